@@ -1,0 +1,1 @@
+"""The bootstrap aligner, symmetrisation and span alignment."""

@@ -1,0 +1,1 @@
+"""Arrays, compiled kernels, files and errors: what every other package stands on."""

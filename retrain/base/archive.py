@@ -1,0 +1,70 @@
+"""Named arrays and a JSON header in one .npz file, with checksums and without pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any, TypeVar, get_type_hints
+
+import numpy as np
+from numpy.lib import format as npy
+
+from retrain.base.errors import DamagedFileError
+from retrain.base.files import PathLike, atomic
+from retrain.base.ragged import Array
+
+T = TypeVar("T")
+_HEADER = "header.json"
+_field_types = cache(get_type_hints)
+
+
+def write_archive(
+    path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Array], durable: bool = True
+) -> None:
+    # A bare ZipInfo has a fixed date, so equal contents give equal bytes.
+    with atomic(path, durable) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(array))
+                member.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+
+
+def read_archive(path: PathLike) -> tuple[Any, dict[str, Array]]:
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                header = json.loads(archive.read(_HEADER))
+                names = [name for name in archive.namelist() if name != _HEADER]
+                # Reading a member whole is what makes zipfile verify its checksum.
+                return header, {name.removesuffix(".npy"): _parse(archive.read(name)) for name in names}
+        except (zipfile.BadZipFile, zlib.error, LookupError, ValueError, EOFError, RuntimeError, OSError):
+            raise DamagedFileError(f"{path}: the file is damaged, or retrain did not write it") from None
+
+
+def _parse(content: bytes) -> Array:
+    stream = io.BytesIO(content)
+    npy.read_magic(stream)
+    shape, _, dtype = npy.read_array_header_1_0(stream)
+    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape).copy()
+
+
+def flatten(record: Any, name: str) -> Iterator[tuple[str, Array]]:
+    """The arrays and numbers in a nest of named tuples, under dotted names."""
+    if isinstance(record, tuple):
+        for field, value in zip(_field_types(type(record)), record, strict=True):
+            yield from flatten(value, f"{name}.{field}")
+    else:
+        yield name, np.asarray(record, order="C")
+
+
+def unflatten(kind: type[T], arrays: Mapping[str, Array], name: str) -> T:
+    """The inverse of `flatten`. A missing array is a KeyError."""
+    if hasattr(kind, "_fields"):
+        return kind(
+            *(unflatten(hint, arrays, f"{name}.{field}") for field, hint in _field_types(kind).items())
+        )
+    value: Any = arrays[name]
+    return value.item() if kind in (int, float, bool) else value

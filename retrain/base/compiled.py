@@ -1,0 +1,78 @@
+"""Decorators for compiled code.
+
+A `kernel` is called from Python, releases the GIL and may allocate. A `step` is called from compiled code
+only and may not allocate, which spares it reference counting. An `inline` is a step that is always inlined.
+"""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import is_jitted
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    # numba reads the folder from its configuration while it decorates.
+    configured = numba.config.CACHE_DIR
+    root = configured or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "retrain")
+    numba.config.CACHE_DIR = str(Path(root, _source_digest(function.__module__)))
+    try:
+        return cast(F, numba.njit(cache=True, **_COMMON)(function))
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+def step(function: F) -> F:
+    return cast(F, numba.njit(**_INNER)(function))
+
+
+def inline(function: F) -> F:
+    return cast(F, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def view(function: F) -> F:
+    """A function that returns a slice. A step may not, so its body is pasted into each caller."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
+def vectorised(function: F) -> F:
+    """An `inline` whose floating-point sums may be reordered, so that they use SIMD."""
+    return cast(F, numba.njit(forceinline=True, fastmath={"reassoc", "contract", "nsz"}, **_INNER)(function))
+
+
+@cache
+def _source_digest(name: str) -> str:
+    """Digest a module and those it takes compiled code from: numba alone misses changes to the latter."""
+    module = sys.modules[name]
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    for other in sorted({value.__module__ for value in vars(module).values() if is_jitted(value)} - {name}):
+        digest.update(_source_digest(other).encode())
+    return digest.hexdigest()[:16]
+
+
+def on_first_compilation(announce: Callable[[], None]) -> None:
+    """Call `announce` once, if and when a kernel is missing from the cache."""
+
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, _: object) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Listener())

@@ -1,0 +1,94 @@
+"""Writing files so that they appear whole or not at all."""
+
+import os
+import sys
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TypeAlias
+
+from xopen import xopen
+
+from retrain.base.errors import RetrainError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+STANDARD_STREAM = "-"
+_COMPRESSIONS = {".gz": 1, ".bz2": 9, ".xz": 1, ".zst": 3}
+"""Suffixes, and levels chosen for speed."""
+
+
+def _is_stream(path: PathLike) -> bool:
+    """Whether the path is a pipe or device, which must be written in place."""
+    named_descriptor = str(path).startswith(("/dev/std", "/dev/fd/"))
+    special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    return str(path) == STANDARD_STREAM or named_descriptor or special
+
+
+@contextmanager
+def atomic(path: PathLike, durable: bool = True) -> Iterator[IO[bytes]]:
+    """Yield a file that takes the name `path` when the block ends without an error."""
+    if str(path) == STANDARD_STREAM:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    if _is_stream(path):
+        with open(path, "ab") as stream:
+            yield stream
+        return
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with open(partial, "xb") as file:
+            yield file
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        os.replace(partial, target)
+    except OSError as error:
+        if error.filename in (None, str(partial)):
+            error.filename = str(path)
+        raise
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def output(path: PathLike) -> Iterator[IO[bytes]]:
+    """An atomic file, compressed as its suffix says."""
+    suffix = Path(path).suffix
+    with atomic(path) as file:
+        if suffix not in _COMPRESSIONS:
+            yield file
+            return
+        level = _COMPRESSIONS[suffix]
+        with xopen(file, "wb", format=suffix[1:], compresslevel=level, threads=0) as compressed:
+            yield compressed
+
+
+def write_lines(path: PathLike, lines: Iterable[str]) -> None:
+    with output(path) as file:
+        for line in lines:
+            file.write(f"{line}\n".encode())
+
+
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
+    """Refuse, before any work, outputs that cannot be written or would overwrite something in use."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if path and not _is_stream(path)}
+    for path in outputs:
+        if path is None or (_is_stream(path) and str(path) != STANDARD_STREAM):
+            continue
+        real = STANDARD_STREAM if str(path) == STANDARD_STREAM else os.path.realpath(path)
+        if real in taken:
+            raise RetrainError(f"{path}: this output is also {taken[real]}; choose another name")
+        taken[real] = "another output"
+        if real == STANDARD_STREAM:
+            continue
+        if os.path.isdir(real):
+            raise RetrainError(f"{path}: is a folder; name a file")
+        probe = Path(real).with_name(f".{uuid.uuid4().hex}.partial")
+        try:
+            probe.touch()
+        except OSError as error:
+            raise RetrainError(f"{path}: cannot write in its folder ({error.strerror})") from None
+        probe.unlink()

@@ -1,0 +1,14 @@
+"""Bounds on what one pair may cost. docs/inputs.md lists them for users."""
+
+LINE_CHARACTERS = 1_000_000
+DEFAULT_LENGTH = 400
+"""Words on either side of a pair, unless --max-length says otherwise."""
+LONGEST_LENGTH = 1000
+"""The most that --max-length may say."""
+TREE_DEPTH = 500
+TREE_NODES = 10_000
+CHART_EDGES = 500_000
+CHART_STEPS = 100_000_000
+RULES_PER_PAIR = 500_000
+PARSERS = 31
+"""A rule's parser indicators are the bits of one 32-bit integer."""

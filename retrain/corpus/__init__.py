@@ -1,0 +1,1 @@
+"""Trees, links, matrices and vocabularies: all reading and checking of users' text."""

@@ -1,0 +1,1 @@
+"""Derivation forests: building them, and sums and maxima over them."""

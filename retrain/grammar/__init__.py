@@ -1,0 +1,1 @@
+"""Rules, their index, synchronous binarisation and grammar files."""

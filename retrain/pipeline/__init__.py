@@ -1,0 +1,1 @@
+"""Whole jobs over shards: threads or Dask, progress and resuming."""

@@ -1,0 +1,1 @@
+"""Evaluation, comparison, explanation and the HTML report."""

@@ -1,0 +1,1 @@
+"""Counting, scoring, writing and reading rule tables."""
