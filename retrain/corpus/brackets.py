@@ -1,0 +1,168 @@
+"""Penn brackets to tokens, many trees at a time."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base import limits
+from retrain.base.compiled import kernel, step
+from retrain.base.ragged import Array, Ragged, row, starts
+from retrain.corpus import problems
+from retrain.corpus.text import OVERSIZE
+from retrain.corpus.tokens import encode_lines
+from retrain.corpus.vocabulary import BLANK, CLOSE, OPEN, S1, TOP, TRACE, WORD, Memo, Vocabulary
+
+GOOD, FAILED, UNBALANCED, NO_LABEL, NO_TAG, TOO_LARGE, TOO_LONG = range(7)
+FAULTS = {
+    FAILED: (problems.FAILED_PARSE, "the parser gave no tree; parse the sentence again, or add a parser"),
+    UNBALANCED: (problems.MALFORMED_TREE, "the brackets do not make one tree; write ( as -LRB-, ) as -RRB-"),
+    NO_LABEL: (problems.MALFORMED_TREE, "a node is empty or has no label; write ( as -LRB-, ) as -RRB-"),
+    NO_TAG: (problems.MALFORMED_TREE, "a word has no tag of its own; join or split tokens such as '1 1/2'"),
+    TOO_LARGE: (
+        problems.LARGE_TREE,
+        f"deeper than {limits.TREE_DEPTH} or over {limits.TREE_NODES:,} nodes; split the sentence",
+    ),
+    TOO_LONG: (problems.LONG_LINE, f"over {limits.LINE_CHARACTERS:,} characters; split the line"),
+}
+
+# Other formats are converted to brackets, with their own bracket characters hidden as lone surrogates.
+_HIDE = str.maketrans({"(": "\ud800", ")": "\ud801", " ": "\u00a0", "\t": "\u00a0", "\n": "\u00a0"})
+_REVEAL = str.maketrans("\ud800\ud801", "()")
+_NO_PARSE = re.compile(r"[ \t]*(0|null|NULL|SENTENCE_SKIPPED_OR_UNPARSABLE)?")
+_DETACHED_LABEL = re.compile(r"\([ \t]+")
+_FUNCTION_TAGS = re.compile(r"(?<=.)[-=].*")
+
+
+def protect(symbol: str) -> str:
+    """Make any label or word safe to stand in bracket text as one token."""
+    return symbol.translate(_HIDE)
+
+
+def is_failed_parse(text: str) -> bool:
+    return _NO_PARSE.fullmatch(text) is not None
+
+
+def _attach_labels(text: str) -> str:
+    return _DETACHED_LABEL.sub("(", text) if "( " in text or "\t" in text else text
+
+
+class Scanned(NamedTuple):
+    trees: Ragged
+    """Each tree under one TOP node, without traces. A faulty tree is an empty row."""
+    fault: Array
+    wrapper: Array
+    """The label of the wrapper that TOP replaced, or BLANK."""
+
+    def leaves(self) -> Ragged:
+        is_word = self.trees.values & 3 == WORD
+        return Ragged(starts(is_word)[self.trees.start], self.trees.values[is_word] >> 2)
+
+
+class BracketScanner:
+    def __init__(self, vocabulary: Vocabulary, strip_tags: bool = False) -> None:
+        self._numbers, self._strip_tags = vocabulary.numbers, strip_tags
+        self._tokens: Memo[str, int] = Memo(self._token)
+        self._tokens.update({")": CLOSE})
+        self.labels: set[int] = set()
+
+    def _token(self, text: str) -> int:
+        if not text.startswith("("):
+            return self._numbers[text.translate(_REVEAL)] << 2 | WORD
+        label = text[1:].translate(_REVEAL)
+        if self._strip_tags and not label.startswith("-"):
+            label = _FUNCTION_TAGS.sub("", label)
+        self.labels.add(self._numbers[label])
+        return self._numbers[label] << 2 | OPEN
+
+    def scan(self, texts: Sequence[str]) -> Scanned:
+        oversize = np.array([OVERSIZE in text for text in texts], bool)
+        lines = ("" if OVERSIZE in text or is_failed_parse(text) else _attach_labels(text) for text in texts)
+        scanned = _clean_trees(encode_lines(lines, self._tokens.__getitem__, brackets=True))
+        scanned.fault[oversize] = TOO_LONG
+        return scanned
+
+
+@step
+def _find_fault(tree: Array) -> int:
+    depth = deepest = nodes = words = 0
+    fault = GOOD
+    labelled = False
+    for position, token in enumerate(tree):
+        if depth == 0 and (position > 0 or token & 3 != OPEN):
+            return UNBALANCED
+        if token & 3 == OPEN:
+            depth += 1
+            nodes += 1
+            deepest = max(deepest, depth)
+            if token >> 2 == BLANK and labelled:
+                fault = NO_LABEL
+            labelled |= token >> 2 > S1
+        elif token == CLOSE:
+            depth -= 1
+            if tree[position - 1] & 3 == OPEN:
+                fault = NO_LABEL
+        else:
+            words += 1
+            if tree[position - 1] & 3 != OPEN or (position + 1 < len(tree) and tree[position + 1] != CLOSE):
+                fault = NO_TAG
+    if depth != 0:
+        return UNBALANCED
+    if words == 0:
+        return FAILED
+    if fault == GOOD and (deepest > limits.TREE_DEPTH or nodes > limits.TREE_NODES):
+        return TOO_LARGE
+    return fault
+
+
+@step
+def _drop_traces(tree: Array) -> int:
+    """Remove traces and the nodes that they leave empty, in place. Return the new length."""
+    size = 0
+    for token in tree:
+        if token == CLOSE and tree[size - 1] & 3 == OPEN:
+            size -= 1
+        elif token & 3 != WORD or tree[size - 1] >> 2 != TRACE:
+            tree[size] = token
+            size += 1
+    return size
+
+
+@step
+def _is_one_node(tokens: Array) -> bool:
+    depth = 0
+    for token in tokens[:-1]:
+        depth += (token & 3 == OPEN) - (token == CLOSE)
+        if depth == 0:
+            return False
+    return True
+
+
+@kernel
+def _clean_trees(raw: Ragged) -> Scanned:
+    count = len(raw.start) - 1
+    start, values = np.zeros(count + 1, np.int64), np.empty(len(raw.values) + 2 * count, np.int32)
+    fault, wrapper = np.zeros(count, np.int32), np.zeros(count, np.int32)
+    size = 0
+    for index in range(count):
+        body = row(raw, index)
+        fault[index] = _find_fault(body)
+        if fault[index] == GOOD:
+            body = body[: _drop_traces(body)]
+            while len(body) > 3 and body[0] >> 2 <= S1 and _is_one_node(body):
+                wrapper[index] = wrapper[index] or body[0] >> 2
+                body = body[1:-1]
+            if len(body) == 0:
+                fault[index] = FAILED
+            for token in body:
+                if token == BLANK << 2 | OPEN:
+                    fault[index] = NO_LABEL
+        if fault[index] == GOOD:
+            values[size] = TOP << 2 | OPEN
+            for offset in range(len(body)):
+                values[size + 1 + offset] = body[offset]
+            size += len(body) + 2
+            values[size - 1] = CLOSE
+        start[index + 1] = size
+    return Scanned(Ragged(start, values[:size]), fault, wrapper)

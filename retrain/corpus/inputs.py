@@ -1,0 +1,66 @@
+"""Which files make up a corpus, and how to read them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from retrain.base import limits
+from retrain.base.errors import RetrainError
+from retrain.base.files import STANDARD_STREAM, PathLike
+from retrain.corpus.text import Lines, Source
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    trees: Sequence[Source] = ()
+    """One file per parser."""
+    kbest: Sequence[Source] = ()
+    strings: Source | None = None
+    bitext: Source | None = None
+    string_trees: Source | None = None
+    links: Sequence[Source] = ()
+    matrices: Sequence[Source] = ()
+    nbest: Sequence[Source] = ()
+    weights: Sequence[float] = ()
+    """One per file of links, matrices and n-best lists, in that order. Equal if empty."""
+    encoding: str = "utf-8"
+    link_order: str | None = None
+    one_based: bool = False
+    strip_tags: bool = False
+    strict: bool = False
+    max_length: int = limits.DEFAULT_LENGTH
+
+    def __post_init__(self) -> None:
+        if (self.strings is None) == (self.bitext is None) and (self.strings or not self.string_trees):
+            raise RetrainError("give the strings once, with --strings or with --bitext")
+        if not (self.trees or self.kbest or self.bitext):
+            raise RetrainError("give the trees with --trees")
+        if len(self.trees) + len(self.kbest) > limits.PARSERS:
+            raise RetrainError(
+                f"at most {limits.PARSERS} parsers can be combined; use --kbest for more trees"
+            )
+        if not 1 <= self.max_length <= limits.LONGEST_LENGTH:
+            raise RetrainError(f"--max-length must be between 1 and {limits.LONGEST_LENGTH}")
+        check_weights(self.weights, len(self.evidence))
+        if [str(path) for path in self.paths()].count(STANDARD_STREAM) > 1:
+            raise RetrainError("only one input can be standard input (-)")
+
+    @property
+    def evidence(self) -> list[Source]:
+        return [*self.links, *self.matrices, *self.nbest]
+
+    def paths(self) -> list[PathLike]:
+        sources = [*self.trees, *self.kbest, self.strings, self.bitext, self.string_trees, *self.evidence]
+        return [source for source in sources if source is not None and not isinstance(source, Lines)]
+
+
+def check_weights(weights: Sequence[float], files: int) -> None:
+    if weights and (len(weights) != files or not all(0 < weight < float("inf") for weight in weights)):
+        raise RetrainError(f"give one positive --weight for each of the {files} alignment files, or none")
+
+
+def example_file(name: str) -> Path:
+    """A file of the bundled Chinese-English corpus, in an installed package or in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "example" / name
+    return installed if installed.exists() else package.parent / "examples" / "zh-en" / name

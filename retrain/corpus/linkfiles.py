@@ -1,0 +1,241 @@
+"""Files of links, matrices and n-best lists, as one record per pair."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from retrain.base import limits
+from retrain.base.errors import RetrainError, error_at, excerpt
+from retrain.base.ragged import ragged, starts
+from retrain.corpus import problems
+from retrain.corpus.matrix import LARGEST_INDEX, Matrices, swap_cell
+from retrain.corpus.shard import Alignments
+from retrain.corpus.text import OVERSIZE, Source, name_of, peek, read_lines
+from retrain.corpus.vocabulary import Memo, split_tokens
+
+Kind: TypeAlias = Literal["links", "gold", "matrix", "nbest"]
+POSSIBLE = 0.5
+"""The value of a possible link in a gold matrix. A sure link has 1."""
+
+_LINK = re.compile(r"([0-9]{1,9})[-?pP]([0-9]{1,9})")
+_NAACL = re.compile(r"\s*([0-9]{1,8})\s+([0-9]{1,9})\s+([0-9]{1,9})(?:\s+([SP]))?(?:\s+[0-9.]+)?")
+_GIZA_HEAD = re.compile(r"# Sentence pair \(([0-9]{1,8})\).*score : (\S+)")
+_GIZA_WORD = re.compile(r"([^ ]+) \(\{((?: [0-9]{1,4})*) \}\)(?: |$)")
+
+
+class Alignment(NamedTuple):
+    cells: Sequence[int]
+    """Distinct and ascending."""
+    p: Sequence[float] | None = None
+    """None if every value is 1."""
+    weight: float = 1.0
+
+    def swapped(self) -> "Alignment":
+        cells = list(map(swap_cell, self.cells))
+        if self.p is None:
+            return self._replace(cells=sorted(cells))
+        return _weighted(dict(zip(cells, self.p, strict=True)))
+
+
+class Record(NamedTuple):
+    """What one file says of one pair."""
+
+    line: int
+    alignments: Sequence[Alignment]
+    fault: tuple[str, str] | None = None
+    """The kind of problem, and its detail."""
+    sentences: tuple[list[str], list[str]] | None = None
+    """The words that i and j count, where the file repeats them."""
+
+    @property
+    def blank(self) -> bool:
+        return not (self.fault or self.sentences or any(alignment.cells for alignment in self.alignments))
+
+    def swapped(self) -> "Record":
+        sentences = self.sentences and (self.sentences[1], self.sentences[0])
+        return Record(self.line, [each.swapped() for each in self.alignments], self.fault, sentences)
+
+
+NO_LINKS = (Alignment(()),)
+
+
+class _FaultError(Exception):
+    """Carries a problem's kind and detail out of the middle of a line."""
+
+
+def _weighted(values: dict[int, float]) -> Alignment:
+    cells = sorted(cell for cell, p in values.items() if p > 0)
+    return Alignment(cells, [values[cell] for cell in cells])
+
+
+class LinkFile:
+    """Iterates over a file's records, with i in the string and j a leaf, both from 0."""
+
+    def __init__(
+        self, source: Source, kind: Kind, encoding: str, order: str | None = None, one_based: bool = False
+    ) -> None:
+        self.name, self.kind = name_of(source), kind
+        self._base = int(one_based)
+        self._cells: Memo[str, int] = Memo(self._cell)
+        sample, lines = peek(read_lines(source, encoding), 100)
+        first = next((line for line in sample if line), "")
+        self.is_giza = first.startswith("# Sentence pair")
+        self.is_naacl = kind in ("links", "gold") and _NAACL.fullmatch(first) is not None
+        if self.is_giza:
+            self._records = self._giza(lines)
+        elif self.is_naacl:
+            self._records = self._naacl(lines)
+        elif kind == "nbest":
+            self._records = self._nbest(lines)
+        else:
+            self._records = (self._line(number, line) for number, line in enumerate(lines, 1))
+        self._swap = order == "leaf-string" or (order is None and self.is_naacl)
+
+    def __iter__(self) -> Iterator[Record]:
+        return map(Record.swapped, self._records) if self._swap else self._records
+
+    def _cell(self, token: str) -> int:
+        match = _LINK.fullmatch(token)
+        if not match:
+            remedy = "give a matrix with --matrix" if ":" in token else "write links as i-j"
+            raise _FaultError(problems.MALFORMED_LINKS, f"{excerpt(token)} is not a link; {remedy}")
+        i, j = int(match[1]) - self._base, int(match[2]) - self._base
+        if min(i, j) < 0:
+            raise _FaultError(problems.MALFORMED_LINKS, f"{token} has index 0; leave out --one-based")
+        if max(i, j) > LARGEST_INDEX:
+            raise _FaultError(problems.MALFORMED_LINKS, f"{token} is past any sentence; remove the link")
+        return i << 16 | j
+
+    def _line(self, number: int, line: str) -> Record:
+        try:
+            return Record(number, [self._alignment(line)])
+        except _FaultError as fault:
+            return Record(number, NO_LINKS, (fault.args[0], fault.args[1]))
+
+    def _alignment(self, line: str) -> Alignment:
+        if line == OVERSIZE:
+            raise _FaultError(problems.LONG_LINE, f"over {limits.LINE_CHARACTERS:,} characters; split it")
+        tokens = line.split()
+        if self.kind == "matrix":
+            entries = [token.partition(":") for token in tokens]
+            return _weighted(
+                {self._cells[link]: _probability(p) if colon else 1.0 for link, colon, p in entries}
+            )
+        if self.kind == "gold":
+            values = dict.fromkeys(map(self._cells.__getitem__, tokens), POSSIBLE)
+            return _weighted(values | {self._cells[token]: 1.0 for token in tokens if "-" in token})
+        return Alignment(sorted(set(map(self._cells.__getitem__, tokens))))
+
+    def _naacl(self, lines: Iterator[str]) -> Iterator[Record]:
+        found: dict[int, tuple[int, dict[int, float]]] = {}
+        for number, line in enumerate(lines, 1):
+            if not line:
+                continue
+            match = _NAACL.fullmatch(line)
+            if not match or int(match[1]) == 0 or max(int(match[2]), int(match[3])) > LARGEST_INDEX:
+                expected = "expected 'SENTENCE POSITION POSITION [S|P]', counted from 1"
+                raise error_at(self.name, number, f"{expected}, but found {excerpt(line)}")
+            _, values = found.setdefault(int(match[1]), (number, {}))
+            first, second = int(match[2]) - 1, int(match[3]) - 1
+            if min(first, second) >= 0:
+                value = POSSIBLE if match[4] == "P" and self.kind == "gold" else 1.0
+                values[first << 16 | second] = max(value, values.get(first << 16 | second, 0.0))
+        for sentence in range(1, max(found) + 1):
+            number, values = found.get(sentence, (0, {}))
+            yield Record(number, [_weighted(values)])
+
+    def _nbest(self, lines: Iterator[str]) -> Iterator[Record]:
+        def entries() -> Iterator[tuple[int, Record]]:
+            for number, line in enumerate(lines, 1):
+                if not line:
+                    continue
+                fields = [field.strip() for field in line.split("|||")]
+                if len(fields) != 3 or not re.fullmatch(r"[0-9]{1,8}", fields[0]):
+                    expected = "expected 'PAIR ||| LINKS ||| PROBABILITY', with pairs counted from 0"
+                    raise error_at(self.name, number, f"{expected}, but found {excerpt(line)}")
+                record = self._line(number, fields[1])
+                weighted = record.alignments[0]._replace(weight=self._weight(fields[2], number))
+                yield int(fields[0]), record._replace(alignments=[weighted])
+
+        return self._group(entries())
+
+    def _giza(self, lines: Iterator[str]) -> Iterator[Record]:
+        def entries() -> Iterator[tuple[int, Record]]:
+            numbered = enumerate(lines, 1)
+            for number, line in numbered:
+                if not line:
+                    continue
+                head = _GIZA_HEAD.fullmatch(line)
+                generated, listing = next(numbered, (0, ""))[1], next(numbered, (0, ""))[1]
+                words = _GIZA_WORD.findall(listing)
+                if not head or not words or words[0][0] != "NULL" or not listing.endswith("})"):
+                    raise error_at(self.name, number, "not a whole GIZA++ record; is the file cut short?")
+                cells = {
+                    (int(i) - 1) << 16 | j
+                    for j, (_, positions) in enumerate(words[1 : LARGEST_INDEX + 1])
+                    for i in positions.split()
+                    if int(i) > 0
+                }
+                alignment = Alignment(sorted(cells), None, self._weight(head[2], number))
+                sentences = split_tokens(generated), [word for word, _ in words[1:]]
+                yield int(head[1]) - 1, Record(number, [alignment], None, sentences)
+
+        return self._group(entries())
+
+    def _weight(self, text: str, line: int) -> float:
+        try:
+            if 0 <= (weight := float(text)) < math.inf:
+                return weight
+        except ValueError:
+            pass
+        raise error_at(self.name, line, f"{excerpt(text)} is not a probability; do not give logarithms")
+
+    def _group(self, entries: Iterator[tuple[int, Record]]) -> Iterator[Record]:
+        """Gather the entries of each pair, with weights that sum to 1. A pair that is skipped has no links."""
+        expected = 0
+        for pair, group in groupby(entries, key=lambda entry: entry[0]):
+            records = [record for _, record in group][: None if self.kind == "nbest" else 1]
+            if pair < expected:
+                raise error_at(self.name, records[0].line, "the pairs are out of order; sort them by number")
+            yield from (Record(records[0].line, NO_LINKS) for _ in range(expected, pair))
+            expected = pair + 1
+            listed = [record.alignments[0] for record in records]
+            total = sum(each.weight for each in listed)
+            listed = [
+                each._replace(weight=each.weight / total if total else 1 / len(listed)) for each in listed
+            ]
+            yield next((record for record in records if record.fault), records[0])._replace(alignments=listed)
+
+
+def _probability(text: str) -> float:
+    try:
+        if 0 <= (p := float(text)) <= 1:
+            return p
+    except ValueError:
+        pass
+    raise _FaultError(problems.BAD_PROBABILITY, f"{excerpt(text)} is not a number in [0, 1], such as 0.25")
+
+
+def to_alignments(records: Sequence[Record]) -> Alignments:
+    listed = [alignment for record in records for alignment in record.alignments]
+    cells = ragged([alignment.cells for alignment in listed])
+    p = np.ones(len(cells.values))
+    for index, alignment in enumerate(listed):
+        if alignment.p is not None:
+            p[cells.start[index] : cells.start[index + 1]] = alignment.p
+    start = starts([len(record.alignments) for record in records])
+    return Alignments(start, Matrices(*cells, p), np.array([alignment.weight for alignment in listed]))
+
+
+def sound_records(file: LinkFile) -> Iterator[Record]:
+    """The records of a file that is read without its corpus, where any fault is an error."""
+    for record in file:
+        if record.fault:
+            raise RetrainError(
+                str(problems.Problem(0, record.fault[0], file.name, record.line, record.fault[1]))
+            )
+        yield record

@@ -1,0 +1,91 @@
+"""Weighted alignment matrices (Liu et al. 2009), sparse. A 1-best alignment is a matrix of ones.
+
+A cell is `i << 16 | j`, with i a position in the string and j a leaf.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from retrain.base.ragged import Array, owners, select_rows, starts
+from retrain.base.tally import tally
+from retrain.corpus.vocabulary import Memo
+
+Link: TypeAlias = tuple[int, int]
+LEAF_BITS = 0xFFFF
+LARGEST_INDEX = 0x7FFF
+SMALLEST_WRITTEN = 1e-3
+"""Cells below this are left out of the matrices that retrain computes."""
+
+
+class Matrices(NamedTuple):
+    """Matrix r has the ascending cells[start[r]:start[r + 1]], and 0 everywhere else."""
+
+    start: Array
+    cells: Array
+    p: Array
+
+    @property
+    def rows(self) -> int:
+        return len(self.start) - 1
+
+    def take(self, rows: Array) -> "Matrices":
+        start, positions = select_rows(self.start, rows)
+        return Matrices(start, self.cells[positions], self.p[positions])
+
+    def where(self, keep: Array) -> "Matrices":
+        return Matrices(starts(keep)[self.start], self.cells[keep], self.p[keep])
+
+    def links(self, threshold: float = 0.5) -> "Matrices":
+        """Ones for the cells that reach the threshold."""
+        kept = self.where(self.p >= threshold - 1e-9)
+        return kept._replace(p=np.ones(len(kept.cells)))
+
+    def at(self, index: int) -> dict[Link, float]:
+        span = slice(self.start[index], self.start[index + 1])
+        return dict(zip(map(to_link, self.cells[span].tolist()), self.p[span].tolist(), strict=True))
+
+
+def to_link(cell: int) -> Link:
+    return cell >> 16, cell & LEAF_BITS
+
+
+def to_cell(link: Link) -> int:
+    return link[0] << 16 | link[1]
+
+
+def swap_cell(cell: int) -> int:
+    return (cell & LEAF_BITS) << 16 | cell >> 16
+
+
+def collect(rows: int, row: Array, cells: Array, p: Array) -> Matrices:
+    """Build matrices from (row, cell, p) entries in any order, adding up repeated ones."""
+    summed = tally(row.astype(np.int64) << 32 | cells, p)
+    start = np.searchsorted(summed.keys, np.arange(rows + 1) << 32)
+    return Matrices(start, summed.keys.astype(np.int32), np.minimum(summed.counts, 1.0))
+
+
+def blend(parts: Sequence[tuple[Matrices, Array]]) -> Matrices:
+    """The weighted sum of matrices, each with one weight per row. Cells of weight 0 vanish."""
+    row = np.concatenate([owners(part.start) for part, _ in parts])
+    cells = np.concatenate([part.cells for part, _ in parts])
+    p = np.concatenate([part.p * weight[owners(part.start)] for part, weight in parts])
+    return collect(parts[0][0].rows, row[p > 0], cells[p > 0], p[p > 0])
+
+
+def either(first: Matrices, use_first: Array, second: Matrices) -> Matrices:
+    """Row by row, the first matrix or the second."""
+    return first if use_first.all() else blend([(first, 1.0 * use_first), (second, 1.0 * ~use_first)])
+
+
+def format_matrices(matrices: Matrices, weighted: bool, leaf_first: bool = False) -> bytes:
+    """One line per matrix: `i-j`, or `i-j:p` if weighted."""
+    if leaf_first:
+        cells = (matrices.cells & LEAF_BITS) << 16 | matrices.cells >> 16
+        matrices = collect(matrices.rows, owners(matrices.start), cells, matrices.p)
+    spelled: Memo[int, str] = Memo(lambda cell: f"{cell >> 16}-{cell & LEAF_BITS}")
+    texts: Iterable[str] = map(spelled.__getitem__, matrices.cells.tolist())
+    tokens = list(map("{}:{:.6g}".format, texts, matrices.p.tolist()) if weighted else texts)
+    start = matrices.start.tolist()
+    return "".join(" ".join(tokens[start[r] : start[r + 1]]) + "\n" for r in range(matrices.rows)).encode()

@@ -1,0 +1,49 @@
+"""What can be wrong with a line, and what users are told about it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+FAILED_PARSE = "failed parse"
+MALFORMED_TREE = "malformed tree"
+OTHER_LEAVES = "leaves differ"
+EMPTY = "empty sentence"
+MALFORMED_BITEXT = "malformed bitext"
+LONG_LINE = "over the line limit"
+LONG_SENTENCE = "over the length limit"
+LARGE_TREE = "over the tree limit"
+LARGE_CHART = "over the chart limit"
+MANY_RULES = "over the rule limit"
+NO_DERIVATION = "no derivation"
+NO_LINKS = "no links"
+MALFORMED_LINKS = "malformed links"
+OUT_OF_RANGE = "link out of range"
+BAD_PROBABILITY = "bad probability"
+CUT_SHORT = "cut short by GIZA++"
+
+
+@dataclass(frozen=True, order=True)
+class Problem:
+    """Something wrong with one pair."""
+
+    pair: int
+    """The pair's number, from 1."""
+    kind: str
+    file: str
+    line: int
+    """The line in `file`. It differs from `pair` where a record takes several lines."""
+    detail: str
+    """The cause and the remedy."""
+    set_aside: bool = True
+    """False when the pair is still used, because another parser has a tree for it."""
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}: {self.kind}: {self.detail}"
+
+
+def count_kinds(problems: Iterable[Problem]) -> str:
+    return ", ".join(f"{kind}: {count:,}" for kind, count in Counter(p.kind for p in problems).most_common())
+
+
+def count_set_aside(problems: Iterable[Problem]) -> int:
+    return len({problem.pair for problem in problems if problem.set_aside})

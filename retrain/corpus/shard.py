@@ -1,0 +1,90 @@
+"""A run of consecutive pairs, integer-coded: the unit of storage and of parallel work."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.ragged import Array, Ragged, concatenate, owners, ragged, select_rows
+from retrain.corpus.matrix import Matrices, collect
+
+
+class Parses(NamedTuple):
+    """Every tree of every pair. One parse is a list of one tree."""
+
+    start: Array
+    """Pair n has the trees start[n] to start[n + 1]."""
+    trees: Ragged
+    parser: Array
+    weight: Array
+    """The weights of a pair's trees sum to 1 (Xiao et al. 2010, equation 1)."""
+
+
+class Alignments(NamedTuple):
+    """Every alignment or matrix that the user gave for every pair."""
+
+    start: Array
+    """Pair n has the matrices start[n] to start[n + 1]."""
+    matrices: Matrices
+    weight: Array
+    """The weights of a pair's matrices sum to 1."""
+
+    def mean(self) -> Matrices:
+        """One matrix per pair (Tu et al. 2011, equation 1)."""
+        matrix = owners(self.matrices.start)
+        p = self.matrices.p * self.weight[matrix]
+        mean = collect(len(self.start) - 1, owners(self.start)[matrix], self.matrices.cells, p)
+        return mean.where(mean.p > 0)
+
+
+def one_each(matrices: Matrices) -> Alignments:
+    return Alignments(np.arange(matrices.rows + 1), matrices, np.ones(matrices.rows))
+
+
+def pool_alignments(files: Sequence[Alignments], weights: Sequence[float], pairs: int) -> Alignments:
+    """List, pair by pair, the matrices of several files. The files' weights are equal if none are given."""
+    if len(files) == 1:
+        return files[0]
+    if not files:
+        return Alignments(np.zeros(pairs + 1, np.int64), Matrices(*ragged([]), np.empty(0)), np.empty(0))
+    shares = np.array(weights or [1.0] * len(files))
+    weight = np.concatenate(
+        [file.weight * share for file, share in zip(files, shares / shares.sum(), strict=True)]
+    )
+    cells = concatenate([Ragged(file.matrices.start, file.matrices.cells) for file in files])
+    matrices = Matrices(*cells, np.concatenate([file.matrices.p for file in files]))
+    order = np.argsort(np.concatenate([owners(file.start) for file in files]), kind="stable")
+    return Alignments(np.sum([file.start for file in files], axis=0), matrices.take(order), weight[order])
+
+
+class Shard(NamedTuple):
+    """A pair that is set aside has no words, leaves or trees, but it keeps its alignments."""
+
+    first: int
+    """How many pairs precede this shard."""
+    words: Ragged
+    leaves: Ragged
+    parses: Parses
+    string_trees: Ragged
+    """A tree over each string, for tree-to-tree rules. Otherwise the rows are empty."""
+    alignments: Alignments
+
+    @property
+    def pairs(self) -> int:
+        return self.words.rows
+
+    def usable(self) -> Array:
+        return self.words.lengths() > 0
+
+    def take(self, pairs: Array) -> "Shard":
+        tree_start, trees = select_rows(self.parses.start, pairs)
+        matrix_start, matrices = select_rows(self.alignments.start, pairs)
+        parses, given = self.parses, self.alignments
+        return Shard(
+            self.first + int(pairs[0]),
+            self.words.take(pairs),
+            self.leaves.take(pairs),
+            Parses(tree_start, parses.trees.take(trees), parses.parser[trees], parses.weight[trees]),
+            self.string_trees.take(pairs),
+            Alignments(matrix_start, given.matrices.take(matrices), given.weight[matrices]),
+        )
