@@ -1,0 +1,60 @@
+"""The frontier of Galley et al. (2004): the nodes at which links let a tree be cut into rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.compiled import step
+from retrain.base.ragged import Array, Ragged
+from retrain.corpus.matrix import LEAF_BITS
+from retrain.corpus.trees import Layout
+from retrain.corpus.vocabulary import CLOSE, OPEN
+
+
+class Frontier(NamedTuple):
+    """By token position, except for the last field."""
+
+    cut: Array
+    """Whether the node is on the frontier."""
+    low: Array
+    high: Array
+    """The node's string span is [low, high): the closure of its links, and for the root the whole string."""
+    links: Array
+    """How many links the node's leaves have."""
+    links_before: Array
+    """By string position: how many links earlier words have."""
+
+
+def new_frontier(layout: Layout, words: Ragged) -> Frontier:
+    size = len(layout.close)
+    low, high, links = (np.zeros(size, np.int32) for _ in range(3))
+    return Frontier(
+        np.zeros(size, bool), low, high, links, np.zeros(words.lengths().max(initial=0) + 1, np.int32)
+    )
+
+
+@step
+def find_frontier(tree: Array, layout: Layout, cells: Array, length: int, frontier: Frontier) -> None:
+    """A node is cut if it has links, and every link of the words in its span is one of them.
+
+    An unlinked word thereby falls to the lowest cut node whose span holds it. The root is always cut.
+    """
+    cut, low, high, links, links_before = frontier
+    for position in range(len(tree)):
+        cut[position], low[position], high[position], links[position] = False, length, 0, 0
+    links_before[: length + 1] = 0
+    for cell in cells:
+        i, leaf = cell >> 16, layout.leaf_position[cell & LEAF_BITS]
+        low[leaf], high[leaf] = min(low[leaf], i), max(high[leaf], i + 1)
+        links[leaf] += 1
+        links_before[i + 1] += 1
+    for i in range(length):
+        links_before[i + 1] += links_before[i]
+    for node in range(len(tree) - 1, 0, -1):
+        if tree[node] != CLOSE and links[node] > 0:
+            closed = links_before[high[node]] - links_before[low[node]] == links[node]
+            cut[node] = closed and tree[node] & 3 == OPEN
+            parent = layout.parent[node]
+            low[parent], high[parent] = min(low[parent], low[node]), max(high[parent], high[node])
+            links[parent] += links[node]
+    cut[0], low[0], high[0] = True, 0, length

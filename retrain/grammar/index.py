@@ -1,0 +1,99 @@
+"""A trie over whole rules: the fragment's tokens, then the state, then the right side."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.compiled import inline, kernel
+from retrain.base.ragged import Array, Ragged
+from retrain.corpus.vocabulary import WORD
+from retrain.grammar.rules import Rules
+
+
+TOKEN, FIRST_CHILD, FIRST_RULE = range(3)
+
+
+class RuleIndex(NamedTuple):
+    """Trie nodes are numbered breadth first from the root, 0, so a node's children are consecutive."""
+
+    rules: Rules
+    nodes: Array
+    """Rows of TOKEN (the last on the way to the node), FIRST_CHILD and FIRST_RULE (one that ends there, or
+    -1), side by side because the search is bound by cache misses. Siblings ascend by kind, then by symbol."""
+    next_rule: Array
+    """By rule: a duplicate of it, or -1."""
+    longest: int
+    """The most tokens that a rule has."""
+    symbols: int
+    """A bound on the symbols that rules use."""
+    deletes: bool
+    """Whether a rule may leave a variable out of its right side."""
+
+
+def index_rules(rules: Rules, deletes: bool = False) -> RuleIndex:
+    tokens = rules.tokens.values
+    text = ((tokens & 3).astype(np.uint32) << 30 | (tokens >> 2).astype(np.uint32)).astype(">u4").tobytes()
+    start = (4 * rules.tokens.start).tolist()
+    order = np.array(sorted(range(rules.tokens.rows), key=lambda r: text[start[r] : start[r + 1]]), np.int64)
+    del text, start
+    longest = int(rules.tokens.lengths().max(initial=0))
+    symbols = int(tokens.max(initial=0, where=tokens & 3 == WORD) >> 2) + 1
+    return RuleIndex(rules, *_build(rules.tokens, order, longest), longest, symbols, deletes)
+
+
+@kernel
+def _build(tokens: Ragged, order: Array, longest: int) -> tuple[Array, Array]:
+    """In sorted order, a rule adds one node at each depth past the prefix it shares with the rule before."""
+    values, start = tokens.values, tokens.start
+    shared, free = np.zeros(len(order), np.int64), np.zeros(longest + 3, np.int64)
+    for rank, rule in enumerate(order):
+        length, common = start[rule + 1] - start[rule], 0
+        if rank > 0:
+            before = order[rank - 1]
+            most = min(length, start[before + 1] - start[before])
+            while common < most and values[start[rule] + common] == values[start[before] + common]:
+                common += 1
+        shared[rank] = common
+        for depth in range(common + 1, length + 1):
+            free[depth + 1] += 1
+    free[1] = 1
+    for depth in range(2, longest + 3):
+        free[depth] += free[depth - 1]
+    count = free[longest + 2]
+    nodes, next_rule = np.zeros((count + 1, 3), np.int32), np.zeros(len(order), np.int32)
+    nodes[0, FIRST_CHILD], nodes[0, FIRST_RULE], nodes[count, FIRST_CHILD] = 1, -1, count
+    for rank, rule in enumerate(order):
+        length = start[rule + 1] - start[rule]
+        for depth in range(shared[rank] + 1, length + 1):
+            node = free[depth]
+            nodes[node, TOKEN] = values[start[rule] + depth - 1]
+            nodes[node, FIRST_CHILD], nodes[node, FIRST_RULE] = free[depth + 1], -1
+            free[depth] += 1
+        next_rule[rule] = nodes[free[length] - 1, FIRST_RULE]
+        nodes[free[length] - 1, FIRST_RULE] = rule
+    return nodes, next_rule
+
+
+@inline
+def _rank(token: int) -> int:
+    return (token & 3) << 30 | token >> 2
+
+
+@inline
+def first_not_below(nodes: Array, low: int, high: int, token: int) -> int:
+    """Binary search among siblings."""
+    wanted = _rank(token)
+    while low < high:
+        middle = (low + high) >> 1
+        if _rank(nodes[middle, TOKEN]) < wanted:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inline
+def find_token(nodes: Array, low: int, high: int, token: int) -> int:
+    """The sibling with this token, or -1."""
+    found = first_not_below(nodes, low, high, token)
+    return found if found < high and nodes[found, TOKEN] == token else -1

@@ -1,0 +1,126 @@
+"""Minimal GHKM rules, each with the links that it was cut from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.compiled import kernel, step
+from retrain.base.ragged import Array, Ragged, owners, row
+from retrain.base.tally import fingerprints
+from retrain.corpus.matrix import LEAF_BITS, Matrices
+from retrain.corpus.shard import Alignments, Shard
+from retrain.corpus.trees import Layout, lay_out, new_layout
+from retrain.corpus.vocabulary import VARIABLE, WORD
+from retrain.grammar.frontier import Frontier, find_frontier, new_frontier
+from retrain.grammar.rules import ONLY_STATE, CountedRules, Rules
+
+
+class Cut(NamedTuple):
+    """One rule as `cut_rule` leaves it, and scratch space."""
+
+    tokens: Array
+    variables: Array
+    """The node of each variable, in the order of the fragment."""
+    leaf_rank: Array
+    """By leaf, for the rule's own leaves: how many of them come before it."""
+    variable_at: Array
+    """By string position: the variable that starts there, or -1."""
+    own_words: Array
+    """The string positions of the rule's own words."""
+
+
+def new_cut(layout: Layout, frontier: Frontier) -> Cut:
+    size = len(layout.close) + len(frontier.links_before)
+    return Cut(*(np.zeros(size, np.int32) for _ in Cut._fields))
+
+
+@step
+def cut_rule(
+    tree: Array, words: Array, layout: Layout, frontier: Frontier, root: int, cut: Cut
+) -> tuple[int, int, int]:
+    """Write the minimal rule at a frontier node. Return how many tokens, variables and own words it has."""
+    low, high = frontier.low[root], frontier.high[root]
+    cut.variable_at[low:high] = -1
+    size = variables = leaves = own = 0
+    position = root + 0
+    while position <= layout.close[root]:
+        token = tree[position]
+        if position > root and frontier.cut[position]:
+            token = token & ~3 | VARIABLE
+            cut.variables[variables] = position
+            cut.variable_at[frontier.low[position]] = variables
+            variables += 1
+            position = layout.close[position]
+        elif token & 3 == WORD:
+            cut.leaf_rank[layout.leaves_before[position]] = leaves
+            leaves += 1
+        cut.tokens[size] = token
+        size += 1
+        position += 1
+    cut.tokens[size] = ONLY_STATE
+    size += 1
+    while low < high:
+        variable = cut.variable_at[low]
+        if variable >= 0:
+            cut.tokens[size] = variable << 2 | VARIABLE
+            low = frontier.high[cut.variables[variable]]
+        else:
+            cut.tokens[size] = words[low] << 2 | WORD
+            cut.own_words[own] = low
+            own += 1
+            low += 1
+        size += 1
+    return size, variables, own
+
+
+def minimal_rules(shard: Shard, alignments: Alignments) -> CountedRules:
+    """The rules of every tree under every alignment of its pair, one entry per occurrence, in pre-order."""
+    pair_of_tree = owners(shard.parses.start)
+    repeats = np.diff(alignments.start)[pair_of_tree]
+    tree = np.repeat(np.arange(len(pair_of_tree)), repeats)
+    pair = pair_of_tree[tree]
+    matrix = alignments.start[pair] + np.arange(len(tree)) - np.searchsorted(tree, tree)
+    trees, words = shard.parses.trees.take(tree), shard.words.take(pair)
+    layout = new_layout(trees)
+    frontier = new_frontier(layout, words)
+    links = alignments.matrices.take(matrix)
+    tokens, cells, source = _cut_all(trees, words, links, layout, frontier, new_cut(layout, frontier))
+    weight = shard.parses.weight[tree] * alignments.weight[matrix]
+    return CountedRules(Rules(fingerprints(tokens), tokens, cells), weight[source])
+
+
+@kernel
+def _cut_all(
+    trees: Ragged, strings: Ragged, links: Matrices, layout: Layout, frontier: Frontier, cut: Cut
+) -> tuple[Ragged, Ragged, Array]:
+    most = len(trees.values) // 2 + 1
+    token_start, link_start = np.zeros(most, np.int64), np.zeros(most, np.int64)
+    tokens = np.empty(3 * len(trees.values) + len(strings.values), np.int32)
+    rule_links, source = np.empty(len(links.cells), np.int32), np.empty(most, np.int64)
+    rules = token_count = link_count = 0
+    for index in range(len(trees.start) - 1):
+        tree, words = row(trees, index), row(strings, index)
+        cells = links.cells[links.start[index] : links.start[index + 1]]
+        lay_out(tree, layout)
+        find_frontier(tree, layout, cells, len(words), frontier)
+        for node in range(len(tree)):
+            if not frontier.cut[node]:
+                continue
+            size, _, own = cut_rule(tree, words, layout, frontier, node, cut)
+            for token in cut.tokens[:size]:
+                tokens[token_count] = token
+                token_count += 1
+            for rank in range(own):
+                i = cut.own_words[rank]
+                for cell in cells[frontier.links_before[i] : frontier.links_before[i + 1]]:
+                    rule_links[link_count] = rank << 16 | cut.leaf_rank[cell & LEAF_BITS]
+                    link_count += 1
+            source[rules] = index
+            rules += 1
+            token_start[rules], link_start[rules] = token_count, link_count
+    end = rules + 1
+    return (
+        Ragged(token_start[:end], tokens[:token_count]),
+        Ragged(link_start[:end], rule_links),
+        source[:rules],
+    )
