@@ -46,11 +46,6 @@ def view(function: F) -> F:
     return cast(F, numba.njit(inline="always")(function))
 
 
-def vectorised(function: F) -> F:
-    """An `inline` whose floating-point sums may be reordered, so that they use SIMD."""
-    return cast(F, numba.njit(forceinline=True, fastmath={"reassoc", "contract", "nsz"}, **_INNER)(function))
-
-
 @cache
 def _source_digest(name: str) -> str:
     """Digest a module and those it takes compiled code from: numba alone misses changes to the latter."""

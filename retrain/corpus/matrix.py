@@ -37,6 +37,10 @@ class Matrices(NamedTuple):
     def where(self, keep: Array) -> "Matrices":
         return Matrices(starts(keep)[self.start], self.cells[keep], self.p[keep])
 
+    def keys(self) -> Array:
+        """`row << 32 | cell` for every cell, ascending."""
+        return owners(self.start) << 32 | self.cells
+
     def links(self, threshold: float = 0.5) -> "Matrices":
         """Ones for the cells that reach the threshold."""
         kept = self.where(self.p >= threshold - 1e-9)

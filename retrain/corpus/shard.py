@@ -76,6 +76,10 @@ class Shard(NamedTuple):
     def usable(self) -> Array:
         return self.words.lengths() > 0
 
+    def first_trees(self) -> Ragged:
+        """One tree for each usable pair."""
+        return self.parses.trees.take(self.parses.start[:-1][self.usable()])
+
     def take(self, pairs: Array) -> "Shard":
         tree_start, trees = select_rows(self.parses.start, pairs)
         matrix_start, matrices = select_rows(self.alignments.start, pairs)

@@ -5,11 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.compiled import inline, kernel, step
-from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, owners, row, starts
 from retrain.corpus.vocabulary import BLANK, CLOSE, OPEN, WORD
-
-BINARIZATIONS = ("none", "left", "right")
 
 
 class Layout(NamedTuple):
@@ -81,8 +78,6 @@ def primed(label: str) -> str:
 
 def binarize_trees(trees: Ragged, direction: str, primed_label: Array) -> Ragged:
     """Left turns (A b c d) into (A (A' b c) d), and right into (A b (A' c d))."""
-    if direction not in BINARIZATIONS:
-        raise RetrainError(f"binarize must be one of {', '.join(BINARIZATIONS)}, not {direction!r}")
     if direction == "none":
         return trees
     return _binarize(trees, direction == "left", primed_label, new_layout(trees))

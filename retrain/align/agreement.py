@@ -1,0 +1,184 @@
+"""Two directional aligners trained by agreement (Liang, Taskar & Klein 2006).
+
+A link counts as the product of its posteriors in the two directions, so both learn one lexicon.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.align.hmm import KINDS, NULL_PROBABILITY, Chain, first_jumps, forward_backward, update_jumps
+from retrain.align.lexicon import STRING, TREE, Lexicon, PairCounts, fill_ratios, leave_out, look_up
+from retrain.base.compiled import kernel, step
+from retrain.base.ragged import Array, Ragged, owners, row
+from retrain.base.tally import Tally, add_tallies, tally
+from retrain.corpus.matrix import LEAF_BITS, SMALLEST_WRITTEN, Matrices
+
+OTHER, EDGE, FIRST_CLASS = range(3)
+CLASSES = 200
+"""Of words, for jumps. EDGE is that of the start and the end of a sentence."""
+_SMALLEST_COUNTED = 0.01
+
+
+class Bitext(NamedTuple):
+    words: Ragged
+    leaves: Ragged
+    word_classes: Array
+    leaf_classes: Array
+
+
+class Aligner(NamedTuple):
+    links: Tally
+    """Link counts, keyed by `word << 32 | leaf`."""
+    jumps: Array
+    """By the side that is emitted: the jump factors, or counts of jumps before `maximise`."""
+
+
+class Pass(NamedTuple):
+    """What one pass over the pairs does."""
+
+    use_jumps: bool
+    """False for Model 1."""
+    power: float
+    """Of the product of the two posteriors. Below 1, it lets doubtful links keep some count."""
+    held_out: float = 0.0
+    """If positive, the pass returns posteriors, found with this share of the pair's own counts left out."""
+
+
+def first_aligner(links: Tally) -> Aligner:
+    return Aligner(links, np.array([first_jumps(CLASSES)] * 2))
+
+
+def count_links(words: Ragged, leaves: Ragged, cells: Matrices) -> Tally:
+    pair = owners(cells.start)
+    word = words.values[words.start[pair] + (cells.cells >> 16)]
+    leaf = leaves.values[leaves.start[pair] + (cells.cells & LEAF_BITS)]
+    return tally(word.astype(np.int64) << 32 | leaf, cells.p)
+
+
+def expect(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> Aligner:
+    cells, jump_counts = align_pairs(bitext, lexicon, jumps, settings)
+    return Aligner(count_links(bitext.words, bitext.leaves, cells), jump_counts)
+
+
+def maximise(jumps: Array, parts: Iterable[Aligner]) -> Aligner:
+    total = np.zeros((2, 2, CLASSES, KINDS, 2))
+
+    def links() -> Iterable[Tally]:
+        for part in parts:
+            total[:] += part.jumps
+            yield part.links
+
+    summed = add_tallies(links())
+    if not total.any():
+        return Aligner(summed, jumps)
+    return Aligner(summed, np.array([update_jumps(jumps[side], total[side]) for side in (STRING, TREE)]))
+
+
+@step
+def _fill_chain(
+    chain: Chain,
+    side: int,
+    lexicon: Lexicon,
+    counts: PairCounts,
+    words: Array,
+    leaves: Array,
+    classes: tuple[Array, Array],
+) -> None:
+    emitted, states = (words, leaves) if side == STRING else (leaves, words)
+    for state in range(len(states)):
+        chain.state_class[state + 1] = classes[1 - side][state]
+    for word, symbol in enumerate(emitted):
+        chain.word_class[word] = classes[side][word]
+        chain.null[word] = NULL_PROBABILITY * lexicon.null[side, symbol]
+    fill_ratios(lexicon, counts, side, emitted, states, chain.emission)
+    chain.emission[len(emitted), len(states) + 1] = 1
+    chain.word_class[len(emitted)] = chain.state_class[0] = chain.state_class[len(states) + 1] = EDGE
+
+
+@step
+def _model_1(chain: Chain) -> None:
+    """Turn the emissions into posteriors, with every position equally likely."""
+    positions = len(chain.state_class) - 2
+    for word in range(len(chain.word_class) - 1):
+        total = chain.null[word] * positions / (1 - NULL_PROBABILITY)
+        for weight in chain.emission[word]:
+            total += weight
+        for state in range(positions + 2):
+            chain.emission[word, state] *= 1 / total
+
+
+@kernel
+def _posteriors(
+    side: int,
+    lexicon: Lexicon,
+    counts: PairCounts,
+    words: Array,
+    leaves: Array,
+    classes: tuple[Array, Array],
+    jumps: Array,
+    jump_counts: Array,
+    use_jumps: bool,
+) -> Array:
+    """By [position on this side, position on the other + 1]."""
+    emitted, states = len(classes[side]) + 1, len(classes[1 - side]) + 2
+    chain = Chain(
+        np.zeros((emitted, states), np.float32),
+        np.zeros(emitted, np.float32),
+        np.zeros(states, np.int32),
+        np.zeros(emitted, np.int32),
+    )
+    _fill_chain(chain, side, lexicon, counts, words, leaves, classes)
+    if use_jumps:
+        return forward_backward(chain, jumps[side], jump_counts[side])
+    _model_1(chain)
+    return chain.emission
+
+
+def align_pairs(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> tuple[Matrices, Array]:
+    """Each pair's link counts or posteriors, and the counts of jumps."""
+    jump_counts = np.zeros((2, 0 if settings.held_out else 2, CLASSES, KINDS, 2))
+    room = int(np.sum(bitext.words.lengths() * bitext.leaves.lengths()))
+    found = Matrices(np.zeros(bitext.words.rows + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+    _align_all(bitext, lexicon, jumps, settings, found, jump_counts)
+    return Matrices(found.start, found.cells[: found.start[-1]], found.p[: found.start[-1]]), jump_counts
+
+
+@kernel
+def _align_all(
+    bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass, found: Matrices, jump_counts: Array
+) -> None:
+    size, place = 0, np.zeros(lexicon.null.shape, np.int16)
+    for pair in range(len(found.start) - 1):
+        words, leaves = row(bitext.words, pair), row(bitext.leaves, pair)
+        classes = (
+            bitext.word_classes[bitext.words.start[pair] :][: len(words)],
+            bitext.leaf_classes[bitext.leaves.start[pair] :][: len(leaves)],
+        )
+        counts = PairCounts(
+            np.zeros((2, len(words), len(leaves)), np.float32),
+            np.zeros((2, 2, len(words) + len(leaves)), np.float32),
+            np.zeros((2, len(words) + len(leaves)), np.float32),
+        )
+        look_up(lexicon, (words, leaves), counts, place)
+        for is_final in range(1 + (settings.held_out > 0) if len(words) else 0):
+            both = [
+                _posteriors(
+                    side, lexicon, counts, words, leaves, classes, jumps, jump_counts, settings.use_jumps
+                )
+                for side in range(2)
+            ]
+            of_words, of_leaves = both[STRING], both[TREE]
+            for i in range(len(words)):
+                for j in range(len(leaves)):
+                    first, second = np.float64(of_words[i, j + 1]), np.float64(of_leaves[j, i + 1])
+                    if max(first, second) < (2 * SMALLEST_WRITTEN if is_final else _SMALLEST_COUNTED):
+                        continue
+                    p = min((first + second) / 2, 1.0) if is_final else (first * second) ** settings.power
+                    if settings.held_out > 0 and not is_final:
+                        leave_out(lexicon, words, leaves, counts, i, j, settings.held_out * p)
+                    else:
+                        found.cells[size], found.p[size] = i << 16 | j, p
+                        size += 1
+        found.start[pair + 1] = size

@@ -1,0 +1,135 @@
+"""The bootstrap aligner as a whole: what it stores, and how it gives a shard its matrices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.align.agreement import (
+    CLASSES,
+    FIRST_CLASS,
+    OTHER,
+    Aligner,
+    Bitext,
+    Pass,
+    align_pairs,
+    expect,
+    first_aligner,
+)
+from retrain.align.lexicon import STRING, TREE, Lexicon, by_side, count_words, make_lexicon
+from retrain.align.preorder import preorder
+from retrain.base.ragged import Array, Ragged, owners
+from retrain.base.tally import NOTHING, Lookup, Tally, lookup, tally
+from retrain.corpus.matrix import LEAF_BITS, SMALLEST_WRITTEN, Matrices, collect
+from retrain.corpus.shard import Shard
+from retrain.corpus.vocabulary import WORD
+
+MODEL_1 = Pass(use_jumps=False, power=0.85)
+HMM = Pass(use_jumps=True, power=0.85)
+_POSTERIORS = HMM._replace(held_out=0.8)
+_LOCAL_ITERATIONS = 2
+_FREQUENT_WORDS = 100
+"""So many words of each side have a class of their own for jumps."""
+
+
+class Syntax(NamedTuple):
+    """What the second pair of HMMs knows about trees."""
+
+    tags: Tally
+    """Frequencies by label. A leaf without a class of its own takes its tag's."""
+    swaps: Tally
+
+
+class Bootstrap(NamedTuple):
+    frequencies: Tally
+    surface: Aligner
+    """Over the leaves as they stand."""
+
+
+class Preordered(NamedTuple):
+    syntax: Syntax
+    aligner: Aligner
+    """Over the leaves in the order of the string's language."""
+
+
+class Hmm(NamedTuple):
+    """An aligner, with its tables laid out for one vocabulary."""
+
+    lexicon: Lexicon
+    jumps: Array
+    classes: Array
+    """By [STRING, TREE or 2 for tags, symbol]."""
+    swaps: Lookup | None
+
+
+def _rank(frequency: Array, first: int, count: int) -> Array:
+    classes = np.full(len(frequency), OTHER, np.int32)
+    frequent = np.argsort(-frequency, kind="stable")[: min(count, np.count_nonzero(frequency))]
+    classes[frequent] = first + np.arange(len(frequent))
+    return classes
+
+
+def lay_out_hmm(
+    frequencies: Tally,
+    aligner: Aligner,
+    stems: Array,
+    syntax: Syntax | None = None,
+    only: Shard | None = None,
+) -> Hmm:
+    """With `only`, the result serves that shard alone and is made faster."""
+    tags = syntax.tags if syntax else NOTHING
+    first_tag = FIRST_CLASS + _FREQUENT_WORDS
+    classes = [_rank(side, FIRST_CLASS, _FREQUENT_WORDS) for side in by_side(frequencies, len(stems))]
+    classes.append(_rank(np.bincount(tags.keys, tags.counts, len(stems)), first_tag, CLASSES - first_tag))
+    lexicon = make_lexicon(aligner.links, frequencies, stems, only)
+    return Hmm(lexicon, aligner.jumps, np.array(classes), lookup(syntax.swaps) if syntax else None)
+
+
+def leaf_tags(trees: Ragged) -> Array:
+    return trees.values[np.flatnonzero(trees.values & 3 == WORD) - 1] >> 2
+
+
+def count_tags(shard: Shard) -> Tally:
+    tags = leaf_tags(shard.first_trees()).astype(np.int64)
+    return tally(tags, np.ones(len(tags)))
+
+
+def _bitext(hmm: Hmm, shard: Shard) -> tuple[Bitext, Array]:
+    """The shard as this aligner sees it, and where each leaf was before."""
+    order, classes = np.arange(len(shard.leaves.values)), hmm.classes[TREE, shard.leaves.values]
+    if hmm.swaps is not None:
+        trees = shard.first_trees()
+        order = preorder(trees, hmm.swaps)
+        classes = np.where(classes == OTHER, hmm.classes[2, leaf_tags(trees)], classes)
+    leaves = Ragged(shard.leaves.start, shard.leaves.values[order])
+    return Bitext(shard.words, leaves, hmm.classes[STRING, shard.words.values], classes[order]), order
+
+
+def first_counts(shard: Shard, stems: Array) -> Tally:
+    """Model 1 on one shard alone. This finds the word pairs worth keeping, so that no table ever holds all."""
+    frequencies, aligner = count_words(shard.words, shard.leaves), first_aligner(NOTHING)
+    for _ in range(_LOCAL_ITERATIONS):
+        aligner = aligner._replace(
+            links=expect_shard(lay_out_hmm(frequencies, aligner, stems), shard, MODEL_1).links
+        )
+    return aligner.links
+
+
+def expect_shard(hmm: Hmm, shard: Shard, settings: Pass) -> Aligner:
+    return expect(_bitext(hmm, shard)[0], hmm.lexicon, hmm.jumps, settings)
+
+
+def posteriors(hmm: Hmm, shard: Shard) -> Matrices:
+    """The mean of both directions' link posteriors."""
+    bitext, order = _bitext(hmm, shard)
+    found = align_pairs(bitext, hmm.lexicon, hmm.jumps, _POSTERIORS)[0]
+    found = found.where(found.p >= SMALLEST_WRITTEN)
+    pair = owners(found.start)
+    first = shard.leaves.start[pair]
+    leaf = order[first + (found.cells & LEAF_BITS)] - first
+    return collect(shard.pairs, pair, found.cells & ~LEAF_BITS | leaf, found.p)
+
+
+def is_sound(aligner: Aligner) -> bool:
+    """Whether kernels can safely use an aligner's jumps."""
+    jumps = aligner.jumps
+    return jumps.shape == first_aligner(NOTHING).jumps.shape and bool(((jumps > 0) & (jumps < 1e9)).all())

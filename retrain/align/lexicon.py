@@ -1,0 +1,202 @@
+"""Word translation probabilities in both directions, from one table of link counts.
+
+Probabilities are kept as ratios to the unigram probability u, which leaves posteriors unchanged:
+
+    r(f | e) = (c(e, f) / u(f) + a * r(stem f | stem e)) / (c(e) + a)
+
+Stems back off in the same way to 1, or to a bonus where the two words are spelled alike.
+"""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.compiled import step
+from retrain.base.ragged import Array, Ragged, starts
+from retrain.base.tally import Tally, tally
+from retrain.corpus.shard import Shard
+from retrain.corpus.vocabulary import BLANK
+
+STRING, TREE = range(2)
+WORDS, STEMS = range(2)
+LOW_BITS = 0xFFFFFFFF
+_BACKOFF = 20.0
+_SAME_SPELLING = 100.0
+_NULL_BACKOFF = 1.0
+
+
+def _stem(word: str) -> str:
+    """A prefix that tells about as much as four letters: one ideograph, or two syllable signs."""
+    if not word or unicodedata.east_asian_width(word[0]) != "W":
+        return word[:4]
+    return word[: 1 if unicodedata.name(word[0], "").startswith("CJK") else 2]
+
+
+def number_stems(symbols: Sequence[str]) -> Array:
+    numbers: dict[str, int] = {}
+    return np.array([numbers.setdefault(_stem(symbol), len(numbers)) for symbol in symbols], np.int32)
+
+
+def count_words(words: Ragged, leaves: Ragged) -> Tally:
+    """Frequencies, keyed as links to NULL are."""
+    keys = np.concatenate([words.values.astype(np.int64) << 32, leaves.values])
+    return tally(keys, np.ones(len(keys)))
+
+
+def by_side(counted: Tally, symbols: int) -> Array:
+    """Add up counts keyed `word << 32 | leaf` by [side, symbol], leaving out NULL's."""
+    sides = [
+        np.bincount(side, counted.counts, symbols) for side in (counted.keys >> 32, counted.keys & LOW_BITS)
+    ]
+    totals = np.array(sides, np.float64)
+    totals[:, BLANK] = 0
+    return totals
+
+
+class Partners(NamedTuple):
+    """Link counts, each in the row of the rarer of its two words, so that all rows are short.
+
+    A pair of sentences then reads one run of memory per word. A hash table misses the cache once per cell,
+    which measured four times slower.
+    """
+
+    start: Array
+    """Row `2 * unit + side` starts here."""
+    other: Array
+    counts: Array
+
+
+class Lexicon(NamedTuple):
+    """A view is WORDS or STEMS, and a side is STRING or TREE."""
+
+    partners: tuple[Partners, Partners]
+    """By view."""
+    units: Array
+    """By [view, symbol]: the symbol itself, or the number of its stem."""
+    totals: Array
+    """By [view, side, symbol]: c(e)."""
+    rarity: Array
+    """By [view, side, symbol]: 1 / u."""
+    null: Array
+    """By [side, symbol]: r(word | NULL)."""
+
+
+def null_ratios(frequency: Array, linked: Array) -> Array:
+    """r(word | NULL) by [side, symbol]. What a word's links leave of its frequency goes to NULL."""
+    usual = np.maximum(
+        1 - linked.sum(1, keepdims=True) / np.maximum(frequency.sum(1, keepdims=True), 1), 0.05
+    )
+    return (np.maximum(frequency - linked, 0) / usual + _NULL_BACKOFF) / (frequency + _NULL_BACKOFF)
+
+
+def _partners(links: Tally, frequency: Array) -> Partners:
+    word, leaf = links.keys >> 32, links.keys & LOW_BITS
+    in_leaf_row = frequency[TREE, leaf] < frequency[STRING, word]
+    row = np.where(in_leaf_row, 2 * leaf + TREE, 2 * word + STRING)
+    order = np.sort(row << 32 | np.arange(len(row))) & LOW_BITS
+    other = np.where(in_leaf_row, word, leaf).astype(np.int32)[order]
+    return Partners(
+        starts(np.bincount(row, minlength=frequency.size)), other, links.counts.astype(np.float32)[order]
+    )
+
+
+def make_lexicon(links: Tally, frequencies: Tally, stems: Array, only: Shard | None = None) -> Lexicon:
+    """`links` is keyed by `word << 32 | leaf`. With `only`, the tables hold just what that shard can look up."""
+
+    def by_stem(counts: Array) -> Array:
+        return np.array([np.bincount(stems, side, len(stems)) for side in counts])
+
+    frequency, linked = by_side(frequencies, len(stems)), by_side(links, len(stems))
+    if only is not None:
+        needed = np.isin(stems, stems[only.words.values])[links.keys >> 32]
+        links = Tally(links.keys[needed], links.counts[needed])
+    stem_links = tally(
+        stems[links.keys >> 32].astype(np.int64) << 32 | stems[links.keys & LOW_BITS], links.counts
+    )
+    tokens = np.maximum(frequency.sum(1, keepdims=True), 1)
+    return Lexicon(
+        (_partners(links, frequency), _partners(stem_links, by_stem(frequency))),
+        np.array([np.arange(len(stems)), stems], np.int32),
+        np.array([linked, by_stem(linked)[:, stems]], np.float32),
+        (tokens / np.maximum([frequency, by_stem(frequency)[:, stems]], 1)).astype(np.float32),
+        null_ratios(frequency, linked),
+    )
+
+
+class PairCounts(NamedTuple):
+    """The lexicon's counts for one sentence pair."""
+
+    joint: Array
+    """By [view, i, j]."""
+    totals: Array
+    """By [view, side, position]."""
+    scale: Array
+    """Scratch space, by [view, position]."""
+
+
+@step
+def look_up(lexicon: Lexicon, sides: tuple[Array, Array], counts: PairCounts, place: Array) -> None:
+    """`place` is all zeros before and after. Meanwhile it has, by [side, unit], a position of the unit + 1."""
+    for view in range(2):
+        (start, other, values), units, joint = lexicon.partners[view], lexicon.units[view], counts.joint[view]
+        for side in range(2):
+            for position, symbol in enumerate(sides[side]):
+                counts.totals[view, side, position] = lexicon.totals[view, side, symbol]
+                place[side, units[symbol]] = position + 1
+        for side in range(2):
+            opposite = place[1 - side]
+            for position, symbol in enumerate(sides[side]):
+                row = 2 * units[symbol] + side
+                for entry in range(start[row], start[row + 1] * (place[side, units[symbol]] == position + 1)):
+                    found = opposite[np.uint32(other[np.uint64(entry)])]
+                    if found:
+                        i, j = (position, found - 1) if side == STRING else (found - 1, position)
+                        joint[i, j] = values[entry]
+        for i, word in enumerate(sides[STRING]):
+            filled = joint[place[STRING, units[word]] - 1]
+            for j, leaf in enumerate(sides[TREE]):
+                joint[i, j] = filled[place[TREE, units[leaf]] - 1]
+        for side in range(2):
+            for symbol in sides[side]:
+                place[side, units[symbol]] = 0
+
+
+@step
+def leave_out(
+    lexicon: Lexicon, words: Array, leaves: Array, counts: PairCounts, i: int, j: int, own: float
+) -> None:
+    """Take the count of one of the pair's own links off every cell and total that it went into."""
+    for view in range(2):
+        units = lexicon.units[view]
+        for other_j, leaf in enumerate(leaves):
+            if units[leaf] == units[leaves[j]]:
+                counts.totals[view, TREE, other_j] -= own
+        for other_i, word in enumerate(words):
+            if units[word] == units[words[i]]:
+                counts.totals[view, STRING, other_i] -= own
+                for other_j, leaf in enumerate(leaves):
+                    if units[leaf] == units[leaves[j]]:
+                        counts.joint[view, other_i, other_j] = max(
+                            counts.joint[view, other_i, other_j] - own, 0
+                        )
+
+
+@step
+def fill_ratios(
+    lexicon: Lexicon, counts: PairCounts, side: int, emitted: Array, given: Array, ratios: Array
+) -> None:
+    """Set ratios[f, e + 1] to r(emitted[f] | given[e]), where `emitted` is of this side."""
+    backoff = np.float32(_BACKOFF)
+    of_word, of_stem = counts.scale[WORDS], counts.scale[STEMS]
+    for e in range(len(given)):
+        of_word[e] = 1 / (max(counts.totals[WORDS, 1 - side, e], 0) + backoff)
+        of_stem[e] = backoff / (max(counts.totals[STEMS, 1 - side, e], 0) + backoff)
+    for f, word in enumerate(emitted):
+        word_rarity, stem_rarity = lexicon.rarity[WORDS, side, word], lexicon.rarity[STEMS, side, word]
+        for e in range(len(given)):
+            i, j = (f, e) if side == STRING else (e, f)
+            prior = np.float32(_BACKOFF * _SAME_SPELLING) if word == given[e] else backoff
+            prior = (counts.joint[STEMS, i, j] * stem_rarity + prior) * of_stem[e]
+            ratios[f, e + 1] = (counts.joint[WORDS, i, j] * word_rarity + prior) * of_word[e]

@@ -1,0 +1,143 @@
+"""Putting a tree's leaves into the order of the string's language, so that the HMM's jumps get short.
+
+The model is the chance that two sibling nodes change places, given their labels and their parent's,
+refined by their first words where those were seen often enough.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.compiled import inline, kernel
+from retrain.base.ragged import Array, Ragged, row
+from retrain.base.tally import SEED, Lookup, Tally, count_of, mix, tally
+from retrain.corpus.matrix import LEAF_BITS, Matrices
+from retrain.corpus.trees import Layout, lay_out, leaves_after, new_layout
+from retrain.corpus.vocabulary import CLOSE, OPEN
+
+_BACKOFF = 5.0
+_RAREST = 2.5
+"""A context with less evidence would mostly repeat what the pair's own links said."""
+_PRIOR = 0.3
+_WIDEST = 16
+"""Siblings further apart than this are not compared, which bounds the cost of a flat node."""
+
+
+class _Siblings(NamedTuple):
+    """Pairs of sibling nodes, by token position in all the trees."""
+
+    first: Array
+    second: Array
+    contexts: Array
+    """By [pair, level]: the fingerprint of the labels, and of the labels and words."""
+
+
+@inline
+def _first_word(tree: Array, layout: Layout, node: int) -> int:
+    return tree[layout.leaf_position[layout.leaves_before[node]]]
+
+
+@kernel
+def _list_siblings(trees: Ragged, layout: Layout) -> tuple[_Siblings, Array, Array]:
+    """Also return, by token position, where each node's leaves start and end among those of all the trees."""
+    room = _WIDEST * len(trees.values) // 2
+    found = _Siblings(np.empty(room, np.int64), np.empty(room, np.int64), np.empty((room, 2), np.int64))
+    low, high = np.zeros(len(trees.values), np.int64), np.zeros(len(trees.values), np.int64)
+    count = leaves = 0
+    for index in range(len(trees.start) - 1):
+        tree, base = row(trees, index), trees.start[index]
+        lay_out(tree, layout)
+        for first in range(1, len(tree)):
+            if tree[first] & 3 != OPEN:
+                continue
+            low[base + first], high[base + first] = (
+                leaves + layout.leaves_before[first],
+                leaves + leaves_after(layout, first),
+            )
+            second, last = layout.close[first] + 1, count + _WIDEST
+            while tree[second] != CLOSE and count < last:
+                labels = mix(mix(mix(SEED, tree[layout.parent[first]]), tree[first]), tree[second])
+                # A word of its own says most; otherwise the second phrase's first word, often a preposition.
+                is_word = layout.close[first] == first + 2
+                word = _first_word(
+                    tree, layout, first if is_word and layout.close[second] > second + 2 else second
+                )
+                found.first[count], found.second[count] = base + first, base + second
+                found.contexts[count, 0], found.contexts[count, 1] = labels, mix(labels, word)
+                count += 1
+                second = layout.close[second] + 1
+        leaves += layout.leaves_before[len(tree)]
+    return _Siblings(found.first[:count], found.second[:count], found.contexts[:count]), low, high
+
+
+def count_swaps(trees: Ragged, leaf_start: Array, matrices: Matrices) -> Tally:
+    """How often siblings kept their order in each context, and under the next key how often they swapped."""
+    siblings, low, high = _list_siblings(trees, new_layout(trees))
+    leaf = np.repeat(leaf_start[:-1], np.diff(matrices.start)) + (matrices.cells & LEAF_BITS)
+
+    def under_nodes(values: Array) -> Array:
+        before = np.concatenate([[0], np.cumsum(np.bincount(leaf, values, leaf_start[-1]))])
+        return before[high] - before[low]
+
+    confident = matrices.p**2
+    mass = under_nodes(confident)
+    centre = under_nodes(confident * (matrices.cells >> 16)) / np.maximum(mass, 1e-6)
+    weight = np.minimum(mass[siblings.first], 1) * np.minimum(mass[siblings.second], 1)
+    swapped = centre[siblings.first] > centre[siblings.second] + 1e-3
+    return tally((siblings.contexts & ~1 | swapped[:, None]).ravel(), np.repeat(weight, 2))
+
+
+def frequent_contexts(swaps: Tally) -> Tally:
+    context = np.unique(swaps.keys >> 1, return_inverse=True)[1]
+    keep = np.bincount(context, swaps.counts)[context] >= _RAREST
+    return Tally(swaps.keys[keep], swaps.counts[keep])
+
+
+def preorder(trees: Ragged, swaps: Lookup) -> Array:
+    """The leaves of all the trees in their new order, as positions in the old."""
+    layout = new_layout(trees)
+    return _reorder(
+        trees, layout, _expected_moves(_list_siblings(trees, layout)[0], swaps, len(trees.values))
+    )
+
+
+@kernel
+def _expected_moves(siblings: _Siblings, swaps: Lookup, tokens: int) -> Array:
+    """By token position: how many places a node is expected to move among its siblings."""
+    moves = np.zeros(tokens)
+    for index in range(len(siblings.first)):
+        p = _PRIOR
+        for context in siblings.contexts[index]:
+            kept, swapped = count_of(swaps, context & ~1), count_of(swaps, context | 1)
+            p = (swapped + _BACKOFF * p) / (kept + swapped + _BACKOFF)
+        moves[siblings.first[index]] += p
+        moves[siblings.second[index]] -= p
+    return moves
+
+
+@kernel
+def _reorder(trees: Ragged, layout: Layout, moves: Array) -> Array:
+    order, start = np.empty(len(trees.values) // 3, np.int64), np.zeros(len(layout.close), np.int64)
+    children, leaves = np.zeros(len(layout.close), np.int64), 0
+    for index in range(len(trees.start) - 1):
+        tree, move = row(trees, index), moves[trees.start[index] :]
+        lay_out(tree, layout)
+        start[0] = leaves
+        for node in range(len(tree)):
+            if tree[node] & 3 != OPEN:
+                continue
+            if layout.close[node] == node + 2:
+                order[start[node]] = leaves + layout.leaves_before[node]
+                continue
+            count, child = 0, node + 1
+            while tree[child] != CLOSE:
+                children[count], start[child] = child, start[node]
+                count, child = count + 1, layout.close[child] + 1
+            for first in range(count):
+                for second in range(first + 1, count):
+                    early, late = children[first], children[second]
+                    if first + move[early] > second + move[late]:
+                        early, late = late, early
+                    start[late] += leaves_after(layout, early) - layout.leaves_before[early]
+        leaves += layout.leaves_before[len(tree)]
+    return order[:leaves]

@@ -1,0 +1,34 @@
+"""Changing a shard's words and trees into what a model or an extractor works on."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from retrain.base.ragged import Array
+from retrain.corpus.shard import Shard
+from retrain.corpus.trees import binarize_trees, map_words, primed
+from retrain.corpus.vocabulary import Vocabulary
+
+
+class Preparation(NamedTuple):
+    folded: Array
+    primed: Array
+    direction: str
+
+    def fold(self, shard: Shard) -> Shard:
+        """Put both sides into lower case. Labels keep theirs."""
+        parses = shard.parses._replace(trees=map_words(shard.parses.trees, self.folded))
+        words, leaves = shard.words.mapped(self.folded), shard.leaves.mapped(self.folded)
+        return shard._replace(words=words, leaves=leaves, parses=parses)
+
+    def binarize(self, shard: Shard) -> Shard:
+        trees, others = (
+            binarize_trees(each, self.direction, self.primed)
+            for each in (shard.parses.trees, shard.string_trees)
+        )
+        return shard._replace(parses=shard.parses._replace(trees=trees), string_trees=others)
+
+
+def prepare(vocabulary: Vocabulary, labels: Iterable[int], direction: str) -> Preparation:
+    """Add the lower-case words and primed labels to the vocabulary."""
+    folded = vocabulary.table(str.lower)
+    return Preparation(folded, vocabulary.table(primed, labels if direction != "none" else ()), direction)
