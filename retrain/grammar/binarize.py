@@ -1,0 +1,75 @@
+"""Synchronous binarisation (Zhang et al. 2006), as a transform from transducers to transducers.
+
+The input tree cannot gain nodes, so a virtual nonterminal is a new state at the rule's root. It has one
+rule, of weight 1, which yields its part of the right side. Derivations map one to one and keep their weight.
+"""
+
+from itertools import count
+from typing import NamedTuple
+
+from retrain.corpus.vocabulary import VARIABLE
+from retrain.grammar.transducer import Call, Token, Transducer, TransducerRule
+
+
+class _Block(NamedTuple):
+    """A stretch right[start:end] that calls the variables ranked low to high, and how it splits."""
+
+    start: int
+    end: int
+    low: int
+    high: int
+    halves: "tuple[_Block, _Block] | None" = None
+
+
+def _join(first: _Block, second: _Block) -> _Block:
+    low, high = min(first.low, second.low), max(first.high, second.high)
+    return _Block(first.start, second.end, low, high, (first, second))
+
+
+def _bracket(right: tuple[str | Call, ...]) -> _Block:
+    """Shift each call, and reduce while the top two blocks are neighbours in the tree too.
+
+    What is left of a permutation that cannot be binarised is joined from left to right, as in May & Knight.
+    """
+    calls = [(symbol.variable, position) for position, symbol in enumerate(right) if isinstance(symbol, Call)]
+    rank = {call: number for number, call in enumerate(sorted(calls))}
+    stack: list[_Block] = []
+    for call in calls:
+        block = _Block(call[1], call[1] + 1, rank[call], rank[call])
+        while stack and (stack[-1].high + 1 == block.low or block.high + 1 == stack[-1].low):
+            block = _join(stack.pop(), block)
+        stack.append(block)
+    whole = stack[0]
+    for block in stack[1:]:
+        whole = _join(whole, block)
+    return whole._replace(start=0, end=len(right))
+
+
+def binarize(transducer: Transducer) -> Transducer:
+    """An equivalent transducer in which no right side has more than two calls."""
+    taken = {rule.state for rule in transducer.rules} | {c.state for r in transducer.rules for c in r.calls}
+    names = (name for name in map("v{}".format, count(1)) if name not in taken and name != transducer.start)
+    virtual: dict[tuple[tuple[Token, ...], tuple[str | Call, ...]], str] = {}
+    rules = []
+    for rule in transducer.rules:
+        pending = [(rule.state, _bracket(rule.right), rule.weight)] if len(rule.calls) > 2 else []
+        if not pending:
+            rules.append(rule)
+        while pending:
+            state, block, weight = pending.pop()
+            right = rule.right[block.start : block.end]
+            if block.halves is None or all(half.halves is None for half in block.halves):
+                rules.append(TransducerRule(state, rule.left, right, weight))
+                continue
+            for half in reversed(block.halves):
+                part = (rule.left, rule.right[half.start : half.end])
+                if part not in virtual:
+                    virtual[part] = next(names)
+                    pending.append((virtual[part], half, 1.0))
+                right = (
+                    *right[: half.start - block.start],
+                    Call(virtual[part], 0),
+                    *right[half.end - block.start :],
+                )
+            rules.append(TransducerRule(state, (Token(VARIABLE, rule.left[0].text),), right, weight))
+    return Transducer(transducer.start, tuple(rules))

@@ -1,0 +1,154 @@
+"""Tiburon's transducer and training files. As in Tiburon, quotes are part of a symbol."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from retrain.base import limits
+from retrain.base.errors import RetrainError, error_at, excerpt
+from retrain.corpus.text import OVERSIZE, Source, name_of, read_lines
+from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD, split_tokens
+from retrain.grammar.transducer import Call, Token, Transducer, TransducerRule, spell_tree
+
+EMPTY_STRING = "*e*"
+_QUOTED = r'"[^ \t]+?"(?=[ \t().]|$)'
+_SYMBOL = rf"(?:{_QUOTED}|[^ \t()]+)"
+_STATE = rf'(?:{_QUOTED}|[^ \t()."]+)'
+_TREE_TOKEN = re.compile(
+    rf'(?P<name>[^ \t()":]+):(?P<label>{_SYMBOL})?|(?P<symbol>{_SYMBOL})(?P<opens>[ \t]*\()?|[()]'
+)
+_RULE = re.compile(rf"[ \t]*({_STATE})[ \t]*\.(.*?)->(?![^ \t]*\")(.*)")
+_CALL = re.compile(rf"({_STATE})\.([^ \t.\"]+)")
+_COMMENT = re.compile(rf"{_QUOTED}|%.*")
+
+
+class TrainingPair(NamedTuple):
+    tree: tuple[Token, ...]
+    string: tuple[str, ...]
+    weight: float = 1.0
+    line: int = 0
+
+
+def _content(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(read_lines(source, encoding), 1):
+        if line == OVERSIZE:
+            raise error_at(name_of(source), number, f"over {limits.LINE_CHARACTERS:,} characters; split it")
+        if "%" in line:
+            line = _COMMENT.sub(lambda match: "" if match[0][0] == "%" else match[0], line)
+        if line := line.strip(" \t"):
+            yield number, line
+
+
+def _parse_tree(text: str) -> tuple[tuple[Token, ...], list[str]]:
+    """Return the tokens and the variables' names. Raise ValueError with the cause."""
+    tokens: list[Token] = []
+    names, depth = [], 0
+    for match in _TREE_TOKEN.finditer(text):
+        if (
+            (tokens and depth == 0)
+            or match[0] == "("
+            or (match[0] == ")" and (not tokens or tokens[-1].kind == OPEN))
+        ):
+            raise ValueError(f"{excerpt(text)} is not one tree; write trees as LABEL(child child)")
+        if match["name"]:
+            names.append(match["name"])
+            tokens.append(Token(VARIABLE, match["label"] or ""))
+        elif match["symbol"]:
+            tokens.append(Token(OPEN if match["opens"] else WORD, match["symbol"]))
+        else:
+            tokens.append(Token(CLOSE))
+        depth += {OPEN: 1, CLOSE: -1}.get(tokens[-1].kind, 0)
+    if depth != 0 or not tokens:
+        raise ValueError(f"the brackets of {excerpt(text)} do not balance")
+    return tuple(tokens), names
+
+
+def _weight(text: str) -> float:
+    try:
+        if 0 <= (weight := float(text)) < math.inf:
+            return weight
+    except ValueError:
+        pass
+    raise ValueError(f"{excerpt(text)} is not a weight or count; give a number from 0 up")
+
+
+def parse_rule(line: str) -> TransducerRule:
+    match = _RULE.fullmatch(line)
+    if not match:
+        raise ValueError(f"expected 'state.TREE -> right side # weight' but found {excerpt(line)}")
+    left, names = _parse_tree(match[2])
+    if len(set(names)) < len(names):
+        raise ValueError("two variables have the same name; rename one")
+    symbols, weight = split_tokens(match[3]), 1.0
+    if any(symbol.startswith("@") for symbol in symbols[-2:]):
+        raise ValueError("tied rules (@) are not supported; remove the tie")
+    if len(symbols) > 2 and symbols[-2] == "#":
+        symbols, weight = symbols[:-2], _weight(symbols[-1])
+    elif len(symbols) > 1 and re.fullmatch(r"#[0-9.].*", symbols[-1]):
+        symbols, weight = symbols[:-1], _weight(symbols[-1][1:])
+    if not symbols or (EMPTY_STRING in symbols and len(symbols) > 1):
+        raise ValueError(f"the right side must be words and state.variable calls, or {EMPTY_STRING} alone")
+    right: list[str | Call] = []
+    for symbol in symbols:
+        call = _CALL.fullmatch(symbol)
+        if call and call[2] not in names:
+            raise ValueError(
+                f"{excerpt(symbol)} calls no variable of the left side; quote it if it is a word"
+            )
+        if not call and symbol[0] != '"' and ("(" in symbol or ")" in symbol):
+            raise ValueError("the right side is a tree; only tree-to-string rules are supported")
+        if symbol != EMPTY_STRING:
+            right.append(Call(call[1], names.index(call[2])) if call else symbol)
+    return TransducerRule(match[1], left, tuple(right), weight)
+
+
+def read_transducer(source: Source, encoding: str = "utf-8") -> Transducer:
+    name, lines = name_of(source), _content(source, encoding)
+    number, start = next(lines, (1, ""))
+    if not re.fullmatch(_STATE, start):
+        raise error_at(name, number, f"expected the start state alone but found {excerpt(start)}")
+    rules = []
+    for number, line in lines:
+        try:
+            rules.append(parse_rule(line))
+        except ValueError as error:
+            raise error_at(name, number, str(error)) from None
+    if not rules:
+        raise RetrainError(f"{name}: the grammar has no rules")
+    return Transducer(start, tuple(rules))
+
+
+def read_training_pairs(source: Source, encoding: str = "utf-8") -> list[TrainingPair]:
+    """Read tree and string lines in turn, each pair after a count line if the file starts with one."""
+    name, lines = name_of(source), list(_content(source, encoding))
+    size = 3 if lines and re.fullmatch(r"-?[0-9.]+([eE][-+]?[0-9]+)?", lines[0][1]) else 2
+    pairs = []
+    for first in range(0, len(lines), size):
+        record = lines[first : first + size]
+        number = record[0][0]
+        try:
+            if len(record) < size:
+                raise ValueError(f"the last pair has no string; write {EMPTY_STRING} for an empty one")
+            weight = _weight(record[0][1]) if size == 3 else 1.0
+            number = record[-2][0]
+            tree, variables = _parse_tree(record[-2][1])
+            if variables:
+                raise ValueError("a training tree cannot have variables; quote a word that has a colon")
+        except ValueError as error:
+            raise error_at(name, number, str(error)) from None
+        string = () if record[-1][1] == EMPTY_STRING else tuple(split_tokens(record[-1][1]))
+        pairs.append(TrainingPair(tree, string, weight, number))
+    return pairs
+
+
+def spell_rule(rule: TransducerRule) -> str:
+    right = (f"{each.state}.x{each.variable}" if isinstance(each, Call) else each for each in rule.right)
+    return f"{rule.state}.{spell_tree(rule.left)} -> {' '.join(right) or EMPTY_STRING} # {rule.weight:.12g}"
+
+
+def transducer_lines(transducer: Transducer) -> list[str]:
+    # Tiburon takes a file for tree-to-tree unless its first rule has two symbols or more on the right.
+    rules = list(transducer.rules)
+    rules.insert(0, rules.pop(next((n for n, rule in enumerate(rules) if len(rule.right) > 1), 0)))
+    return [transducer.start, *map(spell_rule, rules)]

@@ -1,0 +1,100 @@
+"""Tree-to-string transducers (xRs) with named states, and their translation to rows of tokens."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from retrain.base.errors import RetrainError
+from retrain.base.ragged import ragged
+from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD, Vocabulary
+from retrain.grammar.rules import MAX_STATES, MAX_VARIABLES, Rules, call_token, state_token
+
+
+class Token(NamedTuple):
+    """One step of a tree's bracketing: a WORD, an OPEN label, a VARIABLE's label ("" for any) or CLOSE."""
+
+    kind: int
+    text: str = ""
+
+
+class Call(NamedTuple):
+    """On a right side: translate the fragment's n-th variable, from 0, in this state."""
+
+    state: str
+    variable: int
+
+
+@dataclass(frozen=True)
+class TransducerRule:
+    state: str
+    left: tuple[Token, ...]
+    right: tuple[str | Call, ...]
+    weight: float = 1.0
+
+    @property
+    def calls(self) -> list[Call]:
+        return [symbol for symbol in self.right if isinstance(symbol, Call)]
+
+    @property
+    def variables(self) -> int:
+        return sum(token.kind == VARIABLE for token in self.left)
+
+
+@dataclass(frozen=True)
+class Transducer:
+    start: str
+    rules: tuple[TransducerRule, ...]
+
+
+def encode_tree(tokens: Iterable[Token], vocabulary: Vocabulary) -> list[int]:
+    return [CLOSE if kind == CLOSE else vocabulary.numbers[text] << 2 | kind for kind, text in tokens]
+
+
+def order_states(transducer: Transducer) -> list[str]:
+    """The states, each after those that its state-changing rules call."""
+    graph = nx.DiGraph()
+    graph.add_node(transducer.start)
+    for rule in transducer.rules:
+        graph.add_nodes_from([rule.state, *(call.state for call in rule.calls)])
+        if rule.left[0].kind == VARIABLE:
+            graph.add_edges_from((call.state, rule.state) for call in rule.calls)
+    if not nx.is_directed_acyclic_graph(graph):
+        cycle = [state for state, _ in nx.find_cycle(graph)]
+        path = " -> ".join(reversed([*cycle, cycle[0]]))
+        raise RetrainError(f"state-changing rules form a cycle ({path}); remove one of them")
+    return list(nx.topological_sort(graph))
+
+
+def encode_rules(rules: Sequence[TransducerRule], states: Sequence[str], vocabulary: Vocabulary) -> Rules:
+    """A rule's key is its position, so that duplicates stay separate."""
+    if len(states) >= MAX_STATES or any(rule.variables > MAX_VARIABLES for rule in rules):
+        raise RetrainError(
+            f"a grammar may have {MAX_STATES - 1:,} states, and a rule {MAX_VARIABLES:,} variables"
+        )
+    number = {state: position for position, state in enumerate(states)}
+
+    def encode(symbol: str | Call) -> int:
+        if isinstance(symbol, Call):
+            return call_token(number[symbol.state], symbol.variable)
+        return vocabulary.numbers[symbol] << 2 | WORD
+
+    rows = [
+        [*encode_tree(rule.left, vocabulary), state_token(number[rule.state]), *map(encode, rule.right)]
+        for rule in rules
+    ]
+    return Rules(np.arange(len(rows)), ragged(rows), ragged([[]] * len(rows)))
+
+
+def spell_tree(tokens: Iterable[Token]) -> str:
+    """Tiburon's notation, with variables numbered from the left: S(x0:NP VP(x1:V it))."""
+    pieces, variables, previous = [], 0, OPEN
+    for kind, text in tokens:
+        if previous != OPEN and kind != CLOSE:
+            pieces.append(" ")
+        pieces.append({WORD: text, OPEN: f"{text}(", VARIABLE: f"x{variables}:{text}", CLOSE: ")"}[kind])
+        variables += kind == VARIABLE
+        previous = kind
+    return "".join(pieces)
