@@ -10,6 +10,10 @@ from retrain.corpus.matrix import Matrices, collect
 from retrain.forest.packed import HEAD, LEFT, NONE, RIGHT, Anchors, Forests
 
 
+_TIE = 1e-9
+"""Scores this close count as equal, so that rounding never decides between two derivations."""
+
+
 @inline
 def _edge_score(edges: Array, edge: int, weights: Array, inside: Array) -> float:
     score = weights[edge]
@@ -51,7 +55,7 @@ def _viterbi(edges: Array, weights: Array, inside: Array, best: Array) -> None:
     inside[:] = -math.inf
     for edge in range(len(edges) - 1, -1, -1):
         score = _edge_score(edges, edge, weights, inside)
-        if score > inside[edges[edge, HEAD]]:
+        if score > inside[edges[edge, HEAD]] + _TIE:
             inside[edges[edge, HEAD]], best[edges[edge, HEAD]] = score, edge
 
 

@@ -43,6 +43,10 @@ class Forests(NamedTuple):
     def tree_of_edge(self) -> Array:
         return owners(self.edge_start)
 
+    def heads(self) -> Array:
+        """The head of each edge, among the items of all the forests."""
+        return self.item_start[self.tree_of_edge()] + self.edges[:, HEAD]
+
     def per_edge(self, rule_values: Array) -> Array:
         """Spread one value per rule over the edges. Partial edges get 0."""
         return np.append(rule_values, 0.0)[self.edges[:, RULE]]

@@ -1,0 +1,69 @@
+"""Inside-outside EM (Graehl & Knight 2004)."""
+
+import logging
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.ragged import Array
+from retrain.em.weights import Normalisation, Parameters
+from retrain.forest.inference import inside_outside
+from retrain.forest.packed import Forests
+
+logger = logging.getLogger(__name__)
+
+
+class Expectation(NamedTuple):
+    """Expected counts for some of the rules, or for all."""
+
+    rules: Array
+    counts: Array
+    log_likelihood: float
+
+
+def expect(forests: Forests, tree_weights: Array, rules: Array, edge_weights: Array) -> Expectation:
+    """The E-step for one shard. `rules` numbers the forests' rules in the grammar."""
+    totals, posteriors = inside_outside(forests, edge_weights)
+    counts = forests.per_rule(posteriors * tree_weights[forests.tree_of_edge()])
+    derived = np.isfinite(totals)
+    return Expectation(rules, counts, float(np.sum(totals[derived] * tree_weights[derived])))
+
+
+def add_expectations(parts: Iterable[Expectation], rules: int) -> Expectation:
+    """Sum over shards, in order. Rule number `rules` stands for any rule that the grammar lacks."""
+    counts, log_likelihood = np.zeros(rules + 1), 0.0
+    for part in parts:
+        counts[part.rules] += part.counts
+        log_likelihood += part.log_likelihood
+    return Expectation(np.empty(0, np.int64), counts[:rules], log_likelihood)
+
+
+class Trained(NamedTuple):
+    parameters: Parameters
+    log_likelihoods: list[float]
+    """Before each update."""
+
+
+def run_em(
+    normalisation: Normalisation,
+    parameters: Parameters,
+    e_step: Callable[[int, Array], Expectation],
+    iterations: int,
+    tolerance: float,
+) -> Trained:
+    """Update `iterations` times, or until the log likelihood gains less than `tolerance` of its size."""
+    trace: list[float] = []
+    for iteration in range(1, iterations + 1):
+        expected = e_step(iteration, parameters.log_weights(normalisation.sizes))
+        parameters = normalisation.maximise(expected.counts)
+        trace.append(expected.log_likelihood)
+        log_iteration(iteration, expected.log_likelihood)
+        if tolerance > 0 and iteration > 1 and trace[-1] - trace[-2] <= tolerance * abs(trace[-2]):
+            logger.info("converged")
+            break
+    return Trained(parameters, trace)
+
+
+def log_iteration(iteration: int, log_likelihood: float) -> None:
+    logger.info("iteration %d: log likelihood %.6f", iteration, log_likelihood)

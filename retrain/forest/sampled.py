@@ -1,0 +1,289 @@
+"""Forests packed from the minimal derivations of many alignments of one matrix.
+
+Derivations share an item wherever they give a node the same span, so a forest holds every way of
+recombining them: far more derivations than there were alignments. A set of alignments is a bit mask.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.compiled import inline, kernel, step
+from retrain.base.ragged import Array, Ragged, owners, row
+from retrain.base.tally import SEED, fingerprints, mix
+from retrain.corpus.matrix import Matrices
+from retrain.corpus.shard import Shard
+from retrain.corpus.trees import Layout, lay_out, new_layout
+from retrain.forest.packed import (
+    HEAD,
+    HIGH,
+    LEFT,
+    LOW,
+    NODE,
+    NONE,
+    PARTIAL,
+    RIGHT,
+    RULE,
+    STATE,
+    Anchors,
+    Forests,
+    Sink,
+    add_edge,
+    add_item,
+    add_link,
+    fill_forests,
+    finish_forest,
+    has_room,
+    is_over_limit,
+    number_rules,
+)
+from retrain.grammar.frontier import Frontier, find_frontier, new_frontier
+from retrain.grammar.minimal import Cut, cut_rule, new_cut
+
+
+class Sampling(NamedTuple):
+    thresholds: Array
+    """Each gives one alignment: the cells that reach it."""
+    samples: int
+    """How many more alignments are drawn, each cell by its own probability. At most 62 in all."""
+    seed: int
+
+
+class Sampled(NamedTuple):
+    forests: Forests
+    anchors: Anchors
+    tokens: Ragged
+    """The rules of `forests.keys`."""
+    log_share: Array
+    """By edge: of the alignments that have its head, the share that have the edge too."""
+
+
+class _Cuts(NamedTuple):
+    """Scratch space for the pair being built."""
+
+    low: Array
+    high: Array
+    """By node and alignment. 0 where the alignment does not cut the node."""
+    item: Array
+    rule: Array
+    """By alignment: a fingerprint of its rule at the current node."""
+    order: Array
+    tails: Array
+    drawn: Array
+    """By cell: the alignments that have it."""
+    links: Array
+
+
+def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Sampled:
+    pair = owners(shard.parses.start)
+    trees, strings, matrices = shard.parses.trees, shard.words.take(pair), matrices.take(pair)
+    layout = new_layout(trees)
+    frontier = new_frontier(layout, strings)
+    nodes, alignments = len(layout.close), len(sampling.thresholds) + sampling.samples
+    cells = np.diff(matrices.start).max(initial=0)
+    cuts = _Cuts(
+        np.zeros((nodes, alignments), np.int32),
+        np.zeros((nodes, alignments), np.int32),
+        np.zeros((nodes, alignments), np.int32),
+        np.zeros(alignments, np.int64),
+        np.zeros(alignments, np.int64),
+        np.zeros(nodes, np.int32),
+        np.zeros(cells, np.int64),
+        np.zeros(cells, np.int32),
+    )
+    forests, anchors = fill_forests(
+        trees.rows,
+        lambda sink, first: _fill(sink, first, trees, strings, matrices, sampling, layout, frontier, cuts),
+    )
+    # So far the RULE column holds the number of alignments that have each rule.
+    is_top = forests.edges[:, RULE] != NONE
+    head, votes = forests.heads(), np.maximum(forests.edges[:, RULE], 1)
+    log_share = np.log(votes / np.bincount(head, votes)[head])
+    tokens = _spell(forests, anchors.items, trees, strings, layout, frontier, new_cut(layout, frontier))
+    keys = fingerprints(tokens)
+    forests.edges[is_top, RULE] = np.arange(len(keys))
+    forests = number_rules(forests, keys)
+    example = np.zeros(len(forests.keys), np.int64)
+    example[forests.edges[is_top, RULE]] = np.arange(len(keys))
+    return Sampled(forests, anchors, tokens.take(example), log_share)
+
+
+@inline
+def _size(mask: int) -> int:
+    size = 0
+    while mask:
+        mask &= mask - 1
+        size += 1
+    return size
+
+
+@inline
+def _draw(cell: int, p: float, sampling: Sampling, key: int, order: Array) -> int:
+    """The alignments that have a cell. Their number is not left to chance, only which they are."""
+    mask, fixed, bits = 0, len(sampling.thresholds), mix(key, cell)
+    for number in range(fixed):
+        mask |= (p >= sampling.thresholds[number]) << number
+    for number in range(sampling.samples):
+        order[number] = fixed + number
+    for number in range(min(int(p * sampling.samples + (bits & 0xFFFF) / 0x10000), sampling.samples)):
+        bits = mix(bits, number)
+        chosen = number + ((bits & 0xFFFF) * (sampling.samples - number) >> 16)
+        mask |= 1 << order[chosen]
+        order[chosen] = order[number]
+    return mask
+
+
+@inline
+def _item(sink: Sink, tree: int, cuts: _Cuts, node: int, number: int) -> int:
+    """The item that an alignment gives a node. All alignments with that span get it at once."""
+    if cuts.item[node, number] == NONE:
+        low, high = cuts.low[node, number], cuts.high[node, number]
+        item = add_item(sink, tree, node, 0, low, high)
+        for other in range(len(cuts.rule)):
+            if cuts.low[node, other] == low and cuts.high[node, other] == high:
+                cuts.item[node, other] = item
+    return cuts.item[node, number]
+
+
+@step
+def _find_tails(sink: Sink, tree: int, close: Array, cuts: _Cuts, node: int, number: int) -> int:
+    """List the nodes of the variables in an alignment's rule, note its fingerprint, and return their number."""
+    key, count, position = mix(SEED, _item(sink, tree, cuts, node, number)), 0, node + 1
+    while position < close[node]:
+        if cuts.high[position, number] > 0:
+            key = mix(key, _item(sink, tree, cuts, position, number))
+            cuts.tails[count] = position
+            count += 1
+            position = close[position]
+        position += 1
+    cuts.rule[number] = key | 1
+    return count
+
+
+@step
+def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, node: int, number: int) -> None:
+    """Add an alignment's minimal rule at a node, on behalf of all the alignments that have the same."""
+    count, mask = _find_tails(sink, tree, close, cuts, node, number), 0
+    for other in range(len(cuts.rule) - 1, number - 1, -1):
+        if cuts.rule[other] == cuts.rule[number]:
+            mask, cuts.rule[other] = mask | 1 << other, 0
+    head, votes, low, high = (
+        cuts.item[node, number],
+        _size(mask),
+        cuts.low[node, number],
+        cuts.high[node, number],
+    )
+    for index, cell in enumerate(cells):
+        is_own = cuts.drawn[index] & mask != 0 and low <= cell >> 16 < high
+        for tail in cuts.tails[: count if is_own else 0]:
+            is_own &= not cuts.low[tail, number] <= cell >> 16 < cuts.high[tail, number]
+        if is_own:
+            add_link(sink, cell, _size(cuts.drawn[index] & mask) / votes)
+    while count > 2:
+        rest = add_item(sink, tree, node, PARTIAL, low, high)
+        add_edge(sink, head, rest, cuts.item[cuts.tails[count - 1], number], votes)
+        head, votes, count = rest, NONE, count - 1
+    left = cuts.item[cuts.tails[0], number] if count > 0 else NONE
+    add_edge(sink, head, left, cuts.item[cuts.tails[1], number] if count > 1 else NONE, votes)
+
+
+@step
+def _cut_alignments(
+    tree: Array, length: int, cells: Array, layout: Layout, frontier: Frontier, cuts: _Cuts
+) -> None:
+    for number in range(len(cuts.rule)):
+        count = 0
+        for index, cell in enumerate(cells):
+            cuts.links[count] = cell
+            count += cuts.drawn[index] >> number & 1
+        find_frontier(tree, layout, cuts.links[:count], length, frontier)
+        for node in range(len(tree)):
+            cuts.low[node, number], cuts.item[node, number] = frontier.low[node], NONE
+            cuts.high[node, number] = frontier.high[node] * frontier.cut[node]
+
+
+@kernel
+def _fill(
+    sink: Sink,
+    first: int,
+    trees: Ragged,
+    strings: Ragged,
+    matrices: Matrices,
+    sampling: Sampling,
+    layout: Layout,
+    frontier: Frontier,
+    cuts: _Cuts,
+) -> int:
+    for tree in range(first, len(trees.start) - 1):
+        if not has_room(sink):
+            return tree
+        tokens, length = row(trees, tree), len(row(strings, tree))
+        cells = matrices.cells[matrices.start[tree] : matrices.start[tree + 1]]
+        # Draws depend on the seed and the pair alone, never on the worker or the pair's place.
+        key = mix(mix(mix(SEED, sampling.seed), length), len(tokens))
+        for index, cell in enumerate(cells):
+            cuts.drawn[index] = _draw(
+                cell, matrices.p[matrices.start[tree] + index], sampling, key, cuts.order
+            )
+        lay_out(tokens, layout)
+        _cut_alignments(tokens, length, cells, layout, frontier, cuts)
+        for node in range(len(tokens)):
+            for number in range(len(cuts.rule)):
+                cuts.rule[number] = 0
+                if cuts.high[node, number] > 0 and not is_over_limit(sink, tree):
+                    _find_tails(sink, tree, layout.close, cuts, node, number)
+            for number in range(len(cuts.rule)):
+                if cuts.rule[number] != 0 and not is_over_limit(sink, tree):
+                    _add_rule(sink, tree, layout.close, cells, cuts, node, number)
+        finish_forest(sink, tree, is_over_limit(sink, tree))
+    return len(trees.start) - 1
+
+
+@inline
+def _mark(frontier: Frontier, items: Array, item: int) -> None:
+    if item != NONE and items[item, STATE] != PARTIAL:
+        node = items[item, NODE]
+        frontier.cut[node], frontier.low[node], frontier.high[node] = (
+            True,
+            items[item, LOW],
+            items[item, HIGH],
+        )
+
+
+@kernel
+def _spell(
+    forests: Forests,
+    all_items: Array,
+    trees: Ragged,
+    strings: Ragged,
+    layout: Layout,
+    frontier: Frontier,
+    cut: Cut,
+) -> Ragged:
+    """The rule of each top edge. Its partial edges follow it directly."""
+    start, values, rules = np.zeros(len(forests.edges) + 1, np.int64), np.empty(1 << 16, np.int32), 0
+    frontier.cut[:] = False
+    for tree in range(len(trees.start) - 1):
+        tokens, items = row(trees, tree), all_items[forests.item_start[tree] :]
+        edges = forests.edges[forests.edge_start[tree] : forests.edge_start[tree + 1]]
+        lay_out(tokens, layout)
+        head = 0
+        for edge in range(len(edges)):
+            head = head if edges[edge, RULE] == NONE else edges[edge, HEAD]
+            _mark(frontier, items, edges[edge, LEFT])
+            _mark(frontier, items, edges[edge, RIGHT])
+            if edge + 1 < len(edges) and edges[edge + 1, RULE] == NONE:
+                continue
+            _mark(frontier, items, head)
+            node = items[head, NODE]
+            size, variables, _ = cut_rule(tokens, row(strings, tree), layout, frontier, node, cut)
+            frontier.cut[node] = False
+            for variable in range(variables):
+                frontier.cut[cut.variables[variable]] = False
+            if start[rules] + size > len(values):
+                values = np.concatenate((values, np.empty(len(values) + size, np.int32)))
+            for offset in range(size):
+                values[start[rules] + offset] = cut.tokens[offset]
+            rules += 1
+            start[rules] = start[rules - 1] + size
+    return Ragged(start[: rules + 1], values[: start[rules]])

@@ -1,0 +1,134 @@
+"""Running one function over many shards, on threads or on a Dask cluster, with results in shard order."""
+
+import logging
+import os
+import uuid
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from retrain.base.errors import RetrainError
+from retrain.base.version import __version__
+
+logger = logging.getLogger(__name__)
+S = TypeVar("S")
+T = TypeVar("T")
+R = TypeVar("R")
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Is told a stage's name, how many of its shards are done, and how many there are."""
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _in_order(submit: Callable[[T], Any], items: Iterable[T], window: int) -> Iterator[Any]:
+    """Keep only `window` tasks ahead of the reader, so that waiting results never pile up."""
+    running: deque[Any] = deque()
+    try:
+        for item in items:
+            running.append(submit(item))
+            if len(running) > window:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+@dataclass(frozen=True)
+class _Parcel(Generic[S]):
+    """Hides a model from Dask, which would otherwise walk through it in search of tasks."""
+
+    content: S
+
+    def __call__(self) -> "_Parcel[S]":
+        return self
+
+
+def _unpack(function: Callable[[S, int], R], parcel: _Parcel[S], index: int) -> R:
+    return function(parcel.content, index)
+
+
+def _inspect_worker(folder: Path) -> tuple[bool, str]:
+    return folder.is_dir(), __version__
+
+
+class Runner:
+    def __init__(self, jobs: int, pool: ThreadPoolExecutor, client: Any, progress: Progress | None) -> None:
+        self.jobs, self._pool, self._client, self._progress = jobs, pool, client, progress
+
+    def here(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        """Map on this machine's threads, for work whose input is not in the work folder."""
+        return _in_order(lambda item: self._pool.submit(function, item), items, self.jobs + 1)
+
+    def map(self, stage: str, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
+        """Yield function(shared, 0), function(shared, 1) and so on. Each worker gets `shared` once."""
+        if self._client is None:
+            results = _in_order(lambda n: self._pool.submit(function, shared, n), range(count), 2 * self.jobs)
+        else:
+            results = self._on_cluster(function, shared, count)
+        if self._progress:
+            self._progress(stage, 0, count)
+        for done, result in enumerate(results, 1):
+            if self._progress:
+                self._progress(stage, done, count)
+            yield result
+
+    def _on_cluster(self, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
+        from distributed import KilledWorker
+
+        client = self._client
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # Unlike scattered data, a task's result can be made again when the workers that held it die.
+            parcel = client.submit(_Parcel(shared), key=f"model-{uuid.uuid4().hex}", pure=False)
+        window = 2 * max(sum(client.nthreads().values()), 1)
+        try:
+            yield from _in_order(
+                lambda n: client.submit(_unpack, function, parcel, n, pure=False), range(count), window
+            )
+        except KilledWorker:
+            raise RetrainError("one shard keeps killing its worker; give the workers more memory") from None
+
+
+def _connect(address: str, folder: Path, stack: ExitStack) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise RetrainError("--scheduler needs Dask; in the checkout, run: pip install '.[dask]'") from None
+    try:
+        client = stack.enter_context(Client(address, timeout=10, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise RetrainError(f"no Dask scheduler answers at {address} ({error})") from None
+    if not client.nthreads():
+        logger.info("waiting for a worker to join %s", address)
+        client.wait_for_workers(1)
+    for worker, answer in client.run(_inspect_worker, folder, on_error="return").items():
+        if isinstance(answer, OSError):
+            continue
+        if isinstance(answer, Exception) or answer[1] != __version__:
+            raise RetrainError(f"the worker {worker} does not have retrain {__version__}; install it there")
+        if not answer[0]:
+            raise RetrainError(f"the worker {worker} cannot see {folder}; give a --work-dir that is shared")
+    return client
+
+
+@contextmanager
+def open_runner(
+    jobs: int | None, scheduler: str | None, folder: Path, progress: Progress | None
+) -> Iterator[Runner]:
+    if jobs is not None and jobs < 1:
+        raise RetrainError("jobs must be at least 1")
+    jobs = jobs or available_cores()
+    with ExitStack() as stack:
+        pool = ThreadPoolExecutor(jobs)
+        stack.callback(pool.shutdown, cancel_futures=True)
+        yield Runner(jobs, pool, _connect(scheduler, folder, stack) if scheduler else None, progress)

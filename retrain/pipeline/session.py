@@ -1,0 +1,199 @@
+"""What every job starts from: a work folder, workers, and the corpus in shards on disk."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar, get_args, get_type_hints
+
+from retrain.base.archive import flatten
+from retrain.base.errors import RetrainError
+from retrain.base.files import PathLike
+from retrain.corpus.inputs import Inputs
+from retrain.corpus.problems import Problem, count_kinds, count_set_aside
+from retrain.corpus.reader import CorpusReader
+from retrain.corpus.shard import Shard
+from retrain.corpus.vocabulary import Vocabulary
+from retrain.pipeline.runner import Progress, Runner, open_runner
+from retrain.pipeline.workspace import Store, Workspace, open_workspace
+
+logger = logging.getLogger(__name__)
+S = TypeVar("S")
+R = TypeVar("R")
+T = TypeVar("T")
+
+_LISTED = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resources:
+    """Where and on what a job runs. None of it changes the output."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    work_dir: PathLike | None = None
+    restart: bool = False
+    progress: Progress | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """One shard's view of the work folder."""
+
+    workspace: Workspace
+    index: int
+
+    def name(self, step: str, part: int = 0) -> str:
+        return f"{step}.{part}-{self.index:06d}"
+
+    def shard(self) -> Shard:
+        return self.workspace.scratch.load(self.name("corpus"), Shard)
+
+    def load(self, step: str, kind: type[T], part: int = 0) -> T:
+        """What `Session.keep` stored for this shard."""
+        return self.workspace.steps.load(self.name(step, part), kind)
+
+
+@dataclass(frozen=True)
+class _Work(Generic[S, R]):
+    workspace: Workspace
+    step: str
+    function: Callable[[S, Task], R]
+    shared: S
+
+
+def _perform(work: _Work[S, R], index: int) -> R:
+    return work.function(work.shared, Task(work.workspace, index))
+
+
+def _remember(work: _Work[S, R], index: int) -> R:
+    name, kind = Task(work.workspace, index).name(work.step), get_type_hints(work.function)["return"]
+    return work.workspace.steps.once(name, kind, lambda: _perform(work, index))
+
+
+def _keep(work: _Work[S, Any], index: int) -> None:
+    store, task, kind = (
+        work.workspace.steps,
+        Task(work.workspace, index),
+        get_type_hints(work.function)["return"],
+    )
+    kinds = get_args(kind) or (kind,)
+    if not all(store.holds(task.name(work.step, part), each) for part, each in enumerate(kinds)):
+        result = _perform(work, index)
+        for part, record in enumerate(result if get_args(kind) else [result]):
+            store.save(task.name(work.step, part), record)
+
+
+@dataclass
+class Session:
+    inputs: Inputs
+    workspace: Workspace
+    runner: Runner
+    vocabulary: Vocabulary
+    labels: list[int]
+    root: int
+    pairs: int
+    shards: int
+    digest: str
+    """Of the corpus as it was read, so the same for any packaging of it."""
+    problems: list[Problem] = field(default_factory=list)
+    tree_file: str = ""
+
+    @property
+    def steps(self) -> Store:
+        return self.workspace.steps
+
+    def claim(self, settings: Mapping[str, Any]) -> None:
+        """Tie the work folder to the corpus and to a job's settings, before the job's first step."""
+        self.workspace.claim({"inputs": self.digest, **settings})
+
+    def tasks(self) -> list[Task]:
+        return [Task(self.workspace, index) for index in range(self.shards)]
+
+    def each(self, stage: str, function: Callable[[S, Task], R], shared: S) -> Iterator[R]:
+        """Yield function(shared, task) for every shard, in order."""
+        return self.runner.map(stage, _perform, _Work(self.workspace, stage, function, shared), self.shards)
+
+    def keep(self, step: str, function: Callable[[S, Task], Any], shared: S) -> None:
+        """Store every shard's result, unless it is stored. The parts of a plain tuple are stored apart."""
+        for _ in self.runner.map(step, _keep, _Work(self.workspace, step, function, shared), self.shards):
+            pass
+
+    def reduce(
+        self,
+        step: str,
+        function: Callable[[S, Task], R],
+        shared: S,
+        combine: Callable[[Iterator[R]], T],
+        kind: type[T],
+    ) -> T:
+        """Combine the shards' results in order. They are stored until their combination is."""
+        work = _Work(self.workspace, step, function, shared)
+        result = self.steps.once(
+            step, kind, lambda: combine(self.runner.map(step, _remember, work, self.shards))
+        )
+        for task in self.tasks():
+            self.steps.path(task.name(step)).unlink(missing_ok=True)
+        return result
+
+    def set_aside(self, pair: int, kind: str, detail: str) -> None:
+        """Note a pair, counted from 0, that turned out to be unusable after reading."""
+        problem = Problem(pair + 1, kind, self.tree_file, pair + 1, detail)
+        if self.inputs.strict:
+            raise RetrainError(str(problem))
+        self.problems.append(problem)
+
+    def summarise(self, action: str) -> None:
+        self.problems = sorted(set(self.problems))
+        for problem in self.problems[:_LISTED]:
+            logger.warning("%s", problem)
+        if len(self.problems) > _LISTED:
+            logger.warning("and %d more; --set-aside FILE lists them all", len(self.problems) - _LISTED)
+        aside = count_set_aside(self.problems)
+        reasons = f" ({count_kinds(p for p in self.problems if p.set_aside)})" if aside else ""
+        logger.info(
+            "%s", f"{action} {self.pairs - aside:,} of {self.pairs:,} pairs; {aside:,} set aside{reasons}"
+        )
+
+
+@contextmanager
+def open_session(
+    inputs: Inputs, resources: Resources, need_trees: bool = True, vocabulary: Vocabulary | None = None
+) -> Iterator[Session]:
+    """Read and check the whole corpus. Nothing is trained or written for the user before that."""
+    with (
+        open_workspace(resources.work_dir, resources.restart) as workspace,
+        open_runner(resources.jobs, resources.scheduler, workspace.folder, resources.progress) as runner,
+    ):
+        reader = CorpusReader(inputs, vocabulary or Vocabulary(), need_trees)
+
+        def store(numbered: tuple[int, Shard]) -> bytes:
+            workspace.scratch.save(Task(workspace, numbered[0]).name("corpus"), numbered[1])
+            return digest_of(numbered[1]).encode()
+
+        digests = list(runner.here(store, enumerate(reader.shards())))
+        if refusal := reader.refusal():
+            raise refusal
+        digest = hashlib.sha256(b"".join(digests) + "\n".join(reader.vocabulary.symbols).encode()).hexdigest()
+        logger.info("read %s pairs", f"{reader.pairs:,}")
+        yield Session(
+            inputs,
+            workspace,
+            runner,
+            reader.vocabulary,
+            sorted(reader.labels),
+            reader.root,
+            reader.pairs,
+            len(digests),
+            digest,
+            reader.problems,
+            reader.sides.parsers[0].name,
+        )
+
+
+def digest_of(record: Any) -> str:
+    digest = hashlib.sha256()
+    for _, array in flatten(record, ""):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
