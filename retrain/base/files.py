@@ -1,5 +1,6 @@
 """Writing files so that they appear whole or not at all."""
 
+import io
 import os
 import sys
 import uuid
@@ -13,6 +14,7 @@ from xopen import xopen
 from retrain.base.errors import RetrainError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+Buffer: TypeAlias = bytes | memoryview
 STANDARD_STREAM = "-"
 _COMPRESSIONS = {".gz": 1, ".bz2": 9, ".xz": 1, ".zst": 3}
 """Suffixes, and levels chosen for speed."""
@@ -54,16 +56,35 @@ def atomic(path: PathLike, durable: bool = True) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
+def _compressing(file: IO[bytes], suffix: str) -> Iterator[IO[bytes]]:
+    if suffix not in _COMPRESSIONS:
+        yield file
+        return
+    with xopen(file, "wb", format=suffix[1:], compresslevel=_COMPRESSIONS[suffix], threads=0) as compressed:
+        yield compressed
+
+
+@contextmanager
 def output(path: PathLike) -> Iterator[IO[bytes]]:
     """An atomic file, compressed as its suffix says."""
-    suffix = Path(path).suffix
-    with atomic(path) as file:
-        if suffix not in _COMPRESSIONS:
-            yield file
-            return
-        level = _COMPRESSIONS[suffix]
-        with xopen(file, "wb", format=suffix[1:], compresslevel=level, threads=0) as compressed:
-            yield compressed
+    with atomic(path) as file, _compressing(file, Path(path).suffix) as stream:
+        yield stream
+
+
+def compress(data: Buffer, suffix: str) -> Buffer:
+    """Compress one piece of a file, if its suffix asks for that. Such pieces can simply be concatenated."""
+    if suffix not in _COMPRESSIONS:
+        return data
+    packed = io.BytesIO()
+    with _compressing(packed, suffix) as stream:
+        stream.write(data)
+    return packed.getvalue()
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Remove what killed writers left in a folder that no one else is writing in."""
+    for partial in folder.glob(f".*.{'[0-9a-f]' * 8}.partial"):
+        partial.unlink()
 
 
 def write_lines(path: PathLike, lines: Iterable[str]) -> None:

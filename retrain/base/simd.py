@@ -1,4 +1,4 @@
-"""A short dot product in vector registers. The compiler unrolls such a loop into a slow scalar chain."""
+"""Two short loops in vector registers, for compiled code. The compiler leaves both of them scalar."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,23 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 8
+BLOCK = 16
+
+
+@intrinsic
+def copy_block(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
+    """target[at : at + BLOCK] = source[start : start + BLOCK], for contiguous bytes. Nothing is checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        to, origin = (
+            builder.gep(
+                context.make_array(signature.args[n])(context, builder, arguments[n]).data, [arguments[n + 1]]
+            )
+            for n in (0, 2)
+        )
+        cgutils.raw_memcpy(builder, to, origin, ir.IntType(64)(BLOCK), 1)
+
+    return types.void(target, types.int64, source, types.int64), generate
 
 
 def make_dot(length: int) -> Callable[..., float]:

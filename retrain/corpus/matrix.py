@@ -37,6 +37,10 @@ class Matrices(NamedTuple):
     def where(self, keep: Array) -> "Matrices":
         return Matrices(starts(keep)[self.start], self.cells[keep], self.p[keep])
 
+    def transposed(self) -> "Matrices":
+        cells = (self.cells & LEAF_BITS) << 16 | self.cells >> 16
+        return collect(self.rows, owners(self.start), cells, self.p)
+
     def keys(self) -> Array:
         """`row << 32 | cell` for every cell, ascending."""
         return owners(self.start) << 32 | self.cells
@@ -86,8 +90,7 @@ def either(first: Matrices, use_first: Array, second: Matrices) -> Matrices:
 def format_matrices(matrices: Matrices, weighted: bool, leaf_first: bool = False) -> bytes:
     """One line per matrix: `i-j`, or `i-j:p` if weighted."""
     if leaf_first:
-        cells = (matrices.cells & LEAF_BITS) << 16 | matrices.cells >> 16
-        matrices = collect(matrices.rows, owners(matrices.start), cells, matrices.p)
+        matrices = matrices.transposed()
     spelled: Memo[int, str] = Memo(lambda cell: f"{cell >> 16}-{cell & LEAF_BITS}")
     texts: Iterable[str] = map(spelled.__getitem__, matrices.cells.tolist())
     tokens = list(map("{}:{:.6g}".format, texts, matrices.p.tolist()) if weighted else texts)

@@ -135,7 +135,7 @@ def apply_model(session: Session, model: TrainedModel, threshold: float | None =
     """The session's vocabulary must extend the model's."""
     header, arrays = model_contents(model)
     digest = hashlib.sha256(json.dumps(header).encode() + arrays["grammar.usage.expected"].tobytes())
-    session.claim({"loaded model": digest.hexdigest(), "threshold": threshold})
+    session.claim({"model": digest.hexdigest(), "threshold": threshold})
     preparation = prepare(session.vocabulary, session.labels, model.settings.binarize)
     applier = Applier(model, session.vocabulary, preparation, bool(session.inputs.evidence))
     session.keep(DECODED, _apply, (applier, threshold or model.settings.cutoff()))

@@ -99,6 +99,7 @@ class Session:
     """Of the corpus as it was read, so the same for any packaging of it."""
     problems: list[Problem] = field(default_factory=list)
     tree_file: str = ""
+    _claimed: bool = False
 
     @property
     def steps(self) -> Store:
@@ -106,7 +107,9 @@ class Session:
 
     def claim(self, settings: Mapping[str, Any]) -> None:
         """Tie the work folder to the corpus and to a job's settings, before the job's first step."""
-        self.workspace.claim({"inputs": self.digest, **settings})
+        if self.workspace.claim({"inputs": self.digest, **settings}) and not self._claimed:
+            logger.info("resuming from %s", self.workspace.folder)
+        self._claimed = True
 
     def tasks(self) -> list[Task]:
         return [Task(self.workspace, index) for index in range(self.shards)]

@@ -1,7 +1,6 @@
 """The work folder: where shards and finished steps live, so that a run can be resumed."""
 
 import json
-import logging
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -14,12 +13,12 @@ from filelock import FileLock, Timeout
 
 from retrain.base.archive import flatten, read_archive, unflatten, write_archive
 from retrain.base.errors import DamagedFileError, RetrainError
-from retrain.base.files import PathLike, write_lines
+from retrain.base.files import PathLike, remove_partial_files, write_lines
 
-logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 WORK_VERSION = 1
+_REMEDY = "give --restart to discard its work, or use another folder"
 _MANIFEST, _LOCK, _STEPS, _SCRATCH = "retrain-work.json", "retrain.lock", "retrain-steps", "retrain-scratch"
 
 
@@ -76,28 +75,33 @@ class Workspace:
         """What every run writes anew."""
         return Store(self.folder / _SCRATCH)
 
-    def claim(self, job: Mapping[str, Any]) -> None:
-        """Tie the folder to these inputs and settings, or refuse if it holds the steps of others."""
-        path = self.folder / _MANIFEST
-        wanted = json.loads(json.dumps(job))
-        remedy = "give --restart to discard its work, or use another folder"
-        if not path.exists():
+    def claim(self, job: Mapping[str, Any]) -> bool:
+        """Tie the folder to these inputs and settings as well, or refuse if it holds the steps of others.
+
+        Return whether the folder had work in it.
+        """
+        path, wanted = self.folder / _MANIFEST, json.loads(json.dumps(job))
+        stored = self._stored_job() if path.exists() else {}
+        if changed := [name for name in wanted if stored.get(name, wanted[name]) != wanted[name]]:
+            raise RetrainError(
+                f"{self.folder}: changed since its work began: {', '.join(changed)}; {_REMEDY}"
+            )
+        if not stored:
             _empty(self.steps.folder)
-            write_lines(path, [json.dumps({"version": WORK_VERSION, "job": wanted}, indent=1)])
-            return
+        self.steps.folder.mkdir(exist_ok=True)
+        remove_partial_files(self.steps.folder)
+        write_lines(path, [json.dumps({"version": WORK_VERSION, "job": stored | wanted}, indent=1)])
+        return bool(stored)
+
+    def _stored_job(self) -> dict[str, Any]:
+        path = self.folder / _MANIFEST
         try:
             manifest = json.loads(path.read_bytes())
-            newer, stored = manifest["version"] > WORK_VERSION, dict(manifest["job"])
+            if manifest["version"] <= WORK_VERSION:
+                return dict(manifest["job"])
         except (ValueError, LookupError, TypeError):
-            raise DamagedFileError(f"{path}: the file is damaged; {remedy}") from None
-        if newer:
-            raise RetrainError(f"{self.folder}: a newer retrain made this work folder; upgrade, or {remedy}")
-        if changed := [name for name in stored if stored[name] != wanted.get(name)]:
-            raise RetrainError(f"{self.folder}: changed since its work began: {', '.join(changed)}; {remedy}")
-        self.steps.folder.mkdir(exist_ok=True)
-        for partial in self.steps.folder.glob(".*.partial"):
-            partial.unlink()
-        logger.info("resuming from %s", self.folder)
+            raise DamagedFileError(f"{path}: the file is damaged; {_REMEDY}") from None
+        raise RetrainError(f"{self.folder}: a newer retrain made this work folder; upgrade, or {_REMEDY}")
 
     def discard(self) -> None:
         (self.folder / _MANIFEST).unlink(missing_ok=True)

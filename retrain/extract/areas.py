@@ -1,0 +1,233 @@
+"""Inside and outside probabilities of boxes in a weighted matrix (Liu et al. 2009; Tu et al. 2011).
+
+The cost of a cell is -log(1 - p), so that the chance of an area's having no link is exp(-its cost). Costs
+are fixed-point integers, whose prefix sums give any rectangle exactly and in constant time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.align.lexicon import STRING, TREE
+from retrain.base.compiled import inline, step
+from retrain.base.ragged import Array
+from retrain.corpus.matrix import LEAF_BITS
+from retrain.extract.lexicon import Translations
+from retrain.extract.occurrences import (
+    BOXES,
+    FIRST,
+    HIGH,
+    LAST,
+    LOW,
+    NO_NODE,
+    STEPS,
+    Occurrences,
+    Units,
+    add_box,
+)
+
+_UNIT = float(1 << 36)
+_CERTAIN = 64.0
+"""The cost of p = 1. Exp(-64) is lost when it is taken from 1, and lies below any threshold."""
+_SMALLEST_THRESHOLD = 1e-15
+
+
+class Selection(NamedTuple):
+    """Which spans of the other side a span is paired with."""
+
+    best: bool
+    threshold: float
+    omega: float
+    longest: int
+    loose: bool
+    """Whether a span may have words without links at its edges."""
+
+
+class Areas(NamedTuple):
+    """One unit's matrix."""
+
+    sums: Array
+    """By [i, j]: the cost of all the cells before word i and leaf j."""
+    lengths: Array
+    """By side."""
+    factors: Array
+    """Scratch space for lexical weights."""
+
+
+def new_areas(units: Units) -> Areas:
+    words, leaves = (int(side.lengths().max(initial=0)) + 1 for side in (units.words, units.leaves))
+    return Areas(
+        np.zeros((words, leaves), np.int64), np.zeros(2, np.int64), np.zeros((3, max(words, leaves)))
+    )
+
+
+def selection(best: bool, threshold: float | None, omega: float, longest: int, loose: bool) -> Selection:
+    """The threshold is eased by a hair, so that a count of exactly that value is kept."""
+    return Selection(
+        best,
+        max((0.5 if threshold is None else threshold) * (1 - 1e-9), _SMALLEST_THRESHOLD),
+        omega,
+        longest,
+        loose,
+    )
+
+
+@step
+def sum_costs(units: Units, unit: int, areas: Areas) -> None:
+    words = areas.lengths[STRING] = units.words.start[unit + 1] - units.words.start[unit]
+    leaves = areas.lengths[TREE] = units.leaves.start[unit + 1] - units.leaves.start[unit]
+    cell, matrices = units.matrices.start[unit], units.matrices
+    for i in range(words):
+        in_row = 0
+        for j in range(leaves):
+            if cell < matrices.start[unit + 1] and matrices.cells[cell] == i << 16 | j:
+                in_row += int(min(-math.log1p(-matrices.p[cell]), _CERTAIN) * _UNIT + 0.5)
+                cell += 1
+            areas.sums[i + 1, j + 1] = areas.sums[i, j + 1] + in_row
+
+
+@inline
+def cost(areas: Areas, low: int, high: int, first: int, last: int) -> int:
+    return areas.sums[high, last] - areas.sums[low, last] - areas.sums[high, first] + areas.sums[low, first]
+
+
+@inline
+def crossing(areas: Areas, rows: Array, columns: Array) -> int:
+    """The cost where the words of one box meet the leaves of another."""
+    return cost(areas, rows[LOW], rows[HIGH], columns[FIRST], columns[LAST])
+
+
+@inline
+def empty(area_cost: int) -> float:
+    """The chance that an area has no link."""
+    return 1.0 if area_cost == 0 else math.exp(-area_cost / _UNIT)
+
+
+@inline
+def inside(area_cost: int) -> float:
+    """Equation 6: the chance that an area has a link."""
+    return 1.0 if area_cost >= _CERTAIN * _UNIT else -math.expm1(-area_cost / _UNIT)
+
+
+@inline
+def most_cost(threshold: float) -> int:
+    """An outside area that costs more leaves a count below the threshold."""
+    return int(-math.log(threshold) * _UNIT)
+
+
+@inline
+def outside_cost(areas: Areas, box: Array) -> int:
+    rows = cost(areas, box[LOW], box[HIGH], 0, areas.lengths[TREE])
+    return rows + cost(areas, 0, areas.lengths[STRING], box[FIRST], box[LAST]) - 2 * crossing(areas, box, box)
+
+
+@inline
+def hole_cost(areas: Areas, boxes: Array, box: int, holes: Array, hole: int) -> int:
+    """What one more hole adds to the union of the outside areas (equation 12). No cell counts twice."""
+    outer, inner = boxes[box], boxes[hole]
+    added = crossing(areas, inner, outer) + crossing(areas, outer, inner) - 2 * crossing(areas, inner, inner)
+    for other in holes:
+        added -= crossing(areas, inner, boxes[other]) + crossing(areas, boxes[other], inner)
+    return added
+
+
+@inline
+def lexical_factor(total: float, links: float, unlinked: float, null: float) -> float:
+    """One word's factor in equations 8 and 13, from the sum of p * w, the number of cells and prod(1 - p)."""
+    return total / max(links, 1.0) + null * unlinked
+
+
+@inline
+def _along(areas: Areas, side: int, start: int, end: int, low: int, high: int) -> int:
+    """The cost of the span [start, end) of this side against [low, high) of the other."""
+    return cost(areas, start, end, low, high) if side == STRING else cost(areas, low, high, start, end)
+
+
+@step
+def _weigh_words(
+    units: Units, unit: int, words: Translations, areas: Areas, side: int, start: int, end: int
+) -> None:
+    """Leave in factors[0] the lexical factor of each word of the other side, given this span."""
+    factors, other, matrices = areas.factors, 1 - side, units.matrices
+    for position in range(areas.lengths[other]):
+        factors[0, position], factors[1, position], factors[2, position] = 0, 0, 1
+    for cell in range(matrices.start[unit], matrices.start[unit + 1]):
+        link = matrices.cells[cell] >> 16, matrices.cells[cell] & LEAF_BITS
+        if start <= link[side] < end:
+            factors[0, link[other]] += matrices.p[cell] * words.linked[other, cell]
+            factors[1, link[other]] += 1
+            factors[2, link[other]] *= 1 - matrices.p[cell]
+    null = words.unlinked[other][units.leaves.start[unit] if other == TREE else units.words.start[unit] :]
+    for position in range(areas.lengths[other]):
+        factors[0, position] = lexical_factor(
+            factors[0, position], factors[1, position], factors[2, position], null[position]
+        )
+
+
+@step
+def pair_span(
+    found: Occurrences, areas: Areas, side: int, start: int, end: int, node: int, rules: Selection
+) -> None:
+    """Add a box for each span of the other side whose count with this one (equation 5) reaches the threshold."""
+    length, own_length, limit = areas.lengths[1 - side], areas.lengths[side], most_cost(rules.threshold)
+    in_span = _along(areas, side, start, end, 0, length)
+    if inside(in_span) < rules.threshold:
+        return
+    for low in range(length):
+        if _along(areas, side, start, end, 0, low) > limit:
+            break
+        for high in range(min(low + rules.longest, length), low, -1):
+            within = _along(areas, side, start, end, low, high)
+            found.used[STEPS] += 1
+            if in_span - within > limit:
+                break
+            outside = in_span + _along(areas, side, 0, own_length, low, high) - 2 * within
+            if outside > limit or inside(within) * empty(outside) < rules.threshold:
+                continue
+            edges = (
+                _along(areas, side, start, end, low, low + 1),
+                _along(areas, side, start, end, high - 1, high),
+            )
+            if not rules.loose and min(edges) == 0:
+                continue
+            if side == STRING:
+                add_box(found, start, end, low, high, node, NO_NODE)
+            else:
+                add_box(found, low, high, start, end, node, NO_NODE)
+
+
+@inline
+def box_count(areas: Areas, box: Array) -> float:
+    return inside(crossing(areas, box, box)) * empty(outside_cost(areas, box))
+
+
+@step
+def keep_best(
+    found: Occurrences,
+    first_box: int,
+    units: Units,
+    unit: int,
+    words: Translations,
+    areas: Areas,
+    side: int,
+    omega: float,
+) -> None:
+    """Of the boxes from `first_box` on, which share their span of this side, keep the best by equation 10."""
+    if found.used[BOXES] - first_box < 2:
+        return
+    own, other = (LOW, FIRST) if side == STRING else (FIRST, LOW)
+    _weigh_words(
+        units, unit, words, areas, side, found.boxes[first_box, own], found.boxes[first_box, own + 1]
+    )
+    best, best_score = first_box, -1.0
+    for box in range(first_box, found.used[BOXES]):
+        weight = 1.0
+        for position in range(found.boxes[box, other], found.boxes[box, other + 1]):
+            weight *= areas.factors[0, position]
+        score = omega * box_count(areas, found.boxes[box]) + (1 - omega) * weight
+        if score > best_score:
+            best, best_score = box, score
+    for column in range(found.boxes.shape[1]):
+        found.boxes[first_box, column] = found.boxes[best, column]
+    found.used[BOXES] = first_box + 1

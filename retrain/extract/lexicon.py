@@ -1,0 +1,78 @@
+"""The lexical tables, with fractional counts (Liu et al. 2009; Tu et al. 2011, equation 9)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.align.lexicon import LOW_BITS, STRING, TREE
+from retrain.base.ragged import Array, Ragged, owners
+from retrain.base.tally import Tally, counts_at, tally
+from retrain.corpus.matrix import LEAF_BITS, Matrices
+from retrain.corpus.shard import Shard
+
+_MOSES_DECIMALS = 7
+
+
+def _positions(words: Ragged, leaves: Ragged, matrices: Matrices) -> tuple[Array, Array]:
+    """Each cell's word and leaf, among those of all the rows."""
+    row = owners(matrices.start)
+    return words.start[row] + (matrices.cells >> 16), leaves.start[row] + (matrices.cells & LEAF_BITS)
+
+
+def _keys(words: Ragged, leaves: Ragged, matrices: Matrices) -> list[Array]:
+    """`word << 32 | leaf` for every cell, for every word with NULL, and for every leaf with NULL."""
+    i, j = _positions(words, leaves, matrices)
+    shifted = words.values.astype(np.int64) << 32
+    return [shifted[i] | leaves.values[j], shifted, leaves.values.astype(np.int64)]
+
+
+def count_lexicon(shard: Shard) -> Tally:
+    """count(f, e) = p(f, e), and count(f, NULL) = the product of 1 - p over f's row. Likewise for e."""
+    pair = owners(shard.alignments.start)
+    chosen = np.flatnonzero(shard.usable()[pair])
+    matrices, weight = shard.alignments.matrices.take(chosen), shard.alignments.weight[chosen]
+    sides = shard.words.take(pair[chosen]), shard.leaves.take(pair[chosen])
+    counts = [matrices.p * weight[owners(matrices.start)]]
+    for side, positions in zip(sides, _positions(*sides, matrices), strict=True):
+        counts.append(weight[owners(side.start)])
+        np.multiply.at(counts[-1], positions, 1 - matrices.p)
+    keys, all_counts = np.concatenate(_keys(*sides, matrices)), np.concatenate(counts)
+    return tally(keys[all_counts > 0], all_counts[all_counts > 0])
+
+
+class LexicalTables(NamedTuple):
+    """Keyed by `word << 32 | leaf`, with BLANK for NULL."""
+
+    of_words: Tally
+    """p(word | leaf)."""
+    of_leaves: Tally
+
+
+def lexical_tables(counts: Tally, as_moses: bool) -> LexicalTables:
+    """Moses computes its lexical weights from tables that it has printed, so from rounded, single-precision values."""
+    tables = []
+    for given in (counts.keys & LOW_BITS, counts.keys >> 32):
+        p = counts.counts / np.bincount(given, counts.counts)[given]
+        tables.append(Tally(counts.keys, np.round(p, _MOSES_DECIMALS).astype(np.float32) if as_moses else p))
+    return LexicalTables(*tables)
+
+
+class Translations(NamedTuple):
+    """The tables' values in some matrices, by the side (STRING or TREE) of the word that is predicted."""
+
+    linked: Array
+    """By [side, cell]."""
+    unlinked: tuple[Array, Array]
+    """By side and position among all the rows: p(word | NULL)."""
+
+
+def translations(tables: LexicalTables, words: Ragged, leaves: Ragged, matrices: Matrices) -> Translations:
+    def find(keys: Array, *sides: int) -> list[Array]:
+        # Searching in ascending order keeps the table in the cache.
+        distinct, inverse = np.unique(keys, return_inverse=True)
+        return [counts_at(tables[side], distinct)[inverse] for side in sides]
+
+    cells, of_words, of_leaves = _keys(words, leaves, matrices)
+    return Translations(
+        np.array(find(cells, STRING, TREE)), (find(of_words, STRING)[0], find(of_leaves, TREE)[0])
+    )

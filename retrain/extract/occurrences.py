@@ -1,0 +1,132 @@
+"""What every extractor yields: rules as places in their sentence pair, with fractional counts.
+
+A box pairs a span of the string with a span of the leaves, and perhaps names the nodes over them. A rule is
+one box with holes, which are boxes too. Only the writer of a table turns these into words.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base import limits
+from retrain.base.compiled import inline
+from retrain.base.ragged import Array, Ragged, owners, starts
+from retrain.corpus.matrix import Matrices
+from retrain.corpus.shard import Shard
+
+LOW, HIGH, FIRST, LAST, NODE, STRING_NODE = range(6)
+"""A box covers the words [LOW, HIGH) and the leaves [FIRST, LAST)."""
+NO_NODE = -1
+BOXES, RULES, MEMBERS, STEPS = range(4)
+_BATCH_RULES = 100_000
+_MOST_MEMBERS = 16 * limits.RULES_PER_PAIR
+
+
+class Units(NamedTuple):
+    """One tree of a pair under one of its alignments, row by row."""
+
+    words: Ragged
+    leaves: Ragged
+    trees: Ragged
+    string_trees: Ragged
+    matrices: Matrices
+    pair: Array
+    parser: Array
+    weight: Array
+
+
+def units_of(shard: Shard, with_trees: bool) -> Units:
+    """Pairs that are set aside, and alignments without links, have none."""
+    given, parses = shard.alignments, shard.parses
+    matrix = np.flatnonzero(
+        (np.diff(given.matrices.start) > 0) & (given.weight > 0) & shard.usable()[owners(given.start)]
+    )
+    pair = owners(given.start)[matrix]
+    if with_trees:
+        start = starts(np.diff(parses.start)[pair])
+        repeat = owners(start)
+        matrix, pair = matrix[repeat], pair[repeat]
+        tree = parses.start[pair] + np.arange(len(repeat)) - start[repeat]
+        trees, parser, weight = parses.trees.take(tree), parses.parser[tree], parses.weight[tree]
+    else:
+        trees, parser, weight = shard.string_trees.take(pair), np.zeros(len(pair), np.int32), 1.0
+    sides = shard.words.take(pair), shard.leaves.take(pair), trees, shard.string_trees.take(pair)
+    return Units(*sides, given.matrices.take(matrix), pair, parser, weight * given.weight[matrix])
+
+
+class Occurrences(NamedTuple):
+    """Buffers that a kernel fills with the rules of whole pairs."""
+
+    boxes: Array
+    rules: Ragged
+    """Each rule's own box, then its holes in the order of the leaves."""
+    count: Array
+    unit: Array
+    used: Array
+    """How many BOXES, RULES and MEMBERS of rules are filled, and the STEPS taken for the current pair."""
+    mark: Array
+    """`used` as it was before the current pair."""
+    too_many: Array
+    """By unit: whether its pair passed the limit here. Such a pair gives no rules."""
+
+
+@inline
+def is_over_limit(found: Occurrences) -> bool:
+    """One more box or rule always fits until then."""
+    most = max(found.used[BOXES] - found.mark[BOXES], found.used[RULES] - found.mark[RULES])
+    members = found.used[MEMBERS] - found.mark[MEMBERS]
+    return most > limits.RULES_PER_PAIR or members > _MOST_MEMBERS or found.used[STEPS] > limits.CHART_STEPS
+
+
+@inline
+def add_box(
+    found: Occurrences, low: int, high: int, first: int, last: int, node: int, string_node: int
+) -> None:
+    if not is_over_limit(found):
+        box = found.boxes[found.used[BOXES]]
+        box[LOW], box[HIGH], box[FIRST], box[LAST] = low, high, first, last
+        box[NODE], box[STRING_NODE] = node, string_node
+        found.used[BOXES] += 1
+
+
+@inline
+def add_rule(found: Occurrences, unit: int, box: int, holes: Array, count: float) -> None:
+    rule, member = found.used[RULES], found.used[MEMBERS]
+    found.rules.values[member] = box
+    for number, hole in enumerate(holes):
+        found.rules.values[member + 1 + number] = hole
+    found.count[rule], found.unit[rule], found.rules.start[rule + 1] = count, unit, member + 1 + len(holes)
+    found.used[RULES], found.used[MEMBERS] = rule + 1, member + 1 + len(holes)
+
+
+@inline
+def finish_unit(found: Occurrences, pair: Array, unit: int) -> bool:
+    """Return whether the buffers are full, and should be emptied before the next unit."""
+    if unit + 1 < len(pair) and pair[unit + 1] == pair[unit]:
+        return False
+    found.too_many[unit] = is_over_limit(found)
+    found.used[STEPS] = 0
+    for part in range(STEPS):
+        if found.too_many[unit]:
+            found.used[part] = found.mark[part]
+        found.mark[part] = found.used[part]
+    return max(found.used[BOXES], found.used[RULES], found.used[MEMBERS] // 16) > _BATCH_RULES
+
+
+def new_occurrences(units: int) -> Occurrences:
+    # Pages that are never written cost nothing, so the buffers can allow for the worst pair.
+    size = _BATCH_RULES + limits.RULES_PER_PAIR + 2
+    return Occurrences(
+        np.empty((size, 6), np.int32),
+        Ragged(np.zeros(size, np.int64), np.empty(16 * size + 2 * limits.LONGEST_LENGTH, np.int32)),
+        np.empty(size),
+        np.empty(size, np.int64),
+        np.zeros(4, np.int64),
+        np.zeros(4, np.int64),
+        np.zeros(units, bool),
+    )
+
+
+Filler = Callable[[Occurrences, int], int]
+"""Fills the buffers from one unit on, and returns the unit that it stopped before."""

@@ -1,0 +1,200 @@
+"""Phrase pairs (Och & Ney 2004) and hierarchical rules (Chiang 2007), from links or from a matrix.
+
+The string is the source side. Links are a matrix of ones, whose counts are all 0 or 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.align.lexicon import STRING, TREE
+from retrain.base.compiled import inline, kernel, step
+from retrain.base.ragged import Array
+from retrain.extract.areas import (
+    Areas,
+    Selection,
+    box_count,
+    cost,
+    crossing,
+    empty,
+    hole_cost,
+    inside,
+    keep_best,
+    most_cost,
+    new_areas,
+    outside_cost,
+    pair_span,
+    selection,
+    sum_costs,
+)
+from retrain.extract.lexicon import Translations
+from retrain.extract.occurrences import (
+    BOXES,
+    FIRST,
+    HIGH,
+    LAST,
+    LOW,
+    NO_NODE,
+    RULES,
+    STEPS,
+    Filler,
+    Occurrences,
+    Units,
+    add_rule,
+    finish_unit,
+    is_over_limit,
+)
+from retrain.extract.settings import UNLIMITED, Extraction
+
+
+class _Limits(NamedTuple):
+    symbols: int
+    variables: int
+    gap: int
+    shared_count: bool
+    """Chiang's counting: a rule needs a link, and the rules of one initial phrase share a count of 1."""
+
+
+class _Search(NamedTuple):
+    first_box: Array
+    """By string position: the first box that starts there or later."""
+    holes: Array
+    ordered: Array
+    outside: Array
+    """By the number of holes chosen: the cost of the outside area."""
+
+
+def phrase_filler(units: Units, words: Translations, settings: Extraction) -> Filler:
+    longest = settings.max_phrase or UNLIMITED
+    chosen = selection(
+        settings.select == "best", settings.threshold, settings.omega, longest, bool(settings.loose)
+    )
+    limits = _Limits(UNLIMITED, 0, 1, False)
+    if settings.kind == "hiero":
+        limits = _Limits(
+            settings.max_symbols, settings.max_variables, settings.min_gap or 1, not settings.weighted
+        )
+    areas = new_areas(units)
+    size = len(areas.sums) + 1
+    search = _Search(*(np.zeros(size, np.int64) for _ in _Search._fields))
+    return lambda found, first: _fill(found, first, units, words, areas, chosen, limits, search)
+
+
+@step
+def _find_phrases(
+    found: Occurrences,
+    units: Units,
+    unit: int,
+    words: Translations,
+    areas: Areas,
+    chosen: Selection,
+    search: _Search,
+) -> None:
+    length, leaves = areas.lengths[STRING], areas.lengths[TREE]
+    for low in range(length):
+        search.first_box[low] = found.used[BOXES]
+        for high in range(low + 1, min(low + chosen.longest, length) + 1):
+            is_tight = cost(areas, low, low + 1, 0, leaves) > 0 and cost(areas, high - 1, high, 0, leaves) > 0
+            if (chosen.loose or is_tight) and not is_over_limit(found):
+                first_box = found.used[BOXES]
+                pair_span(found, areas, STRING, low, high, NO_NODE, chosen)
+                if chosen.best:
+                    keep_best(found, first_box, units, unit, words, areas, STRING, chosen.omega)
+    search.first_box[length] = search.first_box[length + 1] = found.used[BOXES]
+
+
+@inline
+def _fits(boxes: Array, box: int, holes: Array, hole: int, gap: int) -> bool:
+    inner, outer = boxes[hole], boxes[box]
+    if inner[HIGH] > outer[HIGH] or inner[FIRST] < outer[FIRST] or inner[LAST] > outer[LAST]:
+        return False
+    for other in holes:
+        if inner[FIRST] < boxes[other, LAST] and boxes[other, FIRST] < inner[LAST]:
+            return False
+    return inner[HIGH] - inner[LOW] >= gap
+
+
+@inline
+def _offer(
+    found: Occurrences,
+    unit: int,
+    areas: Areas,
+    box: int,
+    size: int,
+    threshold: float,
+    limits: _Limits,
+    search: _Search,
+) -> None:
+    """Add the rule with the first `size` holes, if it is within the limits."""
+    boxes, holes = found.boxes, search.holes[:size]
+    words, leaves = boxes[box, HIGH] - boxes[box, LOW], boxes[box, LAST] - boxes[box, FIRST]
+    own_cost = crossing(areas, boxes[box], boxes[box])
+    for hole in holes:
+        words, leaves = (
+            words - boxes[hole, HIGH] + boxes[hole, LOW],
+            leaves - boxes[hole, LAST] + boxes[hole, FIRST],
+        )
+        own_cost -= crossing(areas, boxes[hole], boxes[hole])
+    if min(words, leaves) == 0 or words + size > limits.symbols or (limits.shared_count and own_cost == 0):
+        return
+    count = empty(search.outside[size]) if size else box_count(areas, boxes[box])
+    for number, hole in enumerate(holes):
+        count *= inside(crossing(areas, boxes[hole], boxes[hole]))
+        while number > 0 and boxes[search.ordered[number - 1], FIRST] > boxes[hole, FIRST]:
+            search.ordered[number] = search.ordered[number - 1]
+            number -= 1
+        search.ordered[number] = hole
+    if count >= threshold:
+        add_rule(found, unit, box, search.ordered[:size], count)
+
+
+@step
+def _subtract(
+    found: Occurrences, unit: int, areas: Areas, box: int, threshold: float, limits: _Limits, search: _Search
+) -> None:
+    """Add the rules of one initial phrase: every set of holes that do not touch in the string."""
+    boxes, holes, limit = found.boxes, search.holes, most_cost(threshold)
+    search.outside[0] = outside_cost(areas, boxes[box])
+    _offer(found, unit, areas, box, 0, threshold, limits, search)
+    size, hole, end = 0, search.first_box[boxes[box, LOW]], search.first_box[boxes[box, HIGH]]
+    while not is_over_limit(found):
+        found.used[STEPS] += 1
+        if hole >= end or size == limits.variables:
+            if size == 0:
+                return
+            size -= 1
+            hole = holes[size] + 1
+            continue
+        if _fits(boxes, box, holes[:size], hole, limits.gap):
+            search.outside[size + 1] = search.outside[size] + hole_cost(areas, boxes, box, holes[:size], hole)
+            if search.outside[size + 1] <= limit:
+                holes[size] = hole
+                size += 1
+                _offer(found, unit, areas, box, size, threshold, limits, search)
+                hole = search.first_box[boxes[hole, HIGH] + 1] - 1
+        hole += 1
+
+
+@kernel
+def _fill(
+    found: Occurrences,
+    first: int,
+    units: Units,
+    words: Translations,
+    areas: Areas,
+    chosen: Selection,
+    limits: _Limits,
+    search: _Search,
+) -> int:
+    for unit in range(first, len(units.pair)):
+        sum_costs(units, unit, areas)
+        _find_phrases(found, units, unit, words, areas, chosen, search)
+        for box in range(search.first_box[0], found.used[BOXES]):
+            first_rule = found.used[RULES]
+            if not is_over_limit(found):
+                _subtract(found, unit, areas, box, chosen.threshold, limits, search)
+            for rule in range(first_rule, found.used[RULES] if limits.shared_count else 0):
+                found.count[rule] /= found.used[RULES] - first_rule
+        if finish_unit(found, units.pair, unit):
+            return unit + 1
+    return len(units.pair)

@@ -1,0 +1,148 @@
+"""One shard's share of an extraction: its rules, spelled, in a part file of the work folder."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from retrain.base.errors import DamagedFileError
+from retrain.base.files import atomic, compress
+from retrain.base.ragged import Array
+from retrain.base.tally import Tally, add_tallies, tally
+from retrain.corpus.preparation import Preparation
+from retrain.corpus.shard import Shard, one_each
+from retrain.corpus.trees import with_root
+from retrain.em.decoding import Decoded
+from retrain.extract.ghkm import ghkm_filler
+from retrain.extract.lexicon import LexicalTables, translations
+from retrain.extract.occurrences import Occurrences, Units, new_occurrences, units_of
+from retrain.extract.phrases import phrase_filler
+from retrain.extract.settings import Extraction
+from retrain.pipeline.paper import DECODED
+from retrain.pipeline.session import Task
+from retrain.tables.records import SCHEMA, keys_of, to_batch
+from retrain.tables.rendering import render_lines
+from retrain.tables.scoring import Scored
+from retrain.tables.spelling import COUNT_UNIT, Records, Speller, spell
+
+
+class View(NamedTuple):
+    """How an extractor sees a shard."""
+
+    rules: Extraction
+    preparation: Preparation
+    root: int
+    realigned: bool
+    """Whether the links are those that this session has found."""
+
+    def shard(self, task: Task) -> Shard:
+        shard = task.shard()
+        if self.realigned:
+            aligned = task.load(DECODED, Decoded).aligned
+            shard = shard._replace(
+                alignments=one_each(aligned.posteriors if self.rules.weighted else aligned.links)
+            )
+        elif self.rules.weighted:
+            shard = shard._replace(alignments=one_each(shard.alignments.mean()))
+        if self.rules.kind == "ghkm":
+            parses = shard.parses._replace(trees=with_root(shard.parses.trees, self.root))
+            return self.preparation.binarize(
+                shard._replace(parses=parses, string_trees=with_root(shard.string_trees, self.root))
+            )
+        if self.rules.source == "strings":
+            return shard
+        alignments = shard.alignments._replace(matrices=shard.alignments.matrices.transposed())
+        return shard._replace(words=shard.leaves, leaves=shard.words, alignments=alignments)
+
+
+class Job(NamedTuple):
+    view: View
+    tables: LexicalTables
+    speller: Speller
+    line: str | None
+    """The template of an unscored line, or None for records to be scored."""
+    suffix: str
+    """Of the output. Unscored parts are compressed as it says."""
+
+
+class Part(NamedTuple):
+    checksum: int
+    rules: int
+    roots: Tally
+    unlinked: Array
+    too_many: Array
+    """Pairs of the corpus, from 0."""
+
+
+def part_path(task: Task) -> Path:
+    return task.workspace.steps.path(task.name("rules")).with_suffix(".part")
+
+
+def _checksum(path: Path) -> int:
+    checksum = 0
+    with open(path, "rb") as file:
+        while block := file.read(1 << 20):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
+
+
+def _spelled(job: Job, units: Units, found: Occurrences) -> Iterator[tuple[Records, Array, Array]]:
+    """Runs of records, with the count and the unit of each."""
+    words = translations(job.tables, units.words, units.leaves, units.matrices)
+    fill = (ghkm_filler if job.view.rules.kind == "ghkm" else phrase_filler)(units, words, job.view.rules)
+    first = 0
+    while first < len(units.pair):
+        found.used[:] = found.mark[:] = 0
+        first = fill(found, first)
+        for run, records in spell(found, units, words, job.speller):
+            yield records, found.count[run] * units.weight[found.unit[run]], found.unit[run]
+
+
+def _write_lines(file: IO[bytes], job: Job, units: Units, found: Occurrences) -> int:
+    rules = 0
+    for records, count, unit in _spelled(job, units, found):
+        keys = records.keys
+        if job.view.rules.kind == "hiero":
+            # As Moses does, add up the equal rules of one pair.
+            batch = to_batch(records, count, units.parser[unit], units.pair[unit])
+            keys, count = keys_of(batch), batch["count"].to_numpy() / COUNT_UNIT
+        rows = np.flatnonzero(keys.lengths())
+        file.write(
+            compress(
+                render_lines(Scored(keys, rows, {"count": count[rows]}, rows), job.line or ""), job.suffix
+            )
+        )
+        rules += len(rows)
+    return rules
+
+
+def _write_records(file: IO[bytes], job: Job, units: Units, found: Occurrences) -> Iterator[Tally]:
+    """Yield the counts of root labels on the way."""
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_file(file, SCHEMA, options=options) as writer:
+        for records, count, unit in _spelled(job, units, found):
+            batch = to_batch(records, count, units.parser[unit], 0)
+            writer.write_batch(batch)
+            by_root = np.bincount(batch["root"].to_numpy(), batch["count"].to_numpy() / COUNT_UNIT)
+            yield tally(np.flatnonzero(by_root), by_root[by_root > 0])
+
+
+def write_part(job: Job, task: Task) -> Part:
+    """Write the shard's part file, unless an earlier run left it whole."""
+    path = part_path(task)
+    with suppress(FileNotFoundError, DamagedFileError):
+        if (part := task.load("rules", Part)).checksum == _checksum(path):
+            return part
+    shard = job.view.shard(task)
+    units = units_of(shard, job.view.rules.kind == "ghkm")
+    found = new_occurrences(len(units.pair))
+    with atomic(path, durable=False) as file:
+        rules = _write_lines(file, job, units, found) if job.line else 0
+        roots = add_tallies([] if job.line else _write_records(file, job, units, found))
+    unlinked = shard.first + np.setdiff1d(np.flatnonzero(shard.usable()), units.pair)
+    part = Part(_checksum(path), rules, roots, unlinked, shard.first + units.pair[found.too_many])
+    return task.workspace.steps.save(task.name("rules"), part)

@@ -1,0 +1,99 @@
+"""Batches of records as Arrow tables: adding up equal ones, storing them, and sorting them past memory."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from retrain.base.errors import RetrainError
+from retrain.base.ragged import Array, Ragged
+from retrain.tables.pen import padded
+from retrain.tables.spelling import COUNT_UNIT, Records
+
+SCHEMA = pa.schema(
+    [
+        pa.field(name, kind, nullable=False)
+        for name, kind in {
+            "key": pa.large_binary(),
+            "count": pa.int64(),
+            "target": pa.int64(),
+            "lex_source": pa.float64(),
+            "lex_target": pa.float64(),
+            "root": pa.int32(),
+            "words": pa.int32(),
+            "parsers": pa.int32(),
+        }.items()
+    ]
+)
+_BATCH = 50_000
+_SORTED = """
+    SELECT records.* EXCLUDE (target), totals.total
+    FROM records JOIN (SELECT target, sum(count)::DOUBLE AS total FROM records GROUP BY target) AS totals USING (target)
+    WHERE octet_length(key) > 0
+    ORDER BY key
+"""
+
+
+def group_equal(fingerprint: Array) -> tuple[Array, Array]:
+    """The rows in an order that brings equal ones together, and where each group starts."""
+    order = np.argsort(fingerprint)
+    return order, np.flatnonzero(np.concatenate([[True], np.diff(fingerprint[order]) != 0]))
+
+
+def to_batch(records: Records, count: Array, parser: Array, scope: Array | int) -> pa.RecordBatch:
+    """One row per distinct key within each `scope`, in order of first appearance."""
+    order, starts = group_equal(records.fingerprint + scope)
+    first = np.minimum.reduceat(order, starts)
+    appearance = np.argsort(first)
+    first = first[appearance]
+
+    def merged(operation: np.ufunc, column: Array) -> Array:
+        return operation.reduceat(column[order], starts)[appearance]
+
+    buffers = [None, pa.py_buffer(records.keys.start), pa.py_buffer(records.keys.values)]
+    columns = [
+        pa.Array.from_buffers(pa.large_binary(), records.keys.rows, buffers).take(first),
+        merged(np.add, np.maximum(np.rint(count * COUNT_UNIT), 1).astype(np.int64)),
+        records.target[first],
+        *(merged(np.maximum, column) for column in records.lexical.T),
+        records.root[first].astype(np.int32),
+        records.words[first].astype(np.int32),
+        merged(np.bitwise_or, 1 << parser),
+    ]
+    return pa.record_batch(columns, SCHEMA)
+
+
+def keys_of(batch: pa.RecordBatch) -> Ragged:
+    column = batch["key"]
+    _, offsets, data = column.buffers()
+    start = np.frombuffer(offsets, np.int64)[column.offset : column.offset + len(column) + 1]
+    return padded(Ragged(start - start[0], np.frombuffer(data, np.uint8)[start[0] : start[-1]]))
+
+
+def sorted_records(
+    parts: Sequence[Path], spill: Path, megabytes: int, threads: int
+) -> Iterator[pa.RecordBatch]:
+    """All the parts' records by key, each with the `total` count of its target side."""
+    import duckdb
+    import pyarrow.dataset
+
+    settings = {
+        "memory_limit": f"{megabytes}MiB",
+        "temp_directory": str(spill),
+        "threads": min(threads, max(megabytes // 250, 1)),
+    }
+    with duckdb.connect(
+        config={**settings, "arrow_large_buffer_size": True, "autoinstall_known_extensions": False}
+    ) as database:
+        database.execute("SET enable_progress_bar = false")
+        # Arrow opens the files, since DuckDB would read a * or [ in a folder's name as a pattern.
+        database.register("records", pyarrow.dataset.dataset(list(map(str, parts)), SCHEMA, "arrow"))
+        try:
+            yield from database.sql(_SORTED).to_arrow_reader(_BATCH)
+        except duckdb.OutOfMemoryException:
+            raise RetrainError(
+                "sorting the rules ran out of memory or disk; raise --memory, or free space"
+            ) from None
+        except duckdb.IOException as error:
+            raise RetrainError(f"{spill}: sorting the rules failed ({error}); free some disk space") from None

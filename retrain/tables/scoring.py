@@ -1,0 +1,155 @@
+"""From sorted records to scored rules: relative frequencies (Xiao et al. 2010, equations 2 to 4) and pruning."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from retrain.base.compiled import inline, kernel, step
+from retrain.base.ragged import Array, Ragged, owners
+from retrain.tables.records import keys_of
+from retrain.tables.spelling import COUNT_UNIT, FIELDS
+
+SAME_SOURCE, SAME_ROOT, SAME_RULE, SAME_VARIANT = 1, 2, FIELDS.index("links"), len(FIELDS)
+"""So many leading fields of two keys are equal."""
+_BLANK, _DASH, _ZERO = b" -0"
+
+
+class Scoring(NamedTuple):
+    root_counts: Array
+    """By label."""
+    source_fields: int
+    """SAME_ROOT where the root label is part of the source side."""
+    as_moses: bool
+    """Moses picks a rule's most frequent links once for each direction, and breaks ties differently in each."""
+    min_count: float
+    top: int | None
+
+
+class Scored(NamedTuple):
+    keys: Ragged
+    rows: Array
+    """Each rule's key, with its most frequent links."""
+    values: dict[str, Array]
+    parsers: Array
+    """A bit for each parser that gave the rule."""
+
+
+@inline
+def _equal_fields(keys: Ragged, first: int, second: int) -> int:
+    start, other, fields = keys.start[first], keys.start[second], 0
+    for offset in range(min(keys.start[first + 1] - start, keys.start[second + 1] - other)):
+        if keys.values[np.uint64(start + offset)] != keys.values[np.uint64(other + offset)]:
+            break
+        fields += keys.values[np.uint64(start + offset)] == 0
+    return fields
+
+
+@kernel
+def _agreement(keys: Ragged) -> Array:
+    """How many leading fields each key shares with the one before."""
+    fields = np.zeros(len(keys.start) - 1, np.int64)
+    for index in range(1, len(fields)):
+        fields[index] = _equal_fields(keys, index - 1, index)
+    return fields
+
+
+def whole_sources(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Cut the stream again, so that no source side runs from one batch into the next."""
+    held: list[pa.RecordBatch] = []
+    for batch in filter(len, batches):
+        source = batch["key"][-1].as_py().partition(b"\0")[0]
+        last = bisect_left(range(len(batch)), source + b"\0", key=lambda row: batch["key"][row].as_py())  # noqa: B023
+        if last > 0:
+            yield pa.concat_batches([*held, batch[:last]])
+            held = []
+        held.append(batch[last:])
+    if held:
+        yield pa.concat_batches(held)
+
+
+@step
+def _parse_links(keys: Ragged, index: int, by_source: bool, links: Array) -> int:
+    """Write a key's links, sorted, as `position on one side << 16 | position on the other`. Return their number."""
+    field = count = number = source = 0
+    for byte in keys.values[keys.start[index] : keys.start[index + 1]]:
+        if field == SAME_RULE and byte == _DASH:
+            source, number = number + 1, 0
+        elif field == SAME_RULE and byte > _DASH:
+            number = 10 * number + byte - _ZERO
+        elif field == SAME_RULE and source > 0:
+            link, place = (source - 1) << 16 | number if by_source else number << 16 | (source - 1), count
+            while place > 0 and links[place - 1] > link:
+                links[place] = links[place - 1]
+                place -= 1
+            links[place], count, number = link, count + 1, 0
+        field += byte == 0
+    return count
+
+
+@inline
+def _wins_tie(keys: Ragged, challenger: int, holder: int, by_source: bool, links: Array) -> bool:
+    """Compare the sets of links of each word in turn, as Moses does. The greater wins."""
+    first, second = (
+        _parse_links(keys, challenger, by_source, links[0]),
+        _parse_links(keys, holder, by_source, links[1]),
+    )
+    for place in range(min(first, second)):
+        if links[0, place] != links[1, place]:
+            same_word = links[0, place] >> 16 == links[1, place] >> 16
+            return (links[0, place] > links[1, place]) == same_word
+    return first > second
+
+
+@kernel
+def _most_frequent(
+    keys: Ragged, rows: Array, counts: Array, rule_start: Array, by_source: bool, links: Array
+) -> Array:
+    best = rule_start[:-1].copy()
+    for rule in range(len(best)):
+        for variant in range(rule_start[rule] + 1, rule_start[rule + 1]):
+            lead = counts[variant] - counts[best[rule]]
+            if lead > 0 or (lead == 0 and _wins_tie(keys, rows[variant], rows[best[rule]], by_source, links)):
+                best[rule] = variant
+    return best
+
+
+def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
+    """Probabilities are found before pruning. Of occurrences with equal links, the best lexical weight counts."""
+    keys, column = keys_of(batch), {name: batch[name].to_numpy() for name in batch.schema.names[1:]}
+    fields = _agreement(keys)
+    variants = np.flatnonzero(fields < SAME_VARIANT)
+    variant_counts = np.add.reduceat(column["count"], variants)
+    rules = np.flatnonzero(fields[variants] < SAME_RULE)
+    first = variants[rules]
+    links = np.zeros((2, keys.lengths().max() // 4 + 1), np.int64)
+    best, inverse_best = (
+        _most_frequent(keys, variants, variant_counts, np.append(rules, len(variants)), by_source, links)
+        for by_source in (False, scoring.as_moses)
+    )
+    count = np.add.reduceat(variant_counts, rules) / COUNT_UNIT
+    source_start = np.append(np.flatnonzero(fields[first] < scoring.source_fields), len(rules))
+    source = owners(source_start)
+    source_count, target_count = np.bincount(source, count)[source], column["total"][first] / COUNT_UNIT
+    values = {
+        "count": count,
+        "source_count": source_count,
+        "target_count": target_count,
+        "p_source": count / target_count,
+        "lex_source": np.maximum.reduceat(column["lex_source"], variants)[inverse_best],
+        "p_target": count / source_count,
+        "lex_target": np.maximum.reduceat(column["lex_target"], variants)[best],
+        "p_root": count / scoring.root_counts[column["root"][first]],
+        "words": column["words"][first],
+    }
+    keep = count >= scoring.min_count - 1e-6
+    if scoring.top is not None:
+        keep[np.lexsort((-count, source))[np.arange(len(count)) - source_start[source] >= scoring.top]] = (
+            False
+        )
+    parsers = np.bitwise_or.reduceat(column["parsers"], first)
+    return Scored(
+        keys, variants[best][keep], {name: value[keep] for name, value in values.items()}, parsers[keep]
+    )
