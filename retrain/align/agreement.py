@@ -164,9 +164,7 @@ def _align_all(
         look_up(lexicon, (words, leaves), counts, place)
         for is_final in range(1 + (settings.held_out > 0) if len(words) else 0):
             both = [
-                _posteriors(
-                    side, lexicon, counts, words, leaves, classes, jumps, jump_counts, settings.use_jumps
-                )
+                _posteriors(side, lexicon, counts, words, leaves, classes, jumps, jump_counts, settings.use_jumps)
                 for side in range(2)
             ]
             of_words, of_leaves = both[STRING], both[TREE]

@@ -69,11 +69,7 @@ def _rank(frequency: Array, first: int, count: int) -> Array:
 
 
 def lay_out_hmm(
-    frequencies: Tally,
-    aligner: Aligner,
-    stems: Array,
-    syntax: Syntax | None = None,
-    only: Shard | None = None,
+    frequencies: Tally, aligner: Aligner, stems: Array, syntax: Syntax | None = None, only: Shard | None = None
 ) -> Hmm:
     """With `only`, the result serves that shard alone and is made faster."""
     tags = syntax.tags if syntax else NOTHING
@@ -108,9 +104,7 @@ def first_counts(shard: Shard, stems: Array) -> Tally:
     """Model 1 on one shard alone. This finds the word pairs worth keeping, so that no table ever holds all."""
     frequencies, aligner = count_words(shard.words, shard.leaves), first_aligner(NOTHING)
     for _ in range(_LOCAL_ITERATIONS):
-        aligner = aligner._replace(
-            links=expect_shard(lay_out_hmm(frequencies, aligner, stems), shard, MODEL_1).links
-        )
+        aligner = aligner._replace(links=expect_shard(lay_out_hmm(frequencies, aligner, stems), shard, MODEL_1).links)
     return aligner.links
 
 

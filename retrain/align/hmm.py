@@ -97,18 +97,12 @@ def _forward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array) ->
     states, far = len(chain.state_class), trellis.far[0]
     trellis.forward[0, 0] = 1
     for word in range(len(chain.word_class)):
-        factors, leaving, before = (
-            jumps[TO, chain.word_class[word]],
-            trellis.leaving[word],
-            trellis.forward[word],
-        )
+        factors, leaving, before = (jumps[TO, chain.word_class[word]], trellis.leaving[word], trellis.forward[word])
         for kind in range(NEAR):
             trellis.mirrored[kind] = factors[NEAR - 1 - kind]
         for state in range(states):
             jump = trellis.jump[state]
-            total = (
-                _dot((jump, factors)) + jump[FAR_BACK] * factors[FAR_BACK] + jump[FAR_ON] * factors[FAR_ON]
-            )
+            total = _dot((jump, factors)) + jump[FAR_BACK] * factors[FAR_BACK] + jump[FAR_ON] * factors[FAR_ON]
             trellis.normaliser[word, state] = np.float32(1 - NULL_PROBABILITY) / total
             leaving[state + NEAR] = before[state] * trellis.normaliser[word, state]
         back = on = scale = 0.0

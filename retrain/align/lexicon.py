@@ -47,9 +47,7 @@ def count_words(words: Ragged, leaves: Ragged) -> Tally:
 
 def by_side(counted: Tally, symbols: int) -> Array:
     """Add up counts keyed `word << 32 | leaf` by [side, symbol], leaving out NULL's."""
-    sides = [
-        np.bincount(side, counted.counts, symbols) for side in (counted.keys >> 32, counted.keys & LOW_BITS)
-    ]
+    sides = [np.bincount(side, counted.counts, symbols) for side in (counted.keys >> 32, counted.keys & LOW_BITS)]
     totals = np.array(sides, np.float64)
     totals[:, BLANK] = 0
     return totals
@@ -85,9 +83,7 @@ class Lexicon(NamedTuple):
 
 def null_ratios(frequency: Array, linked: Array) -> Array:
     """r(word | NULL) by [side, symbol]. What a word's links leave of its frequency goes to NULL."""
-    usual = np.maximum(
-        1 - linked.sum(1, keepdims=True) / np.maximum(frequency.sum(1, keepdims=True), 1), 0.05
-    )
+    usual = np.maximum(1 - linked.sum(1, keepdims=True) / np.maximum(frequency.sum(1, keepdims=True), 1), 0.05)
     return (np.maximum(frequency - linked, 0) / usual + _NULL_BACKOFF) / (frequency + _NULL_BACKOFF)
 
 
@@ -97,9 +93,7 @@ def _partners(links: Tally, frequency: Array) -> Partners:
     row = np.where(in_leaf_row, 2 * leaf + TREE, 2 * word + STRING)
     order = np.sort(row << 32 | np.arange(len(row))) & LOW_BITS
     other = np.where(in_leaf_row, word, leaf).astype(np.int32)[order]
-    return Partners(
-        starts(np.bincount(row, minlength=frequency.size)), other, links.counts.astype(np.float32)[order]
-    )
+    return Partners(starts(np.bincount(row, minlength=frequency.size)), other, links.counts.astype(np.float32)[order])
 
 
 def make_lexicon(links: Tally, frequencies: Tally, stems: Array, only: Shard | None = None) -> Lexicon:
@@ -112,9 +106,7 @@ def make_lexicon(links: Tally, frequencies: Tally, stems: Array, only: Shard | N
     if only is not None:
         needed = np.isin(stems, stems[only.words.values])[links.keys >> 32]
         links = Tally(links.keys[needed], links.counts[needed])
-    stem_links = tally(
-        stems[links.keys >> 32].astype(np.int64) << 32 | stems[links.keys & LOW_BITS], links.counts
-    )
+    stem_links = tally(stems[links.keys >> 32].astype(np.int64) << 32 | stems[links.keys & LOW_BITS], links.counts)
     tokens = np.maximum(frequency.sum(1, keepdims=True), 1)
     return Lexicon(
         (_partners(links, frequency), _partners(stem_links, by_stem(frequency))),
@@ -164,9 +156,7 @@ def look_up(lexicon: Lexicon, sides: tuple[Array, Array], counts: PairCounts, pl
 
 
 @step
-def leave_out(
-    lexicon: Lexicon, words: Array, leaves: Array, counts: PairCounts, i: int, j: int, own: float
-) -> None:
+def leave_out(lexicon: Lexicon, words: Array, leaves: Array, counts: PairCounts, i: int, j: int, own: float) -> None:
     """Take the count of one of the pair's own links off every cell and total that it went into."""
     for view in range(2):
         units = lexicon.units[view]
@@ -178,15 +168,11 @@ def leave_out(
                 counts.totals[view, STRING, other_i] -= own
                 for other_j, leaf in enumerate(leaves):
                     if units[leaf] == units[leaves[j]]:
-                        counts.joint[view, other_i, other_j] = max(
-                            counts.joint[view, other_i, other_j] - own, 0
-                        )
+                        counts.joint[view, other_i, other_j] = max(counts.joint[view, other_i, other_j] - own, 0)
 
 
 @step
-def fill_ratios(
-    lexicon: Lexicon, counts: PairCounts, side: int, emitted: Array, given: Array, ratios: Array
-) -> None:
+def fill_ratios(lexicon: Lexicon, counts: PairCounts, side: int, emitted: Array, given: Array, ratios: Array) -> None:
     """Set ratios[f, e + 1] to r(emitted[f] | given[e]), where `emitted` is of this side."""
     backoff = np.float32(_BACKOFF)
     of_word, of_stem = counts.scale[WORDS], counts.scale[STEMS]

@@ -59,9 +59,7 @@ def _list_siblings(trees: Ragged, layout: Layout) -> tuple[_Siblings, Array, Arr
                 labels = mix(mix(mix(SEED, tree[layout.parent[first]]), tree[first]), tree[second])
                 # A word of its own says most; otherwise the second phrase's first word, often a preposition.
                 is_word = layout.close[first] == first + 2
-                word = _first_word(
-                    tree, layout, first if is_word and layout.close[second] > second + 2 else second
-                )
+                word = _first_word(tree, layout, first if is_word and layout.close[second] > second + 2 else second)
                 found.first[count], found.second[count] = base + first, base + second
                 found.contexts[count, 0], found.contexts[count, 1] = labels, mix(labels, word)
                 count += 1
@@ -96,9 +94,7 @@ def frequent_contexts(swaps: Tally) -> Tally:
 def preorder(trees: Ragged, swaps: Lookup) -> Array:
     """The leaves of all the trees in their new order, as positions in the old."""
     layout = new_layout(trees)
-    return _reorder(
-        trees, layout, _expected_moves(_list_siblings(trees, layout)[0], swaps, len(trees.values))
-    )
+    return _reorder(trees, layout, _expected_moves(_list_siblings(trees, layout)[0], swaps, len(trees.values)))
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from retrain.align.settings import HEURISTICS
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, owners, starts
@@ -9,7 +10,6 @@ from retrain.base.tally import fingerprints
 from retrain.corpus.matrix import LEAF_BITS, Matrices, collect
 from retrain.corpus.shard import Alignments
 
-HEURISTICS = ("intersection", "union", "grow", "grow-diag", "grow-diag-final", "grow-diag-final-and")
 _FORWARD, _REVERSE = 1, 2
 
 
@@ -68,9 +68,7 @@ def _grow(cells: Array, kept: Array, linked: Array, mark: int, diagonal: bool) -
 
 
 @kernel
-def _grow_all(
-    union: Matrices, directions: Array, kept: Array, diagonal: bool, final: bool, both: bool
-) -> None:
+def _grow_all(union: Matrices, directions: Array, kept: Array, diagonal: bool, final: bool, both: bool) -> None:
     linked = np.zeros((2, LEAF_BITS + 1), np.int64)
     for pair in range(len(union.start) - 1):
         low, high = union.start[pair], union.start[pair + 1]

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any, TypeVar, get_type_hints
 
@@ -17,12 +17,10 @@ from retrain.base.ragged import Array
 
 T = TypeVar("T")
 _HEADER = "header.json"
-_field_types = cache(get_type_hints)
+_field_types: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
-def write_archive(
-    path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Array], durable: bool = True
-) -> None:
+def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Array], durable: bool = True) -> None:
     # A bare ZipInfo has a fixed date, so equal contents give equal bytes.
     with atomic(path, durable) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
@@ -63,8 +61,6 @@ def flatten(record: Any, name: str) -> Iterator[tuple[str, Array]]:
 def unflatten(kind: type[T], arrays: Mapping[str, Array], name: str) -> T:
     """The inverse of `flatten`. A missing array is a KeyError."""
     if hasattr(kind, "_fields"):
-        return kind(
-            *(unflatten(hint, arrays, f"{name}.{field}") for field, hint in _field_types(kind).items())
-        )
+        return kind(*(unflatten(hint, arrays, f"{name}.{field}") for field, hint in _field_types(kind).items()))
     value: Any = arrays[name]
     return value.item() if kind in (int, float, bool) else value

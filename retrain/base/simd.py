@@ -18,9 +18,7 @@ def copy_block(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         to, origin = (
-            builder.gep(
-                context.make_array(signature.args[n])(context, builder, arguments[n]).data, [arguments[n + 1]]
-            )
+            builder.gep(context.make_array(signature.args[n])(context, builder, arguments[n]).data, [arguments[n + 1]])
             for n in (0, 2)
         )
         cgutils.raw_memcpy(builder, to, origin, ir.IntType(64)(BLOCK), 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def add_columns(parts: Iterable[T]) -> T:
             held.append(counted)
             if sum(len(each.keys) for each in held[1:]) > max(len(held[0].keys), 1 << 21):
                 held[:] = [_merge(held)]
-    return getattr(part, "_make", tuple)(map(_merge, columns))
+    return cast(T, getattr(part, "_make", tuple)(map(_merge, columns)))
 
 
 def add_tallies(parts: Iterable[Tally]) -> Tally:
@@ -99,10 +99,7 @@ def lookup(counted: Tally) -> Lookup:
     buckets = (counted.keys >> (64 - bits)) + (1 << (bits - 1))
     bucket_start = starts(np.bincount(buckets, minlength=1 << bits)).astype(np.int32)
     return Lookup(
-        np.append(counted.keys, np.iinfo(np.int64).max),
-        np.append(counted.counts, 0.0),
-        bucket_start,
-        64 - bits,
+        np.append(counted.keys, np.iinfo(np.int64).max), np.append(counted.counts, 0.0), bucket_start, 64 - bits
     )
 
 

@@ -36,9 +36,7 @@ class Inputs:
         if not (self.trees or self.kbest or self.bitext):
             raise RetrainError("give the trees with --trees")
         if len(self.trees) + len(self.kbest) > limits.PARSERS:
-            raise RetrainError(
-                f"at most {limits.PARSERS} parsers can be combined; use --kbest for more trees"
-            )
+            raise RetrainError(f"at most {limits.PARSERS} parsers can be combined; use --kbest for more trees")
         if not 1 <= self.max_length <= limits.LONGEST_LENGTH:
             raise RetrainError(f"--max-length must be between 1 and {limits.LONGEST_LENGTH}")
         check_weights(self.weights, len(self.evidence))

@@ -58,13 +58,9 @@ class LinkCheck:
         found = []
         for index in np.flatnonzero(suspect).tolist():
             record = records[index]
-            if fault := record.fault or (
-                whole[index] and self._range_fault(record, words[index], leaves[index])
-            ):
+            if fault := record.fault or (whole[index] and self._range_fault(record, words[index], leaves[index])):
                 found.append(Problem(first + index + 1, fault[0], self.file.name, record.line, fault[1]))
-        self._faulty += [
-            each for each in found if each.kind in (problems.OUT_OF_RANGE, problems.MALFORMED_LINKS)
-        ]
+        self._faulty += [each for each in found if each.kind in (problems.OUT_OF_RANGE, problems.MALFORMED_LINKS)]
         return found
 
     def _range_fault(self, record: Record, words: int, leaves: int) -> tuple[str, str] | None:

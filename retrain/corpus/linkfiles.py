@@ -122,9 +122,7 @@ class LinkFile:
         tokens = line.split()
         if self.kind == "matrix":
             entries = [token.partition(":") for token in tokens]
-            return _weighted(
-                {self._cells[link]: _probability(p) if colon else 1.0 for link, colon, p in entries}
-            )
+            return _weighted({self._cells[link]: _probability(p) if colon else 1.0 for link, colon, p in entries})
         if self.kind == "gold":
             values = dict.fromkeys(map(self._cells.__getitem__, tokens), POSSIBLE)
             return _weighted(values | {self._cells[token]: 1.0 for token in tokens if "-" in token})
@@ -205,9 +203,7 @@ class LinkFile:
             expected = pair + 1
             listed = [record.alignments[0] for record in records]
             total = sum(each.weight for each in listed)
-            listed = [
-                each._replace(weight=each.weight / total if total else 1 / len(listed)) for each in listed
-            ]
+            listed = [each._replace(weight=each.weight / total if total else 1 / len(listed)) for each in listed]
             yield next((record for record in records if record.fault), records[0])._replace(alignments=listed)
 
 
@@ -235,7 +231,5 @@ def sound_records(file: LinkFile) -> Iterator[Record]:
     """The records of a file that is read without its corpus, where any fault is an error."""
     for record in file:
         if record.fault:
-            raise RetrainError(
-                str(problems.Problem(0, record.fault[0], file.name, record.line, record.fault[1]))
-            )
+            raise RetrainError(str(problems.Problem(0, record.fault[0], file.name, record.line, record.fault[1])))
         yield record

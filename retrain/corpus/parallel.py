@@ -15,8 +15,8 @@ class Column(NamedTuple):
     """What follows the last record, in formats that do not write a trailing pair without links."""
 
 
-def parallel_rows(columns: Sequence[Column]) -> Iterator[tuple[Any, ...]]:
-    """Yield one record of each file per pair. Blank lines at the very end are not pairs."""
+def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> Iterator[tuple[Any, ...]]:
+    """Yield one record of each file per pair. Blank lines at the very end are not pairs, unless asked."""
     counts = [0] * len(columns)
     held: list[tuple[Any, ...]] = []
     short = uneven = False
@@ -32,7 +32,7 @@ def parallel_rows(columns: Sequence[Column]) -> Iterator[tuple[Any, ...]]:
         if short:
             continue
         held.append(found)
-        if not blank:
+        if keep_blank_end or not blank:
             yield from held
             held.clear()
     if uneven:

@@ -1,12 +1,12 @@
 """Changing a shard's words and trees into what a model or an extractor works on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from retrain.base.ragged import Array
+from retrain.base.ragged import Array, Ragged
 from retrain.corpus.shard import Shard
 from retrain.corpus.trees import binarize_trees, map_words, primed
-from retrain.corpus.vocabulary import Vocabulary
+from retrain.corpus.vocabulary import TOP, Vocabulary
 
 
 class Preparation(NamedTuple):
@@ -22,13 +22,12 @@ class Preparation(NamedTuple):
 
     def binarize(self, shard: Shard) -> Shard:
         trees, others = (
-            binarize_trees(each, self.direction, self.primed)
-            for each in (shard.parses.trees, shard.string_trees)
+            binarize_trees(each, self.direction, self.primed) for each in (shard.parses.trees, shard.string_trees)
         )
         return shard._replace(parses=shard.parses._replace(trees=trees), string_trees=others)
 
 
-def prepare(vocabulary: Vocabulary, labels: Iterable[int], direction: str) -> Preparation:
-    """Add the lower-case words and primed labels to the vocabulary."""
-    folded = vocabulary.table(str.lower)
-    return Preparation(folded, vocabulary.table(primed, labels if direction != "none" else ()), direction)
+def prepare(vocabulary: Vocabulary, labels: Iterable[int], direction: str, only: Sequence[Ragged] = ()) -> Preparation:
+    """Add the primed labels to the vocabulary, and all words in lower case, or `only` those of these rows."""
+    folded = vocabulary.table(str.lower, [word for rows in only for word in rows.values.tolist()] or None)
+    return Preparation(folded, vocabulary.table(primed, [TOP, *labels] if direction != "none" else ()), direction)

@@ -54,10 +54,7 @@ class CorpusReader:
         files: dict[Kind, Sequence[Source]]
         files = {"links": inputs.links, "matrix": inputs.matrices, "nbest": inputs.nbest}
         self._checks = [
-            LinkCheck(
-                LinkFile(source, kind, inputs.encoding, inputs.link_order, inputs.one_based),
-                inputs.link_order,
-            )
+            LinkCheck(LinkFile(source, kind, inputs.encoding, inputs.link_order, inputs.one_based), inputs.link_order)
             for kind, sources in files.items()
             for source in sources
         ]
@@ -183,15 +180,11 @@ class CorpusReader:
             self._too_long(index, *place(first[index]), len(leaves.at(index)))
         return leaves
 
-    def _parse_strings(
-        self, name: str, sentences: Sequence[Sentence], words: Ragged | None
-    ) -> tuple[Ragged, Ragged]:
+    def _parse_strings(self, name: str, sentences: Sequence[Sentence], words: Ragged | None) -> tuple[Ragged, Ragged]:
         parsed = self._parse(name, sentences, essential=True)
         tree = np.full(len(sentences), len(parsed.pair))
         tree[parsed.pair] = np.arange(len(parsed.pair))
-        leaves, trees = (
-            concatenate([rows, ragged([[]])]).take(tree) for rows in (parsed.leaves, parsed.trees)
-        )
+        leaves, trees = (concatenate([rows, ragged([[]])]).take(tree) for rows in (parsed.leaves, parsed.trees))
         for index in parsed.pair.tolist():
             if len(leaves.at(index)) > self.inputs.max_length:
                 self._too_long(index, name, parsed.lines[index], len(leaves.at(index)))
@@ -200,9 +193,7 @@ class CorpusReader:
                 self._note(index, problems.OTHER_LEAVES, name, parsed.lines[index], detail)
         return leaves, trees
 
-    def _read_links(
-        self, check: LinkCheck, records: Sequence[Record], words: Ragged, leaves: Ragged
-    ) -> Alignments:
+    def _read_links(self, check: LinkCheck, records: Sequence[Record], words: Ragged, leaves: Ragged) -> Alignments:
         records = check.orient(records, (self.vocabulary.decode(words.at(n)) for n in range(words.rows)))
         alignments = to_alignments(records)
         self._found += check.check(self.pairs, records, alignments, words.lengths(), leaves.lengths())
@@ -224,6 +215,4 @@ def _gather_parses(parsed: list[_Parsed], usable: Array) -> Parses:
     order = np.argsort(pair, kind="stable")
     order = order[usable[pair[order]]]
     start = starts(np.bincount(pair[order], minlength=len(usable)))
-    return Parses(
-        start, concatenate([part.trees for part in parsed]).take(order), parser[order], weight[order]
-    )
+    return Parses(start, concatenate([part.trees for part in parsed]).take(order), parser[order], weight[order])

@@ -48,9 +48,7 @@ def pool_alignments(files: Sequence[Alignments], weights: Sequence[float], pairs
     if not files:
         return Alignments(np.zeros(pairs + 1, np.int64), Matrices(*ragged([]), np.empty(0)), np.empty(0))
     shares = np.array(weights or [1.0] * len(files))
-    weight = np.concatenate(
-        [file.weight * share for file, share in zip(files, shares / shares.sum(), strict=True)]
-    )
+    weight = np.concatenate([file.weight * share for file, share in zip(files, shares / shares.sum(), strict=True)])
     cells = concatenate([Ragged(file.matrices.start, file.matrices.cells) for file in files])
     matrices = Matrices(*cells, np.concatenate([file.matrices.p for file in files]))
     order = np.argsort(np.concatenate([owners(file.start) for file in files]), kind="stable")

@@ -10,13 +10,7 @@ from retrain.base.errors import error_at
 from retrain.corpus.inputs import Inputs
 from retrain.corpus.parallel import Column
 from retrain.corpus.text import OVERSIZE, name_of, peek, read_lines
-from retrain.corpus.treefiles import (
-    SAMPLE,
-    kbest_sentences,
-    looks_like_trees,
-    plain_sentences,
-    tree_sentences,
-)
+from retrain.corpus.treefiles import SAMPLE, kbest_sentences, looks_like_trees, plain_sentences, tree_sentences
 
 logger = logging.getLogger(__name__)
 

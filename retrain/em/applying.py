@@ -67,8 +67,7 @@ class Applier:
             absent[only.words.values] = absent[only.leaves.values] = False
             tokens = rules.tokens.values
             fitting = np.flatnonzero(
-                rules.tokens.sums((tokens & 3 == WORD) & absent[np.where(tokens & 3 == WORD, tokens >> 2, 0)])
-                == 0
+                rules.tokens.sums((tokens & 3 == WORD) & absent[np.where(tokens & 3 == WORD, tokens >> 2, 0)]) == 0
             )
             rules, self._log_weights = rules.take(fitting), self._log_weights[fitting]
         self._index = index_rules(rules)
@@ -80,14 +79,10 @@ class Applier:
         shard = self._preparation.binarize(shard)
         if self._base:
             guide = guided.make_guide(matrices[0], matrices[-1], given, self._evidence)
-            sampled, anchors, tokens = guided.guided_forests(
-                shard, guide, self._base, self._known, self._seed
-            )
+            sampled, anchors, tokens = guided.guided_forests(shard, guide, self._base, self._known, self._seed)
             weighted = Weighted(sampled.forests, anchors, guided.edge_weights(sampled, self._rounds))
             return Applied(shard, weighted, tokens, sampled.log_share, fallback)
         forests, anchors = build_forests(shard, self._index)
         rules = positions_in(self._index.rules.keys, forests.keys)
         weighted = Weighted(forests, anchors, forests.per_edge(self._log_weights[rules]))
-        return Applied(
-            shard, weighted, self._index.rules.tokens.take(rules), np.zeros(len(forests.edges)), fallback
-        )
+        return Applied(shard, weighted, self._index.rules.tokens.take(rules), np.zeros(len(forests.edges)), fallback)

@@ -68,9 +68,7 @@ def _productions(rows: Ragged) -> tuple[Ragged, Array]:
 
 def count_productions(trees: Ragged, weights: Array) -> Tally:
     productions, labels = _productions(trees)
-    return tally(
-        np.concatenate([productions.values, labels]), np.tile(np.repeat(weights, productions.lengths()), 2)
-    )
+    return tally(np.concatenate([productions.values, labels]), np.tile(np.repeat(weights, productions.lengths()), 2))
 
 
 def log_base(rules: Ragged, base: BaseMeasure) -> Array:
@@ -83,9 +81,7 @@ def _log_base(rules: Ragged, productions: Ragged, labels: Array, base: BaseMeasu
     for index in range(len(result)):
         for node in range(productions.start[index], productions.start[index + 1]):
             count = max(count_of(base.productions, productions.values[node]), 1.0)
-            result[index] += math.log(
-                (1 - _CUT) * count / max(count_of(base.productions, labels[node]), count)
-            )
+            result[index] += math.log((1 - _CUT) * count / max(count_of(base.productions, labels[node]), count))
         tokens, middle = row(rules, index), 0
         while tokens[middle] != ONLY_STATE:
             middle += 1

@@ -73,9 +73,7 @@ def decode(shard: Shard, weighted: Weighted, fallback: Matrices, threshold: floa
         np.where(aligned, ALIGNED, np.where(shard.usable(), failure, SKIPPED)),
     )
     carries = forests.edges[:, RULE] != NONE
-    rule, in_tree = np.divmod(
-        np.unique(forests.edges[carries, RULE] * np.int64(1 << 32) + tree[carries]), 1 << 32
-    )
+    rule, in_tree = np.divmod(np.unique(forests.edges[carries, RULE] * np.int64(1 << 32) + tree[carries]), 1 << 32)
     occurs = np.bincount(rule, shard.parses.weight[in_tree], len(forests.keys))
     usage = Usage(forests.keys, forests.per_rule(expected * vote), occurs, forests.per_rule(best * vote))
     return Decoded(result, usage, log_likelihood)

@@ -25,7 +25,7 @@ from retrain.forest.sampled import Sampling, sample_forests
 TEMPER = 0.2
 CUT_REWARD = 0.2
 STRENGTH = 1000.0
-PREORDERED_SHARE = 0.7
+PREORDERED_SHARE = 0.55
 """Of the built-in guide. The HMM over the leaves as they stand has the rest."""
 _SHARPNESS = 1.25
 _THRESHOLDS = np.array([0.35, 0.45, 0.55, 0.65])
@@ -72,10 +72,7 @@ def make_guide(surface: Matrices, preordered: Matrices, given: Matrices, evidenc
     """Blend the bootstrap's two matrices and the user's, and sharpen the mean, which is too flat."""
     shares = (1 - evidence) * (1 - PREORDERED_SHARE), (1 - evidence) * PREORDERED_SHARE, evidence
     mean = blend(
-        [
-            (part, np.full(part.rows, share))
-            for part, share in zip((surface, preordered, given), shares, strict=True)
-        ]
+        [(part, np.full(part.rows, share)) for part, share in zip((surface, preordered, given), shares, strict=True)]
     )
     mean = mean._replace(p=mean.p**_SHARPNESS / (mean.p**_SHARPNESS + (1 - mean.p) ** _SHARPNESS))
     return mean.where(mean.p >= _SMALLEST_CELL)
@@ -131,9 +128,7 @@ def expect(guided: Guided, rounds: Sequence[Round]) -> Round:
     counts = forests.per_rule(posteriors * guided.weight[forests.tree_of_edge()])
     kept, derived = counts >= _SMALLEST_COUNT, np.isfinite(totals)
     log_likelihood = float(np.sum(totals[derived] * guided.weight[derived]))
-    return Round(
-        Tally(forests.keys[kept], counts[kept]), tally(guided.roots.astype(np.int64), counts), log_likelihood
-    )
+    return Round(Tally(forests.keys[kept], counts[kept]), tally(guided.roots.astype(np.int64), counts), log_likelihood)
 
 
 def maximise(parts: Iterable[Round]) -> Round:

@@ -71,9 +71,7 @@ def load_model(path: PathLike) -> TrainedModel:
         raise RetrainError(f"{path}: cannot be read ({error.strerror})") from None
     try:
         if header["format"] == FORMAT and header["version"] > VERSION:
-            raise RetrainError(
-                f"{path}: a newer retrain wrote this model (format {header['version']}); upgrade"
-            )
+            raise RetrainError(f"{path}: a newer retrain wrote this model (format {header['version']}); upgrade")
         model = _assemble(header, arrays)
         if model and _has_sound_arrays(arrays) and _is_sound(model):
             return model
@@ -95,9 +93,7 @@ def _assemble(header: Any, arrays: dict[str, Array]) -> TrainedModel | None:
         unflatten(Grammar, arrays, "grammar"),
         [float(value) for value in header["log_likelihoods"]],
         rounds=tuple(unflatten(Round, arrays, name) for name in header["parts"] if name.startswith("round")),
-        **{
-            name: unflatten(kind, arrays, name) for name, kind in _OPTIONAL.items() if name in header["parts"]
-        },
+        **{name: unflatten(kind, arrays, name) for name, kind in _OPTIONAL.items() if name in header["parts"]},
     )
 
 
@@ -105,9 +101,7 @@ def _has_sound_arrays(arrays: dict[str, Array]) -> bool:
     """A checksum catches accidents. This and `_is_sound` catch a file that was edited and packed again."""
     for name, array in arrays.items():
         field = name.rpartition(".")[2]
-        kind = {"keys": np.int64, "start": np.int64, "values": np.int32, "jumps": np.float32}.get(
-            field, np.float64
-        )
+        kind = {"keys": np.int64, "start": np.int64, "values": np.int32, "jumps": np.float32}.get(field, np.float64)
         if array.dtype != kind or array.ndim != {"jumps": 4, "log_likelihood": 0}.get(field, 1):
             return False
         if field == "keys" and not (array[1:] > array[:-1]).all():

@@ -35,9 +35,7 @@ class Settings:
         for name in ("evidence", "threshold"):
             if getattr(self, name) is not None and not 0 < getattr(self, name) <= 1:
                 raise RetrainError(f"{name} must be above 0 and at most 1")
-        if not all(
-            value is None or 0 <= value < 2**62 for value in (self.iterations, self.tolerance, self.seed)
-        ):
+        if not all(value is None or 0 <= value < 2**62 for value in (self.iterations, self.tolerance, self.seed)):
             raise RetrainError("iterations, tolerance and seed must be numbers from 0 up")
         if self.is_guided and (self.start != "counts" or self.tolerance is not None):
             raise RetrainError("--start and --tolerance are for --model plain and size")

@@ -14,18 +14,7 @@ from retrain.base.compiled import inline, step
 from retrain.base.ragged import Array
 from retrain.corpus.matrix import LEAF_BITS
 from retrain.extract.lexicon import Translations
-from retrain.extract.occurrences import (
-    BOXES,
-    FIRST,
-    HIGH,
-    LAST,
-    LOW,
-    NO_NODE,
-    STEPS,
-    Occurrences,
-    Units,
-    add_box,
-)
+from retrain.extract.occurrences import BOXES, FIRST, HIGH, LAST, LOW, NO_NODE, STEPS, Occurrences, Units, add_box
 
 _UNIT = float(1 << 36)
 _CERTAIN = 64.0
@@ -57,19 +46,13 @@ class Areas(NamedTuple):
 
 def new_areas(units: Units) -> Areas:
     words, leaves = (int(side.lengths().max(initial=0)) + 1 for side in (units.words, units.leaves))
-    return Areas(
-        np.zeros((words, leaves), np.int64), np.zeros(2, np.int64), np.zeros((3, max(words, leaves)))
-    )
+    return Areas(np.zeros((words, leaves), np.int64), np.zeros(2, np.int64), np.zeros((3, max(words, leaves))))
 
 
 def selection(best: bool, threshold: float | None, omega: float, longest: int, loose: bool) -> Selection:
     """The threshold is eased by a hair, so that a count of exactly that value is kept."""
     return Selection(
-        best,
-        max((0.5 if threshold is None else threshold) * (1 - 1e-9), _SMALLEST_THRESHOLD),
-        omega,
-        longest,
-        loose,
+        best, max((0.5 if threshold is None else threshold) * (1 - 1e-9), _SMALLEST_THRESHOLD), omega, longest, loose
     )
 
 
@@ -145,9 +128,7 @@ def _along(areas: Areas, side: int, start: int, end: int, low: int, high: int) -
 
 
 @step
-def _weigh_words(
-    units: Units, unit: int, words: Translations, areas: Areas, side: int, start: int, end: int
-) -> None:
+def _weigh_words(units: Units, unit: int, words: Translations, areas: Areas, side: int, start: int, end: int) -> None:
     """Leave in factors[0] the lexical factor of each word of the other side, given this span."""
     factors, other, matrices = areas.factors, 1 - side, units.matrices
     for position in range(areas.lengths[other]):
@@ -166,9 +147,7 @@ def _weigh_words(
 
 
 @step
-def pair_span(
-    found: Occurrences, areas: Areas, side: int, start: int, end: int, node: int, rules: Selection
-) -> None:
+def pair_span(found: Occurrences, areas: Areas, side: int, start: int, end: int, node: int, rules: Selection) -> None:
     """Add a box for each span of the other side whose count with this one (equation 5) reaches the threshold."""
     length, own_length, limit = areas.lengths[1 - side], areas.lengths[side], most_cost(rules.threshold)
     in_span = _along(areas, side, start, end, 0, length)
@@ -185,10 +164,7 @@ def pair_span(
             outside = in_span + _along(areas, side, 0, own_length, low, high) - 2 * within
             if outside > limit or inside(within) * empty(outside) < rules.threshold:
                 continue
-            edges = (
-                _along(areas, side, start, end, low, low + 1),
-                _along(areas, side, start, end, high - 1, high),
-            )
+            edges = (_along(areas, side, start, end, low, low + 1), _along(areas, side, start, end, high - 1, high))
             if not rules.loose and min(edges) == 0:
                 continue
             if side == STRING:
@@ -217,9 +193,7 @@ def keep_best(
     if found.used[BOXES] - first_box < 2:
         return
     own, other = (LOW, FIRST) if side == STRING else (FIRST, LOW)
-    _weigh_words(
-        units, unit, words, areas, side, found.boxes[first_box, own], found.boxes[first_box, own + 1]
-    )
+    _weigh_words(units, unit, words, areas, side, found.boxes[first_box, own], found.boxes[first_box, own + 1])
     best, best_score = first_box, -1.0
     for box in range(first_box, found.used[BOXES]):
         weight = 1.0

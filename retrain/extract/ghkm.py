@@ -78,13 +78,7 @@ class _Search(NamedTuple):
 
 
 def ghkm_filler(units: Units, words: Translations, settings: Extraction) -> Filler:
-    measures = (
-        settings.compose,
-        settings.max_size,
-        settings.max_nodes,
-        settings.max_depth,
-        settings.max_height,
-    )
+    measures = (settings.compose, settings.max_size, settings.max_nodes, settings.max_depth, settings.max_height)
     limits = _Limits(
         np.array(measures, np.int64),
         UNLIMITED if settings.max_scope is None else settings.max_scope,
@@ -238,10 +232,7 @@ def _covering_box(found: Occurrences, nodes: Nodes, search: _Search, tokens: int
     """The box of the lowest frontier node whose span holds a phrase."""
     box, node = nodes.first_box[0], search.next_frontier[1]
     while node < tokens:
-        if (
-            found.boxes[nodes.first_box[node], LOW] <= low
-            and high <= found.boxes[nodes.first_box[node], HIGH]
-        ):
+        if found.boxes[nodes.first_box[node], LOW] <= low and high <= found.boxes[nodes.first_box[node], HIGH]:
             box, node = nodes.first_box[node], search.next_frontier[node + 1]
         else:
             node = search.next_frontier[nodes.layout.close[node]]
@@ -323,9 +314,7 @@ def _fill(
         else:
             box_by_links(found, units, unit, nodes, limits.attach, limits.unary)
         if limits.as_moses:
-            mark_swollen_tags(
-                nodes, units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]]
-            )
+            mark_swollen_tags(nodes, units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]])
         _measure_minimal_rules(tree, nodes, search)
         for box in range(nodes.first_box[0], found.used[BOXES]):
             _compose(found, unit, nodes, areas, box, chosen.threshold, limits, search)

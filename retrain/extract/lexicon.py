@@ -73,6 +73,4 @@ def translations(tables: LexicalTables, words: Ragged, leaves: Ragged, matrices:
         return [counts_at(tables[side], distinct)[inverse] for side in sides]
 
     cells, of_words, of_leaves = _keys(words, leaves, matrices)
-    return Translations(
-        np.array(find(cells, STRING, TREE)), (find(of_words, STRING)[0], find(of_leaves, TREE)[0])
-    )
+    return Translations(np.array(find(cells, STRING, TREE)), (find(of_words, STRING)[0], find(of_leaves, TREE)[0]))

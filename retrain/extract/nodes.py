@@ -35,9 +35,7 @@ def new_nodes(units: Units) -> Nodes:
     layout = new_layout(units.trees)
     size = len(layout.close) + 1
     frontier = new_frontier(layout, units.words)
-    return Nodes(
-        layout, new_layout(units.string_trees), frontier, np.zeros(size, np.int64), np.zeros(size, bool)
-    )
+    return Nodes(layout, new_layout(units.string_trees), frontier, np.zeros(size, np.int64), np.zeros(size, bool))
 
 
 @inline
@@ -74,11 +72,7 @@ def mark_swollen_tags(nodes: Nodes, cells: Array) -> None:
     before = nodes.frontier.links_before
     for index in range(1, len(cells)):
         left, right, leaf = cells[index - 1] >> 16, cells[index] >> 16, cells[index] & LEAF_BITS
-        if (
-            right > left + 1
-            and before[right + 1] - before[left] == 2
-            and cells[index - 1] & LEAF_BITS == leaf
-        ):
+        if right > left + 1 and before[right + 1] - before[left] == 2 and cells[index - 1] & LEAF_BITS == leaf:
             nodes.is_phrase[nodes.layout.leaf_position[leaf] - 1] = True
 
 
@@ -104,33 +98,21 @@ def box_by_links(found: Occurrences, units: Units, unit: int, nodes: Nodes, atta
                 add_box(found, span[0], span[1], first, last, node, partner)
         elif unary or not is_unary or (parent == 0 and high - low < length):
             lowest, highest = _widest(frontier, length, low, high)
-            for start in range(
-                lowest if attach in (RIGHT, ALL) else low, (lowest if attach == RIGHT else low) + 1
-            ):
-                for end in range(
-                    highest if attach == LEFT else high, (highest if attach in (LEFT, ALL) else high) + 1
-                ):
+            for start in range(lowest if attach in (RIGHT, ALL) else low, (lowest if attach == RIGHT else low) + 1):
+                for end in range(highest if attach == LEFT else high, (highest if attach in (LEFT, ALL) else high) + 1):
                     add_box(found, start, end, first, last, node, NO_NODE)
     nodes.first_box[len(tree)] = found.used[BOXES]
 
 
 @step
 def box_by_matrix(
-    found: Occurrences,
-    units: Units,
-    unit: int,
-    nodes: Nodes,
-    words: Translations,
-    areas: Areas,
-    chosen: Selection,
+    found: Occurrences, units: Units, unit: int, nodes: Nodes, words: Translations, areas: Areas, chosen: Selection
 ) -> None:
     tree, layout = row(units.trees, unit), nodes.layout
     for node in range(1, len(tree)):
         nodes.first_box[node] = found.used[BOXES]
         if tree[node] & 3 == OPEN and not is_over_limit(found):
-            pair_span(
-                found, areas, TREE, layout.leaves_before[node], leaves_after(layout, node), node, chosen
-            )
+            pair_span(found, areas, TREE, layout.leaves_before[node], leaves_after(layout, node), node, chosen)
             if chosen.best:
                 keep_best(found, nodes.first_box[node], units, unit, words, areas, TREE, chosen.omega)
     nodes.first_box[len(tree)] = found.used[BOXES]

@@ -4,7 +4,7 @@ A box pairs a span of the string with a span of the leaves, and perhaps names th
 one box with holes, which are boxes too. Only the writer of a table turns these into words.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,7 @@ def units_of(shard: Shard, with_trees: bool) -> Units:
         tree = parses.start[pair] + np.arange(len(repeat)) - start[repeat]
         trees, parser, weight = parses.trees.take(tree), parses.parser[tree], parses.weight[tree]
     else:
-        trees, parser, weight = shard.string_trees.take(pair), np.zeros(len(pair), np.int32), 1.0
+        trees, parser, weight = shard.string_trees.take(pair), np.zeros(len(pair), np.int32), np.ones(len(pair))
     sides = shard.words.take(pair), shard.leaves.take(pair), trees, shard.string_trees.take(pair)
     return Units(*sides, given.matrices.take(matrix), pair, parser, weight * given.weight[matrix])
 
@@ -61,7 +61,7 @@ class Occurrences(NamedTuple):
     boxes: Array
     rules: Ragged
     """Each rule's own box, then its holes in the order of the leaves."""
-    count: Array
+    counts: Array
     unit: Array
     used: Array
     """How many BOXES, RULES and MEMBERS of rules are filled, and the STEPS taken for the current pair."""
@@ -80,9 +80,7 @@ def is_over_limit(found: Occurrences) -> bool:
 
 
 @inline
-def add_box(
-    found: Occurrences, low: int, high: int, first: int, last: int, node: int, string_node: int
-) -> None:
+def add_box(found: Occurrences, low: int, high: int, first: int, last: int, node: int, string_node: int) -> None:
     if not is_over_limit(found):
         box = found.boxes[found.used[BOXES]]
         box[LOW], box[HIGH], box[FIRST], box[LAST] = low, high, first, last
@@ -96,7 +94,7 @@ def add_rule(found: Occurrences, unit: int, box: int, holes: Array, count: float
     found.rules.values[member] = box
     for number, hole in enumerate(holes):
         found.rules.values[member + 1 + number] = hole
-    found.count[rule], found.unit[rule], found.rules.start[rule + 1] = count, unit, member + 1 + len(holes)
+    found.counts[rule], found.unit[rule], found.rules.start[rule + 1] = count, unit, member + 1 + len(holes)
     found.used[RULES], found.used[MEMBERS] = rule + 1, member + 1 + len(holes)
 
 
@@ -130,3 +128,12 @@ def new_occurrences(units: int) -> Occurrences:
 
 Filler = Callable[[Occurrences, int], int]
 """Fills the buffers from one unit on, and returns the unit that it stopped before."""
+
+
+def refill(found: Occurrences, fill: Filler) -> Iterator[Occurrences]:
+    """Yield the buffers each time that they are full, until every unit is done."""
+    first = 0
+    while first < len(found.too_many):
+        found.used[:] = found.mark[:] = 0
+        first = fill(found, first)
+        yield found

@@ -66,14 +66,10 @@ class _Search(NamedTuple):
 
 def phrase_filler(units: Units, words: Translations, settings: Extraction) -> Filler:
     longest = settings.max_phrase or UNLIMITED
-    chosen = selection(
-        settings.select == "best", settings.threshold, settings.omega, longest, bool(settings.loose)
-    )
+    chosen = selection(settings.select == "best", settings.threshold, settings.omega, longest, bool(settings.loose))
     limits = _Limits(UNLIMITED, 0, 1, False)
     if settings.kind == "hiero":
-        limits = _Limits(
-            settings.max_symbols, settings.max_variables, settings.min_gap or 1, not settings.weighted
-        )
+        limits = _Limits(settings.max_symbols, settings.max_variables, settings.min_gap or 1, not settings.weighted)
     areas = new_areas(units)
     size = len(areas.sums) + 1
     search = _Search(*(np.zeros(size, np.int64) for _ in _Search._fields))
@@ -82,13 +78,7 @@ def phrase_filler(units: Units, words: Translations, settings: Extraction) -> Fi
 
 @step
 def _find_phrases(
-    found: Occurrences,
-    units: Units,
-    unit: int,
-    words: Translations,
-    areas: Areas,
-    chosen: Selection,
-    search: _Search,
+    found: Occurrences, units: Units, unit: int, words: Translations, areas: Areas, chosen: Selection, search: _Search
 ) -> None:
     length, leaves = areas.lengths[STRING], areas.lengths[TREE]
     for low in range(length):
@@ -116,24 +106,14 @@ def _fits(boxes: Array, box: int, holes: Array, hole: int, gap: int) -> bool:
 
 @inline
 def _offer(
-    found: Occurrences,
-    unit: int,
-    areas: Areas,
-    box: int,
-    size: int,
-    threshold: float,
-    limits: _Limits,
-    search: _Search,
+    found: Occurrences, unit: int, areas: Areas, box: int, size: int, threshold: float, limits: _Limits, search: _Search
 ) -> None:
     """Add the rule with the first `size` holes, if it is within the limits."""
     boxes, holes = found.boxes, search.holes[:size]
     words, leaves = boxes[box, HIGH] - boxes[box, LOW], boxes[box, LAST] - boxes[box, FIRST]
     own_cost = crossing(areas, boxes[box], boxes[box])
     for hole in holes:
-        words, leaves = (
-            words - boxes[hole, HIGH] + boxes[hole, LOW],
-            leaves - boxes[hole, LAST] + boxes[hole, FIRST],
-        )
+        words, leaves = (words - boxes[hole, HIGH] + boxes[hole, LOW], leaves - boxes[hole, LAST] + boxes[hole, FIRST])
         own_cost -= crossing(areas, boxes[hole], boxes[hole])
     if min(words, leaves) == 0 or words + size > limits.symbols or (limits.shared_count and own_cost == 0):
         return
@@ -194,7 +174,7 @@ def _fill(
             if not is_over_limit(found):
                 _subtract(found, unit, areas, box, chosen.threshold, limits, search)
             for rule in range(first_rule, found.used[RULES] if limits.shared_count else 0):
-                found.count[rule] /= found.used[RULES] - first_rule
+                found.counts[rule] /= found.used[RULES] - first_rule
         if finish_unit(found, units.pair, unit):
             return unit + 1
     return len(units.pair)

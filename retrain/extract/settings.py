@@ -45,9 +45,7 @@ class Extraction:
         if not self.weighted and (self.select or self.threshold is not None):
             raise RetrainError("--select and --threshold choose among a matrix's phrases; give --matrix")
         if self.weighted and (self.spmt or self.attach != "top" or self.unary is False):
-            raise RetrainError(
-                "--spmt, --attach and --no-unary need links; give --links in place of --matrix"
-            )
+            raise RetrainError("--spmt, --attach and --no-unary need links; give --links in place of --matrix")
         if self.spmt and self.attach == "all":
             raise RetrainError("--spmt needs one attachment; give --attach top, left or right")
 
@@ -60,16 +58,12 @@ class Extraction:
         }
         if self.weighted:
             defaults |= (
-                {"select": "all", "threshold": 0.2}
-                if self.kind == "phrases"
-                else {"select": "best", "threshold": 0.5}
+                {"select": "all", "threshold": 0.2} if self.kind == "phrases" else {"select": "best", "threshold": 0.5}
             )
         if self.moses:
             defaults |= {"max_size": 3, "max_depth": 3, "max_nodes": 15, "max_scope": 3}
         elif (self.compose, self.max_size, self.max_depth, self.max_nodes, self.max_height) == (None,) * 5:
             defaults |= {"max_height": 3} if self.weighted and self.source == "trees" else {"compose": 3}
-        limits = dict.fromkeys(
-            ("compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), UNLIMITED
-        )
+        limits = dict.fromkeys(("compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), UNLIMITED)
         chosen = {name: value for name, value in (limits | defaults).items() if getattr(self, name) is None}
         return replace(self, **chosen)

@@ -106,7 +106,7 @@ def match_from(chart: Chart, sets: Array, rows: Rows, right: Array, bindings: in
     """Fill the prefix rows for one right side and start. Return whether the whole of it fits."""
     bitsets.clear(sets, rows.prefix)
     bitsets.insert(sets, rows.prefix, start)
-    for length in range(len(right)):  # noqa: SIM110 (numba has no all() over a generator)
+    for length in range(len(right)):
         if not _extend(chart, sets, rows, rows.prefix + length, right[length], bindings):
             return False
     return True
@@ -154,11 +154,7 @@ def _match_fragments(chart: Chart, index: RuleIndex, tree: Array, close: Array, 
             _add_fragments(chart, index, trie, variables)
             continue
         chart.tally[STEPS] += 1
-        token, first, last = (
-            tree[position],
-            index.nodes[trie, FIRST_CHILD],
-            index.nodes[trie + 1, FIRST_CHILD],
-        )
+        token, first, last = (tree[position], index.nodes[trie, FIRST_CHILD], index.nodes[trie + 1, FIRST_CHILD])
         child = find_token(index.nodes, first, last, token)
         if child >= 0:
             top = _push(chart.stack, top, child, position + 1, variables, -1)
@@ -197,9 +193,7 @@ def _add_match(chart: Chart, sets: Array, rows: Rows, rule: int, right: Array, b
 
 
 @step
-def _match_right_sides(
-    chart: Chart, index: RuleIndex, sets: Array, rows: Rows, words: Array, fragment: int
-) -> None:
+def _match_right_sides(chart: Chart, index: RuleIndex, sets: Array, rows: Rows, words: Array, fragment: int) -> None:
     """Search a left side's right sides for those that fit the string somewhere, all starts at once."""
     bindings = chart.fragments[fragment, 2]
     top = _push(chart.stack, 0, chart.fragments[fragment, 1], 0, 0, 0)
@@ -245,9 +239,7 @@ def _mark_words(chart: Chart, sets: Array, rows: Rows, words: Array) -> None:
 
 
 @step
-def recognise(
-    chart: Chart, index: RuleIndex, sets: Array, rows: Rows, tree: Array, close: Array, words: Array
-) -> bool:
+def recognise(chart: Chart, index: RuleIndex, sets: Array, rows: Rows, tree: Array, close: Array, words: Array) -> bool:
     """Fill the chart. Return False if the pair is over a limit.
 
     States are numbered so that a state-changing rule calls lower states only, which are done by then.

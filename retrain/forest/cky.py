@@ -70,17 +70,13 @@ def build_forests(shard: Shard, index: RuleIndex, start_state: int = 0) -> tuple
     )
     forests, anchors = fill_forests(
         trees.rows,
-        lambda sink, first: _fill(
-            sink, first, trees, strings, index, start_state, layout, chart, memory, agenda
-        ),
+        lambda sink, first: _fill(sink, first, trees, strings, index, start_state, layout, chart, memory, agenda),
     )
     return number_rules(forests, index.rules.keys), anchors
 
 
 @inline
-def _live_item(
-    sink: Sink, tree: int, chart: Chart, agenda: Agenda, slot: int, node: int, low: int, high: int
-) -> int:
+def _live_item(sink: Sink, tree: int, chart: Chart, agenda: Agenda, slot: int, node: int, low: int, high: int) -> int:
     item, base = agenda.first_item[slot], sink.ends[tree, ITEMS]
     while item >= 0 and (sink.items[base + item, LOW] != low or sink.items[base + item, HIGH] != high):
         item = agenda.next_item[item]
@@ -92,9 +88,7 @@ def _live_item(
 
 
 @inline
-def _tail(
-    sink: Sink, tree: int, chart: Chart, agenda: Agenda, token: int, bindings: int, low: int, high: int
-) -> int:
+def _tail(sink: Sink, tree: int, chart: Chart, agenda: Agenda, token: int, bindings: int, low: int, high: int) -> int:
     node = chart.pool[bindings + called_variable(token)]
     return _live_item(sink, tree, chart, agenda, called_slot(chart, token, bindings), node, low, high)
 
@@ -141,10 +135,7 @@ def _apply_rule(
     head: int,
 ) -> None:
     """Add every way in which a matched rule derives the item `head`, peeling variables off from the right."""
-    low, high = (
-        sink.items[sink.ends[tree, ITEMS] + head, LOW],
-        sink.items[sink.ends[tree, ITEMS] + head, HIGH],
-    )
+    low, high = (sink.items[sink.ends[tree, ITEMS] + head, LOW], sink.items[sink.ends[tree, ITEMS] + head, HIGH])
     own, rank, stop = agenda.own_leaves, 0, len(right)
     for token in right:
         rank += token & 3 == WORD
@@ -177,9 +168,7 @@ def _apply_rule(
                         add_edge(sink, heads[end], last, NONE, rule)
                     else:
                         gap = call - before - 1
-                        first = _tail(
-                            sink, tree, chart, agenda, right[before], bindings, low + before, split - gap
-                        )
+                        first = _tail(sink, tree, chart, agenda, right[before], bindings, low + before, split - gap)
                         _link_words(sink, links, own, 0, before, low)
                         _link_words(sink, links, own, before, gap, split - gap)
                         add_edge(sink, heads[end], first, last, rule)
@@ -207,10 +196,7 @@ def _expand_slot(
     tokens = index.rules.tokens
     item = agenda.first_item[slot]
     while item >= 0:
-        low, high = (
-            sink.items[sink.ends[tree, ITEMS] + item, LOW],
-            sink.items[sink.ends[tree, ITEMS] + item, HIGH],
-        )
+        low, high = (sink.items[sink.ends[tree, ITEMS] + item, LOW], sink.items[sink.ends[tree, ITEMS] + item, HIGH])
         for match in range(chart.slots[slot, 1], chart.slots[slot, 2]):
             rule, bindings = chart.matches[match, 0], chart.matches[match, 1]
             right = chart.pool[chart.matches[match, 2] : chart.matches[match, 3]]
@@ -256,9 +242,7 @@ def _fill(
             for node in range(len(tokens)):
                 if tokens[node] != CLOSE:
                     for slot in range(chart.node_slots[node, 1] - 1, chart.node_slots[node, 0] - 1, -1):
-                        fits = fits and _expand_slot(
-                            sink, tree, index, layout, chart, agenda, sets, rows, node, slot
-                        )
+                        fits = fits and _expand_slot(sink, tree, index, layout, chart, agenda, sets, rows, node, slot)
         for word in words:
             chart.word_row[word] = 0
         finish_forest(sink, tree, not fits)

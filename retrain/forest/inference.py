@@ -9,7 +9,6 @@ from retrain.base.ragged import Array, owners
 from retrain.corpus.matrix import Matrices, collect
 from retrain.forest.packed import HEAD, LEFT, NONE, RIGHT, Anchors, Forests
 
-
 _TIE = 1e-9
 """Scores this close count as equal, so that rounding never decides between two derivations."""
 
@@ -103,9 +102,7 @@ def viterbi(forests: Forests, weights: Array) -> tuple[Array, Array]:
     return _infer(forests, weights, True)
 
 
-def expected_links(
-    forests: Forests, anchors: Anchors, uses: Array, pair_of_tree: Array, pairs: int
-) -> Matrices:
+def expected_links(forests: Forests, anchors: Anchors, uses: Array, pair_of_tree: Array, pairs: int) -> Matrices:
     """p(link) = the sum over edges e of uses(e) * p(link | e), added up over each pair's trees."""
     edge = owners(anchors.links.start)
     p = uses[edge] * anchors.links.p

@@ -99,12 +99,7 @@ def is_over_limit(sink: Sink, tree: int) -> bool:
 @inline
 def add_item(sink: Sink, tree: int, node: int, state: int, low: int, high: int) -> int:
     at = sink.used[ITEMS]
-    sink.items[at, NODE], sink.items[at, STATE], sink.items[at, LOW], sink.items[at, HIGH] = (
-        node,
-        state,
-        low,
-        high,
-    )
+    sink.items[at, NODE], sink.items[at, STATE], sink.items[at, LOW], sink.items[at, HIGH] = (node, state, low, high)
     sink.used[ITEMS] += 1
     return at - sink.ends[tree, ITEMS]
 
@@ -119,12 +114,7 @@ def add_link(sink: Sink, cell: int, p: float) -> None:
 @inline
 def add_edge(sink: Sink, head: int, left: int, right: int, rule: int) -> None:
     at = sink.used[EDGES]
-    sink.edges[at, HEAD], sink.edges[at, LEFT], sink.edges[at, RIGHT], sink.edges[at, RULE] = (
-        head,
-        left,
-        right,
-        rule,
-    )
+    sink.edges[at, HEAD], sink.edges[at, LEFT], sink.edges[at, RIGHT], sink.edges[at, RULE] = (head, left, right, rule)
     sink.cell_end[at] = sink.used[CELLS]
     sink.used[EDGES] += 1
 
@@ -166,9 +156,7 @@ def fill_forests(trees: int, fill: Callable[[Sink, int], int]) -> tuple[Forests,
         parts.append([sizes, np.diff(sink.cell_end[:edges], prepend=0), *(part.copy() for part in filled)])
         first = stop
     sizes, link_counts, edges, items, cells, p = map(np.concatenate, zip(*parts, strict=True))
-    forests = Forests(
-        starts(sizes[:, EDGES]), starts(sizes[:, ITEMS]), edges, np.empty(0, np.int64), sink.too_large
-    )
+    forests = Forests(starts(sizes[:, EDGES]), starts(sizes[:, ITEMS]), edges, np.empty(0, np.int64), sink.too_large)
     return forests, Anchors(items, Matrices(starts(link_counts), cells, p))
 
 

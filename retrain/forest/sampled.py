@@ -92,8 +92,7 @@ def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Samp
         np.zeros(cells, np.int32),
     )
     forests, anchors = fill_forests(
-        trees.rows,
-        lambda sink, first: _fill(sink, first, trees, strings, matrices, sampling, layout, frontier, cuts),
+        trees.rows, lambda sink, first: _fill(sink, first, trees, strings, matrices, sampling, layout, frontier, cuts)
     )
     # So far the RULE column holds the number of alignments that have each rule.
     is_top = forests.edges[:, RULE] != NONE
@@ -167,12 +166,7 @@ def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, no
     for other in range(len(cuts.rule) - 1, number - 1, -1):
         if cuts.rule[other] == cuts.rule[number]:
             mask, cuts.rule[other] = mask | 1 << other, 0
-    head, votes, low, high = (
-        cuts.item[node, number],
-        _size(mask),
-        cuts.low[node, number],
-        cuts.high[node, number],
-    )
+    head, votes, low, high = (cuts.item[node, number], _size(mask), cuts.low[node, number], cuts.high[node, number])
     for index, cell in enumerate(cells):
         is_own = cuts.drawn[index] & mask != 0 and low <= cell >> 16 < high
         for tail in cuts.tails[: count if is_own else 0]:
@@ -188,9 +182,7 @@ def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, no
 
 
 @step
-def _cut_alignments(
-    tree: Array, length: int, cells: Array, layout: Layout, frontier: Frontier, cuts: _Cuts
-) -> None:
+def _cut_alignments(tree: Array, length: int, cells: Array, layout: Layout, frontier: Frontier, cuts: _Cuts) -> None:
     for number in range(len(cuts.rule)):
         count = 0
         for index, cell in enumerate(cells):
@@ -222,9 +214,7 @@ def _fill(
         # Draws depend on the seed and the pair alone, never on the worker or the pair's place.
         key = mix(mix(mix(SEED, sampling.seed), length), len(tokens))
         for index, cell in enumerate(cells):
-            cuts.drawn[index] = _draw(
-                cell, matrices.p[matrices.start[tree] + index], sampling, key, cuts.order
-            )
+            cuts.drawn[index] = _draw(cell, matrices.p[matrices.start[tree] + index], sampling, key, cuts.order)
         lay_out(tokens, layout)
         _cut_alignments(tokens, length, cells, layout, frontier, cuts)
         for node in range(len(tokens)):
@@ -243,22 +233,12 @@ def _fill(
 def _mark(frontier: Frontier, items: Array, item: int) -> None:
     if item != NONE and items[item, STATE] != PARTIAL:
         node = items[item, NODE]
-        frontier.cut[node], frontier.low[node], frontier.high[node] = (
-            True,
-            items[item, LOW],
-            items[item, HIGH],
-        )
+        frontier.cut[node], frontier.low[node], frontier.high[node] = (True, items[item, LOW], items[item, HIGH])
 
 
 @kernel
 def _spell(
-    forests: Forests,
-    all_items: Array,
-    trees: Ragged,
-    strings: Ragged,
-    layout: Layout,
-    frontier: Frontier,
-    cut: Cut,
+    forests: Forests, all_items: Array, trees: Ragged, strings: Ragged, layout: Layout, frontier: Frontier, cut: Cut
 ) -> Ragged:
     """The rule of each top edge. Its partial edges follow it directly."""
     start, values, rules = np.zeros(len(forests.edges) + 1, np.int64), np.empty(1 << 16, np.int32), 0

@@ -66,10 +66,6 @@ def binarize(transducer: Transducer) -> Transducer:
                 if part not in virtual:
                     virtual[part] = next(names)
                     pending.append((virtual[part], half, 1.0))
-                right = (
-                    *right[: half.start - block.start],
-                    Call(virtual[part], 0),
-                    *right[half.end - block.start :],
-                )
+                right = (*right[: half.start - block.start], Call(virtual[part], 0), *right[half.end - block.start :])
             rules.append(TransducerRule(state, (Token(VARIABLE, rule.left[0].text),), right, weight))
     return Transducer(transducer.start, tuple(rules))

@@ -28,9 +28,7 @@ class Frontier(NamedTuple):
 def new_frontier(layout: Layout, words: Ragged) -> Frontier:
     size = len(layout.close)
     low, high, links = (np.zeros(size, np.int32) for _ in range(3))
-    return Frontier(
-        np.zeros(size, bool), low, high, links, np.zeros(words.lengths().max(initial=0) + 1, np.int32)
-    )
+    return Frontier(np.zeros(size, bool), low, high, links, np.zeros(words.lengths().max(initial=0) + 1, np.int32))
 
 
 @step

@@ -9,7 +9,6 @@ from retrain.base.ragged import Array, Ragged
 from retrain.corpus.vocabulary import WORD
 from retrain.grammar.rules import Rules
 
-
 TOKEN, FIRST_CHILD, FIRST_RULE = range(3)
 
 
@@ -35,7 +34,6 @@ def index_rules(rules: Rules, deletes: bool = False) -> RuleIndex:
     text = ((tokens & 3).astype(np.uint32) << 30 | (tokens >> 2).astype(np.uint32)).astype(">u4").tobytes()
     start = (4 * rules.tokens.start).tolist()
     order = np.array(sorted(range(rules.tokens.rows), key=lambda r: text[start[r] : start[r + 1]]), np.int64)
-    del text, start
     longest = int(rules.tokens.lengths().max(initial=0))
     symbols = int(tokens.max(initial=0, where=tokens & 3 == WORD) >> 2) + 1
     return RuleIndex(rules, *_build(rules.tokens, order, longest), longest, symbols, deletes)

@@ -119,8 +119,4 @@ def _cut_all(
             rules += 1
             token_start[rules], link_start[rules] = token_count, link_count
     end = rules + 1
-    return (
-        Ragged(token_start[:end], tokens[:token_count]),
-        Ragged(link_start[:end], rule_links),
-        source[:rules],
-    )
+    return (Ragged(token_start[:end], tokens[:token_count]), Ragged(link_start[:end], rule_links), source[:rules])

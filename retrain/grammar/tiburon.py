@@ -15,9 +15,7 @@ EMPTY_STRING = "*e*"
 _QUOTED = r'"[^ \t]+?"(?=[ \t().]|$)'
 _SYMBOL = rf"(?:{_QUOTED}|[^ \t()]+)"
 _STATE = rf'(?:{_QUOTED}|[^ \t()."]+)'
-_TREE_TOKEN = re.compile(
-    rf'(?P<name>[^ \t()":]+):(?P<label>{_SYMBOL})?|(?P<symbol>{_SYMBOL})(?P<opens>[ \t]*\()?|[()]'
-)
+_TREE_TOKEN = re.compile(rf'(?P<name>[^ \t()":]+):(?P<label>{_SYMBOL})?|(?P<symbol>{_SYMBOL})(?P<opens>[ \t]*\()?|[()]')
 _RULE = re.compile(rf"[ \t]*({_STATE})[ \t]*\.(.*?)->(?![^ \t]*\")(.*)")
 _CALL = re.compile(rf"({_STATE})\.([^ \t.\"]+)")
 _COMMENT = re.compile(rf"{_QUOTED}|%.*")
@@ -45,11 +43,7 @@ def _parse_tree(text: str) -> tuple[tuple[Token, ...], list[str]]:
     tokens: list[Token] = []
     names, depth = [], 0
     for match in _TREE_TOKEN.finditer(text):
-        if (
-            (tokens and depth == 0)
-            or match[0] == "("
-            or (match[0] == ")" and (not tokens or tokens[-1].kind == OPEN))
-        ):
+        if (tokens and depth == 0) or match[0] == "(" or (match[0] == ")" and (not tokens or tokens[-1].kind == OPEN)):
             raise ValueError(f"{excerpt(text)} is not one tree; write trees as LABEL(child child)")
         if match["name"]:
             names.append(match["name"])
@@ -93,9 +87,7 @@ def parse_rule(line: str) -> TransducerRule:
     for symbol in symbols:
         call = _CALL.fullmatch(symbol)
         if call and call[2] not in names:
-            raise ValueError(
-                f"{excerpt(symbol)} calls no variable of the left side; quote it if it is a word"
-            )
+            raise ValueError(f"{excerpt(symbol)} calls no variable of the left side; quote it if it is a word")
         if not call and symbol[0] != '"' and ("(" in symbol or ")" in symbol):
             raise ValueError("the right side is a tree; only tree-to-string rules are supported")
         if symbol != EMPTY_STRING:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from retrain.base.errors import RetrainError
@@ -55,6 +54,8 @@ def encode_tree(tokens: Iterable[Token], vocabulary: Vocabulary) -> list[int]:
 
 def order_states(transducer: Transducer) -> list[str]:
     """The states, each after those that its state-changing rules call."""
+    import networkx as nx
+
     graph = nx.DiGraph()
     graph.add_node(transducer.start)
     for rule in transducer.rules:
@@ -71,9 +72,7 @@ def order_states(transducer: Transducer) -> list[str]:
 def encode_rules(rules: Sequence[TransducerRule], states: Sequence[str], vocabulary: Vocabulary) -> Rules:
     """A rule's key is its position, so that duplicates stay separate."""
     if len(states) >= MAX_STATES or any(rule.variables > MAX_VARIABLES for rule in rules):
-        raise RetrainError(
-            f"a grammar may have {MAX_STATES - 1:,} states, and a rule {MAX_VARIABLES:,} variables"
-        )
+        raise RetrainError(f"a grammar may have {MAX_STATES - 1:,} states, and a rule {MAX_VARIABLES:,} variables")
     number = {state: position for position, state in enumerate(states)}
 
     def encode(symbol: str | Call) -> int:

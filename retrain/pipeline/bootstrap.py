@@ -17,7 +17,7 @@ SURFACE, PREORDERED = "surface posteriors", "preordered posteriors"
 """The steps that hold each shard's matrices."""
 _MODEL_1_PASSES = [MODEL_1] * 2
 _SURFACE_PASSES = [HMM] * 4
-_PREORDERED_PASSES = [HMM] * 4
+_PREORDERED_PASSES = [HMM] * 3
 
 
 class _Start(NamedTuple):
@@ -74,9 +74,7 @@ class BootstrapTrainer:
 
     def train_preordered(self) -> Preordered:
         """Call this after `train_surface`, whose links show how siblings are reordered."""
-        tags, swaps = self._session.reduce(
-            "sibling order", _count_syntax, self._preparation, add_columns, Syntax
-        )
+        tags, swaps = self._session.reduce("sibling order", _count_syntax, self._preparation, add_columns, Syntax)
         syntax = Syntax(tags, preorder.frequent_contexts(swaps))
         aligner = self._iterate("preordered HMM", self._start, _PREORDERED_PASSES, syntax)
         self._session.keep(PREORDERED, _posteriors, (self._preparation, self._lay_out(aligner, syntax)))

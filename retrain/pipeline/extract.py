@@ -44,15 +44,11 @@ def _count_labels(view: View, task: Task) -> companions.Labels:
     return companions.count_labels(shard.parses.trees, shard.first_trees(), bool(view.rules.unary))
 
 
-def extract(
-    session: Session, rules: Extraction, table: Table, path: PathLike, realigned: bool = False
-) -> None:
+def extract(session: Session, rules: Extraction, table: Table, path: PathLike, realigned: bool = False) -> None:
     """Write the table and its companions, from the user's alignments or from those that the session has found."""
     shape, style = plan_table(session.inputs, rules, table)
     rules, vocabulary = rules.resolved(), session.vocabulary
-    test = (
-        read_test_set(table.test_set, vocabulary, session.inputs.encoding) if table.test_set else EVERYTHING
-    )
+    test = read_test_set(table.test_set, vocabulary, session.inputs.encoding) if table.test_set else EVERYTHING
     primed_labels = vocabulary.table(primed, sorted({TOP, *session.labels}))
     view = View(
         rules,
@@ -61,14 +57,7 @@ def extract(
         realigned,
     )
     suffix = Path(path).suffix
-    settings = [
-        table.format,
-        table.tree_fragments,
-        table.unscored and suffix,
-        realigned,
-        view.root,
-        digest_of(test),
-    ]
+    settings = [table.format, table.tree_fragments, table.unscored and suffix, realigned, view.root, digest_of(test)]
     session.claim({"extraction": asdict(rules), "table": settings})
     counts = NOTHING
     if not table.unscored or table.lexicon or rules.select == "best":
@@ -93,9 +82,7 @@ def extract(
 
 
 def _note_problems(session: Session, parts: list[Part]) -> None:
-    too_many = (
-        f"it has over {limits.RULES_PER_PAIR:,} rules; tighten the limits on rules, or split the sentence"
-    )
+    too_many = f"it has over {limits.RULES_PER_PAIR:,} rules; tighten the limits on rules, or split the sentence"
     for part in parts:
         for pair in part.unlinked.tolist():
             session.set_aside(pair, problems.NO_LINKS, "no rule can be cut without links; align the pair")
@@ -112,13 +99,7 @@ def _join_parts(session: Session, parts: list[Part], file: IO[bytes], suffix: st
 
 
 def _score_parts(
-    session: Session,
-    parts: list[Part],
-    table: Table,
-    shape: Shape,
-    style: Style,
-    file: IO[bytes],
-    suffix: str,
+    session: Session, parts: list[Part], table: Table, shape: Shape, style: Style, file: IO[bytes], suffix: str
 ) -> int:
     source_fields = SAME_ROOT if shape.source_tree else SAME_SOURCE
     scoring = Scoring(
@@ -170,9 +151,7 @@ def _write_grammar_companions(session: Session, view: View, table: Table) -> Non
         if table.glue:
             write_lines(
                 table.glue,
-                companions.glue_grammar(
-                    vocabulary.decode(labels.nodes.keys), vocabulary.decode(labels.roots.keys)
-                ),
+                companions.glue_grammar(vocabulary.decode(labels.nodes.keys), vocabulary.decode(labels.roots.keys)),
             )
         if table.unknown_labels:
             write_lines(table.unknown_labels, companions.unknown_word_labels(labels, vocabulary.symbols))

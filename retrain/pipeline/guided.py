@@ -24,9 +24,7 @@ from retrain.pipeline.session import Session, Task
 def _guide(preparation: Preparation, evidence: float, task: Task) -> tuple[Shard, Matrices]:
     shard = preparation.binarize(preparation.fold(task.shard()))
     given = shard.alignments.mean()
-    surface, preordered = (
-        task.load(step, Matrices) if evidence < 1 else given for step in (SURFACE, PREORDERED)
-    )
+    surface, preordered = (task.load(step, Matrices) if evidence < 1 else given for step in (SURFACE, PREORDERED))
     return shard, guided.make_guide(surface, preordered, given, evidence)
 
 
@@ -34,9 +32,7 @@ def _gather(shared: tuple[Preparation, float], task: Task) -> Statistics:
     return guided.gather_statistics(*_guide(*shared, task))
 
 
-def _sample(
-    shared: tuple[Preparation, float, BaseMeasure, Array, int], task: Task
-) -> tuple[Guided, Anchors, Ragged]:
+def _sample(shared: tuple[Preparation, float, BaseMeasure, Array, int], task: Task) -> tuple[Guided, Anchors, Ragged]:
     preparation, evidence, base, known, seed = shared
     return guided.guided_forests(*_guide(preparation, evidence, task), base, known, seed)
 
@@ -48,9 +44,7 @@ def _expect(rounds: list[Round], task: Task) -> Round:
 def _decode(shared: tuple[list[Round], float | None], task: Task) -> Decoded:
     rounds, threshold = shared
     sampled = task.load("forests", Guided, 0)
-    weighted = Weighted(
-        sampled.forests, task.load("forests", Anchors, 1), guided.edge_weights(sampled, rounds)
-    )
+    weighted = Weighted(sampled.forests, task.load("forests", Anchors, 1), guided.edge_weights(sampled, rounds))
     return decode(task.shard(), weighted, fallback_of(task), threshold)
 
 

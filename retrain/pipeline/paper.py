@@ -2,6 +2,7 @@
 
 import logging
 from functools import partial
+from typing import NamedTuple
 
 from retrain.base.ragged import Array
 from retrain.base.tally import positions_in
@@ -19,7 +20,6 @@ from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
 from retrain.pipeline.bootstrap import SURFACE
 from retrain.pipeline.session import Session, Task
-from typing import NamedTuple
 
 logger = logging.getLogger(__name__)
 
@@ -65,9 +65,7 @@ def _decode(shared: tuple[Array, float | None], task: Task) -> Decoded:
     return decode(task.shard(), weighted, fallback_of(task), threshold)
 
 
-def train_paper_model(
-    session: Session, preparation: Preparation, settings: Settings
-) -> tuple[CountedRules, Trained]:
+def train_paper_model(session: Session, preparation: Preparation, settings: Settings) -> tuple[CountedRules, Trained]:
     """Leave each shard's result in the step DECODED."""
     rules, counts = session.reduce("minimal rules", _cut, preparation, pool_rules, CountedRules)
     logger.info("%s minimal rules", f"{len(counts):,}")

@@ -19,7 +19,7 @@ from retrain.corpus.trees import with_root
 from retrain.em.decoding import Decoded
 from retrain.extract.ghkm import ghkm_filler
 from retrain.extract.lexicon import LexicalTables, translations
-from retrain.extract.occurrences import Occurrences, Units, new_occurrences, units_of
+from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
 from retrain.pipeline.paper import DECODED
@@ -43,9 +43,7 @@ class View(NamedTuple):
         shard = task.shard()
         if self.realigned:
             aligned = task.load(DECODED, Decoded).aligned
-            shard = shard._replace(
-                alignments=one_each(aligned.posteriors if self.rules.weighted else aligned.links)
-            )
+            shard = shard._replace(alignments=one_each(aligned.posteriors if self.rules.weighted else aligned.links))
         elif self.rules.weighted:
             shard = shard._replace(alignments=one_each(shard.alignments.mean()))
         if self.rules.kind == "ghkm":
@@ -94,12 +92,9 @@ def _spelled(job: Job, units: Units, found: Occurrences) -> Iterator[tuple[Recor
     """Runs of records, with the count and the unit of each."""
     words = translations(job.tables, units.words, units.leaves, units.matrices)
     fill = (ghkm_filler if job.view.rules.kind == "ghkm" else phrase_filler)(units, words, job.view.rules)
-    first = 0
-    while first < len(units.pair):
-        found.used[:] = found.mark[:] = 0
-        first = fill(found, first)
+    for _ in refill(found, fill):
         for run, records in spell(found, units, words, job.speller):
-            yield records, found.count[run] * units.weight[found.unit[run]], found.unit[run]
+            yield records, found.counts[run] * units.weight[found.unit[run]], found.unit[run]
 
 
 def _write_lines(file: IO[bytes], job: Job, units: Units, found: Occurrences) -> int:
@@ -111,11 +106,7 @@ def _write_lines(file: IO[bytes], job: Job, units: Units, found: Occurrences) ->
             batch = to_batch(records, count, units.parser[unit], units.pair[unit])
             keys, count = keys_of(batch), batch["count"].to_numpy() / COUNT_UNIT
         rows = np.flatnonzero(keys.lengths())
-        file.write(
-            compress(
-                render_lines(Scored(keys, rows, {"count": count[rows]}, rows), job.line or ""), job.suffix
-            )
-        )
+        file.write(compress(render_lines(Scored(keys, rows, {"count": count[rows]}, rows), job.line or ""), job.suffix))
         rules += len(rows)
     return rules
 

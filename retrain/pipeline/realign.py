@@ -37,7 +37,7 @@ _FAILURES = {
     ),
     decoding.TOO_LARGE: (
         problems.LARGE_CHART,
-        f"its forest is over the limit of {limits.CHART_EDGES:,} edges or {limits.CHART_STEPS:,} steps; split the sentence",
+        f"its forest takes over {limits.CHART_EDGES:,} edges or {limits.CHART_STEPS:,} steps; split the sentence",
     ),
 }
 
@@ -116,12 +116,8 @@ def train_model(session: Session, settings: Settings) -> Realigned:
         rules, counts = used_rules(session, preparation) if settings.is_guided else counted
         usage = add_usage(rules.keys, session.each("rule counts", _usage, None))
         by_root = Normalisation(rules.roots(), rules.sizes(), size_aware=False)
-        grammar = Grammar(
-            rules, by_root.maximise(usage.expected) if settings.is_guided else parameters, counts, usage
-        )
-        return TrainedModel(
-            settings, symbols, grammar, trace, bootstrap, preordered, statistics, tuple(rounds)
-        )
+        grammar = Grammar(rules, by_root.maximise(usage.expected) if settings.is_guided else parameters, counts, usage)
+        return TrainedModel(settings, symbols, grammar, trace, bootstrap, preordered, statistics, tuple(rounds))
 
     return Realigned(session, cache(gather))
 

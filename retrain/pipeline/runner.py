@@ -122,9 +122,7 @@ def _connect(address: str, folder: Path, stack: ExitStack) -> Any:
 
 
 @contextmanager
-def open_runner(
-    jobs: int | None, scheduler: str | None, folder: Path, progress: Progress | None
-) -> Iterator[Runner]:
+def open_runner(jobs: int | None, scheduler: str | None, folder: Path, progress: Progress | None) -> Iterator[Runner]:
     if jobs is not None and jobs < 1:
         raise RetrainError("jobs must be at least 1")
     jobs = jobs or available_cores()

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
 from retrain.base.archive import flatten
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike
+from retrain.base.files import PathLike, write_lines
 from retrain.corpus.inputs import Inputs
 from retrain.corpus.problems import Problem, count_kinds, count_set_aside
 from retrain.corpus.reader import CorpusReader
@@ -17,6 +17,7 @@ from retrain.corpus.shard import Shard
 from retrain.corpus.vocabulary import Vocabulary
 from retrain.pipeline.runner import Progress, Runner, open_runner
 from retrain.pipeline.workspace import Store, Workspace, open_workspace
+from retrain.study.text import visible
 
 logger = logging.getLogger(__name__)
 S = TypeVar("S")
@@ -35,6 +36,8 @@ class Resources:
     work_dir: PathLike | None = None
     restart: bool = False
     progress: Progress | None = None
+    set_aside: PathLike | None = None
+    """Where to list the problems."""
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,7 @@ def _remember(work: _Work[S, R], index: int) -> R:
 
 
 def _keep(work: _Work[S, Any], index: int) -> None:
-    store, task, kind = (
-        work.workspace.steps,
-        Task(work.workspace, index),
-        get_type_hints(work.function)["return"],
-    )
+    store, task, kind = (work.workspace.steps, Task(work.workspace, index), get_type_hints(work.function)["return"])
     kinds = get_args(kind) or (kind,)
     if not all(store.holds(task.name(work.step, part), each) for part, each in enumerate(kinds)):
         result = _perform(work, index)
@@ -99,6 +98,7 @@ class Session:
     """Of the corpus as it was read, so the same for any packaging of it."""
     problems: list[Problem] = field(default_factory=list)
     tree_file: str = ""
+    problem_list: PathLike | None = None
     _claimed: bool = False
 
     @property
@@ -124,18 +124,11 @@ class Session:
             pass
 
     def reduce(
-        self,
-        step: str,
-        function: Callable[[S, Task], R],
-        shared: S,
-        combine: Callable[[Iterator[R]], T],
-        kind: type[T],
+        self, step: str, function: Callable[[S, Task], R], shared: S, combine: Callable[[Iterator[R]], T], kind: type[T]
     ) -> T:
         """Combine the shards' results in order. They are stored until their combination is."""
         work = _Work(self.workspace, step, function, shared)
-        result = self.steps.once(
-            step, kind, lambda: combine(self.runner.map(step, _remember, work, self.shards))
-        )
+        result = self.steps.once(step, kind, lambda: combine(self.runner.map(step, _remember, work, self.shards)))
         for task in self.tasks():
             self.steps.path(task.name(step)).unlink(missing_ok=True)
         return result
@@ -149,15 +142,15 @@ class Session:
 
     def summarise(self, action: str) -> None:
         self.problems = sorted(set(self.problems))
+        if self.problem_list:
+            write_lines(self.problem_list, (visible(f"pair {problem.pair}: {problem}") for problem in self.problems))
         for problem in self.problems[:_LISTED]:
             logger.warning("%s", problem)
         if len(self.problems) > _LISTED:
             logger.warning("and %d more; --set-aside FILE lists them all", len(self.problems) - _LISTED)
         aside = count_set_aside(self.problems)
         reasons = f" ({count_kinds(p for p in self.problems if p.set_aside)})" if aside else ""
-        logger.info(
-            "%s", f"{action} {self.pairs - aside:,} of {self.pairs:,} pairs; {aside:,} set aside{reasons}"
-        )
+        logger.info("%s", f"{action} {self.pairs - aside:,} of {self.pairs:,} pairs; {aside:,} set aside{reasons}")
 
 
 @contextmanager
@@ -192,6 +185,7 @@ def open_session(
             digest,
             reader.problems,
             reader.sides.parsers[0].name,
+            resources.set_aside,
         )
 
 

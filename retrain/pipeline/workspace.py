@@ -4,7 +4,7 @@ import json
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -34,10 +34,7 @@ class Store:
     def save(self, name: str, record: T) -> T:
         # No fsync: a record that a power cut tears fails its checksum, and is computed again.
         write_archive(
-            self.path(name),
-            {"version": WORK_VERSION, "name": name},
-            dict(flatten(record, "record")),
-            durable=False,
+            self.path(name), {"version": WORK_VERSION, "name": name}, dict(flatten(record, "record")), durable=False
         )
         return record
 
@@ -83,9 +80,7 @@ class Workspace:
         path, wanted = self.folder / _MANIFEST, json.loads(json.dumps(job))
         stored = self._stored_job() if path.exists() else {}
         if changed := [name for name in wanted if stored.get(name, wanted[name]) != wanted[name]]:
-            raise RetrainError(
-                f"{self.folder}: changed since its work began: {', '.join(changed)}; {_REMEDY}"
-            )
+            raise RetrainError(f"{self.folder}: changed since its work began: {', '.join(changed)}; {_REMEDY}")
         if not stored:
             _empty(self.steps.folder)
         self.steps.folder.mkdir(exist_ok=True)
@@ -114,29 +109,33 @@ def _empty(folder: Path) -> None:
 
 
 @contextmanager
-def open_workspace(folder: PathLike | None, restart: bool = False) -> Iterator[Workspace]:
-    """Hold a work folder, or a temporary one. The system releases the lock however the process ends."""
-    if folder is None:
-        with (
-            tempfile.TemporaryDirectory(prefix="retrain-", ignore_cleanup_errors=True) as temporary,
-            open_workspace(temporary) as workspace,
-        ):
-            yield workspace
-        return
-    workspace = Workspace(Path(folder).resolve())
-    lock = FileLock(workspace.folder / _LOCK)
+def hold(folder: Path, name: str = _LOCK) -> Iterator[None]:
+    """Make a folder and keep other runs out of it. The system releases the lock however the process ends."""
+    lock = FileLock(folder / name)
     try:
-        workspace.folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=0)
     except Timeout:
         raise RetrainError(f"{folder}: another run is using this folder; wait, or use another") from None
     except OSError as error:
         raise RetrainError(f"{folder}: cannot write in this folder ({error.strerror})") from None
     try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def open_workspace(folder: PathLike | None, restart: bool = False) -> Iterator[Workspace]:
+    """Hold a work folder, or a temporary one."""
+    with ExitStack() as stack:
+        folder = folder or stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="retrain-", ignore_cleanup_errors=True)
+        )
+        workspace = Workspace(Path(folder).resolve())
+        stack.enter_context(hold(workspace.folder))
+        stack.callback(shutil.rmtree, workspace.scratch.folder, ignore_errors=True)
         if restart:
             workspace.discard()
         _empty(workspace.scratch.folder)
         yield workspace
-    finally:
-        shutil.rmtree(workspace.scratch.folder, ignore_errors=True)
-        lock.release()

@@ -32,9 +32,7 @@ def count_labels(trees: Ragged, one_per_pair: Ragged, unary: bool) -> Labels:
     word = np.flatnonzero(tokens & 3 == WORD)
     # The padding stops a chain at the root of the first tree and of the last.
     kinds, level = np.append(tokens & 3, [WORD, WORD]), np.ones(len(word), np.int64)
-    while (
-        not unary and (rising := (kinds[word - level - 1] == OPEN) & (kinds[word + level + 1] == CLOSE)).any()
-    ):
+    while not unary and (rising := (kinds[word - level - 1] == OPEN) & (kinds[word + level + 1] == CLOSE)).any():
         level += rising
     roots = trees.values[trees.start[:-1][trees.lengths() > 0]]
     words = (tokens[word] >> 2).astype(np.int64) << 32 | tokens[word - level] >> 2

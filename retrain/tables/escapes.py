@@ -40,9 +40,7 @@ joshua_word = _entities(r"[\[\]|]|-(?=(?:lsb|rsb|pipe)[-\[\]|])", _JOSHUA)
 
 
 def unescape_joshua(token: str) -> str:
-    return unescape(
-        re.sub("-(lsb|rsb|pipe)-", lambda match: {"lsb": "[", "rsb": "]", "pipe": "|"}[match[1]], token)
-    )
+    return unescape(re.sub("-(lsb|rsb|pipe)-", lambda match: {"lsb": "[", "rsb": "]", "pipe": "|"}[match[1]], token))
 
 
 _travatar_word = _entities(r"(?!)")

@@ -34,9 +34,7 @@ def read_test_set(source: Source, vocabulary: Vocabulary, encoding: str = "utf-8
         words = encode_lines((line for line in lines if line != OVERSIZE), vocabulary.numbers.__getitem__)
     if len(words.values) == 0:
         raise RetrainError(f"{name_of(source)}: the test set has no words")
-    symbol, sentence = np.divmod(
-        np.unique(words.values * np.int64(words.rows) + owners(words.start)), words.rows
-    )
+    symbol, sentence = np.divmod(np.unique(words.values * np.int64(words.rows) + owners(words.start)), words.rows)
     return Sentences(words, Ragged(starts(np.bincount(symbol)), sentence.astype(np.int32)))
 
 

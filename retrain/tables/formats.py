@@ -60,9 +60,7 @@ class Style:
 
 
 def _indicators(shape: Shape, template: str) -> str:
-    return "".join(
-        template.replace("#", str(n + 1)) for n in range(shape.parsers if shape.parsers > 1 else 0)
-    )
+    return "".join(template.replace("#", str(n + 1)) for n in range(shape.parsers if shape.parsers > 1 else 0))
 
 
 _MOSES_TREE = Side("[{label}]", open="[{label}", close="]")
@@ -72,18 +70,12 @@ def _moses(shape: Shape) -> Style:
     side = Side("[{source_label}][{target_label}]", "" if shape.kind == "phrases" else " [{label}]")
     order = {"phrases": BY_TARGET, "hiero": WORDS_FIRST, "ghkm": BY_TARGET}[shape.kind]
     if shape.unscored:
-        count = {
-            "phrases": " ||| {count}" * shape.weighted,
-            "hiero": " ||| {count} ||| ",
-            "ghkm": " ||| {count} |||",
-        }
+        count = {"phrases": " ||| {count}" * shape.weighted, "hiero": " ||| {count} ||| ", "ghkm": " ||| {count} |||"}
         rest = "{links}" + count[shape.kind]
     else:
         order = BY_TARGET if shape.kind == "phrases" else AS_TEXT
         rest = "{p_source} {lex_source} {p_target} {lex_target}"
-        rest += " {p_root}" * (shape.kind == "ghkm" and not shape.as_moses) + _indicators(
-            shape, " {parser#:exp}"
-        )
+        rest += " {p_root}" * (shape.kind == "ghkm" and not shape.as_moses) + _indicators(shape, " {parser#:exp}")
         rest += " ||| {links} ||| {target_count} {source_count} {count} ||| |||"
     line = "{source} ||| {target} ||| " + rest + " {{{{Tree {fragment}}}}}" * shape.tree_fragments
     fragment = _MOSES_TREE if shape.tree_fragments else None
@@ -99,21 +91,16 @@ def _travatar(shape: Shape) -> Style:
     labelled = Side("x{n0}:{label}", " @ {label}")
     source = Side("x{n0}:{label}", open="{label} (", close=" )") if shape.source_tree else labelled
     target = Side("x{n0}") if shape.source_tree and not shape.target_tree else labelled
-    line = "{source} ||| {target} ||| egfp={p_target:log} egfl={lex_target:log} fgep={p_source:log} fgel={lex_source:log}"
-    line += (
-        " rootp={p_root:log}" * (shape.kind == "ghkm")
-        + " p=1 w={words}"
-        + _indicators(shape, " parser#={parser#}")
-    )
+    line = "{source} ||| {target} ||| egfp={p_target:log} egfl={lex_target:log}"
+    line += " fgep={p_source:log} fgel={lex_source:log}"
+    line += " rootp={p_root:log}" * (shape.kind == "ghkm") + " p=1 w={words}" + _indicators(shape, " parser#={parser#}")
     line += " ||| {count} {source_count} {target_count} ||| {links}"
     return Style(source, target, line, escapes.travatar_word, escapes.travatar_label, counts_variables=False)
 
 
 def _synchronous(shape: Shape) -> Style:
     """The grammar that cdec and Joshua share. It has one label per node, so those of two trees are joined."""
-    labels = ["{source_label}"] * shape.source_tree + ["{target_label}"] * (
-        shape.target_tree or not shape.source_tree
-    )
+    labels = ["{source_label}"] * shape.source_tree + ["{target_label}"] * (shape.target_tree or not shape.source_tree)
     label = "=".join(labels)
     side = Side(f"[{label},{{n1}}]")
     line = "[{root}] ||| {source} ||| {target} ||| EgivenF={p_target:log} LexEgivenF={lex_target:log}"
@@ -138,9 +125,7 @@ def _joshua(shape: Shape) -> Style:
 
 def _tiburon(shape: Shape) -> Style:
     if not shape.source_tree or shape.target_tree:
-        raise RetrainError(
-            "--format tiburon holds tree-to-string rules only; use extract ghkm --source trees"
-        )
+        raise RetrainError("--format tiburon holds tree-to-string rules only; use extract ghkm --source trees")
     source, line = Side("x{n0}:{label}", open="{label}(", close=")"), "q.{source} -> {target} # {p_root}"
     return Style(source, Side("q.x{n0}"), line, escapes.tiburon, escapes.tiburon, tight=True)
 
@@ -157,9 +142,7 @@ _STYLES: dict[str, Callable[[Shape], Style]] = dict(
 
 def style_of(name: str, shape: Shape) -> Style:
     if name == "stsg" and not (shape.unscored and shape.kind == "ghkm"):
-        raise RetrainError(
-            "--format stsg is for extract ghkm --unscored; for a table with trees, use parquet"
-        )
+        raise RetrainError("--format stsg is for extract ghkm --unscored; for a table with trees, use parquet")
     if shape.unscored and name not in ("moses", "stsg"):
         raise RetrainError("--unscored writes --format moses or stsg")
     if shape.tree_fragments and name != "moses":

@@ -99,9 +99,7 @@ def _guess_format(line: str) -> str:
         return "tiburon"
     if re.search(r' (\)|@ \S+) \|\|\| ("|x[0-9])', line):
         return "travatar"
-    return (
-        "cdec" if re.match(r"\[[^ \]]+\] \|\|\| |\(\S+ .*\) \|\|\| .* \|\|\| [A-Za-z]\w*=", line) else "moses"
-    )
+    return "cdec" if re.match(r"\[[^ \]]+\] \|\|\| |\(\S+ .*\) \|\|\| .* \|\|\| [A-Za-z]\w*=", line) else "moses"
 
 
 def _parquet(path: PathLike) -> Iterator[TableRule]:
@@ -112,11 +110,7 @@ def _parquet(path: PathLike) -> Iterator[TableRule]:
         with pq.ParquetFile(path) as file:
             if (file.schema_arrow.metadata or {}).get(b"retrain-table") != b"1":
                 raise RetrainError(f"{path}: not a table of this retrain; upgrade if a newer one wrote it")
-            names = [
-                "source",
-                "target",
-                *(name for name in file.schema_arrow.names if name.startswith("parser")),
-            ]
+            names = ["source", "target", *(name for name in file.schema_arrow.names if name.startswith("parser"))]
             for batch in file.iter_batches(columns=names):
                 for source, target, *parsers in zip(*batch.to_pydict().values(), strict=True):
                     mask = sum(found << number for number, found in enumerate(parsers))
@@ -138,9 +132,7 @@ def read_table(path: PathLike, name: str | None = None) -> tuple[str, Iterator[T
                 if line and (format_name, number) != ("tiburon", 1):
                     yield _PARSERS[format_name](line)
             except (ValueError, IndexError):
-                cause = (
-                    f"expected a rule in the {format_name} format but found {excerpt(line)}; give --format"
-                )
+                cause = f"expected a rule in the {format_name} format but found {excerpt(line)}; give --format"
                 raise error_at(str(path), number, cause) from None
 
     return format_name, rules()

@@ -1,7 +1,8 @@
 """Batches of records as Arrow tables: adding up equal ones, storing them, and sorting them past memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -27,9 +28,11 @@ SCHEMA = pa.schema(
     ]
 )
 _BATCH = 50_000
+_THREAD_MEGABYTES = 200
 _SORTED = """
     SELECT records.* EXCLUDE (target), totals.total
-    FROM records JOIN (SELECT target, sum(count)::DOUBLE AS total FROM records GROUP BY target) AS totals USING (target)
+    FROM records
+    JOIN (SELECT target, sum(count)::DOUBLE AS total FROM records GROUP BY target) AS totals USING (target)
     WHERE octet_length(key) > 0
     ORDER BY key
 """
@@ -73,27 +76,25 @@ def keys_of(batch: pa.RecordBatch) -> Ragged:
 
 def sorted_records(
     parts: Sequence[Path], spill: Path, megabytes: int, threads: int
-) -> Iterator[pa.RecordBatch]:
+) -> Generator[pa.RecordBatch, None, None]:
     """All the parts' records by key, each with the `total` count of its target side."""
     import duckdb
     import pyarrow.dataset
 
-    settings = {
+    settings: dict[str, Any] = {
         "memory_limit": f"{megabytes}MiB",
         "temp_directory": str(spill),
-        "threads": min(threads, max(megabytes // 250, 1)),
+        "threads": min(threads, max(megabytes // _THREAD_MEGABYTES, 1)),
+        "arrow_large_buffer_size": True,
+        "autoinstall_known_extensions": False,
     }
-    with duckdb.connect(
-        config={**settings, "arrow_large_buffer_size": True, "autoinstall_known_extensions": False}
-    ) as database:
+    with duckdb.connect(config=settings) as database:
         database.execute("SET enable_progress_bar = false")
         # Arrow opens the files, since DuckDB would read a * or [ in a folder's name as a pattern.
         database.register("records", pyarrow.dataset.dataset(list(map(str, parts)), SCHEMA, "arrow"))
         try:
             yield from database.sql(_SORTED).to_arrow_reader(_BATCH)
         except duckdb.OutOfMemoryException:
-            raise RetrainError(
-                "sorting the rules ran out of memory or disk; raise --memory, or free space"
-            ) from None
+            raise RetrainError("sorting the rules ran out of memory or disk; raise --memory, or free space") from None
         except duckdb.IOException as error:
             raise RetrainError(f"{spill}: sorting the rules failed ({error}); free some disk space") from None

@@ -14,16 +14,7 @@ from retrain.tables.spelling import END_OF_FIELD, END_OF_SIDE, FIELDS
 
 TABLE_VERSION = {b"retrain-table": b"1"}
 """In the metadata of a Parquet table."""
-_SCORES = (
-    "count",
-    "source_count",
-    "target_count",
-    "p_source",
-    "lex_source",
-    "p_target",
-    "lex_target",
-    "p_root",
-)
+_SCORES = ("count", "source_count", "target_count", "p_source", "lex_source", "p_target", "lex_target", "p_root")
 _SIDE_ENDS = np.array([len(END_OF_SIDE) * (field in ("source", "target")) for field in FIELDS])
 _FIELD_COUNT = len(FIELDS)
 
@@ -31,14 +22,14 @@ _FIELD_COUNT = len(FIELDS)
 def _value(scored: Scored, reference: str) -> Array:
     name, _, function = reference.partition(":")
     value = scored.parsers >> int(name[6:]) - 1 & 1 if name.startswith("parser") else scored.values[name]
-    return {"": np.asarray, "exp": np.exp, "log": lambda p: np.log(np.maximum(p, 1e-300))}[function](value)
+    if function == "log":
+        return np.log(np.maximum(value, 1e-300))
+    return np.exp(value) if function == "exp" else value
 
 
 def render_lines(scored: Scored, line: str) -> memoryview:
     references = [name for name in re.findall(r"\{([\w:]+)\}", line) if name not in FIELDS]
-    program, texts = compile_templates(
-        [line + "\n"], {name: n for n, name in enumerate([*FIELDS, *references])}
-    )
+    program, texts = compile_templates([line + "\n"], {name: n for n, name in enumerate([*FIELDS, *references])})
     values = np.empty((len(scored.rows), len(references)))
     for column, reference in enumerate(references):
         values[:, column] = _value(scored, reference)
@@ -68,9 +59,7 @@ def _render(keys: Ragged, rows: Array, values: Array, program: Array, texts: Rag
 
 def table_schema(parsers: int) -> pa.Schema:
     columns = [(name, pa.large_string()) for name in ("source", "target", "links")]
-    columns += [(name, pa.float64()) for name in _SCORES] + [
-        (f"parser{n + 1}", pa.bool_()) for n in range(parsers)
-    ]
+    columns += [(name, pa.float64()) for name in _SCORES] + [(f"parser{n + 1}", pa.bool_()) for n in range(parsers)]
     return pa.schema(columns, TABLE_VERSION)
 
 
@@ -79,9 +68,7 @@ def render_rows(scored: Scored, parsers: int) -> pa.RecordBatch:
     fields = pc.split_pattern(
         pa.Array.from_buffers(pa.large_string(), scored.keys.rows, buffers).take(scored.rows), END_OF_FIELD
     )
-    source, target, links = (
-        pc.list_element(fields, FIELDS.index(name)) for name in ("source", "target", "links")
-    )
+    source, target, links = (pc.list_element(fields, FIELDS.index(name)) for name in ("source", "target", "links"))
     sides = [pc.utf8_slice_codeunits(side, 0, -len(END_OF_SIDE)) for side in (source, target)]
     indicators = [scored.parsers >> n & 1 == 1 for n in range(parsers)]
     return pa.record_batch(

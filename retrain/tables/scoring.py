@@ -61,7 +61,7 @@ def whole_sources(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]
     held: list[pa.RecordBatch] = []
     for batch in filter(len, batches):
         source = batch["key"][-1].as_py().partition(b"\0")[0]
-        last = bisect_left(range(len(batch)), source + b"\0", key=lambda row: batch["key"][row].as_py())  # noqa: B023
+        last = bisect_left(range(len(batch)), source + b"\0", key=lambda row: batch["key"][row].as_py())
         if last > 0:
             yield pa.concat_batches([*held, batch[:last]])
             held = []
@@ -104,9 +104,7 @@ def _wins_tie(keys: Ragged, challenger: int, holder: int, by_source: bool, links
 
 
 @kernel
-def _most_frequent(
-    keys: Ragged, rows: Array, counts: Array, rule_start: Array, by_source: bool, links: Array
-) -> Array:
+def _most_frequent(keys: Ragged, rows: Array, counts: Array, rule_start: Array, by_source: bool, links: Array) -> Array:
     best = rule_start[:-1].copy()
     for rule in range(len(best)):
         for variant in range(rule_start[rule] + 1, rule_start[rule + 1]):
@@ -146,10 +144,6 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
     }
     keep = count >= scoring.min_count - 1e-6
     if scoring.top is not None:
-        keep[np.lexsort((-count, source))[np.arange(len(count)) - source_start[source] >= scoring.top]] = (
-            False
-        )
+        keep[np.lexsort((-count, source))[np.arange(len(count)) - source_start[source] >= scoring.top]] = False
     parsers = np.bitwise_or.reduceat(column["parsers"], first)
-    return Scored(
-        keys, variants[best][keep], {name: value[keep] for name, value in values.items()}, parsers[keep]
-    )
+    return Scored(keys, variants[best][keep], {name: value[keep] for name, value in values.items()}, parsers[keep])

@@ -17,7 +17,7 @@ class Table:
     min_count: float = 0.0
     top: int | None = None
     test_set: PathLike | None = None
-    memory: int = 1000
+    memory: int = 800
     """Megabytes for sorting. What does not fit goes to disk."""
     glue: PathLike | None = None
     unknown_labels: PathLike | None = None
@@ -25,11 +25,7 @@ class Table:
     """A prefix, for .f2e and .e2f."""
 
     def companions(self) -> list[PathLike | None]:
-        return [
-            self.glue,
-            self.unknown_labels,
-            *(f"{self.lexicon}.{way}" for way in ("f2e", "e2f") if self.lexicon),
-        ]
+        return [self.glue, self.unknown_labels, *(f"{self.lexicon}.{way}" for way in ("f2e", "e2f") if self.lexicon)]
 
 
 def plan_table(inputs: Inputs, rules: Extraction, table: Table) -> tuple[Shape, Style]:

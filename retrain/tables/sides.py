@@ -82,19 +82,16 @@ def read_side(sides: Sides, side: int, sentence: Array, boxes: Array, members: A
         hole = sides.hole_at[side, position] - 1
         if hole >= 0:
             sides.symbols[side, symbols] = ~hole
-            sides.hole_rank[side, hole, SYMBOLS], sides.hole_rank[side, hole, WORDS] = (
-                symbols,
-                symbols - words,
-            )
+            sides.hole_rank[side, hole, SYMBOLS], sides.hole_rank[side, hole, WORDS] = (symbols, symbols - words)
             position = boxes[members[hole + 1], start + 1]
         else:
             sides.symbols[side, symbols] = sentence[position]
             sides.rank[side, position, SYMBOLS], sides.rank[side, position, WORDS] = symbols, words
-            (
-                sides.factors[side, position, 0],
-                sides.factors[side, position, 1],
-                sides.factors[side, position, 2],
-            ) = 0, 0, 1
+            (sides.factors[side, position, 0], sides.factors[side, position, 1], sides.factors[side, position, 2]) = (
+                0,
+                0,
+                1,
+            )
             position, words = position + 1, words + 1
         symbols += 1
     sides.sizes[side, SYMBOLS], sides.sizes[side, WORDS] = symbols, words

@@ -104,9 +104,7 @@ def make_speller(
     )
 
 
-def spell(
-    found: Occurrences, units: Units, words: Translations, speller: Speller
-) -> Iterator[tuple[slice, Records]]:
+def spell(found: Occurrences, units: Units, words: Translations, speller: Speller) -> Iterator[tuple[slice, Records]]:
     """Yield the records of consecutive runs of the occurrences."""
     # A bound on one key: three sides of at most the pair's tokens, and the links.
     lengths = np.concatenate([[64], speller.texts.lengths()])
@@ -117,8 +115,10 @@ def spell(
     first, sides, pen = 0, new_sides(units), Pen(np.empty(_BUFFER + room, np.uint8), np.zeros(2, np.int64))
     while first < found.used[RULES]:
         size = found.used[RULES] - first
-        columns = np.zeros((4, size), np.int64)
-        records = Records(Ragged(np.zeros(size + 1, np.int64), pen.text), *columns, np.ones((size, 2)))
+        fingerprint, target, root, length = np.zeros((4, size), np.int64)
+        records = Records(
+            Ragged(np.zeros(size + 1, np.int64), pen.text), fingerprint, target, root, length, np.ones((size, 2))
+        )
         order = np.zeros(len(sides.links) + len(sides.first_cell), np.int64)
         done = _spell(found, first, units, words, speller, sides, pen, order, records)
         keys = Ragged(records.keys.start[: done + 1], pen.text)
@@ -139,9 +139,7 @@ def _put_integer(pen: Pen, number: int) -> None:
 
 
 @inline
-def _fill_in(
-    pen: Pen, speller: Speller, template: int, labels: tuple[int, int], own: int, number: int
-) -> None:
+def _fill_in(pen: Pen, speller: Speller, template: int, labels: tuple[int, int], own: int, number: int) -> None:
     """`labels` is by side."""
     for code in row(speller.templates, template):
         if ~code > 2:
@@ -188,12 +186,7 @@ def _put_side(
         if hole >= 0:
             labels = _labels(trees, boxes[members[hole + 1]])
             _fill_in(
-                pen,
-                speller,
-                4 * role + _VARIABLE,
-                labels,
-                labels[side],
-                sides.hole_rank[speller.source, hole, WORDS],
+                pen, speller, 4 * role + _VARIABLE, labels, labels[side], sides.hole_rank[speller.source, hole, WORDS]
             )
             position = layout.close[position] if as_tree else position
         elif kind == WORD:
@@ -237,12 +230,7 @@ def _put_pairing_and_links(pen: Pen, speller: Speller, sides: Sides, holes: int,
     source, target, variables = speller.source, 1 - speller.source, holes * speller.links_variables
     for hole in range(variables):
         _insert(
-            order,
-            hole,
-            BY_SOURCE,
-            sides.hole_rank[source, hole, WORDS],
-            sides.hole_rank[target, hole, WORDS],
-            True,
+            order, hole, BY_SOURCE, sides.hole_rank[source, hole, WORDS], sides.hole_rank[target, hole, WORDS], True
         )
     _put_links(pen, order[:variables], True)
     counted, links = SYMBOLS if speller.counts_variables else WORDS, sides.sizes[STRING, LINKS]
@@ -275,10 +263,7 @@ def _spell(
         if unit != found.unit[first + done]:
             unit = found.unit[first + done]
             enter_unit(sides, units, unit)
-        members, trees = (
-            row(found.rules, first + done),
-            (row(units.string_trees, unit), row(units.trees, unit)),
-        )
+        members, trees = (row(found.rules, first + done), (row(units.string_trees, unit), row(units.trees, unit)))
         sentences = row(units.words, unit), row(units.leaves, unit)
         for side in range(2):
             read_side(sides, side, sentences[side], boxes, members)

@@ -1,0 +1,180 @@
+"""Translation span alignment (Zhu, Xiao & Zhang 2012): mend links by forced decoding with a phrase table.
+
+A span pair scores log p(words | leaves) + log p(leaves | words), from the counts of the other sentence pairs.
+One that only this pair has pays for each of its words instead (Wuebker, Mauser & Ney 2010). An unlinked word
+is a phrase pair with an empty side.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.align.forced import FIRST, HIGH, IMPOSSIBLE, LAST, LOW, Options, force_decode
+from retrain.base import limits
+from retrain.base.compiled import inline, kernel
+from retrain.base.ragged import Array, Ragged, owners, row, starts
+from retrain.base.tally import SEED, Lookup, Tally, count_of, mix, mix_all, tally
+from retrain.corpus.matrix import LEAF_BITS, Matrices, collect, either
+
+_OWN_WORD = -4.0
+"""The score, for each of its words, of a span pair that no other sentence pair has."""
+
+
+class SpanPairs(NamedTuple):
+    """Pair n has spans[start[n]:start[n + 1]]: rows of LOW, HIGH, FIRST and LAST."""
+
+    start: Array
+    spans: Array
+
+
+class Search(NamedTuple):
+    longest: int
+    beam: int
+    distortion: float
+
+
+class Mended(NamedTuple):
+    links: Matrices
+    derivations: SpanPairs
+    decoded: Array
+    deleted: Array
+    added: Array
+
+
+def gather_spans(pairs: int, pair: Array, spans: Array) -> SpanPairs:
+    return SpanPairs(
+        starts(np.bincount(pair, minlength=pairs)), spans[np.argsort(pair, kind="stable")].astype(np.int32)
+    )
+
+
+def unlinked_spans(words: Ragged, leaves: Ragged, links: Matrices) -> tuple[Array, Array]:
+    """The pair and the span pair of each word and leaf that has no link, in pairs that have some."""
+    pairs, spans = [], []
+    links = links.where(words.lengths()[owners(links.start)] > 0)
+    for column, side, position in ((LOW, words, links.cells >> 16), (FIRST, leaves, links.cells & LEAF_BITS)):
+        free = np.diff(links.start)[owners(side.start)] > 0
+        free[side.start[owners(links.start)] + position] = False
+        pairs.append(owners(side.start)[free])
+        spans.append(np.zeros((len(pairs[-1]), 4), np.int32))
+        spans[-1][:, column] = np.flatnonzero(free) - side.start[pairs[-1]]
+        spans[-1][:, column + 1] = spans[-1][:, column] + 1
+    return np.concatenate(pairs), np.concatenate(spans)
+
+
+@inline
+def _key(side: int, phrase: Array) -> int:
+    return mix_all(mix(SEED, -1 - side), phrase)
+
+
+@kernel
+def _keys(words: Ragged, leaves: Ragged, own: SpanPairs) -> Array:
+    """By span pair: the fingerprints of its words, of its leaves, and of both."""
+    keys = np.zeros((len(own.spans), 3), np.int64)
+    for pair in range(len(own.start) - 1):
+        for index in range(own.start[pair], own.start[pair + 1]):
+            span = own.spans[index]
+            keys[index, 0] = _key(0, row(words, pair)[span[LOW] : span[HIGH]])
+            keys[index, 1] = _key(1, row(leaves, pair)[span[FIRST] : span[LAST]])
+            keys[index, 2] = mix(keys[index, 0] * 3, keys[index, 1])
+    return keys
+
+
+def count_phrases(words: Ragged, leaves: Ragged, own: SpanPairs) -> Tally:
+    return tally(_keys(words, leaves, own).ravel(), np.ones(3 * len(own.spans)))
+
+
+@inline
+def _others(table: Lookup, own_keys: Array, key: int) -> float:
+    count = count_of(table, key)
+    for other in own_keys[: len(own_keys) if count > 0 else 0]:
+        count -= other == key
+    return count
+
+
+@kernel
+def _known_phrases(
+    sentence: Array, side: int, longest: int, table: Lookup, own_keys: Array
+) -> list[tuple[int, int, int, float]]:
+    """The start, end, key and count of the empty phrase, and of each that other pairs have."""
+    found = [(0, 0, _key(side, sentence[:0]), _others(table, own_keys, _key(side, sentence[:0])))]
+    for start in range(len(sentence)):
+        for end in range(start + 1, min(start + longest, len(sentence)) + 1):
+            key = _key(side, sentence[start:end])
+            count = _others(table, own_keys, key)
+            if count > 0:
+                found.append((start, end, key, count))
+    return found
+
+
+@kernel
+def list_options(words: Array, leaves: Array, own: Array, own_keys: Array, table: Lookup, longest: int) -> Options:
+    keys = own_keys.T.copy()
+    found = [(0, 0, 0, 0, 0.0)]
+    sources = _known_phrases(words, 0, longest, table, keys[0])
+    for first, last, target, target_count in _known_phrases(leaves, 1, longest, table, keys[1]):
+        for low, high, source, source_count in sources:
+            count = _others(table, keys[2], mix(source * 3, target))
+            if count > 0:
+                found.append((low, high, first, last, math.log(count**2 / ((source_count + 1) * (target_count + 1)))))
+    for index, span in enumerate(own):
+        if _others(table, keys[2], keys[2, index]) <= 0:
+            length = max(span[HIGH] - span[LOW], 1) + max(span[LAST] - span[FIRST], 1)
+            found.append((span[LOW], span[HIGH], span[FIRST], span[LAST], _OWN_WORD * length))
+    # A counting sort by the span of the leaves.
+    start, skip = np.zeros(len(leaves) * longest + 2, np.int64), np.full(len(words), IMPOSSIBLE)
+    for low, high, first, last, score in found:
+        if first < last:
+            start[first * longest + last - first] += 1
+        elif low < high:
+            skip[low] = score
+    start = np.cumsum(start)
+    spans, scores = np.zeros((start[-1], 4), np.int32), np.zeros(start[-1])
+    for low, high, first, last, score in found:
+        if first < last:
+            at = start[first * longest + last - first - 1]
+            spans[at, LOW], spans[at, HIGH], spans[at, FIRST], spans[at, LAST], scores[at] = (
+                low,
+                high,
+                first,
+                last,
+                score,
+            )
+            start[first * longest + last - first - 1] += 1
+    return Options(spans, scores, skip, len(leaves))
+
+
+def mend_links(words: Ragged, leaves: Ragged, links: Matrices, derivations: SpanPairs, decoded: Array) -> Mended:
+    """Delete the links that leave a span pair (section 3), and add those of one-to-one pairs."""
+    pair, spans, checked = (owners(derivations.start), derivations.spans, links.where(decoded[owners(links.start)]))
+    covering = []
+    for column, side, position in ((LOW, words, checked.cells >> 16), (FIRST, leaves, checked.cells & LEAF_BITS)):
+        edges, number = np.zeros(len(side.values) + 1, np.int64), np.arange(1, len(pair) + 1)
+        edges[side.start[pair] + spans[:, column]] += number
+        edges[side.start[pair] + spans[:, column + 1]] -= number
+        covering.append(np.cumsum(edges)[side.start[owners(checked.start)] + position])
+    kept = checked.where(covering[0] == covering[1])
+    single = (spans[:, HIGH] - spans[:, LOW] == 1) & (spans[:, LAST] - spans[:, FIRST] == 1)
+    rows, cells = (
+        np.append(owners(kept.start), pair[single]),
+        np.append(kept.cells, spans[single, LOW] << 16 | spans[single, FIRST]),
+    )
+    mended = collect(links.rows, rows, cells, np.ones(len(cells)))
+    deleted, added = (np.diff(more.start) - np.diff(kept.start) for more in (checked, mended))
+    return Mended(either(mended, decoded, links), derivations, decoded, deleted, added)
+
+
+def align_spans(
+    words: Ragged, leaves: Ragged, links: Matrices, own: SpanPairs, table: Lookup, search: Search
+) -> Mended:
+    """`own` holds the span pairs that the links gave to the table. A pair that cannot be decoded keeps its links."""
+    keys, decoded, chosen = (_keys(words, leaves, own), np.zeros(words.rows, bool), [own.spans[:0]] * words.rows)
+    for pair in np.flatnonzero(words.lengths()).tolist():
+        mine = slice(own.start[pair], own.start[pair + 1])
+        options = list_options(words.at(pair), leaves.at(pair), own.spans[mine], keys[mine], table, search.longest)
+        if len(options.scores) <= limits.CHART_EDGES:
+            score, used = force_decode(options, search.beam, search.distortion)
+            spans = options.spans[used]
+            decoded[pair], chosen[pair] = score > -math.inf, spans[spans[:, LOW] < spans[:, HIGH]]
+    derivations = SpanPairs(starts([len(spans) for spans in chosen]), np.concatenate(chosen))
+    return mend_links(words, leaves, links, derivations, decoded)

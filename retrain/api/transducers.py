@@ -1,0 +1,89 @@
+"""Tree-to-string transducers in Tiburon's notation."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+from nltk import Tree
+
+from retrain.api.convert import Words, tree_tokens
+from retrain.base.errors import RetrainError
+from retrain.base.files import PathLike, check_outputs, write_lines
+from retrain.corpus.text import Lines
+from retrain.corpus.vocabulary import split_tokens
+from retrain.forest.inference import inside_outside
+from retrain.grammar import transducer
+from retrain.grammar.binarize import binarize
+from retrain.grammar.tiburon import TrainingPair, read_training_pairs, read_transducer, spell_rule, transducer_lines
+from retrain.pipeline.transducers import Parser, train_transducer
+from retrain.study.graphs import forest_graph
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def _pair(tree: Tree, string: Words, line: int = 1) -> TrainingPair:
+    return TrainingPair(
+        tuple(tree_tokens(tree)), tuple(split_tokens(string) if isinstance(string, str) else string), 1.0, line
+    )
+
+
+class Transducer:
+    """From `Transducer.load` or `Transducer.fromstring`. Trees and words are taken exactly as they are."""
+
+    def __init__(self, _grammar: transducer.Transducer, _log_likelihoods: Iterable[float] = ()) -> None:
+        self._grammar = _grammar
+        self.log_likelihoods = list(_log_likelihoods)
+        """Before each update of the training that made this transducer."""
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Transducer":
+        return cls(read_transducer(path))
+
+    @classmethod
+    def fromstring(cls, text: str) -> "Transducer":
+        return cls(read_transducer(Lines("grammar", [line.rstrip("\r") for line in text.split("\n")])))
+
+    def save(self, path: PathLike) -> None:
+        check_outputs([path], [])
+        write_lines(path, transducer_lines(self._grammar))
+
+    def __str__(self) -> str:
+        return "\n".join(transducer_lines(self._grammar))
+
+    def binarize(self) -> "Transducer":
+        """An equivalent transducer with at most two variables on any right side."""
+        return Transducer(binarize(self._grammar))
+
+    def train(
+        self,
+        pairs: PathLike | Iterable[tuple[Tree, Words]],
+        *,
+        iterations: int = 5,
+        model: Literal["plain", "size"] = "plain",
+        conditional: bool = False,
+        jobs: int | None = None,
+    ) -> "Transducer":
+        """A trained copy, as `retrain train` gives."""
+        if model not in ("plain", "size"):
+            raise RetrainError(f"model must be plain or size, not {model!r}")
+        if isinstance(pairs, str | os.PathLike):
+            listed = read_training_pairs(pairs)
+        else:
+            listed = [_pair(tree, string, line) for line, (tree, string) in enumerate(pairs, 1)]
+        return Transducer(*train_transducer(self._grammar, listed, iterations, model == "size", conditional, jobs))
+
+    def log_probability(self, tree: Tree, string: Words) -> float:
+        """The natural log of the pair's total weight, or -inf."""
+        parser = Parser(self._grammar)
+        return float(parser.log_probabilities(parser.parse_one(_pair(tree, string)))[0])
+
+    def forest(self, tree: Tree, string: Words) -> "nx.DiGraph":
+        """The pair's packed forest, as `Model.forest` gives it."""
+        parser, pair = Parser(self._grammar), _pair(tree, string)
+        ((_, forests, anchors),) = parser.parse_one(pair)
+        weights, rules = (
+            forests.per_edge(parser.log_weights[forests.keys]),
+            [spell_rule(self._grammar.rules[n]) for n in forests.keys],
+        )
+        return forest_graph(forests, anchors, 0, pair.tree, rules, weights, inside_outside(forests, weights)[1])

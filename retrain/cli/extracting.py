@@ -1,0 +1,191 @@
+"""Commands that write rule tables."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from retrain.cli import options as shared
+from retrain.em.settings import BINARIZATIONS, Settings
+from retrain.extract.settings import ATTACHMENTS, KINDS, Extraction
+from retrain.tables.formats import FORMATS
+
+_KIND_OF_OPTION = {
+    **dict.fromkeys(("minimal", "compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), "ghkm"),
+    **dict.fromkeys(("unary", "attach", "spmt", "keep_root", "string_trees"), "ghkm"),
+    **dict.fromkeys(("max_symbols", "max_variables", "min_gap"), "hiero"),
+}
+
+direction = shared.group(
+    shared.choice(
+        "--source",
+        among=("strings", "trees"),
+        help="The side to translate from.  [default: trees for travatar and tiburon, else strings]",
+    ),
+    shared.choice("--preset", among=("moses",), help="Take Moses' limits, counting and scores."),
+)
+tree_rules = shared.group(
+    shared.flag("--minimal", help="Minimal rules only."),
+    shared.count("--compose", "The most minimal rules in one rule.  [default: 3, unless another limit is given]"),
+    shared.count("--max-size", "Of a composed rule: expanded nodes other than preterminals.", least=0),
+    shared.count("--max-depth", "Of a composed rule: such nodes on one path.", least=0),
+    shared.count("--max-nodes", "Of a composed rule: labelled nodes."),
+    shared.count("--max-scope", "Of any rule: unanchored variable edges in the string.", least=0),
+    shared.count(
+        "--max-height", "Of any rule: levels of labelled nodes.  [default: 3 for tree-to-string from a matrix]"
+    ),
+    click.option(
+        "--unary/--no-unary", default=None, help="Cut at nodes that have all of their parent's words.  [default: yes]"
+    ),
+    shared.choice("--attach", among=ATTACHMENTS, default="top", help="Where unlinked words go."),
+    shared.flag("--spmt", help="Add the smallest rule that covers each phrase."),
+    click.option(
+        "--keep-root/--drop-root", default=True, help="Keep a labelled wrapper such as ROOT.  [default: keep]"
+    ),
+)
+binarize = shared.choice("--binarize", among=BINARIZATIONS, default="none", help="Binarise the trees.")
+max_phrase = shared.count(
+    "--max-phrase", "The longest phrase, initial phrase or SPMT phrase.  [default: 7; 10 for hiero]"
+)
+hiero_rules = shared.group(
+    shared.count("--max-symbols", "Words and variables on the source side.", 5),
+    shared.count("--max-variables", "In one rule.", 2, least=0),
+    shared.count("--min-gap", "The fewest source words in a variable.  [default: 1]"),
+)
+loose = click.option(
+    "--loose/--tight",
+    default=None,
+    help="Allow unlinked words at a phrase's edges.  [default: loose; tight for hiero from links]",
+)
+
+
+def selection(threshold: str) -> shared.Decorator:
+    return shared.group(
+        shared.choice(
+            "--select",
+            among=("best", "all"),
+            help="From a matrix: each source's best target, or all.  [default: best; all for phrases]",
+        ),
+        click.option(
+            threshold,
+            "count_threshold",
+            type=shared.Number(0, 1),
+            help="From a matrix: the least fractional count.  [default: 0.5; 0.2 for phrases]",
+        ),
+        click.option(
+            "--omega",
+            type=shared.Number(0, 1),
+            default=0.5,
+            show_default=True,
+            help="The count's share against the lexical weight, for best.",
+        ),
+    )
+
+
+scoring = shared.group(
+    shared.choice("--format", among=FORMATS, help="Of the table.  [default: moses; parquet for a name that ends so]"),
+    click.option("--min-count", type=shared.Number(0), default=0.0, help="Drop rarer rules."),
+    shared.count("--top", "Keep the most frequent rules of each source side."),
+    shared.file("--test-set", help="Keep the rules that fit these source sentences."),
+    shared.count("--memory", "Megabytes for sorting; the rest goes to disk.", 800, least=100),
+)
+writing = shared.group(
+    shared.output,
+    scoring,
+    shared.flag("--unscored", help="One line per occurrence, in --format moses or stsg."),
+    click.option("--lexicon", metavar="PREFIX", help="Also write the lexical tables PREFIX.f2e and PREFIX.e2f."),
+)
+glue = shared.file("--glue", help="Also write Moses' glue grammar.")
+common = shared.group(direction, max_phrase, selection("--threshold"), writing)
+machine = shared.group(shared.set_aside, shared.resources)
+
+
+def extraction_of(options: shared.Options, kind: str, weighted: bool) -> Extraction:
+    if options.get("minimal") and options["compose"]:
+        raise click.UsageError("--minimal is --compose 1; give one of them.")
+    return shared.build(
+        Extraction,
+        options,
+        kind=kind,
+        source=options["source"]
+        or ("trees" if options["format"] in ("travatar", "tiburon") and kind == "ghkm" else "strings"),
+        moses=options["preset"] == "moses",
+        weighted=weighted,
+        threshold=options.get("count_threshold"),
+        compose=1 if options.get("minimal") else options.get("compose"),
+    )
+
+
+def _extract(kind: str, options: shared.Options) -> None:
+    from retrain.pipeline.extract import extract as job
+    from retrain.tables.settings import Table, plan_table
+
+    inputs = shared.inputs_of(options)
+    if not inputs.evidence:
+        raise click.UsageError("Give --links, --matrix or --nbest; `retrain run` finds the links itself.")
+    rules = extraction_of(options, kind, bool(inputs.matrices))
+    table = shared.build(
+        Table, options, format=options["format"] or ("parquet" if options["output"].endswith(".parquet") else "moses")
+    )
+    plan_table(inputs, rules, table)
+    with shared.session_of(
+        options, inputs, [options["output"], *table.companions()], "used", need_trees=kind == "ghkm"
+    ) as session:
+        job(session, rules, table, options["output"])
+
+
+@click.group()
+def extract() -> None:
+    """Extract and score a rule table from links, n-best lists or matrices."""
+
+
+@extract.command()
+@shared.group(shared.corpus, shared.string_trees, tree_rules, binarize, common, glue)
+@shared.file("--unknown-labels", help="Also write Moses' labels for unknown words.")
+@shared.flag("--tree-fragments", help="Add each rule's tree to a Moses table.")
+@machine
+def ghkm(**options: Any) -> None:
+    """Tree rules: minimal, composed and SPMT."""
+    _extract("ghkm", options)
+
+
+@extract.command()
+@shared.group(shared.corpus, loose, common, machine)
+def phrases(**options: Any) -> None:
+    """Phrase pairs. --trees may be plain text."""
+    _extract("phrases", options)
+
+
+@extract.command()
+@shared.group(shared.corpus, hiero_rules, loose, common, glue, machine)
+def hiero(**options: Any) -> None:
+    """Hierarchical rules. --trees may be plain text."""
+    _extract("hiero", options)
+
+
+@click.command()
+@shared.group(shared.corpus, shared.string_trees)
+@click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
+@shared.group(shared.gold(required=False), shared.training)
+@shared.choice("--extract", "kind", among=KINDS, default="ghkm", help="The kind of rules.")
+@shared.flag("--from-posteriors", help="Extract from the matrix of posteriors, and not from the links.")
+@shared.group(
+    direction, tree_rules, hiero_rules, loose, max_phrase, selection("--count-threshold"), scoring, shared.resources
+)
+def run(**options: Any) -> None:
+    """Align, re-align, extract and score in one go.
+
+    The folder gets links, matrix, model, table, report and settings. After an interruption, the same command
+    carries on.
+    """
+    from retrain.pipeline.run import run as job
+    from retrain.tables.settings import Table
+
+    for name, kind in _KIND_OF_OPTION.items():
+        if kind != options["kind"] and shared.is_given(name):
+            raise click.UsageError(f"--{name.replace('_', '-')} is for --extract {kind}.")
+    inputs, settings = shared.inputs_of(options), shared.build(Settings, options)
+    rules = extraction_of(options, options["kind"], options["from_posteriors"])
+    table = shared.build(Table, options, format=options["format"] or "moses")
+    with shared.resources_of(options) as resources:
+        job(Path(options["out"]), inputs, settings, rules, table, shared.gold_of(options), resources)

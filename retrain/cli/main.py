@@ -1,0 +1,99 @@
+"""The `retrain` command: its subcommands, and how it ends."""
+
+import errno
+import gc
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from retrain.base.errors import RetrainError
+from retrain.base.version import __version__
+from retrain.cli import aligning, console, extracting, grammars, studying
+
+_COMMANDS = [
+    extracting.run,
+    aligning.realign,
+    aligning.align,
+    extracting.extract,
+    studying.check,
+    studying.evaluate,
+    studying.rules,
+    studying.explain,
+    studying.report,
+    studying.compare,
+    aligning.span_align,
+    aligning.matrix,
+    aligning.symmetrize,
+    grammars.train,
+    grammars.binarize,
+]
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            # Python would otherwise complain as it flushes standard output at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(128 + 13)
+        except KeyboardInterrupt:
+            console.say("interrupted")
+            ctx.exit(128 + signal.SIGINT)
+        except RetrainError as error:
+            console.say(f"error: {error}")
+        except OSError as error:
+            remedy = "; free some space and run the command again" * (error.errno in (errno.ENOSPC, errno.EDQUOT))
+            console.say(f"error: {error.filename or 'a file'}: {error.strerror or error}{remedy}")
+        except MemoryError:
+            console.say("error: out of memory; lower --jobs, or use a machine with more")
+        return ctx.exit(1)
+
+
+def _prepare(command: click.Command) -> None:
+    """Give a command --quiet, and set up messages just before it runs: --help then loads nothing slow."""
+    if isinstance(command, click.Group):
+        for each in command.commands.values():
+            _prepare(each)
+        return
+    callback = command.callback
+
+    def run(quiet: bool, **options: Any) -> None:
+        console.start(quiet)
+        assert callback is not None
+        callback(**options)
+
+    command.params.append(click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."))
+    command.callback = run
+
+
+@click.group(
+    cls=_Group, commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="retrain")
+def cli() -> None:
+    """Syntax-based re-alignment and rule extraction for machine translation.
+
+    To begin: retrain run --example --out out
+    """
+
+
+_prepare(cli)
+
+
+def main() -> None:
+    # No step uses BLAS, whose idle threads would spin; and the many small objects of reading hold no cycles.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        cli(prog_name="retrain")
+    finally:
+        # This spares the interpreter's exit a walk through all that the compiler has loaded.
+        gc.freeze()

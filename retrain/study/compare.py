@@ -1,0 +1,117 @@
+"""Comparing rule sets and parsers (Xiao et al. 2010, Tables 1, 3 and 4; Tu et al. 2011, Table 5)."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from retrain.base.ragged import Array, ragged
+from retrain.corpus.shard import Shard
+from retrain.corpus.vocabulary import CLOSE, OPEN, WORD, Vocabulary
+from retrain.study.text import table_lines
+from retrain.tables.filtering import Sentences, can_each_apply
+from retrain.tables.reading import Symbols, TableRule
+
+RULES = "rules"
+KINDS = (RULES, "phrasal", "useful")
+
+
+class Census(NamedTuple):
+    """By rule of a table."""
+
+    keys: Array
+    phrasal: Array
+    useful: Array
+    parsers: Array
+
+    def of_parser(self, number: int) -> "Census":
+        return Census(*(column[self.parsers >> number & 1 == 1] for column in self))
+
+
+def _is_one_phrase(side: Symbols) -> bool:
+    return sum(is_word for is_word, _ in groupby(side, key=lambda symbol: symbol is not None)) == 1
+
+
+def take_census(rules: Iterator[TableRule], test: Sentences | None, vocabulary: Vocabulary) -> Census:
+    """A phrasal rule has one run of words on each side. A useful rule's source side fits a test sentence."""
+    parts = [Census(np.empty(0, np.int64), np.empty(0, bool), np.empty(0, bool), np.empty(0, np.int64))]
+    known, unknown = vocabulary.numbers, len(vocabulary)
+    while batch := list(islice(rules, 50_000)):
+        useful = np.zeros(len(batch), bool)
+        if test:
+            sources = [[-1 if word is None else known.get(word, unknown) for word in rule.source] for rule in batch]
+            useful = can_each_apply(test, ragged(sources))
+        phrasal = [_is_one_phrase(rule.source) and _is_one_phrase(rule.target) for rule in batch]
+        keys, parsers = [hash(rule.identity) for rule in batch], [rule.parsers for rule in batch]
+        parts.append(Census(np.array(keys), np.array(phrasal), useful, np.array(parsers)))
+    return Census(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def compare_rules(names: Sequence[str], tables: Sequence[Census], with_useful: bool) -> dict[str, Any]:
+    def keys(table: Census, kind: str) -> Array:
+        return np.unique(table.keys if kind == RULES else table.keys[getattr(table, kind)])
+
+    sets = {kind: [keys(table, kind) for table in tables] for kind in KINDS[: 2 + with_useful]}
+    owners = {kind: np.unique(np.concatenate(each), return_counts=True)[1] for kind, each in sets.items()}
+    shared = [[len(np.intersect1d(first, second, True)) for second in sets[RULES]] for first in sets[RULES]]
+    return {
+        "names": list(names),
+        "coverage": [{kind: len(each[n]) for kind, each in sets.items()} for n in range(len(names))],
+        "overlap": {kind: int(np.sum(count == len(names))) for kind, count in owners.items()},
+        "union": {kind: len(count) for kind, count in owners.items()},
+        "shared": shared,
+        "non_shared": [[row[n] - count for count in row] for n, row in enumerate(shared)],
+        "complementarity": [[100 * (row[n] - count) / max(row[n], 1) for count in row] for n, row in enumerate(shared)],
+    }
+
+
+def _brackets(tree: Array) -> Counter[tuple[int, int, int]]:
+    """Labelled spans, without tags and without the TOP node."""
+    found: Counter[tuple[int, int, int]] = Counter()
+    opened, leaves, previous = [], 0, OPEN
+    for token in tree[1:-1].tolist():
+        if token & 3 == OPEN:
+            opened.append((token, leaves))
+        elif token == CLOSE:
+            found[(*opened.pop(), leaves)] += previous != WORD
+        leaves, previous = leaves + (token & 3 == WORD), token & 3
+    return found
+
+
+def count_brackets(shard: Shard, parsers: int) -> Array:
+    """By [first, second]: twice the brackets that two parsers share, and those of both, where both have a tree."""
+    counts = np.zeros((2, parsers, parsers))
+    for pair in range(shard.pairs):
+        trees = reversed(range(*shard.parses.start[pair : pair + 2]))
+        best = {int(shard.parses.parser[tree]): _brackets(shard.parses.trees.at(tree)) for tree in trees}
+        for first, ours in best.items():
+            for second, theirs in best.items():
+                counts[:, first, second] += 2 * (ours & theirs).total(), ours.total() + theirs.total()
+    return counts
+
+
+def bracket_agreement(counts: Iterable[Array]) -> list[list[float]]:
+    shared, total = np.sum(list(counts), axis=0)
+    return list((100 * shared / np.maximum(total, 1)).tolist())
+
+
+def comparison_lines(result: dict[str, Any]) -> Iterator[str]:
+    names = [f"{number}: {name}" for number, name in enumerate(result["names"], 1)]
+    if "coverage" in result:
+        rows = zip([*names, "overlap", "union"], [*result["coverage"], result["overlap"], result["union"]], strict=True)
+        yield from (*table_lines(["coverage", *result["union"]], [[name, *row.values()] for name, row in rows]), "")
+    titles = {
+        "shared": "shared rules",
+        "non_shared": "rules that the column lacks",
+        "complementarity": "the same in % (complementarity)",
+        "agreement": "bracket agreement (F1, %)",
+    }
+    for key, title in titles.items():
+        if key in result and len(names) > 1:
+            cells = [
+                [name, *(f"{v:.2f}" if isinstance(v, float) else v for v in row)]
+                for name, row in zip(names, result[key], strict=True)
+            ]
+            yield from (*table_lines([title, *map(str, range(1, len(names) + 1))], cells), "")

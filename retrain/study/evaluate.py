@@ -1,0 +1,138 @@
+"""Scoring links against gold links: precision, recall, AER (Och & Ney 2003) and node F1."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from retrain.base.errors import RetrainError
+from retrain.base.ragged import Array
+from retrain.corpus.linkfiles import LinkFile, sound_records, to_alignments
+from retrain.corpus.matrix import Link, Matrices
+from retrain.corpus.vocabulary import CLOSE, OPEN, WORD
+from retrain.study.text import table_lines, visible
+
+Span = tuple[int, int]
+MEASURES = ("precision", "recall", "f1", "aer", "node_f1")
+
+
+@dataclass(frozen=True)
+class Scores:
+    """In percent, from link counts that are pooled over the sentences."""
+
+    precision: float
+    """Against sure and possible links."""
+    recall: float
+    """Of sure links."""
+    f1: float
+    aer: float
+    node_f1: float | None
+    """Of the (leaf span, string span) pairs at which GHKM can cut, against those under the sure links."""
+
+
+def constituents(tree: Array) -> set[Span]:
+    spans, opened, leaves = set(), [], 0
+    for token in tree.tolist():
+        if token & 3 == OPEN:
+            opened.append(leaves)
+        elif token == CLOSE:
+            spans.add((opened.pop(), leaves))
+        leaves += token & 3 == WORD
+    return spans
+
+
+def _cuts(spans: Iterable[Span], links: Collection[Link]) -> set[tuple[Span, Span]]:
+    found = set()
+    for first, last in spans:
+        words = [i for i, j in links if first <= j < last]
+        if words and sum(min(words) <= i <= max(words) for i, _ in links) == len(words):
+            found.add(((first, last), (min(words), max(words))))
+    return found
+
+
+def sentence_counts(gold: Matrices, guess: Matrices, spans: Sequence[set[Span]] | None) -> Array:
+    """By sentence: links, sure links, links that are sure, links that are possible, cuts of both, shared cuts."""
+    rows = []
+    for sentence in range(gold.rows):
+        possible, links = gold.at(sentence), set(guess.at(sentence))
+        sure = {link for link, value in possible.items() if value == 1}
+        ours, theirs = (_cuts(spans[sentence] if spans else (), each) for each in (links, sure))
+        rows.append(
+            [
+                len(links),
+                len(sure),
+                len(links & sure),
+                len(links & possible.keys()),
+                len(ours) + len(theirs),
+                len(ours & theirs),
+            ]
+        )
+    return np.array(rows, np.float64).reshape(-1, 6)
+
+
+def _measures(totals: Array) -> Array:
+    links, sure, in_sure, in_possible, cuts, shared = totals.T
+    precision, recall = in_possible / np.maximum(links, 1), in_sure / np.maximum(sure, 1)
+    f1 = 2 * precision * recall / np.maximum(precision + recall, 1e-300)
+    aer = 1 - (in_sure + in_possible) / np.maximum(links + sure, 1)
+    return 100 * np.array([precision, recall, f1, aer, 2 * shared / np.maximum(cuts, 1)])
+
+
+def scores_of(counts: Array, with_nodes: bool) -> Scores:
+    precision, recall, f1, aer, node_f1 = _measures(counts.sum(0)).tolist()
+    return Scores(precision, recall, f1, aer, node_f1 if with_nodes else None)
+
+
+def paired_bootstrap(first: Array, second: Array, samples: int, seed: int) -> dict[str, dict[str, float]]:
+    """For each measure: the second system's lead, its 95% interval over resampled sentences, and a p value.
+
+    The p value is two-sided: how often a resampled lead lies as far from the real one as that does from 0.
+    """
+    random = np.random.default_rng(seed)
+    draws = (np.bincount(random.integers(len(first), size=len(first)), minlength=len(first)) for _ in range(samples))
+    leads = np.array([_measures(draw @ second) - _measures(draw @ first) for draw in draws])
+    lead = _measures(second.sum(0)) - _measures(first.sum(0))
+    p = (np.sum(np.abs(leads - lead) >= np.abs(lead), 0) + 1) / (samples + 1)
+    columns = zip(MEASURES, lead.tolist(), *np.percentile(leads, [2.5, 97.5], axis=0).tolist(), p.tolist(), strict=True)
+    return {name: dict(zip(("difference", "low", "high", "p"), rest, strict=True)) for name, *rest in columns}
+
+
+def read_gold(file: LinkFile, may_be_one_based: bool) -> Matrices:
+    """Sure links are ones, and possible links POSSIBLE."""
+    records = list(sound_records(file))
+    while records and records[-1].blank:
+        records.pop()
+    gold = to_alignments(records).matrices
+    if not (gold.p == 1).any():
+        raise RetrainError(f"{file.name}: the gold has no sure link; write sure links as i-j")
+    if may_be_one_based and not file.is_naacl and (gold.cells >> 16).all() and (gold.cells & 0xFFFF).all():
+        raise RetrainError(f"{file.name}: index 0 never occurs, so the gold looks 1-based; give --gold-one-based")
+    return gold
+
+
+def read_guess(file: LinkFile, sentences: int) -> Matrices:
+    """The links of the first sentences, which the gold covers."""
+    records = list(islice(sound_records(file), sentences))
+    if len(records) < sentences:
+        raise RetrainError(f"{file.name} is short: it has {len(records)} lines but the gold has {sentences}")
+    return to_alignments(records).matrices
+
+
+def looks_swapped(gold: Matrices, guess: Matrices) -> bool:
+    straight, crossed = (len(np.intersect1d(gold.keys(), each.keys())) for each in (guess, guess.transposed()))
+    return crossed > 1.5 * straight
+
+
+def evaluation_lines(result: dict[str, Any]) -> Iterator[str]:
+    measures = [name for name in MEASURES if name in result["systems"][0]]
+    rows = [[system["file"], *(f"{system[name]:.2f}" for name in measures)] for system in result["systems"]]
+    yield from table_lines([f"{result['sentences']} sentences", *measures], rows)
+    for test in result["paired_bootstrap"]:
+        yield ""
+        method = f"paired bootstrap, {test['samples']} samples, seed {test['seed']}"
+        yield visible(f"{test['file']} against {test['against']}: {method}")
+        cells = ("{difference:+.2f}", "{low:+.2f} to {high:+.2f}", "{p:.4f}")
+        rows = [[name, *(cell.format(**test[name]) for cell in cells)] for name in measures]
+        yield from table_lines(["", "difference", "95% interval", "p"], rows)

@@ -1,0 +1,166 @@
+"""Why one pair got its links: its best derivations under a model, beside the bootstrap's."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from retrain.base.ragged import Array, Ragged, select_rows
+from retrain.base.tally import positions_in
+from retrain.corpus.matrix import Link, to_link
+from retrain.corpus.shard import Shard, one_each
+from retrain.corpus.vocabulary import OPEN, WORD
+from retrain.em.applying import Applied
+from retrain.em.decoding import Aligned, decode
+from retrain.em.model import TrainedModel
+from retrain.forest.inference import inside_outside
+from retrain.forest.kbest import k_best
+from retrain.forest.packed import NODE, NONE, RULE
+from retrain.grammar.minimal import minimal_rules
+from retrain.grammar.transducer import Token, spell_tree
+from retrain.study.graphs import forest_graph
+from retrain.study.text import table_lines, visible
+from retrain.study.views import Alignment, Derivation, Rule, Step, decode_rule, decode_tree, place_rules
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def alignment_of(shard: Shard, aligned: Aligned, pair: int, symbols: Sequence[str]) -> Alignment:
+    first, end = shard.parses.start[pair : pair + 2]
+    tree = shard.parses.trees.at(first) if first < end else shard.leaves.at(pair) << 2
+    string = tuple(symbols[word] for word in shard.words.at(pair).tolist())
+    links, before = frozenset(aligned.links.at(pair)), frozenset(aligned.before.at(pair))
+    return Alignment(decode_tree(tree.tolist(), symbols), string, links, before, aligned.posteriors.at(pair))
+
+
+class Explanation:
+    """Of a shard with one pair. A `tree` is the number of one of the pair's parses, from 0."""
+
+    def __init__(self, model: TrainedModel, applied: Applied, symbols: Sequence[str]) -> None:
+        self._model, self._applied, self._symbols = model, applied, symbols
+        self._aligned = decode(applied.shard, applied.weighted, applied.fallback, model.settings.cutoff()).aligned
+        self.alignment = alignment_of(applied.shard, self._aligned, 0, symbols)
+        self.trees = applied.shard.parses.trees.rows
+        self.is_guided = model.settings.is_guided
+
+    def _size_atoms(self, rule: Rule) -> float:
+        log_c = self._model.grammar.parameters.log_c
+        if self._model.settings.model != "size" or rule.size == 1:
+            return 0.0
+        return float(log_c[rule.size]) * (rule.size - 1) if rule.size < len(log_c) else -math.inf
+
+    def _rule(self, tokens: Ragged, keys: Array, index: int) -> tuple[Rule, float]:
+        """A rule with the links that the model has for it, and its log probability there."""
+        rules, parameters, _, _ = self._model.grammar
+        known = int(positions_in(rules.keys, keys[index : index + 1])[0])
+        if known == len(rules.keys):
+            return decode_rule(tokens.at(index), self._symbols), -math.inf
+        return decode_rule(tokens.at(index), self._symbols, rules.links.at(known).tolist()), float(
+            parameters.log_p[known]
+        )
+
+    def _derivation(self, tree: int, parts: Sequence[tuple[Rule, float, float]], links: frozenset[Link]) -> Derivation:
+        places = place_rules([rule._left for rule, _, _ in parts])
+        steps = (
+            Step(rule, depth, log_rule, self._size_atoms(rule), log_guide)
+            for (rule, log_rule, log_guide), (_, depth) in zip(parts, places, strict=True)
+        )
+        return Derivation(self.tree(tree), self.alignment.string, tuple(steps), links)
+
+    def tree(self, tree: int) -> tuple[Token, ...]:
+        return decode_tree(self._applied.shard.parses.trees.at(tree).tolist(), self._symbols)
+
+    def derivations(self, k: int, tree: int = 0) -> list[Derivation]:
+        (forests, anchors, weights), log_share = self._applied.weighted, self._applied.log_share
+        low, high = forests.edge_start[tree : tree + 2]
+        node, found = anchors.items[forests.heads(), NODE], []
+        for _, used in k_best(forests.edges[low:high], weights[low:high], k):
+            edges, parts = low + np.array(used), []
+            for edge in sorted(edges[forests.edges[edges, RULE] != NONE].tolist(), key=node.__getitem__):
+                rule, log_p = self._rule(self._applied.tokens, forests.keys, forests.edges[edge, RULE])
+                parts.append(
+                    (rule, float(weights[edge] - log_share[edge]) if self.is_guided else log_p, float(log_share[edge]))
+                )
+            cells = select_rows(anchors.links.start, edges)[1]
+            likely = anchors.links.cells[cells[anchors.links.p[cells] >= 0.5]]
+            found.append(self._derivation(tree, parts, frozenset(map(to_link, likely.tolist()))))
+        return found
+
+    def bootstrap_derivation(self, tree: int = 0) -> Derivation:
+        """Under `guided`, a rule that is not in the forest has no weight, and the guide's part is left at 0."""
+        rules = minimal_rules(self._applied.shard, one_each(self._aligned.before)).rules
+        forests, _, weights = self._applied.weighted
+        in_forest = np.full(len(forests.keys) + 1, -np.inf)
+        in_forest[forests.edges[:, RULE]] = weights - self._applied.log_share
+        in_forest[-1] = -np.inf
+        # Each tree's rules start with the one at its TOP node, and expand all of its nodes between them.
+        done = np.cumsum(rules.sizes()) - rules.sizes()
+        nodes = np.cumsum(
+            [0, *self._applied.shard.parses.trees.sums(self._applied.shard.parses.trees.values & 3 == OPEN)]
+        )
+        parts = []
+        for index in np.flatnonzero((nodes[tree] <= done) & (done < nodes[tree + 1])).tolist():
+            rule, log_p = self._rule(rules.tokens, rules.keys, index)
+            guided = float(in_forest[positions_in(forests.keys, rules.keys[index : index + 1])[0]])
+            parts.append((rule, guided if self.is_guided else log_p, 0.0))
+        return self._derivation(tree, parts, self.alignment.bootstrap)
+
+    def graph(self, tree: int = 0) -> "nx.DiGraph":
+        forests, anchors, weights = self._applied.weighted
+        tokens = self._applied.tokens
+        rules = [str(decode_rule(tokens.at(index), self._symbols)) for index in range(tokens.rows)]
+        return forest_graph(
+            forests, anchors, tree, self.tree(tree), rules, weights, inside_outside(forests, weights)[1]
+        )
+
+
+def _links_as_words(alignment: Alignment, links: frozenset[Link]) -> str:
+    leaves = [token.text for token in alignment._tree if token.kind == WORD]
+    return visible("  ".join(f"{alignment.string[i]}~{leaves[j]} ({i}-{j})" for i, j in sorted(links))) or "none"
+
+
+def _derivation_lines(derivation: Derivation, rival: Derivation | None, second: str) -> Iterator[str]:
+    rows = [
+        [
+            f"{step.log_rule:.2f}",
+            f"{step.log_size + step.log_guide:.2f}",
+            "*" * bool(rival and step.rule not in rival.rules),
+            "  " * step.depth + str(step.rule),
+        ]
+        for step in derivation.steps
+    ]
+    return (f"  {line}" for line in table_lines(["rule", second, "", ""], rows, left=(3,)))
+
+
+def _heading(name: str, derivation: Derivation, best: Derivation) -> str:
+    behind = f", {best.log_weight - derivation.log_weight:.2f} behind the best" if derivation is not best else ""
+    return f"{name}: log weight {derivation.log_weight:.2f}{behind}"
+
+
+def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:
+    best, second = explanation.derivations(k, tree), "guide" if explanation.is_guided else "size"
+    bootstrap = explanation.bootstrap_derivation(tree) if explanation.alignment.bootstrap else None
+    yield from ("", f"tree:     {visible(spell_tree(explanation.tree(tree)))}")
+    if not best:
+        yield "The model has no derivation for this tree."
+    for rank, derivation in enumerate(best, 1):
+        note = " (* not in the bootstrap derivation)" if bootstrap else ""
+        yield from ("", _heading(f"derivation {rank}", derivation, best[0]) + note)
+        yield from _derivation_lines(derivation, bootstrap, second)
+    if bootstrap:
+        name, is_comparable = "bootstrap derivation", best and not explanation.is_guided
+        note = " (* not in the best derivation)" if best else ""
+        yield from ("", (_heading(name, bootstrap, best[0]) if is_comparable else name) + note)
+        yield from _derivation_lines(bootstrap, best[0] if best else None, second)
+
+
+def explanation_lines(explanation: Explanation, k: int) -> Iterator[str]:
+    pair = explanation.alignment
+    before, after = pair.bootstrap, pair.links
+    yield f"string:   {visible(' '.join(pair.string))}"
+    for name, links in {"before": before, "after": after, "removed": before - after, "added": after - before}.items():
+        yield f"{name + ':':<10}{_links_as_words(pair, links)}"
+    for tree in range(explanation.trees):
+        yield from _tree_lines(explanation, tree, k)

@@ -1,0 +1,153 @@
+"""The HTML report of a re-alignment: one file that needs no network."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from retrain.align.agreement import count_links
+from retrain.base.ragged import Array, owners
+from retrain.base.tally import Tally, add_columns
+from retrain.base.version import __version__
+from retrain.corpus.matrix import Matrices
+from retrain.corpus.problems import Problem, count_kinds, count_set_aside
+from retrain.corpus.shard import Shard
+from retrain.corpus.vocabulary import WORD
+from retrain.em.decoding import ALIGNED, Aligned
+from retrain.em.model import TrainedModel
+from retrain.study import drawing
+from retrain.study.evaluate import constituents, scores_of, sentence_counts
+from retrain.study.explain import alignment_of
+from retrain.study.rules import ranking, rule_table
+from retrain.study.text import visible
+from retrain.study.views import Alignment
+
+_PAIRS, _WORD_PAIRS, _RULES, _PROBLEMS, _SIZES = 12, 15, 700, 200, 8
+_DRAWABLE = 24
+"""Longer pairs are drawn only if there are too few of these: they do not fit a page."""
+_LONGEST_TEXT = 300
+
+
+class Changes:
+    """Gathers, shard by shard, what re-alignment changed."""
+
+    def __init__(self, symbols: Sequence[str], folded: Array, gold: Matrices | None) -> None:
+        self._symbols, self._folded, self._gold = symbols, folded, gold
+        self.pairs = self.changed = self.kept = 0
+        self.most_changed: list[tuple[bool, int, int, Alignment]] = []
+        self.gold_counts: list[list[Array]] = []
+
+    def add(self, shard: Shard, aligned: Aligned) -> tuple[Tally, Tally]:
+        """Return the word pairs of the links that were removed, and of those that were added."""
+        before, after = (links.where(aligned.status[owners(links.start)] == ALIGNED) for links in aligned[:2])
+        removed, added = (
+            before.where(~np.isin(before.keys(), after.keys())),
+            after.where(~np.isin(after.keys(), before.keys())),
+        )
+        changes = np.diff(removed.start) + np.diff(added.start)
+        self.pairs, self.changed = self.pairs + shard.pairs, self.changed + int(np.count_nonzero(changes))
+        self.kept += len(before.cells) - len(removed.cells)
+        too_long = np.maximum(shard.words.lengths(), shard.leaves.lengths()) > _DRAWABLE
+        order = np.lexsort((-changes, too_long))
+        for pair in order[changes[order] > 0][:_PAIRS].tolist():
+            entry = (
+                bool(too_long[pair]),
+                -int(changes[pair]),
+                shard.first + pair + 1,
+                alignment_of(shard, aligned, pair, self._symbols),
+            )
+            self.most_changed.append(entry)
+        self.most_changed = sorted(self.most_changed)[:_PAIRS]
+        if self._gold and shard.first < self._gold.rows:
+            rows = np.arange(min(shard.pairs, self._gold.rows - shard.first))
+            spans = [
+                constituents(shard.parses.trees.at(shard.parses.start[n])) if usable else set()
+                for n, usable in zip(rows, shard.usable(), strict=False)
+            ]
+            self.gold_counts.append(
+                [sentence_counts(self._gold.take(shard.first + rows), links, spans) for links in aligned[:2]]
+            )
+        sides = shard.words.mapped(self._folded), shard.leaves.mapped(self._folded)
+        return count_links(*sides, removed), count_links(*sides, added)
+
+
+def _top_word_pairs(counted: Tally, symbols: Sequence[str]) -> list[tuple[str, str, int]]:
+    top = np.argsort(-counted.counts, kind="stable")[:_WORD_PAIRS]
+    return [
+        (symbols[key >> 32], symbols[key & 0xFFFFFFFF], int(count))
+        for key, count in zip(counted.keys[top].tolist(), counted.counts[top], strict=True)
+    ]
+
+
+def _size_rows(model: TrainedModel) -> list[tuple[str, float, float]]:
+    sizes = np.minimum(model.grammar.rules.sizes(), _SIZES)
+    counts = [
+        np.bincount(sizes, used, _SIZES + 1)[1:].tolist()
+        for used in (model.grammar.bootstrap_counts, model.grammar.usage.viterbi)
+    ]
+    return list(zip([*map(str, range(1, _SIZES)), f"{_SIZES}+"], *counts, strict=True))
+
+
+def _pictures(number: int, pair: Alignment) -> dict[str, Any]:
+    leaves = [token.text for token in pair._tree if token.kind == WORD]
+    return {
+        "number": number,
+        "removed": len(pair.bootstrap - pair.links),
+        "added": len(pair.links - pair.bootstrap),
+        "links": Markup(pair._repr_svg_()),
+        "matrix": Markup(drawing.draw_matrix(leaves, pair.string, pair.posteriors, pair.bootstrap)),
+    }
+
+
+def _shown(value: Any) -> Any:
+    if isinstance(value, str) and not isinstance(value, Markup):
+        return visible(value if len(value) <= _LONGEST_TEXT else value[:_LONGEST_TEXT] + "…")
+    return value
+
+
+def render_report(
+    model: TrainedModel,
+    changes: Changes,
+    word_pairs: Iterable[tuple[Tally, Tally]],
+    symbols: Sequence[str],
+    problems: Sequence[Problem],
+    files_used: Mapping[str, str],
+) -> str:
+    """`word_pairs` yields `changes.add` for every shard."""
+    removed, added = add_columns(word_pairs)
+    table = rule_table(model)
+    rows = np.concatenate([ranking(table, order, _RULES) for order in ("viterbi", "gainers", "losers")])
+    table = table.take(rows[np.sort(np.unique(rows, return_index=True)[1])])
+    scores = [scores_of(np.concatenate(counts), True) for counts in zip(*changes.gold_counts, strict=True)]
+    settings = asdict(model.settings) | {
+        "iterations": len(model.rounds) or len(model.log_likelihoods) - 1,
+        "threshold": model.settings.cutoff(),
+    }
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, finalize=_shown, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["number"] = lambda value: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8")).render(
+        version=__version__,
+        settings={**files_used, **{name: value for name, value in settings.items() if value is not None}},
+        changes=changes,
+        word_pairs={"removed": _top_word_pairs(removed, symbols), "added": _top_word_pairs(added, symbols)},
+        totals={"removed": removed.counts.sum(), "added": added.counts.sum()},
+        log_likelihoods=model.log_likelihoods,
+        trace=Markup(drawing.draw_trace(model.log_likelihoods)),
+        sizes=_size_rows(model),
+        scores=dict(zip(("before", "after"), scores, strict=False)),
+        rule_count=len(model.grammar.rules.keys),
+        columns=list(table.columns),
+        rules=list(table.rows()),
+        strokes={name: Markup(stroke) for name, stroke in drawing.STROKES.items()},
+        pairs=[_pictures(number, pair) for _, _, number, pair in changes.most_changed],
+        set_aside=count_set_aside(problems),
+        problem_kinds=count_kinds(problems),
+        problem_count=len(problems),
+        problems=sorted(problems)[:_PROBLEMS],
+    )

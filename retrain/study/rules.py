@@ -1,0 +1,153 @@
+"""A model's rules as a table: their probabilities, and how often each stage used them."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from retrain.base.errors import RetrainError
+from retrain.base.files import PathLike, atomic, write_lines
+from retrain.base.ragged import Array, Ragged, owners, starts
+from retrain.base.tally import fingerprints
+from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD, Vocabulary
+from retrain.em.model import TrainedModel
+from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
+from retrain.study.text import table_lines, tsv_line
+from retrain.study.views import quoted
+
+_STRIDE = 50_000
+
+
+@dataclass(frozen=True)
+class RuleTable:
+    rules: Rules
+    symbols: Sequence[str]
+    columns: dict[str, Array]
+
+    def take(self, rows: Array) -> "RuleTable":
+        return RuleTable(
+            self.rules.take(rows), self.symbols, {name: column[rows] for name, column in self.columns.items()}
+        )
+
+    def spelled(self) -> list[str]:
+        rows = np.arange(len(self.rules.keys))
+        pieces = (self.rules.tokens.take(rows[first : first + _STRIDE]) for first in range(0, len(rows), _STRIDE))
+        return [text for tokens in pieces for text in _spell(tokens, self.symbols)]
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*(column.tolist() for column in self.columns.values()), self.spelled(), strict=True)
+
+
+def _in_fragment(tokens: Ragged) -> Array:
+    return starts(tokens.values == ONLY_STATE)[:-1] == owners(tokens.start)
+
+
+def _spell(tokens: Ragged, symbols: Sequence[str]) -> list[str]:
+    """What `str(Rule)` gives, for many rules at once: each distinct token is spelled once."""
+    values, rule = tokens.values.astype(np.int64), owners(tokens.start)
+    is_variable = (values & 3 == VARIABLE) & _in_fragment(tokens)
+    before = starts(is_variable)
+    number = (before[1:] - before[tokens.start[rule]]) * is_variable
+    is_first = np.diff(rule, prepend=-1) > 0
+    lead = np.where(is_first, 0, 1 + ((np.roll(values, 1) & 3 != OPEN) & (values != CLOSE)))
+    distinct, inverse = np.unique(values << 16 | number << 2 | lead, return_inverse=True)
+
+    def spell(key: int) -> str:
+        kind, symbol, number = key >> 16 & 3, key >> 18, (key & 0xFFFF) >> 2
+        if kind == VARIABLE:
+            return f"x{number - 1}:{symbols[symbol]}" if number else f"x{symbol}"
+        return {WORD: quoted(symbols[symbol]), OPEN: f"{symbols[symbol]}(", CLOSE: "->" if symbol else ")"}[kind]
+
+    texts = np.array([("\n", "", " ")[key & 3] + spell(key) for key in distinct.tolist()], object)
+    return "".join(texts[inverse]).split("\n")[1:]
+
+
+def rule_table(model: TrainedModel) -> RuleTable:
+    rules, parameters, bootstrap, usage = model.grammar
+    sizes, p = rules.sizes(), np.exp(parameters.log_p)
+    _, inverse, counts = np.unique(p, return_inverse=True, return_counts=True)
+    columns = {
+        "size": sizes,
+        "probability": p,
+        "weight": np.exp(parameters.log_weights(sizes)),
+        "rank": (len(p) + 1 - np.cumsum(counts))[inverse],
+        "expected": usage.expected,
+        "bootstrap": bootstrap,
+        "forests": usage.forests,
+        "viterbi": usage.viterbi,
+        "change": usage.viterbi - bootstrap,
+    }
+    return RuleTable(rules, model.symbols, columns)
+
+
+def side_by_side(first: RuleTable, second: RuleTable) -> RuleTable:
+    """The rules of either model. `change` is then the second's Viterbi count less the first's."""
+    vocabulary, tokens = Vocabulary(first.symbols), second.rules.tokens
+    is_symbol = (tokens.values & 3 <= OPEN) | ((tokens.values & 3 == VARIABLE) & _in_fragment(tokens))
+    renumbered = (
+        np.array(vocabulary.encode(second.symbols), np.int32)[(tokens.values >> 2) * is_symbol] << 2 | tokens.values & 3
+    )
+    tokens = Ragged(tokens.start, np.where(is_symbol, renumbered, tokens.values))
+    both = join_rules([first.rules, Rules(fingerprints(tokens), tokens, second.rules.links)])
+    _, chosen, place = np.unique(both.keys, return_index=True, return_inverse=True)
+    rules = both.take(chosen)
+    columns = {"size": rules.sizes()}
+    for suffix, table, rows in zip(("", "_2"), (first, second), np.split(place, [len(first.rules.keys)]), strict=True):
+        for name in ("probability", "rank", "expected", "bootstrap", "forests", "viterbi"):
+            columns[name + suffix] = np.zeros(len(chosen), table.columns[name].dtype)
+            columns[name + suffix][rows] = table.columns[name]
+    return RuleTable(rules, vocabulary.symbols, columns | {"change": columns["viterbi_2"] - columns["viterbi"]})
+
+
+def select(
+    table: RuleTable,
+    label: str | None = None,
+    word: str | None = None,
+    size: int | None = None,
+    pattern: str | None = None,
+) -> RuleTable:
+    def number(symbol: str) -> int:
+        return table.symbols.index(symbol) if symbol in table.symbols else -1
+
+    keep, tokens = np.ones(len(table.rules.keys), bool), table.rules.tokens
+    if label is not None:
+        keep &= table.rules.roots() == number(label)
+    if word is not None:
+        keep &= tokens.sums(tokens.values == number(word.lower()) << 2) > 0
+    if size is not None:
+        keep &= table.columns["size"] == size
+    table = table if keep.all() else table.take(np.flatnonzero(keep))
+    if pattern is None:
+        return table
+    try:
+        search = re.compile(pattern).search
+    except re.error as error:
+        raise RetrainError(f"the pattern is not a regular expression ({error}); write a bracket as \\(") from None
+    return table.take(np.flatnonzero([search(text) is not None for text in table.spelled()]))
+
+
+def ranking(table: RuleTable, order: str, limit: int | None) -> Array:
+    """The first rows by a column, highest first, or as "gainers" or "losers". Ties go to the more used rule."""
+    change = table.columns["change"]
+    value = {"gainers": change, "losers": -change}.get(order, table.columns.get(order, change))
+    rows = np.lexsort((-table.columns["forests"], -value))
+    return (rows[value[rows] > 1e-9] if order in ("gainers", "losers") else rows)[:limit]
+
+
+def write_rules(table: RuleTable, path: PathLike, format_name: str) -> None:
+    header = [*table.columns, "rule"]
+    if format_name == "parquet":
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        with atomic(path) as file:
+            pq.write_table(pa.table({**table.columns, "rule": pa.array(table.spelled(), pa.string())}), file)
+    elif format_name == "json":
+        write_lines(path, [json.dumps([dict(zip(header, row, strict=True)) for row in table.rows()])])
+    elif format_name == "tsv":
+        write_lines(path, map(tsv_line, [header, *table.rows()]))
+    else:
+        write_lines(path, table_lines(header, list(table.rows()), left=(len(header) - 1,)))
