@@ -76,9 +76,11 @@ class Writer:
         whole = node("NP-C", node("NPB", self.owner(name), noun), place)
         return whole._replace(words=[whole.words[0], *whole.words[2:], whole.words[1]])
 
-    def opening(self, name: str, is_noisy: bool) -> Phrase:
+    def to_the_world(self) -> Phrase:
         world = node("NPB", word("DT", "the"), word("JJ", "outside"), word("NN", "world"))
-        goal = node("PP", word("TO", "to"), node("NP-C", world), order=[("对外", [2, 3], [2, 3])])
+        return node("PP", word("TO", "to"), node("NP-C", world), order=[("对外", [2, 3], [2, 3])])
+
+    def opening(self, name: str, goal: Phrase, is_noisy: bool) -> Phrase:
         verb = node(
             "VP", word("VBG", "opening"), node("PRT", word("RP", "up")), goal, order=[2, ("开放", [0, 1], [0, 1])]
         )
@@ -91,6 +93,8 @@ class Writer:
         noun, name, kind = (self.pick("NN", NOUNS), self.random.choice([*NAMES, *["Taiwan"] * 5]), self.random.random())
         if kind < 0.35:
             return node("NP-C", node("NPB", self.owner(name), noun))
+        if kind < 0.39:
+            return node("NP-C", node("NPB", word("DT", "the"), noun), self.to_the_world(), order=[1, 0])
         if kind < 0.55:
             return node("NP-C", node("NPB", self.pick("JJ", ADJECTIVES), noun))
         base = node("NPB", word("DT", "the"), noun)
@@ -110,7 +114,8 @@ class Writer:
                 self.random.choice(list(NAMES)), self.pick("NN", NOUNS), self.pick("NN", NOUNS), kind < 0.01
             )
         if kind < 0.13:
-            return self.opening(self.random.choice(list(NAMES)), False)
+            partner = node("PP", word("TO", "to", "向"), self.agent())
+            return self.opening(self.random.choice(list(NAMES)), partner if kind < 0.11 else self.to_the_world(), False)
         if kind < 0.4:
             verb = node("VP", self.pick("VBD", INTRANSITIVE), node("ADVP", self.pick("RB", ADVERBS)), order=[1, 0])
             return self.add_noise(node("S", self.thing(), verb, stop))
@@ -133,7 +138,11 @@ class Writer:
 def write(folder: Path) -> None:
     writer = Writer()
     figure_2 = writer.surplus("Taiwan", word("NN", "surplus", "顺差"), word("NN", "trade", "贸易"), True)
-    pairs = [figure_2, writer.opening("Guangxi", True), *(writer.pair() for _ in range(PAIRS - 2))]
+    pairs = [
+        figure_2,
+        writer.opening("Guangxi", writer.to_the_world(), True),
+        *(writer.pair() for _ in range(PAIRS - 2)),
+    ]
 
     def links(pair: Phrase, column: int) -> str:
         return " ".join(f"{i}-{j}" for i, entry in enumerate(pair.words) for j in sorted(set(entry[column])))

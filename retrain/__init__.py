@@ -11,7 +11,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
 
 if TYPE_CHECKING:
-    from retrain.api.aligning import Model, Realignment, RuleStatistics, align, minimal_rules, realign
+    from retrain.api.aligning import Model, Realignment, RuleStatistics, align_words, minimal_rules, realign
     from retrain.api.scoring import evaluate
     from retrain.api.transducers import Transducer
     from retrain.corpus.inputs import example_file
@@ -32,7 +32,7 @@ __all__ = [
     "Step",
     "Transducer",
     "__version__",
-    "align",
+    "align_words",
     "evaluate",
     "example_file",
     "minimal_rules",

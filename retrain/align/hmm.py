@@ -29,7 +29,7 @@ class Chain(NamedTuple):
     """One sentence pair, as one direction sees it."""
 
     emission: Array
-    """By [word, state]."""
+    """By [word, state]. The start state emits nothing."""
     null: Array
     """By word: its emission weight under NULL."""
     state_class: Array

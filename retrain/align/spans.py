@@ -2,7 +2,7 @@
 
 A span pair scores log p(words | leaves) + log p(leaves | words), from the counts of the other sentence pairs.
 One that only this pair has pays for each of its words instead (Wuebker, Mauser & Ney 2010). An unlinked word
-is a phrase pair with an empty side.
+is a phrase pair with an empty side. A pair that shares no phrase pair with the others cannot be decoded.
 """
 
 import math
@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.forced import FIRST, HIGH, IMPOSSIBLE, LAST, LOW, Options, force_decode
-from retrain.base import limits
+from retrain.align.forced import FIRST, HIGH, LAST, LOW, Options, force_decode
 from retrain.base.compiled import inline, kernel
 from retrain.base.ragged import Array, Ragged, owners, row, starts
 from retrain.base.tally import SEED, Lookup, Tally, count_of, mix, mix_all, tally
@@ -19,6 +18,10 @@ from retrain.corpus.matrix import LEAF_BITS, Matrices, collect, either
 
 _OWN_WORD = -4.0
 """The score, for each of its words, of a span pair that no other sentence pair has."""
+_BARE_LINK, _DROPPED_WORD = -14.0, -12.0
+"""Last resorts: one of the pair's links as a span pair, and a word without any. Short phrases alone cover
+fewer than half of real pairs."""
+_MOST_OPTIONS = 200_000
 
 
 class SpanPairs(NamedTuple):
@@ -108,40 +111,46 @@ def _known_phrases(
 
 
 @kernel
-def list_options(words: Array, leaves: Array, own: Array, own_keys: Array, table: Lookup, longest: int) -> Options:
-    keys = own_keys.T.copy()
-    found = [(0, 0, 0, 0, 0.0)]
+def _sorted_options(found: list[tuple[int, int, int, int, float]], words: int, leaves: int, longest: int) -> Options:
+    """A counting sort by the span of the leaves."""
+    start, skip = np.zeros(leaves * longest + 2, np.int64), np.full(words, _DROPPED_WORD)
+    for low, _, first, last, score in found:
+        if first < last:
+            start[first * longest + last - first] += 1
+        else:
+            skip[low] = max(skip[low], score)
+    start = np.cumsum(start)
+    spans, scores = np.zeros((start[-1], 4), np.int32), np.zeros(start[-1])
+    for low, high, first, last, score in found:
+        if first < last:
+            at = start[first * longest + last - first - 1]
+            spans[at, LOW], spans[at, HIGH], spans[at, FIRST], spans[at, LAST] = low, high, first, last
+            scores[at] = score
+            start[first * longest + last - first - 1] += 1
+    return Options(spans, scores, skip, leaves)
+
+
+@kernel
+def _list_options(
+    words: Array, leaves: Array, cells: Array, own: Array, own_keys: Array, table: Lookup, longest: int
+) -> tuple[Options, bool]:
+    """Also return whether other pairs have any of the pair's phrase pairs."""
+    keys, is_known = own_keys.T.copy(), False
+    found = [(0, 0, leaf, leaf + 1, _DROPPED_WORD) for leaf in range(len(leaves))]
+    for cell in cells:
+        found.append((cell >> 16, (cell >> 16) + 1, cell & LEAF_BITS, (cell & LEAF_BITS) + 1, _BARE_LINK))
     sources = _known_phrases(words, 0, longest, table, keys[0])
     for first, last, target, target_count in _known_phrases(leaves, 1, longest, table, keys[1]):
         for low, high, source, source_count in sources:
             count = _others(table, keys[2], mix(source * 3, target))
             if count > 0:
                 found.append((low, high, first, last, math.log(count**2 / ((source_count + 1) * (target_count + 1)))))
+                is_known |= low < high and first < last
     for index, span in enumerate(own):
         if _others(table, keys[2], keys[2, index]) <= 0:
             length = max(span[HIGH] - span[LOW], 1) + max(span[LAST] - span[FIRST], 1)
             found.append((span[LOW], span[HIGH], span[FIRST], span[LAST], _OWN_WORD * length))
-    # A counting sort by the span of the leaves.
-    start, skip = np.zeros(len(leaves) * longest + 2, np.int64), np.full(len(words), IMPOSSIBLE)
-    for low, high, first, last, score in found:
-        if first < last:
-            start[first * longest + last - first] += 1
-        elif low < high:
-            skip[low] = score
-    start = np.cumsum(start)
-    spans, scores = np.zeros((start[-1], 4), np.int32), np.zeros(start[-1])
-    for low, high, first, last, score in found:
-        if first < last:
-            at = start[first * longest + last - first - 1]
-            spans[at, LOW], spans[at, HIGH], spans[at, FIRST], spans[at, LAST], scores[at] = (
-                low,
-                high,
-                first,
-                last,
-                score,
-            )
-            start[first * longest + last - first - 1] += 1
-    return Options(spans, scores, skip, len(leaves))
+    return _sorted_options(found, len(words), len(leaves), longest), is_known
 
 
 def mend_links(words: Ragged, leaves: Ragged, links: Matrices, derivations: SpanPairs, decoded: Array) -> Mended:
@@ -171,8 +180,10 @@ def align_spans(
     keys, decoded, chosen = (_keys(words, leaves, own), np.zeros(words.rows, bool), [own.spans[:0]] * words.rows)
     for pair in np.flatnonzero(words.lengths()).tolist():
         mine = slice(own.start[pair], own.start[pair + 1])
-        options = list_options(words.at(pair), leaves.at(pair), own.spans[mine], keys[mine], table, search.longest)
-        if len(options.scores) <= limits.CHART_EDGES:
+        cells = links.cells[links.start[pair] : links.start[pair + 1]]
+        sides = words.at(pair), leaves.at(pair)
+        options, is_known = _list_options(*sides, cells, own.spans[mine], keys[mine], table, search.longest)
+        if is_known and len(options.scores) <= _MOST_OPTIONS:
             score, used = force_decode(options, search.beam, search.distortion)
             spans = options.spans[used]
             decoded[pair], chosen[pair] = score > -math.inf, spans[spans[:, LOW] < spans[:, HIGH]]

@@ -150,7 +150,7 @@ def realign(
         return _collect(job.train_model(session, settings))
 
 
-def align(
+def align_words(
     trees: Trees | Strings, strings: Strings, *, threshold: float = THRESHOLD, jobs: int | None = None
 ) -> list[Alignment]:
     """The bootstrap aligner alone, as `retrain align`. Sentences may stand in place of the trees."""

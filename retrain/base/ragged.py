@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from retrain.base.compiled import view
+from retrain.base.compiled import kernel, view
 
 Array: TypeAlias = NDArray[Any]
 
@@ -29,15 +29,34 @@ class Ragged(NamedTuple):
         return self.values[self.start[index] : self.start[index + 1]]
 
     def take(self, rows: Array) -> "Ragged":
-        start, positions = select_rows(self.start, rows)
-        return Ragged(start, self.values[positions])
+        start = starts(self.start[rows + 1] - self.start[rows])
+        return Ragged(start, _gather(self.values, self.start[rows], start))
 
     def mapped(self, table: Array) -> "Ragged":
         return Ragged(self.start, table[self.values])
 
     def sums(self, weights: Array) -> Array:
         """Add up, row by row, one integer per value."""
-        return np.diff(starts(weights)[self.start])
+        return _row_sums(self.start, weights)
+
+
+@kernel
+def _gather(values: Array, source: Array, start: Array) -> Array:
+    """Indexing would need 8 bytes and more for each value, which a large grammar cannot afford."""
+    gathered = np.empty(start[-1], values.dtype)
+    for index in range(len(source)):
+        for offset in range(start[index + 1] - start[index]):
+            gathered[start[index] + offset] = values[source[index] + offset]
+    return gathered
+
+
+@kernel
+def _row_sums(start: Array, weights: Array) -> Array:
+    sums = np.zeros(len(start) - 1, np.int64)
+    for index in range(len(sums)):
+        for weight in weights[start[index] : start[index + 1]]:
+            sums[index] += weight
+    return sums
 
 
 def starts(lengths: Array | Sequence[int]) -> Array:

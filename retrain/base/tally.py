@@ -1,6 +1,7 @@
 """Counts keyed by 64-bit fingerprints: how word pairs, phrases and rules are summed across shards."""
 
 from collections.abc import Iterable
+from functools import reduce
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -12,6 +13,8 @@ from retrain.base.ragged import Array, Ragged, row, starts
 T = TypeVar("T", bound=tuple[Any, ...])
 
 SEED = 0x243F6A8885A308D3
+_DIGIT_BITS = 11
+_DIGIT, _SIGN = (1 << _DIGIT_BITS) - 1, -(1 << 63)
 
 
 @inline
@@ -51,36 +54,72 @@ class Tally(NamedTuple):
 NOTHING = Tally(np.empty(0, np.int64), np.empty(0))
 
 
+@inline
+def _digit(key: int, shift: int) -> int:
+    """Flipping the sign bit puts negative keys first."""
+    return int(np.int64(np.uint64(key ^ _SIGN) >> np.uint64(shift))) & _DIGIT
+
+
+@kernel
+def _radix_sort(keys: Array, counts: Array) -> tuple[Array, Array]:
+    """Stable, and it passes over the bits in which all keys agree: a word pair has few others."""
+    varying = 0
+    for key in keys:
+        varying |= key ^ keys[0]
+    spare_keys, spare_counts, shift = np.empty(len(keys), np.int64), np.empty(len(keys)), 0
+    while shift < 64 and varying >> shift:
+        while varying >> shift & 1 == 0:
+            shift += 1
+        place = np.zeros(_DIGIT + 2, np.int64)
+        for key in keys:
+            place[_digit(key, shift) + 1] += 1
+        for digit in range(_DIGIT):
+            place[digit + 1] += place[digit]
+        for index, key in enumerate(keys):
+            at = np.uint64(place[_digit(key, shift)])
+            spare_keys[at], spare_counts[at] = key, counts[index]
+            place[_digit(key, shift)] += 1
+        keys, counts, spare_keys, spare_counts, shift = spare_keys, spare_counts, keys, counts, shift + _DIGIT_BITS
+    return keys, counts
+
+
 def tally(keys: Array, counts: Array) -> Tally:
-    distinct, inverse = np.unique(keys, return_inverse=True)
-    return Tally(distinct, np.bincount(inverse, counts, len(distinct)).astype(np.float64, copy=False))
+    if len(keys) == 0:
+        return NOTHING
+    keys, counts = _radix_sort(keys.astype(np.int64), counts.astype(np.float64))
+    first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+    return Tally(keys[first], np.add.reduceat(counts, first))
 
 
 def add_columns(parts: Iterable[T]) -> T:
-    """Sum records of tallies field by field, in the order given, holding at most about twice the result."""
+    """Sum records of tallies field by field, in a fixed order, holding at most about twice the result."""
     columns: list[list[Tally]] = []
     for part in parts:
-        columns = columns or [[NOTHING] for _ in part]
+        columns = columns or [[] for _ in part]
         for held, counted in zip(columns, part, strict=True):
             held.append(counted)
-            if sum(len(each.keys) for each in held[1:]) > max(len(held[0].keys), 1 << 21):
-                held[:] = [_merge(held)]
-    return cast(T, getattr(part, "_make", tuple)(map(_merge, columns)))
+            while len(held) > 1 and len(held[-2].keys) <= 2 * len(held[-1].keys):
+                held.append(_merge(held.pop(), held.pop()))
+    return cast(T, getattr(part, "_make", tuple)(reduce(_merge, reversed(held)) for held in columns))
 
 
 def add_tallies(parts: Iterable[Tally]) -> Tally:
     return add_columns((part,) for part in chain([NOTHING], parts))[0]
 
 
-def _merge(parts: list[Tally]) -> Tally:
-    keys = np.concatenate([part.keys for part in parts])
-    if len(keys) == 0:
-        return parts[0]
-    # The stable sort merges runs that are already in order, in linear time.
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-    return Tally(keys[first], np.add.reduceat(np.concatenate([part.counts for part in parts])[order], first))
+@kernel
+def _merge(first: Tally, second: Tally) -> Tally:
+    room = len(first.keys) + len(second.keys)
+    keys, counts = np.empty(room, np.int64), np.empty(room)
+    left = right = size = 0
+    while left + right < room:
+        has_left, has_right = left < len(first.keys), right < len(second.keys)
+        takes_left = has_left and not (has_right and second.keys[right] < first.keys[left])
+        takes_right = has_right and not (has_left and first.keys[left] < second.keys[right])
+        keys[size] = first.keys[left] if takes_left else second.keys[right]
+        counts[size] = (first.counts[left] if takes_left else 0.0) + (second.counts[right] if takes_right else 0.0)
+        left, right, size = left + takes_left, right + takes_right, size + 1
+    return Tally(keys[:size], counts[:size])
 
 
 class Lookup(NamedTuple):

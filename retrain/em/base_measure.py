@@ -1,7 +1,7 @@
 """What a rule costs before it has been seen: the prior that makes the guided model size-aware.
 
     P0(r) = p(production | label) for each expanded node * a coin for each node that is cut or expanded
-          * p(word | the rule's leaves) for each word * 1 / the number of orders of its right side
+          * p(word | the rule's leaves) for each word * 1 / the number of orders of its variables
 
 Every derivation of a pair pays for the same productions, so a large rule gains nothing by being one rule.
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.align.lexicon import LOW_BITS, STRING, TREE, by_side, null_ratios
-from retrain.base.compiled import kernel
+from retrain.base.compiled import inline, kernel
 from retrain.base.ragged import Array, Ragged, row
 from retrain.base.tally import SEED, Lookup, Tally, count_of, hashed, lookup, mix, pair_key, tally
 from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD
@@ -71,31 +71,40 @@ def count_productions(trees: Ragged, weights: Array) -> Tally:
     return tally(np.concatenate([productions.values, labels]), np.tile(np.repeat(weights, productions.lengths()), 2))
 
 
-def log_base(rules: Ragged, base: BaseMeasure) -> Array:
-    return _log_base(rules, *_productions(rules), base)
+@inline
+def _word_probability(base: BaseMeasure, word: int, leaves: Array) -> float:
+    translated = 0.0
+    for leaf in leaves:
+        translated += count_of(base.translations, pair_key(word, leaf))
+    return _FROM_NULL * base.insertions[word] + (1 - _FROM_NULL) * translated / max(len(leaves), 1)
+
+
+def log_base(rules: Ragged, base: BaseMeasure, order: Array) -> Array:
+    """An `order` that keeps the rules of one pair together keeps their word pairs in the cache."""
+    return _log_base(rules, *_productions(rules), base, order, np.zeros(rules.lengths().max(initial=0), np.int64))
 
 
 @kernel
-def _log_base(rules: Ragged, productions: Ragged, labels: Array, base: BaseMeasure) -> Array:
+def _log_base(
+    rules: Ragged, productions: Ragged, labels: Array, base: BaseMeasure, order: Array, leaves: Array
+) -> Array:
     result = np.zeros(len(rules.start) - 1)
-    for index in range(len(result)):
+    for index in order:
+        total = math.log((1 - _ANOTHER_WORD) / (1 - _CUT))
         for node in range(productions.start[index], productions.start[index + 1]):
             count = max(count_of(base.productions, productions.values[node]), 1.0)
-            result[index] += math.log((1 - _CUT) * count / max(count_of(base.productions, labels[node]), count))
-        tokens, middle = row(rules, index), 0
-        while tokens[middle] != ONLY_STATE:
-            middle += 1
-        symbols = 0
-        for token in tokens[middle + 1 :]:
-            if token & 3 == VARIABLE:
-                symbols += 1
-                result[index] += math.log(_CUT / symbols)
-                continue
-            translated, leaves = 0.0, 0
-            for leaf in tokens[:middle]:
-                if leaf & 3 == WORD:
-                    translated += count_of(base.translations, pair_key(token >> 2, leaf >> 2))
-                    leaves += 1
-            p = _FROM_NULL * base.insertions[token >> 2] + (1 - _FROM_NULL) * translated / max(leaves, 1)
-            result[index] += math.log(_ANOTHER_WORD * p)
-    return result - math.log(1 - _CUT) + math.log(1 - _ANOTHER_WORD)
+            total += math.log((1 - _CUT) * count / max(count_of(base.productions, labels[node]), count))
+        own_leaves = variables = 0
+        is_right = False
+        for token in row(rules, index):
+            is_right |= token == ONLY_STATE
+            if token & 3 == WORD and not is_right:
+                leaves[own_leaves] = token >> 2
+                own_leaves += 1
+            elif token & 3 == WORD:
+                total += math.log(_ANOTHER_WORD * _word_probability(base, token >> 2, leaves[:own_leaves]))
+            elif token & 3 == VARIABLE and is_right:
+                variables += 1
+                total += math.log(_CUT / variables)
+        result[index] = total
+    return result

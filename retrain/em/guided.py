@@ -22,14 +22,14 @@ from retrain.forest.inference import inside_outside
 from retrain.forest.packed import NONE, RULE, Anchors, Forests
 from retrain.forest.sampled import Sampling, sample_forests
 
-TEMPER = 0.2
-CUT_REWARD = 0.2
+TEMPER = 0.15
+CUT_REWARD = 0.35
 STRENGTH = 1000.0
 PREORDERED_SHARE = 0.55
 """Of the built-in guide. The HMM over the leaves as they stand has the rest."""
 _SHARPNESS = 1.25
 _THRESHOLDS = np.array([0.35, 0.45, 0.55, 0.65])
-_SAMPLES = 20
+_SAMPLES = 40
 _SMALLEST_CELL = 0.01
 _SMALLEST_COUNT = 0.02
 _SHARED = 1.01
@@ -99,7 +99,9 @@ def guided_forests(
     pair = owners(shard.parses.start)
     weight = shard.parses.weight * (positions_in(known, _pair_keys(shard)) < len(known))[pair]
     roots = tokens.values[tokens.start[:-1]] >> 2
-    priors = log_share.astype(np.float32), log_base(tokens, base).astype(np.float32)
+    last_edge = np.zeros(len(forests.keys) + 1, np.int64)
+    last_edge[forests.edges[:, RULE]] = np.arange(len(forests.edges))
+    priors = log_share.astype(np.float32), log_base(tokens, base, np.argsort(last_edge[:-1])).astype(np.float32)
     return Guided(forests, *priors, roots, pair, weight), anchors, tokens
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from retrain.base.compiled import inline, kernel
 from retrain.base.ragged import Array, Ragged, concatenate, is_well_formed, row
-from retrain.base.tally import Tally, add_tallies, fingerprints
+from retrain.base.tally import fingerprints, tally
 from retrain.corpus.matrix import LEAF_BITS
 from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD
 
@@ -94,7 +94,7 @@ def pool_rules(parts: Iterable[CountedRules]) -> CountedRules:
     held.clear()
     order = np.lexsort((-counts, rules.keys))
     _, first = np.unique(rules.keys[order], return_index=True)
-    return CountedRules(rules.take(order[first]), add_tallies([Tally(rules.keys, counts)]).counts)
+    return CountedRules(rules.take(order[first]), tally(rules.keys, counts).counts)
 
 
 def are_sound(rules: Rules, symbols: int) -> bool:

@@ -73,9 +73,7 @@ def span_align(
     unread = {problem.pair - 1 for problem in session.problems if problem.set_aside}
     for pair in np.flatnonzero(~decoded).tolist():
         if pair not in unread:
-            session.set_aside(
-                pair, problems.NO_DERIVATION, "the phrase table cannot cover it; try a larger --max-phrase"
-            )
+            session.set_aside(pair, problems.NO_DERIVATION, "no other pair has its phrases, or it has too many")
     with output(path) as file:
         file.writelines(format_matrices(mended.links, False, leaf_first) for mended in shards())
     if spans:

@@ -12,13 +12,11 @@ from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, atomic, write_lines
 from retrain.base.ragged import Array, Ragged, owners, starts
 from retrain.base.tally import fingerprints
-from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD, Vocabulary
+from retrain.corpus.vocabulary import OPEN, VARIABLE, Vocabulary
 from retrain.em.model import TrainedModel
 from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
+from retrain.study.notation import spell_rules
 from retrain.study.text import table_lines, tsv_line
-from retrain.study.views import quoted
-
-_STRIDE = 50_000
 
 
 @dataclass(frozen=True)
@@ -33,9 +31,7 @@ class RuleTable:
         )
 
     def spelled(self) -> list[str]:
-        rows = np.arange(len(self.rules.keys))
-        pieces = (self.rules.tokens.take(rows[first : first + _STRIDE]) for first in range(0, len(rows), _STRIDE))
-        return [text for tokens in pieces for text in _spell(tokens, self.symbols)]
+        return spell_rules(self.rules.tokens, self.symbols)
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         return zip(*(column.tolist() for column in self.columns.values()), self.spelled(), strict=True)
@@ -43,26 +39,6 @@ class RuleTable:
 
 def _in_fragment(tokens: Ragged) -> Array:
     return starts(tokens.values == ONLY_STATE)[:-1] == owners(tokens.start)
-
-
-def _spell(tokens: Ragged, symbols: Sequence[str]) -> list[str]:
-    """What `str(Rule)` gives, for many rules at once: each distinct token is spelled once."""
-    values, rule = tokens.values.astype(np.int64), owners(tokens.start)
-    is_variable = (values & 3 == VARIABLE) & _in_fragment(tokens)
-    before = starts(is_variable)
-    number = (before[1:] - before[tokens.start[rule]]) * is_variable
-    is_first = np.diff(rule, prepend=-1) > 0
-    lead = np.where(is_first, 0, 1 + ((np.roll(values, 1) & 3 != OPEN) & (values != CLOSE)))
-    distinct, inverse = np.unique(values << 16 | number << 2 | lead, return_inverse=True)
-
-    def spell(key: int) -> str:
-        kind, symbol, number = key >> 16 & 3, key >> 18, (key & 0xFFFF) >> 2
-        if kind == VARIABLE:
-            return f"x{number - 1}:{symbols[symbol]}" if number else f"x{symbol}"
-        return {WORD: quoted(symbols[symbol]), OPEN: f"{symbols[symbol]}(", CLOSE: "->" if symbol else ")"}[kind]
-
-    texts = np.array([("\n", "", " ")[key & 3] + spell(key) for key in distinct.tolist()], object)
-    return "".join(texts[inverse]).split("\n")[1:]
 
 
 def rule_table(model: TrainedModel) -> RuleTable:

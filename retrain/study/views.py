@@ -1,6 +1,5 @@
 """Rules, derivations and alignments as people and programs look at them. These classes are public."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -11,16 +10,10 @@ from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD
 from retrain.grammar.rules import ONLY_STATE
 from retrain.grammar.transducer import Token, spell_tree
 from retrain.study import drawing
+from retrain.study.notation import quoted
 
 if TYPE_CHECKING:
     from nltk import Tree
-
-_AMBIGUOUS = re.compile(r'x[0-9]+(:.*)?|->|.*[()].*|".*"', re.DOTALL)
-
-
-def quoted(word: str) -> str:
-    """A word as it stands in a spelled rule: in quotes if it could be read as anything else."""
-    return f'"{word}"' if _AMBIGUOUS.fullmatch(word) else word
 
 
 def decode_tree(tokens: Iterable[int], symbols: Sequence[str]) -> tuple[Token, ...]:

@@ -1,0 +1,22 @@
+"""Re-align the bundled corpus from Python, and look at one pair."""
+
+from nltk import Tree
+
+import retrain
+
+
+def lines(name: str) -> list[str]:
+    return retrain.example_file(name).read_text("utf-8").splitlines()
+
+
+trees = [Tree.fromstring(line) for line in lines("trees.txt")]
+strings, links, gold = lines("strings.txt"), lines("links.txt"), lines("gold.txt")
+
+result = retrain.realign(trees, strings, links, model="size")
+for name, found in (("before", links), ("after", result.alignments)):
+    print(f"AER {name}: {retrain.evaluate(found, gold).aer:.1f}")
+
+pair = result.alignments[1]
+print("removed:", [(pair.string[i], trees[1].leaves()[j]) for i, j in pair.bootstrap - pair.links])
+for derivation in result.model.derivations(trees[1], strings[1], k=2):
+    print(f"\nlog weight {derivation.log_weight:.2f}", *derivation.rules, sep="\n  ")

@@ -1,0 +1,68 @@
+"""Extraction from kyoto's fast_align links beside Moses, in CPU time from start to finish."""
+
+import re
+import sys
+from pathlib import Path
+
+from measure import header, leaves, lines, options, retrain, row, text, timed, warm_up, write
+from retrain.tables.escapes import moses as escape
+
+chosen = options(
+    __doc__, moses="the folder of Moses' extract, extract-ghkm, extract-rules, extract-lex, score and consolidate"
+)
+if not chosen.moses:
+    sys.exit("skipped: give --moses")
+folder = chosen.shared / "corpora" / "kyoto"
+corpus = (*text(folder), "--links", folder / "links.fast_align.txt.gz")
+
+
+def xml(tree):
+    tokens = re.findall(r"\([^ ()]+|\)|[^ ()]+", tree)
+    return " ".join(
+        "</tree>" if t == ")" else f'<tree label="{escape(t[1:])}">' if t[0] == "(" else escape(t) for t in tokens
+    )
+
+
+write("xml", map(xml, lines(folder / "trees.txt.gz")))
+write("e", (" ".join(map(escape, leaves(tree).split(" "))) for tree in lines(folder / "trees.txt.gz")))
+write("f", (" ".join(map(escape, line.split(" "))) for line in lines(folder / "strings.txt.gz")))
+write("a", lines(folder / "links.fast_align.txt.gz"))
+
+
+def moses(program, *words):
+    return timed(chosen.moses / program, *words).cpu
+
+
+def scoring(*flags):
+    """From the files `out` and `out.inv` to `table`."""
+    cpu = moses("extract-lex", "e", "f", "a", "lex.f2e", "lex.e2f")
+    for name, lexicon, more in (("out", "lex.f2e", ()), ("out.inv", "lex.e2f", ("--Inverse",))):
+        cpu += timed("sort", name, "-o", name, LC_ALL="C").cpu + moses(
+            "score", name, lexicon, f"{name}.half", *flags, *more
+        )
+    cpu += timed("sort", "out.inv.half", "-o", "out.inv.half", LC_ALL="C").cpu
+    return cpu + moses("consolidate", "out.half", "out.inv.half", "table", *flags)
+
+
+def compare(name, theirs, their_file, kind, *flags):
+    ours = retrain("extract", kind, *corpus, "--preset", "moses", *flags, "-o", "ours")
+    counts = (f"{sum(1 for _ in lines(path)):,}" for path in (their_file, "ours"))
+    row(name, *counts, f"{theirs:.0f}", f"{ours.cpu:.1f}", f"{theirs / ours.cpu:.1f}", f"{ours.gigabytes:.2f}")
+    Path("ours").unlink()
+
+
+warm_up()
+header("job", "Moses' lines", "our lines", "Moses' CPU s", "our CPU s", "ratio", "our GB")
+compare(
+    "minimal rules, unscored",
+    moses("extract-ghkm", "xml", "f", "a", "out", "--Minimal"),
+    "out",
+    "ghkm",
+    "--minimal",
+    "--unscored",
+)
+composed = moses("extract-ghkm", "xml", "f", "a", "out")
+compare("composed rules, unscored", composed, "out", "ghkm", "--unscored")
+compare("composed rules, scored", composed + scoring("--Hierarchical"), "table", "ghkm")
+compare("phrases, scored", moses("extract", "e", "f", "a", "out", 7) + scoring(), "table", "phrases")
+compare("hierarchical rules, unscored", moses("extract-rules", "e", "f", "a", "out"), "out", "hiero", "--unscored")

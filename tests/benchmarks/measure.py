@@ -1,0 +1,94 @@
+"""Running commands, and timing them. Every benchmark prints Markdown tables."""
+
+import argparse
+import gzip
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Cost(NamedTuple):
+    cpu: float
+    wall: float
+    gigabytes: float
+
+
+def options(description, **more):
+    """Parse the command line and move into a temporary folder. `more` gives the help of further paths."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--shared", default=os.environ.get("RETRAIN_SHARED"), help="the folder of reference data")
+    for name, text in more.items():
+        parser.add_argument(f"--{name}", help=text)
+    chosen = parser.parse_args()
+    if not chosen.shared:
+        sys.exit("skipped: give --shared, or set RETRAIN_SHARED to the folder of reference data")
+    chosen.folder = tempfile.TemporaryDirectory(prefix="retrain-benchmark-")
+    for name in ("shared", *more):
+        setattr(chosen, name, getattr(chosen, name) and Path(getattr(chosen, name)).resolve())
+    os.chdir(chosen.folder.name)
+    return chosen
+
+
+def timed(*command, **environment):
+    start = time.perf_counter()
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, env=os.environ | environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(f"{command} failed:\n{log.read().decode(errors='replace')[-2000:]}")
+    gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6 / 1.024)
+    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, gigabytes)
+
+
+def retrain(*words, **environment):
+    return timed(sys.executable, "-m", "retrain", *words, **environment)
+
+
+def answer(*words):
+    return json.loads(subprocess.check_output([sys.executable, "-m", "retrain", *map(str, words), "--json", "-q"]))
+
+
+def text(folder):
+    return "--trees", folder / "trees.txt.gz", "--strings", folder / "strings.txt.gz"
+
+
+def scores(folder, *links):
+    return answer("evaluate", "--gold", folder / "gold.txt", "--trees", folder / "trees.txt.gz", *links)["systems"]
+
+
+def lines(path):
+    with (gzip.open if str(path).endswith(".gz") else open)(path, "rt", encoding="utf-8", newline="\n") as file:
+        yield from (line.rstrip("\n") for line in file)
+
+
+def write(path, texts):
+    with open(path, "w", encoding="utf-8") as file:
+        file.writelines(f"{line}\n" for line in texts)
+    return path
+
+
+def leaves(tree):
+    return " ".join(token.rstrip(")") for token in tree.split(" ") if not token.startswith("("))
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def warm_up():
+    """Compile every kernel, so that no timed run does."""
+    retrain("run", "--example", "--out", "warm")
+    for command in ("realign --model size", "extract hiero", "extract ghkm --unscored", "span-align"):
+        retrain(*command.split(), "--example")

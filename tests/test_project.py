@@ -1,0 +1,162 @@
+"""The package as users get it: its layers, its public names, its docs and its installation."""
+
+import ast
+import os
+import re
+import shlex
+import shutil
+import site
+import subprocess
+import sys
+import tomllib
+import venv
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import click
+import pytest
+
+import retrain as api
+from retrain.cli.main import cli
+from support import COMMAND, ROOT, example, output, retrain
+
+LAYERS = ["base", "corpus", "grammar align", "forest extract", "em tables", "study", "pipeline", "api", "cli"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports():
+    for path in ROOT.glob("retrain/*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                yield path, getattr(node, "module", node.names[0].name).split(".")
+
+
+def test_imports_run_one_way():
+    level = {package: number for number, layer in enumerate(LAYERS) for package in layer.split()}
+    for path, (top, *rest) in imports():
+        assert top != "retrain" or rest[0] == path.parent.name or level[rest[0]] < level[path.parent.name], path
+
+
+def test_every_dependency_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = {re.match(r"\w+", line)[0] for line in project["dependencies"]} | {"distributed"}
+    used = {name[0] for _, name in imports()} - {"retrain", *sys.stdlib_module_names}
+    assert {packages_distributions()[name][0].lower() for name in used} == declared
+
+
+def test_help_loads_nothing_slow():
+    loaded = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], "run", "--help"], capture_output=True, text=True
+    )
+    assert "--out DIR" in loaded.stdout and not re.search(
+        r"\| +(numpy|numba|nltk|pyarrow|rich)$", loaded.stderr, re.MULTILINE
+    )
+
+
+def test_compilation_is_announced_once():
+    environment = os.environ | {"NUMBA_CACHE_DIR": "cache"}
+    first, second = (
+        subprocess.run([*COMMAND, "check", "--example"], env=environment, capture_output=True, text=True)
+        for _ in range(2)
+    )
+    assert (first.stderr.count("compiling kernels"), second.stderr, second.returncode) == (1, "", 0)
+
+
+def test_every_public_name_is_documented_and_none_is_a_module():
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    for name in api.__all__:
+        assert f"`{name}" in page and not isinstance(getattr(api, name), type(api))
+
+
+def commands(group=cli):
+    for name, command in group.commands.items():
+        yield from commands(command) if isinstance(command, click.Group) else [(name, command)]
+
+
+def test_the_docs_name_every_command_and_only_real_options():
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    options = {
+        name for _, command in commands() for each in command.params for name in (*each.opts, *each.secondary_opts)
+    }
+    foreign = {
+        "--help",
+        "--version",
+        "--shared",
+        "--moses",
+        "--eflomal",
+        "--nthreads",
+        "--scheduler-file",
+        "--memory-limit",
+        "--wrap",
+        "--array",
+        "--cpus-per-task",
+        "--mem",
+    }
+    assert set(re.findall(r"(?<![-\w])--[a-z][-a-z]*", text)) <= options | foreign
+    assert all(re.search(rf"retrain (extract )?{name}\b", text) for name, _ in commands())
+    for page in PAGES:
+        for link in re.findall(r"\]\(([^):#]+)[#)]", page.read_text("utf-8")):
+            assert (page.parent / link).exists(), link
+
+
+def test_the_docs_examples_run():
+    """Python blocks, and the shell lines that need no file of the reader's own."""
+    shutil.copytree(ROOT / "grammars", "grammars")
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    lines = re.findall(r"^(?:.*/bin/)?retrain (.*(?:--example|grammars/|out/).*)$", text, re.MULTILINE)
+    assert blocks and len(lines) > 10
+    for block in blocks:
+        exec(block, {})
+    for line in lines:
+        retrain(*shlex.split(line, comments=True))
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("realign_example", "removed: [('对外', \"'s\")]"),
+        ("train_transducer", "binarised: p = 0.7500"),
+        ("plain_vs_size", "size uses less"),
+    ],
+)
+def test_the_example_scripts_run(script, expected):
+    assert expected in subprocess.check_output([sys.executable, ROOT / "examples" / f"{script}.py"], encoding="utf-8")
+
+
+def test_the_bundled_corpus_is_what_its_script_writes():
+    subprocess.check_call([sys.executable, ROOT / "examples" / "make_corpus.py", "."])
+    for name in ("trees", "strings", "links", "gold"):
+        assert Path(f"{name}.txt").read_text("utf-8").splitlines() == example(name)
+
+
+def test_a_wheel_and_a_git_install_run_from_outside_the_checkout():
+    """Both go into a new environment that borrows only the dependencies, so no network is needed."""
+    source = Path("source").resolve()
+    for name in ("retrain", "examples"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    for words in ("init -q", "add .", "-c user.name=test -c user.email=test@example.org commit -qm source"):
+        subprocess.check_call(["git", *words.split()], cwd=source)
+    subprocess.check_call([sys.executable, "-m", "hatchling", "build", "-t", "wheel"], cwd=source)
+    venv.create("env", with_pip=True)
+    packages = next(Path("env").resolve().glob("lib/*/site-packages"))
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    for package in (next(source.glob("dist/*.whl")), f"git+{source.as_uri()}"):
+        shutil.rmtree(packages / "retrain", ignore_errors=True)
+        subprocess.check_call(
+            [
+                "env/bin/pip",
+                "install",
+                "-q",
+                "--no-deps",
+                "--no-index",
+                "--no-build-isolation",
+                "--ignore-installed",
+                package,
+            ]
+        )
+        assert (packages / "retrain" / "study" / "report.html").exists()
+        links = subprocess.check_output(["env/bin/retrain", "realign", "--example", "--model", "size"], text=True)
+        assert links.splitlines() == output("realign", example=True, model="size")

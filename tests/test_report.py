@@ -1,0 +1,67 @@
+"""The report, in a real browser."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import retrain as api
+from conftest import missing
+from support import EXAMPLE, example, files, read, retrain
+
+
+@pytest.fixture
+def visit():
+    names = (os.environ.get("RETRAIN_CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, filter(None, names))), None)
+    if not path:
+        missing("put chromium on PATH, or name it in RETRAIN_CHROMIUM")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+        page, events = browser.new_page(), []
+        page.on("request", lambda request: request.is_navigation_request() or events.append(request.url))
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda message: events.append(message))
+        yield lambda name: page.goto(Path(name).resolve().as_uri()) and page
+        browser.close()
+    assert events == []
+
+
+def column(page, number):
+    return page.locator(f"#rules tbody tr:visible td:nth-child({number})").all_text_contents()
+
+
+def test_the_table_sorts_and_filters_and_the_scores_are_right(visit):
+    retrain("run", example=True, model="size", out="out")
+    page = visit("out/report.html")
+    aer = api.evaluate(read("out/links.txt"), example("gold")).aer
+    assert page.locator("#scores tr").nth(2).locator("td").nth(3).inner_text() == f"{aer:.1f}"
+    for descending in (True, False):
+        page.get_by_role("button", name="bootstrap").click()
+        counts = [float(text.replace(",", "")) for text in column(page, 7)]
+        assert counts == sorted(counts, reverse=descending) and len(set(counts)) > 10
+    matching = [rule for rule in column(page, 1) if "台湾" in rule]
+    page.get_by_label("Filter").fill("台湾")
+    assert column(page, 1) == matching != [] and page.locator("#shown").inner_text() == str(len(matching))
+    assert page.locator(".pair line.removed").count() > 0 and page.locator(".pair line.added").count() > 0
+
+
+def test_markup_and_right_to_left_words_stay_text(visit):
+    words = {"台湾": "<script>alert`1`</script>", "的": '"><img/src=x/onerror=alert`1`>', "了": "שלום", "。": "{{7*7}}"}
+    strings = [" ".join(words.get(word, word) for word in line.split()) for line in example("strings")]
+    trees = [*example("trees")[:-1], "(<b> <i>broken"]
+    named = files(trees=trees, strings=strings, links=example("links"))
+    retrain("realign", **named, model="size", save_model="<u>model")
+    retrain("report", "<u>model", **named, output="report.html")
+    page = visit("report.html")
+    text = page.locator("body").text_content()
+    assert all(word in text for word in words.values()) and "trees.txt, line 360" in text
+    assert page.locator("script").count() == 1 and page.locator("img, i, u").count() == 0
+    assert words["台湾"] in page.locator("svg text").all_text_contents()
+
+
+def test_a_saved_model_gives_the_report_of_its_run():
+    retrain("run", *EXAMPLE, out="out")
+    assert retrain("report", "out/model.npz", *EXAMPLE).stdout_bytes == Path("out/report.html").read_bytes()
