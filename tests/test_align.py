@@ -14,7 +14,7 @@ from nltk import Tree
 import oracles
 import retrain as api
 from retrain.align import hmm
-from retrain.align.lexicon import PairCounts, look_up, make_lexicon
+from retrain.align.lexicon import PairCounts, look_up, make_lexicon, spread
 from retrain.align.preorder import count_swaps, preorder
 from retrain.base.compiled import kernel
 from retrain.base.tally import lookup, tally
@@ -71,6 +71,7 @@ def test_forward_backward_equals_the_sum_over_paths(words, states):
 @kernel
 def _look_up(lexicon, sides, counts, place):
     look_up(lexicon, sides, counts, place)
+    spread(counts)
 
 
 def test_the_lexicon_gives_each_cell_the_count_of_its_words_and_of_its_stems():
@@ -81,7 +82,9 @@ def test_the_lexicon_gives_each_cell_the_count_of_its_words_and_of_its_stems():
     frequencies = tally(np.append(symbols << 32, symbols), random.integers(1, 9, 22))
     lexicon = make_lexicon(tally(word << 32 | leaf, table[word, leaf]), frequencies, stems)
     words, leaves = random.integers(1, 12, (2, 15), dtype=np.int32)
-    counts = PairCounts(np.zeros((2, 15, 15), "f"), np.zeros((2, 2, 15), "f"), np.zeros((2, 15), "f"))
+    counts = PairCounts(
+        np.zeros((2, 15, 15), "f"), np.zeros((2, 2, 15), "f"), np.zeros((2, 2, 15), "i"), np.zeros((2, 15), "f")
+    )
     _look_up(lexicon, (words, leaves), counts, np.zeros((2, 12), np.int16))
     assert counts.joint[0] == pytest.approx(table[np.ix_(words, leaves)])
     assert counts.joint[1] == pytest.approx(table.reshape(4, 3, 4, 3).sum((1, 3))[np.ix_(stems[words], stems[leaves])])

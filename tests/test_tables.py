@@ -162,6 +162,11 @@ def test_every_format_gives_back_awkward_tokens(kind, source, name):
     assert read_table("table")[0] == name.replace("joshua", "cdec")
 
 
+def test_a_tiburon_table_has_no_character_that_ends_a_line_in_java():
+    named = files(trees=["(P a\u2028b)"], strings=["u\x85v"], links=["0-0"])
+    assert output("extract", "ghkm", **named, format="tiburon") == ["q", "q.P(a&#8232;b) -> u&#133;v # 1"]
+
+
 def test_a_tiburon_table_derives_its_own_corpus():
     retrain("extract", "ghkm", *EXAMPLE, format="tiburon", minimal=True, output="table.xrs")
     lines = read("table.xrs")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.align.hmm import KINDS, NULL_PROBABILITY, Chain, first_jumps, forward_backward, update_jumps
-from retrain.align.lexicon import STRING, TREE, Lexicon, PairCounts, fill_ratios, leave_out, look_up
+from retrain.align.lexicon import STRING, TREE, Lexicon, PairCounts, fill_ratios, leave_out, look_up, spread
 from retrain.base.compiled import kernel, step
 from retrain.base.ragged import Array, Ragged, owners, row
 from retrain.base.tally import Tally, add_tallies, tally
@@ -159,10 +159,12 @@ def _align_all(
         counts = PairCounts(
             np.zeros((2, len(words), len(leaves)), np.float32),
             np.zeros((2, 2, len(words) + len(leaves)), np.float32),
+            np.zeros((2, 2, len(words) + len(leaves)), np.int32),
             np.zeros((2, len(words) + len(leaves)), np.float32),
         )
         look_up(lexicon, (words, leaves), counts, place)
         for is_final in range(1 + (settings.held_out > 0) if len(words) else 0):
+            spread(counts)
             both = [
                 _posteriors(side, lexicon, counts, words, leaves, classes, jumps, jump_counts, settings.use_jumps)
                 for side in range(2)
@@ -175,7 +177,7 @@ def _align_all(
                         continue
                     p = min((first + second) / 2, 1.0) if is_final else (first * second) ** settings.power
                     if settings.held_out > 0 and not is_final:
-                        leave_out(lexicon, words, leaves, counts, i, j, settings.held_out * p)
+                        leave_out(counts, i, j, settings.held_out * p)
                     else:
                         found.cells[size], found.p[size] = i << 16 | j, p
                         size += 1

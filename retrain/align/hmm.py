@@ -11,7 +11,7 @@ import numpy as np
 
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array
-from retrain.base.simd import make_dot
+from retrain.base.simd import LANES, make_band_product
 
 NULL_PROBABILITY = 0.25
 NEAR, BACK = 24, 11
@@ -22,7 +22,8 @@ SEEN, EXPECTED = range(2)
 _ON = NEAR - BACK
 _NEGLIGIBLE = 0.02
 _PRIOR_COUNT = 3.0
-_dot = make_dot(NEAR)
+_JUMP = np.float32(1 - NULL_PROBABILITY)
+_band_product = make_band_product(NEAR)
 
 
 class Chain(NamedTuple):
@@ -37,22 +38,28 @@ class Chain(NamedTuple):
 
 
 class _Trellis(NamedTuple):
+    """The last index is a state, with room for whole vectors of them. NEAR states of padding may come first."""
+
     jump: Array
-    """By [state, kind]: the FROM factor, or 0 where the jump would leave the sentence."""
+    """By kind: the FROM factor, or 0 where the jump would leave the sentence."""
     arrival: Array
-    """The near jumps again, by target state and ascending source."""
+    """The near jumps again, by target state, and with their sources ascending."""
     share: Array
-    """By [state, 0 or 1]: the FAR_BACK or FAR_ON factor for each single target."""
+    """For FAR_BACK and FAR_ON: the factor for each single target."""
     forward: Array
-    """By [word, state]: the chance of being in that state or its NULL twin before the word."""
-    leaving: Array
-    """By [word, state + NEAR]: `forward` times the chance to jump, over the total weight of the jumps."""
+    """By word: the chance of being in the state or its NULL twin before that word."""
     normaliser: Array
-    backward: Array
+    """By word: the chance to jump, over the total weight of the jumps."""
+    leaving: Array
+    """By word, padded: `forward` times `normaliser`."""
     entering: Array
-    """By state + NEAR: the emission times `backward`, for the current word."""
+    """Padded: the emission times the backward weight, for the current word."""
+    backward: Array
+    near: Array
     far: Array
+    """The weights of the current word's near jumps, and of its far ones in each direction."""
     mirrored: Array
+    ones: Array
 
 
 def first_jumps(classes: int) -> Array:
@@ -81,49 +88,64 @@ def _lay_jumps(chain: Chain, jumps: Array, trellis: _Trellis) -> None:
     states = len(chain.state_class)
     for state in range(states):
         factors = jumps[FROM, chain.state_class[state]]
-        for kind in range(NEAR):
-            if 0 < state + kind - BACK < states:
-                trellis.jump[state, kind] = factors[kind]
-                trellis.arrival[state + kind - BACK, NEAR - 1 - kind] = factors[kind]
+        for kind in range(max(BACK + 1 - state, 0), min(states + BACK - state, NEAR)):
+            trellis.jump[kind, state] = trellis.arrival[NEAR - 1 - kind, state + kind - BACK] = factors[kind]
         for way, targets in enumerate((state - BACK - 1, states - state - _ON)):
             if targets > 0:
-                trellis.jump[state, NEAR + way] = factors[NEAR + way]
-                trellis.share[state, way] = factors[NEAR + way] / targets
+                trellis.jump[NEAR + way, state] = factors[NEAR + way]
+                trellis.share[way, state] = factors[NEAR + way] / targets
+
+
+@inline
+def _near(trellis: _Trellis, band: Array, factors: Array, values: Array) -> None:
+    for state in range(0, len(trellis.near), LANES):
+        _band_product(trellis.near, band, factors, values, state)
+
+
+@inline
+def _running_sum(total: Array, values: Array, weights: Array, descending: bool) -> None:
+    """total[s] = the sum of values * weights up to s, or from s on."""
+    running = np.float32(0)
+    for step_number in range(len(total)):
+        state = np.uint64(len(total) - 1 - step_number if descending else step_number)
+        running += values[state] * weights[state]
+        total[state] = running
 
 
 @step
 def _forward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array) -> None:
     """Leave in `posterior` the forward weight of each word's being emitted by each state."""
-    states, far = len(chain.state_class), trellis.far[0]
+    states, near, back, on = len(chain.state_class), trellis.near, trellis.far[0], trellis.far[1]
+    far_back, far_on, ones = trellis.jump[FAR_BACK], trellis.jump[FAR_ON], trellis.ones
     trellis.forward[0, 0] = 1
     for word in range(len(chain.word_class)):
-        factors, leaving, before = (jumps[TO, chain.word_class[word]], trellis.leaving[word], trellis.forward[word])
+        factors, normaliser = jumps[TO, chain.word_class[word]], trellis.normaliser[word]
+        before, after, leaving = trellis.forward[word], trellis.forward[word + 1], trellis.leaving[word, NEAR:]
+        emission, emitted, null = chain.emission[word], posterior[word], chain.null[word]
+        backwards, onwards = factors[FAR_BACK], factors[FAR_ON]
+        _near(trellis, trellis.jump, factors, ones)
+        for state in range(states):
+            normaliser[state] = _JUMP / (near[state] + far_back[state] * backwards + far_on[state] * onwards)
+            leaving[state] = before[state] * normaliser[state]
         for kind in range(NEAR):
             trellis.mirrored[kind] = factors[NEAR - 1 - kind]
+        _near(trellis, trellis.arrival, trellis.mirrored, trellis.leaving[word, BACK + 1 :])
+        _running_sum(back[: max(states - BACK - 1, 0)], leaving[BACK + 1 :], trellis.share[0, BACK + 1 :], True)
+        _running_sum(on[_ON:states], leaving, trellis.share[1], False)
+        scale = np.float32(0)
         for state in range(states):
-            jump = trellis.jump[state]
-            total = _dot((jump, factors)) + jump[FAR_BACK] * factors[FAR_BACK] + jump[FAR_ON] * factors[FAR_ON]
-            trellis.normaliser[word, state] = np.float32(1 - NULL_PROBABILITY) / total
-            leaving[state + NEAR] = before[state] * trellis.normaliser[word, state]
-        back = on = scale = 0.0
-        for state in range(states - 1, -1, -1):
-            if state + BACK + 1 < states:
-                back += leaving[state + BACK + 1 + NEAR] * trellis.share[state + BACK + 1, 0]
-            far[state] = back * factors[FAR_BACK]
-        for state in range(states):
-            if state >= _ON:
-                on += leaving[state - _ON + NEAR] * trellis.share[state - _ON, 1]
-            near = _dot((trellis.arrival[state], trellis.mirrored, leaving[state + BACK + 1 :]))
-            posterior[word, state] = (near + far[state] + on * factors[FAR_ON]) * chain.emission[word, state]
-            trellis.forward[word + 1, state] = posterior[word, state] + before[state] * chain.null[word]
-            scale += trellis.forward[word + 1, state]
+            emitted[state] = (near[state] + back[state] * backwards + on[state] * onwards) * emission[state]
+            after[state] = emitted[state] + before[state] * null
+            scale += after[state]
         # Scaling the emissions themselves lets the backward pass ignore the scale.
-        inverse = np.float32(1 / scale)
-        chain.null[word] *= inverse
+        scale = np.float32(1) / scale
+        chain.null[word] *= scale
         for state in range(states):
-            trellis.forward[word + 1, state] *= inverse
-            posterior[word, state] *= inverse
-            chain.emission[word, state] *= inverse
+            after[state], emitted[state], emission[state] = (
+                after[state] * scale,
+                emitted[state] * scale,
+                emission[state] * scale,
+            )
 
 
 @inline
@@ -131,12 +153,15 @@ def _count_jumps(
     chain: Chain, factors: Array, trellis: _Trellis, word: int, state: int, mass: float, counts: Array
 ) -> None:
     """Count the jumps out of a state, and those that the factors alone would make of the same mass."""
-    jump, entering = trellis.jump[state], trellis.entering[state + _ON :]
+    jump, entering = trellis.jump[:, state], trellis.entering[state + _ON :]
     by_source, by_target = counts[FROM, chain.state_class[state]], counts[TO, chain.word_class[word]]
-    leaving = trellis.leaving[word, state + NEAR]
-    prior = np.float32(mass / (1 - NULL_PROBABILITY)) * trellis.normaliser[word, state]
+    leaving, prior = trellis.leaving[word, state + NEAR], mass / _JUMP * trellis.normaliser[word, state]
     for kind in range(KINDS):
-        onward = jump[kind] * entering[kind] if kind < NEAR else trellis.far[kind - NEAR, state]
+        onward = (
+            jump[kind] * entering[kind]
+            if kind < NEAR
+            else trellis.far[kind - NEAR, state] * trellis.share[kind - NEAR, state]
+        )
         seen, expected = leaving * factors[kind] * onward, prior * factors[kind] * jump[kind]
         by_source[kind, SEEN] += seen
         by_source[kind, EXPECTED] += expected
@@ -146,25 +171,28 @@ def _count_jumps(
 
 @step
 def _backward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array, counts: Array) -> None:
-    states, after, entering, far = len(chain.state_class), trellis.backward, trellis.entering, trellis.far
-    after[:] = 1
+    states, after, entering = len(chain.state_class), trellis.backward, trellis.entering[NEAR:]
+    near, back, on, to_back, to_on = trellis.near, trellis.far[0], trellis.far[1], trellis.share[0], trellis.share[1]
+    after[:], back[:], on[:] = 1, 0, 0
     for word in range(len(chain.word_class) - 1, -1, -1):
-        factors = jumps[TO, chain.word_class[word]]
-        back = on = 0.0
+        factors, normaliser, leaving = (
+            jumps[TO, chain.word_class[word]],
+            trellis.normaliser[word],
+            trellis.leaving[word, NEAR:],
+        )
+        emission, emitted, null = chain.emission[word], posterior[word], chain.null[word]
+        backwards, onwards = factors[FAR_BACK], factors[FAR_ON]
         for state in range(states):
-            posterior[word, state] *= after[state]
-            entering[state + NEAR] = chain.emission[word, state] * after[state]
-            back += entering[state - BACK - 1 + NEAR]
-            far[0, state] = back * trellis.share[state, 0]
-        for state in range(states - 1, -1, -1):
-            on += entering[state + _ON + NEAR]
-            far[1, state] = on * trellis.share[state, 1]
-            onward = _dot((trellis.jump[state], factors, entering[state + _ON :]))
-            onward += far[0, state] * factors[FAR_BACK] + far[1, state] * factors[FAR_ON]
-            after[state] = after[state] * chain.null[word] + onward * trellis.normaliser[word, state]
-            mass = onward * trellis.leaving[word, state + NEAR]
-            if len(counts) > 0 and mass > _NEGLIGIBLE:
-                _count_jumps(chain, factors, trellis, word, state, mass, counts)
+            emitted[state], entering[state] = emitted[state] * after[state], emission[state] * after[state]
+        _near(trellis, trellis.jump, factors, trellis.entering[_ON:])
+        _running_sum(back[BACK + 1 : states], entering, trellis.ones, False)
+        _running_sum(on[: max(states - _ON, 0)], entering[_ON:], trellis.ones, True)
+        for state in range(states):
+            near[state] += back[state] * to_back[state] * backwards + on[state] * to_on[state] * onwards
+            after[state] = after[state] * null + near[state] * normaliser[state]
+        for state in range(states if len(counts) else 0):
+            if near[state] * leaving[state] > _NEGLIGIBLE:
+                _count_jumps(chain, factors, trellis, word, state, near[state] * leaving[state], counts)
 
 
 @kernel
@@ -174,17 +202,20 @@ def forward_backward(chain: Chain, jumps: Array, counts: Array) -> Array:
     Jumps are added to `counts`, unless it is empty.
     """
     words, states = chain.emission.shape
+    room = (states + LANES - 1) // LANES * LANES
     trellis = _Trellis(
-        np.zeros((states, KINDS), np.float32),
-        np.zeros((states, NEAR), np.float32),
-        np.zeros((states, 2), np.float32),
-        np.zeros((words + 1, states), np.float32),
-        np.zeros((words, states + 2 * NEAR), np.float32),
-        np.zeros((words, states), np.float32),
-        np.zeros(states, np.float32),
-        np.zeros(states + 2 * NEAR, np.float32),
-        np.zeros((2, states), np.float32),
+        np.zeros((KINDS, room), np.float32),
+        np.zeros((NEAR, room), np.float32),
+        np.zeros((2, room), np.float32),
+        np.zeros((words + 1, room), np.float32),
+        np.zeros((words, room), np.float32),
+        np.zeros((words, room + 2 * NEAR), np.float32),
+        np.zeros(room + 2 * NEAR, np.float32),
+        np.zeros(room, np.float32),
+        np.zeros(room, np.float32),
+        np.zeros((2, room), np.float32),
         np.zeros(NEAR, np.float32),
+        np.ones(room + NEAR, np.float32),
     )
     posterior = np.zeros((words, states), np.float32)
     _lay_jumps(chain, jumps, trellis)

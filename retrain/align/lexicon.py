@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import step
+from retrain.base.compiled import inline, step
 from retrain.base.ragged import Array, Ragged, starts
 from retrain.base.tally import Tally, tally
 from retrain.corpus.shard import Shard
@@ -124,51 +124,59 @@ class PairCounts(NamedTuple):
     """By [view, i, j]."""
     totals: Array
     """By [view, side, position]."""
+    original: Array
+    """By [view, side, position]: the one position of that unit whose counts are kept, and copied by `spread`."""
     scale: Array
     """Scratch space, by [view, position]."""
 
 
 @step
 def look_up(lexicon: Lexicon, sides: tuple[Array, Array], counts: PairCounts, place: Array) -> None:
-    """`place` is all zeros before and after. Meanwhile it has, by [side, unit], a position of the unit + 1."""
+    """`place` is all zeros before and after. Meanwhile it has, by [side, unit], the unit's position + 1."""
     for view in range(2):
         (start, other, values), units, joint = lexicon.partners[view], lexicon.units[view], counts.joint[view]
         for side in range(2):
             for position, symbol in enumerate(sides[side]):
+                place[side, units[symbol]] = place[side, units[symbol]] or position + 1
+                counts.original[view, side, position] = place[side, units[symbol]] - 1
                 counts.totals[view, side, position] = lexicon.totals[view, side, symbol]
-                place[side, units[symbol]] = position + 1
         for side in range(2):
             opposite = place[1 - side]
             for position, symbol in enumerate(sides[side]):
                 row = 2 * units[symbol] + side
-                for entry in range(start[row], start[row + 1] * (place[side, units[symbol]] == position + 1)):
+                for entry in range(start[row], start[row + 1] * (counts.original[view, side, position] == position)):
                     found = opposite[np.uint32(other[np.uint64(entry)])]
                     if found:
                         i, j = (position, found - 1) if side == STRING else (found - 1, position)
                         joint[i, j] = values[entry]
-        for i, word in enumerate(sides[STRING]):
-            filled = joint[place[STRING, units[word]] - 1]
-            for j, leaf in enumerate(sides[TREE]):
-                joint[i, j] = filled[place[TREE, units[leaf]] - 1]
         for side in range(2):
             for symbol in sides[side]:
                 place[side, units[symbol]] = 0
 
 
-@step
-def leave_out(lexicon: Lexicon, words: Array, leaves: Array, counts: PairCounts, i: int, j: int, own: float) -> None:
-    """Take the count of one of the pair's own links off every cell and total that it went into."""
+@inline
+def leave_out(counts: PairCounts, i: int, j: int, own: float) -> None:
+    """Take away the count of one of the pair's own links."""
     for view in range(2):
-        units = lexicon.units[view]
-        for other_j, leaf in enumerate(leaves):
-            if units[leaf] == units[leaves[j]]:
-                counts.totals[view, TREE, other_j] -= own
-        for other_i, word in enumerate(words):
-            if units[word] == units[words[i]]:
-                counts.totals[view, STRING, other_i] -= own
-                for other_j, leaf in enumerate(leaves):
-                    if units[leaf] == units[leaves[j]]:
-                        counts.joint[view, other_i, other_j] = max(counts.joint[view, other_i, other_j] - own, 0)
+        word, leaf = counts.original[view, STRING, i], counts.original[view, TREE, j]
+        counts.joint[view, word, leaf] = max(counts.joint[view, word, leaf] - own, 0)
+        counts.totals[view, STRING, word] -= own
+        counts.totals[view, TREE, leaf] -= own
+
+
+@step
+def spread(counts: PairCounts) -> None:
+    """Give a repeated word the counts of its original."""
+    for view in range(2):
+        joint, totals, original = counts.joint[view], counts.totals[view], counts.original[view]
+        for j in range(joint.shape[1]):
+            totals[TREE, j] = totals[TREE, original[TREE, j]]
+            for i in range(len(joint) if original[TREE, j] != j else 0):
+                joint[i, j] = joint[i, original[TREE, j]]
+        for i in range(len(joint)):
+            totals[STRING, i] = totals[STRING, original[STRING, i]]
+            for j in range(joint.shape[1] if original[STRING, i] != i else 0):
+                joint[i, j] = joint[original[STRING, i], j]
 
 
 @step

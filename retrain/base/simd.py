@@ -1,6 +1,7 @@
 """Two short loops in vector registers, for compiled code. The compiler leaves both of them scalar."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -26,30 +27,37 @@ def copy_block(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     return types.void(target, types.int64, source, types.int64), generate
 
 
-def make_dot(length: int) -> Callable[..., float]:
-    """A compiled function of a tuple of contiguous float32 arrays: the sum of their first `length` products."""
+def make_band_product(width: int) -> Callable[..., None]:
+    """A compiled function of (out, band, factors, values, at), all contiguous float32, which sets
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.FloatType(), LANES)
-        arrays = zip(signature.args[0], cgutils.unpack_tuple(builder, arguments[0]), strict=True)
-        data = [context.make_array(kind)(context, builder, array).data for kind, array in arrays]
-        total = None
-        for block in range(length // LANES):
-            product = None
-            for pointer in data:
-                address = builder.gep(builder.bitcast(pointer, vector.as_pointer()), [ir.IntType(32)(block)])
-                loaded = builder.load(address, align=4, typ=vector)
-                product = loaded if product is None else builder.fmul(product, loaded)
-            total = product if total is None else builder.fadd(total, product)
-        lanes = [builder.extract_element(total, ir.IntType(32)(lane)) for lane in range(LANES)]
-        while len(lanes) > 1:
-            lanes = list(map(builder.fadd, lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :]))
-        return lanes[0]
+        out[s] = the sum over k < width of band[k, s] * factors[k] * values[s + k]
+
+    for LANES values of s from `at` on. Nothing is checked.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector, index = ir.VectorType(ir.FloatType(), LANES), ir.IntType(64)
+        out, band, factors, values = (
+            context.make_array(signature.args[n])(context, builder, arguments[n]) for n in range(4)
+        )
+
+        def lanes(array: Any, offset: Any) -> Any:
+            return builder.bitcast(builder.gep(array.data, [builder.add(arguments[4], offset)]), vector.as_pointer())
+
+        # Three running sums hide the latency of an addition.
+        sums, columns = [vector(0.0)] * 3, builder.extract_value(band.shape, 1)
+        for k in range(width):
+            factor = builder.insert_element(vector(0.0), builder.load(builder.gep(factors.data, [index(k)])), index(0))
+            term = builder.shuffle_vector(factor, factor, ir.VectorType(ir.IntType(32), LANES)(0))
+            for address in (lanes(band, builder.mul(columns, index(k))), lanes(values, index(k))):
+                term = builder.fmul(term, builder.load(address, align=4, typ=vector), flags=("contract",))
+            sums[k % 3] = builder.fadd(sums[k % 3], term, flags=("contract",))
+        builder.store(reduce(builder.fadd, sums), lanes(out, index(0)), align=4)
 
     @intrinsic
-    def dot(_: Any, arrays: Any) -> Any:
-        if all(array.dtype == types.float32 and array.layout == "C" for array in arrays):
-            return types.float32(arrays), generate
+    def band_product(_: Any, out: Any, band: Any, factors: Any, values: Any, at: Any) -> Any:
+        if all(array.dtype == types.float32 and array.layout == "C" for array in (out, band, factors, values)):
+            return types.void(out, band, factors, values, types.int64), generate
         return None
 
-    return dot
+    return band_product

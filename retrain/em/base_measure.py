@@ -72,6 +72,12 @@ def count_productions(trees: Ragged, weights: Array) -> Tally:
 
 
 @inline
+def _multiply(log_part: float, product: float, factor: float) -> tuple[float, float]:
+    """Logarithms are slow, so take one only when the product is about to underflow."""
+    return (log_part, product * factor) if product > 1e-200 else (log_part + math.log(product), factor)
+
+
+@inline
 def _word_probability(base: BaseMeasure, word: int, leaves: Array) -> float:
     translated = 0.0
     for leaf in leaves:
@@ -90,10 +96,11 @@ def _log_base(
 ) -> Array:
     result = np.zeros(len(rules.start) - 1)
     for index in order:
-        total = math.log((1 - _ANOTHER_WORD) / (1 - _CUT))
+        total, product = 0.0, (1 - _ANOTHER_WORD) / (1 - _CUT)
         for node in range(productions.start[index], productions.start[index + 1]):
             count = max(count_of(base.productions, productions.values[node]), 1.0)
-            total += math.log((1 - _CUT) * count / max(count_of(base.productions, labels[node]), count))
+            p = count / max(count_of(base.productions, labels[node]), count)
+            total, product = _multiply(total, product, (1 - _CUT) * p)
         own_leaves = variables = 0
         is_right = False
         for token in row(rules, index):
@@ -102,9 +109,10 @@ def _log_base(
                 leaves[own_leaves] = token >> 2
                 own_leaves += 1
             elif token & 3 == WORD:
-                total += math.log(_ANOTHER_WORD * _word_probability(base, token >> 2, leaves[:own_leaves]))
+                p = _word_probability(base, token >> 2, leaves[:own_leaves])
+                total, product = _multiply(total, product, _ANOTHER_WORD * p)
             elif token & 3 == VARIABLE and is_right:
                 variables += 1
-                total += math.log(_CUT / variables)
-        result[index] = total
+                total, product = _multiply(total, product, _CUT / variables)
+        result[index] = total + math.log(product)
     return result

@@ -17,7 +17,7 @@ STROKES = {
     "removed": 'stroke="#c2410c" stroke-width="1.8" stroke-dasharray="5 4"',
     "added": 'stroke="#1d4ed8" stroke-width="3.2"',
 }
-_CHARACTER, _GAP, _LEVEL, _LINKS, _MARGIN, _CELL = 7.6, 14, 30, 90, 16, 17
+_CHARACTER, _GAP, _LEVEL, _LINKS, _MARGIN, _CELL = 7.6, 14, 28, 120, 16, 17
 
 
 def _svg(width: float, height: float, title: str, parts: Sequence[str]) -> str:
@@ -94,7 +94,11 @@ def draw_links(
     parts = []
     for position, (x, height, children) in placed.items():
         y, text = base - _LEVEL * height, tree[position].text
-        parts += [_line(x, y + 4, placed[n][0], base - _LEVEL * placed[n][1] - 13, 'stroke="#aaa"') for n in children]
+        # Branches at right angles stay over their own leaves, so they never cross.
+        branches = "".join(
+            f"M{x:.0f} {y + 4}v6H{placed[n][0]:.0f}V{base - _LEVEL * placed[n][1] - 12}" for n in children
+        )
+        parts += [f'<path d="{branches}" fill="none" stroke="#999"/>'] if children else []
         if position in roots:
             box = f'x="{x - _width(text) / 2 - 5:.0f}" y="{y - 13}" width="{_width(text) + 10:.0f}" height="17"'
             parts.append(f'<rect {box} rx="3" fill="#eef2ff" stroke="#111"/>')
@@ -133,8 +137,8 @@ def draw_matrix(
     return _svg(right + top * 0.6, bottom + 4, "The posterior of each link", parts)
 
 
-def draw_trace(values: Sequence[float]) -> str:
-    """A line through the values, each of which is written at its point if there is room."""
+def draw_trace(values: Sequence[float], first: int) -> str:
+    """A line through the values, over their numbers of updates, which count from `first`."""
     low, high, width = min(values), max(values), 440
     points = [
         (
@@ -146,6 +150,8 @@ def draw_trace(values: Sequence[float]) -> str:
     parts = [_line(*start, *end, STROKES["added"]) for start, end in zip(points, points[1:], strict=False)]
     for n, (x, y) in enumerate(points):
         parts.append(f'<circle cx="{x:.0f}" cy="{y:.0f}" r="4"><title>{values[n]:,.2f}</title></circle>')
+        if n % (len(points) // 15 + 1) == 0:
+            parts.append(_text(x, 192, str(first + n), ' font-size="11" fill="#555"'))
         if n in (0, len(points) - 1):
             parts.append(_text(x, y + (20 if values[n] == low else -12), f"{values[n]:,.0f}"))
-    return _svg(width, 180, "Log likelihood by iteration", parts)
+    return _svg(width, 200, "Log likelihood by iteration", parts)

@@ -138,7 +138,7 @@ def render_report(
         word_pairs={"removed": _top_word_pairs(removed, symbols), "added": _top_word_pairs(added, symbols)},
         totals={"removed": removed.counts.sum(), "added": added.counts.sum()},
         log_likelihoods=model.log_likelihoods,
-        trace=Markup(drawing.draw_trace(model.log_likelihoods)),
+        trace=Markup(drawing.draw_trace(model.log_likelihoods, int(bool(model.rounds)))),
         sizes=_size_rows(model),
         scores=dict(zip(("before", "after"), scores, strict=False)),
         rule_count=len(model.grammar.rules.keys),

@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 Escape: TypeAlias = Callable[[str], str]
 
-_ENTITY = re.compile(r"&(?:amp|lt|gt|apos|quot|#[0-9]{1,3});")
-_ALWAYS = r"[\x00-\x20\x7f]|&(?=(?:amp|lt|gt|apos|quot|#[0-9]{1,3});)"
+_ENTITY = re.compile(r"&(?:amp|lt|gt|apos|quot|#[0-9]{1,4});")
+_ALWAYS = r"[\x00-\x20\x7f]|&(?=(?:amp|lt|gt|apos|quot|#[0-9]{1,4});)"
 """Control characters, and text that would itself be read as an entity."""
 _MOSES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "'": "&apos;", '"': "&quot;"}
 _JOSHUA = {"[": "-lsb-", "]": "-rsb-", "|": "-pipe-"}
@@ -51,7 +51,8 @@ def travatar_word(token: str) -> str:
     return f'"{_travatar_word(token)}"'
 
 
-_tiburon = _entities(r'["%]|(?<=-)>')
+# Java ends a line at the last three of these characters.
+_tiburon = _entities(r'["%\x85\u2028\u2029]|(?<=-)>')
 
 
 def tiburon(token: str) -> str:
