@@ -173,6 +173,7 @@ def test_evidence_weighs_the_users_links():
         return api.evaluate(output("realign", *EXAMPLE, **options), example("links")).f1
 
     assert agreement(evidence=0.01) < agreement(evidence=0.6) and agreement(evidence=1) == 100
+    assert "see --evidence" in refused("realign", *EXAMPLE, weight=0.5)
     assert "give --links" in refused("realign", *TEXT, evidence=0.5)
 
 

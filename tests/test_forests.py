@@ -20,7 +20,7 @@ from retrain.forest.inference import inside_outside
 from retrain.grammar.index import index_rules
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import pool_rules
-from support import files, random_pair, random_tree
+from support import files, output, parse_matrix, random_pair, random_tree, read, write
 
 
 def random_corpus(seed, pairs=30):
@@ -182,3 +182,14 @@ def test_a_forest_graph_is_acyclic_and_holds_only_what_the_goal_reaches():
         assert nx.is_directed_acyclic_graph(graph) and nx.descendants(graph, "item0") == set(graph) - {"item0"}
         assert all(graph.out_degree(node) > 0 for node, kind in graph.nodes(data="kind") if kind != "rule")
         assert sum(graph.nodes[rule]["posterior"] for rule in graph["item0"]) == pytest.approx(1)
+
+
+def test_the_rules_of_several_link_files_are_pooled():
+    named = files(trees=["(A (P a) (Q b))"], strings=["u v"])
+    links = [write("straight", ["0-0 1-1"]), write("crossed", ["0-1 1-0"])]
+    options = {"weight": [1, 3], "model": "plain", "iterations": 0, "posteriors": "posteriors"}
+    assert output("realign", **named, links=links, **options) == ["0-1 1-0"]
+    # Each derivation has three rules, whose weights are their file's share.
+    assert parse_matrix(read("posteriors")[0]) == pytest.approx(
+        {(0, 0): 1 / 28, (1, 1): 1 / 28, (0, 1): 27 / 28, (1, 0): 27 / 28}, rel=1e-5
+    )

@@ -87,10 +87,11 @@ def test_the_docs_name_every_command_and_only_real_options():
         "--nthreads",
         "--scheduler-file",
         "--memory-limit",
-        "--wrap",
-        "--array",
+        "--nodes",
+        "--ntasks-per-node",
         "--cpus-per-task",
-        "--mem",
+        "--port",
+        "--pairs",
     }
     assert set(re.findall(r"(?<![-\w])--[a-z][-a-z]*", text)) <= options | foreign
     assert all(re.search(rf"retrain (extract )?{name}\b", text) for name, _ in commands())

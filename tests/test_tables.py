@@ -12,8 +12,8 @@ import pytest
 from nltk import Tree
 
 import retrain as api
+from retrain.base.pen import padded
 from retrain.base.ragged import ragged_text
-from retrain.tables.pen import padded
 from retrain.tables.reading import read_table
 from retrain.tables.rendering import render_lines
 from retrain.tables.scoring import Scored

@@ -91,6 +91,8 @@ def main() -> None:
     # No step uses BLAS, whose idle threads would spin; and the many small objects of reading hold no cycles.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
+    # A thread that comes back from a kernel would otherwise wait 5 ms for its turn.
+    sys.setswitchinterval(0.0005)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         cli(prog_name="retrain")

@@ -69,7 +69,7 @@ class BracketScanner:
 
     def _token(self, text: str) -> int:
         if not text.startswith("("):
-            return self._numbers[text.translate(_REVEAL)] << 2 | WORD
+            return self._numbers[text if text.isascii() else text.translate(_REVEAL)] << 2 | WORD
         label = text[1:].translate(_REVEAL)
         if self._strip_tags and not label.startswith("-"):
             label = _FUNCTION_TAGS.sub("", label)

@@ -53,6 +53,8 @@ class Inputs:
 
 
 def check_weights(weights: Sequence[float], files: int) -> None:
+    if len(weights) == files == 1:
+        raise RetrainError("--weight weighs several files against each other; for one file's share, see --evidence")
     if weights and (len(weights) != files or not all(0 < weight < float("inf") for weight in weights)):
         raise RetrainError(f"give one positive --weight for each of the {files} alignment files, or none")
 

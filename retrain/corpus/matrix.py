@@ -3,20 +3,22 @@
 A cell is `i << 16 | j`, with i a position in the string and j a leaf.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from retrain.base.compiled import inline, kernel
+from retrain.base.pen import AT, LONGEST_NUMBER, Pen, put_byte, put_integer, put_number
 from retrain.base.ragged import Array, owners, select_rows, starts
 from retrain.base.tally import tally
-from retrain.corpus.vocabulary import Memo
 
 Link: TypeAlias = tuple[int, int]
 LEAF_BITS = 0xFFFF
 LARGEST_INDEX = 0x7FFF
 SMALLEST_WRITTEN = 1e-3
 """Cells below this are left out of the matrices that retrain computes."""
+_BLANK, _DASH, _COLON, _NEWLINE = b" -:\n"
 
 
 class Matrices(NamedTuple):
@@ -91,8 +93,29 @@ def format_matrices(matrices: Matrices, weighted: bool, leaf_first: bool = False
     """One line per matrix: `i-j`, or `i-j:p` if weighted."""
     if leaf_first:
         matrices = matrices.transposed()
-    spelled: Memo[int, str] = Memo(lambda cell: f"{cell >> 16}-{cell & LEAF_BITS}")
-    texts: Iterable[str] = map(spelled.__getitem__, matrices.cells.tolist())
-    tokens = list(map("{}:{:.6g}".format, texts, matrices.p.tolist()) if weighted else texts)
-    start = matrices.start.tolist()
-    return "".join(" ".join(tokens[start[r] : start[r + 1]]) + "\n" for r in range(matrices.rows)).encode()
+    pen = Pen(
+        np.empty(matrices.rows + (12 + LONGEST_NUMBER * weighted) * len(matrices.cells), np.uint8),
+        np.zeros(2, np.int64),
+    )
+    _format(matrices, weighted, pen)
+    return pen.text[: pen.state[AT]].tobytes()
+
+
+@kernel
+def _format(matrices: Matrices, weighted: bool, pen: Pen) -> None:
+    for row in range(len(matrices.start) - 1):
+        for index in range(matrices.start[row], matrices.start[row + 1]):
+            if index > matrices.start[row]:
+                put_byte(pen, _BLANK)
+            put_link(pen, matrices.cells[index])
+            if weighted:
+                put_byte(pen, _COLON)
+                put_number(pen.text, pen.state, matrices.p[index])
+        put_byte(pen, _NEWLINE)
+
+
+@inline
+def put_link(pen: Pen, cell: int) -> None:
+    put_integer(pen, cell >> 16 & LEAF_BITS)
+    put_byte(pen, _DASH)
+    put_integer(pen, cell & LEAF_BITS)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base import limits
-from retrain.base.compiled import inline
+from retrain.base.compiled import inline, kernel
 from retrain.base.ragged import Array, owners, starts
 from retrain.corpus.matrix import Matrices
 
@@ -53,7 +53,17 @@ class Forests(NamedTuple):
 
     def per_rule(self, edge_values: Array) -> Array:
         """Add up one value per edge, rule by rule."""
-        return np.bincount(self.edges[:, RULE] + 1, edge_values, len(self.keys) + 1)[1:].astype(np.float64)
+        return _add_by_rule(self.edges, edge_values, len(self.keys))
+
+
+@kernel
+def _add_by_rule(edges: Array, values: Array, rules: int) -> Array:
+    """Unlike numpy's bincount, this lets other threads run."""
+    sums = np.zeros(rules)
+    for edge in range(len(edges)):
+        if edges[edge, RULE] != NONE:
+            sums[edges[edge, RULE]] += values[edge]
+    return sums
 
 
 class Anchors(NamedTuple):

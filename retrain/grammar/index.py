@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.compiled import inline, kernel
-from retrain.base.ragged import Array, Ragged
+from retrain.base.ragged import Array, Ragged, row
 from retrain.corpus.vocabulary import WORD
 from retrain.grammar.rules import Rules
 
@@ -31,12 +31,47 @@ class RuleIndex(NamedTuple):
 
 def index_rules(rules: Rules, deletes: bool = False) -> RuleIndex:
     tokens = rules.tokens.values
-    text = ((tokens & 3).astype(np.uint32) << 30 | (tokens >> 2).astype(np.uint32)).astype(">u4").tobytes()
-    start = (4 * rules.tokens.start).tolist()
-    order = np.array(sorted(range(rules.tokens.rows), key=lambda r: text[start[r] : start[r + 1]]), np.int64)
+    order = _sort(rules.tokens)
     longest = int(rules.tokens.lengths().max(initial=0))
     symbols = int(tokens.max(initial=0, where=tokens & 3 == WORD) >> 2) + 1
     return RuleIndex(rules, *_build(rules.tokens, order, longest), longest, symbols, deletes)
+
+
+@inline
+def _rank(token: int) -> int:
+    return (token & 3) << 30 | token >> 2
+
+
+@inline
+def _common_prefix(first: Array, second: Array) -> int:
+    common = 0
+    while common < min(len(first), len(second)) and first[common] == second[common]:
+        common += 1
+    return common
+
+
+@inline
+def _precedes(first: Array, second: Array) -> bool:
+    common = _common_prefix(first, second)
+    return common < len(second) and (common == len(first) or _rank(first[common]) < _rank(second[common]))
+
+
+@kernel
+def _sort(tokens: Ragged) -> Array:
+    """A stable merge sort of the rows."""
+    count, width = len(tokens.start) - 1, 1
+    order, merged = np.arange(count), np.arange(count)
+    while width < count:
+        for low in range(0, count, 2 * width):
+            middle, high = min(low + width, count), min(low + 2 * width, count)
+            left, right = low, middle
+            for place in range(low, high):
+                if left == middle or (right < high and _precedes(row(tokens, order[right]), row(tokens, order[left]))):
+                    merged[place], right = order[right], right + 1
+                else:
+                    merged[place], left = order[left], left + 1
+        order, merged, width = merged, order, 2 * width
+    return order
 
 
 @kernel
@@ -45,14 +80,9 @@ def _build(tokens: Ragged, order: Array, longest: int) -> tuple[Array, Array]:
     values, start = tokens.values, tokens.start
     shared, free = np.zeros(len(order), np.int64), np.zeros(longest + 3, np.int64)
     for rank, rule in enumerate(order):
-        length, common = start[rule + 1] - start[rule], 0
         if rank > 0:
-            before = order[rank - 1]
-            most = min(length, start[before + 1] - start[before])
-            while common < most and values[start[rule] + common] == values[start[before] + common]:
-                common += 1
-        shared[rank] = common
-        for depth in range(common + 1, length + 1):
+            shared[rank] = _common_prefix(row(tokens, rule), row(tokens, order[rank - 1]))
+        for depth in range(shared[rank] + 1, len(row(tokens, rule)) + 1):
             free[depth + 1] += 1
     free[1] = 1
     for depth in range(2, longest + 3):
@@ -70,11 +100,6 @@ def _build(tokens: Ragged, order: Array, longest: int) -> tuple[Array, Array]:
         next_rule[rule] = nodes[free[length] - 1, FIRST_RULE]
         nodes[free[length] - 1, FIRST_RULE] = rule
     return nodes, next_rule
-
-
-@inline
-def _rank(token: int) -> int:
-    return (token & 3) << 30 | token >> 2
 
 
 @inline

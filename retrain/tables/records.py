@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from retrain.base.errors import RetrainError
+from retrain.base.pen import padded
 from retrain.base.ragged import Array, Ragged
-from retrain.tables.pen import padded
 from retrain.tables.spelling import COUNT_UNIT, Records
 
 SCHEMA = pa.schema(

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from retrain.base.compiled import kernel
+from retrain.base.pen import AT, LONGEST_NUMBER, Pen, compile_templates, put_bytes, put_number, put_text
 from retrain.base.ragged import Array, Ragged
-from retrain.tables.pen import AT, LONGEST_NUMBER, Pen, compile_templates, put_bytes, put_number, put_text
 from retrain.tables.scoring import Scored
 from retrain.tables.spelling import END_OF_FIELD, END_OF_SIDE, FIELDS
 

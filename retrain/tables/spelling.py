@@ -12,15 +12,15 @@ import numpy as np
 from retrain.align.lexicon import STRING, TREE
 from retrain.base import limits
 from retrain.base.compiled import inline, kernel
+from retrain.base.pen import AT, HASH, Pen, compile_templates, put_byte, put_integer, put_text
 from retrain.base.ragged import Array, Ragged, row
 from retrain.base.tally import SEED, mix
-from retrain.corpus.matrix import LEAF_BITS
+from retrain.corpus.matrix import LEAF_BITS, put_link
 from retrain.corpus.vocabulary import CLOSE, OPEN, WORD, X
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import NO_NODE, NODE, RULES, STRING_NODE, Occurrences, Units
 from retrain.tables.filtering import Sentences, can_apply
 from retrain.tables.formats import AS_TEXT, BY_SOURCE, BY_TARGET, WORDS_FIRST, Side, Style
-from retrain.tables.pen import AT, HASH, Pen, compile_templates, put_byte, put_integer, put_text
 from retrain.tables.sides import LINKS, SYMBOLS, WORDS, Sides, enter_unit, new_sides, read_links, read_side
 
 FIELDS = ("source", "root", "target", "pairing", "links", "fragment")
@@ -34,7 +34,7 @@ _SOURCE, _TARGET, _FRAGMENT = range(3)
 _VARIABLE, _END, _OPEN, _CLOSE = range(4)
 _ROOT_TEMPLATE = 12
 _CODES = {name: code for code, name in enumerate(("source_label", "target_label", "label", "n0", "n1"))}
-_BLANK, _DASH = b" -"
+_BLANK = ord(" ")
 _TEXT_RANK = np.argsort(np.argsort([str(number) for number in range(limits.LONGEST_LENGTH + 1)]))
 _BUFFER = 1 << 25
 
@@ -104,14 +104,18 @@ def make_speller(
     )
 
 
+def _longest_key(units: Units, speller: Speller) -> int:
+    """A bound. Each word or label of a pair is written a few times at most, amid a few dozen other bytes."""
+    lengths, symbols = speller.texts.lengths(), len(speller.label_text)
+    size = 64 + np.maximum(lengths[:symbols], lengths[speller.label_text])
+    of_words = sum(side.sums(size[side.values]) for side in (units.words, units.leaves))
+    of_trees = sum(side.sums(size[side.values >> 2]) for side in (units.trees, units.string_trees))
+    return int(np.max(8 * (of_words + of_trees) + 12 * np.diff(units.matrices.start)))
+
+
 def spell(found: Occurrences, units: Units, words: Translations, speller: Speller) -> Iterator[tuple[slice, Records]]:
     """Yield the records of consecutive runs of the occurrences."""
-    # A bound on one key: three sides of at most the pair's tokens, and the links.
-    lengths = np.concatenate([[64], speller.texts.lengths()])
-    tokens = sum(int(side.lengths().max(initial=0)) for side in units[:4])
-    room = 3 * int(lengths.max() + 2 * lengths[speller.label_text + 1].max()) * (tokens + 2) + 12 * len(
-        units.matrices.cells
-    )
+    room = _longest_key(units, speller)
     first, sides, pen = 0, new_sides(units), Pen(np.empty(_BUFFER + room, np.uint8), np.zeros(2, np.int64))
     while first < found.used[RULES]:
         size = found.used[RULES] - first
@@ -218,9 +222,7 @@ def _put_links(pen: Pen, order: Array, blank_first: bool) -> None:
     for number, entry in enumerate(order):
         if blank_first or number > 0:
             put_byte(pen, _BLANK)
-        put_integer(pen, entry >> 16 & LEAF_BITS)
-        put_byte(pen, _DASH)
-        put_integer(pen, entry & LEAF_BITS)
+        put_link(pen, entry)
         pen.state[HASH] = mix(pen.state[HASH], entry)
     put_byte(pen, 0)
 

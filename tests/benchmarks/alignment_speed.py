@@ -43,7 +43,7 @@ one, every, *_ = costs.values()
 print(f"\nspeed-up of size on all cores: {one.wall / every.wall:.2f}")
 
 header("on the guided model of kyoto", "seconds")
-for command in (["rules"], ["rules", "--pattern", "of"], ["explain", *text(folder), "--line", 60_000]):
+for command in (["rules"], ["rules", "--pattern", "of"], ["explain", *text(folder), "--line", chosen.pairs or 60_000]):
     row(
         f"`{' '.join(word for word in command[:2] if word != '--trees')}`",
         f"{min(retrain(command[0], 'model', *command[1:]).wall for _ in range(2)):.1f}",

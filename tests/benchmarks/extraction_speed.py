@@ -1,7 +1,6 @@
 """Extraction from kyoto's fast_align links beside Moses, in CPU time from start to finish."""
 
 import re
-import sys
 from pathlib import Path
 
 from measure import header, leaves, lines, options, retrain, row, text, timed, warm_up, write
@@ -10,8 +9,6 @@ from retrain.tables.escapes import moses as escape
 chosen = options(
     __doc__, moses="the folder of Moses' extract, extract-ghkm, extract-rules, extract-lex, score and consolidate"
 )
-if not chosen.moses:
-    sys.exit("skipped: give --moses")
 folder = chosen.shared / "corpora" / "kyoto"
 corpus = (*text(folder), "--links", folder / "links.fast_align.txt.gz")
 
@@ -30,11 +27,13 @@ write("a", lines(folder / "links.fast_align.txt.gz"))
 
 
 def moses(program, *words):
-    return timed(chosen.moses / program, *words).cpu
+    return timed(chosen.moses / program, *words).cpu if chosen.moses else 0
 
 
 def scoring(*flags):
     """From the files `out` and `out.inv` to `table`."""
+    if not chosen.moses:
+        return 0
     cpu = moses("extract-lex", "e", "f", "a", "lex.f2e", "lex.e2f")
     for name, lexicon, more in (("out", "lex.f2e", ()), ("out.inv", "lex.e2f", ("--Inverse",))):
         cpu += timed("sort", name, "-o", name, LC_ALL="C").cpu + moses(
@@ -46,13 +45,15 @@ def scoring(*flags):
 
 def compare(name, theirs, their_file, kind, *flags):
     ours = retrain("extract", kind, *corpus, "--preset", "moses", *flags, "-o", "ours")
-    counts = (f"{sum(1 for _ in lines(path)):,}" for path in (their_file, "ours"))
-    row(name, *counts, f"{theirs:.0f}", f"{ours.cpu:.1f}", f"{theirs / ours.cpu:.1f}", f"{ours.gigabytes:.2f}")
+    peer = ["skipped: give --moses", "", ""]
+    if chosen.moses:
+        peer = [f"{sum(1 for _ in lines(their_file)):,}", f"{theirs:.0f}", f"{theirs / ours.cpu:.1f}"]
+    row(name, f"{sum(1 for _ in lines('ours')):,}", f"{ours.cpu:.1f}", f"{ours.gigabytes:.2f}", *peer)
     Path("ours").unlink()
 
 
 warm_up()
-header("job", "Moses' lines", "our lines", "Moses' CPU s", "our CPU s", "ratio", "our GB")
+header("job", "lines", "CPU s", "GB", "Moses' lines", "Moses' CPU s", "ratio")
 compare(
     "minimal rules, unscored",
     moses("extract-ghkm", "xml", "f", "a", "out", "--Minimal"),

@@ -1,13 +1,16 @@
 """Running commands, and timing them. Every benchmark prints Markdown tables."""
 
 import argparse
+import atexit
 import gzip
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,16 +25,29 @@ def options(description, **more):
     """Parse the command line and move into a temporary folder. `more` gives the help of further paths."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--shared", default=os.environ.get("RETRAIN_SHARED"), help="the folder of reference data")
+    parser.add_argument("--pairs", type=int, help="use only each corpus's first pairs, 300 or more, for a quick check")
     for name, text in more.items():
         parser.add_argument(f"--{name}", help=text)
     chosen = parser.parse_args()
     if not chosen.shared:
         sys.exit("skipped: give --shared, or set RETRAIN_SHARED to the folder of reference data")
-    chosen.folder = tempfile.TemporaryDirectory(prefix="retrain-benchmark-")
+    folder = tempfile.mkdtemp(prefix="retrain-benchmark-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
     for name in ("shared", *more):
         setattr(chosen, name, getattr(chosen, name) and Path(getattr(chosen, name)).resolve())
-    os.chdir(chosen.folder.name)
+    os.chdir(folder)
+    if chosen.pairs:
+        chosen.shared = _shortened(chosen.shared, chosen.pairs)
     return chosen
+
+
+def _shortened(shared, pairs):
+    for path in (*shared.glob("corpora/**/*.gz"), *shared.glob("corpora/*/gold.txt")):
+        copy = Path("shortened", path.relative_to(shared))
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        within = takewhile(lambda line: not line.startswith(f"# Sentence pair ({pairs + 1})"), lines(path))
+        write(copy, within if path.parent.name == "giza" else islice(within, pairs))
+    return Path("shortened").resolve()
 
 
 def timed(*command, **environment):
@@ -68,7 +84,7 @@ def lines(path):
 
 
 def write(path, texts):
-    with open(path, "w", encoding="utf-8") as file:
+    with (gzip.open if str(path).endswith(".gz") else open)(path, "wt", encoding="utf-8") as file:
         file.writelines(f"{line}\n" for line in texts)
     return path
 

@@ -51,7 +51,7 @@ def watch_disk(used, done):
 
 warm_up()
 header("pairs", "words", "model's rules", "table's rules", "CPU ms per pair", "wall s", "memory GB", "disk GB")
-for size in (6_000, 60_000, 600_000):
+for size in (len(trees) // 10, len(trees), 10 * len(trees)):
     for side, name in enumerate(("trees", "strings")):
         write(name, (pair[side] for pair in islice(pairs(), size)))
     used, done = [shutil.disk_usage(".").used], threading.Event()
