@@ -87,6 +87,18 @@ def test_a_killed_run_carries_on(finished, share, name):
     assert ("resuming" in stderr, "Model 1 pass 1" in stderr) == (share > 0.1, share < 0.1)
 
 
+def test_an_interruption_that_a_library_turns_into_its_own_error_ends_quietly(monkeypatch):
+    def sort_as_duckdb_does(*_):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            raise RuntimeError("Query interrupted") from None
+
+    monkeypatch.setattr("retrain.pipeline.extract.sorted_records", sort_as_duckdb_does)
+    assert retrain("extract", "ghkm", *EXAMPLE, output="table", status=130).stderr.endswith("interrupted\n")
+    assert os.listdir() == []
+
+
 def test_a_run_that_fills_the_disk_again_and_again_still_finishes(finished, monkeypatch):
     room, attempts = iter(()), 0
 

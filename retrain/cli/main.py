@@ -5,6 +5,8 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -32,13 +34,35 @@ _COMMANDS = [
 ]
 
 
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """After Ctrl-C or SIGTERM, any error is that interruption: DuckDB and Arrow turn it into errors of their own."""
+    received = []
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    except Exception:
+        if received:
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with _interruptible():
+                return super().invoke(ctx)
         except BrokenPipeError:
             # Python would otherwise complain as it flushes standard output at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -93,7 +117,6 @@ def main() -> None:
     gc.set_threshold(200_000)
     # A thread that comes back from a kernel would otherwise wait 5 ms for its turn.
     sys.setswitchinterval(0.0005)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         cli(prog_name="retrain")
     finally:

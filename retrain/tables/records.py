@@ -1,6 +1,6 @@
 """Batches of records as Arrow tables: adding up equal ones, storing them, and sorting them past memory."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,7 @@ _THREAD_MEGABYTES = 200
 _SORTED = """
     SELECT records.* EXCLUDE (target), totals.total
     FROM records
-    JOIN (SELECT target, sum(count)::DOUBLE AS total FROM records GROUP BY target) AS totals USING (target)
+    JOIN (SELECT target, sum(count)::DOUBLE AS total FROM counts GROUP BY target) AS totals USING (target)
     WHERE octet_length(key) > 0
     ORDER BY key
 """
@@ -74,12 +74,23 @@ def keys_of(batch: pa.RecordBatch) -> Ragged:
     return padded(Ragged(start - start[0], np.frombuffer(data, np.uint8)[start[0] : start[-1]]))
 
 
+def _stream(parts: Sequence[Path], columns: list[str]) -> pa.RecordBatchReader:
+    """One batch at a time. Arrow's own scanner reads ahead, by an amount that no memory limit covers."""
+    options = pa.ipc.IpcReadOptions(included_fields=list(map(SCHEMA.get_field_index, columns)), use_threads=False)
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for part in parts:
+            with pa.OSFile(str(part)) as file, pa.ipc.open_file(file, options=options) as reader:
+                yield from map(reader.get_batch, range(reader.num_record_batches))
+
+    return pa.RecordBatchReader.from_batches(pa.schema(map(SCHEMA.field, columns)), batches())
+
+
 def sorted_records(
     parts: Sequence[Path], spill: Path, megabytes: int, threads: int
 ) -> Generator[pa.RecordBatch, None, None]:
     """All the parts' records by key, each with the `total` count of its target side."""
     import duckdb
-    import pyarrow.dataset
 
     settings: dict[str, Any] = {
         "memory_limit": f"{megabytes}MiB",
@@ -90,8 +101,10 @@ def sorted_records(
     }
     with duckdb.connect(config=settings) as database:
         database.execute("SET enable_progress_bar = false")
-        # Arrow opens the files, since DuckDB would read a * or [ in a folder's name as a pattern.
-        database.register("records", pyarrow.dataset.dataset(list(map(str, parts)), SCHEMA, "arrow"))
+        # The planner cannot tell the streams' sizes, and must build its hash table from the narrow one.
+        database.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
+        database.register("records", _stream(parts, SCHEMA.names))
+        database.register("counts", _stream(parts, ["count", "target"]))
         try:
             yield from database.sql(_SORTED).to_arrow_reader(_BATCH)
         except duckdb.OutOfMemoryException:

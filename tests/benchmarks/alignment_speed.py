@@ -17,7 +17,6 @@ for model in ("size", "guided"):
 warm_up()
 size = ("realign", *text(folder), *links, "--model", "size", "-o", "links")
 costs = {
-    "`realign --model size --jobs 1`": retrain(*size, "--jobs", 1),
     "`realign --model size`": retrain(*size),
     "`align`": retrain("align", *text(folder), "-o", "links"),
     "`realign`": retrain("realign", *text(folder), "-o", "links", "--save-model", "model"),
@@ -39,8 +38,6 @@ for name, cost in costs.items():
         f"{cost.wall:.0f}",
         f"{cost.gigabytes:.2f}",
     )
-one, every, *_ = costs.values()
-print(f"\nspeed-up of size on all cores: {one.wall / every.wall:.2f}")
 
 header("on the guided model of kyoto", "seconds")
 for command in (["rules"], ["rules", "--pattern", "of"], ["explain", *text(folder), "--line", chosen.pairs or 60_000]):
