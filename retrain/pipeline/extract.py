@@ -64,7 +64,7 @@ def extract(session: Session, rules: Extraction, table: Table, path: PathLike, r
         counts = session.reduce("lexicon", _count_lexicon, view, add_tallies, Tally)
     tables = lexical_tables(counts, rules.moses)
     source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
-    labels = [TOP, *session.labels, *primed_labels[[TOP, *session.labels]].tolist()]
+    labels = [TOP, *session.labels, *primed_labels[[TOP, *session.labels]].tolist()] if rules.kind == "ghkm" else []
     speller = make_speller(style, vocabulary.symbols, labels, source, not table.unscored, test)
     job = Job(view, tables, speller, style.line if table.unscored else None, suffix)
     parts = list(session.each("extracting", write_part, job))

@@ -4,6 +4,7 @@ A record's key is its FIELDS, each ended by END_OF_FIELD. Sorting keys as bytes 
 the rules of one source side, then the occurrences of one rule, then those with the same links.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -89,8 +90,12 @@ def make_speller(
         for side, ending in zip(sides, endings, strict=True)
         for template in (side.variable, side.end + ending, side.open or "", side.close)
     ]
+    templates.append(style.root + END_OF_FIELD)
+    if labels == [X]:
+        # Without trees every label is X, and a template that says so is written in one piece.
+        templates = [re.sub(r"\{\w*label\}", symbols[X], template) for template in templates]
     return Speller(
-        *compile_templates([*templates, style.root + END_OF_FIELD], _CODES, texts),
+        *compile_templates(templates, _CODES, texts),
         label_text,
         np.array([side.open is not None for side in sides]),
         source,
@@ -98,7 +103,7 @@ def make_speller(
         style.links_variables,
         style.counts_variables,
         style.tight,
-        "target_label" in style.root,
+        "target_label" in templates[-1],
         weigh,
         test,
     )
