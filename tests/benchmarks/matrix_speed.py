@@ -8,7 +8,7 @@ folder = options(__doc__).shared / "corpora" / "kyoto"
 warm_up()
 retrain("realign", *text(folder), "-o", "links", "--posteriors", "matrix")
 header("table", "1-best rules", "matrix rules", "1-best CPU s", "matrix CPU s", "ratio", "most GB")
-for kind in (["phrases"], ["hiero"], ["ghkm", "--source", "trees", "--max-height", "3"], ["ghkm"]):
+for kind in (["phrases"], ["hiero"], ["ghkm", "--source", "trees", "--max-height", "3"]):
     costs, sizes = [], []
     for alignments in ("links", "matrix"):
         costs.append(retrain("extract", *kind, *text(folder), f"--{alignments}", alignments, "-o", "table.parquet"))
