@@ -45,7 +45,8 @@ def _decode(shared: tuple[list[Round], float | None], task: Task) -> Decoded:
     rounds, threshold = shared
     sampled = task.load("forests", Guided, 0)
     weighted = Weighted(sampled.forests, task.load("forests", Anchors, 1), guided.edge_weights(sampled, rounds))
-    return decode(task.shard(), weighted, fallback_of(task), threshold)
+    shard = task.shard()
+    return decode(shard, weighted, fallback_of(shard, task), threshold)
 
 
 def _used_rules(preparation: Preparation, task: Task) -> CountedRules:

@@ -8,7 +8,7 @@ from retrain.base.ragged import Array
 from retrain.base.tally import positions_in
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation
-from retrain.corpus.shard import one_each
+from retrain.corpus.shard import Shard, one_each
 from retrain.em.decoding import Decoded, Weighted, decode
 from retrain.em.settings import Settings
 from retrain.em.training import Expectation, Trained, add_expectations, expect, run_em
@@ -34,9 +34,9 @@ class _Stored(NamedTuple):
     tree_weights: Array
 
 
-def fallback_of(task: Task) -> Matrices:
+def fallback_of(shard: Shard, task: Task) -> Matrices:
     """The user's links or matrices, or else the bootstrap's."""
-    given = task.shard().alignments
+    given = shard.alignments
     return given.mean() if given.matrices.rows else task.load(SURFACE, Matrices)
 
 
@@ -62,7 +62,8 @@ def _decode(shared: tuple[Array, float | None], task: Task) -> Decoded:
     log_weights, threshold = shared
     forests, rules, _ = task.load("forests", _Stored, 0)
     weighted = Weighted(forests, task.load("forests", Anchors, 1), forests.per_edge(log_weights[rules]))
-    return decode(task.shard(), weighted, fallback_of(task), threshold)
+    shard = task.shard()
+    return decode(shard, weighted, fallback_of(shard, task), threshold)
 
 
 def train_paper_model(session: Session, preparation: Preparation, settings: Settings) -> tuple[CountedRules, Trained]:
