@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.align.hmm import KINDS, NULL_PROBABILITY, Chain, first_jumps, forward_backward, update_jumps
-from retrain.align.lexicon import STRING, TREE, Lexicon, PairCounts, fill_ratios, leave_out, look_up, spread
+from retrain.align.lexicon import Lexicon, PairCounts, fill_ratios, leave_out, look_up, spread
 from retrain.base.compiled import kernel, step
+from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, owners, row
 from retrain.base.tally import Tally, add_tallies, tally
-from retrain.corpus.matrix import LEAF_BITS, SMALLEST_WRITTEN, Matrices
+from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices
 
 OTHER, EDGE, FIRST_CLASS = range(3)
 CLASSES = 200
@@ -30,7 +32,7 @@ class Bitext(NamedTuple):
 
 class Aligner(NamedTuple):
     links: Tally
-    """Link counts, keyed by `word << 32 | leaf`."""
+    """Link counts, keyed by `pack(word, leaf)`."""
     jumps: Array
     """By the side that is emitted: the jump factors, or counts of jumps before `maximise`."""
 
@@ -52,9 +54,9 @@ def first_aligner(links: Tally) -> Aligner:
 
 def count_links(words: Ragged, leaves: Ragged, cells: Matrices) -> Tally:
     pair = owners(cells.start)
-    word = words.values[words.start[pair] + (cells.cells >> 16)]
-    leaf = leaves.values[leaves.start[pair] + (cells.cells & LEAF_BITS)]
-    return tally(word.astype(np.int64) << 32 | leaf, cells.p)
+    word = words.values[words.start[pair] + word_of(cells.cells)]
+    leaf = leaves.values[leaves.start[pair] + leaf_of(cells.cells)]
+    return tally(pack(word, leaf), cells.p)
 
 
 def expect(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> Aligner:
@@ -179,6 +181,6 @@ def _align_all(
                     if settings.held_out > 0 and not is_final:
                         leave_out(counts, i, j, settings.held_out * p)
                     else:
-                        found.cells[size], found.p[size] = i << 16 | j, p
+                        found.cells[size], found.p[size] = to_cell(i, j), p
                         size += 1
         found.start[pair + 1] = size

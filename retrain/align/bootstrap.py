@@ -15,17 +15,19 @@ from retrain.align.agreement import (
     expect,
     first_aligner,
 )
-from retrain.align.lexicon import STRING, TREE, Lexicon, by_side, count_words, make_lexicon
+from retrain.align.lexicon import Lexicon, by_side, count_words, make_lexicon
 from retrain.align.preorder import preorder
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.tally import NOTHING, Lookup, Tally, lookup, tally
-from retrain.corpus.matrix import LEAF_BITS, SMALLEST_WRITTEN, Matrices, collect
+from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, collect
 from retrain.corpus.shard import Shard
-from retrain.corpus.vocabulary import WORD
+from retrain.corpus.tokens import is_word, symbol_of
 
 MODEL_1 = Pass(use_jumps=False, power=0.85)
 HMM = Pass(use_jumps=True, power=0.85)
 _POSTERIORS = HMM._replace(held_out=0.8)
+_TAGS = 2
 _LOCAL_ITERATIONS = 2
 _FREQUENT_WORDS = 100
 """So many words of each side have a class of their own for jumps."""
@@ -57,7 +59,7 @@ class Hmm(NamedTuple):
     lexicon: Lexicon
     jumps: Array
     classes: Array
-    """By [STRING, TREE or 2 for tags, symbol]."""
+    """By [STRING, TREE or _TAGS, symbol]."""
     swaps: Lookup | None
 
 
@@ -81,7 +83,7 @@ def lay_out_hmm(
 
 
 def leaf_tags(trees: Ragged) -> Array:
-    return trees.values[np.flatnonzero(trees.values & 3 == WORD) - 1] >> 2
+    return symbol_of(trees.values[np.flatnonzero(is_word(trees.values)) - 1])
 
 
 def count_tags(shard: Shard) -> Tally:
@@ -95,7 +97,7 @@ def _bitext(hmm: Hmm, shard: Shard) -> tuple[Bitext, Array]:
     if hmm.swaps is not None:
         trees = shard.first_trees()
         order = preorder(trees, hmm.swaps)
-        classes = np.where(classes == OTHER, hmm.classes[2, leaf_tags(trees)], classes)
+        classes = np.where(classes == OTHER, hmm.classes[_TAGS, leaf_tags(trees)], classes)
     leaves = Ragged(shard.leaves.start, shard.leaves.values[order])
     return Bitext(shard.words, leaves, hmm.classes[STRING, shard.words.values], classes[order]), order
 
@@ -119,8 +121,8 @@ def posteriors(hmm: Hmm, shard: Shard) -> Matrices:
     found = found.where(found.p >= SMALLEST_WRITTEN)
     pair = owners(found.start)
     first = shard.leaves.start[pair]
-    leaf = order[first + (found.cells & LEAF_BITS)] - first
-    return collect(shard.pairs, pair, found.cells & ~LEAF_BITS | leaf, found.p)
+    leaf = order[first + leaf_of(found.cells)] - first
+    return collect(shard.pairs, pair, to_cell(word_of(found.cells), leaf), found.p)
 
 
 def is_sound(aligner: Aligner) -> bool:

@@ -60,6 +60,11 @@ def _is_covered(state: Array, word: int) -> bool:
 
 
 @inline
+def _cover(state: Array, word: int) -> None:
+    state[_COVERED + (word >> 6)] |= 1 << (word & 63)
+
+
+@inline
 def _push(stacks: _Stacks, position: int, state: Array, score: float, outlook: float) -> None:
     """Keep the better of two equal hypotheses. In a full stack, replace the worst."""
     size, beam = stacks.size[position], stacks.score.shape[1]
@@ -115,7 +120,7 @@ def _extend(
         for part in range(_COVERED, len(state)):
             new[part] = state[part]
         for word in range(span[LOW], span[HIGH]):
-            new[_COVERED + (word >> 6)] |= 1 << (word & 63)
+            _cover(new, word)
         new[_END], new[_OPTION], new[_PREVIOUS] = span[HIGH] if has_words else state[_END], option, hypothesis
         _push(stacks, last, new, score, score + rest)
 

@@ -19,6 +19,7 @@ NEAR, BACK = 24, 11
 FAR_BACK, FAR_ON, KINDS = NEAR, NEAR + 1, NEAR + 2
 FROM, TO = range(2)
 SEEN, EXPECTED = range(2)
+_BACKWARDS, _ONWARDS = range(2)
 _ON = NEAR - BACK
 _NEGLIGIBLE = 0.02
 _PRIOR_COUNT = 3.0
@@ -115,7 +116,7 @@ def _running_sum(total: Array, values: Array, weights: Array, descending: bool) 
 @step
 def _forward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array) -> None:
     """Leave in `posterior` the forward weight of each word's being emitted by each state."""
-    states, near, back, on = len(chain.state_class), trellis.near, trellis.far[0], trellis.far[1]
+    states, near, back, on = len(chain.state_class), trellis.near, trellis.far[_BACKWARDS], trellis.far[_ONWARDS]
     far_back, far_on, ones = trellis.jump[FAR_BACK], trellis.jump[FAR_ON], trellis.ones
     trellis.forward[0, 0] = 1
     for word in range(len(chain.word_class)):
@@ -130,8 +131,10 @@ def _forward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array) ->
         for kind in range(NEAR):
             trellis.mirrored[kind] = factors[NEAR - 1 - kind]
         _near(trellis, trellis.arrival, trellis.mirrored, trellis.leaving[word, BACK + 1 :])
-        _running_sum(back[: max(states - BACK - 1, 0)], leaving[BACK + 1 :], trellis.share[0, BACK + 1 :], True)
-        _running_sum(on[_ON:states], leaving, trellis.share[1], False)
+        _running_sum(
+            back[: max(states - BACK - 1, 0)], leaving[BACK + 1 :], trellis.share[_BACKWARDS, BACK + 1 :], True
+        )
+        _running_sum(on[_ON:states], leaving, trellis.share[_ONWARDS], False)
         scale = np.float32(0)
         for state in range(states):
             emitted[state] = (near[state] + back[state] * backwards + on[state] * onwards) * emission[state]
@@ -172,7 +175,13 @@ def _count_jumps(
 @step
 def _backward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array, counts: Array) -> None:
     states, after, entering = len(chain.state_class), trellis.backward, trellis.entering[NEAR:]
-    near, back, on, to_back, to_on = trellis.near, trellis.far[0], trellis.far[1], trellis.share[0], trellis.share[1]
+    near, back, on, to_back, to_on = (
+        trellis.near,
+        trellis.far[_BACKWARDS],
+        trellis.far[_ONWARDS],
+        trellis.share[_BACKWARDS],
+        trellis.share[_ONWARDS],
+    )
     after[:], back[:], on[:] = 1, 0, 0
     for word in range(len(chain.word_class) - 1, -1, -1):
         factors, normaliser, leaving = (

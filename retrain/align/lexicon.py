@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.compiled import inline, step
+from retrain.base.packing import first_of, pack, second_of
 from retrain.base.ragged import Array, Ragged, starts
 from retrain.base.tally import Tally, tally
+from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.shard import Shard
 from retrain.corpus.vocabulary import BLANK
 
-STRING, TREE = range(2)
 WORDS, STEMS = range(2)
-LOW_BITS = 0xFFFFFFFF
 _BACKOFF = 20.0
 _SAME_SPELLING = 100.0
 _NULL_BACKOFF = 1.0
@@ -41,13 +41,13 @@ def number_stems(symbols: Sequence[str]) -> Array:
 
 def count_words(words: Ragged, leaves: Ragged) -> Tally:
     """Frequencies, keyed as links to NULL are."""
-    keys = np.concatenate([words.values.astype(np.int64) << 32, leaves.values])
+    keys = np.concatenate([pack(words.values, BLANK), leaves.values])
     return tally(keys, np.ones(len(keys)))
 
 
 def by_side(counted: Tally, symbols: int) -> Array:
-    """Add up counts keyed `word << 32 | leaf` by [side, symbol], leaving out NULL's."""
-    sides = [np.bincount(side, counted.counts, symbols) for side in (counted.keys >> 32, counted.keys & LOW_BITS)]
+    """Add up counts keyed `pack(word, leaf)` by [side, symbol], leaving out NULL's."""
+    sides = [np.bincount(side, counted.counts, symbols) for side in (first_of(counted.keys), second_of(counted.keys))]
     totals = np.array(sides, np.float64)
     totals[:, BLANK] = 0
     return totals
@@ -88,25 +88,25 @@ def null_ratios(frequency: Array, linked: Array) -> Array:
 
 
 def _partners(links: Tally, frequency: Array) -> Partners:
-    word, leaf = links.keys >> 32, links.keys & LOW_BITS
+    word, leaf = first_of(links.keys), second_of(links.keys)
     in_leaf_row = frequency[TREE, leaf] < frequency[STRING, word]
     row = np.where(in_leaf_row, 2 * leaf + TREE, 2 * word + STRING)
-    order = np.sort(row << 32 | np.arange(len(row))) & LOW_BITS
+    order = second_of(np.sort(pack(row, np.arange(len(row)))))
     other = np.where(in_leaf_row, word, leaf).astype(np.int32)[order]
     return Partners(starts(np.bincount(row, minlength=frequency.size)), other, links.counts.astype(np.float32)[order])
 
 
 def make_lexicon(links: Tally, frequencies: Tally, stems: Array, only: Shard | None = None) -> Lexicon:
-    """`links` is keyed by `word << 32 | leaf`. With `only`, the tables hold just what that shard can look up."""
+    """`links` is keyed by `pack(word, leaf)`. With `only`, the tables hold just what that shard can look up."""
 
     def by_stem(counts: Array) -> Array:
         return np.array([np.bincount(stems, side, len(stems)) for side in counts])
 
     frequency, linked = by_side(frequencies, len(stems)), by_side(links, len(stems))
     if only is not None:
-        needed = np.isin(stems, stems[only.words.values])[links.keys >> 32]
+        needed = np.isin(stems, stems[only.words.values])[first_of(links.keys)]
         links = Tally(links.keys[needed], links.counts[needed])
-    stem_links = tally(stems[links.keys >> 32].astype(np.int64) << 32 | stems[links.keys & LOW_BITS], links.counts)
+    stem_links = tally(pack(stems[first_of(links.keys)], stems[second_of(links.keys)]), links.counts)
     tokens = np.maximum(frequency.sum(1, keepdims=True), 1)
     return Lexicon(
         (_partners(links, frequency), _partners(stem_links, by_stem(frequency))),

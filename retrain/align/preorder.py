@@ -4,17 +4,19 @@ The model is the chance that two sibling nodes change places, given their labels
 refined by their first words where those were seen often enough.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel
+from retrain.base.compiled import accessor, inline, kernel
 from retrain.base.ragged import Array, Ragged, row
 from retrain.base.tally import SEED, Lookup, Tally, count_of, mix, tally
-from retrain.corpus.matrix import LEAF_BITS, Matrices
+from retrain.corpus.cells import leaf_of, word_of
+from retrain.corpus.matrix import Matrices
+from retrain.corpus.tokens import CLOSE, is_open
 from retrain.corpus.trees import Layout, lay_out, leaves_after, new_layout
-from retrain.corpus.vocabulary import CLOSE, OPEN
 
+_LABELS, _LEXICAL = range(2)
 _BACKOFF = 5.0
 _RAREST = 2.5
 """A context with less evidence would mostly repeat what the pair's own links said."""
@@ -29,7 +31,13 @@ class _Siblings(NamedTuple):
     first: Array
     second: Array
     contexts: Array
-    """By [pair, level]: the fingerprint of the labels, and of the labels and words."""
+    """By [pair, _LABELS or _LEXICAL]: the fingerprint of the labels, and of the labels and words."""
+
+
+@accessor
+def _outcome(context: Any, swapped: Any) -> Any:
+    """The key of a context's count of swaps, or of kept orders. The two keys are neighbours."""
+    return context & ~1 | swapped
 
 
 @inline
@@ -48,7 +56,7 @@ def _list_siblings(trees: Ragged, layout: Layout) -> tuple[_Siblings, Array, Arr
         tree, base = row(trees, index), trees.start[index]
         lay_out(tree, layout)
         for first in range(1, len(tree)):
-            if tree[first] & 3 != OPEN:
+            if not is_open(tree[first]):
                 continue
             low[base + first], high[base + first] = (
                 leaves + layout.leaves_before[first],
@@ -58,10 +66,10 @@ def _list_siblings(trees: Ragged, layout: Layout) -> tuple[_Siblings, Array, Arr
             while tree[second] != CLOSE and count < last:
                 labels = mix(mix(mix(SEED, tree[layout.parent[first]]), tree[first]), tree[second])
                 # A word of its own says most; otherwise the second phrase's first word, often a preposition.
-                is_word = layout.close[first] == first + 2
-                word = _first_word(tree, layout, first if is_word and layout.close[second] > second + 2 else second)
+                is_tag = layout.close[first] == first + 2
+                word = _first_word(tree, layout, first if is_tag and layout.close[second] > second + 2 else second)
                 found.first[count], found.second[count] = base + first, base + second
-                found.contexts[count, 0], found.contexts[count, 1] = labels, mix(labels, word)
+                found.contexts[count, _LABELS], found.contexts[count, _LEXICAL] = labels, mix(labels, word)
                 count += 1
                 second = layout.close[second] + 1
         leaves += layout.leaves_before[len(tree)]
@@ -71,7 +79,7 @@ def _list_siblings(trees: Ragged, layout: Layout) -> tuple[_Siblings, Array, Arr
 def count_swaps(trees: Ragged, leaf_start: Array, matrices: Matrices) -> Tally:
     """How often siblings kept their order in each context, and under the next key how often they swapped."""
     siblings, low, high = _list_siblings(trees, new_layout(trees))
-    leaf = np.repeat(leaf_start[:-1], np.diff(matrices.start)) + (matrices.cells & LEAF_BITS)
+    leaf = np.repeat(leaf_start[:-1], np.diff(matrices.start)) + leaf_of(matrices.cells)
 
     def under_nodes(values: Array) -> Array:
         before = np.concatenate([[0], np.cumsum(np.bincount(leaf, values, leaf_start[-1]))])
@@ -79,14 +87,14 @@ def count_swaps(trees: Ragged, leaf_start: Array, matrices: Matrices) -> Tally:
 
     confident = matrices.p**2
     mass = under_nodes(confident)
-    centre = under_nodes(confident * (matrices.cells >> 16)) / np.maximum(mass, 1e-6)
+    centre = under_nodes(confident * word_of(matrices.cells)) / np.maximum(mass, 1e-6)
     weight = np.minimum(mass[siblings.first], 1) * np.minimum(mass[siblings.second], 1)
     swapped = centre[siblings.first] > centre[siblings.second] + 1e-3
-    return tally((siblings.contexts & ~1 | swapped[:, None]).ravel(), np.repeat(weight, 2))
+    return tally((_outcome(siblings.contexts, swapped[:, None])).ravel(), np.repeat(weight, 2))
 
 
 def frequent_contexts(swaps: Tally) -> Tally:
-    context = np.unique(swaps.keys >> 1, return_inverse=True)[1]
+    context = np.unique(_outcome(swaps.keys, False), return_inverse=True)[1]
     keep = np.bincount(context, swaps.counts)[context] >= _RAREST
     return Tally(swaps.keys[keep], swaps.counts[keep])
 
@@ -104,7 +112,7 @@ def _expected_moves(siblings: _Siblings, swaps: Lookup, tokens: int) -> Array:
     for index in range(len(siblings.first)):
         p = _PRIOR
         for context in siblings.contexts[index]:
-            kept, swapped = count_of(swaps, context & ~1), count_of(swaps, context | 1)
+            kept, swapped = count_of(swaps, _outcome(context, False)), count_of(swaps, _outcome(context, True))
             p = (swapped + _BACKOFF * p) / (kept + swapped + _BACKOFF)
         moves[siblings.first[index]] += p
         moves[siblings.second[index]] -= p
@@ -120,7 +128,7 @@ def _reorder(trees: Ragged, layout: Layout, moves: Array) -> Array:
         lay_out(tree, layout)
         start[0] = leaves
         for node in range(len(tree)):
-            if tree[node] & 3 != OPEN:
+            if not is_open(tree[node]):
                 continue
             if layout.close[node] == node + 2:
                 order[start[node]] = leaves + layout.leaves_before[node]

@@ -14,8 +14,10 @@ from retrain.align.forced import FIRST, HIGH, LAST, LOW, Options, force_decode
 from retrain.base.compiled import inline, kernel
 from retrain.base.ragged import Array, Ragged, owners, row, starts
 from retrain.base.tally import SEED, Lookup, Tally, count_of, mix, mix_all, tally
-from retrain.corpus.matrix import LEAF_BITS, Matrices, collect, either
+from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.corpus.matrix import Matrices, collect, either
 
+_BOTH = 2
 _OWN_WORD = -4.0
 """The score, for each of its words, of a span pair that no other sentence pair has."""
 _BARE_LINK, _DROPPED_WORD = -14.0, -12.0
@@ -55,7 +57,7 @@ def unlinked_spans(words: Ragged, leaves: Ragged, links: Matrices) -> tuple[Arra
     """The pair and the span pair of each word and leaf that has no link, in pairs that have some."""
     pairs, spans = [], []
     links = links.where(words.lengths()[owners(links.start)] > 0)
-    for column, side, position in ((LOW, words, links.cells >> 16), (FIRST, leaves, links.cells & LEAF_BITS)):
+    for column, side, position in ((LOW, words, word_of(links.cells)), (FIRST, leaves, leaf_of(links.cells))):
         free = np.diff(links.start)[owners(side.start)] > 0
         free[side.start[owners(links.start)] + position] = False
         pairs.append(owners(side.start)[free])
@@ -72,14 +74,14 @@ def _key(side: int, phrase: Array) -> int:
 
 @kernel
 def _keys(words: Ragged, leaves: Ragged, own: SpanPairs) -> Array:
-    """By span pair: the fingerprints of its words, of its leaves, and of both."""
+    """By [span pair, STRING, TREE or _BOTH]: the fingerprints of its words, of its leaves, and of both."""
     keys = np.zeros((len(own.spans), 3), np.int64)
     for pair in range(len(own.start) - 1):
         for index in range(own.start[pair], own.start[pair + 1]):
             span = own.spans[index]
-            keys[index, 0] = _key(0, row(words, pair)[span[LOW] : span[HIGH]])
-            keys[index, 1] = _key(1, row(leaves, pair)[span[FIRST] : span[LAST]])
-            keys[index, 2] = mix(keys[index, 0] * 3, keys[index, 1])
+            keys[index, STRING] = _key(STRING, row(words, pair)[span[LOW] : span[HIGH]])
+            keys[index, TREE] = _key(TREE, row(leaves, pair)[span[FIRST] : span[LAST]])
+            keys[index, _BOTH] = mix(keys[index, STRING] * 3, keys[index, TREE])
     return keys
 
 
@@ -138,16 +140,16 @@ def _list_options(
     keys, is_known = own_keys.T.copy(), False
     found = [(0, 0, leaf, leaf + 1, _DROPPED_WORD) for leaf in range(len(leaves))]
     for cell in cells:
-        found.append((cell >> 16, (cell >> 16) + 1, cell & LEAF_BITS, (cell & LEAF_BITS) + 1, _BARE_LINK))
-    sources = _known_phrases(words, 0, longest, table, keys[0])
-    for first, last, target, target_count in _known_phrases(leaves, 1, longest, table, keys[1]):
+        found.append((word_of(cell), word_of(cell) + 1, leaf_of(cell), leaf_of(cell) + 1, _BARE_LINK))
+    sources = _known_phrases(words, STRING, longest, table, keys[STRING])
+    for first, last, target, target_count in _known_phrases(leaves, TREE, longest, table, keys[TREE]):
         for low, high, source, source_count in sources:
-            count = _others(table, keys[2], mix(source * 3, target))
+            count = _others(table, keys[_BOTH], mix(source * 3, target))
             if count > 0:
                 found.append((low, high, first, last, math.log(count**2 / ((source_count + 1) * (target_count + 1)))))
                 is_known |= low < high and first < last
     for index, span in enumerate(own):
-        if _others(table, keys[2], keys[2, index]) <= 0:
+        if _others(table, keys[_BOTH], keys[_BOTH, index]) <= 0:
             length = max(span[HIGH] - span[LOW], 1) + max(span[LAST] - span[FIRST], 1)
             found.append((span[LOW], span[HIGH], span[FIRST], span[LAST], _OWN_WORD * length))
     return _sorted_options(found, len(words), len(leaves), longest), is_known
@@ -157,7 +159,7 @@ def mend_links(words: Ragged, leaves: Ragged, links: Matrices, derivations: Span
     """Delete the links that leave a span pair (section 3), and add those of one-to-one pairs."""
     pair, spans, checked = (owners(derivations.start), derivations.spans, links.where(decoded[owners(links.start)]))
     covering = []
-    for column, side, position in ((LOW, words, checked.cells >> 16), (FIRST, leaves, checked.cells & LEAF_BITS)):
+    for column, side, position in ((LOW, words, word_of(checked.cells)), (FIRST, leaves, leaf_of(checked.cells))):
         edges, number = np.zeros(len(side.values) + 1, np.int64), np.arange(1, len(pair) + 1)
         edges[side.start[pair] + spans[:, column]] += number
         edges[side.start[pair] + spans[:, column + 1]] -= number
@@ -166,7 +168,7 @@ def mend_links(words: Ragged, leaves: Ragged, links: Matrices, derivations: Span
     single = (spans[:, HIGH] - spans[:, LOW] == 1) & (spans[:, LAST] - spans[:, FIRST] == 1)
     rows, cells = (
         np.append(owners(kept.start), pair[single]),
-        np.append(kept.cells, spans[single, LOW] << 16 | spans[single, FIRST]),
+        np.append(kept.cells, to_cell(spans[single, LOW], spans[single, FIRST])),
     )
     mended = collect(links.rows, rows, cells, np.ones(len(cells)))
     deleted, added = (np.diff(more.start) - np.diff(kept.start) for more in (checked, mended))

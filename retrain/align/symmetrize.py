@@ -7,7 +7,8 @@ from retrain.base.compiled import inline, kernel, step
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, owners, starts
 from retrain.base.tally import fingerprints
-from retrain.corpus.matrix import LEAF_BITS, Matrices, collect
+from retrain.corpus.cells import LARGEST_INDEX, STRING, TREE, leaf_of, word_of
+from retrain.corpus.matrix import Matrices, collect
 from retrain.corpus.shard import Alignments
 
 _FORWARD, _REVERSE = 1, 2
@@ -29,12 +30,12 @@ def symmetrize(forward: Matrices, reverse: Matrices, heuristic: str = "grow-diag
 
 @inline
 def _has_neighbour(cells: Array, kept: Array, index: int, diagonal: bool) -> bool:
-    i, j = cells[index] >> 16, cells[index] & LEAF_BITS
+    i, j = word_of(cells[index]), leaf_of(cells[index])
     other = index
-    while other > 0 and cells[other - 1] >> 16 >= i - 1:
+    while other > 0 and word_of(cells[other - 1]) >= i - 1:
         other -= 1
-    while other < len(cells) and cells[other] >> 16 <= i + 1:
-        di, dj = abs((cells[other] >> 16) - i), abs((cells[other] & LEAF_BITS) - j)
+    while other < len(cells) and word_of(cells[other]) <= i + 1:
+        di, dj = abs(word_of(cells[other]) - i), abs(leaf_of(cells[other]) - j)
         if kept[other] and (max(di, dj) if diagonal else di + dj) == 1:
             return True
         other += 1
@@ -43,13 +44,13 @@ def _has_neighbour(cells: Array, kept: Array, index: int, diagonal: bool) -> boo
 
 @inline
 def _free_ends(cell: int, linked: Array, mark: int) -> int:
-    return (linked[0, cell >> 16] != mark) + (linked[1, cell & LEAF_BITS] != mark)
+    return (linked[STRING, word_of(cell)] != mark) + (linked[TREE, leaf_of(cell)] != mark)
 
 
 @inline
 def _keep(cells: Array, kept: Array, index: int, linked: Array, mark: int) -> None:
     kept[index] = True
-    linked[0, cells[index] >> 16] = linked[1, cells[index] & LEAF_BITS] = mark
+    linked[STRING, word_of(cells[index])] = linked[TREE, leaf_of(cells[index])] = mark
 
 
 @step
@@ -69,7 +70,7 @@ def _grow(cells: Array, kept: Array, linked: Array, mark: int, diagonal: bool) -
 
 @kernel
 def _grow_all(union: Matrices, directions: Array, kept: Array, diagonal: bool, final: bool, both: bool) -> None:
-    linked = np.zeros((2, LEAF_BITS + 1), np.int64)
+    linked = np.zeros((2, LARGEST_INDEX + 1), np.int64)
     for pair in range(len(union.start) - 1):
         low, high = union.start[pair], union.start[pair + 1]
         _grow(union.cells[low:high], kept[low:high], linked, pair + 1, diagonal)

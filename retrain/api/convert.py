@@ -10,10 +10,10 @@ from nltk import Tree
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike
 from retrain.corpus.brackets import protect
+from retrain.corpus.cells import Link
 from retrain.corpus.inputs import Inputs
-from retrain.corpus.matrix import Link
 from retrain.corpus.text import Lines, Source
-from retrain.corpus.vocabulary import CLOSE, OPEN, WORD
+from retrain.corpus.tokens import CLOSE, OPEN, WORD
 from retrain.grammar.transducer import Token
 from retrain.study.views import Alignment
 

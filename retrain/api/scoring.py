@@ -6,8 +6,8 @@ from nltk import Tree
 
 from retrain.api.convert import Links, links_line, source_of, tree_line
 from retrain.base.files import PathLike
+from retrain.corpus.cells import Link
 from retrain.corpus.linkfiles import LinkFile
-from retrain.corpus.matrix import Link
 from retrain.pipeline.evaluation import Gold, evaluate_files
 from retrain.study.evaluate import Scores
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import is_jitted
+from numba.extending import is_jitted, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -39,6 +39,11 @@ def step(function: F) -> F:
 
 def inline(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def accessor(function: F) -> F:
+    """Packs or unpacks a value. It is inlined in compiled code, and in Python it takes numbers or whole arrays."""
+    return cast(F, register_jitable(forceinline=True, _nrt=False)(function))
 
 
 def view(function: F) -> F:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from retrain.base.compiled import inline, kernel
+from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, row, starts
 
 T = TypeVar("T", bound=tuple[Any, ...])
@@ -34,7 +35,7 @@ def mix_all(fingerprint: int, values: Array) -> int:
 
 @inline
 def pair_key(first: int, second: int) -> int:
-    return mix(SEED, (first << 32) | second)
+    return mix(SEED, pack(first, second))
 
 
 @kernel
@@ -151,7 +152,7 @@ def _pair_keys(keys: Array) -> Array:
 
 
 def hashed(pairs: Tally) -> Lookup:
-    """Make a tally that is keyed by `first << 32 | second` searchable by `pair_key`."""
+    """Make a tally that is keyed by `pack(first, second)` searchable by `pair_key`."""
     return lookup(tally(_pair_keys(pairs.keys), pairs.counts))
 
 

@@ -11,8 +11,9 @@ from retrain.base.compiled import kernel, step
 from retrain.base.ragged import Array, Ragged, row, starts
 from retrain.corpus import problems
 from retrain.corpus.text import OVERSIZE
-from retrain.corpus.tokens import encode_lines
-from retrain.corpus.vocabulary import BLANK, CLOSE, OPEN, S1, TOP, TRACE, WORD, Memo, Vocabulary
+from retrain.corpus.tokeniser import encode_lines
+from retrain.corpus.tokens import CLOSE, OPEN, WORD, is_open, is_word, symbol_of, to_token
+from retrain.corpus.vocabulary import BLANK, S1, TOP, TRACE, Memo, Vocabulary
 
 GOOD, FAILED, UNBALANCED, NO_LABEL, NO_TAG, TOO_LARGE, TOO_LONG = range(7)
 FAULTS = {
@@ -56,8 +57,8 @@ class Scanned(NamedTuple):
     """The label of the wrapper that TOP replaced, or BLANK."""
 
     def leaves(self) -> Ragged:
-        is_word = self.trees.values & 3 == WORD
-        return Ragged(starts(is_word)[self.trees.start], self.trees.values[is_word] >> 2)
+        in_leaf = is_word(self.trees.values)
+        return Ragged(starts(in_leaf)[self.trees.start], symbol_of(self.trees.values[in_leaf]))
 
 
 class BracketScanner:
@@ -69,12 +70,12 @@ class BracketScanner:
 
     def _token(self, text: str) -> int:
         if not text.startswith("("):
-            return self._numbers[text if text.isascii() else text.translate(_REVEAL)] << 2 | WORD
+            return to_token(self._numbers[text if text.isascii() else text.translate(_REVEAL)], WORD)
         label = text[1:].translate(_REVEAL)
         if self._strip_tags and not label.startswith("-"):
             label = _FUNCTION_TAGS.sub("", label)
         self.labels.add(self._numbers[label])
-        return self._numbers[label] << 2 | OPEN
+        return to_token(self._numbers[label], OPEN)
 
     def scan(self, texts: Sequence[str]) -> Scanned:
         oversize = np.array([OVERSIZE in text for text in texts], bool)
@@ -90,22 +91,22 @@ def _find_fault(tree: Array) -> int:
     fault = GOOD
     labelled = False
     for position, token in enumerate(tree):
-        if depth == 0 and (position > 0 or token & 3 != OPEN):
+        if depth == 0 and (position > 0 or not is_open(token)):
             return UNBALANCED
-        if token & 3 == OPEN:
+        if is_open(token):
             depth += 1
             nodes += 1
             deepest = max(deepest, depth)
-            if token >> 2 == BLANK and labelled:
+            if symbol_of(token) == BLANK and labelled:
                 fault = NO_LABEL
-            labelled |= token >> 2 > S1
+            labelled |= symbol_of(token) > S1
         elif token == CLOSE:
             depth -= 1
-            if tree[position - 1] & 3 == OPEN:
+            if is_open(tree[position - 1]):
                 fault = NO_LABEL
         else:
             words += 1
-            if tree[position - 1] & 3 != OPEN or (position + 1 < len(tree) and tree[position + 1] != CLOSE):
+            if not is_open(tree[position - 1]) or (position + 1 < len(tree) and tree[position + 1] != CLOSE):
                 fault = NO_TAG
     if depth != 0:
         return UNBALANCED
@@ -121,9 +122,9 @@ def _drop_traces(tree: Array) -> int:
     """Remove traces and the nodes that they leave empty, in place. Return the new length."""
     size = 0
     for token in tree:
-        if token == CLOSE and tree[size - 1] & 3 == OPEN:
+        if token == CLOSE and is_open(tree[size - 1]):
             size -= 1
-        elif token & 3 != WORD or tree[size - 1] >> 2 != TRACE:
+        elif not is_word(token) or symbol_of(tree[size - 1]) != TRACE:
             tree[size] = token
             size += 1
     return size
@@ -133,7 +134,7 @@ def _drop_traces(tree: Array) -> int:
 def _is_one_node(tokens: Array) -> bool:
     depth = 0
     for token in tokens[:-1]:
-        depth += (token & 3 == OPEN) - (token == CLOSE)
+        depth += is_open(token) - (token == CLOSE)
         if depth == 0:
             return False
     return True
@@ -150,16 +151,16 @@ def _clean_trees(raw: Ragged) -> Scanned:
         fault[index] = _find_fault(body)
         if fault[index] == GOOD:
             body = body[: _drop_traces(body)]
-            while len(body) > 3 and body[0] >> 2 <= S1 and _is_one_node(body):
-                wrapper[index] = wrapper[index] or body[0] >> 2
+            while len(body) > 3 and symbol_of(body[0]) <= S1 and _is_one_node(body):
+                wrapper[index] = wrapper[index] or symbol_of(body[0])
                 body = body[1:-1]
             if len(body) == 0:
                 fault[index] = FAILED
             for token in body:
-                if token == BLANK << 2 | OPEN:
+                if token == to_token(BLANK, OPEN):
                     fault[index] = NO_LABEL
         if fault[index] == GOOD:
-            values[size] = TOP << 2 | OPEN
+            values[size] = to_token(TOP, OPEN)
             for offset in range(len(body)):
                 values[size + 1 + offset] = body[offset]
             size += len(body) + 2

@@ -8,8 +8,8 @@ import numpy as np
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, owners
 from retrain.corpus import problems
+from retrain.corpus.cells import leaf_of, word_of
 from retrain.corpus.linkfiles import LinkFile, Record
-from retrain.corpus.matrix import LEAF_BITS
 from retrain.corpus.problems import Problem
 from retrain.corpus.shard import Alignments
 
@@ -54,7 +54,7 @@ class LinkCheck:
         self._checked += int(whole.sum())
         cells, pair = given.matrices.cells, owners(given.start)[owners(given.matrices.start)]
         suspect = np.array([bool(record.fault or record.sentences) for record in records])
-        suspect[pair[(cells >> 16 >= words[pair]) | (cells & LEAF_BITS >= leaves[pair])]] = True
+        suspect[pair[(word_of(cells) >= words[pair]) | (leaf_of(cells) >= leaves[pair])]] = True
         found = []
         for index in np.flatnonzero(suspect).tolist():
             record = records[index]
@@ -72,15 +72,15 @@ class LinkCheck:
         cells = [cell for alignment in record.alignments for cell in alignment.cells]
         if not cells:
             return None
-        last_i, last_j = max(cells) >> 16, max([cell & LEAF_BITS for cell in cells])
+        last_i, last_j = word_of(max(cells)), max([leaf_of(cell) for cell in cells])
         if last_i < words and last_j < leaves:
             return None
-        from_one = min(cells) >> 16 > 0 and all(cell & LEAF_BITS for cell in cells)
+        from_one = word_of(min(cells)) > 0 and all(leaf_of(cell) for cell in cells)
         self._mended_by["one-based"] += from_one and last_i <= words and last_j <= leaves
         self._mended_by["swapped"] += last_j < words and last_i < leaves
         self._mended_by["both"] += from_one and last_j <= words and last_i <= leaves
-        cell = next(cell for cell in cells if cell >> 16 >= words or cell & LEAF_BITS >= leaves)
-        cause = f"{cell >> 16}-{cell & LEAF_BITS} (string-leaf, from 0) in a pair of {words} words"
+        cell = next(cell for cell in cells if word_of(cell) >= words or leaf_of(cell) >= leaves)
+        cause = f"{word_of(cell)}-{leaf_of(cell)} (string-leaf, from 0) in a pair of {words} words"
         return problems.OUT_OF_RANGE, f"{cause} and {leaves} leaves; check the tokenisation"
 
     def refusal(self) -> RetrainError | None:

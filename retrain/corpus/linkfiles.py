@@ -12,7 +12,8 @@ from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.base.ragged import ragged, starts
 from retrain.corpus import problems
-from retrain.corpus.matrix import LARGEST_INDEX, Matrices, swap_cell
+from retrain.corpus.cells import LARGEST_INDEX, swap_cell, to_cell
+from retrain.corpus.matrix import Matrices
 from retrain.corpus.shard import Alignments
 from retrain.corpus.text import OVERSIZE, Source, name_of, peek, read_lines
 from retrain.corpus.vocabulary import Memo, split_tokens
@@ -108,7 +109,7 @@ class LinkFile:
             raise _FaultError(problems.MALFORMED_LINKS, f"{token} has index 0; leave out --one-based")
         if max(i, j) > LARGEST_INDEX:
             raise _FaultError(problems.MALFORMED_LINKS, f"{token} is past any sentence; remove the link")
-        return i << 16 | j
+        return to_cell(i, j)
 
     def _line(self, number: int, line: str) -> Record:
         try:
@@ -141,7 +142,7 @@ class LinkFile:
             first, second = int(match[2]) - 1, int(match[3]) - 1
             if min(first, second) >= 0:
                 value = POSSIBLE if match[4] == "P" and self.kind == "gold" else 1.0
-                values[first << 16 | second] = max(value, values.get(first << 16 | second, 0.0))
+                values[to_cell(first, second)] = max(value, values.get(to_cell(first, second), 0.0))
         for sentence in range(1, max(found) + 1):
             number, values = found.get(sentence, (0, {}))
             yield Record(number, [_weighted(values)])
@@ -173,7 +174,7 @@ class LinkFile:
                 if not head or not words or words[0][0] != "NULL" or not listing.endswith("})"):
                     raise error_at(self.name, number, "not a whole GIZA++ record; is the file cut short?")
                 cells = {
-                    (int(i) - 1) << 16 | j
+                    to_cell(int(i) - 1, j)
                     for j, (_, positions) in enumerate(words[1 : LARGEST_INDEX + 1])
                     for i in positions.split()
                     if int(i) > 0

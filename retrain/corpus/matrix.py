@@ -1,21 +1,17 @@
-"""Weighted alignment matrices (Liu et al. 2009), sparse. A 1-best alignment is a matrix of ones.
-
-A cell is `i << 16 | j`, with i a position in the string and j a leaf.
-"""
+"""Weighted alignment matrices (Liu et al. 2009), sparse. A 1-best alignment is a matrix of ones."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from retrain.base.compiled import inline, kernel
+from retrain.base.packing import pack, second_of
 from retrain.base.pen import AT, LONGEST_NUMBER, Pen, put_byte, put_integer, put_number
 from retrain.base.ragged import Array, owners, select_rows, starts
 from retrain.base.tally import tally
+from retrain.corpus.cells import Link, leaf_of, swap_cell, to_link, word_of
 
-Link: TypeAlias = tuple[int, int]
-LEAF_BITS = 0xFFFF
-LARGEST_INDEX = 0x7FFF
 SMALLEST_WRITTEN = 1e-3
 """Cells below this are left out of the matrices that retrain computes."""
 _BLANK, _DASH, _COLON, _NEWLINE = b" -:\n"
@@ -40,12 +36,11 @@ class Matrices(NamedTuple):
         return Matrices(starts(keep)[self.start], self.cells[keep], self.p[keep])
 
     def transposed(self) -> "Matrices":
-        cells = (self.cells & LEAF_BITS) << 16 | self.cells >> 16
-        return collect(self.rows, owners(self.start), cells, self.p)
+        return collect(self.rows, owners(self.start), swap_cell(self.cells), self.p)
 
     def keys(self) -> Array:
-        """`row << 32 | cell` for every cell, ascending."""
-        return owners(self.start) << 32 | self.cells
+        """`pack(row, cell)` for every cell, ascending."""
+        return pack(owners(self.start), self.cells)
 
     def links(self, threshold: float = 0.5) -> "Matrices":
         """Ones for the cells that reach the threshold."""
@@ -57,23 +52,11 @@ class Matrices(NamedTuple):
         return dict(zip(map(to_link, self.cells[span].tolist()), self.p[span].tolist(), strict=True))
 
 
-def to_link(cell: int) -> Link:
-    return cell >> 16, cell & LEAF_BITS
-
-
-def to_cell(link: Link) -> int:
-    return link[0] << 16 | link[1]
-
-
-def swap_cell(cell: int) -> int:
-    return (cell & LEAF_BITS) << 16 | cell >> 16
-
-
 def collect(rows: int, row: Array, cells: Array, p: Array) -> Matrices:
     """Build matrices from (row, cell, p) entries in any order, adding up repeated ones."""
-    summed = tally(row.astype(np.int64) << 32 | cells, p)
-    start = np.searchsorted(summed.keys, np.arange(rows + 1) << 32)
-    return Matrices(start, summed.keys.astype(np.int32), np.minimum(summed.counts, 1.0))
+    summed = tally(pack(row, cells), p)
+    start = np.searchsorted(summed.keys, pack(np.arange(rows + 1), 0))
+    return Matrices(start, second_of(summed.keys).astype(np.int32), np.minimum(summed.counts, 1.0))
 
 
 def blend(parts: Sequence[tuple[Matrices, Array]]) -> Matrices:
@@ -116,6 +99,6 @@ def _format(matrices: Matrices, weighted: bool, pen: Pen) -> None:
 
 @inline
 def put_link(pen: Pen, cell: int) -> None:
-    put_integer(pen, cell >> 16 & LEAF_BITS)
+    put_integer(pen, word_of(cell))
     put_byte(pen, _DASH)
-    put_integer(pen, cell & LEAF_BITS)
+    put_integer(pen, leaf_of(cell))

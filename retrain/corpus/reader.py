@@ -20,7 +20,7 @@ from retrain.corpus.problems import Problem
 from retrain.corpus.shard import Alignments, Parses, Shard, pool_alignments
 from retrain.corpus.sides import UNSPLIT, open_sides
 from retrain.corpus.text import OVERSIZE, Source
-from retrain.corpus.tokens import encode_lines
+from retrain.corpus.tokeniser import encode_lines
 from retrain.corpus.treefiles import Sentence
 from retrain.corpus.vocabulary import BLANK, Vocabulary
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array, Ragged, owners, row, starts
-from retrain.corpus.vocabulary import BLANK, CLOSE, OPEN, WORD
+from retrain.corpus.tokens import CLOSE, OPEN, WORD, is_open, is_word, symbol_of, to_token
+from retrain.corpus.vocabulary import BLANK
 
 
 class Layout(NamedTuple):
@@ -34,7 +35,7 @@ def lay_out(tree: Array, layout: Layout) -> None:
         layout.leaves_before[position] = leaves
         layout.parent[position] = node
         layout.close[position] = position
-        if token & 3 == OPEN:
+        if is_open(token):
             node = position
         elif token == CLOSE:
             layout.close[node] = position
@@ -53,7 +54,7 @@ def leaves_after(layout: Layout, node: int) -> int:
 
 def map_words(trees: Ragged, table: Array) -> Ragged:
     tokens = trees.values
-    return Ragged(trees.start, np.where(tokens & 3 == WORD, table[tokens >> 2] << 2, tokens))
+    return Ragged(trees.start, np.where(is_word(tokens), to_token(table[symbol_of(tokens)], WORD), tokens))
 
 
 def with_root(trees: Ragged, root: int) -> Ragged:
@@ -62,9 +63,9 @@ def with_root(trees: Ragged, root: int) -> Ragged:
     first, last = trees.start[:-1][filled], trees.start[1:][filled] - 1
     tokens = trees.values.copy()
     if root != BLANK:
-        tokens[first] = root << 2 | OPEN
+        tokens[first] = to_token(root, OPEN)
         return Ragged(trees.start, tokens)
-    depth = np.cumsum((tokens & 3 == OPEN).astype(np.int32) - (tokens == CLOSE))
+    depth = np.cumsum(is_open(tokens).astype(np.int32) - (tokens == CLOSE))
     children = np.bincount(owners(trees.start)[(tokens == CLOSE) & (depth == 1)], minlength=trees.rows)
     keep = np.ones(len(tokens), bool)
     keep[first] = keep[last] = children[filled] > 1
@@ -110,7 +111,7 @@ def _binarize(trees: Ragged, left: bool, primed_label: Array, layout: Layout) ->
                 tokens[size] = CLOSE
                 size += 1
             for _ in range(opens):
-                tokens[size] = primed_label[tree[parent] >> 2] << 2 | OPEN
+                tokens[size] = to_token(primed_label[symbol_of(tree[parent])], OPEN)
                 size += 1
             tokens[size] = token
             size += 1

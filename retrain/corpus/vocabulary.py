@@ -1,9 +1,4 @@
-"""Symbols, and the integer tokens that trees and rules are written in.
-
-Words of both languages and node labels share one vocabulary. A token is `symbol << 2 | kind`, and a tree is
-its bracketing: (NP (DT the)) is OPEN NP, OPEN DT, WORD the, CLOSE, CLOSE. A node is known by the position
-of its OPEN token.
-"""
+"""Symbols and their numbers. Words of both languages and node labels share one vocabulary."""
 
 from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
@@ -11,8 +6,6 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from retrain.base.ragged import Array
-
-WORD, OPEN, VARIABLE, CLOSE = range(4)
 
 RESERVED = ("", "TOP", "ROOT", "S1", "-NONE-", "X")
 BLANK, TOP, ROOT, S1, TRACE, X = range(len(RESERVED))

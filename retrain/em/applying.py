@@ -12,7 +12,8 @@ from retrain.base.tally import positions_in
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.shard import Shard
-from retrain.corpus.vocabulary import WORD, Vocabulary
+from retrain.corpus.tokens import is_word, symbol_of
+from retrain.corpus.vocabulary import Vocabulary
 from retrain.em import guided
 from retrain.em.base_measure import base_measure
 from retrain.em.decoding import Weighted
@@ -67,7 +68,7 @@ class Applier:
             absent[only.words.values] = absent[only.leaves.values] = False
             tokens = rules.tokens.values
             fitting = np.flatnonzero(
-                rules.tokens.sums((tokens & 3 == WORD) & absent[np.where(tokens & 3 == WORD, tokens >> 2, 0)]) == 0
+                rules.tokens.sums(is_word(tokens) & absent[np.where(is_word(tokens), symbol_of(tokens), 0)]) == 0
             )
             rules, self._log_weights = rules.take(fitting), self._log_weights[fitting]
         self._index = index_rules(rules)

@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import LOW_BITS, STRING, TREE, by_side, null_ratios
+from retrain.align.lexicon import by_side, null_ratios
 from retrain.base.compiled import inline, kernel
+from retrain.base.packing import second_of
 from retrain.base.ragged import Array, Ragged, row
 from retrain.base.tally import SEED, Lookup, Tally, count_of, hashed, lookup, mix, pair_key, tally
-from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD
+from retrain.corpus.cells import STRING, TREE
+from retrain.corpus.tokens import CLOSE, is_open, is_variable, is_word, symbol_of, to_token
 from retrain.grammar.rules import ONLY_STATE
 
 _CUT = 0.5
@@ -36,7 +38,7 @@ class BaseMeasure(NamedTuple):
 def base_measure(frequencies: Tally, links: Tally, productions: Tally, symbols: int) -> BaseMeasure:
     frequency, linked = by_side(frequencies, symbols), by_side(links, symbols)
     unigram = np.maximum(frequency[STRING], 1) / max(frequency[STRING].sum(), 1)
-    p = links.counts / (linked[TREE, links.keys & LOW_BITS] + 1)
+    p = links.counts / (linked[TREE, second_of(links.keys)] + 1)
     translations = hashed(Tally(links.keys[p > _UNLIKELY], p[p > _UNLIKELY]))
     return BaseMeasure(lookup(productions), translations, null_ratios(frequency, linked)[STRING] * unigram)
 
@@ -57,8 +59,10 @@ def _productions(rows: Ragged) -> tuple[Ragged, Array]:
                 continue
             if depth > 0:
                 parent = open_nodes[depth - 1]
-                productions[parent] = mix(productions[parent], token if token & 3 == WORD else token | 3)
-            if token & 3 == OPEN:
+                productions[parent] = mix(
+                    productions[parent], token if is_word(token) else to_token(symbol_of(token), CLOSE)
+                )
+            if is_open(token):
                 productions[count] = labels[count] = mix(SEED, token)
                 open_nodes[depth] = count
                 depth, count = depth + 1, count + 1
@@ -105,13 +109,13 @@ def _log_base(
         is_right = False
         for token in row(rules, index):
             is_right |= token == ONLY_STATE
-            if token & 3 == WORD and not is_right:
-                leaves[own_leaves] = token >> 2
+            if is_word(token) and not is_right:
+                leaves[own_leaves] = symbol_of(token)
                 own_leaves += 1
-            elif token & 3 == WORD:
-                p = _word_probability(base, token >> 2, leaves[:own_leaves])
+            elif is_word(token):
+                p = _word_probability(base, symbol_of(token), leaves[:own_leaves])
                 total, product = _multiply(total, product, _ANOTHER_WORD * p)
-            elif token & 3 == VARIABLE and is_right:
+            elif is_variable(token) and is_right:
                 variables += 1
                 total, product = _multiply(total, product, _CUT / variables)
         result[index] = total + math.log(product)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from retrain.base.packing import first_of, pack, second_of
 from retrain.base.ragged import Array, Ragged, owners, ragged
 from retrain.base.tally import positions_in
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, either
@@ -73,8 +74,8 @@ def decode(shard: Shard, weighted: Weighted, fallback: Matrices, threshold: floa
         np.where(aligned, ALIGNED, np.where(shard.usable(), failure, SKIPPED)),
     )
     carries = forests.edges[:, RULE] != NONE
-    rule, in_tree = np.divmod(np.unique(forests.edges[carries, RULE] * np.int64(1 << 32) + tree[carries]), 1 << 32)
-    occurs = np.bincount(rule, shard.parses.weight[in_tree], len(forests.keys))
+    uses = np.unique(pack(forests.edges[carries, RULE], tree[carries]))
+    occurs = np.bincount(first_of(uses), shard.parses.weight[second_of(uses)], len(forests.keys))
     usage = Usage(forests.keys, forests.per_rule(expected * vote), occurs, forests.per_rule(best * vote))
     return Decoded(result, usage, log_likelihood)
 

@@ -13,10 +13,12 @@ import numpy as np
 
 from retrain.align.agreement import count_links
 from retrain.align.lexicon import count_words
+from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.tally import Tally, add_tallies, counts_at, fingerprints, positions_in, tally
 from retrain.corpus.matrix import Matrices, blend
 from retrain.corpus.shard import Shard
+from retrain.corpus.tokens import symbol_of
 from retrain.em.base_measure import BaseMeasure, count_productions, log_base
 from retrain.forest.inference import inside_outside
 from retrain.forest.packed import NONE, RULE, Anchors, Forests
@@ -98,7 +100,7 @@ def guided_forests(
     forests, anchors, tokens, log_share = sample_forests(shard, guide, Sampling(_THRESHOLDS, _SAMPLES, seed))
     pair = owners(shard.parses.start)
     weight = shard.parses.weight * (positions_in(known, _pair_keys(shard)) < len(known))[pair]
-    roots = tokens.values[tokens.start[:-1]] >> 2
+    roots = symbol_of(tokens.values[tokens.start[:-1]])
     last_edge = np.zeros(len(forests.keys) + 1, np.int64)
     last_edge[forests.edges[:, RULE]] = np.arange(len(forests.edges))
     priors = log_share.astype(np.float32), log_base(tokens, base, np.argsort(last_edge[:-1])).astype(np.float32)
@@ -115,7 +117,7 @@ def edge_weights(guided: Guided, rounds: Sequence[Round]) -> Array:
     forests, weights = guided.forests, guided.log_share.astype(np.float64)
     carries = np.flatnonzero(forests.edges[:, RULE] != NONE)
     rule, tree = forests.edges[carries, RULE], forests.tree_of_edge()[carries]
-    in_pair = np.unique(guided.pair[tree] << 32 | rule, return_inverse=True)[1]
+    in_pair = np.unique(pack(guided.pair[tree], rule), return_inverse=True)[1]
     for counted in rounds:
         own = np.bincount(in_pair, inside_outside(forests, weights)[1][carries] * guided.weight[tree])
         others = np.maximum(counts_at(counted.rules, forests.keys)[rule] - own[in_pair], 0)

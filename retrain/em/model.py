@@ -9,6 +9,7 @@ from retrain.align.bootstrap import Bootstrap, Preordered, is_sound
 from retrain.base.archive import flatten, read_archive, unflatten, write_archive
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files import PathLike
+from retrain.base.packing import first_of, second_of
 from retrain.base.ragged import Array
 from retrain.base.tally import Tally
 from retrain.corpus.vocabulary import RESERVED
@@ -130,7 +131,7 @@ def _is_sound(model: TrainedModel) -> bool:
         and (model.preordered is not None) == (model.settings.is_guided and model.bootstrap is not None)
         and all(map(is_sound, aligners))
         and all(
-            ((each.keys >= 0) & (each.keys >> 32 < symbols) & (each.keys & 0xFFFFFFFF < symbols)).all()
+            ((each.keys >= 0) & (first_of(each.keys) < symbols) & (second_of(each.keys) < symbols)).all()
             for each in word_pairs
         )
         and not (model.preordered and (model.preordered.syntax.tags.keys >= symbols).any())

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from retrain.base.packing import pack
 from retrain.base.ragged import Array
 
 
@@ -33,7 +34,7 @@ class Normalisation:
 
     def __init__(self, conditions: Array, sizes: Array, size_aware: bool) -> None:
         self.sizes, self.size_aware = sizes, size_aware
-        keys = conditions.astype(np.int64) << 32 | sizes if size_aware else conditions
+        keys = pack(conditions, sizes) if size_aware else conditions
         self.groups = np.unique(keys, return_inverse=True)[1]
 
     def maximise(self, counts: Array) -> Parameters:

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import STRING, TREE
 from retrain.base.compiled import inline, step
 from retrain.base.ragged import Array
-from retrain.corpus.matrix import LEAF_BITS
+from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import BOXES, FIRST, HIGH, LAST, LOW, NO_NODE, STEPS, Occurrences, Units, add_box
 
@@ -64,7 +63,7 @@ def sum_costs(units: Units, unit: int, areas: Areas) -> None:
     for i in range(words):
         in_row = 0
         for j in range(leaves):
-            if cell < matrices.start[unit + 1] and matrices.cells[cell] == i << 16 | j:
+            if cell < matrices.start[unit + 1] and matrices.cells[cell] == to_cell(i, j):
                 in_row += int(min(-math.log1p(-matrices.p[cell]), _CERTAIN) * _UNIT + 0.5)
                 cell += 1
             areas.sums[i + 1, j + 1] = areas.sums[i, j + 1] + in_row
@@ -134,7 +133,7 @@ def _weigh_words(units: Units, unit: int, words: Translations, areas: Areas, sid
     for position in range(areas.lengths[other]):
         factors[0, position], factors[1, position], factors[2, position] = 0, 0, 1
     for cell in range(matrices.start[unit], matrices.start[unit + 1]):
-        link = matrices.cells[cell] >> 16, matrices.cells[cell] & LEAF_BITS
+        link = word_of(matrices.cells[cell]), leaf_of(matrices.cells[cell])
         if start <= link[side] < end:
             factors[0, link[other]] += matrices.p[cell] * words.linked[other, cell]
             factors[1, link[other]] += 1

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import STRING, TREE
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array, row
-from retrain.corpus.matrix import LEAF_BITS
+from retrain.corpus.cells import STRING, TREE, leaf_of
+from retrain.corpus.tokens import is_open
 from retrain.corpus.trees import lay_out
-from retrain.corpus.vocabulary import OPEN
 from retrain.extract.areas import (
     Areas,
     Selection,
@@ -116,7 +115,7 @@ def _measure_minimal_rules(tree: Array, nodes: Nodes, search: _Search) -> None:
     search.next_frontier[len(tree)] = len(tree)
     for node in range(len(tree) - 1, 0, -1):
         search.next_frontier[node] = node if _is_frontier(nodes, node) else search.next_frontier[node + 1]
-        if tree[node] & 3 != OPEN:
+        if not is_open(tree[node]):
             continue
         whole = minimal[parent[node]]
         if _is_frontier(nodes, node):
@@ -263,7 +262,7 @@ def _add_phrasal_rules(
         first, last = areas.lengths[TREE], 0
         for high in range(low + 1, min(low + limits.spmt_phrase, areas.lengths[STRING]) + 1):
             for cell in cells[before[high - 1] : before[high]]:
-                first, last = min(first, cell & LEAF_BITS), max(last, (cell & LEAF_BITS) + 1)
+                first, last = min(first, leaf_of(cell)), max(last, leaf_of(cell) + 1)
             is_tight = before[low] < before[low + 1] and before[high - 1] < before[high]
             if (
                 is_over_limit(found)

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import LOW_BITS, STRING, TREE
+from retrain.base.packing import first_of, pack, second_of
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.tally import Tally, counts_at, tally
-from retrain.corpus.matrix import LEAF_BITS, Matrices
+from retrain.corpus.cells import STRING, TREE, leaf_of, word_of
+from retrain.corpus.matrix import Matrices
 from retrain.corpus.shard import Shard
+from retrain.corpus.vocabulary import BLANK
 
 _MOSES_DECIMALS = 7
 
@@ -16,14 +18,13 @@ _MOSES_DECIMALS = 7
 def _positions(words: Ragged, leaves: Ragged, matrices: Matrices) -> tuple[Array, Array]:
     """Each cell's word and leaf, among those of all the rows."""
     row = owners(matrices.start)
-    return words.start[row] + (matrices.cells >> 16), leaves.start[row] + (matrices.cells & LEAF_BITS)
+    return words.start[row] + word_of(matrices.cells), leaves.start[row] + leaf_of(matrices.cells)
 
 
 def _keys(words: Ragged, leaves: Ragged, matrices: Matrices) -> list[Array]:
-    """`word << 32 | leaf` for every cell, for every word with NULL, and for every leaf with NULL."""
+    """`pack(word, leaf)` for every cell, for every word with NULL, and for every leaf with NULL."""
     i, j = _positions(words, leaves, matrices)
-    shifted = words.values.astype(np.int64) << 32
-    return [shifted[i] | leaves.values[j], shifted, leaves.values.astype(np.int64)]
+    return [pack(words.values[i], leaves.values[j]), pack(words.values, BLANK), pack(BLANK, leaves.values)]
 
 
 def count_lexicon(shard: Shard) -> Tally:
@@ -41,7 +42,7 @@ def count_lexicon(shard: Shard) -> Tally:
 
 
 class LexicalTables(NamedTuple):
-    """Keyed by `word << 32 | leaf`, with BLANK for NULL."""
+    """Keyed by `pack(word, leaf)`, with BLANK for NULL."""
 
     of_words: Tally
     """p(word | leaf)."""
@@ -51,7 +52,7 @@ class LexicalTables(NamedTuple):
 def lexical_tables(counts: Tally, as_moses: bool) -> LexicalTables:
     """Moses computes its lexical weights from tables that it has printed, so from rounded, single-precision values."""
     tables = []
-    for given in (counts.keys & LOW_BITS, counts.keys >> 32):
+    for given in (second_of(counts.keys), first_of(counts.keys)):
         p = counts.counts / np.bincount(given, counts.counts)[given]
         tables.append(Tally(counts.keys, np.round(p, _MOSES_DECIMALS).astype(np.float32) if as_moses else p))
     return LexicalTables(*tables)

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import TREE
 from retrain.base.compiled import inline, step
 from retrain.base.ragged import Array, row
-from retrain.corpus.matrix import LEAF_BITS
+from retrain.corpus.cells import TREE, leaf_of, word_of
+from retrain.corpus.tokens import is_open
 from retrain.corpus.trees import Layout, lay_out, leaves_after, new_layout
-from retrain.corpus.vocabulary import OPEN
 from retrain.extract.areas import Areas, Selection, keep_best, pair_span
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import BOXES, NO_NODE, Occurrences, Units, add_box, is_over_limit
@@ -71,8 +70,8 @@ def mark_swollen_tags(nodes: Nodes, cells: Array) -> None:
     """
     before = nodes.frontier.links_before
     for index in range(1, len(cells)):
-        left, right, leaf = cells[index - 1] >> 16, cells[index] >> 16, cells[index] & LEAF_BITS
-        if right > left + 1 and before[right + 1] - before[left] == 2 and cells[index - 1] & LEAF_BITS == leaf:
+        left, right, leaf = word_of(cells[index - 1]), word_of(cells[index]), leaf_of(cells[index])
+        if right > left + 1 and before[right + 1] - before[left] == 2 and leaf_of(cells[index - 1]) == leaf:
             nodes.is_phrase[nodes.layout.leaf_position[leaf] - 1] = True
 
 
@@ -111,7 +110,7 @@ def box_by_matrix(
     tree, layout = row(units.trees, unit), nodes.layout
     for node in range(1, len(tree)):
         nodes.first_box[node] = found.used[BOXES]
-        if tree[node] & 3 == OPEN and not is_over_limit(found):
+        if is_open(tree[node]) and not is_over_limit(found):
             pair_span(found, areas, TREE, layout.leaves_before[node], leaves_after(layout, node), node, chosen)
             if chosen.best:
                 keep_best(found, nodes.first_box[node], units, unit, words, areas, TREE, chosen.omega)

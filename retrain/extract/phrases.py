@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import STRING, TREE
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array
+from retrain.corpus.cells import STRING, TREE
 from retrain.extract.areas import (
     Areas,
     Selection,

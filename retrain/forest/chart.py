@@ -11,11 +11,12 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.compiled import inline, step
 from retrain.base.ragged import Array
+from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, is_word, symbol_of, to_token
 from retrain.corpus.trees import Layout
-from retrain.corpus.vocabulary import BLANK, CLOSE, OPEN, VARIABLE, WORD
+from retrain.corpus.vocabulary import BLANK
 from retrain.forest import bitsets
 from retrain.grammar.index import FIRST_CHILD, FIRST_RULE, TOKEN, RuleIndex, find_token, first_not_below
-from retrain.grammar.rules import called_state, called_variable
+from retrain.grammar.rules import called_state, called_variable, state_of
 
 STEPS, SLOTS, MATCHES, POOL, FRAGMENTS, OVERFLOW = range(6)
 _ROOM = 1 << 20
@@ -95,8 +96,8 @@ def spans_of(rows: Rows, slot: int) -> int:
 def _extend(chart: Chart, sets: Array, rows: Rows, source: int, token: int, bindings: int) -> bool:
     """Move the positions in row `source` over one token of a right side, into the next row."""
     chart.tally[STEPS] += 1
-    if token & 3 == WORD:
-        return bitsets.advance(sets, source + 1, source, chart.word_row[token >> 2])
+    if is_word(token):
+        return bitsets.advance(sets, source + 1, source, chart.word_row[symbol_of(token)])
     slot = called_slot(chart, token, bindings)
     return slot >= 0 and bitsets.follow(sets, source + 1, source, spans_of(rows, slot))
 
@@ -129,7 +130,7 @@ def _add_fragments(chart: Chart, index: RuleIndex, trie: int, variables: int) ->
     for variable in range(variables):
         chart.pool[tally[POOL] + variable] = chart.path[variable]
     for child in range(first, last):
-        state, at = (index.nodes[child, TOKEN] >> 2) - 1, tally[FRAGMENTS]
+        state, at = state_of(index.nodes[child, TOKEN]), tally[FRAGMENTS]
         while at > 0 and chart.fragments[at - 1, 0] > state:
             for column in range(3):
                 chart.fragments[at, column] = chart.fragments[at - 1, column]
@@ -161,8 +162,8 @@ def _match_fragments(chart: Chart, index: RuleIndex, tree: Array, close: Array, 
         if token == CLOSE:
             continue
         if index.deletes or position == node or chart.node_slots[position, 0] < chart.node_slots[position, 1]:
-            for label in (token >> 2, BLANK):
-                child = find_token(index.nodes, first, last, label << 2 | VARIABLE)
+            for label in (symbol_of(token), BLANK):
+                child = find_token(index.nodes, first, last, to_token(label, VARIABLE))
                 if child >= 0:
                     top = _push(chart.stack, top, child, close[position] + 1, variables + 1, position)
 
@@ -172,8 +173,8 @@ def _add_match(chart: Chart, sets: Array, rows: Rows, rule: int, right: Array, b
     """Record a rule that fits, and add its spans to the slot being filled."""
     tally = chart.tally
     spans, starts = spans_of(rows, tally[SLOTS]), rows.search
-    if len(right) > 0 and right[0] & 3 == WORD:
-        starts = chart.word_row[right[0] >> 2]
+    if len(right) > 0 and is_word(right[0]):
+        starts = chart.word_row[symbol_of(right[0])]
     elif len(right) > 0:
         starts = spans_of(rows, called_slot(chart, right[0], bindings)) - 1
     start = bitsets.next_member(sets, starts, 0)
@@ -216,13 +217,13 @@ def _match_right_sides(chart: Chart, index: RuleIndex, sets: Array, rows: Rows, 
         # Go through the trie's words or through the string's, whichever is less work.
         if calls - first <= 2 * len(words):
             for child in range(first, calls):
-                places = chart.word_row[index.nodes[child, TOKEN] >> 2]
+                places = chart.word_row[symbol_of(index.nodes[child, TOKEN])]
                 if places > 0 and bitsets.advance(sets, reach + 1, reach, places):
                     top = _push(chart.stack, top, child, depth + 1, 0, 0)
             continue
         for position, word in enumerate(words):
             if chart.word_row[word] == position + 1 and bitsets.advance(sets, reach + 1, reach, position + 1):
-                child = find_token(index.nodes, first, calls, word << 2)
+                child = find_token(index.nodes, first, calls, to_token(word, WORD))
                 if child >= 0:
                     top = _push(chart.stack, top, child, depth + 1, 0, 0)
 

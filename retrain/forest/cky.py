@@ -7,10 +7,10 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array, Ragged, owners, row
-from retrain.corpus.matrix import LEAF_BITS
+from retrain.corpus.cells import leaf_of, to_cell, word_of
 from retrain.corpus.shard import Shard
+from retrain.corpus.tokens import CLOSE, is_variable, is_word
 from retrain.corpus.trees import Layout, lay_out, new_layout
-from retrain.corpus.vocabulary import CLOSE, VARIABLE, WORD
 from retrain.forest import bitsets
 from retrain.forest.chart import (
     SLOTS,
@@ -97,24 +97,24 @@ def _tail(sink: Sink, tree: int, chart: Chart, agenda: Agenda, token: int, bindi
 def _link_words(sink: Sink, links: Array, own_leaves: Array, rank: int, count: int, position: int) -> None:
     """Anchor the links of `count` consecutive words of a rule, the first of which has this rank."""
     for cell in links:
-        if rank <= cell >> 16 < rank + count:
-            add_link(sink, (position + (cell >> 16) - rank) << 16 | own_leaves[cell & LEAF_BITS], 1.0)
+        if rank <= word_of(cell) < rank + count:
+            add_link(sink, to_cell(position + word_of(cell) - rank, own_leaves[leaf_of(cell)]), 1.0)
 
 
 @inline
 def _list_own_leaves(fragment: Array, layout: Layout, node: int, own_leaves: Array) -> None:
     count = 0
     for token in fragment:
-        if token & 3 == WORD:
+        if is_word(token):
             own_leaves[count] = layout.leaves_before[node]
             count += 1
-        node = layout.close[node] + 1 if token & 3 == VARIABLE else node + 1
+        node = layout.close[node] + 1 if is_variable(token) else node + 1
 
 
 @inline
 def _last_call(right: Array, before: int) -> int:
     before -= 1
-    while before >= 0 and right[before] & 3 == WORD:
+    while before >= 0 and is_word(right[before]):
         before -= 1
     return before
 
@@ -138,7 +138,7 @@ def _apply_rule(
     low, high = (sink.items[sink.ends[tree, ITEMS] + head, LOW], sink.items[sink.ends[tree, ITEMS] + head, HIGH])
     own, rank, stop = agenda.own_leaves, 0, len(right)
     for token in right:
-        rank += token & 3 == WORD
+        rank += is_word(token)
     call = _last_call(right, stop)
     if call < 0:
         _link_words(sink, links, own, 0, rank, low)

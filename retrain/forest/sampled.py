@@ -11,6 +11,7 @@ import numpy as np
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array, Ragged, owners, row
 from retrain.base.tally import SEED, fingerprints, mix
+from retrain.corpus.cells import word_of
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.shard import Shard
 from retrain.corpus.trees import Layout, lay_out, new_layout
@@ -168,9 +169,9 @@ def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, no
             mask, cuts.rule[other] = mask | 1 << other, 0
     head, votes, low, high = (cuts.item[node, number], _size(mask), cuts.low[node, number], cuts.high[node, number])
     for index, cell in enumerate(cells):
-        is_own = cuts.drawn[index] & mask != 0 and low <= cell >> 16 < high
+        is_own = cuts.drawn[index] & mask != 0 and low <= word_of(cell) < high
         for tail in cuts.tails[: count if is_own else 0]:
-            is_own &= not cuts.low[tail, number] <= cell >> 16 < cuts.high[tail, number]
+            is_own &= not cuts.low[tail, number] <= word_of(cell) < cuts.high[tail, number]
         if is_own:
             add_link(sink, cell, _size(cuts.drawn[index] & mask) / votes)
     while count > 2:

@@ -7,7 +7,7 @@ rule, of weight 1, which yields its part of the right side. Derivations map one 
 from itertools import count
 from typing import NamedTuple
 
-from retrain.corpus.vocabulary import VARIABLE
+from retrain.corpus.tokens import VARIABLE
 from retrain.grammar.transducer import Call, Token, Transducer, TransducerRule
 
 

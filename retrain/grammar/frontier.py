@@ -6,9 +6,9 @@ import numpy as np
 
 from retrain.base.compiled import step
 from retrain.base.ragged import Array, Ragged
-from retrain.corpus.matrix import LEAF_BITS
+from retrain.corpus.cells import leaf_of, word_of
+from retrain.corpus.tokens import CLOSE, is_open
 from retrain.corpus.trees import Layout
-from retrain.corpus.vocabulary import CLOSE, OPEN
 
 
 class Frontier(NamedTuple):
@@ -42,7 +42,7 @@ def find_frontier(tree: Array, layout: Layout, cells: Array, length: int, fronti
         cut[position], low[position], high[position], links[position] = False, length, 0, 0
     links_before[: length + 1] = 0
     for cell in cells:
-        i, leaf = cell >> 16, layout.leaf_position[cell & LEAF_BITS]
+        i, leaf = word_of(cell), layout.leaf_position[leaf_of(cell)]
         low[leaf], high[leaf] = min(low[leaf], i), max(high[leaf], i + 1)
         links[leaf] += 1
         links_before[i + 1] += 1
@@ -51,7 +51,7 @@ def find_frontier(tree: Array, layout: Layout, cells: Array, length: int, fronti
     for node in range(len(tree) - 1, 0, -1):
         if tree[node] != CLOSE and links[node] > 0:
             closed = links_before[high[node]] - links_before[low[node]] == links[node]
-            cut[node] = closed and tree[node] & 3 == OPEN
+            cut[node] = closed and is_open(tree[node])
             parent = layout.parent[node]
             low[parent], high[parent] = min(low[parent], low[node]), max(high[parent], high[node])
             links[parent] += links[node]

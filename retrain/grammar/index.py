@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.compiled import inline, kernel
+from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, row
-from retrain.corpus.vocabulary import WORD
+from retrain.corpus.tokens import is_word, kind_of, symbol_of
 from retrain.grammar.rules import Rules
 
 TOKEN, FIRST_CHILD, FIRST_RULE = range(3)
@@ -33,13 +34,13 @@ def index_rules(rules: Rules, deletes: bool = False) -> RuleIndex:
     tokens = rules.tokens.values
     order = _sort(rules.tokens)
     longest = int(rules.tokens.lengths().max(initial=0))
-    symbols = int(tokens.max(initial=0, where=tokens & 3 == WORD) >> 2) + 1
+    symbols = int(symbol_of(tokens.max(initial=0, where=is_word(tokens)))) + 1
     return RuleIndex(rules, *_build(rules.tokens, order, longest), longest, symbols, deletes)
 
 
 @inline
 def _rank(token: int) -> int:
-    return (token & 3) << 30 | token >> 2
+    return pack(kind_of(token), symbol_of(token))
 
 
 @inline

@@ -7,12 +7,13 @@ import numpy as np
 from retrain.base.compiled import kernel, step
 from retrain.base.ragged import Array, Ragged, owners, row
 from retrain.base.tally import fingerprints
-from retrain.corpus.matrix import LEAF_BITS, Matrices
+from retrain.corpus.cells import leaf_of, to_cell
+from retrain.corpus.matrix import Matrices
 from retrain.corpus.shard import Alignments, Shard
+from retrain.corpus.tokens import VARIABLE, WORD, is_word, symbol_of, to_token
 from retrain.corpus.trees import Layout, lay_out, new_layout
-from retrain.corpus.vocabulary import VARIABLE, WORD
 from retrain.grammar.frontier import Frontier, find_frontier, new_frontier
-from retrain.grammar.rules import ONLY_STATE, CountedRules, Rules
+from retrain.grammar.rules import ONLY_STATE, CountedRules, Rules, call_token
 
 
 class Cut(NamedTuple):
@@ -46,12 +47,12 @@ def cut_rule(
     while position <= layout.close[root]:
         token = tree[position]
         if position > root and frontier.cut[position]:
-            token = token & ~3 | VARIABLE
+            token = to_token(symbol_of(token), VARIABLE)
             cut.variables[variables] = position
             cut.variable_at[frontier.low[position]] = variables
             variables += 1
             position = layout.close[position]
-        elif token & 3 == WORD:
+        elif is_word(token):
             cut.leaf_rank[layout.leaves_before[position]] = leaves
             leaves += 1
         cut.tokens[size] = token
@@ -62,10 +63,10 @@ def cut_rule(
     while low < high:
         variable = cut.variable_at[low]
         if variable >= 0:
-            cut.tokens[size] = variable << 2 | VARIABLE
+            cut.tokens[size] = call_token(0, variable)
             low = frontier.high[cut.variables[variable]]
         else:
-            cut.tokens[size] = words[low] << 2 | WORD
+            cut.tokens[size] = to_token(words[low], WORD)
             cut.own_words[own] = low
             own += 1
             low += 1
@@ -113,7 +114,7 @@ def _cut_all(
             for rank in range(own):
                 i = cut.own_words[rank]
                 for cell in cells[frontier.links_before[i] : frontier.links_before[i + 1]]:
-                    rule_links[link_count] = rank << 16 | cut.leaf_rank[cell & LEAF_BITS]
+                    rule_links[link_count] = to_cell(rank, cut.leaf_rank[leaf_of(cell)])
                     link_count += 1
             source[rules] = index
             rules += 1

@@ -9,39 +9,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel
+from retrain.base.compiled import accessor, inline, kernel
 from retrain.base.ragged import Array, Ragged, concatenate, is_well_formed, row
 from retrain.base.tally import fingerprints, tally
-from retrain.corpus.matrix import LEAF_BITS
-from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD
+from retrain.corpus.cells import leaf_of, word_of
+from retrain.corpus.tokens import CLOSE, VARIABLE, is_open, is_variable, is_word, kind_of, symbol_of, to_token
 
 MAX_VARIABLES = 1 << 10
 MAX_STATES = 1 << 19
-ONLY_STATE = 1 << 2 | CLOSE
+ONLY_STATE = to_token(1, CLOSE)
 """The token of state 0. Rules that are cut from links need no other."""
 
 
 def state_token(state: int) -> int:
-    return (state + 1) << 2 | CLOSE
+    return to_token(state + 1, CLOSE)
 
 
+@accessor
 def call_token(state: int, variable: int) -> int:
-    return (state * MAX_VARIABLES + variable) << 2 | VARIABLE
+    return to_token(state * MAX_VARIABLES + variable, VARIABLE)
 
 
 @inline
 def is_state(token: int) -> bool:
-    return token & 3 == CLOSE and token != CLOSE
+    return kind_of(token) == CLOSE and token != CLOSE
+
+
+@inline
+def state_of(token: int) -> int:
+    return symbol_of(token) - 1
 
 
 @inline
 def called_state(token: int) -> int:
-    return (token >> 2) // MAX_VARIABLES
+    return symbol_of(token) // MAX_VARIABLES
 
 
 @inline
 def called_variable(token: int) -> int:
-    return (token >> 2) & (MAX_VARIABLES - 1)
+    return symbol_of(token) & (MAX_VARIABLES - 1)
 
 
 class Rules(NamedTuple):
@@ -55,11 +61,11 @@ class Rules(NamedTuple):
         return Rules(self.keys[rows], self.tokens.take(rows), self.links.take(rows))
 
     def roots(self) -> Array:
-        return self.tokens.values[self.tokens.start[:-1]] >> 2
+        return symbol_of(self.tokens.values[self.tokens.start[:-1]])
 
     def sizes(self) -> Array:
         """The number of expanded nodes: the root counts, variables and words do not."""
-        return np.maximum(self.tokens.sums(self.tokens.values & 3 == OPEN), 1)
+        return np.maximum(self.tokens.sums(is_open(self.tokens.values)), 1)
 
 
 def join_rules(parts: Sequence[Rules]) -> Rules:
@@ -115,24 +121,24 @@ def _are_sound(rules: Rules, symbols: int) -> bool:
         depth = variables = leaves = words = calls = position = 0
         while position < len(tokens) and (depth > 0 or position == 0):
             token = tokens[position]
-            if not 0 <= token >> 2 < symbols or is_state(token) or (position == 0 and token & 3 != OPEN):
+            if not 0 <= symbol_of(token) < symbols or is_state(token) or (position == 0 and not is_open(token)):
                 return False
-            depth += (token & 3 == OPEN) - (token == CLOSE)
-            variables += token & 3 == VARIABLE
-            leaves += token & 3 == WORD
+            depth += is_open(token) - (token == CLOSE)
+            variables += is_variable(token)
+            leaves += is_word(token)
             position += 1
         if position == len(tokens) or tokens[position] != ONLY_STATE or variables > MAX_VARIABLES:
             return False
         for token in tokens[position + 1 :]:
-            if token & 3 == WORD and 0 <= token >> 2 < symbols:
+            if is_word(token) and 0 <= symbol_of(token) < symbols:
                 words += 1
-            elif token & 3 == VARIABLE and 0 <= token >> 2 < variables and used_by[token >> 2] <= index:
-                used_by[token >> 2] = index + 1
+            elif is_variable(token) and 0 <= symbol_of(token) < variables and used_by[symbol_of(token)] <= index:
+                used_by[symbol_of(token)] = index + 1
                 calls += 1
             else:
                 return False
         for cell in row(rules.links, index):
-            if not (0 <= cell >> 16 < words and cell & LEAF_BITS < leaves):
+            if not (0 <= word_of(cell) < words and leaf_of(cell) < leaves):
                 return False
         if calls != variables:
             return False

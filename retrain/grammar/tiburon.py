@@ -8,7 +8,8 @@ from typing import NamedTuple
 from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.corpus.text import OVERSIZE, Source, name_of, read_lines
-from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD, split_tokens
+from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD
+from retrain.corpus.vocabulary import split_tokens
 from retrain.grammar.transducer import Call, Token, Transducer, TransducerRule, spell_tree
 
 EMPTY_STRING = "*e*"

@@ -8,7 +8,8 @@ import numpy as np
 
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import ragged
-from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD, Vocabulary
+from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, to_token
+from retrain.corpus.vocabulary import Vocabulary
 from retrain.grammar.rules import MAX_STATES, MAX_VARIABLES, Rules, call_token, state_token
 
 
@@ -49,7 +50,7 @@ class Transducer:
 
 
 def encode_tree(tokens: Iterable[Token], vocabulary: Vocabulary) -> list[int]:
-    return [CLOSE if kind == CLOSE else vocabulary.numbers[text] << 2 | kind for kind, text in tokens]
+    return [CLOSE if kind == CLOSE else to_token(vocabulary.numbers[text], kind) for kind, text in tokens]
 
 
 def order_states(transducer: Transducer) -> list[str]:
@@ -78,7 +79,7 @@ def encode_rules(rules: Sequence[TransducerRule], states: Sequence[str], vocabul
     def encode(symbol: str | Call) -> int:
         if isinstance(symbol, Call):
             return call_token(number[symbol.state], symbol.variable)
-        return vocabulary.numbers[symbol] << 2 | WORD
+        return to_token(vocabulary.numbers[symbol], WORD)
 
     rows = [
         [*encode_tree(rule.left, vocabulary), state_token(number[rule.state]), *map(encode, rule.right)]

@@ -11,8 +11,9 @@ import numpy as np
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.ragged import Array, owners
 from retrain.corpus.brackets import BracketScanner
+from retrain.corpus.cells import leaf_of
 from retrain.corpus.linkfiles import LinkFile
-from retrain.corpus.matrix import LEAF_BITS, Matrices
+from retrain.corpus.matrix import Matrices
 from retrain.corpus.text import Source, name_of, read_lines
 from retrain.corpus.treefiles import tree_sentences
 from retrain.corpus.vocabulary import Vocabulary
@@ -48,7 +49,7 @@ def read_spans(trees: Source, sentences: int, encoding: str) -> tuple[list[set[S
 
 def _check_range(name: str, links: Matrices, leaves: Array) -> None:
     sentence = owners(links.start)
-    outside = sentence[(links.cells & LEAF_BITS >= leaves[sentence]) & (leaves[sentence] > 0)]
+    outside = sentence[(leaf_of(links.cells) >= leaves[sentence]) & (leaves[sentence] > 0)]
     if len(outside):
         cause = f"a link is past the tree's {leaves[outside[0]]} leaves"
         raise error_at(name, outside[0] + 1, f"{cause}; is the file swapped or 1-based? See --help for the options")

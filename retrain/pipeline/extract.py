@@ -11,11 +11,11 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from retrain.align.lexicon import STRING, TREE
 from retrain.base import limits
 from retrain.base.files import Buffer, PathLike, atomic, compress, write_lines
 from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies
 from retrain.corpus import problems
+from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.trees import primed
 from retrain.corpus.vocabulary import BLANK, TOP

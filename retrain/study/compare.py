@@ -9,7 +9,8 @@ import numpy as np
 
 from retrain.base.ragged import Array, ragged
 from retrain.corpus.shard import Shard
-from retrain.corpus.vocabulary import CLOSE, OPEN, WORD, Vocabulary
+from retrain.corpus.tokens import CLOSE, OPEN, WORD, is_open, is_word, kind_of
+from retrain.corpus.vocabulary import Vocabulary
 from retrain.study.text import table_lines
 from retrain.tables.filtering import Sentences, can_each_apply
 from retrain.tables.reading import Symbols, TableRule
@@ -31,7 +32,7 @@ class Census(NamedTuple):
 
 
 def _is_one_phrase(side: Symbols) -> bool:
-    return sum(is_word for is_word, _ in groupby(side, key=lambda symbol: symbol is not None)) == 1
+    return sum(has_words for has_words, _ in groupby(side, key=lambda symbol: symbol is not None)) == 1
 
 
 def take_census(rules: Iterator[TableRule], test: Sentences | None, vocabulary: Vocabulary) -> Census:
@@ -72,11 +73,11 @@ def _brackets(tree: Array) -> Counter[tuple[int, int, int]]:
     found: Counter[tuple[int, int, int]] = Counter()
     opened, leaves, previous = [], 0, OPEN
     for token in tree[1:-1].tolist():
-        if token & 3 == OPEN:
+        if is_open(token):
             opened.append((token, leaves))
         elif token == CLOSE:
             found[(*opened.pop(), leaves)] += previous != WORD
-        leaves, previous = leaves + (token & 3 == WORD), token & 3
+        leaves, previous = leaves + is_word(token), kind_of(token)
     return found
 
 

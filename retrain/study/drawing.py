@@ -7,8 +7,8 @@ from itertools import accumulate
 
 from rich.cells import cell_len
 
-from retrain.corpus.matrix import Link
-from retrain.corpus.vocabulary import CLOSE, OPEN, WORD
+from retrain.corpus.cells import Link
+from retrain.corpus.tokens import CLOSE, OPEN, WORD
 from retrain.grammar.transducer import Token
 from retrain.study.text import visible
 

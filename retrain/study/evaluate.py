@@ -9,9 +9,10 @@ import numpy as np
 
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array
+from retrain.corpus.cells import Link, leaf_of, word_of
 from retrain.corpus.linkfiles import LinkFile, sound_records, to_alignments
-from retrain.corpus.matrix import Link, Matrices
-from retrain.corpus.vocabulary import CLOSE, OPEN, WORD
+from retrain.corpus.matrix import Matrices
+from retrain.corpus.tokens import CLOSE, is_open, is_word
 from retrain.study.text import table_lines, visible
 
 Span = tuple[int, int]
@@ -35,11 +36,11 @@ class Scores:
 def constituents(tree: Array) -> set[Span]:
     spans, opened, leaves = set(), [], 0
     for token in tree.tolist():
-        if token & 3 == OPEN:
+        if is_open(token):
             opened.append(leaves)
         elif token == CLOSE:
             spans.add((opened.pop(), leaves))
-        leaves += token & 3 == WORD
+        leaves += is_word(token)
     return spans
 
 
@@ -107,7 +108,7 @@ def read_gold(file: LinkFile, may_be_one_based: bool) -> Matrices:
     gold = to_alignments(records).matrices
     if not (gold.p == 1).any():
         raise RetrainError(f"{file.name}: the gold has no sure link; write sure links as i-j")
-    if may_be_one_based and not file.is_naacl and (gold.cells >> 16).all() and (gold.cells & 0xFFFF).all():
+    if may_be_one_based and not file.is_naacl and word_of(gold.cells).all() and leaf_of(gold.cells).all():
         raise RetrainError(f"{file.name}: index 0 never occurs, so the gold looks 1-based; give --gold-one-based")
     return gold
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from retrain.base.ragged import Array, Ragged, select_rows
 from retrain.base.tally import positions_in
-from retrain.corpus.matrix import Link, to_link
+from retrain.corpus.cells import Link, to_link
 from retrain.corpus.shard import Shard, one_each
-from retrain.corpus.vocabulary import OPEN, WORD
+from retrain.corpus.tokens import WORD, is_open, to_token
 from retrain.em.applying import Applied
 from retrain.em.decoding import Aligned, decode
 from retrain.em.model import TrainedModel
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 def alignment_of(shard: Shard, aligned: Aligned, pair: int, symbols: Sequence[str]) -> Alignment:
     first, end = shard.parses.start[pair : pair + 2]
-    tree = shard.parses.trees.at(first) if first < end else shard.leaves.at(pair) << 2
+    tree = shard.parses.trees.at(first) if first < end else to_token(shard.leaves.at(pair), WORD)
     string = tuple(symbols[word] for word in shard.words.at(pair).tolist())
     links, before = frozenset(aligned.links.at(pair)), frozenset(aligned.before.at(pair))
     return Alignment(decode_tree(tree.tolist(), symbols), string, links, before, aligned.posteriors.at(pair))
@@ -97,9 +97,7 @@ class Explanation:
         in_forest[-1] = -np.inf
         # Each tree's rules start with the one at its TOP node, and expand all of its nodes between them.
         done = np.cumsum(rules.sizes()) - rules.sizes()
-        nodes = np.cumsum(
-            [0, *self._applied.shard.parses.trees.sums(self._applied.shard.parses.trees.values & 3 == OPEN)]
-        )
+        nodes = np.cumsum([0, *self._applied.shard.parses.trees.sums(is_open(self._applied.shard.parses.trees.values))])
         parts = []
         for index in np.flatnonzero((nodes[tree] <= done) & (done < nodes[tree + 1])).tolist():
             rule, log_p = self._rule(rules.tokens, rules.keys, index)

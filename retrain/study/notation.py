@@ -7,7 +7,7 @@ import numpy as np
 
 from retrain.base.compiled import inline, kernel
 from retrain.base.ragged import Array, Ragged, ragged_text, row
-from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD
+from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, is_word, kind_of, symbol_of
 from retrain.grammar.rules import MAX_VARIABLES, ONLY_STATE
 
 _AMBIGUOUS = re.compile(r'x[0-9]+(:.*)?|->|.*[()].*|".*"', re.DOTALL)
@@ -25,7 +25,8 @@ def spell_rules(tokens: Ragged, symbols: Sequence[str]) -> list[str]:
     present[tokens.values] = True
     texts = ["", " ", "\n", *(f"x{number}" for number in range(MAX_VARIABLES))]
     index = np.cumsum(present) + len(texts) - 1
-    for symbol, kind in (divmod(token, 4) for token in np.flatnonzero(present).tolist()):
+    for token in np.flatnonzero(present).tolist():
+        symbol, kind = symbol_of(token), kind_of(token)
         # On a right side, a variable's symbol is its number.
         text = symbols[symbol] if symbol < len(symbols) else ""
         texts.append(
@@ -54,10 +55,10 @@ def _join(rules: Ragged, index: Array, texts: Ragged) -> Array:
             previous, variables, is_left = OPEN, 0, True
             for token in row(rules, rule):
                 size = _append(text, size, texts, _BLANK if previous != OPEN and token != CLOSE else _NOTHING)
-                if token & 3 == VARIABLE:
-                    size = _append(text, size, texts, _FIRST_VARIABLE + (variables if is_left else token >> 2))
+                if is_variable(token):
+                    size = _append(text, size, texts, _FIRST_VARIABLE + (variables if is_left else symbol_of(token)))
                     variables += 1
-                size = _append(text, size, texts, index[token] if is_left or token & 3 == WORD else _NOTHING)
-                previous, is_left = token & 3, is_left and token != ONLY_STATE
+                size = _append(text, size, texts, index[token] if is_left or is_word(token) else _NOTHING)
+                previous, is_left = kind_of(token), is_left and token != ONLY_STATE
             size = _append(text, size, texts, _NEWLINE)
     return text

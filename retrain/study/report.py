@@ -10,13 +10,14 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from retrain.align.agreement import count_links
+from retrain.base.packing import first_of, second_of
 from retrain.base.ragged import Array, owners
 from retrain.base.tally import Tally, add_columns
 from retrain.base.version import __version__
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.problems import Problem, count_kinds, count_set_aside
 from retrain.corpus.shard import Shard
-from retrain.corpus.vocabulary import WORD
+from retrain.corpus.tokens import WORD
 from retrain.em.decoding import ALIGNED, Aligned
 from retrain.em.model import TrainedModel
 from retrain.study import drawing
@@ -78,7 +79,7 @@ class Changes:
 def _top_word_pairs(counted: Tally, symbols: Sequence[str]) -> list[tuple[str, str, int]]:
     top = np.argsort(-counted.counts, kind="stable")[:_WORD_PAIRS]
     return [
-        (symbols[key >> 32], symbols[key & 0xFFFFFFFF], int(count))
+        (symbols[first_of(key)], symbols[second_of(key)], int(count))
         for key, count in zip(counted.keys[top].tolist(), counted.counts[top], strict=True)
     ]
 

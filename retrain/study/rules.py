@@ -12,7 +12,8 @@ from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, atomic, write_lines
 from retrain.base.ragged import Array, Ragged, owners, starts
 from retrain.base.tally import fingerprints
-from retrain.corpus.vocabulary import OPEN, VARIABLE, Vocabulary
+from retrain.corpus.tokens import OPEN, WORD, is_variable, kind_of, symbol_of, to_token
+from retrain.corpus.vocabulary import Vocabulary
 from retrain.em.model import TrainedModel
 from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
 from retrain.study.notation import spell_rules
@@ -62,9 +63,10 @@ def rule_table(model: TrainedModel) -> RuleTable:
 def side_by_side(first: RuleTable, second: RuleTable) -> RuleTable:
     """The rules of either model. `change` is then the second's Viterbi count less the first's."""
     vocabulary, tokens = Vocabulary(first.symbols), second.rules.tokens
-    is_symbol = (tokens.values & 3 <= OPEN) | ((tokens.values & 3 == VARIABLE) & _in_fragment(tokens))
-    renumbered = (
-        np.array(vocabulary.encode(second.symbols), np.int32)[(tokens.values >> 2) * is_symbol] << 2 | tokens.values & 3
+    is_symbol = (kind_of(tokens.values) <= OPEN) | (is_variable(tokens.values) & _in_fragment(tokens))
+    renumbered = to_token(
+        np.array(vocabulary.encode(second.symbols), np.int32)[symbol_of(tokens.values) * is_symbol],
+        kind_of(tokens.values),
     )
     tokens = Ragged(tokens.start, np.where(is_symbol, renumbered, tokens.values))
     both = join_rules([first.rules, Rules(fingerprints(tokens), tokens, second.rules.links)])
@@ -92,7 +94,7 @@ def select(
     if label is not None:
         keep &= table.rules.roots() == number(label)
     if word is not None:
-        keep &= tokens.sums(tokens.values == number(word.lower()) << 2) > 0
+        keep &= tokens.sums(tokens.values == to_token(number(word.lower()), WORD)) > 0
     if size is not None:
         keep &= table.columns["size"] == size
     table = table if keep.all() else table.take(np.flatnonzero(keep))

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from retrain.base.ragged import Array
-from retrain.corpus.matrix import Link, to_link
-from retrain.corpus.vocabulary import CLOSE, OPEN, VARIABLE, WORD
+from retrain.corpus.cells import Link, to_link
+from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, kind_of, symbol_of
 from retrain.grammar.rules import ONLY_STATE
 from retrain.grammar.transducer import Token, spell_tree
 from retrain.study import drawing
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def decode_tree(tokens: Iterable[int], symbols: Sequence[str]) -> tuple[Token, ...]:
-    return tuple(Token(token & 3, symbols[token >> 2]) for token in tokens)
+    return tuple(Token(kind_of(token), symbols[symbol_of(token)]) for token in tokens)
 
 
 def to_nltk(tokens: Iterable[Token]) -> "Tree":
@@ -65,7 +65,7 @@ class Rule:
 def decode_rule(tokens: Array, symbols: Sequence[str], cells: Iterable[int] = ()) -> Rule:
     listed = tokens.tolist()
     middle = listed.index(ONLY_STATE)
-    right = (token >> 2 if token & 3 == VARIABLE else symbols[token >> 2] for token in listed[middle + 1 :])
+    right = (symbol_of(token) if is_variable(token) else symbols[symbol_of(token)] for token in listed[middle + 1 :])
     return Rule(decode_tree(listed[:middle], symbols), tuple(right), frozenset(map(to_link, cells)))
 
 

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import LOW_BITS, STRING
+from retrain.base.packing import first_of, pack, second_of
 from retrain.base.ragged import Array, Ragged
 from retrain.base.tally import Tally, tally
-from retrain.corpus.vocabulary import BLANK, CLOSE, OPEN, WORD
+from retrain.corpus.cells import STRING
+from retrain.corpus.tokens import CLOSE, OPEN, WORD, is_open, is_word, kind_of, symbol_of
+from retrain.corpus.vocabulary import BLANK
 from retrain.extract.lexicon import LexicalTables
 from retrain.tables.escapes import moses
 
@@ -19,7 +21,7 @@ class Labels(NamedTuple):
     nodes: Tally
     roots: Tally
     words: Tally
-    """Keyed by `word << 32 | the label that a rule for the word alone has`."""
+    """Keyed by `pack(word, the label that a rule for the word alone has)`."""
 
 
 def count_labels(trees: Ragged, one_per_pair: Ragged, unary: bool) -> Labels:
@@ -29,21 +31,21 @@ def count_labels(trees: Ragged, one_per_pair: Ragged, unary: bool) -> Labels:
         return tally(keys.astype(np.int64), np.ones(len(keys)))
 
     tokens = one_per_pair.values
-    word = np.flatnonzero(tokens & 3 == WORD)
+    word = np.flatnonzero(is_word(tokens))
     # The padding stops a chain at the root of the first tree and of the last.
-    kinds, level = np.append(tokens & 3, [WORD, WORD]), np.ones(len(word), np.int64)
+    kinds, level = np.append(kind_of(tokens), [WORD, WORD]), np.ones(len(word), np.int64)
     while not unary and (rising := (kinds[word - level - 1] == OPEN) & (kinds[word + level + 1] == CLOSE)).any():
         level += rising
     roots = trees.values[trees.start[:-1][trees.lengths() > 0]]
-    words = (tokens[word] >> 2).astype(np.int64) << 32 | tokens[word - level] >> 2
-    return Labels(counted(trees.values[trees.values & 3 == OPEN] >> 2), counted(roots >> 2), counted(words))
+    words = pack(symbol_of(tokens[word]), symbol_of(tokens[word - level]))
+    return Labels(counted(symbol_of(trees.values[is_open(trees.values)])), counted(symbol_of(roots)), counted(words))
 
 
 def unknown_word_labels(labels: Labels, symbols: Sequence[str]) -> Iterator[str]:
     """The labels of the words that occur once, with their shares."""
-    word = labels.words.keys >> 32
+    word = first_of(labels.words.keys)
     once = np.bincount(word, labels.words.counts)[word] == 1
-    counted = tally(labels.words.keys[once] & LOW_BITS, labels.words.counts[once])
+    counted = tally(second_of(labels.words.keys[once]), labels.words.counts[once])
     shares = {moses(symbols[label]): count / once.sum() for label, count in zip(*counted, strict=True)}
     return (f"{label} {share:g}" for label, share in sorted(shares.items()) if share >= _RARE_LABEL)
 
@@ -66,6 +68,6 @@ def lexical_table(tables: LexicalTables, side: int, symbols: Sequence[str]) -> I
     spelled = ["&#78;ULL" if symbol == "NULL" else moses(symbol) for symbol in symbols]
     spelled[BLANK] = "NULL"
     keys, p = tables[side]
-    columns = (keys >> 32).tolist(), (keys & LOW_BITS).tolist()
+    columns = first_of(keys).tolist(), second_of(keys).tolist()
     for word, given, value in zip(*(columns if side == STRING else columns[::-1]), p.tolist(), strict=True):
         yield f"{spelled[word]} {spelled[given]} {value:.7f}"

@@ -9,7 +9,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, owners, ragged, row, starts
 from retrain.corpus.brackets import BracketScanner
 from retrain.corpus.text import OVERSIZE, Source, name_of, peek, read_lines
-from retrain.corpus.tokens import encode_lines
+from retrain.corpus.tokeniser import encode_lines
 from retrain.corpus.treefiles import SAMPLE, looks_like_trees, tree_sentences
 from retrain.corpus.vocabulary import Vocabulary
 

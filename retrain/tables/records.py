@@ -59,7 +59,7 @@ def to_batch(records: Records, count: Array, parser: Array, scope: Array | int) 
         pa.Array.from_buffers(pa.large_binary(), records.keys.rows, buffers).take(first),
         merged(np.add, np.maximum(np.rint(count * COUNT_UNIT), 1).astype(np.int64)),
         records.target[first],
-        *(merged(np.maximum, column) for column in records.lexical.T),
+        *(merged(np.maximum, column) for column in (records.lex_source, records.lex_target)),
         records.root[first].astype(np.int32),
         records.words[first].astype(np.int32),
         merged(np.bitwise_or, 1 << parser),

@@ -9,11 +9,13 @@ import pyarrow as pa
 
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array, Ragged, owners
+from retrain.corpus.cells import to_cell, word_of
 from retrain.tables.records import keys_of
 from retrain.tables.spelling import COUNT_UNIT, FIELDS
 
 SAME_SOURCE, SAME_ROOT, SAME_RULE, SAME_VARIANT = 1, 2, FIELDS.index("links"), len(FIELDS)
 """So many leading fields of two keys are equal."""
+_CHALLENGER, _HOLDER = range(2)
 _BLANK, _DASH, _ZERO = b" -0"
 
 
@@ -72,7 +74,7 @@ def whole_sources(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]
 
 @step
 def _parse_links(keys: Ragged, index: int, by_source: bool, links: Array) -> int:
-    """Write a key's links, sorted, as `position on one side << 16 | position on the other`. Return their number."""
+    """Write a key's links, sorted, as cells with the source or the target first. Return their number."""
     field = count = number = source = 0
     for byte in keys.values[keys.start[index] : keys.start[index + 1]]:
         if field == SAME_RULE and byte == _DASH:
@@ -80,7 +82,7 @@ def _parse_links(keys: Ragged, index: int, by_source: bool, links: Array) -> int
         elif field == SAME_RULE and byte > _DASH:
             number = 10 * number + byte - _ZERO
         elif field == SAME_RULE and source > 0:
-            link, place = (source - 1) << 16 | number if by_source else number << 16 | (source - 1), count
+            link, place = to_cell(source - 1, number) if by_source else to_cell(number, source - 1), count
             while place > 0 and links[place - 1] > link:
                 links[place] = links[place - 1]
                 place -= 1
@@ -92,14 +94,12 @@ def _parse_links(keys: Ragged, index: int, by_source: bool, links: Array) -> int
 @inline
 def _wins_tie(keys: Ragged, challenger: int, holder: int, by_source: bool, links: Array) -> bool:
     """Compare the sets of links of each word in turn, as Moses does. The greater wins."""
-    first, second = (
-        _parse_links(keys, challenger, by_source, links[0]),
-        _parse_links(keys, holder, by_source, links[1]),
-    )
+    new, old = links[_CHALLENGER], links[_HOLDER]
+    first, second = _parse_links(keys, challenger, by_source, new), _parse_links(keys, holder, by_source, old)
     for place in range(min(first, second)):
-        if links[0, place] != links[1, place]:
-            same_word = links[0, place] >> 16 == links[1, place] >> 16
-            return (links[0, place] > links[1, place]) == same_word
+        if new[place] != old[place]:
+            same_word = word_of(new[place]) == word_of(old[place])
+            return (new[place] > old[place]) == same_word
     return first > second
 
 

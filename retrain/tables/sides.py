@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import STRING, TREE
 from retrain.base.compiled import inline
 from retrain.base.ragged import Array, row
-from retrain.corpus.matrix import LEAF_BITS
+from retrain.corpus.cells import STRING, TREE, leaf_of, word_of
 from retrain.corpus.trees import Layout, lay_out, new_layout
 from retrain.extract.areas import lexical_factor
 from retrain.extract.lexicon import Translations
@@ -64,7 +63,7 @@ def enter_unit(sides: Sides, units: Units, unit: int) -> None:
     lay_out(row(units.trees, unit), sides.layouts[TREE])
     cell = units.matrices.start[unit]
     for i in range(len(row(units.words, unit)) + 1):
-        while cell < units.matrices.start[unit + 1] and units.matrices.cells[cell] >> 16 < i:
+        while cell < units.matrices.start[unit + 1] and word_of(units.matrices.cells[cell]) < i:
             cell += 1
         sides.first_cell[i] = cell
 
@@ -102,7 +101,7 @@ def read_links(sides: Sides, units: Units, unit: int, words: Translations, box: 
     """List the links between the rule's own words. If asked, find its lexical weights (Tu et al., equation 13)."""
     count, matrices, factors = 0, units.matrices, sides.factors
     for cell in range(sides.first_cell[box[LOW]], sides.first_cell[box[HIGH]]):
-        i, j, p = matrices.cells[cell] >> 16, matrices.cells[cell] & LEAF_BITS, matrices.p[cell]
+        i, j, p = word_of(matrices.cells[cell]), leaf_of(matrices.cells[cell]), matrices.p[cell]
         if (
             sides.rank[STRING, i, SYMBOLS] < 0
             or not box[LOW + 2] <= j < box[HIGH + 2]

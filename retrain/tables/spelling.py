@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import STRING, TREE
 from retrain.base import limits
 from retrain.base.compiled import inline, kernel
+from retrain.base.packing import pack, second_of
 from retrain.base.pen import AT, HASH, Pen, compile_templates, put_byte, put_integer, put_text
 from retrain.base.ragged import Array, Ragged, row
 from retrain.base.tally import SEED, mix
-from retrain.corpus.matrix import LEAF_BITS, put_link
-from retrain.corpus.vocabulary import CLOSE, OPEN, WORD, X
+from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.corpus.matrix import put_link
+from retrain.corpus.tokens import CLOSE, OPEN, WORD, kind_of, symbol_of
+from retrain.corpus.vocabulary import X
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import NO_NODE, NODE, RULES, STRING_NODE, Occurrences, Units
 from retrain.tables.filtering import Sentences, can_apply
@@ -72,8 +74,9 @@ class Records(NamedTuple):
     root: Array
     words: Array
     """How many the target side has."""
-    lexical: Array
-    """By [rule, 0 for the source given the target or 1 for the reverse]."""
+    lex_source: Array
+    """The lexical weight of the source, given the target."""
+    lex_target: Array
 
 
 def make_speller(
@@ -114,7 +117,7 @@ def _longest_key(units: Units, speller: Speller) -> int:
     lengths, symbols = speller.texts.lengths(), len(speller.label_text)
     size = 64 + np.maximum(lengths[:symbols], lengths[speller.label_text])
     of_words = sum(side.sums(size[side.values]) for side in (units.words, units.leaves))
-    of_trees = sum(side.sums(size[side.values >> 2]) for side in (units.trees, units.string_trees))
+    of_trees = sum(side.sums(size[symbol_of(side.values)]) for side in (units.trees, units.string_trees))
     return int(np.max(8 * (of_words + of_trees) + 12 * np.diff(units.matrices.start)))
 
 
@@ -126,7 +129,7 @@ def spell(found: Occurrences, units: Units, words: Translations, speller: Spelle
         size = found.used[RULES] - first
         fingerprint, target, root, length = np.zeros((4, size), np.int64)
         records = Records(
-            Ragged(np.zeros(size + 1, np.int64), pen.text), fingerprint, target, root, length, np.ones((size, 2))
+            Ragged(np.zeros(size + 1, np.int64), pen.text), fingerprint, target, root, length, *np.ones((2, size))
         )
         order = np.zeros(len(sides.links) + len(sides.first_cell), np.int64)
         done = _spell(found, first, units, words, speller, sides, pen, order, records)
@@ -160,8 +163,8 @@ def _fill_in(pen: Pen, speller: Speller, template: int, labels: tuple[int, int],
 
 @inline
 def _labels(trees: tuple[Array, Array], box: Array) -> tuple[int, int]:
-    string_label = X if box[STRING_NODE] == NO_NODE else trees[STRING][box[STRING_NODE]] >> 2
-    return string_label, X if box[NODE] == NO_NODE else trees[TREE][box[NODE]] >> 2
+    string_label = X if box[STRING_NODE] == NO_NODE else symbol_of(trees[STRING][box[STRING_NODE]])
+    return string_label, X if box[NODE] == NO_NODE else symbol_of(trees[TREE][box[NODE]])
 
 
 @inline
@@ -183,7 +186,7 @@ def _put_side(
     needs_blank = False
     while position < end:
         if as_tree:
-            kind, symbol = tree[position] & 3, tree[position] >> 2
+            kind, symbol = kind_of(tree[position]), symbol_of(tree[position])
             hole = sides.hole_at[side, layout.leaves_before[position]] - 1 if kind == OPEN else -1
             hole = hole if boxes[members[hole + 1], column] == position else -1
         else:
@@ -207,15 +210,15 @@ def _put_side(
 
 
 @inline
-def _insert(order: Array, size: int, link_order: int, source: int, target: int, is_variable: bool) -> None:
-    """Put a link into a sorted list, as `sort key << 32 | source << 16 | target`."""
+def _insert(order: Array, size: int, link_order: int, source: int, target: int, pairs_variables: bool) -> None:
+    """Put a link into a sorted list, as `pack(sort key, cell)`."""
     if link_order == AS_TEXT:
-        key = _TEXT_RANK[source] << 10 | _TEXT_RANK[target]
+        key = to_cell(_TEXT_RANK[source], _TEXT_RANK[target])
     elif link_order == WORDS_FIRST:
-        key = is_variable << 10 | target
+        key = to_cell(int(pairs_variables), target)
     else:
         key = target if link_order == BY_TARGET else source
-    entry = key << 32 | source << 16 | target
+    entry = pack(key, to_cell(source, target))
     while size > 0 and order[size - 1] > entry:
         order[size] = order[size - 1]
         size -= 1
@@ -227,7 +230,7 @@ def _put_links(pen: Pen, order: Array, blank_first: bool) -> None:
     for number, entry in enumerate(order):
         if blank_first or number > 0:
             put_byte(pen, _BLANK)
-        put_link(pen, entry)
+        put_link(pen, second_of(entry))
         pen.state[HASH] = mix(pen.state[HASH], entry)
     put_byte(pen, 0)
 
@@ -243,7 +246,7 @@ def _put_pairing_and_links(pen: Pen, speller: Speller, sides: Sides, holes: int,
     counted, links = SYMBOLS if speller.counts_variables else WORDS, sides.sizes[STRING, LINKS]
     for number in range(links):
         cell = sides.links[number]
-        ranks = sides.rank[STRING, cell >> 16, counted], sides.rank[TREE, cell & LEAF_BITS, counted]
+        ranks = sides.rank[STRING, word_of(cell), counted], sides.rank[TREE, leaf_of(cell), counted]
         _insert(order, number, speller.link_order, ranks[source], ranks[target], False)
     for hole in range(variables):
         ranks = sides.hole_rank[STRING, hole, SYMBOLS], sides.hole_rank[TREE, hole, SYMBOLS]
@@ -303,5 +306,5 @@ def _spell(
             labels[TREE],
         )
         records.words[done] = sides.sizes[target, WORDS]
-        records.lexical[done, 0], records.lexical[done, 1] = sides.lexical[source], sides.lexical[target]
+        records.lex_source[done], records.lex_target[done] = sides.lexical[source], sides.lexical[target]
     return len(records.target)

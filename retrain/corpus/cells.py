@@ -1,0 +1,33 @@
+"""A cell is a link (i, j) in one 32-bit number: i is a position in the string and j a leaf. Cells sort as links do."""
+
+from typing import Any, TypeAlias
+
+from retrain.base.compiled import accessor
+
+Link: TypeAlias = tuple[int, int]
+STRING, TREE = range(2)
+"""The sides of a pair, in the order of a link."""
+LARGEST_INDEX = 0x7FFF
+
+
+@accessor
+def to_cell(i: Any, j: Any) -> Any:
+    return i << 16 | j
+
+
+@accessor
+def word_of(cell: Any) -> Any:
+    return cell >> 16
+
+
+@accessor
+def leaf_of(cell: Any) -> Any:
+    return cell & 0xFFFF
+
+
+def to_link(cell: int) -> Link:
+    return word_of(cell), leaf_of(cell)
+
+
+def swap_cell(cell: Any) -> Any:
+    return to_cell(leaf_of(cell), word_of(cell))
