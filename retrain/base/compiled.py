@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
@@ -49,6 +50,11 @@ def accessor(function: F) -> F:
 def view(function: F) -> F:
     """A function that returns a slice. A step may not, so its body is pasted into each caller."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+def record(kind: type, fields: str) -> np.dtype[Any]:
+    """The type of an array's rows, whose fields compiled code reads by name: `slots[n].state`."""
+    return np.dtype([(name, kind) for name in fields.split()], align=True)
 
 
 @cache

@@ -5,11 +5,11 @@ are fixed-point integers, whose prefix sums give any rectangle exactly and in co
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, step
+from retrain.base.compiled import inline, record, step
 from retrain.base.ragged import Array
 from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.extract.lexicon import Translations
@@ -19,6 +19,8 @@ _UNIT = float(1 << 36)
 _CERTAIN = 64.0
 """The cost of p = 1. Exp(-64) is lost when it is taken from 1, and lies below any threshold."""
 _SMALLEST_THRESHOLD = 1e-15
+FACTOR = record(np.float64, "total links unlinked value")
+"""One word's part in a lexical weight: the sum of p * w over its cells, their number, and the product of 1 - p."""
 
 
 class Selection(NamedTuple):
@@ -45,7 +47,7 @@ class Areas(NamedTuple):
 
 def new_areas(units: Units) -> Areas:
     words, leaves = (int(side.lengths().max(initial=0)) + 1 for side in (units.words, units.leaves))
-    return Areas(np.zeros((words, leaves), np.int64), np.zeros(2, np.int64), np.zeros((3, max(words, leaves))))
+    return Areas(np.zeros((words, leaves), np.int64), np.zeros(2, np.int64), np.zeros(max(words, leaves), FACTOR))
 
 
 def selection(best: bool, threshold: float | None, omega: float, longest: int, loose: bool) -> Selection:
@@ -115,9 +117,23 @@ def hole_cost(areas: Areas, boxes: Array, box: int, holes: Array, hole: int) -> 
 
 
 @inline
-def lexical_factor(total: float, links: float, unlinked: float, null: float) -> float:
-    """One word's factor in equations 8 and 13, from the sum of p * w, the number of cells and prod(1 - p)."""
-    return total / max(links, 1.0) + null * unlinked
+def clear_factor(factor: Any) -> None:
+    factor.total, factor.links, factor.unlinked = 0, 0, 1
+
+
+@inline
+def add_to_factor(factor: Any, p: float, translation: float) -> None:
+    factor.total, factor.links, factor.unlinked = (
+        factor.total + p * translation,
+        factor.links + 1,
+        factor.unlinked * (1 - p),
+    )
+
+
+@inline
+def lexical_factor(factor: Any, null: float) -> float:
+    """One word's factor in equations 8 and 13."""
+    return factor.total / max(factor.links, 1.0) + null * factor.unlinked
 
 
 @inline
@@ -128,21 +144,17 @@ def _along(areas: Areas, side: int, start: int, end: int, low: int, high: int) -
 
 @step
 def _weigh_words(units: Units, unit: int, words: Translations, areas: Areas, side: int, start: int, end: int) -> None:
-    """Leave in factors[0] the lexical factor of each word of the other side, given this span."""
+    """Leave in `factors` the lexical factor of each word of the other side, given this span."""
     factors, other, matrices = areas.factors, 1 - side, units.matrices
     for position in range(areas.lengths[other]):
-        factors[0, position], factors[1, position], factors[2, position] = 0, 0, 1
+        clear_factor(factors[position])
     for cell in range(matrices.start[unit], matrices.start[unit + 1]):
         link = word_of(matrices.cells[cell]), leaf_of(matrices.cells[cell])
         if start <= link[side] < end:
-            factors[0, link[other]] += matrices.p[cell] * words.linked[other, cell]
-            factors[1, link[other]] += 1
-            factors[2, link[other]] *= 1 - matrices.p[cell]
+            add_to_factor(factors[link[other]], matrices.p[cell], words.linked[other, cell])
     null = words.unlinked[other][units.leaves.start[unit] if other == TREE else units.words.start[unit] :]
     for position in range(areas.lengths[other]):
-        factors[0, position] = lexical_factor(
-            factors[0, position], factors[1, position], factors[2, position], null[position]
-        )
+        factors[position].value = lexical_factor(factors[position], null[position])
 
 
 @step
@@ -197,7 +209,7 @@ def keep_best(
     for box in range(first_box, found.used[BOXES]):
         weight = 1.0
         for position in range(found.boxes[box, other], found.boxes[box, other + 1]):
-            weight *= areas.factors[0, position]
+            weight *= areas.factors[position].value
         score = omega * box_count(areas, found.boxes[box]) + (1 - omega) * weight
         if score > best_score:
             best, best_score = box, score

@@ -4,11 +4,11 @@ A node with a box is a frontier node. The minimal rule at one reaches down to th
 composing expands some of those in turn. Links, matrices and pairs of trees differ only in their boxes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel, step
+from retrain.base.compiled import inline, kernel, record, step
 from retrain.base.ragged import Array, row
 from retrain.corpus.cells import STRING, TREE, leaf_of
 from retrain.corpus.tokens import is_open
@@ -48,14 +48,18 @@ from retrain.extract.occurrences import (
 )
 from retrain.extract.settings import ATTACHMENTS, UNLIMITED, Extraction
 
-PARTS, SIZE, NODES, DEPTH, HEIGHT, HOLES, OUTSIDE, AT, CHOICE = range(9)
+_STATE = record(np.int64, "parts size nodes depth height holes outside at choice")
 """The measures of a rule: minimal rules, expanded phrases, labelled nodes, levels of expanded phrases and of
-labelled nodes. Then the rest of a state of the search, which is AT a node and tries one CHOICE for it."""
+labelled nodes. Then the rest of a state of the search, which is `at` a node and tries one `choice` for it."""
 
 
 class _Limits(NamedTuple):
-    measures: Array
-    """By measure, up to HEIGHT. Only the height limits minimal rules too."""
+    parts: int
+    size: int
+    nodes: int
+    depth: int
+    height: int
+    """Of these measures, only the height limits minimal rules too."""
     scope: int
     attach: int
     unary: bool
@@ -67,9 +71,9 @@ class _Limits(NamedTuple):
 
 class _Search(NamedTuple):
     minimal: Array
-    """By [frontier node, measure]: its minimal rule. DEPTH and HEIGHT are counted from the tree's root."""
+    """By frontier node: the measures of its minimal rule. Depth and height are counted from the tree's root."""
     above: Array
-    """By [node, measure]: the DEPTH and HEIGHT of its ancestors."""
+    """By node: the depth and height of its ancestors."""
     next_frontier: Array
     """By token position: the first frontier node from there on."""
     stack: Array
@@ -79,8 +83,7 @@ class _Search(NamedTuple):
 def ghkm_filler(units: Units, words: Translations, settings: Extraction) -> Filler:
     measures = (settings.compose, settings.max_size, settings.max_nodes, settings.max_depth, settings.max_height)
     limits = _Limits(
-        np.array(measures, np.int64),
-        UNLIMITED if settings.max_scope is None else settings.max_scope,
+        *cast(tuple[int, int, int, int, int, int], (*measures, settings.max_scope)),
         ATTACHMENTS.index(settings.attach),
         bool(settings.unary),
         settings.weighted,
@@ -90,10 +93,7 @@ def ghkm_filler(units: Units, words: Translations, settings: Extraction) -> Fill
     chosen = selection(settings.select == "best", settings.threshold, settings.omega, UNLIMITED, True)
     nodes, areas = new_nodes(units), new_areas(units)
     size = len(nodes.first_box)
-    tables = np.zeros((size, HOLES), np.int64), np.zeros((size, HOLES), np.int64)
-    search = _Search(
-        *tables, np.zeros(size, np.int64), np.zeros((size, CHOICE + 1), np.int64), np.zeros(size, np.int64)
-    )
+    search = _Search(*(np.zeros(size, kind) for kind in (_STATE, _STATE, np.int64, _STATE, np.int64)))
     return lambda found, first: _fill(found, first, units, words, nodes, areas, chosen, limits, search)
 
 
@@ -107,11 +107,11 @@ def _measure_minimal_rules(tree: Array, nodes: Nodes, search: _Search) -> None:
     minimal, above, parent = search.minimal, search.above, nodes.layout.parent
     for node in range(len(tree)):
         if node > 0:
-            above[node, DEPTH] = above[parent[node], DEPTH] + nodes.is_phrase[parent[node]]
-            above[node, HEIGHT] = above[parent[node], HEIGHT] + 1
-        minimal[node, PARTS], minimal[node, SIZE], minimal[node, NODES] = 1, nodes.is_phrase[node], 1
-        minimal[node, DEPTH] = above[node, DEPTH] + nodes.is_phrase[node]
-        minimal[node, HEIGHT] = above[node, HEIGHT] + 1
+            above[node].depth = above[parent[node]].depth + nodes.is_phrase[parent[node]]
+            above[node].height = above[parent[node]].height + 1
+        minimal[node].parts, minimal[node].size, minimal[node].nodes = 1, nodes.is_phrase[node], 1
+        minimal[node].depth = above[node].depth + nodes.is_phrase[node]
+        minimal[node].height = above[node].height + 1
     search.next_frontier[len(tree)] = len(tree)
     for node in range(len(tree) - 1, 0, -1):
         search.next_frontier[node] = node if _is_frontier(nodes, node) else search.next_frontier[node + 1]
@@ -119,32 +119,37 @@ def _measure_minimal_rules(tree: Array, nodes: Nodes, search: _Search) -> None:
             continue
         whole = minimal[parent[node]]
         if _is_frontier(nodes, node):
-            whole[NODES] += 1
-            whole[HEIGHT] = max(whole[HEIGHT], above[node, HEIGHT] + 1)
+            whole.nodes += 1
+            whole.height = max(whole.height, above[node].height + 1)
         else:
-            whole[SIZE], whole[NODES] = whole[SIZE] + minimal[node, SIZE], whole[NODES] + minimal[node, NODES]
-            whole[DEPTH], whole[HEIGHT] = (
-                max(whole[DEPTH], minimal[node, DEPTH]),
-                max(whole[HEIGHT], minimal[node, HEIGHT]),
+            whole.size, whole.nodes = whole.size + minimal[node].size, whole.nodes + minimal[node].nodes
+            whole.depth, whole.height = (
+                max(whole.depth, minimal[node].depth),
+                max(whole.height, minimal[node].height),
             )
 
 
 @inline
-def _expand(state: Array, search: _Search, root: int, node: int) -> None:
+def _expand(state: Any, search: _Search, root: int, node: int) -> None:
     """Add a frontier node's minimal rule to the measures of the rule at `root`."""
-    state[PARTS] += 1
-    state[SIZE] += search.minimal[node, SIZE]
-    state[NODES] += search.minimal[node, NODES] - (node != root)
-    for measure in (DEPTH, HEIGHT):
-        state[measure] = max(state[measure], search.minimal[node, measure] - search.above[root, measure])
+    state.parts += 1
+    state.size += search.minimal[node].size
+    state.nodes += search.minimal[node].nodes - (node != root)
+    state.depth = max(state.depth, search.minimal[node].depth - search.above[root].depth)
+    state.height = max(state.height, search.minimal[node].height - search.above[root].height)
 
 
 @inline
-def _is_within(state: Array, limits: _Limits) -> bool:
-    within = state[HEIGHT] <= limits.measures[HEIGHT]
-    for measure in range(HEIGHT if state[PARTS] > 1 else 0):
-        within &= state[measure] <= limits.measures[measure]
-    return within
+def _begin(state: Any, search: _Search, root: int) -> None:
+    """Start with the minimal rule at `root`."""
+    state.parts = state.size = state.nodes = state.depth = state.height = state.holes = state.choice = 0
+    _expand(state, search, root, root)
+
+
+@inline
+def _is_within(state: Any, limits: _Limits) -> bool:
+    is_small = state.parts <= limits.parts and state.size <= limits.size and state.nodes <= limits.nodes
+    return state.height <= limits.height and (state.parts == 1 or (is_small and state.depth <= limits.depth))
 
 
 @inline
@@ -195,35 +200,33 @@ def _compose(
 ) -> None:
     """Add every rule of one box. From left to right, each frontier node takes one of its boxes or is expanded."""
     boxes, stack, root = found.boxes, search.stack, found.boxes[box, NODE]
-    stack[0, :] = 0
-    _expand(stack[0], search, root, root)
-    stack[0, AT] = search.next_frontier[root + 1]
-    stack[0, OUTSIDE] = outside_cost(areas, boxes[box]) if limits.weighted else 0
+    _begin(stack[0], search, root)
+    stack[0].at = search.next_frontier[root + 1]
+    stack[0].outside = outside_cost(areas, boxes[box]) if limits.weighted else 0
     top, limit = 0 if _is_within(stack[0], limits) else -1, most_cost(threshold)
     while top >= 0 and not is_over_limit(found):
         found.used[STEPS] += 1
         state, following = stack[top], stack[top + 1]
-        node, holes = state[AT], search.holes[: state[HOLES]]
+        node, holes = state.at, search.holes[: state.holes]
         if node > nodes.layout.close[root]:
-            count = _count(areas, boxes, box, holes, state[OUTSIDE]) if limits.weighted else 1.0
+            count = _count(areas, boxes, box, holes, state.outside) if limits.weighted else 1.0
             if count >= threshold:
                 _offer(found, unit, box, holes, count, limits)
             top -= 1
             continue
-        hole = nodes.first_box[node] + state[CHOICE]
-        state[CHOICE] += 1
+        hole = nodes.first_box[node] + state.choice
+        state.choice += 1
         if hole == nodes.first_box[node + 1]:
             # The last choice needs no way back, so it takes the state's own place.
             _expand(state, search, root, node)
-            state[AT], state[CHOICE] = search.next_frontier[node + 1], 0
+            state.at, state.choice = search.next_frontier[node + 1], 0
             top -= not _is_within(state, limits)
         elif _fits(boxes, box, holes, hole):
-            for field in range(AT):
-                following[field] = state[field]
-            following[OUTSIDE] += hole_cost(areas, boxes, box, holes, hole) if limits.weighted else 0
-            following[AT], following[CHOICE] = search.next_frontier[nodes.layout.close[node]], 0
-            following[HOLES], search.holes[len(holes)] = len(holes) + 1, hole
-            top += following[OUTSIDE] <= limit
+            stack[top + 1] = state
+            following.outside += hole_cost(areas, boxes, box, holes, hole) if limits.weighted else 0
+            following.at, following.choice = search.next_frontier[nodes.layout.close[node]], 0
+            following.holes, search.holes[len(holes)] = len(holes) + 1, hole
+            top += following.outside <= limit
 
 
 @inline
@@ -272,8 +275,7 @@ def _add_phrasal_rules(
                 continue
             box, state = _covering_box(found, nodes, search, tokens, low, high), search.stack[0]
             root, size = boxes[box, NODE], 0
-            state[:] = 0
-            _expand(state, search, root, root)
+            _begin(state, search, root)
             node = search.next_frontier[root + 1]
             while node < nodes.layout.close[root]:
                 hole = nodes.first_box[node]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base import limits
-from retrain.base.compiled import inline, step
+from retrain.base.compiled import inline, record, step
 from retrain.base.ragged import Array
 from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, is_word, symbol_of, to_token
 from retrain.corpus.trees import Layout
@@ -18,9 +18,20 @@ from retrain.forest import bitsets
 from retrain.grammar.index import FIRST_CHILD, FIRST_RULE, TOKEN, RuleIndex, find_token, first_not_below
 from retrain.grammar.rules import called_state, called_variable, state_of
 
-STEPS, SLOTS, MATCHES, POOL, FRAGMENTS, OVERFLOW = range(6)
 _ROOM = 1 << 20
 _SET_WORDS = 1 << 23
+
+_NODE = record(np.int32, "first_slot end_slot")
+"""Its slots ascend by state."""
+_SLOT = record(np.int32, "state first_match end_match")
+_MATCH = record(np.int32, "rule bindings right right_end")
+"""A rule that derives some span. Its bindings (the node of each variable) and its right side are in the pool."""
+_FRAGMENT = record(np.int32, "state trie bindings")
+"""A left side that fits the current node."""
+_VISIT = record(np.int32, "trie position variables bound")
+"""A trie node that waits to be searched, at a position of the tree or of a right side. In a tree, so many
+variables lead to it, and `bound` is the node that the last step bound to one, or -1."""
+STEPS, SLOTS, MATCHES, POOL, FRAGMENTS, OVERFLOW = range(6)
 
 
 class Chart(NamedTuple):
@@ -28,16 +39,12 @@ class Chart(NamedTuple):
 
     tally: Array
     """STEPS taken, SLOTS, MATCHES, POOL and FRAGMENTS in use, and whether any ran out (OVERFLOW)."""
-    node_slots: Array
-    """By node: its first slot and one past its last. They ascend by state."""
+    nodes: Array
     slots: Array
-    """By slot: its state, its first match and one past its last."""
     matches: Array
-    """By match: a rule that derives some span, and where in `pool` its bindings (the node of each variable)
-    begin, and its right side begins and ends."""
     pool: Array
     fragments: Array
-    """The left sides that fit the current node, by ascending state: state, trie node and bindings."""
+    """By ascending state."""
     stack: Array
     path: Array
     """The nodes bound, or the tokens passed, on the way to the current trie node."""
@@ -61,12 +68,12 @@ def new_chart(layout: Layout, index: RuleIndex, symbols: int) -> tuple[Chart, Ar
     nodes = len(layout.close)
     chart = Chart(
         np.zeros(6, np.int64),
-        np.zeros((nodes, 2), np.int32),
-        np.empty((_ROOM, 3), np.int32),
-        np.empty((_ROOM, 4), np.int32),
+        np.zeros(nodes, _NODE),
+        np.empty(_ROOM, _SLOT),
+        np.empty(_ROOM, _MATCH),
         np.empty(8 * _ROOM, np.int32),
-        np.empty((_ROOM, 3), np.int32),
-        np.empty((_ROOM, 4), np.int32),
+        np.empty(_ROOM, _FRAGMENT),
+        np.empty(_ROOM, _VISIT),
         np.zeros(index.longest + 1, np.int32),
         np.zeros(max(symbols, index.symbols), np.int32),
     )
@@ -75,8 +82,8 @@ def new_chart(layout: Layout, index: RuleIndex, symbols: int) -> tuple[Chart, Ar
 
 @inline
 def find_slot(chart: Chart, node: int, state: int) -> int:
-    for slot in range(chart.node_slots[node, 0], chart.node_slots[node, 1]):
-        if chart.slots[slot, 0] == state:
+    for slot in range(chart.nodes[node].first_slot, chart.nodes[node].end_slot):
+        if chart.slots[slot].state == state:
             return slot
     return -1
 
@@ -114,8 +121,9 @@ def match_from(chart: Chart, sets: Array, rows: Rows, right: Array, bindings: in
 
 
 @inline
-def _push(stack: Array, top: int, first: int, second: int, third: int, fourth: int) -> int:
-    stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3] = first, second, third, fourth
+def _push(stack: Array, top: int, trie: int, position: int, variables: int, bound: int) -> int:
+    visit = stack[top]
+    visit.trie, visit.position, visit.variables, visit.bound = trie, position, variables, bound
     return top + 1
 
 
@@ -131,11 +139,11 @@ def _add_fragments(chart: Chart, index: RuleIndex, trie: int, variables: int) ->
         chart.pool[tally[POOL] + variable] = chart.path[variable]
     for child in range(first, last):
         state, at = state_of(index.nodes[child, TOKEN]), tally[FRAGMENTS]
-        while at > 0 and chart.fragments[at - 1, 0] > state:
-            for column in range(3):
-                chart.fragments[at, column] = chart.fragments[at - 1, column]
+        while at > 0 and chart.fragments[at - 1].state > state:
+            chart.fragments[at] = chart.fragments[at - 1]
             at -= 1
-        chart.fragments[at, 0], chart.fragments[at, 1], chart.fragments[at, 2] = state, child, tally[POOL]
+        fragment = chart.fragments[at]
+        fragment.state, fragment.trie, fragment.bindings = state, child, tally[POOL]
         tally[STEPS] += 1 + tally[FRAGMENTS] - at
         tally[FRAGMENTS] += 1
     tally[POOL] += variables
@@ -148,9 +156,9 @@ def _match_fragments(chart: Chart, index: RuleIndex, tree: Array, close: Array, 
     top = _push(chart.stack, 0, 0, node, 0, -1)
     while top > 0:
         top -= 1
-        trie, position, variables = chart.stack[top, 0], chart.stack[top, 1], chart.stack[top, 2]
-        if chart.stack[top, 3] >= 0:
-            chart.path[variables - 1] = chart.stack[top, 3]
+        trie, position, variables = chart.stack[top].trie, chart.stack[top].position, chart.stack[top].variables
+        if chart.stack[top].bound >= 0:
+            chart.path[variables - 1] = chart.stack[top].bound
         if position > close[node]:
             _add_fragments(chart, index, trie, variables)
             continue
@@ -161,7 +169,7 @@ def _match_fragments(chart: Chart, index: RuleIndex, tree: Array, close: Array, 
             top = _push(chart.stack, top, child, position + 1, variables, -1)
         if token == CLOSE:
             continue
-        if index.deletes or position == node or chart.node_slots[position, 0] < chart.node_slots[position, 1]:
+        if index.deletes or position == node or chart.nodes[position].first_slot < chart.nodes[position].end_slot:
             for label in (symbol_of(token), BLANK):
                 child = find_token(index.nodes, first, last, to_token(label, VARIABLE))
                 if child >= 0:
@@ -189,18 +197,19 @@ def _add_match(chart: Chart, sets: Array, rows: Rows, rule: int, right: Array, b
         return
     for offset in range(len(right)):
         chart.pool[used + offset] = right[offset]
-    _push(chart.matches, match, rule, bindings, used, used + len(right))
+    added = chart.matches[match]
+    added.rule, added.bindings, added.right, added.right_end = rule, bindings, used, used + len(right)
     tally[MATCHES], tally[POOL] = match + 1, used + len(right)
 
 
 @step
 def _match_right_sides(chart: Chart, index: RuleIndex, sets: Array, rows: Rows, words: Array, fragment: int) -> None:
     """Search a left side's right sides for those that fit the string somewhere, all starts at once."""
-    bindings = chart.fragments[fragment, 2]
-    top = _push(chart.stack, 0, chart.fragments[fragment, 1], 0, 0, 0)
+    bindings = chart.fragments[fragment].bindings
+    top = _push(chart.stack, 0, chart.fragments[fragment].trie, 0, 0, 0)
     while top > 0 and chart.tally[STEPS] <= limits.CHART_STEPS:
         top -= 1
-        trie, depth = chart.stack[top, 0], chart.stack[top, 1]
+        trie, depth = chart.stack[top].trie, chart.stack[top].position
         reach = rows.search + depth
         if depth > 0 and not _extend(chart, sets, rows, reach - 1, index.nodes[trie, TOKEN], bindings):
             continue
@@ -249,24 +258,24 @@ def recognise(chart: Chart, index: RuleIndex, sets: Array, rows: Rows, tree: Arr
     tally[:] = 0
     _mark_words(chart, sets, rows, words)
     for node in range(len(tree) - 1, -1, -1):
-        chart.node_slots[node, 0] = chart.node_slots[node, 1] = tally[SLOTS]
+        chart.nodes[node].first_slot = chart.nodes[node].end_slot = tally[SLOTS]
         if tree[node] == CLOSE:
             continue
         _match_fragments(chart, index, tree, close, node)
         fragment = 0
         while fragment < tally[FRAGMENTS]:
-            slot, state = tally[SLOTS], chart.fragments[fragment, 0]
+            slot, state = tally[SLOTS], chart.fragments[fragment].state
             if slot == _ROOM or spans_of(rows, slot + 1) > len(sets):
                 return False
             for row in range(spans_of(rows, slot) - 1, spans_of(rows, slot + 1) - 1):
                 bitsets.clear(sets, row)
-            chart.slots[slot, 0], chart.slots[slot, 1] = state, tally[MATCHES]
-            while fragment < tally[FRAGMENTS] and chart.fragments[fragment, 0] == state:
+            chart.slots[slot].state, chart.slots[slot].first_match = state, tally[MATCHES]
+            while fragment < tally[FRAGMENTS] and chart.fragments[fragment].state == state:
                 _match_right_sides(chart, index, sets, rows, words, fragment)
                 fragment += 1
-            chart.slots[slot, 2] = tally[MATCHES]
-            if chart.slots[slot, 2] > chart.slots[slot, 1]:
-                chart.node_slots[node, 1] = tally[SLOTS] = slot + 1
+            chart.slots[slot].end_match = tally[MATCHES]
+            if chart.slots[slot].end_match > chart.slots[slot].first_match:
+                chart.nodes[node].end_slot = tally[SLOTS] = slot + 1
         if tally[OVERFLOW] or tally[STEPS] > limits.CHART_STEPS:
             return False
     return True

@@ -52,8 +52,9 @@ class Agenda(NamedTuple):
     first_item: Array
     """By slot, the head of a list of its live items."""
     next_item: Array
-    partial: Array
-    """Two rows, by string position: the items whose prefixes end there, at this variable and the last."""
+    heads: Array
+    tails: Array
+    """By string position: the items whose prefixes end there, at this variable and at the one before."""
     own_leaves: Array
 
 
@@ -65,7 +66,7 @@ def build_forests(shard: Shard, index: RuleIndex, start_state: int = 0) -> tuple
     agenda = Agenda(
         np.empty(len(chart.slots), np.int32),
         np.empty(2 * limits.CHART_EDGES, np.int32),
-        np.empty((2, strings.lengths().max(initial=0) + 1), np.int32),
+        *np.empty((2, strings.lengths().max(initial=0) + 1), np.int32),
         np.empty(len(layout.close), np.int32),
     )
     forests, anchors = fill_forests(
@@ -82,7 +83,7 @@ def _live_item(sink: Sink, tree: int, chart: Chart, agenda: Agenda, slot: int, n
         item = agenda.next_item[item]
         chart.tally[STEPS] += 1
     if item < 0:
-        item = add_item(sink, tree, node, chart.slots[slot, 0], low, high)
+        item = add_item(sink, tree, node, chart.slots[slot].state, low, high)
         agenda.next_item[item], agenda.first_item[slot] = agenda.first_item[slot], item
     return item
 
@@ -144,7 +145,7 @@ def _apply_rule(
         _link_words(sink, links, own, 0, rank, low)
         add_edge(sink, head, NONE, NONE, rule)
         return
-    heads, tails = agenda.partial[0], agenda.partial[1]
+    heads, tails = agenda.heads, agenda.tails
     heads[low : high + 1] = NONE
     heads[high] = head
     while True:
@@ -197,9 +198,9 @@ def _expand_slot(
     item = agenda.first_item[slot]
     while item >= 0:
         low, high = (sink.items[sink.ends[tree, ITEMS] + item, LOW], sink.items[sink.ends[tree, ITEMS] + item, HIGH])
-        for match in range(chart.slots[slot, 1], chart.slots[slot, 2]):
-            rule, bindings = chart.matches[match, 0], chart.matches[match, 1]
-            right = chart.pool[chart.matches[match, 2] : chart.matches[match, 3]]
+        for match in range(chart.slots[slot].first_match, chart.slots[slot].end_match):
+            rule, bindings = chart.matches[match].rule, chart.matches[match].bindings
+            right = chart.pool[chart.matches[match].right : chart.matches[match].right_end]
             fits = match_from(chart, sets, rows, right, bindings, low)
             while rule >= 0 and fits and bitsets.contains(sets, rows.prefix + len(right), high):
                 fragment = tokens.values[tokens.start[rule] : tokens.start[rule + 1] - len(right) - 1]
@@ -241,7 +242,7 @@ def _fill(
             _live_item(sink, tree, chart, agenda, goal, 0, 0, length)
             for node in range(len(tokens)):
                 if tokens[node] != CLOSE:
-                    for slot in range(chart.node_slots[node, 1] - 1, chart.node_slots[node, 0] - 1, -1):
+                    for slot in range(chart.nodes[node].end_slot - 1, chart.nodes[node].first_slot - 1, -1):
                         fits = fits and _expand_slot(sink, tree, index, layout, chart, agenda, sets, rows, node, slot)
         for word in words:
             chart.word_row[word] = 0

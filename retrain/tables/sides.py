@@ -8,9 +8,9 @@ from retrain.base.compiled import inline
 from retrain.base.ragged import Array, row
 from retrain.corpus.cells import STRING, TREE, leaf_of, word_of
 from retrain.corpus.trees import Layout, lay_out, new_layout
-from retrain.extract.areas import lexical_factor
+from retrain.extract.areas import FACTOR, add_to_factor, clear_factor, lexical_factor
 from retrain.extract.lexicon import Translations
-from retrain.extract.occurrences import HIGH, LOW, Units
+from retrain.extract.occurrences import FIRST, HIGH, LAST, LOW, Units
 
 SYMBOLS, WORDS, LINKS = range(3)
 _LIKELY = 0.5 - 1e-9
@@ -36,7 +36,7 @@ class Sides(NamedTuple):
     links: Array
     """Cells of the sentence pair."""
     factors: Array
-    """By [side, position]: the arguments of `lexical_factor`."""
+    """By [side, position]."""
     lexical: Array
     """The weight of the side, given the other."""
 
@@ -52,7 +52,7 @@ def new_sides(units: Units) -> Sides:
         np.zeros((2, length, 2), np.int32),
         np.zeros((2, length, 2), np.int32),
         np.zeros(np.diff(units.matrices.start).max(initial=0), np.int64),
-        np.zeros((2, length, 3)),
+        np.zeros((2, length), FACTOR),
         np.ones(2),
     )
 
@@ -86,11 +86,7 @@ def read_side(sides: Sides, side: int, sentence: Array, boxes: Array, members: A
         else:
             sides.symbols[side, symbols] = sentence[position]
             sides.rank[side, position, SYMBOLS], sides.rank[side, position, WORDS] = symbols, words
-            (sides.factors[side, position, 0], sides.factors[side, position, 1], sides.factors[side, position, 2]) = (
-                0,
-                0,
-                1,
-            )
+            clear_factor(sides.factors[side, position])
             position, words = position + 1, words + 1
         symbols += 1
     sides.sizes[side, SYMBOLS], sides.sizes[side, WORDS] = symbols, words
@@ -102,21 +98,12 @@ def read_links(sides: Sides, units: Units, unit: int, words: Translations, box: 
     count, matrices, factors = 0, units.matrices, sides.factors
     for cell in range(sides.first_cell[box[LOW]], sides.first_cell[box[HIGH]]):
         i, j, p = word_of(matrices.cells[cell]), leaf_of(matrices.cells[cell]), matrices.p[cell]
-        if (
-            sides.rank[STRING, i, SYMBOLS] < 0
-            or not box[LOW + 2] <= j < box[HIGH + 2]
-            or sides.rank[TREE, j, SYMBOLS] < 0
-        ):
+        if sides.rank[STRING, i, SYMBOLS] < 0 or not box[FIRST] <= j < box[LAST] or sides.rank[TREE, j, SYMBOLS] < 0:
             continue
         sides.links[count] = matrices.cells[cell]
         count += p >= _LIKELY
         for side in range(2 * weigh):
-            factor = factors[side, j if side == TREE else i]
-            factor[0], factor[1], factor[2] = (
-                factor[0] + p * words.linked[side, cell],
-                factor[1] + 1,
-                factor[2] * (1 - p),
-            )
+            add_to_factor(factors[side, j if side == TREE else i], p, words.linked[side, cell])
     sides.sizes[STRING, LINKS] = count
     for side in range(2 * weigh):
         weight, null = (
@@ -125,6 +112,5 @@ def read_links(sides: Sides, units: Units, unit: int, words: Translations, box: 
         )
         for position in range(box[LOW + 2 * side], box[HIGH + 2 * side]):
             if sides.rank[side, position, SYMBOLS] >= 0:
-                factor = factors[side, position]
-                weight *= lexical_factor(factor[0], factor[1], factor[2], null[position])
+                weight *= lexical_factor(factors[side, position], null[position])
         sides.lexical[side] = weight
