@@ -20,7 +20,7 @@ import retrain as api
 from retrain.cli.main import cli
 from support import COMMAND, ROOT, example, output, retrain
 
-LAYERS = ["base", "corpus", "grammar align", "forest extract", "em tables", "study", "pipeline", "api", "cli"]
+LAYERS = ["base", "corpus", "engine", "grammar align", "forest extract", "em tables", "study", "pipeline", "api", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

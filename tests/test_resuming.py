@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from retrain.base import files
-from retrain.pipeline.workspace import hold
+from retrain.engine.workspace import hold
 from support import EXAMPLE, arguments, example, output, read, refused, retrain, write
 
 OUTPUTS = ("links.txt", "matrix.txt", "model.npz", "table.gz", "report.html")

@@ -15,11 +15,11 @@ from retrain.corpus.vocabulary import Vocabulary
 from retrain.em.decoding import Aligned
 from retrain.em.model import TrainedModel, load_model, save_model
 from retrain.em.settings import THRESHOLD, Settings
+from retrain.engine.session import Resources, open_session
 from retrain.grammar import minimal
 from retrain.pipeline import realign as job
 from retrain.pipeline.bootstrap import SURFACE
 from retrain.pipeline.explaining import explain_pair
-from retrain.pipeline.session import Resources, open_session
 from retrain.study.explain import Explanation, alignment_of
 from retrain.study.rules import rule_table
 from retrain.study.views import Alignment, Derivation, Rule, decode_rule

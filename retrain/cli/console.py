@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from retrain.pipeline.runner import Progress
+    from retrain.engine.runner import Progress
 
 logger = logging.getLogger("retrain")
 
 
 def say(text: str) -> None:
-    from retrain.study.text import visible
+    from retrain.base.display import visible
 
     print(visible(text), file=sys.stderr)
 

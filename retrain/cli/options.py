@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from retrain.base.files import PathLike
     from retrain.corpus.inputs import Inputs
     from retrain.em.model import TrainedModel
+    from retrain.engine.session import Resources, Session
     from retrain.pipeline.evaluation import Gold
-    from retrain.pipeline.session import Resources, Session
 
 T = TypeVar("T")
 Decorator = Callable[[Any], Any]
@@ -195,7 +195,7 @@ def gold_of(options: Options) -> "Gold | None":
 
 @contextmanager
 def resources_of(options: Options) -> Iterator["Resources"]:
-    from retrain.pipeline.session import Resources
+    from retrain.engine.session import Resources
 
     with console.progress() as progress:
         yield build(Resources, options, progress=progress)
@@ -213,7 +213,7 @@ def session_of(
     """Check the outputs and read the corpus; afterwards, give the closing summary."""
     from retrain.base.files import check_outputs
     from retrain.corpus.vocabulary import Vocabulary
-    from retrain.pipeline.session import open_session
+    from retrain.engine.session import open_session
 
     other_inputs = [options.get(name) for name in ("load_model", "gold", "test_set")]
     check_outputs([*outputs, options.get("set_aside")], [*inputs.paths(), *other_inputs])

@@ -55,11 +55,11 @@ def evaluate(**options: Any) -> None:
 @shared.flag("--plain", help="--trees is plain text.")
 def check(**options: Any) -> None:
     """List every problem of a corpus, by kind and line. The exit status is 1 if there is any."""
+    from retrain.base.display import visible
     from retrain.base.files import write_lines
     from retrain.corpus.problems import count_set_aside
     from retrain.corpus.reader import CorpusReader
     from retrain.corpus.vocabulary import Vocabulary
-    from retrain.study.text import visible
 
     reader = CorpusReader(shared.inputs_of(options), Vocabulary(), need_trees=not options["plain"])
     try:

@@ -63,10 +63,12 @@ def build_forests(shard: Shard, index: RuleIndex, start_state: int = 0) -> tuple
     trees, strings = shard.parses.trees, shard.words.take(owners(shard.parses.start))
     layout = new_layout(trees)
     chart, memory = new_chart(layout, index, strings.values.max(initial=0) + 1)
+    positions = strings.lengths().max(initial=0) + 1
     agenda = Agenda(
         np.empty(len(chart.slots), np.int32),
         np.empty(2 * limits.CHART_EDGES, np.int32),
-        *np.empty((2, strings.lengths().max(initial=0) + 1), np.int32),
+        np.empty(positions, np.int32),
+        np.empty(positions, np.int32),
         np.empty(len(layout.close), np.int32),
     )
     forests, anchors = fill_forests(

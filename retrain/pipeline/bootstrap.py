@@ -11,7 +11,7 @@ from retrain.base.ragged import Array
 from retrain.base.tally import Tally, add_columns
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation
-from retrain.pipeline.session import Session, Task
+from retrain.engine.session import Session, Task
 
 SURFACE, PREORDERED = "surface posteriors", "preordered posteriors"
 """The steps that hold each shard's matrices."""

@@ -8,9 +8,9 @@ from retrain.base.files import PathLike
 from retrain.base.ragged import Array
 from retrain.corpus.text import name_of
 from retrain.corpus.vocabulary import Vocabulary
+from retrain.engine.session import Session, Task
 from retrain.extract.settings import Extraction
 from retrain.pipeline.extract import extract
-from retrain.pipeline.session import Session, Task
 from retrain.study.compare import Census, bracket_agreement, compare_rules, count_brackets, take_census
 from retrain.tables.filtering import read_test_set
 from retrain.tables.reading import read_table

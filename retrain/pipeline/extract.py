@@ -19,10 +19,10 @@ from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.trees import primed
 from retrain.corpus.vocabulary import BLANK, TOP
+from retrain.engine.session import Session, Task, digest_of
 from retrain.extract.lexicon import count_lexicon, lexical_tables
 from retrain.extract.settings import Extraction
 from retrain.pipeline.parts import Job, Part, View, part_path, write_part
-from retrain.pipeline.session import Session, Task, digest_of
 from retrain.tables import companions
 from retrain.tables.filtering import EVERYTHING, read_test_set
 from retrain.tables.formats import Shape, Style

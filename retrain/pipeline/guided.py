@@ -13,12 +13,12 @@ from retrain.em.decoding import Decoded, Weighted, decode, viterbi_rules
 from retrain.em.guided import Guided, Round, Statistics
 from retrain.em.settings import Settings
 from retrain.em.training import log_iteration
+from retrain.engine.session import Session, Task
 from retrain.forest.packed import Anchors
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
 from retrain.pipeline.bootstrap import PREORDERED, SURFACE
 from retrain.pipeline.paper import DECODED, fallback_of
-from retrain.pipeline.session import Session, Task
 
 
 def _guide(preparation: Preparation, evidence: float, task: Task) -> tuple[Shard, Matrices]:

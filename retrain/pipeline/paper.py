@@ -13,13 +13,13 @@ from retrain.em.decoding import Decoded, Weighted, decode
 from retrain.em.settings import Settings
 from retrain.em.training import Expectation, Trained, add_expectations, expect, run_em
 from retrain.em.weights import Normalisation
+from retrain.engine.session import Session, Task
 from retrain.forest.cky import build_forests
 from retrain.forest.packed import Anchors, Forests
 from retrain.grammar.index import RuleIndex, index_rules
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
 from retrain.pipeline.bootstrap import SURFACE
-from retrain.pipeline.session import Session, Task
 
 logger = logging.getLogger(__name__)
 

@@ -17,13 +17,13 @@ from retrain.corpus.preparation import Preparation
 from retrain.corpus.shard import Shard, one_each
 from retrain.corpus.trees import with_root
 from retrain.em.decoding import Decoded
+from retrain.engine.session import Task
 from retrain.extract.ghkm import ghkm_filler
 from retrain.extract.lexicon import LexicalTables, translations
 from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
 from retrain.pipeline.paper import DECODED
-from retrain.pipeline.session import Task
 from retrain.tables.records import SCHEMA, keys_of, to_batch
 from retrain.tables.rendering import render_lines
 from retrain.tables.scoring import Scored

@@ -23,10 +23,10 @@ from retrain.em.decoding import Aligned, Decoded, Usage, add_usage, decode
 from retrain.em.model import Grammar, TrainedModel, model_contents
 from retrain.em.settings import Settings
 from retrain.em.weights import Normalisation
+from retrain.engine.session import Session, Task
 from retrain.pipeline.bootstrap import SURFACE, BootstrapTrainer
 from retrain.pipeline.guided import train_guided_model, used_rules
 from retrain.pipeline.paper import DECODED, train_paper_model
-from retrain.pipeline.session import Session, Task
 
 logger = logging.getLogger(__name__)
 

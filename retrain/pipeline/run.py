@@ -12,13 +12,13 @@ from retrain.base.version import __version__
 from retrain.corpus.inputs import Inputs
 from retrain.em.model import save_model
 from retrain.em.settings import Settings
+from retrain.engine.session import Resources, open_session
+from retrain.engine.workspace import hold
 from retrain.extract.settings import Extraction
 from retrain.pipeline.evaluation import Gold
 from retrain.pipeline.explaining import check_gold_length, write_report
 from retrain.pipeline.extract import extract
 from retrain.pipeline.realign import train_model
-from retrain.pipeline.session import Resources, open_session
-from retrain.pipeline.workspace import hold
 from retrain.tables.settings import Table, plan_table
 
 RECORD_VERSION = 1

@@ -12,11 +12,11 @@ from retrain.corpus import problems
 from retrain.corpus.matrix import Matrices, format_matrices
 from retrain.corpus.preparation import Preparation, prepare
 from retrain.corpus.shard import Shard, one_each
+from retrain.engine.session import Session, Task
 from retrain.extract.lexicon import LexicalTables, translations
 from retrain.extract.occurrences import NODE, RULES, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
-from retrain.pipeline.session import Session, Task
 
 logger = logging.getLogger(__name__)
 _STEP = "span alignment"

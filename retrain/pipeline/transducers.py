@@ -16,13 +16,13 @@ from retrain.corpus.shard import Parses, Shard, pool_alignments
 from retrain.corpus.vocabulary import Vocabulary
 from retrain.em.training import Expectation, add_expectations, expect, run_em
 from retrain.em.weights import Normalisation, Parameters
+from retrain.engine.runner import available_cores
 from retrain.forest.cky import build_forests
 from retrain.forest.inference import inside_outside
 from retrain.forest.packed import Anchors, Forests
 from retrain.grammar.index import index_rules
 from retrain.grammar.tiburon import TrainingPair
 from retrain.grammar.transducer import Transducer, encode_rules, encode_tree, order_states
-from retrain.pipeline.runner import available_cores
 
 logger = logging.getLogger(__name__)
 

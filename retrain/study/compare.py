@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from retrain.base.display import table_lines
 from retrain.base.ragged import Array, ragged
 from retrain.corpus.shard import Shard
 from retrain.corpus.tokens import CLOSE, OPEN, WORD, is_open, is_word, kind_of
 from retrain.corpus.vocabulary import Vocabulary
-from retrain.study.text import table_lines
 from retrain.tables.filtering import Sentences, can_each_apply
 from retrain.tables.reading import Symbols, TableRule
 

@@ -7,10 +7,10 @@ from itertools import accumulate
 
 from rich.cells import cell_len
 
+from retrain.base.display import visible
 from retrain.corpus.cells import Link
 from retrain.corpus.tokens import CLOSE, OPEN, WORD
 from retrain.grammar.transducer import Token
-from retrain.study.text import visible
 
 STROKES = {
     "kept": 'stroke="#777" stroke-width="1.2"',

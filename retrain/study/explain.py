@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from retrain.base.display import table_lines, visible
 from retrain.base.ragged import Array, Ragged, select_rows
 from retrain.base.tally import positions_in
 from retrain.corpus.cells import Link, to_link
@@ -20,7 +21,6 @@ from retrain.forest.packed import NODE, NONE, RULE
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.transducer import Token, spell_tree
 from retrain.study.graphs import forest_graph
-from retrain.study.text import table_lines, visible
 from retrain.study.views import Alignment, Derivation, Rule, Step, decode_rule, decode_tree, place_rules
 
 if TYPE_CHECKING:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from retrain.base.display import visible
 from retrain.base.ragged import Array
 from retrain.forest.packed import NONE, PARTIAL, Anchors, Forests
 from retrain.grammar.transducer import Token
-from retrain.study.text import visible
 
 if TYPE_CHECKING:
     import networkx as nx

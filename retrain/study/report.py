@@ -10,6 +10,7 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from retrain.align.agreement import count_links
+from retrain.base.display import visible
 from retrain.base.packing import first_of, second_of
 from retrain.base.ragged import Array, owners
 from retrain.base.tally import Tally, add_columns
@@ -24,7 +25,6 @@ from retrain.study import drawing
 from retrain.study.evaluate import constituents, scores_of, sentence_counts
 from retrain.study.explain import alignment_of
 from retrain.study.rules import ranking, rule_table
-from retrain.study.text import visible
 from retrain.study.views import Alignment
 
 _PAIRS, _WORD_PAIRS, _RULES, _PROBLEMS, _SIZES = 12, 15, 700, 200, 8

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from retrain.base.display import table_lines, tsv_line
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, atomic, write_lines
 from retrain.base.ragged import Array, Ragged, owners, starts
@@ -17,7 +18,6 @@ from retrain.corpus.vocabulary import Vocabulary
 from retrain.em.model import TrainedModel
 from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
 from retrain.study.notation import spell_rules
-from retrain.study.text import table_lines, tsv_line
 
 
 @dataclass(frozen=True)

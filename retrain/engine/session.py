@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
 from retrain.base.archive import flatten
+from retrain.base.display import visible
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, write_lines
 from retrain.corpus.inputs import Inputs
@@ -15,9 +16,8 @@ from retrain.corpus.problems import Problem, count_kinds, count_set_aside
 from retrain.corpus.reader import CorpusReader
 from retrain.corpus.shard import Shard
 from retrain.corpus.vocabulary import Vocabulary
-from retrain.pipeline.runner import Progress, Runner, open_runner
-from retrain.pipeline.workspace import Store, Workspace, open_workspace
-from retrain.study.text import visible
+from retrain.engine.runner import Progress, Runner, open_runner
+from retrain.engine.workspace import Store, Workspace, open_workspace
 
 logger = logging.getLogger(__name__)
 S = TypeVar("S")
