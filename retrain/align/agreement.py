@@ -13,6 +13,7 @@ from retrain.align.lexicon import Lexicon, PairCounts, fill_ratios, leave_out, l
 from retrain.base.compiled import kernel, step
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, owners, row
+from retrain.base.records import stored
 from retrain.base.tally import Tally, add_tallies, tally
 from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices
@@ -30,6 +31,7 @@ class Bitext(NamedTuple):
     leaf_classes: Array
 
 
+@stored("links jumps")
 class Aligner(NamedTuple):
     links: Tally
     """Link counts, keyed by `pack(word, leaf)`."""

@@ -18,6 +18,7 @@ from retrain.align.agreement import (
 from retrain.align.lexicon import Lexicon, by_side, count_words, make_lexicon
 from retrain.align.preorder import preorder
 from retrain.base.ragged import Array, Ragged, owners
+from retrain.base.records import stored
 from retrain.base.tally import NOTHING, Lookup, Tally, lookup, tally
 from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, collect
@@ -33,6 +34,7 @@ _FREQUENT_WORDS = 100
 """So many words of each side have a class of their own for jumps."""
 
 
+@stored("tags swaps")
 class Syntax(NamedTuple):
     """What the second pair of HMMs knows about trees."""
 
@@ -41,12 +43,14 @@ class Syntax(NamedTuple):
     swaps: Tally
 
 
+@stored("frequencies surface")
 class Bootstrap(NamedTuple):
     frequencies: Tally
     surface: Aligner
     """Over the leaves as they stand."""
 
 
+@stored("syntax aligner")
 class Preordered(NamedTuple):
     syntax: Syntax
     aligner: Aligner

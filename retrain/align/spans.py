@@ -13,6 +13,7 @@ import numpy as np
 from retrain.align.forced import FIRST, HIGH, LAST, LOW, Options, force_decode
 from retrain.base.compiled import inline, kernel
 from retrain.base.ragged import Array, Ragged, owners, row, starts
+from retrain.base.records import stored
 from retrain.base.tally import SEED, Lookup, Tally, count_of, mix, mix_all, tally
 from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.corpus.matrix import Matrices, collect, either
@@ -26,6 +27,7 @@ fewer than half of real pairs."""
 _MOST_OPTIONS = 200_000
 
 
+@stored("start spans")
 class SpanPairs(NamedTuple):
     """Pair n has spans[start[n]:start[n + 1]]: rows of LOW, HIGH, FIRST and LAST."""
 
@@ -39,6 +41,7 @@ class Search(NamedTuple):
     distortion: float
 
 
+@stored("links derivations decoded deleted added")
 class Mended(NamedTuple):
     links: Matrices
     derivations: SpanPairs

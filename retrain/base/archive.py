@@ -4,9 +4,8 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
-from typing import Any, TypeVar, get_type_hints
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
@@ -14,10 +13,10 @@ from numpy.lib import format as npy
 from retrain.base.errors import DamagedFileError
 from retrain.base.files import PathLike, atomic
 from retrain.base.ragged import Array
+from retrain.base.records import stored_fields
 
 T = TypeVar("T")
 _HEADER = "header.json"
-_field_types: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Array], durable: bool = True) -> None:
@@ -50,9 +49,9 @@ def _parse(content: bytes) -> Array:
 
 
 def flatten(record: Any, name: str) -> Iterator[tuple[str, Array]]:
-    """The arrays and numbers in a nest of named tuples, under dotted names."""
+    """The arrays and numbers in a nest of stored records, under dotted names."""
     if isinstance(record, tuple):
-        for field, value in zip(_field_types(type(record)), record, strict=True):
+        for field, value in zip(stored_fields(type(record)), record, strict=True):
             yield from flatten(value, f"{name}.{field}")
     else:
         yield name, np.asarray(record, order="C")
@@ -61,6 +60,6 @@ def flatten(record: Any, name: str) -> Iterator[tuple[str, Array]]:
 def unflatten(kind: type[T], arrays: Mapping[str, Array], name: str) -> T:
     """The inverse of `flatten`. A missing array is a KeyError."""
     if hasattr(kind, "_fields"):
-        return kind(*(unflatten(hint, arrays, f"{name}.{field}") for field, hint in _field_types(kind).items()))
+        return kind(*(unflatten(hint, arrays, f"{name}.{field}") for field, hint in stored_fields(kind).items()))
     value: Any = arrays[name]
     return value.item() if kind in (int, float, bool) else value

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from retrain.base.compiled import kernel, view
+from retrain.base.records import stored
 
 Array: TypeAlias = NDArray[Any]
 
 
+@stored("start values")
 class Ragged(NamedTuple):
     """Row r is values[start[r]:start[r + 1]]."""
 

@@ -10,6 +10,7 @@ import numpy as np
 from retrain.base.compiled import inline, kernel
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, row, starts
+from retrain.base.records import stored
 
 T = TypeVar("T", bound=tuple[Any, ...])
 
@@ -46,6 +47,7 @@ def fingerprints(rows: Ragged) -> Array:
     return keys
 
 
+@stored("keys counts")
 class Tally(NamedTuple):
     keys: Array
     """Distinct and ascending."""

@@ -9,6 +9,7 @@ from retrain.base.compiled import inline, kernel
 from retrain.base.packing import pack, second_of
 from retrain.base.pen import AT, LONGEST_NUMBER, Pen, put_byte, put_integer, put_number
 from retrain.base.ragged import Array, owners, select_rows, starts
+from retrain.base.records import stored
 from retrain.base.tally import tally
 from retrain.corpus.cells import Link, leaf_of, swap_cell, to_link, word_of
 
@@ -17,6 +18,7 @@ SMALLEST_WRITTEN = 1e-3
 _BLANK, _DASH, _COLON, _NEWLINE = b" -:\n"
 
 
+@stored("start cells p")
 class Matrices(NamedTuple):
     """Matrix r has the ascending cells[start[r]:start[r + 1]], and 0 everywhere else."""
 

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.ragged import Array, Ragged, concatenate, owners, ragged, select_rows
+from retrain.base.records import stored
 from retrain.corpus.matrix import Matrices, collect
 
 
+@stored("start trees parser weight")
 class Parses(NamedTuple):
     """Every tree of every pair. One parse is a list of one tree."""
 
@@ -20,6 +22,7 @@ class Parses(NamedTuple):
     """The weights of a pair's trees sum to 1 (Xiao et al. 2010, equation 1)."""
 
 
+@stored("start matrices weight")
 class Alignments(NamedTuple):
     """Every alignment or matrix that the user gave for every pair."""
 
@@ -55,6 +58,7 @@ def pool_alignments(files: Sequence[Alignments], weights: Sequence[float], pairs
     return Alignments(np.sum([file.start for file in files], axis=0), matrices.take(order), weight[order])
 
 
+@stored("first words leaves parses string_trees alignments")
 class Shard(NamedTuple):
     """A pair that is set aside has no words, leaves or trees, but it keeps its alignments."""
 

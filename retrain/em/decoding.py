@@ -7,6 +7,7 @@ import numpy as np
 
 from retrain.base.packing import first_of, pack, second_of
 from retrain.base.ragged import Array, Ragged, owners, ragged
+from retrain.base.records import stored
 from retrain.base.tally import positions_in
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, either
 from retrain.corpus.shard import Shard
@@ -24,6 +25,7 @@ class Weighted(NamedTuple):
     """The log weight of each edge."""
 
 
+@stored("before links posteriors status")
 class Aligned(NamedTuple):
     """A shard's result, pair by pair."""
 
@@ -34,6 +36,7 @@ class Aligned(NamedTuple):
     status: Array
 
 
+@stored("keys expected forests viterbi")
 class Usage(NamedTuple):
     """By rule. A pair's trees count by their weights."""
 
@@ -44,6 +47,7 @@ class Usage(NamedTuple):
     viterbi: Array
 
 
+@stored("aligned usage log_likelihood")
 class Decoded(NamedTuple):
     aligned: Aligned
     usage: Usage

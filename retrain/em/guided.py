@@ -15,6 +15,7 @@ from retrain.align.agreement import count_links
 from retrain.align.lexicon import count_words
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, owners
+from retrain.base.records import stored
 from retrain.base.tally import Tally, add_tallies, counts_at, fingerprints, positions_in, tally
 from retrain.corpus.matrix import Matrices, blend
 from retrain.corpus.shard import Shard
@@ -38,6 +39,7 @@ _SHARED = 1.01
 """A rule with no more than this count is taken to come from one pair, and is not stored."""
 
 
+@stored("frequencies links productions pairs")
 class Statistics(NamedTuple):
     """The corpus counts behind the base measure."""
 
@@ -48,6 +50,7 @@ class Statistics(NamedTuple):
     """The fingerprints of the training pairs: only they have counts of their own to leave out."""
 
 
+@stored("rules roots log_likelihood")
 class Round(NamedTuple):
     """The expected counts after one iteration."""
 
@@ -56,6 +59,7 @@ class Round(NamedTuple):
     log_likelihood: float
 
 
+@stored("forests log_share log_base roots pair weight")
 class Guided(NamedTuple):
     """A shard's forests, and all that weighting them needs."""
 

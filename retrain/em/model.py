@@ -11,6 +11,7 @@ from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files import PathLike
 from retrain.base.packing import first_of, second_of
 from retrain.base.ragged import Array
+from retrain.base.records import stored
 from retrain.base.tally import Tally
 from retrain.corpus.vocabulary import RESERVED
 from retrain.em.decoding import Usage
@@ -22,6 +23,7 @@ from retrain.grammar.rules import Rules, are_sound
 FORMAT, VERSION = "retrain-model", 1
 
 
+@stored("rules parameters bootstrap_counts usage")
 class Grammar(NamedTuple):
     """The rules by ascending key. For `guided`: those that a bootstrap or Viterbi derivation used."""
 

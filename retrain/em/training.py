@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.ragged import Array
+from retrain.base.records import stored
 from retrain.em.weights import Normalisation, Parameters
 from retrain.forest.inference import inside_outside
 from retrain.forest.packed import Forests
@@ -14,6 +15,7 @@ from retrain.forest.packed import Forests
 logger = logging.getLogger(__name__)
 
 
+@stored("rules counts log_likelihood")
 class Expectation(NamedTuple):
     """Expected counts for some of the rules, or for all."""
 

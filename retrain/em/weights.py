@@ -6,8 +6,10 @@ import numpy as np
 
 from retrain.base.packing import pack
 from retrain.base.ragged import Array
+from retrain.base.records import stored
 
 
+@stored("log_p log_c")
 class Parameters(NamedTuple):
     """weight(r) = c(s)^(s - 1) * p(r | group), for a rule of size s. The plain model has c = 1."""
 

@@ -12,6 +12,7 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.compiled import inline, kernel
 from retrain.base.ragged import Array, owners, starts
+from retrain.base.records import stored
 from retrain.corpus.matrix import Matrices
 
 NONE = -1
@@ -22,6 +23,7 @@ NODE, STATE, LOW, HIGH = range(4)
 EDGES, ITEMS, CELLS = range(3)
 
 
+@stored("edge_start item_start edges keys too_large")
 class Forests(NamedTuple):
     """One forest per tree. In each, item 0 is the goal, and the edges into an item precede those out of
     its tails. So inside is one backward loop and outside one forward loop.
@@ -66,6 +68,7 @@ def _add_by_rule(edges: Array, values: Array, rules: int) -> Array:
     return sums
 
 
+@stored("items links")
 class Anchors(NamedTuple):
     """Where forests touch their sentences. Training does without this; links and explanations need it."""
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from retrain.base.compiled import accessor, inline, kernel
 from retrain.base.ragged import Array, Ragged, concatenate, is_well_formed, row
+from retrain.base.records import stored
 from retrain.base.tally import fingerprints, tally
 from retrain.corpus.cells import leaf_of, word_of
 from retrain.corpus.tokens import CLOSE, VARIABLE, is_open, is_variable, is_word, kind_of, symbol_of, to_token
@@ -50,6 +51,7 @@ def called_variable(token: int) -> int:
     return symbol_of(token) & (MAX_VARIABLES - 1)
 
 
+@stored("keys tokens links")
 class Rules(NamedTuple):
     keys: Array
     """A 64-bit fingerprint of each row of tokens, which is the rule's identity."""
@@ -73,6 +75,7 @@ def join_rules(parts: Sequence[Rules]) -> Rules:
     return Rules(keys, concatenate([p.tokens for p in parts]), concatenate([p.links for p in parts]))
 
 
+@stored("rules counts")
 class CountedRules(NamedTuple):
     """Rules with counts. A rule that was cut with different links appears once for each."""
 

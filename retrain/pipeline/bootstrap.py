@@ -8,6 +8,7 @@ from retrain.align.agreement import Aligner, Pass, first_aligner
 from retrain.align.bootstrap import HMM, MODEL_1, Bootstrap, Hmm, Preordered, Syntax, lay_out_hmm
 from retrain.align.lexicon import count_words, number_stems
 from retrain.base.ragged import Array
+from retrain.base.records import stored
 from retrain.base.tally import Tally, add_columns
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation
@@ -20,6 +21,7 @@ _SURFACE_PASSES = [HMM] * 4
 _PREORDERED_PASSES = [HMM] * 3
 
 
+@stored("frequencies links")
 class _Start(NamedTuple):
     frequencies: Tally
     links: Tally

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from retrain.base.ragged import Array
+from retrain.base.records import stored
 from retrain.base.tally import positions_in
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation
@@ -27,6 +28,7 @@ DECODED = "links"
 """The step that holds each shard's result."""
 
 
+@stored("forests rules tree_weights")
 class _Stored(NamedTuple):
     forests: Forests
     rules: Array

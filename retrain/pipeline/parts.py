@@ -12,6 +12,7 @@ import pyarrow as pa
 from retrain.base.errors import DamagedFileError
 from retrain.base.files import atomic, compress
 from retrain.base.ragged import Array
+from retrain.base.records import stored
 from retrain.base.tally import Tally, add_tallies, tally
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.shard import Shard, one_each
@@ -67,6 +68,7 @@ class Job(NamedTuple):
     """Of the output. Unscored parts are compressed as it says."""
 
 
+@stored("checksum rules roots unlinked too_many")
 class Part(NamedTuple):
     checksum: int
     rules: int

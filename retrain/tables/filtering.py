@@ -7,6 +7,7 @@ import numpy as np
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, owners, ragged, row, starts
+from retrain.base.records import stored
 from retrain.corpus.brackets import BracketScanner
 from retrain.corpus.text import OVERSIZE, Source, name_of, peek, read_lines
 from retrain.corpus.tokeniser import encode_lines
@@ -14,6 +15,7 @@ from retrain.corpus.treefiles import SAMPLE, looks_like_trees, tree_sentences
 from retrain.corpus.vocabulary import Vocabulary
 
 
+@stored("words containing")
 class Sentences(NamedTuple):
     words: Ragged
     containing: Ragged

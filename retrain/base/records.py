@@ -1,0 +1,38 @@
+"""The names under which records are stored. They are spelled out, so that renaming a field changes no file."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, TypeVar, get_origin, get_type_hints
+
+T = TypeVar("T")
+
+_NAMES: dict[type, tuple[str, ...]] = {}
+
+
+def stored(names: str) -> Callable[[type[T]], type[T]]:
+    """Let a named tuple be stored, with one of these blank-separated names for each field in turn."""
+
+    def register(kind: type[T]) -> type[T]:
+        _NAMES[kind] = tuple(names.split())
+        return kind
+
+    return register
+
+
+@cache
+def stored_fields(kind: type) -> dict[str, Any]:
+    """The type of each field, by its stored name."""
+    if kind not in _NAMES:
+        raise NotImplementedError(f"{kind.__name__} has no stored names; give it @stored")
+    return dict(zip(_NAMES[kind], get_type_hints(kind).values(), strict=True))
+
+
+def to_json(record: tuple[Any, ...]) -> dict[str, Any]:
+    """A record of numbers and tuples of floats, by stored name."""
+    return dict(zip(stored_fields(type(record)), record, strict=True))
+
+
+def from_json(kind: type[T], values: Mapping[str, Any]) -> T:
+    """The inverse of `to_json`. A missing or odd value is a KeyError, a TypeError or a ValueError."""
+    fields = stored_fields(kind).items()
+    return kind(*(tuple(map(float, values[name])) if get_origin(hint) else hint(values[name]) for name, hint in fields))
