@@ -1,1 +1,1 @@
-"""The bootstrap aligner, symmetrisation and span alignment."""
+"""Changing links without a model: symmetrisation, pooling and span alignment."""

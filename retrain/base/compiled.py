@@ -5,6 +5,7 @@ only and may not allocate, which spares it reference counting. An `inline` is a 
 """
 
 import hashlib
+import logging
 import os
 import sys
 from collections.abc import Callable
@@ -17,6 +18,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
+logger = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
 
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -67,18 +69,18 @@ def _source_digest(name: str) -> str:
     return digest.hexdigest()[:16]
 
 
-def on_first_compilation(announce: Callable[[], None]) -> None:
-    """Call `announce` once, if and when a kernel is missing from the cache."""
+class _Notice(event.Listener):
+    """Explains the wait once, if and when a kernel of ours is missing from the cache."""
 
-    class Listener(event.Listener):
-        announced = False
+    given = False
 
-        def on_start(self, _: object) -> None:
-            if not self.announced:
-                self.announced = True
-                announce()
+    def on_start(self, compilation: Any) -> None:
+        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith("retrain."):
+            self.given = True
+            logger.info("compiling kernels, which takes a minute or so; later runs reuse them")
 
-        def on_end(self, _: object) -> None:
-            pass
+    def on_end(self, _: object) -> None:
+        pass
 
-    event.register("numba:compile", Listener())
+
+event.register("numba:compile", _Notice())

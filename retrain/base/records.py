@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_origin, get_type_hints
 T = TypeVar("T")
 
 _NAMES: dict[type, tuple[str, ...]] = {}
+_types: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def stored(names: str) -> Callable[[type[T]], type[T]]:
@@ -19,12 +20,11 @@ def stored(names: str) -> Callable[[type[T]], type[T]]:
     return register
 
 
-@cache
 def stored_fields(kind: type) -> dict[str, Any]:
     """The type of each field, by its stored name."""
     if kind not in _NAMES:
         raise NotImplementedError(f"{kind.__name__} has no stored names; give it @stored")
-    return dict(zip(_NAMES[kind], get_type_hints(kind).values(), strict=True))
+    return dict(zip(_NAMES[kind], _types(kind).values(), strict=True))
 
 
 def to_json(record: tuple[Any, ...]) -> dict[str, Any]:

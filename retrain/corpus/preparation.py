@@ -26,6 +26,10 @@ class Preparation(NamedTuple):
         )
         return shard._replace(parses=shard.parses._replace(trees=trees), string_trees=others)
 
+    def apply(self, shard: Shard) -> Shard:
+        """The shard as a syntax model sees it."""
+        return self.binarize(self.fold(shard))
+
 
 def prepare(vocabulary: Vocabulary, labels: Iterable[int], direction: str, only: Sequence[Ragged] = ()) -> Preparation:
     """Add the primed labels to the vocabulary, and all words in lower case, or `only` those of these rows."""

@@ -1,1 +1,1 @@
-"""The models, their training, and decoding to links."""
+"""EM over forests, and decoding them to links: what the models and transducers share."""

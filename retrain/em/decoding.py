@@ -47,6 +47,9 @@ class Usage(NamedTuple):
     viterbi: Array
 
 
+NO_USAGE = Usage(np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0))
+
+
 @stored("aligned usage log_likelihood")
 class Decoded(NamedTuple):
     aligned: Aligned

@@ -41,7 +41,7 @@ def add_expectations(parts: Iterable[Expectation], rules: int) -> Expectation:
     return Expectation(np.empty(0, np.int64), counts[:rules], log_likelihood)
 
 
-class Trained(NamedTuple):
+class Fitted(NamedTuple):
     parameters: Parameters
     log_likelihoods: list[float]
     """Before each update."""
@@ -53,7 +53,7 @@ def run_em(
     e_step: Callable[[int, Array], Expectation],
     iterations: int,
     tolerance: float,
-) -> Trained:
+) -> Fitted:
     """Update `iterations` times, or until the log likelihood gains less than `tolerance` of its size."""
     trace: list[float] = []
     for iteration in range(1, iterations + 1):
@@ -64,7 +64,7 @@ def run_em(
         if tolerance > 0 and iteration > 1 and trace[-1] - trace[-2] <= tolerance * abs(trace[-2]):
             logger.info("converged")
             break
-    return Trained(parameters, trace)
+    return Fitted(parameters, trace)
 
 
 def log_iteration(iteration: int, log_likelihood: float) -> None:

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.agreement import (
+from retrain.base.ragged import Array, Ragged, owners
+from retrain.base.records import stored
+from retrain.base.tally import NOTHING, Lookup, Tally, lookup, tally
+from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, collect
+from retrain.corpus.shard import Shard
+from retrain.corpus.tokens import is_word, symbol_of
+from retrain.corpus.wordpairs import by_side, count_words
+from retrain.models.hmm.agreement import (
     CLASSES,
     FIRST_CLASS,
     OTHER,
@@ -15,23 +23,12 @@ from retrain.align.agreement import (
     expect,
     first_aligner,
 )
-from retrain.align.lexicon import Lexicon, by_side, count_words, make_lexicon
-from retrain.align.preorder import preorder
-from retrain.base.ragged import Array, Ragged, owners
-from retrain.base.records import stored
-from retrain.base.tally import NOTHING, Lookup, Tally, lookup, tally
-from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
-from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, collect
-from retrain.corpus.shard import Shard
-from retrain.corpus.tokens import is_word, symbol_of
+from retrain.models.hmm.lexicon import Lexicon, make_lexicon
+from retrain.models.hmm.preorder import preorder
+from retrain.models.hmm.settings import HmmConstants
 
-MODEL_1 = Pass(use_jumps=False, power=0.85)
-HMM = Pass(use_jumps=True, power=0.85)
-_POSTERIORS = HMM._replace(held_out=0.8)
 _TAGS = 2
 _LOCAL_ITERATIONS = 2
-_FREQUENT_WORDS = 100
-"""So many words of each side have a class of their own for jumps."""
 
 
 @stored("tags swaps")
@@ -65,6 +62,7 @@ class Hmm(NamedTuple):
     classes: Array
     """By [STRING, TREE or _TAGS, symbol]."""
     swaps: Lookup | None
+    constants: HmmConstants
 
 
 def _rank(frequency: Array, first: int, count: int) -> Array:
@@ -75,15 +73,20 @@ def _rank(frequency: Array, first: int, count: int) -> Array:
 
 
 def lay_out_hmm(
-    frequencies: Tally, aligner: Aligner, stems: Array, syntax: Syntax | None = None, only: Shard | None = None
+    frequencies: Tally,
+    aligner: Aligner,
+    stems: Array,
+    constants: HmmConstants,
+    syntax: Syntax | None = None,
+    only: Shard | None = None,
 ) -> Hmm:
     """With `only`, the result serves that shard alone and is made faster."""
     tags = syntax.tags if syntax else NOTHING
-    first_tag = FIRST_CLASS + _FREQUENT_WORDS
-    classes = [_rank(side, FIRST_CLASS, _FREQUENT_WORDS) for side in by_side(frequencies, len(stems))]
+    first_tag = FIRST_CLASS + constants.frequent_words
+    classes = [_rank(side, FIRST_CLASS, constants.frequent_words) for side in by_side(frequencies, len(stems))]
     classes.append(_rank(np.bincount(tags.keys, tags.counts, len(stems)), first_tag, CLASSES - first_tag))
-    lexicon = make_lexicon(aligner.links, frequencies, stems, only)
-    return Hmm(lexicon, aligner.jumps, np.array(classes), lookup(syntax.swaps) if syntax else None)
+    lexicon = make_lexicon(aligner.links, frequencies, stems, constants, only)
+    return Hmm(lexicon, aligner.jumps, np.array(classes), lookup(syntax.swaps) if syntax else None, constants)
 
 
 def leaf_tags(trees: Ragged) -> Array:
@@ -100,28 +103,29 @@ def _bitext(hmm: Hmm, shard: Shard) -> tuple[Bitext, Array]:
     order, classes = np.arange(len(shard.leaves.values)), hmm.classes[TREE, shard.leaves.values]
     if hmm.swaps is not None:
         trees = shard.first_trees()
-        order = preorder(trees, hmm.swaps)
+        order = preorder(trees, hmm.swaps, hmm.constants)
         classes = np.where(classes == OTHER, hmm.classes[_TAGS, leaf_tags(trees)], classes)
     leaves = Ragged(shard.leaves.start, shard.leaves.values[order])
     return Bitext(shard.words, leaves, hmm.classes[STRING, shard.words.values], classes[order]), order
 
 
-def first_counts(shard: Shard, stems: Array) -> Tally:
+def first_counts(shard: Shard, stems: Array, constants: HmmConstants) -> Tally:
     """Model 1 on one shard alone. This finds the word pairs worth keeping, so that no table ever holds all."""
     frequencies, aligner = count_words(shard.words, shard.leaves), first_aligner(NOTHING)
     for _ in range(_LOCAL_ITERATIONS):
-        aligner = aligner._replace(links=expect_shard(lay_out_hmm(frequencies, aligner, stems), shard, MODEL_1).links)
+        hmm = lay_out_hmm(frequencies, aligner, stems, constants)
+        aligner = aligner._replace(links=expect_shard(hmm, shard, use_jumps=False).links)
     return aligner.links
 
 
-def expect_shard(hmm: Hmm, shard: Shard, settings: Pass) -> Aligner:
-    return expect(_bitext(hmm, shard)[0], hmm.lexicon, hmm.jumps, settings)
+def expect_shard(hmm: Hmm, shard: Shard, use_jumps: bool) -> Aligner:
+    return expect(_bitext(hmm, shard)[0], hmm.lexicon, hmm.jumps, Pass(use_jumps, False, hmm.constants))
 
 
 def posteriors(hmm: Hmm, shard: Shard) -> Matrices:
     """The mean of both directions' link posteriors."""
     bitext, order = _bitext(hmm, shard)
-    found = align_pairs(bitext, hmm.lexicon, hmm.jumps, _POSTERIORS)[0]
+    found = align_pairs(bitext, hmm.lexicon, hmm.jumps, Pass(True, True, hmm.constants))[0]
     found = found.where(found.p >= SMALLEST_WRITTEN)
     pair = owners(found.start)
     first = shard.leaves.start[pair]

@@ -11,19 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.lexicon import by_side, null_ratios
 from retrain.base.compiled import inline, kernel
 from retrain.base.packing import second_of
 from retrain.base.ragged import Array, Ragged, row
 from retrain.base.tally import SEED, Lookup, Tally, count_of, hashed, lookup, mix, pair_key, tally
 from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.tokens import CLOSE, is_open, is_variable, is_word, symbol_of, to_token
+from retrain.corpus.wordpairs import by_side, null_ratios
 from retrain.grammar.rules import ONLY_STATE
-
-_CUT = 0.5
-_ANOTHER_WORD = 0.3
-_FROM_NULL = 0.3
-_UNLIKELY = 1e-4
+from retrain.models.guided.settings import GuidedConstants
 
 
 class BaseMeasure(NamedTuple):
@@ -33,14 +29,22 @@ class BaseMeasure(NamedTuple):
     """p(word | leaf)."""
     insertions: Array
     """p(word | NULL), by symbol."""
+    cut: float
+    """The coin's chance."""
+    another_word: float
+    from_null: float
 
 
-def base_measure(frequencies: Tally, links: Tally, productions: Tally, symbols: int) -> BaseMeasure:
+def base_measure(
+    frequencies: Tally, links: Tally, productions: Tally, symbols: int, constants: GuidedConstants
+) -> BaseMeasure:
     frequency, linked = by_side(frequencies, symbols), by_side(links, symbols)
     unigram = np.maximum(frequency[STRING], 1) / max(frequency[STRING].sum(), 1)
     p = links.counts / (linked[TREE, second_of(links.keys)] + 1)
-    translations = hashed(Tally(links.keys[p > _UNLIKELY], p[p > _UNLIKELY]))
-    return BaseMeasure(lookup(productions), translations, null_ratios(frequency, linked)[STRING] * unigram)
+    translations = hashed(Tally(links.keys[p > constants.unlikely], p[p > constants.unlikely]))
+    insertions = null_ratios(frequency, linked, constants.null_backoff, constants.least_null)[STRING] * unigram
+    chances = constants.cut, constants.another_word, constants.from_null
+    return BaseMeasure(lookup(productions), translations, insertions, *chances)
 
 
 @kernel
@@ -86,7 +90,7 @@ def _word_probability(base: BaseMeasure, word: int, leaves: Array) -> float:
     translated = 0.0
     for leaf in leaves:
         translated += count_of(base.translations, pair_key(word, leaf))
-    return _FROM_NULL * base.insertions[word] + (1 - _FROM_NULL) * translated / max(len(leaves), 1)
+    return base.from_null * base.insertions[word] + (1 - base.from_null) * translated / max(len(leaves), 1)
 
 
 def log_base(rules: Ragged, base: BaseMeasure, order: Array) -> Array:
@@ -100,11 +104,11 @@ def _log_base(
 ) -> Array:
     result = np.zeros(len(rules.start) - 1)
     for index in order:
-        total, product = 0.0, (1 - _ANOTHER_WORD) / (1 - _CUT)
+        total, product = 0.0, (1 - base.another_word) / (1 - base.cut)
         for node in range(productions.start[index], productions.start[index + 1]):
             count = max(count_of(base.productions, productions.values[node]), 1.0)
             p = count / max(count_of(base.productions, labels[node]), count)
-            total, product = _multiply(total, product, (1 - _CUT) * p)
+            total, product = _multiply(total, product, (1 - base.cut) * p)
         own_leaves = variables = 0
         is_right = False
         for token in row(rules, index):
@@ -114,9 +118,9 @@ def _log_base(
                 own_leaves += 1
             elif is_word(token):
                 p = _word_probability(base, symbol_of(token), leaves[:own_leaves])
-                total, product = _multiply(total, product, _ANOTHER_WORD * p)
+                total, product = _multiply(total, product, base.another_word * p)
             elif is_variable(token) and is_right:
                 variables += 1
-                total, product = _multiply(total, product, _CUT / variables)
+                total, product = _multiply(total, product, base.cut / variables)
         result[index] = total + math.log(product)
     return result

@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.hmm import KINDS, NULL_PROBABILITY, Chain, first_jumps, forward_backward, update_jumps
-from retrain.align.lexicon import Lexicon, PairCounts, fill_ratios, leave_out, look_up, spread
 from retrain.base.compiled import kernel, step
-from retrain.base.packing import pack
-from retrain.base.ragged import Array, Ragged, owners, row
+from retrain.base.ragged import Array, Ragged, row
 from retrain.base.records import stored
-from retrain.base.tally import Tally, add_tallies, tally
-from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.base.tally import Tally, add_tallies
+from retrain.corpus.cells import STRING, TREE, to_cell
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices
+from retrain.corpus.wordpairs import count_links
+from retrain.models.hmm.chain import KINDS, Chain, first_jumps, forward_backward, update_jumps
+from retrain.models.hmm.lexicon import Lexicon, PairCounts, fill_ratios, leave_out, look_up, spread
+from retrain.models.hmm.settings import HmmConstants
 
 OTHER, EDGE, FIRST_CLASS = range(3)
 CLASSES = 200
 """Of words, for jumps. EDGE is that of the start and the end of a sentence."""
-_SMALLEST_COUNTED = 0.01
 
 
 class Bitext(NamedTuple):
@@ -44,21 +44,13 @@ class Pass(NamedTuple):
 
     use_jumps: bool
     """False for Model 1."""
-    power: float
-    """Of the product of the two posteriors. Below 1, it lets doubtful links keep some count."""
-    held_out: float = 0.0
-    """If positive, the pass returns posteriors, found with this share of the pair's own counts left out."""
+    is_final: bool
+    """Whether the pass returns posteriors, found with a share of the pair's own counts left out."""
+    constants: HmmConstants
 
 
 def first_aligner(links: Tally) -> Aligner:
     return Aligner(links, np.array([first_jumps(CLASSES)] * 2))
-
-
-def count_links(words: Ragged, leaves: Ragged, cells: Matrices) -> Tally:
-    pair = owners(cells.start)
-    word = words.values[words.start[pair] + word_of(cells.cells)]
-    leaf = leaves.values[leaves.start[pair] + leaf_of(cells.cells)]
-    return tally(pack(word, leaf), cells.p)
 
 
 def expect(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> Aligner:
@@ -89,24 +81,25 @@ def _fill_chain(
     words: Array,
     leaves: Array,
     classes: tuple[Array, Array],
+    null: float,
 ) -> None:
     emitted, states = (words, leaves) if side == STRING else (leaves, words)
     for state in range(len(states)):
         chain.state_class[state + 1] = classes[1 - side][state]
     for word, symbol in enumerate(emitted):
         chain.word_class[word] = classes[side][word]
-        chain.null[word] = NULL_PROBABILITY * lexicon.null[side, symbol]
+        chain.null[word] = null * lexicon.null[side, symbol]
     fill_ratios(lexicon, counts, side, emitted, states, chain.emission)
     chain.emission[len(emitted), len(states) + 1] = 1
     chain.word_class[len(emitted)] = chain.state_class[0] = chain.state_class[len(states) + 1] = EDGE
 
 
 @step
-def _model_1(chain: Chain) -> None:
+def _model_1(chain: Chain, null: float) -> None:
     """Turn the emissions into posteriors, with every position equally likely."""
     positions = len(chain.state_class) - 2
     for word in range(len(chain.word_class) - 1):
-        total = chain.null[word] * positions / (1 - NULL_PROBABILITY)
+        total = chain.null[word] * positions / (1 - null)
         for weight in chain.emission[word]:
             total += weight
         for state in range(positions + 2):
@@ -123,7 +116,7 @@ def _posteriors(
     classes: tuple[Array, Array],
     jumps: Array,
     jump_counts: Array,
-    use_jumps: bool,
+    settings: Pass,
 ) -> Array:
     """By [position on this side, position on the other + 1]."""
     emitted, states = len(classes[side]) + 1, len(classes[1 - side]) + 2
@@ -132,17 +125,18 @@ def _posteriors(
         np.zeros(emitted, np.float32),
         np.zeros(states, np.int32),
         np.zeros(emitted, np.int32),
+        np.float32(1 - settings.constants.null),
     )
-    _fill_chain(chain, side, lexicon, counts, words, leaves, classes)
-    if use_jumps:
+    _fill_chain(chain, side, lexicon, counts, words, leaves, classes, settings.constants.null)
+    if settings.use_jumps:
         return forward_backward(chain, jumps[side], jump_counts[side])
-    _model_1(chain)
+    _model_1(chain, settings.constants.null)
     return chain.emission
 
 
 def align_pairs(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> tuple[Matrices, Array]:
     """Each pair's link counts or posteriors, and the counts of jumps."""
-    jump_counts = np.zeros((2, 0 if settings.held_out else 2, CLASSES, KINDS, 2))
+    jump_counts = np.zeros((2, 0 if settings.is_final else 2, CLASSES, KINDS, 2))
     room = int(np.sum(bitext.words.lengths() * bitext.leaves.lengths()))
     found = Matrices(np.zeros(bitext.words.rows + 1, np.int64), np.empty(room, np.int32), np.empty(room))
     _align_all(bitext, lexicon, jumps, settings, found, jump_counts)
@@ -153,7 +147,7 @@ def align_pairs(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) 
 def _align_all(
     bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass, found: Matrices, jump_counts: Array
 ) -> None:
-    size, place = 0, np.zeros(lexicon.null.shape, np.int16)
+    size, place, constants = 0, np.zeros(lexicon.null.shape, np.int16), settings.constants
     for pair in range(len(found.start) - 1):
         words, leaves = row(bitext.words, pair), row(bitext.leaves, pair)
         classes = (
@@ -167,21 +161,21 @@ def _align_all(
             np.zeros((2, len(words) + len(leaves)), np.float32),
         )
         look_up(lexicon, (words, leaves), counts, place)
-        for is_final in range(1 + (settings.held_out > 0) if len(words) else 0):
+        for is_second in range(1 + settings.is_final if len(words) else 0):
             spread(counts)
             both = [
-                _posteriors(side, lexicon, counts, words, leaves, classes, jumps, jump_counts, settings.use_jumps)
+                _posteriors(side, lexicon, counts, words, leaves, classes, jumps, jump_counts, settings)
                 for side in range(2)
             ]
             of_words, of_leaves = both[STRING], both[TREE]
             for i in range(len(words)):
                 for j in range(len(leaves)):
                     first, second = np.float64(of_words[i, j + 1]), np.float64(of_leaves[j, i + 1])
-                    if max(first, second) < (2 * SMALLEST_WRITTEN if is_final else _SMALLEST_COUNTED):
+                    if max(first, second) < (2 * SMALLEST_WRITTEN if is_second else constants.smallest_counted):
                         continue
-                    p = min((first + second) / 2, 1.0) if is_final else (first * second) ** settings.power
-                    if settings.held_out > 0 and not is_final:
-                        leave_out(counts, i, j, settings.held_out * p)
+                    p = min((first + second) / 2, 1.0) if is_second else (first * second) ** constants.power
+                    if settings.is_final and not is_second:
+                        leave_out(counts, i, j, constants.held_out * p)
                     else:
                         found.cells[size], found.p[size] = to_cell(i, j), p
                         size += 1

@@ -13,7 +13,6 @@ from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array
 from retrain.base.simd import LANES, make_band_product
 
-NULL_PROBABILITY = 0.25
 NEAR, BACK = 24, 11
 """Jump kind k < NEAR has the width k - BACK. Longer jumps share their weight evenly among their targets."""
 FAR_BACK, FAR_ON, KINDS = NEAR, NEAR + 1, NEAR + 2
@@ -23,7 +22,6 @@ _BACKWARDS, _ONWARDS = range(2)
 _ON = NEAR - BACK
 _NEGLIGIBLE = 0.02
 _PRIOR_COUNT = 3.0
-_JUMP = np.float32(1 - NULL_PROBABILITY)
 _band_product = make_band_product(NEAR)
 
 
@@ -36,6 +34,8 @@ class Chain(NamedTuple):
     """By word: its emission weight under NULL."""
     state_class: Array
     word_class: Array
+    jump: np.float32
+    """The chance of not going to NULL."""
 
 
 class _Trellis(NamedTuple):
@@ -126,7 +126,7 @@ def _forward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array) ->
         backwards, onwards = factors[FAR_BACK], factors[FAR_ON]
         _near(trellis, trellis.jump, factors, ones)
         for state in range(states):
-            normaliser[state] = _JUMP / (near[state] + far_back[state] * backwards + far_on[state] * onwards)
+            normaliser[state] = chain.jump / (near[state] + far_back[state] * backwards + far_on[state] * onwards)
             leaving[state] = before[state] * normaliser[state]
         for kind in range(NEAR):
             trellis.mirrored[kind] = factors[NEAR - 1 - kind]
@@ -158,7 +158,7 @@ def _count_jumps(
     """Count the jumps out of a state, and those that the factors alone would make of the same mass."""
     jump, entering = trellis.jump[:, state], trellis.entering[state + _ON :]
     by_source, by_target = counts[FROM, chain.state_class[state]], counts[TO, chain.word_class[word]]
-    leaving, prior = trellis.leaving[word, state + NEAR], mass / _JUMP * trellis.normaliser[word, state]
+    leaving, prior = trellis.leaving[word, state + NEAR], mass / chain.jump * trellis.normaliser[word, state]
     for kind in range(KINDS):
         onward = (
             jump[kind] * entering[kind]
@@ -206,7 +206,7 @@ def _backward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array, c
 
 @kernel
 def forward_backward(chain: Chain, jumps: Array, counts: Array) -> Array:
-    """p(state | word) by [word, state]. `chain.null` includes NULL_PROBABILITY. The chain is used up.
+    """p(state | word) by [word, state]. `chain.null` includes the chance of going to NULL. The chain is used up.
 
     Jumps are added to `counts`, unless it is empty.
     """

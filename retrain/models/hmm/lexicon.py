@@ -15,42 +15,27 @@ import numpy as np
 
 from retrain.base.compiled import inline, step
 from retrain.base.packing import first_of, pack, second_of
-from retrain.base.ragged import Array, Ragged, starts
+from retrain.base.ragged import Array, starts
 from retrain.base.tally import Tally, tally
 from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.shard import Shard
-from retrain.corpus.vocabulary import BLANK
+from retrain.corpus.wordpairs import by_side, null_ratios
+from retrain.models.hmm.settings import HmmConstants
 
 WORDS, STEMS = range(2)
-_BACKOFF = 20.0
-_SAME_SPELLING = 100.0
-_NULL_BACKOFF = 1.0
 
 
-def _stem(word: str) -> str:
-    """A prefix that tells about as much as four letters: one ideograph, or two syllable signs."""
+def _stem(word: str, constants: HmmConstants) -> str:
+    """A prefix that tells about as much in any script."""
     if not word or unicodedata.east_asian_width(word[0]) != "W":
-        return word[:4]
-    return word[: 1 if unicodedata.name(word[0], "").startswith("CJK") else 2]
+        return word[: constants.stem_letters]
+    is_ideograph = unicodedata.name(word[0], "").startswith("CJK")
+    return word[: constants.stem_ideographs if is_ideograph else constants.stem_syllables]
 
 
-def number_stems(symbols: Sequence[str]) -> Array:
+def number_stems(symbols: Sequence[str], constants: HmmConstants) -> Array:
     numbers: dict[str, int] = {}
-    return np.array([numbers.setdefault(_stem(symbol), len(numbers)) for symbol in symbols], np.int32)
-
-
-def count_words(words: Ragged, leaves: Ragged) -> Tally:
-    """Frequencies, keyed as links to NULL are."""
-    keys = np.concatenate([pack(words.values, BLANK), leaves.values])
-    return tally(keys, np.ones(len(keys)))
-
-
-def by_side(counted: Tally, symbols: int) -> Array:
-    """Add up counts keyed `pack(word, leaf)` by [side, symbol], leaving out NULL's."""
-    sides = [np.bincount(side, counted.counts, symbols) for side in (first_of(counted.keys), second_of(counted.keys))]
-    totals = np.array(sides, np.float64)
-    totals[:, BLANK] = 0
-    return totals
+    return np.array([numbers.setdefault(_stem(symbol, constants), len(numbers)) for symbol in symbols], np.int32)
 
 
 class Partners(NamedTuple):
@@ -79,12 +64,8 @@ class Lexicon(NamedTuple):
     """By [view, side, symbol]: 1 / u."""
     null: Array
     """By [side, symbol]: r(word | NULL)."""
-
-
-def null_ratios(frequency: Array, linked: Array) -> Array:
-    """r(word | NULL) by [side, symbol]. What a word's links leave of its frequency goes to NULL."""
-    usual = np.maximum(1 - linked.sum(1, keepdims=True) / np.maximum(frequency.sum(1, keepdims=True), 1), 0.05)
-    return (np.maximum(frequency - linked, 0) / usual + _NULL_BACKOFF) / (frequency + _NULL_BACKOFF)
+    backoff: float
+    same_spelling: float
 
 
 def _partners(links: Tally, frequency: Array) -> Partners:
@@ -96,7 +77,9 @@ def _partners(links: Tally, frequency: Array) -> Partners:
     return Partners(starts(np.bincount(row, minlength=frequency.size)), other, links.counts.astype(np.float32)[order])
 
 
-def make_lexicon(links: Tally, frequencies: Tally, stems: Array, only: Shard | None = None) -> Lexicon:
+def make_lexicon(
+    links: Tally, frequencies: Tally, stems: Array, constants: HmmConstants, only: Shard | None = None
+) -> Lexicon:
     """`links` is keyed by `pack(word, leaf)`. With `only`, the tables hold just what that shard can look up."""
 
     def by_stem(counts: Array) -> Array:
@@ -113,7 +96,9 @@ def make_lexicon(links: Tally, frequencies: Tally, stems: Array, only: Shard | N
         np.array([np.arange(len(stems)), stems], np.int32),
         np.array([linked, by_stem(linked)[:, stems]], np.float32),
         (tokens / np.maximum([frequency, by_stem(frequency)[:, stems]], 1)).astype(np.float32),
-        null_ratios(frequency, linked),
+        null_ratios(frequency, linked, constants.null_backoff, constants.least_null),
+        constants.backoff,
+        constants.same_spelling,
     )
 
 
@@ -182,7 +167,7 @@ def spread(counts: PairCounts) -> None:
 @step
 def fill_ratios(lexicon: Lexicon, counts: PairCounts, side: int, emitted: Array, given: Array, ratios: Array) -> None:
     """Set ratios[f, e + 1] to r(emitted[f] | given[e]), where `emitted` is of this side."""
-    backoff = np.float32(_BACKOFF)
+    backoff, if_same = np.float32(lexicon.backoff), np.float32(lexicon.backoff * lexicon.same_spelling)
     of_word, of_stem = counts.scale[WORDS], counts.scale[STEMS]
     for e in range(len(given)):
         of_word[e] = 1 / (max(counts.totals[WORDS, 1 - side, e], 0) + backoff)
@@ -191,6 +176,6 @@ def fill_ratios(lexicon: Lexicon, counts: PairCounts, side: int, emitted: Array,
         word_rarity, stem_rarity = lexicon.rarity[WORDS, side, word], lexicon.rarity[STEMS, side, word]
         for e in range(len(given)):
             i, j = (f, e) if side == STRING else (e, f)
-            prior = np.float32(_BACKOFF * _SAME_SPELLING) if word == given[e] else backoff
+            prior = if_same if word == given[e] else backoff
             prior = (counts.joint[STEMS, i, j] * stem_rarity + prior) * of_stem[e]
             ratios[f, e + 1] = (counts.joint[WORDS, i, j] * word_rarity + prior) * of_word[e]

@@ -1,7 +1,7 @@
-"""The guided model: leave-one-out EM over forests that are sampled from a weighted matrix.
+"""The guided model on one shard: its guide, its forests, and the steps of leave-one-out EM.
 
-    weight(edge) = share(edge) * (p(r | root) ^ TEMPER * exp(CUT_REWARD))
-    p(r | root)  = (c(r) - the pair's own c(r) + STRENGTH * P0(r)) / (c(root) + STRENGTH)
+    weight(edge) = share(edge) * (p(r | root) ^ temper * exp(cut_reward))
+    p(r | root)  = (c(r) - the pair's own c(r) + strength * P0(r)) / (c(root) + strength)
 
 share(edge) alone reproduces the matrix. The rule model moves it towards rules that other pairs use.
 """
@@ -11,8 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.agreement import count_links
-from retrain.align.lexicon import count_words
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.records import stored
@@ -20,20 +18,13 @@ from retrain.base.tally import Tally, add_tallies, counts_at, fingerprints, posi
 from retrain.corpus.matrix import Matrices, blend
 from retrain.corpus.shard import Shard
 from retrain.corpus.tokens import symbol_of
-from retrain.em.base_measure import BaseMeasure, count_productions, log_base
+from retrain.corpus.wordpairs import count_links, count_words
 from retrain.forest.inference import inside_outside
 from retrain.forest.packed import NONE, RULE, Anchors, Forests
 from retrain.forest.sampled import Sampling, sample_forests
+from retrain.models.guided.base_measure import BaseMeasure, count_productions, log_base
+from retrain.models.guided.settings import GuidedConstants
 
-TEMPER = 0.15
-CUT_REWARD = 0.35
-STRENGTH = 1000.0
-PREORDERED_SHARE = 0.55
-"""Of the built-in guide. The HMM over the leaves as they stand has the rest."""
-_SHARPNESS = 1.25
-_THRESHOLDS = np.array([0.35, 0.45, 0.55, 0.65])
-_SAMPLES = 40
-_SMALLEST_CELL = 0.01
 _SMALLEST_COUNT = 0.02
 _SHARED = 1.01
 """A rule with no more than this count is taken to come from one pair, and is not stored."""
@@ -74,14 +65,17 @@ class Guided(NamedTuple):
     """By tree: its share of the pair, or 0 if the pair is new to the model."""
 
 
-def make_guide(surface: Matrices, preordered: Matrices, given: Matrices, evidence: float) -> Matrices:
+def make_guide(
+    surface: Matrices, preordered: Matrices, given: Matrices, evidence: float, constants: GuidedConstants
+) -> Matrices:
     """Blend the bootstrap's two matrices and the user's, and sharpen the mean, which is too flat."""
-    shares = (1 - evidence) * (1 - PREORDERED_SHARE), (1 - evidence) * PREORDERED_SHARE, evidence
+    shares = (1 - evidence) * (1 - constants.preordered_share), (1 - evidence) * constants.preordered_share, evidence
     mean = blend(
         [(part, np.full(part.rows, share)) for part, share in zip((surface, preordered, given), shares, strict=True)]
     )
-    mean = mean._replace(p=mean.p**_SHARPNESS / (mean.p**_SHARPNESS + (1 - mean.p) ** _SHARPNESS))
-    return mean.where(mean.p >= _SMALLEST_CELL)
+    linked, unlinked = mean.p**constants.sharpness, (1 - mean.p) ** constants.sharpness
+    mean = mean._replace(p=linked / (linked + unlinked))
+    return mean.where(mean.p >= constants.smallest_cell)
 
 
 def _pair_keys(shard: Shard) -> Array:
@@ -98,10 +92,11 @@ def gather_statistics(shard: Shard, guide: Matrices) -> Statistics:
 
 
 def guided_forests(
-    shard: Shard, guide: Matrices, base: BaseMeasure, known: Array, seed: int
+    shard: Shard, guide: Matrices, base: BaseMeasure, known: Array, seed: int, constants: GuidedConstants
 ) -> tuple[Guided, Anchors, Ragged]:
     """`known` holds the fingerprints of the training pairs. Also return the tokens of the forests' rules."""
-    forests, anchors, tokens, log_share = sample_forests(shard, guide, Sampling(_THRESHOLDS, _SAMPLES, seed))
+    sampling = Sampling(np.array(constants.thresholds), constants.samples, seed)
+    forests, anchors, tokens, log_share = sample_forests(shard, guide, sampling)
     pair = owners(shard.parses.start)
     weight = shard.parses.weight * (positions_in(known, _pair_keys(shard)) < len(known))[pair]
     roots = symbol_of(tokens.values[tokens.start[:-1]])
@@ -111,12 +106,12 @@ def guided_forests(
     return Guided(forests, *priors, roots, pair, weight), anchors, tokens
 
 
-def log_probability(count: Array, log_base: Array, root_count: Array) -> Array:
+def log_probability(count: Array, log_base: Array, root_count: Array, strength: float) -> Array:
     with np.errstate(divide="ignore"):
-        return np.logaddexp(np.log(count), log_base + np.log(STRENGTH)) - np.log(root_count + STRENGTH)
+        return np.logaddexp(np.log(count), log_base + np.log(strength)) - np.log(root_count + strength)
 
 
-def edge_weights(guided: Guided, rounds: Sequence[Round]) -> Array:
+def edge_weights(guided: Guided, rounds: Sequence[Round], constants: GuidedConstants) -> Array:
     """The log weights after these iterations. Replaying them is what tells each pair's own counts."""
     forests, weights = guided.forests, guided.log_share.astype(np.float64)
     carries = np.flatnonzero(forests.edges[:, RULE] != NONE)
@@ -125,14 +120,16 @@ def edge_weights(guided: Guided, rounds: Sequence[Round]) -> Array:
     for counted in rounds:
         own = np.bincount(in_pair, inside_outside(forests, weights)[1][carries] * guided.weight[tree])
         others = np.maximum(counts_at(counted.rules, forests.keys)[rule] - own[in_pair], 0)
-        log_p = log_probability(others, guided.log_base[rule], counts_at(counted.roots, guided.roots)[rule])
-        weights[carries] = guided.log_share[carries] + TEMPER * log_p + CUT_REWARD
+        log_p = log_probability(
+            others, guided.log_base[rule], counts_at(counted.roots, guided.roots)[rule], constants.strength
+        )
+        weights[carries] = guided.log_share[carries] + constants.temper * log_p + constants.cut_reward
     return weights
 
 
-def expect(guided: Guided, rounds: Sequence[Round]) -> Round:
+def expect(guided: Guided, rounds: Sequence[Round], constants: GuidedConstants) -> Round:
     forests = guided.forests
-    totals, posteriors = inside_outside(forests, edge_weights(guided, rounds))
+    totals, posteriors = inside_outside(forests, edge_weights(guided, rounds, constants))
     counts = forests.per_rule(posteriors * guided.weight[forests.tree_of_edge()])
     kept, derived = counts >= _SMALLEST_COUNT, np.isfinite(totals)
     log_likelihood = float(np.sum(totals[derived] * guided.weight[derived]))

@@ -15,14 +15,11 @@ from retrain.corpus.cells import leaf_of, word_of
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.tokens import CLOSE, is_open
 from retrain.corpus.trees import Layout, lay_out, leaves_after, new_layout
+from retrain.models.hmm.settings import HmmConstants
 
 _LABELS, _LEXICAL = range(2)
-_BACKOFF = 5.0
 _RAREST = 2.5
 """A context with less evidence would mostly repeat what the pair's own links said."""
-_PRIOR = 0.3
-_WIDEST = 16
-"""Siblings further apart than this are not compared, which bounds the cost of a flat node."""
 
 
 class _Siblings(NamedTuple):
@@ -46,9 +43,9 @@ def _first_word(tree: Array, layout: Layout, node: int) -> int:
 
 
 @kernel
-def _list_siblings(trees: Ragged, layout: Layout) -> tuple[_Siblings, Array, Array]:
+def _list_siblings(trees: Ragged, layout: Layout, widest: int) -> tuple[_Siblings, Array, Array]:
     """Also return, by token position, where each node's leaves start and end among those of all the trees."""
-    room = _WIDEST * len(trees.values) // 2
+    room = widest * len(trees.values) // 2
     found = _Siblings(np.empty(room, np.int64), np.empty(room, np.int64), np.empty((room, 2), np.int64))
     low, high = np.zeros(len(trees.values), np.int64), np.zeros(len(trees.values), np.int64)
     count = leaves = 0
@@ -62,7 +59,7 @@ def _list_siblings(trees: Ragged, layout: Layout) -> tuple[_Siblings, Array, Arr
                 leaves + layout.leaves_before[first],
                 leaves + leaves_after(layout, first),
             )
-            second, last = layout.close[first] + 1, count + _WIDEST
+            second, last = layout.close[first] + 1, count + widest
             while tree[second] != CLOSE and count < last:
                 labels = mix(mix(mix(SEED, tree[layout.parent[first]]), tree[first]), tree[second])
                 # A word of its own says most; otherwise the second phrase's first word, often a preposition.
@@ -76,9 +73,9 @@ def _list_siblings(trees: Ragged, layout: Layout) -> tuple[_Siblings, Array, Arr
     return _Siblings(found.first[:count], found.second[:count], found.contexts[:count]), low, high
 
 
-def count_swaps(trees: Ragged, leaf_start: Array, matrices: Matrices) -> Tally:
+def count_swaps(trees: Ragged, leaf_start: Array, matrices: Matrices, constants: HmmConstants) -> Tally:
     """How often siblings kept their order in each context, and under the next key how often they swapped."""
-    siblings, low, high = _list_siblings(trees, new_layout(trees))
+    siblings, low, high = _list_siblings(trees, new_layout(trees), constants.widest)
     leaf = np.repeat(leaf_start[:-1], np.diff(matrices.start)) + leaf_of(matrices.cells)
 
     def under_nodes(values: Array) -> Array:
@@ -99,21 +96,22 @@ def frequent_contexts(swaps: Tally) -> Tally:
     return Tally(swaps.keys[keep], swaps.counts[keep])
 
 
-def preorder(trees: Ragged, swaps: Lookup) -> Array:
+def preorder(trees: Ragged, swaps: Lookup, constants: HmmConstants) -> Array:
     """The leaves of all the trees in their new order, as positions in the old."""
     layout = new_layout(trees)
-    return _reorder(trees, layout, _expected_moves(_list_siblings(trees, layout)[0], swaps, len(trees.values)))
+    siblings = _list_siblings(trees, layout, constants.widest)[0]
+    return _reorder(trees, layout, _expected_moves(siblings, swaps, len(trees.values), constants))
 
 
 @kernel
-def _expected_moves(siblings: _Siblings, swaps: Lookup, tokens: int) -> Array:
+def _expected_moves(siblings: _Siblings, swaps: Lookup, tokens: int, constants: HmmConstants) -> Array:
     """By token position: how many places a node is expected to move among its siblings."""
     moves = np.zeros(tokens)
     for index in range(len(siblings.first)):
-        p = _PRIOR
+        p = constants.swap_prior
         for context in siblings.contexts[index]:
             kept, swapped = count_of(swaps, _outcome(context, False)), count_of(swaps, _outcome(context, True))
-            p = (swapped + _BACKOFF * p) / (kept + swapped + _BACKOFF)
+            p = (swapped + constants.swap_backoff * p) / (kept + swapped + constants.swap_backoff)
         moves[siblings.first[index]] += p
         moves[siblings.second[index]] -= p
     return moves

@@ -1,0 +1,1 @@
+"""The models, one folder each, behind the interface of `interface.py`. `kinds.py` chooses among them."""

@@ -1,0 +1,83 @@
+"""A model's file: arrays and a JSON header in one .npz archive."""
+
+import hashlib
+import json
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from retrain.base.archive import flatten, read_archive, write_archive
+from retrain.base.errors import DamagedFileError, RetrainError
+from retrain.base.files import PathLike
+from retrain.base.ragged import Array
+from retrain.base.records import to_json
+from retrain.corpus.vocabulary import RESERVED
+from retrain.models.interface import Model, Stored, require
+from retrain.models.kinds import KINDS
+from retrain.models.settings import Training
+
+FORMAT, VERSION = "retrain-model", 2
+
+
+def _contents(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
+    records, constants = model.store()
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "settings": model.settings.to_json(),
+        "parts": list(records),
+        "log_likelihoods": model.log_likelihoods,
+        "symbols": model.symbols,
+        "constants": {name: to_json(each) for name, each in constants.items()},
+    }
+    return header, {key: array for name, record in records.items() for key, array in flatten(record, name)}
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    write_archive(path, *_contents(model))
+
+
+def model_digest(model: Model) -> str:
+    """What ties a work folder to a model. It is that of version 1, so that older folders resume."""
+    header, arrays = _contents(model)
+    del header["constants"]
+    counts = arrays["grammar.usage.expected" if "grammar" in header["parts"] else "bootstrap.surface.links.counts"]
+    return hashlib.sha256(json.dumps(header | {"version": 1}).encode() + counts.tobytes()).hexdigest()
+
+
+def load_model(path: PathLike) -> Model:
+    try:
+        header, arrays = read_archive(path)
+    except OSError as error:
+        raise RetrainError(f"{path}: cannot be read ({error.strerror})") from None
+    with suppress(LookupError, TypeError, ValueError, AttributeError, OverflowError):
+        if header["format"] == FORMAT and header["version"] > VERSION:
+            raise RetrainError(f"{path}: a newer retrain wrote this model (format {header['version']}); upgrade")
+        with suppress(RetrainError):
+            return _restore(header, arrays)
+    raise DamagedFileError(f"{path}: the file is damaged, or is not a retrain model; train the model again")
+
+
+def _restore(header: Any, arrays: dict[str, Array]) -> Model:
+    settings, symbols = Training(**header["settings"]), list(header["symbols"])
+    require(header["format"] == FORMAT and header["version"] in (1, 2) and _has_sound_arrays(arrays))
+    require(tuple(symbols[: len(RESERVED)]) == RESERVED and len(set(symbols)) == len(symbols))
+    require("".join(symbols).encode())
+    trace = [float(value) for value in header["log_likelihoods"]]
+    return KINDS[settings.model].load().restore(Stored(settings, symbols, trace, header, arrays))
+
+
+def _has_sound_arrays(arrays: dict[str, Array]) -> bool:
+    for name, array in arrays.items():
+        field = name.rpartition(".")[2]
+        kind = {"keys": np.int64, "start": np.int64, "values": np.int32, "jumps": np.float32}.get(field, np.float64)
+        if array.dtype != kind or array.ndim != {"jumps": 4, "log_likelihood": 0}.get(field, 1):
+            return False
+        if field == "keys" and not (array[1:] > array[:-1]).all():
+            return False
+        if field == "counts" and not (array.shape == arrays[name[:-6] + "keys"].shape and (array >= 0).all()):
+            return False
+        if kind is np.float64 and not (array < np.inf).all():
+            return False
+    return True

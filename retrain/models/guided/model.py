@@ -1,0 +1,111 @@
+"""The guided model as a whole: the HMMs, the counts behind its base measure, and those of each iteration."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import count, takewhile
+from typing import Self
+
+from retrain.base.errors import RetrainError
+from retrain.base.ragged import Array
+from retrain.corpus.preparation import prepare
+from retrain.corpus.shard import Shard
+from retrain.em.decoding import Weighted
+from retrain.engine.session import Session
+from retrain.models.guided import em
+from retrain.models.guided.base_measure import BaseMeasure, base_measure
+from retrain.models.guided.em import Round, Statistics
+from retrain.models.guided.settings import ITERATIONS, VERSION_1, GuidedConstants
+from retrain.models.guided.training import Plan, train_guided_model, used_grammar
+from retrain.models.hmm.model import HmmApplier, HmmModel
+from retrain.models.interface import Context, Parts, Stored, Trained, require
+from retrain.models.results import conclude, load_aligned
+from retrain.models.settings import Training
+from retrain.models.syntax import Applied, ForestApplier, SyntaxModel, restore_grammar
+
+
+def _evidence(settings: Training, constants: GuidedConstants, given: bool) -> float:
+    return (settings.evidence or constants.evidence) if given else 0.0
+
+
+@dataclass(frozen=True)
+class GuidedModel(SyntaxModel):
+    constants: GuidedConstants
+    statistics: Statistics
+    rounds: list[Round]
+
+    SECOND_WEIGHT = "guide"
+    WEIGHS_ANY_DERIVATION = False
+
+    @classmethod
+    def train(cls, session: Session, settings: Training) -> Trained:
+        session.claim(settings.to_json())
+        preparation, constants = prepare(session.vocabulary, session.labels, settings.binarize), GuidedConstants()
+        symbols, evidence = (
+            list(session.vocabulary.symbols),
+            _evidence(settings, constants, bool(session.inputs.evidence)),
+        )
+        hmm = HmmModel.fit(session, settings, preparation, with_trees=True) if evidence < 1 else None
+        plan = Plan(preparation, constants, evidence, settings.seed)
+        iterations = ITERATIONS if settings.iterations is None else settings.iterations
+        statistics, rounds = train_guided_model(session, plan, iterations, settings.threshold or constants.threshold)
+        trace = [*(counted.log_likelihood for counted in rounds[1:]), conclude(session)]
+
+        def gather() -> GuidedModel:
+            return cls(settings, symbols, trace, used_grammar(session, preparation), hmm, constants, statistics, rounds)
+
+        return Trained(cache(gather), load_aligned)
+
+    @property
+    def threshold(self) -> float:
+        return self.settings.threshold or self.constants.threshold
+
+    @property
+    def updates(self) -> int:
+        return len(self.rounds)
+
+    def applier(self, context: Context) -> ForestApplier:
+        if not (context.given or self.hmm):
+            raise RetrainError("this model has no bootstrap aligner of its own; give --links or --matrix")
+        evidence = _evidence(self.settings, self.constants, context.given) if self.hmm else 1.0
+        return _GuidedApplier(
+            Plan(context.preparation, self.constants, evidence, self.settings.seed),
+            self.hmm.applier(context) if self.hmm and evidence < 1 else None,
+            base_measure(*self.statistics[:3], len(context.vocabulary), self.constants),
+            self.statistics.pairs.keys,
+            self.rounds,
+        )
+
+    def weigh_rule(self, size: int, log_p: float, in_forest: float) -> tuple[float, float]:
+        return in_forest, 0.0
+
+    def store(self) -> Parts:
+        records, constants = Parts({"grammar": self.grammar}, {"guided": self.constants}).joined(self.hmm)
+        rounds = {f"round{number}": counted for number, counted in enumerate(self.rounds)}
+        return Parts({**records, "statistics": self.statistics, **rounds}, constants)
+
+    @classmethod
+    def restore(cls, stored: Stored) -> Self:
+        constants, statistics = stored.constants("guided", VERSION_1), stored.record("statistics", Statistics)
+        require(constants.are_sound() and stored.has("bootstrap") == stored.has("preordered"))
+        stored.require_word_pairs(statistics.frequencies, statistics.links)
+        hmm = HmmModel.restore(stored) if stored.has("bootstrap") else None
+        rounds = [stored.record(name, Round) for name in takewhile(stored.has, map("round{}".format, count()))]
+        grammar = restore_grammar(stored)
+        return cls(stored.settings, stored.symbols, stored.log_likelihoods, grammar, hmm, constants, statistics, rounds)
+
+
+@dataclass(frozen=True)
+class _GuidedApplier(ForestApplier):
+    plan: Plan
+    hmm: HmmApplier | None
+    base: BaseMeasure
+    known: Array
+    rounds: list[Round]
+
+    def apply(self, shard: Shard) -> Applied:
+        (preparation, constants, evidence, seed), given = self.plan, shard.alignments.mean()
+        surface, preordered = self.hmm.matrices(shard) if self.hmm else (given, given)
+        guide, shard = em.make_guide(surface, preordered, given, evidence, constants), preparation.apply(shard)
+        sampled, anchors, tokens = em.guided_forests(shard, guide, self.base, self.known, seed, constants)
+        weighted = Weighted(sampled.forests, anchors, em.edge_weights(sampled, self.rounds, constants))
+        return Applied(shard, weighted, tokens, sampled.log_share, given if evidence else surface)

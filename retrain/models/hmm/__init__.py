@@ -1,0 +1,1 @@
+"""The bootstrap aligner: HMMs trained by agreement, over the leaves as they stand and in a learned order."""

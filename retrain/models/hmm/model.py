@@ -1,0 +1,96 @@
+"""The bootstrap aligner as a model: by itself, and as a part of the syntax models."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from retrain.corpus.matrix import Matrices
+from retrain.corpus.preparation import Preparation, prepare
+from retrain.corpus.shard import Shard
+from retrain.em.decoding import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
+from retrain.engine.session import Session, Task
+from retrain.models.hmm import bootstrap
+from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, lay_out_hmm
+from retrain.models.hmm.lexicon import number_stems
+from retrain.models.hmm.settings import VERSION_1, HmmConstants
+from retrain.models.hmm.training import SURFACE, BootstrapTrainer
+from retrain.models.interface import Applier, Context, Model, Parts, Stored, Trained, require
+from retrain.models.settings import Training
+
+
+@dataclass(frozen=True)
+class HmmModel(Model):
+    constants: HmmConstants
+    surface: Bootstrap
+    preordered: Preordered | None
+
+    @classmethod
+    def train(cls, session: Session, settings: Training) -> Trained:
+        # The threshold is applied as links are written, so one work folder serves them all.
+        session.claim({"model": settings.model})
+        model = cls.fit(session, settings, prepare(session.vocabulary, (), "none"), with_trees=False)
+        return Trained(lambda: model, partial(_stored_result, settings.threshold or model.constants.threshold))
+
+    @classmethod
+    def fit(cls, session: Session, settings: Training, preparation: Preparation, with_trees: bool) -> Self:
+        """Leave each shard's posteriors in the step SURFACE and, `with_trees`, in PREORDERED."""
+        constants = HmmConstants()
+        trainer = BootstrapTrainer(session, preparation, constants)
+        surface = trainer.train_surface()
+        preordered = trainer.train_preordered() if with_trees else None
+        return cls(settings, list(session.vocabulary.symbols), [], constants, surface, preordered)
+
+    @property
+    def threshold(self) -> float:
+        return self.settings.threshold or self.constants.threshold
+
+    def applier(self, context: Context) -> "HmmApplier":
+        stems = number_stems(context.vocabulary.symbols, self.constants)
+        only = context.only and context.preparation.fold(context.only)
+        hmms = [lay_out_hmm(*self.surface, stems, self.constants, None, only)]
+        if self.preordered:
+            syntax, aligner = self.preordered
+            hmms.append(lay_out_hmm(self.surface.frequencies, aligner, stems, self.constants, syntax, only))
+        return HmmApplier(context.preparation, hmms)
+
+    def store(self) -> Parts:
+        records = {"bootstrap": self.surface, **({"preordered": self.preordered} if self.preordered else {})}
+        return Parts(records, {"hmm": self.constants})
+
+    @classmethod
+    def restore(cls, stored: Stored) -> Self:
+        constants, surface = stored.constants("hmm", VERSION_1), stored.record("bootstrap", Bootstrap)
+        preordered = stored.record("preordered", Preordered) if stored.has("preordered") else None
+        require(constants.are_sound() and bootstrap.is_sound(surface.surface))
+        stored.require_word_pairs(surface.frequencies, surface.surface.links)
+        if preordered:
+            tags = preordered.syntax.tags.keys
+            require(bootstrap.is_sound(preordered.aligner) and ((tags >= 0) & (tags < len(stored.symbols))).all())
+            stored.require_word_pairs(preordered.aligner.links)
+        return cls(stored.settings, stored.symbols, [], constants, surface, preordered)
+
+
+@dataclass(frozen=True)
+class HmmApplier(Applier):
+    preparation: Preparation
+    hmms: list[Hmm]
+
+    def matrices(self, shard: Shard) -> list[Matrices]:
+        """The surface posteriors, and the preordered ones if the model has such HMMs."""
+        folded = self.preparation.fold(shard)
+        return [bootstrap.posteriors(hmm, folded) for hmm in self.hmms]
+
+    def decode(self, shard: Shard, threshold: float | None) -> Decoded:
+        assert threshold is not None
+        return Decoded(_result(shard, self.matrices(shard)[0], threshold), NO_USAGE, 0.0)
+
+
+def _result(shard: Shard, posteriors: Matrices, threshold: float) -> Aligned:
+    links = posteriors.links(threshold)
+    return Aligned(links, links, posteriors, np.where(shard.usable(), ALIGNED, SKIPPED))
+
+
+def _stored_result(threshold: float, task: Task) -> Aligned:
+    return _result(task.shard(), task.load(SURFACE, Matrices), threshold)

@@ -1,0 +1,1 @@
+"""`plain` and `size`, the models of May & Knight (2007)."""

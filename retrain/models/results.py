@@ -1,0 +1,48 @@
+"""Each shard's decoded result in the work folder, and what is told of them all."""
+
+import logging
+
+import numpy as np
+
+from retrain.base import limits
+from retrain.base.ragged import Array
+from retrain.corpus import problems
+from retrain.em import decoding
+from retrain.em.decoding import Aligned, Decoded
+from retrain.engine.session import Session, Task
+from retrain.models.interface import DECODED
+
+logger = logging.getLogger(__name__)
+
+_FAILURES = {
+    decoding.UNDERIVABLE: (
+        problems.NO_DERIVATION,
+        "the model's rules cannot derive it; train a model on this pair too",
+    ),
+    decoding.TOO_LARGE: (
+        problems.LARGE_CHART,
+        f"its forest takes over {limits.CHART_EDGES:,} edges or {limits.CHART_STEPS:,} steps; split the sentence",
+    ),
+}
+
+
+def load_aligned(task: Task) -> Aligned:
+    return task.load(DECODED, Decoded).aligned
+
+
+def _review(_shared: None, task: Task) -> tuple[Array, float, Array]:
+    (before, links, _, status), _, log_likelihood = task.load(DECODED, Decoded)
+    kept = len(np.intersect1d(before.keys(), links.keys(), assume_unique=True))
+    return status, log_likelihood, np.array([kept, len(before.cells) - kept, len(links.cells) - kept])
+
+
+def conclude(session: Session) -> float:
+    """Note the pairs that could not be aligned, tell what changed, and return the final log likelihood."""
+    first, log_likelihood, changes = 0, 0.0, np.zeros(3, np.int64)
+    for status, part, changed in session.each("summing up", _review, None):
+        for pair in np.flatnonzero(status >= decoding.UNDERIVABLE).tolist():
+            session.set_aside(first + pair, *_FAILURES[status[pair]])
+        first, log_likelihood, changes = first + len(status), log_likelihood + part, changes + changed
+    logger.info("final log likelihood %.6f", log_likelihood)
+    logger.info("%s", "links: {:,} kept, {:,} removed, {:,} added".format(*changes.tolist()))
+    return log_likelihood
