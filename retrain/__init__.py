@@ -11,44 +11,93 @@ from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
 
 if TYPE_CHECKING:
-    from retrain.api.aligning import Model, Realignment, RuleStatistics, align_words, minimal_rules, realign
-    from retrain.api.scoring import evaluate
+    from retrain.api.aligning import align_corpus, align_words, minimal_rules, realign, realign_corpus
+    from retrain.api.checking import check, compare_links, evaluate
+    from retrain.api.comparing import compare_parsers, compare_tables
+    from retrain.api.convert import corpus_of
+    from retrain.api.extracting import ScoredRule, extract_rules, extract_table, write_table
+    from retrain.api.links import align_spans, combine_nbest, pool_links, symmetrize
+    from retrain.api.model import Model, Realignment, RuleStatistics
+    from retrain.api.running import run
     from retrain.api.transducers import Transducer
-    from retrain.corpus.inputs import example_file
-    from retrain.corpus.problems import Problem
+    from retrain.corpus.inputs import Corpus, LinkFile, example_file
+    from retrain.corpus.problems import Problem, Summary
+    from retrain.engine.session import Resources
+    from retrain.extract.settings import Extraction
+    from retrain.models.settings import Training
     from retrain.study.evaluate import Scores
-    from retrain.study.views import Alignment, Derivation, Rule, Step
+    from retrain.study.views import Alignment, Comparison, Derivation, Rule, Step
+    from retrain.tables.settings import Table
 
 __all__ = [
     "Alignment",
+    "Comparison",
+    "Corpus",
     "Derivation",
+    "Extraction",
+    "LinkFile",
     "Model",
     "Problem",
     "Realignment",
+    "Resources",
     "RetrainError",
     "Rule",
     "RuleStatistics",
+    "ScoredRule",
     "Scores",
     "Step",
+    "Summary",
+    "Table",
+    "Training",
     "Transducer",
     "__version__",
+    "align_corpus",
+    "align_spans",
     "align_words",
+    "check",
+    "combine_nbest",
+    "compare_links",
+    "compare_parsers",
+    "compare_tables",
+    "corpus_of",
     "evaluate",
     "example_file",
+    "extract_rules",
+    "extract_table",
     "minimal_rules",
+    "pool_links",
     "realign",
+    "realign_corpus",
+    "run",
+    "symmetrize",
+    "write_table",
 ]
 
-_MODULES = ("corpus.inputs", "corpus.problems", "study.views", "api.aligning", "api.scoring", "api.transducers")
+_HOMES = {
+    "api.aligning": "align_corpus align_words minimal_rules realign realign_corpus",
+    "api.checking": "check compare_links evaluate",
+    "api.comparing": "compare_parsers compare_tables",
+    "api.convert": "corpus_of",
+    "api.extracting": "ScoredRule extract_rules extract_table write_table",
+    "api.links": "align_spans combine_nbest pool_links symmetrize",
+    "api.model": "Model Realignment RuleStatistics",
+    "api.running": "run",
+    "api.transducers": "Transducer",
+    "corpus.inputs": "Corpus LinkFile example_file",
+    "corpus.problems": "Problem Summary",
+    "engine.session": "Resources",
+    "extract.settings": "Extraction",
+    "models.settings": "Training",
+    "study.evaluate": "Scores",
+    "study.views": "Alignment Comparison Derivation Rule Step",
+    "tables.settings": "Table",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return next(
-            getattr(module, name)
-            for module in (import_module(f"retrain.{each}") for each in _MODULES)
-            if hasattr(module, name)
-        )
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"retrain.{module}"), name)
     raise AttributeError(f"module 'retrain' has no attribute {name!r}")
 
 

@@ -1,1 +1,1 @@
-"""The public functions and classes, which take and return nltk trees."""
+"""The public functions and classes. Commands and programs both come in here."""

@@ -2,43 +2,55 @@
 
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from nltk import Tree
-
+from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike
 from retrain.corpus.brackets import protect
 from retrain.corpus.cells import Link
-from retrain.corpus.inputs import Inputs
+from retrain.corpus.inputs import Corpus, LinkFile
+from retrain.corpus.settings import ORDERS
 from retrain.corpus.text import Lines, Source
 from retrain.corpus.tokens import CLOSE, OPEN, WORD
 from retrain.grammar.transducer import Token
 from retrain.study.views import Alignment
 
+if TYPE_CHECKING:
+    from nltk import Tree
+
 Words: TypeAlias = str | Sequence[str]
 """A sentence: its tokens, or a line that blanks split."""
 Links: TypeAlias = str | Iterable[Link] | Alignment
 """One pair's links: (i, j) tuples, or a line of i-j."""
+Trees: TypeAlias = "PathLike | Iterable[Tree | str | None]"
+Strings: TypeAlias = PathLike | Iterable[Words]
+LinkLists: TypeAlias = PathLike | Iterable[Links]
 
 _BLANKS = re.compile("[ \t\n]")
 
 
-def tree_tokens(tree: Tree | str) -> Iterator[Token]:
+def _is_tree(item: object) -> bool:
+    """nltk is slow to import, and a program that has one of its trees has imported it."""
+    return "nltk" in sys.modules and isinstance(item, sys.modules["nltk"].Tree)
+
+
+def tree_tokens(tree: "Tree | str") -> Iterator[Token]:
     pending: list[Any] = [tree]
     while pending:
         node = pending.pop()
-        if isinstance(node, Tree):
+        if _is_tree(node):
             yield Token(OPEN, str(node.label()))
             pending += [Token(CLOSE), *reversed(node)]
         else:
             yield node if isinstance(node, Token) else Token(WORD, str(node))
 
 
-def tree_line(tree: Tree | str | None) -> str:
+def tree_line(tree: "Tree | str | None") -> str:
     """None is a failed parse, and a str is bracket text."""
-    if not isinstance(tree, Tree):
+    if tree is None or not _is_tree(tree):
         return "()" if tree is None else words_line(tree)
     return " ".join({OPEN: "(", WORD: "", CLOSE: ")"}[kind] + protect(text) for kind, text in tree_tokens(tree))
 
@@ -58,21 +70,23 @@ def links_line(links: Links) -> str:
 def source_of(name: str, items: PathLike | Iterable[Any], line: Any) -> Source:
     if isinstance(items, str | os.PathLike):
         return items
-    if isinstance(items, Tree):
+    if _is_tree(items):
         raise RetrainError(f"{name}: expected a list of trees but found one tree; put it in a list")
     return Lines(name, map(line, items))
 
 
-def inputs_of(
-    trees: PathLike | Iterable[Any],
-    strings: PathLike | Iterable[Words],
-    links: PathLike | Iterable[Links] | None,
-    **more: Any,
-) -> Inputs:
+def corpus_of(trees: Trees, strings: Strings, links: LinkLists | None = None) -> Corpus:
+    """A corpus whose parts are each a path, or one item per pair."""
     given = [] if links is None else [source_of("links", links, links_line)]
-    return Inputs(
-        trees=[source_of("trees", trees, tree_line)],
-        strings=source_of("strings", strings, words_line),
-        links=given,
-        **more,
+    return Corpus(
+        trees=[source_of("trees", trees, tree_line)], strings=source_of("strings", strings, words_line), links=given
     )
+
+
+def link_file(name: str, links: LinkFile | LinkLists) -> LinkFile:
+    return links if isinstance(links, LinkFile) else LinkFile(source_of(name, links, links_line))
+
+
+def is_leaf_first(order: str) -> bool:
+    check_choice("order", order, ORDERS)
+    return order == "leaf-string"

@@ -4,25 +4,24 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
-from nltk import Tree
-
 from retrain.api.convert import Words, tree_tokens
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
-from retrain.corpus.text import Lines
+from retrain.corpus.text import Lines, name_of
 from retrain.corpus.vocabulary import split_tokens
+from retrain.em.transducers import Parser, train_transducer
 from retrain.forest.inference import inside_outside
 from retrain.grammar import transducer
 from retrain.grammar.binarize import binarize
 from retrain.grammar.tiburon import TrainingPair, read_training_pairs, read_transducer, spell_rule, transducer_lines
-from retrain.pipeline.transducers import Parser, train_transducer
 from retrain.study.graphs import forest_graph
 
 if TYPE_CHECKING:
     import networkx as nx
+    from nltk import Tree
 
 
-def _pair(tree: Tree, string: Words, line: int = 1) -> TrainingPair:
+def _pair(tree: "Tree", string: Words, line: int = 1) -> TrainingPair:
     return TrainingPair(
         tuple(tree_tokens(tree)), tuple(split_tokens(string) if isinstance(string, str) else string), 1.0, line
     )
@@ -37,8 +36,8 @@ class Transducer:
         """Before each update of the training that made this transducer."""
 
     @classmethod
-    def load(cls, path: PathLike) -> "Transducer":
-        return cls(read_transducer(path))
+    def load(cls, path: PathLike, *, encoding: str = "utf-8") -> "Transducer":
+        return cls(read_transducer(path, encoding))
 
     @classmethod
     def fromstring(cls, text: str) -> "Transducer":
@@ -57,28 +56,31 @@ class Transducer:
 
     def train(
         self,
-        pairs: PathLike | Iterable[tuple[Tree, Words]],
+        pairs: PathLike | Iterable[tuple["Tree", Words]],
         *,
         iterations: int = 5,
         model: Literal["plain", "size"] = "plain",
         conditional: bool = False,
+        strict: bool = False,
+        encoding: str = "utf-8",
         jobs: int | None = None,
     ) -> "Transducer":
         """A trained copy, as `retrain train` gives."""
         if model not in ("plain", "size"):
             raise RetrainError(f"model must be plain or size, not {model!r}")
         if isinstance(pairs, str | os.PathLike):
-            listed = read_training_pairs(pairs)
+            name, listed = name_of(pairs), read_training_pairs(pairs, encoding)
         else:
-            listed = [_pair(tree, string, line) for line, (tree, string) in enumerate(pairs, 1)]
-        return Transducer(*train_transducer(self._grammar, listed, iterations, model == "size", conditional, jobs))
+            name, listed = "pairs", [_pair(tree, string, line) for line, (tree, string) in enumerate(pairs, 1)]
+        trained = train_transducer(self._grammar, listed, iterations, model == "size", conditional, jobs, strict, name)
+        return Transducer(*trained)
 
-    def log_probability(self, tree: Tree, string: Words) -> float:
+    def log_probability(self, tree: "Tree", string: Words) -> float:
         """The natural log of the pair's total weight, or -inf."""
         parser = Parser(self._grammar)
         return float(parser.log_probabilities(parser.parse_one(_pair(tree, string)))[0])
 
-    def forest(self, tree: Tree, string: Words) -> "nx.DiGraph":
+    def forest(self, tree: "Tree", string: Words) -> "nx.DiGraph":
         """The pair's packed forest, as `Model.forest` gives it."""
         parser, pair = Parser(self._grammar), _pair(tree, string)
         ((_, forests, anchors),) = parser.parse_one(pair)

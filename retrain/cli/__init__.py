@@ -1,1 +1,1 @@
-"""The commands. Each imports its job when it runs, which keeps --help quick."""
+"""The commands. They parse, call the public API and print. It loads on first use, which keeps --help quick."""

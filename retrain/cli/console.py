@@ -1,20 +1,16 @@
-"""Standard error: messages, progress bars, and the notice of compilation."""
+"""Standard error: messages and progress bars."""
 
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from retrain.engine.runner import Progress
+from retrain.base.display import visible
 
 logger = logging.getLogger("retrain")
 
 
 def say(text: str) -> None:
-    from retrain.base.display import visible
-
     print(visible(text), file=sys.stderr)
 
 
@@ -24,18 +20,12 @@ class _Handler(logging.Handler):
 
 
 def start(quiet: bool) -> None:
-    from retrain.base.compiled import on_first_compilation
-
-    if not logger.handlers:
-        on_first_compilation(
-            lambda: logger.info("compiling kernels, which takes a minute or so; later runs reuse them")
-        )
     logger.handlers = [_Handler()]
     logger.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
 @contextmanager
-def progress() -> Iterator["Progress"]:
+def progress() -> Iterator[Callable[[str, int, int], None]]:
     """A bar on a terminal. Elsewhere, a line for each stage of a corpus that has several shards."""
     if not (sys.stderr.isatty() and logger.isEnabledFor(logging.INFO)):
         yield lambda stage, done, total: logger.info("%s", stage) if done == 0 and total > 1 else None

@@ -1,13 +1,14 @@
 """Commands that write rule tables."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
+import retrain
 from retrain.cli import options as shared
-from retrain.em.settings import BINARIZATIONS, Settings
-from retrain.extract.settings import ATTACHMENTS, KINDS, Extraction
+from retrain.cli.sections import Command, command, section
+from retrain.corpus.settings import BINARIZATIONS
+from retrain.extract.settings import ATTACHMENTS, KINDS, SELECTIONS, SOURCES
 from retrain.tables.formats import FORMATS
 
 _KIND_OF_OPTION = {
@@ -16,15 +17,17 @@ _KIND_OF_OPTION = {
     **dict.fromkeys(("max_symbols", "max_variables", "min_gap"), "hiero"),
 }
 
-direction = shared.group(
+direction = section(
+    "Rules",
     shared.choice(
         "--source",
-        among=("strings", "trees"),
+        among=SOURCES,
         help="The side to translate from.  [default: trees for travatar and tiburon, else strings]",
     ),
     shared.choice("--preset", among=("moses",), help="Take Moses' limits, counting and scores."),
 )
-tree_rules = shared.group(
+tree_rules = section(
+    "Tree rules",
     shared.flag("--minimal", help="Minimal rules only."),
     shared.count("--compose", "The most minimal rules in one rule.  [default: 3, unless another limit is given]"),
     shared.count("--max-size", "Of a composed rule: expanded nodes other than preterminals.", least=0),
@@ -43,34 +46,42 @@ tree_rules = shared.group(
         "--keep-root/--drop-root", default=True, help="Keep a labelled wrapper such as ROOT.  [default: keep]"
     ),
 )
-binarize = shared.choice("--binarize", among=BINARIZATIONS, default="none", help="Binarise the trees.")
-max_phrase = shared.count(
-    "--max-phrase", "The longest phrase, initial phrase or SPMT phrase.  [default: 7; 10 for hiero]"
+binarize = section(
+    "Tree rules", shared.choice("--binarize", among=BINARIZATIONS, default="none", help="Binarise the trees.")
 )
-hiero_rules = shared.group(
+max_phrase = section(
+    "Rules",
+    shared.count("--max-phrase", "The longest phrase, initial phrase or SPMT phrase.  [default: 7; 10 for hiero]"),
+)
+hiero_rules = section(
+    "Hierarchical rules",
     shared.count("--max-symbols", "Words and variables on the source side.", 5),
     shared.count("--max-variables", "In one rule.", 2, least=0),
     shared.count("--min-gap", "The fewest source words in a variable.  [default: 1]"),
 )
-loose = click.option(
-    "--loose/--tight",
-    default=None,
-    help="Allow unlinked words at a phrase's edges.  [default: loose; tight for hiero from links]",
+loose = section(
+    "Rules",
+    click.option(
+        "--loose/--tight",
+        default=None,
+        help="Allow unlinked words at a phrase's edges.  [default: loose; tight for hiero from links]",
+    ),
 )
 
 
 def selection(threshold: str) -> shared.Decorator:
-    return shared.group(
+    return section(
+        "From a matrix",
         shared.choice(
             "--select",
-            among=("best", "all"),
-            help="From a matrix: each source's best target, or all.  [default: best; all for phrases]",
+            among=SELECTIONS,
+            help="Each source's best target, or all.  [default: best; all for phrases]",
         ),
         click.option(
             threshold,
             "count_threshold",
             type=shared.Number(0, 1),
-            help="From a matrix: the least fractional count.  [default: 0.5; 0.2 for phrases]",
+            help="The least fractional count.  [default: 0.5; 0.2 for phrases]",
         ),
         click.option(
             "--omega",
@@ -82,7 +93,8 @@ def selection(threshold: str) -> shared.Decorator:
     )
 
 
-scoring = shared.group(
+scoring = section(
+    "Table",
     shared.choice("--format", among=FORMATS, help="Of the table.  [default: moses; parquet for a name that ends so]"),
     click.option("--min-count", type=shared.Number(0), default=0.0, help="Drop rarer rules."),
     shared.count("--top", "Keep the most frequent rules of each source side."),
@@ -100,38 +112,26 @@ common = shared.group(direction, max_phrase, selection("--threshold"), writing)
 machine = shared.group(shared.set_aside, shared.resources)
 
 
-def extraction_of(options: shared.Options, kind: str, weighted: bool) -> Extraction:
+def extraction_of(options: shared.Options, kind: str) -> "retrain.Extraction":
     if options.get("minimal") and options["compose"]:
         raise click.UsageError("--minimal is --compose 1; give one of them.")
     return shared.build(
-        Extraction,
+        retrain.Extraction,
         options,
         kind=kind,
-        source=options["source"]
-        or ("trees" if options["format"] in ("travatar", "tiburon") and kind == "ghkm" else "strings"),
         moses=options["preset"] == "moses",
-        weighted=weighted,
+        weighted=options.get("from_posteriors"),
         threshold=options.get("count_threshold"),
         compose=1 if options.get("minimal") else options.get("compose"),
     )
 
 
 def _extract(kind: str, options: shared.Options) -> None:
-    from retrain.pipeline.extract import extract as job
-    from retrain.tables.settings import Table, plan_table
-
-    inputs = shared.inputs_of(options)
-    if not inputs.evidence:
+    corpus = shared.corpus_of(options)
+    if not corpus.evidence:
         raise click.UsageError("Give --links, --matrix or --nbest; `retrain run` finds the links itself.")
-    rules = extraction_of(options, kind, bool(inputs.matrices))
-    table = shared.build(
-        Table, options, format=options["format"] or ("parquet" if options["output"].endswith(".parquet") else "moses")
-    )
-    plan_table(inputs, rules, table)
-    with shared.session_of(
-        options, inputs, [options["output"], *table.companions()], "used", need_trees=kind == "ghkm"
-    ) as session:
-        job(session, rules, table, options["output"])
+    rules, table = extraction_of(options, kind), shared.build(retrain.Table, options)
+    retrain.write_table(corpus, options["output"], rules, table, resources=shared.resources_of(options))
 
 
 @click.group()
@@ -139,7 +139,7 @@ def extract() -> None:
     """Extract and score a rule table from links, n-best lists or matrices."""
 
 
-@extract.command()
+@extract.command(cls=Command)
 @shared.group(shared.corpus, shared.string_trees, tree_rules, binarize, common, glue)
 @shared.file("--unknown-labels", help="Also write Moses' labels for unknown words.")
 @shared.flag("--tree-fragments", help="Add each rule's tree to a Moses table.")
@@ -149,26 +149,29 @@ def ghkm(**options: Any) -> None:
     _extract("ghkm", options)
 
 
-@extract.command()
+@extract.command(cls=Command)
 @shared.group(shared.corpus, loose, common, machine)
 def phrases(**options: Any) -> None:
     """Phrase pairs. --trees may be plain text."""
     _extract("phrases", options)
 
 
-@extract.command()
+@extract.command(cls=Command)
 @shared.group(shared.corpus, hiero_rules, loose, common, glue, machine)
 def hiero(**options: Any) -> None:
     """Hierarchical rules. --trees may be plain text."""
     _extract("hiero", options)
 
 
-@click.command()
+@command()
 @shared.group(shared.corpus, shared.string_trees)
 @click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
 @shared.group(shared.gold(required=False), shared.training)
-@shared.choice("--extract", "kind", among=KINDS, default="ghkm", help="The kind of rules.")
-@shared.flag("--from-posteriors", help="Extract from the matrix of posteriors, and not from the links.")
+@section(
+    "Rules",
+    shared.choice("--extract", "kind", among=KINDS, default="ghkm", help="The kind of rules."),
+    shared.flag("--from-posteriors", help="Extract from the matrix of posteriors, and not from the links."),
+)
 @shared.group(
     direction, tree_rules, hiero_rules, loose, max_phrase, selection("--count-threshold"), scoring, shared.resources
 )
@@ -178,14 +181,15 @@ def run(**options: Any) -> None:
     The folder gets links, matrix, model, table, report and settings. After an interruption, the same command
     carries on.
     """
-    from retrain.pipeline.run import run as job
-    from retrain.tables.settings import Table
-
     for name, kind in _KIND_OF_OPTION.items():
         if kind != options["kind"] and shared.is_given(name):
             raise click.UsageError(f"--{name.replace('_', '-')} is for --extract {kind}.")
-    inputs, settings = shared.inputs_of(options), shared.build(Settings, options)
-    rules = extraction_of(options, options["kind"], options["from_posteriors"])
-    table = shared.build(Table, options, format=options["format"] or "moses")
-    with shared.resources_of(options) as resources:
-        job(Path(options["out"]), inputs, settings, rules, table, shared.gold_of(options), resources)
+    retrain.run(
+        shared.corpus_of(options),
+        options["out"],
+        shared.build(retrain.Training, options),
+        extraction_of(options, options["kind"]),
+        shared.build(retrain.Table, options),
+        gold=shared.gold_of(options),
+        resources=shared.resources_of(options),
+    )

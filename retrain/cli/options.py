@@ -1,28 +1,28 @@
 """The options that commands share, and how they become settings. Nothing slow to import is named here."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
+import retrain
 from retrain.base import limits
+from retrain.base.files import check_outputs
 from retrain.cli import console
-from retrain.em import settings as em
-
-if TYPE_CHECKING:
-    from retrain.base.files import PathLike
-    from retrain.corpus.inputs import Inputs
-    from retrain.em.model import TrainedModel
-    from retrain.engine.session import Resources, Session
-    from retrain.pipeline.evaluation import Gold
+from retrain.cli.sections import section
+from retrain.corpus.settings import BINARIZATIONS, ORDERS
+from retrain.models.guided import settings as guided
+from retrain.models.kinds import MODELS
+from retrain.models.paper import settings as paper
+from retrain.models.settings import STARTS
 
 T = TypeVar("T")
 Decorator = Callable[[Any], Any]
 Options = dict[str, Any]
 
-ORDER = click.Choice(["string-leaf", "leaf-string"])
+_GUIDED = guided.GuidedConstants()
+ORDER = click.Choice(ORDERS)
 
 
 class Number(click.FloatRange):
@@ -81,7 +81,7 @@ output = file(
 as_json = flag("--json", "as_json", help="Write JSON.")
 jobs = count("--jobs", "Threads. The output is the same for any number.  [default: all cores]", most=4096)
 output_order = click.option(
-    "--output-order", type=ORDER, default="string-leaf", show_default=True, help="Of the links written."
+    "--output-order", "order", type=ORDER, default="string-leaf", show_default=True, help="Of the links written."
 )
 link_reading = group(
     click.option(
@@ -89,7 +89,8 @@ link_reading = group(
     ),
     flag("--one-based", help="The links read count from 1."),
 )
-evidence = group(
+evidence = section(
+    "Your links",
     file("--links", multiple=True, help="Links i-j, NAACL columns or GIZA++ A3.final. May be repeated."),
     file("--matrix", "matrices", multiple=True, help="Weighted links i-j:p. May be repeated."),
     file("--nbest", multiple=True, help="An n-best list of alignments. May be repeated."),
@@ -102,7 +103,8 @@ evidence = group(
     ),
     link_reading,
 )
-text = group(
+text = section(
+    "Corpus",
     file("--trees", multiple=True, help="Penn brackets, Moses XML or CoNLL-U. Repeat it for several parsers."),
     file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated."),
     file("--strings", help="The other language, tokenised, a sentence a line."),
@@ -114,45 +116,48 @@ text = group(
     flag("--strict", help="Stop at a pair that would be set aside."),
 )
 corpus = group(text, evidence)
-string_trees = file("--string-trees", help="Trees over the strings, for tree-to-tree rules.")
-resources = group(
+string_trees = section("Corpus", file("--string-trees", help="Trees over the strings, for tree-to-tree rules."))
+resources = section(
+    "Machine",
     jobs,
     click.option("--work-dir", metavar="DIR", help="Keep finished steps here, and resume from them."),
     flag("--restart", help="Discard the work folder's steps first."),
     click.option("--scheduler", metavar="ADDRESS", help="Run the shards on this Dask cluster."),
 )
 set_aside = file("--set-aside", help="List every pair that was set aside, with its reason.")
-training = group(
-    choice("--model", among=em.MODELS, default="guided", help="plain and size are May & Knight's."),
+training = section(
+    "Re-alignment",
+    choice("--model", among=MODELS, default="guided", help="plain and size are May & Knight's."),
     count(
         "--iterations",
-        f"Of EM.  [default: {em.GUIDED_ITERATIONS} for guided, else until converged or {em.MOST_ITERATIONS}]",
+        f"Of EM.  [default: {guided.ITERATIONS} for guided, else until converged or {paper.MOST_ITERATIONS}]",
         least=0,
     ),
     click.option(
         "--tolerance",
         type=Number(0),
-        help=f"Stop at this relative gain in log likelihood.  [default: {em.TOLERANCE} without --iterations]",
+        help=f"Stop at this relative gain in log likelihood.  [default: {paper.TOLERANCE} without --iterations]",
     ),
-    choice("--binarize", among=em.BINARIZATIONS, default="none", help="Binarise the trees."),
-    choice("--start", among=em.STARTS, default="counts", help="The first weights of plain and size."),
+    choice("--binarize", among=BINARIZATIONS, default="none", help="Binarise the trees."),
+    choice("--start", among=STARTS, default="counts", help="The first weights of plain and size."),
     click.option(
         "--evidence",
         type=SHARE,
-        help=f"The share of your links in guided's matrix; 1 replaces the bootstrap.  [default: {em.EVIDENCE}]",
+        help=f"The share of your links in guided's matrix; 1 replaces the bootstrap.  [default: {_GUIDED.evidence}]",
     ),
     click.option(
         "--threshold",
         type=SHARE,
         help="Keep links with this posterior: higher for precision, lower for recall."
-        f"  [default: {em.THRESHOLD} for guided, else Viterbi links]",
+        f"  [default: {_GUIDED.threshold} for guided, else Viterbi links]",
     ),
     count("--seed", "For guided's sampled alignments.", 0, least=0, most=2**62 - 1),
 )
 
 
 def gold(required: bool) -> Decorator:
-    return group(
+    return section(
+        "Gold links",
         file(
             "--gold",
             required=required,
@@ -173,53 +178,37 @@ def is_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
 
-def inputs_of(options: Options) -> "Inputs":
-    from retrain.corpus.inputs import Inputs, example_file
-
+def corpus_of(options: Options) -> "retrain.Corpus":
     if not options["example"]:
-        return build(Inputs, options)
+        return build(retrain.Corpus, options)
     if any(options[name] for name in ("trees", "kbest", "strings", "bitext")):
         raise click.UsageError("--example takes the place of --trees and --strings.")
     has_own = "links" not in options or any(options[name] for name in ("links", "matrices", "nbest"))
-    links = {} if has_own else {"links": [example_file("links.txt")]}
-    return build(Inputs, options, trees=[example_file("trees.txt")], strings=example_file("strings.txt"), **links)
+    names = ("trees", "strings") if has_own else ("trees", "strings", "links")
+    return build(retrain.Corpus, options, **{name: retrain.example_file(f"{name}.txt") for name in names})
 
 
-def gold_of(options: Options) -> "Gold | None":
-    from retrain.corpus.inputs import example_file
-    from retrain.pipeline.evaluation import Gold
-
-    source = options["gold"] or (options.get("example") and example_file("gold.txt"))
-    return Gold(source, options["gold_order"], options["gold_one_based"], options["encoding"]) if source else None
+def link_file(options: Options, path: str, kind: Any = "links") -> "retrain.LinkFile":
+    reading = {"order": options["link_order"], "one_based": options["one_based"], "encoding": options["encoding"]}
+    return retrain.LinkFile(path, kind=kind, **reading)
 
 
-@contextmanager
-def resources_of(options: Options) -> Iterator["Resources"]:
-    from retrain.engine.session import Resources
-
-    with console.progress() as progress:
-        yield build(Resources, options, progress=progress)
+def gold_of(options: Options) -> "retrain.LinkFile | None":
+    source = options["gold"] or (options.get("example") and retrain.example_file("gold.txt"))
+    reading = {"order": options["gold_order"], "one_based": options["gold_one_based"], "encoding": options["encoding"]}
+    return retrain.LinkFile(source, **reading) if source else None
 
 
-@contextmanager
-def session_of(
-    options: Options,
-    inputs: "Inputs",
-    outputs: Sequence["PathLike | None"],
-    action: str,
-    need_trees: bool = True,
-    model: "TrainedModel | None" = None,
-) -> Iterator["Session"]:
-    """Check the outputs and read the corpus; afterwards, give the closing summary."""
-    from retrain.base.files import check_outputs
-    from retrain.corpus.vocabulary import Vocabulary
-    from retrain.engine.session import open_session
+def resources_of(options: Options) -> "retrain.Resources":
+    return build(retrain.Resources, options, progress=click.get_current_context().with_resource(console.progress()))
 
-    other_inputs = [options.get(name) for name in ("load_model", "gold", "test_set")]
-    check_outputs([*outputs, options.get("set_aside")], [*inputs.paths(), *other_inputs])
-    with (
-        resources_of(options) as chosen,
-        open_session(inputs, chosen, need_trees, Vocabulary(model.symbols) if model else None) as session,
-    ):
-        yield session
-        session.summarise(action)
+
+def chosen(options: Options, names: str) -> Options:
+    """The options with these blank-separated names, which the API takes under the same names."""
+    return {name: options[name] for name in names.split()}
+
+
+def load_model(options: Options, outputs: str, name: str = "load_model") -> "retrain.Model":
+    """`outputs` names the options whose files must not be the model's."""
+    check_outputs(chosen(options, outputs).values(), [options[name]])
+    return retrain.Model.load(options[name])

@@ -1,30 +1,29 @@
 """Commands that look at corpora, links, models and tables."""
 
 import json
-from collections.abc import Callable, Iterable
 from itertools import groupby
-from pathlib import Path
+from operator import attrgetter
 from typing import Any
 
 import click
 
-from retrain.base.errors import RetrainError
+import retrain
+from retrain.base.display import visible
+from retrain.base.files import write_lines
 from retrain.cli import extracting
 from retrain.cli import options as shared
+from retrain.cli.sections import command
+from retrain.study.settings import RULE_FORMATS, RULE_ORDERS, RULES_LISTED
 from retrain.tables.formats import FORMATS
 
 model = click.argument("load_model", metavar="MODEL")
-_ORDERS = ("viterbi", "bootstrap", "forests", "expected", "probability", "size", "gainers", "losers")
-_LISTED = 30
 
 
-def _show(result: dict[str, Any], lines: Callable[[dict[str, Any]], Iterable[str]], as_json: bool) -> None:
-    from retrain.base.files import write_lines
-
-    write_lines("-", [json.dumps(result, indent=1)] if as_json else lines(result))
+def _show(result: "retrain.Comparison", as_json: bool) -> None:
+    write_lines("-", [json.dumps(result.figures, indent=1) if as_json else str(result)])
 
 
-@click.command()
+@command()
 @click.argument("links", nargs=-1, required=True)
 @shared.gold(required=True)
 @shared.file("--trees", help="Also score node F1, on these trees.")
@@ -33,54 +32,28 @@ def _show(result: dict[str, Any], lines: Callable[[dict[str, Any]], Iterable[str
 @shared.group(shared.link_reading, shared.encoding, shared.as_json)
 def evaluate(**options: Any) -> None:
     """Score links against gold links. Each later file is tested against the first."""
-    from retrain.corpus.linkfiles import LinkFile
-    from retrain.pipeline.evaluation import evaluate_files
-    from retrain.study.evaluate import evaluation_lines
-
-    gold = shared.gold_of(options)
+    gold, files = shared.gold_of(options), [shared.link_file(options, path) for path in options["links"]]
     assert gold is not None
-    files = [
-        LinkFile(path, "links", options["encoding"], options["link_order"], options["one_based"])
-        for path in options["links"]
-    ]
-    _show(
-        evaluate_files(gold, files, options["trees"], options["samples"], options["seed"]),
-        evaluation_lines,
-        options["as_json"],
-    )
+    _show(retrain.compare_links(files, gold, **shared.chosen(options, "trees samples seed")), options["as_json"])
 
 
-@click.command()
+@command()
 @shared.group(shared.corpus, shared.string_trees)
 @shared.flag("--plain", help="--trees is plain text.")
 def check(**options: Any) -> None:
     """List every problem of a corpus, by kind and line. The exit status is 1 if there is any."""
-    from retrain.base.display import visible
-    from retrain.base.files import write_lines
-    from retrain.corpus.problems import count_set_aside
-    from retrain.corpus.reader import CorpusReader
-    from retrain.corpus.vocabulary import Vocabulary
-
-    reader = CorpusReader(shared.inputs_of(options), Vocabulary(), need_trees=not options["plain"])
-    try:
-        for _ in reader.shards():
-            pass
-        refusal = reader.refusal()
-    except RetrainError as error:
-        refusal = error
-    for kind, group in groupby(
-        sorted(reader.problems, key=lambda problem: problem.kind), key=lambda problem: problem.kind
-    ):
+    summary, kind_of = retrain.check(shared.corpus_of(options), plain=options["plain"]), attrgetter("kind")
+    for kind, group in groupby(sorted(summary.problems, key=kind_of), key=kind_of):
         lines = [visible(f"  {problem.file}, line {problem.line}: {problem.detail}") for problem in group]
         write_lines("-", [f"{kind}: {len(lines):,}", *lines])
-    if refusal:
-        raise refusal
-    found = f"{reader.pairs:,} pairs, {len(reader.problems):,} problems"
-    write_lines("-", [f"{found}; {count_set_aside(reader.problems):,} pairs would be set aside"])
-    click.get_current_context().exit(int(bool(reader.problems)))
+    if summary.refusal:
+        raise summary.refusal
+    found = f"{summary.pairs:,} pairs, {len(summary.problems):,} problems"
+    write_lines("-", [f"{found}; {summary.set_aside:,} pairs would be set aside"])
+    click.get_current_context().exit(int(bool(summary.problems)))
 
 
-@click.command()
+@command()
 @model
 @click.argument("second", required=False, metavar="[MODEL]")
 @click.option("--label", help="Rules with this root label.")
@@ -88,33 +61,19 @@ def check(**options: Any) -> None:
 @shared.count("--size", "Rules with so many expanded nodes.")
 @click.option("--pattern", metavar="REGEX", help="Rules whose text has a match.")
 @shared.choice(
-    "--sort", among=_ORDERS, default="viterbi", help="Highest first. Gainers and losers go by the column change."
+    "--sort", among=RULE_ORDERS, default="viterbi", help="Highest first. Gainers and losers go by the column change."
 )
-@shared.count("--limit", f"The most rules to list; 0 for all.  [default: {_LISTED} in a table, else all]", least=0)
-@shared.choice(
-    "--format", among=("table", "tsv", "json", "parquet"), help="[default: by the output's suffix, else table]"
-)
+@shared.count("--limit", f"The most rules to list; 0 for all.  [default: {RULES_LISTED} in a table, else all]", least=0)
+@shared.choice("--format", among=RULE_FORMATS, help="[default: by the output's suffix, else table]")
 @shared.output
 def rules(**options: Any) -> None:
     """List a model's rules with their probabilities and counts, or two models' side by side."""
-    from retrain.base.files import check_outputs
-    from retrain.em.model import load_model
-    from retrain.study.rules import ranking, rule_table, select, side_by_side, write_rules
-
-    paths = [path for path in (options["load_model"], options["second"]) if path]
-    check_outputs([options["output"]], paths)
-    suffixes = [suffix[1:] for suffix in Path(options["output"]).suffixes if suffix in (".tsv", ".json", ".parquet")]
-    format_name = options["format"] or next(iter(suffixes), "table")
-    limit = _LISTED if options["limit"] is None and format_name == "table" else options["limit"] or None
-    tables = [rule_table(load_model(path)) for path in paths]
-    table = select(
-        side_by_side(*tables) if options["second"] else tables[0],
-        *(options[name] for name in ("label", "word", "size", "pattern")),
-    )
-    write_rules(table.take(ranking(table, options["sort"], limit)), options["output"], format_name)
+    first = shared.load_model(options, "output")
+    second = shared.load_model(options, "output", "second") if options["second"] else None
+    first.write_rules(beside=second, **shared.chosen(options, "output label word size pattern sort limit format"))
 
 
-@click.command()
+@command()
 @model
 @click.option("--line", type=click.IntRange(1, 10**12), required=True, metavar="N", help="The pair, from 1.")
 @shared.count("-k", "How many derivations to show.", 3, most=10_000)
@@ -123,40 +82,20 @@ def rules(**options: Any) -> None:
 @shared.corpus
 def explain(**options: Any) -> None:
     """Show why one pair got its links: its best derivations, and the bootstrap's."""
-    from retrain.base.files import check_outputs, write_lines
-    from retrain.em.model import load_model
-    from retrain.pipeline.explaining import explain_pair
-    from retrain.study.explain import explanation_lines
-    from retrain.study.graphs import dot_lines, graphml_lines
-
-    inputs = shared.inputs_of(options)
-    check_outputs([options["graphml"], options["dot"]], [*inputs.paths(), options["load_model"]])
-    explanation = explain_pair(load_model(options["load_model"]), inputs, options["line"])
-    for path, lines in ((options["graphml"], graphml_lines), (options["dot"], dot_lines)):
-        if path:
-            write_lines(path, lines(explanation.graph()))
-    write_lines("-", explanation_lines(explanation, options["k"]))
+    corpus, model = shared.corpus_of(options), shared.load_model(options, "graphml dot")
+    write_lines("-", [model.explain(corpus, **shared.chosen(options, "line k graphml dot"))])
 
 
-@click.command()
+@command()
 @model
 @shared.group(shared.corpus, shared.gold(required=False), shared.output, shared.set_aside, shared.resources)
 def report(**options: Any) -> None:
     """Write an HTML report of what a model does to a corpus."""
-    from retrain.em.model import load_model
-    from retrain.pipeline.explaining import check_gold_length, write_report
-    from retrain.pipeline.realign import apply_model
-
-    trained, inputs, gold = (load_model(options["load_model"]), shared.inputs_of(options), shared.gold_of(options))
-    if not (trained.bootstrap or inputs.evidence):
-        raise click.UsageError("The report compares with the bootstrap links, and this model has none; give --links.")
-    links = gold.read() if gold else None
-    with shared.session_of(options, inputs, [options["output"]], "aligned", model=trained) as session:
-        check_gold_length(links, session.pairs)
-        write_report(apply_model(session, trained), links, options["output"])
+    model, corpus = shared.load_model(options, "output set_aside"), shared.corpus_of(options)
+    model.write_report(corpus, options["output"], gold=shared.gold_of(options), resources=shared.resources_of(options))
 
 
-@click.command()
+@command()
 @click.argument("tables", nargs=-1)
 @shared.choice("--format", among=FORMATS[:-1], help="Of the tables.  [default: told from the files]")
 @shared.file("--test-set", help="Also count the rules that fit these source sentences.")
@@ -168,22 +107,19 @@ def compare(**options: Any) -> None:
 
     For parsers it gives bracket agreement and, with --strings and --links, the rules of each.
     """
-    from retrain.pipeline.comparing import compare_parsers, compare_tables
-    from retrain.study.compare import comparison_lines
-
     if bool(options["tables"]) == bool(options["trees"] or options["kbest"]):
         raise click.UsageError("Give either tables, or --trees for each parser.")
     if options["tables"]:
-        result = compare_tables(options["tables"], options["format"], options["test_set"], options["encoding"])
+        result = retrain.compare_tables(options["tables"], **shared.chosen(options, "format test_set encoding"))
     else:
         if not (options["strings"] or options["bitext"]):
             if any(options[name] for name in ("links", "matrices", "nbest")) or not options["trees"]:
                 raise click.UsageError("Give the strings with --strings.")
             # Brackets need no strings, so the first parser's leaves stand in for them.
             options["string_trees"] = options["trees"][0]
-        inputs = shared.inputs_of(options)
-        with shared.session_of(options, inputs, [], "compared") as session:
-            result = compare_parsers(
-                session, extracting.extraction_of(options, "ghkm", bool(inputs.matrices)), options["test_set"]
-            )
-    _show(result, comparison_lines, options["as_json"])
+        source = options["source"] or ("trees" if options["format"] in ("travatar", "tiburon") else None)
+        corpus, rules = shared.corpus_of(options), extracting.extraction_of(options | {"source": source}, "ghkm")
+        result = retrain.compare_parsers(
+            corpus, rules, test_set=options["test_set"], resources=shared.resources_of(options)
+        )
+    _show(result, options["as_json"])

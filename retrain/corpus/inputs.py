@@ -1,17 +1,23 @@
 """Which files make up a corpus, and how to read them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
 from retrain.base import limits
+from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files import STANDARD_STREAM, PathLike
+from retrain.corpus.linkfiles import Kind, LinkReader
+from retrain.corpus.settings import ORDERS
 from retrain.corpus.text import Lines, Source
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inputs:
+class Corpus:
+    """The files of a corpus, and how to read them. Where a list is expected, one path may stand alone."""
+
     trees: Sequence[Source] = ()
     """One file per parser."""
     kbest: Sequence[Source] = ()
@@ -31,6 +37,9 @@ class Inputs:
     max_length: int = limits.DEFAULT_LENGTH
 
     def __post_init__(self) -> None:
+        for name in ("trees", "kbest", "links", "matrices", "nbest"):
+            object.__setattr__(self, name, listed(getattr(self, name)))
+        check_choice("link_order", self.link_order, ORDERS)
         if (self.strings is None) == (self.bitext is None) and (self.strings or not self.string_trees):
             raise RetrainError("give the strings once, with --strings or with --bitext")
         if not (self.trees or self.kbest or self.bitext):
@@ -48,8 +57,34 @@ class Inputs:
         return [*self.links, *self.matrices, *self.nbest]
 
     def paths(self) -> list[PathLike]:
-        sources = [*self.trees, *self.kbest, self.strings, self.bitext, self.string_trees, *self.evidence]
-        return [source for source in sources if source is not None and not isinstance(source, Lines)]
+        return paths_of([*self.trees, *self.kbest, self.strings, self.bitext, self.string_trees, *self.evidence])
+
+
+@dataclass(frozen=True)
+class LinkFile:
+    """A file of links that is read without its corpus."""
+
+    source: Source
+    _: KW_ONLY
+    kind: Kind = "links"
+    order: str | None = None
+    one_based: bool = False
+    encoding: str = "utf-8"
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind, ("links", "matrix", "nbest"))
+        check_choice("order", self.order, ORDERS)
+
+    def open(self, kind: Kind | None = None) -> LinkReader:
+        return LinkReader(self.source, kind or self.kind, self.encoding, self.order, self.one_based)
+
+
+def listed(sources: Source | Sequence[Source]) -> tuple[Source, ...]:
+    return (sources,) if isinstance(sources, str | os.PathLike | Lines) else tuple(sources)
+
+
+def paths_of(sources: Iterable[Source | None]) -> list[PathLike]:
+    return [source for source in sources if source is not None and not isinstance(source, Lines)]
 
 
 def check_weights(weights: Sequence[float], files: int) -> None:

@@ -9,7 +9,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, owners
 from retrain.corpus import problems
 from retrain.corpus.cells import leaf_of, word_of
-from retrain.corpus.linkfiles import LinkFile, Record
+from retrain.corpus.linkfiles import LinkReader, Record
 from retrain.corpus.problems import Problem
 from retrain.corpus.shard import Alignments
 
@@ -23,7 +23,7 @@ _ADVICE = {
 
 
 class LinkCheck:
-    def __init__(self, file: LinkFile, order: str | None) -> None:
+    def __init__(self, file: LinkReader, order: str | None) -> None:
         self.file = file
         swapped = order == "leaf-string" or (order is None and file.is_naacl)
         self._other_order = "string-leaf" if swapped else "leaf-string"

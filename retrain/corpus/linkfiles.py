@@ -73,7 +73,7 @@ def _weighted(values: dict[int, float]) -> Alignment:
     return Alignment(cells, [values[cell] for cell in cells])
 
 
-class LinkFile:
+class LinkReader:
     """Iterates over a file's records, with i in the string and j a leaf, both from 0."""
 
     def __init__(
@@ -228,7 +228,7 @@ def to_alignments(records: Sequence[Record]) -> Alignments:
     return Alignments(start, Matrices(*cells, p), np.array([alignment.weight for alignment in listed]))
 
 
-def sound_records(file: LinkFile) -> Iterator[Record]:
+def sound_records(file: LinkReader) -> Iterator[Record]:
     """The records of a file that is read without its corpus, where any fault is an error."""
     for record in file:
         if record.fault:

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from retrain.base.errors import RetrainError
+
 FAILED_PARSE = "failed parse"
 MALFORMED_TREE = "malformed tree"
 OTHER_LEAVES = "leaves differ"
@@ -47,3 +49,17 @@ def count_kinds(problems: Iterable[Problem]) -> str:
 
 def count_set_aside(problems: Iterable[Problem]) -> int:
     return len({problem.pair for problem in problems if problem.set_aside})
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a job made of its corpus."""
+
+    pairs: int
+    problems: list[Problem]
+    refusal: RetrainError | None = None
+    """Only from `check`: the error with which any other job would stop."""
+
+    @property
+    def set_aside(self) -> int:
+        return count_set_aside(self.problems)

@@ -12,9 +12,9 @@ from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, concatenate, owners, ragged, starts
 from retrain.corpus import brackets, problems
 from retrain.corpus.brackets import BracketScanner
-from retrain.corpus.inputs import Inputs
+from retrain.corpus.inputs import Corpus
 from retrain.corpus.linkcheck import LinkCheck
-from retrain.corpus.linkfiles import NO_LINKS, Kind, LinkFile, Record, to_alignments
+from retrain.corpus.linkfiles import NO_LINKS, Kind, LinkReader, Record, to_alignments
 from retrain.corpus.parallel import Column, parallel_rows
 from retrain.corpus.problems import Problem
 from retrain.corpus.shard import Alignments, Parses, Shard, pool_alignments
@@ -42,7 +42,7 @@ class _Parsed(NamedTuple):
 class CorpusReader:
     """Reads shards once. When they run out, `pairs`, `problems`, `labels` and `root` describe the corpus."""
 
-    def __init__(self, inputs: Inputs, vocabulary: Vocabulary, need_trees: bool = True) -> None:
+    def __init__(self, inputs: Corpus, vocabulary: Vocabulary, need_trees: bool = True) -> None:
         self.inputs, self.vocabulary = inputs, vocabulary
         self.pairs = 0
         self.problems: list[Problem] = []
@@ -54,7 +54,7 @@ class CorpusReader:
         files: dict[Kind, Sequence[Source]]
         files = {"links": inputs.links, "matrix": inputs.matrices, "nbest": inputs.nbest}
         self._checks = [
-            LinkCheck(LinkFile(source, kind, inputs.encoding, inputs.link_order, inputs.one_based), inputs.link_order)
+            LinkCheck(LinkReader(source, kind, inputs.encoding, inputs.link_order, inputs.one_based), inputs.link_order)
             for kind, sources in files.items()
             for source in sources
         ]

@@ -7,7 +7,7 @@ from itertools import tee
 from typing import NamedTuple
 
 from retrain.base.errors import error_at
-from retrain.corpus.inputs import Inputs
+from retrain.corpus.inputs import Corpus
 from retrain.corpus.parallel import Column
 from retrain.corpus.text import OVERSIZE, name_of, peek, read_lines
 from retrain.corpus.treefiles import SAMPLE, kbest_sentences, looks_like_trees, plain_sentences, tree_sentences
@@ -29,7 +29,7 @@ class Sides(NamedTuple):
     string_trees: Column | None
 
 
-def open_sides(inputs: Inputs, need_trees: bool) -> Sides:
+def open_sides(inputs: Corpus, need_trees: bool) -> Sides:
     tree_files = [(name_of(source), read_lines(source, inputs.encoding)) for source in inputs.trees]
     strings = None
     if source := inputs.strings or inputs.bitext:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain, islice
-from typing import IO, Any, NamedTuple, TypeAlias, TypeVar
+from typing import IO, Any, TypeAlias, TypeVar
 
 from xopen import xopen
 
@@ -31,11 +31,14 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-class Lines(NamedTuple):
+class Lines:
     """Text in memory that is read as a file would be."""
 
-    name: str
-    lines: Iterable[str]
+    def __init__(self, name: str, lines: Iterable[str]) -> None:
+        self.name, self.lines = name, list(lines)
+
+    def __str__(self) -> str:
+        return self.name
 
 
 Source: TypeAlias = PathLike | Lines

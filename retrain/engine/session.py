@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, get_args, get_type_hints
@@ -10,12 +10,13 @@ from typing import Any, Generic, TypeVar, get_args, get_type_hints
 from retrain.base.archive import flatten
 from retrain.base.display import visible
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike, write_lines
-from retrain.corpus.inputs import Inputs
-from retrain.corpus.problems import Problem, count_kinds, count_set_aside
+from retrain.base.files import PathLike, check_outputs, write_lines
+from retrain.corpus.inputs import Corpus, paths_of
+from retrain.corpus.problems import Problem, Summary, count_kinds, count_set_aside
 from retrain.corpus.reader import CorpusReader
 from retrain.corpus.shard import Shard
-from retrain.corpus.vocabulary import Vocabulary
+from retrain.corpus.text import Source
+from retrain.corpus.vocabulary import RESERVED, Vocabulary
 from retrain.engine.runner import Progress, Runner, open_runner
 from retrain.engine.workspace import Store, Workspace, open_workspace
 
@@ -86,7 +87,7 @@ def _keep(work: _Work[S, Any], index: int) -> None:
 
 @dataclass
 class Session:
-    inputs: Inputs
+    inputs: Corpus
     workspace: Workspace
     runner: Runner
     vocabulary: Vocabulary
@@ -140,7 +141,7 @@ class Session:
             raise RetrainError(str(problem))
         self.problems.append(problem)
 
-    def summarise(self, action: str) -> None:
+    def summarise(self, action: str) -> Summary:
         self.problems = sorted(set(self.problems))
         if self.problem_list:
             write_lines(self.problem_list, (visible(f"pair {problem.pair}: {problem}") for problem in self.problems))
@@ -151,18 +152,27 @@ class Session:
         aside = count_set_aside(self.problems)
         reasons = f" ({count_kinds(p for p in self.problems if p.set_aside)})" if aside else ""
         logger.info("%s", f"{action} {self.pairs - aside:,} of {self.pairs:,} pairs; {aside:,} set aside{reasons}")
+        return Summary(self.pairs, self.problems)
 
 
 @contextmanager
 def open_session(
-    inputs: Inputs, resources: Resources, need_trees: bool = True, vocabulary: Vocabulary | None = None
+    inputs: Corpus,
+    resources: Resources | None,
+    outputs: Iterable[PathLike | None] = (),
+    *,
+    also_read: Iterable[Source | None] = (),
+    need_trees: bool = True,
+    symbols: Sequence[str] = RESERVED,
 ) -> Iterator[Session]:
-    """Read and check the whole corpus. Nothing is trained or written for the user before that."""
+    """Check the outputs, and read and check the whole corpus. Nothing is trained or written before that."""
+    resources = resources or Resources()
+    check_outputs([*outputs, resources.set_aside], [*inputs.paths(), *paths_of(also_read)])
     with (
         open_workspace(resources.work_dir, resources.restart) as workspace,
         open_runner(resources.jobs, resources.scheduler, workspace.folder, resources.progress) as runner,
     ):
-        reader = CorpusReader(inputs, vocabulary or Vocabulary(), need_trees)
+        reader = CorpusReader(inputs, Vocabulary(symbols), need_trees)
 
         def store(numbered: tuple[int, Shard]) -> bytes:
             workspace.scratch.save(Task(workspace, numbered[0]).name("corpus"), numbered[1])

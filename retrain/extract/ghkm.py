@@ -86,7 +86,7 @@ def ghkm_filler(units: Units, words: Translations, settings: Extraction) -> Fill
         *cast(tuple[int, int, int, int, int, int], (*measures, settings.max_scope)),
         ATTACHMENTS.index(settings.attach),
         bool(settings.unary),
-        settings.weighted,
+        bool(settings.weighted),
         settings.moses and not settings.weighted,
         (settings.max_phrase or 0) * settings.spmt,
     )

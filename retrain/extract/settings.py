@@ -3,10 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from retrain.base.checks import check_choice, check_count, check_number
 from retrain.base.errors import RetrainError
+from retrain.corpus.settings import BINARIZATIONS
 
 KINDS = ("ghkm", "phrases", "hiero")
 ATTACHMENTS = ("top", "left", "right", "all")
+SOURCES = ("strings", "trees")
+SELECTIONS = ("best", "all")
 UNLIMITED = 1 << 30
 
 
@@ -15,12 +19,12 @@ class Extraction:
     """None stands for a default that `resolved` fills in. docs/extraction.md defines each limit."""
 
     kind: str = "ghkm"
-    source: str = "strings"
+    source: str | None = None
     """The side that the decoder will translate from: "strings" or "trees"."""
     moses: bool = False
     """Take Moses' defaults, and its ways of counting."""
-    weighted: bool = False
-    """Whether the alignments are weighted matrices."""
+    weighted: bool | None = None
+    """Whether to extract from one weighted matrix per pair. By default, whether the corpus has matrices."""
     select: str | None = None
     threshold: float | None = None
     omega: float = 0.5
@@ -42,6 +46,17 @@ class Extraction:
     keep_root: bool = True
 
     def __post_init__(self) -> None:
+        choices = {"kind": KINDS, "source": SOURCES, "select": SELECTIONS, "attach": ATTACHMENTS}
+        for name, among in (choices | {"binarize": BINARIZATIONS}).items():
+            check_choice(name, getattr(self, name), among)
+        for name in ("max_phrase", "max_symbols", "min_gap", "compose", "max_nodes", "max_height"):
+            check_count(name, getattr(self, name))
+        for name in ("max_variables", "max_size", "max_depth", "max_scope"):
+            check_count(name, getattr(self, name), least=0)
+        check_number("threshold", self.threshold, 1)
+        check_number("omega", self.omega, 1)
+
+    def _check_combination(self) -> None:
         if not self.weighted and (self.select or self.threshold is not None):
             raise RetrainError("--select and --threshold choose among a matrix's phrases; give --matrix")
         if self.weighted and (self.spmt or self.attach != "top" or self.unary is False):
@@ -50,11 +65,12 @@ class Extraction:
             raise RetrainError("--spmt needs one attachment; give --attach top, left or right")
 
     def resolved(self) -> "Extraction":
+        self._check_combination()
         defaults: dict[str, Any] = {
             "max_phrase": 10 if self.kind == "hiero" else 7,
             "min_gap": 2 if self.moses else 1,
-            "loose": self.moses or self.weighted or self.kind != "hiero",
-            "unary": not self.moses or self.weighted,
+            "loose": bool(self.moses or self.weighted or self.kind != "hiero"),
+            "unary": bool(not self.moses or self.weighted),
         }
         if self.weighted:
             defaults |= (

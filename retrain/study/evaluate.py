@@ -11,7 +11,8 @@ from retrain.base.display import table_lines, visible
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array
 from retrain.corpus.cells import Link, leaf_of, word_of
-from retrain.corpus.linkfiles import LinkFile, sound_records, to_alignments
+from retrain.corpus.inputs import LinkFile
+from retrain.corpus.linkfiles import LinkReader, sound_records, to_alignments
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.tokens import CLOSE, is_open, is_word
 
@@ -100,20 +101,21 @@ def paired_bootstrap(first: Array, second: Array, samples: int, seed: int) -> di
     return {name: dict(zip(("difference", "low", "high", "p"), rest, strict=True)) for name, *rest in columns}
 
 
-def read_gold(file: LinkFile, may_be_one_based: bool) -> Matrices:
+def read_gold(source: LinkFile) -> Matrices:
     """Sure links are ones, and possible links POSSIBLE."""
+    file = source.open("gold")
     records = list(sound_records(file))
     while records and records[-1].blank:
         records.pop()
     gold = to_alignments(records).matrices
     if not (gold.p == 1).any():
         raise RetrainError(f"{file.name}: the gold has no sure link; write sure links as i-j")
-    if may_be_one_based and not file.is_naacl and word_of(gold.cells).all() and leaf_of(gold.cells).all():
+    if not (source.one_based or file.is_naacl) and word_of(gold.cells).all() and leaf_of(gold.cells).all():
         raise RetrainError(f"{file.name}: index 0 never occurs, so the gold looks 1-based; give --gold-one-based")
     return gold
 
 
-def read_guess(file: LinkFile, sentences: int) -> Matrices:
+def read_guess(file: LinkReader, sentences: int) -> Matrices:
     """The links of the first sentences, which the gold covers."""
     records = list(islice(sound_records(file), sentences))
     if len(records) < sentences:
@@ -137,3 +139,8 @@ def evaluation_lines(result: dict[str, Any]) -> Iterator[str]:
         cells = ("{difference:+.2f}", "{low:+.2f} to {high:+.2f}", "{p:.4f}")
         rows = [[name, *(cell.format(**test[name]) for cell in cells)] for name in measures]
         yield from table_lines(["", "difference", "95% interval", "p"], rows)
+
+
+def check_gold_length(gold: Matrices | None, pairs: int) -> None:
+    if gold and gold.rows > pairs:
+        raise RetrainError(f"the corpus is short: it has {pairs} pairs but the gold has {gold.rows} lines")

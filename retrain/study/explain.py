@@ -2,24 +2,29 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from retrain.base.display import table_lines, visible
+from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, select_rows
 from retrain.base.tally import positions_in
 from retrain.corpus.cells import Link, to_link
+from retrain.corpus.inputs import Corpus
+from retrain.corpus.preparation import prepare
+from retrain.corpus.reader import CorpusReader
 from retrain.corpus.shard import Shard, one_each
 from retrain.corpus.tokens import WORD, is_open, to_token
-from retrain.em.applying import Applied
+from retrain.corpus.vocabulary import Vocabulary
 from retrain.em.decoding import Aligned, decode
-from retrain.em.model import TrainedModel
 from retrain.forest.inference import inside_outside
 from retrain.forest.kbest import k_best
 from retrain.forest.packed import NODE, NONE, RULE
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.transducer import Token, spell_tree
+from retrain.models.interface import Context
+from retrain.models.syntax import Applied, SyntaxModel
 from retrain.study.graphs import forest_graph
 from retrain.study.views import Alignment, Derivation, Rule, Step, decode_rule, decode_tree, place_rules
 
@@ -35,25 +40,25 @@ def alignment_of(shard: Shard, aligned: Aligned, pair: int, symbols: Sequence[st
     return Alignment(decode_tree(tree.tolist(), symbols), string, links, before, aligned.posteriors.at(pair))
 
 
+class _Use(NamedTuple):
+    rule: Rule
+    log_p: float
+    in_forest: float
+    log_guide: float
+
+
 class Explanation:
     """Of a shard with one pair. A `tree` is the number of one of the pair's parses, from 0."""
 
-    def __init__(self, model: TrainedModel, applied: Applied, symbols: Sequence[str]) -> None:
-        self._model, self._applied, self._symbols = model, applied, symbols
-        self._aligned = decode(applied.shard, applied.weighted, applied.fallback, model.settings.cutoff()).aligned
+    def __init__(self, model: SyntaxModel, applied: Applied, symbols: Sequence[str]) -> None:
+        self.model, self._applied, self._symbols = model, applied, symbols
+        self._aligned = decode(applied.shard, applied.weighted, applied.fallback, model.threshold).aligned
         self.alignment = alignment_of(applied.shard, self._aligned, 0, symbols)
         self.trees = applied.shard.parses.trees.rows
-        self.is_guided = model.settings.is_guided
-
-    def _size_atoms(self, rule: Rule) -> float:
-        log_c = self._model.grammar.parameters.log_c
-        if self._model.settings.model != "size" or rule.size == 1:
-            return 0.0
-        return float(log_c[rule.size]) * (rule.size - 1) if rule.size < len(log_c) else -math.inf
 
     def _rule(self, tokens: Ragged, keys: Array, index: int) -> tuple[Rule, float]:
         """A rule with the links that the model has for it, and its log probability there."""
-        rules, parameters, _, _ = self._model.grammar
+        rules, parameters, _, _ = self.model.grammar
         known = int(positions_in(rules.keys, keys[index : index + 1])[0])
         if known == len(rules.keys):
             return decode_rule(tokens.at(index), self._symbols), -math.inf
@@ -61,11 +66,11 @@ class Explanation:
             parameters.log_p[known]
         )
 
-    def _derivation(self, tree: int, parts: Sequence[tuple[Rule, float, float]], links: frozenset[Link]) -> Derivation:
-        places = place_rules([rule._left for rule, _, _ in parts])
+    def _derivation(self, tree: int, parts: Sequence[_Use], links: frozenset[Link]) -> Derivation:
+        places = place_rules([use.rule._left for use in parts])
         steps = (
-            Step(rule, depth, log_rule, self._size_atoms(rule), log_guide)
-            for (rule, log_rule, log_guide), (_, depth) in zip(parts, places, strict=True)
+            Step(rule, depth, *self.model.weigh_rule(rule.size, log_p, in_forest), log_guide)
+            for (rule, log_p, in_forest, log_guide), (_, depth) in zip(parts, places, strict=True)
         )
         return Derivation(self.tree(tree), self.alignment.string, tuple(steps), links)
 
@@ -80,16 +85,14 @@ class Explanation:
             edges, parts = low + np.array(used), []
             for edge in sorted(edges[forests.edges[edges, RULE] != NONE].tolist(), key=node.__getitem__):
                 rule, log_p = self._rule(self._applied.tokens, forests.keys, forests.edges[edge, RULE])
-                parts.append(
-                    (rule, float(weights[edge] - log_share[edge]) if self.is_guided else log_p, float(log_share[edge]))
-                )
+                parts.append(_Use(rule, log_p, float(weights[edge] - log_share[edge]), float(log_share[edge])))
             cells = select_rows(anchors.links.start, edges)[1]
             likely = anchors.links.cells[cells[anchors.links.p[cells] >= 0.5]]
             found.append(self._derivation(tree, parts, frozenset(map(to_link, likely.tolist()))))
         return found
 
     def bootstrap_derivation(self, tree: int = 0) -> Derivation:
-        """Under `guided`, a rule that is not in the forest has no weight, and the guide's part is left at 0."""
+        """A guide's part in its weight is left at 0."""
         rules = minimal_rules(self._applied.shard, one_each(self._aligned.before)).rules
         forests, _, weights = self._applied.weighted
         in_forest = np.full(len(forests.keys) + 1, -np.inf)
@@ -101,8 +104,8 @@ class Explanation:
         parts = []
         for index in np.flatnonzero((nodes[tree] <= done) & (done < nodes[tree + 1])).tolist():
             rule, log_p = self._rule(rules.tokens, rules.keys, index)
-            guided = float(in_forest[positions_in(forests.keys, rules.keys[index : index + 1])[0]])
-            parts.append((rule, guided if self.is_guided else log_p, 0.0))
+            weight = float(in_forest[positions_in(forests.keys, rules.keys[index : index + 1])[0]])
+            parts.append(_Use(rule, log_p, weight, 0.0))
         return self._derivation(tree, parts, self.alignment.bootstrap)
 
     def graph(self, tree: int = 0) -> "nx.DiGraph":
@@ -138,7 +141,7 @@ def _heading(name: str, derivation: Derivation, best: Derivation) -> str:
 
 
 def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:
-    best, second = explanation.derivations(k, tree), "guide" if explanation.is_guided else "size"
+    best, second = explanation.derivations(k, tree), explanation.model.SECOND_WEIGHT
     bootstrap = explanation.bootstrap_derivation(tree) if explanation.alignment.bootstrap else None
     yield from ("", f"tree:     {visible(spell_tree(explanation.tree(tree)))}")
     if not best:
@@ -148,7 +151,7 @@ def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:
         yield from ("", _heading(f"derivation {rank}", derivation, best[0]) + note)
         yield from _derivation_lines(derivation, bootstrap, second)
     if bootstrap:
-        name, is_comparable = "bootstrap derivation", best and not explanation.is_guided
+        name, is_comparable = "bootstrap derivation", best and explanation.model.WEIGHS_ANY_DERIVATION
         note = " (* not in the best derivation)" if best else ""
         yield from ("", (_heading(name, bootstrap, best[0]) if is_comparable else name) + note)
         yield from _derivation_lines(bootstrap, best[0] if best else None, second)
@@ -162,3 +165,17 @@ def explanation_lines(explanation: Explanation, k: int) -> Iterator[str]:
         yield f"{name + ':':<10}{_links_as_words(pair, links)}"
     for tree in range(explanation.trees):
         yield from _tree_lines(explanation, tree, k)
+
+
+def explain_pair(model: SyntaxModel, inputs: Corpus, line: int) -> Explanation:
+    """Only this pair, counted from 1, is parsed."""
+    vocabulary = Vocabulary(model.symbols)
+    reader = CorpusReader(inputs, vocabulary)
+    shard = next(reader.shards(range(line - 1, line)), None)
+    if shard is None:
+        raise RetrainError(f"{reader.sides.parsers[0].name}: the corpus has fewer than {line:,} pairs")
+    if not shard.usable()[0]:
+        raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
+    preparation = prepare(vocabulary, sorted(reader.labels), model.settings.binarize, [shard.words, shard.leaves])
+    applied = model.applier(Context(vocabulary, preparation, bool(inputs.evidence), only=shard)).apply(shard)
+    return Explanation(model, applied, vocabulary.symbols)

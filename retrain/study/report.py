@@ -1,7 +1,6 @@
 """The HTML report of a re-alignment: one file that needs no network."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
 from importlib.resources import files
 from typing import Any
 
@@ -9,8 +8,8 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from retrain.align.agreement import count_links
 from retrain.base.display import visible
+from retrain.base.files import PathLike, write_lines
 from retrain.base.packing import first_of, second_of
 from retrain.base.ragged import Array, owners
 from retrain.base.tally import Tally, add_columns
@@ -18,9 +17,13 @@ from retrain.base.version import __version__
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.problems import Problem, count_kinds, count_set_aside
 from retrain.corpus.shard import Shard
+from retrain.corpus.text import name_of
 from retrain.corpus.tokens import WORD
+from retrain.corpus.wordpairs import count_links
 from retrain.em.decoding import ALIGNED, Aligned
-from retrain.em.model import TrainedModel
+from retrain.engine.session import Session
+from retrain.models.interface import Trained
+from retrain.models.syntax import SyntaxModel
 from retrain.study import drawing
 from retrain.study.evaluate import constituents, scores_of, sentence_counts
 from retrain.study.explain import alignment_of
@@ -84,7 +87,7 @@ def _top_word_pairs(counted: Tally, symbols: Sequence[str]) -> list[tuple[str, s
     ]
 
 
-def _size_rows(model: TrainedModel) -> list[tuple[str, float, float]]:
+def _size_rows(model: SyntaxModel) -> list[tuple[str, float, float]]:
     sizes = np.minimum(model.grammar.rules.sizes(), _SIZES)
     counts = [
         np.bincount(sizes, used, _SIZES + 1)[1:].tolist()
@@ -110,8 +113,8 @@ def _shown(value: Any) -> Any:
     return value
 
 
-def render_report(
-    model: TrainedModel,
+def _render(
+    model: SyntaxModel,
     changes: Changes,
     word_pairs: Iterable[tuple[Tally, Tally]],
     symbols: Sequence[str],
@@ -124,10 +127,7 @@ def render_report(
     rows = np.concatenate([ranking(table, order, _RULES) for order in ("viterbi", "gainers", "losers")])
     table = table.take(rows[np.sort(np.unique(rows, return_index=True)[1])])
     scores = [scores_of(np.concatenate(counts), True) for counts in zip(*changes.gold_counts, strict=True)]
-    settings = asdict(model.settings) | {
-        "iterations": len(model.rounds) or len(model.log_likelihoods) - 1,
-        "threshold": model.settings.cutoff(),
-    }
+    settings = model.settings.to_json() | {"iterations": model.updates, "threshold": model.threshold}
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, finalize=_shown, trim_blocks=True, lstrip_blocks=True
     )
@@ -139,7 +139,7 @@ def render_report(
         word_pairs={"removed": _top_word_pairs(removed, symbols), "added": _top_word_pairs(added, symbols)},
         totals={"removed": removed.counts.sum(), "added": added.counts.sum()},
         log_likelihoods=model.log_likelihoods,
-        trace=Markup(drawing.draw_trace(model.log_likelihoods, int(bool(model.rounds)))),
+        trace=Markup(drawing.draw_trace(model.log_likelihoods, model.updates + 1 - len(model.log_likelihoods))),
         sizes=_size_rows(model),
         scores=dict(zip(("before", "after"), scores, strict=False)),
         rule_count=len(model.grammar.rules.keys),
@@ -152,3 +152,17 @@ def render_report(
         problem_count=len(problems),
         problems=sorted(problems)[:_PROBLEMS],
     )
+
+
+def write_report(session: Session, result: Trained, gold: Matrices | None, path: PathLike) -> None:
+    model, inputs, symbols = result.model(), session.inputs, session.vocabulary.symbols
+    assert isinstance(model, SyntaxModel)
+    changes = Changes(symbols, session.vocabulary.table(str.lower), gold)
+    word_pairs = (changes.add(task.shard(), result.aligned(task)) for task in session.tasks())
+    sources: dict[str, list[Any]] = {
+        "trees": [*inputs.trees, *inputs.kbest],
+        "strings": [inputs.strings or inputs.bitext],
+        "links": inputs.evidence,
+    }
+    names = {role: ", ".join(name_of(source) for source in each if source) for role, each in sources.items() if each}
+    write_lines(path, [_render(model, changes, word_pairs, symbols, session.problems, names)])

@@ -15,8 +15,8 @@ from retrain.base.ragged import Array, Ragged, owners, starts
 from retrain.base.tally import fingerprints
 from retrain.corpus.tokens import OPEN, WORD, is_variable, kind_of, symbol_of, to_token
 from retrain.corpus.vocabulary import Vocabulary
-from retrain.em.model import TrainedModel
 from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
+from retrain.models.syntax import SyntaxModel
 from retrain.study.notation import spell_rules
 
 
@@ -42,7 +42,7 @@ def _in_fragment(tokens: Ragged) -> Array:
     return starts(tokens.values == ONLY_STATE)[:-1] == owners(tokens.start)
 
 
-def rule_table(model: TrainedModel) -> RuleTable:
+def rule_table(model: SyntaxModel) -> RuleTable:
     rules, parameters, bootstrap, usage = model.grammar
     sizes, p = rules.sizes(), np.exp(parameters.log_p)
     _, inverse, counts = np.unique(p, return_inverse=True, return_counts=True)

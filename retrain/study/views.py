@@ -1,6 +1,6 @@
 """Rules, derivations and alignments as people and programs look at them. These classes are public."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -141,3 +141,15 @@ def place_rules(fragments: Sequence[Sequence[Token]]) -> list[tuple[int, int]]:
         else:
             position += 1
     return places
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`str()` lays the figures out for people."""
+
+    figures: dict[str, Any]
+    """What --json writes."""
+    _lines: Callable[[dict[str, Any]], Iterable[str]] = field(repr=False)
+
+    def __str__(self) -> str:
+        return "\n".join(self._lines(self.figures))

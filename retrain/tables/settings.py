@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 
-from retrain.base.errors import RetrainError
+from retrain.base.checks import check_choice, check_count, check_number
 from retrain.base.files import PathLike
-from retrain.corpus.inputs import Inputs
-from retrain.extract.settings import Extraction
-from retrain.tables.formats import Shape, Style, style_of
+from retrain.tables.formats import FORMATS
 
 
 @dataclass(frozen=True, kw_only=True)
 class Table:
-    format: str = "moses"
+    format: str | None = None
+    """By default moses, or parquet for a name that ends so."""
     unscored: bool = False
     tree_fragments: bool = False
     min_count: float = 0.0
@@ -24,29 +23,11 @@ class Table:
     lexicon: PathLike | None = None
     """A prefix, for .f2e and .e2f."""
 
+    def __post_init__(self) -> None:
+        check_choice("format", self.format, FORMATS)
+        check_number("min_count", self.min_count)
+        check_count("top", self.top)
+        check_count("memory", self.memory, least=100)
+
     def companions(self) -> list[PathLike | None]:
         return [self.glue, self.unknown_labels, *(f"{self.lexicon}.{way}" for way in ("f2e", "e2f") if self.lexicon)]
-
-
-def plan_table(inputs: Inputs, rules: Extraction, table: Table) -> tuple[Shape, Style]:
-    """Refuse, before any work, settings that do not go together."""
-    is_ghkm, from_trees, two_trees = rules.kind == "ghkm", rules.source == "trees", bool(inputs.string_trees)
-    shape = Shape(
-        rules.kind,
-        is_ghkm and (from_trees or two_trees),
-        is_ghkm and (not from_trees or two_trees),
-        len(inputs.trees) + len(inputs.kbest) if is_ghkm else 1,
-        table.unscored,
-        rules.moses,
-        rules.weighted or len(inputs.evidence) > 1 or bool(inputs.nbest),
-        table.tree_fragments,
-    )
-    if two_trees and (rules.weighted or rules.spmt or rules.attach != "top" or rules.unary):
-        raise RetrainError("--string-trees does not go with --matrix, --spmt, --attach or --unary")
-    if table.unscored and (table.min_count or table.top):
-        raise RetrainError("--min-count and --top prune a scored table; leave out --unscored")
-    if (table.glue or table.unknown_labels) and (
-        table.format not in ("moses", "stsg") or shape.source_tree or rules.kind == "phrases"
-    ):
-        raise RetrainError("--glue and --unknown-labels are for Moses' string-to-tree and hierarchical rules")
-    return shape, style_of(table.format, shape)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
@@ -12,7 +12,8 @@ from retrain.base.errors import RetrainError, error_at
 from retrain.base.ragged import Array, owners
 from retrain.corpus.brackets import BracketScanner
 from retrain.corpus.cells import leaf_of
-from retrain.corpus.linkfiles import LinkFile
+from retrain.corpus.inputs import LinkFile
+from retrain.corpus.linkfiles import LinkReader
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.text import Source, name_of, read_lines
 from retrain.corpus.treefiles import tree_sentences
@@ -21,18 +22,6 @@ from retrain.study import evaluate
 from retrain.study.evaluate import Span
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Gold:
-    source: Source
-    order: str | None = None
-    one_based: bool = False
-    encoding: str = "utf-8"
-
-    def read(self) -> Matrices:
-        file = LinkFile(self.source, "gold", self.encoding, self.order, self.one_based)
-        return evaluate.read_gold(file, may_be_one_based=not self.one_based)
 
 
 def read_spans(trees: Source, sentences: int, encoding: str) -> tuple[list[set[Span]], Array]:
@@ -56,10 +45,10 @@ def _check_range(name: str, links: Matrices, leaves: Array) -> None:
 
 
 def evaluate_files(
-    gold: Gold, files: Sequence[LinkFile], trees: Source | None, samples: int, seed: int
+    gold: LinkFile, files: Sequence[LinkReader], trees: Source | None, samples: int, seed: int
 ) -> dict[str, Any]:
     """Score each file, and test each later one against the first."""
-    links = gold.read()
+    links = evaluate.read_gold(gold)
     spans, leaves = read_spans(trees, links.rows, gold.encoding) if trees else (None, np.zeros(links.rows, np.int64))
     _check_range(name_of(gold.source), links, leaves)
     counts = []

@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from retrain.base import limits
+from retrain.base.errors import RetrainError
 from retrain.base.files import Buffer, PathLike, atomic, compress, write_lines
 from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies
 from retrain.corpus import problems
@@ -19,17 +20,18 @@ from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.trees import primed
 from retrain.corpus.vocabulary import BLANK, TOP
+from retrain.em.decoding import Aligned
 from retrain.engine.session import Session, Task, digest_of
 from retrain.extract.lexicon import count_lexicon, lexical_tables
-from retrain.extract.settings import Extraction
-from retrain.pipeline.parts import Job, Part, View, part_path, write_part
 from retrain.tables import companions
 from retrain.tables.filtering import EVERYTHING, read_test_set
 from retrain.tables.formats import Shape, Style
+from retrain.tables.parts import Job, Part, View, part_path, write_part
+from retrain.tables.plan import TablePlan
 from retrain.tables.records import sorted_records
 from retrain.tables.rendering import render_lines, render_rows, table_schema, with_tiburon_head
 from retrain.tables.scoring import SAME_ROOT, SAME_SOURCE, Scoring, score, whole_sources
-from retrain.tables.settings import Table, plan_table
+from retrain.tables.settings import Table
 from retrain.tables.spelling import make_speller
 
 logger = logging.getLogger(__name__)
@@ -44,10 +46,13 @@ def _count_labels(view: View, task: Task) -> companions.Labels:
     return companions.count_labels(shard.parses.trees, shard.first_trees(), bool(view.rules.unary))
 
 
-def extract(session: Session, rules: Extraction, table: Table, path: PathLike, realigned: bool = False) -> None:
+def extract(
+    session: Session, plan: TablePlan, path: PathLike, realigned: Callable[[Task], Aligned] | None = None
+) -> None:
     """Write the table and its companions, from the user's alignments or from those that the session has found."""
-    shape, style = plan_table(session.inputs, rules, table)
-    rules, vocabulary = rules.resolved(), session.vocabulary
+    (rules, table, shape, style), vocabulary = plan, session.vocabulary
+    if session.inputs.matrices and not (rules.weighted or realigned):
+        raise RetrainError("the corpus has matrices, which need a weighted extraction; leave `weighted` at None")
     test = read_test_set(table.test_set, vocabulary, session.inputs.encoding) if table.test_set else EVERYTHING
     primed_labels = vocabulary.table(primed, sorted({TOP, *session.labels}))
     view = View(
@@ -57,7 +62,14 @@ def extract(session: Session, rules: Extraction, table: Table, path: PathLike, r
         realigned,
     )
     suffix = Path(path).suffix
-    settings = [table.format, table.tree_fragments, table.unscored and suffix, realigned, view.root, digest_of(test)]
+    settings = [
+        table.format,
+        table.tree_fragments,
+        table.unscored and suffix,
+        bool(realigned),
+        view.root,
+        digest_of(test),
+    ]
     session.claim({"extraction": asdict(rules), "table": settings})
     counts = NOTHING
     if not table.unscored or table.lexicon or rules.select == "best":

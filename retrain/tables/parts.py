@@ -1,7 +1,7 @@
 """One shard's share of an extraction: its rules, spelled, in a part file of the work folder."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -17,18 +17,19 @@ from retrain.base.tally import Tally, add_tallies, tally
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.shard import Shard, one_each
 from retrain.corpus.trees import with_root
-from retrain.em.decoding import Decoded
+from retrain.em.decoding import Aligned
 from retrain.engine.session import Task
 from retrain.extract.ghkm import ghkm_filler
 from retrain.extract.lexicon import LexicalTables, translations
 from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
-from retrain.pipeline.paper import DECODED
 from retrain.tables.records import SCHEMA, keys_of, to_batch
 from retrain.tables.rendering import render_lines
 from retrain.tables.scoring import Scored
 from retrain.tables.spelling import COUNT_UNIT, Records, Speller, spell
+
+_STEP = "rules"
 
 
 class View(NamedTuple):
@@ -37,13 +38,13 @@ class View(NamedTuple):
     rules: Extraction
     preparation: Preparation
     root: int
-    realigned: bool
-    """Whether the links are those that this session has found."""
+    realigned: Callable[[Task], Aligned] | None
+    """Loads the links that this session has found, if they take the place of the user's."""
 
     def shard(self, task: Task) -> Shard:
         shard = task.shard()
         if self.realigned:
-            aligned = task.load(DECODED, Decoded).aligned
+            aligned = self.realigned(task)
             shard = shard._replace(alignments=one_each(aligned.posteriors if self.rules.weighted else aligned.links))
         elif self.rules.weighted:
             shard = shard._replace(alignments=one_each(shard.alignments.mean()))
@@ -79,7 +80,7 @@ class Part(NamedTuple):
 
 
 def part_path(task: Task) -> Path:
-    return task.workspace.steps.path(task.name("rules")).with_suffix(".part")
+    return task.workspace.steps.path(task.name(_STEP)).with_suffix(".part")
 
 
 def _checksum(path: Path) -> int:
@@ -128,7 +129,7 @@ def write_part(job: Job, task: Task) -> Part:
     """Write the shard's part file, unless an earlier run left it whole."""
     path = part_path(task)
     with suppress(FileNotFoundError, DamagedFileError):
-        if (part := task.load("rules", Part)).checksum == _checksum(path):
+        if (part := task.load(_STEP, Part)).checksum == _checksum(path):
             return part
     shard = job.view.shard(task)
     units = units_of(shard, job.view.rules.kind == "ghkm")
@@ -138,4 +139,4 @@ def write_part(job: Job, task: Task) -> Part:
         roots = add_tallies([] if job.line else _write_records(file, job, units, found))
     unlinked = shard.first + np.setdiff1d(np.flatnonzero(shard.usable()), units.pair)
     part = Part(_checksum(path), rules, roots, unlinked, shard.first + units.pair[found.too_many])
-    return task.workspace.steps.save(task.name("rules"), part)
+    return task.workspace.steps.save(task.name(_STEP), part)

@@ -1,0 +1,111 @@
+"""Changing and combining links without a model."""
+
+from collections.abc import Iterable, Sequence
+
+from retrain.align import combining
+from retrain.align.mending import mend
+from retrain.align.settings import SPAN_BEAM, SPAN_DISTORTION, SPAN_PHRASE
+from retrain.align.spans import Search
+from retrain.api.convert import is_leaf_first, link_file
+from retrain.base import files
+from retrain.base.checks import check_count, check_number
+from retrain.base.errors import RetrainError
+from retrain.base.files import PathLike, check_outputs
+from retrain.corpus.inputs import Corpus, LinkFile, check_weights, paths_of
+from retrain.corpus.linkfiles import Kind, LinkReader
+from retrain.corpus.matrix import format_matrices
+from retrain.corpus.problems import Summary
+from retrain.corpus.shard import Alignments
+from retrain.engine.session import Resources, open_session
+
+_HEURISTIC = "grow-diag-final-and"
+
+
+def align_spans(
+    corpus: Corpus,
+    output: PathLike,
+    *,
+    max_phrase: int = SPAN_PHRASE,
+    beam: int = SPAN_BEAM,
+    distortion: float = SPAN_DISTORTION,
+    spans: PathLike | None = None,
+    changes: PathLike | None = None,
+    order: str = "string-leaf",
+    resources: Resources | None = None,
+) -> Summary:
+    """`retrain span-align`: mend the corpus's links by forced decoding."""
+    check_count("max_phrase", max_phrase, most=20)
+    check_count("beam", beam, most=10_000)
+    check_number("distortion", distortion, 100)
+    if not corpus.evidence:
+        raise RetrainError("give the links to mend with --links")
+    leaf_first = is_leaf_first(order)
+    with open_session(corpus, resources, [output, spans, changes], need_trees=False) as session:
+        mend(session, Search(max_phrase, beam, float(distortion)), output, leaf_first, spans, changes)
+        return session.summarise("decoded")
+
+
+def _open(given: Sequence[LinkFile | PathLike], output: PathLike, kind: Kind | None = None) -> list[LinkReader]:
+    described = [link_file("links", each) for each in given]
+    check_outputs([output], paths_of(file.source for file in described))
+    return [file.open(kind) for file in described]
+
+
+def symmetrize(
+    forward: LinkFile | PathLike,
+    reverse: LinkFile | PathLike,
+    output: PathLike,
+    *,
+    heuristic: str = _HEURISTIC,
+    order: str = "string-leaf",
+) -> None:
+    """Combine the links of an aligner's two directions."""
+    first, second = _open([forward, reverse], output, "links")
+    with files.output(output) as file:
+        for links in combining.symmetrized(first, second, heuristic):
+            file.write(format_matrices(links, False, is_leaf_first(order)))
+
+
+def pool_links(
+    sources: Sequence[LinkFile | PathLike],
+    output: PathLike,
+    *,
+    weights: Sequence[float] = (),
+    as_nbest: bool = False,
+    order: str = "string-leaf",
+) -> None:
+    """`retrain matrix`: the weighted mean of files of links, matrices and n-best lists."""
+    readers = _open(sources, output)
+    check_weights(weights, len(readers))
+    if not readers:
+        raise RetrainError("give at least one file of links")
+    if as_nbest and any(reader.kind == "matrix" for reader in readers):
+        raise RetrainError("a matrix has no n-best list; leave out --as-nbest")
+    _write(combining.pooled(readers, weights), output, as_nbest, is_leaf_first(order))
+
+
+def combine_nbest(
+    forward: LinkFile | PathLike,
+    reverse: LinkFile | PathLike,
+    output: PathLike,
+    *,
+    top: int = 10,
+    heuristic: str = _HEURISTIC,
+    as_nbest: bool = False,
+    order: str = "string-leaf",
+) -> None:
+    """`retrain matrix --giza`: a matrix from the n-best lists of two directions."""
+    check_count("top", top)
+    first, second = _open([forward, reverse], output, "nbest")
+    _write(combining.combined_nbest(first, second, top, heuristic), output, as_nbest, is_leaf_first(order))
+
+
+def _write(batches: Iterable[Alignments], output: PathLike, as_nbest: bool, leaf_first: bool) -> None:
+    with files.output(output) as file:
+        first = 0
+        for batch in batches:
+            if as_nbest:
+                file.write(combining.format_nbest(batch, first, leaf_first))
+            else:
+                file.write(format_matrices(batch.mean(), True, leaf_first))
+            first += len(batch.start) - 1

@@ -1,0 +1,187 @@
+"""A trained model: applying it, and studying it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+from retrain.api.convert import LinkLists, Links, Strings, Trees, Words, corpus_of, link_file
+from retrain.base.checks import check_choice, check_count, check_share
+from retrain.base.errors import RetrainError
+from retrain.base.files import PathLike, check_outputs, write_lines
+from retrain.corpus.inputs import Corpus, LinkFile
+from retrain.corpus.matrix import Matrices
+from retrain.corpus.problems import Problem, Summary
+from retrain.corpus.text import Source
+from retrain.engine.session import Resources, Session, open_session
+from retrain.models.files import load_model, save_model
+from retrain.models.interface import Trained
+from retrain.models.running import apply_model
+from retrain.models.syntax import SyntaxModel
+from retrain.study import rules as listing
+from retrain.study.evaluate import check_gold_length, read_gold
+from retrain.study.explain import Explanation, alignment_of, explain_pair, explanation_lines
+from retrain.study.graphs import dot_lines, graphml_lines
+from retrain.study.settings import RULE_FORMATS, RULE_ORDERS, RULES_LISTED
+from retrain.study.views import Alignment, Derivation, Rule, decode_rule
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from nltk import Tree
+
+
+@dataclass(frozen=True)
+class RuleStatistics:
+    """One row of `retrain rules`."""
+
+    rule: Rule
+    probability: float
+    weight: float
+    """The probability times the size atoms."""
+    rank: int
+    expected: float
+    bootstrap: float
+    forests: float
+    viterbi: float
+
+
+class Model:
+    """A trained model, from `realign` or `Model.load`. It sees words in lower case, and trees under TOP."""
+
+    def __init__(self, _trained: SyntaxModel) -> None:
+        self._trained = _trained
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Model":
+        trained = load_model(path)
+        if not isinstance(trained, SyntaxModel):
+            raise RetrainError(f"{path}: a {trained.settings.model} model has no rules; train one with realign")
+        return cls(trained)
+
+    def save(self, path: PathLike) -> None:
+        check_outputs([path], [])
+        save_model(self._trained, path)
+
+    @property
+    def log_likelihoods(self) -> list[float]:
+        """Before each update, and last under the final weights."""
+        return list(self._trained.log_likelihoods)
+
+    def rules(self) -> Iterator[RuleStatistics]:
+        table = listing.rule_table(self._trained)
+        names = ("probability", "weight", "rank", "expected", "bootstrap", "forests", "viterbi")
+        for index, row in enumerate(zip(*(table.columns[name].tolist() for name in names), strict=True)):
+            rule = decode_rule(table.rules.tokens.at(index), table.symbols, table.rules.links.at(index).tolist())
+            yield RuleStatistics(rule, *row)
+
+    def write_rules(
+        self,
+        output: PathLike,
+        *,
+        beside: "Model | None" = None,
+        label: str | None = None,
+        word: str | None = None,
+        size: int | None = None,
+        pattern: str | None = None,
+        sort: str = "viterbi",
+        limit: int | None = None,
+        format: str | None = None,
+    ) -> None:
+        """List the rules, as `retrain rules` does."""
+        check_choice("sort", sort, RULE_ORDERS)
+        check_choice("format", format, RULE_FORMATS)
+        check_count("limit", limit, least=0)
+        check_outputs([output], [])
+        format = format or next((each[1:] for each in Path(output).suffixes if each[1:] in RULE_FORMATS), "table")
+        limit = RULES_LISTED if limit is None and format == "table" else limit or None
+        table = listing.rule_table(self._trained)
+        if beside:
+            table = listing.side_by_side(table, listing.rule_table(beside._trained))
+        table = listing.select(table, label, word, size, pattern)
+        listing.write_rules(table.take(listing.ranking(table, sort, limit)), output, format)
+
+    def align(
+        self,
+        trees: Trees,
+        strings: Strings,
+        links: LinkLists | None = None,
+        *,
+        threshold: float | None = None,
+        jobs: int | None = None,
+    ) -> "Realignment":
+        """Align pairs with no training."""
+        check_share("threshold", threshold)
+        corpus = corpus_of(trees, strings, links)
+        with open_session(corpus, Resources(jobs=jobs), symbols=self._trained.symbols) as session:
+            return collect_realignment(session, apply_model(session, self._trained, threshold))
+
+    def _explain(self, tree: "Tree", string: Words, links: Links | None) -> Explanation:
+        return explain_pair(self._trained, corpus_of([tree], [string], None if links is None else [links]), 1)
+
+    def derivations(self, tree: "Tree", string: Words, links: Links | None = None, *, k: int = 1) -> list[Derivation]:
+        """The k best derivations of a pair, best first."""
+        return self._explain(tree, string, links).derivations(k)
+
+    def forest(self, tree: "Tree", string: Words, links: Links | None = None) -> "nx.DiGraph":
+        """A pair's packed forest. Items point to the rules that derive them, and rules to their tails."""
+        return self._explain(tree, string, links).graph()
+
+    def explain(
+        self, corpus: Corpus, line: int, *, k: int = 3, graphml: PathLike | None = None, dot: PathLike | None = None
+    ) -> str:
+        """What `retrain explain` prints of one pair, counted from 1. Its forest goes to the files, if any."""
+        check_count("line", line, most=10**12)
+        check_outputs([graphml, dot], corpus.paths())
+        explanation = explain_pair(self._trained, corpus, line)
+        for path, lines in ((graphml, graphml_lines), (dot, dot_lines)):
+            if path:
+                write_lines(path, lines(explanation.graph()))
+        return "\n".join(explanation_lines(explanation, k))
+
+    def write_report(
+        self,
+        corpus: Corpus,
+        output: PathLike,
+        *,
+        gold: LinkFile | PathLike | None = None,
+        resources: Resources | None = None,
+    ) -> Summary:
+        """The HTML report of what the model does to a corpus."""
+        from retrain.study.report import write_report
+
+        if not (self._trained.hmm or corpus.evidence):
+            raise RetrainError("the report compares with the bootstrap links, and this model has none; give --links")
+        links, read = open_gold(gold)
+        with open_session(corpus, resources, [output], also_read=read, symbols=self._trained.symbols) as session:
+            check_gold_length(links, session.pairs)
+            write_report(session, apply_model(session, self._trained), links, output)
+            return session.summarise("aligned")
+
+
+@dataclass(frozen=True)
+class Realignment:
+    alignments: list[Alignment] = field(repr=False)
+    """One for each pair, in order."""
+    model: Model
+    problems: list[Problem]
+
+
+def open_gold(gold: LinkFile | PathLike | None) -> tuple[Matrices | None, list[Source]]:
+    """The gold links, and the file that they were read from."""
+    if gold is None:
+        return None, []
+    file = link_file("gold", gold)
+    return read_gold(file), [file.source]
+
+
+def collect_alignments(session: Session, result: Trained) -> list[Alignment]:
+    shards = ((task.shard(), result.aligned(task)) for task in session.tasks())
+    symbols = session.vocabulary.symbols
+    found = [alignment_of(shard, aligned, n, symbols) for shard, aligned in shards for n in range(shard.pairs)]
+    session.summarise("aligned")
+    return found
+
+
+def collect_realignment(session: Session, result: Trained) -> Realignment:
+    alignments = collect_alignments(session, result)
+    return Realignment(alignments, Model(cast(SyntaxModel, result.model())), session.problems)

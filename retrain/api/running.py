@@ -1,0 +1,94 @@
+"""Everything in one go: bootstrap, re-alignment, extraction, scoring and the report, into one folder."""
+
+import json
+import shutil
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from retrain.api.model import open_gold
+from retrain.base.checks import check_choice
+from retrain.base.files import PathLike, remove_partial_files, write_lines
+from retrain.base.version import __version__
+from retrain.corpus.inputs import Corpus, LinkFile
+from retrain.corpus.problems import Summary
+from retrain.engine.session import Resources, Session, open_session
+from retrain.engine.workspace import hold
+from retrain.extract.settings import Extraction
+from retrain.models.files import save_model
+from retrain.models.kinds import MODELS
+from retrain.models.running import train_model, write_links
+from retrain.models.settings import Training
+from retrain.study.evaluate import check_gold_length
+from retrain.study.report import write_report
+from retrain.tables.plan import TablePlan, plan_table
+from retrain.tables.settings import Table
+from retrain.tables.writing import extract
+
+RECORD_VERSION = 1
+_WORK = "retrain-work"
+
+
+def run(
+    corpus: Corpus,
+    folder: PathLike,
+    training: Training | None = None,
+    extraction: Extraction | None = None,
+    table: Table | None = None,
+    *,
+    gold: LinkFile | PathLike | None = None,
+    resources: Resources | None = None,
+) -> Summary:
+    """`retrain run`. A `weighted` extraction takes the posteriors, and any other the links.
+
+    Without a work folder of the user's, one inside `folder` lasts until the run has succeeded.
+    """
+    folder, training, resources = Path(folder), training or Training(), resources or Resources()
+    check_choice("model", training.model, MODELS)
+    plan = _plan(corpus, folder, extraction or Extraction(), table or Table())
+    table_name = "table.parquet" if plan.table.format == "parquet" else "table.gz"
+    names = ("links.txt", "matrix.txt", "model.npz", table_name, "report.html", "settings.json")
+    links, matrix, model, table_path, report, record = outputs = [folder / name for name in names]
+    (gold_links, read), work = open_gold(gold), folder / _WORK
+    resources = replace(
+        resources, work_dir=resources.work_dir or work, set_aside=resources.set_aside or folder / "set-aside.txt"
+    )
+    written = [*outputs, *plan.table.companions()]
+    # This lock is held even with a work folder elsewhere, so that two runs never mix their outputs.
+    with (
+        hold(folder, ".retrain.lock"),
+        open_session(corpus, resources, written, also_read=[plan.table.test_set, *read]) as session,
+    ):
+        check_gold_length(gold_links, session.pairs)
+        remove_partial_files(folder)
+        result = train_model(session, training)
+        extract(session, plan, table_path, result.aligned)
+        write_links(session, result, links, weighted=False)
+        write_links(session, result, matrix, weighted=True)
+        save_model(result.model(), model)
+        write_report(session, result, gold_links, report)
+        write_lines(record, [json.dumps(_record(session, training, plan), indent=1, default=str)])
+        summary = session.summarise("used")
+        shutil.rmtree(work, ignore_errors=True)
+        return summary
+
+
+def _plan(corpus: Corpus, folder: Path, extraction: Extraction, table: Table) -> TablePlan:
+    plan = plan_table(corpus, replace(extraction, weighted=bool(extraction.weighted)), table)
+    if plan.table.format != "moses" or plan.rules.kind == "phrases" or plan.shape.source_tree:
+        return plan
+    labels = table.unknown_labels or (folder / "unknown-labels.txt" if plan.shape.target_tree else None)
+    return plan._replace(table=replace(plan.table, glue=table.glue or folder / "glue.txt", unknown_labels=labels))
+
+
+def _record(session: Session, training: Training, plan: TablePlan) -> dict[str, Any]:
+    return {
+        "version": RECORD_VERSION,
+        "retrain": __version__,
+        "pairs": session.pairs,
+        "corpus_sha256": session.digest,
+        "inputs": asdict(session.inputs),
+        "realignment": training.to_json(),
+        "extraction": asdict(plan.rules),
+        "table": asdict(plan.table),
+    }

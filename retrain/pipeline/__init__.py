@@ -1,1 +1,0 @@
-"""Whole jobs over shards: threads or Dask, progress and resuming."""
