@@ -1,14 +1,19 @@
 """Running commands, and making random sentence pairs."""
 
 import gzip
+import os
 import sys
 from pathlib import Path
 
+import pytest
 from click.testing import CliRunner
 from nltk import Tree
 
 from retrain import example_file
 from retrain.cli.main import cli
+from retrain.corpus.inputs import Corpus
+from retrain.corpus.reader import CorpusReader
+from retrain.corpus.vocabulary import Vocabulary
 
 ROOT = Path(__file__).resolve().parents[1]
 GRAMMARS, DATA = ROOT / "grammars", ROOT / "tests" / "data"
@@ -112,3 +117,16 @@ def random_pair(random, longest=5, distinct=False):
 def random_matrix(random, words, leaves, cells):
     chosen = {(random.randrange(words), random.randrange(leaves)) for _ in range(cells)}
     return {cell: random.choice([0.13, 0.37, 0.61, 0.89, 1.0, 1.0]) for cell in sorted(chosen)}
+
+
+def read_shard(trees, strings, matrix):
+    named = files(trees=trees, strings=strings, matrix=matrix)
+    (shard,) = CorpusReader(
+        Corpus(trees=[named["trees"]], strings=named["strings"], matrices=[named["matrix"]]), Vocabulary()
+    ).shards()
+    return shard
+
+
+def missing(what):
+    """Skip visibly, except in CI, which must run everything."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(what)

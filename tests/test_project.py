@@ -13,19 +13,19 @@ import venv
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
-import click
+import networkx as nx
 import pytest
 
 import retrain as api
-from retrain.cli.main import cli
 from support import COMMAND, ROOT, example, output, retrain
+from surface import commands
 
-LAYERS = ["base", "corpus", "engine", "grammar align", "forest extract", "em tables", "study", "pipeline", "api", "cli"]
+LAYERS = ["base", "corpus", "engine grammar", "forest extract", "em align", "models tables", "study", "api", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def imports():
-    for path in ROOT.glob("retrain/*/*.py"):
+    for path in ROOT.glob("retrain/*/**/*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 yield path, getattr(node, "module", node.names[0].name).split(".")
@@ -34,7 +34,21 @@ def imports():
 def test_imports_run_one_way():
     level = {package: number for number, layer in enumerate(LAYERS) for package in layer.split()}
     for path, (top, *rest) in imports():
-        assert top != "retrain" or rest[0] == path.parent.name or level[rest[0]] < level[path.parent.name], path
+        own = path.relative_to(ROOT).parts[1]
+        if top == "retrain":
+            assert own == "cli" if not rest else rest[0] == own or level[rest[0]] < level[own], path
+
+
+def test_no_modules_import_each_other():
+    graph = nx.DiGraph(
+        (".".join(path.relative_to(ROOT).with_suffix("").parts), ".".join(name)) for path, name in imports()
+    )
+    assert nx.is_directed_acyclic_graph(graph)
+
+
+def test_tests_mirror_the_packages():
+    folders = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
+    assert folders == {package for layer in LAYERS for package in layer.split()}
 
 
 def test_every_dependency_is_declared():
@@ -68,11 +82,6 @@ def test_every_public_name_is_documented_and_none_is_a_module():
         assert f"`{name}" in page and not isinstance(getattr(api, name), type(api))
 
 
-def commands(group=cli):
-    for name, command in group.commands.items():
-        yield from commands(command) if isinstance(command, click.Group) else [(name, command)]
-
-
 def test_the_docs_name_every_command_and_only_real_options():
     text = "\n".join(page.read_text("utf-8") for page in PAGES)
     options = {
@@ -94,7 +103,7 @@ def test_the_docs_name_every_command_and_only_real_options():
         "--pairs",
     }
     assert set(re.findall(r"(?<![-\w])--[a-z][-a-z]*", text)) <= options | foreign
-    assert all(re.search(rf"retrain (extract )?{name}\b", text) for name, _ in commands())
+    assert all(re.search(rf"retrain {name}\b", text) for name, _ in commands())
     for page in PAGES:
         for link in re.findall(r"\]\(([^):#]+)[#)]", page.read_text("utf-8")):
             assert (page.parent / link).exists(), link

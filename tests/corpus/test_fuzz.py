@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from test_inputs import giza, naacl, xml
 
 from support import GRAMMARS, example, retrain
-from test_inputs import giza, naacl, xml
 
 PIECES = [
     *(

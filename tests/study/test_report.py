@@ -8,8 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import retrain as api
-from conftest import missing
-from support import EXAMPLE, example, files, read, retrain
+from support import EXAMPLE, example, files, missing, read, retrain
 
 
 @pytest.fixture

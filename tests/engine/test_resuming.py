@@ -94,7 +94,7 @@ def test_an_interruption_that_a_library_turns_into_its_own_error_ends_quietly(mo
         except KeyboardInterrupt:
             raise RuntimeError("Query interrupted") from None
 
-    monkeypatch.setattr("retrain.pipeline.extract.sorted_records", sort_as_duckdb_does)
+    monkeypatch.setattr("retrain.tables.writing.sorted_records", sort_as_duckdb_does)
     assert retrain("extract", "ghkm", *EXAMPLE, output="table", status=130).stderr.endswith("interrupted\n")
     assert os.listdir() == []
 

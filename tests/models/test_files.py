@@ -1,7 +1,6 @@
-"""Models, matrices, tables and work folders: those of each version open, and damaged ones are refused."""
+"""A model's file gives the model back, with its own constants, and a damaged one is refused."""
 
 import json
-import shutil
 from pathlib import Path
 from random import Random
 
@@ -10,6 +9,12 @@ import pytest
 
 import retrain as api
 from retrain.base.archive import read_archive, write_archive
+from retrain.engine.session import open_session
+from retrain.models.files import load_model, save_model
+from retrain.models.guided.settings import GuidedConstants
+from retrain.models.hmm.settings import HmmConstants
+from retrain.models.kinds import KINDS
+from retrain.models.running import apply_model, train_model, write_links
 from support import DATA, EXAMPLE, TEXT, example, files, output, read, refused, retrain
 
 STORED = DATA / "version-1"
@@ -29,33 +34,12 @@ def test_a_loaded_model_gives_the_same_links_and_posteriors(model, small_shards)
 def test_a_model_holds_no_pickle(models):
     with np.load(models["guided"], allow_pickle=False) as archive:
         assert all(archive[name].dtype.kind in "if" for name in archive.files if name != "header.json")
-        assert json.loads(archive["header.json"])["version"] == 1
-
-
-@pytest.mark.parametrize("model", ["size", "guided"])
-def test_models_of_version_1(model):
-    assert output("realign", **CORPUS, load_model=STORED / f"{model}.npz") == read(STORED / f"{model}.links")
-    assert sum(row.viterbi for row in api.Model.load(STORED / f"{model}.npz").rules()) > 20
-
-
-def test_a_matrix_and_a_table_of_version_1():
-    assert output("matrix", matrix=STORED / "matrix.txt") == read(STORED / "matrix.txt")
-    retrain("extract", "ghkm", **CORPUS, matrix=STORED / "matrix.txt", output="new.parquet")
-    result = json.loads(retrain("compare", STORED / "table.parquet", "new.parquet", json=True).stdout)
-    assert result["overlap"]["rules"] == result["union"]["rules"] > 20
-
-
-@pytest.mark.parametrize("model", ["size", "guided"])
-def test_work_folders_of_version_1(model):
-    shutil.unpack_archive(STORED / f"work-{model}.tar.xz", "work", filter="data")
-    steps = {path: path.stat().st_mtime_ns for path in Path("work/retrain-steps").iterdir()}
-    assert output("realign", **CORPUS, model=model, work_dir="work") == read(STORED / f"{model}.links")
-    assert {path: path.stat().st_mtime_ns for path in Path("work/retrain-steps").iterdir()} == steps
+        assert json.loads(archive["header.json"])["version"] == 2
 
 
 def test_a_newer_or_foreign_model_is_refused(models):
     header, arrays = read_archive(models["size"])
-    write_archive("newer", header | {"version": 2}, arrays)
+    write_archive("newer", header | {"version": 3}, arrays)
     assert "a newer retrain wrote this model" in refused("rules", "newer")
     np.savez("pickled.npz", rules=np.array([print], object))
     for path in ("pickled.npz", CORPUS["trees"]):
@@ -86,3 +70,46 @@ def test_an_edited_model_with_good_checksums_is_refused_or_harmless(model):
             assert "damaged" in result.stderr or len(result.stdout.splitlines()) == len(read(CORPUS["trees"]))
             refusals += result.exit_code
     assert refusals > 3 * len(arrays)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_model_is_trained_stored_and_applied_alike(kind):
+    corpus = api.Corpus(**CORPUS)
+    with open_session(corpus, None) as session:
+        trained = train_model(session, api.Training(model=kind))
+        write_links(session, trained, "trained", weighted=True)
+        save_model(trained.model(), "model")
+    model = load_model("model")
+    with open_session(corpus, None, symbols=model.symbols) as session:
+        write_links(session, apply_model(session, model), "applied", weighted=True)
+    assert read("applied") == read("trained") and all(read("trained"))
+
+
+def posteriors(model):
+    retrain("realign", *EXAMPLE, load_model=model, posteriors="matrix", output="links")
+    return read("matrix") + read("links")
+
+
+def test_tuning_a_default_changes_new_models_and_no_stored_one(models, monkeypatch):
+    stored = [models["guided"], STORED / "guided.npz"]
+    before = list(map(posteriors, stored))
+    for kind, change in ((HmmConstants, {"null": 0.1, "backoff": 5.0}), (GuidedConstants, {"temper": 0.4})):
+        monkeypatch.setattr(kind.__new__, "__defaults__", tuple(kind()._replace(**change)))
+    retrain("realign", *EXAMPLE, save_model="tuned")
+    assert list(map(posteriors, stored)) == before and posteriors("tuned") != before[0]
+
+
+def test_a_model_follows_its_stored_constants_and_unsound_ones_are_refused(models):
+    (header, arrays), expected = read_archive(models["guided"]), posteriors(models["guided"])
+
+    def edited(part, name, value):
+        constants = header["constants"] | {part: header["constants"][part] | {name: value}}
+        write_archive("edited", header | {"constants": constants}, arrays)
+        return "edited"
+
+    for part, name in (("hmm", "null"), ("hmm", "backoff"), ("guided", "temper"), ("guided", "cut")):
+        assert posteriors(edited(part, name, 0.9)) != expected
+    for part, constants in header["constants"].items():
+        for name in constants:
+            for value in (-1, 1e12, float("nan"), "text", None):
+                assert "damaged" in refused("rules", edited(part, name, value)), name

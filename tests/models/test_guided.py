@@ -1,0 +1,74 @@
+"""The guided model."""
+
+import math
+from collections import Counter
+from random import Random
+
+import numpy as np
+import pytest
+
+import retrain as api
+from retrain.study.explain import explain_pair
+from support import (
+    EXAMPLE,
+    TEXT,
+    example,
+    files,
+    output,
+    random_pair,
+    refused,
+    retrain,
+)
+
+
+def test_guided_posteriors_equal_the_sum_over_derivations():
+
+    random = Random(1)
+    trees, strings, _ = zip(*(random_pair(random, 4) for _ in range(40)), strict=True)
+    result, ambiguous = api.realign(trees, strings), 0
+    for tree, string, alignment in zip(trees, strings, result.alignments, strict=True):
+        forests, anchors, weights = explain_pair(
+            result.model._trained, api.corpus_of([tree], [string], None), 1
+        )._applied.weighted
+
+        def expand(item, edges=forests.edges):
+            if item < 0:
+                return [[]]
+            incoming = np.flatnonzero(edges[:, 0] == item)
+            return [
+                [e, *left, *right] for e in incoming for left in expand(edges[e, 1]) for right in expand(edges[e, 2])
+            ]
+
+        listed, posteriors = {tuple(each): math.exp(weights[each].sum()) for each in expand(0)}, Counter()
+        for edges, weight in listed.items():
+            for edge in edges:
+                posteriors.update(
+                    {link: p * weight / sum(listed.values()) for link, p in anchors.links.at(edge).items()}
+                )
+        assert alignment.posteriors == pytest.approx({link: p for link, p in posteriors.items() if p >= 1e-3})
+        best = [derivation.log_weight for derivation in result.model.derivations(tree, string, k=20)]
+        assert best == pytest.approx(sorted(map(math.log, listed.values()), reverse=True)[:20])
+        ambiguous += len(listed) > 1
+    assert ambiguous > 10
+
+
+def test_the_threshold_trades_precision_for_recall():
+    low, high = (api.evaluate(output("realign", *TEXT, threshold=value), example("gold")) for value in (0.1, 0.9))
+    assert high.precision > low.precision and low.recall > high.recall
+
+
+def test_evidence_weighs_the_users_links():
+    def agreement(**options):
+        return api.evaluate(output("realign", *EXAMPLE, **options), example("links")).f1
+
+    assert agreement(evidence=0.01) < agreement(evidence=0.6) and agreement(evidence=1) == 100
+    assert "see --evidence" in refused("realign", *EXAMPLE, weight=0.5)
+    assert "give --links" in refused("realign", *TEXT, evidence=0.5)
+
+
+def test_a_saved_model_aligns_new_text_with_unknown_words():
+    retrain("realign", *TEXT, save_model="model")
+    tree = "(S (NP-C (NPB (NNP Atlantis))) (VP (VBD supported) (NP-C (NPB (NN reform)))) (. .))"
+    assert output("realign", load_model="model", **files(trees=[tree], strings=["亚特兰蒂斯 支持 了 改革 。"])) == [
+        "0-0 1-1 3-2 4-3"
+    ]

@@ -1,0 +1,98 @@
+"""The bootstrap aligner."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from nltk import Tree
+
+import oracles
+import retrain as api
+from retrain.base.compiled import kernel
+from retrain.base.packing import pack
+from retrain.base.tally import lookup, tally
+from retrain.models.hmm import chain as hmm
+from retrain.models.hmm.lexicon import PairCounts, look_up, make_lexicon, spread
+from retrain.models.hmm.preorder import count_swaps, preorder
+from retrain.models.hmm.settings import HmmConstants
+from support import (
+    TEXT,
+    example,
+    files,
+    output,
+    parse_links,
+    parse_matrix,
+    read,
+    read_shard,
+    write,
+)
+
+
+@pytest.mark.parametrize(("words", "states"), [(4, 5), (3, 31), (2, 3)])
+def test_forward_backward_equals_the_sum_over_paths(words, states):
+    random = np.random.default_rng(words)
+    emission, null = random.uniform(0.1, 2, (words, states)).astype("f"), random.uniform(0.1, 1, words).astype("f")
+    emission[:, 0] = 0
+    jumps = random.uniform(0.1, 2, (2, 3, hmm.KINDS)).astype("f")
+    state_class, word_class = (random.integers(3, size=size, dtype=np.int32) for size in (states, words))
+
+    def kind(source, target):
+        near = target - source + hmm.BACK
+        return hmm.FAR_BACK if near < 0 else hmm.FAR_ON if near >= hmm.NEAR else near
+
+    def transition(word, source, target):
+        factors = jumps[hmm.FROM, state_class[source]] * jumps[hmm.TO, word_class[word]]
+        kinds = Counter(kind(source, each) for each in range(1, states))
+        share = factors[kind(source, target)] / kinds[kind(source, target)]
+        return 0.75 * share / sum(factors[each] for each in kinds)
+
+    expected, counts = (
+        oracles.hmm_posteriors(emission.tolist(), null.tolist(), transition),
+        np.zeros((2, 3, hmm.KINDS, 2)),
+    )
+    posterior = hmm.forward_backward(
+        hmm.Chain(emission, null, state_class, word_class, np.float32(0.75)), jumps, counts
+    )
+    assert posterior == pytest.approx(np.array(expected), abs=1e-5)
+    assert counts[..., hmm.SEEN].sum() == pytest.approx(counts[..., hmm.EXPECTED].sum(), rel=1e-4)
+
+
+@kernel
+def _look_up(lexicon, sides, counts, place):
+    look_up(lexicon, sides, counts, place)
+    spread(counts)
+
+
+def test_the_lexicon_gives_each_cell_the_count_of_its_words_and_of_its_stems():
+    random, stems = np.random.default_rng(0), np.arange(12, dtype=np.int32) // 3
+    table = random.uniform(size=(12, 12)) * (random.uniform(size=(12, 12)) < 0.5)
+    word, leaf = np.nonzero(table)
+    symbols = np.arange(1, 12)
+    frequencies = tally(np.append(pack(symbols, 0), symbols), random.integers(1, 9, 22))
+    lexicon = make_lexicon(tally(pack(word, leaf), table[word, leaf]), frequencies, stems, HmmConstants())
+    words, leaves = random.integers(1, 12, (2, 15), dtype=np.int32)
+    counts = PairCounts(
+        np.zeros((2, 15, 15), "f"), np.zeros((2, 2, 15), "f"), np.zeros((2, 2, 15), "i"), np.zeros((2, 15), "f")
+    )
+    _look_up(lexicon, (words, leaves), counts, np.zeros((2, 12), np.int16))
+    assert counts.joint[0] == pytest.approx(table[np.ix_(words, leaves)])
+    assert counts.joint[1] == pytest.approx(table.reshape(4, 3, 4, 3).sum((1, 3))[np.ix_(stems[words], stems[leaves])])
+
+
+def test_preordering_learns_a_verb_final_order():
+    tree = "(S (N he) (VP (V saw) (NP (D the) (N cat))))"
+    shard = read_shard([tree] * 20, ["he the cat saw"] * 20, ["0-0 1-2 2-3 3-1"] * 20)
+    swaps = count_swaps(shard.parses.trees, shard.leaves.start, shard.alignments.mean(), HmmConstants())
+    assert preorder(shard.parses.trees, lookup(swaps), HmmConstants())[:8].tolist() == [0, 2, 3, 1, 4, 6, 7, 5]
+
+
+def test_plain_text_aligns_as_its_trees_do():
+    leaves = [" ".join(Tree.fromstring(tree).leaves()) for tree in example("trees")]
+    bitext = write("bitext", map("{} ||| {}".format, example("strings"), leaves))
+    links = output("align", *TEXT, posteriors="matrix")
+    assert output("align", **files(trees=leaves, strings=example("strings"))) == links == output("align", bitext=bitext)
+    assert list(map(str, api.align_words(leaves, example("strings")))) == links
+    assert [{link for link, p in parse_matrix(line).items() if p >= 0.5} for line in read("matrix")] == list(
+        map(parse_links, links)
+    )
+    assert api.evaluate(links, example("gold")).aer < 15

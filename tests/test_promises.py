@@ -1,0 +1,72 @@
+"""The two promises: programs written against a release keep working, and what it stored still opens."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import retrain as api
+from support import DATA, output, read, retrain
+from surface import surface
+
+STORED = DATA / "version-1"
+CORPUS = {name: STORED / f"{name}.txt" for name in ("trees", "strings")}
+
+
+def test_every_released_command_option_choice_name_and_parameter_still_exists():
+    now, released = surface(), json.loads((STORED / "surface.json").read_text())
+    assert len(released) > 30
+    for name, facts in released.items():
+        # What was required may become optional.
+        kept = {*now[name], *(f"{fact} required" for fact in now[name])}
+        assert set(facts) <= kept, name
+        members = {fact.partition("(")[0] for fact in facts}
+        added = [fact for fact in set(now[name]) - set(facts) if fact.partition("(")[0] in members or fact[0] == "-"]
+        assert not [fact for fact in added if fact.endswith("required")], name
+
+
+@pytest.mark.parametrize("version", ["version-1", "version-2"])
+@pytest.mark.parametrize("model", ["size", "guided"])
+def test_stored_models(version, model):
+    path = DATA / version / f"{model}.npz"
+    assert output("realign", **CORPUS, load_model=path) == read(STORED / f"{model}.links")
+    assert sum(row.viterbi for row in api.Model.load(path).rules()) > 20
+
+
+def test_a_matrix_and_a_table_of_version_1():
+    assert output("matrix", matrix=STORED / "matrix.txt") == read(STORED / "matrix.txt")
+    retrain("extract", "ghkm", **CORPUS, matrix=STORED / "matrix.txt", output="new.parquet")
+    result = json.loads(retrain("compare", STORED / "table.parquet", "new.parquet", json=True).stdout)
+    assert result["overlap"]["rules"] == result["union"]["rules"] > 20
+
+
+def steps():
+    return {path: path.stat().st_mtime_ns for path in Path("work/retrain-steps").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("name", "command", "links"),
+    [
+        ("size", ["realign", "--model", "size"], "size"),
+        ("guided", ["realign"], "guided"),
+        ("loaded", ["realign", "--load-model", STORED / "guided.npz"], "guided"),
+        ("align", ["align"], "align"),
+    ],
+)
+def test_work_folders_of_version_1(name, command, links):
+    shutil.unpack_archive(STORED / f"work-{name}.tar.xz", "work", filter="data")
+    before = steps()
+    assert output(*command, **CORPUS, work_dir="work") == read(STORED / f"{links}.links")
+    assert steps() == before
+
+
+def test_the_work_folder_and_the_settings_of_a_run_of_version_1():
+    shutil.unpack_archive(STORED / "work-run.tar.xz", "work", filter="data")
+    before = steps()
+    retrain("run", **CORPUS, work_dir="work", out="out")
+    assert steps() == before and read("out/table.gz") == read(STORED / "run-table.gz")
+    old, new = (json.loads(Path(folder, "settings.json").read_text()) for folder in (STORED, "out"))
+    assert all(old[key] == new[key] for key in ("version", "pairs", "corpus_sha256"))
+    assert all(old[part].items() <= new[part].items() for part in ("realignment", "extraction", "table"))
+    assert old["inputs"].keys() <= new["inputs"].keys()
