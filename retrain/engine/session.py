@@ -112,6 +112,11 @@ class Session:
             logger.info("resuming from %s", self.workspace.folder)
         self._claimed = True
 
+    def follow(self, name: str, recipe: Mapping[str, Any], prefixes: tuple[str, ...] = ("",)) -> None:
+        """After `claim`: have the steps with these prefixes, by default all, done again if their recipe has changed."""
+        if self.workspace.follow(name, recipe, prefixes):
+            logger.warning("%s: %s is now computed differently, so it is done again", self.workspace.folder, name)
+
     def tasks(self) -> list[Task]:
         return [Task(self.workspace, index) for index in range(self.shards)]
 

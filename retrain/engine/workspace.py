@@ -17,7 +17,7 @@ from retrain.base.files import PathLike, remove_partial_files, write_lines
 
 T = TypeVar("T")
 
-WORK_VERSION = 1
+WORK_VERSION, _STEP_VERSION = 2, 1
 _REMEDY = "give --restart to discard its work, or use another folder"
 _MANIFEST, _LOCK, _STEPS, _SCRATCH = "retrain-work.json", "retrain.lock", "retrain-steps", "retrain-scratch"
 
@@ -34,14 +34,14 @@ class Store:
     def save(self, name: str, record: T) -> T:
         # No fsync: a record that a power cut tears fails its checksum, and is computed again.
         write_archive(
-            self.path(name), {"version": WORK_VERSION, "name": name}, dict(flatten(record, "record")), durable=False
+            self.path(name), {"version": _STEP_VERSION, "name": name}, dict(flatten(record, "record")), durable=False
         )
         return record
 
     def load(self, name: str, kind: type[T]) -> T:
         header, arrays = read_archive(self.path(name))
         with suppress(KeyError):
-            if header == {"version": WORK_VERSION, "name": name}:
+            if header == {"version": _STEP_VERSION, "name": name}:
                 return unflatten(kind, arrays, "record")
         raise DamagedFileError(f"{self.path(name)}: the file is damaged; run the command again to mend it")
 
@@ -77,23 +77,42 @@ class Workspace:
 
         Return whether the folder had work in it.
         """
-        path, wanted = self.folder / _MANIFEST, json.loads(json.dumps(job))
-        stored = self._stored_job() if path.exists() else {}
+        (stored, recipes), wanted = self._read_manifest(), json.loads(json.dumps(job))
         if changed := [name for name in wanted if stored.get(name, wanted[name]) != wanted[name]]:
             raise RetrainError(f"{self.folder}: changed since its work began: {', '.join(changed)}; {_REMEDY}")
         if not stored:
             _empty(self.steps.folder)
         self.steps.folder.mkdir(exist_ok=True)
         remove_partial_files(self.steps.folder)
-        write_lines(path, [json.dumps({"version": WORK_VERSION, "job": stored | wanted}, indent=1)])
+        self._write_manifest(stored | wanted, recipes)
         return bool(stored)
 
-    def _stored_job(self) -> dict[str, Any]:
+    def follow(self, name: str, recipe: Mapping[str, Any], prefixes: tuple[str, ...]) -> bool:
+        """Drop the steps with these prefixes if they were made by another recipe. Return whether there were any.
+
+        A recipe lists how the steps differ from those of version 1, which stored none.
+        """
+        (job, recipes), wanted = self._read_manifest(), json.loads(json.dumps(recipe))
+        if recipes.get(name, {}) == wanted:
+            return False
+        stale = [path for path in self.steps.folder.iterdir() if path.name.startswith(prefixes)]
+        for path in stale:
+            path.unlink()
+        self._write_manifest(job, recipes | {name: wanted})
+        return bool(stale)
+
+    def _write_manifest(self, job: Mapping[str, Any], recipes: Mapping[str, Any]) -> None:
+        manifest = {"version": WORK_VERSION, "job": job, "recipes": recipes}
+        write_lines(self.folder / _MANIFEST, [json.dumps(manifest, indent=1)])
+
+    def _read_manifest(self) -> tuple[dict[str, Any], dict[str, Any]]:
         path = self.folder / _MANIFEST
+        if not path.exists():
+            return {}, {}
         try:
             manifest = json.loads(path.read_bytes())
             if manifest["version"] <= WORK_VERSION:
-                return dict(manifest["job"])
+                return dict(manifest["job"]), dict(manifest.get("recipes", {}))
         except (ValueError, LookupError, TypeError):
             raise DamagedFileError(f"{path}: the file is damaged; {_REMEDY}") from None
         raise RetrainError(f"{self.folder}: a newer retrain made this work folder; upgrade, or {_REMEDY}")

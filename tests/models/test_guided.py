@@ -16,6 +16,7 @@ from support import (
     files,
     output,
     random_pair,
+    read,
     refused,
     retrain,
 )
@@ -72,3 +73,14 @@ def test_a_saved_model_aligns_new_text_with_unknown_words():
     assert output("realign", load_model="model", **files(trees=[tree], strings=["亚特兰蒂斯 支持 了 改革 。"])) == [
         "0-0 1-1 3-2 4-3"
     ]
+
+
+@pytest.mark.parametrize("place", [0, 30])
+def test_the_links_of_a_pair_that_is_set_aside_teach_nothing(place):
+    columns, results = {name: example(name)[:30] for name in ("trees", "strings", "links")}, []
+    for links in ("", "0-0 1-2 2-1"):
+        bad = {"trees": "(())", "strings": "a b c", "links": links}
+        named = files(**{name: [*lines[:place], bad[name], *lines[place:]] for name, lines in columns.items()})
+        assert output("realign", **named, posteriors="matrix")[place] == links
+        results.append([line for number, line in enumerate(read("matrix")) if number != place])
+    assert results[0] == results[1]

@@ -85,7 +85,7 @@ def _pair_keys(shard: Shard) -> Array:
 def gather_statistics(shard: Shard, guide: Matrices) -> Statistics:
     return Statistics(
         count_words(shard.words, shard.leaves),
-        count_links(shard.words, shard.leaves, guide),
+        count_links(shard.words, shard.leaves, guide.where(shard.usable()[owners(guide.start)])),
         count_productions(shard.parses.trees, shard.parses.weight),
         tally(_pair_keys(shard), np.ones(shard.pairs)),
     )

@@ -44,6 +44,8 @@ class GuidedModel(SyntaxModel):
             list(session.vocabulary.symbols),
             _evidence(settings, constants, bool(session.inputs.evidence)),
         )
+        has_stray_links = evidence > 0 and any(problem.set_aside for problem in session.problems)
+        session.follow("re-alignment", {"links of pairs set aside": "not counted"} if has_stray_links else {})
         hmm = HmmModel.fit(session, settings, preparation, with_trees=True) if evidence < 1 else None
         plan = Plan(preparation, constants, evidence, settings.seed)
         iterations = ITERATIONS if settings.iterations is None else settings.iterations
