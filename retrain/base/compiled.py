@@ -54,9 +54,9 @@ def view(function: F) -> F:
     return cast(F, numba.njit(inline="always")(function))
 
 
-def record(kind: type, fields: str) -> np.dtype[Any]:
+def record(kind: type, fields: str, floats: str = "") -> np.dtype[Any]:
     """The type of an array's rows, whose fields compiled code reads by name: `slots[n].state`."""
-    return np.dtype([(name, kind) for name in fields.split()], align=True)
+    return np.dtype([(name, kind) for name in fields.split()] + [(name, float) for name in floats.split()], align=True)
 
 
 @cache

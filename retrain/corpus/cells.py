@@ -7,6 +7,7 @@ from retrain.base.compiled import accessor
 Link: TypeAlias = tuple[int, int]
 STRING, TREE = range(2)
 """The sides of a pair, in the order of a link."""
+NO_SIDE = -1
 LARGEST_INDEX = 0x7FFF
 
 

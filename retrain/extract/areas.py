@@ -32,6 +32,8 @@ class Selection(NamedTuple):
     longest: int
     loose: bool
     """Whether a span may have words without links at its edges."""
+    exact: bool
+    """Whether a span of the string counts only as far as its edge words are linked, as under 1-best links."""
 
 
 class Areas(NamedTuple):
@@ -50,10 +52,17 @@ def new_areas(units: Units) -> Areas:
     return Areas(np.zeros((words, leaves), np.int64), np.zeros(2, np.int64), np.zeros(max(words, leaves), FACTOR))
 
 
-def selection(best: bool, threshold: float | None, omega: float, longest: int, loose: bool) -> Selection:
+def selection(
+    best: bool, threshold: float | None, omega: float, longest: int, loose: bool, exact: bool = False
+) -> Selection:
     """The threshold is eased by a hair, so that a count of exactly that value is kept."""
     return Selection(
-        best, max((0.5 if threshold is None else threshold) * (1 - 1e-9), _SMALLEST_THRESHOLD), omega, longest, loose
+        best,
+        max((0.5 if threshold is None else threshold) * (1 - 1e-9), _SMALLEST_THRESHOLD),
+        omega,
+        longest,
+        loose,
+        exact,
     )
 
 
@@ -142,6 +151,18 @@ def _along(areas: Areas, side: int, start: int, end: int, low: int, high: int) -
     return cost(areas, start, end, low, high) if side == STRING else cost(areas, low, high, start, end)
 
 
+@inline
+def tightness(areas: Areas, low: int, high: int, first: int, last: int) -> float:
+    """The chance that the words at both edges of a box are linked within it."""
+    left = inside(cost(areas, low, low + 1, first, last))
+    return left if high - low == 1 else left * inside(cost(areas, high - 1, high, first, last))
+
+
+@inline
+def box_tightness(areas: Areas, box: Array) -> float:
+    return tightness(areas, box[LOW], box[HIGH], box[FIRST], box[LAST])
+
+
 @step
 def _weigh_words(units: Units, unit: int, words: Translations, areas: Areas, side: int, start: int, end: int) -> None:
     """Leave in `factors` the lexical factor of each word of the other side, given this span."""
@@ -177,6 +198,8 @@ def pair_span(found: Occurrences, areas: Areas, side: int, start: int, end: int,
                 continue
             edges = (_along(areas, side, start, end, low, low + 1), _along(areas, side, start, end, high - 1, high))
             if not rules.loose and min(edges) == 0:
+                continue
+            if rules.exact and tightness(areas, low, high, start, end) * empty(outside) < rules.threshold:
                 continue
             if side == STRING:
                 add_box(found, start, end, low, high, node, NO_NODE)

@@ -10,6 +10,7 @@ from retrain.corpus.cells import TREE, leaf_of, word_of
 from retrain.corpus.tokens import is_open
 from retrain.corpus.trees import Layout, lay_out, leaves_after, new_layout
 from retrain.extract.areas import Areas, Selection, keep_best, pair_span
+from retrain.extract.budget import Budget, rank_boxes
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import BOXES, NO_NODE, Occurrences, Units, add_box, is_over_limit
 from retrain.grammar.frontier import Frontier, find_frontier, new_frontier
@@ -105,7 +106,14 @@ def box_by_links(found: Occurrences, units: Units, unit: int, nodes: Nodes, atta
 
 @step
 def box_by_matrix(
-    found: Occurrences, units: Units, unit: int, nodes: Nodes, words: Translations, areas: Areas, chosen: Selection
+    found: Occurrences,
+    units: Units,
+    unit: int,
+    nodes: Nodes,
+    words: Translations,
+    areas: Areas,
+    chosen: Selection,
+    budget: Budget,
 ) -> None:
     tree, layout = row(units.trees, unit), nodes.layout
     for node in range(1, len(tree)):
@@ -114,4 +122,6 @@ def box_by_matrix(
             pair_span(found, areas, TREE, layout.leaves_before[node], leaves_after(layout, node), node, chosen)
             if chosen.best:
                 keep_best(found, nodes.first_box[node], units, unit, words, areas, TREE, chosen.omega)
+            if len(budget.best):
+                rank_boxes(found, nodes.first_box[node], areas, budget)
     nodes.first_box[len(tree)] = found.used[BOXES]

@@ -11,7 +11,7 @@ import numpy as np
 
 from retrain.base import limits
 from retrain.base.compiled import inline
-from retrain.base.ragged import Array, Ragged, owners, starts
+from retrain.base.ragged import Array, Ragged, owners, row, starts
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.shard import Shard
 
@@ -104,10 +104,10 @@ def finish_unit(found: Occurrences, pair: Array, unit: int) -> bool:
     if unit + 1 < len(pair) and pair[unit + 1] == pair[unit]:
         return False
     found.too_many[unit] = is_over_limit(found)
+    if found.too_many[unit]:
+        restart_pair(found)
     found.used[STEPS] = 0
     for part in range(STEPS):
-        if found.too_many[unit]:
-            found.used[part] = found.mark[part]
         found.mark[part] = found.used[part]
     return max(found.used[BOXES], found.used[RULES], found.used[MEMBERS] // 16) > _BATCH_RULES
 
@@ -137,3 +137,24 @@ def refill(found: Occurrences, fill: Filler) -> Iterator[Occurrences]:
         found.used[:] = found.mark[:] = 0
         first = fill(found, first)
         yield found
+
+
+@inline
+def restart_pair(found: Occurrences) -> None:
+    """Forget what the current pair has given."""
+    found.used[STEPS] = 0
+    for part in range(STEPS):
+        found.used[part] = found.mark[part]
+
+
+@inline
+def is_new(found: Occurrences, first_rule: int, box: int, holes: Array) -> bool:
+    for rule in range(first_rule, found.used[RULES]):
+        members = row(found.rules, rule)
+        found.used[STEPS] += 1
+        same = members[0] == box and len(members) == len(holes) + 1
+        for number in range(len(holes) if same else 0):
+            same &= members[number + 1] == holes[number]
+        if same:
+            return False
+    return True

@@ -1,6 +1,7 @@
 """Which rules are extracted."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from retrain.base.checks import check_choice, check_count, check_number
@@ -10,8 +11,12 @@ from retrain.corpus.settings import BINARIZATIONS
 KINDS = ("ghkm", "phrases", "hiero")
 ATTACHMENTS = ("top", "left", "right", "all")
 SOURCES = ("strings", "trees")
-SELECTIONS = ("best", "all")
+SELECTIONS = ("best", "all", "expected")
+_ADDED = ("max_rank", "max_words", "whole_words", "budget", "compose_spmt")
+"""The settings that work folders of version 1 do not have."""
 UNLIMITED = 1 << 30
+BUDGET = 100
+"""Rules per node, under --select all and for any pair that would otherwise pass the limit on rules."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,32 +46,52 @@ class Extraction:
     max_height: int | None = None
     unary: bool | None = None
     attach: str = "top"
-    spmt: bool = False
-    binarize: str = "none"
+    spmt: bool | None = None
+    binarize: str | None = None
     keep_root: bool = True
+    max_rank: int | None = None
+    max_words: int | None = None
+    whole_words: int | None = None
+    budget: int | None = None
+    compose_spmt: bool | None = None
 
     def __post_init__(self) -> None:
         choices = {"kind": KINDS, "source": SOURCES, "select": SELECTIONS, "attach": ATTACHMENTS}
         for name, among in (choices | {"binarize": BINARIZATIONS}).items():
             check_choice(name, getattr(self, name), among)
-        for name in ("max_phrase", "max_symbols", "min_gap", "compose", "max_nodes", "max_height"):
+        for name in (
+            "max_phrase",
+            "max_symbols",
+            "min_gap",
+            "compose",
+            "max_nodes",
+            "max_height",
+            "max_words",
+            "budget",
+        ):
             check_count(name, getattr(self, name))
-        for name in ("max_variables", "max_size", "max_depth", "max_scope"):
+        for name in ("max_variables", "max_size", "max_depth", "max_scope", "max_rank", "whole_words"):
             check_count(name, getattr(self, name), least=0)
         check_number("threshold", self.threshold, 1)
         check_number("omega", self.omega, 1)
 
     def _check_combination(self) -> None:
-        if not self.weighted and (self.select or self.threshold is not None):
-            raise RetrainError("--select and --threshold choose among a matrix's phrases; give --matrix")
+        if not self.weighted and (self.select or self.threshold is not None or self.budget):
+            raise RetrainError("--select, --threshold and --budget choose among a matrix's phrases; give --matrix")
         if self.weighted and (self.spmt or self.attach != "top" or self.unary is False):
             raise RetrainError("--spmt, --attach and --no-unary need links; give --links in place of --matrix")
+        if self.kind != "ghkm" and (self.select == "expected" or any(getattr(self, name) for name in _ADDED)):
+            raise RetrainError("--select expected, --budget, --max-rank, --max-words and --whole-words are for ghkm")
+        if self.compose_spmt and not self.spmt:
+            raise RetrainError("--compose-spmt composes the rules of --spmt; give both")
         if self.spmt and self.attach == "all":
             raise RetrainError("--spmt needs one attachment; give --attach top, left or right")
 
     def resolved(self) -> "Extraction":
         self._check_combination()
         defaults: dict[str, Any] = {
+            "binarize": "none",
+            "spmt": False,
             "max_phrase": 10 if self.kind == "hiero" else 7,
             "min_gap": 2 if self.moses else 1,
             "loose": bool(self.moses or self.weighted or self.kind != "hiero"),
@@ -76,10 +101,25 @@ class Extraction:
             defaults |= (
                 {"select": "all", "threshold": 0.2} if self.kind == "phrases" else {"select": "best", "threshold": 0.5}
             )
+        if self.kind == "ghkm" and self.select == "all":
+            defaults["budget"] = BUDGET
+        if self.select == "expected":
+            defaults["threshold"] = 0.1
         if self.moses:
             defaults |= {"max_size": 3, "max_depth": 3, "max_nodes": 15, "max_scope": 3}
-        elif (self.compose, self.max_size, self.max_depth, self.max_nodes, self.max_height) == (None,) * 5:
+        elif not self.limits_composing:
             defaults |= {"max_height": 3} if self.weighted and self.source == "trees" else {"compose": 3}
         limits = dict.fromkeys(("compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), UNLIMITED)
-        chosen = {name: value for name, value in (limits | defaults).items() if getattr(self, name) is None}
-        return replace(self, **chosen)
+        return self.filled(limits | defaults)
+
+    @property
+    def limits_composing(self) -> bool:
+        return (self.compose, self.max_size, self.max_depth, self.max_nodes, self.max_height) != (None,) * 5
+
+    def filled(self, defaults: Mapping[str, Any]) -> "Extraction":
+        return replace(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
+
+    def released_and_added(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The settings that a work folder has always held, and those of the others that are in use."""
+        released = asdict(self)
+        return released, {name: value for name in _ADDED if (value := released.pop(name)) is not None}

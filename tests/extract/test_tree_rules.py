@@ -52,15 +52,22 @@ def measures(tree, root, span, holes):
         "max_nodes": len(nodes),
         "max_height": max(len(node) - len(root) + 1 for node in nodes),
         "max_scope": len(edges) - len(set(edges)),
+        "max_rank": len(holes),
+        "max_words": max(
+            len(span) - sum(map(len, holes.values())),
+            len(tree[root].leaves()) - sum(len(tree[hole].leaves()) for hole in holes),
+        ),
     }
 
 
 def is_within(limits, tree, root, span, holes, expanded):
     measured = measures(tree, root, span, holes) | {"compose": len(expanded)}
+    if not holes and len(tree[root].leaves()) <= limits.get("whole_words", 0):
+        return True
     return all(
         measured[name] <= most
         for name, most in limits.items()
-        if len(expanded) > 1 or name in ("max_height", "max_scope")
+        if name in measured and (len(expanded) > 1 or name in ("max_height", "max_scope", "max_rank", "max_words"))
     )
 
 
@@ -75,6 +82,8 @@ def is_within(limits, tree, root, span, holes, expanded):
         {"max_nodes": 4},
         {"max_height": 2},
         {"compose": 4, "max_scope": 2},
+        {"compose": 4, "max_rank": 1, "max_words": 3},
+        {"compose": 1, "whole_words": 3},
     ],
     ids=str,
 )
@@ -238,3 +247,91 @@ def test_settings_that_do_not_go_together_are_refused():
     assert "give --matrix" in refused("extract", "ghkm", **named, select="best")
     assert "--unscored" in refused("extract", "ghkm", **named, format="stsg")
     assert "tree-to-string" in refused("extract", "ghkm", **named, format="tiburon", source="strings")
+
+
+def matrix_pairs(seed, cells):
+    random = Random(seed)
+    return [(t, s, random_matrix(random, len(s), len(t.leaves()), cells)) for t, s, _ in corpus(seed, 40)]
+
+
+def test_expected_counts_are_the_mean_over_all_alignments():
+    pairs, expected = matrix_pairs(7, 5), Counter()
+    for tree, string, matrix in pairs:
+        for links, p in oracles.alignments(matrix):
+            for rule in oracles.tree_rules(oracles.node_boxes(tree, string, links)) if p else ():
+                expected[spelled(tree, string, *rule[:3])] += p
+    found = extracted(**columns(pairs, "matrix"), select="expected", threshold=0, compose=99)
+    assert len(expected) > 300 and found == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("limits", [{"compose": 2}, {"compose": 4, "max_rank": 1, "whole_words": 4}], ids=str)
+def test_the_expected_rules_of_a_matrix_of_ones_are_those_of_its_links(limits):
+    named = columns(corpus(5))
+    links = named.pop("links")
+    assert extracted(**named, matrix=links, select="expected", **limits) == extracted(**named, links=links, **limits)
+
+
+def test_a_budget_keeps_each_nodes_best_rules():
+    def edges(matrix, words, leaves):
+        linked = (1 - math.prod(1 - matrix.get((i, j), 0) for j in leaves) for i in {words[0], words[-1]})
+        return max(math.prod(linked), 0.1)
+
+    trimmed = 0
+    for tree, string, matrix in matrix_pairs(8, 4)[:25]:
+        for number, node in enumerate(tree.subtrees()):
+            node.set_label(f"N{number}")
+        leaves, merits = oracles.leaf_spans(tree), {}
+        fitting = {
+            n: [w for w in oracles.spans(len(string)) if oracles.rule_count(matrix, (w, leaves[n]), []) >= 0.25]
+            for n in leaves
+        }
+        boxes = {n: each for n, each in fitting.items() if each} | {(): [range(len(string))]}
+        for root, span, holes, expanded in oracles.tree_rules(boxes):
+            inner = [(words, leaves[node]) for node, words in holes.items()]
+            count = oracles.rule_count(matrix, (span, leaves[root]), inner)
+            if count >= 0.25:
+                tight = math.prod(edges(matrix, *box) for box in [*inner, *[(span, leaves[root])] * bool(root)])
+                merits.setdefault(root, []).append(
+                    (spelled(tree, string, root, span, holes), count * tight / 2 ** len(expanded))
+                )
+        budget = max(4, *map(len, boxes.values()))
+        found = extracted(
+            **columns([(tree, string, matrix)], "matrix"), select="all", threshold=0.25, compose=99, budget=budget
+        )
+        for rules in merits.values():
+            kept = sorted((merit for rule, merit in rules if rule in found), reverse=True)[:budget]
+            assert kept == pytest.approx(sorted((merit for _, merit in rules), reverse=True)[:budget])
+            assert len({rule for rule, _ in rules} & set(found)) <= budget
+            trimmed += len(rules) > budget
+    assert trimmed > 10
+
+
+@pytest.mark.parametrize("options", [{"select": "all", "compose": 4}, {"select": "best", "max_height": 3}], ids=str)
+def test_no_pair_of_a_matrix_is_lost_to_the_limit_on_rules(options):
+    tree = f"(S {' '.join(f'(P e{n})' for n in range(30))})"
+    pairs = [(tree, [f"f{n}" for n in range(90)], {(3 * n + 1, n): 0.99 for n in range(30)})] * 2
+    result = retrain("extract", "ghkm", **columns(pairs, "matrix"), **STSG, threshold=0.25, strict=True, **options)
+    assert "f1 ||| [P e0]" in result.stdout and 100 < len(result.stdout.splitlines()) <= 2 * 31 * 100
+
+
+def test_spmt_rules_are_composed_as_minimal_ones():
+    pairs, expected = corpus(9, 40), Counter()
+    for tree, string, links in pairs:
+        boxes, linked = oracles.node_boxes(tree, string, links), {i for i, _ in links}
+        phrases = [
+            words
+            for words in oracles.spans(len(string))
+            if {words[0], words[-1]} <= linked
+            and any(oracles.is_consistent(links, words, each) for each in oracles.spans(len(tree.leaves())))
+        ]
+        lowest = {words: max((n for n in boxes if set(words) <= set(boxes[n][0])), key=len) for words in phrases}
+        for root, span, holes, expanded in oracles.tree_rules(boxes):
+            free = [
+                sum(oracles.overlap(boxes[node][0], words) for node in expanded[1:])
+                for words in phrases
+                if lowest[words] == root and not any(oracles.overlap(hole, words) for hole in holes.values())
+            ]
+            if len(expanded) - max(free, default=0) <= 2:
+                expected[spelled(tree, string, root, span, holes)] += 1
+    named = columns(pairs) | {"compose": 2, "spmt": True}
+    assert extracted(**named, compose_spmt=True) == expected != extracted(**named)
