@@ -64,8 +64,13 @@ def test_work_folders_of_version_1(name, command, links):
 def test_the_work_folder_and_the_settings_of_a_run_of_version_1():
     shutil.unpack_archive(STORED / "work-run.tar.xz", "work", filter="data")
     before = steps()
-    retrain("run", **CORPUS, work_dir="work", out="out")
-    assert steps() == before and read("out/table.gz") == read(STORED / "run-table.gz")
+    told = retrain("run", **CORPUS, work_dir="work", out="out").stderr
+    assert "extraction is now computed differently" in told
+    assert {path.name[:5] for path, time in steps().items() if before[path] != time} == {"rules"}
+    retrain("run", **CORPUS, out="fresh")
+    assert read("out/table.gz") == read("fresh/table.gz") != read(STORED / "run-table.gz")
+    retrain("run", **CORPUS, out="unary", unary=True)
+    assert read("unary/table.gz") == read(STORED / "run-table.gz")
     old, new = (json.loads(Path(folder, "settings.json").read_text()) for folder in (STORED, "out"))
     assert all(old[key] == new[key] for key in ("version", "pairs", "corpus_sha256"))
     assert all(old[part].items() <= new[part].items() for part in ("realignment", "extraction", "table"))

@@ -1,4 +1,4 @@
-"""The files that go with a Moses table: glue grammar, labels for unknown words, and lexical tables."""
+"""The files that go with a table: glue grammar, labels for unknown words, and lexical tables."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from retrain.corpus.vocabulary import BLANK
 from retrain.extract.lexicon import LexicalTables
 from retrain.tables.escapes import moses
 
+TRAVATAR_GLUE = ("x0:X @ S ||| x0:X @ S ||| glue=0", "x0:X x1:S @ S ||| x0:X x1:S @ S ||| glue=1")
 _RARE_LABEL = 0.03
 
 
@@ -47,7 +48,9 @@ def unknown_word_labels(labels: Labels, symbols: Sequence[str]) -> Iterator[str]
     once = np.bincount(word, labels.words.counts)[word] == 1
     counted = tally(second_of(labels.words.keys[once]), labels.words.counts[once])
     shares = {moses(symbols[label]): count / once.sum() for label, count in zip(*counted, strict=True)}
-    return (f"{label} {share:g}" for label, share in sorted(shares.items()) if share >= _RARE_LABEL)
+    common = {label: share for label, share in shares.items() if share >= _RARE_LABEL}
+    # Without any label, Moses has no translation for a sentence with an unknown word.
+    return (f"{label} {share:g}" for label, share in sorted((common or {"X": 1.0}).items()))
 
 
 def glue_grammar(nodes: Sequence[str], roots: Sequence[str], top: str = "Q") -> Iterator[str]:

@@ -43,12 +43,19 @@ def unescape_joshua(token: str) -> str:
     return unescape(re.sub("-(lsb|rsb|pipe)-", lambda match: {"lsb": "[", "rsb": "]", "pipe": "|"}[match[1]], token))
 
 
-_travatar_word = _entities(r"(?!)")
+bare_travatar_word = _entities(r"(?!)")
 travatar_label = _entities(rf'^["@()]|^x(?=[0-9])|{_BARS}')
+penn_word = _entities(r"[()]")
+penn_label = _entities(rf'^["@]|[()]|^x(?=[0-9])|{_BARS}')
+"""For the trees that Travatar reads, whose brackets have no escape."""
 
 
 def travatar_word(token: str) -> str:
-    return f'"{_travatar_word(token)}"'
+    return f'"{bare_travatar_word(token)}"'
+
+
+def travatar_leaf(token: str) -> str:
+    return f'"{penn_word(token)}"'
 
 
 # Java ends a line at the last three of these characters.

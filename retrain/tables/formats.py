@@ -29,6 +29,8 @@ class Shape(NamedTuple):
     weighted: bool = False
     """Whether counts may be fractions."""
     tree_fragments: bool = False
+    for_decoder: bool = False
+    """Whether `retrain prepare` will spell the decoder's input."""
 
 
 class Side(NamedTuple):
@@ -57,10 +59,21 @@ class Style:
     """Whether the positions in links count variables as well as words."""
     tight: bool = False
     """Whether a node's first child follows it without a blank."""
+    source_word: Escape | None = None
+    """Where it differs from `word`."""
+    parses_source: bool = False
+    """Whether the decoder parses a string with the source sides. One that is a bare variable then makes a cycle."""
+    empty_end: bytes = b""
+    """An end of a line that the decoder cannot take, and that is left out."""
+
+
+def parser_numbers(shape: Shape) -> range:
+    """Of the parsers that get an indicator."""
+    return range(1, shape.parsers + 1 if shape.parsers > 1 else 1)
 
 
 def _indicators(shape: Shape, template: str) -> str:
-    return "".join(template.replace("#", str(n + 1)) for n in range(shape.parsers if shape.parsers > 1 else 0))
+    return "".join(template.replace("#", str(number)) for number in parser_numbers(shape))
 
 
 _MOSES_TREE = Side("[{label}]", open="[{label}", close="]")
@@ -79,7 +92,8 @@ def _moses(shape: Shape) -> Style:
         rest += " ||| {links} ||| {target_count} {source_count} {count} ||| |||"
     line = "{source} ||| {target} ||| " + rest + " {{{{Tree {fragment}}}}}" * shape.tree_fragments
     fragment = _MOSES_TREE if shape.tree_fragments else None
-    return Style(side, side, line, escapes.moses, escapes.moses, "", fragment, order, links_variables=True)
+    style = Style(side, side, line, escapes.moses, escapes.moses, "", fragment, order, links_variables=True)
+    return replace(style, parses_source=not (shape.source_tree or shape.unscored))
 
 
 def _stsg(shape: Shape) -> Style:
@@ -95,7 +109,11 @@ def _travatar(shape: Shape) -> Style:
     line += " fgep={p_source:log} fgel={lex_source:log}"
     line += " rootp={p_root:log}" * (shape.kind == "ghkm") + " p=1 w={words}" + _indicators(shape, " parser#={parser#}")
     line += " ||| {count} {source_count} {target_count} ||| {links}"
-    return Style(source, target, line, escapes.travatar_word, escapes.travatar_label, counts_variables=False)
+    style = Style(source, target, line, escapes.travatar_word, escapes.travatar_label, counts_variables=False)
+    style = replace(style, parses_source=not shape.source_tree)
+    if shape.source_tree and shape.for_decoder:
+        return replace(style, source_word=escapes.travatar_leaf, label=escapes.penn_label)
+    return style
 
 
 def _synchronous(shape: Shape) -> Style:
@@ -108,7 +126,7 @@ def _synchronous(shape: Shape) -> Style:
         shape.kind == "ghkm"
     )
     line += " LogCount={count:log}" + _indicators(shape, " Parser#={parser#}") + " ||| {links}"
-    return Style(side, side, line, escapes.cdec_word, escapes.cdec_label, label)
+    return Style(side, side, line, escapes.cdec_word, escapes.cdec_label, label, parses_source=True)
 
 
 def _cdec(shape: Shape) -> Style:
@@ -116,11 +134,13 @@ def _cdec(shape: Shape) -> Style:
     if shape.target_tree or not shape.source_tree:
         return style
     tree, line = Side("[{label}]", open="({label}", close=")"), style.line.removeprefix("[{root}] ||| ")
-    return replace(style, source=tree, target=Side("[{n1}]"), line=line, word=escapes.tree_word, root="")
+    return replace(
+        style, source=tree, target=Side("[{n1}]"), line=line, word=escapes.tree_word, root="", parses_source=False
+    )
 
 
 def _joshua(shape: Shape) -> Style:
-    return replace(_synchronous(shape), word=escapes.joshua_word)
+    return replace(_synchronous(shape), word=escapes.joshua_word, empty_end=b" ||| ")
 
 
 def _tiburon(shape: Shape) -> Style:

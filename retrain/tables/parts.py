@@ -24,12 +24,14 @@ from retrain.extract.lexicon import LexicalTables, translations
 from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
-from retrain.tables.records import SCHEMA, keys_of, to_batch
+from retrain.tables.records import WITH_ORIENTATIONS, keys_of, to_batch
 from retrain.tables.rendering import render_lines
+from retrain.tables.reordering import orientations
 from retrain.tables.scoring import Scored
 from retrain.tables.spelling import COUNT_UNIT, Records, Speller, spell
 
-_STEP = "rules"
+PARTS = "rules"
+"""The step that holds them."""
 
 
 class View(NamedTuple):
@@ -67,6 +69,10 @@ class Job(NamedTuple):
     """The template of an unscored line, or None for records to be scored."""
     suffix: str
     """Of the output. Unscored parts are compressed as it says."""
+    schema: pa.Schema
+    """Of the records."""
+    barred: int
+    """The side, STRING or TREE, that may not be one bare variable, or NO_SIDE."""
 
 
 @stored("checksum rules roots unlinked too_many")
@@ -80,7 +86,7 @@ class Part(NamedTuple):
 
 
 def part_path(task: Task) -> Path:
-    return task.workspace.steps.path(task.name(_STEP)).with_suffix(".part")
+    return task.workspace.steps.path(task.name(PARTS)).with_suffix(".part")
 
 
 def _checksum(path: Path) -> int:
@@ -91,19 +97,20 @@ def _checksum(path: Path) -> int:
     return checksum
 
 
-def _spelled(job: Job, units: Units, found: Occurrences) -> Iterator[tuple[Records, Array, Array]]:
-    """Runs of records, with the count and the unit of each."""
+def _spelled(job: Job, units: Units, found: Occurrences) -> Iterator[tuple[Records, Array, slice]]:
+    """Runs of records, with the count of each and their place among the occurrences."""
     words = translations(job.tables, units.words, units.leaves, units.matrices)
-    fill = (ghkm_filler if job.view.rules.kind == "ghkm" else phrase_filler)(units, words, job.view.rules)
+    rules = job.view.rules
+    fill = ghkm_filler(units, words, rules, job.barred) if rules.kind == "ghkm" else phrase_filler(units, words, rules)
     for _ in refill(found, fill):
         for run, records in spell(found, units, words, job.speller):
-            yield records, found.counts[run] * units.weight[found.unit[run]], found.unit[run]
+            yield records, found.counts[run] * units.weight[found.unit[run]], run
 
 
 def _write_lines(file: IO[bytes], job: Job, units: Units, found: Occurrences) -> int:
     rules = 0
-    for records, count, unit in _spelled(job, units, found):
-        keys = records.keys
+    for records, count, run in _spelled(job, units, found):
+        keys, unit = records.keys, found.unit[run]
         if job.view.rules.kind == "hiero":
             # As Moses does, add up the equal rules of one pair.
             batch = to_batch(records, count, units.parser[unit], units.pair[unit])
@@ -117,9 +124,12 @@ def _write_lines(file: IO[bytes], job: Job, units: Units, found: Occurrences) ->
 def _write_records(file: IO[bytes], job: Job, units: Units, found: Occurrences) -> Iterator[Tally]:
     """Yield the counts of root labels on the way."""
     options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-    with pa.ipc.new_file(file, SCHEMA, options=options) as writer:
-        for records, count, unit in _spelled(job, units, found):
-            batch = to_batch(records, count, units.parser[unit], 0)
+    with pa.ipc.new_file(file, job.schema, options=options) as writer:
+        for records, count, run in _spelled(job, units, found):
+            unit, oriented = found.unit[run], []
+            if job.schema == WITH_ORIENTATIONS:
+                oriented = list(orientations(units, unit, found.boxes[found.rules.values[run]]))
+            batch = to_batch(records, count, units.parser[unit], 0, oriented)
             writer.write_batch(batch)
             by_root = np.bincount(batch["root"].to_numpy(), batch["count"].to_numpy() / COUNT_UNIT)
             yield tally(np.flatnonzero(by_root), by_root[by_root > 0])
@@ -129,7 +139,7 @@ def write_part(job: Job, task: Task) -> Part:
     """Write the shard's part file, unless an earlier run left it whole."""
     path = part_path(task)
     with suppress(FileNotFoundError, DamagedFileError):
-        if (part := task.load(_STEP, Part)).checksum == _checksum(path):
+        if (part := task.load(PARTS, Part)).checksum == _checksum(path):
             return part
     shard = job.view.shard(task)
     units = units_of(shard, job.view.rules.kind == "ghkm")
@@ -139,4 +149,4 @@ def write_part(job: Job, task: Task) -> Part:
         roots = add_tallies([] if job.line else _write_records(file, job, units, found))
     unlinked = shard.first + np.setdiff1d(np.flatnonzero(shard.usable()), units.pair)
     part = Part(_checksum(path), rules, roots, unlinked, shard.first + units.pair[found.too_many])
-    return task.workspace.steps.save(task.name(_STEP), part)
+    return task.workspace.steps.save(task.name(PARTS), part)

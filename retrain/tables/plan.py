@@ -7,6 +7,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.extract.settings import Extraction
+from retrain.tables.defaults import prefers_posteriors, with_defaults
 from retrain.tables.formats import Shape, Style, style_of
 from retrain.tables.settings import Table
 
@@ -18,17 +19,39 @@ class TablePlan(NamedTuple):
     table: Table
     shape: Shape
     style: Style
+    bars_bare_variables: bool
+    """Whether no rule's source side may be one variable."""
 
 
-def plan_table(inputs: Corpus, rules: Extraction, table: Table, name: PathLike = "") -> TablePlan:
-    """Refuse settings that do not go together. `name` is the output's."""
-    format_name = table.format or ("parquet" if str(name).endswith(".parquet") else "moses")
+def plan_table(
+    inputs: Corpus, rules: Extraction, table: Table, name: PathLike = "", realigned: bool = False
+) -> TablePlan:
+    """Refuse settings that do not go together. `name` is the output's.
+
+    If the corpus is `realigned` first, there are both links and posteriors to choose from.
+    """
+    if table.decoder:
+        _check_decoder(inputs, rules, table)
+    elif table.lm:
+        raise RetrainError("--lm goes into a decoder's configuration; give --decoder")
+    format_name = table.format or table.decoder or ("parquet" if str(name).endswith(".parquet") else "moses")
     from_trees = format_name in ("travatar", "tiburon") and rules.kind == "ghkm"
-    weighted = bool(inputs.matrices) if rules.weighted is None else rules.weighted
+    has_matrices = prefers_posteriors(inputs, rules, table) if realigned else bool(inputs.matrices)
+    weighted = has_matrices if rules.weighted is None else rules.weighted
     rules = replace(rules, source=rules.source or ("trees" if from_trees else "strings"), weighted=weighted)
+    rules, table = with_defaults(inputs, rules, table)
     resolved, table = rules.resolved(), replace(table, format=format_name)
     shape = _shape(inputs, rules, table)
-    return TablePlan(resolved, table, shape, style_of(format_name, shape))
+    style = style_of(format_name, shape)
+    return TablePlan(resolved, table, shape, style, rules.kind == "ghkm" and style.parses_source and not rules.unary)
+
+
+def _check_decoder(inputs: Corpus, rules: Extraction, table: Table) -> None:
+    if table.format not in (None, table.decoder) or table.unscored:
+        raise RetrainError(f"{table.decoder} reads scored tables of its own format; leave out --format and --unscored")
+    to_trees = rules.kind == "ghkm" and rules.source == "strings" and not inputs.string_trees
+    if table.decoder == "travatar" and (rules.kind == "phrases" or to_trees):
+        raise RetrainError("travatar translates from trees, or by hierarchical rules; for these, give --decoder moses")
 
 
 def _shape(inputs: Corpus, rules: Extraction, table: Table) -> Shape:
@@ -42,13 +65,16 @@ def _shape(inputs: Corpus, rules: Extraction, table: Table) -> Shape:
         rules.moses,
         rules.weighted or len(inputs.evidence) > 1 or bool(inputs.nbest),
         table.tree_fragments,
+        bool(table.decoder),
     )
     if two_trees and (rules.weighted or rules.spmt or rules.attach != "top" or rules.unary):
         raise RetrainError("--string-trees does not go with --matrix, --spmt, --attach or --unary")
-    if table.unscored and (table.min_count or table.top):
-        raise RetrainError("--min-count and --top prune a scored table; leave out --unscored")
+    if table.unscored and (table.min_count or table.top or table.smoothing):
+        raise RetrainError("--min-count, --top and --smoothing are for a scored table; leave out --unscored")
     if (table.glue or table.unknown_labels) and (
-        table.format not in ("moses", "stsg") or shape.source_tree or rules.kind == "phrases"
+        table.format not in ("moses", "stsg", table.decoder) or shape.source_tree or rules.kind == "phrases"
     ):
         raise RetrainError("--glue and --unknown-labels are for Moses' string-to-tree and hierarchical rules")
+    if table.reordering and (rules.kind != "phrases" or table.format != "moses" or table.unscored):
+        raise RetrainError("--reordering is for a scored table of phrases in Moses' format")
     return shape

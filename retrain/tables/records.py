@@ -10,6 +10,7 @@ import pyarrow as pa
 from retrain.base.errors import RetrainError
 from retrain.base.pen import padded
 from retrain.base.ragged import Array, Ragged
+from retrain.tables.reordering import ORIENTATIONS
 from retrain.tables.spelling import COUNT_UNIT, Records
 
 SCHEMA = pa.schema(
@@ -27,6 +28,7 @@ SCHEMA = pa.schema(
         }.items()
     ]
 )
+WITH_ORIENTATIONS = pa.schema([*SCHEMA, *(pa.field(name, pa.int64(), nullable=False) for name in ORIENTATIONS)])
 _BATCH = 50_000
 _THREAD_MEGABYTES = 200
 _SORTED = """
@@ -44,8 +46,13 @@ def group_equal(fingerprint: Array) -> tuple[Array, Array]:
     return order, np.flatnonzero(np.concatenate([[True], np.diff(fingerprint[order]) != 0]))
 
 
-def to_batch(records: Records, count: Array, parser: Array, scope: Array | int) -> pa.RecordBatch:
-    """One row per distinct key within each `scope`, in order of first appearance."""
+def to_batch(
+    records: Records, count: Array, parser: Array, scope: Array | int, oriented: Sequence[Array] = ()
+) -> pa.RecordBatch:
+    """One row per distinct key within each `scope`, in order of first appearance.
+
+    `oriented` has the chance of each of the ORIENTATIONS, if they are wanted.
+    """
     order, starts = group_equal(records.fingerprint + scope)
     first = np.minimum.reduceat(order, starts)
     appearance = np.argsort(first)
@@ -63,8 +70,9 @@ def to_batch(records: Records, count: Array, parser: Array, scope: Array | int) 
         records.root[first].astype(np.int32),
         records.words[first].astype(np.int32),
         merged(np.bitwise_or, 1 << parser),
+        *(merged(np.add, np.rint(count * chance * COUNT_UNIT).astype(np.int64)) for chance in oriented),
     ]
-    return pa.record_batch(columns, SCHEMA)
+    return pa.record_batch(columns, WITH_ORIENTATIONS if oriented else SCHEMA)
 
 
 def keys_of(batch: pa.RecordBatch) -> Ragged:
@@ -76,18 +84,20 @@ def keys_of(batch: pa.RecordBatch) -> Ragged:
 
 def _stream(parts: Sequence[Path], columns: list[str]) -> pa.RecordBatchReader:
     """One batch at a time. Arrow's own scanner reads ahead, by an amount that no memory limit covers."""
-    options = pa.ipc.IpcReadOptions(included_fields=list(map(SCHEMA.get_field_index, columns)), use_threads=False)
+    options = pa.ipc.IpcReadOptions(
+        included_fields=list(map(WITH_ORIENTATIONS.get_field_index, columns)), use_threads=False
+    )
 
     def batches() -> Iterator[pa.RecordBatch]:
         for part in parts:
             with pa.OSFile(str(part)) as file, pa.ipc.open_file(file, options=options) as reader:
                 yield from map(reader.get_batch, range(reader.num_record_batches))
 
-    return pa.RecordBatchReader.from_batches(pa.schema(map(SCHEMA.field, columns)), batches())
+    return pa.RecordBatchReader.from_batches(pa.schema(map(WITH_ORIENTATIONS.field, columns)), batches())
 
 
 def sorted_records(
-    parts: Sequence[Path], spill: Path, megabytes: int, threads: int
+    parts: Sequence[Path], schema: pa.Schema, spill: Path, megabytes: int, threads: int
 ) -> Generator[pa.RecordBatch, None, None]:
     """All the parts' records by key, each with the `total` count of its target side."""
     import duckdb
@@ -103,7 +113,7 @@ def sorted_records(
         database.execute("SET enable_progress_bar = false")
         # The planner cannot tell the streams' sizes, and must build its hash table from the narrow one.
         database.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
-        database.register("records", _stream(parts, SCHEMA.names))
+        database.register("records", _stream(parts, schema.names))
         database.register("counts", _stream(parts, ["count", "target"]))
         try:
             yield from database.sql(_SORTED).to_arrow_reader(_BATCH)

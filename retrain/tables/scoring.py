@@ -11,6 +11,7 @@ from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.corpus.cells import to_cell, word_of
 from retrain.tables.records import keys_of
+from retrain.tables.reordering import ORIENTATIONS, orientation_scores
 from retrain.tables.spelling import COUNT_UNIT, FIELDS
 
 SAME_SOURCE, SAME_ROOT, SAME_RULE, SAME_VARIANT = 1, 2, FIELDS.index("links"), len(FIELDS)
@@ -28,6 +29,8 @@ class Scoring(NamedTuple):
     """Moses picks a rule's most frequent links once for each direction, and breaks ties differently in each."""
     min_count: float
     top: int | None
+    smoothing: float
+    """What is added to the counts of both sides."""
 
 
 class Scored(NamedTuple):
@@ -135,13 +138,16 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
         "count": count,
         "source_count": source_count,
         "target_count": target_count,
-        "p_source": count / target_count,
+        "p_source": count / (target_count + scoring.smoothing),
         "lex_source": np.maximum.reduceat(column["lex_source"], variants)[inverse_best],
-        "p_target": count / source_count,
+        "p_target": count / (source_count + scoring.smoothing),
         "lex_target": np.maximum.reduceat(column["lex_target"], variants)[best],
         "p_root": count / scoring.root_counts[column["root"][first]],
         "words": column["words"][first],
     }
+    if ORIENTATIONS[0] in column:
+        oriented = {name: np.add.reduceat(column[name], first) / COUNT_UNIT for name in ORIENTATIONS}
+        values |= orientation_scores(count, oriented)
     keep = count >= scoring.min_count - 1e-6
     if scoring.top is not None:
         keep[np.lexsort((-count, source))[np.arange(len(count)) - source_start[source] >= scoring.top]] = False

@@ -6,6 +6,10 @@ from retrain.base.checks import check_choice, check_count, check_number
 from retrain.base.files import PathLike
 from retrain.tables.formats import FORMATS
 
+DECODERS = ("travatar", "moses")
+ROLES = ("input", "lm", "text")
+"""Of what `retrain prepare` writes."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Table:
@@ -22,12 +26,24 @@ class Table:
     unknown_labels: PathLike | None = None
     lexicon: PathLike | None = None
     """A prefix, for .f2e and .e2f."""
+    reordering: PathLike | None = None
+    smoothing: float | None = None
+    decoder: str | None = None
+    """Sets the format and the defaults, and has its configuration written beside the table."""
+    lm: PathLike | None = None
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FORMATS)
         check_number("min_count", self.min_count)
+        check_choice("decoder", self.decoder, DECODERS)
+        check_number("smoothing", self.smoothing)
         check_count("top", self.top)
         check_count("memory", self.memory, least=100)
 
     def companions(self) -> list[PathLike | None]:
-        return [self.glue, self.unknown_labels, *(f"{self.lexicon}.{way}" for way in ("f2e", "e2f") if self.lexicon)]
+        return [
+            self.glue,
+            self.unknown_labels,
+            self.reordering,
+            *(f"{self.lexicon}.{way}" for way in ("f2e", "e2f") if self.lexicon),
+        ]

@@ -1,10 +1,10 @@
 """Extracting a table: the shards' parts are sorted, scored and written as one file."""
 
+import io
 import logging
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import closing
-from dataclasses import asdict
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import IO
 
@@ -16,19 +16,19 @@ from retrain.base.errors import RetrainError
 from retrain.base.files import Buffer, PathLike, atomic, compress, write_lines
 from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies
 from retrain.corpus import problems
-from retrain.corpus.cells import STRING, TREE
+from retrain.corpus.cells import NO_SIDE, STRING, TREE
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.trees import primed
 from retrain.corpus.vocabulary import BLANK, TOP
 from retrain.em.decoding import Aligned
 from retrain.engine.session import Session, Task, digest_of
 from retrain.extract.lexicon import count_lexicon, lexical_tables
-from retrain.tables import companions
+from retrain.tables import companions, reordering
 from retrain.tables.filtering import EVERYTHING, read_test_set
-from retrain.tables.formats import Shape, Style
-from retrain.tables.parts import Job, Part, View, part_path, write_part
+from retrain.tables.formats import Shape
+from retrain.tables.parts import PARTS, Job, Part, View, part_path, write_part
 from retrain.tables.plan import TablePlan
-from retrain.tables.records import sorted_records
+from retrain.tables.records import SCHEMA, WITH_ORIENTATIONS, sorted_records
 from retrain.tables.rendering import render_lines, render_rows, table_schema, with_tiburon_head
 from retrain.tables.scoring import SAME_ROOT, SAME_SOURCE, Scoring, score, whole_sources
 from retrain.tables.settings import Table
@@ -50,14 +50,14 @@ def extract(
     session: Session, plan: TablePlan, path: PathLike, realigned: Callable[[Task], Aligned] | None = None
 ) -> None:
     """Write the table and its companions, from the user's alignments or from those that the session has found."""
-    (rules, table, shape, style), vocabulary = plan, session.vocabulary
+    rules, table, style, vocabulary = plan.rules, plan.table, plan.style, session.vocabulary
     if session.inputs.matrices and not (rules.weighted or realigned):
         raise RetrainError("the corpus has matrices, which need a weighted extraction; leave `weighted` at None")
     test = read_test_set(table.test_set, vocabulary, session.inputs.encoding) if table.test_set else EVERYTHING
     primed_labels = vocabulary.table(primed, sorted({TOP, *session.labels}))
     view = View(
         rules,
-        Preparation(primed_labels, primed_labels, rules.binarize),
+        Preparation(primed_labels, primed_labels, rules.binarize or "none"),
         session.root if rules.keep_root else BLANK,
         realigned,
     )
@@ -70,23 +70,32 @@ def extract(
         view.root,
         digest_of(test),
     ]
-    session.claim({"extraction": asdict(rules), "table": settings})
+    source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
+    barred = source if plan.bars_bare_variables else NO_SIDE
+    released, added = rules.released_and_added()
+    session.claim({"extraction": released, "table": settings})
+    added |= {"bare variables": "none"} if plan.bars_bare_variables else {}
+    added |= {"orientations": True} if table.reordering else {}
+    added |= {"decoder": table.decoder} if table.decoder else {}
+    session.follow("extraction", added, (PARTS,))
     counts = NOTHING
     if not table.unscored or table.lexicon or rules.select == "best":
         counts = session.reduce("lexicon", _count_lexicon, view, add_tallies, Tally)
     tables = lexical_tables(counts, rules.moses)
-    source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
     labels = [TOP, *session.labels, *primed_labels[[TOP, *session.labels]].tolist()] if rules.kind == "ghkm" else []
     speller = make_speller(style, vocabulary.symbols, labels, source, not table.unscored, test)
-    job = Job(view, tables, speller, style.line if table.unscored else None, suffix)
+    schema = WITH_ORIENTATIONS if table.reordering else SCHEMA
+    job = Job(view, tables, speller, style.line if table.unscored else None, suffix, schema, barred)
     parts = list(session.each("extracting", write_part, job))
     _note_problems(session, parts)
     with atomic(path) as file:
         if table.unscored:
             written = _join_parts(session, parts, file, suffix)
         else:
-            written = _score_parts(session, parts, table, shape, style, file, suffix)
+            written = _score_parts(session, parts, plan, schema, file, suffix)
     logger.info("wrote %s rules", f"{written:,}")
+    if table.format == "cdec":
+        logger.info("scores are natural logs, not cdec's own -log10: give EgivenF and the others positive weights")
     if table.lexicon:
         for way, side in (("f2e", 1 - source), ("e2f", source)):
             write_lines(f"{table.lexicon}.{way}", companions.lexical_table(tables, side, vocabulary.symbols))
@@ -111,8 +120,9 @@ def _join_parts(session: Session, parts: list[Part], file: IO[bytes], suffix: st
 
 
 def _score_parts(
-    session: Session, parts: list[Part], table: Table, shape: Shape, style: Style, file: IO[bytes], suffix: str
+    session: Session, parts: list[Part], plan: TablePlan, schema: pa.Schema, file: IO[bytes], suffix: str
 ) -> int:
+    table, shape, style = plan.table, plan.shape, plan.style
     source_fields = SAME_ROOT if shape.source_tree else SAME_SOURCE
     scoring = Scoring(
         np.bincount(*add_tallies(part.roots for part in parts)),
@@ -120,24 +130,36 @@ def _score_parts(
         shape.as_moses,
         table.min_count,
         table.top,
+        table.smoothing or 0.0,
     )
     paths, spill = [part_path(task) for task in session.tasks()], session.workspace.scratch.folder / "sorting"
-    with closing(sorted_records(paths, spill, table.memory, session.runner.jobs)) as records:
+    with (
+        closing(sorted_records(paths, schema, spill, table.memory, session.runner.jobs)) as records,
+        ExitStack() as stack,
+    ):
         if table.format == "parquet":
             return _write_rows(session, whole_sources(records), scoring, shape, file)
 
-        def render(numbered: tuple[int, pa.RecordBatch]) -> tuple[int, Buffer]:
+        second = stack.enter_context(atomic(table.reordering)) if table.reordering else io.BytesIO()
+        second_suffix = Path(table.reordering or "").suffix
+
+        def render(numbered: tuple[int, pa.RecordBatch]) -> tuple[int, Buffer, Buffer]:
             scored = score(numbered[1], scoring)
             lines: Buffer = render_lines(scored, style.line)
             if table.format == "tiburon" and numbered[0] == 0:
                 lines = with_tiburon_head(bytes(lines))
-            return len(scored.rows), compress(lines, suffix)
+            if style.empty_end:
+                lines = bytes(lines).replace(style.empty_end + b"\n", b"\n")
+            oriented = render_lines(scored, reordering.LINE) if table.reordering else b""
+            return len(scored.rows), compress(lines, suffix), compress(oriented, second_suffix)
 
         written = 0
-        for count, lines in session.runner.here(render, enumerate(whole_sources(records))):
+        for count, lines, oriented in session.runner.here(render, enumerate(whole_sources(records))):
             file.write(lines)
+            second.write(oriented)
             written += count
         file.write(compress(b"", suffix))
+        second.write(compress(b"", second_suffix))
         return written
 
 
@@ -157,7 +179,8 @@ def _write_rows(
 def _write_grammar_companions(session: Session, view: View, table: Table) -> None:
     if view.rules.kind != "ghkm":
         if table.glue:
-            write_lines(table.glue, companions.glue_grammar([], [], "S"))
+            is_travatar = table.format == "travatar"
+            write_lines(table.glue, companions.TRAVATAR_GLUE if is_travatar else companions.glue_grammar([], [], "S"))
     elif table.glue or table.unknown_labels:
         labels, vocabulary = add_columns(session.each("labels", _count_labels, view)), session.vocabulary
         if table.glue:
