@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from retrain.api.extracting import ScoredRule, extract_rules, extract_table, write_table
     from retrain.api.links import align_spans, combine_nbest, pool_links, symmetrize
     from retrain.api.model import Model, Realignment, RuleStatistics
+    from retrain.api.preparing import prepare
     from retrain.api.running import run
     from retrain.api.transducers import Transducer
     from retrain.corpus.inputs import Corpus, LinkFile, example_file
@@ -66,6 +67,7 @@ __all__ = [
     "extract_table",
     "minimal_rules",
     "pool_links",
+    "prepare",
     "realign",
     "realign_corpus",
     "run",
@@ -81,6 +83,7 @@ _HOMES = {
     "api.extracting": "ScoredRule extract_rules extract_table write_table",
     "api.links": "align_spans combine_nbest pool_links symmetrize",
     "api.model": "Model Realignment RuleStatistics",
+    "api.preparing": "prepare",
     "api.running": "run",
     "api.transducers": "Transducer",
     "corpus.inputs": "Corpus LinkFile example_file",

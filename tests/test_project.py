@@ -20,7 +20,17 @@ import retrain as api
 from support import COMMAND, ROOT, example, output, retrain
 from surface import commands
 
-LAYERS = ["base", "corpus", "engine grammar", "forest extract", "em align", "models tables", "study", "api", "cli"]
+LAYERS = [
+    "base",
+    "corpus",
+    "engine grammar",
+    "forest extract",
+    "em align",
+    "models tables",
+    "study decoders",
+    "api",
+    "cli",
+]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

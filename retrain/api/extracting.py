@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pyarrow as pa
 
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike
+from retrain.base.files import STANDARD_STREAM, PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
+from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_companions
 from retrain.engine.session import Resources, open_session
 from retrain.extract.settings import Extraction
 from retrain.tables.plan import plan_table
@@ -44,11 +46,19 @@ def _extracted(
     if not corpus.evidence:
         raise RetrainError("give --links, --matrix or --nbest; `retrain run` finds the links itself")
     plan = plan_table(corpus, extraction or Extraction(), table, output or "")
-    outputs, need_trees = [output, *table.companions()], plan.rules.kind == "ghkm"
-    with open_session(corpus, resources, outputs, also_read=[table.test_set], need_trees=need_trees) as session:
+    if output and table.decoder:
+        if str(output) == STANDARD_STREAM:
+            raise RetrainError("a decoder's files go beside its table; name the table, as in -o FOLDER/table.gz")
+        plan = with_companions(plan, Path(output).parent)
+        Path(output).parent.mkdir(parents=True, exist_ok=True)
+    outputs = [output, *plan.table.companions(), *decoder_outputs(plan.table, output or "")]
+    read, need_trees = [table.test_set, table.lm], plan.rules.kind == "ghkm"
+    with open_session(corpus, resources, outputs, also_read=read, need_trees=need_trees) as session:
         path = output or session.workspace.scratch.folder / "table"
         extract(session, plan, path)
-        yield path, session.summarise("used")
+        summary = session.summarise("used")
+        set_up_decoder(session, plan, path)
+        yield path, summary
 
 
 def write_table(
@@ -65,8 +75,8 @@ def write_table(
 
 
 def _as_parquet(table: Table | None) -> Table:
-    if table and table.format not in (None, "parquet"):
-        raise RetrainError(f"rules come as Parquet's columns; for the format {table.format}, use write_table")
+    if table and (table.format not in (None, "parquet") or table.decoder):
+        raise RetrainError("rules come as Parquet's columns; for a decoder's format, use write_table")
     return replace(table or Table(), format="parquet")
 
 

@@ -12,6 +12,7 @@ from retrain.base.files import PathLike, remove_partial_files, write_lines
 from retrain.base.version import __version__
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.problems import Summary
+from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_companions
 from retrain.engine.session import Resources, Session, open_session
 from retrain.engine.workspace import hold
 from retrain.extract.settings import Extraction
@@ -39,13 +40,13 @@ def run(
     gold: LinkFile | PathLike | None = None,
     resources: Resources | None = None,
 ) -> Summary:
-    """`retrain run`. A `weighted` extraction takes the posteriors, and any other the links.
+    """`retrain run`. A `weighted` extraction takes the posteriors, and so do some decoders' defaults.
 
     Without a work folder of the user's, one inside `folder` lasts until the run has succeeded.
     """
     folder, training, resources = Path(folder), training or Training(), resources or Resources()
     check_choice("model", training.model, MODELS)
-    plan = _plan(corpus, folder, extraction or Extraction(), table or Table())
+    plan = with_companions(plan_table(corpus, extraction or Extraction(), table or Table(), realigned=True), folder)
     table_name = "table.parquet" if plan.table.format == "parquet" else "table.gz"
     names = ("links.txt", "matrix.txt", "model.npz", table_name, "report.html", "settings.json")
     links, matrix, model, table_path, report, record = outputs = [folder / name for name in names]
@@ -53,11 +54,11 @@ def run(
     resources = replace(
         resources, work_dir=resources.work_dir or work, set_aside=resources.set_aside or folder / "set-aside.txt"
     )
-    written = [*outputs, *plan.table.companions()]
+    written = [*outputs, *plan.table.companions(), *decoder_outputs(plan.table, table_path)]
     # This lock is held even with a work folder elsewhere, so that two runs never mix their outputs.
     with (
         hold(folder, ".retrain.lock"),
-        open_session(corpus, resources, written, also_read=[plan.table.test_set, *read]) as session,
+        open_session(corpus, resources, written, also_read=[plan.table.test_set, plan.table.lm, *read]) as session,
     ):
         check_gold_length(gold_links, session.pairs)
         remove_partial_files(folder)
@@ -69,16 +70,9 @@ def run(
         write_report(session, result, gold_links, report)
         write_lines(record, [json.dumps(_record(session, training, plan), indent=1, default=str)])
         summary = session.summarise("used")
+        set_up_decoder(session, plan, table_path)
         shutil.rmtree(work, ignore_errors=True)
         return summary
-
-
-def _plan(corpus: Corpus, folder: Path, extraction: Extraction, table: Table) -> TablePlan:
-    plan = plan_table(corpus, replace(extraction, weighted=bool(extraction.weighted)), table)
-    if plan.table.format != "moses" or plan.rules.kind == "phrases" or plan.shape.source_tree:
-        return plan
-    labels = table.unknown_labels or (folder / "unknown-labels.txt" if plan.shape.target_tree else None)
-    return plan._replace(table=replace(plan.table, glue=table.glue or folder / "glue.txt", unknown_labels=labels))
 
 
 def _record(session: Session, training: Training, plan: TablePlan) -> dict[str, Any]:

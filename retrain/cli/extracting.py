@@ -8,12 +8,14 @@ import retrain
 from retrain.cli import options as shared
 from retrain.cli.sections import Command, command, section
 from retrain.corpus.settings import BINARIZATIONS
-from retrain.extract.settings import ATTACHMENTS, KINDS, SELECTIONS, SOURCES
+from retrain.extract.settings import ATTACHMENTS, BUDGET, KINDS, SELECTIONS, SOURCES
 from retrain.tables.formats import FORMATS
+from retrain.tables.settings import DECODERS, ROLES
 
 _KIND_OF_OPTION = {
     **dict.fromkeys(("minimal", "compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), "ghkm"),
     **dict.fromkeys(("unary", "attach", "spmt", "keep_root", "string_trees"), "ghkm"),
+    **dict.fromkeys(("max_rank", "max_words", "whole_words", "budget", "compose_spmt"), "ghkm"),
     **dict.fromkeys(("max_symbols", "max_variables", "min_gap"), "hiero"),
 }
 
@@ -26,8 +28,8 @@ direction = section(
     ),
     shared.choice("--preset", among=("moses",), help="Take Moses' limits, counting and scores."),
 )
-tree_rules = section(
-    "Tree rules",
+_limits = section(
+    "Limits on tree rules",
     shared.flag("--minimal", help="Minimal rules only."),
     shared.count("--compose", "The most minimal rules in one rule.  [default: 3, unless another limit is given]"),
     shared.count("--max-size", "Of a composed rule: expanded nodes other than preterminals.", least=0),
@@ -37,11 +39,21 @@ tree_rules = section(
     shared.count(
         "--max-height", "Of any rule: levels of labelled nodes.  [default: 3 for tree-to-string from a matrix]"
     ),
+    shared.count("--max-rank", "Of any rule: variables.", least=0),
+    shared.count("--max-words", "Of any rule: words on either side."),
+    shared.count("--whole-words", "Add the rule without variables of each node with up to N leaves.", least=0),
+)
+tree_rules = section(
+    "Tree rules",
+    _limits,
     click.option(
-        "--unary/--no-unary", default=None, help="Cut at nodes that have all of their parent's words.  [default: yes]"
+        "--unary/--no-unary",
+        default=None,
+        help="Cut at nodes that have all of their parent's words.  [default: yes, but no bare source variable]",
     ),
     shared.choice("--attach", among=ATTACHMENTS, default="top", help="Where unlinked words go."),
-    shared.flag("--spmt", help="Add the smallest rule that covers each phrase."),
+    click.option("--spmt/--no-spmt", default=None, help="Add the smallest rule that covers each phrase."),
+    click.option("--compose-spmt/--no-compose-spmt", default=None, help="Compose those rules as minimal ones."),
     click.option(
         "--keep-root/--drop-root", default=True, help="Keep a labelled wrapper such as ROOT.  [default: keep]"
     ),
@@ -75,13 +87,14 @@ def selection(threshold: str) -> shared.Decorator:
         shared.choice(
             "--select",
             among=SELECTIONS,
-            help="Each source's best target, or all.  [default: best; all for phrases]",
+            help="Each source's best target, all, or a tree's expected rules.  [default: best; all for phrases]",
         ),
+        shared.count("--budget", f"The most tree rules of one node.  [default: {BUDGET} with --select all]"),
         click.option(
             threshold,
             "count_threshold",
             type=shared.Number(0, 1),
-            help="The least fractional count.  [default: 0.5; 0.2 for phrases]",
+            help="The least fractional count.  [default: 0.5; 0.2 for phrases; 0.1 if expected]",
         ),
         click.option(
             "--omega",
@@ -98,11 +111,18 @@ scoring = section(
     shared.choice("--format", among=FORMATS, help="Of the table.  [default: moses; parquet for a name that ends so]"),
     click.option("--min-count", type=shared.Number(0), default=0.0, help="Drop rarer rules."),
     shared.count("--top", "Keep the most frequent rules of each source side."),
+    click.option("--smoothing", type=shared.Number(0), help="Add this to each side's count, against rare rules."),
     shared.file("--test-set", help="Keep the rules that fit these source sentences."),
     shared.count("--memory", "Megabytes for sorting; the rest goes to disk.", 800, least=100),
 )
+decoding = section(
+    "Decoder",
+    shared.choice("--decoder", among=DECODERS, help="Take its format and best settings, and write all that it needs."),
+    shared.file("--lm", help="The language model that its configuration names."),
+)
 writing = shared.group(
     shared.output,
+    decoding,
     scoring,
     shared.flag("--unscored", help="One line per occurrence, in --format moses or stsg."),
     click.option("--lexicon", metavar="PREFIX", help="Also write the lexical tables PREFIX.f2e and PREFIX.e2f."),
@@ -119,6 +139,7 @@ def extraction_of(options: shared.Options, kind: str) -> "retrain.Extraction":
         retrain.Extraction,
         options,
         kind=kind,
+        binarize=options["binarize"] if shared.is_given("binarize") else None,
         moses=options["preset"] == "moses",
         weighted=options.get("from_posteriors"),
         threshold=options.get("count_threshold"),
@@ -151,6 +172,7 @@ def ghkm(**options: Any) -> None:
 
 @extract.command(cls=Command)
 @shared.group(shared.corpus, loose, common, machine)
+@shared.file("--reordering", help="Also write Moses' lexicalised reordering table.")
 def phrases(**options: Any) -> None:
     """Phrase pairs. --trees may be plain text."""
     _extract("phrases", options)
@@ -166,11 +188,15 @@ def hiero(**options: Any) -> None:
 @command()
 @shared.group(shared.corpus, shared.string_trees)
 @click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
-@shared.group(shared.gold(required=False), shared.training)
+@shared.group(decoding, shared.gold(required=False), shared.training)
 @section(
     "Rules",
     shared.choice("--extract", "kind", among=KINDS, default="ghkm", help="The kind of rules."),
-    shared.flag("--from-posteriors", help="Extract from the matrix of posteriors, and not from the links."),
+    click.option(
+        "--from-posteriors/--from-links",
+        default=None,
+        help="What to extract from.  [default: links, unless --decoder does better otherwise]",
+    ),
 )
 @shared.group(
     direction, tree_rules, hiero_rules, loose, max_phrase, selection("--count-threshold"), scoring, shared.resources
@@ -193,3 +219,18 @@ def run(**options: Any) -> None:
         gold=shared.gold_of(options),
         resources=shared.resources_of(options),
     )
+
+
+@command()
+@click.argument("folder")
+@click.argument("source", metavar="[FILE]", default="-")
+@shared.choice(
+    "--as", "role", among=ROLES, default="input", help="The decoder's input, text for its lm, or its output as text."
+)
+@shared.group(shared.encoding, shared.output)
+def prepare(**options: Any) -> None:
+    """Spell trees or text as the table in FOLDER does, or undo that in a decoder's output.
+
+    FOLDER was written with --decoder. Without FILE, standard input is read.
+    """
+    retrain.prepare(**options)

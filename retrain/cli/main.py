@@ -20,6 +20,7 @@ _COMMANDS = [
     aligning.realign,
     aligning.align,
     extracting.extract,
+    extracting.prepare,
     studying.check,
     studying.evaluate,
     studying.rules,

@@ -8,7 +8,7 @@ import numpy as np
 
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import ragged
-from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, to_token
+from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, kind_of, symbol_of, to_token
 from retrain.corpus.vocabulary import Vocabulary
 from retrain.grammar.rules import MAX_STATES, MAX_VARIABLES, Rules, call_token, state_token
 
@@ -98,3 +98,7 @@ def spell_tree(tokens: Iterable[Token]) -> str:
         variables += kind == VARIABLE
         previous = kind
     return "".join(pieces)
+
+
+def decode_tree(tokens: Iterable[int], symbols: Sequence[str]) -> tuple[Token, ...]:
+    return tuple(Token(kind_of(token), symbols[symbol_of(token)]) for token in tokens)

@@ -22,11 +22,11 @@ from retrain.forest.inference import inside_outside
 from retrain.forest.kbest import k_best
 from retrain.forest.packed import NODE, NONE, RULE
 from retrain.grammar.minimal import minimal_rules
-from retrain.grammar.transducer import Token, spell_tree
+from retrain.grammar.transducer import Token, decode_tree, spell_tree
 from retrain.models.interface import Context
 from retrain.models.syntax import Applied, SyntaxModel
 from retrain.study.graphs import forest_graph
-from retrain.study.views import Alignment, Derivation, Rule, Step, decode_rule, decode_tree, place_rules
+from retrain.study.views import Alignment, Derivation, Rule, Step, decode_rule, place_rules
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -6,18 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from retrain.base.ragged import Array
 from retrain.corpus.cells import Link, to_link
-from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, kind_of, symbol_of
+from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, symbol_of
 from retrain.grammar.rules import ONLY_STATE
-from retrain.grammar.transducer import Token, spell_tree
+from retrain.grammar.transducer import Token, decode_tree, spell_tree
 from retrain.study import drawing
 from retrain.study.notation import quoted
 
 if TYPE_CHECKING:
     from nltk import Tree
-
-
-def decode_tree(tokens: Iterable[int], symbols: Sequence[str]) -> tuple[Token, ...]:
-    return tuple(Token(kind_of(token), symbols[symbol_of(token)]) for token in tokens)
 
 
 def to_nltk(tokens: Iterable[Token]) -> "Tree":

@@ -1,0 +1,56 @@
+"""The files beside a decoder's table, and the record from which `retrain prepare` learns how it was made."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from retrain.base.errors import DamagedFileError, RetrainError
+from retrain.base.files import PathLike, write_lines
+from retrain.base.records import from_json, stored, to_json
+from retrain.corpus.settings import BINARIZATIONS
+from retrain.tables.settings import DECODERS
+
+RECORD, VERSION = "decoder.json", 1
+
+
+@stored("decoder kind source_tree target_tree root binarize strip_tags")
+class Treatment(NamedTuple):
+    """What the table's text and trees went through."""
+
+    decoder: str
+    kind: str
+    source_tree: bool
+    target_tree: bool
+    root: str
+    """The label of the wrapper around each tree, or "" for none."""
+    binarize: str
+    strip_tags: bool
+
+
+class Files(NamedTuple):
+    """As a configuration names them."""
+
+    table: str
+    lm: str
+    glue: str
+    unknown_labels: str
+    reordering: str
+
+
+def write_treatment(folder: Path, treatment: Treatment) -> None:
+    write_lines(folder / RECORD, [json.dumps({"version": VERSION, **to_json(treatment)}, indent=1)])
+
+
+def read_treatment(folder: PathLike) -> Treatment:
+    path = Path(folder, RECORD)
+    if not path.is_file():
+        raise RetrainError(f"{folder}: has no {RECORD}; name a folder that `run` or `extract` wrote with --decoder")
+    with suppress(ValueError, LookupError, TypeError):
+        values = json.loads(path.read_bytes())
+        if values["version"] > VERSION:
+            raise RetrainError(f"{path}: a newer retrain wrote this file; upgrade")
+        treatment = from_json(Treatment, values)
+        if treatment.decoder in DECODERS and treatment.binarize in BINARIZATIONS:
+            return treatment
+    raise DamagedFileError(f"{path}: the file is damaged; extract the table again")

@@ -1,0 +1,140 @@
+"""A decoder's folder is complete, and `prepare` spells new input as its table does."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+from nltk import Tree
+
+from retrain.tables.escapes import unescape
+from support import arguments, example, files, output, read, refused, retrain, write
+
+KINDS = [
+    ("moses", "phrases", {}),
+    ("moses", "hiero", {}),
+    ("moses", "ghkm", {}),
+    ("moses", "ghkm", {"preset": "moses"}),
+    ("moses", "ghkm", {"source": "trees", "trees": "trees.txt"}),
+    ("moses", "ghkm", {"string_trees": "others.txt"}),
+    ("travatar", "hiero", {}),
+    ("travatar", "ghkm", {"trees": "trees.txt"}),
+    ("travatar", "ghkm", {"string_trees": "others.txt", "source": "trees"}),
+]
+
+
+@pytest.fixture
+def small():
+    columns = {name: example(name)[:40] for name in ("trees", "strings", "links")}
+    files(others=[f"(S {' '.join(f'(W {word})' for word in line.split())})" for line in columns["strings"]])
+    return arguments(**files(**columns))
+
+
+def sections(path):
+    blocks = (block.splitlines() for block in Path(path).read_text().strip().split("\n\n"))
+    return {name[1:-1]: values for name, *values in blocks}
+
+
+@pytest.mark.parametrize(("decoder", "kind", "options"), KINDS, ids=str)
+def test_the_configuration_names_real_files_and_weighs_every_feature(small, decoder, kind, options):
+    told = retrain(
+        "extract", kind, *small, decoder=decoder, lm=write("lm", ["-"]), output="out/table.gz", **options
+    ).stderr
+    assert f"out/{decoder}.ini | retrain prepare out --as text" in told.splitlines()[-1]
+    ini = sections(f"out/{decoder}.ini")
+    if decoder == "travatar":
+        features = {
+            name
+            for path in ini["tm_file"]
+            for line in read(path)
+            for name in re.findall(r"(\w+)=", line.split(" ||| ")[2])
+        }
+        assert features | {"lm", "unk"} == {line.partition("=")[0] for line in ini["weight_vals"]}
+        assert ini["binarize"] == ["right" if kind == "ghkm" else "none"] and len(ini["tm_file"]) == 1 + (
+            kind == "hiero"
+        )
+        return
+    weights = {name: values.split() for name, values in (line.split("=") for line in ini["weight"])}
+    for line in ini["feature"]:
+        given = dict(word.split("=") for word in line.split()[1:])
+        assert len(weights[given["name"]]) == int(given.get("num-features", 1))
+        if "num-features" in given:
+            assert {len(row.split(" ||| ")[2].split()) for row in read(given["path"])} == {int(given["num-features"])}
+    assert ("LexicalReordering0" in weights) == (kind == "phrases") and all(map(read, ini.get("unknown-lhs", ())))
+    assert ini.get("search-algorithm") == (
+        None if kind == "phrases" else ["8" if options.keys() & {"source", "string_trees"} else "3"]
+    )
+
+
+def test_a_run_takes_the_decoders_settings_unless_told_otherwise(small):
+    def settings(**options):
+        retrain("run", *small, out="out", **options)
+        return json.loads(Path("out/settings.json").read_text())
+
+    chosen = settings(decoder="travatar")
+    assert chosen["realignment"]["binarize"] == "none" and chosen["table"]["format"] == "travatar"
+    assert {"binarize": "right", "weighted": True, "select": "expected"}.items() <= chosen["extraction"].items()
+    own = settings(decoder="travatar", binarize="none", from_links=True, minimal=True, smoothing=0, top=3)
+    assert {"binarize": "none", "weighted": False, "compose": 1, "whole_words": None}.items() <= own[
+        "extraction"
+    ].items()
+    assert (own["table"]["smoothing"], own["table"]["top"], sections("out/travatar.ini")["binarize"]) == (
+        0,
+        3,
+        ["none"],
+    )
+    assert {"binarize": "none", "weighted": False, "compose": 3}.items() <= settings(format="travatar")[
+        "extraction"
+    ].items()
+
+
+TREE = (
+    '<tree label="ROOT"> <tree label="NP-SBJ"> <tree label="$("> ( </tree> '
+    '<tree label="N"> R&amp;D </tree> <tree label="N"> a|b </tree> </tree> </tree>'
+)
+
+
+@pytest.mark.parametrize(
+    ("decoder", "tree", "text"),
+    [
+        ("travatar", "(ROOT (NP ($&#40; &#40;) (N R&D) (N a|b)))", "( &#38;amp; c'"),
+        (
+            "moses",
+            '<tree label="ROOT"> <tree label="NP"> <tree label="$("> ( </tree> <tree label="NP&apos;"> '
+            '<tree label="N"> R&amp;D </tree> <tree label="N"> a&#124;b </tree> </tree> </tree> </tree>',
+            "( &amp;amp; c&apos;",
+        ),
+    ],
+)
+def test_prepare_spells_as_the_table_does(decoder, tree, text):
+    named = files(trees=[TREE], strings=["( &amp; c'"], links=["0-0 1-1 2-2"])
+    retrain("extract", "ghkm", **named, decoder=decoder, source="trees", strip_tags=True, output="out/table")
+    unwrapped = TREE.removeprefix('<tree label="ROOT"> ').removesuffix(" </tree>")
+    result = retrain("prepare", "out", write("new", [unwrapped, "", TREE]))
+    assert result.stdout.splitlines()[::2] == [tree, tree] and "new, line 2: failed parse" in result.stderr
+    assert output("prepare", "out", "--as", "lm", stdin="( &amp; c'\n\n") == [text, ""]
+    assert output("prepare", "out", "--as", "text", stdin=f"{text} \n\n") == ["( &amp; c'", ""]
+    assert list(map(unescape, output("prepare", "out", "trees.txt", "--as", "lm"))) == ["( R&D a|b"]
+    table = Path("out/table").read_text()
+    if decoder == "travatar":
+        assert all(f'{tag} ( "{leaf}" ) |||' in table for leaf, tag in Tree.fromstring(tree).pos())
+    assert all(word in table for word in text.split())
+
+
+def test_a_folder_with_a_blank_is_decoded_from_within(small):
+    told = retrain("extract", "hiero", *small, decoder="moses", output="my out/table.gz").stderr
+    assert "(cd 'my out' && moses -f moses.ini)" in told and "path=table.gz " in Path("my out/moses.ini").read_text()
+
+
+def test_what_a_decoder_cannot_do_is_refused(small):
+    for words, message in {
+        "phrases --decoder travatar -o t": "give --decoder moses",
+        "ghkm --decoder travatar --source strings -o t": "give --decoder moses",
+        "ghkm --decoder moses --format cdec -o t": "its own format",
+        "ghkm --decoder moses": "name the table",
+        "ghkm --decoder moses -o t.xz": "plain and .gz",
+        "ghkm --decoder moses --lm absent -o t": "no such language model",
+        "ghkm --lm trees.txt": "give --decoder",
+    }.items():
+        assert message in refused("extract", *words.split(), *small)
+    assert "has no decoder.json" in refused("prepare", ".", "trees.txt")
