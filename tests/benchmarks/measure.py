@@ -21,11 +21,13 @@ class Cost(NamedTuple):
     gigabytes: float
 
 
-def options(description, **more):
+def options(description, parts=(), **more):
     """Parse the command line and move into a temporary folder. `more` gives the help of further paths."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--shared", default=os.environ.get("RETRAIN_SHARED"), help="the folder of reference data")
     parser.add_argument("--pairs", type=int, help="use only each corpus's first pairs, 300 or more, for a quick check")
+    if parts:
+        parser.add_argument("--parts", nargs="+", choices=parts, default=parts, help="measure only these")
     for name, text in more.items():
         parser.add_argument(f"--{name}", help=text)
     chosen = parser.parse_args()
