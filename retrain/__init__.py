@@ -12,7 +12,7 @@ from retrain.base.version import __version__
 
 if TYPE_CHECKING:
     from retrain.api.aligning import align_corpus, align_words, minimal_rules, realign, realign_corpus
-    from retrain.api.checking import check, compare_links, evaluate
+    from retrain.api.checking import check, compare_links, evaluate, write_leaves
     from retrain.api.comparing import compare_parsers, compare_tables
     from retrain.api.convert import corpus_of
     from retrain.api.extracting import ScoredRule, extract_rules, extract_table, write_table
@@ -72,12 +72,13 @@ __all__ = [
     "realign_corpus",
     "run",
     "symmetrize",
+    "write_leaves",
     "write_table",
 ]
 
 _HOMES = {
     "api.aligning": "align_corpus align_words minimal_rules realign realign_corpus",
-    "api.checking": "check compare_links evaluate",
+    "api.checking": "check compare_links evaluate write_leaves",
     "api.comparing": "compare_parsers compare_tables",
     "api.convert": "corpus_of",
     "api.extracting": "ScoredRule extract_rules extract_table write_table",

@@ -6,7 +6,9 @@ from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike
 from retrain.base.ragged import Array
+from retrain.corpus.formats import announce
 from retrain.corpus.inputs import Corpus
+from retrain.corpus.sentences import Reading
 from retrain.corpus.text import name_of
 from retrain.corpus.vocabulary import Vocabulary
 from retrain.engine.session import Resources, Task, open_session
@@ -29,12 +31,13 @@ from retrain.tables.writing import extract
 
 
 def _censuses(
-    paths: Sequence[PathLike], format_name: str | None, test_set: PathLike | None, encoding: str
+    paths: Sequence[PathLike], format_name: str | None, test_set: PathLike | None, reading: Reading
 ) -> list[Census]:
     vocabulary, tables = Vocabulary(), [read_table(path, format_name) for path in paths]
-    test = read_test_set(test_set, vocabulary, encoding) if test_set else None
+    test = read_test_set(test_set, vocabulary, reading) if test_set else None
     if len(formats := sorted({name for name, _ in tables})) > 1:
         raise RetrainError(f"the tables have different formats ({', '.join(formats)}); write them in one")
+    announce(f"{path} as a table in the format {name}" for path, (name, _) in zip(paths, tables, strict=True))
     return [take_census(rules, test, vocabulary) for _, rules in tables]
 
 
@@ -49,7 +52,9 @@ def compare_tables(
     check_choice("format", format, FORMATS[:-1])
     if not paths:
         raise RetrainError("give at least one table")
-    figures = compare_rules(list(map(str, paths)), _censuses(paths, format, test_set, encoding), bool(test_set))
+    figures = compare_rules(
+        list(map(str, paths)), _censuses(paths, format, test_set, Reading(encoding)), bool(test_set)
+    )
     return Comparison(figures, comparison_lines)
 
 
@@ -71,7 +76,7 @@ def compare_parsers(
         if corpus.evidence:
             path = session.workspace.scratch.folder / "table.parquet"
             extract(session, plan, path)
-            (census,) = _censuses([path], None, test_set, corpus.encoding)
+            (census,) = _censuses([path], None, test_set, corpus.reading())
             figures |= compare_rules(names, [census.of_parser(n) for n in range(len(names))], bool(test_set))
         session.summarise("compared")
     return Comparison(figures, comparison_lines)

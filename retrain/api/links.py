@@ -11,6 +11,7 @@ from retrain.base import files
 from retrain.base.checks import check_count, check_number
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs
+from retrain.corpus.formats import announce
 from retrain.corpus.inputs import Corpus, LinkFile, check_weights, paths_of
 from retrain.corpus.linkfiles import Kind, LinkReader
 from retrain.corpus.matrix import format_matrices
@@ -48,7 +49,9 @@ def align_spans(
 def _open(given: Sequence[LinkFile | PathLike], output: PathLike, kind: Kind | None = None) -> list[LinkReader]:
     described = [link_file("links", each) for each in given]
     check_outputs([output], paths_of(file.source for file in described))
-    return [file.open(kind) for file in described]
+    readers = [file.open(kind) for file in described]
+    announce(readers)
+    return readers
 
 
 def symmetrize(

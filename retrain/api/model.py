@@ -9,6 +9,7 @@ from retrain.api.convert import LinkLists, Links, Strings, Trees, Words, corpus_
 from retrain.base.checks import check_choice, check_count, check_share
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
+from retrain.corpus.formats import announce
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.problems import Problem, Summary
@@ -56,6 +57,7 @@ class Model:
         trained = load_model(path)
         if not isinstance(trained, SyntaxModel):
             raise RetrainError(f"{path}: a {trained.settings.model} model has no rules; train one with realign")
+        announce([f"{path} as a {trained.settings.model} model"])
         return cls(trained)
 
     def save(self, path: PathLike) -> None:
@@ -171,7 +173,10 @@ def open_gold(gold: LinkFile | PathLike | None) -> tuple[Matrices | None, list[S
     if gold is None:
         return None, []
     file = link_file("gold", gold)
-    return read_gold(file), [file.source]
+    reader = file.open("gold")
+    links = read_gold(reader)
+    announce([reader], "the gold")
+    return links, [file.source]
 
 
 def collect_alignments(session: Session, result: Trained) -> list[Alignment]:

@@ -2,13 +2,21 @@
 
 from retrain.base.checks import check_choice
 from retrain.base.files import PathLike, check_outputs, write_lines
+from retrain.corpus.formats import announce, check_formats, recognise
+from retrain.corpus.sentences import Reading
 from retrain.decoders.folder import read_treatment
 from retrain.decoders.preparing import restored_lines, text_lines, tree_lines
 from retrain.tables.settings import ROLES
 
 
 def prepare(
-    folder: PathLike, source: PathLike, output: PathLike, *, role: str = "input", encoding: str = "utf-8"
+    folder: PathLike,
+    source: PathLike,
+    output: PathLike,
+    *,
+    role: str = "input",
+    format: str | None = None,
+    encoding: str = "utf-8",
 ) -> None:
     """`retrain prepare`, for the table in `folder`.
 
@@ -18,7 +26,11 @@ def prepare(
     check_outputs([output], [source])
     treatment = read_treatment(folder)
     if role == "text":
-        lines = restored_lines(source)
-    else:
-        lines = (tree_lines if role == "input" and treatment.source_tree else text_lines)(source, encoding, treatment)
-    write_lines(output, lines)
+        write_lines(output, restored_lines(source))
+        return
+    formats, wants_trees = {"input": format} if format else {}, role == "input" and treatment.source_tree
+    check_formats(formats, ["input"])
+    reading = Reading(encoding, formats, treatment.leaves, treatment.unescape or None, treatment.strip_tags)
+    opened = recognise(source, "input", "trees" if wants_trees else "words", reading)
+    announce([opened])
+    write_lines(output, (tree_lines if wants_trees else text_lines)(opened, reading, treatment))

@@ -13,8 +13,8 @@ from retrain.base.version import __version__
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.problems import Summary
 from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_companions
+from retrain.engine.locks import hold
 from retrain.engine.session import Resources, Session, open_session
-from retrain.engine.workspace import hold
 from retrain.extract.settings import Extraction
 from retrain.models.files import save_model
 from retrain.models.kinds import MODELS

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from retrain.api.convert import Words, tree_tokens
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
+from retrain.corpus.formats import announce
 from retrain.corpus.text import Lines, name_of
 from retrain.corpus.vocabulary import split_tokens
 from retrain.em.transducers import Parser, train_transducer
@@ -37,7 +38,9 @@ class Transducer:
 
     @classmethod
     def load(cls, path: PathLike, *, encoding: str = "utf-8") -> "Transducer":
-        return cls(read_transducer(path, encoding))
+        grammar = read_transducer(path, encoding)
+        announce([f"{name_of(path)} as a transducer of {len(grammar.rules):,} rules"])
+        return cls(grammar)
 
     @classmethod
     def fromstring(cls, text: str) -> "Transducer":

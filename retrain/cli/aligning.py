@@ -83,7 +83,7 @@ def span_align(**options: Any) -> None:
 @command()
 @click.argument("forward")
 @click.argument("reverse")
-@shared.group(heuristic, shared.link_reading, shared.encoding, shared.output, shared.output_order)
+@shared.group(heuristic, shared.link_reading, shared.encoding, shared.read_as, shared.output, shared.output_order)
 def symmetrize(**options: Any) -> None:
     """Combine the links of an aligner's two directions.
 
@@ -101,7 +101,7 @@ def symmetrize(**options: Any) -> None:
 @shared.count("--top", "With --giza: the alignments kept for each pair.", 10)
 @heuristic
 @shared.flag("--as-nbest", help="Write the weighted alignments as an n-best list, and not their matrix.")
-@shared.group(shared.encoding, shared.output, shared.output_order)
+@shared.group(shared.encoding, shared.read_as, shared.output, shared.output_order)
 def matrix(**options: Any) -> None:
     """Make a weighted matrix from link files or n-best lists."""
     kinds = {"links": options["links"], "matrix": options["matrices"], "nbest": options["nbest"]}

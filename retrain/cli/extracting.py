@@ -227,7 +227,7 @@ def run(**options: Any) -> None:
 @shared.choice(
     "--as", "role", among=ROLES, default="input", help="The decoder's input, text for its lm, or its output as text."
 )
-@shared.group(shared.encoding, shared.output)
+@shared.group(shared.encoding, shared.read_one_as, shared.output)
 def prepare(**options: Any) -> None:
     """Spell trees or text as the table in FOLDER does, or undo that in a decoder's output.
 

@@ -22,6 +22,7 @@ _COMMANDS = [
     extracting.extract,
     extracting.prepare,
     studying.check,
+    studying.leaves,
     studying.evaluate,
     studying.rules,
     studying.explain,

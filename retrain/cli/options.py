@@ -11,7 +11,7 @@ from retrain.base import limits
 from retrain.base.files import check_outputs
 from retrain.cli import console
 from retrain.cli.sections import section
-from retrain.corpus.settings import BINARIZATIONS, ORDERS
+from retrain.corpus.settings import BINARIZATIONS, LEAVES, ORDERS
 from retrain.models.guided import settings as guided
 from retrain.models.kinds import MODELS
 from retrain.models.paper import settings as paper
@@ -78,6 +78,28 @@ encoding = click.option("--encoding", default="utf-8", show_default=True, metava
 output = file(
     "-o", "--output", default="-", help="Where to write; .gz, .bz2, .xz and .zst compress.  [default: standard output]"
 )
+
+
+def _formats(_context: click.Context, _option: click.Parameter, given: Sequence[str]) -> dict[str, str]:
+    if not all("=" in each for each in given):
+        raise click.BadParameter("write FILE=FORMAT, as in strings=text.")
+    return {key: name for key, _, name in (each.rpartition("=") for each in given)}
+
+
+read_as = click.option(
+    "--read-as",
+    "formats",
+    multiple=True,
+    callback=_formats,
+    metavar="FILE=FORMAT",
+    help="Read a file, or an option's files, in this format and not in the one guessed. May be repeated.",
+)
+read_one_as = click.option(
+    "--read-as", "format", metavar="FORMAT", help="Read FILE in this format, not the one guessed."
+)
+leaves = choice(
+    "--leaves", among=LEAVES, help="Of CoNLL-U: its syntactic words, or the tokens as written.  [default: words]"
+)
 as_json = flag("--json", "as_json", help="Write JSON.")
 jobs = count("--jobs", "Threads. The output is the same for any number.  [default: all cores]", most=4096)
 output_order = click.option(
@@ -107,10 +129,13 @@ text = section(
     "Corpus",
     file("--trees", multiple=True, help="Penn brackets, Moses XML or CoNLL-U. Repeat it for several parsers."),
     file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated."),
-    file("--strings", help="The other language, tokenised, a sentence a line."),
+    file("--strings", help="The other language: tokenised text, or the leaves of trees."),
     file("--bitext", help="Lines of 'string ||| tree' or 'string ||| text', in place of the two."),
     flag("--example", help="Use the bundled Chinese-English corpus."),
     encoding,
+    read_as,
+    leaves,
+    click.option("--unescape/--no-unescape", default=None, help="The words have Moses' escapes, such as &amp;."),
     flag("--strip-tags", help="Read NP-SBJ-1 as NP."),
     count("--max-length", "Set longer sentences aside.", limits.DEFAULT_LENGTH),
     flag("--strict", help="Stop at a pair that would be set aside."),
@@ -178,7 +203,13 @@ def is_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
 
+def format_of(options: Options, path: object, role: str) -> str | None:
+    return options["formats"].get(str(path)) or options["formats"].get(role)
+
+
 def corpus_of(options: Options) -> "retrain.Corpus":
+    others = "gold", options.get("gold")
+    options = options | {"formats": {key: name for key, name in options["formats"].items() if key not in others}}
     if not options["example"]:
         return build(retrain.Corpus, options)
     if any(options[name] for name in ("trees", "kbest", "strings", "bitext")):
@@ -190,13 +221,13 @@ def corpus_of(options: Options) -> "retrain.Corpus":
 
 def link_file(options: Options, path: str, kind: Any = "links") -> "retrain.LinkFile":
     reading = {"order": options["link_order"], "one_based": options["one_based"], "encoding": options["encoding"]}
-    return retrain.LinkFile(path, kind=kind, **reading)
+    return retrain.LinkFile(path, kind=kind, format=format_of(options, path, kind), **reading)
 
 
 def gold_of(options: Options) -> "retrain.LinkFile | None":
     source = options["gold"] or (options.get("example") and retrain.example_file("gold.txt"))
     reading = {"order": options["gold_order"], "one_based": options["gold_one_based"], "encoding": options["encoding"]}
-    return retrain.LinkFile(source, **reading) if source else None
+    return retrain.LinkFile(source, format=format_of(options, source, "gold"), **reading) if source else None
 
 
 def resources_of(options: Options) -> "retrain.Resources":

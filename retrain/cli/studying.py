@@ -29,12 +29,14 @@ def _show(result: "retrain.Comparison", as_json: bool) -> None:
 @shared.file("--trees", help="Also score node F1, on these trees.")
 @shared.count("--samples", "Of the paired bootstrap.", 1000, most=10**6)
 @shared.count("--seed", "Of the paired bootstrap.", 0, least=0)
-@shared.group(shared.link_reading, shared.encoding, shared.as_json)
+@shared.group(shared.link_reading, shared.encoding, shared.read_as, shared.leaves, shared.as_json)
 def evaluate(**options: Any) -> None:
     """Score links against gold links. Each later file is tested against the first."""
     gold, files = shared.gold_of(options), [shared.link_file(options, path) for path in options["links"]]
     assert gold is not None
-    _show(retrain.compare_links(files, gold, **shared.chosen(options, "trees samples seed")), options["as_json"])
+    reading = shared.chosen(options, "trees samples seed leaves")
+    trees_format = shared.format_of(options, options["trees"], "trees")
+    _show(retrain.compare_links(files, gold, trees_format=trees_format, **reading), options["as_json"])
 
 
 @command()
@@ -46,6 +48,7 @@ def check(**options: Any) -> None:
     for kind, group in groupby(sorted(summary.problems, key=kind_of), key=kind_of):
         lines = [visible(f"  {problem.file}, line {problem.line}: {problem.detail}") for problem in group]
         write_lines("-", [f"{kind}: {len(lines):,}", *lines])
+    write_lines("-", map(visible, summary.understood))
     if summary.refusal:
         raise summary.refusal
     found = f"{summary.pairs:,} pairs, {len(summary.problems):,} problems"
@@ -123,3 +126,11 @@ def compare(**options: Any) -> None:
             corpus, rules, test_set=options["test_set"], resources=shared.resources_of(options)
         )
     _show(result, options["as_json"])
+
+
+@command()
+@click.argument("trees", metavar="FILE")
+@shared.group(shared.leaves, shared.encoding, shared.read_one_as, shared.output)
+def leaves(**options: Any) -> None:
+    """Print the leaves of a file's trees, a sentence a line: the tokens that links count."""
+    retrain.write_leaves(**options)

@@ -10,6 +10,8 @@ from retrain.base import limits
 from retrain.base.compiled import kernel, step
 from retrain.base.ragged import Array, Ragged, row, starts
 from retrain.corpus import problems
+from retrain.corpus.entities import decode_entities
+from retrain.corpus.sentences import Reading
 from retrain.corpus.text import OVERSIZE
 from retrain.corpus.tokeniser import encode_lines
 from retrain.corpus.tokens import CLOSE, OPEN, WORD, is_open, is_word, symbol_of, to_token
@@ -62,17 +64,19 @@ class Scanned(NamedTuple):
 
 
 class BracketScanner:
-    def __init__(self, vocabulary: Vocabulary, strip_tags: bool = False) -> None:
-        self._numbers, self._strip_tags = vocabulary.numbers, strip_tags
+    def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
+        self._numbers, self._reading = vocabulary.numbers, reading
         self._tokens: Memo[str, int] = Memo(self._token)
         self._tokens.update({")": CLOSE})
         self.labels: set[int] = set()
 
     def _token(self, text: str) -> int:
-        if not text.startswith("("):
-            return to_token(self._numbers[text if text.isascii() else text.translate(_REVEAL)], WORD)
-        label = text[1:].translate(_REVEAL)
-        if self._strip_tags and not label.startswith("-"):
+        opens, text = text.startswith("("), text if text.isascii() else text.translate(_REVEAL)
+        text = decode_entities(text) if self._reading.unescape else text
+        if not opens:
+            return to_token(self._numbers[text], WORD)
+        label = text[1:]
+        if self._reading.strip_tags and not label.startswith("-"):
             label = _FUNCTION_TAGS.sub("", label)
         self.labels.add(self._numbers[label])
         return to_token(self._numbers[label], OPEN)

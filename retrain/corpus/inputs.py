@@ -1,17 +1,21 @@
 """Which files make up a corpus, and how to read them."""
 
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 
 from retrain.base import limits
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files import STANDARD_STREAM, PathLike
+from retrain.corpus.formats import check_formats
 from retrain.corpus.linkfiles import Kind, LinkReader
-from retrain.corpus.settings import ORDERS
-from retrain.corpus.text import Lines, Source
+from retrain.corpus.sentences import Reading
+from retrain.corpus.settings import LEAVES, ORDERS
+from retrain.corpus.text import Lines, Source, name_of
+
+_ROLES = ("trees", "kbest", "strings", "bitext", "string-trees", "links", "matrix", "nbest", "test-set")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,10 +39,16 @@ class Corpus:
     strip_tags: bool = False
     strict: bool = False
     max_length: int = limits.DEFAULT_LENGTH
+    formats: Mapping[str, str] = field(default_factory=dict)
+    """By a file's name, or its option's: the format to read it in."""
+    leaves: str | None = None
+    unescape: bool | None = None
 
     def __post_init__(self) -> None:
         for name in ("trees", "kbest", "links", "matrices", "nbest"):
             object.__setattr__(self, name, listed(getattr(self, name)))
+        check_choice("leaves", self.leaves, LEAVES)
+        check_formats(self.formats, {*_ROLES, *map(name_of, self.paths())})
         check_choice("link_order", self.link_order, ORDERS)
         if (self.strings is None) == (self.bitext is None) and (self.strings or not self.string_trees):
             raise RetrainError("give the strings once, with --strings or with --bitext")
@@ -56,6 +66,9 @@ class Corpus:
     def evidence(self) -> list[Source]:
         return [*self.links, *self.matrices, *self.nbest]
 
+    def reading(self, need_trees: bool = True) -> Reading:
+        return Reading(self.encoding, self.formats, self.leaves, self.unescape, self.strip_tags, need_trees)
+
     def paths(self) -> list[PathLike]:
         return paths_of([*self.trees, *self.kbest, self.strings, self.bitext, self.string_trees, *self.evidence])
 
@@ -70,13 +83,16 @@ class LinkFile:
     order: str | None = None
     one_based: bool = False
     encoding: str = "utf-8"
+    format: str | None = None
 
     def __post_init__(self) -> None:
+        check_formats({"links": self.format} if self.format else {}, ["links"])
         check_choice("kind", self.kind, ("links", "matrix", "nbest"))
         check_choice("order", self.order, ORDERS)
 
-    def open(self, kind: Kind | None = None) -> LinkReader:
-        return LinkReader(self.source, kind or self.kind, self.encoding, self.order, self.one_based)
+    def open(self, kind: Kind | None = None, expected: int | None = None) -> LinkReader:
+        reading = Reading(self.encoding, {name_of(self.source): self.format} if self.format else {})
+        return LinkReader(self.source, kind or self.kind, reading, self.order, self.one_based, expected)
 
 
 def listed(sources: Source | Sequence[Source]) -> tuple[Source, ...]:

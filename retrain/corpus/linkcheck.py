@@ -9,6 +9,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, owners
 from retrain.corpus import problems
 from retrain.corpus.cells import leaf_of, word_of
+from retrain.corpus.entities import plain_brackets
 from retrain.corpus.linkfiles import LinkReader, Record
 from retrain.corpus.problems import Problem
 from retrain.corpus.shard import Alignments
@@ -40,8 +41,10 @@ class LinkCheck:
             votes = 0
             for record, string in zip(records, strings, strict=True):
                 if record.sentences:
-                    folded = [word.lower() for word in string]
-                    first, second = ([word.lower() for word in side] == folded for side in record.sentences)
+                    folded = [plain_brackets(word).lower() for word in string]
+                    first, second = (
+                        [plain_brackets(word).lower() for word in side] == folded for side in record.sentences
+                    )
                     votes += second - first
             self._giza_swapped = votes > 0
         return [record.swapped() for record in records] if self._giza_swapped else records
@@ -83,8 +86,8 @@ class LinkCheck:
         cause = f"{word_of(cell)}-{leaf_of(cell)} (string-leaf, from 0) in a pair of {words} words"
         return problems.OUT_OF_RANGE, f"{cause} and {leaves} leaves; check the tokenisation"
 
-    def refusal(self) -> RetrainError | None:
-        """An error if the faults are too many to be slips on single lines."""
+    def refusal(self, misfit: str | None) -> RetrainError | None:
+        """An error if the faults are too many to be slips on single lines. `misfit` is a cause that is known."""
         faulty = len(self._faulty)
         if faulty <= max(1, _TOLERATED_SHARE * self._checked) and (faulty == 0 or faulty < self._checked):
             return None
@@ -92,6 +95,6 @@ class LinkCheck:
         if self._faulty[0].kind == problems.MALFORMED_LINKS:
             return RetrainError(f"{self._faulty[0]} ({share} are faulty)")
         remedy = next((name for name in _ADVICE if name and self._mended_by[name] >= 0.9 * faulty), None)
-        advice = _ADVICE[remedy].format(other=self._other_order)
+        advice = misfit or _ADVICE[remedy].format(other=self._other_order)
         first = str(self._faulty[0]).rpartition(";")[0]
         return RetrainError(f"{first}. Links are out of range on {share}: {advice}")

@@ -1,5 +1,6 @@
 """Files of links, matrices and n-best lists, as one record per pair."""
 
+import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -13,17 +14,23 @@ from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.base.ragged import ragged, starts
 from retrain.corpus import problems
 from retrain.corpus.cells import LARGEST_INDEX, swap_cell, to_cell
+from retrain.corpus.formats import recognise
+from retrain.corpus.guesses import LINK_ID, LINK_SCORE, NAACL
 from retrain.corpus.matrix import Matrices
+from retrain.corpus.sentences import Reading
 from retrain.corpus.shard import Alignments
-from retrain.corpus.text import OVERSIZE, Source, name_of, peek, read_lines
+from retrain.corpus.text import OVERSIZE, SAMPLE, Source
 from retrain.corpus.vocabulary import Memo, split_tokens
+
+logger = logging.getLogger(__name__)
 
 Kind: TypeAlias = Literal["links", "gold", "matrix", "nbest"]
 POSSIBLE = 0.5
 """The value of a possible link in a gold matrix. A sure link has 1."""
 
-_LINK = re.compile(r"([0-9]{1,9})[-?pP]([0-9]{1,9})")
-_NAACL = re.compile(r"\s*([0-9]{1,8})\s+([0-9]{1,9})\s+([0-9]{1,9})(?:\s+([SP]))?(?:\s+[0-9.]+)?")
+_LINK = re.compile(r"([0-9]{1,9})([-?pP])([0-9]{1,9})(?:-([SP])|:[-+.0-9eE]+:[-+.0-9eE]+)?")
+_MOST_UNLINKED = 10
+"""NAACL columns whose first number is higher are taken to start there, unless the corpus tells."""
 _GIZA_HEAD = re.compile(r"# Sentence pair \(([0-9]{1,8})\).*score : (\S+)")
 _GIZA_WORD = re.compile(r"([^ ]+) \(\{((?: [0-9]{1,4})*) \}\)(?: |$)")
 
@@ -56,6 +63,10 @@ class Record(NamedTuple):
     def blank(self) -> bool:
         return not (self.fault or self.sentences or any(alignment.cells for alignment in self.alignments))
 
+    @property
+    def size(self) -> int:
+        return len(self.alignments[0].cells)
+
     def swapped(self) -> "Record":
         sentences = self.sentences and (self.sentences[1], self.sentences[0])
         return Record(self.line, [each.swapped() for each in self.alignments], self.fault, sentences)
@@ -77,24 +88,46 @@ class LinkReader:
     """Iterates over a file's records, with i in the string and j a leaf, both from 0."""
 
     def __init__(
-        self, source: Source, kind: Kind, encoding: str, order: str | None = None, one_based: bool = False
+        self,
+        source: Source,
+        kind: Kind,
+        reading: Reading,
+        order: str | None,
+        one_based: bool,
+        expected: int | None = None,
     ) -> None:
-        self.name, self.kind = name_of(source), kind
-        self._base = int(one_based)
+        """`expected` is the number of pairs, if it is known."""
+        self.opened = recognise(source, kind, "nbest" if kind == "nbest" else "links", reading)
+        self.name, self.kind, lines, notation = self.opened.name, kind, self.opened.lines, self.opened.format.name
+        self.one_based, self._has_warned = one_based, False
         self._cells: Memo[str, int] = Memo(self._cell)
-        sample, lines = peek(read_lines(source, encoding), 100)
-        first = next((line for line in sample if line), "")
-        self.is_giza = first.startswith("# Sentence pair")
-        self.is_naacl = kind in ("links", "gold") and _NAACL.fullmatch(first) is not None
+        self.is_giza, self.is_naacl = notation == "giza", notation.startswith("naacl")
+        self.skipped = 0
+        """How many pairs precede the first that NAACL columns speak of, once they are read."""
         if self.is_giza:
             self._records = self._giza(lines)
         elif self.is_naacl:
-            self._records = self._naacl(lines)
-        elif kind == "nbest":
+            self._records = self._naacl(lines, expected)
+        elif notation == "nbest":
             self._records = self._nbest(lines)
         else:
-            self._records = (self._line(number, line) for number, line in enumerate(lines, 1))
+            numbered = self._without_ids(lines) if notation == "numbered-links" else enumerate(lines, 1)
+            if notation != "links":
+                numbered = ((number, LINK_SCORE.sub("", line)) for number, line in numbered)
+            self._records = (self._line(number, line) for number, line in numbered)
         self._swap = order == "leaf-string" or (order is None and self.is_naacl)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.name} as a matrix"
+            if self.kind == "matrix" and self.opened.format.name == "links"
+            else str(self.opened)
+        )
+
+    def known_length(self) -> int | None:
+        """Of its pairs, if it is short and has a line for each."""
+        lines = self.opened.sample.lines
+        return len(lines) if len(lines) < SAMPLE and self.opened.format.name.endswith("links") else None
 
     def __iter__(self) -> Iterator[Record]:
         return map(Record.swapped, self._records) if self._swap else self._records
@@ -104,7 +137,7 @@ class LinkReader:
         if not match:
             remedy = "give a matrix with --matrix" if ":" in token else "write links as i-j"
             raise _FaultError(problems.MALFORMED_LINKS, f"{excerpt(token)} is not a link; {remedy}")
-        i, j = int(match[1]) - self._base, int(match[2]) - self._base
+        i, j = int(match[1]) - self.one_based, int(match[3]) - self.one_based
         if min(i, j) < 0:
             raise _FaultError(problems.MALFORMED_LINKS, f"{token} has index 0; leave out --one-based")
         if max(i, j) > LARGEST_INDEX:
@@ -122,28 +155,65 @@ class LinkReader:
             raise _FaultError(problems.LONG_LINE, f"over {limits.LINE_CHARACTERS:,} characters; split it")
         tokens = line.split()
         if self.kind == "matrix":
-            entries = [token.partition(":") for token in tokens]
-            return _weighted({self._cells[link]: _probability(p) if colon else 1.0 for link, colon, p in entries})
+            entries = [self._entry(token) for token in tokens]
+            return _weighted({self._cells[link]: p for link, p in entries})
         if self.kind == "gold":
             values = dict.fromkeys(map(self._cells.__getitem__, tokens), POSSIBLE)
-            return _weighted(values | {self._cells[token]: 1.0 for token in tokens if "-" in token})
+            return _weighted(values | {self._cells[token]: 1.0 for token in tokens if _is_sure(token)})
         return Alignment(sorted(set(map(self._cells.__getitem__, tokens))))
 
-    def _naacl(self, lines: Iterator[str]) -> Iterator[Record]:
+    def _entry(self, token: str) -> tuple[str, float]:
+        link, colon, p = token.partition(":")
+        if ":" not in p:
+            return link, _probability(p) if colon else 1.0
+        if not self._has_warned:
+            logger.warning("%s: the two scores of SIL's i-j:p:q are no posteriors, so each link counts 1", self.name)
+        self._has_warned = True
+        return token, 1.0
+
+    def _without_ids(self, lines: Iterator[str]) -> Iterator[tuple[int, str]]:
+        previous = None
+        for number, line in enumerate(lines, 1):
+            match = LINK_ID.match(line)
+            if match and previous is not None and int(match[1]) != previous + 1:
+                cause = f"the id {match[1]} follows {previous}"
+                raise error_at(self.name, number, f"{cause}; give each pair one line, in order, or a list with --nbest")
+            previous = int(match[1]) if match else previous and previous + 1
+            yield number, line[match.end() :] if match else line
+
+    def _first_sentence(self, least: int, most: int, expected: int | None) -> int:
+        """The number that NAACL columns give to the corpus's first pair."""
+        notation, choose = self.opened.format.name, f"--read-as {self.name}=naacl-"
+        is_shifted = least == 0 or (least > _MOST_UNLINKED if expected is None else most > expected)
+        if notation != "naacl" or least == 1:
+            return least if notation == "naacl-shifted" else min(least, 1)
+        if is_shifted:
+            logger.warning(
+                "%s: its numbers start at %d, taken for the first pair; see %slines", self.name, least, choose
+            )
+        else:
+            logger.warning(
+                "%s: its numbers start at %d, taken for line %d; see %sshifted", self.name, least, least, choose
+            )
+        return least if is_shifted else 1
+
+    def _naacl(self, lines: Iterator[str], expected: int | None) -> Iterator[Record]:
         found: dict[int, tuple[int, dict[int, float]]] = {}
         for number, line in enumerate(lines, 1):
             if not line:
                 continue
-            match = _NAACL.fullmatch(line)
-            if not match or int(match[1]) == 0 or max(int(match[2]), int(match[3])) > LARGEST_INDEX:
-                expected = "expected 'SENTENCE POSITION POSITION [S|P]', counted from 1"
-                raise error_at(self.name, number, f"{expected}, but found {excerpt(line)}")
+            match = NAACL.fullmatch(line)
+            if not match or max(int(match[2]), int(match[3])) > LARGEST_INDEX:
+                form = "expected 'SENTENCE POSITION POSITION [S|P]', counted from 1"
+                raise error_at(self.name, number, f"{form}, but found {excerpt(line)}")
             _, values = found.setdefault(int(match[1]), (number, {}))
             first, second = int(match[2]) - 1, int(match[3]) - 1
             if min(first, second) >= 0:
                 value = POSSIBLE if match[4] == "P" and self.kind == "gold" else 1.0
                 values[to_cell(first, second)] = max(value, values.get(to_cell(first, second), 0.0))
-        for sentence in range(1, max(found) + 1):
+        start = self._first_sentence(min(found, default=1), max(found, default=0), expected)
+        self.skipped = min(found, default=1) - start
+        for sentence in range(start, max(found, default=0) + 1):
             number, values = found.get(sentence, (0, {}))
             yield Record(number, [_weighted(values)])
 
@@ -200,12 +270,19 @@ class LinkReader:
             records = [record for _, record in group][: None if self.kind == "nbest" else 1]
             if pair < expected:
                 raise error_at(self.name, records[0].line, "the pairs are out of order; sort them by number")
-            yield from (Record(records[0].line, NO_LINKS) for _ in range(expected, pair))
+            for skipped in range(expected, pair):
+                detail = f"pair {skipped + 1} has no record; merge all of mgiza's part files, or align the pair again"
+                yield Record(records[0].line, NO_LINKS, (problems.MISSING, detail) if self.is_giza else None)
             expected = pair + 1
             listed = [record.alignments[0] for record in records]
             total = sum(each.weight for each in listed)
             listed = [each._replace(weight=each.weight / total if total else 1 / len(listed)) for each in listed]
             yield next((record for record in records if record.fault), records[0])._replace(alignments=listed)
+
+
+def _is_sure(token: str) -> bool:
+    match = _LINK.fullmatch(token)
+    return match is not None and match[2] == "-" and match[4] != "P"
 
 
 def _probability(text: str) -> float:
@@ -231,6 +308,8 @@ def to_alignments(records: Sequence[Record]) -> Alignments:
 def sound_records(file: LinkReader) -> Iterator[Record]:
     """The records of a file that is read without its corpus, where any fault is an error."""
     for record in file:
-        if record.fault:
+        if record.fault and record.fault[0] == problems.MISSING:
+            logger.warning("%s, line %d: %s: %s", file.name, record.line, *record.fault)
+        elif record.fault:
             raise RetrainError(str(problems.Problem(0, record.fault[0], file.name, record.line, record.fault[1])))
         yield record

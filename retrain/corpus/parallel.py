@@ -1,23 +1,29 @@
 """Walking several line-parallel files together."""
 
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from retrain.base.errors import RetrainError
+from retrain.base.ragged import Array
+
+_FEWEST_TO_TELL = 8
 
 
 class Column(NamedTuple):
     name: str
     records: Iterable[Any]
-    """Each has a `blank` attribute."""
+    """Each has a `blank` attribute, and a `size` that grows with the sentence's length."""
     filler: Any = None
     """What follows the last record, in formats that do not write a trailing pair without links."""
 
 
 def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> Iterator[tuple[Any, ...]]:
     """Yield one record of each file per pair. Blank lines at the very end are not pairs, unless asked."""
-    counts = [0] * len(columns)
+    counts, sizes = [0] * len(columns), [array("i") for _ in columns]
     held: list[tuple[Any, ...]] = []
     short = uneven = False
     for number, found in enumerate(zip_longest(*(column.records for column in columns)), 1):
@@ -25,6 +31,7 @@ def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> It
         for index, record in enumerate(found):
             if record is not None and not (blank and short):
                 counts[index] = number
+                sizes[index].append(record.size)
         if None in found:
             found = tuple(c.filler if r is None else r for c, r in zip(columns, found, strict=True))
             short = None in found
@@ -38,7 +45,27 @@ def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> It
     if uneven:
         bounded = [index for index, column in enumerate(columns) if column.filler is None]
         least, most = min(bounded, key=counts.__getitem__), counts.index(max(counts))
+        pair = drift(np.array(sizes[least]), np.array(sizes[most]))
+        advice = f"look at line {counts[least] + 1} and before"
+        if pair is not None:
+            advice = f"look near line {pair + 1} (in sentences), where they drift apart"
         raise RetrainError(
             f"{columns[least].name} is short: it has {counts[least]} sentences but {columns[most].name} has "
-            f"{counts[most]}; every file needs one entry per pair, so look at line {counts[least] + 1} and before"
+            f"{counts[most]}; every file needs one entry per pair, so {advice}"
         )
+
+
+def drift(shorter: Array, longer: Array) -> int | None:
+    """The first pair, from 0, after which the lengths of two files' sentences no longer go together, if any.
+
+    Up to there the files are compared as they stand. The rest is compared shifted by what the shorter one lacks, or
+    given the cost of unrelated sentences where more than one is missing.
+    """
+    if len(shorter) < _FEWEST_TO_TELL:
+        return None
+    first, second = ((each - each.mean()) / (each.std() + 1e-9) for each in map(np.log1p, (shorter, longer)))
+    straight, shifted = (np.minimum((first - each[: len(first)]) ** 2, 4) for each in (second, second[1:]))
+    unrelated = np.minimum((first - np.roll(second[: len(first)], len(first) // 2)) ** 2, 4).mean()
+    gain = np.cumsum(np.append(0, (shifted if len(second) == len(first) + 1 else 0.6 * unrelated) - straight))
+    pair = int(gain.argmax())
+    return pair if gain[pair] - gain[-1] > 2 * unrelated else None

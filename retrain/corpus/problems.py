@@ -10,6 +10,7 @@ FAILED_PARSE = "failed parse"
 MALFORMED_TREE = "malformed tree"
 OTHER_LEAVES = "leaves differ"
 EMPTY = "empty sentence"
+MALFORMED_TEXT = "malformed text"
 MALFORMED_BITEXT = "malformed bitext"
 LONG_LINE = "over the line limit"
 LONG_SENTENCE = "over the length limit"
@@ -21,6 +22,7 @@ NO_LINKS = "no links"
 MALFORMED_LINKS = "malformed links"
 OUT_OF_RANGE = "link out of range"
 BAD_PROBABILITY = "bad probability"
+MISSING = "missing from GIZA++"
 CUT_SHORT = "cut short by GIZA++"
 
 
@@ -59,6 +61,8 @@ class Summary:
     problems: list[Problem]
     refusal: RetrainError | None = None
     """Only from `check`: the error with which any other job would stop."""
+    understood: tuple[str, ...] = ()
+    """Only from `check`: lines that name each file's format, and show the first pair."""
 
     @property
     def set_aside(self) -> int:

@@ -1,5 +1,6 @@
 """From a corpus's files to checked shards, with one record per input pair."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -7,22 +8,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base import limits
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, concatenate, owners, ragged, starts
 from retrain.corpus import brackets, problems
-from retrain.corpus.brackets import BracketScanner
+from retrain.corpus.cells import STRING, TREE, leaf_of, word_of
+from retrain.corpus.encoding import Encoder
+from retrain.corpus.formats import Opened
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.linkcheck import LinkCheck
 from retrain.corpus.linkfiles import NO_LINKS, Kind, LinkReader, Record, to_alignments
 from retrain.corpus.parallel import Column, parallel_rows
 from retrain.corpus.problems import Problem
+from retrain.corpus.sentences import Sentence
 from retrain.corpus.shard import Alignments, Parses, Shard, pool_alignments
-from retrain.corpus.sides import UNSPLIT, open_sides
-from retrain.corpus.text import OVERSIZE, Source
-from retrain.corpus.tokeniser import encode_lines
-from retrain.corpus.treefiles import Sentence
+from retrain.corpus.sides import open_sides
+from retrain.corpus.text import Source
+from retrain.corpus.views import TwoCounts, difference, respell
 from retrain.corpus.vocabulary import BLANK, Vocabulary
+
+logger = logging.getLogger(__name__)
 
 SHARD_PAIRS = 2000
 """Sums run shard by shard, so a fixed size is what makes output independent of the number of workers."""
@@ -48,21 +52,43 @@ class CorpusReader:
         self.problems: list[Problem] = []
         self.root = BLANK
         """The first labelled wrapper that was seen."""
-        self._scanner = BracketScanner(vocabulary, inputs.strip_tags)
-        self.labels = self._scanner.labels
-        self.sides = open_sides(inputs, need_trees)
+        self._reading = reading = inputs.reading(need_trees)
+        self._encoder = Encoder(vocabulary, reading)
+        self.labels = self._encoder.scanner.labels
+        self.sides = open_sides(inputs, reading)
         files: dict[Kind, Sequence[Source]]
         files = {"links": inputs.links, "matrix": inputs.matrices, "nbest": inputs.nbest}
+        expected = self.sides.files()[0].known_length()
         self._checks = [
-            LinkCheck(LinkReader(source, kind, inputs.encoding, inputs.link_order, inputs.one_based), inputs.link_order)
+            LinkCheck(
+                LinkReader(source, kind, reading, inputs.link_order, inputs.one_based, expected), inputs.link_order
+            )
             for kind, sources in files.items()
             for source in sources
         ]
+        self._views = [TwoCounts(each.name, inputs.leaves) for each in self.sides.files()]
+        self._other_text = ""
         self._found: list[Problem] = []
+
+    def files(self) -> list[str]:
+        """Each file's name and format."""
+        sides = [each for each in self.sides.files() if each is not self.sides.written]
+        return [*map(str, sides), *(str(check.file) for check in self._checks)]
+
+    def tell_doubts(self) -> None:
+        """Once the shards are read: warn of tokens that other files may count differently."""
+        for view in self._views:
+            view.tell()
+        if self._other_text:
+            logger.warning("%s", self._other_text)
 
     def shards(self, only: range | None = None) -> Iterator[Shard]:
         """Read everything, or `only` these pairs, which count from 0. Bad pairs are noted, not refused."""
-        texts = [side for side in (self.sides.strings, *self.sides.parsers, self.sides.string_trees) if side]
+        roles = [each is not self.sides.strings for each in self.sides.files()]
+        texts = [
+            Column(each.name, each.sentences(self._reading._replace(need_trees=self._reading.need_trees and is_parsed)))
+            for each, is_parsed in zip(self.sides.files(), roles, strict=True)
+        ]
         files = [check.file for check in self._checks]
         links = [Column(f.name, f, Record(0, NO_LINKS) if f.is_naacl else None) for f in files]
         rows = parallel_rows(texts + links)
@@ -80,7 +106,7 @@ class CorpusReader:
             if problem.kind == problems.BAD_PROBABILITY:
                 return RetrainError(str(problem))
         for check in self._checks:
-            if refusal := check.refusal():
+            if refusal := check.refusal(next(filter(None, (view.misfit() for view in self._views)), None)):
                 return refusal
         if self.inputs.strict and self.problems:
             return RetrainError(str(self.problems[0]))
@@ -95,9 +121,9 @@ class CorpusReader:
     def _encode(self, columns: list[Sequence[Any]]) -> Shard:
         self._found = []
         count, sides, pending = len(columns[0]), self.sides, iter(columns)
-        words = self._encode_text(sides.strings.name, next(pending)) if sides.strings else None
+        words = self._encode_words(sides.strings, next(pending)) if sides.strings else None
         if sides.plain:
-            leaves, parsed = self._encode_text(sides.parsers[0].name, next(pending)), []
+            leaves, parsed = self._encode_words(sides.parsers[0], next(pending)), []
         else:
             parsed = [self._parse(parser.name, next(pending)) for parser in sides.parsers]
             leaves = self._agreed_leaves(parsed, count)
@@ -105,9 +131,13 @@ class CorpusReader:
         if sides.string_trees:
             words, string_trees = self._parse_strings(sides.string_trees.name, next(pending), words)
         assert words is not None
+        written = self._compare_written(sides.written, next(pending), leaves) if sides.written else {}
         given = [self._read_links(check, next(pending), words, leaves) for check in self._checks]
+        self._compare_views(columns, (words, leaves), given, written)
         usable = self._usable(count)
-        self.problems += sorted(self._found)
+        # A bitext line without two sides leaves one of them empty, which is no second problem.
+        unsplit = {problem.pair for problem in self._found if problem.kind == problems.MALFORMED_BITEXT}
+        self.problems += sorted(p for p in self._found if p.pair not in unsplit or p.kind == problems.MALFORMED_BITEXT)
         return Shard(
             self.pairs,
             _only(words, usable),
@@ -126,30 +156,44 @@ class CorpusReader:
         detail = f"{length} words, and the limit is {self.inputs.max_length}; split it or raise --max-length"
         self._note(index, problems.LONG_SENTENCE, name, line, detail)
 
-    def _encode_text(self, name: str, sentences: Sequence[Sentence]) -> Ragged:
-        texts = [sentence.texts[0] for sentence in sentences]
-        lines = ("" if text in (OVERSIZE, UNSPLIT) else text for text in texts)
-        rows = encode_lines(lines, self.vocabulary.numbers.__getitem__)
-        lengths = rows.lengths()
-        for index in np.flatnonzero((lengths == 0) | (lengths > self.inputs.max_length)).tolist():
-            line = sentences[index].line
-            if texts[index] == OVERSIZE:
-                detail = f"over {limits.LINE_CHARACTERS:,} characters; split the line"
-                self._note(index, problems.LONG_LINE, name, line, detail)
-            elif texts[index] == UNSPLIT:
-                self._note(index, problems.MALFORMED_BITEXT, name, line, "expected one ||| between two sides")
-            elif lengths[index] == 0:
-                self._note(index, problems.EMPTY, name, line, "the line has no words; remove the pair")
-            else:
-                self._too_long(index, name, line, lengths[index])
+    def _encode_words(self, opened: Opened, sentences: Sequence[Sentence]) -> Ragged:
+        rows, faults = self._encoder.words(sentences, opened.format.holds)
+        for index, (kind, detail) in faults.items():
+            self._note(index, kind, opened.name, sentences[index].line, detail)
+        for index in np.flatnonzero(rows.lengths() > self.inputs.max_length).tolist():
+            self._too_long(index, opened.name, sentences[index].line, len(rows.at(index)))
         return rows
 
+    def _compare_written(self, opened: Opened, sentences: Sequence[Sentence], leaves: Ragged) -> dict[str, Array]:
+        """Links made for a bitext's own right side are shifted wherever the leaves are more or fewer."""
+        encoder = Encoder(Vocabulary(), self._reading)
+        rows = encoder.words(sentences, opened.format.holds)[0]
+        odd = np.flatnonzero((rows.lengths() != leaves.lengths()) & (rows.lengths() * leaves.lengths() > 0))
+        if len(odd) and not self._other_text:
+            found = difference(encoder.vocabulary.decode(rows.at(odd[0])), self.vocabulary.decode(leaves.at(odd[0])))
+            place = f"{opened.name}, line {sentences[odd[0]].line}"
+            self._other_text = (
+                f"{place}: {found} in {self.sides.parsers[0].name}; links count the leaves, not this side"
+            )
+        return {opened.name: rows.lengths()}
+
+    def _compare_views(
+        self,
+        columns: list[Sequence[Any]],
+        sides: tuple[Ragged, Ragged],
+        given: list[Alignments],
+        written: dict[str, Array],
+    ) -> None:
+        for opened, view, sentences in zip(self.sides.files(), self._views, columns, strict=False):
+            if opened.format.name == "conll":
+                side = TREE if any(opened is parser for parser in self.sides.parsers) else STRING
+                linked = {check.file.name: _reach(each, side) for check, each in zip(self._checks, given, strict=True)}
+                view.add(sentences, sides[side].lengths(), linked | (written if side == TREE else {}))
+
     def _parse(self, name: str, sentences: Sequence[Sentence], essential: bool = False) -> _Parsed:
-        pair = np.repeat(np.arange(len(sentences)), [len(sentence.texts) for sentence in sentences])
-        scanned = self._scanner.scan([text for sentence in sentences for text in sentence.texts])
+        scanned, pair, faults = self._encoder.trees(sentences)
         self.root = self.root or next((label for label in scanned.wrapper.tolist() if label), BLANK)
-        for tree in np.flatnonzero(scanned.fault).tolist():
-            kind, detail = brackets.FAULTS[scanned.fault[tree]]
+        for tree, (kind, detail) in faults.items():
             self._note(int(pair[tree]), kind, name, sentences[pair[tree]].line, detail, essential)
         sound = np.flatnonzero(scanned.fault == brackets.GOOD)
         weight = np.array([weight for sentence in sentences for weight in sentence.weights])[sound]
@@ -172,9 +216,14 @@ class CorpusReader:
             return self.sides.parsers[parser[tree]].name, parsed[parser[tree]].lines[pair[tree]]
 
         for tree in np.flatnonzero(first[pair] != np.arange(len(pair))).tolist():
-            if not np.array_equal(leaves.at(tree), leaves.at(first[pair[tree]])):
-                detail = f"the words are not those in {place(first[pair[tree]])[0]}; parse the same tokens"
+            own, agreed = leaves.at(tree), leaves.at(first[pair[tree]])
+            if np.array_equal(own, agreed):
+                continue
+            if found := difference(self.vocabulary.decode(own), self.vocabulary.decode(agreed)):
+                detail = f"{found} in {place(first[pair[tree]])[0]}; parse the same tokens"
                 self._note(int(pair[tree]), problems.OTHER_LEAVES, *place(tree), detail)
+            else:
+                respell(parsed[parser[tree]].trees.at(tree - np.searchsorted(parser, parser[tree])), agreed)
         leaves = leaves.take(first)
         for index in np.flatnonzero(leaves.lengths() > self.inputs.max_length).tolist():
             self._too_long(index, *place(first[index]), len(leaves.at(index)))
@@ -189,8 +238,12 @@ class CorpusReader:
             if len(leaves.at(index)) > self.inputs.max_length:
                 self._too_long(index, name, parsed.lines[index], len(leaves.at(index)))
             elif words is not None and not np.array_equal(leaves.at(index), words.at(index)):
-                detail = "the words are not those of the string; parse the same tokens"
-                self._note(index, problems.OTHER_LEAVES, name, parsed.lines[index], detail)
+                if found := difference(*(self.vocabulary.decode(each.at(index)) for each in (leaves, words))):
+                    detail = f"{found} in the string; parse the same tokens"
+                    self._note(index, problems.OTHER_LEAVES, name, parsed.lines[index], detail)
+                else:
+                    leaves.at(index)[:] = words.at(index)
+                    respell(trees.at(index), words.at(index))
         return leaves, trees
 
     def _read_links(self, check: LinkCheck, records: Sequence[Record], words: Ragged, leaves: Ragged) -> Alignments:
@@ -198,6 +251,14 @@ class CorpusReader:
         alignments = to_alignments(records)
         self._found += check.check(self.pairs, records, alignments, words.lengths(), leaves.lengths())
         return alignments
+
+
+def _reach(given: Alignments, side: int) -> Array:
+    """By pair: one past the last position of a side that has a link."""
+    reach, cells = np.zeros(len(given.start) - 1, np.int64), given.matrices.cells
+    pair = owners(given.start)[owners(given.matrices.start)]
+    np.maximum.at(reach, pair, (leaf_of(cells) if side == TREE else word_of(cells)) + 1)
+    return reach
 
 
 def _only(rows: Ragged, keep: Array) -> Ragged:

@@ -2,3 +2,5 @@
 
 ORDERS = ("string-leaf", "leaf-string")
 BINARIZATIONS = ("none", "left", "right")
+LEAVES = ("words", "written")
+"""Of CoNLL-U: its syntactic words, or the blank-separated tokens of the text."""

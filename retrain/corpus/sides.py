@@ -1,76 +1,73 @@
 """Opening the files that hold the two sides of a corpus."""
 
-import logging
-import re
-from collections.abc import Iterator
 from itertools import tee
 from typing import NamedTuple
 
-from retrain.base.errors import error_at
+from retrain.base.errors import error_at, excerpt
+from retrain.corpus.formats import TEXT, TREES, Opened, recognise
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.parallel import Column
-from retrain.corpus.text import OVERSIZE, name_of, peek, read_lines
-from retrain.corpus.treefiles import SAMPLE, kbest_sentences, looks_like_trees, plain_sentences, tree_sentences
-
-logger = logging.getLogger(__name__)
-
-UNSPLIT = "\udffe"
-"""Stands for the string of a bitext line that does not have two sides."""
-_BARS = re.compile(r"(?<![^ \t])\|\|\|(?![^ \t])")
-_BARS_BEFORE_TREE = re.compile(r"(?<![^ \t])\|\|\|(?=[ \t]+\([^ \t]*[ \t]*\()")
+from retrain.corpus.sentences import Reading
+from retrain.corpus.text import Stream
+from retrain.corpus.textfiles import UNSPLIT, split_at_bars, split_at_tab
 
 
 class Sides(NamedTuple):
-    strings: Column | None
+    strings: Opened | None
     """None if the strings are the leaves of `string_trees`."""
-    parsers: list[Column]
-    plain: bool
-    """Whether the one "parser" is plain text."""
-    string_trees: Column | None
+    parsers: list[Opened]
+    """Or one file of plain text."""
+    string_trees: Opened | None
+    written: Opened | None
+    """The right side of a bitext, where trees come from elsewhere. It is only compared with their leaves."""
+
+    @property
+    def plain(self) -> bool:
+        return self.parsers[0].format.holds == TEXT
+
+    def files(self) -> list[Opened]:
+        return [each for each in (self.strings, *self.parsers, self.string_trees, self.written) if each]
 
 
-def open_sides(inputs: Corpus, need_trees: bool) -> Sides:
-    tree_files = [(name_of(source), read_lines(source, inputs.encoding)) for source in inputs.trees]
-    strings = None
-    if source := inputs.strings or inputs.bitext:
-        name, lines = name_of(source), read_lines(source, inputs.encoding)
-        if inputs.bitext and (inputs.trees or inputs.kbest):
-            lines = (_split_bitext(line)[0] for line in lines)
-        elif inputs.bitext:
-            left, right = tee(map(_split_bitext, lines))
-            lines = (sides[0] for sides in left)
-            tree_files = [(name, (sides[1] for sides in right))]
-        strings = _string_column(name, lines)
-    parsers, plain = [], False
-    for name, lines in tree_files:
-        sample, lines = peek(lines, SAMPLE)
-        may_be_plain = not need_trees and len(tree_files) + len(inputs.kbest) == 1
-        plain = may_be_plain and not looks_like_trees(sample, surely=True)
-        parsers.append(Column(name, plain_sentences(lines) if plain else tree_sentences(lines, name)))
-    for source in inputs.kbest:
-        name = name_of(source)
-        parsers.append(Column(name, kbest_sentences(read_lines(source, inputs.encoding), name)))
+def open_sides(inputs: Corpus, reading: Reading) -> Sides:
+    strings, right, trees = None, None, list(inputs.trees)
+    if inputs.bitext:
+        left, right = _split(recognise(inputs.bitext, "bitext", "bitext", reading))
+        strings = recognise(left, "strings", "words", reading)
+    elif inputs.strings:
+        strings = recognise(inputs.strings, "strings", "words", reading)
+    if right and not (trees or inputs.kbest):
+        trees, right = [right], None
+    expected = strings.known_length() if strings else None
+    may_be_plain = not reading.need_trees and len(trees) + len(inputs.kbest) == 1
+    parsers = [recognise(source, "trees", "words" if may_be_plain else "trees", reading, expected) for source in trees]
+    parsers += [recognise(source, "kbest", "kbest", reading, expected) for source in inputs.kbest]
+    for parser in parsers if not may_be_plain else ():
+        is_swapped = strings and strings.format.holds == TREES
+        require_trees(parser, "are --trees and --strings swapped?" if is_swapped else _WITHOUT_TREES)
     string_trees = None
     if inputs.string_trees:
-        name = name_of(inputs.string_trees)
-        string_trees = Column(name, tree_sentences(read_lines(inputs.string_trees, inputs.encoding), name))
-    return Sides(strings, parsers, plain, string_trees)
+        string_trees = recognise(inputs.string_trees, "string-trees", "trees", reading, expected)
+        require_trees(string_trees)
+    written = recognise(right, "", "words", reading._replace(formats={}, unescape=False)) if right else None
+    return Sides(strings, parsers, string_trees, written)
 
 
-def _string_column(name: str, lines: Iterator[str]) -> Column:
-    sample, lines = peek(lines, SAMPLE)
-    if looks_like_trees(sample, surely=True):
-        cause = "expected plain sentences but found trees; are --trees and --strings swapped?"
-        raise error_at(name, next(number for number, line in enumerate(sample, 1) if line), cause)
-    if sample and all(_BARS.search(line) for line in sample):
-        logger.warning("%s: every line has |||, which is read as a word; is this a --bitext?", name)
-    return Column(name, plain_sentences(lines))
+_WITHOUT_TREES = "parse it, or do without syntax: `retrain align`, `retrain extract phrases` or `retrain check --plain`"
 
 
-def _split_bitext(line: str) -> tuple[str, str]:
-    if line in ("", OVERSIZE):
-        return line, line
-    sides = _BARS.split(line)
-    if len(sides) > 2:
-        sides = _BARS_BEFORE_TREE.split(line)
-    return (sides[0].strip(" \t"), sides[1].strip(" \t")) if len(sides) == 2 else (UNSPLIT, "")
+def require_trees(opened: Opened, remedy: str = "parse it first") -> None:
+    if opened.format.holds != TREES:
+        found = f"{opened.format.description} ({excerpt(opened.sample.first)})"
+        raise error_at(opened.name, opened.first_line, f"expected trees but found {found}; {remedy}")
+
+
+def _split(bitext: Opened) -> tuple[Stream, Stream]:
+    split = split_at_tab if bitext.format.name == "tabs" else split_at_bars
+    if bitext.sample.mostly(lambda line: split(line)[0].startswith(UNSPLIT)):
+        causes = ((number, split(line)[0]) for number, line in enumerate(bitext.sample.lines, 1))
+        number, cause = next((number, cause[1:]) for number, cause in causes if cause.startswith(UNSPLIT))
+        raise error_at(bitext.name, number, f"{cause}. Most lines are so; a --bitext has two sides around ||| or a tab")
+    left, right = tee(map(split, bitext.lines))
+    return Stream(bitext.name, (sides[0] for sides in left), "left"), Stream(
+        bitext.name, (sides[1] for sides in right), "right"
+    )

@@ -19,6 +19,9 @@ T = TypeVar("T")
 OVERSIZE = "\udfff"
 """Stands for a line over the size limit. No decoded text holds a lone surrogate."""
 
+SAMPLE = 1000
+"""Lines from which a file's format is judged."""
+
 _BLOCK = 1 << 18
 _MAGIC = {b"\x1f\x8b": "gz", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zst"}
 _MAGIC |= {b"BZh%d%s" % (level, block): "bz2" for level in range(1, 10) for block in (b"1AY&SY", b"\x17rE8")}
@@ -35,10 +38,18 @@ class Lines:
     """Text in memory that is read as a file would be."""
 
     def __init__(self, name: str, lines: Iterable[str]) -> None:
-        self.name, self.lines = name, list(lines)
+        self.name = name
+        self.lines: Iterable[str] = list(lines)
 
     def __str__(self) -> str:
         return self.name
+
+
+class Stream(Lines):
+    """One side of a bitext, which can be read once."""
+
+    def __init__(self, name: str, lines: Iterator[str], side: str) -> None:
+        self.name, self.lines, self.side = name, lines, side
 
 
 Source: TypeAlias = PathLike | Lines

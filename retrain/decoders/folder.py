@@ -14,7 +14,7 @@ from retrain.tables.settings import DECODERS
 RECORD, VERSION = "decoder.json", 1
 
 
-@stored("decoder kind source_tree target_tree root binarize strip_tags")
+@stored("decoder kind source_tree target_tree root binarize strip_tags leaves unescape")
 class Treatment(NamedTuple):
     """What the table's text and trees went through."""
 
@@ -26,6 +26,8 @@ class Treatment(NamedTuple):
     """The label of the wrapper around each tree, or "" for none."""
     binarize: str
     strip_tags: bool
+    leaves: str
+    unescape: bool
 
 
 class Files(NamedTuple):

@@ -71,9 +71,19 @@ def set_up_decoder(session: Session, plan: TablePlan, path: PathLike) -> None:
         return
     decoder, root = _decoder(table), session.vocabulary.symbols[session.root] if rules.keep_root else ""
     write_lines(folder / decoder.NAME, decoder.configuration(plan, _files(table, Path(path))))
-    sides = shape.source_tree, shape.target_tree
+    sides, inputs = (shape.source_tree, shape.target_tree), session.inputs
     write_treatment(
-        folder, Treatment(table.decoder, rules.kind, *sides, root, rules.binarize or "none", session.inputs.strip_tags)
+        folder,
+        Treatment(
+            table.decoder,
+            rules.kind,
+            *sides,
+            root,
+            rules.binarize or "none",
+            inputs.strip_tags,
+            inputs.leaves or "words",
+            bool(inputs.unescape),
+        ),
     )
     if not table.lm:
         text = shlex.join(["retrain", "prepare", str(folder), "--as", "lm"])

@@ -11,6 +11,7 @@ from retrain.base.archive import flatten
 from retrain.base.display import visible
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
+from retrain.corpus.formats import announce
 from retrain.corpus.inputs import Corpus, paths_of
 from retrain.corpus.problems import Problem, Summary, count_kinds, count_set_aside
 from retrain.corpus.reader import CorpusReader
@@ -187,7 +188,8 @@ def open_session(
         if refusal := reader.refusal():
             raise refusal
         digest = hashlib.sha256(b"".join(digests) + "\n".join(reader.vocabulary.symbols).encode()).hexdigest()
-        logger.info("read %s pairs", f"{reader.pairs:,}")
+        announce(reader.files(), f"{reader.pairs:,} pairs")
+        reader.tell_doubts()
         yield Session(
             inputs,
             workspace,

@@ -10,8 +10,7 @@ import numpy as np
 from retrain.base.display import table_lines, visible
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array
-from retrain.corpus.cells import Link, leaf_of, word_of
-from retrain.corpus.inputs import LinkFile
+from retrain.corpus.cells import Link, leaf_of, to_cell, word_of
 from retrain.corpus.linkfiles import LinkReader, sound_records, to_alignments
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.tokens import CLOSE, is_open, is_word
@@ -101,16 +100,15 @@ def paired_bootstrap(first: Array, second: Array, samples: int, seed: int) -> di
     return {name: dict(zip(("difference", "low", "high", "p"), rest, strict=True)) for name, *rest in columns}
 
 
-def read_gold(source: LinkFile) -> Matrices:
+def read_gold(file: LinkReader) -> Matrices:
     """Sure links are ones, and possible links POSSIBLE."""
-    file = source.open("gold")
     records = list(sound_records(file))
     while records and records[-1].blank:
         records.pop()
     gold = to_alignments(records).matrices
     if not (gold.p == 1).any():
         raise RetrainError(f"{file.name}: the gold has no sure link; write sure links as i-j")
-    if not (source.one_based or file.is_naacl) and word_of(gold.cells).all() and leaf_of(gold.cells).all():
+    if not (file.one_based or file.is_naacl) and word_of(gold.cells).all() and leaf_of(gold.cells).all():
         raise RetrainError(f"{file.name}: index 0 never occurs, so the gold looks 1-based; give --gold-one-based")
     return gold
 
@@ -126,6 +124,13 @@ def read_guess(file: LinkReader, sentences: int) -> Matrices:
 def looks_swapped(gold: Matrices, guess: Matrices) -> bool:
     straight, crossed = (len(np.intersect1d(gold.keys(), each.keys())) for each in (guess, guess.transposed()))
     return crossed > 1.5 * straight
+
+
+def looks_one_based(gold: Matrices, guess: Matrices) -> bool:
+    if not (word_of(guess.cells).all() and leaf_of(guess.cells).all()):
+        return False
+    straight, lowered = (len(np.intersect1d(gold.keys(), guess.keys() - each)) for each in (0, to_cell(1, 1)))
+    return lowered > straight
 
 
 def evaluation_lines(result: dict[str, Any]) -> Iterator[str]:

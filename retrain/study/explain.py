@@ -11,6 +11,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, select_rows
 from retrain.base.tally import positions_in
 from retrain.corpus.cells import Link, to_link
+from retrain.corpus.formats import announce
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.preparation import prepare
 from retrain.corpus.reader import CorpusReader
@@ -174,6 +175,8 @@ def explain_pair(model: SyntaxModel, inputs: Corpus, line: int) -> Explanation:
     shard = next(reader.shards(range(line - 1, line)), None)
     if shard is None:
         raise RetrainError(f"{reader.sides.parsers[0].name}: the corpus has fewer than {line:,} pairs")
+    announce(reader.files(), f"pair {line:,}")
+    reader.tell_doubts()
     if not shard.usable()[0]:
         raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
     preparation = prepare(vocabulary, sorted(reader.labels), model.settings.binarize, [shard.words, shard.leaves])

@@ -12,11 +12,14 @@ from retrain.base.errors import RetrainError, error_at
 from retrain.base.ragged import Array, owners
 from retrain.corpus.brackets import BracketScanner
 from retrain.corpus.cells import leaf_of
+from retrain.corpus.formats import Opened, announce, recognise
 from retrain.corpus.inputs import LinkFile
 from retrain.corpus.linkfiles import LinkReader
 from retrain.corpus.matrix import Matrices
-from retrain.corpus.text import Source, name_of, read_lines
-from retrain.corpus.treefiles import tree_sentences
+from retrain.corpus.sentences import Reading
+from retrain.corpus.sides import require_trees
+from retrain.corpus.text import Source, name_of
+from retrain.corpus.views import TwoCounts
 from retrain.corpus.vocabulary import Vocabulary
 from retrain.study import evaluate
 from retrain.study.evaluate import Span
@@ -24,16 +27,19 @@ from retrain.study.evaluate import Span
 logger = logging.getLogger(__name__)
 
 
-def read_spans(trees: Source, sentences: int, encoding: str) -> tuple[list[set[Span]], Array]:
+def read_spans(trees: Opened, sentences: int, reading: Reading) -> tuple[list[set[Span]], Array]:
     """The constituents and the number of leaves of the first trees. A failed parse has neither."""
-    name = name_of(trees)
-    texts = [sentence.texts[0] for sentence in islice(tree_sentences(read_lines(trees, encoding), name), sentences)]
-    if len(texts) < sentences:
-        raise RetrainError(f"{name} is short: it has {len(texts)} trees but the gold has {sentences} lines")
-    scanned = BracketScanner(Vocabulary()).scan(texts)
+    require_trees(trees)
+    records = list(islice(trees.sentences(reading), sentences))
+    if len(records) < sentences:
+        raise RetrainError(f"{trees.name} is short: it has {len(records)} trees but the gold has {sentences} lines")
+    scanned = BracketScanner(Vocabulary(), reading).scan([record.texts[0] for record in records])
     if failed := np.count_nonzero(scanned.fault):
-        logger.warning("%s: node F1 leaves out %d sentences without a sound tree", name, failed)
-    return [evaluate.constituents(scanned.trees.at(n)) for n in range(sentences)], scanned.leaves().lengths()
+        logger.warning("%s: node F1 leaves out %d sentences without a sound tree", trees.name, failed)
+    view, lengths = TwoCounts(trees.name, reading.leaves), scanned.leaves().lengths()
+    view.add(records, lengths, {})
+    view.tell()
+    return [evaluate.constituents(scanned.trees.at(n)) for n in range(sentences)], lengths
 
 
 def _check_range(name: str, links: Matrices, leaves: Array) -> None:
@@ -45,11 +51,14 @@ def _check_range(name: str, links: Matrices, leaves: Array) -> None:
 
 
 def evaluate_files(
-    gold: LinkFile, files: Sequence[LinkReader], trees: Source | None, samples: int, seed: int
+    gold: LinkFile, files: Sequence[LinkReader], trees: Source | None, reading: Reading, samples: int, seed: int
 ) -> dict[str, Any]:
     """Score each file, and test each later one against the first."""
-    links = evaluate.read_gold(gold)
-    spans, leaves = read_spans(trees, links.rows, gold.encoding) if trees else (None, np.zeros(links.rows, np.int64))
+    gold_file = gold.open("gold", files[0].known_length())
+    links = evaluate.read_gold(gold_file)
+    parses = recognise(trees, "trees", "trees", reading, files[0].known_length()) if trees else None
+    announce(filter(None, [gold_file, *files, parses]))
+    spans, leaves = read_spans(parses, links.rows, reading) if parses else (None, np.zeros(links.rows, np.int64))
     _check_range(name_of(gold.source), links, leaves)
     counts = []
     for file in files:
@@ -57,13 +66,15 @@ def evaluate_files(
         _check_range(file.name, guess, leaves)
         if evaluate.looks_swapped(links, guess):
             logger.warning("%s agrees better with the gold when swapped; see --link-order and --gold-order", file.name)
-        counts.append(evaluate.sentence_counts(links, guess, spans))
+        elif evaluate.looks_one_based(links, guess):
+            logger.warning("%s: index 0 never occurs, so the links look 1-based; give --one-based", file.name)
+        counts.append(evaluate.sentence_counts(links, guess, spans)[gold_file.skipped :])
     names, measures = [file.name for file in files], evaluate.MEASURES[: 4 + bool(trees)]
     scores = [asdict(evaluate.scores_of(each, bool(trees))) for each in counts]
     tests = [evaluate.paired_bootstrap(counts[0], each, samples, seed) for each in counts[1:]]
     return {
         "gold": name_of(gold.source),
-        "sentences": links.rows,
+        "sentences": links.rows - gold_file.skipped,
         "systems": [
             {"file": name} | {key: each[key] for key in measures} for name, each in zip(names, scores, strict=True)
         ],

@@ -8,10 +8,10 @@ from retrain.base.compiled import inline, kernel, step
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, owners, ragged, row, starts
 from retrain.base.records import stored
-from retrain.corpus.brackets import BracketScanner
-from retrain.corpus.text import OVERSIZE, Source, name_of, peek, read_lines
-from retrain.corpus.tokeniser import encode_lines
-from retrain.corpus.treefiles import SAMPLE, looks_like_trees, tree_sentences
+from retrain.corpus.encoding import word_lists
+from retrain.corpus.formats import announce, recognise
+from retrain.corpus.sentences import Reading
+from retrain.corpus.text import Source
 from retrain.corpus.vocabulary import Vocabulary
 
 
@@ -26,16 +26,13 @@ EVERYTHING = Sentences(ragged([]), ragged([]))
 """No test set: every rule is kept."""
 
 
-def read_test_set(source: Source, vocabulary: Vocabulary, encoding: str = "utf-8") -> Sentences:
+def read_test_set(source: Source, vocabulary: Vocabulary, reading: Reading) -> Sentences:
     """Plain sentences, or the leaves of trees."""
-    sample, lines = peek(read_lines(source, encoding), SAMPLE)
-    if looks_like_trees(sample, surely=True):
-        trees = [sentence.texts[0] for sentence in tree_sentences(lines, name_of(source))]
-        words = BracketScanner(vocabulary).scan(trees).leaves()
-    else:
-        words = encode_lines((line for line in lines if line != OVERSIZE), vocabulary.numbers.__getitem__)
+    opened = recognise(source, "test-set", "words", reading)
+    words = ragged([vocabulary.encode(sentence) for sentence in word_lists(opened, reading)])
     if len(words.values) == 0:
-        raise RetrainError(f"{name_of(source)}: the test set has no words")
+        raise RetrainError(f"{opened.name}: the test set has no words")
+    announce([opened], "the test set")
     symbol, sentence = np.divmod(np.unique(words.values * np.int64(words.rows) + owners(words.start)), words.rows)
     return Sentences(words, Ragged(starts(np.bincount(symbol)), sentence.astype(np.int32)))
 

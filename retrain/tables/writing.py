@@ -53,7 +53,7 @@ def extract(
     rules, table, style, vocabulary = plan.rules, plan.table, plan.style, session.vocabulary
     if session.inputs.matrices and not (rules.weighted or realigned):
         raise RetrainError("the corpus has matrices, which need a weighted extraction; leave `weighted` at None")
-    test = read_test_set(table.test_set, vocabulary, session.inputs.encoding) if table.test_set else EVERYTHING
+    test = read_test_set(table.test_set, vocabulary, session.inputs.reading()) if table.test_set else EVERYTHING
     primed_labels = vocabulary.table(primed, sorted({TOP, *session.labels}))
     view = View(
         rules,

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from test_formats import span_xml
 from test_inputs import giza, naacl, xml
 
 from support import GRAMMARS, example, retrain
@@ -39,6 +40,12 @@ def samples():
         "indented": [Tree.fromstring(tree).pformat(margin=30) for tree in trees],
         "conllu": ["\n".join(each) + "\n" for each in rows],
         "kbest": [f"-1.5\t{tree}\n-2\t{tree}\n" for tree in trees],
+        "bllip": [f"2 {n}\n-1.5\n{tree}\n-2\n{tree}\n" for n, tree in enumerate(trees)],
+        "stanford": [f"# Parse 1 with score -1.5\n{tree}" for tree in trees],
+        "spans": list(map(span_xml, trees)),
+        "written": ["\n".join(["1-2\tx y" + "\t_" * 8, *each]) + "\n" for each in rows],
+        "segments": [f"<s snum={n}> {line} </s>" for n, line in enumerate(strings)],
+        "numbered": [f"{n}\t{line} ||| -1" for n, line in enumerate(links)],
         "matrix": [line.replace(" ", ":0.7 ") for line in links],
         "nbest": [f"{n} ||| {line} ||| 0.5" for n, line in enumerate(links)],
         "naacl": list(map(naacl, range(3), links)),
@@ -52,8 +59,13 @@ def samples():
 SAMPLES = samples()
 SIZE = "realign --model size --iterations 1 --strings strings"
 COMMANDS = [
-    *((name, f"{SIZE} --trees {name} --links links") for name in ("trees", "xml", "indented", "conllu")),
-    *((name, f"{SIZE} --trees trees --links {name}") for name in ("links", "naacl", "giza")),
+    *(
+        (name, f"{SIZE} --trees {name} --links links")
+        for name in ("trees", "xml", "indented", "conllu", "bllip", "stanford", "spans")
+    ),
+    *((name, f"{SIZE} --trees trees --links {name}") for name in ("links", "naacl", "giza", "numbered")),
+    ("written", "extract ghkm --trees written --leaves written --strings strings --links links --unscored"),
+    ("segments", "align --trees trees --strings segments"),
     ("strings", "realign --trees trees --strings strings --links links"),
     ("links", "span-align --trees trees --strings strings --links links"),
     ("kbest", "extract ghkm --kbest kbest --strings strings --links links --spmt --unscored"),

@@ -1,0 +1,46 @@
+"""What the readers of text and trees yield, and what they are told."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+from retrain.corpus import problems
+
+
+class Sentence(NamedTuple):
+    """One sentence's record in a file of text or trees."""
+
+    line: int
+    texts: tuple[str, ...]
+    """One text, one tree in brackets, or the k best parses."""
+    weights: tuple[float, ...] = (1.0,)
+    fault: tuple[str, str] | None = None
+    """The kind of problem and its detail, where the file's own reader found one."""
+    other_length: int = 0
+    """Of CoNLL-U: how many leaves it would have under the other choice of --leaves, if they differ."""
+
+    @property
+    def blank(self) -> bool:
+        return self.texts == ("",) and not self.fault
+
+    @property
+    def size(self) -> int:
+        return len(self.texts[0])
+
+
+def malformed_tree(line: int, detail: str) -> Sentence:
+    return Sentence(line, ("",), fault=(problems.MALFORMED_TREE, detail))
+
+
+class Reading(NamedTuple):
+    """The user's say in how files are read."""
+
+    encoding: str = "utf-8"
+    formats: Mapping[str, str] = MappingProxyType({})
+    """By a file's name or its role: the format that takes the place of the guess."""
+    leaves: str | None = None
+    unescape: bool | None = None
+    """Whether the words have Moses' escapes. None warns if they seem to."""
+    strip_tags: bool = False
+    need_trees: bool = True
+    """False if only the words of trees are used."""
