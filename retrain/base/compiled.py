@@ -4,19 +4,16 @@ A `kernel` is called from Python, releases the GIL and may allocate. A `step` is
 only and may not allocate, which spares it reference counting. An `inline` is a step that is always inlined.
 """
 
-import hashlib
 import logging
-import os
-import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import is_jitted, register_jitable
+from numba.extending import register_jitable
+
+from retrain.base.kernel_cache import KernelCache
 
 logger = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,14 +23,9 @@ _INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
 
 
 def kernel(function: F) -> F:
-    # numba reads the folder from its configuration while it decorates.
-    configured = numba.config.CACHE_DIR
-    root = configured or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "retrain")
-    numba.config.CACHE_DIR = str(Path(root, _source_digest(function.__module__)))
-    try:
-        return cast(F, numba.njit(cache=True, **_COMMON)(function))
-    finally:
-        numba.config.CACHE_DIR = configured
+    compiled: Any = numba.njit(**_COMMON)(function)
+    compiled._cache = KernelCache(function)
+    return cast(F, compiled)
 
 
 def step(function: F) -> F:
@@ -57,16 +49,6 @@ def view(function: F) -> F:
 def record(kind: type, fields: str, floats: str = "") -> np.dtype[Any]:
     """The type of an array's rows, whose fields compiled code reads by name: `slots[n].state`."""
     return np.dtype([(name, kind) for name in fields.split()] + [(name, float) for name in floats.split()], align=True)
-
-
-@cache
-def _source_digest(name: str) -> str:
-    """Digest a module and those it takes compiled code from: numba alone misses changes to the latter."""
-    module = sys.modules[name]
-    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
-    for other in sorted({value.__module__ for value in vars(module).values() if is_jitted(value)} - {name}):
-        digest.update(_source_digest(other).encode())
-    return digest.hexdigest()[:16]
 
 
 class _Notice(event.Listener):
