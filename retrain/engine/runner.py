@@ -6,7 +6,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -61,6 +61,13 @@ def _inspect_worker(folder: Path) -> tuple[bool, str]:
     return folder.is_dir(), __version__
 
 
+def _is_lost(client: Any, error: Exception) -> bool:
+    """Dask has several errors for a lost scheduler, by what the client was doing."""
+    from distributed.comm import CommClosedError
+
+    return isinstance(error, CancelledError | CommClosedError) or client.status != "running"
+
+
 class Runner:
     def __init__(self, jobs: int, pool: ThreadPoolExecutor, client: Any, progress: Progress | None) -> None:
         self.jobs, self._pool, self._client, self._progress = jobs, pool, client, progress
@@ -71,16 +78,28 @@ class Runner:
 
     def map(self, stage: str, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
         """Yield function(shared, 0), function(shared, 1) and so on. Each worker gets `shared` once."""
-        if self._client is None:
-            results = _in_order(lambda n: self._pool.submit(function, shared, n), range(count), 2 * self.jobs)
-        else:
-            results = self._on_cluster(function, shared, count)
+        results = self._anywhere(function, shared, count)
         if self._progress:
             self._progress(stage, 0, count)
         for done, result in enumerate(results, 1):
             if self._progress:
                 self._progress(stage, done, count)
             yield result
+
+    def _anywhere(self, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
+        """On the cluster for as long as there is one, and then here."""
+        done = 0
+        try:
+            for result in self._on_cluster(function, shared, count) if self._client else ():
+                done += 1
+                yield result
+        except Exception as error:
+            if not _is_lost(self._client, error):
+                raise
+            self._client = None
+            remedy = "to use a cluster again, stop this run and give the same command with its --work-dir"
+            logger.warning("the Dask scheduler is gone, so this machine carries on alone; %s", remedy)
+        yield from _in_order(lambda n: self._pool.submit(function, shared, n), range(done, count), 2 * self.jobs)
 
     def _on_cluster(self, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
         from distributed import KilledWorker

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from filelock import FileLock, Timeout
-
 from retrain.base.archive import flatten, read_archive, unflatten, write_archive
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files import PathLike, remove_partial_files, write_lines
+from retrain.engine.locks import hold
 
 T = TypeVar("T")
 
@@ -128,23 +127,6 @@ def _empty(folder: Path) -> None:
 
 
 @contextmanager
-def hold(folder: Path, name: str = _LOCK) -> Iterator[None]:
-    """Make a folder and keep other runs out of it. The system releases the lock however the process ends."""
-    lock = FileLock(folder / name)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise RetrainError(f"{folder}: another run is using this folder; wait, or use another") from None
-    except OSError as error:
-        raise RetrainError(f"{folder}: cannot write in this folder ({error.strerror})") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
 def open_workspace(folder: PathLike | None, restart: bool = False) -> Iterator[Workspace]:
     """Hold a work folder, or a temporary one."""
     with ExitStack() as stack:
@@ -152,7 +134,7 @@ def open_workspace(folder: PathLike | None, restart: bool = False) -> Iterator[W
             tempfile.TemporaryDirectory(prefix="retrain-", ignore_cleanup_errors=True)
         )
         workspace = Workspace(Path(folder).resolve())
-        stack.enter_context(hold(workspace.folder))
+        stack.enter_context(hold(workspace.folder, _LOCK))
         stack.callback(shutil.rmtree, workspace.scratch.folder, ignore_errors=True)
         if restart:
             workspace.discard()
