@@ -110,6 +110,7 @@ scoring = section(
     "Table",
     shared.choice("--format", among=FORMATS, help="Of the table.  [default: moses; parquet for a name that ends so]"),
     click.option("--min-count", type=shared.Number(0), default=0.0, help="Drop rarer rules."),
+    click.option("--count-per-word", type=shared.Number(0), help="Drop rules with less, for each source word."),
     shared.count("--top", "Keep the most frequent rules of each source side."),
     click.option("--smoothing", type=shared.Number(0), help="Add this to each side's count, against rare rules."),
     shared.file("--test-set", help="Keep the rules that fit these source sentences."),

@@ -7,10 +7,10 @@ from retrain.corpus.inputs import Corpus
 from retrain.extract.settings import Extraction
 from retrain.tables.settings import Table
 
-_TREE_SOURCE: dict[str, Any] = {"binarize": "right"}
-_COMPOSING: dict[str, Any] = {"compose": 4, "max_rank": 2, "max_words": 10, "whole_words": 10}
-_EXPECTED: dict[str, Any] = {"select": "expected", "threshold": 0.1}
-_TOP, _SMOOTHING = 20, 1.0
+_TREE_RULES: dict[str, Any] = {"binarize": "right", "max_rank": 2, "max_words": 10}
+_COMPOSING: dict[str, Any] = {"compose": 4, "whole_words": 10}
+_TABLE: dict[str, Any] = {"top": 20, "smoothing": 1.0}
+_COUNT_PER_WORD = 0.15
 
 
 def prefers_posteriors(inputs: Corpus, rules: Extraction, table: Table) -> bool:
@@ -23,13 +23,11 @@ def with_defaults(inputs: Corpus, rules: Extraction, table: Table) -> tuple[Extr
     """Fill in what the user has left open. Moses' preset counts as a choice of every setting."""
     if not table.decoder or rules.moses:
         return rules, table
-    defaults: dict[str, Any] = {}
     if rules.kind == "ghkm":
-        defaults |= {} if rules.limits_composing else _COMPOSING
-        defaults |= _EXPECTED if rules.weighted and rules.select in (None, "expected") else {}
-        defaults |= (
-            _TREE_SOURCE if rules.source == "trees" or inputs.string_trees else {"binarize": "right", "max_scope": 3}
-        )
-    return rules.filled(defaults), replace(
-        table, top=table.top or _TOP, smoothing=_SMOOTHING if table.smoothing is None else table.smoothing
-    )
+        rules = rules.filled(_TREE_RULES | ({} if rules.limits_composing else _COMPOSING))
+        if rules.weighted:
+            rules = rules.filled({"select": "expected"})
+        elif rules.compose != 1 and rules.attach != "all" and not inputs.string_trees and rules.spmt is not False:
+            rules = rules.filled({"spmt": True, "compose_spmt": True})
+    defaults = _TABLE | ({"count_per_word": _COUNT_PER_WORD} if rules.select == "expected" else {})
+    return rules, replace(table, **{name: value for name, value in defaults.items() if getattr(table, name) is None})

@@ -69,8 +69,8 @@ def _shape(inputs: Corpus, rules: Extraction, table: Table) -> Shape:
     )
     if two_trees and (rules.weighted or rules.spmt or rules.attach != "top" or rules.unary):
         raise RetrainError("--string-trees does not go with --matrix, --spmt, --attach or --unary")
-    if table.unscored and (table.min_count or table.top or table.smoothing):
-        raise RetrainError("--min-count, --top and --smoothing are for a scored table; leave out --unscored")
+    if table.unscored and (table.min_count or table.count_per_word or table.top or table.smoothing):
+        raise RetrainError("pruning and smoothing are for a scored table; leave out --unscored")
     if (table.glue or table.unknown_labels) and (
         table.format not in ("moses", "stsg", table.decoder) or shape.source_tree or rules.kind == "phrases"
     ):

@@ -12,7 +12,7 @@ from retrain.base.ragged import Array, Ragged, owners
 from retrain.corpus.cells import to_cell, word_of
 from retrain.tables.records import keys_of
 from retrain.tables.reordering import ORIENTATIONS, orientation_scores
-from retrain.tables.spelling import COUNT_UNIT, FIELDS
+from retrain.tables.spelling import COUNT_UNIT, FIELDS, source_words, target_words
 
 SAME_SOURCE, SAME_ROOT, SAME_RULE, SAME_VARIANT = 1, 2, FIELDS.index("links"), len(FIELDS)
 """So many leading fields of two keys are equal."""
@@ -28,6 +28,7 @@ class Scoring(NamedTuple):
     as_moses: bool
     """Moses picks a rule's most frequent links once for each direction, and breaks ties differently in each."""
     min_count: float
+    count_per_word: float
     top: int | None
     smoothing: float
     """What is added to the counts of both sides."""
@@ -143,12 +144,12 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
         "p_target": count / (source_count + scoring.smoothing),
         "lex_target": np.maximum.reduceat(column["lex_target"], variants)[best],
         "p_root": count / scoring.root_counts[column["root"][first]],
-        "words": column["words"][first],
+        "words": target_words(column["words"][first]),
     }
     if ORIENTATIONS[0] in column:
         oriented = {name: np.add.reduceat(column[name], first) / COUNT_UNIT for name in ORIENTATIONS}
         values |= orientation_scores(count, oriented)
-    keep = count >= scoring.min_count - 1e-6
+    keep = count >= np.maximum(scoring.min_count, scoring.count_per_word * source_words(column["words"][first])) - 1e-6
     if scoring.top is not None:
         keep[np.lexsort((-count, source))[np.arange(len(count)) - source_start[source] >= scoring.top]] = False
     parsers = np.bitwise_or.reduceat(column["parsers"], first)

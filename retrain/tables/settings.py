@@ -31,11 +31,14 @@ class Table:
     decoder: str | None = None
     """Sets the format and the defaults, and has its configuration written beside the table."""
     lm: PathLike | None = None
+    count_per_word: float | None = None
+    """The least count of a rule, for each word of its source side."""
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FORMATS)
         check_number("min_count", self.min_count)
         check_choice("decoder", self.decoder, DECODERS)
+        check_number("count_per_word", self.count_per_word)
         check_number("smoothing", self.smoothing)
         check_count("top", self.top)
         check_count("memory", self.memory, least=100)

@@ -49,7 +49,7 @@ class Speller(NamedTuple):
     """Four for each of the source, the target and the fragment, and then the root's."""
     texts: Ragged
     """Every symbol as a word, then the labels, then the templates' own texts."""
-    source_words: int
+    source_texts: int
     """Where in `texts` the symbols start as words of the source side."""
     label_text: Array
     """By symbol."""
@@ -75,10 +75,14 @@ class Records(NamedTuple):
     """The fingerprint of the target side."""
     root: Array
     words: Array
-    """How many the target side has."""
+    """How many each side has: see `source_words` and `target_words`."""
     lex_source: Array
     """The lexical weight of the source, given the target."""
     lex_target: Array
+
+
+# The two numbers are packed as a link is. Work folders of version 1 have 0 for the source.
+source_words, target_words = word_of, leaf_of
 
 
 def make_speller(
@@ -88,7 +92,7 @@ def make_speller(
     texts = [*map(style.word, symbols), *(style.label(symbols[label]) for label in labels)]
     label_text = np.zeros(len(symbols), np.int64)
     label_text[labels] = len(symbols) + np.arange(len(labels))
-    source_words = len(texts) if style.source_word else 0
+    source_texts = len(texts) if style.source_word else 0
     texts += map(style.source_word, symbols) if style.source_word else ()
     sides = style.source, style.target, style.fragment or Side("")
     endings = END_OF_SIDE + END_OF_FIELD, END_OF_SIDE + END_OF_FIELD, END_OF_FIELD
@@ -103,7 +107,7 @@ def make_speller(
         templates = [re.sub(r"\{\w*label\}", symbols[X], template) for template in templates]
     return Speller(
         *compile_templates(templates, _CODES, texts),
-        source_words,
+        source_texts,
         label_text,
         np.array([side.open is not None for side in sides]),
         source,
@@ -120,7 +124,7 @@ def make_speller(
 def _longest_key(units: Units, speller: Speller) -> int:
     """A bound. Each word or label of a pair is written a few times at most, amid a few dozen other bytes."""
     lengths, symbols = speller.texts.lengths(), len(speller.label_text)
-    size = 64 + np.maximum(lengths[speller.source_words :][:symbols], lengths[speller.label_text])
+    size = 64 + np.maximum(lengths[speller.source_texts :][:symbols], lengths[speller.label_text])
     of_words = sum(side.sums(size[side.values]) for side in (units.words, units.leaves))
     of_trees = sum(side.sums(size[symbol_of(side.values)]) for side in (units.trees, units.string_trees))
     return int(np.max(8 * (of_words + of_trees) + 12 * np.diff(units.matrices.start)))
@@ -207,7 +211,7 @@ def _put_side(
             )
             position = layout.close[position] if as_tree else position
         elif kind == WORD:
-            _put(pen, speller, symbol + speller.source_words * (role == _SOURCE))
+            _put(pen, speller, symbol + speller.source_texts * (role == _SOURCE))
         else:
             _fill_in(pen, speller, 4 * role + (_OPEN if kind == OPEN else _CLOSE), root_labels, symbol, 0)
         position += 1
@@ -310,6 +314,6 @@ def _spell(
             fingerprint,
             labels[TREE],
         )
-        records.words[done] = sides.sizes[target, WORDS]
+        records.words[done] = to_cell(sides.sizes[source, WORDS], sides.sizes[target, WORDS])
         records.lex_source[done], records.lex_target[done] = sides.lexical[source], sides.lexical[target]
     return len(records.target)

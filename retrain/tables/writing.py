@@ -77,6 +77,7 @@ def extract(
     added |= {"bare variables": "none"} if plan.bars_bare_variables else {}
     added |= {"orientations": True} if table.reordering else {}
     added |= {"decoder": table.decoder} if table.decoder else {}
+    added |= {"source words": "counted"} if table.count_per_word else {}
     session.follow("extraction", added, (PARTS,))
     counts = NOTHING
     if not table.unscored or table.lexicon or rules.select == "best":
@@ -129,6 +130,7 @@ def _score_parts(
         source_fields,
         shape.as_moses,
         table.min_count,
+        table.count_per_word or 0.0,
         table.top,
         table.smoothing or 0.0,
     )

@@ -86,6 +86,14 @@ def test_smoothing_is_added_to_both_sides_counts():
         assert row["p_source"] == pytest.approx(row["count"] / (row["target_count"] + 2))
 
 
+def test_longer_rules_need_higher_counts():
+    def kept(**options):
+        return [line.split(" ||| ") for line in output("extract", "phrases", *EXAMPLE, **options)]
+
+    expected = [row for row in kept() if float(row[4].split()[2]) >= 1.5 * len(row[0].split())]
+    assert kept(count_per_word=1.5) == expected and 100 < len(expected) < len(kept())
+
+
 def test_the_reordering_table_follows_its_definition():
     random, counts = Random(2), {}
     pairs = [random_pair(random, 5) for _ in range(80)]
