@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import retrain as api
-from support import DATA, output, read, retrain
+from support import DATA, arguments, output, read, retrain
 from surface import surface
 
 STORED = DATA / "version-1"
@@ -46,32 +46,47 @@ def steps():
 
 
 @pytest.mark.parametrize(
-    ("name", "command", "links"),
+    ("name", "command"),
     [
-        ("size", ["realign", "--model", "size"], "size"),
-        ("guided", ["realign"], "guided"),
-        ("loaded", ["realign", "--load-model", STORED / "guided.npz"], "guided"),
-        ("align", ["align"], "align"),
+        ("size", ["realign", "--model", "size"]),
+        ("guided", ["realign"]),
+        ("loaded", ["realign", "--load-model", STORED / "guided.npz"]),
+        ("align", ["align"]),
     ],
 )
-def test_work_folders_of_version_1(name, command, links):
+def test_work_folders_of_version_1(name, command):
     shutil.unpack_archive(STORED / f"work-{name}.tar.xz", "work", filter="data")
-    before = steps()
-    assert output(*command, **CORPUS, work_dir="work") == read(STORED / f"{links}.links")
-    assert steps() == before
+    before, result = steps(), retrain(*command, **CORPUS, work_dir="work")
+    if name == "loaded":
+        assert result.stdout.splitlines() == read(STORED / "guided.links") and steps() == before
+    else:
+        assert "resuming" in result.stderr and "the bootstrap is now computed differently" in result.stderr
+        assert result.stdout.splitlines() == output(*command, **CORPUS)
 
 
 def test_the_work_folder_and_the_settings_of_a_run_of_version_1():
     shutil.unpack_archive(STORED / "work-run.tar.xz", "work", filter="data")
-    before = steps()
-    told = retrain("run", **CORPUS, work_dir="work", out="out").stderr
-    assert "extraction is now computed differently" in told
-    assert {path.name[:5] for path, time in steps().items() if before[path] != time} == {"rules"}
+    assert "resuming" in retrain("run", **CORPUS, work_dir="work", out="out").stderr
     retrain("run", **CORPUS, out="fresh")
-    assert read("out/table.gz") == read("fresh/table.gz") != read(STORED / "run-table.gz")
-    retrain("run", **CORPUS, out="unary", unary=True)
-    assert read("unary/table.gz") == read(STORED / "run-table.gz")
+    assert read("out/table.gz") == read("fresh/table.gz")
     old, new = (json.loads(Path(folder, "settings.json").read_text()) for folder in (STORED, "out"))
     assert all(old[key] == new[key] for key in ("version", "pairs", "corpus_sha256"))
     assert all(old[part].items() <= new[part].items() for part in ("realignment", "extraction", "table"))
     assert old["inputs"].keys() <= new["inputs"].keys()
+
+
+def test_an_extraction_of_version_1_is_done_again_without_its_bare_variables():
+    job = "extract", "ghkm", *arguments(**CORPUS, links=STORED / "guided.links")
+    shutil.unpack_archive(STORED / "work-extract.tar.xz", "work", filter="data")
+    before, result = steps(), retrain(*job, work_dir="work")
+    assert "extraction is now computed differently" in result.stderr and result.stdout.splitlines() == output(*job)
+    assert {path.name[:5] for path, time in steps().items() if before[path] != time} == {"rules"}
+    assert output(*job, unary=True) == read(STORED / "run-table.gz") != output(*job)
+
+
+def test_a_work_folder_and_a_decoders_record_of_later_versions():
+    job = "extract", "hiero", *arguments(**CORPUS, links=STORED / "guided.links")
+    shutil.unpack_archive(DATA / "version-2" / "work-hiero.tar.xz", "work", filter="data")
+    before = steps()
+    assert output(*job, work_dir="work") == output(*job) and steps() == before
+    assert output("prepare", STORED, stdin="(S (A a) (B b) (C &))") == ["(S (A a) (B b) (C &))"]

@@ -1,4 +1,4 @@
-"""Two short loops in vector registers, for compiled code. The compiler leaves both of them scalar."""
+"""Machine instructions for compiled code that the compiler does not find by itself."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -61,3 +61,9 @@ def make_band_product(width: int) -> Callable[..., None]:
         return None
 
     return band_product
+
+
+@intrinsic
+def count_bits(_: Any, bits: Any) -> Any:
+    """How many of a 64-bit number's bits are set."""
+    return types.int64(types.int64), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])

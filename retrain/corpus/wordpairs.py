@@ -17,10 +17,8 @@ def count_words(words: Ragged, leaves: Ragged) -> Tally:
 
 
 def count_links(words: Ragged, leaves: Ragged, cells: Matrices) -> Tally:
-    pair = owners(cells.start)
-    word = words.values[words.start[pair] + word_of(cells.cells)]
-    leaf = leaves.values[leaves.start[pair] + leaf_of(cells.cells)]
-    return tally(pack(word, leaf), cells.p)
+    word, leaf = cell_positions(words, leaves, cells)
+    return tally(pack(words.values[word], leaves.values[leaf]), cells.p)
 
 
 def by_side(counted: Tally, symbols: int) -> Array:
@@ -38,3 +36,9 @@ def null_ratios(frequency: Array, linked: Array, backoff: float, least: float) -
     """
     usual = np.maximum(1 - linked.sum(1, keepdims=True) / np.maximum(frequency.sum(1, keepdims=True), 1), least)
     return (np.maximum(frequency - linked, 0) / usual + backoff) / (frequency + backoff)
+
+
+def cell_positions(words: Ragged, leaves: Ragged, matrices: Matrices) -> tuple[Array, Array]:
+    """Each cell's word and leaf, among those of all the rows."""
+    row = owners(matrices.start)
+    return words.start[row] + word_of(matrices.cells), leaves.start[row] + leaf_of(matrices.cells)

@@ -7,23 +7,18 @@ import numpy as np
 from retrain.base.packing import first_of, pack, second_of
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.tally import Tally, counts_at, tally
-from retrain.corpus.cells import STRING, TREE, leaf_of, word_of
+from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.shard import Shard
 from retrain.corpus.vocabulary import BLANK
+from retrain.corpus.wordpairs import cell_positions
 
 _MOSES_DECIMALS = 7
 
 
-def _positions(words: Ragged, leaves: Ragged, matrices: Matrices) -> tuple[Array, Array]:
-    """Each cell's word and leaf, among those of all the rows."""
-    row = owners(matrices.start)
-    return words.start[row] + word_of(matrices.cells), leaves.start[row] + leaf_of(matrices.cells)
-
-
 def _keys(words: Ragged, leaves: Ragged, matrices: Matrices) -> list[Array]:
     """`pack(word, leaf)` for every cell, for every word with NULL, and for every leaf with NULL."""
-    i, j = _positions(words, leaves, matrices)
+    i, j = cell_positions(words, leaves, matrices)
     return [pack(words.values[i], leaves.values[j]), pack(words.values, BLANK), pack(BLANK, leaves.values)]
 
 
@@ -34,7 +29,7 @@ def count_lexicon(shard: Shard) -> Tally:
     matrices, weight = shard.alignments.matrices.take(chosen), shard.alignments.weight[chosen]
     sides = shard.words.take(pair[chosen]), shard.leaves.take(pair[chosen])
     counts = [matrices.p * weight[owners(matrices.start)]]
-    for side, positions in zip(sides, _positions(*sides, matrices), strict=True):
+    for side, positions in zip(sides, cell_positions(*sides, matrices), strict=True):
         counts.append(weight[owners(side.start)])
         np.multiply.at(counts[-1], positions, 1 - matrices.p)
     keys, all_counts = np.concatenate(_keys(*sides, matrices)), np.concatenate(counts)

@@ -1,23 +1,25 @@
 """What a model is to the rest of retrain: it is trained, applied, stored and restored."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
 from retrain.base.archive import unflatten
 from retrain.base.packing import first_of, second_of
 from retrain.base.ragged import Array
-from retrain.base.records import from_json
+from retrain.base.records import from_json, to_json
 from retrain.base.tally import Tally
+from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.shard import Shard
 from retrain.corpus.vocabulary import Vocabulary
 from retrain.em.decoding import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.settings import Training
+from retrain.models.taught.corrector import Corrector
 
 T = TypeVar("T")
 
@@ -34,6 +36,8 @@ class Trained(NamedTuple):
     """Gathers the model on first use: writing links does without."""
     aligned: Callable[[Task], Aligned]
     """Loads a shard's result. It can be sent to workers."""
+    views: Sequence[str] = ()
+    """The steps that hold the posteriors of its HMMs."""
 
 
 class Context(NamedTuple):
@@ -42,17 +46,23 @@ class Context(NamedTuple):
     vocabulary: Vocabulary
     """It extends the model's symbols."""
     preparation: Preparation
-    given: bool
-    """Whether the pairs come with links."""
+    given: int
+    """How many files of links the pairs come with."""
     only: Shard | None = None
     """If there is just this shard, tables are laid out for it alone, which is quicker."""
+
+
+class Result(NamedTuple):
+    decoded: Decoded
+    views: Sequence[Matrices]
+    """The posteriors of its HMMs, as in `Trained.views`."""
 
 
 class Applier(ABC):
     """A model's tables, laid out. Nothing is learned, so each pair's result depends on it alone."""
 
     @abstractmethod
-    def decode(self, shard: Shard, threshold: float | None) -> Decoded: ...
+    def decode(self, shard: Shard, threshold: float | None) -> Result: ...
 
 
 class Parts(NamedTuple):
@@ -91,9 +101,9 @@ class Stored:
         return unflatten(kind, self.arrays, name)
 
     def constants(self, name: str, of_version_1: T) -> T:
-        if self.header["version"] == 1:
-            return of_version_1
-        return from_json(type(of_version_1), self.header["constants"][name])
+        """A constant that the file lacks is newer than the file, and takes the value that does as version 1 did."""
+        stored = self.header["constants"][name] if self.header["version"] > 1 else {}
+        return from_json(type(of_version_1), to_json(cast(tuple[Any, ...], of_version_1)) | stored)
 
     def require_word_pairs(self, *tallies: Tally) -> None:
         for keys, _ in tallies:
@@ -106,6 +116,8 @@ class Model(ABC):
     symbols: list[str]
     log_likelihoods: list[float]
     """The last is under the final weights."""
+    corrector: Corrector | None = field(default=None, kw_only=True)
+    """What gold lines have taught. It is stored and applied for every kind of model alike."""
 
     @classmethod
     @abstractmethod

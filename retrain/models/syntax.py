@@ -1,6 +1,7 @@
 """What the models with rules and forests have beyond `Model`: all that is needed to study them."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -13,7 +14,7 @@ from retrain.em.weights import Parameters
 from retrain.engine.session import Session, Task
 from retrain.grammar.rules import Rules, are_sound
 from retrain.models.hmm.model import HmmModel
-from retrain.models.interface import DECODED, Applier, Context, Model, Stored, require
+from retrain.models.interface import DECODED, Applier, Context, Model, Result, Stored, require
 
 
 @stored("rules parameters bootstrap_counts usage")
@@ -51,15 +52,16 @@ class Applied(NamedTuple):
     log_share: Array
     """By edge: the part of its weight that comes from a guide."""
     fallback: Matrices
+    views: Sequence[Matrices]
 
 
 class ForestApplier(Applier):
     @abstractmethod
     def apply(self, shard: Shard) -> Applied: ...
 
-    def decode(self, shard: Shard, threshold: float | None) -> Decoded:
+    def decode(self, shard: Shard, threshold: float | None) -> Result:
         applied = self.apply(shard)
-        return decode(applied.shard, applied.weighted, applied.fallback, threshold)
+        return Result(decode(applied.shard, applied.weighted, applied.fallback, threshold), applied.views)
 
 
 @dataclass(frozen=True)

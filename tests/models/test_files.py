@@ -93,7 +93,10 @@ def posteriors(model):
 def test_tuning_a_default_changes_new_models_and_no_stored_one(models, monkeypatch):
     stored = [models["guided"], STORED / "guided.npz"]
     before = list(map(posteriors, stored))
-    for kind, change in ((HmmConstants, {"null": 0.1, "backoff": 5.0}), (GuidedConstants, {"temper": 0.4})):
+    for kind, change in (
+        (HmmConstants, {"null": 0.1, "backoff": 5.0, "attachment": 0.5}),
+        (GuidedConstants, {"temper": 0.4}),
+    ):
         monkeypatch.setattr(kind.__new__, "__defaults__", tuple(kind()._replace(**change)))
     retrain("realign", *EXAMPLE, save_model="tuned")
     assert list(map(posteriors, stored)) == before and posteriors("tuned") != before[0]

@@ -1,5 +1,6 @@
 """The bootstrap aligner."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -11,10 +12,13 @@ import retrain as api
 from retrain.base.compiled import kernel
 from retrain.base.packing import pack
 from retrain.base.tally import lookup, tally
+from retrain.corpus.vocabulary import RESERVED
 from retrain.models.hmm import chain as hmm
-from retrain.models.hmm.lexicon import PairCounts, look_up, make_lexicon, spread
+from retrain.models.hmm.lexicon import Forms, PairCounts, look_up, make_lexicon, spread
 from retrain.models.hmm.preorder import count_swaps, preorder
+from retrain.models.hmm.second_look import count_habits, letters_of, look_again
 from retrain.models.hmm.settings import HmmConstants
+from retrain.models.hmm.spelling import spell
 from support import (
     TEXT,
     example,
@@ -69,10 +73,16 @@ def test_the_lexicon_gives_each_cell_the_count_of_its_words_and_of_its_stems():
     word, leaf = np.nonzero(table)
     symbols = np.arange(1, 12)
     frequencies = tally(np.append(pack(symbols, 0), symbols), random.integers(1, 9, 22))
-    lexicon = make_lexicon(tally(pack(word, leaf), table[word, leaf]), frequencies, stems, HmmConstants())
+    lexicon = make_lexicon(
+        tally(pack(word, leaf), table[word, leaf]), frequencies, Forms(stems, stems, spell([""] * 12)), HmmConstants()
+    )
     words, leaves = random.integers(1, 12, (2, 15), dtype=np.int32)
     counts = PairCounts(
-        np.zeros((2, 15, 15), "f"), np.zeros((2, 2, 15), "f"), np.zeros((2, 2, 15), "i"), np.zeros((2, 15), "f")
+        np.zeros((2, 15, 15), "f"),
+        np.zeros((2, 2, 15), "f"),
+        np.zeros((2, 2, 15), "i"),
+        np.zeros((2, 15), "f"),
+        np.zeros((15, 15), "f"),
     )
     _look_up(lexicon, (words, leaves), counts, np.zeros((2, 12), np.int16))
     assert counts.joint[0] == pytest.approx(table[np.ix_(words, leaves)])
@@ -96,3 +106,29 @@ def test_plain_text_aligns_as_its_trees_do():
         map(parse_links, links)
     )
     assert api.evaluate(links, example("gold")).aer < 15
+
+
+def test_words_that_are_spelled_alike_are_linked_across_scripts():
+    names = [("Берлин", "Berlin"), ("телефон", "telephone"), ("Αθήνα", "Athina"), ("さむらい", "samurai")]
+    filler = [("u v", "a b"), ("u w", "a c")] * 5
+    pairs = [
+        (f"u {first} {second}", f"a {english} {other}") for (first, other), (second, english) in (names[:2], names[2:])
+    ]
+    found = api.align_words(*zip(*((leaves, string) for string, leaves in pairs + filler), strict=True))
+    assert [str(pair) for pair in found[:2]] == ["0-0 1-2 2-1"] * 2
+
+
+def test_the_second_look_follows_its_equations():
+    """The article stands unlinked before the words whose partners end in -en, and て follows よ half of the time."""
+    trees = ["(S (P the) (P cat))"] * 20 + ["(S (P cat) (P cat))"] * 20 + ["(S (P cat))"] * 10
+    strings = ["katten"] * 20 + ["katter hundar"] * 20 + ["よ て", "よ x"] * 5
+    shard = read_shard(trees, strings, ["0-1"] * 20 + ["0-0 1-1"] * 20 + ["0-0"] * 10)
+    letters = letters_of([*RESERVED, "katten", "katter", "hundar", "よ", "て", "x", "S", "P", "the", "cat"])
+    first = shard.alignments.mean()
+    found = look_again(
+        shard, first, count_habits(shard, first, letters), letters, HmmConstants(attachment=1.0, fragment=1.0)
+    )
+    usual = 20 / 70
+    with_ending = (19 + 10 * usual) / (20 + 10)
+    assert found.at(0) == pytest.approx({(0, 0): 1 - usual / with_ending, (0, 1): 1})
+    assert found.at(40) == pytest.approx({(0, 0): 1, (1, 0): math.sqrt(4 / 11)}) and found.at(41) == {(0, 0): 1}

@@ -16,7 +16,7 @@ from retrain.corpus.cells import STRING, TREE, to_cell
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices
 from retrain.corpus.wordpairs import count_links
 from retrain.models.hmm.chain import KINDS, Chain, first_jumps, forward_backward, update_jumps
-from retrain.models.hmm.lexicon import Lexicon, PairCounts, fill_ratios, leave_out, look_up, spread
+from retrain.models.hmm.lexicon import Lexicon, PairCounts, compare_spellings, fill_ratios, leave_out, look_up, spread
 from retrain.models.hmm.settings import HmmConstants
 
 OTHER, EDGE, FIRST_CLASS = range(3)
@@ -159,8 +159,10 @@ def _align_all(
             np.zeros((2, 2, len(words) + len(leaves)), np.float32),
             np.zeros((2, 2, len(words) + len(leaves)), np.int32),
             np.zeros((2, len(words) + len(leaves)), np.float32),
+            np.empty((len(words), len(leaves)), np.float32),
         )
         look_up(lexicon, (words, leaves), counts, place)
+        compare_spellings(lexicon, words, leaves, counts.prior)
         for is_second in range(1 + settings.is_final if len(words) else 0):
             spread(counts)
             both = [

@@ -23,7 +23,7 @@ from retrain.models.hmm.agreement import (
     expect,
     first_aligner,
 )
-from retrain.models.hmm.lexicon import Lexicon, make_lexicon
+from retrain.models.hmm.lexicon import Forms, Lexicon, make_lexicon
 from retrain.models.hmm.preorder import preorder
 from retrain.models.hmm.settings import HmmConstants
 
@@ -75,7 +75,7 @@ def _rank(frequency: Array, first: int, count: int) -> Array:
 def lay_out_hmm(
     frequencies: Tally,
     aligner: Aligner,
-    stems: Array,
+    forms: Forms,
     constants: HmmConstants,
     syntax: Syntax | None = None,
     only: Shard | None = None,
@@ -83,9 +83,10 @@ def lay_out_hmm(
     """With `only`, the result serves that shard alone and is made faster."""
     tags = syntax.tags if syntax else NOTHING
     first_tag = FIRST_CLASS + constants.frequent_words
-    classes = [_rank(side, FIRST_CLASS, constants.frequent_words) for side in by_side(frequencies, len(stems))]
-    classes.append(_rank(np.bincount(tags.keys, tags.counts, len(stems)), first_tag, CLASSES - first_tag))
-    lexicon = make_lexicon(aligner.links, frequencies, stems, constants, only)
+    classes = [_rank(side, FIRST_CLASS, constants.frequent_words) for side in by_side(frequencies, len(forms.stems))]
+    classes.append(_rank(np.bincount(tags.keys, tags.counts, len(forms.stems)), first_tag, CLASSES - first_tag))
+    forms = forms._replace(stems=forms.other_stems) if syntax else forms
+    lexicon = make_lexicon(aligner.links, frequencies, forms, constants, only)
     return Hmm(lexicon, aligner.jumps, np.array(classes), lookup(syntax.swaps) if syntax else None, constants)
 
 
@@ -109,11 +110,11 @@ def _bitext(hmm: Hmm, shard: Shard) -> tuple[Bitext, Array]:
     return Bitext(shard.words, leaves, hmm.classes[STRING, shard.words.values], classes[order]), order
 
 
-def first_counts(shard: Shard, stems: Array, constants: HmmConstants) -> Tally:
+def first_counts(shard: Shard, forms: Forms, constants: HmmConstants) -> Tally:
     """Model 1 on one shard alone. This finds the word pairs worth keeping, so that no table ever holds all."""
     frequencies, aligner = count_words(shard.words, shard.leaves), first_aligner(NOTHING)
     for _ in range(_LOCAL_ITERATIONS):
-        hmm = lay_out_hmm(frequencies, aligner, stems, constants)
+        hmm = lay_out_hmm(frequencies, aligner, forms, constants)
         aligner = aligner._replace(links=expect_shard(hmm, shard, use_jumps=False).links)
     return aligner.links
 

@@ -21,21 +21,39 @@ from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.shard import Shard
 from retrain.corpus.wordpairs import by_side, null_ratios
 from retrain.models.hmm.settings import HmmConstants
+from retrain.models.hmm.spelling import likeness, spell
 
 WORDS, STEMS = range(2)
 
 
-def _stem(word: str, constants: HmmConstants) -> str:
+def _stem(word: str, constants: HmmConstants, more: int) -> str:
     """A prefix that tells about as much in any script."""
     if not word or unicodedata.east_asian_width(word[0]) != "W":
-        return word[: constants.stem_letters]
+        return word[: constants.stem_letters + more]
     is_ideograph = unicodedata.name(word[0], "").startswith("CJK")
+    if is_ideograph and more:
+        return word[-constants.stem_ideographs :]
     return word[: constants.stem_ideographs if is_ideograph else constants.stem_syllables]
 
 
-def number_stems(symbols: Sequence[str], constants: HmmConstants) -> Array:
-    numbers: dict[str, int] = {}
-    return np.array([numbers.setdefault(_stem(symbol, constants), len(numbers)) for symbol in symbols], np.int32)
+class Forms(NamedTuple):
+    """What is known of each symbol by its letters alone."""
+
+    stems: Array
+    other_stems: Array
+    """Numbered. The two pairs of HMMs cut words differently, so that they make different mistakes."""
+    spellings: Array
+
+
+def describe(symbols: Sequence[str], constants: HmmConstants) -> Forms:
+    def numbered(more: int) -> Array:
+        numbers: dict[str, int] = {}
+        return np.array(
+            [numbers.setdefault(_stem(symbol, constants, more), len(numbers)) for symbol in symbols], np.int32
+        )
+
+    spellings = spell(symbols if constants.alike_spelling else [""] * len(symbols))
+    return Forms(numbered(0), numbered(constants.other_stems), spellings)
 
 
 class Partners(NamedTuple):
@@ -66,6 +84,9 @@ class Lexicon(NamedTuple):
     """By [side, symbol]: r(word | NULL)."""
     backoff: float
     same_spelling: float
+    alike_spelling: float
+    least_likeness: float
+    spellings: Array
 
 
 def _partners(links: Tally, frequency: Array) -> Partners:
@@ -78,9 +99,10 @@ def _partners(links: Tally, frequency: Array) -> Partners:
 
 
 def make_lexicon(
-    links: Tally, frequencies: Tally, stems: Array, constants: HmmConstants, only: Shard | None = None
+    links: Tally, frequencies: Tally, forms: Forms, constants: HmmConstants, only: Shard | None = None
 ) -> Lexicon:
     """`links` is keyed by `pack(word, leaf)`. With `only`, the tables hold just what that shard can look up."""
+    stems = forms.stems
 
     def by_stem(counts: Array) -> Array:
         return np.array([np.bincount(stems, side, len(stems)) for side in counts])
@@ -99,6 +121,9 @@ def make_lexicon(
         null_ratios(frequency, linked, constants.null_backoff, constants.least_null),
         constants.backoff,
         constants.same_spelling,
+        constants.alike_spelling,
+        constants.least_likeness,
+        forms.spellings,
     )
 
 
@@ -113,6 +138,8 @@ class PairCounts(NamedTuple):
     """By [view, side, position]: the one position of that unit whose counts are kept, and copied by `spread`."""
     scale: Array
     """Scratch space, by [view, position]."""
+    prior: Array
+    """By [i, j]: what stems back off to, times the weight of backing off."""
 
 
 @step
@@ -137,6 +164,16 @@ def look_up(lexicon: Lexicon, sides: tuple[Array, Array], counts: PairCounts, pl
         for side in range(2):
             for symbol in sides[side]:
                 place[side, units[symbol]] = 0
+
+
+@step
+def compare_spellings(lexicon: Lexicon, words: Array, leaves: Array, prior: Array) -> None:
+    least = lexicon.least_likeness
+    for i, word in enumerate(words):
+        for j, leaf in enumerate(leaves):
+            excess = max(likeness(lexicon.spellings, word, leaf) - least, 0.0) / (1 - least)
+            ratio = lexicon.same_spelling if word == leaf else 1 + lexicon.alike_spelling * excess**2
+            prior[i, j] = lexicon.backoff * ratio
 
 
 @inline
@@ -167,7 +204,7 @@ def spread(counts: PairCounts) -> None:
 @step
 def fill_ratios(lexicon: Lexicon, counts: PairCounts, side: int, emitted: Array, given: Array, ratios: Array) -> None:
     """Set ratios[f, e + 1] to r(emitted[f] | given[e]), where `emitted` is of this side."""
-    backoff, if_same = np.float32(lexicon.backoff), np.float32(lexicon.backoff * lexicon.same_spelling)
+    backoff = np.float32(lexicon.backoff)
     of_word, of_stem = counts.scale[WORDS], counts.scale[STEMS]
     for e in range(len(given)):
         of_word[e] = 1 / (max(counts.totals[WORDS, 1 - side, e], 0) + backoff)
@@ -176,6 +213,5 @@ def fill_ratios(lexicon: Lexicon, counts: PairCounts, side: int, emitted: Array,
         word_rarity, stem_rarity = lexicon.rarity[WORDS, side, word], lexicon.rarity[STEMS, side, word]
         for e in range(len(given)):
             i, j = (f, e) if side == STRING else (e, f)
-            prior = if_same if word == given[e] else backoff
-            prior = (counts.joint[STEMS, i, j] * stem_rarity + prior) * of_stem[e]
+            prior = (counts.joint[STEMS, i, j] * stem_rarity + counts.prior[i, j]) * of_stem[e]
             ratios[f, e + 1] = (counts.joint[WORDS, i, j] * word_rarity + prior) * of_word[e]

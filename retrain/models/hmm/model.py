@@ -13,10 +13,11 @@ from retrain.em.decoding import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.hmm import bootstrap
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, lay_out_hmm
-from retrain.models.hmm.lexicon import number_stems
-from retrain.models.hmm.settings import VERSION_1, HmmConstants
-from retrain.models.hmm.training import SURFACE, BootstrapTrainer
-from retrain.models.interface import Applier, Context, Model, Parts, Stored, Trained, require
+from retrain.models.hmm.lexicon import describe
+from retrain.models.hmm.second_look import Habits, Letters, letters_of, look_again
+from retrain.models.hmm.settings import RECIPE, VERSION_1, HmmConstants
+from retrain.models.hmm.training import PREORDERED, SURFACE, BootstrapTrainer
+from retrain.models.interface import Applier, Context, Model, Parts, Result, Stored, Trained, require
 from retrain.models.settings import Training
 
 
@@ -25,6 +26,8 @@ class HmmModel(Model):
     constants: HmmConstants
     surface: Bootstrap
     preordered: Preordered | None
+    habits: Habits | None
+    """None in a model that takes no second look."""
 
     @classmethod
     def train(cls, session: Session, settings: Training) -> Trained:
@@ -36,55 +39,67 @@ class HmmModel(Model):
     @classmethod
     def fit(cls, session: Session, settings: Training, preparation: Preparation, with_trees: bool) -> Self:
         """Leave each shard's posteriors in the step SURFACE and, `with_trees`, in PREORDERED."""
+        session.follow("the bootstrap", RECIPE)
         constants = HmmConstants()
         trainer = BootstrapTrainer(session, preparation, constants)
-        surface = trainer.train_surface()
-        preordered = trainer.train_preordered() if with_trees else None
-        return cls(settings, list(session.vocabulary.symbols), [], constants, surface, preordered)
+        surface, habits = trainer.train_surface()
+        preordered = trainer.train_preordered(habits) if with_trees else None
+        return cls(settings, list(session.vocabulary.symbols), [], constants, surface, preordered, habits)
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        """Those in which `fit` has left the posteriors."""
+        return (SURFACE, PREORDERED) if self.preordered else (SURFACE,)
 
     @property
     def threshold(self) -> float:
         return self.settings.threshold or self.constants.threshold
 
     def applier(self, context: Context) -> "HmmApplier":
-        stems = number_stems(context.vocabulary.symbols, self.constants)
+        forms = describe(context.vocabulary.symbols, self.constants)
         only = context.only and context.preparation.fold(context.only)
-        hmms = [lay_out_hmm(*self.surface, stems, self.constants, None, only)]
+        hmms = [lay_out_hmm(*self.surface, forms, self.constants, None, only)]
         if self.preordered:
             syntax, aligner = self.preordered
-            hmms.append(lay_out_hmm(self.surface.frequencies, aligner, stems, self.constants, syntax, only))
-        return HmmApplier(context.preparation, hmms)
+            hmms.append(lay_out_hmm(self.surface.frequencies, aligner, forms, self.constants, syntax, only))
+        return HmmApplier(context.preparation, hmms, self.habits, letters_of(context.vocabulary.symbols))
 
     def store(self) -> Parts:
-        records = {"bootstrap": self.surface, **({"preordered": self.preordered} if self.preordered else {})}
-        return Parts(records, {"hmm": self.constants})
+        records = {"bootstrap": self.surface, "preordered": self.preordered, "habits": self.habits}
+        return Parts({name: record for name, record in records.items() if record}, {"hmm": self.constants})
 
     @classmethod
     def restore(cls, stored: Stored) -> Self:
         constants, surface = stored.constants("hmm", VERSION_1), stored.record("bootstrap", Bootstrap)
         preordered = stored.record("preordered", Preordered) if stored.has("preordered") else None
+        habits = stored.record("habits", Habits) if stored.has("habits") else None
         require(constants.are_sound() and bootstrap.is_sound(surface.surface))
         stored.require_word_pairs(surface.frequencies, surface.surface.links)
         if preordered:
             tags = preordered.syntax.tags.keys
             require(bootstrap.is_sound(preordered.aligner) and ((tags >= 0) & (tags < len(stored.symbols))).all())
             stored.require_word_pairs(preordered.aligner.links)
-        return cls(stored.settings, stored.symbols, [], constants, surface, preordered)
+        return cls(stored.settings, stored.symbols, [], constants, surface, preordered, habits)
 
 
 @dataclass(frozen=True)
 class HmmApplier(Applier):
     preparation: Preparation
     hmms: list[Hmm]
+    habits: Habits | None
+    letters: Letters
 
     def matrices(self, shard: Shard) -> list[Matrices]:
         """The surface posteriors, and the preordered ones if the model has such HMMs."""
         folded = self.preparation.fold(shard)
-        return [bootstrap.posteriors(hmm, folded) for hmm in self.hmms]
+        found = [bootstrap.posteriors(hmm, folded) for hmm in self.hmms]
+        if not self.habits:
+            return found
+        return [look_again(folded, each, self.habits, self.letters, self.hmms[0].constants) for each in found]
 
-    def decode(self, shard: Shard, threshold: float | None) -> Decoded:
+    def decode(self, shard: Shard, threshold: float | None) -> Result:
         assert threshold is not None
-        return Decoded(_result(shard, self.matrices(shard)[0], threshold), NO_USAGE, 0.0)
+        return Result(Decoded(_result(shard, self.matrices(shard)[0], threshold), NO_USAGE, 0.0), ())
 
 
 def _result(shard: Shard, posteriors: Matrices, threshold: float) -> Aligned:

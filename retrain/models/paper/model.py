@@ -42,7 +42,7 @@ class PaperModel(SyntaxModel):
         def gather() -> PaperModel:
             return cls(settings, symbols, trace, Grammar(rules, parameters, counts, gather_usage(session, rules)), hmm)
 
-        return Trained(cache(gather), load_aligned)
+        return Trained(cache(gather), load_aligned, hmm.steps if hmm else ())
 
     @property
     def threshold(self) -> float | None:
@@ -92,9 +92,12 @@ class _PaperApplier(ForestApplier):
     hmm: HmmApplier | None
 
     def apply(self, shard: Shard) -> Applied:
-        fallback = self.hmm.matrices(shard)[0] if self.hmm else shard.alignments.mean()
+        views = self.hmm.matrices(shard) if self.hmm else []
+        fallback = views[0] if views else shard.alignments.mean()
         shard = self.preparation.apply(shard)
         forests, anchors = build_forests(shard, self.index)
         rules = positions_in(self.index.rules.keys, forests.keys)
         weighted = Weighted(forests, anchors, forests.per_edge(self.log_weights[rules]))
-        return Applied(shard, weighted, self.index.rules.tokens.take(rules), np.zeros(len(forests.edges)), fallback)
+        return Applied(
+            shard, weighted, self.index.rules.tokens.take(rules), np.zeros(len(forests.edges)), fallback, views
+        )

@@ -1,0 +1,165 @@
+"""A second look at the words that the HMMs leave unlinked: many share the partner of a neighbour.
+
+A function word w, such as "the", is often an ending in the language with more word forms. With v a partner of the
+next word,
+
+    p(w ~ v) += attachment * unlinked(w) * p(next ~ v) * (1 - 1 / lift) * (1 - w's usual share of links)
+    lift      = p(w stands unlinked before a word | its partner has v's ending) / the same for any ending
+
+Japanese is cut inside its inflections. A fragment f in hiragana follows the word before it:
+
+    p(f ~ v) += min(1, fragment * sqrt(p(f | previous))) * unlinked(f) * p(previous ~ v)
+
+The pair's own occurrence is left out of both estimates.
+"""
+
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.packing import pack, second_of
+from retrain.base.ragged import Array, owners
+from retrain.base.records import stored
+from retrain.base.tally import Tally, add_columns, counts_at, tally
+from retrain.corpus.cells import STRING, TREE, to_cell
+from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, collect
+from retrain.corpus.shard import Shard
+from retrain.corpus.wordpairs import cell_positions
+from retrain.models.hmm.settings import HmmConstants
+
+_ENDING, _SHORTEST = 2, 4
+"""Letters in an ending, and in a word that has one."""
+_PRIOR_COUNT = 10.0
+_LIKELY, _UNLINKED = 0.3, 0.05
+_LONGEST_CHAIN = 3
+_HIRAGANA = re.compile("[\\u3041-\\u309f]+")
+
+
+class Letters(NamedTuple):
+    """By symbol."""
+
+    ending: Array
+    """A fingerprint, or 0 for a short word."""
+    is_spoken: Array
+    """False for punctuation."""
+    is_fragment: Array
+
+
+def letters_of(symbols: Sequence[str]) -> Letters:
+    endings = [(zlib.crc32(word[-_ENDING:].encode()) >> 1 | 1) * (len(word) >= _SHORTEST) for word in symbols]
+    spoken, fragments = [any(map(str.isalnum, word)) for word in symbols], list(map(_HIRAGANA.fullmatch, symbols))
+    return Letters(np.array(endings, np.int64), np.array(spoken, bool), np.array(fragments, bool))
+
+
+@stored("occurrences linked leaning endings together fragments")
+class Habits(NamedTuple):
+    """Counts over the first look's posteriors. A word's key is `2 * symbol + side`."""
+
+    occurrences: Tally
+    linked: Tally
+    leaning: Tally
+    """By word: how often it stood unlinked before a linked word."""
+    endings: Tally
+    """Links, by `pack(the other side, ending)`. The ending 0 has those of all words."""
+    together: Tally
+    """By `pack(word, ending)`."""
+    fragments: Tally
+    """By `pack(previous word, fragment)`."""
+
+
+class _Side(NamedTuple):
+    """A shard's cells as one side sees them. Positions run through all its sentences."""
+
+    number: int
+    symbols: Array
+    partners: Array
+    """The other side's symbols."""
+    follows: Array
+    """By position: whether it and the one before it are words of one sentence."""
+    own: Array
+    other: Array
+    p: Array
+    linked: Array
+    """By position: the sum of p."""
+
+    def key(self, positions: Array | slice) -> Array:
+        return 2 * self.symbols[positions].astype(np.int64) + self.number
+
+    def leaning(self) -> tuple[Array, Array, Array]:
+        """Each unlinked word before a likely link: its position, the link's partner, and the chance of both."""
+        unlinked = 1 - self.linked[self.own - 1]
+        chosen = self.follows[self.own] & (self.p > _LIKELY) & (unlinked > _UNLINKED)
+        return self.own[chosen] - 1, self.other[chosen], (unlinked * self.p)[chosen]
+
+
+def _sides(shard: Shard, matrices: Matrices, letters: Letters) -> Iterator[_Side]:
+    positions, rows = cell_positions(shard.words, shard.leaves, matrices), (shard.words, shard.leaves)
+    for side in (STRING, TREE):
+        symbols = rows[side].values
+        follows = np.append(letters.is_spoken[symbols] & np.roll(letters.is_spoken[symbols], 1), False)
+        follows[rows[side].start] = False
+        linked = np.bincount(positions[side], matrices.p, len(symbols))
+        yield _Side(
+            side, symbols, rows[1 - side].values, follows[:-1], positions[side], positions[1 - side], matrices.p, linked
+        )
+
+
+def count_habits(shard: Shard, matrices: Matrices, letters: Letters) -> Habits:
+    def count(side: _Side) -> Habits:
+        words, (leaning, partner, chance) = side.key(slice(None)), side.leaning()
+        endings = pack(side.number, letters.ending[side.partners[side.other]])
+        fragment = np.flatnonzero(side.follows & letters.is_fragment[side.symbols])
+        return Habits(
+            tally(words, np.ones(len(words))),
+            tally(words, np.minimum(side.linked, 1)),
+            tally(side.key(leaning), chance),
+            tally(np.append(endings, pack(side.number, 0)), np.append(side.p * (second_of(endings) > 0), side.p.sum())),
+            tally(pack(side.key(leaning), letters.ending[side.partners[partner]]), chance),
+            tally(pack(side.key(fragment - 1), side.symbols[fragment]), np.ones(len(fragment))),
+        )
+
+    return add_columns(map(count, _sides(shard, matrices, letters)))
+
+
+def _attachments(side: _Side, habits: Habits, letters: Letters, weight: float) -> tuple[Array, Array, Array]:
+    position, partner, chance = side.leaning()
+    word, ending = side.key(position), letters.ending[side.partners[partner]]
+    links = counts_at(habits.endings, pack(side.number, np.append(ending, 0)))
+    usual = counts_at(habits.leaning, word) / max(links[-1], 1)
+    together = np.maximum(counts_at(habits.together, pack(word, ending)) - chance, 0)
+    with_ending = (together + _PRIOR_COUNT * usual) / (links[:-1] + _PRIOR_COUNT)
+    explained = np.maximum(with_ending - usual, 0) / np.maximum(with_ending, 1e-12) * (ending > 0)
+    linked = counts_at(habits.linked, word) / np.maximum(counts_at(habits.occurrences, word), 1)
+    p = weight * chance * explained * np.maximum(1 - linked, 0)
+    order = np.lexsort((-p, position))
+    best = order[np.diff(position[order], prepend=-1) > 0]
+    return position[best], partner[best], p[best]
+
+
+def _fragments(side: _Side, habits: Habits, letters: Letters, weight: float) -> Iterator[tuple[Array, Array, Array]]:
+    fragment, share = np.flatnonzero(side.follows & letters.is_fragment[side.symbols]), np.zeros(len(side.symbols) + 1)
+    together = counts_at(habits.fragments, pack(side.key(fragment - 1), side.symbols[fragment]))
+    cohesion = np.maximum(together - 1, 0) / (counts_at(habits.occurrences, side.key(fragment - 1)) + 1)
+    share[fragment] = np.minimum(weight * np.sqrt(cohesion), 1) * np.maximum(1 - side.linked[fragment], 0)
+    position, partner, p = side.own, side.other, side.p
+    for _ in range(_LONGEST_CHAIN if len(fragment) else 0):
+        p = p * share[position + 1]
+        position, partner, p = position[p > _UNLINKED] + 1, partner[p > _UNLINKED], p[p > _UNLINKED]
+        yield position, partner, p
+
+
+def look_again(shard: Shard, matrices: Matrices, habits: Habits, letters: Letters, constants: HmmConstants) -> Matrices:
+    """The shard is in lower case."""
+    parts, pair_of_word = [(owners(matrices.start), matrices.cells, matrices.p)], owners(shard.words.start)
+    richer = np.bincount(habits.occurrences.keys % 2, minlength=2).argmax()
+    for side in _sides(shard, matrices, letters):
+        attached = _attachments(side, habits, letters, constants.attachment * (side.number != richer))
+        for own, other, p in (attached, *_fragments(side, habits, letters, constants.fragment)):
+            word, leaf = (own, other) if side.number == STRING else (other, own)
+            pair = pair_of_word[word]
+            parts.append((pair, to_cell(word - shard.words.start[pair], leaf - shard.leaves.start[pair]), p))
+    found = collect(shard.pairs, *map(np.concatenate, zip(*parts, strict=True)))
+    return found.where(found.p >= SMALLEST_WRITTEN)
