@@ -43,6 +43,10 @@ class Corpus:
     """By a file's name, or its option's: the format to read it in."""
     leaves: str | None = None
     unescape: bool | None = None
+    partial_links: bool = False
+    """Whether a file of links may end before the corpus does."""
+    dictionary: Source | None = None
+    train_gold: "LinkFile | Source | None" = None
 
     def __post_init__(self) -> None:
         for name in ("trees", "kbest", "links", "matrices", "nbest"):
@@ -69,8 +73,18 @@ class Corpus:
     def reading(self, need_trees: bool = True) -> Reading:
         return Reading(self.encoding, self.formats, self.leaves, self.unescape, self.strip_tags, need_trees)
 
+    @property
+    def lessons(self) -> "LinkFile | None":
+        """The gold to learn from."""
+        if self.train_gold is None or isinstance(self.train_gold, LinkFile):
+            return self.train_gold
+        return LinkFile(self.train_gold, encoding=self.encoding)
+
     def paths(self) -> list[PathLike]:
-        return paths_of([*self.trees, *self.kbest, self.strings, self.bitext, self.string_trees, *self.evidence])
+        taught = self.dictionary, self.lessons.source if self.lessons else None
+        return paths_of(
+            [*taught, *self.trees, *self.kbest, self.strings, self.bitext, self.string_trees, *self.evidence]
+        )
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,8 @@ class CorpusReader:
             for each, is_parsed in zip(self.sides.files(), roles, strict=True)
         ]
         files = [check.file for check in self._checks]
-        links = [Column(f.name, f, Record(0, NO_LINKS) if f.is_naacl else None) for f in files]
+        filler = Record(0, [NO_LINKS[0]._replace(weight=0.0)]) if self.inputs.partial_links else None
+        links = [Column(f.name, f, filler or (Record(0, NO_LINKS) if f.is_naacl else None)) for f in files]
         rows = parallel_rows(texts + links)
         if only is not None:
             self.pairs, rows = only.start, islice(rows, only.start, only.stop)
@@ -134,7 +135,7 @@ class CorpusReader:
         written = self._compare_written(sides.written, next(pending), leaves) if sides.written else {}
         given = [self._read_links(check, next(pending), words, leaves) for check in self._checks]
         self._compare_views(columns, (words, leaves), given, written)
-        usable = self._usable(count)
+        usable, pooled = self._usable(count), pool_alignments(given, self.inputs.weights, count)
         # A bitext line without two sides leaves one of them empty, which is no second problem.
         unsplit = {problem.pair for problem in self._found if problem.kind == problems.MALFORMED_BITEXT}
         self.problems += sorted(p for p in self._found if p.pair not in unsplit or p.kind == problems.MALFORMED_BITEXT)
@@ -144,7 +145,7 @@ class CorpusReader:
             _only(leaves, usable),
             _gather_parses(parsed, usable),
             _only(string_trees, usable),
-            pool_alignments(given, self.inputs.weights, count),
+            pooled.normalised() if self.inputs.partial_links else pooled,
         )
 
     def _usable(self, count: int) -> Array:

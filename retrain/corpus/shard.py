@@ -7,6 +7,7 @@ import numpy as np
 
 from retrain.base.ragged import Array, Ragged, concatenate, owners, ragged, select_rows
 from retrain.base.records import stored
+from retrain.base.tally import fingerprints
 from retrain.corpus.matrix import Matrices, collect
 
 
@@ -38,6 +39,11 @@ class Alignments(NamedTuple):
         p = self.matrices.p * self.weight[matrix]
         mean = collect(len(self.start) - 1, owners(self.start)[matrix], self.matrices.cells, p)
         return mean.where(mean.p > 0)
+
+    def normalised(self) -> "Alignments":
+        """Let the matrices that have a weight share that of those which have none."""
+        pair = owners(self.start)
+        return self._replace(weight=self.weight / np.maximum(np.bincount(pair, self.weight)[pair], 1e-300))
 
 
 def one_each(matrices: Matrices) -> Alignments:
@@ -77,6 +83,10 @@ class Shard(NamedTuple):
 
     def usable(self) -> Array:
         return self.words.lengths() > 0
+
+    def fingerprints(self) -> Array:
+        """By pair: what tells it again, wherever it stands."""
+        return fingerprints(self.words) * 3 + fingerprints(self.leaves)
 
     def first_trees(self) -> Ragged:
         """One tree for each usable pair."""

@@ -14,7 +14,7 @@ import numpy as np
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.records import stored
-from retrain.base.tally import Tally, add_tallies, counts_at, fingerprints, positions_in, tally
+from retrain.base.tally import Tally, add_tallies, counts_at, positions_in, tally
 from retrain.corpus.matrix import Matrices, blend
 from retrain.corpus.shard import Shard
 from retrain.corpus.tokens import symbol_of
@@ -69,17 +69,12 @@ def make_guide(
     surface: Matrices, preordered: Matrices, given: Matrices, evidence: float, constants: GuidedConstants
 ) -> Matrices:
     """Blend the bootstrap's two matrices and the user's, and sharpen the mean, which is too flat."""
-    shares = (1 - evidence) * (1 - constants.preordered_share), (1 - evidence) * constants.preordered_share, evidence
-    mean = blend(
-        [(part, np.full(part.rows, share)) for part, share in zip((surface, preordered, given), shares, strict=True)]
-    )
+    given_share = evidence * np.where((np.diff(given.start) > 0) | (evidence == 1), 1.0, constants.silence)
+    own = (1 - given_share) * (1 - constants.preordered_share), (1 - given_share) * constants.preordered_share
+    mean = blend(list(zip((surface, preordered, given), (*own, given_share), strict=True)))
     linked, unlinked = mean.p**constants.sharpness, (1 - mean.p) ** constants.sharpness
     mean = mean._replace(p=linked / (linked + unlinked))
     return mean.where(mean.p >= constants.smallest_cell)
-
-
-def _pair_keys(shard: Shard) -> Array:
-    return fingerprints(shard.words) * 3 + fingerprints(shard.leaves)
 
 
 def gather_statistics(shard: Shard, guide: Matrices) -> Statistics:
@@ -87,7 +82,7 @@ def gather_statistics(shard: Shard, guide: Matrices) -> Statistics:
         count_words(shard.words, shard.leaves),
         count_links(shard.words, shard.leaves, guide.where(shard.usable()[owners(guide.start)])),
         count_productions(shard.parses.trees, shard.parses.weight),
-        tally(_pair_keys(shard), np.ones(shard.pairs)),
+        tally(shard.fingerprints(), np.ones(shard.pairs)),
     )
 
 
@@ -98,7 +93,7 @@ def guided_forests(
     sampling = Sampling(np.array(constants.thresholds), constants.samples, seed)
     forests, anchors, tokens, log_share = sample_forests(shard, guide, sampling)
     pair = owners(shard.parses.start)
-    weight = shard.parses.weight * (positions_in(known, _pair_keys(shard)) < len(known))[pair]
+    weight = shard.parses.weight * (positions_in(known, shard.fingerprints()) < len(known))[pair]
     roots = symbol_of(tokens.values[tokens.start[:-1]])
     last_edge = np.zeros(len(forests.keys) + 1, np.int64)
     last_edge[forests.edges[:, RULE]] = np.arange(len(forests.edges))

@@ -14,6 +14,7 @@ from retrain.engine.session import Session
 from retrain.models.guided import em
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.em import Round, Statistics
+from retrain.models.guided.evidence import deserved_share
 from retrain.models.guided.settings import ITERATIONS, VERSION_1, GuidedConstants
 from retrain.models.guided.training import Plan, train_guided_model, used_grammar
 from retrain.models.hmm.model import HmmApplier, HmmModel
@@ -47,6 +48,9 @@ class GuidedModel(SyntaxModel):
         has_stray_links = evidence > 0 and any(problem.set_aside for problem in session.problems)
         session.follow("re-alignment", {"links of pairs set aside": "not counted"} if has_stray_links else {})
         hmm = HmmModel.fit(session, settings, preparation, with_trees=True) if evidence < 1 else None
+        if hmm and evidence and settings.evidence is None:
+            evidence = deserved_share(session, preparation, hmm.surface.frequencies)
+            constants = constants._replace(evidence=evidence)
         plan = Plan(preparation, constants, evidence, settings.seed)
         iterations = ITERATIONS if settings.iterations is None else settings.iterations
         statistics, rounds = train_guided_model(session, plan, iterations, settings.threshold or constants.threshold)
@@ -55,7 +59,7 @@ class GuidedModel(SyntaxModel):
         def gather() -> GuidedModel:
             return cls(settings, symbols, trace, used_grammar(session, preparation), hmm, constants, statistics, rounds)
 
-        return Trained(cache(gather), load_aligned)
+        return Trained(cache(gather), load_aligned, hmm.steps if hmm else ())
 
     @property
     def threshold(self) -> float:
@@ -68,7 +72,7 @@ class GuidedModel(SyntaxModel):
     def applier(self, context: Context) -> ForestApplier:
         if not (context.given or self.hmm):
             raise RetrainError("this model has no bootstrap aligner of its own; give --links or --matrix")
-        evidence = _evidence(self.settings, self.constants, context.given) if self.hmm else 1.0
+        evidence = _evidence(self.settings, self.constants, bool(context.given)) if self.hmm else 1.0
         return _GuidedApplier(
             Plan(context.preparation, self.constants, evidence, self.settings.seed),
             self.hmm.applier(context) if self.hmm and evidence < 1 else None,
@@ -106,8 +110,9 @@ class _GuidedApplier(ForestApplier):
 
     def apply(self, shard: Shard) -> Applied:
         (preparation, constants, evidence, seed), given = self.plan, shard.alignments.mean()
-        surface, preordered = self.hmm.matrices(shard) if self.hmm else (given, given)
+        views = self.hmm.matrices(shard) if self.hmm else []
+        surface, preordered = views or (given, given)
         guide, shard = em.make_guide(surface, preordered, given, evidence, constants), preparation.apply(shard)
         sampled, anchors, tokens = em.guided_forests(shard, guide, self.base, self.known, seed, constants)
         weighted = Weighted(sampled.forests, anchors, em.edge_weights(sampled, self.rounds, constants))
-        return Applied(shard, weighted, tokens, sampled.log_share, given if evidence else surface)
+        return Applied(shard, weighted, tokens, sampled.log_share, given if evidence else surface, views)
