@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -37,3 +38,22 @@ def models(tmp_path_factory):
     for model in ("plain", "size", "guided"):
         retrain("realign", *EXAMPLE, model=model, save_model=folder / model)
     return {path.name: path for path in folder.iterdir()}
+
+
+@pytest.fixture
+def visit():
+    names = (os.environ.get("RETRAIN_CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, filter(None, names))), None)
+    if not path:
+        missing("put chromium on PATH, or name it in RETRAIN_CHROMIUM")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+        page, events = browser.new_page(), []
+        page.on("request", lambda request: request.is_navigation_request() or events.append(request.url))
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda message: events.append(message))
+        yield lambda name: page.goto(Path(name).resolve().as_uri()) and page
+        browser.close()
+    assert events == []

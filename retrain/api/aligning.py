@@ -110,6 +110,8 @@ def align_corpus(
 ) -> Summary:
     """`retrain align`, for a corpus of any size. Its trees may be plain text."""
     settings, leaf_first = Training(model=BOOTSTRAP, threshold=threshold), is_leaf_first(order)
+    if corpus.evidence and not corpus.train_gold:
+        raise RetrainError("align uses your links only as features for --train-gold; to improve them, use realign")
     with open_session(corpus, resources, [output, posteriors], need_trees=False) as session:
         return _write(session, train_model(session, settings), output, posteriors, leaf_first)
 

@@ -10,6 +10,7 @@ from retrain.base.checks import check_choice, check_count, check_share
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
 from retrain.corpus.formats import announce
+from retrain.corpus.gold import check_gold_length, read_gold
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.problems import Problem, Summary
@@ -20,7 +21,6 @@ from retrain.models.interface import Trained
 from retrain.models.running import apply_model
 from retrain.models.syntax import SyntaxModel
 from retrain.study import rules as listing
-from retrain.study.evaluate import check_gold_length, read_gold
 from retrain.study.explain import Explanation, alignment_of, explain_pair, explanation_lines
 from retrain.study.graphs import dot_lines, graphml_lines
 from retrain.study.settings import RULE_FORMATS, RULE_ORDERS, RULES_LISTED

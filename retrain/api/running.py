@@ -10,6 +10,7 @@ from retrain.api.model import open_gold
 from retrain.base.checks import check_choice
 from retrain.base.files import PathLike, remove_partial_files, write_lines
 from retrain.base.version import __version__
+from retrain.corpus.gold import check_gold_length
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.problems import Summary
 from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_companions
@@ -20,7 +21,6 @@ from retrain.models.files import save_model
 from retrain.models.kinds import MODELS
 from retrain.models.running import train_model, write_links
 from retrain.models.settings import Training
-from retrain.study.evaluate import check_gold_length
 from retrain.study.report import write_report
 from retrain.tables.plan import TablePlan, plan_table
 from retrain.tables.settings import Table

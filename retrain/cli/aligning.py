@@ -22,7 +22,7 @@ def _job(options: shared.Options, names: str) -> shared.Options:
 
 
 @command()
-@shared.group(shared.corpus, shared.output, posteriors, shared.output_order, shared.training)
+@shared.group(shared.corpus, shared.output, posteriors, shared.output_order, shared.training, shared.teaching)
 @shared.file("--save-model", help="Store the trained model.")
 @shared.file("--load-model", help="Align under this model, with no training.")
 @shared.group(shared.set_aside, shared.resources)
@@ -41,7 +41,7 @@ def realign(**options: Any) -> None:
 
 
 @command()
-@shared.group(shared.text, shared.output, posteriors, shared.output_order)
+@shared.group(shared.corpus, shared.output, posteriors, shared.output_order, shared.teaching)
 @click.option(
     "--threshold",
     type=shared.SHARE,
@@ -55,7 +55,7 @@ def align(**options: Any) -> None:
 
     This is the bootstrap aligner alone. It uses no syntax, so --trees may be plain text.
     """
-    retrain.align_corpus(shared.corpus_of(options), **_job(options, "threshold posteriors"))
+    retrain.align_corpus(shared.corpus_of(options, with_links=False), **_job(options, "threshold posteriors"))
 
 
 @command("span-align")

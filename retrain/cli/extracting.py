@@ -189,7 +189,7 @@ def hiero(**options: Any) -> None:
 @command()
 @shared.group(shared.corpus, shared.string_trees)
 @click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
-@shared.group(decoding, shared.gold(required=False), shared.training)
+@shared.group(decoding, shared.gold(required=False), shared.training, shared.lessons)
 @section(
     "Rules",
     shared.choice("--extract", "kind", among=KINDS, default="ghkm", help="The kind of rules."),

@@ -140,7 +140,9 @@ text = section(
     count("--max-length", "Set longer sentences aside.", limits.DEFAULT_LENGTH),
     flag("--strict", help="Stop at a pair that would be set aside."),
 )
-corpus = group(text, evidence)
+corpus = group(
+    text, evidence, section("Your links", flag("--partial-links", help="A file may cover only the first pairs."))
+)
 string_trees = section("Corpus", file("--string-trees", help="Trees over the strings, for tree-to-tree rules."))
 resources = section(
     "Machine",
@@ -168,7 +170,7 @@ training = section(
     click.option(
         "--evidence",
         type=SHARE,
-        help=f"The share of your links in guided's matrix; 1 replaces the bootstrap.  [default: {_GUIDED.evidence}]",
+        help="The share of your links in guided's matrix; 1 replaces the bootstrap.  [default: measured]",
     ),
     click.option(
         "--threshold",
@@ -180,17 +182,21 @@ training = section(
 )
 
 
+_gold_reading = group(
+    click.option("--gold-order", type=ORDER, help="As --link-order, for the gold."),
+    flag("--gold-one-based", help="The gold counts from 1."),
+)
+lessons = section(
+    "What you know",
+    file("--train-gold", help="Gold links to learn from. A blank line is a pair without gold."),
+    file("--dictionary", help="Lines of a word of the strings, a leaf, and perhaps a weight."),
+)
+teaching = section("What you know", lessons, _gold_reading)
+
+
 def gold(required: bool) -> Decorator:
-    return section(
-        "Gold links",
-        file(
-            "--gold",
-            required=required,
-            help="Sure links i-j and possible links i?j for the first pairs, or NAACL columns.",
-        ),
-        click.option("--gold-order", type=ORDER, help="As --link-order, for the gold."),
-        flag("--gold-one-based", help="The gold counts from 1."),
-    )
+    text = "Sure links i-j and possible links i?j for the first pairs, or NAACL columns. They only score."
+    return section("Gold links", file("--gold", required=required, help=text), _gold_reading)
 
 
 def build(kind: type[T], options: Options, /, **more: Any) -> T:
@@ -207,14 +213,15 @@ def format_of(options: Options, path: object, role: str) -> str | None:
     return options["formats"].get(str(path)) or options["formats"].get(role)
 
 
-def corpus_of(options: Options) -> "retrain.Corpus":
-    others = "gold", options.get("gold")
+def corpus_of(options: Options, with_links: bool = True) -> "retrain.Corpus":
+    others = "gold", "train-gold", options.get("gold"), options.get("train_gold")
+    options = options | {"train_gold": _gold_file(options, options.get("train_gold"), "train-gold")}
     options = options | {"formats": {key: name for key, name in options["formats"].items() if key not in others}}
     if not options["example"]:
         return build(retrain.Corpus, options)
     if any(options[name] for name in ("trees", "kbest", "strings", "bitext")):
         raise click.UsageError("--example takes the place of --trees and --strings.")
-    has_own = "links" not in options or any(options[name] for name in ("links", "matrices", "nbest"))
+    has_own = not with_links or any(options[name] for name in ("links", "matrices", "nbest"))
     names = ("trees", "strings") if has_own else ("trees", "strings", "links")
     return build(retrain.Corpus, options, **{name: retrain.example_file(f"{name}.txt") for name in names})
 
@@ -224,10 +231,15 @@ def link_file(options: Options, path: str, kind: Any = "links") -> "retrain.Link
     return retrain.LinkFile(path, kind=kind, format=format_of(options, path, kind), **reading)
 
 
-def gold_of(options: Options) -> "retrain.LinkFile | None":
-    source = options["gold"] or (options.get("example") and retrain.example_file("gold.txt"))
+def _gold_file(options: Options, source: Any, role: str) -> "retrain.LinkFile | None":
+    if not source:
+        return None
     reading = {"order": options["gold_order"], "one_based": options["gold_one_based"], "encoding": options["encoding"]}
-    return retrain.LinkFile(source, format=format_of(options, source, "gold"), **reading) if source else None
+    return retrain.LinkFile(source, format=format_of(options, source, role), **reading)
+
+
+def gold_of(options: Options) -> "retrain.LinkFile | None":
+    return _gold_file(options, options["gold"] or (options.get("example") and retrain.example_file("gold.txt")), "gold")
 
 
 def resources_of(options: Options) -> "retrain.Resources":

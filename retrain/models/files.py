@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,19 @@ from retrain.corpus.vocabulary import RESERVED
 from retrain.models.interface import Model, Stored, require
 from retrain.models.kinds import KINDS
 from retrain.models.settings import Training
+from retrain.models.taught.applying import restore_corrector
 
 FORMAT, VERSION = "retrain-model", 2
+_TYPES = {"keys": np.int64, "start": np.int64, "jumps": np.float32} | dict.fromkeys(
+    ("values", "feature", "right"), np.int32
+)
 
 
 def _contents(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     records, constants = model.store()
+    if model.corrector:
+        records = {**records, "lessons": model.corrector.lessons}
+        constants = {**constants, "taught": model.corrector.calibration}
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -43,6 +51,7 @@ def model_digest(model: Model) -> str:
     header, arrays = _contents(model)
     del header["constants"]
     counts = arrays["grammar.usage.expected" if "grammar" in header["parts"] else "bootstrap.surface.links.counts"]
+    counts = np.append(counts, model.corrector.lessons.trees.value) if model.corrector else counts
     return hashlib.sha256(json.dumps(header | {"version": 1}).encode() + counts.tobytes()).hexdigest()
 
 
@@ -65,13 +74,15 @@ def _restore(header: Any, arrays: dict[str, Array]) -> Model:
     require(tuple(symbols[: len(RESERVED)]) == RESERVED and len(set(symbols)) == len(symbols))
     require("".join(symbols).encode())
     trace = [float(value) for value in header["log_likelihoods"]]
-    return KINDS[settings.model].load().restore(Stored(settings, symbols, trace, header, arrays))
+    stored = Stored(settings, symbols, trace, header, arrays)
+    model = KINDS[settings.model].load().restore(stored)
+    return replace(model, corrector=restore_corrector(stored)) if stored.has("lessons") else model
 
 
 def _has_sound_arrays(arrays: dict[str, Array]) -> bool:
     for name, array in arrays.items():
         field = name.rpartition(".")[2]
-        kind = {"keys": np.int64, "start": np.int64, "values": np.int32, "jumps": np.float32}.get(field, np.float64)
+        kind = _TYPES.get(field, np.float64)
         if array.dtype != kind or array.ndim != {"jumps": 4, "log_likelihood": 0}.get(field, 1):
             return False
         if field == "keys" and not (array[1:] > array[:-1]).all():

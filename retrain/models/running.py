@@ -1,5 +1,6 @@
 """From a session's corpus to each shard's links, by training any model or by applying one."""
 
+import logging
 from collections.abc import Callable
 
 from retrain.base.errors import RetrainError
@@ -10,27 +11,38 @@ from retrain.em.decoding import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.files import model_digest
 from retrain.models.interface import DECODED, Applier, Context, Model, Trained
-from retrain.models.kinds import KINDS
+from retrain.models.kinds import BOOTSTRAP, KINDS
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
+from retrain.models.taught.applying import whole_applier
+from retrain.models.taught.training import follow_gold, read_lessons, teach
+
+logger = logging.getLogger(__name__)
 
 
 def train_model(session: Session, settings: Training) -> Trained:
     if settings.evidence is not None and not session.inputs.evidence:
         raise RetrainError("--evidence weighs your own links, and there are none; give --links or --matrix")
-    return KINDS[settings.model].load().train(session, settings)
+    gold = read_lessons(session, session.inputs.lessons) if session.inputs.lessons else None
+    trained = KINDS[settings.model].load().train(session, settings)
+    if session.inputs.dictionary and not (trained.views or settings.model == BOOTSTRAP):
+        logger.warning("the dictionary was not used: it guides the built-in aligner, and your links took its place")
+    follow_gold(session, gold, settings)
+    return teach(session, trained, gold, settings) if gold else trained
 
 
 def _decode(shared: tuple[Applier, float | None], task: Task) -> Decoded:
     applier, threshold = shared
-    return applier.decode(task.shard(), threshold)
+    return applier.decode(task.shard(), threshold).decoded
 
 
 def apply_model(session: Session, model: Model, threshold: float | None = None) -> Trained:
     """The session's vocabulary must extend the model's."""
+    if session.inputs.lessons or session.inputs.dictionary:
+        raise RetrainError("--train-gold and --dictionary are for training; a loaded model learns nothing")
     session.claim({"model": model_digest(model), "threshold": threshold})
     preparation = prepare(session.vocabulary, session.labels, model.settings.binarize)
-    applier = model.applier(Context(session.vocabulary, preparation, bool(session.inputs.evidence)))
+    applier = whole_applier(model, Context(session.vocabulary, preparation, len(session.inputs.evidence)))
     session.keep(DECODED, _decode, (applier, threshold or model.threshold))
     conclude(session)
     return Trained(lambda: model, load_aligned)

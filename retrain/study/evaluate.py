@@ -100,19 +100,6 @@ def paired_bootstrap(first: Array, second: Array, samples: int, seed: int) -> di
     return {name: dict(zip(("difference", "low", "high", "p"), rest, strict=True)) for name, *rest in columns}
 
 
-def read_gold(file: LinkReader) -> Matrices:
-    """Sure links are ones, and possible links POSSIBLE."""
-    records = list(sound_records(file))
-    while records and records[-1].blank:
-        records.pop()
-    gold = to_alignments(records).matrices
-    if not (gold.p == 1).any():
-        raise RetrainError(f"{file.name}: the gold has no sure link; write sure links as i-j")
-    if not (file.one_based or file.is_naacl) and word_of(gold.cells).all() and leaf_of(gold.cells).all():
-        raise RetrainError(f"{file.name}: index 0 never occurs, so the gold looks 1-based; give --gold-one-based")
-    return gold
-
-
 def read_guess(file: LinkReader, sentences: int) -> Matrices:
     """The links of the first sentences, which the gold covers."""
     records = list(islice(sound_records(file), sentences))
@@ -144,8 +131,3 @@ def evaluation_lines(result: dict[str, Any]) -> Iterator[str]:
         cells = ("{difference:+.2f}", "{low:+.2f} to {high:+.2f}", "{p:.4f}")
         rows = [[name, *(cell.format(**test[name]) for cell in cells)] for name in measures]
         yield from table_lines(["", "difference", "95% interval", "p"], rows)
-
-
-def check_gold_length(gold: Matrices | None, pairs: int) -> None:
-    if gold and gold.rows > pairs:
-        raise RetrainError(f"the corpus is short: it has {pairs} pairs but the gold has {gold.rows} lines")

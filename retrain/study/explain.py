@@ -26,6 +26,7 @@ from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.transducer import Token, decode_tree, spell_tree
 from retrain.models.interface import Context
 from retrain.models.syntax import Applied, SyntaxModel
+from retrain.models.taught.applying import whole_applier
 from retrain.study.graphs import forest_graph
 from retrain.study.views import Alignment, Derivation, Rule, Step, decode_rule, place_rules
 
@@ -51,9 +52,9 @@ class _Use(NamedTuple):
 class Explanation:
     """Of a shard with one pair. A `tree` is the number of one of the pair's parses, from 0."""
 
-    def __init__(self, model: SyntaxModel, applied: Applied, symbols: Sequence[str]) -> None:
+    def __init__(self, model: SyntaxModel, applied: Applied, aligned: Aligned, symbols: Sequence[str]) -> None:
         self.model, self._applied, self._symbols = model, applied, symbols
-        self._aligned = decode(applied.shard, applied.weighted, applied.fallback, model.threshold).aligned
+        self._aligned = aligned
         self.alignment = alignment_of(applied.shard, self._aligned, 0, symbols)
         self.trees = applied.shard.parses.trees.rows
 
@@ -180,5 +181,10 @@ def explain_pair(model: SyntaxModel, inputs: Corpus, line: int) -> Explanation:
     if not shard.usable()[0]:
         raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
     preparation = prepare(vocabulary, sorted(reader.labels), model.settings.binarize, [shard.words, shard.leaves])
-    applied = model.applier(Context(vocabulary, preparation, bool(inputs.evidence), only=shard)).apply(shard)
-    return Explanation(model, applied, vocabulary.symbols)
+    context = Context(vocabulary, preparation, len(inputs.evidence), only=shard)
+    applied = model.applier(context).apply(shard)
+    if model.corrector:
+        aligned = whole_applier(model, context).decode(shard, model.threshold).decoded.aligned
+    else:
+        aligned = decode(applied.shard, applied.weighted, applied.fallback, model.threshold).aligned
+    return Explanation(model, applied, aligned, vocabulary.symbols)

@@ -12,8 +12,9 @@ from retrain.base.display import visible
 from retrain.base.files import PathLike, write_lines
 from retrain.base.packing import first_of, second_of
 from retrain.base.ragged import Array, owners
-from retrain.base.tally import Tally, add_columns
+from retrain.base.tally import NOTHING, Tally, add_columns
 from retrain.base.version import __version__
+from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.problems import Problem, count_kinds, count_set_aside
 from retrain.corpus.shard import Shard
@@ -39,8 +40,9 @@ _LONGEST_TEXT = 300
 class Changes:
     """Gathers, shard by shard, what re-alignment changed."""
 
-    def __init__(self, symbols: Sequence[str], folded: Array, gold: Matrices | None) -> None:
-        self._symbols, self._folded, self._gold = symbols, folded, gold
+    def __init__(self, symbols: Sequence[str], folded: Array, gold: Matrices | None, taught: Array) -> None:
+        """`taught` has the fingerprints of the pairs that the model learned from, which are not scored."""
+        self._symbols, self._folded, self._gold, self._taught = symbols, folded, gold, taught
         self.pairs = self.changed = self.kept = 0
         self.most_changed: list[tuple[bool, int, int, Alignment]] = []
         self.gold_counts: list[list[Array]] = []
@@ -66,16 +68,20 @@ class Changes:
             )
             self.most_changed.append(entry)
         self.most_changed = sorted(self.most_changed)[:_PAIRS]
+        sides = shard.words.mapped(self._folded), shard.leaves.mapped(self._folded)
         if self._gold and shard.first < self._gold.rows:
             rows = np.arange(min(shard.pairs, self._gold.rows - shard.first))
             spans = [
                 constituents(shard.parses.trees.at(shard.parses.start[n])) if usable else set()
                 for n, usable in zip(rows, shard.usable(), strict=False)
             ]
-            self.gold_counts.append(
-                [sentence_counts(self._gold.take(shard.first + rows), links, spans) for links in aligned[:2]]
+            is_new = ~np.isin(
+                shard._replace(words=sides[STRING], leaves=sides[TREE]).fingerprints()[rows], self._taught
             )
-        sides = shard.words.mapped(self._folded), shard.leaves.mapped(self._folded)
+            counts = [
+                sentence_counts(self._gold.take(shard.first + rows), links, spans)[is_new] for links in aligned[:2]
+            ]
+            self.gold_counts += [counts] * bool(is_new.any())
         return count_links(*sides, removed), count_links(*sides, added)
 
 
@@ -157,7 +163,12 @@ def _render(
 def write_report(session: Session, result: Trained, gold: Matrices | None, path: PathLike) -> None:
     model, inputs, symbols = result.model(), session.inputs, session.vocabulary.symbols
     assert isinstance(model, SyntaxModel)
-    changes = Changes(symbols, session.vocabulary.table(str.lower), gold)
+    changes = Changes(
+        symbols,
+        session.vocabulary.table(str.lower),
+        gold,
+        model.corrector.lessons.lines.keys if model.corrector else NOTHING.keys,
+    )
     word_pairs = (changes.add(task.shard(), result.aligned(task)) for task in session.tasks())
     sources: dict[str, list[Any]] = {
         "trees": [*inputs.trees, *inputs.kbest],

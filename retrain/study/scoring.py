@@ -13,6 +13,7 @@ from retrain.base.ragged import Array, owners
 from retrain.corpus.brackets import BracketScanner
 from retrain.corpus.cells import leaf_of
 from retrain.corpus.formats import Opened, announce, recognise
+from retrain.corpus.gold import read_gold
 from retrain.corpus.inputs import LinkFile
 from retrain.corpus.linkfiles import LinkReader
 from retrain.corpus.matrix import Matrices
@@ -55,7 +56,7 @@ def evaluate_files(
 ) -> dict[str, Any]:
     """Score each file, and test each later one against the first."""
     gold_file = gold.open("gold", files[0].known_length())
-    links = evaluate.read_gold(gold_file)
+    links = read_gold(gold_file)
     parses = recognise(trees, "trees", "trees", reading, files[0].known_length()) if trees else None
     announce(filter(None, [gold_file, *files, parses]))
     spans, leaves = read_spans(parses, links.rows, reading) if parses else (None, np.zeros(links.rows, np.int64))

@@ -1,31 +1,9 @@
 """The report, in a real browser."""
 
-import os
-import shutil
 from pathlib import Path
 
-import pytest
-from playwright.sync_api import sync_playwright
-
 import retrain as api
-from support import EXAMPLE, example, files, missing, read, retrain
-
-
-@pytest.fixture
-def visit():
-    names = (os.environ.get("RETRAIN_CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, filter(None, names))), None)
-    if not path:
-        missing("put chromium on PATH, or name it in RETRAIN_CHROMIUM")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
-        page, events = browser.new_page(), []
-        page.on("request", lambda request: request.is_navigation_request() or events.append(request.url))
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda message: events.append(message))
-        yield lambda name: page.goto(Path(name).resolve().as_uri()) and page
-        browser.close()
-    assert events == []
+from support import EXAMPLE, example, files, read, retrain
 
 
 def column(page, number):

@@ -1,0 +1,1 @@
+"""What a few gold lines teach: a classifier that corrects any model's posteriors, cell by cell."""

@@ -1,0 +1,42 @@
+"""A model's own applier, followed by its corrector."""
+
+from dataclasses import dataclass
+
+from retrain.base.errors import RetrainError
+from retrain.corpus.preparation import Preparation
+from retrain.corpus.shard import Shard
+from retrain.models.interface import Applier, Context, Model, Result, Stored, require
+from retrain.models.taught.corrector import Calibration, Corrector, Lessons, correct
+from retrain.models.taught.features import Tables, lay_out_tables, width
+
+
+@dataclass(frozen=True)
+class Correcting(Applier):
+    inner: Applier
+    preparation: Preparation
+    corrector: Corrector
+    tables: Tables
+
+    def decode(self, shard: Shard, threshold: float | None) -> Result:
+        decoded, views = self.inner.decode(shard, threshold)
+        aligned = correct(self.preparation.fold(shard), decoded.aligned, views, self.tables, self.corrector, threshold)
+        return Result(decoded._replace(aligned=aligned), views)
+
+
+def whole_applier(model: Model, context: Context) -> Applier:
+    inner = model.applier(context)
+    if not model.corrector:
+        return inner
+    if (files := model.corrector.calibration.files) != context.given:
+        raise RetrainError(f"this model was taught with {files} files of links; give as many, in the same order")
+    tables = lay_out_tables(model.corrector.lessons.counts, context.vocabulary.symbols)
+    return Correcting(inner, context.preparation, model.corrector, tables)
+
+
+def restore_corrector(stored: Stored) -> Corrector:
+    lessons, calibration = stored.record("lessons", Lessons), stored.constants("taught", Calibration())
+    tags = lessons.counts.tags.keys
+    require(lessons.trees.is_sound(width(calibration.views)) and ((tags >= 0) & (tags < len(stored.symbols))).all())
+    require(0 <= calibration.trust <= 1 and abs(calibration.shift) < 10)
+    stored.require_word_pairs(lessons.counts.frequencies, lessons.counts.links)
+    return Corrector(lessons, calibration)
