@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from retrain.api.checking import check, compare_links, evaluate, write_leaves
     from retrain.api.comparing import compare_parsers, compare_tables
     from retrain.api.convert import corpus_of
+    from retrain.api.correcting import write_correction_page
     from retrain.api.extracting import ScoredRule, extract_rules, extract_table, write_table
     from retrain.api.links import align_spans, combine_nbest, pool_links, symmetrize
     from retrain.api.model import Model, Realignment, RuleStatistics
@@ -72,6 +73,7 @@ __all__ = [
     "realign_corpus",
     "run",
     "symmetrize",
+    "write_correction_page",
     "write_leaves",
     "write_table",
 ]
@@ -81,6 +83,7 @@ _HOMES = {
     "api.checking": "check compare_links evaluate write_leaves",
     "api.comparing": "compare_parsers compare_tables",
     "api.convert": "corpus_of",
+    "api.correcting": "write_correction_page",
     "api.extracting": "ScoredRule extract_rules extract_table write_table",
     "api.links": "align_spans combine_nbest pool_links symmetrize",
     "api.model": "Model Realignment RuleStatistics",

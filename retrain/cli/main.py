@@ -24,6 +24,7 @@ _COMMANDS = [
     studying.check,
     studying.leaves,
     studying.evaluate,
+    studying.correct,
     studying.rules,
     studying.explain,
     studying.report,

@@ -134,3 +134,16 @@ def compare(**options: Any) -> None:
 def leaves(**options: Any) -> None:
     """Print the leaves of a file's trees, a sentence a line: the tokens that links count."""
     retrain.write_leaves(**options)
+
+
+@command()
+@shared.group(shared.corpus, shared.teaching, shared.output)
+@shared.count("--pairs", "How many pairs the page has.", 100)
+@shared.resources
+def correct(**options: Any) -> None:
+    """Write a page on which to mend the links most worth checking, as gold for --train-gold.
+
+    It shows the posteriors of --matrix, or aligns the corpus first.
+    """
+    corpus, resources = shared.corpus_of(options), shared.resources_of(options)
+    retrain.write_correction_page(corpus, options["output"], pairs=options["pairs"], resources=resources)
