@@ -60,7 +60,7 @@ def test_work_folders_of_version_1(name, command):
     if name == "loaded":
         assert result.stdout.splitlines() == read(STORED / "guided.links") and steps() == before
     else:
-        assert "resuming" in result.stderr and "the bootstrap is now computed differently" in result.stderr
+        assert "resuming" in result.stderr and "is now computed differently" in result.stderr
         assert result.stdout.splitlines() == output(*command, **CORPUS)
 
 

@@ -48,6 +48,19 @@ def _parse(content: bytes) -> Array:
     return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape).copy()
 
 
+def narrow(array: Array) -> Array:
+    """The same numbers in the smallest type that holds them exactly."""
+    if array.size < 100 or array.dtype.kind not in "if":
+        return array
+    if array.dtype.kind == "i":
+        return array.astype(np.min_scalar_type(min(int(array.min()), -1 - int(array.max()))), copy=False)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for kind in (np.uint8, np.float32):
+            if all((part.astype(kind) == part).all() for part in (array.ravel()[:100], array)):
+                return array.astype(kind, copy=False)
+    return array
+
+
 def flatten(record: Any, name: str) -> Iterator[tuple[str, Array]]:
     """The arrays and numbers in a nest of stored records, under dotted names."""
     if isinstance(record, tuple):

@@ -61,6 +61,31 @@ def collect(rows: int, row: Array, cells: Array, p: Array) -> Matrices:
     return Matrices(start, second_of(summed.keys).astype(np.int32), np.minimum(summed.counts, 1.0))
 
 
+def add_rows(matrices: Matrices, weights: Array, start: Array) -> Matrices:
+    """Matrix r is the weighted sum of the matrices from start[r] to start[r + 1]. Specks are left out."""
+    cells, p = matrices.cells, matrices.p.astype(np.float64, copy=False)
+    shape = word_of(cells.max(initial=0)) + 1, leaf_of(cells).max(initial=0) + 1
+    return collect(len(start) - 1, *_add_rows(Matrices(matrices.start, cells, p), weights, start, np.zeros(shape)))
+
+
+@kernel
+def _add_rows(matrices: Matrices, weights: Array, start: Array, dense: Array) -> tuple[Array, Array, Array]:
+    room = len(matrices.cells)
+    rows, cells, sums, size = np.empty(room, np.int64), np.empty(room, np.int32), np.empty(room), 0
+    for row in range(len(start) - 1):
+        first = size
+        for matrix in range(start[row], start[row + 1]):
+            for index in range(matrices.start[matrix], matrices.start[matrix + 1]):
+                cell, p = matrices.cells[index], weights[matrix] * matrices.p[index]
+                if p > 1e-12:
+                    cells[size], size = cell, size + (dense[word_of(cell), leaf_of(cell)] == 0)
+                    dense[word_of(cell), leaf_of(cell)] += p
+        for index in range(first, size):
+            i, j = word_of(cells[index]), leaf_of(cells[index])
+            rows[index], sums[index], dense[i, j] = row, dense[i, j], 0
+    return rows[:size], cells[:size], sums[:size]
+
+
 def blend(parts: Sequence[tuple[Matrices, Array]]) -> Matrices:
     """The weighted sum of matrices, each with one weight per row. Cells of weight 0 vanish."""
     row = np.concatenate([owners(part.start) for part, _ in parts])

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.packing import first_of, pack, second_of
 from retrain.base.ragged import Array, Ragged, owners, ragged
 from retrain.base.records import stored
 from retrain.base.tally import positions_in
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, either
 from retrain.corpus.shard import Shard
 from retrain.forest.inference import expected_links, inside_outside, viterbi
-from retrain.forest.packed import NONE, RULE, Anchors, Forests
+from retrain.forest.packed import Anchors, Forests
 from retrain.grammar.rules import Rules
 
 ALIGNED, SKIPPED, UNDERIVABLE, TOO_LARGE = range(4)
@@ -80,9 +79,7 @@ def decode(shard: Shard, weighted: Weighted, fallback: Matrices, threshold: floa
         either(posteriors.where(posteriors.p >= SMALLEST_WRITTEN), aligned, fallback),
         np.where(aligned, ALIGNED, np.where(shard.usable(), failure, SKIPPED)),
     )
-    carries = forests.edges[:, RULE] != NONE
-    uses = np.unique(pack(forests.edges[carries, RULE], tree[carries]))
-    occurs = np.bincount(first_of(uses), shard.parses.weight[second_of(uses)], len(forests.keys))
+    occurs = forests.per_rule(shard.parses.weight[tree] * forests.first_uses())
     usage = Usage(forests.keys, forests.per_rule(expected * vote), occurs, forests.per_rule(best * vote))
     return Decoded(result, usage, log_likelihood)
 

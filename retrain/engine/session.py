@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
 from retrain.base.archive import flatten
 from retrain.base.display import visible
-from retrain.base.errors import RetrainError
+from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
 from retrain.corpus.formats import announce
 from retrain.corpus.inputs import Corpus, paths_of
@@ -27,6 +27,7 @@ R = TypeVar("R")
 T = TypeVar("T")
 
 _LISTED = 10
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +60,19 @@ class Task:
         """What `Session.keep` stored for this shard."""
         return self.workspace.steps.load(self.name(step, part), kind)
 
+    def once(self, step: str, kind: type[T], compute: Callable[[], T]) -> T:
+        """A result that later steps need again. It is stored until `take`."""
+        return self.workspace.steps.once(self.name(step), kind, compute)
+
+    def take(self, step: str, kind: type[T], compute: Callable[[], T]) -> T:
+        """The last use of a result, which frees its room on disk."""
+        try:
+            return self.load(step, kind)
+        except (FileNotFoundError, DamagedFileError):
+            return compute()
+        finally:
+            self.workspace.steps.path(self.name(step)).unlink(missing_ok=True)
+
 
 @dataclass(frozen=True)
 class _Work(Generic[S, R]):
@@ -66,19 +80,23 @@ class _Work(Generic[S, R]):
     step: str
     function: Callable[[S, Task], R]
     shared: S
+    shards: Sequence[int]
+
+    def task(self, index: int) -> Task:
+        return Task(self.workspace, self.shards[index])
 
 
 def _perform(work: _Work[S, R], index: int) -> R:
-    return work.function(work.shared, Task(work.workspace, index))
+    return work.function(work.shared, work.task(index))
 
 
 def _remember(work: _Work[S, R], index: int) -> R:
-    name, kind = Task(work.workspace, index).name(work.step), get_type_hints(work.function)["return"]
+    name, kind = work.task(index).name(work.step), get_type_hints(work.function)["return"]
     return work.workspace.steps.once(name, kind, lambda: _perform(work, index))
 
 
 def _keep(work: _Work[S, Any], index: int) -> None:
-    store, task, kind = (work.workspace.steps, Task(work.workspace, index), get_type_hints(work.function)["return"])
+    store, task, kind = (work.workspace.steps, work.task(index), get_type_hints(work.function)["return"])
     kinds = get_args(kind) or (kind,)
     if not all(store.holds(task.name(work.step, part), each) for part, each in enumerate(kinds)):
         result = _perform(work, index)
@@ -121,21 +139,33 @@ class Session:
     def tasks(self) -> list[Task]:
         return [Task(self.workspace, index) for index in range(self.shards)]
 
+    def sample(self, count: int) -> list[int]:
+        """So many shards from all over the corpus. A larger sample holds the smaller ones."""
+        return sorted(sorted(range(self.shards), key=lambda index: (index + 1) * _GOLDEN_RATIO % 1)[:count])
+
     def each(self, stage: str, function: Callable[[S, Task], R], shared: S) -> Iterator[R]:
         """Yield function(shared, task) for every shard, in order."""
-        return self.runner.map(stage, _perform, _Work(self.workspace, stage, function, shared), self.shards)
+        work = _Work(self.workspace, stage, function, shared, range(self.shards))
+        return self.runner.map(stage, _perform, work, self.shards)
 
     def keep(self, step: str, function: Callable[[S, Task], Any], shared: S) -> None:
         """Store every shard's result, unless it is stored. The parts of a plain tuple are stored apart."""
-        for _ in self.runner.map(step, _keep, _Work(self.workspace, step, function, shared), self.shards):
+        work = _Work(self.workspace, step, function, shared, range(self.shards))
+        for _ in self.runner.map(step, _keep, work, self.shards):
             pass
 
     def reduce(
-        self, step: str, function: Callable[[S, Task], R], shared: S, combine: Callable[[Iterator[R]], T], kind: type[T]
+        self,
+        step: str,
+        function: Callable[[S, Task], R],
+        shared: S,
+        combine: Callable[[Iterator[R]], T],
+        kind: type[T],
+        among: Sequence[int] = (),
     ) -> T:
-        """Combine the shards' results in order. They are stored until their combination is."""
-        work = _Work(self.workspace, step, function, shared)
-        result = self.steps.once(step, kind, lambda: combine(self.runner.map(step, _remember, work, self.shards)))
+        """Combine the results of all shards, or of those `among`, in order. They are stored until the whole is."""
+        work = _Work(self.workspace, step, function, shared, among or range(self.shards))
+        result = self.steps.once(step, kind, lambda: combine(self.runner.map(step, _remember, work, len(work.shards))))
         for task in self.tasks():
             self.steps.path(task.name(step)).unlink(missing_ok=True)
         return result

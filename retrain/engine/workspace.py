@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from retrain.base.archive import flatten, read_archive, unflatten, write_archive
+from retrain.base.archive import flatten, narrow, read_archive, unflatten, write_archive
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files import PathLike, remove_partial_files, write_lines
 from retrain.engine.locks import hold
 
 T = TypeVar("T")
 
-WORK_VERSION, _STEP_VERSION = 2, 1
+WORK_VERSION, _STEP_VERSION = 2, 2
 _REMEDY = "give --restart to discard its work, or use another folder"
 _MANIFEST, _LOCK, _STEPS, _SCRATCH = "retrain-work.json", "retrain.lock", "retrain-steps", "retrain-scratch"
 
@@ -31,17 +31,21 @@ class Store:
         return self.folder / f"{name.replace(' ', '-')}.npz"
 
     def save(self, name: str, record: T) -> T:
+        arrays = dict(flatten(record, "record"))
+        types = {key: array.dtype.str for key, array in arrays.items()}
+        narrowed = {key: narrow(array) for key, array in arrays.items()}
         # No fsync: a record that a power cut tears fails its checksum, and is computed again.
         write_archive(
-            self.path(name), {"version": _STEP_VERSION, "name": name}, dict(flatten(record, "record")), durable=False
+            self.path(name), {"version": _STEP_VERSION, "name": name, "types": types}, narrowed, durable=False
         )
         return record
 
     def load(self, name: str, kind: type[T]) -> T:
         header, arrays = read_archive(self.path(name))
-        with suppress(KeyError):
-            if header == {"version": _STEP_VERSION, "name": name}:
-                return unflatten(kind, arrays, "record")
+        with suppress(KeyError, TypeError):
+            if header["version"] <= _STEP_VERSION and header["name"] == name:
+                widened = {key: arrays[key].astype(each, copy=False) for key, each in header.get("types", {}).items()}
+                return unflatten(kind, arrays | widened, "record")
         raise DamagedFileError(f"{self.path(name)}: the file is damaged; run the command again to mend it")
 
     def holds(self, name: str, kind: type[T]) -> bool:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from retrain.base.compiled import inline, kernel, step
-from retrain.base.ragged import Array, owners
-from retrain.corpus.matrix import Matrices, collect
+from retrain.base.ragged import Array
+from retrain.corpus.matrix import Matrices, add_rows
 from retrain.forest.packed import HEAD, LEFT, NONE, RIGHT, Anchors, Forests
 
 _TIE = 1e-9
@@ -71,13 +71,13 @@ def _trace_back(edges: Array, best: Array, mass: Array, used: Array) -> None:
 
 
 @kernel
-def _infer(forests: Forests, weights: Array, best_only: bool) -> tuple[Array, Array]:
+def _infer(forests: Forests, weights: Array, trees: Array, best_only: bool) -> tuple[Array, Array]:
     totals, uses = np.zeros(len(forests.edge_start) - 1), np.zeros(len(weights))
     most = 0
     for tree in range(len(totals)):
         most = max(most, forests.item_start[tree + 1] - forests.item_start[tree])
     inside, mass, best = np.zeros(most), np.zeros(most), np.zeros(most, np.int64)
-    for tree in range(len(totals)):
+    for tree in trees:
         low, high = forests.edge_start[tree], forests.edge_start[tree + 1]
         edges, items = forests.edges[low:high], forests.item_start[tree + 1] - forests.item_start[tree]
         if best_only:
@@ -92,20 +92,20 @@ def _infer(forests: Forests, weights: Array, best_only: bool) -> tuple[Array, Ar
     return totals, uses
 
 
-def inside_outside(forests: Forests, weights: Array) -> tuple[Array, Array]:
-    """Each forest's log total weight, -inf if it has no derivation, and each edge's expected count."""
-    return _infer(forests, weights, False)
+def inside_outside(forests: Forests, weights: Array, only: Array | None = None) -> tuple[Array, Array]:
+    """Each forest's log total weight, -inf if it has no derivation, and each edge's expected count.
+
+    `only` is a mask of the trees that are wanted.
+    """
+    return _infer(forests, weights, np.arange(forests.trees) if only is None else np.flatnonzero(only), False)
 
 
 def viterbi(forests: Forests, weights: Array) -> tuple[Array, Array]:
     """The log weight of each forest's best derivation, and how often that derivation uses each edge."""
-    return _infer(forests, weights, True)
+    return _infer(forests, weights, np.arange(forests.trees), True)
 
 
 def expected_links(forests: Forests, anchors: Anchors, uses: Array, pair_of_tree: Array, pairs: int) -> Matrices:
     """p(link) = the sum over edges e of uses(e) * p(link | e), added up over each pair's trees."""
-    edge = owners(anchors.links.start)
-    p = uses[edge] * anchors.links.p
-    found = p > 1e-12
-    pair = pair_of_tree[forests.tree_of_edge()[edge[found]]]
-    return collect(pairs, pair, anchors.links.cells[found], p[found])
+    edge_start = forests.edge_start[np.searchsorted(pair_of_tree, np.arange(pairs + 1))]
+    return add_rows(anchors.links, uses, edge_start)

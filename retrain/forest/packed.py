@@ -57,6 +57,20 @@ class Forests(NamedTuple):
         """Add up one value per edge, rule by rule."""
         return _add_by_rule(self.edges, edge_values, len(self.keys))
 
+    def first_uses(self) -> Array:
+        """By edge: whether no earlier edge of its forest has its rule."""
+        return _first_uses(self)
+
+
+@kernel
+def _first_uses(forests: Forests) -> Array:
+    is_first, last_tree = np.zeros(len(forests.edges), np.bool_), np.zeros(len(forests.keys) + 1, np.int64)
+    for tree in range(1, len(forests.edge_start)):
+        for edge in range(forests.edge_start[tree - 1], forests.edge_start[tree]):
+            rule = forests.edges[edge, RULE]
+            is_first[edge], last_tree[rule] = last_tree[rule] != tree, tree
+    return is_first
+
 
 @kernel
 def _add_by_rule(edges: Array, values: Array, rules: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from retrain.base.compiled import inline, kernel, step
 from retrain.base.ragged import Array, Ragged, owners, row
+from retrain.base.simd import count_bits
 from retrain.base.tally import SEED, fingerprints, mix
 from retrain.corpus.cells import word_of
 from retrain.corpus.matrix import Matrices
@@ -109,15 +110,6 @@ def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Samp
 
 
 @inline
-def _size(mask: int) -> int:
-    size = 0
-    while mask:
-        mask &= mask - 1
-        size += 1
-    return size
-
-
-@inline
 def _draw(cell: int, p: float, sampling: Sampling, key: int, order: Array) -> int:
     """The alignments that have a cell. Their number is not left to chance, only which they are."""
     mask, fixed, bits = 0, len(sampling.thresholds), mix(key, cell)
@@ -167,13 +159,18 @@ def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, no
     for other in range(len(cuts.rule) - 1, number - 1, -1):
         if cuts.rule[other] == cuts.rule[number]:
             mask, cuts.rule[other] = mask | 1 << other, 0
-    head, votes, low, high = (cuts.item[node, number], _size(mask), cuts.low[node, number], cuts.high[node, number])
+    head, votes, low, high = (
+        cuts.item[node, number],
+        count_bits(mask),
+        cuts.low[node, number],
+        cuts.high[node, number],
+    )
     for index, cell in enumerate(cells):
         is_own = cuts.drawn[index] & mask != 0 and low <= word_of(cell) < high
         for tail in cuts.tails[: count if is_own else 0]:
             is_own &= not cuts.low[tail, number] <= word_of(cell) < cuts.high[tail, number]
         if is_own:
-            add_link(sink, cell, _size(cuts.drawn[index] & mask) / votes)
+            add_link(sink, cell, count_bits(cuts.drawn[index] & mask) / votes)
     while count > 2:
         rest = add_item(sink, tree, node, PARTIAL, low, high)
         add_edge(sink, head, rest, cuts.item[cuts.tails[count - 1], number], votes)

@@ -121,8 +121,8 @@ class Model(ABC):
 
     @classmethod
     @abstractmethod
-    def train(cls, session: Session, settings: Training) -> Trained:
-        """Claim the work folder, and leave each shard's result in it."""
+    def train(cls, session: Session, settings: Training, start: "Model | None") -> Trained:
+        """Claim the work folder, and leave each shard's result in it. The HMMs add the counts of `start`."""
 
     @property
     @abstractmethod

@@ -20,11 +20,11 @@ from retrain.models.taught.training import follow_gold, read_lessons, teach
 logger = logging.getLogger(__name__)
 
 
-def train_model(session: Session, settings: Training) -> Trained:
+def train_model(session: Session, settings: Training, start: Model | None = None) -> Trained:
     if settings.evidence is not None and not session.inputs.evidence:
         raise RetrainError("--evidence weighs your own links, and there are none; give --links or --matrix")
     gold = read_lessons(session, session.inputs.lessons) if session.inputs.lessons else None
-    trained = KINDS[settings.model].load().train(session, settings)
+    trained = KINDS[settings.model].load().train(session, settings, start)
     if session.inputs.dictionary and not (trained.views or settings.model == BOOTSTRAP):
         logger.warning("the dictionary was not used: it guides the built-in aligner, and your links took its place")
     follow_gold(session, gold, settings)

@@ -55,7 +55,7 @@ def test_forward_backward_equals_the_sum_over_paths(words, states):
         np.zeros((2, 3, hmm.KINDS, 2)),
     )
     posterior = hmm.forward_backward(
-        hmm.Chain(emission, null, state_class, word_class, np.float32(0.75)), jumps, counts
+        hmm.Chain(emission, null, 0 * null, state_class, word_class, np.float32(0.75)), jumps, counts
     )
     assert posterior == pytest.approx(np.array(expected), abs=1e-5)
     assert counts[..., hmm.SEEN].sum() == pytest.approx(counts[..., hmm.EXPECTED].sum(), rel=1e-4)

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel
+from retrain.base.compiled import inline, kernel, step
 from retrain.base.packing import second_of
-from retrain.base.ragged import Array, Ragged, row
+from retrain.base.ragged import Array, Ragged, row, starts
 from retrain.base.tally import SEED, Lookup, Tally, count_of, hashed, lookup, mix, pair_key, tally
 from retrain.corpus.cells import STRING, TREE
+from retrain.corpus.shard import Shard
 from retrain.corpus.tokens import CLOSE, is_open, is_variable, is_word, symbol_of, to_token
 from retrain.corpus.wordpairs import by_side, null_ratios
 from retrain.grammar.rules import ONLY_STATE
@@ -85,42 +86,82 @@ def _multiply(log_part: float, product: float, factor: float) -> tuple[float, fl
     return (log_part, product * factor) if product > 1e-200 else (log_part + math.log(product), factor)
 
 
+class _Translations(NamedTuple):
+    """Those of one pair's words, which its many rules would otherwise each look up."""
+
+    p: Array
+    """By [word, leaf]."""
+    place: Array
+    """By [side, symbol]: a position of it in the pair."""
+
+
+@step
+def _look_up(base: BaseMeasure, words: Array, leaves: Array, pair: _Translations) -> None:
+    for j, leaf in enumerate(leaves):
+        pair.place[TREE, leaf] = j
+    for i, word in enumerate(words):
+        pair.place[STRING, word] = i
+        for j, leaf in enumerate(leaves):
+            pair.p[i, j] = count_of(base.translations, pair_key(word, leaf))
+
+
 @inline
-def _word_probability(base: BaseMeasure, word: int, leaves: Array) -> float:
-    translated = 0.0
-    for leaf in leaves:
-        translated += count_of(base.translations, pair_key(word, leaf))
+def _word_probability(base: BaseMeasure, word: int, leaves: Array, pair: _Translations) -> float:
+    translated, i = 0.0, np.uint64(pair.place[STRING, word])
+    for j in leaves:
+        translated += pair.p[i, np.uint64(j)]
     return base.from_null * base.insertions[word] + (1 - base.from_null) * translated / max(len(leaves), 1)
 
 
-def log_base(rules: Ragged, base: BaseMeasure, order: Array) -> Array:
-    """An `order` that keeps the rules of one pair together keeps their word pairs in the cache."""
-    return _log_base(rules, *_productions(rules), base, order, np.zeros(rules.lengths().max(initial=0), np.int64))
+def log_base(rules: Ragged, base: BaseMeasure, shard: Shard, seen_in: Array) -> Array:
+    """`seen_in` has, for each rule, a pair of the shard that it was cut from."""
+    shape = shard.words.lengths().max(initial=0), shard.leaves.lengths().max(initial=0)
+    pair = _Translations(np.empty(shape), np.empty((2, len(base.insertions)), np.int16))
+    by_pair = Ragged(starts(np.bincount(seen_in, minlength=shard.pairs)), np.argsort(seen_in, kind="stable"))
+    return _log_bases(rules, *_productions(rules), base, (shard.words, shard.leaves, by_pair), pair)
 
 
 @kernel
-def _log_base(
-    rules: Ragged, productions: Ragged, labels: Array, base: BaseMeasure, order: Array, leaves: Array
+def _log_bases(
+    rules: Ragged,
+    productions: Ragged,
+    labels: Array,
+    base: BaseMeasure,
+    pairs: tuple[Ragged, Ragged, Ragged],
+    translations: _Translations,
 ) -> Array:
-    result = np.zeros(len(rules.start) - 1)
-    for index in order:
-        total, product = 0.0, (1 - base.another_word) / (1 - base.cut)
-        for node in range(productions.start[index], productions.start[index + 1]):
-            count = max(count_of(base.productions, productions.values[node]), 1.0)
-            p = count / max(count_of(base.productions, labels[node]), count)
-            total, product = _multiply(total, product, (1 - base.cut) * p)
-        own_leaves = variables = 0
-        is_right = False
-        for token in row(rules, index):
-            is_right |= token == ONLY_STATE
-            if is_word(token) and not is_right:
-                leaves[own_leaves] = symbol_of(token)
-                own_leaves += 1
-            elif is_word(token):
-                p = _word_probability(base, symbol_of(token), leaves[:own_leaves])
-                total, product = _multiply(total, product, base.another_word * p)
-            elif is_variable(token) and is_right:
-                variables += 1
-                total, product = _multiply(total, product, base.cut / variables)
-        result[index] = total + math.log(product)
+    (words, leaves, by_pair), result = pairs, np.zeros(len(rules.start) - 1)
+    scratch = np.empty(translations.p.shape[1], np.int64)
+    for pair in range(len(by_pair.start) - 1):
+        _look_up(base, row(words, pair), row(leaves, pair), translations)
+        for index in row(by_pair, pair):
+            own_labels = labels[productions.start[index] :]
+            result[index] = _log_base(
+                row(rules, index), row(productions, index), own_labels, base, translations, scratch
+            )
     return result
+
+
+@inline
+def _log_base(
+    rule: Array, productions: Array, labels: Array, base: BaseMeasure, pair: _Translations, leaves: Array
+) -> float:
+    total, product = 0.0, (1 - base.another_word) / (1 - base.cut)
+    for node, production in enumerate(productions):
+        count = max(count_of(base.productions, production), 1.0)
+        p = count / max(count_of(base.productions, labels[node]), count)
+        total, product = _multiply(total, product, (1 - base.cut) * p)
+    own_leaves = variables = 0
+    is_right = False
+    for token in rule:
+        is_right |= token == ONLY_STATE
+        if is_word(token) and not is_right:
+            leaves[own_leaves] = pair.place[TREE, symbol_of(token)]
+            own_leaves += 1
+        elif is_word(token):
+            p = _word_probability(base, symbol_of(token), leaves[:own_leaves], pair)
+            total, product = _multiply(total, product, base.another_word * p)
+        elif is_variable(token) and is_right:
+            variables += 1
+            total, product = _multiply(total, product, base.cut / variables)
+    return total + math.log(product)

@@ -14,7 +14,7 @@ import numpy as np
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.records import stored
-from retrain.base.tally import Tally, add_tallies, counts_at, positions_in, tally
+from retrain.base.tally import NOTHING, Tally, add_tallies, counts_at, positions_in, tally
 from retrain.corpus.matrix import Matrices, blend
 from retrain.corpus.shard import Shard
 from retrain.corpus.tokens import symbol_of
@@ -65,6 +65,14 @@ class Guided(NamedTuple):
     """By tree: its share of the pair, or 0 if the pair is new to the model."""
 
 
+@stored("guided anchors tokens")
+class Sample(NamedTuple):
+    guided: Guided
+    anchors: Anchors
+    tokens: Ragged
+    """Of the forests' rules."""
+
+
 def make_guide(
     surface: Matrices, preordered: Matrices, given: Matrices, evidence: float, constants: GuidedConstants
 ) -> Matrices:
@@ -77,19 +85,19 @@ def make_guide(
     return mean.where(mean.p >= constants.smallest_cell)
 
 
-def gather_statistics(shard: Shard, guide: Matrices) -> Statistics:
+def gather_statistics(shard: Shard, guide: Matrices, is_trained_on: bool) -> Statistics:
     return Statistics(
         count_words(shard.words, shard.leaves),
         count_links(shard.words, shard.leaves, guide.where(shard.usable()[owners(guide.start)])),
         count_productions(shard.parses.trees, shard.parses.weight),
-        tally(shard.fingerprints(), np.ones(shard.pairs)),
+        tally(shard.fingerprints(), np.ones(shard.pairs)) if is_trained_on else NOTHING,
     )
 
 
 def guided_forests(
     shard: Shard, guide: Matrices, base: BaseMeasure, known: Array, seed: int, constants: GuidedConstants
-) -> tuple[Guided, Anchors, Ragged]:
-    """`known` holds the fingerprints of the training pairs. Also return the tokens of the forests' rules."""
+) -> Sample:
+    """`known` holds the fingerprints of the training pairs."""
     sampling = Sampling(np.array(constants.thresholds), constants.samples, seed)
     forests, anchors, tokens, log_share = sample_forests(shard, guide, sampling)
     pair = owners(shard.parses.start)
@@ -97,8 +105,9 @@ def guided_forests(
     roots = symbol_of(tokens.values[tokens.start[:-1]])
     last_edge = np.zeros(len(forests.keys) + 1, np.int64)
     last_edge[forests.edges[:, RULE]] = np.arange(len(forests.edges))
-    priors = log_share.astype(np.float32), log_base(tokens, base, np.argsort(last_edge[:-1])).astype(np.float32)
-    return Guided(forests, *priors, roots, pair, weight), anchors, tokens
+    seen_in = pair[forests.tree_of_edge()[last_edge[:-1]]]
+    priors = log_share.astype(np.float32), log_base(tokens, base, shard, seen_in).astype(np.float32)
+    return Sample(Guided(forests, *priors, roots, pair, weight), anchors, tokens)
 
 
 def log_probability(count: Array, log_base: Array, root_count: Array, strength: float) -> Array:
@@ -107,14 +116,18 @@ def log_probability(count: Array, log_base: Array, root_count: Array, strength: 
 
 
 def edge_weights(guided: Guided, rounds: Sequence[Round], constants: GuidedConstants) -> Array:
-    """The log weights after these iterations. Replaying them is what tells each pair's own counts."""
+    """The log weights after these iterations. Replaying them is what tells each training pair's own counts."""
     forests, weights = guided.forests, guided.log_share.astype(np.float64)
     carries = np.flatnonzero(forests.edges[:, RULE] != NONE)
     rule, tree = forests.edges[carries, RULE], forests.tree_of_edge()[carries]
-    in_pair = np.unique(pack(guided.pair[tree], rule), return_inverse=True)[1]
-    for counted in rounds:
-        own = np.bincount(in_pair, inside_outside(forests, weights)[1][carries] * guided.weight[tree])
-        others = np.maximum(counts_at(counted.rules, forests.keys)[rule] - own[in_pair], 0)
+    known = np.flatnonzero(guided.weight[tree])
+    in_pair = np.unique(pack(guided.pair[tree[known]], rule[known]), return_inverse=True)[1]
+    for counted in rounds if len(known) else rounds[-1:]:
+        others = counts_at(counted.rules, forests.keys)[rule]
+        if len(known):
+            used = inside_outside(forests, weights, guided.weight > 0)[1][carries[known]]
+            own = np.bincount(in_pair, used * guided.weight[tree[known]])
+            others[known] = np.maximum(others[known] - own[in_pair], 0)
         log_p = log_probability(
             others, guided.log_base[rule], counts_at(counted.roots, guided.roots)[rule], constants.strength
         )

@@ -15,10 +15,10 @@ from retrain.models.guided import em
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.em import Round, Statistics
 from retrain.models.guided.evidence import deserved_share
-from retrain.models.guided.settings import ITERATIONS, VERSION_1, GuidedConstants
+from retrain.models.guided.settings import ITERATIONS, RECIPE, VERSION_1, GuidedConstants
 from retrain.models.guided.training import Plan, train_guided_model, used_grammar
 from retrain.models.hmm.model import HmmApplier, HmmModel
-from retrain.models.interface import Context, Parts, Stored, Trained, require
+from retrain.models.interface import Context, Model, Parts, Stored, Trained, require
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
 from retrain.models.syntax import Applied, ForestApplier, SyntaxModel, restore_grammar
@@ -38,16 +38,15 @@ class GuidedModel(SyntaxModel):
     WEIGHS_ANY_DERIVATION = False
 
     @classmethod
-    def train(cls, session: Session, settings: Training) -> Trained:
+    def train(cls, session: Session, settings: Training, start: Model | None) -> Trained:
         session.claim(settings.to_json())
         preparation, constants = prepare(session.vocabulary, session.labels, settings.binarize), GuidedConstants()
         symbols, evidence = (
             list(session.vocabulary.symbols),
             _evidence(settings, constants, bool(session.inputs.evidence)),
         )
-        has_stray_links = evidence > 0 and any(problem.set_aside for problem in session.problems)
-        session.follow("re-alignment", {"links of pairs set aside": "not counted"} if has_stray_links else {})
-        hmm = HmmModel.fit(session, settings, preparation, with_trees=True) if evidence < 1 else None
+        session.follow("re-alignment", RECIPE)
+        hmm = HmmModel.fit(session, settings, preparation, start, with_trees=True) if evidence < 1 else None
         if hmm and evidence and settings.evidence is None:
             evidence = deserved_share(session, preparation, hmm.surface.frequencies)
             constants = constants._replace(evidence=evidence)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from retrain.base.records import stored
 
 ITERATIONS = 2
+RECIPE = {"guided": 2}
+"""Raise it when training changes, so that work folders do their steps again."""
 _MOST_ALIGNMENTS = 62
 
 
@@ -24,7 +26,7 @@ class GuidedConstants(NamedTuple):
     samples: int = 40
     """A forest packs the guide's links at each of the thresholds, and so many samples."""
     temper: float = 0.15
-    cut_reward: float = 0.35
+    cut_reward: float = 0.6
     strength: float = 1000.0
     """The equations in `em.py` define these three, and those in `base_measure.py` the rest."""
     cut: float = 0.5

@@ -1,10 +1,14 @@
-"""Training the guided model over a session's shards."""
+"""Training the guided model over a session's shards.
 
+EM needs its forests on disk, so on a large corpus it takes a sample of the shards. The others are decoded at once.
+"""
+
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.ragged import Array, Ragged
+from retrain.base.ragged import Array
 from retrain.base.tally import add_columns
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation
@@ -13,16 +17,17 @@ from retrain.em.decoding import Decoded, Weighted, decode, viterbi_rules
 from retrain.em.training import log_iteration
 from retrain.em.weights import Normalisation
 from retrain.engine.session import Session, Task
-from retrain.forest.packed import Anchors
 from retrain.grammar.minimal import minimal_rules
-from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
+from retrain.grammar.rules import CountedRules, Rules, merge_variants, pool_rules
 from retrain.models.guided import em
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
-from retrain.models.guided.em import Guided, Round, Statistics
+from retrain.models.guided.em import Round, Sample, Statistics
 from retrain.models.guided.settings import GuidedConstants
 from retrain.models.hmm.training import PREORDERED, SURFACE, fallback_of
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.syntax import Grammar, gather_usage
+
+_SHARE, _FEWEST_SHARDS = 1 / 8, 4
 
 
 class Plan(NamedTuple):
@@ -42,30 +47,37 @@ def _guide(plan: Plan, task: Task) -> tuple[Shard, Matrices]:
     return shard, em.make_guide(surface, preordered, given, plan.evidence, plan.constants)
 
 
-def _gather(plan: Plan, task: Task) -> Statistics:
-    return em.gather_statistics(*_guide(plan, task))
+def _gather(shared: tuple[Plan, list[int]], task: Task) -> Statistics:
+    return em.gather_statistics(*_guide(shared[0], task), is_trained_on=task.index in shared[1])
 
 
-def _sample(shared: tuple[Plan, BaseMeasure, Array], task: Task) -> tuple[Guided, Anchors, Ragged]:
-    plan, base, known = shared
+class _State(NamedTuple):
+    plan: Plan
+    base: BaseMeasure
+    known: Array
+    rounds: tuple[Round, ...]
+
+
+def _sample(state: _State, task: Task) -> Sample:
+    plan, base, known, _ = state
     return em.guided_forests(*_guide(plan, task), base, known, plan.seed, plan.constants)
 
 
-def _expect(shared: tuple[list[Round], GuidedConstants], task: Task) -> Round:
-    return em.expect(task.load(FORESTS, Guided, 0), *shared)
+def _expect(state: _State, task: Task) -> Round:
+    sample = task.once(FORESTS, Sample, partial(_sample, state, task))
+    return em.expect(sample.guided, state.rounds, state.plan.constants)
 
 
-def _decode(shared: tuple[list[Round], GuidedConstants, float], task: Task) -> Decoded:
-    rounds, constants, threshold = shared
-    sampled = task.load(FORESTS, Guided, 0)
-    weighted = Weighted(sampled.forests, task.load(FORESTS, Anchors, 1), em.edge_weights(sampled, rounds, constants))
-    shard = task.shard()
-    return decode(shard, weighted, fallback_of(shard, task), threshold)
+def _decode(shared: tuple[_State, float], task: Task) -> tuple[Decoded, Rules]:
+    (state, threshold), shard = shared, task.shard()
+    guided, anchors, tokens = task.take(FORESTS, Sample, partial(_sample, state, task))
+    weighted = Weighted(guided.forests, anchors, em.edge_weights(guided, state.rounds, state.plan.constants))
+    decoded = decode(shard, weighted, fallback_of(shard, task), threshold)
+    return decoded, viterbi_rules(decoded.usage, tokens)
 
 
 def _used_rules(preparation: Preparation, task: Task) -> CountedRules:
-    aligned, usage, _ = task.load(DECODED, Decoded)
-    chosen = viterbi_rules(usage, task.load(FORESTS, Ragged, 2))
+    aligned, chosen = task.load(DECODED, Decoded).aligned, task.load(DECODED, Rules, 1)
     before = minimal_rules(preparation.apply(task.shard()), one_each(aligned.before))
     return merge_variants([before, CountedRules(chosen, np.zeros(len(chosen.keys)))])
 
@@ -74,17 +86,17 @@ def train_guided_model(
     session: Session, plan: Plan, iterations: int, threshold: float
 ) -> tuple[Statistics, list[Round]]:
     """Leave each shard's result in the step DECODED."""
-    statistics = session.reduce("base measure", _gather, plan, add_columns, Statistics)
+    among = session.sample(max(round(_SHARE * session.shards), _FEWEST_SHARDS))
+    statistics = session.reduce("base measure", _gather, (plan, among), add_columns, Statistics)
     base = base_measure(*statistics[:3], len(session.vocabulary), plan.constants)
-    session.keep(FORESTS, _sample, (plan, base, statistics.pairs.keys))
-    rounds: list[Round] = []
+    state = _State(plan, base, statistics.pairs.keys, ())
     for iteration in range(1, iterations + 1):
-        shared = list(rounds), plan.constants
-        rounds.append(session.reduce(f"iteration {iteration}", _expect, shared, em.maximise, Round))
+        counted = session.reduce(f"iteration {iteration}", _expect, state, em.maximise, Round, among)
+        state = state._replace(rounds=(*state.rounds, counted))
         if iteration > 1:
-            log_iteration(iteration - 1, rounds[-1].log_likelihood)
-    session.keep(DECODED, _decode, (rounds, plan.constants, threshold))
-    return statistics, rounds
+            log_iteration(iteration - 1, counted.log_likelihood)
+    session.keep(DECODED, _decode, (state, threshold))
+    return statistics, list(state.rounds)
 
 
 def used_grammar(session: Session, preparation: Preparation) -> Grammar:

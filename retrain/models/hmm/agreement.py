@@ -3,6 +3,7 @@
 A link counts as the product of its posteriors in the two directions, so both learn one lexicon.
 """
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ from retrain.models.hmm.settings import HmmConstants
 OTHER, EDGE, FIRST_CLASS = range(3)
 CLASSES = 200
 """Of words, for jumps. EDGE is that of the start and the end of a sentence."""
+_STRONGEST = 4.0
+"""Of one word's log ratio, so that a shared name cannot vouch for a whole pair."""
 
 
 class Bitext(NamedTuple):
@@ -29,6 +32,8 @@ class Bitext(NamedTuple):
     leaves: Ragged
     word_classes: Array
     leaf_classes: Array
+    held_out: Array
+    """By pair: the share of its own counts that its final posteriors leave out."""
 
 
 @stored("links jumps")
@@ -45,8 +50,16 @@ class Pass(NamedTuple):
     use_jumps: bool
     """False for Model 1."""
     is_final: bool
-    """Whether the pass returns posteriors, found with a share of the pair's own counts left out."""
+    """Whether the pass returns posteriors and fits, and not counts."""
     constants: HmmConstants
+
+
+class Passed(NamedTuple):
+    cells: Matrices
+    """Each pair's link counts or posteriors."""
+    jump_counts: Array
+    fit: Array
+    """By [pair, side]: the mean log ratio of its words' chances, given the other side, to their frequencies."""
 
 
 def first_aligner(links: Tally) -> Aligner:
@@ -54,7 +67,7 @@ def first_aligner(links: Tally) -> Aligner:
 
 
 def expect(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> Aligner:
-    cells, jump_counts = align_pairs(bitext, lexicon, jumps, settings)
+    cells, jump_counts, _ = align_pairs(bitext, lexicon, jumps, settings)
     return Aligner(count_links(bitext.words, bitext.leaves, cells), jump_counts)
 
 
@@ -117,35 +130,41 @@ def _posteriors(
     jumps: Array,
     jump_counts: Array,
     settings: Pass,
+    fit: Array,
 ) -> Array:
     """By [position on this side, position on the other + 1]."""
     emitted, states = len(classes[side]) + 1, len(classes[1 - side]) + 2
     chain = Chain(
         np.zeros((emitted, states), np.float32),
         np.zeros(emitted, np.float32),
+        np.zeros(emitted, np.float32),
         np.zeros(states, np.int32),
         np.zeros(emitted, np.int32),
         np.float32(1 - settings.constants.null),
     )
     _fill_chain(chain, side, lexicon, counts, words, leaves, classes, settings.constants.null)
-    if settings.use_jumps:
-        return forward_backward(chain, jumps[side], jump_counts[side])
-    _model_1(chain, settings.constants.null)
-    return chain.emission
+    if not settings.use_jumps:
+        _model_1(chain, settings.constants.null)
+        return chain.emission
+    posterior = forward_backward(chain, jumps[side], jump_counts[side])
+    fit[side] = 0
+    for word in range(emitted - 1 if settings.is_final else 0):
+        fit[side] += min(max(math.log(chain.ratio[word]), -_STRONGEST), _STRONGEST) / (emitted - 1)
+    return posterior
 
 
-def align_pairs(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> tuple[Matrices, Array]:
-    """Each pair's link counts or posteriors, and the counts of jumps."""
+def align_pairs(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> Passed:
     jump_counts = np.zeros((2, 0 if settings.is_final else 2, CLASSES, KINDS, 2))
     room = int(np.sum(bitext.words.lengths() * bitext.leaves.lengths()))
     found = Matrices(np.zeros(bitext.words.rows + 1, np.int64), np.empty(room, np.int32), np.empty(room))
-    _align_all(bitext, lexicon, jumps, settings, found, jump_counts)
-    return Matrices(found.start, found.cells[: found.start[-1]], found.p[: found.start[-1]]), jump_counts
+    fit = np.zeros((bitext.words.rows, 2))
+    _align_all(bitext, lexicon, jumps, settings, found, jump_counts, fit)
+    return Passed(Matrices(found.start, found.cells[: found.start[-1]], found.p[: found.start[-1]]), jump_counts, fit)
 
 
 @kernel
 def _align_all(
-    bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass, found: Matrices, jump_counts: Array
+    bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass, found: Matrices, jump_counts: Array, fit: Array
 ) -> None:
     size, place, constants = 0, np.zeros(lexicon.null.shape, np.int16), settings.constants
     for pair in range(len(found.start) - 1):
@@ -163,21 +182,23 @@ def _align_all(
         )
         look_up(lexicon, (words, leaves), counts, place)
         compare_spellings(lexicon, words, leaves, counts.prior)
-        for is_second in range(1 + settings.is_final if len(words) else 0):
+        held_out = bitext.held_out[pair] * settings.is_final
+        for left in range(int(held_out > 0) if len(words) else -1, -1, -1):
+            is_last = settings.is_final and not left
             spread(counts)
             both = [
-                _posteriors(side, lexicon, counts, words, leaves, classes, jumps, jump_counts, settings)
+                _posteriors(side, lexicon, counts, words, leaves, classes, jumps, jump_counts, settings, fit[pair])
                 for side in range(2)
             ]
             of_words, of_leaves = both[STRING], both[TREE]
             for i in range(len(words)):
                 for j in range(len(leaves)):
                     first, second = np.float64(of_words[i, j + 1]), np.float64(of_leaves[j, i + 1])
-                    if max(first, second) < (2 * SMALLEST_WRITTEN if is_second else constants.smallest_counted):
+                    if max(first, second) < (2 * SMALLEST_WRITTEN if is_last else constants.smallest_counted):
                         continue
-                    p = min((first + second) / 2, 1.0) if is_second else (first * second) ** constants.power
-                    if settings.is_final and not is_second:
-                        leave_out(counts, i, j, constants.held_out * p)
+                    p = min((first + second) / 2, 1.0) if is_last else (first * second) ** constants.power
+                    if left:
+                        leave_out(counts, i, j, held_out * p)
                     else:
                         found.cells[size], found.p[size] = to_cell(i, j), p
                         size += 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.records import stored
-from retrain.base.tally import NOTHING, Lookup, Tally, lookup, tally
+from retrain.base.tally import NOTHING, Lookup, Tally, lookup, positions_in, tally
 from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, collect
 from retrain.corpus.shard import Shard
@@ -63,13 +63,21 @@ class Hmm(NamedTuple):
     """By [STRING, TREE or _TAGS, symbol]."""
     swaps: Lookup | None
     constants: HmmConstants
+    trained_on: Array | None = None
+    """The fingerprints of the pairs that have counts of their own. None stands for all pairs."""
 
 
 def _rank(frequency: Array, first: int, count: int) -> Array:
-    classes = np.full(len(frequency), OTHER, np.int32)
-    frequent = np.argsort(-frequency, kind="stable")[: min(count, np.count_nonzero(frequency))]
+    classes, seen = np.full(len(frequency), OTHER, np.int32), np.flatnonzero(frequency)
+    frequent = seen[np.argsort(-frequency[seen], kind="stable")[:count]]
     classes[frequent] = first + np.arange(len(frequent))
     return classes
+
+
+def classify(frequencies: Tally, syntax: Syntax | None, symbols: int, constants: HmmConstants) -> Array:
+    tags, first_tag = syntax.tags if syntax else NOTHING, FIRST_CLASS + constants.frequent_words
+    words = [_rank(side, FIRST_CLASS, constants.frequent_words) for side in by_side(frequencies, symbols)]
+    return np.array([*words, _rank(np.bincount(tags.keys, tags.counts, symbols), first_tag, CLASSES - first_tag)])
 
 
 def lay_out_hmm(
@@ -81,13 +89,10 @@ def lay_out_hmm(
     only: Shard | None = None,
 ) -> Hmm:
     """With `only`, the result serves that shard alone and is made faster."""
-    tags = syntax.tags if syntax else NOTHING
-    first_tag = FIRST_CLASS + constants.frequent_words
-    classes = [_rank(side, FIRST_CLASS, constants.frequent_words) for side in by_side(frequencies, len(forms.stems))]
-    classes.append(_rank(np.bincount(tags.keys, tags.counts, len(forms.stems)), first_tag, CLASSES - first_tag))
     forms = forms._replace(stems=forms.other_stems) if syntax else forms
     lexicon = make_lexicon(aligner.links, frequencies, forms, constants, only)
-    return Hmm(lexicon, aligner.jumps, np.array(classes), lookup(syntax.swaps) if syntax else None, constants)
+    classes = classify(frequencies, syntax, len(forms.stems), constants)
+    return Hmm(lexicon, aligner.jumps, classes, lookup(syntax.swaps) if syntax else None, constants)
 
 
 def leaf_tags(trees: Ragged) -> Array:
@@ -107,7 +112,10 @@ def _bitext(hmm: Hmm, shard: Shard) -> tuple[Bitext, Array]:
         order = preorder(trees, hmm.swaps, hmm.constants)
         classes = np.where(classes == OTHER, hmm.classes[_TAGS, leaf_tags(trees)], classes)
     leaves = Ragged(shard.leaves.start, shard.leaves.values[order])
-    return Bitext(shard.words, leaves, hmm.classes[STRING, shard.words.values], classes[order]), order
+    held_out = np.full(shard.pairs, hmm.constants.held_out)
+    if hmm.trained_on is not None:
+        held_out *= positions_in(hmm.trained_on, shard.fingerprints()) < len(hmm.trained_on)
+    return Bitext(shard.words, leaves, hmm.classes[STRING, shard.words.values], classes[order], held_out), order
 
 
 def first_counts(shard: Shard, forms: Forms, constants: HmmConstants) -> Tally:
@@ -128,10 +136,18 @@ def posteriors(hmm: Hmm, shard: Shard) -> Matrices:
     bitext, order = _bitext(hmm, shard)
     found = align_pairs(bitext, hmm.lexicon, hmm.jumps, Pass(True, True, hmm.constants))[0]
     found = found.where(found.p >= SMALLEST_WRITTEN)
+    if hmm.swaps is None:
+        return found
     pair = owners(found.start)
     first = shard.leaves.start[pair]
     leaf = order[first + leaf_of(found.cells)] - first
     return collect(shard.pairs, pair, to_cell(word_of(found.cells), leaf), found.p)
+
+
+def fit_pairs(hmm: Hmm, shard: Shard) -> Array:
+    """`Passed.fit`, with all of a pair's own counts left out: they would make any pair look good."""
+    hmm = hmm._replace(constants=hmm.constants._replace(held_out=1.0))
+    return align_pairs(_bitext(hmm, shard)[0], hmm.lexicon, hmm.jumps, Pass(True, True, hmm.constants)).fit
 
 
 def is_sound(aligner: Aligner) -> bool:

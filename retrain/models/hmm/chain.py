@@ -32,6 +32,8 @@ class Chain(NamedTuple):
     """By [word, state]. The start state emits nothing."""
     null: Array
     """By word: its emission weight under NULL."""
+    ratio: Array
+    """By word, once the chain is used: its weight given the words before it."""
     state_class: Array
     word_class: Array
     jump: np.float32
@@ -141,7 +143,7 @@ def _forward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array) ->
             after[state] = emitted[state] + before[state] * null
             scale += after[state]
         # Scaling the emissions themselves lets the backward pass ignore the scale.
-        scale = np.float32(1) / scale
+        chain.ratio[word], scale = scale, np.float32(1) / scale
         chain.null[word] *= scale
         for state in range(states):
             after[state], emitted[state], emission[state] = (

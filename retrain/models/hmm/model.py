@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from retrain.base.tally import Tally
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation, prepare
 from retrain.corpus.shard import Shard
@@ -16,7 +17,7 @@ from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, lay_out_hmm
 from retrain.models.hmm.lexicon import describe
 from retrain.models.hmm.second_look import Habits, Letters, letters_of, look_again
 from retrain.models.hmm.settings import RECIPE, VERSION_1, HmmConstants
-from retrain.models.hmm.training import PREORDERED, SURFACE, BootstrapTrainer
+from retrain.models.hmm.training import PREORDERED, SURFACE, BootstrapTrainer, Prior
 from retrain.models.interface import Applier, Context, Model, Parts, Result, Stored, Trained, require
 from retrain.models.settings import Training
 
@@ -28,23 +29,37 @@ class HmmModel(Model):
     preordered: Preordered | None
     habits: Habits | None
     """None in a model that takes no second look."""
+    pairs: Tally | None
+    """The fingerprints of the training pairs. None in a model that treats every pair as one."""
 
     @classmethod
-    def train(cls, session: Session, settings: Training) -> Trained:
+    def train(cls, session: Session, settings: Training, start: Model | None) -> Trained:
         # The threshold is applied as links are written, so one work folder serves them all.
         session.claim({"model": settings.model})
-        model = cls.fit(session, settings, prepare(session.vocabulary, (), "none"), with_trees=False)
+        model = cls.fit(session, settings, prepare(session.vocabulary, (), "none"), start, with_trees=False)
         return Trained(lambda: model, partial(_stored_result, settings.threshold or model.constants.threshold))
 
     @classmethod
-    def fit(cls, session: Session, settings: Training, preparation: Preparation, with_trees: bool) -> Self:
+    def fit(
+        cls, session: Session, settings: Training, preparation: Preparation, start: Model | None, with_trees: bool
+    ) -> Self:
         """Leave each shard's posteriors in the step SURFACE and, `with_trees`, in PREORDERED."""
         session.follow("the bootstrap", RECIPE)
-        constants = HmmConstants()
-        trainer = BootstrapTrainer(session, preparation, constants)
+        earlier = hmm_of(start) if start else None
+        prior = Prior(earlier.surface, earlier.habits, earlier.constants) if earlier else None
+        trainer = BootstrapTrainer(session, preparation, prior)
         surface, habits = trainer.train_surface()
         preordered = trainer.train_preordered(habits) if with_trees else None
-        return cls(settings, list(session.vocabulary.symbols), [], constants, surface, preordered, habits)
+        return cls(
+            settings,
+            list(session.vocabulary.symbols),
+            [],
+            trainer.constants,
+            surface,
+            preordered,
+            habits,
+            trainer.pairs,
+        )
 
     @property
     def steps(self) -> tuple[str, ...]:
@@ -62,10 +77,11 @@ class HmmModel(Model):
         if self.preordered:
             syntax, aligner = self.preordered
             hmms.append(lay_out_hmm(self.surface.frequencies, aligner, forms, self.constants, syntax, only))
+        hmms = [hmm._replace(trained_on=self.pairs.keys if self.pairs else None) for hmm in hmms]
         return HmmApplier(context.preparation, hmms, self.habits, letters_of(context.vocabulary.symbols))
 
     def store(self) -> Parts:
-        records = {"bootstrap": self.surface, "preordered": self.preordered, "habits": self.habits}
+        records = {"bootstrap": self.surface, "preordered": self.preordered, "habits": self.habits, "pairs": self.pairs}
         return Parts({name: record for name, record in records.items() if record}, {"hmm": self.constants})
 
     @classmethod
@@ -79,7 +95,13 @@ class HmmModel(Model):
             tags = preordered.syntax.tags.keys
             require(bootstrap.is_sound(preordered.aligner) and ((tags >= 0) & (tags < len(stored.symbols))).all())
             stored.require_word_pairs(preordered.aligner.links)
-        return cls(stored.settings, stored.symbols, [], constants, surface, preordered, habits)
+        pairs = stored.record("pairs", Tally) if stored.has("pairs") else None
+        return cls(stored.settings, stored.symbols, [], constants, surface, preordered, habits, pairs)
+
+
+def hmm_of(model: Model) -> HmmModel | None:
+    """A model's built-in aligner, unless the user's links took its place."""
+    return model if isinstance(model, HmmModel) else getattr(model, "hmm", None)
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,14 @@ next word,
     p(w ~ v) += attachment * unlinked(w) * p(next ~ v) * (1 - 1 / lift) * (1 - w's usual share of links)
     lift      = p(w stands unlinked before a word | its partner has v's ending) / the same for any ending
 
-Japanese is cut inside its inflections. A fragment f in hiragana follows the word before it:
+Japanese is cut inside its words. A fragment f, in hiragana or of one ideograph, follows the word before it:
 
     p(f ~ v) += min(1, fragment * sqrt(p(f | previous))) * unlinked(f) * p(previous ~ v)
 
-The pair's own occurrence is left out of both estimates.
+The pair's own occurrence is left out of both estimates. An ideograph after a number is its counter, and gives a fixed
+share of its links up to the number's. Last, a doubtful link grows beside a sure one that has the same partner:
+
+    p(w ~ v) += growth * p(w ~ v) * p(neighbour ~ v) * (1 - w's other links)
 """
 
 import re
@@ -21,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.packing import pack, second_of
-from retrain.base.ragged import Array, owners
+from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.records import stored
 from retrain.base.tally import Tally, add_columns, counts_at, tally
 from retrain.corpus.cells import STRING, TREE, to_cell
@@ -35,7 +38,9 @@ _ENDING, _SHORTEST = 2, 4
 _PRIOR_COUNT = 10.0
 _LIKELY, _UNLINKED = 0.3, 0.05
 _LONGEST_CHAIN = 3
+_SPOKEN = re.compile(r"[^\W_]")
 _HIRAGANA = re.compile("[\\u3041-\\u309f]+")
+_IDEOGRAPH = re.compile("[\\u3400-\\u9fff]")
 
 
 class Letters(NamedTuple):
@@ -45,13 +50,15 @@ class Letters(NamedTuple):
     """A fingerprint, or 0 for a short word."""
     is_spoken: Array
     """False for punctuation."""
-    is_fragment: Array
+    is_hiragana: Array
+    is_ideograph: Array
+    is_number: Array
 
 
 def letters_of(symbols: Sequence[str]) -> Letters:
     endings = [(zlib.crc32(word[-_ENDING:].encode()) >> 1 | 1) * (len(word) >= _SHORTEST) for word in symbols]
-    spoken, fragments = [any(map(str.isalnum, word)) for word in symbols], list(map(_HIRAGANA.fullmatch, symbols))
-    return Letters(np.array(endings, np.int64), np.array(spoken, bool), np.array(fragments, bool))
+    tests = _SPOKEN.search, _HIRAGANA.fullmatch, _IDEOGRAPH.fullmatch, str.isdigit
+    return Letters(np.array(endings, np.int64), *(np.array(list(map(test, symbols)), bool) for test in tests))
 
 
 @stored("occurrences linked leaning endings together fragments")
@@ -79,6 +86,9 @@ class _Side(NamedTuple):
     """The other side's symbols."""
     follows: Array
     """By position: whether it and the one before it are words of one sentence."""
+    fragments: Array
+    counters: Array
+    """Their positions."""
     own: Array
     other: Array
     p: Array
@@ -95,6 +105,15 @@ class _Side(NamedTuple):
         return self.own[chosen] - 1, self.other[chosen], (unlinked * self.p)[chosen]
 
 
+def _pieces(rows: Ragged, follows: Array, letters: Letters) -> tuple[Array, Array]:
+    """Fragments and counters. Only hiragana tells Japanese from Chinese, whose ideographs are words."""
+    is_hiragana, sentence = letters.is_hiragana[rows.values], owners(rows.start)
+    is_ideograph = letters.is_ideograph[rows.values] & (np.bincount(sentence, is_hiragana) > 0)[sentence]
+    is_counter = is_ideograph & np.roll(letters.is_number[rows.values], 1)
+    is_suffix = is_ideograph & ~is_counter & ~np.roll(is_hiragana, 1)
+    return np.flatnonzero(follows & (is_hiragana | is_suffix)), np.flatnonzero(follows & is_counter)
+
+
 def _sides(shard: Shard, matrices: Matrices, letters: Letters) -> Iterator[_Side]:
     positions, rows = cell_positions(shard.words, shard.leaves, matrices), (shard.words, shard.leaves)
     for side in (STRING, TREE):
@@ -102,16 +121,16 @@ def _sides(shard: Shard, matrices: Matrices, letters: Letters) -> Iterator[_Side
         follows = np.append(letters.is_spoken[symbols] & np.roll(letters.is_spoken[symbols], 1), False)
         follows[rows[side].start] = False
         linked = np.bincount(positions[side], matrices.p, len(symbols))
-        yield _Side(
-            side, symbols, rows[1 - side].values, follows[:-1], positions[side], positions[1 - side], matrices.p, linked
-        )
+        pieces = _pieces(rows[side], follows[:-1], letters)
+        cells = positions[side], positions[1 - side], matrices.p
+        yield _Side(side, symbols, rows[1 - side].values, follows[:-1], *pieces, *cells, linked)
 
 
 def count_habits(shard: Shard, matrices: Matrices, letters: Letters) -> Habits:
     def count(side: _Side) -> Habits:
         words, (leaning, partner, chance) = side.key(slice(None)), side.leaning()
         endings = pack(side.number, letters.ending[side.partners[side.other]])
-        fragment = np.flatnonzero(side.follows & letters.is_fragment[side.symbols])
+        fragment = side.fragments
         return Habits(
             tally(words, np.ones(len(words))),
             tally(words, np.minimum(side.linked, 1)),
@@ -139,16 +158,28 @@ def _attachments(side: _Side, habits: Habits, letters: Letters, weight: float) -
     return position[best], partner[best], p[best]
 
 
-def _fragments(side: _Side, habits: Habits, letters: Letters, weight: float) -> Iterator[tuple[Array, Array, Array]]:
-    fragment, share = np.flatnonzero(side.follows & letters.is_fragment[side.symbols]), np.zeros(len(side.symbols) + 1)
+def _fragments(side: _Side, habits: Habits, constants: HmmConstants) -> Iterator[tuple[Array, Array, Array]]:
+    fragment, share = side.fragments, np.zeros(len(side.symbols) + 1)
     together = counts_at(habits.fragments, pack(side.key(fragment - 1), side.symbols[fragment]))
     cohesion = np.maximum(together - 1, 0) / (counts_at(habits.occurrences, side.key(fragment - 1)) + 1)
-    share[fragment] = np.minimum(weight * np.sqrt(cohesion), 1) * np.maximum(1 - side.linked[fragment], 0)
+    share[fragment] = np.minimum(constants.fragment * np.sqrt(cohesion), 1) * np.maximum(1 - side.linked[fragment], 0)
+    share[side.counters] = np.maximum(1 - side.linked[side.counters], constants.counter)
+    given_up = np.isin(side.own, side.counters)
+    yield side.own[given_up], side.other[given_up], -constants.counter * side.p[given_up]
     position, partner, p = side.own, side.other, side.p
-    for _ in range(_LONGEST_CHAIN if len(fragment) else 0):
+    for _ in range(_LONGEST_CHAIN if share.any() else 0):
         p = p * share[position + 1]
         position, partner, p = position[p > _UNLINKED] + 1, partner[p > _UNLINKED], p[p > _UNLINKED]
         yield position, partner, p
+
+
+def _growth(side: _Side, weight: float) -> tuple[Array, Array, Array]:
+    sure, doubtful = side.p > _LIKELY, (side.p > _UNLINKED) & (side.p < 1 - _UNLINKED)
+    beside = tally(pack(side.own[sure], side.other[sure]), side.p[sure])
+    own, other, p = side.own[doubtful], side.other[doubtful], side.p[doubtful]
+    before = counts_at(beside, pack(own - 1, other)) * side.follows[own]
+    after = counts_at(beside, pack(own + 1, other)) * np.append(side.follows, False)[own + 1]
+    return own, other, weight * p * np.maximum(before, after) * np.maximum(1 - side.linked[own] + p, 0)
 
 
 def look_again(shard: Shard, matrices: Matrices, habits: Habits, letters: Letters, constants: HmmConstants) -> Matrices:
@@ -157,7 +188,7 @@ def look_again(shard: Shard, matrices: Matrices, habits: Habits, letters: Letter
     richer = np.bincount(habits.occurrences.keys % 2, minlength=2).argmax()
     for side in _sides(shard, matrices, letters):
         attached = _attachments(side, habits, letters, constants.attachment * (side.number != richer))
-        for own, other, p in (attached, *_fragments(side, habits, letters, constants.fragment)):
+        for own, other, p in (attached, *_fragments(side, habits, constants), _growth(side, constants.growth)):
             word, leaf = (own, other) if side.number == STRING else (other, own)
             pair = pair_of_word[word]
             parts.append((pair, to_cell(word - shard.words.start[pair], leaf - shard.leaves.start[pair]), p))

@@ -11,7 +11,7 @@ RECIPE = {"HMM": 2}
 @stored(
     "threshold null power held_out smallest_counted frequent_words stem_letters stem_syllables stem_ideographs "
     "backoff same_spelling null_backoff least_null swap_backoff swap_prior widest alike_spelling least_likeness "
-    "other_stems attachment fragment"
+    "other_stems attachment fragment counter growth"
 )
 class HmmConstants(NamedTuple):
     threshold: float = 0.5
@@ -43,11 +43,13 @@ class HmmConstants(NamedTuple):
     other_stems: int = 2
     """The preordered HMMs' stems have so many more letters. If any, they take a word's last ideograph."""
     attachment: float = 1.8
-    fragment: float = 1.5
+    fragment: float = 3.0
+    counter: float = 0.7
+    growth: float = 0.5
     """The weights of the second look."""
 
     def are_sound(self) -> bool:
-        optional = "alike_spelling", "other_stems", "attachment", "fragment"
+        optional = "alike_spelling", "other_stems", "attachment", "fragment", "counter", "growth"
         return (
             all(0 < value < 1e9 or (value == 0 and name in optional) for name, value in self._asdict().items())
             and max(self.null, self.least_likeness) < 1
@@ -56,6 +58,6 @@ class HmmConstants(NamedTuple):
 
 
 VERSION_1 = HmmConstants(
-    0.5, 0.25, 0.85, 0.8, 0.01, 100, 4, 2, 1, 20.0, 100.0, 1.0, 0.05, 5.0, 0.3, 16, 0.0, 0.3, 0, 0.0, 0.0
+    0.5, 0.25, 0.85, 0.8, 0.01, 100, 4, 2, 1, 20.0, 100.0, 1.0, 0.05, 5.0, 0.3, 16, 0.0, 0.3, 0, 0.0, 0.0, 0.0, 0.0
 )
 """Those of the model files that store none. Never change them."""

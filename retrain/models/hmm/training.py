@@ -1,10 +1,15 @@
 """Training the bootstrap aligner over a session's shards."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from retrain.base.ragged import Array
 from retrain.base.records import stored
-from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies
+from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies, tally
+from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.dictionary import read_dictionary
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation
@@ -12,30 +17,49 @@ from retrain.corpus.shard import Shard
 from retrain.corpus.wordpairs import by_side, count_words
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.hmm import agreement, bootstrap, preorder
-from retrain.models.hmm.agreement import Aligner, first_aligner
+from retrain.models.hmm.agreement import FIRST_CLASS, Aligner, first_aligner
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax, lay_out_hmm
+from retrain.models.hmm.chain import FROM, TO
 from retrain.models.hmm.lexicon import Forms, describe
+from retrain.models.hmm.schedule import FEWEST_SHARDS, constants_for, schedule_for
 from retrain.models.hmm.second_look import Habits, Letters, count_habits, letters_of, look_again
 from retrain.models.hmm.settings import HmmConstants
 
 SURFACE, PREORDERED = "surface posteriors", "preordered posteriors"
 """The steps that hold each shard's matrices."""
 _FIRST_LOOK = "first look"
-_MODEL_1_PASSES, _SURFACE_PASSES, _PREORDERED_PASSES = 2, 4, 3
 _ENTRY_COUNT = 1.0
 """The links that a dictionary's entry of weight 1 stands for."""
 
 
-@stored("frequencies links")
-class _Start(NamedTuple):
+class Prior(NamedTuple):
+    """An earlier model's counts, which stay in every pass."""
+
+    surface: Bootstrap
+    habits: Habits | None
+    constants: HmmConstants
+
+
+@stored("frequencies pairs")
+class _Census(NamedTuple):
     frequencies: Tally
-    links: Tally
+    pairs: Tally
 
 
-def _start(shared: tuple[Preparation, Forms, HmmConstants], task: Task) -> _Start:
-    preparation, forms, constants = shared
+class _Progress(NamedTuple):
+    frequencies: Tally
+    """Of the shards that gave the aligner's counts."""
+    aligner: Aligner
+
+
+def _count(preparation: Preparation, task: Task) -> _Census:
     shard = preparation.fold(task.shard())
-    return _Start(count_words(shard.words, shard.leaves), bootstrap.first_counts(shard, forms, constants))
+    return _Census(count_words(shard.words, shard.leaves), tally(shard.fingerprints(), np.ones(shard.pairs)))
+
+
+def _start(shared: tuple[Preparation, Forms, HmmConstants], task: Task) -> Tally:
+    preparation, forms, constants = shared
+    return bootstrap.first_counts(preparation.fold(task.shard()), forms, constants)
 
 
 def _expect(shared: tuple[Preparation, Hmm, bool], task: Task) -> Aligner:
@@ -43,20 +67,18 @@ def _expect(shared: tuple[Preparation, Hmm, bool], task: Task) -> Aligner:
     return bootstrap.expect_shard(hmm, preparation.fold(task.shard()), use_jumps)
 
 
-def _posteriors(shared: tuple[Preparation, Hmm], task: Task) -> Matrices:
-    return bootstrap.posteriors(shared[1], shared[0].fold(task.shard()))
-
-
-def _count_habits(shared: tuple[Preparation, Letters], task: Task) -> Habits:
-    return count_habits(shared[0].fold(task.shard()), task.load(_FIRST_LOOK, Matrices), shared[1])
-
-
-def _look_again(shared: tuple[Preparation, Hmm | None, Habits, Letters, HmmConstants], task: Task) -> Matrices:
-    """At the stored first look, or at that of other HMMs."""
-    preparation, hmm, habits, letters, constants = shared
+def _count_habits(shared: tuple[Preparation, Hmm, Letters], task: Task) -> Habits:
+    preparation, hmm, letters = shared
     shard = preparation.fold(task.shard())
-    first = bootstrap.posteriors(hmm, shard) if hmm else task.load(_FIRST_LOOK, Matrices)
-    return look_again(shard, first, habits, letters, constants)
+    return count_habits(shard, task.once(_FIRST_LOOK, Matrices, partial(bootstrap.posteriors, hmm, shard)), letters)
+
+
+def _look_again(shared: tuple[Preparation, Hmm, Habits, Letters], task: Task) -> Matrices:
+    preparation, hmm, habits, letters = shared
+    shard = preparation.fold(task.shard())
+    look = partial(bootstrap.posteriors, hmm, shard)
+    first = task.take(_FIRST_LOOK, Matrices, look) if hmm.swaps is None else look()
+    return look_again(shard, first, habits, letters, hmm.constants)
 
 
 def _count_syntax(shared: tuple[Preparation, HmmConstants], task: Task) -> Syntax:
@@ -69,55 +91,90 @@ def _count_syntax(shared: tuple[Preparation, HmmConstants], task: Task) -> Synta
 class BootstrapTrainer:
     """Each `train` method leaves every shard's posteriors in the work folder."""
 
-    def __init__(self, session: Session, preparation: Preparation, constants: HmmConstants) -> None:
-        self._session, self._preparation, self._constants = session, preparation, constants
-        self._forms = describe(session.vocabulary.symbols, constants)
-        self._frequencies, links = session.reduce(
-            "word counts", _start, (preparation, self._forms, constants), add_columns, _Start
-        )
-        self._letters, self._dictionary = letters_of(session.vocabulary.symbols), NOTHING
+    def __init__(self, session: Session, preparation: Preparation, prior: Prior | None) -> None:
+        self._session, self._preparation, self._prior = session, preparation, prior
+        self._frequencies, self.pairs = self._census(1)
+        self.constants, self._schedule = constants_for(self._frequencies), schedule_for(self._frequencies)
+        symbols = session.vocabulary.symbols
+        self._forms, self._letters = describe(symbols, self.constants), letters_of(symbols)
+        self._known = prior.surface.surface.links if prior else NOTHING
         if source := session.inputs.dictionary:
-            frequency = by_side(self._frequencies, len(session.vocabulary))
+            frequency = by_side(self._frequencies, len(symbols))
             keys, weights = read_dictionary(source, session.inputs.encoding, session.vocabulary, frequency)
-            self._dictionary = Tally(keys, _ENTRY_COUNT * weights)
-        session.follow("the dictionary", {"entries": digest_of(self._dictionary)} if source else {})
+            self._known = add_tallies([self._known, Tally(keys, _ENTRY_COUNT * weights)])
+        recipe = {"counts": digest_of(self._known)} if source or prior else {}
+        session.follow("what is known beforehand", recipe)
+        share, shared = self._schedule.model_1[0], (preparation, self._forms, self.constants)
+        links = session.reduce("word pairs", _start, shared, add_tallies, Tally, self._sample(share))
         # Both pairs of HMMs start from here. From the first pair's end, the second would repeat its errors.
         self._start = self._iterate(
-            "Model 1", self._with_dictionary(first_aligner(links)), _MODEL_1_PASSES, None, use_jumps=False
+            "Model 1", self._progress(first_aligner(links), share), self._schedule.model_1, None
         )
 
-    def _lay_out(self, aligner: Aligner, syntax: Syntax | None) -> Hmm:
-        return lay_out_hmm(self._frequencies, aligner, self._forms, self._constants, syntax)
+    def _sample(self, share: float) -> list[int]:
+        return self._session.sample(max(round(share * self._session.shards), FEWEST_SHARDS))
 
-    def _with_dictionary(self, aligner: Aligner) -> Aligner:
-        return aligner._replace(links=add_tallies([aligner.links, self._dictionary]))
+    def _census(self, share: float) -> _Census:
+        among = self._sample(share)
+        own = self._session.reduce(
+            f"words of {len(among)} shards", _count, self._preparation, add_columns, _Census, among
+        )
+        return add_columns([own, _Census(self._prior.surface.frequencies if self._prior else NOTHING, NOTHING)])
+
+    def _progress(self, counted: Aligner, share: float) -> _Progress:
+        links = add_tallies([counted.links, self._known])
+        return _Progress(self._census(share).frequencies, counted._replace(links=links))
+
+    def _classes(self, syntax: Syntax | None) -> Array:
+        return bootstrap.classify(self._frequencies, syntax, len(self._forms.stems), self.constants)
+
+    def _lay_out(self, progress: _Progress, syntax: Syntax | None) -> Hmm:
+        """Jumps are kept by class, so classes are those of the whole corpus from the start."""
+        return lay_out_hmm(*progress, self._forms, self.constants, syntax)._replace(classes=self._classes(syntax))
 
     def _iterate(
-        self, name: str, aligner: Aligner, passes: int, syntax: Syntax | None, use_jumps: bool = True
-    ) -> Aligner:
-        for number in range(1, passes + 1):
-            shared = self._preparation, self._lay_out(aligner, syntax), use_jumps
-            maximise = partial(agreement.maximise, aligner.jumps)
-            counted = self._session.reduce(f"{name} pass {number}", _expect, shared, maximise, Aligner)
-            aligner = self._with_dictionary(counted)
-        return aligner
+        self, name: str, progress: _Progress, shares: Sequence[float], syntax: Syntax | None, jumps: Array | None = None
+    ) -> _Progress:
+        """If `jumps` are given, only the words' counts are learned."""
+        for number, share in enumerate(shares, 1):
+            maximise, step = partial(agreement.maximise, progress.aligner.jumps), f"{name} pass {number}"
+            shared = self._preparation, self._lay_out(progress, syntax), name != "Model 1"
+            counted = self._session.reduce(step, _expect, shared, maximise, Aligner, self._sample(share))
+            progress = self._progress(counted if jumps is None else counted._replace(jumps=jumps), share)
+        return progress
+
+    def _prior_jumps(self) -> Array | None:
+        """Those of a prior that has seen more words than this corpus has, in the order of our classes."""
+        if not self._prior or 2 * self._prior.surface.frequencies.counts.sum() < self._frequencies.counts.sum():
+            return None
+        (frequencies, aligner), ours = self._prior.surface, self._classes(None)
+        theirs = bootstrap.classify(frequencies, None, ours.shape[1], self._prior.constants)
+        jumps = aligner.jumps.copy()
+        for emitted in (STRING, TREE):
+            for factor, side in ((FROM, 1 - emitted), (TO, emitted)):
+                frequent = ours[side] >= FIRST_CLASS
+                jumps[emitted, factor, ours[side, frequent]] = aligner.jumps[emitted, factor, theirs[side, frequent]]
+        return jumps
 
     def train_surface(self) -> tuple[Bootstrap, Habits]:
-        aligner = self._iterate("HMM", self._start, _SURFACE_PASSES, None)
-        self._session.keep(_FIRST_LOOK, _posteriors, (self._preparation, self._lay_out(aligner, None)))
-        habits = self._session.reduce("habits", _count_habits, (self._preparation, self._letters), add_columns, Habits)
-        self._session.keep(SURFACE, _look_again, (self._preparation, None, habits, self._letters, self._constants))
-        return Bootstrap(self._frequencies, aligner), habits
+        trained = self._iterate("HMM", self._start, self._schedule.surface, None, self._prior_jumps())
+        shared = self._preparation, self._lay_out(trained, None)
+        habits = self._session.reduce("habits", _count_habits, (*shared, self._letters), add_columns, Habits)
+        if self._prior and self._prior.habits:
+            habits = add_columns([habits, self._prior.habits])
+        self._session.keep(SURFACE, _look_again, (*shared, habits, self._letters))
+        return Bootstrap(*trained), habits
 
     def train_preordered(self, habits: Habits) -> Preordered:
         """Call this after `train_surface`, whose links show how siblings are reordered."""
-        shared = self._preparation, self._constants
+        shared = self._preparation, self.constants
         tags, swaps = self._session.reduce("sibling order", _count_syntax, shared, add_columns, Syntax)
         syntax = Syntax(tags, preorder.frequent_contexts(swaps))
-        aligner = self._iterate("preordered HMM", self._start, _PREORDERED_PASSES, syntax)
-        hmm = self._lay_out(aligner, syntax)
-        self._session.keep(PREORDERED, _look_again, (self._preparation, hmm, habits, self._letters, self._constants))
-        return Preordered(syntax, aligner)
+        trained = self._iterate("preordered HMM", self._start, self._schedule.preordered, syntax)
+        self._session.keep(
+            PREORDERED, _look_again, (self._preparation, self._lay_out(trained, syntax), habits, self._letters)
+        )
+        return Preordered(syntax, trained.aligner)
 
 
 def fallback_of(shard: Shard, task: Task) -> Matrices:

@@ -18,7 +18,7 @@ from retrain.forest.cky import build_forests
 from retrain.grammar.index import RuleIndex, index_rules
 from retrain.grammar.rules import Rules
 from retrain.models.hmm.model import HmmApplier, HmmModel
-from retrain.models.interface import Context, Parts, Stored, Trained, require
+from retrain.models.interface import Context, Model, Parts, Stored, Trained, require
 from retrain.models.paper.training import train_paper_model
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
@@ -31,11 +31,11 @@ class PaperModel(SyntaxModel):
     WEIGHS_ANY_DERIVATION = True
 
     @classmethod
-    def train(cls, session: Session, settings: Training) -> Trained:
+    def train(cls, session: Session, settings: Training, start: Model | None) -> Trained:
         session.claim(settings.to_json())
         preparation = prepare(session.vocabulary, session.labels, settings.binarize)
         symbols = list(session.vocabulary.symbols)
-        hmm = None if session.inputs.evidence else HmmModel.fit(session, settings, preparation, with_trees=False)
+        hmm = None if session.inputs.evidence else HmmModel.fit(session, settings, preparation, start, with_trees=False)
         (rules, counts), (parameters, trace) = train_paper_model(session, preparation, settings)
         trace.append(conclude(session))
 

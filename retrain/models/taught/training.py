@@ -117,7 +117,10 @@ def _errors(examples: _Examples, gold: Matrices, p: Array) -> Array:
 
 
 def _calibrate(examples: _Examples, gold: Matrices) -> Calibration | None:
-    """Each line is scored by trees that never saw it. A gain that could be chance gets half the trust; no gain, None."""
+    """Each line is scored by trees that never saw it.
+
+    A gain that could be chance gets half the trust; no gain, None.
+    """
     fold, scores = np.unique(examples.line, return_inverse=True)[1] % _FOLDS, np.zeros(len(examples.p))
     for number in range(_FOLDS):
         scores[fold == number] = score_cells(_fit(examples, fold != number), examples.features[fold == number])
