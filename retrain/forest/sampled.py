@@ -15,6 +15,7 @@ from retrain.base.tally import SEED, fingerprints, mix
 from retrain.corpus.cells import word_of
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.shard import Shard
+from retrain.corpus.tokens import is_open
 from retrain.corpus.trees import Layout, lay_out, new_layout
 from retrain.forest.packed import (
     HEAD,
@@ -61,7 +62,7 @@ class Sampled(NamedTuple):
 
 
 class _Cuts(NamedTuple):
-    """Scratch space for the pair being built."""
+    """Scratch space for the pair being built. Equal alignments are worked on once, as one."""
 
     low: Array
     high: Array
@@ -69,6 +70,8 @@ class _Cuts(NamedTuple):
     item: Array
     rule: Array
     """By alignment: a fingerprint of its rule at the current node."""
+    members: Array
+    """By alignment: the drawn alignments that it stands for."""
     order: Array
     tails: Array
     drawn: Array
@@ -87,6 +90,7 @@ def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Samp
         np.zeros((nodes, alignments), np.int32),
         np.zeros((nodes, alignments), np.int32),
         np.zeros((nodes, alignments), np.int32),
+        np.zeros(alignments, np.int64),
         np.zeros(alignments, np.int64),
         np.zeros(alignments, np.int64),
         np.zeros(nodes, np.int32),
@@ -115,14 +119,29 @@ def _draw(cell: int, p: float, sampling: Sampling, key: int, order: Array) -> in
     mask, fixed, bits = 0, len(sampling.thresholds), mix(key, cell)
     for number in range(fixed):
         mask |= (p >= sampling.thresholds[number]) << number
-    for number in range(sampling.samples):
+    drawn = int(p * sampling.samples + (bits & 0xFFFF) / 0x10000)
+    if drawn >= sampling.samples:
+        return mask | ((1 << sampling.samples) - 1) << fixed
+    for number in range(sampling.samples if drawn else 0):
         order[number] = fixed + number
-    for number in range(min(int(p * sampling.samples + (bits & 0xFFFF) / 0x10000), sampling.samples)):
+    for number in range(drawn):
         bits = mix(bits, number)
         chosen = number + ((bits & 0xFFFF) * (sampling.samples - number) >> 16)
         mask |= 1 << order[chosen]
         order[chosen] = order[number]
     return mask
+
+
+@step
+def _group(drawn: Array, members: Array) -> int:
+    """Fill `members` in the order of their first alignments, and return how many groups there are."""
+    count, left = 0, (1 << len(members)) - 1
+    while left:
+        first, same = left & -left, left
+        for mask in drawn:
+            same &= mask if mask & first else ~mask
+        members[count], count, left = same, count + 1, left & ~same
+    return count
 
 
 @inline
@@ -158,7 +177,7 @@ def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, no
     count, mask = _find_tails(sink, tree, close, cuts, node, number), 0
     for other in range(len(cuts.rule) - 1, number - 1, -1):
         if cuts.rule[other] == cuts.rule[number]:
-            mask, cuts.rule[other] = mask | 1 << other, 0
+            mask, cuts.rule[other] = mask | cuts.members[other], 0
     head, votes, low, high = (
         cuts.item[node, number],
         count_bits(mask),
@@ -181,15 +200,28 @@ def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, no
 
 @step
 def _cut_alignments(tree: Array, length: int, cells: Array, layout: Layout, frontier: Frontier, cuts: _Cuts) -> None:
+    cuts.high[: len(tree)], cuts.item[: len(tree)] = 0, NONE
     for number in range(len(cuts.rule)):
         count = 0
         for index, cell in enumerate(cells):
             cuts.links[count] = cell
-            count += cuts.drawn[index] >> number & 1
+            count += cuts.drawn[index] & cuts.members[number] != 0
         find_frontier(tree, layout, cuts.links[:count], length, frontier)
         for node in range(len(tree)):
-            cuts.low[node, number], cuts.item[node, number] = frontier.low[node], NONE
-            cuts.high[node, number] = frontier.high[node] * frontier.cut[node]
+            if frontier.cut[node]:
+                cuts.low[node, number], cuts.high[node, number] = frontier.low[node], frontier.high[node]
+
+
+@step
+def _add_rules(sink: Sink, tree: int, tokens: Array, close: Array, cells: Array, cuts: _Cuts) -> None:
+    for node, token in enumerate(tokens):
+        for number in range(len(cuts.rule) * is_open(token)):
+            cuts.rule[number] = 0
+            if cuts.high[node, number] > 0 and not is_over_limit(sink, tree):
+                _find_tails(sink, tree, close, cuts, node, number)
+        for number in range(len(cuts.rule) * is_open(token)):
+            if cuts.rule[number] != 0 and not is_over_limit(sink, tree):
+                _add_rule(sink, tree, close, cells, cuts, node, number)
 
 
 @kernel
@@ -214,15 +246,12 @@ def _fill(
         for index, cell in enumerate(cells):
             cuts.drawn[index] = _draw(cell, matrices.p[matrices.start[tree] + index], sampling, key, cuts.order)
         lay_out(tokens, layout)
-        _cut_alignments(tokens, length, cells, layout, frontier, cuts)
-        for node in range(len(tokens)):
-            for number in range(len(cuts.rule)):
-                cuts.rule[number] = 0
-                if cuts.high[node, number] > 0 and not is_over_limit(sink, tree):
-                    _find_tails(sink, tree, layout.close, cuts, node, number)
-            for number in range(len(cuts.rule)):
-                if cuts.rule[number] != 0 and not is_over_limit(sink, tree):
-                    _add_rule(sink, tree, layout.close, cells, cuts, node, number)
+        rules = cuts.rule[: _group(cuts.drawn[: len(cells)], cuts.members)]
+        distinct = _Cuts(
+            cuts.low, cuts.high, cuts.item, rules, cuts.members, cuts.order, cuts.tails, cuts.drawn, cuts.links
+        )
+        _cut_alignments(tokens, length, cells, layout, frontier, distinct)
+        _add_rules(sink, tree, tokens, layout.close, cells, distinct)
         finish_forest(sink, tree, is_over_limit(sink, tree))
     return len(trees.start) - 1
 
