@@ -96,6 +96,13 @@ def concatenate(parts: Sequence[Ragged]) -> Ragged:
     return Ragged(starts(lengths), np.concatenate([part.values for part in parts]))
 
 
+def extended(rows: Array, size: int) -> Array:
+    """With zeros up to so many rows."""
+    longer = np.zeros((size, *rows.shape[1:]), rows.dtype)
+    longer[: len(rows)] = rows
+    return longer
+
+
 def is_well_formed(start: Array, values: Array) -> bool:
     """Whether `start` cuts exactly `values` into rows."""
     return len(start) > 0 and start[0] == 0 and start[-1] == len(values) and bool((np.diff(start) >= 0).all())

@@ -15,7 +15,6 @@ from retrain.base.tally import Tally
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.shard import Shard
-from retrain.corpus.vocabulary import Vocabulary
 from retrain.em.decoding import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.settings import Training
@@ -38,18 +37,22 @@ class Trained(NamedTuple):
     """Loads a shard's result. It can be sent to workers."""
     views: Sequence[str] = ()
     """The steps that hold the posteriors of its HMMs."""
+    aligner: "Model | None" = None
+    """Those HMMs, if it has any."""
 
 
 class Context(NamedTuple):
     """What a model is applied to."""
 
-    vocabulary: Vocabulary
-    """It extends the model's symbols."""
+    symbols: Sequence[str]
+    """They extend the model's."""
     preparation: Preparation
     given: int
     """How many files of links the pairs come with."""
     only: Shard | None = None
     """If there is just this shard, tables are laid out for it alone, which is quicker."""
+    spare: int = 0
+    """Room for symbols that are yet to come. If there is any, every word must go through `Applier.meet`."""
 
 
 class Result(NamedTuple):
@@ -63,6 +66,10 @@ class Applier(ABC):
 
     @abstractmethod
     def decode(self, shard: Shard, threshold: float | None) -> Result: ...
+
+    @abstractmethod
+    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+        """Learn how these symbols are spelled. Those of a pair that the model lacks must be met together."""
 
 
 class Parts(NamedTuple):

@@ -13,7 +13,7 @@ from retrain.em.decoding import Decoded, Usage, Weighted, add_usage, decode
 from retrain.em.weights import Parameters
 from retrain.engine.session import Session, Task
 from retrain.grammar.rules import Rules, are_sound
-from retrain.models.hmm.model import HmmModel
+from retrain.models.hmm.model import HmmApplier, HmmModel
 from retrain.models.interface import DECODED, Applier, Context, Model, Result, Stored, require
 
 
@@ -56,6 +56,12 @@ class Applied(NamedTuple):
 
 
 class ForestApplier(Applier):
+    hmm: HmmApplier | None
+
+    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+        if self.hmm:
+            self.hmm.meet(numbers, words)
+
     @abstractmethod
     def apply(self, shard: Shard) -> Applied: ...
 

@@ -181,7 +181,7 @@ def explain_pair(model: SyntaxModel, inputs: Corpus, line: int) -> Explanation:
     if not shard.usable()[0]:
         raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
     preparation = prepare(vocabulary, sorted(reader.labels), model.settings.binarize, [shard.words, shard.leaves])
-    context = Context(vocabulary, preparation, len(inputs.evidence), only=shard)
+    context = Context(vocabulary.symbols, preparation, len(inputs.evidence), only=shard)
     applied = model.applier(context).apply(shard)
     if model.corrector:
         aligned = whole_applier(model, context).decode(shard, model.threshold).decoded.aligned

@@ -29,5 +29,5 @@ def with_defaults(inputs: Corpus, rules: Extraction, table: Table) -> tuple[Extr
             rules = rules.filled({"select": "expected"})
         elif rules.compose != 1 and rules.attach != "all" and not inputs.string_trees and rules.spmt is not False:
             rules = rules.filled({"spmt": True, "compose_spmt": True})
-    defaults = _TABLE | ({"count_per_word": _COUNT_PER_WORD} if rules.select == "expected" else {})
+    defaults: dict[str, Any] = _TABLE | ({"count_per_word": _COUNT_PER_WORD} if rules.select == "expected" else {})
     return rules, replace(table, **{name: value for name, value in defaults.items() if getattr(table, name) is None})

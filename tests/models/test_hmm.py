@@ -14,9 +14,10 @@ from retrain.base.packing import pack
 from retrain.base.tally import lookup, tally
 from retrain.corpus.vocabulary import RESERVED
 from retrain.models.hmm import chain as hmm
-from retrain.models.hmm.lexicon import Forms, PairCounts, look_up, make_lexicon, spread
+from retrain.models.hmm.forms import letters_of
+from retrain.models.hmm.lexicon import PairCounts, look_up, make_lexicon, spread
 from retrain.models.hmm.preorder import count_swaps, preorder
-from retrain.models.hmm.second_look import count_habits, letters_of, look_again
+from retrain.models.hmm.second_look import count_habits, look_again
 from retrain.models.hmm.settings import HmmConstants
 from retrain.models.hmm.spelling import spell
 from support import (
@@ -74,7 +75,11 @@ def test_the_lexicon_gives_each_cell_the_count_of_its_words_and_of_its_stems():
     symbols = np.arange(1, 12)
     frequencies = tally(np.append(pack(symbols, 0), symbols), random.integers(1, 9, 22))
     lexicon = make_lexicon(
-        tally(pack(word, leaf), table[word, leaf]), frequencies, Forms(stems, stems, spell([""] * 12)), HmmConstants()
+        tally(pack(word, leaf), table[word, leaf]),
+        frequencies,
+        stems.astype(np.int32),
+        spell([""] * 12),
+        HmmConstants(),
     )
     words, leaves = random.integers(1, 12, (2, 15), dtype=np.int32)
     counts = PairCounts(
@@ -126,7 +131,7 @@ def test_the_second_look_follows_its_equations():
     letters = letters_of([*RESERVED, "katten", "katter", "hundar", "よ", "て", "x", "S", "P", "the", "cat"])
     first = shard.alignments.mean()
     found = look_again(
-        shard, first, count_habits(shard, first, letters), letters, HmmConstants(attachment=1.0, fragment=1.0)
+        shard, first, count_habits(shard, first, letters), 0, letters, HmmConstants(attachment=1.0, fragment=1.0)
     )
     usual = 20 / 70
     with_ending = (19 + 10 * usual) / (20 + 10)

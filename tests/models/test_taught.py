@@ -91,7 +91,7 @@ def test_a_dictionary_settles_what_the_corpus_cannot():
     named = files(
         trees=["the red cat", "the dog", "the bird"] * 2, strings=["le matou écarlate", "le chien", "le piaf"] * 2
     )
-    entries = ["Matou\tcat", "écarlate red 2", "licorne unicorn", "pomme de terre\tpotato"]
+    entries = ["Matou\tcat\t5", "écarlate red 2", "licorne unicorn", "pomme de terre\tpotato"]
     result = retrain("align", **named, dictionary=write("dictionary", entries))
     assert result.stdout.startswith("0-0 1-2 2-1\n") and "2 of its 4 entries" in result.stderr
     assert output("align", **named)[0] != "0-0 1-2 2-1"

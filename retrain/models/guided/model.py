@@ -46,7 +46,7 @@ class GuidedModel(SyntaxModel):
             _evidence(settings, constants, bool(session.inputs.evidence)),
         )
         session.follow("re-alignment", RECIPE)
-        hmm = HmmModel.fit(session, settings, preparation, start, with_trees=True) if evidence < 1 else None
+        hmm = HmmModel.fit(session, settings, preparation, start, views=2) if evidence < 1 else None
         if hmm and evidence and settings.evidence is None:
             evidence = deserved_share(session, preparation, hmm.surface.frequencies)
             constants = constants._replace(evidence=evidence)
@@ -58,7 +58,7 @@ class GuidedModel(SyntaxModel):
         def gather() -> GuidedModel:
             return cls(settings, symbols, trace, used_grammar(session, preparation), hmm, constants, statistics, rounds)
 
-        return Trained(cache(gather), load_aligned, hmm.steps if hmm else ())
+        return Trained(cache(gather), load_aligned, hmm.steps if hmm else (), hmm)
 
     @property
     def threshold(self) -> float:
@@ -75,7 +75,7 @@ class GuidedModel(SyntaxModel):
         return _GuidedApplier(
             Plan(context.preparation, self.constants, evidence, self.settings.seed),
             self.hmm.applier(context) if self.hmm and evidence < 1 else None,
-            base_measure(*self.statistics[:3], len(context.vocabulary), self.constants),
+            base_measure(*self.statistics[:3], len(context.symbols) + context.spare, self.constants),
             self.statistics.pairs.keys,
             self.rounds,
         )

@@ -23,7 +23,8 @@ from retrain.models.hmm.agreement import (
     expect,
     first_aligner,
 )
-from retrain.models.hmm.lexicon import Forms, Lexicon, make_lexicon
+from retrain.models.hmm.forms import Forms
+from retrain.models.hmm.lexicon import Lexicon, make_lexicon
 from retrain.models.hmm.preorder import preorder
 from retrain.models.hmm.settings import HmmConstants
 
@@ -33,7 +34,7 @@ _LOCAL_ITERATIONS = 2
 
 @stored("tags swaps")
 class Syntax(NamedTuple):
-    """What the second pair of HMMs knows about trees."""
+    """What the second pair of HMMs knows about trees. For plain text it is empty, and the leaves keep their order."""
 
     tags: Tally
     """Frequencies by label. A leaf without a class of its own takes its tag's."""
@@ -89,10 +90,9 @@ def lay_out_hmm(
     only: Shard | None = None,
 ) -> Hmm:
     """With `only`, the result serves that shard alone and is made faster."""
-    forms = forms._replace(stems=forms.other_stems) if syntax else forms
-    lexicon = make_lexicon(aligner.links, frequencies, forms, constants, only)
-    classes = classify(frequencies, syntax, len(forms.stems), constants)
-    return Hmm(lexicon, aligner.jumps, classes, lookup(syntax.swaps) if syntax else None, constants)
+    lexicon = make_lexicon(aligner.links, frequencies, forms.stems[bool(syntax)], forms.spellings, constants, only)
+    swaps = lookup(syntax.swaps) if syntax and len(syntax.tags.keys) else None
+    return Hmm(lexicon, aligner.jumps, classify(frequencies, syntax, forms.size, constants), swaps, constants)
 
 
 def leaf_tags(trees: Ragged) -> Array:

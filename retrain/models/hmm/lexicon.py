@@ -7,8 +7,6 @@ Probabilities are kept as ratios to the unigram probability u, which leaves post
 Stems back off in the same way to 1, or to a bonus where the two words are spelled alike.
 """
 
-import unicodedata
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,39 +19,9 @@ from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.shard import Shard
 from retrain.corpus.wordpairs import by_side, null_ratios
 from retrain.models.hmm.settings import HmmConstants
-from retrain.models.hmm.spelling import likeness, spell
+from retrain.models.hmm.spelling import likeness
 
 WORDS, STEMS = range(2)
-
-
-def _stem(word: str, constants: HmmConstants, more: int) -> str:
-    """A prefix that tells about as much in any script."""
-    if not word or unicodedata.east_asian_width(word[0]) != "W":
-        return word[: constants.stem_letters + more]
-    is_ideograph = unicodedata.name(word[0], "").startswith("CJK")
-    if is_ideograph and more:
-        return word[-constants.stem_ideographs :]
-    return word[: constants.stem_ideographs if is_ideograph else constants.stem_syllables]
-
-
-class Forms(NamedTuple):
-    """What is known of each symbol by its letters alone."""
-
-    stems: Array
-    other_stems: Array
-    """Numbered. The two pairs of HMMs cut words differently, so that they make different mistakes."""
-    spellings: Array
-
-
-def describe(symbols: Sequence[str], constants: HmmConstants) -> Forms:
-    def numbered(more: int) -> Array:
-        numbers: dict[str, int] = {}
-        return np.array(
-            [numbers.setdefault(_stem(symbol, constants, more), len(numbers)) for symbol in symbols], np.int32
-        )
-
-    spellings = spell(symbols if constants.alike_spelling else [""] * len(symbols))
-    return Forms(numbered(0), numbered(constants.other_stems), spellings)
 
 
 class Partners(NamedTuple):
@@ -74,12 +42,12 @@ class Lexicon(NamedTuple):
 
     partners: tuple[Partners, Partners]
     """By view."""
-    units: Array
-    """By [view, symbol]: the symbol itself, or the number of its stem."""
+    units: tuple[Array, Array]
+    """By view and symbol: the symbol itself, or the number of its stem."""
     totals: Array
-    """By [view, side, symbol]: c(e)."""
+    """By [view, side, unit]: c(e)."""
     rarity: Array
-    """By [view, side, symbol]: 1 / u."""
+    """By [view, side, unit]: 1 / u."""
     null: Array
     """By [side, symbol]: r(word | NULL)."""
     backoff: float
@@ -99,10 +67,9 @@ def _partners(links: Tally, frequency: Array) -> Partners:
 
 
 def make_lexicon(
-    links: Tally, frequencies: Tally, forms: Forms, constants: HmmConstants, only: Shard | None = None
+    links: Tally, frequencies: Tally, stems: Array, spellings: Array, constants: HmmConstants, only: Shard | None = None
 ) -> Lexicon:
     """`links` is keyed by `pack(word, leaf)`. With `only`, the tables hold just what that shard can look up."""
-    stems = forms.stems
 
     def by_stem(counts: Array) -> Array:
         return np.array([np.bincount(stems, side, len(stems)) for side in counts])
@@ -115,15 +82,15 @@ def make_lexicon(
     tokens = np.maximum(frequency.sum(1, keepdims=True), 1)
     return Lexicon(
         (_partners(links, frequency), _partners(stem_links, by_stem(frequency))),
-        np.array([np.arange(len(stems)), stems], np.int32),
-        np.array([linked, by_stem(linked)[:, stems]], np.float32),
-        (tokens / np.maximum([frequency, by_stem(frequency)[:, stems]], 1)).astype(np.float32),
+        (np.arange(len(stems), dtype=np.int32), stems),
+        np.array([linked, by_stem(linked)], np.float32),
+        (tokens / np.maximum([frequency, by_stem(frequency)], 1)).astype(np.float32),
         null_ratios(frequency, linked, constants.null_backoff, constants.least_null),
         constants.backoff,
         constants.same_spelling,
         constants.alike_spelling,
         constants.least_likeness,
-        forms.spellings,
+        spellings,
     )
 
 
@@ -151,7 +118,7 @@ def look_up(lexicon: Lexicon, sides: tuple[Array, Array], counts: PairCounts, pl
             for position, symbol in enumerate(sides[side]):
                 place[side, units[symbol]] = place[side, units[symbol]] or position + 1
                 counts.original[view, side, position] = place[side, units[symbol]] - 1
-                counts.totals[view, side, position] = lexicon.totals[view, side, symbol]
+                counts.totals[view, side, position] = lexicon.totals[view, side, units[symbol]]
         for side in range(2):
             opposite = place[1 - side]
             for position, symbol in enumerate(sides[side]):
@@ -210,7 +177,10 @@ def fill_ratios(lexicon: Lexicon, counts: PairCounts, side: int, emitted: Array,
         of_word[e] = 1 / (max(counts.totals[WORDS, 1 - side, e], 0) + backoff)
         of_stem[e] = backoff / (max(counts.totals[STEMS, 1 - side, e], 0) + backoff)
     for f, word in enumerate(emitted):
-        word_rarity, stem_rarity = lexicon.rarity[WORDS, side, word], lexicon.rarity[STEMS, side, word]
+        word_rarity, stem_rarity = (
+            lexicon.rarity[WORDS, side, word],
+            lexicon.rarity[STEMS, side, lexicon.units[STEMS][word]],
+        )
         for e in range(len(given)):
             i, j = (f, e) if side == STRING else (e, f)
             prior = (counts.joint[STEMS, i, j] * stem_rarity + counts.prior[i, j]) * of_stem[e]

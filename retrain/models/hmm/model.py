@@ -1,11 +1,13 @@
 """The bootstrap aligner as a model: by itself, and as a part of the syntax models."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
+from retrain.base.ragged import Array
 from retrain.base.tally import Tally
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.preparation import Preparation, prepare
@@ -14,8 +16,9 @@ from retrain.em.decoding import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.hmm import bootstrap
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, lay_out_hmm
-from retrain.models.hmm.lexicon import describe
-from retrain.models.hmm.second_look import Habits, Letters, letters_of, look_again
+from retrain.models.hmm.forms import Forms
+from retrain.models.hmm.scores import score_pairs
+from retrain.models.hmm.second_look import Habits, look_again, richer_side
 from retrain.models.hmm.settings import RECIPE, VERSION_1, HmmConstants
 from retrain.models.hmm.training import PREORDERED, SURFACE, BootstrapTrainer, Prior
 from retrain.models.interface import Applier, Context, Model, Parts, Result, Stored, Trained, require
@@ -36,20 +39,20 @@ class HmmModel(Model):
     def train(cls, session: Session, settings: Training, start: Model | None) -> Trained:
         # The threshold is applied as links are written, so one work folder serves them all.
         session.claim({"model": settings.model})
-        model = cls.fit(session, settings, prepare(session.vocabulary, (), "none"), start, with_trees=False)
-        return Trained(lambda: model, partial(_stored_result, settings.threshold or model.constants.threshold))
+        model = cls.fit(session, settings, prepare(session.vocabulary, (), "none"), start, views=1)
+        return Trained(lambda: model, partial(_stored_result, model.threshold), aligner=model)
 
     @classmethod
     def fit(
-        cls, session: Session, settings: Training, preparation: Preparation, start: Model | None, with_trees: bool
+        cls, session: Session, settings: Training, preparation: Preparation, start: Model | None, views: int
     ) -> Self:
-        """Leave each shard's posteriors in the step SURFACE and, `with_trees`, in PREORDERED."""
+        """Leave each shard's posteriors in the step SURFACE and, with two `views`, in PREORDERED."""
         session.follow("the bootstrap", RECIPE)
         earlier = hmm_of(start) if start else None
         prior = Prior(earlier.surface, earlier.habits, earlier.constants) if earlier else None
-        trainer = BootstrapTrainer(session, preparation, prior)
+        trainer = BootstrapTrainer(session, preparation, prior, views)
         surface, habits = trainer.train_surface()
-        preordered = trainer.train_preordered(habits) if with_trees else None
+        preordered = trainer.train_preordered(habits) if views > 1 else None
         return cls(
             settings,
             list(session.vocabulary.symbols),
@@ -71,14 +74,14 @@ class HmmModel(Model):
         return self.settings.threshold or self.constants.threshold
 
     def applier(self, context: Context) -> "HmmApplier":
-        forms = describe(context.vocabulary.symbols, self.constants)
+        forms = Forms(context.symbols, self.constants, len(self.steps), context.spare)
         only = context.only and context.preparation.fold(context.only)
         hmms = [lay_out_hmm(*self.surface, forms, self.constants, None, only)]
         if self.preordered:
             syntax, aligner = self.preordered
             hmms.append(lay_out_hmm(self.surface.frequencies, aligner, forms, self.constants, syntax, only))
         hmms = [hmm._replace(trained_on=self.pairs.keys if self.pairs else None) for hmm in hmms]
-        return HmmApplier(context.preparation, hmms, self.habits, letters_of(context.vocabulary.symbols))
+        return HmmApplier(context.preparation, hmms, self.habits, richer_side(self.habits) if self.habits else 0, forms)
 
     def store(self) -> Parts:
         records = {"bootstrap": self.surface, "preordered": self.preordered, "habits": self.habits, "pairs": self.pairs}
@@ -109,7 +112,11 @@ class HmmApplier(Applier):
     preparation: Preparation
     hmms: list[Hmm]
     habits: Habits | None
-    letters: Letters
+    richer: int
+    forms: Forms
+
+    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+        self.forms.meet(numbers, words)
 
     def matrices(self, shard: Shard) -> list[Matrices]:
         """The surface posteriors, and the preordered ones if the model has such HMMs."""
@@ -117,17 +124,36 @@ class HmmApplier(Applier):
         found = [bootstrap.posteriors(hmm, folded) for hmm in self.hmms]
         if not self.habits:
             return found
-        return [look_again(folded, each, self.habits, self.letters, self.hmms[0].constants) for each in found]
+        known = self.habits, self.richer, self.forms.letters, self.hmms[0].constants
+        return [look_again(folded, each, *known) for each in found]
+
+    def scores(self, shard: Shard) -> Array:
+        return score_pairs(self.hmms[0], self.preparation.fold(shard), self.forms.letters)
 
     def decode(self, shard: Shard, threshold: float | None) -> Result:
         assert threshold is not None
-        return Result(Decoded(_result(shard, self.matrices(shard)[0], threshold), NO_USAGE, 0.0), ())
+        return Result(Decoded(thresholded(shard, self.matrices(shard)[0], threshold), NO_USAGE, 0.0), ())
 
 
-def _result(shard: Shard, posteriors: Matrices, threshold: float) -> Aligned:
+def thresholded(shard: Shard, posteriors: Matrices, threshold: float) -> Aligned:
     links = posteriors.links(threshold)
     return Aligned(links, links, posteriors, np.where(shard.usable(), ALIGNED, SKIPPED))
 
 
 def _stored_result(threshold: float, task: Task) -> Aligned:
-    return _result(task.shard(), task.load(SURFACE, Matrices), threshold)
+    return thresholded(task.shard(), task.load(SURFACE, Matrices), threshold)
+
+
+def _score(applier: HmmApplier, task: Task) -> Array:
+    return applier.scores(task.shard())
+
+
+def pair_scores(session: Session, aligner: Model | None) -> Iterator[Array]:
+    """Shard by shard. Without an `aligner`, one is trained for this."""
+    preparation = prepare(session.vocabulary, (), "none")
+    if not isinstance(aligner, HmmModel):
+        unguided = replace(session, inputs=replace(session.inputs, dictionary=None))
+        trainer, symbols = BootstrapTrainer(unguided, preparation, None, 1), session.vocabulary.symbols
+        aligner = HmmModel(Training(), symbols, [], trainer.constants, trainer.train_surface()[0], None, None, None)
+    applier = replace(aligner, preordered=None).applier(Context(session.vocabulary.symbols, preparation, 0))
+    return session.each("scoring pairs", _score, applier)

@@ -16,9 +16,7 @@ share of its links up to the number's. Last, a doubtful link grows beside a sure
     p(w ~ v) += growth * p(w ~ v) * p(neighbour ~ v) * (1 - w's other links)
 """
 
-import re
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,39 +24,17 @@ import numpy as np
 from retrain.base.packing import pack, second_of
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.records import stored
-from retrain.base.tally import Tally, add_columns, counts_at, tally
+from retrain.base.tally import NOTHING, Tally, add_columns, counts_at, tally
 from retrain.corpus.cells import STRING, TREE, to_cell
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, collect
 from retrain.corpus.shard import Shard
 from retrain.corpus.wordpairs import cell_positions
+from retrain.models.hmm.forms import Letters
 from retrain.models.hmm.settings import HmmConstants
 
-_ENDING, _SHORTEST = 2, 4
-"""Letters in an ending, and in a word that has one."""
 _PRIOR_COUNT = 10.0
 _LIKELY, _UNLINKED = 0.3, 0.05
 _LONGEST_CHAIN = 3
-_SPOKEN = re.compile(r"[^\W_]")
-_HIRAGANA = re.compile("[\\u3041-\\u309f]+")
-_IDEOGRAPH = re.compile("[\\u3400-\\u9fff]")
-
-
-class Letters(NamedTuple):
-    """By symbol."""
-
-    ending: Array
-    """A fingerprint, or 0 for a short word."""
-    is_spoken: Array
-    """False for punctuation."""
-    is_hiragana: Array
-    is_ideograph: Array
-    is_number: Array
-
-
-def letters_of(symbols: Sequence[str]) -> Letters:
-    endings = [(zlib.crc32(word[-_ENDING:].encode()) >> 1 | 1) * (len(word) >= _SHORTEST) for word in symbols]
-    tests = _SPOKEN.search, _HIRAGANA.fullmatch, _IDEOGRAPH.fullmatch, str.isdigit
-    return Letters(np.array(endings, np.int64), *(np.array(list(map(test, symbols)), bool) for test in tests))
 
 
 @stored("occurrences linked leaning endings together fragments")
@@ -107,7 +83,10 @@ class _Side(NamedTuple):
 
 def _pieces(rows: Ragged, follows: Array, letters: Letters) -> tuple[Array, Array]:
     """Fragments and counters. Only hiragana tells Japanese from Chinese, whose ideographs are words."""
-    is_hiragana, sentence = letters.is_hiragana[rows.values], owners(rows.start)
+    is_hiragana = letters.is_hiragana[rows.values]
+    if not is_hiragana.any():
+        return NOTHING.keys, NOTHING.keys
+    sentence = owners(rows.start)
     is_ideograph = letters.is_ideograph[rows.values] & (np.bincount(sentence, is_hiragana) > 0)[sentence]
     is_counter = is_ideograph & np.roll(letters.is_number[rows.values], 1)
     is_suffix = is_ideograph & ~is_counter & ~np.roll(is_hiragana, 1)
@@ -159,6 +138,8 @@ def _attachments(side: _Side, habits: Habits, letters: Letters, weight: float) -
 
 
 def _fragments(side: _Side, habits: Habits, constants: HmmConstants) -> Iterator[tuple[Array, Array, Array]]:
+    if len(side.fragments) + len(side.counters) == 0:
+        return
     fragment, share = side.fragments, np.zeros(len(side.symbols) + 1)
     together = counts_at(habits.fragments, pack(side.key(fragment - 1), side.symbols[fragment]))
     cohesion = np.maximum(together - 1, 0) / (counts_at(habits.occurrences, side.key(fragment - 1)) + 1)
@@ -167,7 +148,7 @@ def _fragments(side: _Side, habits: Habits, constants: HmmConstants) -> Iterator
     given_up = np.isin(side.own, side.counters)
     yield side.own[given_up], side.other[given_up], -constants.counter * side.p[given_up]
     position, partner, p = side.own, side.other, side.p
-    for _ in range(_LONGEST_CHAIN if share.any() else 0):
+    for _ in range(_LONGEST_CHAIN):
         p = p * share[position + 1]
         position, partner, p = position[p > _UNLINKED] + 1, partner[p > _UNLINKED], p[p > _UNLINKED]
         yield position, partner, p
@@ -182,13 +163,19 @@ def _growth(side: _Side, weight: float) -> tuple[Array, Array, Array]:
     return own, other, weight * p * np.maximum(before, after) * np.maximum(1 - side.linked[own] + p, 0)
 
 
-def look_again(shard: Shard, matrices: Matrices, habits: Habits, letters: Letters, constants: HmmConstants) -> Matrices:
+def richer_side(habits: Habits) -> int:
+    """The one with more word forms."""
+    return int(np.bincount(habits.occurrences.keys % 2, minlength=2).argmax())
+
+
+def look_again(
+    shard: Shard, matrices: Matrices, habits: Habits, richer: int, letters: Letters, constants: HmmConstants
+) -> Matrices:
     """The shard is in lower case."""
     parts, pair_of_word = [(owners(matrices.start), matrices.cells, matrices.p)], owners(shard.words.start)
-    richer = np.bincount(habits.occurrences.keys % 2, minlength=2).argmax()
     for side in _sides(shard, matrices, letters):
-        attached = _attachments(side, habits, letters, constants.attachment * (side.number != richer))
-        for own, other, p in (attached, *_fragments(side, habits, constants), _growth(side, constants.growth)):
+        attached = [_attachments(side, habits, letters, constants.attachment)] if side.number != richer else []
+        for own, other, p in (*attached, *_fragments(side, habits, constants), _growth(side, constants.growth)):
             word, leaf = (own, other) if side.number == STRING else (other, own)
             pair = pair_of_word[word]
             parts.append((pair, to_cell(word - shard.words.start[pair], leaf - shard.leaves.start[pair]), p))

@@ -13,6 +13,7 @@ from anyascii import anyascii
 from retrain.base.compiled import inline
 from retrain.base.ragged import Array
 from retrain.base.simd import count_bits
+from retrain.corpus.vocabulary import Memo
 
 _WORDS = 4
 """Of 64 bits, in a set."""
@@ -22,16 +23,14 @@ _IDEOGRAPHS = re.compile("[\u3400-\u9fff]")
 """Their readings are short and match words by chance, which cost Chinese a point of AER."""
 
 
+_DROPPED = re.compile(r"(?<=[a-z])(?<=(.))\1|[^a-z0-9]")
+_BITS = Memo[str, int](lambda pair: 1 << zlib.crc32(pair.encode()) % (64 * _WORDS))
+
+
 def _letter_pairs(word: str) -> int:
-    letters = re.sub(
-        r"(?<=[a-z])(?<=(.))\1|[^a-z0-9]",
-        "",
-        anyascii(_IDEOGRAPHS.sub("", word)).lower().replace("ph", "f").translate(_ALIKE),
-    )
-    if len(letters) < 3:
-        return 0
-    pairs = map(str.__add__, f"^{letters}", letters)
-    return sum({1 << zlib.crc32(pair.encode()) % (64 * _WORDS) for pair in pairs})
+    latin = word if word.isascii() else anyascii(_IDEOGRAPHS.sub("", word))
+    letters = latin and _DROPPED.sub("", latin.lower().replace("ph", "f").translate(_ALIKE))
+    return sum(set(map(_BITS.__getitem__, map(str.__add__, f"^{letters}", letters)))) if len(letters) > 2 else 0
 
 
 def spell(symbols: Sequence[str]) -> Array:

@@ -20,9 +20,9 @@ from retrain.models.hmm import agreement, bootstrap, preorder
 from retrain.models.hmm.agreement import FIRST_CLASS, Aligner, first_aligner
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax, lay_out_hmm
 from retrain.models.hmm.chain import FROM, TO
-from retrain.models.hmm.lexicon import Forms, describe
+from retrain.models.hmm.forms import Forms, Letters
 from retrain.models.hmm.schedule import FEWEST_SHARDS, constants_for, schedule_for
-from retrain.models.hmm.second_look import Habits, Letters, count_habits, letters_of, look_again
+from retrain.models.hmm.second_look import Habits, count_habits, look_again, richer_side
 from retrain.models.hmm.settings import HmmConstants
 
 SURFACE, PREORDERED = "surface posteriors", "preordered posteriors"
@@ -73,12 +73,12 @@ def _count_habits(shared: tuple[Preparation, Hmm, Letters], task: Task) -> Habit
     return count_habits(shard, task.once(_FIRST_LOOK, Matrices, partial(bootstrap.posteriors, hmm, shard)), letters)
 
 
-def _look_again(shared: tuple[Preparation, Hmm, Habits, Letters], task: Task) -> Matrices:
-    preparation, hmm, habits, letters = shared
+def _look_again(shared: tuple[Preparation, Hmm, Habits, Letters, bool], task: Task) -> Matrices:
+    preparation, hmm, habits, letters, is_stored = shared
     shard = preparation.fold(task.shard())
     look = partial(bootstrap.posteriors, hmm, shard)
-    first = task.take(_FIRST_LOOK, Matrices, look) if hmm.swaps is None else look()
-    return look_again(shard, first, habits, letters, hmm.constants)
+    first = task.take(_FIRST_LOOK, Matrices, look) if is_stored else look()
+    return look_again(shard, first, habits, richer_side(habits), letters, hmm.constants)
 
 
 def _count_syntax(shared: tuple[Preparation, HmmConstants], task: Task) -> Syntax:
@@ -91,12 +91,12 @@ def _count_syntax(shared: tuple[Preparation, HmmConstants], task: Task) -> Synta
 class BootstrapTrainer:
     """Each `train` method leaves every shard's posteriors in the work folder."""
 
-    def __init__(self, session: Session, preparation: Preparation, prior: Prior | None) -> None:
+    def __init__(self, session: Session, preparation: Preparation, prior: Prior | None, views: int) -> None:
         self._session, self._preparation, self._prior = session, preparation, prior
         self._frequencies, self.pairs = self._census(1)
         self.constants, self._schedule = constants_for(self._frequencies), schedule_for(self._frequencies)
         symbols = session.vocabulary.symbols
-        self._forms, self._letters = describe(symbols, self.constants), letters_of(symbols)
+        self._forms = Forms(symbols, self.constants, views)
         self._known = prior.surface.surface.links if prior else NOTHING
         if source := session.inputs.dictionary:
             frequency = by_side(self._frequencies, len(symbols))
@@ -126,7 +126,7 @@ class BootstrapTrainer:
         return _Progress(self._census(share).frequencies, counted._replace(links=links))
 
     def _classes(self, syntax: Syntax | None) -> Array:
-        return bootstrap.classify(self._frequencies, syntax, len(self._forms.stems), self.constants)
+        return bootstrap.classify(self._frequencies, syntax, self._forms.size, self.constants)
 
     def _lay_out(self, progress: _Progress, syntax: Syntax | None) -> Hmm:
         """Jumps are kept by class, so classes are those of the whole corpus from the start."""
@@ -159,20 +159,23 @@ class BootstrapTrainer:
     def train_surface(self) -> tuple[Bootstrap, Habits]:
         trained = self._iterate("HMM", self._start, self._schedule.surface, None, self._prior_jumps())
         shared = self._preparation, self._lay_out(trained, None)
-        habits = self._session.reduce("habits", _count_habits, (*shared, self._letters), add_columns, Habits)
+        habits = self._session.reduce("habits", _count_habits, (*shared, self._forms.letters), add_columns, Habits)
         if self._prior and self._prior.habits:
             habits = add_columns([habits, self._prior.habits])
-        self._session.keep(SURFACE, _look_again, (*shared, habits, self._letters))
+        self._session.keep(SURFACE, _look_again, (*shared, habits, self._forms.letters, True))
         return Bootstrap(*trained), habits
 
     def train_preordered(self, habits: Habits) -> Preordered:
         """Call this after `train_surface`, whose links show how siblings are reordered."""
-        shared = self._preparation, self.constants
-        tags, swaps = self._session.reduce("sibling order", _count_syntax, shared, add_columns, Syntax)
-        syntax = Syntax(tags, preorder.frequent_contexts(swaps))
+        shared, syntax = (self._preparation, self.constants), Syntax(NOTHING, NOTHING)
+        if self._session.has_trees:
+            tags, swaps = self._session.reduce("sibling order", _count_syntax, shared, add_columns, Syntax)
+            syntax = Syntax(tags, preorder.frequent_contexts(swaps))
         trained = self._iterate("preordered HMM", self._start, self._schedule.preordered, syntax)
         self._session.keep(
-            PREORDERED, _look_again, (self._preparation, self._lay_out(trained, syntax), habits, self._letters)
+            PREORDERED,
+            _look_again,
+            (self._preparation, self._lay_out(trained, syntax), habits, self._forms.letters, False),
         )
         return Preordered(syntax, trained.aligner)
 

@@ -35,14 +35,14 @@ class PaperModel(SyntaxModel):
         session.claim(settings.to_json())
         preparation = prepare(session.vocabulary, session.labels, settings.binarize)
         symbols = list(session.vocabulary.symbols)
-        hmm = None if session.inputs.evidence else HmmModel.fit(session, settings, preparation, start, with_trees=False)
+        hmm = None if session.inputs.evidence else HmmModel.fit(session, settings, preparation, start, views=1)
         (rules, counts), (parameters, trace) = train_paper_model(session, preparation, settings)
         trace.append(conclude(session))
 
         def gather() -> PaperModel:
             return cls(settings, symbols, trace, Grammar(rules, parameters, counts, gather_usage(session, rules)), hmm)
 
-        return Trained(cache(gather), load_aligned, hmm.steps if hmm else ())
+        return Trained(cache(gather), load_aligned, hmm.steps if hmm else (), hmm)
 
     @property
     def threshold(self) -> float | None:
@@ -56,7 +56,7 @@ class PaperModel(SyntaxModel):
         rules, parameters, _, _ = self.grammar
         log_weights = parameters.log_weights(rules.sizes())
         if context.only:
-            fitting = _fitting(rules, context.preparation.fold(context.only), len(context.vocabulary))
+            fitting = _fitting(rules, context.preparation.fold(context.only), len(context.symbols))
             rules, log_weights = rules.take(fitting), log_weights[fitting]
         hmm = self.hmm.applier(context) if self.hmm and not context.given else None
         return _PaperApplier(context.preparation, index_rules(rules), log_weights, hmm)

@@ -1,5 +1,6 @@
 """A model's own applier, followed by its corrector."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from retrain.base.errors import RetrainError
@@ -7,7 +8,7 @@ from retrain.corpus.preparation import Preparation
 from retrain.corpus.shard import Shard
 from retrain.models.interface import Applier, Context, Model, Result, Stored, require
 from retrain.models.taught.corrector import Calibration, Corrector, Lessons, correct
-from retrain.models.taught.features import Tables, lay_out_tables, width
+from retrain.models.taught.features import Tables, lay_out_tables, spell_out, width
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,10 @@ class Correcting(Applier):
     preparation: Preparation
     corrector: Corrector
     tables: Tables
+
+    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+        self.inner.meet(numbers, words)
+        spell_out(self.tables, numbers, words)
 
     def decode(self, shard: Shard, threshold: float | None) -> Result:
         decoded, views = self.inner.decode(shard, threshold)
@@ -29,7 +34,7 @@ def whole_applier(model: Model, context: Context) -> Applier:
         return inner
     if (files := model.corrector.calibration.files) != context.given:
         raise RetrainError(f"this model was taught with {files} files of links; give as many, in the same order")
-    tables = lay_out_tables(model.corrector.lessons.counts, context.vocabulary.symbols)
+    tables = lay_out_tables(model.corrector.lessons.counts, context.symbols, context.spare)
     return Correcting(inner, context.preparation, model.corrector, tables)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from retrain.base.compiled import inline, kernel, record
 from retrain.base.packing import first_of, pack, second_of
-from retrain.base.ragged import Array, Ragged, owners, row
+from retrain.base.ragged import Array, Ragged, extended, owners, row
 from retrain.base.records import stored
 from retrain.base.tally import NOTHING, Lookup, Tally, count_of, counts_at, hashed, pair_key, tally
 from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
@@ -78,13 +78,22 @@ def _ranks(frequency: Array) -> Array:
     return ranks
 
 
-def lay_out_tables(counts: WordCounts, symbols: Sequence[str]) -> Tables:
-    frequency, words = by_side(counts.frequencies, len(symbols)), np.zeros((2, len(symbols)), _WORD)
+def lay_out_tables(counts: WordCounts, symbols: Sequence[str], spare: int = 0) -> Tables:
+    """With `spare` symbols, every word must go through `spell_out`."""
+    size = len(symbols) + spare
+    frequency, words = by_side(counts.frequencies, size), np.zeros((2, size), _WORD)
     words["frequency"], words["rank"] = frequency, list(map(_ranks, frequency))
-    words["fertility"] = by_side(counts.links, len(symbols)) / np.maximum(frequency, 1)
-    words["length"] = [len(word) if any(map(str.isalnum, word)) else -1 for word in symbols]
-    tag_rank = _ranks(np.bincount(counts.tags.keys, counts.tags.counts, len(symbols)))
-    return Tables(words, tag_rank, hashed(counts.links), hashed(counts.bigrams), spell(symbols))
+    words["fertility"] = by_side(counts.links, size) / np.maximum(frequency, 1)
+    tag_rank = _ranks(np.bincount(counts.tags.keys, counts.tags.counts, size))
+    tables = Tables(words, tag_rank, hashed(counts.links), hashed(counts.bigrams), extended(spell([""]), size))
+    if not spare:
+        spell_out(tables, list(range(size)), symbols)
+    return tables
+
+
+def spell_out(tables: Tables, numbers: list[int], words: Sequence[str]) -> None:
+    tables.words["length"][:, numbers] = [len(word) if any(map(str.isalnum, word)) else -1 for word in words]
+    tables.spellings[numbers] = spell(words)
 
 
 def width(views: int) -> int:

@@ -139,7 +139,7 @@ def _calibrate(examples: _Examples, gold: Matrices) -> Calibration | None:
 
 
 def _why_not(examples: _Examples) -> str | None:
-    sure = examples.p > _SURE
+    sure = (examples.p > _SURE) & (examples.features[:, width(0) :] > _SURE).all(1)
     if len(np.unique(examples.line)) < 2 * _FOLDS:
         return f"it takes {2 * _FOLDS} lines to tell a gain from chance"
     if sure.any() and (agreement := np.mean(examples.gold[sure] > 0)) < _LEAST_AGREEMENT:

@@ -1,0 +1,84 @@
+"""What the aligner knows of each symbol by its letters alone: its stems, its spelling and its script."""
+
+import re
+import unicodedata
+import zlib
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.ragged import Array, extended
+from retrain.corpus.vocabulary import Memo
+from retrain.models.hmm.settings import HmmConstants
+from retrain.models.hmm.spelling import spell
+
+_ENDING, _SHORTEST = 2, 4
+"""Letters in an ending, and in a word that has one."""
+_SPOKEN, _HIRAGANA, _IDEOGRAPH = map(re.compile, (r"[^\W_]", "[\u3041-\u309f]+", "[\u3400-\u9fff]"))
+
+
+class Letters(NamedTuple):
+    """By symbol."""
+
+    ending: Array
+    """A fingerprint, or 0 for a short word."""
+    is_spoken: Array
+    """False for punctuation."""
+    is_hiragana: Array
+    is_ideograph: Array
+    is_number: Array
+
+
+def letters_of(symbols: Sequence[str]) -> Letters:
+    endings = [zlib.crc32(word[-_ENDING:].encode()) >> 1 | 1 if len(word) >= _SHORTEST else 0 for word in symbols]
+    tests: list[Callable[[str], object]] = [_SPOKEN.search, _HIRAGANA.fullmatch, _IDEOGRAPH.fullmatch, str.isdigit]
+    return Letters(np.array(endings, np.int64), *(np.array(list(map(test, symbols)), bool) for test in tests))
+
+
+def _stem_slice(constants: HmmConstants, more: int, first: str) -> slice:
+    """A prefix that tells about as much in any script."""
+    if not first or unicodedata.east_asian_width(first) != "W":
+        return slice(constants.stem_letters + more)
+    if not unicodedata.name(first, "").startswith("CJK"):
+        return slice(constants.stem_syllables)
+    return slice(-constants.stem_ideographs, None) if more else slice(constants.stem_ideographs)
+
+
+class _Stems:
+    """A stem has the number of the first symbol that has it."""
+
+    def __init__(self, symbols: Sequence[str], spare: int, constants: HmmConstants, more: int) -> None:
+        self._slices = Memo[str, slice](partial(_stem_slice, constants, more))
+        self._known: dict[str, int] = {}
+        numbers = map(self._known.setdefault, self._cut(symbols), range(len(symbols)))
+        self.numbers = np.append(np.fromiter(numbers, np.int32), np.zeros(spare, np.int32))
+
+    def _cut(self, words: Sequence[str]) -> list[str]:
+        return [word[self._slices[word[:1]]] for word in words]
+
+    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+        new: dict[str, int] = {}
+        stems = zip(self._cut(words), numbers, strict=True)
+        self.numbers[numbers] = [self._known.get(stem) or new.setdefault(stem, number) for stem, number in stems]
+
+
+class Forms:
+    """With `spare` symbols, spellings and letters are unknown until `meet`, which spares a stream the wait."""
+
+    def __init__(self, symbols: Sequence[str], constants: HmmConstants, views: int = 1, spare: int = 0) -> None:
+        # The two pairs of HMMs cut words differently, so that they make different mistakes.
+        self._stems = [_Stems(symbols, spare, constants, more) for more in (0, constants.other_stems)[:views]]
+        self.stems, self.size = [each.numbers for each in self._stems], len(symbols) + spare
+        described = symbols[:1] if spare else symbols
+        self.spellings = extended(spell(described if constants.alike_spelling else described[:1]), self.size)
+        self.letters = Letters(*(extended(column, self.size) for column in letters_of(described)))
+        self._spells = bool(constants.alike_spelling)
+
+    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+        for stems in self._stems:
+            stems.meet(numbers, words)
+        self.spellings[numbers] = spell(words) * self._spells
+        for column, values in zip(self.letters, letters_of(words), strict=True):
+            column[numbers] = values
