@@ -17,7 +17,7 @@ _SHORT_ROW = 7
 """CoreNLP's columns: number, word, lemma, tag, entity, head and relation."""
 
 
-class _Word(NamedTuple):
+class Word(NamedTuple):
     form: str
     tag: str
     head: int
@@ -41,15 +41,15 @@ def _sentence(line: int, rows: list[list[str]], reading: Reading) -> Sentence:
     words = _words([row for row in rows if not re.fullmatch(r"\d+[-.]\d+", row[0])], reading.need_trees)
     ranges = [(int(match[1]), int(match[2]), row[1]) for row in rows if (match := _RANGE.fullmatch(row[0])) and row[1:]]
     if not ranges and not any(" " in word.form for word in words):
-        return Sentence(line, (_to_brackets(words),))
+        return Sentence(line, (to_brackets(words),))
     if reading.leaves == "written":
-        return Sentence(line, (_to_brackets(_written(words, ranges)),), other_length=len(words))
+        return Sentence(line, (to_brackets(_written(words, ranges)),), other_length=len(words))
     length = sum(len(split_tokens(word.form)) for word in words)
     length += sum(len(split_tokens(form)) - (last - first + 1) for first, last, form in ranges)
-    return Sentence(line, (_to_brackets(words),), other_length=length)
+    return Sentence(line, (to_brackets(words),), other_length=length)
 
 
-def _words(rows: list[list[str]], need_heads: bool) -> list[_Word]:
+def _words(rows: list[list[str]], need_heads: bool) -> list[Word]:
     """Raise ValueError with the cause and the remedy."""
     words = []
     for number, row in enumerate(rows, 1):
@@ -65,14 +65,14 @@ def _words(rows: list[list[str]], need_heads: bool) -> list[_Word]:
         if head == row[0]:
             raise ValueError(f"word {number} is its own head; give the root the HEAD 0")
         tag = next((tag for tag in tags if tag not in ("_", "")), "X")
-        words.append(_Word(row[1], tag, 0 if head == "_" else int(head)))
+        words.append(Word(row[1], tag, 0 if head == "_" else int(head)))
     return words
 
 
-def _written(words: list[_Word], ranges: list[tuple[int, int, str]]) -> list[_Word]:
+def _written(words: list[Word], ranges: list[tuple[int, int, str]]) -> list[Word]:
     """A multiword token takes the place of its highest word, and a word with blanks heads its later parts."""
     rank = {word: place for place, word in enumerate(_reached([0] + [word.head for word in words]))}
-    spans, tokens, place, first = {start: (last, form) for start, last, form in ranges}, list[_Word](), {0: 0}, 1
+    spans, tokens, place, first = {start: (last, form) for start, last, form in ranges}, list[Word](), {0: 0}, 1
     while first <= len(words):
         last, form = spans.get(first, (first, words[first - 1].form))
         if not first <= last <= len(words) or not form.strip(" "):
@@ -80,7 +80,7 @@ def _written(words: list[_Word], ranges: list[tuple[int, int, str]]) -> list[_Wo
         tag = "+".join(word.tag for word in words[first - 1 : last])
         head = words[min(range(first, last + 1), key=rank.__getitem__) - 1].head
         place |= dict.fromkeys(range(first, last + 1), len(tokens) + 1)
-        tokens += [_Word(part, tag, first if n else head) for n, part in enumerate(split_tokens(form))]
+        tokens += [Word(part, tag, first if n else head) for n, part in enumerate(split_tokens(form))]
         first = last + 1
     return [token._replace(head=place[token.head]) for token in tokens]
 
@@ -93,7 +93,7 @@ def _reached(heads: list[int]) -> list[int]:
     return order
 
 
-def _to_brackets(words: list[_Word]) -> str:
+def to_brackets(words: list[Word]) -> str:
     """Give each word with dependents a phrase, named after its tag, over itself and them."""
     heads = [0] + [word.head for word in words]
     order = _reached(heads)

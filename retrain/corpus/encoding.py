@@ -62,6 +62,10 @@ def _why_empty(text: str) -> Fault:
     return problems.EMPTY, "the line has no words; remove the pair"
 
 
+def too_long(length: int, limit: int) -> str:
+    return f"{length} words, and the limit is {limit}; split it or raise --max-length"
+
+
 def batches(opened: Opened, reading: Reading) -> Iterator[list[Sentence]]:
     """Of a file that is read without a corpus."""
     sentences = opened.sentences(reading)

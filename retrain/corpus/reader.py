@@ -12,7 +12,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, Ragged, concatenate, owners, ragged, starts
 from retrain.corpus import brackets, problems
 from retrain.corpus.cells import STRING, TREE, leaf_of, word_of
-from retrain.corpus.encoding import Encoder
+from retrain.corpus.encoding import Encoder, too_long
 from retrain.corpus.formats import Opened
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.linkcheck import LinkCheck
@@ -46,13 +46,15 @@ class _Parsed(NamedTuple):
 class CorpusReader:
     """Reads shards once. When they run out, `pairs`, `problems`, `labels` and `root` describe the corpus."""
 
-    def __init__(self, inputs: Corpus, vocabulary: Vocabulary, need_trees: bool = True) -> None:
+    def __init__(
+        self, inputs: Corpus, vocabulary: Vocabulary, need_trees: bool = True, text_will_do: bool = False
+    ) -> None:
         self.inputs, self.vocabulary = inputs, vocabulary
         self.pairs = 0
         self.problems: list[Problem] = []
         self.root = BLANK
         """The first labelled wrapper that was seen."""
-        self._reading = reading = inputs.reading(need_trees)
+        self._reading = reading = inputs.reading(need_trees)._replace(text_will_do=text_will_do)
         self._encoder = Encoder(vocabulary, reading)
         self.labels = self._encoder.scanner.labels
         self.sides = open_sides(inputs, reading)
@@ -154,8 +156,7 @@ class CorpusReader:
         return usable
 
     def _too_long(self, index: int, name: str, line: int, length: int) -> None:
-        detail = f"{length} words, and the limit is {self.inputs.max_length}; split it or raise --max-length"
-        self._note(index, problems.LONG_SENTENCE, name, line, detail)
+        self._note(index, problems.LONG_SENTENCE, name, line, too_long(length, self.inputs.max_length))
 
     def _encode_words(self, opened: Opened, sentences: Sequence[Sentence]) -> Ragged:
         rows, faults = self._encoder.words(sentences, opened.format.holds)

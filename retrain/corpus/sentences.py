@@ -44,3 +44,5 @@ class Reading(NamedTuple):
     strip_tags: bool = False
     need_trees: bool = True
     """False if only the words of trees are used."""
+    text_will_do: bool = False
+    """Whether a job that uses trees takes plain text in their place."""

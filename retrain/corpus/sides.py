@@ -41,8 +41,8 @@ def open_sides(inputs: Corpus, reading: Reading) -> Sides:
     may_be_plain = not reading.need_trees and len(trees) + len(inputs.kbest) == 1
     parsers = [recognise(source, "trees", "words" if may_be_plain else "trees", reading, expected) for source in trees]
     parsers += [recognise(source, "kbest", "kbest", reading, expected) for source in inputs.kbest]
-    for parser in parsers if not may_be_plain else ():
-        is_swapped = strings and strings.format.holds == TREES
+    is_swapped = strings and strings.format.holds == TREES
+    for parser in () if may_be_plain or (reading.text_will_do and len(parsers) == 1 and not is_swapped) else parsers:
         require_trees(parser, "are --trees and --strings swapped?" if is_swapped else _WITHOUT_TREES)
     string_trees = None
     if inputs.string_trees:
@@ -52,7 +52,7 @@ def open_sides(inputs: Corpus, reading: Reading) -> Sides:
     return Sides(strings, parsers, string_trees, written)
 
 
-_WITHOUT_TREES = "parse it, or do without syntax: `retrain align`, `retrain extract phrases` or `retrain check --plain`"
+_WITHOUT_TREES = "parse it, or do without syntax: `retrain realign`, `retrain extract phrases`, `retrain check --plain`"
 
 
 def require_trees(opened: Opened, remedy: str = "parse it first") -> None:

@@ -4,8 +4,9 @@ import codecs
 import io
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from itertools import chain, islice
+from pathlib import Path
 from typing import IO, Any, TypeAlias, TypeVar
 
 from xopen import xopen
@@ -86,6 +87,31 @@ def read_lines(source: Source, encoding: str = "utf-8") -> Iterator[str]:
         yield _trim(unfinished)
 
 
+def arriving_lines(source: Source, encoding: str) -> Iterator[str | UnicodeError]:
+    """As `read_lines`, but each line comes as soon as it is there, and one that cannot be decoded is its error."""
+    if isinstance(source, Lines) or (str(source) != STANDARD_STREAM and not Path(source).is_fifo()):
+        yield from read_lines(source, encoding)
+        return
+    _check_encoding(encoding)
+    longest = 4 * limits.LINE_CHARACTERS
+    with nullcontext(sys.stdin.buffer) if str(source) == STANDARD_STREAM else open(source, "rb") as stream:
+        while line := stream.readline(longest):
+            is_whole = len(line) < longest
+            while len(line) == longest and not line.endswith(b"\n"):
+                line = stream.readline(longest)
+            try:
+                yield _trim(line.decode(encoding).removesuffix("\n")) if is_whole else OVERSIZE
+            except UnicodeError as error:
+                yield error
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        b"a".decode(encoding, "ignore")
+    except (LookupError, UnicodeError):
+        raise RetrainError(f"unknown encoding {encoding!r}; try utf-8, gbk, shift_jis or latin-1") from None
+
+
 def _trim(line: str) -> str:
     # A byte-order mark starts a later line when marked files were concatenated.
     return OVERSIZE if len(line) > limits.LINE_CHARACTERS else line.rstrip("\r \t").removeprefix("\ufeff")
@@ -130,10 +156,7 @@ def _read_blocks(path: PathLike) -> Iterator[bytes]:
 def _decode(blocks: Iterator[bytes], encoding: str, name: str) -> Iterator[str]:
     first = next(blocks, b"")
     encoding = next((known for mark, known in _BYTE_ORDER_MARKS.items() if first.startswith(mark)), encoding)
-    try:
-        b"a".decode(encoding, "ignore")
-    except (LookupError, UnicodeError):
-        raise RetrainError(f"unknown encoding {encoding!r}; try utf-8, gbk, shift_jis or latin-1") from None
+    _check_encoding(encoding)
     decoder = codecs.getincrementaldecoder(encoding)()
     line = 1
     for block in chain([first], blocks, [b""]):

@@ -41,6 +41,10 @@ class Vocabulary:
     def __len__(self) -> int:
         return len(self.symbols)
 
+    def truncate(self, size: int) -> None:
+        while len(self) > size:
+            del self.numbers[self.symbols.pop()]
+
     def encode(self, symbols: Iterable[str]) -> list[int]:
         return list(map(self.numbers.__getitem__, symbols))
 

@@ -125,6 +125,10 @@ class Session:
     def steps(self) -> Store:
         return self.workspace.steps
 
+    @property
+    def has_trees(self) -> bool:
+        return bool(self.labels)
+
     def claim(self, settings: Mapping[str, Any]) -> None:
         """Tie the work folder to the corpus and to a job's settings, before the job's first step."""
         if self.workspace.claim({"inputs": self.digest, **settings}) and not self._claimed:
@@ -199,6 +203,7 @@ def open_session(
     *,
     also_read: Iterable[Source | None] = (),
     need_trees: bool = True,
+    text_will_do: bool = False,
     symbols: Sequence[str] = RESERVED,
 ) -> Iterator[Session]:
     """Check the outputs, and read and check the whole corpus. Nothing is trained or written before that."""
@@ -208,7 +213,7 @@ def open_session(
         open_workspace(resources.work_dir, resources.restart) as workspace,
         open_runner(resources.jobs, resources.scheduler, workspace.folder, resources.progress) as runner,
     ):
-        reader = CorpusReader(inputs, Vocabulary(symbols), need_trees)
+        reader = CorpusReader(inputs, Vocabulary(symbols), need_trees, text_will_do)
 
         def store(numbered: tuple[int, Shard]) -> bytes:
             workspace.scratch.save(Task(workspace, numbered[0]).name("corpus"), numbered[1])

@@ -15,13 +15,14 @@ class Kind(NamedTuple):
         return resolve_name(self.home)
 
 
-BOOTSTRAP = "bootstrap"
+BOOTSTRAP, TEXT = "bootstrap", "text"
 _PAPER = Kind("retrain.models.paper.model:PaperModel", True, ("start", "tolerance"))
 KINDS = {
     "guided": Kind("retrain.models.guided.model:GuidedModel", True, ("evidence",)),
     "size": _PAPER,
     "plain": _PAPER,
     BOOTSTRAP: Kind("retrain.models.hmm.model:HmmModel", False),
+    TEXT: Kind("retrain.models.text:TextModel", False, ("evidence",)),
 }
 MODELS = tuple(name for name, kind in KINDS.items() if kind.has_forests)
 """The choices of --model."""

@@ -14,7 +14,7 @@ from retrain.models.interface import DECODED
 
 logger = logging.getLogger(__name__)
 
-_FAILURES = {
+FAILURES = {
     decoding.UNDERIVABLE: (
         problems.NO_DERIVATION,
         "the model's rules cannot derive it; train a model on this pair too",
@@ -36,13 +36,14 @@ def _review(_shared: None, task: Task) -> tuple[Array, float, Array]:
     return status, log_likelihood, np.array([kept, len(before.cells) - kept, len(links.cells) - kept])
 
 
-def conclude(session: Session) -> float:
+def conclude(session: Session, has_forests: bool = True) -> float:
     """Note the pairs that could not be aligned, tell what changed, and return the final log likelihood."""
     first, log_likelihood, changes = 0, 0.0, np.zeros(3, np.int64)
     for status, part, changed in session.each("summing up", _review, None):
         for pair in np.flatnonzero(status >= decoding.UNDERIVABLE).tolist():
-            session.set_aside(first + pair, *_FAILURES[status[pair]])
+            session.set_aside(first + pair, *FAILURES[status[pair]])
         first, log_likelihood, changes = first + len(status), log_likelihood + part, changes + changed
-    logger.info("final log likelihood %.6f", log_likelihood)
-    logger.info("%s", "links: {:,} kept, {:,} removed, {:,} added".format(*changes.tolist()))
+    if has_forests:
+        logger.info("final log likelihood %.6f", log_likelihood)
+        logger.info("%s", "links: {:,} kept, {:,} removed, {:,} added".format(*changes.tolist()))
     return log_likelihood

@@ -38,7 +38,7 @@ class Training:
             raise RetrainError("iterations, tolerance and seed must be numbers from 0 up")
         for name, neutral in _NEUTRAL.items():
             if name not in KINDS[self.model].takes and getattr(self, name) not in neutral:
-                models = " and ".join(model for model, kind in KINDS.items() if name in kind.takes)
+                models = " and ".join(model for model, kind in KINDS.items() if name in kind.takes and kind.has_forests)
                 raise RetrainError(f"--{name} is for --model {models}")
 
     def to_json(self) -> dict[str, Any]:
