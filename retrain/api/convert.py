@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from retrain.api.documents import is_one_sentence, parse_line, words_of
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike
@@ -48,8 +49,10 @@ def tree_tokens(tree: "Tree | str") -> Iterator[Token]:
             yield node if isinstance(node, Token) else Token(WORD, str(node))
 
 
-def tree_line(tree: "Tree | str | None") -> str:
-    """None is a failed parse, and a str is bracket text."""
+def tree_line(tree: "Tree | Words | None") -> str:
+    """None is a failed parse, and a str is bracket text. A document of spaCy or Stanza gives its parse."""
+    if parsed := parse_line(tree):
+        return parsed
     if tree is None or not _is_tree(tree):
         return "()" if tree is None else words_line(tree)
     return " ".join({OPEN: "(", WORD: "", CLOSE: ")"}[kind] + protect(text) for kind, text in tree_tokens(tree))
@@ -58,7 +61,7 @@ def tree_line(tree: "Tree | str | None") -> str:
 def words_line(words: Words) -> str:
     if isinstance(words, str):
         return words.strip("\r\n").replace("\n", " ")
-    return " ".join(_BLANKS.sub("\u00a0", word) for word in words)
+    return " ".join(_BLANKS.sub("\u00a0", word) for word in words_of(words))
 
 
 def links_line(links: Links) -> str:
@@ -70,9 +73,9 @@ def links_line(links: Links) -> str:
 def source_of(name: str, items: PathLike | Iterable[Any], line: Any) -> Source:
     if isinstance(items, str | os.PathLike):
         return items
-    if _is_tree(items):
+    if _is_tree(items) or is_one_sentence(items):
         raise RetrainError(f"{name}: expected a list of trees but found one tree; put it in a list")
-    return Lines(name, map(line, items))
+    return Lines(name, map(line, getattr(items, "sentences", items)))
 
 
 def corpus_of(trees: Trees, strings: Strings, links: LinkLists | None = None) -> Corpus:
