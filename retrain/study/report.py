@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ from retrain.corpus.tokens import WORD
 from retrain.corpus.wordpairs import count_links
 from retrain.em.decoding import ALIGNED, Aligned
 from retrain.engine.session import Session
-from retrain.models.interface import Trained
+from retrain.models.hmm.model import pair_scores
+from retrain.models.interface import Model, Trained
 from retrain.models.syntax import SyntaxModel
 from retrain.study import drawing
 from retrain.study.evaluate import constituents, scores_of, sentence_counts
@@ -32,7 +34,7 @@ from retrain.study.rules import ranking, rule_table
 from retrain.study.views import Alignment
 
 _PAIRS, _WORD_PAIRS, _RULES, _PROBLEMS, _SIZES = 12, 15, 700, 200, 8
-_DRAWABLE = 24
+_WORST, _DRAWABLE = 20, 24
 """Longer pairs are drawn only if there are too few of these: they do not fit a page."""
 _LONGEST_TEXT = 300
 
@@ -72,8 +74,8 @@ class Changes:
         if self._gold and shard.first < self._gold.rows:
             rows = np.arange(min(shard.pairs, self._gold.rows - shard.first))
             spans = [
-                constituents(shard.parses.trees.at(shard.parses.start[n])) if usable else set()
-                for n, usable in zip(rows, shard.usable(), strict=False)
+                constituents(shard.parses.trees.at(first)) if first < end else set()
+                for first, end in pairwise(shard.parses.start[: len(rows) + 1])
             ]
             is_new = ~np.isin(
                 shard._replace(words=sides[STRING], leaves=sides[TREE]).fingerprints()[rows], self._taught
@@ -102,6 +104,35 @@ def _size_rows(model: SyntaxModel) -> list[tuple[str, float, float]]:
     return list(zip([*map(str, range(1, _SIZES)), f"{_SIZES}+"], *counts, strict=True))
 
 
+def _grammar(model: SyntaxModel) -> dict[str, Any]:
+    table = rule_table(model)
+    rows = np.concatenate([ranking(table, order, _RULES) for order in ("viterbi", "gainers", "losers")])
+    table = table.take(rows[np.sort(np.unique(rows, return_index=True)[1])])
+    return {
+        "log_likelihoods": model.log_likelihoods,
+        "trace": Markup(drawing.draw_trace(model.log_likelihoods, model.updates + 1 - len(model.log_likelihoods))),
+        "sizes": _size_rows(model),
+        "rule_count": len(model.grammar.rules.keys),
+        "columns": list(table.columns),
+        "rules": list(table.rows()),
+    }
+
+
+def _worst_pairs(session: Session, aligner: Model) -> list[tuple[float, int, str, str]]:
+    """Their scores, lines and sides."""
+    worst: list[tuple[float, int, str, str]] = []
+    for task, scores in zip(session.tasks(), pair_scores(session, aligner), strict=True):
+        shard = task.shard()
+        order = np.argsort(scores, kind="stable")
+        for pair in order[shard.usable()[order]][:_WORST].tolist():
+            string, leaves = (
+                " ".join(session.vocabulary.decode(side.at(pair))) for side in (shard.words, shard.leaves)
+            )
+            worst.append((scores[pair], shard.first + pair + 1, string, leaves))
+        worst = sorted(worst)[:_WORST]
+    return worst
+
+
 def _pictures(number: int, pair: Alignment) -> dict[str, Any]:
     leaves = [token.text for token in pair._tree if token.kind == WORD]
     return {
@@ -120,20 +151,19 @@ def _shown(value: Any) -> Any:
 
 
 def _render(
-    model: SyntaxModel,
+    model: Model,
     changes: Changes,
     word_pairs: Iterable[tuple[Tally, Tally]],
     symbols: Sequence[str],
     problems: Sequence[Problem],
     files_used: Mapping[str, str],
+    worst: Sequence[tuple[float, int, str, str]],
 ) -> str:
     """`word_pairs` yields `changes.add` for every shard."""
     removed, added = add_columns(word_pairs)
-    table = rule_table(model)
-    rows = np.concatenate([ranking(table, order, _RULES) for order in ("viterbi", "gainers", "losers")])
-    table = table.take(rows[np.sort(np.unique(rows, return_index=True)[1])])
     scores = [scores_of(np.concatenate(counts), True) for counts in zip(*changes.gold_counts, strict=True)]
-    settings = model.settings.to_json() | {"iterations": model.updates, "threshold": model.threshold}
+    settings = model.settings.to_json() | {"threshold": model.threshold}
+    settings |= {"iterations": model.updates} if isinstance(model, SyntaxModel) else {}
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, finalize=_shown, trim_blocks=True, lstrip_blocks=True
     )
@@ -144,13 +174,9 @@ def _render(
         changes=changes,
         word_pairs={"removed": _top_word_pairs(removed, symbols), "added": _top_word_pairs(added, symbols)},
         totals={"removed": removed.counts.sum(), "added": added.counts.sum()},
-        log_likelihoods=model.log_likelihoods,
-        trace=Markup(drawing.draw_trace(model.log_likelihoods, model.updates + 1 - len(model.log_likelihoods))),
-        sizes=_size_rows(model),
+        **(_grammar(model) if isinstance(model, SyntaxModel) else {"rules": None}),
+        worst=worst,
         scores=dict(zip(("before", "after"), scores, strict=False)),
-        rule_count=len(model.grammar.rules.keys),
-        columns=list(table.columns),
-        rules=list(table.rows()),
         strokes={name: Markup(stroke) for name, stroke in drawing.STROKES.items()},
         pairs=[_pictures(number, pair) for _, _, number, pair in changes.most_changed],
         set_aside=count_set_aside(problems),
@@ -162,7 +188,6 @@ def _render(
 
 def write_report(session: Session, result: Trained, gold: Matrices | None, path: PathLike) -> None:
     model, inputs, symbols = result.model(), session.inputs, session.vocabulary.symbols
-    assert isinstance(model, SyntaxModel)
     changes = Changes(
         symbols,
         session.vocabulary.table(str.lower),
@@ -176,4 +201,5 @@ def write_report(session: Session, result: Trained, gold: Matrices | None, path:
         "links": inputs.evidence,
     }
     names = {role: ", ".join(name_of(source) for source in each if source) for role, each in sources.items() if each}
-    write_lines(path, [_render(model, changes, word_pairs, symbols, session.problems, names)])
+    worst = _worst_pairs(session, result.aligner) if result.aligner else []
+    write_lines(path, [_render(model, changes, word_pairs, symbols, session.problems, names, worst)])
