@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from retrain.api.extracting import ScoredRule, extract_rules, extract_table, write_table
     from retrain.api.links import align_spans, combine_nbest, pool_links, symmetrize
     from retrain.api.model import Model, Realignment, RuleStatistics
+    from retrain.api.outputs import Outputs
     from retrain.api.preparing import prepare
     from retrain.api.running import run
+    from retrain.api.streaming import align_stream
     from retrain.api.transducers import Transducer
     from retrain.corpus.inputs import Corpus, LinkFile, example_file
     from retrain.corpus.problems import Problem, Summary
@@ -39,6 +41,7 @@ __all__ = [
     "Extraction",
     "LinkFile",
     "Model",
+    "Outputs",
     "Problem",
     "Realignment",
     "Resources",
@@ -55,6 +58,7 @@ __all__ = [
     "__version__",
     "align_corpus",
     "align_spans",
+    "align_stream",
     "align_words",
     "check",
     "combine_nbest",
@@ -87,8 +91,10 @@ _HOMES = {
     "api.extracting": "ScoredRule extract_rules extract_table write_table",
     "api.links": "align_spans combine_nbest pool_links symmetrize",
     "api.model": "Model Realignment RuleStatistics",
+    "api.outputs": "Outputs",
     "api.preparing": "prepare",
     "api.running": "run",
+    "api.streaming": "align_stream",
     "api.transducers": "Transducer",
     "corpus.inputs": "Corpus LinkFile example_file",
     "corpus.problems": "Problem Summary",

@@ -3,8 +3,16 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
-from retrain.api.convert import LinkLists, Links, Strings, Trees, Words, corpus_of, is_leaf_first
-from retrain.api.model import Model, Realignment, collect_alignments, collect_realignment
+from retrain.api.convert import LinkLists, Links, Strings, Trees, Words, corpus_of
+from retrain.api.model import (
+    Model,
+    Realignment,
+    collect_alignments,
+    collect_realignment,
+    require_command,
+    require_own_aligner,
+)
+from retrain.api.outputs import Outputs, outputs_of, paths_in, write_outputs
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike
@@ -12,12 +20,10 @@ from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
 from retrain.corpus.reader import CorpusReader
 from retrain.corpus.vocabulary import RESERVED, Vocabulary
-from retrain.engine.session import Resources, Session, open_session
+from retrain.engine.session import Resources, open_session
 from retrain.grammar import minimal
-from retrain.models import files
-from retrain.models.interface import Trained
 from retrain.models.kinds import BOOTSTRAP, MODELS
-from retrain.models.running import apply_model, train_model, write_links
+from retrain.models.running import apply_model, train_model
 from retrain.models.settings import Training
 from retrain.study.views import Alignment, Rule, decode_rule
 
@@ -53,7 +59,9 @@ def realign(
         seed=seed,
     )
     check_choice("model", model, MODELS)
-    with open_session(replace(corpus_of(trees, strings, links), strict=strict), Resources(jobs=jobs)) as session:
+    with open_session(
+        replace(corpus_of(trees, strings, links), strict=strict), Resources(jobs=jobs), text_will_do=True
+    ) as session:
         return collect_realignment(session, train_model(session, settings))
 
 
@@ -66,54 +74,69 @@ def align_words(
         return collect_alignments(session, train_model(session, settings))
 
 
-def _write(
-    session: Session, result: Trained, output: PathLike, posteriors: PathLike | None, leaf_first: bool
+def _align(
+    corpus: Corpus,
+    outputs: Outputs,
+    training: Training,
+    model: Model | None,
+    start: Model | None,
+    resources: Resources | None,
 ) -> Summary:
-    if posteriors:
-        write_links(session, result, posteriors, True, leaf_first)
-    write_links(session, result, output, False, leaf_first)
-    return session.summarise("aligned")
+    if model and start:
+        raise RetrainError("--load-model trains nothing, and --start-from trains on; give one of them")
+    earlier = model or start
+    with open_session(
+        corpus,
+        resources,
+        paths_in(outputs),
+        need_trees=(model.kind if model else training.model) in MODELS,
+        text_will_do=not model,
+        symbols=earlier._trained.symbols if earlier else RESERVED,
+    ) as session:
+        if model:
+            result = apply_model(session, model._trained, training.threshold)
+        else:
+            result = train_model(session, training, start._trained if start else None)
+        write_outputs(session, result, outputs)
+        return session.summarise("aligned")
 
 
 def realign_corpus(
     corpus: Corpus,
-    output: PathLike,
+    outputs: Outputs | PathLike,
     training: Training | None = None,
     *,
     model: Model | None = None,
-    posteriors: PathLike | None = None,
-    save_model: PathLike | None = None,
-    order: str = "string-leaf",
+    start: Model | None = None,
     resources: Resources | None = None,
 ) -> Summary:
     """`retrain realign`, for a corpus of any size. With a `model`, nothing is trained and only the threshold counts."""
-    training, leaf_first = training or Training(), is_leaf_first(order)
+    training, outputs = training or Training(), outputs_of(outputs)
     check_choice("model", training.model, MODELS)
-    if model and training != Training(threshold=training.threshold):
-        raise RetrainError("a trained model keeps its own settings; only the threshold can be changed")
-    symbols = model._trained.symbols if model else RESERVED
-    with open_session(corpus, resources, [output, posteriors, save_model], symbols=symbols) as session:
-        result = apply_model(session, model._trained, training.threshold) if model else train_model(session, training)
-        if save_model:
-            files.save_model(result.model(), save_model)
-        return _write(session, result, output, posteriors, leaf_first)
+    if model:
+        require_command(model, "realign")
+        if training != Training(threshold=training.threshold):
+            raise RetrainError("a trained model keeps its own settings; only the threshold can be changed")
+        if outputs.scores:
+            require_own_aligner(model)
+    return _align(corpus, outputs, training, model, start, resources)
 
 
 def align_corpus(
     corpus: Corpus,
-    output: PathLike,
+    outputs: Outputs | PathLike,
     *,
     threshold: float | None = None,
-    posteriors: PathLike | None = None,
-    order: str = "string-leaf",
+    model: Model | None = None,
+    start: Model | None = None,
     resources: Resources | None = None,
 ) -> Summary:
     """`retrain align`, for a corpus of any size. Its trees may be plain text."""
-    settings, leaf_first = Training(model=BOOTSTRAP, threshold=threshold), is_leaf_first(order)
-    if corpus.evidence and not corpus.train_gold:
+    if model:
+        require_command(model, "align")
+    if corpus.evidence and not (corpus.train_gold or (model and model._trained.corrector)):
         raise RetrainError("align uses your links only as features for --train-gold; to improve them, use realign")
-    with open_session(corpus, resources, [output, posteriors], need_trees=False) as session:
-        return _write(session, train_model(session, settings), output, posteriors, leaf_first)
+    return _align(corpus, outputs_of(outputs), Training(model=BOOTSTRAP, threshold=threshold), model, start, resources)
 
 
 def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:

@@ -5,7 +5,6 @@ from retrain.base.files import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
 from retrain.engine.session import Resources, open_session
-from retrain.models.kinds import BOOTSTRAP
 from retrain.models.running import train_model
 from retrain.models.settings import Training
 from retrain.study.correcting import write_page
@@ -16,10 +15,10 @@ def write_correction_page(
 ) -> Summary:
     """`retrain correct`: a page with the corpus's matrices or, if it has none, with those that retrain finds."""
     check_count("pairs", pairs)
-    with open_session(corpus, resources, [output], need_trees=False) as session:
+    with open_session(corpus, resources, [output], text_will_do=True) as session:
         if corpus.matrices:
             write_page(session, lambda task: task.shard().alignments.mean(), pairs, output)
         else:
-            result = train_model(session, Training(model="guided" if session.labels else BOOTSTRAP))
+            result = train_model(session, Training())
             write_page(session, lambda task: result.aligned(task).posteriors, pairs, output)
         return session.summarise("chose among")

@@ -2,22 +2,32 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from threading import Lock
+from typing import TYPE_CHECKING, Any
 
-from retrain.api.convert import LinkLists, Links, Strings, Trees, Words, corpus_of, link_file
+from retrain.api.convert import LinkLists, Links, Strings, Trees, Words, corpus_of, link_file, tree_line, words_line
+from retrain.base import limits
 from retrain.base.checks import check_choice, check_count, check_share
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
 from retrain.corpus.formats import announce
 from retrain.corpus.gold import check_gold_length, read_gold
 from retrain.corpus.inputs import Corpus, LinkFile
+from retrain.corpus.live import looks_like_tree
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.problems import Problem, Summary
+from retrain.corpus.sentences import Reading
 from retrain.corpus.text import Source
 from retrain.engine.session import Resources, Session, open_session
+from retrain.models import interface
 from retrain.models.files import load_model, save_model
+from retrain.models.hmm.model import hmm_of
 from retrain.models.interface import Trained
+from retrain.models.kinds import BOOTSTRAP, MODELS
+from retrain.models.live import Live
+from retrain.models.results import FAILURES
 from retrain.models.running import apply_model
 from retrain.models.syntax import SyntaxModel
 from retrain.study import rules as listing
@@ -49,16 +59,28 @@ class RuleStatistics:
 class Model:
     """A trained model, from `realign` or `Model.load`. It sees words in lower case, and trees under TOP."""
 
-    def __init__(self, _trained: SyntaxModel) -> None:
-        self._trained = _trained
+    def __init__(self, _trained: interface.Model, _name: str = "the model") -> None:
+        self._trained, self._name, self._lock = _trained, _name, Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self._trained, self._name)
+
+    @property
+    def kind(self) -> str:
+        """guided, size or plain; text from `realign` without trees; bootstrap from `align`."""
+        return self._trained.settings.model
+
+    @property
+    def _syntax(self) -> SyntaxModel:
+        if not isinstance(self._trained, SyntaxModel):
+            raise RetrainError(f"{self._name}: a {self.kind} model has no rules; train one with realign, on trees")
+        return self._trained
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":
         trained = load_model(path)
-        if not isinstance(trained, SyntaxModel):
-            raise RetrainError(f"{path}: a {trained.settings.model} model has no rules; train one with realign")
         announce([f"{path} as a {trained.settings.model} model"])
-        return cls(trained)
+        return cls(trained, str(path))
 
     def save(self, path: PathLike) -> None:
         check_outputs([path], [])
@@ -70,7 +92,7 @@ class Model:
         return list(self._trained.log_likelihoods)
 
     def rules(self) -> Iterator[RuleStatistics]:
-        table = listing.rule_table(self._trained)
+        table = listing.rule_table(self._syntax)
         names = ("probability", "weight", "rank", "expected", "bootstrap", "forests", "viterbi")
         for index, row in enumerate(zip(*(table.columns[name].tolist() for name in names), strict=True)):
             rule = decode_rule(table.rules.tokens.at(index), table.symbols, table.rules.links.at(index).tolist())
@@ -96,9 +118,9 @@ class Model:
         check_outputs([output], [])
         format = format or next((each[1:] for each in Path(output).suffixes if each[1:] in RULE_FORMATS), "table")
         limit = RULES_LISTED if limit is None and format == "table" else limit or None
-        table = listing.rule_table(self._trained)
+        table = listing.rule_table(self._syntax)
         if beside:
-            table = listing.side_by_side(table, listing.rule_table(beside._trained))
+            table = listing.side_by_side(table, listing.rule_table(beside._syntax))
         table = listing.select(table, label, word, size, pattern)
         listing.write_rules(table.take(listing.ranking(table, sort, limit)), output, format)
 
@@ -114,11 +136,30 @@ class Model:
         """Align pairs with no training."""
         check_share("threshold", threshold)
         corpus = corpus_of(trees, strings, links)
-        with open_session(corpus, Resources(jobs=jobs), symbols=self._trained.symbols) as session:
+        with open_session(
+            corpus, Resources(jobs=jobs), need_trees=self.kind in MODELS, symbols=self._trained.symbols
+        ) as session:
             return collect_realignment(session, apply_model(session, self._trained, threshold))
 
+    @cached_property
+    def _live(self) -> Live:
+        require_own_aligner(self)
+        return Live(self._trained, Reading(), limits.DEFAULT_LENGTH)
+
+    def align_pair(self, tree: "Tree | Words", string: Words, *, threshold: float | None = None) -> Alignment:
+        """What `align` gives one pair, without its start-up. A pair that would be set aside is a RetrainError."""
+        check_share("threshold", threshold)
+        other = tree_line(tree)
+        with self._lock:
+            shard, aligned = self._live.align(
+                words_line(string), other, self.kind in MODELS or looks_like_tree(other), threshold
+            )
+            if aligned.status[0] in FAILURES:
+                raise RetrainError(": ".join(FAILURES[aligned.status[0]]))
+            return alignment_of(shard, aligned, 0, self._live.vocabulary.symbols)
+
     def _explain(self, tree: "Tree", string: Words, links: Links | None) -> Explanation:
-        return explain_pair(self._trained, corpus_of([tree], [string], None if links is None else [links]), 1)
+        return explain_pair(self._syntax, corpus_of([tree], [string], None if links is None else [links]), 1)
 
     def derivations(self, tree: "Tree", string: Words, links: Links | None = None, *, k: int = 1) -> list[Derivation]:
         """The k best derivations of a pair, best first."""
@@ -134,7 +175,7 @@ class Model:
         """What `retrain explain` prints of one pair, counted from 1. Its forest goes to the files, if any."""
         check_count("line", line, most=10**12)
         check_outputs([graphml, dot], corpus.paths())
-        explanation = explain_pair(self._trained, corpus, line)
+        explanation = explain_pair(self._syntax, corpus, line)
         for path, lines in ((graphml, graphml_lines), (dot, dot_lines)):
             if path:
                 write_lines(path, lines(explanation.graph()))
@@ -151,10 +192,12 @@ class Model:
         """The HTML report of what the model does to a corpus."""
         from retrain.study.report import write_report
 
-        if not (self._trained.hmm or corpus.evidence):
+        if not (hmm_of(self._trained) or corpus.evidence):
             raise RetrainError("the report compares with the bootstrap links, and this model has none; give --links")
         links, read = open_gold(gold)
-        with open_session(corpus, resources, [output], also_read=read, symbols=self._trained.symbols) as session:
+        with open_session(
+            corpus, resources, [output], also_read=read, need_trees=self.kind in MODELS, symbols=self._trained.symbols
+        ) as session:
             check_gold_length(links, session.pairs)
             write_report(session, apply_model(session, self._trained), links, output)
             return session.summarise("aligned")
@@ -166,6 +209,19 @@ class Realignment:
     """One for each pair, in order."""
     model: Model
     problems: list[Problem]
+
+
+def require_command(model: Model, command: str) -> None:
+    if (own := "align" if model.kind == BOOTSTRAP else "realign") != command:
+        raise RetrainError(f"{model._name}: this is a {model.kind} model, which {command} does not take; use {own}")
+
+
+def require_own_aligner(model: Model) -> None:
+    if not hmm_of(model._trained):
+        cause = (
+            f"this {model.kind} model was trained from links alone, so it can neither score pairs nor do without links"
+        )
+        raise RetrainError(f"{model._name}: {cause}; train one without --links")
 
 
 def open_gold(gold: LinkFile | PathLike | None) -> tuple[Matrices | None, list[Source]]:
@@ -189,4 +245,4 @@ def collect_alignments(session: Session, result: Trained) -> list[Alignment]:
 
 def collect_realignment(session: Session, result: Trained) -> Realignment:
     alignments = collect_alignments(session, result)
-    return Realignment(alignments, Model(cast(SyntaxModel, result.model())), session.problems)
+    return Realignment(alignments, Model(result.model()), session.problems)

@@ -1,30 +1,34 @@
 """Everything in one go: bootstrap, re-alignment, extraction, scoring and the report, into one folder."""
 
 import json
+import logging
 import shutil
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from retrain.api.model import open_gold
+from retrain.api.outputs import Outputs, write_outputs
 from retrain.base.checks import check_choice
-from retrain.base.files import PathLike, remove_partial_files, write_lines
+from retrain.base.errors import RetrainError
+from retrain.base.files import PathLike, check_outputs, remove_partial_files, write_lines
 from retrain.base.version import __version__
 from retrain.corpus.gold import check_gold_length
-from retrain.corpus.inputs import Corpus, LinkFile
+from retrain.corpus.inputs import Corpus, LinkFile, paths_of
 from retrain.corpus.problems import Summary
 from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_companions
 from retrain.engine.locks import hold
 from retrain.engine.session import Resources, Session, open_session
 from retrain.extract.settings import Extraction
-from retrain.models.files import save_model
 from retrain.models.kinds import MODELS
-from retrain.models.running import train_model, write_links
+from retrain.models.running import train_model
 from retrain.models.settings import Training
 from retrain.study.report import write_report
 from retrain.tables.plan import TablePlan, plan_table
 from retrain.tables.settings import Table
 from retrain.tables.writing import extract
+
+logger = logging.getLogger(__name__)
 
 RECORD_VERSION = 1
 _WORK = "retrain-work"
@@ -42,11 +46,17 @@ def run(
 ) -> Summary:
     """`retrain run`. A `weighted` extraction takes the posteriors, and so do some decoders' defaults.
 
+    Plain text gives phrases, or hierarchical rules for Travatar, unless `extraction` says otherwise.
     Without a work folder of the user's, one inside `folder` lasts until the run has succeeded.
     """
     folder, training, resources = Path(folder), training or Training(), resources or Resources()
     check_choice("model", training.model, MODELS)
-    plan = with_companions(plan_table(corpus, extraction or Extraction(), table or Table(), realigned=True), folder)
+    table = table or Table()
+
+    def plan_for(rules: Extraction) -> TablePlan:
+        return with_companions(plan_table(corpus, rules, table, realigned=True), folder)
+
+    plan = plan_for(extraction or Extraction())
     table_name = "table.parquet" if plan.table.format == "parquet" else "table.gz"
     names = ("links.txt", "matrix.txt", "model.npz", table_name, "report.html", "settings.json")
     links, matrix, model, table_path, report, record = outputs = [folder / name for name in names]
@@ -54,19 +64,28 @@ def run(
     resources = replace(
         resources, work_dir=resources.work_dir or work, set_aside=resources.set_aside or folder / "set-aside.txt"
     )
-    written = [*outputs, *plan.table.companions(), *decoder_outputs(plan.table, table_path)]
+    read += [each for each in (table.test_set, table.lm) if each]
+
+    def written() -> list[PathLike | None]:
+        return [*outputs, *plan.table.companions(), *decoder_outputs(plan.table, table_path)]
+
     # This lock is held even with a work folder elsewhere, so that two runs never mix their outputs.
     with (
         hold(folder, ".retrain.lock"),
-        open_session(corpus, resources, written, also_read=[plan.table.test_set, plan.table.lm, *read]) as session,
+        open_session(corpus, resources, written(), also_read=read, text_will_do=True) as session,
     ):
+        if plan.rules.kind == "ghkm" and not session.has_trees:
+            if extraction:
+                cause = "this is plain text, and tree rules need trees; parse it, or give --extract phrases or hiero"
+                raise RetrainError(f"{session.tree_file}: {cause}")
+            plan = plan_for(Extraction(kind="hiero" if plan.table.format == "travatar" else "phrases"))
+            check_outputs(written(), [*corpus.paths(), *paths_of(read)])
+            logger.warning("without trees, the table is that of --extract %s", plan.rules.kind)
         check_gold_length(gold_links, session.pairs)
         remove_partial_files(folder)
         result = train_model(session, training)
         extract(session, plan, table_path, result.aligned)
-        write_links(session, result, links, weighted=False)
-        write_links(session, result, matrix, weighted=True)
-        save_model(result.model(), model)
+        write_outputs(session, result, Outputs(links, posteriors=matrix, model=model))
         write_report(session, result, gold_links, report)
         write_lines(record, [json.dumps(_record(session, training, plan), indent=1, default=str)])
         summary = session.summarise("used")

@@ -1,5 +1,6 @@
 """Commands that write links and matrices."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -8,10 +9,32 @@ import retrain
 from retrain.align import settings as defaults
 from retrain.base.errors import RetrainError
 from retrain.cli import options as shared
-from retrain.cli.sections import command
+from retrain.cli.sections import command, section
 from retrain.models.hmm.settings import HmmConstants
+from retrain.models.kinds import BOOTSTRAP
 
-posteriors = shared.file("--posteriors", help="Also write every link's probability, as a matrix.")
+aligning = shared.group(
+    shared.corpus_with(["--source"], ["--target"]),
+    section(
+        "Outputs",
+        shared.output,
+        shared.output_order,
+        shared.flag("--as-words", help="Write each link as its two words."),
+        shared.file("--posteriors", help="Also write every link's probability, as a matrix."),
+        shared.file("--scores", help="Also write one number a pair, higher for a better translation."),
+        click.option("--lexicon", metavar="PREFIX", help="Also write word translations: PREFIX.tsv, .s2t and .t2s."),
+        shared.count("--lexicon-top", "Keep the likeliest translations of each word."),
+        shared.set_aside,
+    ),
+    section(
+        "Models",
+        shared.file("--save-model", help="Store the trained model."),
+        shared.file("--load-model", help="Align under this model, with no training."),
+        shared.flag("--stream", help="With --load-model: answer each line of --bitext, or standard input, at once."),
+        shared.file("--start-from", help="Train on, with this model's counts as a prior."),
+    ),
+    shared.teaching,
+)
 heuristic = shared.choice(
     "--heuristic", among=defaults.HEURISTICS, default="grow-diag-final-and", help="How two directions are combined."
 )
@@ -21,41 +44,52 @@ def _job(options: shared.Options, names: str) -> shared.Options:
     return shared.chosen(options, f"output order {names}") | {"resources": shared.resources_of(options)}
 
 
+def _align(job: Callable[..., object], options: shared.Options, with_links: bool, **settings: Any) -> None:
+    written = "output posteriors scores set_aside"
+    model = shared.load_model(options, f"{written} save_model") if options["load_model"] else None
+    start = shared.load_model(options, f"{written} save_model", "start_from") if options["start_from"] else None
+    outputs = shared.build(retrain.Outputs, options, links=options["output"], model=options["save_model"])
+    if not options["stream"]:
+        corpus, resources = shared.corpus_of(options, with_links), shared.resources_of(options)
+        job(corpus, outputs, model=model, start=start, resources=resources, **settings)
+        return
+    if not model or start or options["set_aside"] or options["work_dir"] or options["scheduler"]:
+        raise click.UsageError("--stream needs --load-model, and takes no --start-from, --set-aside or work folder.")
+    if (model.kind == BOOTSTRAP) == with_links:
+        raise RetrainError(
+            f"{options['load_model']}: this is a {model.kind} model; use {'align' if with_links else 'realign'}"
+        )
+    piped = {} if options["strings"] or options["bitext"] else {"bitext": "-"}
+    retrain.align_stream(shared.corpus_of(options | piped), outputs, model, threshold=options["threshold"])
+
+
 @command()
-@shared.group(shared.corpus, shared.output, posteriors, shared.output_order, shared.training, shared.teaching)
-@shared.file("--save-model", help="Store the trained model.")
-@shared.file("--load-model", help="Align under this model, with no training.")
-@shared.group(shared.set_aside, shared.resources)
+@shared.group(aligning, shared.training, shared.resources)
 def realign(**options: Any) -> None:
     """Find better word links with a syntax model.
 
     Links are 0-based i-j, with i in the string and j a leaf. Without --links, the built-in aligner gives the
-    bootstrap.
+    bootstrap. Plain text gets the best links that can be had without syntax.
     """
-    training, corpus = shared.build(retrain.Training, options), shared.corpus_of(options)
+    training = shared.build(retrain.Training, options)
     fixed = [name for name in vars(training) if name != "threshold" and shared.is_given(name)]
     if options["load_model"] and fixed:
         raise click.UsageError(f"--{fixed[0]} is a setting of training; --load-model takes it from the model.")
-    model = shared.load_model(options, "output posteriors save_model set_aside") if options["load_model"] else None
-    retrain.realign_corpus(corpus, training=training, model=model, **_job(options, "posteriors save_model"))
+    _align(retrain.realign_corpus, options, True, training=training)
 
 
 @command()
-@shared.group(shared.corpus, shared.output, posteriors, shared.output_order, shared.teaching)
+@aligning
 @click.option(
-    "--threshold",
-    type=shared.SHARE,
-    default=HmmConstants().threshold,
-    show_default=True,
-    help="Keep links with this posterior.",
+    "--threshold", type=shared.SHARE, help=f"Keep links with this posterior.  [default: {HmmConstants().threshold}]"
 )
-@shared.group(shared.set_aside, shared.resources)
+@shared.resources
 def align(**options: Any) -> None:
     """Align words with two HMMs trained by agreement.
 
-    This is the bootstrap aligner alone. It uses no syntax, so --trees may be plain text.
+    This is the bootstrap aligner alone, and needs no trees. Links are 0-based i-j, with i in the source.
     """
-    retrain.align_corpus(shared.corpus_of(options, with_links=False), **_job(options, "threshold posteriors"))
+    _align(retrain.align_corpus, options, False, threshold=options["threshold"])
 
 
 @command("span-align")

@@ -211,11 +211,13 @@ def run(**options: Any) -> None:
     for name, kind in _KIND_OF_OPTION.items():
         if kind != options["kind"] and shared.is_given(name):
             raise click.UsageError(f"--{name.replace('_', '-')} is for --extract {kind}.")
+    rules = extraction_of(options, options["kind"])
+    is_open = not shared.is_given("kind") and rules == retrain.Extraction()
     retrain.run(
         shared.corpus_of(options),
         options["out"],
         shared.build(retrain.Training, options),
-        extraction_of(options, options["kind"]),
+        None if is_open else rules,
         shared.build(retrain.Table, options),
         gold=shared.gold_of(options),
         resources=shared.resources_of(options),

@@ -125,24 +125,43 @@ evidence = section(
     ),
     link_reading,
 )
-text = section(
-    "Corpus",
-    file("--trees", multiple=True, help="Penn brackets, Moses XML or CoNLL-U. Repeat it for several parsers."),
-    file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated."),
-    file("--strings", help="The other language: tokenised text, or the leaves of trees."),
-    file("--bitext", help="Lines of 'string ||| tree' or 'string ||| text', in place of the two."),
-    flag("--example", help="Use the bundled Chinese-English corpus."),
-    encoding,
-    read_as,
-    leaves,
-    click.option("--unescape/--no-unescape", default=None, help="The words have Moses' escapes, such as &amp;."),
-    flag("--strip-tags", help="Read NP-SBJ-1 as NP."),
-    count("--max-length", "Set longer sentences aside.", limits.DEFAULT_LENGTH),
-    flag("--strict", help="Stop at a pair that would be set aside."),
-)
-corpus = group(
-    text, evidence, section("Your links", flag("--partial-links", help="A file may cover only the first pairs."))
-)
+
+
+def corpus_with(source: Sequence[str] = (), target: Sequence[str] = ()) -> Decorator:
+    """The options of a corpus, with these further names for its two sides."""
+    text = section(
+        "Corpus",
+        file(
+            "--trees",
+            *target,
+            "--target-text",
+            "trees",
+            multiple=True,
+            help="Penn brackets, Moses XML, CoNLL-U or plain text. Repeat it for several parsers.",
+        ),
+        file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated."),
+        file(
+            "--strings",
+            *source,
+            "--source-text",
+            "strings",
+            help="The other language: tokenised text, or the leaves of trees.",
+        ),
+        file("--bitext", help="Lines of 'string ||| tree' or 'source ||| target', in place of the two."),
+        flag("--example", help="Use the bundled Chinese-English corpus."),
+        encoding,
+        read_as,
+        leaves,
+        click.option("--unescape/--no-unescape", default=None, help="The words have Moses' escapes, such as &amp;."),
+        flag("--strip-tags", help="Read NP-SBJ-1 as NP."),
+        count("--max-length", "Set longer sentences aside.", limits.DEFAULT_LENGTH),
+        flag("--strict", help="Stop at a pair that would be set aside."),
+    )
+    partial = section("Your links", flag("--partial-links", help="A file may cover only the first pairs."))
+    return group(text, evidence, partial)
+
+
+corpus = corpus_with()
 string_trees = section("Corpus", file("--string-trees", help="Trees over the strings, for tree-to-tree rules."))
 resources = section(
     "Machine",

@@ -1,0 +1,94 @@
+"""What an aligner writes."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from retrain.api.convert import is_leaf_first
+from retrain.base.checks import check_count
+from retrain.base.errors import RetrainError
+from retrain.base.files import PathLike, output
+from retrain.base.tally import Tally, add_tallies
+from retrain.corpus.matrix import Matrices, format_matrices
+from retrain.corpus.shard import Shard, one_each
+from retrain.em.decoding import Aligned
+from retrain.engine.session import Session, Task
+from retrain.extract.lexicon import count_lexicon
+from retrain.models.files import save_model
+from retrain.models.hmm.model import pair_scores
+from retrain.models.hmm.scores import score_lines
+from retrain.models.interface import Trained
+from retrain.tables.word_tables import SUFFIXES, write_word_tables
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files of `retrain align` and `retrain realign`. Where one is expected, the path of the links will do."""
+
+    links: PathLike
+    _: KW_ONLY
+    posteriors: PathLike | None = None
+    model: PathLike | None = None
+    scores: PathLike | None = None
+    lexicon: PathLike | None = None
+    """A prefix."""
+    lexicon_top: int | None = None
+    order: str = "string-leaf"
+    as_words: bool = False
+
+    def __post_init__(self) -> None:
+        is_leaf_first(self.order)
+        check_count("lexicon_top", self.lexicon_top)
+        if self.lexicon_top and not self.lexicon:
+            raise RetrainError("--lexicon-top limits the tables of --lexicon; give both")
+
+
+def outputs_of(given: Outputs | PathLike) -> Outputs:
+    return given if isinstance(given, Outputs) else Outputs(given)
+
+
+def paths_in(outputs: Outputs) -> list[PathLike | None]:
+    tables = [f"{outputs.lexicon}{suffix}" for suffix in SUFFIXES if outputs.lexicon]
+    return [outputs.links, outputs.posteriors, outputs.model, outputs.scores, *tables]
+
+
+def link_lines(shard: Shard, links: Matrices, symbols: Sequence[str], outputs: Outputs) -> bytes:
+    leaf_first = is_leaf_first(outputs.order)
+    if not outputs.as_words:
+        return format_matrices(links, False, leaf_first)
+    lines = []
+    for pair, is_usable in enumerate(shard.usable()):
+        words, leaves = shard.words.at(pair), shard.leaves.at(pair)
+        pairs = [(symbols[words[i]], symbols[leaves[j]]) for i, j in links.at(pair) if is_usable]
+        lines.append(" ".join("<sep>".join(each[::-1] if leaf_first else each) for each in pairs) + "\n")
+    return "".join(lines).encode()
+
+
+def _links(shared: tuple[Callable[[Task], Aligned], Sequence[str], Outputs], task: Task) -> bytes:
+    return link_lines(task.shard(), shared[0](task).links, *shared[1:])
+
+
+def _posteriors(shared: tuple[Callable[[Task], Aligned], bool], task: Task) -> bytes:
+    return format_matrices(shared[0](task).posteriors, True, shared[1])
+
+
+def _expected_counts(aligned: Callable[[Task], Aligned], task: Task) -> Tally:
+    return count_lexicon(task.shard()._replace(alignments=one_each(aligned(task).posteriors)))
+
+
+def _write(path: PathLike, parts: Iterable[bytes]) -> None:
+    with output(path) as file:
+        file.writelines(parts)
+
+
+def write_outputs(session: Session, result: Trained, outputs: Outputs) -> None:
+    symbols = session.vocabulary.symbols
+    if outputs.model:
+        save_model(result.model(), outputs.model)
+    if outputs.posteriors:
+        _write(outputs.posteriors, session.each("writing", _posteriors, (result.aligned, is_leaf_first(outputs.order))))
+    if outputs.scores:
+        _write(outputs.scores, map(score_lines, pair_scores(session, result.aligner)))
+    if outputs.lexicon:
+        counts = add_tallies(session.each("counting words", _expected_counts, result.aligned))
+        write_word_tables(counts, symbols, outputs.lexicon, outputs.lexicon_top)
+    _write(outputs.links, session.each("writing", _links, (result.aligned, symbols * outputs.as_words, outputs)))

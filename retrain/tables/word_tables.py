@@ -1,0 +1,45 @@
+"""Word translation probabilities in both directions: for people, and as Marian's lexical shortlists."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, starmap
+from typing import Any
+
+import numpy as np
+
+from retrain.base.display import tsv_line
+from retrain.base.files import PathLike, write_lines
+from retrain.base.packing import first_of, second_of
+from retrain.base.ragged import Array
+from retrain.base.tally import Tally
+from retrain.extract.lexicon import lexical_tables
+
+SUFFIXES = (".tsv", ".s2t", ".t2s")
+_SMALLEST = 1e-7
+
+
+def _kept(given: Array, p: Array, top: int | None) -> Array:
+    """The entries by their given word, likeliest first, and only the `top` of each."""
+    order = np.lexsort((-p, given))
+    rank = np.arange(len(order)) - np.searchsorted(given[order], given[order])
+    return order[(rank < (top or len(order))) & (p[order] >= _SMALLEST)]
+
+
+def write_word_tables(counts: Tally, symbols: Sequence[str], prefix: PathLike, top: int | None) -> None:
+    """`counts` is keyed by `pack(source, target)`, with BLANK for no word."""
+    spelled = ["NULL", *("&#78;ULL" if symbol == "NULL" else symbol for symbol in symbols[1:])]
+    source, target = first_of(counts.keys), second_of(counts.keys)
+    of_source, of_target = (table.counts for table in lexical_tables(counts, as_moses=False))
+    forward, backward = _kept(source, of_target, top), _kept(target, of_source, top)
+
+    def rows(chosen: Array, first: Array, second: Array, *numbers: Array) -> Iterator[tuple[Any, ...]]:
+        words = (map(spelled.__getitem__, column[chosen].tolist()) for column in (first, second))
+        return zip(*words, *(column[chosen].tolist() for column in numbers), strict=True)
+
+    both = _kept(
+        source, np.where(np.isin(np.arange(len(source)), np.append(forward, backward)), of_target + 1, 0), None
+    )
+    table = rows(both, source, target, counts.counts.round(3), of_target.round(7), of_source.round(7))
+    heading = "source", "target", "count", "p(target|source)", "p(source|target)"
+    write_lines(f"{prefix}.tsv", map(tsv_line, chain([heading], table)))
+    write_lines(f"{prefix}.s2t", starmap("{} {} {:.7f}".format, rows(forward, target, source, of_target)))
+    write_lines(f"{prefix}.t2s", starmap("{} {} {:.7f}".format, rows(backward, source, target, of_source)))
