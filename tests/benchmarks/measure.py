@@ -44,11 +44,15 @@ def options(description, parts=(), **more):
 
 
 def _shortened(shared, pairs):
-    for path in (*shared.glob("corpora/**/*.gz"), *shared.glob("corpora/*/gold.txt")):
+    for path in (*shared.glob("corpora/**/*.gz"), *shared.glob("corpora/*/*.txt")):
         copy = Path("shortened", path.relative_to(shared))
         copy.parent.mkdir(parents=True, exist_ok=True)
         within = takewhile(lambda line: not line.startswith(f"# Sentence pair ({pairs + 1})"), lines(path))
-        write(copy, within if path.parent.name == "giza" else islice(within, pairs))
+        if ".conllu" in path.suffixes:
+            sentences = islice("\n".join(within).split("\n\n"), pairs)
+            write(copy, (f"{sentence}\n" for sentence in sentences))
+        else:
+            write(copy, within if path.parent.name == "giza" else islice(within, pairs))
     return Path("shortened").resolve()
 
 
@@ -68,16 +72,37 @@ def retrain(*words, **environment):
     return timed(sys.executable, "-m", "retrain", *words, **environment)
 
 
+def ablated(constants, *words):
+    """Run a command with other constants, as in `{"temper": 0.0}`."""
+    return timed(sys.executable, "-c", _ABLATED.format(constants), *words)
+
+
+_ABLATED = """
+from retrain.cli.main import main
+from retrain.models.guided.settings import GuidedConstants
+from retrain.models.hmm.settings import HmmConstants
+for kind in (GuidedConstants, HmmConstants):
+    kind.__new__.__defaults__ = tuple({!r}.get(*field) for field in kind()._asdict().items())
+main()
+"""
+WITHOUT_RULE_MODEL = {"temper": 0.0, "cut_reward": 0.0}
+XLWA = [f"xlwa-{language}" for language in ("bg", "da", "et", "it")]
+
+
 def answer(*words):
     return json.loads(subprocess.check_output([sys.executable, "-m", "retrain", *map(str, words), "--json", "-q"]))
 
 
+def trees(folder):
+    return folder / ("trees.conllu.gz" if folder.name in XLWA else "trees.txt.gz")
+
+
 def text(folder):
-    return "--trees", folder / "trees.txt.gz", "--strings", folder / "strings.txt.gz"
+    return "--trees", trees(folder), "--strings", folder / "strings.txt.gz"
 
 
 def scores(folder, *links):
-    return answer("evaluate", "--gold", folder / "gold.txt", "--trees", folder / "trees.txt.gz", *links)["systems"]
+    return answer("evaluate", "--gold", folder / "gold.txt", "--trees", trees(folder), *links)["systems"]
 
 
 def lines(path):

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
 
-from measure import header, leaves, lines, options, retrain, row, timed, warm_up, write
+from measure import WITHOUT_RULE_MODEL, ablated, header, leaves, lines, options, retrain, row, timed, warm_up, write
 
 chosen = options(
     __doc__,
@@ -18,12 +18,6 @@ chosen = options(
 )
 TRAIN = slice(chosen.pairs) if chosen.pairs else slice(1000, 31000)
 CORPUS = "--trees", "kyoto/train.trees", "--strings", "kyoto/train.strings"
-WITHOUT_RULE_MODEL = """
-from retrain.cli.main import main
-from retrain.models.guided.settings import GuidedConstants
-GuidedConstants.__new__.__defaults__ = tuple(GuidedConstants(temper=0.0, cut_reward=0.0))
-main()
-"""
 if chosen.travatar and chosen.pairs:
     sys.exit("BLEU needs the whole corpora; leave out --pairs or --travatar")
 
@@ -71,7 +65,7 @@ def decoder():
     tables = {"`run --decoder travatar`": "run/table.gz"}
     costs = {"`extract --decoder travatar`, posteriors": ours("again", "--matrix", "run/matrix.txt")[1]}
     tables["the same, `--from-links`"], costs["the same, links"] = ours("links", "--links", "run/links.txt")
-    timed(sys.executable, "-c", WITHOUT_RULE_MODEL, "realign", *CORPUS, "-o", "off.links", "--posteriors", "off")
+    ablated(WITHOUT_RULE_MODEL, "realign", *CORPUS, "-o", "off.links", "--posteriors", "off")
     tables["the same, with the rule model off"] = ours("off", "--matrix", "off")[0]
     on_eflomal = {"`extract --decoder travatar`": ours("eflomal", "--links", eflomal)[0]}
     if chosen.training:

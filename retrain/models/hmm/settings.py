@@ -45,7 +45,7 @@ class HmmConstants(NamedTuple):
     attachment: float = 1.8
     fragment: float = 3.0
     counter: float = 0.7
-    growth: float = 0.5
+    growth: float = 1.0
     """The weights of the second look."""
 
     def are_sound(self) -> bool:
