@@ -15,7 +15,7 @@ from retrain.corpus.reader import SHARD_PAIRS
 from retrain.corpus.shard import Parses, Shard, pool_alignments
 from retrain.corpus.vocabulary import Vocabulary
 from retrain.em.training import Expectation, add_expectations, expect, run_em
-from retrain.em.weights import Normalisation, Parameters
+from retrain.em.weights import Normalisation, Parameters, TiedNormalisation
 from retrain.engine.runner import available_cores
 from retrain.forest.cky import build_forests
 from retrain.forest.inference import inside_outside
@@ -120,6 +120,8 @@ def train_transducer(
     ]
     normalisation = Normalisation(np.array(conditions), parser.rules.sizes(), size_aware)
     start = Parameters(normalisation.maximise(np.exp(parser.log_weights)).log_p, normalisation.uniform().log_c)
+    if (ties := np.array([rule.tie for rule in transducer.rules])).any():
+        normalisation = TiedNormalisation(np.array(conditions), normalisation.sizes, size_aware, ties)
     with ThreadPoolExecutor(jobs or available_cores()) as pool:
 
         def e_step(_: int, log_weights: Array) -> Expectation:
@@ -135,4 +137,4 @@ def train_transducer(
     if not rules:
         raise RetrainError(f"{name}: every usable pair has the count 0")
     logger.info("trained on %d of %d pairs; %d set aside", len(pairs) - len(failed), len(pairs), len(failed))
-    return TrainedTransducer(Transducer(transducer.start, rules), trace)
+    return TrainedTransducer(replace(transducer, rules=rules), trace)

@@ -50,3 +50,26 @@ class Normalisation:
 
     def _log_c(self, atoms: Array) -> Array:
         return log_ratio(atoms, atoms.sum()) if self.size_aware else np.zeros(len(atoms))
+
+
+class TiedNormalisation(Normalisation):
+    """Tiburon's M-step for tied rules. `ties` is 0 for a rule that has none.
+
+        p(tie) = the counts of its rules / the counts of their groups
+
+    A group's other rules share, by their counts, what its tied rules leave.
+    """
+
+    def __init__(self, conditions: Array, sizes: Array, size_aware: bool, ties: Array) -> None:
+        super().__init__(conditions, sizes, size_aware)
+        self._is_tied, self._ties = ties > 0, np.unique(ties, return_inverse=True)[1]
+
+    def maximise(self, counts: Array) -> Parameters:
+        def totals(by: Array, values: Array) -> Array:
+            return np.bincount(by, values)[by]
+
+        tied = log_ratio(totals(self._ties, counts), totals(self._ties, totals(self.groups, counts)))
+        left = log_ratio(1 - totals(self.groups, np.exp(tied) * self._is_tied), np.ones(1))
+        free = log_ratio(counts, totals(self.groups, counts * ~self._is_tied))
+        with np.errstate(invalid="ignore"):
+            return super().maximise(counts)._replace(log_p=np.where(self._is_tied, tied, left + free))

@@ -7,6 +7,7 @@ rule, of weight 1, which yields its part of the right side. Derivations map one 
 from itertools import count
 from typing import NamedTuple
 
+from retrain.base.errors import RetrainError
 from retrain.corpus.tokens import VARIABLE
 from retrain.grammar.transducer import Call, Token, Transducer, TransducerRule
 
@@ -47,6 +48,8 @@ def _bracket(right: tuple[str | Call, ...]) -> _Block:
 
 def binarize(transducer: Transducer) -> Transducer:
     """An equivalent transducer in which no right side has more than two calls."""
+    if transducer.writes_trees:
+        raise RetrainError("this transducer writes trees, and only strings can be put together in other brackets")
     taken = {rule.state for rule in transducer.rules} | {c.state for r in transducer.rules for c in r.calls}
     names = (name for name in map("v{}".format, count(1)) if name not in taken and name != transducer.start)
     virtual: dict[tuple[tuple[Token, ...], tuple[str | Call, ...]], str] = {}
@@ -67,5 +70,9 @@ def binarize(transducer: Transducer) -> Transducer:
                     virtual[part] = next(names)
                     pending.append((virtual[part], half, 1.0))
                 right = (*right[: half.start - block.start], Call(virtual[part], 0), *right[half.end - block.start :])
-            rules.append(TransducerRule(state, (Token(VARIABLE, rule.left[0].text),), right, weight))
+            rules.append(
+                TransducerRule(
+                    state, (Token(VARIABLE, rule.left[0].text),), right, weight, rule.tie * (state == rule.state)
+                )
+            )
     return Transducer(transducer.start, tuple(rules))

@@ -2,23 +2,34 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.corpus.text import OVERSIZE, Source, name_of, read_lines
 from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD
-from retrain.corpus.vocabulary import split_tokens
-from retrain.grammar.transducer import Call, Token, Transducer, TransducerRule, spell_tree
+from retrain.grammar.transducer import (
+    Call,
+    Token,
+    Transducer,
+    TransducerRule,
+    bracket_symbols,
+    bracket_tokens,
+    spell_tree,
+)
 
 EMPTY_STRING = "*e*"
-_QUOTED = r'"[^ \t]+?"(?=[ \t().]|$)'
+_QUOTED = r'(?>"""|"[^"]+"(?=[ \t().:"]|$)|"[^ \t]+?"(?=[ \t().]|$))'
 _SYMBOL = rf"(?:{_QUOTED}|[^ \t()]+)"
 _STATE = rf'(?:{_QUOTED}|[^ \t()."]+)'
-_TREE_TOKEN = re.compile(rf'(?P<name>[^ \t()":]+):(?P<label>{_SYMBOL})?|(?P<symbol>{_SYMBOL})(?P<opens>[ \t]*\()?|[()]')
-_RULE = re.compile(rf"[ \t]*({_STATE})[ \t]*\.(.*?)->(?![^ \t]*\")(.*)")
-_CALL = re.compile(rf"({_STATE})\.([^ \t.\"]+)")
+_NAME = rf'(?:{_QUOTED}|[^ \t()":]+)'
+_TREE_TOKEN = re.compile(rf"(?P<name>{_NAME}):(?P<label>{_SYMBOL})?|(?P<symbol>{_SYMBOL})(?P<opens>[ \t]*\()?|[()]")
+_RULE = re.compile(rf"[ \t]*({_STATE})[ \t]*\.((?>{_QUOTED}|.)*?)->(.*?)(?:[ \t]*@[ \t]*([0-9]{{1,9}}))?")
+_CALL = re.compile(rf'({_STATE})\.({_QUOTED}|[^ \t()."]+)')
+_RIGHT_TOKEN = re.compile(rf"{_CALL.pattern}(?![^ \t()\"])|{_SYMBOL}(?:[ \t]*\()?|[()]")
+_WORD = re.compile(rf"{_QUOTED}|[^ \t]+")
 _COMMENT = re.compile(rf"{_QUOTED}|%.*")
 
 
@@ -68,6 +79,27 @@ def _weight(text: str) -> float:
     raise ValueError(f"{excerpt(text)} is not a weight or count; give a number from 0 up")
 
 
+def _is_one_tree(symbols: Sequence[str]) -> bool:
+    depths = list(accumulate(symbol.endswith("(") - (symbol == ")") for symbol in symbols))
+    has_empty_node = any(first.endswith("(") and second == ")" for first, second in pairwise(symbols))
+    return depths[-1] == 0 and min(depths[:-1], default=1) > 0 and "(" not in symbols and not has_empty_node
+
+
+def _right_symbols(text: str) -> tuple[list[str], float]:
+    symbols, weight = [re.sub(r"[ \t]+\($", "(", match[0]) for match in _RIGHT_TOKEN.finditer(text)], 1.0
+    if any(symbol.startswith("@") for symbol in symbols[-2:]):
+        raise ValueError("a tie is @ and a whole number, at the end of the rule; quote a word that has @")
+    if len(symbols) > 2 and symbols[-2] == "#":
+        symbols, weight = symbols[:-2], _weight(symbols[-1])
+    elif len(symbols) > 1 and re.fullmatch(r"#[0-9.].*", symbols[-1]):
+        symbols, weight = symbols[:-1], _weight(symbols[-1][1:])
+    if not symbols or (EMPTY_STRING in symbols and len(symbols) > 1):
+        raise ValueError(f"the right side must be a tree, words and state.variable calls, or {EMPTY_STRING} alone")
+    if any(symbol.endswith(("(", ")")) for symbol in symbols) and not _is_one_tree(symbols):
+        raise ValueError(f"{excerpt(text.strip())} is not one tree; write trees as LABEL(child child)")
+    return symbols, weight
+
+
 def parse_rule(line: str) -> TransducerRule:
     match = _RULE.fullmatch(line)
     if not match:
@@ -75,25 +107,30 @@ def parse_rule(line: str) -> TransducerRule:
     left, names = _parse_tree(match[2])
     if len(set(names)) < len(names):
         raise ValueError("two variables have the same name; rename one")
-    symbols, weight = split_tokens(match[3]), 1.0
-    if any(symbol.startswith("@") for symbol in symbols[-2:]):
-        raise ValueError("tied rules (@) are not supported; remove the tie")
-    if len(symbols) > 2 and symbols[-2] == "#":
-        symbols, weight = symbols[:-2], _weight(symbols[-1])
-    elif len(symbols) > 1 and re.fullmatch(r"#[0-9.].*", symbols[-1]):
-        symbols, weight = symbols[:-1], _weight(symbols[-1][1:])
-    if not symbols or (EMPTY_STRING in symbols and len(symbols) > 1):
-        raise ValueError(f"the right side must be words and state.variable calls, or {EMPTY_STRING} alone")
+    symbols, weight = _right_symbols(match[3])
     right: list[str | Call] = []
     for symbol in symbols:
         call = _CALL.fullmatch(symbol)
         if call and call[2] not in names:
             raise ValueError(f"{excerpt(symbol)} calls no variable of the left side; quote it if it is a word")
-        if not call and symbol[0] != '"' and ("(" in symbol or ")" in symbol):
-            raise ValueError("the right side is a tree; only tree-to-string rules are supported")
         if symbol != EMPTY_STRING:
             right.append(Call(call[1], names.index(call[2])) if call else symbol)
-    return TransducerRule(match[1], left, tuple(right), weight)
+    return TransducerRule(match[1], left, tuple(right), weight, int(match[4] or 0))
+
+
+def _input_tree(text: str) -> tuple[Token, ...]:
+    tree, variables = _parse_tree(text)
+    if variables:
+        raise ValueError("only a rule's tree can have variables; quote a word that has a colon")
+    return tree
+
+
+def read_trees(source: Source, encoding: str = "utf-8") -> Iterator[tuple[Token, ...]]:
+    for number, line in _content(source, encoding):
+        try:
+            yield _input_tree(line)
+        except ValueError as error:
+            raise error_at(name_of(source), number, str(error)) from None
 
 
 def read_transducer(source: Source, encoding: str = "utf-8") -> Transducer:
@@ -101,19 +138,25 @@ def read_transducer(source: Source, encoding: str = "utf-8") -> Transducer:
     number, start = next(lines, (1, ""))
     if not re.fullmatch(_STATE, start):
         raise error_at(name, number, f"expected the start state alone but found {excerpt(start)}")
-    rules = []
+    rules, first_line = [], dict[str, int]()
     for number, line in lines:
         try:
-            rules.append(parse_rule(line))
+            rules.append(rule := parse_rule(line))
+            if len(rule.right) != 1:
+                first_line.setdefault("tree" if ")" in rule.right else "string", number)
+            if len(first_line) > 1:
+                raise ValueError(
+                    "line {tree} writes a tree and line {string} a string; keep one kind".format(**first_line)
+                )
         except ValueError as error:
             raise error_at(name, number, str(error)) from None
     if not rules:
         raise RetrainError(f"{name}: the grammar has no rules")
-    return Transducer(start, tuple(rules))
+    return Transducer(start, tuple(rules), "tree" in first_line)
 
 
-def read_training_pairs(source: Source, encoding: str = "utf-8") -> list[TrainingPair]:
-    """Read tree and string lines in turn, each pair after a count line if the file starts with one."""
+def read_training_pairs(source: Source, encoding: str = "utf-8", to_trees: bool = False) -> list[TrainingPair]:
+    """Read input and output lines in turn, each pair after a count line if the file starts with one."""
     name, lines = name_of(source), list(_content(source, encoding))
     size = 3 if lines and re.fullmatch(r"-?[0-9.]+([eE][-+]?[0-9]+)?", lines[0][1]) else 2
     pairs = []
@@ -125,19 +168,27 @@ def read_training_pairs(source: Source, encoding: str = "utf-8") -> list[Trainin
                 raise ValueError(f"the last pair has no string; write {EMPTY_STRING} for an empty one")
             weight = _weight(record[0][1]) if size == 3 else 1.0
             number = record[-2][0]
-            tree, variables = _parse_tree(record[-2][1])
-            if variables:
-                raise ValueError("a training tree cannot have variables; quote a word that has a colon")
+            tree = _input_tree(record[-2][1])
+            number, text = record[-1]
+            string = bracket_symbols(_input_tree(text)) if to_trees else split_symbols(text)
         except ValueError as error:
             raise error_at(name, number, str(error)) from None
-        string = () if record[-1][1] == EMPTY_STRING else tuple(split_tokens(record[-1][1]))
-        pairs.append(TrainingPair(tree, string, weight, number))
+        pairs.append(TrainingPair(tree, string, weight, record[-2][0]))
     return pairs
 
 
+def split_symbols(text: str) -> tuple[str, ...]:
+    return () if text == EMPTY_STRING else tuple(_WORD.findall(text))
+
+
+def spell_output(symbols: Sequence[str], is_tree: bool) -> str:
+    return spell_tree(bracket_tokens(symbols)) if is_tree else " ".join(symbols) or EMPTY_STRING
+
+
 def spell_rule(rule: TransducerRule) -> str:
-    right = (f"{each.state}.x{each.variable}" if isinstance(each, Call) else each for each in rule.right)
-    return f"{rule.state}.{spell_tree(rule.left)} -> {' '.join(right) or EMPTY_STRING} # {rule.weight:.12g}"
+    symbols = [f"{each.state}.x{each.variable}" if isinstance(each, Call) else each for each in rule.right]
+    right, tie = spell_output(symbols, ")" in symbols), f" @ {rule.tie}" if rule.tie else ""
+    return f"{rule.state}.{spell_tree(rule.left)} -> {right} # {rule.weight:.12g}{tie}"
 
 
 def transducer_lines(transducer: Transducer) -> list[str]:

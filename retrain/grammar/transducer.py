@@ -1,4 +1,8 @@
-"""Tree-to-string transducers (xRs) with named states, and their translation to rows of tokens."""
+"""Tree transducers with named states, and their translation to rows of tokens.
+
+An output tree is held as the string of its brackets: A(b c) is "A(", "b", "c", ")". Equal strings are equal trees,
+so whatever works for tree-to-string transducers (xRs) works for tree-to-tree ones (xR).
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -33,6 +37,8 @@ class TransducerRule:
     left: tuple[Token, ...]
     right: tuple[str | Call, ...]
     weight: float = 1.0
+    tie: int = 0
+    """Rules with the same number above 0 are trained to one weight."""
 
     @property
     def calls(self) -> list[Call]:
@@ -47,6 +53,16 @@ class TransducerRule:
 class Transducer:
     start: str
     rules: tuple[TransducerRule, ...]
+    writes_trees: bool = False
+
+
+def bracket_symbols(tree: Iterable[Token]) -> tuple[str, ...]:
+    return tuple({OPEN: f"{text}(", WORD: text, CLOSE: ")"}[kind] for kind, text in tree)
+
+
+def bracket_tokens(symbols: Iterable[str]) -> list[Token]:
+    """The inverse of `bracket_symbols`."""
+    return [Token(CLOSE) if s == ")" else Token(OPEN, s[:-1]) if s.endswith("(") else Token(WORD, s) for s in symbols]
 
 
 def encode_tree(tokens: Iterable[Token], vocabulary: Vocabulary) -> list[int]:

@@ -1,9 +1,12 @@
 """`retrain train` and `retrain binarize`, against Tiburon."""
 
+import math
 import re
 
 import pytest
+from nltk import Tree
 
+import retrain as api
 from retrain.grammar.tiburon import read_transducer
 from support import GRAMMARS, output, read, refused, retrain, write
 
@@ -68,13 +71,41 @@ def test_a_pair_without_a_derivation_is_set_aside_by_line():
 @pytest.mark.parametrize(
     ("rule", "message"),
     [
-        ("q.A(a) -> b # 0.5 @ 1", "line 2: tied rules"),
+        ("q.A(a) -> b # 0.5 @ x", "line 2: a tie is"),
         ("q.A(a -> b", "line 2: the brackets"),
         ("q.A(x0:) -> q.x1", "calls no variable"),
-        ("q.A(a) -> B(b)", "only tree-to-string"),
+        ("q.A(a) -> B(b) c", "is not one tree"),
+        ("q.A(a) -> B(b)\nq.A(a) -> b c", "line 2 writes a tree and line 3 a string"),
         ("q.A(a) -> b # nan", "not a weight"),
         ("q.x0: -> r.x0\nr.x0: -> q.x0", "form a cycle"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(rule, message):
     assert message in refused("train", **PRONOUNS | {"grammar": write("grammar", ["q", rule])})
+
+
+def test_tied_rules_pool_their_counts():
+    """Three of the four noun phrases are turned round. Untied, subjects would always be."""
+    trained = output("train", grammar=GRAMMARS / "tied.xrs", pairs=GRAMMARS / "tied.train")
+    for state in ("subject", "object"):
+        assert f"{state}.NP(x0:A x1:N) -> word.x1 word.x0 # 0.75 @ 1" in trained
+    assert "object.NP(x0:A x1:N) -> word.x0 word.x1 # 0.25" in trained
+
+
+def test_tree_to_tree_training():
+    trained = output("train", grammar=GRAMMARS / "passive.xr", pairs=GRAMMARS / "passive.train")
+    assert "sentence.S(x0:NP VP(x1:V x2:NP)) -> S(copy.x0 VP(copy.x1 copy.x2)) # 0.75" in trained
+    grammar = api.Transducer.fromstring(
+        "q\nq.A(x0:) -> B(C(q.x0)) # 0.25\nq.A(x0:) -> B(q.x0) # 0.5\nq.a -> C(c)\nq.a -> c"
+    )
+    source = Tree("A", ["a"])
+    assert grammar.log_probability(source, Tree.fromstring("(B (C c))")) == pytest.approx(math.log(0.75))
+    assert grammar.log_probability(source, Tree.fromstring("(C (B c))")) == -math.inf
+    assert "writes trees" in refused("binarize", grammar=GRAMMARS / "passive.xr")
+
+
+def test_quoted_symbols_may_hold_anything():
+    rule = '"s t".A(":": """:"x y") -> "%"   q.""" "a->b""@ 1" "s t".":" # .5 @ 2 % comment'
+    assert output("binarize", grammar=write("grammar", ['"s t"', rule]))[1:] == [
+        '"s t".A(x0: x1:"x y") -> "%" q.x1 "a->b" "@ 1" "s t".x0 # 0.5 @ 2'
+    ]
