@@ -12,6 +12,7 @@ from retrain.base.version import __version__
 
 if TYPE_CHECKING:
     from retrain.api.aligning import align_corpus, align_words, minimal_rules, realign, realign_corpus
+    from retrain.api.applying import apply_grammar
     from retrain.api.checking import check, compare_links, evaluate, write_leaves
     from retrain.api.comparing import compare_parsers, compare_tables
     from retrain.api.convert import corpus_of
@@ -60,6 +61,7 @@ __all__ = [
     "align_spans",
     "align_stream",
     "align_words",
+    "apply_grammar",
     "check",
     "combine_nbest",
     "compare_links",
@@ -84,6 +86,7 @@ __all__ = [
 
 _HOMES = {
     "api.aligning": "align_corpus align_words minimal_rules realign realign_corpus",
+    "api.applying": "apply_grammar",
     "api.checking": "check compare_links evaluate write_leaves",
     "api.comparing": "compare_parsers compare_tables",
     "api.convert": "corpus_of",

@@ -33,7 +33,7 @@ LinkLists: TypeAlias = PathLike | Iterable[Links]
 _BLANKS = re.compile("[ \t\n]")
 
 
-def _is_tree(item: object) -> bool:
+def is_tree(item: object) -> bool:
     """nltk is slow to import, and a program that has one of its trees has imported it."""
     return "nltk" in sys.modules and isinstance(item, sys.modules["nltk"].Tree)
 
@@ -42,7 +42,7 @@ def tree_tokens(tree: "Tree | str") -> Iterator[Token]:
     pending: list[Any] = [tree]
     while pending:
         node = pending.pop()
-        if _is_tree(node):
+        if is_tree(node):
             yield Token(OPEN, str(node.label()))
             pending += [Token(CLOSE), *reversed(node)]
         else:
@@ -53,7 +53,7 @@ def tree_line(tree: "Tree | Words | None") -> str:
     """None is a failed parse, and a str is bracket text. A document of spaCy or Stanza gives its parse."""
     if parsed := parse_line(tree):
         return parsed
-    if tree is None or not _is_tree(tree):
+    if tree is None or not is_tree(tree):
         return "()" if tree is None else words_line(tree)
     return " ".join({OPEN: "(", WORD: "", CLOSE: ")"}[kind] + protect(text) for kind, text in tree_tokens(tree))
 
@@ -73,7 +73,7 @@ def links_line(links: Links) -> str:
 def source_of(name: str, items: PathLike | Iterable[Any], line: Any) -> Source:
     if isinstance(items, str | os.PathLike):
         return items
-    if _is_tree(items) or is_one_sentence(items):
+    if is_tree(items) or is_one_sentence(items):
         raise RetrainError(f"{name}: expected a list of trees but found one tree; put it in a list")
     return Lines(name, map(line, getattr(items, "sentences", items)))
 

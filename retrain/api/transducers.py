@@ -1,30 +1,37 @@
-"""Tree-to-string transducers in Tiburon's notation."""
+"""Tree-to-string and tree-to-tree transducers in Tiburon's notation."""
 
+import math
 import os
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
-from retrain.api.convert import Words, tree_tokens
+from retrain.api.convert import Words, is_tree, tree_tokens
+from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
 from retrain.corpus.formats import announce
 from retrain.corpus.text import Lines, name_of
 from retrain.corpus.vocabulary import split_tokens
+from retrain.em.applying import Generator, best_outputs
 from retrain.em.transducers import Parser, train_transducer
 from retrain.forest.inference import inside_outside
 from retrain.grammar import transducer
 from retrain.grammar.binarize import binarize
 from retrain.grammar.tiburon import TrainingPair, read_training_pairs, read_transducer, spell_rule, transducer_lines
+from retrain.grammar.transducer import bracket_symbols, bracket_tokens
 from retrain.study.graphs import forest_graph
+from retrain.study.views import to_nltk
 
 if TYPE_CHECKING:
     import networkx as nx
     from nltk import Tree
 
 
-def _pair(tree: "Tree", string: Words, line: int = 1) -> TrainingPair:
+def _pair(tree: "Tree", output: "Words | Tree", line: int = 1) -> TrainingPair:
+    words = split_tokens(output) if isinstance(output, str) else output
     return TrainingPair(
-        tuple(tree_tokens(tree)), tuple(split_tokens(string) if isinstance(string, str) else string), 1.0, line
+        tuple(tree_tokens(tree)), bracket_symbols(tree_tokens(output)) if is_tree(output) else tuple(words), 1.0, line
     )
 
 
@@ -59,7 +66,7 @@ class Transducer:
 
     def train(
         self,
-        pairs: PathLike | Iterable[tuple["Tree", Words]],
+        pairs: PathLike | Iterable[tuple["Tree", "Words | Tree"]],
         *,
         iterations: int = 5,
         model: Literal["plain", "size"] = "plain",
@@ -72,18 +79,31 @@ class Transducer:
         if model not in ("plain", "size"):
             raise RetrainError(f"model must be plain or size, not {model!r}")
         if isinstance(pairs, str | os.PathLike):
-            name, listed = name_of(pairs), read_training_pairs(pairs, encoding)
+            name, listed = name_of(pairs), read_training_pairs(pairs, encoding, self._grammar.writes_trees)
         else:
             name, listed = "pairs", [_pair(tree, string, line) for line, (tree, string) in enumerate(pairs, 1)]
         trained = train_transducer(self._grammar, listed, iterations, model == "size", conditional, jobs, strict, name)
         return Transducer(*trained)
 
-    def log_probability(self, tree: "Tree", string: Words) -> float:
+    @cached_property
+    def _generator(self) -> Generator:
+        return Generator(self._grammar)
+
+    def apply(
+        self, tree: "Tree", k: int = 1, *, distinct: bool = False
+    ) -> list[tuple["tuple[str, ...] | Tree", float]]:
+        """The outputs and weights of the k best derivations. If `distinct`, equal outputs are one, with their sum."""
+        check_count("k", k)
+        found = best_outputs(self._generator, list(tree_tokens(tree)), k, distinct, "the tree")
+        shape = (lambda symbols: to_nltk(bracket_tokens(symbols))) if self._grammar.writes_trees else tuple
+        return [(shape(symbols), math.exp(log_weight)) for log_weight, symbols in found]
+
+    def log_probability(self, tree: "Tree", string: "Words | Tree") -> float:
         """The natural log of the pair's total weight, or -inf."""
         parser = Parser(self._grammar)
         return float(parser.log_probabilities(parser.parse_one(_pair(tree, string)))[0])
 
-    def forest(self, tree: "Tree", string: Words) -> "nx.DiGraph":
+    def forest(self, tree: "Tree", string: "Words | Tree") -> "nx.DiGraph":
         """The pair's packed forest, as `Model.forest` gives it."""
         parser, pair = Parser(self._grammar), _pair(tree, string)
         ((_, forests, anchors),) = parser.parse_one(pair)

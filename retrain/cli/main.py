@@ -33,6 +33,7 @@ _COMMANDS = [
     aligning.matrix,
     aligning.symmetrize,
     grammars.train,
+    grammars.apply,
     grammars.binarize,
 ]
 
