@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -93,7 +94,7 @@ def _right_symbols(text: str) -> tuple[list[str], float]:
         symbols, weight = symbols[:-2], _weight(symbols[-1])
     elif len(symbols) > 1 and re.fullmatch(r"#[0-9.].*", symbols[-1]):
         symbols, weight = symbols[:-1], _weight(symbols[-1][1:])
-    if not symbols or (EMPTY_STRING in symbols and len(symbols) > 1):
+    if not symbols or (EMPTY_STRING in symbols and len(symbols) > 1 and ")" not in symbols):
         raise ValueError(f"the right side must be a tree, words and state.variable calls, or {EMPTY_STRING} alone")
     if any(symbol.endswith(("(", ")")) for symbol in symbols) and not _is_one_tree(symbols):
         raise ValueError(f"{excerpt(text.strip())} is not one tree; write trees as LABEL(child child)")
@@ -113,7 +114,7 @@ def parse_rule(line: str) -> TransducerRule:
         call = _CALL.fullmatch(symbol)
         if call and call[2] not in names:
             raise ValueError(f"{excerpt(symbol)} calls no variable of the left side; quote it if it is a word")
-        if symbol != EMPTY_STRING:
+        if symbols != [EMPTY_STRING]:
             right.append(Call(call[1], names.index(call[2])) if call else symbol)
     return TransducerRule(match[1], left, tuple(right), weight, int(match[4] or 0))
 
@@ -142,7 +143,7 @@ def read_transducer(source: Source, encoding: str = "utf-8") -> Transducer:
     for number, line in lines:
         try:
             rules.append(rule := parse_rule(line))
-            if len(rule.right) != 1:
+            if len(rule.right) > 1:
                 first_line.setdefault("tree" if ")" in rule.right else "string", number)
             if len(first_line) > 1:
                 raise ValueError(
@@ -152,7 +153,10 @@ def read_transducer(source: Source, encoding: str = "utf-8") -> Transducer:
             raise error_at(name, number, str(error)) from None
     if not rules:
         raise RetrainError(f"{name}: the grammar has no rules")
-    return Transducer(start, tuple(rules), "tree" in first_line)
+    if "tree" not in first_line:
+        return Transducer(start, tuple(rules))
+    # No tree is empty, so there *e* is a leaf like any other.
+    return Transducer(start, tuple(replace(rule, right=rule.right or (EMPTY_STRING,)) for rule in rules), True)
 
 
 def read_training_pairs(source: Source, encoding: str = "utf-8", to_trees: bool = False) -> list[TrainingPair]:

@@ -101,6 +101,9 @@ def test_tree_to_tree_training():
     source = Tree("A", ["a"])
     assert grammar.log_probability(source, Tree.fromstring("(B (C c))")) == pytest.approx(math.log(0.75))
     assert grammar.log_probability(source, Tree.fromstring("(C (B c))")) == -math.inf
+    assert api.Transducer.fromstring("q\nq.A(x0:) -> B(q.x0 *e*)\nq.a -> *e*").apply(source)[0][0] == Tree(
+        "B", ["*e*"] * 2
+    )
     assert "writes trees" in refused("binarize", grammar=GRAMMARS / "passive.xr")
 
 
