@@ -81,6 +81,9 @@ class BracketScanner:
         self.labels.add(self._numbers[label])
         return to_token(self._numbers[label], OPEN)
 
+    def label(self, text: str) -> int:
+        return symbol_of(self._tokens[f"({protect(text)}"])
+
     def scan(self, texts: Sequence[str]) -> Scanned:
         oversize = np.array([OVERSIZE in text for text in texts], bool)
         lines = ("" if OVERSIZE in text or is_failed_parse(text) else _attach_labels(text) for text in texts)

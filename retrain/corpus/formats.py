@@ -8,6 +8,7 @@ from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError, error_at
 from retrain.corpus import guesses
 from retrain.corpus.conllu import conllu_trees
+from retrain.corpus.egret import egret_forests
 from retrain.corpus.entities import first_escape
 from retrain.corpus.guesses import Sample
 from retrain.corpus.kbest import LineError, berkeley_lists, bllip_lists, block_lists, stanford_lists
@@ -46,6 +47,7 @@ FORMATS = {
         Format("berkeley", TREES, "Berkeley's k-best lists", berkeley_lists),
         Format("bllip", TREES, "BLLIP's k-best lists (log base 2)", bllip_lists),
         Format("stanford", TREES, "Stanford's k-best lists", stanford_lists),
+        Format("egret", TREES, "Egret's forests", egret_forests),
         Format("bars", BITEXT, "two sides around |||"),
         Format("tabs", BITEXT, "two sides around a tab"),
         Format("links", LINKS, "links"),
@@ -77,6 +79,7 @@ _MARKED: list[Guess] = [
     *_FOREIGN,
     ("conll", guesses.is_conll),
     ("xml", guesses.is_xml),
+    ("egret", guesses.is_egret),
     ("bllip", guesses.is_bllip),
     ("stanford", guesses.is_stanford),
 ]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from retrain.corpus.brackets import is_failed_parse
 from retrain.corpus.conllu import WORD_LINE
+from retrain.corpus.egret import HEADER
 from retrain.corpus.kbest import BLLIP_HEAD, STANFORD_HEAD, LineError, berkeley_lists, block_lists
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.corpus.text import OVERSIZE, SAMPLE
@@ -29,6 +30,9 @@ NAACL = re.compile(r"\s*([0-9]{1,8})\s+([0-9]{1,9})\s+([0-9]{1,9})(?:\s+([SP]))?
 LINK_ID = re.compile(r"[ \t]*([0-9]{1,12})(?:[ \t]*\|\|\||[ \t]+|$)")
 LINK_SCORE = re.compile(rf"(?:\|\|\|[ \t]*|[ \t]+|^)(?:{NUMBER}|-?nan)$")
 _LINKS = re.compile(r"(?:[ \t]*[0-9]+[-?p][0-9]+(?::[0-9.]+)?)+")
+
+
+_EDGE = re.compile(r"\[[0-9]+,[0-9]+\] => .* \|\|\| ")
 
 
 class Sample(NamedTuple):
@@ -116,6 +120,12 @@ def is_scored_list(sample: Sample) -> bool:
     blocks = [[without_score(line) for line in run] for filled, run in groupby(sample.lines, bool) if filled]
     words = [{tuple(re.findall(r"([^ ()]+)\)", tree)) for tree in block} for block in blocks]
     return max(map(len, blocks)) > 1 and all(len(each) == 1 for each in words)
+
+
+def is_egret(sample: Sample) -> bool:
+    return bool(HEADER.fullmatch(sample.first)) and (
+        sample.first.endswith(":") and sample.lines[2:4] == ["", ""] or any(map(_EDGE.search, sample.lines))
+    )
 
 
 def is_berkeley(sample: Sample) -> bool:

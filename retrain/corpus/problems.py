@@ -22,6 +22,8 @@ NO_LINKS = "no links"
 MALFORMED_LINKS = "malformed links"
 OUT_OF_RANGE = "link out of range"
 BAD_PROBABILITY = "bad probability"
+MALFORMED_FOREST = "malformed forest"
+LARGE_FOREST = "forest too large"
 MISSING = "missing from GIZA++"
 CUT_SHORT = "cut short by GIZA++"
 

@@ -13,7 +13,9 @@ from retrain.base.ragged import Array, Ragged, concatenate, owners, ragged, star
 from retrain.corpus import brackets, problems
 from retrain.corpus.cells import STRING, TREE, leaf_of, word_of
 from retrain.corpus.encoding import Encoder, too_long
+from retrain.corpus.forests import ParseForests, gather_forests
 from retrain.corpus.formats import Opened
+from retrain.corpus.hypergraph import Hypergraph
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.linkcheck import LinkCheck
 from retrain.corpus.linkfiles import NO_LINKS, Kind, LinkReader, Record, to_alignments
@@ -41,6 +43,8 @@ class _Parsed(NamedTuple):
     weight: Array
     lines: list[int]
     """For each pair of the batch, its line in the parser's file."""
+    forests: list[Hypergraph | None]
+    """By tree."""
 
 
 class CorpusReader:
@@ -71,6 +75,8 @@ class CorpusReader:
         self._views = [TwoCounts(each.name, inputs.leaves) for each in self.sides.files()]
         self._other_text = ""
         self._found: list[Problem] = []
+        self.forests: ParseForests | None = None
+        """Those of the latest shard."""
 
     def files(self) -> list[str]:
         """Each file's name and format."""
@@ -141,11 +147,13 @@ class CorpusReader:
         # A bitext line without two sides leaves one of them empty, which is no second problem.
         unsplit = {problem.pair for problem in self._found if problem.kind == problems.MALFORMED_BITEXT}
         self.problems += sorted(p for p in self._found if p.pair not in unsplit or p.kind == problems.MALFORMED_BITEXT)
+        parses, forests = _gather_parses(parsed, usable)
+        self.forests = gather_forests(forests, self._encoder.scanner.label) if forests else None
         return Shard(
             self.pairs,
             _only(words, usable),
             _only(leaves, usable),
-            _gather_parses(parsed, usable),
+            parses,
             _only(string_trees, usable),
             pooled.normalised() if self.inputs.partial_links else pooled,
         )
@@ -201,7 +209,8 @@ class CorpusReader:
         weight = np.array([weight for sentence in sentences for weight in sentence.weights])[sound]
         weight /= np.bincount(pair[sound], weight)[pair[sound]]
         trees, leaves = scanned.trees.take(sound), scanned.leaves().take(sound)
-        return _Parsed(pair[sound], trees, leaves, weight, [sentence.line for sentence in sentences])
+        forests = [sentences[index].forest for index in pair[sound].tolist()]
+        return _Parsed(pair[sound], trees, leaves, weight, [sentence.line for sentence in sentences], forests)
 
     def _agreed_leaves(self, parsed: list[_Parsed], count: int) -> Ragged:
         """The leaves of each pair's first tree. A pair with no tree, or with trees that differ, is noted."""
@@ -268,14 +277,16 @@ def _only(rows: Ragged, keep: Array) -> Ragged:
     return Ragged(starts(rows.lengths() * keep), rows.values[keep[owners(rows.start)]])
 
 
-def _gather_parses(parsed: list[_Parsed], usable: Array) -> Parses:
-    """Order trees by pair. The parsers that have a tree for a pair share its weight equally."""
+def _gather_parses(parsed: list[_Parsed], usable: Array) -> tuple[Parses, list[tuple[int, Hypergraph]]]:
+    """Order trees by pair, and list those that have forests. A pair's parsers share its weight equally."""
     if not parsed:
-        return Parses(np.zeros(len(usable) + 1, np.int64), ragged([]), np.empty(0, np.int32), np.empty(0))
+        return Parses(np.zeros(len(usable) + 1, np.int64), ragged([]), np.empty(0, np.int32), np.empty(0)), []
     pair, weight = np.concatenate([p.pair for p in parsed]), np.concatenate([p.weight for p in parsed])
     parser = np.repeat(np.arange(len(parsed), dtype=np.int32), [len(part.pair) for part in parsed])
     weight /= np.bincount(pair, weight)[pair]
     order = np.argsort(pair, kind="stable")
     order = order[usable[pair[order]]]
     start = starts(np.bincount(pair[order], minlength=len(usable)))
-    return Parses(start, concatenate([part.trees for part in parsed]).take(order), parser[order], weight[order])
+    trees, forests = concatenate([part.trees for part in parsed]), [each for part in parsed for each in part.forests]
+    listed = [(tree, forest) for tree, index in enumerate(order.tolist()) if (forest := forests[index])]
+    return Parses(start, trees.take(order), parser[order], weight[order]), listed

@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from retrain.corpus import problems
+from retrain.corpus.hypergraph import Hypergraph
 
 
 class Sentence(NamedTuple):
@@ -18,6 +19,8 @@ class Sentence(NamedTuple):
     """The kind of problem and its detail, where the file's own reader found one."""
     other_length: int = 0
     """Of CoNLL-U: how many leaves it would have under the other choice of --leaves, if they differ."""
+    forest: Hypergraph | None = None
+    """The one text is its best tree."""
 
     @property
     def blank(self) -> bool:

@@ -11,6 +11,7 @@ from retrain.base.archive import flatten
 from retrain.base.display import visible
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
+from retrain.corpus.forests import ParseForests
 from retrain.corpus.formats import announce
 from retrain.corpus.inputs import Corpus, paths_of
 from retrain.corpus.problems import Problem, Summary, count_kinds, count_set_aside
@@ -55,6 +56,10 @@ class Task:
 
     def shard(self) -> Shard:
         return self.workspace.scratch.load(self.name("corpus"), Shard)
+
+    def parse_forests(self) -> ParseForests | None:
+        name = self.name("parse forests")
+        return self.workspace.scratch.load(name, ParseForests) if self.workspace.scratch.path(name).exists() else None
 
     def load(self, step: str, kind: type[T], part: int = 0) -> T:
         """What `Session.keep` stored for this shard."""
@@ -215,11 +220,13 @@ def open_session(
     ):
         reader = CorpusReader(inputs, Vocabulary(symbols), need_trees, text_will_do)
 
-        def store(numbered: tuple[int, Shard]) -> bytes:
-            workspace.scratch.save(Task(workspace, numbered[0]).name("corpus"), numbered[1])
-            return digest_of(numbered[1]).encode()
+        def store(numbered: tuple[int, Shard, ParseForests | None]) -> bytes:
+            task, records = Task(workspace, numbered[0]), zip(("corpus", "parse forests"), numbered[1:], strict=True)
+            return "".join(
+                digest_of(workspace.scratch.save(task.name(name), each)) for name, each in records if each
+            ).encode()
 
-        digests = list(runner.here(store, enumerate(reader.shards())))
+        digests = list(runner.here(store, ((n, shard, reader.forests) for n, shard in enumerate(reader.shards()))))
         if refusal := reader.refusal():
             raise refusal
         digest = hashlib.sha256(b"".join(digests) + "\n".join(reader.vocabulary.symbols).encode()).hexdigest()
