@@ -63,7 +63,7 @@ class Search(NamedTuple):
 
 
 @inline
-def _fits(boxes: Array, box: int, holes: Array, hole: int) -> bool:
+def fits_beside(boxes: Array, box: int, holes: Array, hole: int) -> bool:
     fits = boxes[box, LOW] <= boxes[hole, LOW] and boxes[hole, HIGH] <= boxes[box, HIGH]
     for other in holes:
         fits &= boxes[hole, HIGH] <= boxes[other, LOW] or boxes[other, HIGH] <= boxes[hole, LOW]
@@ -98,7 +98,7 @@ def _count(areas: Areas, boxes: Array, box: int, holes: Array, state: Any, count
 
 
 @inline
-def _offer(
+def offer_rule(
     found: Occurrences,
     unit: int,
     box: int,
@@ -113,8 +113,6 @@ def _offer(
     found.used[STEPS] += len(holes)
     if count < counting.threshold or not may_write(found.boxes, box, holes, limits):
         return
-    if search.phrase[HIGH] and not is_new(found, search.phrase[FIRST_RULE], box, holes):
-        return
     if len(budget.best):
         merit = count * state.merit / 2 ** (state.parts - 1)
         if merit <= budget.best[0]:
@@ -124,16 +122,20 @@ def _offer(
 
 
 @inline
-def _start(state: Any, boxes: Array, box: int, search: Search, counting: Counting, budget: Budget) -> None:
-    root = boxes[box, NODE]
-    begin(state, search.measures, root)
-    state.at, state.chance = search.measures.next_frontier[root + 1], 1.0
-    state.outside = outside_cost(search.areas, boxes[box]) if counting.weighted else 0
-    state.merit = box_merit(search.areas, boxes[box]) if len(budget.best) and root else 1.0
+def count_root(state: Any, boxes: Array, box: int, search: Search, counting: Counting, budget: Budget) -> None:
+    state.chance, state.outside = 1.0, outside_cost(search.areas, boxes[box]) if counting.weighted else 0
+    state.merit = box_merit(search.areas, boxes[box]) if len(budget.best) and boxes[box, NODE] else 1.0
 
 
 @inline
-def _take_hole(
+def _start(state: Any, boxes: Array, box: int, search: Search, counting: Counting, budget: Budget) -> None:
+    begin(state, search.measures, boxes[box, NODE])
+    state.at = search.measures.next_frontier[boxes[box, NODE] + 1]
+    count_root(state, boxes, box, search, counting, budget)
+
+
+@inline
+def count_hole(
     state: Any, boxes: Array, box: int, hole: int, search: Search, counting: Counting, budget: Budget
 ) -> None:
     areas = search.areas
@@ -145,11 +147,18 @@ def _take_hole(
         state.merit *= box_merit(areas, boxes[hole])
     search.holes[state.holes] = hole
     state.holes, state.choice = state.holes + 1, 0
-    state.at = search.measures.next_frontier[search.nodes.layout.close[boxes[hole, NODE]]]
 
 
 @inline
-def _touches_phrase(boxes: Array, box: int, phrase: Array) -> bool:
+def _is_wanted(found: Occurrences, box: int, holes: Array, search: Search, limits: Limits) -> bool:
+    """A phrase's rule must be new."""
+    if not search.phrase[HIGH]:
+        return True
+    return may_write(found.boxes, box, holes, limits) and is_new(found, search.phrase[FIRST_RULE], box, holes)
+
+
+@inline
+def touches_phrase(boxes: Array, box: int, phrase: Array) -> bool:
     return boxes[box, LOW] < phrase[HIGH] and phrase[LOW] < boxes[box, HIGH]
 
 
@@ -161,13 +170,13 @@ def _pass_through(state: Any, boxes: Array, box: int, search: Search, limits: Li
     for hole in range(first_box[node], first_box[node + 1] if limits.barred != NO_SIDE and state.holes == 0 else 0):
         if is_bare(boxes, box, hole, limits.barred):
             state.parts = parts
-    if _touches_phrase(boxes, first_box[node], search.phrase):
+    if touches_phrase(boxes, first_box[node], search.phrase):
         state.parts = parts
     state.at, state.choice = search.measures.next_frontier[node + 1], 0
 
 
 @inline
-def _may_succeed(state: Any, counting: Counting, limits: Limits, budget: Budget, limit: int) -> bool:
+def may_succeed(state: Any, counting: Counting, limits: Limits, budget: Budget, limit: int) -> bool:
     if state.outside > limit or not is_within(state, limits):
         return False
     if not (counting.exact or len(budget.best)):
@@ -199,20 +208,27 @@ def compose(
         state = stack[top]
         holes = search.holes[: state.holes]
         if state.at > end:
-            _offer(found, unit, box, state, search, counting, limits, budget)
+            if _is_wanted(found, box, holes, search, limits):
+                offer_rule(found, unit, box, state, search, counting, limits, budget)
             has_whole |= len(holes) == 0
             top -= 1
             continue
         hole = first_box[state.at] + state.choice
         state.choice += 1
-        if hole == first_box[state.at + 1] or _touches_phrase(boxes, hole, search.phrase):
+        if hole == first_box[state.at + 1] or touches_phrase(boxes, hole, search.phrase):
             # The last choice needs no way back, so it takes the state's own place.
             _pass_through(state, boxes, box, search, limits)
-            top -= not _may_succeed(state, counting, limits, budget, limit)
-        elif _fits(boxes, box, holes, hole) and not is_bare(boxes, box, hole, limits.barred):
+            top -= not may_succeed(state, counting, limits, budget, limit)
+        elif fits_beside(boxes, box, holes, hole) and not is_bare(boxes, box, hole, limits.barred):
             stack[top + 1] = state
-            _take_hole(stack[top + 1], boxes, box, hole, search, counting, budget)
-            top += _may_succeed(stack[top + 1], counting, limits, budget, limit)
-    if not has_whole and boxes[box, LAST] - boxes[box, FIRST] <= counting.whole and not is_over_limit(found):
+            count_hole(stack[top + 1], boxes, box, hole, search, counting, budget)
+            stack[top + 1].at = search.measures.next_frontier[search.nodes.layout.close[state.at]]
+            top += may_succeed(stack[top + 1], counting, limits, budget, limit)
+    is_short = boxes[box, LAST] - boxes[box, FIRST] <= counting.whole
+    if (
+        is_short
+        and not (has_whole or is_over_limit(found))
+        and _is_wanted(found, box, search.holes[:0], search, limits)
+    ):
         _start(stack[0], boxes, box, search, counting, budget)
-        _offer(found, unit, box, stack[0], search, counting, limits, budget)
+        offer_rule(found, unit, box, stack[0], search, counting, limits, budget)

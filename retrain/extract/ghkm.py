@@ -34,7 +34,7 @@ from retrain.extract.settings import ATTACHMENTS, BUDGET, UNLIMITED, Extraction
 from retrain.extract.spmt import add_phrasal_rules
 
 
-class _Job(NamedTuple):
+class TreeJob(NamedTuple):
     chosen: Selection
     counting: Counting
     limits: Limits
@@ -46,14 +46,14 @@ class _Job(NamedTuple):
     spmt_limits: Limits
 
 
-def ghkm_filler(units: Units, words: Translations, settings: Extraction, barred: int) -> Filler:
+def job_of(settings: Extraction, barred: int) -> TreeJob:
     """No rule is one bare variable on the side `barred`."""
     bounds = (settings.compose, settings.max_size, settings.max_nodes, settings.max_depth, settings.max_rank)
     others = settings.max_words, settings.max_height, settings.max_scope
     limits = Limits._make([*(UNLIMITED if most is None else most for most in (*bounds, *others)), barred])
     weighted, exact = bool(settings.weighted), settings.select == "expected"
     chosen = selection(settings.select == "best", settings.threshold, settings.omega, UNLIMITED, True, exact)
-    job = _Job(
+    return TreeJob(
         chosen,
         Counting(chosen.threshold, weighted, exact, settings.whole_words or 0),
         limits,
@@ -63,12 +63,19 @@ def ghkm_filler(units: Units, words: Translations, settings: Extraction, barred:
         (settings.max_phrase or 0) * bool(settings.spmt),
         limits if settings.compose_spmt else limits._replace(parts=1, height=UNLIMITED),
     )
+
+
+def new_search(units: Units) -> Search:
     nodes = new_nodes(units)
     size = len(nodes.first_box)
     measures = Measures(np.zeros(size, STATE), np.zeros(size, STATE), np.zeros(size, np.int64))
-    search = Search(
+    return Search(
         nodes, new_areas(units), measures, np.zeros(size, STATE), np.zeros(size, np.int64), np.zeros(3, np.int64)
     )
+
+
+def ghkm_filler(units: Units, words: Translations, settings: Extraction, barred: int) -> Filler:
+    job, search, weighted = job_of(settings, barred), new_search(units), bool(settings.weighted)
 
     def fill(found: Occurrences, first: int) -> int:
         budget, last_resort = new_budget(settings.budget or 0, found), new_budget(BUDGET * weighted, found)
@@ -89,7 +96,7 @@ def _weigh_frontier(found: Occurrences, tokens: int, search: Search) -> None:
 
 @step
 def _find_boxes(
-    found: Occurrences, units: Units, unit: int, words: Translations, search: Search, job: _Job, budget: Budget
+    found: Occurrences, units: Units, unit: int, words: Translations, search: Search, job: TreeJob, budget: Budget
 ) -> None:
     nodes, tree = search.nodes, row(units.trees, unit)
     lay_out(tree, nodes.layout)
@@ -111,7 +118,7 @@ def _find_boxes(
 
 
 @inline
-def _add_rules(found: Occurrences, units: Units, unit: int, search: Search, job: _Job, budget: Budget) -> None:
+def _add_rules(found: Occurrences, units: Units, unit: int, search: Search, job: TreeJob, budget: Budget) -> None:
     first_box, unit_start = search.nodes.first_box, found.used[RULES]
     for node in range(len(row(units.trees, unit))):
         first_rule, steps = found.used[RULES], found.used[STEPS] + (most_steps(budget) or UNLIMITED)
@@ -132,7 +139,7 @@ def _fill(
     units: Units,
     words: Translations,
     search: Search,
-    job: _Job,
+    job: TreeJob,
     budget: Budget,
     last_resort: Budget,
 ) -> int:

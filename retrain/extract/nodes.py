@@ -49,6 +49,17 @@ def _widest(frontier: Frontier, length: int, low: int, high: int) -> tuple[int, 
 
 
 @inline
+def add_attachments(
+    found: Occurrences, frontier: Frontier, length: int, spans: tuple[int, int, int, int], node: int, attach: int
+) -> None:
+    low, high, first, last = spans
+    lowest, highest = _widest(frontier, length, low, high)
+    for start in range(lowest if attach in (RIGHT, ALL) else low, (lowest if attach == RIGHT else low) + 1):
+        for end in range(highest if attach == LEFT else high, (highest if attach in (LEFT, ALL) else high) + 1):
+            add_box(found, start, end, first, last, node, NO_NODE)
+
+
+@inline
 def _string_node(layout: Layout, frontier: Frontier, low: int, high: int) -> int:
     """The highest node of the string's tree that has just the links of a span. The root is taken."""
     before, found = frontier.links_before, NO_NODE
@@ -97,11 +108,28 @@ def box_by_links(found: Occurrences, units: Units, unit: int, nodes: Nodes, atta
                 span = nodes.string_layout.leaves_before[partner], leaves_after(nodes.string_layout, partner)
                 add_box(found, span[0], span[1], first, last, node, partner)
         elif unary or not is_unary or (parent == 0 and high - low < length):
-            lowest, highest = _widest(frontier, length, low, high)
-            for start in range(lowest if attach in (RIGHT, ALL) else low, (lowest if attach == RIGHT else low) + 1):
-                for end in range(highest if attach == LEFT else high, (highest if attach in (LEFT, ALL) else high) + 1):
-                    add_box(found, start, end, first, last, node, NO_NODE)
+            add_attachments(found, frontier, length, (low, high, first, last), node, attach)
     nodes.first_box[len(tree)] = found.used[BOXES]
+
+
+@step
+def box_span(
+    found: Occurrences,
+    units: Units,
+    unit: int,
+    span: tuple[int, int, int],
+    words: Translations,
+    areas: Areas,
+    chosen: Selection,
+    budget: Budget,
+) -> None:
+    """`span` is the first leaf, the last, and their node."""
+    first_box = found.used[BOXES]
+    pair_span(found, areas, TREE, span[0], span[1], span[2], chosen)
+    if chosen.best:
+        keep_best(found, first_box, units, unit, words, areas, TREE, chosen.omega)
+    if len(budget.best):
+        rank_boxes(found, first_box, areas, budget)
 
 
 @step
@@ -119,9 +147,6 @@ def box_by_matrix(
     for node in range(1, len(tree)):
         nodes.first_box[node] = found.used[BOXES]
         if is_open(tree[node]) and not is_over_limit(found):
-            pair_span(found, areas, TREE, layout.leaves_before[node], leaves_after(layout, node), node, chosen)
-            if chosen.best:
-                keep_best(found, nodes.first_box[node], units, unit, words, areas, TREE, chosen.omega)
-            if len(budget.best):
-                rank_boxes(found, nodes.first_box[node], areas, budget)
+            span = layout.leaves_before[node] + 0, leaves_after(layout, node) + 0, node
+            box_span(found, units, unit, span, words, areas, chosen, budget)
     nodes.first_box[len(tree)] = found.used[BOXES]

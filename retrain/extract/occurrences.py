@@ -34,6 +34,11 @@ class Units(NamedTuple):
     pair: Array
     parser: Array
     weight: Array
+    tree: Array
+    """Its place among the shard's trees."""
+
+    def take(self, rows: Array) -> "Units":
+        return Units(*(each.take(rows) for each in self))  # type: ignore[arg-type]
 
 
 def units_of(shard: Shard, with_trees: bool) -> Units:
@@ -50,9 +55,10 @@ def units_of(shard: Shard, with_trees: bool) -> Units:
         tree = parses.start[pair] + np.arange(len(repeat)) - start[repeat]
         trees, parser, weight = parses.trees.take(tree), parses.parser[tree], parses.weight[tree]
     else:
+        tree = pair
         trees, parser, weight = shard.string_trees.take(pair), np.zeros(len(pair), np.int32), np.ones(len(pair))
     sides = shard.words.take(pair), shard.leaves.take(pair), trees, shard.string_trees.take(pair)
-    return Units(*sides, given.matrices.take(matrix), pair, parser, weight * given.weight[matrix])
+    return Units(*sides, given.matrices.take(matrix), pair, parser, weight * given.weight[matrix], tree)
 
 
 class Occurrences(NamedTuple):

@@ -12,9 +12,11 @@ KINDS = ("ghkm", "phrases", "hiero")
 ATTACHMENTS = ("top", "left", "right", "all")
 SOURCES = ("strings", "trees")
 SELECTIONS = ("best", "all", "expected")
-_ADDED = ("max_rank", "max_words", "whole_words", "budget", "compose_spmt")
+_ADDED = ("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior")
 """The settings that work folders of version 1 do not have."""
 UNLIMITED = 1 << 30
+MIN_POSTERIOR = 1e-4
+"""Of a rule's fragment in a parse forest."""
 BUDGET = 100
 """Rules per node, under --select all and for any pair that would otherwise pass the limit on rules."""
 
@@ -54,6 +56,7 @@ class Extraction:
     whole_words: int | None = None
     budget: int | None = None
     compose_spmt: bool | None = None
+    min_posterior: float | None = None
 
     def __post_init__(self) -> None:
         choices = {"kind": KINDS, "source": SOURCES, "select": SELECTIONS, "attach": ATTACHMENTS}
@@ -73,6 +76,7 @@ class Extraction:
         for name in ("max_variables", "max_size", "max_depth", "max_scope", "max_rank", "whole_words"):
             check_count(name, getattr(self, name), least=0)
         check_number("threshold", self.threshold, 1)
+        check_number("min_posterior", self.min_posterior, 1)
         check_number("omega", self.omega, 1)
 
     def _check_combination(self) -> None:
@@ -81,7 +85,7 @@ class Extraction:
         if self.weighted and (self.spmt or self.attach != "top" or self.unary is False):
             raise RetrainError("--spmt, --attach and --no-unary need links; give --links in place of --matrix")
         if self.kind != "ghkm" and (self.select == "expected" or any(getattr(self, name) for name in _ADDED)):
-            raise RetrainError("--select expected, --budget, --max-rank, --max-words and --whole-words are for ghkm")
+            raise RetrainError("--select expected, --budget, --min-posterior and the limits on tree rules are for ghkm")
         if self.compose_spmt and not self.spmt:
             raise RetrainError("--compose-spmt composes the rules of --spmt; give both")
         if self.spmt and self.attach == "all":

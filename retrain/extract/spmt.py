@@ -1,7 +1,7 @@
 """SPMT rules (Marcu et al. 2006), which cover the phrases that are not constituents."""
 
 from retrain.base.compiled import inline, step
-from retrain.base.ragged import row
+from retrain.base.ragged import Array, row
 from retrain.corpus.cells import STRING, TREE, leaf_of
 from retrain.extract.areas import cost
 from retrain.extract.budget import Budget
@@ -30,6 +30,18 @@ def _covering_box(found: Occurrences, nodes: Nodes, measures: Measures, tokens: 
     return box
 
 
+@inline
+def is_phrase(cells: Array, search: Search, low: int, high: int) -> bool:
+    """Whether the words have links at both edges, and their leaves' span has no others."""
+    areas, before = search.areas, search.nodes.frontier.links_before
+    if before[low] == before[low + 1] or before[high - 1] == before[high]:
+        return False
+    first, last = areas.lengths[TREE], 0
+    for cell in cells[before[low] : before[high]]:
+        first, last = min(first, leaf_of(cell)), max(last, leaf_of(cell) + 1)
+    return cost(areas, low, high, first, last) >= cost(areas, 0, areas.lengths[STRING], first, last)
+
+
 @step
 def add_phrasal_rules(
     found: Occurrences,
@@ -47,19 +59,11 @@ def add_phrasal_rules(
     That rule counts as minimal, and is composed within `limits` (Xiao et al. 2010). The unit's rules start at
     `first_rule`, and none is added twice.
     """
-    nodes, areas, before = search.nodes, search.areas, search.nodes.frontier.links_before
+    nodes, length = search.nodes, search.areas.lengths[STRING]
     cells, tokens = units.matrices.cells[units.matrices.start[unit] :], len(row(units.trees, unit))
-    for low in range(areas.lengths[STRING]):
-        first, last = areas.lengths[TREE], 0
-        for high in range(low + 1, min(low + longest, areas.lengths[STRING]) + 1):
-            for cell in cells[before[high - 1] : before[high]]:
-                first, last = min(first, leaf_of(cell)), max(last, leaf_of(cell) + 1)
-            is_tight = before[low] < before[low + 1] and before[high - 1] < before[high]
-            if (
-                is_over_limit(found)
-                or not is_tight
-                or cost(areas, low, high, first, last) < cost(areas, 0, areas.lengths[STRING], first, last)
-            ):
+    for low in range(length):
+        for high in range(low + 1, min(low + longest, length) + 1):
+            if is_over_limit(found) or not is_phrase(cells, search, low, high):
                 continue
             search.phrase[LOW], search.phrase[HIGH], search.phrase[FIRST_RULE] = low, high, first_rule
             box = _covering_box(found, nodes, search.measures, tokens, low, high)

@@ -1,7 +1,7 @@
 """One shard's share of an extraction: its rules, spelled, in a part file of the work folder."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -9,18 +9,20 @@ from typing import IO, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from retrain.base.errors import DamagedFileError
+from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files import atomic, compress
 from retrain.base.ragged import Array
 from retrain.base.records import stored
 from retrain.base.tally import Tally, add_tallies, tally
+from retrain.corpus.forests import ParseForests, binarize_forests, reroot_forests
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.shard import Shard, one_each
 from retrain.corpus.trees import with_root
 from retrain.em.decoding import Aligned
 from retrain.engine.session import Task
+from retrain.extract.forests import forest_rules
 from retrain.extract.ghkm import ghkm_filler
-from retrain.extract.lexicon import LexicalTables, translations
+from retrain.extract.lexicon import LexicalTables, Translations, translations
 from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
@@ -60,6 +62,11 @@ class View(NamedTuple):
         alignments = shard.alignments._replace(matrices=shard.alignments.matrices.transposed())
         return shard._replace(words=shard.leaves, leaves=shard.words, alignments=alignments)
 
+    def forests(self, task: Task) -> ParseForests | None:
+        if self.rules.kind != "ghkm" or not (forests := task.parse_forests()):
+            return None
+        return binarize_forests(reroot_forests(forests, self.root), self.preparation.direction, self.preparation.primed)
+
 
 class Job(NamedTuple):
     view: View
@@ -97,19 +104,45 @@ def _checksum(path: Path) -> int:
     return checksum
 
 
-def _spelled(job: Job, units: Units, found: Occurrences) -> Iterator[tuple[Records, Array, slice]]:
-    """Runs of records, with the count of each and their place among the occurrences."""
-    words = translations(job.tables, units.words, units.leaves, units.matrices)
-    rules = job.view.rules
+class _Source(NamedTuple):
+    """The units of a shard that have trees, or those that have forests."""
+
+    units: Units
+    found: Occurrences
+    forests: ParseForests | None
+
+
+def _sources(view: View, shard: Shard, forests: ParseForests | None) -> list[_Source]:
+    units = units_of(shard, view.rules.kind == "ghkm")
+    if not forests:
+        return [_Source(units, new_occurrences(len(units.pair)), None)]
+    if len(shard.string_trees.values):
+        raise RetrainError("--string-trees does not go with parse forests; give trees")
+    is_forest = np.isin(units.tree, forests.tree)
+    rows = (np.flatnonzero(~is_forest), None), (np.flatnonzero(is_forest), forests)
+    return [_Source(units.take(each), new_occurrences(len(each)), own) for each, own in rows]
+
+
+def _batches(job: Job, source: _Source, words: Translations) -> Iterator[tuple[Occurrences, Units]]:
+    (units, found, forests), rules = source, job.view.rules
+    if forests:
+        return forest_rules(found, units, forests, words, rules, job.barred)
     fill = ghkm_filler(units, words, rules, job.barred) if rules.kind == "ghkm" else phrase_filler(units, words, rules)
-    for _ in refill(found, fill):
-        for run, records in spell(found, units, words, job.speller):
-            yield records, found.counts[run] * units.weight[found.unit[run]], run
+    return ((each, units) for each in refill(found, fill))
 
 
-def _write_lines(file: IO[bytes], job: Job, units: Units, found: Occurrences) -> int:
+def _spelled(job: Job, sources: Sequence[_Source]) -> Iterator[tuple[Records, Array, slice, Occurrences, Units]]:
+    """Runs of records, with the count of each and their place among the occurrences."""
+    for source in sources:
+        words = translations(job.tables, source.units.words, source.units.leaves, source.units.matrices)
+        for found, units in _batches(job, source, words):
+            for run, records in spell(found, units, words, job.speller):
+                yield records, found.counts[run] * units.weight[found.unit[run]], run, found, units
+
+
+def _write_lines(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> int:
     rules = 0
-    for records, count, run in _spelled(job, units, found):
+    for records, count, run, found, units in _spelled(job, sources):
         keys, unit = records.keys, found.unit[run]
         if job.view.rules.kind == "hiero":
             # As Moses does, add up the equal rules of one pair.
@@ -121,11 +154,11 @@ def _write_lines(file: IO[bytes], job: Job, units: Units, found: Occurrences) ->
     return rules
 
 
-def _write_records(file: IO[bytes], job: Job, units: Units, found: Occurrences) -> Iterator[Tally]:
+def _write_records(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> Iterator[Tally]:
     """Yield the counts of root labels on the way."""
     options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
     with pa.ipc.new_file(file, job.schema, options=options) as writer:
-        for records, count, run in _spelled(job, units, found):
+        for records, count, run, found, units in _spelled(job, sources):
             unit, oriented = found.unit[run], []
             if job.schema == WITH_ORIENTATIONS:
                 oriented = list(orientations(units, unit, found.boxes[found.rules.values[run]]))
@@ -142,11 +175,11 @@ def write_part(job: Job, task: Task) -> Part:
         if (part := task.load(PARTS, Part)).checksum == _checksum(path):
             return part
     shard = job.view.shard(task)
-    units = units_of(shard, job.view.rules.kind == "ghkm")
-    found = new_occurrences(len(units.pair))
+    sources = _sources(job.view, shard, job.view.forests(task))
     with atomic(path, durable=False) as file:
-        rules = _write_lines(file, job, units, found) if job.line else 0
-        roots = add_tallies([] if job.line else _write_records(file, job, units, found))
-    unlinked = shard.first + np.setdiff1d(np.flatnonzero(shard.usable()), units.pair)
-    part = Part(_checksum(path), rules, roots, unlinked, shard.first + units.pair[found.too_many])
+        rules = _write_lines(file, job, sources) if job.line else 0
+        roots = add_tallies([] if job.line else _write_records(file, job, sources))
+    unlinked = np.setdiff1d(np.flatnonzero(shard.usable()), np.concatenate([each.units.pair for each in sources]))
+    too_many = np.concatenate([each.units.pair[each.found.too_many] for each in sources])
+    part = Part(_checksum(path), rules, roots, shard.first + unlinked, shard.first + too_many)
     return task.workspace.steps.save(task.name(PARTS), part)

@@ -21,7 +21,7 @@ from retrain.corpus.matrix import put_link
 from retrain.corpus.tokens import CLOSE, OPEN, WORD, kind_of, symbol_of
 from retrain.corpus.vocabulary import X
 from retrain.extract.lexicon import Translations
-from retrain.extract.occurrences import NO_NODE, NODE, RULES, STRING_NODE, Occurrences, Units
+from retrain.extract.occurrences import LOW, NO_NODE, NODE, RULES, STRING_NODE, Occurrences, Units
 from retrain.tables.filtering import Sentences, can_apply
 from retrain.tables.formats import AS_TEXT, BY_SOURCE, BY_TARGET, WORDS_FIRST, Side, Style
 from retrain.tables.sides import LINKS, SYMBOLS, WORDS, Sides, enter_unit, new_sides, read_links, read_side
@@ -127,6 +127,7 @@ def _longest_key(units: Units, speller: Speller) -> int:
     size = 64 + np.maximum(lengths[speller.source_texts :][:symbols], lengths[speller.label_text])
     of_words = sum(side.sums(size[side.values]) for side in (units.words, units.leaves))
     of_trees = sum(side.sums(size[symbol_of(side.values)]) for side in (units.trees, units.string_trees))
+    of_trees = np.minimum(of_trees, 4 * limits.FOREST_EDGES * size.max())
     return int(np.max(8 * (of_words + of_trees) + 12 * np.diff(units.matrices.start)))
 
 
@@ -192,11 +193,12 @@ def _put_side(
     root, root_labels = boxes[members[0], column], _labels(trees, boxes[members[0]])
     as_tree = speller.shows_tree[role] and root != NO_NODE
     position, end = (root, layout.close[root] + 1) if as_tree else (0, sides.sizes[side, SYMBOLS])
-    needs_blank = False
+    # A fragment of a forest stands among others, so its leaves count from its own root.
+    offset, needs_blank = boxes[members[0], LOW + 2 * side] - layout.leaves_before[position * as_tree], False
     while position < end:
         if as_tree:
             kind, symbol = kind_of(tree[position]), symbol_of(tree[position])
-            hole = sides.hole_at[side, layout.leaves_before[position]] - 1 if kind == OPEN else -1
+            hole = sides.hole_at[side, offset + layout.leaves_before[position]] - 1 if kind == OPEN else -1
             hole = hole if boxes[members[hole + 1], column] == position else -1
         else:
             kind, symbol = WORD, sides.symbols[side, position] + 0

@@ -14,9 +14,10 @@ import pyarrow as pa
 from retrain.base import limits
 from retrain.base.errors import RetrainError
 from retrain.base.files import Buffer, PathLike, atomic, compress, write_lines
-from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies
+from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies, tally
 from retrain.corpus import problems
 from retrain.corpus.cells import NO_SIDE, STRING, TREE
+from retrain.corpus.forests import LABEL
 from retrain.corpus.preparation import Preparation
 from retrain.corpus.trees import primed
 from retrain.corpus.vocabulary import BLANK, TOP
@@ -43,7 +44,11 @@ def _count_lexicon(view: View, task: Task) -> Tally:
 
 def _count_labels(view: View, task: Task) -> companions.Labels:
     shard = view.shard(task)
-    return companions.count_labels(shard.parses.trees, shard.first_trees(), bool(view.rules.unary))
+    labels = companions.count_labels(shard.parses.trees, shard.first_trees(), bool(view.rules.unary))
+    if forests := view.forests(task):
+        used = forests.nodes[forests.heads, LABEL]
+        labels = labels._replace(nodes=add_tallies([labels.nodes, tally(used, forests.posterior)]))
+    return labels
 
 
 def extract(
