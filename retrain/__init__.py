@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from retrain.api.convert import corpus_of
     from retrain.api.correcting import write_correction_page
     from retrain.api.extracting import ScoredRule, extract_rules, extract_table, write_table
+    from retrain.api.forests import pack_parses, parse_forests
     from retrain.api.links import align_spans, combine_nbest, pool_links, symmetrize
     from retrain.api.model import Model, Realignment, RuleStatistics
     from retrain.api.outputs import Outputs
@@ -73,6 +74,8 @@ __all__ = [
     "extract_rules",
     "extract_table",
     "minimal_rules",
+    "pack_parses",
+    "parse_forests",
     "pool_links",
     "prepare",
     "realign",
@@ -92,6 +95,7 @@ _HOMES = {
     "api.convert": "corpus_of",
     "api.correcting": "write_correction_page",
     "api.extracting": "ScoredRule extract_rules extract_table write_table",
+    "api.forests": "pack_parses parse_forests",
     "api.links": "align_spans combine_nbest pool_links symmetrize",
     "api.model": "Model Realignment RuleStatistics",
     "api.outputs": "Outputs",

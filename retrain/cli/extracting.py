@@ -8,14 +8,14 @@ import retrain
 from retrain.cli import options as shared
 from retrain.cli.sections import Command, command, section
 from retrain.corpus.settings import BINARIZATIONS
-from retrain.extract.settings import ATTACHMENTS, BUDGET, KINDS, SELECTIONS, SOURCES
+from retrain.extract.settings import ATTACHMENTS, BUDGET, KINDS, MIN_POSTERIOR, SELECTIONS, SOURCES
 from retrain.tables.formats import FORMATS
 from retrain.tables.settings import DECODERS, ROLES
 
 _KIND_OF_OPTION = {
     **dict.fromkeys(("minimal", "compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), "ghkm"),
     **dict.fromkeys(("unary", "attach", "spmt", "keep_root", "string_trees"), "ghkm"),
-    **dict.fromkeys(("max_rank", "max_words", "whole_words", "budget", "compose_spmt"), "ghkm"),
+    **dict.fromkeys(("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior"), "ghkm"),
     **dict.fromkeys(("max_symbols", "max_variables", "min_gap"), "hiero"),
 }
 
@@ -41,6 +41,11 @@ _limits = section(
     ),
     shared.count("--max-rank", "Of any rule: variables.", least=0),
     shared.count("--max-words", "Of any rule: words on either side."),
+    click.option(
+        "--min-posterior",
+        type=shared.Number(0, 1),
+        help=f"Of a fragment in a parse forest.  [default: {MIN_POSTERIOR}]",
+    ),
     shared.count("--whole-words", "Add the rule without variables of each node with up to N leaves.", least=0),
 )
 tree_rules = section(
@@ -237,3 +242,12 @@ def prepare(**options: Any) -> None:
     FOLDER was written with --decoder. Without FILE, standard input is read.
     """
     retrain.prepare(**options)
+
+
+@command()
+@shared.file("--trees", multiple=True, help="One parser's trees or forests. May be repeated.")
+@shared.file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated.")
+@shared.group(shared.encoding, shared.read_as, shared.output)
+def pack(**options: Any) -> None:
+    """Pack each sentence's parses into one forest, in Egret's format."""
+    retrain.pack_parses(**options)

@@ -21,6 +21,7 @@ _COMMANDS = [
     aligning.align,
     extracting.extract,
     extracting.prepare,
+    extracting.pack,
     studying.check,
     studying.leaves,
     studying.evaluate,

@@ -137,7 +137,7 @@ def corpus_with(source: Sequence[str] = (), target: Sequence[str] = ()) -> Decor
             "--target-text",
             "trees",
             multiple=True,
-            help="Penn brackets, Moses XML, CoNLL-U or plain text. Repeat it for several parsers.",
+            help="Penn brackets, Moses XML, CoNLL-U, Egret's forests or plain text. May be repeated.",
         ),
         file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated."),
         file(

@@ -1,11 +1,14 @@
-"""New trees and text in a table's spelling, and a decoder's output back in the user's. Each line gives one line."""
+"""New trees and text in a table's spelling, and a decoder's output back in the user's. No sentence is left out."""
 
+import logging
 from collections.abc import Iterator, Sequence
 
 from retrain.base import limits
 from retrain.base.errors import error_at
+from retrain.corpus.egret import egret_lines
 from retrain.corpus.encoding import Encoder, batches, warn_of, word_lists
 from retrain.corpus.formats import Opened
+from retrain.corpus.parses import packed_parses
 from retrain.corpus.sentences import Reading
 from retrain.corpus.sides import require_trees
 from retrain.corpus.text import OVERSIZE, Source, name_of, read_lines
@@ -15,6 +18,8 @@ from retrain.corpus.vocabulary import TOP, Memo, Vocabulary
 from retrain.decoders.folder import Treatment
 from retrain.grammar.transducer import Token, decode_tree
 from retrain.tables import escapes
+
+logger = logging.getLogger(__name__)
 
 
 def _penn(tokens: Sequence[Token]) -> str:
@@ -28,8 +33,13 @@ def _xml(tokens: Sequence[Token]) -> str:
 
 
 def tree_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterator[str]:
-    """Travatar binarises its input itself, and Moses does not."""
+    """Travatar binarises its input itself, and takes forests. Moses does neither, and gets their best trees."""
     require_trees(opened, "this table translates from trees")
+    if opened.format.name == "egret" and treatment.decoder == "travatar":
+        logger.info("these are forests: give the decoder -in_format egret")
+        for number, forest in enumerate(packed_parses([opened], reading, treatment.root or "ROOT"), 1):
+            yield from egret_lines(number, forest, escapes.penn_label, escapes.penn_word)
+        return
     vocabulary, is_moses = Vocabulary(), treatment.decoder == "moses"
     encoder, root = Encoder(vocabulary, reading), vocabulary.numbers[treatment.root]
     for batch in batches(opened, reading):

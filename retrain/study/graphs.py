@@ -1,10 +1,12 @@
 """Forests as networkx graphs, and their GraphML and DOT files."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from retrain.base.display import visible
 from retrain.base.ragged import Array
+from retrain.corpus.hypergraph import Hypergraph
 from retrain.forest.packed import NONE, PARTIAL, Anchors, Forests
 from retrain.grammar.transducer import Token
 
@@ -42,6 +44,24 @@ def forest_graph(
         graph.add_edges_from(
             [(f"item{head}", name), *((name, f"item{tail}") for tail in (left, right) if tail != NONE)]
         )
+    return graph
+
+
+def parse_graph(forest: Hypergraph | None) -> "nx.DiGraph":
+    """As `forest_graph`. An item's span counts leaves, and a rule is one edge of the parse forest."""
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    if forest is None:
+        return graph
+    nodes, names = forest.nodes(), [f"item{number}" for number in reversed(range(len(forest.labels)))]
+    for name, (label, first, last) in zip(names, nodes, strict=True):
+        graph.add_node(name, kind="item", label=f"{label} {first}:{last}", start=first, end=last)
+    for edge, (head, tails) in enumerate(zip(forest.heads.tolist(), forest.tail_lists(), strict=True)):
+        right, name = " ".join(nodes[tail].label for tail in tails) or forest.words[nodes[head].first], f"rule{edge}"
+        weights = {"log_weight": math.log(max(forest.p[edge], 1e-300)), "posterior": float(forest.posterior[edge])}
+        graph.add_node(name, kind="rule", label=f"{nodes[head].label} -> {right}", **weights)
+        graph.add_edges_from([(names[head], name), *((name, names[tail]) for tail in tails)])
     return graph
 
 
