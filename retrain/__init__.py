@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from retrain.api.applying import apply_grammar
     from retrain.api.checking import check, compare_links, evaluate, write_leaves
     from retrain.api.comparing import compare_parsers, compare_tables
+    from retrain.api.compiling import compile_kernels
     from retrain.api.convert import corpus_of
     from retrain.api.correcting import write_correction_page
     from retrain.api.extracting import ScoredRule, extract_rules, extract_table, write_table
@@ -68,6 +69,7 @@ __all__ = [
     "compare_links",
     "compare_parsers",
     "compare_tables",
+    "compile_kernels",
     "corpus_of",
     "evaluate",
     "example_file",
@@ -92,6 +94,7 @@ _HOMES = {
     "api.applying": "apply_grammar",
     "api.checking": "check compare_links evaluate write_leaves",
     "api.comparing": "compare_parsers compare_tables",
+    "api.compiling": "compile_kernels",
     "api.convert": "corpus_of",
     "api.correcting": "write_correction_page",
     "api.extracting": "ScoredRule extract_rules extract_table write_table",

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
+from retrain.api.compiling import compiling_ahead, forest_kernels
 from retrain.api.convert import LinkLists, Links, Strings, Trees, Words, corpus_of
 from retrain.api.model import (
     Model,
@@ -119,7 +120,8 @@ def realign_corpus(
             raise RetrainError("a trained model keeps its own settings; only the threshold can be changed")
         if outputs.scores:
             require_own_aligner(model)
-    return _align(corpus, outputs, training, model, start, resources)
+    with compiling_ahead([] if model else [forest_kernels(training)], resources):
+        return _align(corpus, outputs, training, model, start, resources)
 
 
 def align_corpus(

@@ -13,6 +13,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
+from retrain.base.inner import compile_inner
 from retrain.base.kernel_cache import KernelCache
 
 logger = logging.getLogger(__name__)
@@ -29,11 +30,11 @@ def kernel(function: F) -> F:
 
 
 def step(function: F) -> F:
-    return cast(F, numba.njit(**_INNER)(function))
+    return cast(F, compile_inner(function, **_INNER))
 
 
 def inline(function: F) -> F:
-    return cast(F, numba.njit(forceinline=True, **_INNER)(function))
+    return cast(F, compile_inner(function, forceinline=True, **_INNER))
 
 
 def accessor(function: F) -> F:
@@ -51,15 +52,20 @@ def record(kind: type, fields: str, floats: str = "") -> np.dtype[Any]:
     return np.dtype([(name, kind) for name in fields.split()] + [(name, float) for name in floats.split()], align=True)
 
 
-class _Notice(event.Listener):
-    """Explains the wait once, if and when a kernel of ours is missing from the cache."""
+_PARTS = {"models.hmm": "the aligner", "forest": "derivation forests", "extract": "extraction", "tables": "tables"}
 
-    given = False
+
+class _Notice(event.Listener):
+    """Explains the wait and tells how far it is, if and when kernels of ours are missing from the cache."""
+
+    def __init__(self) -> None:
+        self._lines = {"": "compiling kernels, which takes half a minute or so; later runs reuse them"}
+        self._lines |= {package: f"compiling {part}" for package, part in _PARTS.items()}
 
     def on_start(self, compilation: Any) -> None:
-        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith("retrain."):
-            self.given = True
-            logger.info("compiling kernels, which takes a minute or so; later runs reuse them")
+        module = compilation.data["dispatcher"].py_func.__module__
+        for package in [each for each in self._lines if module.startswith(f"retrain.{each}")]:
+            logger.info("%s", self._lines.pop(package))
 
     def on_end(self, _: object) -> None:
         pass

@@ -11,9 +11,19 @@ from typing import Any
 
 import click
 
+import retrain
 from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
 from retrain.cli import aligning, console, extracting, grammars, studying
+from retrain.cli.options import jobs
+
+
+@click.command("compile")
+@jobs
+def compile_kernels(jobs: int | None) -> None:
+    """Compile every kernel now, so that no later run waits: for container images and clusters."""
+    retrain.compile_kernels(jobs=jobs)
+
 
 _COMMANDS = [
     extracting.run,
@@ -36,6 +46,7 @@ _COMMANDS = [
     grammars.train,
     grammars.apply,
     grammars.binarize,
+    compile_kernels,
 ]
 
 

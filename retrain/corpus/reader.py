@@ -54,7 +54,7 @@ class CorpusReader:
         self, inputs: Corpus, vocabulary: Vocabulary, need_trees: bool = True, text_will_do: bool = False
     ) -> None:
         self.inputs, self.vocabulary = inputs, vocabulary
-        self.pairs = 0
+        self.pairs = self.tokens = 0
         self.problems: list[Problem] = []
         self.root = BLANK
         """The first labelled wrapper that was seen."""
@@ -147,6 +147,7 @@ class CorpusReader:
         # A bitext line without two sides leaves one of them empty, which is no second problem.
         unsplit = {problem.pair for problem in self._found if problem.kind == problems.MALFORMED_BITEXT}
         self.problems += sorted(p for p in self._found if p.pair not in unsplit or p.kind == problems.MALFORMED_BITEXT)
+        self.tokens += len(words.values) + len(leaves.values)
         parses, forests = _gather_parses(parsed, usable)
         self.forests = gather_forests(forests, self._encoder.scanner.label) if forests else None
         return Shard(

@@ -2,9 +2,11 @@
 
 import hashlib
 import logging
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
 from retrain.base.archive import flatten
@@ -28,6 +30,8 @@ R = TypeVar("R")
 T = TypeVar("T")
 
 _LISTED = 10
+_BYTES_PER_TOKEN = 260
+"""Of work folder, in a run with the default settings."""
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -232,6 +236,7 @@ def open_session(
         digest = hashlib.sha256(b"".join(digests) + "\n".join(reader.vocabulary.symbols).encode()).hexdigest()
         announce(reader.files(), f"{reader.pairs:,} pairs")
         reader.tell_doubts()
+        _check_room(workspace.folder, reader.tokens)
         yield Session(
             inputs,
             workspace,
@@ -246,6 +251,12 @@ def open_session(
             reader.sides.parsers[0].name,
             resources.set_aside,
         )
+
+
+def _check_room(folder: Path, tokens: int) -> None:
+    if (free := shutil.disk_usage(folder).free) < (needed := _BYTES_PER_TOKEN * tokens):
+        sizes = f"{free / 1e9:.1f} GB are free, and this corpus may need {needed / 1e9:.1f}"
+        logger.warning("%s: %s; free some space, or give a --work-dir on a larger disk", folder, sizes)
 
 
 def digest_of(record: Any) -> str:

@@ -12,6 +12,7 @@ chosen = options(
     training="Travatar's built source tree, for forest-extractor",
 )
 hansards, TEST_PAIRS = chosen.shared / "corpora" / "hansards", 224
+COPIES = 8
 PARSERS = ("trees", "trees.stanford", "trees.shift-reduce")
 
 
@@ -44,13 +45,13 @@ def beside_travatar():
         chosen.training / "src" / "bin",
     )
     # The two escape quotation marks and ampersands differently.
-    forests = write("forests", (re.sub(r'["&\\]', "Q", line) for line in lines(chosen.forests)))
-    strings = write("strings", (re.sub(r'["&\\]', "Q", line) for line in lines(part("strings", 0, pairs))))
-    links = part("links.giza", 0, pairs)
+    forests = write("forests", (re.sub(r'["&\\]', "Q", line) for line in [*lines(chosen.forests)] * COPIES))
+    strings = write("strings", (re.sub(r'["&\\]', "Q", line) for line in [*lines(part("strings", 0, pairs))] * COPIES))
+    links = write("links", [*lines(part("links.giza", 0, pairs))] * COPIES)
     write("turned", (re.sub(r"(\d+)-(\d+)", r"\2-\1", line) for line in lines(links)))
     timed("sh", "-c", '"$0" -input_format egret -output_format json < forests > json', programs / "tree-converter")
     header(
-        f"{pairs:,} forests",
+        f"{pairs:,} forests, {COPIES} times",
         "rules",
         "Travatar's",
         "largest difference in a count",

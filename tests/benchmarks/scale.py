@@ -9,6 +9,7 @@ import re
 import shutil
 import threading
 from collections import Counter
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from random import Random
@@ -17,7 +18,8 @@ import numpy as np
 
 from measure import header, leaves, lines, options, retrain, row, warm_up, write
 
-folder = options(__doc__).shared / "corpora" / "kyoto"
+chosen = options(__doc__)
+folder = chosen.shared / "corpora" / "kyoto"
 trees, strings = (list(lines(folder / f"{side}.txt.gz")) for side in ("trees", "strings"))
 frequency = Counter(word for line in (*map(leaves, trees), *strings) for word in line.split(" "))
 rare = [word for word, _ in frequency.most_common()[1000:]]
@@ -45,16 +47,26 @@ def pairs():
 
 
 def watch_disk(used, done):
-    while not done.wait(1):
-        used.append(shutil.disk_usage(".").used)
+    while not done.wait(0.5):
+        with suppress(FileNotFoundError):
+            used.append(sum(path.stat().st_size for path in Path("out/retrain-work").rglob("*")))
 
 
 warm_up()
-header("pairs", "words", "model's rules", "table's rules", "CPU ms per pair", "wall s", "memory GB", "disk GB")
+header(
+    "pairs",
+    "words",
+    "model's rules",
+    "table's rules",
+    "CPU ms per pair",
+    "wall s",
+    "memory GB",
+    "work folder, kB per pair",
+)
 for size in (len(trees) // 10, len(trees), 10 * len(trees)):
     for side, name in enumerate(("trees", "strings")):
         write(name, (pair[side] for pair in islice(pairs(), size)))
-    used, done = [shutil.disk_usage(".").used], threading.Event()
+    used, done = [0], threading.Event()
     threading.Thread(target=watch_disk, args=(used, done), daemon=True).start()
     cost = retrain("run", "--trees", "trees", "--strings", "strings", "--preset", "moses", "--out", "out")
     done.set()
@@ -62,6 +74,6 @@ for size in (len(trees) // 10, len(trees), 10 * len(trees)):
     words.update(word for tree in lines("trees") for word in leaves(tree).split(" "))
     with np.load("out/model.npz") as model:
         counts = len(words), len(model["grammar.rules.keys"]), sum(1 for _ in lines("out/table.gz"))
-    figures = 1000 * cost.cpu / size, cost.wall, cost.gigabytes, (max(used) - used[0]) / 1e9
+    figures = 1000 * cost.cpu / size, cost.wall, cost.gigabytes, max(used) / size / 1000
     row(*(f"{count:,}" for count in (size, *counts)), *"{:.1f} {:.0f} {:.2f} {:.1f}".format(*figures).split())
     shutil.rmtree(Path("out"))

@@ -180,4 +180,5 @@ def look_again(
             pair = pair_of_word[word]
             parts.append((pair, to_cell(word - shard.words.start[pair], leaf - shard.leaves.start[pair]), p))
     found = collect(shard.pairs, *map(np.concatenate, zip(*parts, strict=True)))
-    return found.where(found.p >= SMALLEST_WRITTEN)
+    # In single precision, they take less room in the work folder.
+    return found._replace(p=found.p.astype(np.float32).astype(np.float64)).where(found.p >= SMALLEST_WRITTEN)

@@ -104,12 +104,8 @@ class BootstrapTrainer:
             self._known = add_tallies([self._known, Tally(keys, _ENTRY_COUNT * weights)])
         recipe = {"counts": digest_of(self._known)} if source or prior else {}
         session.follow("what is known beforehand", recipe)
-        share, shared = self._schedule.model_1[0], (preparation, self._forms, self.constants)
-        links = session.reduce("word pairs", _start, shared, add_tallies, Tally, self._sample(share))
         # Both pairs of HMMs start from here. From the first pair's end, the second would repeat its errors.
-        self._start = self._iterate(
-            "Model 1", self._progress(first_aligner(links), share), self._schedule.model_1, None
-        )
+        self._start = self._iterate("Model 1", None, self._schedule.model_1, None)
 
     def _sample(self, share: float) -> list[int]:
         return self._session.sample(max(round(share * self._session.shards), FEWEST_SHARDS))
@@ -132,16 +128,39 @@ class BootstrapTrainer:
         """Jumps are kept by class, so classes are those of the whole corpus from the start."""
         return lay_out_hmm(*progress, self._forms, self.constants, syntax)._replace(classes=self._classes(syntax))
 
+    def _first_counts(self, share: float) -> _Progress:
+        shared = self._preparation, self._forms, self.constants
+        links = self._session.reduce("Model 1 pass 0", _start, shared, add_tallies, Tally, self._sample(share))
+        return self._progress(first_aligner(links), share)
+
     def _iterate(
-        self, name: str, progress: _Progress, shares: Sequence[float], syntax: Syntax | None, jumps: Array | None = None
+        self,
+        name: str,
+        start: _Progress | None,
+        shares: Sequence[float],
+        syntax: Syntax | None,
+        jumps: Array | None = None,
     ) -> _Progress:
-        """If `jumps` are given, only the words' counts are learned."""
-        for number, share in enumerate(shares, 1):
-            maximise, step = partial(agreement.maximise, progress.aligner.jumps), f"{name} pass {number}"
-            shared = self._preparation, self._lay_out(progress, syntax), name != "Model 1"
-            counted = self._session.reduce(step, _expect, shared, maximise, Aligner, self._sample(share))
-            progress = self._progress(counted if jumps is None else counted._replace(jumps=jumps), share)
-        return progress
+        """Without a `start`, this is Model 1. If `jumps` are given, only the words' counts are learned.
+
+        Each pass takes the place of the one before in the work folder.
+        """
+        steps, (*earlier, share) = self._session.steps, shares
+
+        def count() -> Aligner:
+            before = (
+                self._iterate(name, start, earlier, syntax, jumps) if earlier else start or self._first_counts(share)
+            )
+            shared, maximise = (
+                (self._preparation, self._lay_out(before, syntax), bool(start)),
+                partial(agreement.maximise, before.aligner.jumps),
+            )
+            return self._session.reduce(step, _expect, shared, maximise, Aligner, self._sample(share))
+
+        step = f"{name} pass {len(shares)}"
+        counted = steps.load(step, Aligner) if steps.holds(step, Aligner) else count()
+        steps.path(f"{name} pass {len(earlier)}").unlink(missing_ok=True)
+        return self._progress(counted if jumps is None else counted._replace(jumps=jumps), share)
 
     def _prior_jumps(self) -> Array | None:
         """Those of a prior that has seen more words than this corpus has, in the order of our classes."""
