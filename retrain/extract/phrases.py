@@ -111,11 +111,14 @@ def _offer(
     """Add the rule with the first `size` holes, if it is within the limits."""
     boxes, holes = found.boxes, search.holes[:size]
     words, leaves = boxes[box, HIGH] - boxes[box, LOW], boxes[box, LAST] - boxes[box, FIRST]
-    own_cost = crossing(areas, boxes[box], boxes[box])
     for hole in holes:
         words, leaves = (words - boxes[hole, HIGH] + boxes[hole, LOW], leaves - boxes[hole, LAST] + boxes[hole, FIRST])
+    if min(words, leaves) == 0 or words + size > limits.symbols:
+        return
+    own_cost = crossing(areas, boxes[box], boxes[box])
+    for hole in holes:
         own_cost -= crossing(areas, boxes[hole], boxes[hole])
-    if min(words, leaves) == 0 or words + size > limits.symbols or (limits.shared_count and own_cost == 0):
+    if limits.shared_count and own_cost == 0:
         return
     count = empty(search.outside[size]) if size else box_count(areas, boxes[box])
     for number, hole in enumerate(holes):
@@ -126,6 +129,15 @@ def _offer(
         search.ordered[number] = hole
     if count >= threshold:
         add_rule(found, unit, box, search.ordered[:size], count)
+
+
+@inline
+def _symbols_before(boxes: Array, box: int, holes: Array, hole: int) -> int:
+    """In the string. Later holes have no fewer."""
+    symbols = boxes[hole, LOW] - boxes[box, LOW]
+    for other in holes:
+        symbols -= boxes[other, HIGH] - boxes[other, LOW] - 1
+    return symbols
 
 
 @step
@@ -139,14 +151,16 @@ def _subtract(
     size, hole, end = 0, search.first_box[boxes[box, LOW]], search.first_box[boxes[box, HIGH]]
     while not is_over_limit(found):
         found.used[STEPS] += 1
-        if hole >= end or size == limits.variables:
+        if hole >= end or size == limits.variables or _symbols_before(boxes, box, holes[:size], hole) >= limits.symbols:
             if size == 0:
                 return
             size -= 1
             hole = holes[size] + 1
             continue
         if _fits(boxes, box, holes[:size], hole, limits.gap):
-            search.outside[size + 1] = search.outside[size] + hole_cost(areas, boxes, box, holes[:size], hole)
+            # Links leave nothing outside a phrase.
+            added = 0 if limits.shared_count else hole_cost(areas, boxes, box, holes[:size], hole)
+            search.outside[size + 1] = search.outside[size] + added
             if search.outside[size + 1] <= limit:
                 holes[size] = hole
                 size += 1

@@ -26,7 +26,7 @@ from retrain.extract.lexicon import LexicalTables, Translations, translations
 from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
-from retrain.tables.records import WITH_ORIENTATIONS, keys_of, to_batch
+from retrain.tables.records import WITH_ORIENTATIONS, fixed_point, group_equal, to_batch
 from retrain.tables.rendering import render_lines
 from retrain.tables.reordering import orientations
 from retrain.tables.scoring import Scored
@@ -143,13 +143,14 @@ def _spelled(job: Job, sources: Sequence[_Source]) -> Iterator[tuple[Records, Ar
 def _write_lines(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> int:
     rules = 0
     for records, count, run, found, units in _spelled(job, sources):
-        keys, unit = records.keys, found.unit[run]
+        rows = np.arange(len(count))
         if job.view.rules.kind == "hiero":
             # As Moses does, add up the equal rules of one pair.
-            batch = to_batch(records, count, units.parser[unit], units.pair[unit])
-            keys, count = keys_of(batch), batch["count"].to_numpy() / COUNT_UNIT
-        rows = np.flatnonzero(keys.lengths())
-        file.write(compress(render_lines(Scored(keys, rows, {"count": count[rows]}, rows), job.line or ""), job.suffix))
+            groups, rows = group_equal(records.fingerprint + units.pair[found.unit[run]])
+            count = np.bincount(groups, fixed_point(count)) / COUNT_UNIT
+        is_wanted = records.keys.lengths()[rows] > 0
+        rows, values = rows[is_wanted], {"count": count[is_wanted]}
+        file.write(compress(render_lines(Scored(records.keys, rows, values, rows), job.line or ""), job.suffix))
         rules += len(rows)
     return rules
 
@@ -162,7 +163,7 @@ def _write_records(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> Ite
             unit, oriented = found.unit[run], []
             if job.schema == WITH_ORIENTATIONS:
                 oriented = list(orientations(units, unit, found.boxes[found.rules.values[run]]))
-            batch = to_batch(records, count, units.parser[unit], 0, oriented)
+            batch = to_batch(records, count, units.parser[unit], oriented)
             writer.write_batch(batch)
             by_root = np.bincount(batch["root"].to_numpy(), batch["count"].to_numpy() / COUNT_UNIT)
             yield tally(np.flatnonzero(by_root), by_root[by_root > 0])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from retrain.base.compiled import kernel
 from retrain.base.errors import RetrainError
 from retrain.base.pen import padded
 from retrain.base.ragged import Array, Ragged
@@ -40,31 +41,49 @@ _SORTED = """
 """
 
 
-def group_equal(fingerprint: Array) -> tuple[Array, Array]:
-    """The rows in an order that brings equal ones together, and where each group starts."""
-    order = np.argsort(fingerprint)
-    return order, np.flatnonzero(np.concatenate([[True], np.diff(fingerprint[order]) != 0]))
+@kernel
+def group_equal(fingerprints: Array) -> tuple[Array, Array]:
+    """Each row's group, numbered in order of first appearance, and each group's first row."""
+    size = 1
+    while size < 2 * len(fingerprints):
+        size *= 2
+    slots, groups, first, count = (
+        np.zeros(size, np.int32),
+        np.empty(len(fingerprints), np.int64),
+        np.empty(size, np.int64),
+        0,
+    )
+    for index, fingerprint in enumerate(fingerprints):
+        slot = fingerprint & (size - 1)
+        while slots[slot] and fingerprints[first[slots[slot] - 1]] != fingerprint:
+            slot = (slot + 1) & (size - 1)
+        if not slots[slot]:
+            first[count], count, slots[slot] = index, count + 1, count + 1
+        groups[index] = slots[slot] - 1
+    return groups, first[:count]
 
 
-def to_batch(
-    records: Records, count: Array, parser: Array, scope: Array | int, oriented: Sequence[Array] = ()
-) -> pa.RecordBatch:
-    """One row per distinct key within each `scope`, in order of first appearance.
+def fixed_point(counts: Array) -> Array:
+    return np.maximum(np.rint(counts * COUNT_UNIT), 1).astype(np.int64)
+
+
+def to_batch(records: Records, count: Array, parser: Array, oriented: Sequence[Array] = ()) -> pa.RecordBatch:
+    """One row per distinct key, in order of first appearance.
 
     `oriented` has the chance of each of the ORIENTATIONS, if they are wanted.
     """
-    order, starts = group_equal(records.fingerprint + scope)
-    first = np.minimum.reduceat(order, starts)
-    appearance = np.argsort(first)
-    first = first[appearance]
+    groups, first = group_equal(records.fingerprint)
+    repeats = np.flatnonzero(first[groups] != np.arange(len(groups)))
 
     def merged(operation: np.ufunc, column: Array) -> Array:
-        return operation.reduceat(column[order], starts)[appearance]
+        result = column[first]
+        operation.at(result, groups[repeats], column[repeats])
+        return result
 
     buffers = [None, pa.py_buffer(records.keys.start), pa.py_buffer(records.keys.values)]
     columns = [
         pa.Array.from_buffers(pa.large_binary(), records.keys.rows, buffers).take(first),
-        merged(np.add, np.maximum(np.rint(count * COUNT_UNIT), 1).astype(np.int64)),
+        merged(np.add, fixed_point(count)),
         records.target[first],
         *(merged(np.maximum, column) for column in (records.lex_source, records.lex_target)),
         records.root[first].astype(np.int32),

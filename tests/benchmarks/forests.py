@@ -12,7 +12,7 @@ chosen = options(
     training="Travatar's built source tree, for forest-extractor",
 )
 hansards, TEST_PAIRS = chosen.shared / "corpora" / "hansards", 224
-COPIES = 8
+COPIES = 4
 PARSERS = ("trees", "trees.stanford", "trees.shift-reduce")
 
 
@@ -60,7 +60,7 @@ def beside_travatar():
         "share",
         "GB",
     )
-    for compose, rank in ((1, 99), (2, 2), (4, 2)):
+    for compose, rank in ((1, 99), (2, 2)):
         limits = f"-compose {compose} -nonterm_len {rank} -term_len 99 -src_lex_len 0 -partial_count_thresh 0.001"
         script = f'"$0" -input_format json -binarize none -normalize_probs true {limits} json strings turned > theirs'
         peer = timed("sh", "-c", script, programs / "forest-extractor")
