@@ -9,7 +9,8 @@ from functools import partial
 from typing import Any
 
 import numba
-from numba.core import compiler, types
+from numba.core import compiler
+from numba.core.types.misc import unliteral
 
 
 def _leave_to_callers(library: Any) -> None:
@@ -33,7 +34,5 @@ def compile_inner(function: Callable[..., Any], **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
         return dispatcher
     template_for = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda arguments, keywords: template_for(
-        tuple(map(types.unliteral, arguments)), keywords
-    )
+    dispatcher.get_call_template = lambda arguments, keywords: template_for(tuple(map(unliteral, arguments)), keywords)
     return dispatcher

@@ -81,7 +81,11 @@ def realign(**options: Any) -> None:
 @command()
 @aligning
 @click.option(
-    "--threshold", type=shared.SHARE, help=f"Keep links with this posterior.  [default: {HmmConstants().threshold}]"
+    "--threshold",
+    type=shared.SHARE,
+    default=HmmConstants().threshold,
+    show_default=True,
+    help="Keep links with this posterior.",
 )
 @shared.resources
 def align(**options: Any) -> None:
@@ -89,6 +93,8 @@ def align(**options: Any) -> None:
 
     This is the bootstrap aligner alone, and needs no trees. Links are 0-based i-j, with i in the source.
     """
+    if options["load_model"] and not shared.is_given("threshold"):
+        options["threshold"] = None
     _align(retrain.align_corpus, options, False, threshold=options["threshold"])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array
 
-_FEWEST_TO_TELL = 8
+_FEWEST_TO_TELL, _MOST_SHIFTS = 8, 32
 
 
 class Column(NamedTuple):
@@ -58,14 +58,21 @@ def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> It
 def drift(shorter: Array, longer: Array) -> int | None:
     """The first pair, from 0, after which the lengths of two files' sentences no longer go together, if any.
 
-    Up to there the files are compared as they stand. The rest is compared shifted by what the shorter one lacks, or
-    given the cost of unrelated sentences where more than one is missing.
+    Up to there the files are compared as they stand. The rest is compared under a shift that grows by one at each
+    missing line. Past the most shifts, it has most of the cost of unrelated sentences.
     """
     if len(shorter) < _FEWEST_TO_TELL:
         return None
     first, second = ((each - each.mean()) / (each.std() + 1e-9) for each in map(np.log1p, (shorter, longer)))
-    straight, shifted = (np.minimum((first - each[: len(first)]) ** 2, 4) for each in (second, second[1:]))
-    unrelated = np.minimum((first - np.roll(second[: len(first)], len(first) // 2)) ** 2, 4).mean()
-    gain = np.cumsum(np.append(0, (shifted if len(second) == len(first) + 1 else 0.6 * unrelated) - straight))
-    pair = int(gain.argmax())
-    return pair if gain[pair] - gain[-1] > 2 * unrelated else None
+
+    def costs_before(others: Array) -> Array:
+        return np.cumsum(np.append(0, np.minimum((first - others[: len(first)]) ** 2, 4)))
+
+    unrelated, missing = costs_before(np.roll(second, len(first) // 2))[-1] / len(first), len(second) - len(first)
+    rest = np.arange(len(first), -1, -1) * (0.6 if missing > _MOST_SHIFTS else 4) * unrelated
+    for shift in range(min(missing, _MOST_SHIFTS), 0, -1):
+        before = costs_before(second[shift:])
+        rest = np.minimum.accumulate((before + rest)[::-1])[::-1] - before
+    total = costs_before(second) + rest
+    pair = int(total.argmin())
+    return pair if total[-1] - total[pair] > 2 * unrelated else None

@@ -97,6 +97,8 @@ class Runner:
             if not _is_lost(self._client, error):
                 raise
             self._client = None
+            # Its attempts to reconnect would end in tracebacks.
+            logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
             remedy = "to use a cluster again, stop this run and give the same command with its --work-dir"
             logger.warning("the Dask scheduler is gone, so this machine carries on alone; %s", remedy)
         yield from _in_order(lambda n: self._pool.submit(function, shared, n), range(done, count), 2 * self.jobs)

@@ -156,10 +156,10 @@ class Session:
         """So many shards from all over the corpus. A larger sample holds the smaller ones."""
         return sorted(sorted(range(self.shards), key=lambda index: (index + 1) * _GOLDEN_RATIO % 1)[:count])
 
-    def each(self, stage: str, function: Callable[[S, Task], R], shared: S) -> Iterator[R]:
-        """Yield function(shared, task) for every shard, in order."""
-        work = _Work(self.workspace, stage, function, shared, range(self.shards))
-        return self.runner.map(stage, _perform, work, self.shards)
+    def each(self, stage: str, function: Callable[[S, Task], R], shared: S, among: Sequence[int] = ()) -> Iterator[R]:
+        """Yield function(shared, task) for every shard, or for those `among`, in order."""
+        work = _Work(self.workspace, stage, function, shared, among or range(self.shards))
+        return self.runner.map(stage, _perform, work, len(work.shards))
 
     def keep(self, step: str, function: Callable[[S, Task], Any], shared: S) -> None:
         """Store every shard's result, unless it is stored. The parts of a plain tuple are stored apart."""

@@ -37,6 +37,6 @@ def test_the_tutorial_shows_what_its_commands_print():
                 Path(command[4:]).write_text(shown, "utf-8")
                 continue
             printed = subprocess.check_output(command, shell=True, env=environment, stderr=subprocess.STDOUT).decode()
-            assert re.sub("compiling kernels.*\n", "", printed) == shown, command
+            assert re.sub("compiling .*\n", "", printed) == shown, command
             ran += 1
     assert ran > 4

@@ -240,7 +240,8 @@ def test_check_shows_the_first_pair_as_it_was_understood():
 
 def test_plain_text_is_pointed_to_what_needs_no_trees():
     bitext = write("bitext", ["u v ||| a b"] * 3)
-    assert all("`retrain align`" in refused(name, bitext=bitext) for name in ("check", "realign"))
+    assert "`retrain realign`" in refused("check", bitext=bitext)
+    assert "without syntax" in retrain("realign", bitext=bitext).stderr
 
 
 def test_possible_links_and_scores_in_gold_and_matrices():

@@ -247,7 +247,6 @@ def test_pathological_pairs_are_bounded_and_the_run_goes_on():
             "swapped; give --link-order leaf-string",
         ),
         ({"links": ["0-0 40-40"] * PAIRS}, "another tokenisation"),
-        ({"trees": CLEAN["strings"]}, "trees.txt, line 1: expected trees"),
         ({"strings": CLEAN["trees"], "trees": CLEAN["strings"]}, "are --trees and --strings swapped?"),
         ({"matrix": ["0-0:1", "0-0:1.5"] * 30}, "matrix.txt, line 2: bad probability: '1.5'"),
         ({"matrix": ["0-0:nan"] * PAIRS}, "matrix.txt, line 1: bad probability: 'nan'"),

@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 import retrain as api
+from retrain.api.outputs import write_outputs
 from retrain.base.archive import read_archive, write_archive
 from retrain.engine.session import open_session
 from retrain.models.files import load_model, save_model
 from retrain.models.guided.settings import GuidedConstants
 from retrain.models.hmm.settings import HmmConstants
 from retrain.models.kinds import KINDS
-from retrain.models.running import apply_model, train_model, write_links
+from retrain.models.running import apply_model, train_model
 from support import DATA, EXAMPLE, TEXT, example, files, output, read, refused, retrain
 
 STORED = DATA / "version-1"
@@ -77,11 +78,11 @@ def test_every_kind_of_model_is_trained_stored_and_applied_alike(kind):
     corpus = api.Corpus(**CORPUS)
     with open_session(corpus, None) as session:
         trained = train_model(session, api.Training(model=kind))
-        write_links(session, trained, "trained", weighted=True)
+        write_outputs(session, trained, api.Outputs("links", posteriors="trained"))
         save_model(trained.model(), "model")
     model = load_model("model")
     with open_session(corpus, None, symbols=model.symbols) as session:
-        write_links(session, apply_model(session, model), "applied", weighted=True)
+        write_outputs(session, apply_model(session, model), api.Outputs("links", posteriors="applied"))
     assert read("applied") == read("trained") and all(read("trained"))
 
 

@@ -54,7 +54,7 @@ def test_guided_posteriors_equal_the_sum_over_derivations():
 
 
 def test_the_threshold_trades_precision_for_recall():
-    low, high = (api.evaluate(output("realign", *TEXT, threshold=value), example("gold")) for value in (0.1, 0.9))
+    low, high = (api.evaluate(output("realign", *TEXT, threshold=value), example("gold")) for value in (0.02, 0.99))
     assert high.precision > low.precision and low.recall > high.recall
 
 

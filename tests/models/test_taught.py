@@ -88,14 +88,13 @@ def test_the_stored_trees_score_as_lightgbm_does():
 
 
 def test_a_dictionary_settles_what_the_corpus_cannot():
-    named = files(
-        trees=["the red cat", "the dog", "the bird"] * 2, strings=["le matou écarlate", "le chien", "le piaf"] * 2
-    )
-    entries = ["Matou\tcat\t5", "écarlate red 2", "licorne unicorn", "pomme de terre\tpotato"]
+    strange = "(S (NP (NN tom) (NN red)))", "matou écarlate"
+    named = files(trees=[strange[0], *example("trees")], strings=[strange[1], *example("strings")])
+    entries = ["Matou\tred", "écarlate tom 2", "licorne unicorn", "pomme de terre\tpotato"]
     result = retrain("align", **named, dictionary=write("dictionary", entries))
-    assert result.stdout.startswith("0-0 1-2 2-1\n") and "2 of its 4 entries" in result.stderr
-    assert output("align", **named)[0] != "0-0 1-2 2-1"
-    assert "other way round" in retrain("align", **named, dictionary=write("turned", ["cat matou"])).stderr
+    assert result.stdout.startswith("0-1 1-0\n") and "2 of its 4 entries" in result.stderr
+    assert "warning" not in result.stderr and output("align", **named)[0] != "0-1 1-0"
+    assert "other way round" in retrain("align", **named, dictionary=write("turned", ["tom matou"])).stderr
     assert "bad, line 2: expected" in refused("align", **named, dictionary=write("bad", ["a b", "a b -1"]))
 
 

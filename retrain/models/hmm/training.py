@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from retrain.base.ragged import Array
-from retrain.base.records import stored
 from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies, tally
 from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.dictionary import read_dictionary
@@ -40,7 +40,6 @@ class Prior(NamedTuple):
     constants: HmmConstants
 
 
-@stored("frequencies pairs")
 class _Census(NamedTuple):
     frequencies: Tally
     pairs: Tally
@@ -93,6 +92,7 @@ class BootstrapTrainer:
 
     def __init__(self, session: Session, preparation: Preparation, prior: Prior | None, views: int) -> None:
         self._session, self._preparation, self._prior = session, preparation, prior
+        self._censuses: dict[int, _Census] = {}
         self._frequencies, self.pairs = self._census(1)
         self.constants, self._schedule = constants_for(self._frequencies), schedule_for(self._frequencies)
         symbols = session.vocabulary.symbols
@@ -111,11 +111,11 @@ class BootstrapTrainer:
         return self._session.sample(max(round(share * self._session.shards), FEWEST_SHARDS))
 
     def _census(self, share: float) -> _Census:
-        among = self._sample(share)
-        own = self._session.reduce(
-            f"words of {len(among)} shards", _count, self._preparation, add_columns, _Census, among
-        )
-        return add_columns([own, _Census(self._prior.surface.frequencies if self._prior else NOTHING, NOTHING)])
+        if len(among := self._sample(share)) not in self._censuses:
+            known = _Census(self._prior.surface.frequencies if self._prior else NOTHING, NOTHING)
+            parts = self._session.each("counting words", _count, self._preparation, among)
+            self._censuses[len(among)] = add_columns(chain(parts, [known]))
+        return self._censuses[len(among)]
 
     def _progress(self, counted: Aligner, share: float) -> _Progress:
         links = add_tallies([counted.links, self._known])

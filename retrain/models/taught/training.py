@@ -32,8 +32,9 @@ _TAUGHT = "taught"
 _FOLDS = 5
 _TRUSTS = (0.5, 1.0)
 _SHIFTS = (0.0, 0.25, 0.5)
-_SURE, _LEAST_AGREEMENT = 0.95, 0.8
-"""Gold that lacks more of the model's surest links than this was not made for these sentences, or not with care."""
+_SURE, _FITTING, _CAREFUL = 0.95, 0.5, 0.8
+"""Gold for these sentences has this share of the model's surest links. Careful gold lacks them only by a habit that can
+be learned, so it has a larger share of those that the trees keep."""
 
 
 class _Examples(NamedTuple):
@@ -116,14 +117,16 @@ def _errors(examples: _Examples, gold: Matrices, p: Array) -> Array:
     return np.array([total - right, total])[:, np.diff(gold.start) > 0]
 
 
-def _calibrate(examples: _Examples, gold: Matrices) -> Calibration | None:
-    """Each line is scored by trees that never saw it.
-
-    A gain that could be chance gets half the trust; no gain, None.
-    """
+def _unseen_scores(examples: _Examples) -> Array:
+    """Each line is scored by trees that never saw it."""
     fold, scores = np.unique(examples.line, return_inverse=True)[1] % _FOLDS, np.zeros(len(examples.p))
     for number in range(_FOLDS):
         scores[fold == number] = score_cells(_fit(examples, fold != number), examples.features[fold == number])
+    return scores
+
+
+def _calibrate(examples: _Examples, scores: Array, gold: Matrices) -> Calibration | str:
+    """A gain that could be chance gets half the trust."""
     choices = [Calibration(trust, shift) for trust in _TRUSTS for shift in _SHIFTS]
     errors = [_errors(examples, gold, probability(log_odds(examples.p), scores, each)) for each in choices]
     before, best = (
@@ -135,16 +138,18 @@ def _calibrate(examples: _Examples, gold: Matrices) -> Calibration | None:
     gains = before[0] / before[1].sum() - errors[best][0] / errors[best][1].sum()
     if gains.mean() > 2 * gains.std(ddof=1) / np.sqrt(len(gains)):
         return choices[best]
-    return choices[0] if gains.mean() > 0 else None
+    return choices[0] if gains.mean() > 0 else "it shows no gain; add more lines"
 
 
-def _why_not(examples: _Examples) -> str | None:
-    sure = (examples.p > _SURE) & (examples.features[:, width(0) :] > _SURE).all(1)
+def _judge(examples: _Examples, gold: Matrices) -> Calibration | str:
+    """How far to trust the trees, or why not at all."""
     if len(np.unique(examples.line)) < 2 * _FOLDS:
         return f"it takes {2 * _FOLDS} lines to tell a gain from chance"
-    if sure.any() and (agreement := np.mean(examples.gold[sure] > 0)) < _LEAST_AGREEMENT:
-        return f"it has only {agreement:.0%} of the model's surest links; check that it fits these lines"
-    return None
+    sure, scores = examples.p > _SURE, _unseen_scores(examples)
+    for cells, least in ((sure, _FITTING), (sure & (log_odds(examples.p) + scores > 0), _CAREFUL)):
+        if cells.any() and (share := np.mean(examples.gold[cells] > 0)) < least:
+            return f"it has only {share:.0%} of the model's surest links; check that it fits these lines"
+    return _calibrate(examples, scores, gold)
 
 
 def _correct(shared: tuple[_Plan, Tables, Corrector, float | None], task: Task) -> Aligned:
@@ -164,10 +169,9 @@ def teach(session: Session, trained: Trained, gold: Matrices, settings: Training
     counts = counts._replace(bigrams=Tally(*(column[counts.bigrams.counts > 1] for column in counts.bigrams)))
     tables = lay_out_tables(counts, session.vocabulary.symbols)
     examples, lines = _examples(session, plan, gold, tables) if len(gold.cells) else (None, NOTHING)
-    reason = _why_not(examples) if examples else "all its pairs were set aside"
-    calibration = _calibrate(examples, gold) if examples and not reason else None
-    if not (examples and calibration):
-        logger.warning("nothing is learned from the gold: %s", reason or "it shows no gain; add more lines")
+    calibration = _judge(examples, gold) if examples else "all its pairs were set aside"
+    if not examples or isinstance(calibration, str):
+        logger.warning("nothing is learned from the gold: %s", calibration)
         return trained
     calibration = calibration._replace(views=examples.features.shape[1] - width(0), files=len(session.inputs.evidence))
     corrector = Corrector(Lessons(counts, _fit(examples, np.ones(len(examples.p), bool)), lines), calibration)
