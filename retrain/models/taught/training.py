@@ -30,8 +30,8 @@ logger = logging.getLogger(__name__)
 
 _TAUGHT = "taught"
 _FOLDS = 5
-_TRUSTS = (0.5, 1.0)
-_SHIFTS = (0.0, 0.25, 0.5)
+_CAUTIOUS, _CONFIDENT = Calibration(0.5, 0.0), Calibration(1.0, 0.25)
+"""Choosing among more of these by cross-validation did worse: a hundred lines are too few."""
 _SURE, _FITTING, _CAREFUL = 0.95, 0.5, 0.8
 """Gold for these sentences has this share of the model's surest links. Careful gold lacks them only by a habit that can
 be learned, so it has a larger share of those that the trees keep."""
@@ -127,18 +127,16 @@ def _unseen_scores(examples: _Examples) -> Array:
 
 def _calibrate(examples: _Examples, scores: Array, gold: Matrices) -> Calibration | str:
     """A gain that could be chance gets half the trust."""
-    choices = [Calibration(trust, shift) for trust in _TRUSTS for shift in _SHIFTS]
-    errors = [_errors(examples, gold, probability(log_odds(examples.p), scores, each)) for each in choices]
-    before, best = (
-        _errors(examples, gold, examples.p),
-        int(np.argmin([wrong.sum() / total.sum() for wrong, total in errors])),
-    )
-    aers = [100 * wrong.sum() / total.sum() for wrong, total in (before, errors[best])]
+    before = _errors(examples, gold, examples.p)
+    for calibration, margin in ((_CONFIDENT, 2), (_CAUTIOUS, 0)):
+        after = _errors(examples, gold, probability(log_odds(examples.p), scores, calibration))
+        shares = [wrong / total.sum() for wrong, total in (before, after)]
+        gains = shares[0] - shares[1]
+        if is_gain := gains.mean() > margin * gains.std(ddof=1) / np.sqrt(len(gains)):
+            break
+    aers = (100 * share.sum() for share in shares)
     logger.info("by %d-fold cross-validation, the gold lines' AER goes from %.1f to %.1f", _FOLDS, *aers)
-    gains = before[0] / before[1].sum() - errors[best][0] / errors[best][1].sum()
-    if gains.mean() > 2 * gains.std(ddof=1) / np.sqrt(len(gains)):
-        return choices[best]
-    return choices[0] if gains.mean() > 0 else "it shows no gain; add more lines"
+    return calibration if is_gain else "it shows no gain; add more lines"
 
 
 def _judge(examples: _Examples, gold: Matrices) -> Calibration | str:
