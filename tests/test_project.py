@@ -111,6 +111,13 @@ def test_the_docs_name_every_command_and_only_real_options():
         "--cpus-per-task",
         "--port",
         "--pairs",
+        "--parts",
+        "--travatar",
+        "--training",
+        "--forests",
+        "--fast",
+        "--release",
+        "--priors",
     }
     assert set(re.findall(r"(?<![-\w])--[a-z][-a-z]*", text)) <= options | foreign
     assert all(re.search(rf"retrain {name}\b", text) for name, _ in commands())

@@ -89,7 +89,9 @@ def _radix_sort(keys: Array, counts: Array) -> tuple[Array, Array]:
 def tally(keys: Array, counts: Array) -> Tally:
     if len(keys) == 0:
         return NOTHING
-    keys, counts = _radix_sort(keys.astype(np.int64), counts.astype(np.float64))
+    # In two steps, so that a caller's temporary arrays are freed before the sort needs its room.
+    keys, counts = keys.astype(np.int64), counts.astype(np.float64)
+    keys, counts = _radix_sort(keys, counts)
     first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
     return Tally(keys[first], np.add.reduceat(counts, first))
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, step
+from retrain.base.compiled import inline, kernel, step
 from retrain.base.packing import first_of, pack, second_of
-from retrain.base.ragged import Array, starts
+from retrain.base.ragged import Array
 from retrain.base.tally import Tally, tally
 from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.shard import Shard
@@ -57,13 +57,25 @@ class Lexicon(NamedTuple):
     spellings: Array
 
 
+@inline
+def _row_and_other(key: int, frequency: Array) -> tuple[int, int]:
+    word, leaf = first_of(key), second_of(key)
+    return (2 * leaf + TREE, word) if frequency[TREE, leaf] < frequency[STRING, word] else (2 * word + STRING, leaf)
+
+
+@kernel
 def _partners(links: Tally, frequency: Array) -> Partners:
-    word, leaf = first_of(links.keys), second_of(links.keys)
-    in_leaf_row = frequency[TREE, leaf] < frequency[STRING, word]
-    row = np.where(in_leaf_row, 2 * leaf + TREE, 2 * word + STRING)
-    order = second_of(np.sort(pack(row, np.arange(len(row)))))
-    other = np.where(in_leaf_row, word, leaf).astype(np.int32)[order]
-    return Partners(starts(np.bincount(row, minlength=frequency.size)), other, links.counts.astype(np.float32)[order])
+    start = np.zeros(frequency.size + 2, np.int64)
+    for key in links.keys:
+        start[_row_and_other(key, frequency)[0] + 2] += 1
+    for row in range(frequency.size):
+        start[row + 2] += start[row + 1]
+    others, counts = np.empty(len(links.keys), np.int32), np.empty(len(links.keys), np.float32)
+    for index, key in enumerate(links.keys):
+        row, other = _row_and_other(key, frequency)
+        others[start[row + 1]], counts[start[row + 1]] = other, links.counts[index]
+        start[row + 1] += 1
+    return Partners(start[:-1], others, counts)
 
 
 def make_lexicon(

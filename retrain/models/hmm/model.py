@@ -1,6 +1,7 @@
 """The bootstrap aligner as a model: by itself, and as a part of the syntax models."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -52,7 +53,7 @@ class HmmModel(Model):
         prior = Prior(earlier.surface, earlier.habits, earlier.constants) if earlier else None
         trainer = BootstrapTrainer(session, preparation, prior, views)
         surface, habits = trainer.train_surface()
-        preordered = trainer.train_preordered(habits) if views > 1 else None
+        preordered = trainer.train_preordered(surface, habits) if views > 1 else None
         return cls(
             settings,
             list(session.vocabulary.symbols),
@@ -76,11 +77,14 @@ class HmmModel(Model):
     def applier(self, context: Context) -> "HmmApplier":
         forms = Forms(context.symbols, self.constants, len(self.steps), context.spare)
         only = context.only and context.preparation.fold(context.only)
-        hmms = [lay_out_hmm(*self.surface, forms, self.constants, None, only)]
-        if self.preordered:
-            syntax, aligner = self.preordered
-            hmms.append(lay_out_hmm(self.surface.frequencies, aligner, forms, self.constants, syntax, only))
-        hmms = [hmm._replace(trained_on=self.pairs.keys if self.pairs else None) for hmm in hmms]
+        views = [(None, self.surface.surface), *([self.preordered] if self.preordered else [])]
+        # A stream's first answer waits for this.
+        with ThreadPoolExecutor() as pool:
+            laid_out = [
+                pool.submit(lay_out_hmm, self.surface.frequencies, aligner, forms, self.constants, syntax, only)
+                for syntax, aligner in views
+            ]
+        hmms = [each.result()._replace(trained_on=self.pairs.keys if self.pairs else None) for each in laid_out]
         return HmmApplier(context.preparation, hmms, self.habits, richer_side(self.habits) if self.habits else 0, forms)
 
     def store(self) -> Parts:

@@ -25,16 +25,17 @@ class Schedule(NamedTuple):
     model_1: tuple[float, ...]
     surface: tuple[float, ...]
     preordered: tuple[float, ...]
+    """If these never take all the shards, they learn only jumps, and the words' counts are the first pair's."""
 
 
 _THOROUGH = Schedule((1 / 16, 1 / 16), (1 / 16, 1, 1, 1), (1 / 16, 1, 1))
-_QUICK = Schedule((1 / 32, 1 / 32), (1 / 32, 1 / 16, 1 / 4, 1), (1 / 32, 1 / 8, 1))
+_QUICK = Schedule((1 / 32, 1 / 32), (1 / 32, 1 / 32, 1 / 8, 1), (1 / 32, 1 / 32))
 FEWEST_SHARDS = 4
 
 
-def schedule_for(frequencies: Tally) -> Schedule:
+def schedule_for(frequencies: Tally, shards: int) -> Schedule:
     counts = frequencies.counts
-    return _THOROUGH if counts[counts < _RARE].sum() > _MANY_RARE * counts.sum() else _QUICK
+    return _THOROUGH if shards <= FEWEST_SHARDS or counts[counts < _RARE].sum() > _MANY_RARE * counts.sum() else _QUICK
 
 
 def constants_for(frequencies: Tally) -> HmmConstants:

@@ -94,7 +94,10 @@ class BootstrapTrainer:
         self._session, self._preparation, self._prior = session, preparation, prior
         self._censuses: dict[int, _Census] = {}
         self._frequencies, self.pairs = self._census(1)
-        self.constants, self._schedule = constants_for(self._frequencies), schedule_for(self._frequencies)
+        self.constants, self._schedule = (
+            constants_for(self._frequencies),
+            schedule_for(self._frequencies, session.shards),
+        )
         symbols = session.vocabulary.symbols
         self._forms = Forms(symbols, self.constants, views)
         self._known = prior.surface.surface.links if prior else NOTHING
@@ -118,7 +121,7 @@ class BootstrapTrainer:
         return self._censuses[len(among)]
 
     def _progress(self, counted: Aligner, share: float) -> _Progress:
-        links = add_tallies([counted.links, self._known])
+        links = add_tallies([counted.links, self._known]) if len(self._known.keys) else counted.links
         return _Progress(self._census(share).frequencies, counted._replace(links=links))
 
     def _classes(self, syntax: Syntax | None) -> Array:
@@ -155,6 +158,7 @@ class BootstrapTrainer:
                 (self._preparation, self._lay_out(before, syntax), bool(start)),
                 partial(agreement.maximise, before.aligner.jumps),
             )
+            del before
             return self._session.reduce(step, _expect, shared, maximise, Aligner, self._sample(share))
 
         step = f"{name} pass {len(shares)}"
@@ -184,13 +188,17 @@ class BootstrapTrainer:
         self._session.keep(SURFACE, _look_again, (*shared, habits, self._forms.letters, True))
         return Bootstrap(*trained), habits
 
-    def train_preordered(self, habits: Habits) -> Preordered:
+    def train_preordered(self, surface: Bootstrap, habits: Habits) -> Preordered:
         """Call this after `train_surface`, whose links show how siblings are reordered."""
         shared, syntax = (self._preparation, self.constants), Syntax(NOTHING, NOTHING)
         if self._session.has_trees:
             tags, swaps = self._session.reduce("sibling order", _count_syntax, shared, add_columns, Syntax)
             syntax = Syntax(tags, preorder.frequent_contexts(swaps))
-        trained = self._iterate("preordered HMM", self._start, self._schedule.preordered, syntax)
+        shares = self._schedule.preordered
+        start = self._start if shares[-1] == 1 else _Progress(*surface)
+        trained = self._iterate("preordered HMM", start, shares, syntax)
+        if shares[-1] < 1:
+            trained = _Progress(surface.frequencies, surface.surface._replace(jumps=trained.aligner.jumps))
         self._session.keep(
             PREORDERED,
             _look_again,

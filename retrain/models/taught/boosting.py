@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import kernel
+from retrain.base.compiled import kernel, step
 from retrain.base.errors import RetrainError
 from retrain.base.ragged import Array, is_well_formed
 from retrain.base.records import stored
@@ -26,7 +26,7 @@ _SETTINGS = {
     "force_col_wise": True,
     "verbosity": -1,
 }
-_TREES = 120
+_TREES, _BLOCK = 120, 128
 
 
 @stored("start feature value right")
@@ -76,14 +76,37 @@ def fit_boosted(features: Array, labels: Array, offsets: Array) -> Boosted:
     return Boosted(np.array(start), np.array(feature, np.int32), np.array(value, np.float64), np.array(right, np.int32))
 
 
-@kernel
 def score_cells(trees: Boosted, features: Array) -> Array:
-    scores = np.zeros(len(features))
-    for cell in range(len(features)):
-        for root in trees.start[:-1]:
-            node = np.uint64(root)
-            while trees.feature[node] != _LEAF:
-                goes_right = features[cell, np.uint64(trees.feature[node])] > trees.value[node]
-                node = np.uint64(trees.right[node]) if goes_right else node + np.uint64(1)
-            scores[cell] += trees.value[node]
+    """The features have single precision, so the thresholds can be rounded down to it."""
+    nearest = trees.value.astype(np.float32)
+    return _score(trees, np.where(nearest > trees.value, np.nextafter(nearest, np.float32(-np.inf)), nearest), features)
+
+
+@kernel
+def _score(trees: Boosted, thresholds: Array, features: Array) -> Array:
+    """A block of cells passes every node of a tree, which takes no branches and so runs in vectors."""
+    scores, block, at = (
+        np.zeros(len(features)),
+        np.zeros((features.shape[1], _BLOCK), np.float32),
+        np.zeros(_BLOCK, np.int32),
+    )
+    for first in range(0, len(features), _BLOCK):
+        own = scores[first : first + _BLOCK]
+        for cell in range(len(own)):
+            for feature in range(len(block)):
+                block[feature, cell] = features[first + cell, feature]
+        for tree in range(len(trees.start) - 1):
+            at[:] = trees.start[tree]
+            for node in range(trees.start[tree], trees.start[tree + 1]):
+                if trees.feature[node] != _LEAF:
+                    _descend(at, block[trees.feature[node]], thresholds[node], np.int32(node), trees.right[node])
+            for cell in range(len(own)):
+                own[cell] += trees.value[np.uint32(at[cell])]
     return scores
+
+
+@step
+def _descend(at: Array, values: Array, threshold: np.float32, node: np.int32, right: np.int32) -> None:
+    for cell in range(len(at)):
+        below = right if values[cell] > threshold else np.int32(node + 1)
+        at[cell] = below if at[cell] == node else at[cell]

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.compiled import inline, kernel, record
-from retrain.base.packing import first_of, pack, second_of
+from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, extended, owners, row
 from retrain.base.records import stored
 from retrain.base.tally import NOTHING, Lookup, Tally, count_of, counts_at, hashed, pair_key, tally
 from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
-from retrain.corpus.matrix import Matrices, collect
+from retrain.corpus.matrix import Matrices, blend
 from retrain.corpus.shard import Shard
 from retrain.corpus.tokens import is_word
 from retrain.corpus.wordpairs import by_side, count_links, count_words
@@ -27,6 +27,7 @@ _RANKED = 60
 _OF_CELL, _OF_SIDE = 14, 19
 _MARGIN = 2
 """Of zeros around a pair's dense matrix."""
+_AROUND = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)] + [(-2, 0), (2, 0), (0, -2), (0, 2)])
 _FAR = 99.0
 _TAG, _BRACKETS = range(2)
 
@@ -143,20 +144,38 @@ def describe_cells(
 
 
 def _candidates(shard: Shard, posteriors: Matrices, views: Sequence[Matrices]) -> Matrices:
-    likely = posteriors.where(posteriors.p > _LIKELY)
-    pair, i, j = owners(likely.start), word_of(likely.cells), leaf_of(likely.cells)
-    steps = np.array([(di, dj) for di in (-1, 0, 1) for dj in (-1, 0, 1)] + [(-2, 0), (2, 0), (0, -2), (0, 2)])
-    i, j = np.maximum(i[:, None] + steps[:, 0], 0), np.maximum(j[:, None] + steps[:, 1], 0)
-    unseen = np.concatenate(
-        [pack(pair[:, None], to_cell(i, j)).ravel(), *(view.links(_LIKELY).keys() for view in views)]
+    words, leaves = shard.words.lengths(), shard.leaves.lengths()
+    others = blend(
+        [(posteriors, np.zeros(shard.pairs)), *((view.links(_LIKELY), np.ones(shard.pairs)) for view in views)]
     )
-    seen = posteriors.where(posteriors.p > _SMALLEST)
-    keys = np.append(seen.keys(), unseen)
-    found = collect(shard.pairs, first_of(keys), second_of(keys), np.append(seen.p, np.zeros(len(unseen))))
-    pair = owners(found.start)
-    return found.where(
-        (word_of(found.cells) < shard.words.lengths()[pair]) & (leaf_of(found.cells) < shard.leaves.lengths()[pair])
-    )
+    room = len(_AROUND) * np.count_nonzero(posteriors.p > _LIKELY) + len(posteriors.p) + len(others.p)
+    found = Matrices(np.zeros(shard.pairs + 1, np.int64), np.empty(room + 1, np.int32), np.empty(room + 1))
+    _list_candidates(words, leaves, posteriors, others, found)
+    return Matrices(found.start, found.cells[: found.start[-1]], found.p[: found.start[-1]])
+
+
+@kernel
+def _list_candidates(words: Array, leaves: Array, posteriors: Matrices, others: Matrices, found: Matrices) -> None:
+    size = 0
+    for pair in range(len(words)):
+        # A cell that is looked at has 1 + its posterior.
+        dense = np.zeros((words[pair] + 2 * _MARGIN, leaves[pair] + 2 * _MARGIN))
+        for cell in others.cells[others.start[pair] : others.start[pair + 1] * (words[pair] > 0)]:
+            dense[word_of(cell) + _MARGIN, leaf_of(cell) + _MARGIN] = 1
+        for index in range(posteriors.start[pair], posteriors.start[pair + 1] * (words[pair] > 0)):
+            x, y, p = (
+                word_of(posteriors.cells[index]) + _MARGIN,
+                leaf_of(posteriors.cells[index]) + _MARGIN,
+                posteriors.p[index],
+            )
+            dense[x, y] = 1 + p if p > _SMALLEST else dense[x, y]
+            for down, across in _AROUND[: len(_AROUND) * (p > _LIKELY)]:
+                dense[x + down, y + across] = max(dense[x + down, y + across], 1)
+        for i in range(words[pair]):
+            for j in range(leaves[pair]):
+                found.cells[size], found.p[size] = to_cell(i, j), dense[i + _MARGIN, j + _MARGIN] - 1
+                size += dense[i + _MARGIN, j + _MARGIN] > 0
+        found.start[pair + 1] = size
 
 
 @kernel
