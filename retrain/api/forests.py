@@ -29,6 +29,8 @@ def _packed(
     ]
     if not files:
         raise RetrainError("give the parses with --trees or --kbest")
+    if empty := next((each.name for each in files if not each.sample.filled), None):
+        raise RetrainError(f"{empty}: the file is empty")
     announce(files)
     return packed_parses(files, reading)
 

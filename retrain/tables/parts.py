@@ -157,7 +157,8 @@ def _write_lines(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> int:
 
 def _write_records(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> Iterator[Tally]:
     """Yield the counts of root labels on the way."""
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    # lz4 is quicker, but in a run the parts share the disk with all the aligner's steps.
+    options = pa.ipc.IpcWriteOptions(compression="zstd" if job.view.realigned else "lz4", use_threads=False)
     with pa.ipc.new_file(file, job.schema, options=options) as writer:
         for records, count, run, found, units in _spelled(job, sources):
             unit, oriented = found.unit[run], []

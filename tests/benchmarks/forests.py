@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import islice
+from itertools import chain, islice, pairwise
 
 from measure import answer, header, lines, options, retrain, row, timed, warm_up, write
 
@@ -12,7 +12,7 @@ chosen = options(
     training="Travatar's built source tree, for forest-extractor",
 )
 hansards, TEST_PAIRS = chosen.shared / "corpora" / "hansards", 224
-COPIES = 4
+COPIES = 8
 PARSERS = ("trees", "trees.stanford", "trees.shift-reduce")
 
 
@@ -32,21 +32,43 @@ def coverage():
 
 
 def counts(path, column):
+    """Travatar misnumbers the target's variables in some rules of a forest, so their numbers are left out."""
     found = Counter()
     for fields in (line.split(" ||| ") for line in lines(path)):
-        found[fields[0].replace("^g", ""), fields[1].strip()] += float(fields[column].split()[0])
+        found[fields[0].replace("^g", ""), re.sub(r"\bx\d+", "x", fields[1].strip())] += float(
+            fields[column].split()[0]
+        )
     return found
 
 
+def tame(line):
+    """The two escape quotation marks and ampersands differently."""
+    return re.sub(r'["&\\]', "Q", line)
+
+
+def with_distinct_words(forests):
+    """Travatar's reader takes a word's repeats in one sentence for one node, and so misplaces them."""
+    for previous, line in pairwise(chain([""], forests)):
+        if previous.startswith("sentence "):
+            words = line.split()
+            words = [word + f"~{n}" * (word in words[:n]) for n, word in enumerate(words)]
+            line = " ".join(words)
+        elif tag := re.fullmatch(r"(\S+\[(\d+),\d+\]) => \S*[^]\s] +(\|\|\| .*)", line):
+            line = f"{tag[1]} => {words[int(tag[2])]} {tag[3]}"
+        yield line
+
+
 def beside_travatar():
-    """Its extractor reads a forest as one line of JSON. Converting to that is not timed, and it does not score."""
+    """Its extractor reads a forest as one line of JSON. Converting to that is not timed, and it does not score.
+
+    It shares a count among all the derivations by composed rules, so only minimal rules have equal counts.
+    """
     pairs, programs = (
         sum(line.startswith("sentence ") for line in lines(chosen.forests)),
         chosen.training / "src" / "bin",
     )
-    # The two escape quotation marks and ampersands differently.
-    forests = write("forests", (re.sub(r'["&\\]', "Q", line) for line in [*lines(chosen.forests)] * COPIES))
-    strings = write("strings", (re.sub(r'["&\\]', "Q", line) for line in [*lines(part("strings", 0, pairs))] * COPIES))
+    forests = write("forests", [*with_distinct_words(map(tame, lines(chosen.forests)))] * COPIES)
+    strings = write("strings", [*map(tame, lines(part("strings", 0, pairs)))] * COPIES)
     links = write("links", [*lines(part("links.giza", 0, pairs))] * COPIES)
     write("turned", (re.sub(r"(\d+)-(\d+)", r"\2-\1", line) for line in lines(links)))
     timed("sh", "-c", '"$0" -input_format egret -output_format json < forests > json', programs / "tree-converter")
@@ -70,7 +92,13 @@ def beside_travatar():
         cost, ours, theirs = retrain(*job), counts("ours", 3), counts("theirs", 2)
         most = max(abs(ours[rule] - theirs[rule]) / max(ours[rule], 1) for rule in ours | theirs)
         times = f"{cost.cpu:.1f}", f"{peer.cpu:.1f}", f"{cost.cpu / peer.cpu:.2f}", f"{cost.gigabytes:.2f}"
-        row(f"`--compose {compose} --max-rank {rank}`", f"{len(ours):,}", f"{len(theirs):,}", f"{most:.1g}", *times)
+        row(
+            f"`--compose {compose} --max-rank {rank}`",
+            f"{len(ours):,}",
+            f"{len(theirs):,}",
+            f"{most:.1g}" if compose == 1 else "not comparable",
+            *times,
+        )
 
 
 warm_up()

@@ -130,6 +130,7 @@ def test_a_forest_of_one_tree_gives_that_trees_table():
     assert output("extract", "ghkm", *EXAMPLE[2:], trees="forests") == output(
         "extract", "ghkm", *EXAMPLE[2:], trees=trees
     )
+    assert "is empty" in retrain("pack", trees=write("empty", []), status=1).stderr
     assert output("leaves", "forests") == [" ".join(Tree.fromstring(tree).leaves()) for tree in example("trees")]
 
 

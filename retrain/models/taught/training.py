@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 _TAUGHT = "taught"
 _FOLDS = 5
-_CAUTIOUS, _CONFIDENT = Calibration(0.5, 0.0), Calibration(1.0, 0.25)
+_CAUTIOUS, _CONFIDENT = Calibration(0.7, 0.15), Calibration(1.0, 0.25)
 """Choosing among more of these by cross-validation did worse: a hundred lines are too few."""
 _SURE, _FITTING, _CAREFUL = 0.95, 0.5, 0.8
 """Gold for these sentences has this share of the model's surest links. Careful gold lacks them only by a habit that can
@@ -126,9 +126,9 @@ def _unseen_scores(examples: _Examples) -> Array:
 
 
 def _calibrate(examples: _Examples, scores: Array, gold: Matrices) -> Calibration | str:
-    """A gain that could be chance gets half the trust."""
+    """A change that could be chance gets less trust, and a clear loss none. Margins are in standard errors."""
     before = _errors(examples, gold, examples.p)
-    for calibration, margin in ((_CONFIDENT, 2), (_CAUTIOUS, 0)):
+    for calibration, margin in ((_CONFIDENT, 2), (_CAUTIOUS, -1)):
         after = _errors(examples, gold, probability(log_odds(examples.p), scores, calibration))
         shares = [wrong / total.sum() for wrong, total in (before, after)]
         gains = shares[0] - shares[1]
@@ -136,7 +136,7 @@ def _calibrate(examples: _Examples, scores: Array, gold: Matrices) -> Calibratio
             break
     aers = (100 * share.sum() for share in shares)
     logger.info("by %d-fold cross-validation, the gold lines' AER goes from %.1f to %.1f", _FOLDS, *aers)
-    return calibration if is_gain else "it shows no gain; add more lines"
+    return calibration if is_gain else "cross-validation shows a loss; add more lines"
 
 
 def _judge(examples: _Examples, gold: Matrices) -> Calibration | str:
@@ -161,7 +161,7 @@ def _load(task: Task) -> Aligned:
 
 
 def teach(session: Session, trained: Trained, gold: Matrices, settings: Training) -> Trained:
-    """Gold that shows no gain leaves the model as it is, with a warning."""
+    """Gold that cannot be trusted leaves the model as it is, with a warning."""
     plan = _Plan(prepare(session.vocabulary, (), "none"), trained.aligned, trained.views)
     counts = session.reduce(f"{_TAUGHT} counts", _count, plan, add_columns, WordCounts)
     counts = counts._replace(bigrams=Tally(*(column[counts.bigrams.counts > 1] for column in counts.bigrams)))
