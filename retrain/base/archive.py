@@ -1,7 +1,7 @@
 """Named arrays and a JSON header in one .npz file, with checksums and without pickle."""
 
-import io
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ from retrain.base.ragged import Array
 from retrain.base.records import stored_fields
 
 T = TypeVar("T")
-_HEADER = "header.json"
+_HEADER, _BLOCK = "header.json", 1 << 18
 
 
 def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Array], durable: bool = True) -> None:
@@ -35,17 +35,24 @@ def read_archive(path: PathLike) -> tuple[Any, dict[str, Array]]:
             with zipfile.ZipFile(file) as archive:
                 header = json.loads(archive.read(_HEADER))
                 names = [name for name in archive.namelist() if name != _HEADER]
-                # Reading a member whole is what makes zipfile verify its checksum.
-                return header, {name.removesuffix(".npy"): _parse(archive.read(name)) for name in names}
+                return header, {name.removesuffix(".npy"): _read_member(archive, name) for name in names}
         except (zipfile.BadZipFile, zlib.error, LookupError, ValueError, EOFError, RuntimeError, OSError):
             raise DamagedFileError(f"{path}: the file is damaged, or retrain did not write it") from None
 
 
-def _parse(content: bytes) -> Array:
-    stream = io.BytesIO(content)
-    npy.read_magic(stream)
-    shape, _, dtype = npy.read_array_header_1_0(stream)
-    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape).copy()
+def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
+    """Block by block into the array itself. Reading to the end is what makes zipfile verify the checksum."""
+    with archive.open(name) as member:
+        npy.read_magic(member)
+        shape, _, dtype = npy.read_array_header_1_0(member)
+        size = archive.getinfo(name).file_size - member.tell()
+        if dtype.hasobject or math.prod(shape) * dtype.itemsize != size:
+            raise ValueError
+        array = np.empty(shape, dtype)
+        content = array.reshape(-1).view(np.uint8)
+        for start in range(0, size, _BLOCK):
+            content[start : start + _BLOCK].data[:] = member.read(_BLOCK)
+    return array
 
 
 def narrow(array: Array) -> Array:

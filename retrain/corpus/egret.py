@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -24,6 +25,15 @@ _NODE = re.compile(r"(.+?)(?:\^g)*\[([0-9]{1,6}),([0-9]{1,6})\]")
 """Egret marks phrases with ^g, to keep them apart from tags of the same name."""
 
 
+@lru_cache(1 << 16)
+def _node(name: str) -> Node:
+    if not (match := _NODE.fullmatch(name)):
+        raise ValueError(f"expected LABEL[first,last], or a tag's own word, but found {excerpt(name)}")
+    if match[1] == RESERVED[TRACE]:
+        raise ValueError("the forest has traces (-NONE-), which are no words; remove them")
+    return Node(match[1], int(match[2]), int(match[3]) + 1)
+
+
 class _Edges:
     """Reads one forest's lines. A fault is a ValueError with its cause."""
 
@@ -32,15 +42,13 @@ class _Edges:
         self._numbers = Memo[str, int](self._add_node)
 
     def _add_node(self, name: str) -> int:
-        if not (match := _NODE.fullmatch(name)):
-            raise ValueError(f"expected LABEL[first,last], or a tag's own word, but found {excerpt(name)}")
-        if not int(match[2]) <= int(match[3]) < len(self.words):
+        if not (node := _node(name)).first < node.last <= len(self.words):
             raise ValueError(f"{excerpt(name)} is no span of {len(self.words)} words; spans count from 0, inclusive")
-        self.nodes.append(Node(match[1], int(match[2]), int(match[3]) + 1))
+        self.nodes.append(node)
         return len(self.nodes) - 1
 
     def add(self, line: str) -> None:
-        fields = split_tokens(line)
+        fields = line.split() if line.isascii() and line.isprintable() else split_tokens(line)
         if (
             len(fields) < 5
             or fields[1] != "=>"
@@ -51,7 +59,7 @@ class _Edges:
         head, nodes = self._numbers[fields[0]], self.nodes
         _, position, end = nodes[head]
         if len(fields) == 5 and end - position == 1 and fields[2] == self.words[position]:
-            self.edges.append(Edge(head, (), score))
+            self.edges.append((head, (), score))
             return
         tails = tuple(map(self._numbers.__getitem__, fields[2:-2]))
         for tail in tails:
@@ -60,12 +68,10 @@ class _Edges:
             raise ValueError(
                 f"the tails of {excerpt(fields[0])} do not cover its span from left to right; mend the spans"
             )
-        self.edges.append(Edge(head, tails, score))
+        self.edges.append((head, tails, score))
 
     def forest(self) -> Hypergraph:
-        root = self.edges[-1].head
-        if any(node.label == RESERVED[TRACE] for node in self.nodes):
-            raise ValueError("the forest has traces (-NONE-), which are no words; remove them")
+        root = self.edges[-1][0]
         if self.nodes[root][1:] != (0, len(self.words)):
             raise ValueError(
                 f"the last head, {self.nodes[root]}, is the root but does not cover all the words; mend it"

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import count, groupby
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,11 +23,8 @@ class Node(NamedTuple):
         return f"{self.label}[{self.first},{self.last - 1}]"
 
 
-class Edge(NamedTuple):
-    head: int
-    tails: tuple[int, ...]
-    """Nodes by number. A tag's edge has none."""
-    log_weight: float
+Edge: TypeAlias = tuple[int, tuple[int, ...], float]
+"""The head, the tails and a log weight. Nodes go by number, and a tag's edge has no tails."""
 
 
 class Hypergraph(NamedTuple):
@@ -53,7 +50,10 @@ class Hypergraph(NamedTuple):
 
 
 def _bottom_up(nodes: Sequence[Node], edges: Sequence[Edge]) -> list[int]:
-    """By width, and only chains of single children need more than that."""
+    """As the edges stand, if that will do. Otherwise by width, where only chains of single children need sorting."""
+    rank = {edge[0]: number for number, edge in enumerate(edges)}
+    if all(rank[tail] < rank[head] for head, tails, _ in edges for tail in tails):
+        return sorted(rank, key=rank.__getitem__)
     chains = TopologicalSorter[int]()
     for head, tails, _ in edges:
         if len(tails) == 1:
@@ -65,22 +65,29 @@ def _bottom_up(nodes: Sequence[Node], edges: Sequence[Edge]) -> list[int]:
     return sorted(range(len(nodes)), key=lambda node: (nodes[node].last - nodes[node].first, rank.get(node, 0)))
 
 
+def _shares(edges: Sequence[Edge]) -> list[tuple[tuple[int, ...], float]]:
+    """The tails of one head's edges, with weights that sum to 1."""
+    if len(edges) == 1:
+        return [(edges[0][1], 1.0)]
+    best = max([log_weight for _, _, log_weight in edges])
+    weighted = [(tails, math.exp(log_weight - best)) for _, tails, log_weight in edges]
+    total = sum([weight for _, weight in weighted])
+    return [(tails, weight / total) for tails, weight in weighted]
+
+
 def weigh(words: Sequence[str], nodes: Sequence[Node], edges: Sequence[Edge], root: int) -> Hypergraph:
     """Keep what the root reaches. The edges must fit their spans. Any other fault is a ValueError with its cause."""
     incoming: list[list[Edge]] = [[] for _ in nodes]
     for edge in edges:
-        incoming[edge.head].append(edge)
+        incoming[edge[0]].append(edge)
     if [] in incoming:
         raise ValueError(f"{nodes[incoming.index([])]} is used, but no edge derives it; add one")
     mass, kept = {root: 1.0}, list[tuple[int, tuple[int, ...], float, float]]()
     for node in reversed(_bottom_up(nodes, edges)):
         if node in mass:
-            best = max(edge.log_weight for edge in incoming[node])
-            weights = [math.exp(edge.log_weight - best) for edge in incoming[node]]
-            total = sum(weights)
-            for edge, weight in zip(reversed(incoming[node]), reversed(weights), strict=True):
-                kept.append((node, edge.tails, weight / total, posterior := mass[node] * weight / total))
-                for tail in edge.tails:
+            for below, share in _shares(incoming[node][::-1]):
+                kept.append((node, below, share, posterior := mass[node] * share))
+                for tail in below:
                     mass[tail] = mass.get(tail, 0.0) + posterior
     heads, tails, p, posteriors = zip(*reversed(kept), strict=True)
     order, number = list(dict.fromkeys(heads)), np.zeros(len(nodes), np.int32)
@@ -119,7 +126,7 @@ def of_tree(tokens: Iterable[tuple[int, str]]) -> Hypergraph:
         else:
             label, first, children = path.pop()
             path[-1][2].append(len(nodes))
-            edges.append(Edge(len(nodes), tuple(children), 0.0))
+            edges.append((len(nodes), tuple(children), 0.0))
             nodes.append(Node(label, first, len(words)))
     return weigh(words, nodes, edges, len(nodes) - 1)
 
@@ -146,5 +153,5 @@ def pack_forests(parses: Sequence[tuple[Hypergraph, float]]) -> Hypergraph:
             packed.append(numbers.setdefault((nodes[node], variant), len(numbers)))
             below[packed[-1]] |= children
             posteriors.update({(packed[-1], tails): weight * posterior for tails, posterior in edges})
-    merged = [Edge(*edge, math.log(max(posterior, 1e-300))) for edge, posterior in posteriors.items()]
+    merged = [(*edge, math.log(max(posterior, 1e-300))) for edge, posterior in posteriors.items()]
     return weigh(parses[0][0].words, [node for node, _ in numbers], merged, packed[-1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from retrain.corpus.encoding import Encoder, warn_of
 from retrain.corpus.formats import Opened
-from retrain.corpus.hypergraph import Edge, Hypergraph, of_tree, pack_forests, weigh
+from retrain.corpus.hypergraph import Hypergraph, of_tree, pack_forests, weigh
 from retrain.corpus.parallel import Column, parallel_rows
 from retrain.corpus.sentences import Reading
 from retrain.corpus.sides import require_trees
@@ -31,10 +31,10 @@ class Parse(NamedTuple):
 
 def _under_top(forest: Hypergraph, top: str) -> Hypergraph:
     nodes, scores = forest.nodes(), np.log(np.maximum(forest.p, 1e-300)).tolist()
-    edges = list(map(Edge, forest.heads.tolist(), map(tuple, forest.tail_lists()), scores))
-    if nodes[-1].label in RESERVED[: S1 + 1] and edges[-1].tails:
+    edges = list(zip(forest.heads.tolist(), map(tuple, forest.tail_lists()), scores, strict=True))
+    if nodes[-1].label in RESERVED[: S1 + 1] and edges[-1][1]:
         return forest._replace(labels=[*forest.labels[:-1], top])
-    root = Edge(len(nodes), (len(nodes) - 1,), 0.0)
+    root = len(nodes), (len(nodes) - 1,), 0.0
     return weigh(forest.words, [*nodes, nodes[-1]._replace(label=top)], [*edges, root], len(nodes))
 
 

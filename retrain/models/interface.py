@@ -5,8 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
-import numpy as np
-
 from retrain.base.archive import unflatten
 from retrain.base.packing import first_of, second_of
 from retrain.base.ragged import Array
@@ -114,7 +112,10 @@ class Stored:
 
     def require_word_pairs(self, *tallies: Tally) -> None:
         for keys, _ in tallies:
-            require(((keys >= 0) & (np.maximum(first_of(keys), second_of(keys)) < len(self.symbols))).all())
+            # Keys ascend, so the ends bound their first numbers.
+            require(
+                len(keys) == 0 or (keys[0] >= 0 and max(first_of(keys[-1]), second_of(keys).max()) < len(self.symbols))
+            )
 
 
 @dataclass(frozen=True)

@@ -160,6 +160,16 @@ def test_a_bad_forest_is_set_aside_with_its_line(edges, message):
     assert re.search(message, result.stderr) and "aligned 2 of 3" in result.stderr
 
 
+def test_edges_may_stand_in_any_order(random_corpus):
+    random, corpus = Random(0), {name: random_corpus[name] for name in ("strings", "links")}
+    shuffled = [
+        [*block[:2], *random.sample(block[2:-1], len(block) - 3), block[-1], ""]
+        for block in blocks(random_corpus["forests"])
+    ]
+    found = counts(corpus | {"trees": write("shuffled", sum(shuffled, []))})
+    assert found == pytest.approx(counts(corpus | {"trees": random_corpus["forests"]}))
+
+
 def test_work_grows_with_the_edges_and_not_with_the_trees():
     """Two tags for each of 200 words make 2^200 trees."""
     edges = [f"{tag}[{n},{n}] => w ||| 0" for n in range(200) for tag in "PQ"] + ["S[0,0] => w ||| 0"]
