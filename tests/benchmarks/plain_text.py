@@ -9,7 +9,7 @@ from statistics import mean, median
 
 from measure import XLWA, header, leaves, lines, options, retrain, row, text, warm_up, write
 
-chosen = options(__doc__, parts=["scores", "streams"])
+chosen = options(__doc__, parts=["scores", "streams", "memory"])
 corpora = chosen.shared / "corpora"
 
 
@@ -73,7 +73,7 @@ if "scores" in chosen.parts:
     for title in columns[0]:
         row(title, *(f"{column[title]:.3f}" for column in columns))
 
-if "streams" in chosen.parts:
+if {"streams", "memory"} & set(chosen.parts):
     kyoto = corpora / "kyoto"
     strings, trees = (list(lines(kyoto / f"{side}.txt.gz")) for side in ("strings", "trees"))
     inputs = {
@@ -93,6 +93,8 @@ if "streams" in chosen.parts:
             f"{mean(later):.1f}",
             f"{same:,} of {len(answers):,}",
         )
+
+if "memory" in chosen.parts:
     header("`align --stream`, lines", "GB")
     for pairs, copies in ((inputs["align"][:6000], 1), (inputs["align"], 10)):
         row(f"{len(pairs) * copies:,}", f"{peak(pairs, copies):.3f}")
