@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import retrain as api
-from support import DATA, arguments, output, read, retrain
+from support import DATA, arguments, output, parse_matrix, read, retrain
 from surface import surface
 
 STORED = DATA / "version-1"
@@ -32,6 +32,13 @@ def test_stored_models(version, model):
     path = DATA / version / f"{model}.npz"
     assert output("realign", **CORPUS, load_model=path) == read(STORED / f"{model}.links")
     assert sum(row.viterbi for row in api.Model.load(path).rules()) > 20
+
+
+@pytest.mark.parametrize(("command", "model"), [("align", "taught"), ("realign", "text")])
+def test_stored_models_without_rules(command, model):
+    retrain(command, **CORPUS, load_model=DATA / "version-2" / f"{model}.npz", posteriors="matrix")
+    for found, stored in zip(read("matrix"), read(DATA / "version-2" / f"{model}.matrix"), strict=True):
+        assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
 
 
 def test_a_matrix_and_a_table_of_version_1():
