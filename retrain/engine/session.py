@@ -29,6 +29,7 @@ S = TypeVar("S")
 R = TypeVar("R")
 T = TypeVar("T")
 
+FEWEST_SHARDS = 4
 _LISTED = 10
 _BYTES_PER_TOKEN = 260
 """Of work folder, in a run with the default settings."""
@@ -152,8 +153,9 @@ class Session:
     def tasks(self) -> list[Task]:
         return [Task(self.workspace, index) for index in range(self.shards)]
 
-    def sample(self, count: int) -> list[int]:
-        """So many shards from all over the corpus. A larger sample holds the smaller ones."""
+    def sample(self, share: float) -> list[int]:
+        """That share of the shards, at least FEWEST_SHARDS, from all over. A larger sample holds the smaller ones."""
+        count = max(round(share * self.shards), FEWEST_SHARDS)
         return sorted(sorted(range(self.shards), key=lambda index: (index + 1) * _GOLDEN_RATIO % 1)[:count])
 
     def each(self, stage: str, function: Callable[[S, Task], R], shared: S, among: Sequence[int] = ()) -> Iterator[R]:

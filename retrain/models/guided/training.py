@@ -27,7 +27,7 @@ from retrain.models.hmm.training import PREORDERED, SURFACE, fallback_of
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.syntax import Grammar, gather_usage
 
-_SHARE, _FEWEST_SHARDS = 1 / 8, 4
+_SHARE = 1 / 8
 
 
 class Plan(NamedTuple):
@@ -86,7 +86,7 @@ def train_guided_model(
     session: Session, plan: Plan, iterations: int, threshold: float
 ) -> tuple[Statistics, list[Round]]:
     """Leave each shard's result in the step DECODED."""
-    among = session.sample(max(round(_SHARE * session.shards), _FEWEST_SHARDS))
+    among = session.sample(_SHARE)
     statistics = session.reduce("base measure", _gather, (plan, among), add_columns, Statistics)
     base = base_measure(*statistics[:3], len(session.vocabulary), plan.constants)
     state = _State(plan, base, statistics.pairs.keys, ())

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.tally import Tally
+from retrain.engine.session import FEWEST_SHARDS
 from retrain.models.hmm.settings import HmmConstants
 
 _RARE, _MANY_RARE = 20, 0.04
@@ -30,7 +31,6 @@ class Schedule(NamedTuple):
 
 _THOROUGH = Schedule((1 / 16, 1 / 16), (1 / 16, 1, 1, 1), (1 / 16, 1, 1))
 _QUICK = Schedule((1 / 32, 1 / 32), (1 / 32, 1 / 32, 1 / 8, 1), (1 / 32, 1 / 32))
-FEWEST_SHARDS = 4
 
 
 def schedule_for(frequencies: Tally, shards: int) -> Schedule:

@@ -21,7 +21,7 @@ from retrain.models.hmm.agreement import FIRST_CLASS, Aligner, first_aligner
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax, lay_out_hmm
 from retrain.models.hmm.chain import FROM, TO
 from retrain.models.hmm.forms import Forms, Letters
-from retrain.models.hmm.schedule import FEWEST_SHARDS, constants_for, schedule_for
+from retrain.models.hmm.schedule import constants_for, schedule_for
 from retrain.models.hmm.second_look import Habits, count_habits, look_again, richer_side
 from retrain.models.hmm.settings import HmmConstants
 
@@ -110,11 +110,8 @@ class BootstrapTrainer:
         # Both pairs of HMMs start from here. From the first pair's end, the second would repeat its errors.
         self._start = self._iterate("Model 1", None, self._schedule.model_1, None)
 
-    def _sample(self, share: float) -> list[int]:
-        return self._session.sample(max(round(share * self._session.shards), FEWEST_SHARDS))
-
     def _census(self, share: float) -> _Census:
-        if len(among := self._sample(share)) not in self._censuses:
+        if len(among := self._session.sample(share)) not in self._censuses:
             known = _Census(self._prior.surface.frequencies if self._prior else NOTHING, NOTHING)
             parts = self._session.each("counting words", _count, self._preparation, among)
             self._censuses[len(among)] = add_columns(chain(parts, [known]))
@@ -133,7 +130,7 @@ class BootstrapTrainer:
 
     def _first_counts(self, share: float) -> _Progress:
         shared = self._preparation, self._forms, self.constants
-        links = self._session.reduce("Model 1 pass 0", _start, shared, add_tallies, Tally, self._sample(share))
+        links = self._session.reduce("Model 1 pass 0", _start, shared, add_tallies, Tally, self._session.sample(share))
         return self._progress(first_aligner(links), share)
 
     def _iterate(
@@ -159,7 +156,7 @@ class BootstrapTrainer:
                 partial(agreement.maximise, before.aligner.jumps),
             )
             del before
-            return self._session.reduce(step, _expect, shared, maximise, Aligner, self._sample(share))
+            return self._session.reduce(step, _expect, shared, maximise, Aligner, self._session.sample(share))
 
         step = f"{name} pass {len(shares)}"
         counted = steps.load(step, Aligner) if steps.holds(step, Aligner) else count()
