@@ -10,7 +10,7 @@ from retrain.api.documents import is_one_sentence, parse_line, words_of
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike
-from retrain.corpus.brackets import protect
+from retrain.corpus.brackets import bracket_text
 from retrain.corpus.cells import Link
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.settings import ORDERS
@@ -55,7 +55,7 @@ def tree_line(tree: "Tree | Words | None") -> str:
         return parsed
     if tree is None or not is_tree(tree):
         return "()" if tree is None else words_line(tree)
-    return " ".join({OPEN: "(", WORD: "", CLOSE: ")"}[kind] + protect(text) for kind, text in tree_tokens(tree))
+    return bracket_text(tree_tokens(tree))
 
 
 def words_line(words: Words) -> str:

@@ -1,7 +1,7 @@
 """Penn brackets to tokens, many trees at a time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,11 @@ _FUNCTION_TAGS = re.compile(r"(?<=.)[-=].*")
 def protect(symbol: str) -> str:
     """Make any label or word safe to stand in bracket text as one token."""
     return symbol.translate(_HIDE)
+
+
+def bracket_text(tokens: Iterable[tuple[int, str]]) -> str:
+    """Write a tree's tokens, each a kind and its label or word."""
+    return " ".join({OPEN: "(", WORD: "", CLOSE: ")"}[kind] + protect(text) for kind, text in tokens)
 
 
 def is_failed_parse(text: str) -> bool:

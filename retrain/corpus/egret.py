@@ -12,12 +12,11 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.errors import excerpt
 from retrain.corpus import problems
-from retrain.corpus.brackets import protect
+from retrain.corpus.brackets import bracket_text
 from retrain.corpus.hypergraph import Edge, Hypergraph, Node, best_tree, weigh
 from retrain.corpus.kbest import LineError
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.corpus.text import OVERSIZE
-from retrain.corpus.tokens import CLOSE, OPEN, WORD
 from retrain.corpus.vocabulary import RESERVED, TRACE, Memo, split_tokens
 
 HEADER = re.compile(r"sentence( [0-9]+)?( ?:)?")
@@ -101,7 +100,7 @@ def _sentence(header: int, lines: list[str]) -> Sentence:
     except ValueError as error:
         place = header + 2 + len(edges.edges) if len(edges.edges) < len(lines) - 1 else header
         return Sentence(place, ("",), fault=(problems.MALFORMED_FOREST, str(error)))
-    text = " ".join({OPEN: "(", WORD: "", CLOSE: ")"}[kind] + protect(text) for kind, text in best_tree(forest))
+    text = bracket_text(best_tree(forest))
     return Sentence(header, (text,), forest=forest if len(forest.heads) > len(forest.labels) else None)
 
 
