@@ -1,7 +1,8 @@
 """Decorators for compiled code.
 
-A `kernel` is called from Python, releases the GIL and may allocate. A `step` is called from compiled code
-only and may not allocate, which spares it reference counting. An `inline` is a step that is always inlined.
+A `kernel` is called from Python, releases the GIL and may allocate. A `filler` is a kernel that only fills the arrays
+it is given, which spares it reference counting. A `step` is a filler that is called from compiled code only, and an
+`inline` is a step that is always inlined.
 """
 
 import logging
@@ -23,14 +24,22 @@ _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
 
 
-def kernel(function: F) -> F:
-    compiled: Any = numba.njit(**_COMMON)(function)
+def _cached(function: F, **options: Any) -> F:
+    compiled: Any = numba.njit(**_COMMON, **options)(function)
     compiled._cache = KernelCache(function)
     return cast(F, compiled)
 
 
+def kernel(function: F) -> F:
+    return _cached(function)
+
+
+def filler(function: F) -> F:
+    return _cached(function, _nrt=False)
+
+
 def step(function: F) -> F:
-    return cast(F, compile_inner(function, **_INNER))
+    return cast(F, compile_inner(function, forceinline=False, **_INNER))
 
 
 def inline(function: F) -> F:

@@ -67,3 +67,13 @@ def make_band_product(width: int) -> Callable[..., None]:
 def count_bits(_: Any, bits: Any) -> Any:
     """How many of a 64-bit number's bits are set."""
     return types.int64(types.int64), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic
+def bit_length(_: Any, number: Any) -> Any:
+    """As `int.bit_length`, of a number that is not negative."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.sub(ir.IntType(64)(64), builder.ctlz(arguments[0], cgutils.false_bit))
+
+    return types.int64(types.int64), generate

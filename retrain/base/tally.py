@@ -7,16 +7,15 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel
+from retrain.base.compiled import filler, inline, kernel
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, row, starts
 from retrain.base.records import stored
+from retrain.base.sorting import stable_order
 
 T = TypeVar("T", bound=tuple[Any, ...])
 
 SEED = 0x243F6A8885A308D3
-_DIGIT_BITS = 11
-_DIGIT, _SIGN = (1 << _DIGIT_BITS) - 1, -(1 << 63)
 
 
 @inline
@@ -57,43 +56,28 @@ class Tally(NamedTuple):
 NOTHING = Tally(np.empty(0, np.int64), np.empty(0))
 
 
-@inline
-def _digit(key: int, shift: int) -> int:
-    """Flipping the sign bit puts negative keys first."""
-    return int(np.int64(np.uint64(key ^ _SIGN) >> np.uint64(shift))) & _DIGIT
-
-
-@kernel
-def _radix_sort(keys: Array, counts: Array) -> tuple[Array, Array]:
-    """Stable, and it passes over the bits in which all keys agree: a word pair has few others."""
-    varying = 0
-    for key in keys:
-        varying |= key ^ keys[0]
-    spare_keys, spare_counts, shift = np.empty(len(keys), np.int64), np.empty(len(keys)), 0
-    while shift < 64 and varying >> shift:
-        while varying >> shift & 1 == 0:
-            shift += 1
-        place = np.zeros(_DIGIT + 2, np.int64)
-        for key in keys:
-            place[_digit(key, shift) + 1] += 1
-        for digit in range(_DIGIT):
-            place[digit + 1] += place[digit]
-        for index, key in enumerate(keys):
-            at = np.uint64(place[_digit(key, shift)])
-            spare_keys[at], spare_counts[at] = key, counts[index]
-            place[_digit(key, shift)] += 1
-        keys, counts, spare_keys, spare_counts, shift = spare_keys, spare_counts, keys, counts, shift + _DIGIT_BITS
-    return keys, counts
-
-
 def tally(keys: Array, counts: Array) -> Tally:
-    if len(keys) == 0:
-        return NOTHING
-    # In two steps, so that a caller's temporary arrays are freed before the sort needs its room.
-    keys, counts = keys.astype(np.int64), counts.astype(np.float64)
-    keys, counts = _radix_sort(keys, counts)
-    first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-    return Tally(keys[first], np.add.reduceat(counts, first))
+    keys = keys.astype(np.int64, copy=False)
+    summed = Tally(np.empty(len(keys), np.int64), np.empty(len(keys)))
+    size = _add_runs(keys, counts.astype(np.float64, copy=False), stable_order(keys), summed)
+    return _shrunk(summed, size)
+
+
+def _shrunk(counted: Tally, size: int) -> Tally:
+    """In place, which gives the rest of the memory back."""
+    for column in counted:
+        column.resize(size, refcheck=False)
+    return counted
+
+
+@filler
+def _add_runs(keys: Array, counts: Array, order: Array, summed: Tally) -> int:
+    size, key, total = 0, 0, 0.0
+    for index in order:
+        is_new = size == 0 or keys[np.uint64(index)] != key
+        size, key, total = size + is_new, keys[np.uint64(index)], (0.0 if is_new else total) + counts[np.uint64(index)]
+        summed.keys[np.uint64(size - 1)], summed.counts[np.uint64(size - 1)] = key, total
+    return size
 
 
 def add_columns(parts: Iterable[T]) -> T:
@@ -112,19 +96,23 @@ def add_tallies(parts: Iterable[Tally]) -> Tally:
     return add_columns((part,) for part in chain([NOTHING], parts))[0]
 
 
-@kernel
 def _merge(first: Tally, second: Tally) -> Tally:
     room = len(first.keys) + len(second.keys)
-    keys, counts = np.empty(room, np.int64), np.empty(room)
+    merged = Tally(np.empty(room, np.int64), np.empty(room))
+    return _shrunk(merged, _fill_merged(first, second, merged))
+
+
+@filler
+def _fill_merged(first: Tally, second: Tally, merged: Tally) -> int:
     left = right = size = 0
-    while left + right < room:
+    while left + right < len(merged.keys):
         has_left, has_right = left < len(first.keys), right < len(second.keys)
         takes_left = has_left and not (has_right and second.keys[right] < first.keys[left])
         takes_right = has_right and not (has_left and first.keys[left] < second.keys[right])
-        keys[size] = first.keys[left] if takes_left else second.keys[right]
-        counts[size] = (first.counts[left] if takes_left else 0.0) + (second.counts[right] if takes_right else 0.0)
+        merged.keys[size] = first.keys[left] if takes_left else second.keys[right]
+        merged.counts[size] = (first.counts[left] if takes_left else 0) + (second.counts[right] if takes_right else 0)
         left, right, size = left + takes_left, right + takes_right, size + 1
-    return Tally(keys[:size], counts[:size])
+    return size
 
 
 class Lookup(NamedTuple):

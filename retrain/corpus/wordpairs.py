@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from retrain.base.compiled import filler
 from retrain.base.packing import first_of, pack, second_of
-from retrain.base.ragged import Array, Ragged, owners
+from retrain.base.ragged import Array, Ragged, owners, row
 from retrain.base.tally import Tally, tally
 from retrain.corpus.cells import leaf_of, word_of
 from retrain.corpus.matrix import Matrices
@@ -17,8 +18,22 @@ def count_words(words: Ragged, leaves: Ragged) -> Tally:
 
 
 def count_links(words: Ragged, leaves: Ragged, cells: Matrices) -> Tally:
-    word, leaf = cell_positions(words, leaves, cells)
-    return tally(pack(words.values[word], leaves.values[leaf]), cells.p)
+    return tally(word_pairs(words, leaves, cells), cells.p)
+
+
+def word_pairs(words: Ragged, leaves: Ragged, matrices: Matrices) -> Array:
+    """`pack(word, leaf)` for every cell."""
+    keys = np.empty(len(matrices.cells), np.int64)
+    _fill_pairs(words, leaves, Ragged(matrices.start, matrices.cells), keys)
+    return keys
+
+
+@filler
+def _fill_pairs(words: Ragged, leaves: Ragged, cells: Ragged, keys: Array) -> None:
+    for pair in range(len(cells.start) - 1):
+        string, tree = row(words, pair), row(leaves, pair)
+        for index, cell in enumerate(row(cells, pair), cells.start[pair]):
+            keys[index] = pack(string[word_of(cell)], tree[leaf_of(cell)])
 
 
 def by_side(counted: Tally, symbols: int) -> Array:

@@ -6,20 +6,20 @@ import numpy as np
 
 from retrain.base.packing import first_of, pack, second_of
 from retrain.base.ragged import Array, Ragged, owners
+from retrain.base.sorting import number_distinct
 from retrain.base.tally import Tally, counts_at, tally
 from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.shard import Shard
 from retrain.corpus.vocabulary import BLANK
-from retrain.corpus.wordpairs import cell_positions
+from retrain.corpus.wordpairs import cell_positions, word_pairs
 
 _MOSES_DECIMALS = 7
 
 
 def _keys(words: Ragged, leaves: Ragged, matrices: Matrices) -> list[Array]:
     """`pack(word, leaf)` for every cell, for every word with NULL, and for every leaf with NULL."""
-    i, j = cell_positions(words, leaves, matrices)
-    return [pack(words.values[i], leaves.values[j]), pack(words.values, BLANK), pack(BLANK, leaves.values)]
+    return [word_pairs(words, leaves, matrices), pack(words.values, BLANK), pack(BLANK, leaves.values)]
 
 
 def count_lexicon(shard: Shard) -> Tally:
@@ -65,7 +65,7 @@ class Translations(NamedTuple):
 def translations(tables: LexicalTables, words: Ragged, leaves: Ragged, matrices: Matrices) -> Translations:
     def find(keys: Array, *sides: int) -> list[Array]:
         # Searching in ascending order keeps the table in the cache.
-        distinct, inverse = np.unique(keys, return_inverse=True)
+        distinct, inverse = number_distinct(keys)
         return [counts_at(tables[side], distinct)[inverse] for side in sides]
 
     cells, of_words, of_leaves = _keys(words, leaves, matrices)

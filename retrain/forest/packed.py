@@ -13,6 +13,7 @@ from retrain.base import limits
 from retrain.base.compiled import inline, kernel
 from retrain.base.ragged import Array, owners, starts
 from retrain.base.records import stored
+from retrain.base.sorting import number_distinct
 from retrain.corpus.matrix import Matrices
 
 NONE = -1
@@ -190,6 +191,6 @@ def fill_forests(trees: int, fill: Callable[[Sink, int], int]) -> tuple[Forests,
 def number_rules(forests: Forests, keys: Array) -> Forests:
     """Turn a RULE column that indexes `keys` into one that indexes the distinct keys in use."""
     carries = forests.edges[:, RULE] != NONE
-    distinct, inverse = np.unique(keys[forests.edges[carries, RULE]], return_inverse=True)
+    distinct, inverse = number_distinct(keys[forests.edges[carries, RULE]])
     forests.edges[carries, RULE] = inverse
     return forests._replace(keys=distinct)
