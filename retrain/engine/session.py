@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
 from retrain.base.archive import flatten
 from retrain.base.display import visible
-from retrain.base.errors import DamagedFileError, RetrainError
+from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
 from retrain.corpus.forests import ParseForests
 from retrain.corpus.formats import announce
@@ -77,9 +77,7 @@ class Task:
     def take(self, step: str, kind: type[T], compute: Callable[[], T]) -> T:
         """The last use of a result, which frees its room on disk."""
         try:
-            return self.load(step, kind)
-        except (FileNotFoundError, DamagedFileError):
-            return compute()
+            return self.workspace.steps.find(self.name(step), kind) or compute()
         finally:
             self.workspace.steps.path(self.name(step)).unlink(missing_ok=True)
 
@@ -108,7 +106,7 @@ def _remember(work: _Work[S, R], index: int) -> R:
 def _keep(work: _Work[S, Any], index: int) -> None:
     store, task, kind = (work.workspace.steps, work.task(index), get_type_hints(work.function)["return"])
     kinds = get_args(kind) or (kind,)
-    if not all(store.holds(task.name(work.step, part), each) for part, each in enumerate(kinds)):
+    if not all(store.find(task.name(work.step, part), each) for part, each in enumerate(kinds)):
         result = _perform(work, index)
         for part, record in enumerate(result if get_args(kind) else [result]):
             store.save(task.name(work.step, part), record)

@@ -48,17 +48,15 @@ class Store:
                 return unflatten(kind, arrays | widened, "record")
         raise DamagedFileError(f"{self.path(name)}: the file is damaged; run the command again to mend it")
 
-    def holds(self, name: str, kind: type[T]) -> bool:
-        with suppress(FileNotFoundError, DamagedFileError):
-            self.load(name, kind)
-            return True
-        return False
-
-    def once(self, name: str, kind: type[T], compute: Callable[[], T]) -> T:
-        """The stored record if it is there and whole. Otherwise compute and store it."""
+    def find(self, name: str, kind: type[T]) -> T | None:
+        """The stored record, if it is there and whole."""
         with suppress(FileNotFoundError, DamagedFileError):
             return self.load(name, kind)
-        return self.save(name, compute())
+        return None
+
+    def once(self, name: str, kind: type[T], compute: Callable[[], T]) -> T:
+        """Find the record, or else compute and store it."""
+        return self.find(name, kind) or self.save(name, compute())
 
 
 @dataclass(frozen=True)

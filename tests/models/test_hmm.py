@@ -9,13 +9,16 @@ from nltk import Tree
 
 import oracles
 import retrain as api
-from retrain.base.compiled import kernel
+from retrain.base.compiled import filler
+from retrain.base.lanes import rows_of_lanes
 from retrain.base.packing import pack
 from retrain.base.tally import lookup, tally
 from retrain.corpus.vocabulary import RESERVED
-from retrain.models.hmm import chain as hmm
+from retrain.models.hmm import jumps as hmm
+from retrain.models.hmm.chain import counted_jumps, forward_backward, lay_jumps, new_chain
+from retrain.models.hmm.emissions import fill_emissions, look_up, new_counts
 from retrain.models.hmm.forms import letters_of
-from retrain.models.hmm.lexicon import PairCounts, look_up, make_lexicon, spread
+from retrain.models.hmm.lexicon import make_lexicon
 from retrain.models.hmm.preorder import count_swaps, preorder
 from retrain.models.hmm.second_look import count_habits, look_again
 from retrain.models.hmm.settings import HmmConstants
@@ -29,11 +32,18 @@ from support import (
     parse_matrix,
     read,
     read_shard,
+    retrain,
     write,
 )
 
 
-@pytest.mark.parametrize(("words", "states"), [(4, 5), (3, 31), (2, 3)])
+@filler
+def _forward_backward(chain, word_class, state_class):
+    lay_jumps(chain, word_class, state_class, 0.25)
+    forward_backward(chain, word_class, state_class, 0.25)
+
+
+@pytest.mark.parametrize(("words", "states"), [(4, 5), (3, 31), (2, 3), (2, 16), (3, 17), (2, 49)])
 def test_forward_backward_equals_the_sum_over_paths(words, states):
     random = np.random.default_rng(words)
     emission, null = random.uniform(0.1, 2, (words, states)).astype("f"), random.uniform(0.1, 1, words).astype("f")
@@ -51,47 +61,55 @@ def test_forward_backward_equals_the_sum_over_paths(words, states):
         share = factors[kind(source, target)] / kinds[kind(source, target)]
         return 0.75 * share / sum(factors[each] for each in kinds)
 
-    expected, counts = (
-        oracles.hmm_posteriors(emission.tolist(), null.tolist(), transition),
-        np.zeros((2, 3, hmm.KINDS, 2)),
-    )
-    posterior = hmm.forward_backward(
-        hmm.Chain(emission, null, 0 * null, state_class, word_class, np.float32(0.75)), jumps, counts
-    )
-    assert posterior == pytest.approx(np.array(expected), abs=1e-5)
-    assert counts[..., hmm.SEEN].sum() == pytest.approx(counts[..., hmm.EXPECTED].sum(), rel=1e-4)
+    chain = new_chain(jumps, 60, 60, True)
+    # What a longer pair has left behind must not matter.
+    chain.emission[:], chain.null[:] = 1, 1
+    _forward_backward(chain, np.zeros(60, np.int32), np.zeros(60, np.int32))
+    chain.emission[:], chain.counts[:] = 0, 0
+    chain.emission[1 : words + 1, :states], chain.null[1 : words + 1] = emission, null
+    _forward_backward(chain, np.append(np.int32(0), word_class), state_class)
+    expected, counts = oracles.hmm_posteriors(emission.tolist(), null.tolist(), transition), counted_jumps(chain)
+    assert chain.posterior[1 : words + 1, :states] == pytest.approx(np.array(expected), abs=1e-5)
+    assert counts[..., hmm.SEEN].sum() == pytest.approx(counts[..., hmm.EXPECTED].sum(), rel=1e-4) != 0
 
 
-@kernel
-def _look_up(lexicon, sides, counts, place):
-    look_up(lexicon, sides, counts, place)
-    spread(counts)
+@filler
+def _emit(lexicon, sides, counts, emissions):
+    look_up(lexicon, sides, counts)
+    fill_emissions(counts, (len(sides[0]), len(sides[1])), lexicon.backoff, emissions)
 
 
-def test_the_lexicon_gives_each_cell_the_count_of_its_words_and_of_its_stems():
-    random, stems = np.random.default_rng(0), np.arange(12, dtype=np.int32) // 3
-    table = random.uniform(size=(12, 12)) * (random.uniform(size=(12, 12)) < 0.5)
-    word, leaf = np.nonzero(table)
-    symbols = np.arange(1, 12)
-    frequencies = tally(np.append(pack(symbols, 0), symbols), random.integers(1, 9, 22))
-    lexicon = make_lexicon(
-        tally(pack(word, leaf), table[word, leaf]),
-        frequencies,
-        stems.astype(np.int32),
-        spell([""] * 12),
-        HmmConstants(),
-    )
-    words, leaves = random.integers(1, 12, (2, 15), dtype=np.int32)
-    counts = PairCounts(
-        np.zeros((2, 15, 15), "f"),
-        np.zeros((2, 2, 15), "f"),
-        np.zeros((2, 2, 15), "i"),
-        np.zeros((2, 15), "f"),
-        np.zeros((15, 15), "f"),
-    )
-    _look_up(lexicon, (words, leaves), counts, np.zeros((2, 12), np.int16))
-    assert counts.joint[0] == pytest.approx(table[np.ix_(words, leaves)])
-    assert counts.joint[1] == pytest.approx(table.reshape(4, 3, 4, 3).sum((1, 3))[np.ix_(stems[words], stems[leaves])])
+def test_emissions_follow_the_lexicons_equation():
+    random, stems, constants = np.random.default_rng(0), np.arange(12, dtype=np.int32) // 3, HmmConstants()
+    table = np.pad(random.uniform(size=(9, 9)) * (random.uniform(size=(9, 9)) < 0.5), (3, 0))
+    symbols, frequency = np.arange(3, 12), np.pad(random.integers(1, 9, (2, 9)), ((0, 0), (3, 0)))
+    frequencies = tally(np.append(pack(symbols, 0), symbols), frequency[:, 3:].ravel())
+    links = tally(pack(*np.nonzero(table)), table[table > 0])
+    lexicon = make_lexicon(links, frequencies, stems, spell([""] * 12), constants)
+    counts, emissions = new_counts(lexicon, 42), (rows_of_lanes(42, 42), rows_of_lanes(42, 42))
+
+    def ratio(f, e, joint, seen):
+        def smoothed(emitted, given, prior):
+            count = joint[np.ix_(emitted, given)].sum() * seen.sum() / seen[emitted].sum()
+            return (count + constants.backoff * prior) / (joint[:, given].sum() + constants.backoff)
+
+        by_stem = smoothed(stems == stems[f], stems == stems[e], constants.same_spelling if f == e else 1)
+        return smoothed([f], [e], by_stem)
+
+    for lengths in ((40, 33), (15, 14), (1, 20)):
+        sides = tuple(random.integers(3, 12, length, dtype=np.int32) for length in lengths)
+        _emit(lexicon, sides, counts, emissions)
+        for side, joint in enumerate((table, table.T)):
+            expected = np.pad([[ratio(f, e, joint, frequency[side]) for e in sides[1 - side]] for f in sides[side]], 1)
+            expected[-1, -1] = 1
+            assert emissions[side][1 : len(expected), : expected.shape[1]] == pytest.approx(expected[1:], rel=1e-5)
+
+
+def test_a_pairs_posteriors_do_not_depend_on_its_neighbours():
+    retrain("align", *TEXT, save_model="model", posteriors="matrix")
+    backwards = files(trees=example("trees")[::-1], strings=example("strings")[::-1])
+    retrain("align", **backwards, load_model="model", posteriors="backwards")
+    assert read("backwards")[::-1] == read("matrix")
 
 
 def test_preordering_learns_a_verb_final_order():

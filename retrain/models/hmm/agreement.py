@@ -9,20 +9,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import kernel, step
+from retrain.base.compiled import filler, inline
+from retrain.base.lanes import LANES, load, reaching
 from retrain.base.ragged import Array, Ragged, row
 from retrain.base.records import stored
+from retrain.base.simd import lowest_bit
 from retrain.base.tally import Tally, add_tallies
-from retrain.corpus.cells import STRING, TREE, to_cell
+from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices
 from retrain.corpus.wordpairs import count_links
-from retrain.models.hmm.chain import KINDS, Chain, first_jumps, forward_backward, update_jumps
-from retrain.models.hmm.lexicon import Lexicon, PairCounts, compare_spellings, fill_ratios, leave_out, look_up, spread
+from retrain.models.hmm.chain import Chain, counted_jumps, forward_backward, lay_jumps, model_1, new_chain
+from retrain.models.hmm.emissions import PairCounts, fill_emissions, leave_out, look_up, new_counts
+from retrain.models.hmm.jumps import KINDS, first_jumps, update_jumps
+from retrain.models.hmm.lexicon import Lexicon
 from retrain.models.hmm.settings import HmmConstants
 
 OTHER, EDGE, FIRST_CLASS = range(3)
 CLASSES = 200
 """Of words, for jumps. EDGE is that of the start and the end of a sentence."""
+_SMALLEST_COUNT = 1e-4
+"""Smaller counts are a third of the lexicon, and change no score. Ten times as much costs kyoto 0.2 AER."""
 _STRONGEST = 4.0
 """Of one word's log ratio, so that a shared name cannot vouch for a whole pair."""
 
@@ -50,8 +56,9 @@ class Pass(NamedTuple):
     use_jumps: bool
     """False for Model 1."""
     is_final: bool
-    """Whether the pass returns posteriors and fits, and not counts."""
+    """Whether the pass returns posteriors, and not counts."""
     constants: HmmConstants
+    finds_fit: bool = False
 
 
 class Passed(NamedTuple):
@@ -85,121 +92,119 @@ def maximise(jumps: Array, parts: Iterable[Aligner]) -> Aligner:
     return Aligner(summed, np.array([update_jumps(jumps[side], total[side]) for side in (STRING, TREE)]))
 
 
-@step
-def _fill_chain(
-    chain: Chain,
-    side: int,
-    lexicon: Lexicon,
-    counts: PairCounts,
-    words: Array,
-    leaves: Array,
-    classes: tuple[Array, Array],
-    null: float,
-) -> None:
-    emitted, states = (words, leaves) if side == STRING else (leaves, words)
-    for state in range(len(states)):
-        chain.state_class[state + 1] = classes[1 - side][state]
-    for word, symbol in enumerate(emitted):
-        chain.word_class[word] = classes[side][word]
-        chain.null[word] = null * lexicon.null[side, symbol]
-    fill_ratios(lexicon, counts, side, emitted, states, chain.emission)
-    chain.emission[len(emitted), len(states) + 1] = 1
-    chain.word_class[len(emitted)] = chain.state_class[0] = chain.state_class[len(states) + 1] = EDGE
+class _Scratch(NamedTuple):
+    """Room for any one pair. Positions count from 1, as in `chain.py`."""
 
-
-@step
-def _model_1(chain: Chain, null: float) -> None:
-    """Turn the emissions into posteriors, with every position equally likely."""
-    positions = len(chain.state_class) - 2
-    for word in range(len(chain.word_class) - 1):
-        total = chain.null[word] * positions / (1 - null)
-        for weight in chain.emission[word]:
-            total += weight
-        for state in range(positions + 2):
-            chain.emission[word, state] *= 1 / total
-
-
-@kernel
-def _posteriors(
-    side: int,
-    lexicon: Lexicon,
-    counts: PairCounts,
-    words: Array,
-    leaves: Array,
-    classes: tuple[Array, Array],
-    jumps: Array,
-    jump_counts: Array,
-    settings: Pass,
-    fit: Array,
-) -> Array:
-    """By [position on this side, position on the other + 1]."""
-    emitted, states = len(classes[side]) + 1, len(classes[1 - side]) + 2
-    chain = Chain(
-        np.zeros((emitted, states), np.float32),
-        np.zeros(emitted, np.float32),
-        np.zeros(emitted, np.float32),
-        np.zeros(states, np.int32),
-        np.zeros(emitted, np.int32),
-        np.float32(1 - settings.constants.null),
-    )
-    _fill_chain(chain, side, lexicon, counts, words, leaves, classes, settings.constants.null)
-    if not settings.use_jumps:
-        _model_1(chain, settings.constants.null)
-        return chain.emission
-    posterior = forward_backward(chain, jumps[side], jump_counts[side])
-    fit[side] = 0
-    for word in range(emitted - 1 if settings.is_final else 0):
-        fit[side] += min(max(math.log(chain.ratio[word]), -_STRONGEST), _STRONGEST) / (emitted - 1)
-    return posterior
+    chains: tuple[Chain, Chain]
+    """By the side that is emitted."""
+    counts: PairCounts
+    classes: Array
+    """By [side, position]."""
+    marks: Array
+    """By [i, vector of leaves]: a bit for each cell that is likely in either direction. Between uses it is 0."""
 
 
 def align_pairs(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> Passed:
-    jump_counts = np.zeros((2, 0 if settings.is_final else 2, CLASSES, KINDS, 2))
-    room = int(np.sum(bitext.words.lengths() * bitext.leaves.lengths()))
+    lengths = bitext.words.lengths(), bitext.leaves.lengths()
+    longest, room = int(np.max(lengths, initial=0)) + 2, int(np.dot(*lengths))
+    chains = [new_chain(factors, longest, longest, not settings.is_final) for factors in jumps]
+    scratch = _Scratch(
+        (chains[STRING], chains[TREE]),
+        new_counts(lexicon, longest),
+        np.zeros((2, longest), np.int64),
+        np.zeros((longest, longest // LANES + 1), np.int64),
+    )
     found = Matrices(np.zeros(bitext.words.rows + 1, np.int64), np.empty(room, np.int32), np.empty(room))
-    fit = np.zeros((bitext.words.rows, 2))
-    _align_all(bitext, lexicon, jumps, settings, found, jump_counts, fit)
-    return Passed(Matrices(found.start, found.cells[: found.start[-1]], found.p[: found.start[-1]]), jump_counts, fit)
+    fit = np.zeros((bitext.words.rows * settings.finds_fit, 2))
+    _align_all(bitext, lexicon, settings, scratch, found, fit)
+    cells = Matrices(found.start, found.cells[: found.start[-1]], found.p[: found.start[-1]])
+    return Passed(cells, np.array(list(map(counted_jumps, chains))), fit)
 
 
-@kernel
+@inline
+def _list_likely(scratch: _Scratch, lengths: tuple[int, int], least: float, cells: Array, size: int) -> int:
+    """Append, in order, the cells that reach `least` in either direction. Return the new size."""
+    of_words, of_leaves, marks = scratch.chains[STRING].posterior, scratch.chains[TREE].posterior, scratch.marks
+    for j in range(1, lengths[TREE] + 1):
+        for at in range(0, lengths[STRING] + 1, LANES):
+            likely = reaching(load(of_leaves, (j, at)), least)
+            while likely:
+                marks[at + lowest_bit(likely), j // LANES] |= 1 << j % LANES
+                likely &= likely - 1
+    for i in range(1, lengths[STRING] + 1):
+        for at in range(0, lengths[TREE] + 1, LANES):
+            likely, marks[i, at // LANES] = marks[i, at // LANES] | reaching(load(of_words, (i, at)), least), 0
+            while likely:
+                cells[size] = to_cell(i - 1, at + lowest_bit(likely) - 1)
+                size, likely = size + 1, likely & likely - 1
+    return size
+
+
+@inline
+def _enter_pair(bitext: Bitext, pair: int, lexicon: Lexicon, settings: Pass, scratch: _Scratch) -> None:
+    sides, classes, null = (row(bitext.words, pair), row(bitext.leaves, pair)), scratch.classes, settings.constants.null
+    given = bitext.word_classes[bitext.words.start[pair] :], bitext.leaf_classes[bitext.leaves.start[pair] :]
+    look_up(lexicon, sides, scratch.counts)
+    nulls = scratch.chains[STRING].null, scratch.chains[TREE].null
+    for side, symbols in enumerate(sides):
+        for position, symbol in enumerate(symbols, 1):
+            classes[side, position], nulls[side][position] = (
+                given[side][position - 1],
+                null * lexicon.null[side, symbol],
+            )
+        classes[side, 0], classes[side, len(symbols) + 1], nulls[side][len(symbols) + 1] = EDGE, EDGE, 0
+    if settings.use_jumps:
+        words, leaves = classes[STRING, : len(sides[STRING]) + 2], classes[TREE, : len(sides[TREE]) + 2]
+        lay_jumps(scratch.chains[STRING], words, leaves, null)
+        lay_jumps(scratch.chains[TREE], leaves, words, null)
+
+
+@inline
+def _find_posteriors(scratch: _Scratch, lengths: tuple[int, int], settings: Pass) -> None:
+    (of_words, of_leaves), null = scratch.chains, settings.constants.null
+    words, leaves = scratch.classes[STRING, : lengths[STRING] + 2], scratch.classes[TREE, : lengths[TREE] + 2]
+    fill_emissions(scratch.counts, lengths, settings.constants.backoff, (of_words.emission, of_leaves.emission))
+    if settings.use_jumps:
+        forward_backward(of_words, words, leaves, null)
+        forward_backward(of_leaves, leaves, words, null)
+    else:
+        model_1(of_words, len(words), len(leaves), null)
+        model_1(of_leaves, len(leaves), len(words), null)
+
+
+@inline
+def _fit(ratios: Array) -> float:
+    total = 0.0
+    for ratio in ratios:
+        total += min(max(math.log(np.float64(ratio)), -_STRONGEST), _STRONGEST)
+    return total / len(ratios)
+
+
+@filler
 def _align_all(
-    bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass, found: Matrices, jump_counts: Array, fit: Array
+    bitext: Bitext, lexicon: Lexicon, settings: Pass, scratch: _Scratch, found: Matrices, fit: Array
 ) -> None:
-    size, place, constants = 0, np.zeros(lexicon.null.shape, np.int16), settings.constants
+    size, constants, (of_words, of_leaves) = 0, settings.constants, scratch.chains
     for pair in range(len(found.start) - 1):
-        words, leaves = row(bitext.words, pair), row(bitext.leaves, pair)
-        classes = (
-            bitext.word_classes[bitext.words.start[pair] :][: len(words)],
-            bitext.leaf_classes[bitext.leaves.start[pair] :][: len(leaves)],
-        )
-        counts = PairCounts(
-            np.zeros((2, len(words), len(leaves)), np.float32),
-            np.zeros((2, 2, len(words) + len(leaves)), np.float32),
-            np.zeros((2, 2, len(words) + len(leaves)), np.int32),
-            np.zeros((2, len(words) + len(leaves)), np.float32),
-            np.empty((len(words), len(leaves)), np.float32),
-        )
-        look_up(lexicon, (words, leaves), counts, place)
-        compare_spellings(lexicon, words, leaves, counts.prior)
+        lengths, first = (len(row(bitext.words, pair)), len(row(bitext.leaves, pair))), size
         held_out = bitext.held_out[pair] * settings.is_final
-        for left in range(int(held_out > 0) if len(words) else -1, -1, -1):
-            is_last = settings.is_final and not left
-            spread(counts)
-            both = [
-                _posteriors(side, lexicon, counts, words, leaves, classes, jumps, jump_counts, settings, fit[pair])
-                for side in range(2)
-            ]
-            of_words, of_leaves = both[STRING], both[TREE]
-            for i in range(len(words)):
-                for j in range(len(leaves)):
-                    first, second = np.float64(of_words[i, j + 1]), np.float64(of_leaves[j, i + 1])
-                    if max(first, second) < (2 * SMALLEST_WRITTEN if is_last else constants.smallest_counted):
-                        continue
-                    p = min((first + second) / 2, 1.0) if is_last else (first * second) ** constants.power
-                    if left:
-                        leave_out(counts, i, j, held_out * p)
-                    else:
-                        found.cells[size], found.p[size] = to_cell(i, j), p
-                        size += 1
+        if lengths[STRING]:
+            _enter_pair(bitext, pair, lexicon, settings, scratch)
+        # A first round finds the counts that the pair has given, and a second does without them.
+        for rounds_left in range(int(held_out > 0) if lengths[STRING] else -1, -1, -1):
+            is_last = settings.is_final and not rounds_left
+            _find_posteriors(scratch, lengths, settings)
+            least = 2 * SMALLEST_WRITTEN if is_last else constants.smallest_counted
+            size = first
+            for cell in found.cells[first : _list_likely(scratch, lengths, least, found.cells, first)]:
+                i, j = word_of(cell) + 1, leaf_of(cell) + 1
+                one, other = of_words.posterior[i, j], of_leaves.posterior[j, i]
+                p = min((np.float64(one) + other) / 2, 1.0) if is_last else (one * other) ** np.float32(constants.power)
+                found.cells[size], found.p[size] = cell, p
+                size += p >= _SMALLEST_COUNT
+                if rounds_left:
+                    leave_out(scratch.counts, i, j, held_out * p)
+        for side, ratios in enumerate((of_words.ratio, of_leaves.ratio)):
+            if settings.finds_fit and lengths[side]:
+                fit[pair, side] = _fit(ratios[1 : lengths[side] + 1])
         found.start[pair + 1] = size

@@ -8,7 +8,7 @@ from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.records import stored
 from retrain.base.tally import NOTHING, Lookup, Tally, lookup, positions_in, tally
 from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
-from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices, collect
+from retrain.corpus.matrix import Matrices, collect
 from retrain.corpus.shard import Shard
 from retrain.corpus.tokens import is_word, symbol_of
 from retrain.corpus.wordpairs import by_side, count_words
@@ -135,7 +135,6 @@ def posteriors(hmm: Hmm, shard: Shard) -> Matrices:
     """The mean of both directions' link posteriors."""
     bitext, order = _bitext(hmm, shard)
     found = align_pairs(bitext, hmm.lexicon, hmm.jumps, Pass(True, True, hmm.constants))[0]
-    found = found.where(found.p >= SMALLEST_WRITTEN)
     if hmm.swaps is None:
         return found
     pair = owners(found.start)
@@ -147,7 +146,7 @@ def posteriors(hmm: Hmm, shard: Shard) -> Matrices:
 def fit_pairs(hmm: Hmm, shard: Shard) -> Array:
     """`Passed.fit`, with all of a pair's own counts left out: they would make any pair look good."""
     hmm = hmm._replace(constants=hmm.constants._replace(held_out=1.0))
-    return align_pairs(_bitext(hmm, shard)[0], hmm.lexicon, hmm.jumps, Pass(True, True, hmm.constants)).fit
+    return align_pairs(_bitext(hmm, shard)[0], hmm.lexicon, hmm.jumps, Pass(True, True, hmm.constants, True)).fit
 
 
 def is_sound(aligner: Aligner) -> bool:

@@ -1,235 +1,249 @@
 """One direction of the HMM aligner (Vogel, Ney & Tillmann 1996), with NULL states that keep their position.
 
-States are the positions of one sentence, between a start and an end state. They emit the words of the other
-sentence, and then an end mark. The weight of a jump of some width is the product of one factor for the class
-of the word that it leaves and one for the class of the word that it emits.
+Both sentences stand between two edges, so their words count from 1. States are the positions of one sentence. They
+emit the words of the other, and then its last edge.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel, step
+from retrain.base.compiled import inline, step
+from retrain.base.lanes import (
+    LANES,
+    Lanes,
+    lane,
+    load,
+    reaching,
+    rows_of_lanes,
+    store,
+    sums_from,
+    sums_up_to,
+    with_lane,
+    zero_lanes,
+)
 from retrain.base.ragged import Array
-from retrain.base.simd import LANES, make_band_product
+from retrain.base.simd import lowest_bit
+from retrain.models.hmm.jumps import BACK, EXPECTED, FAR_BACK, FAR_ON, FROM, KINDS, NEAR, SEEN, TO
 
-NEAR, BACK = 24, 11
-"""Jump kind k < NEAR has the width k - BACK. Longer jumps share their weight evenly among their targets."""
-FAR_BACK, FAR_ON, KINDS = NEAR, NEAR + 1, NEAR + 2
-FROM, TO = range(2)
-SEEN, EXPECTED = range(2)
-_BACKWARDS, _ONWARDS = range(2)
-_ON = NEAR - BACK
+_FIRST_BACK, _FIRST_ON = BACK + 1, NEAR - BACK
+"""The shortest far jumps."""
+_PAD = LANES
+"""Zeros before and after a padded row, where jumps leave the sentence."""
+_RISING, _FALLING = range(2)
 _NEGLIGIBLE = 0.02
-_PRIOR_COUNT = 3.0
-_band_product = make_band_product(NEAR)
 
 
 class Chain(NamedTuple):
-    """One sentence pair, as one direction sees it."""
+    """Room for any one pair, as one direction sees it. The last index is a state, unless it says otherwise."""
 
+    factors: Array
+    """By [FROM or TO, class, kind]."""
+    counts: Array
+    """Of jumps, by [FROM or TO, class, SEEN or EXPECTED, kind]. Empty if none are wanted."""
     emission: Array
-    """By [word, state]. The start state emits nothing."""
+    """By word. It is 0 for the first state, and past the last."""
     null: Array
-    """By word: its emission weight under NULL."""
+    """By word alone: its emission weight under NULL, times the chance of going there."""
     ratio: Array
-    """By word, once the chain is used: its weight given the words before it."""
-    state_class: Array
-    word_class: Array
-    jump: np.float32
-    """The chance of not going to NULL."""
-
-
-class _Trellis(NamedTuple):
-    """The last index is a state, with room for whole vectors of them. NEAR states of padding may come first."""
-
-    jump: Array
-    """By kind: the FROM factor, or 0 where the jump would leave the sentence."""
+    """By word alone: its weight given the words before it."""
+    posterior: Array
+    """By word."""
+    outgoing: Array
+    """By [state, kind]: the FROM factor, or 0 where the jump would leave the sentence."""
+    departure: Array
+    """The same by kind."""
     arrival: Array
-    """The near jumps again, by target state, and with their sources ascending."""
-    share: Array
-    """For FAR_BACK and FAR_ON: the factor for each single target."""
-    forward: Array
-    """By word: the chance of being in the state or its NULL twin before that word."""
+    """The same by kind and the target of a near jump. For a far one it is by source, and for each single target."""
     normaliser: Array
     """By word: the chance to jump, over the total weight of the jumps."""
-    leaving: Array
-    """By word, padded: `forward` times `normaliser`."""
-    entering: Array
-    """Padded: the emission times the backward weight, for the current word."""
-    backward: Array
-    near: Array
+    weight: Array
+    """The forward or backward weight of a state and its NULL twin, at the current word."""
+    moving: Array
+    """By word, padded: the forward weight times `normaliser`. Row 0 has the backward weight times the emission."""
     far: Array
-    """The weights of the current word's near jumps, and of its far ones in each direction."""
-    mirrored: Array
-    ones: Array
+    """Padded: the _RISING and _FALLING sums from which far jumps are read."""
 
 
-def first_jumps(classes: int) -> Array:
-    """By [FROM or TO, class, kind]: a mild preference for the next word."""
-    jumps = np.ones((2, classes, KINDS), np.float32)
-    jumps[FROM, :, :NEAR] = 1 / (1 + np.abs(np.arange(NEAR) - BACK - 1))
-    jumps[FROM, :, NEAR:] = 0.5
-    return jumps
+def new_chain(factors: Array, words: int, states: int, is_counting: bool) -> Chain:
+    """The lengths include the edges."""
+    padded = rows_of_lanes(*factors.shape)
+    padded[..., :KINDS] = factors
+    return Chain(
+        padded,
+        rows_of_lanes(2 * is_counting, factors.shape[1], 2, KINDS),
+        rows_of_lanes(words, states),
+        np.zeros(words, np.float32),
+        np.ones(words, np.float32),
+        rows_of_lanes(words, states),
+        rows_of_lanes(states, KINDS),
+        rows_of_lanes(KINDS, states),
+        rows_of_lanes(KINDS, states),
+        rows_of_lanes(words, states),
+        rows_of_lanes(states),
+        rows_of_lanes(words, states + 3 * _PAD),
+        rows_of_lanes(2, states + 2 * _PAD),
+    )
 
 
-def update_jumps(jumps: Array, counts: Array) -> Array:
-    """One step of iterative scaling, towards expecting each kind of jump as often as it was seen.
+def counted_jumps(chain: Chain) -> Array:
+    """By [FROM or TO, class, kind, SEEN or EXPECTED]."""
+    return chain.counts[..., :KINDS].swapaxes(2, 3)
 
-    `counts` is by [FROM or TO, class, kind, SEEN or EXPECTED]. A rare class stays near the mean of all.
-    """
-    seen, expected = counts[..., SEEN], counts[..., EXPECTED]
-    overall = (seen[FROM].sum(0) + 1) / (expected[FROM].sum(0) + 1)
-    mean = ((expected + 1e-3) * jumps).sum(1, keepdims=True) / (expected + 1e-3).sum(1, keepdims=True)
-    updated = mean * (seen + _PRIOR_COUNT) / (expected * overall * mean / jumps + _PRIOR_COUNT)
-    updated[FROM] *= overall
-    return np.clip(updated, 1e-4, 1e4).astype(np.float32)
+
+@inline
+def _whole_vectors(states: int) -> int:
+    return (states + LANES - 1) & -LANES
 
 
 @step
-def _lay_jumps(chain: Chain, jumps: Array, trellis: _Trellis) -> None:
-    states = len(chain.state_class)
-    for state in range(states):
-        factors = jumps[FROM, chain.state_class[state]]
+def lay_jumps(chain: Chain, word_class: Array, state_class: Array, null: float) -> None:
+    """Make the chain ready for a pair. `null` is the chance of going to NULL."""
+    states, factors, departure, arrival = len(state_class), chain.factors, chain.departure, chain.arrival
+    for at in range(0, states, LANES):
+        for kind in range(KINDS):
+            store(departure, (kind, at), 0)
+            store(arrival, (kind, at), 0)
+    for state, own in enumerate(state_class):
+        outgoing = chain.outgoing[state]
+        for at in range(0, KINDS, LANES):
+            store(outgoing, at, 0)
         for kind in range(max(BACK + 1 - state, 0), min(states + BACK - state, NEAR)):
-            trellis.jump[kind, state] = trellis.arrival[NEAR - 1 - kind, state + kind - BACK] = factors[kind]
-        for way, targets in enumerate((state - BACK - 1, states - state - _ON)):
+            outgoing[kind] = departure[kind, state] = arrival[kind, state + kind - BACK] = factors[FROM, own, kind]
+        for kind, targets in enumerate((state - _FIRST_BACK, states - state - _FIRST_ON), FAR_BACK):
             if targets > 0:
-                trellis.jump[NEAR + way, state] = factors[NEAR + way]
-                trellis.share[way, state] = factors[NEAR + way] / targets
+                outgoing[kind] = departure[kind, state] = factors[FROM, own, kind]
+                arrival[kind, state] = factors[FROM, own, kind] / targets
+    for word in range(1, len(word_class)):
+        to = factors[TO, word_class[word]]
+        for at in range(0, states, LANES):
+            # Past the last state there are no jumps, and the quotient must stay finite.
+            even, odd = zero_lanes() + 1e-30, zero_lanes()
+            for kind in range(KINDS):
+                even, odd = odd, even + load(departure, (kind, at)) * to[kind]
+            store(chain.normaliser, (word, at), (1 - null) / (even + odd))
 
 
 @inline
-def _near(trellis: _Trellis, band: Array, factors: Array, values: Array) -> None:
-    for state in range(0, len(trellis.near), LANES):
-        _band_product(trellis.near, band, factors, values, state)
+def _near(band: Array, to: Array, moving: Array, at: int, way: int) -> Lanes:
+    """By state s from `at` on: the sum over near kinds k of band[k, s] * to[k] * moving[s + way * k's width]."""
+    # Three running sums hide the latency of an addition.
+    first = second = third = zero_lanes()
+    for kind in range(NEAR):
+        term = load(band, (kind, at)) * to[kind] * load(moving, _PAD + at + way * (kind - BACK))
+        first, second, third = second, third, first + term
+    return first + second + third
 
 
 @inline
-def _running_sum(total: Array, values: Array, weights: Array, descending: bool) -> None:
-    """total[s] = the sum of values * weights up to s, or from s on."""
-    running = np.float32(0)
-    for step_number in range(len(total)):
-        state = np.uint64(len(total) - 1 - step_number if descending else step_number)
-        running += values[state] * weights[state]
-        total[state] = running
-
-
-@step
-def _forward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array) -> None:
-    """Leave in `posterior` the forward weight of each word's being emitted by each state."""
-    states, near, back, on = len(chain.state_class), trellis.near, trellis.far[_BACKWARDS], trellis.far[_ONWARDS]
-    far_back, far_on, ones = trellis.jump[FAR_BACK], trellis.jump[FAR_ON], trellis.ones
-    trellis.forward[0, 0] = 1
-    for word in range(len(chain.word_class)):
-        factors, normaliser = jumps[TO, chain.word_class[word]], trellis.normaliser[word]
-        before, after, leaving = trellis.forward[word], trellis.forward[word + 1], trellis.leaving[word, NEAR:]
-        emission, emitted, null = chain.emission[word], posterior[word], chain.null[word]
-        backwards, onwards = factors[FAR_BACK], factors[FAR_ON]
-        _near(trellis, trellis.jump, factors, ones)
-        for state in range(states):
-            normaliser[state] = chain.jump / (near[state] + far_back[state] * backwards + far_on[state] * onwards)
-            leaving[state] = before[state] * normaliser[state]
-        for kind in range(NEAR):
-            trellis.mirrored[kind] = factors[NEAR - 1 - kind]
-        _near(trellis, trellis.arrival, trellis.mirrored, trellis.leaving[word, BACK + 1 :])
-        _running_sum(
-            back[: max(states - BACK - 1, 0)], leaving[BACK + 1 :], trellis.share[_BACKWARDS, BACK + 1 :], True
-        )
-        _running_sum(on[_ON:states], leaving, trellis.share[_ONWARDS], False)
-        scale = np.float32(0)
-        for state in range(states):
-            emitted[state] = (near[state] + back[state] * backwards + on[state] * onwards) * emission[state]
-            after[state] = emitted[state] + before[state] * null
-            scale += after[state]
-        # Scaling the emissions themselves lets the backward pass ignore the scale.
-        chain.ratio[word], scale = scale, np.float32(1) / scale
-        chain.null[word] *= scale
-        for state in range(states):
-            after[state], emitted[state], emission[state] = (
-                after[state] * scale,
-                emitted[state] * scale,
-                emission[state] * scale,
-            )
+def _sum_far(far: Array, moving: Array, states: int, arrival: Array, is_forward: bool) -> None:
+    """Going forward, each source is weighed by its share for one target."""
+    below = above = np.float32(0)
+    for at in range(0, states, LANES):
+        down = _whole_vectors(states) - LANES - at
+        rising, falling = load(moving, _PAD + at), load(moving, _PAD + down)
+        if is_forward:
+            rising, falling = rising * load(arrival, (FAR_ON, at)), falling * load(arrival, (FAR_BACK, down))
+        rising, falling = sums_up_to(rising) + below, sums_from(falling) + above
+        store(far, (_RISING, _PAD + at), rising)
+        store(far, (_FALLING, _PAD + down), falling)
+        below, above = lane(rising, LANES - 1), lane(falling, 0)
 
 
 @inline
-def _count_jumps(
-    chain: Chain, factors: Array, trellis: _Trellis, word: int, state: int, mass: float, counts: Array
-) -> None:
-    """Count the jumps out of a state, and those that the factors alone would make of the same mass."""
-    jump, entering = trellis.jump[:, state], trellis.entering[state + _ON :]
-    by_source, by_target = counts[FROM, chain.state_class[state]], counts[TO, chain.word_class[word]]
-    leaving, prior = trellis.leaving[word, state + NEAR], mass / chain.jump * trellis.normaliser[word, state]
-    for kind in range(KINDS):
-        onward = (
-            jump[kind] * entering[kind]
-            if kind < NEAR
-            else trellis.far[kind - NEAR, state] * trellis.share[kind - NEAR, state]
-        )
-        seen, expected = leaving * factors[kind] * onward, prior * factors[kind] * jump[kind]
-        by_source[kind, SEEN] += seen
-        by_source[kind, EXPECTED] += expected
-        by_target[kind, SEEN] += seen
-        by_target[kind, EXPECTED] += expected
+def _forward(chain: Chain, word_class: Array, states: int) -> None:
+    """Leave in `posterior` the forward weight of each word's being emitted by each state.
 
-
-@step
-def _backward(chain: Chain, jumps: Array, trellis: _Trellis, posterior: Array, counts: Array) -> None:
-    states, after, entering = len(chain.state_class), trellis.backward, trellis.entering[NEAR:]
-    near, back, on, to_back, to_on = (
-        trellis.near,
-        trellis.far[_BACKWARDS],
-        trellis.far[_ONWARDS],
-        trellis.share[_BACKWARDS],
-        trellis.share[_ONWARDS],
-    )
-    after[:], back[:], on[:] = 1, 0, 0
-    for word in range(len(chain.word_class) - 1, -1, -1):
-        factors, normaliser, leaving = (
-            jumps[TO, chain.word_class[word]],
-            trellis.normaliser[word],
-            trellis.leaving[word, NEAR:],
-        )
-        emission, emitted, null = chain.emission[word], posterior[word], chain.null[word]
-        backwards, onwards = factors[FAR_BACK], factors[FAR_ON]
-        for state in range(states):
-            emitted[state], entering[state] = emitted[state] * after[state], emission[state] * after[state]
-        _near(trellis, trellis.jump, factors, trellis.entering[_ON:])
-        _running_sum(back[BACK + 1 : states], entering, trellis.ones, False)
-        _running_sum(on[: max(states - _ON, 0)], entering[_ON:], trellis.ones, True)
-        for state in range(states):
-            near[state] += back[state] * to_back[state] * backwards + on[state] * to_on[state] * onwards
-            after[state] = after[state] * null + near[state] * normaliser[state]
-        for state in range(states if len(counts) else 0):
-            if near[state] * leaving[state] > _NEGLIGIBLE:
-                _count_jumps(chain, factors, trellis, word, state, near[state] * leaving[state], counts)
-
-
-@kernel
-def forward_backward(chain: Chain, jumps: Array, counts: Array) -> Array:
-    """p(state | word) by [word, state]. `chain.null` includes the chance of going to NULL. The chain is used up.
-
-    Jumps are added to `counts`, unless it is empty.
+    A word's weights are scaled by the ratio of the word before, which is known in time.
     """
-    words, states = chain.emission.shape
-    room = (states + LANES - 1) // LANES * LANES
-    trellis = _Trellis(
-        np.zeros((KINDS, room), np.float32),
-        np.zeros((NEAR, room), np.float32),
-        np.zeros((2, room), np.float32),
-        np.zeros((words + 1, room), np.float32),
-        np.zeros((words, room), np.float32),
-        np.zeros((words, room + 2 * NEAR), np.float32),
-        np.zeros(room + 2 * NEAR, np.float32),
-        np.zeros(room, np.float32),
-        np.zeros(room, np.float32),
-        np.zeros((2, room), np.float32),
-        np.zeros(NEAR, np.float32),
-        np.ones(room + NEAR, np.float32),
-    )
-    posterior = np.zeros((words, states), np.float32)
-    _lay_jumps(chain, jumps, trellis)
-    _forward(chain, jumps, trellis, posterior)
-    _backward(chain, jumps, trellis, posterior, counts)
-    return posterior
+    weight, far, end = chain.weight, chain.far, _PAD + _whole_vectors(states)
+    for at in range(0, states, LANES):
+        store(weight, at, 0)
+    store(far, (_FALLING, end), 0)
+    weight[0] = 1
+    for word in range(1, len(word_class)):
+        to, leaving = chain.factors[TO, word_class[word]], chain.moving[word]
+        scale, total = np.float32(1) / chain.ratio[word - 1], zero_lanes()
+        store(leaving, end, 0)
+        for at in range(0, states, LANES):
+            store(leaving, _PAD + at, load(weight, at) * load(chain.normaliser, (word, at)))
+        _sum_far(far, leaving, states, chain.arrival, True)
+        for at in range(0, states, LANES):
+            arriving = _near(chain.arrival, to, leaving, at, -1)
+            arriving += load(far, (_FALLING, _PAD + at + _FIRST_BACK)) * to[FAR_BACK]
+            arriving += load(far, (_RISING, _PAD + at - _FIRST_ON)) * to[FAR_ON]
+            emitted = arriving * (load(chain.emission, (word, at)) * scale)
+            after = emitted + load(weight, at) * (chain.null[word] * scale)
+            store(chain.posterior, (word, at), emitted)
+            store(weight, at, after)
+            total += after
+        chain.ratio[word] = lane(sums_from(total), 0)
+
+
+@inline
+def _count_jumps(chain: Chain, word: int, state: int, classes: tuple[int, int], prior: float) -> None:
+    """Count the jumps out of a state, and those that the factors alone would make of the same mass.
+
+    `classes` is by FROM and TO, and `prior` is that mass over the total weight of the jumps.
+    """
+    counts, far, arrival = chain.counts, chain.far, chain.arrival
+    for at in range(0, KINDS, LANES):
+        to, outgoing = load(chain.factors, (TO, classes[TO], at)), load(chain.outgoing, (state, at))
+        onward = outgoing * load(chain.moving, (0, _PAD + state - BACK + at))
+        if at > 0:
+            back = far[_RISING, _PAD + state - _FIRST_BACK] * arrival[FAR_BACK, state]
+            on = far[_FALLING, _PAD + state + _FIRST_ON] * arrival[FAR_ON, state]
+            onward = with_lane(with_lane(onward, back, FAR_BACK - at), on, FAR_ON - at)
+        seen, expected = onward * to * chain.moving[word, _PAD + state], outgoing * to * prior
+        for factor, own in enumerate(classes):
+            store(counts, (factor, own, SEEN, at), load(counts, (factor, own, SEEN, at)) + seen)
+            store(counts, (factor, own, EXPECTED, at), load(counts, (factor, own, EXPECTED, at)) + expected)
+
+
+@inline
+def _backward(chain: Chain, word_class: Array, state_class: Array, null: float) -> None:
+    weight, far, entering, states = chain.weight, chain.far, chain.moving[0], len(state_class)
+    for at in range(0, states, LANES):
+        store(weight, at, np.float32(1) / chain.ratio[len(word_class) - 1])
+    store(entering, _PAD + _whole_vectors(states), 0)
+    for word in range(len(word_class) - 1, 0, -1):
+        to, scale = chain.factors[TO, word_class[word]], np.float32(1) / chain.ratio[word - 1]
+        for at in range(0, states, LANES):
+            store(chain.posterior, (word, at), load(chain.posterior, (word, at)) * load(weight, at))
+            store(entering, _PAD + at, load(chain.emission, (word, at)) * scale * load(weight, at))
+        _sum_far(far, entering, states, chain.arrival, False)
+        for at in range(0, states, LANES):
+            onward, normaliser = _near(chain.departure, to, entering, at, 1), load(chain.normaliser, (word, at))
+            onward += load(far, (_RISING, _PAD + at - _FIRST_BACK)) * (
+                load(chain.arrival, (FAR_BACK, at)) * to[FAR_BACK]
+            )
+            onward += load(far, (_FALLING, _PAD + at + _FIRST_ON)) * (load(chain.arrival, (FAR_ON, at)) * to[FAR_ON])
+            store(weight, at, load(weight, at) * (chain.null[word] * scale) + onward * normaliser)
+            mass = onward * load(chain.moving, (word, _PAD + at))
+            likely, prior = (
+                reaching(mass, _NEGLIGIBLE) if len(chain.counts) else 0,
+                mass * normaliser * (1 / (1 - null)),
+            )
+            while likely:
+                number, likely = lowest_bit(likely), likely & likely - 1
+                classes = state_class[at + number], word_class[word]
+                _count_jumps(chain, word, at + number, classes, lane(prior, number))
+
+
+@step
+def forward_backward(chain: Chain, word_class: Array, state_class: Array, null: float) -> None:
+    """Set `posterior` to p(state | word), and add to the counts. The jumps must be laid."""
+    _forward(chain, word_class, len(state_class))
+    _backward(chain, word_class, state_class, null)
+
+
+@step
+def model_1(chain: Chain, words: int, states: int, null: float) -> None:
+    """Set `posterior` as if every position were equally likely."""
+    for word in range(1, words - 1):
+        total = zero_lanes()
+        for at in range(0, states, LANES):
+            total += load(chain.emission, (word, at))
+        scale = 1 / (lane(sums_from(total), 0) + chain.null[word] * (states - 2) / (1 - null))
+        for at in range(0, states, LANES):
+            store(chain.posterior, (word, at), load(chain.emission, (word, at)) * scale)

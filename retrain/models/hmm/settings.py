@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from retrain.base.records import stored
 
-RECIPE = {"HMM": 2}
+RECIPE = {"HMM": 3}
 """Raise it when training changes, so that work folders do their steps again."""
 
 

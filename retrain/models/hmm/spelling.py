@@ -41,6 +41,11 @@ def spell(symbols: Sequence[str]) -> Array:
 
 
 @inline
+def has_letter_pairs(spellings: Array, symbol: int) -> bool:
+    return spellings[symbol, _WORDS] > 0
+
+
+@inline
 def likeness(spellings: Array, first: int, second: int) -> float:
     shared = 0
     for word in range(_WORDS):

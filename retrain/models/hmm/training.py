@@ -19,8 +19,8 @@ from retrain.engine.session import Session, Task, digest_of
 from retrain.models.hmm import agreement, bootstrap, preorder
 from retrain.models.hmm.agreement import FIRST_CLASS, Aligner, first_aligner
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax, lay_out_hmm
-from retrain.models.hmm.chain import FROM, TO
 from retrain.models.hmm.forms import Forms, Letters
+from retrain.models.hmm.jumps import FROM, TO
 from retrain.models.hmm.schedule import constants_for, schedule_for
 from retrain.models.hmm.second_look import Habits, count_habits, look_again, richer_side
 from retrain.models.hmm.settings import HmmConstants
@@ -72,12 +72,12 @@ def _count_habits(shared: tuple[Preparation, Hmm, Letters], task: Task) -> Habit
     return count_habits(shard, task.once(_FIRST_LOOK, Matrices, partial(bootstrap.posteriors, hmm, shard)), letters)
 
 
-def _look_again(shared: tuple[Preparation, Hmm, Habits, Letters, bool], task: Task) -> Matrices:
-    preparation, hmm, habits, letters, is_stored = shared
+def _look_again(shared: tuple[Preparation, Hmm, Habits, int, Letters, bool], task: Task) -> Matrices:
+    preparation, hmm, habits, richer, letters, is_stored = shared
     shard = preparation.fold(task.shard())
     look = partial(bootstrap.posteriors, hmm, shard)
     first = task.take(_FIRST_LOOK, Matrices, look) if is_stored else look()
-    return look_again(shard, first, habits, richer_side(habits), letters, hmm.constants)
+    return look_again(shard, first, habits, richer, letters, hmm.constants)
 
 
 def _count_syntax(shared: tuple[Preparation, HmmConstants], task: Task) -> Syntax:
@@ -159,7 +159,7 @@ class BootstrapTrainer:
             return self._session.reduce(step, _expect, shared, maximise, Aligner, self._session.sample(share))
 
         step = f"{name} pass {len(shares)}"
-        counted = steps.load(step, Aligner) if steps.holds(step, Aligner) else count()
+        counted = steps.find(step, Aligner) or count()
         steps.path(f"{name} pass {len(earlier)}").unlink(missing_ok=True)
         return self._progress(counted if jumps is None else counted._replace(jumps=jumps), share)
 
@@ -182,7 +182,7 @@ class BootstrapTrainer:
         habits = self._session.reduce("habits", _count_habits, (*shared, self._forms.letters), add_columns, Habits)
         if self._prior and self._prior.habits:
             habits = add_columns([habits, self._prior.habits])
-        self._session.keep(SURFACE, _look_again, (*shared, habits, self._forms.letters, True))
+        self._session.keep(SURFACE, _look_again, (*shared, habits, richer_side(habits), self._forms.letters, True))
         return Bootstrap(*trained), habits
 
     def train_preordered(self, surface: Bootstrap, habits: Habits) -> Preordered:
@@ -196,11 +196,8 @@ class BootstrapTrainer:
         trained = self._iterate("preordered HMM", start, shares, syntax)
         if shares[-1] < 1:
             trained = _Progress(surface.frequencies, surface.surface._replace(jumps=trained.aligner.jumps))
-        self._session.keep(
-            PREORDERED,
-            _look_again,
-            (self._preparation, self._lay_out(trained, syntax), habits, self._forms.letters, False),
-        )
+        known = self._preparation, self._lay_out(trained, syntax), habits, richer_side(habits), self._forms.letters
+        self._session.keep(PREORDERED, _look_again, (*known, False))
         return Preordered(syntax, trained.aligner)
 
 
