@@ -2,7 +2,8 @@
 
 from typing import Any, TypeAlias
 
-from retrain.base.compiled import accessor
+from retrain.base.compiled import accessor, inline
+from retrain.base.ragged import Array
 
 Link: TypeAlias = tuple[int, int]
 STRING, TREE = range(2)
@@ -32,3 +33,13 @@ def to_link(cell: int) -> Link:
 
 def swap_cell(cell: Any) -> Any:
     return to_cell(leaf_of(cell), word_of(cell))
+
+
+@inline
+def index_words(cells: Array, length: int, first_cell: Array) -> None:
+    """Set first_cell[i], for i up to the string's length, to where word i's cells start among these ascending ones."""
+    index = 0
+    for i in range(length + 1):
+        while index < len(cells) and word_of(cells[index]) < i:
+            index += 1
+        first_cell[i] = index

@@ -1,6 +1,6 @@
 """From weighted forests to links, and to counts of how each rule was used."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +92,6 @@ def add_usage(keys: Array, parts: Iterable[Usage]) -> Usage:
     return Usage(keys, *sums[:, :-1])
 
 
-def viterbi_rules(usage: Usage, tokens: Ragged) -> Rules:
+def viterbi_rules(usage: Usage, tokens_of: Callable[[Array], Ragged]) -> Rules:
     used = np.flatnonzero(usage.viterbi)
-    return Rules(usage.keys[used], tokens.take(used), ragged([[]] * len(used)))
+    return Rules(usage.keys[used], tokens_of(used), ragged([[]] * len(used)))

@@ -8,26 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel, step
+from retrain.base.compiled import filler, inline, step
 from retrain.base.ragged import Array, Ragged, owners, row
 from retrain.base.simd import count_bits
-from retrain.base.tally import SEED, fingerprints, mix
-from retrain.corpus.cells import word_of
+from retrain.base.sorting import number_distinct
+from retrain.base.tally import SEED, mix
+from retrain.corpus.cells import index_words
 from retrain.corpus.matrix import Matrices
 from retrain.corpus.shard import Shard
 from retrain.corpus.tokens import is_open
 from retrain.corpus.trees import Layout, lay_out, new_layout
+from retrain.forest.applications import applications_at, rule_keys
 from retrain.forest.packed import (
-    HEAD,
-    HIGH,
-    LEFT,
-    LOW,
-    NODE,
     NONE,
     PARTIAL,
-    RIGHT,
     RULE,
-    STATE,
     Anchors,
     Forests,
     Sink,
@@ -38,10 +33,8 @@ from retrain.forest.packed import (
     finish_forest,
     has_room,
     is_over_limit,
-    number_rules,
 )
 from retrain.grammar.frontier import Frontier, find_frontier, new_frontier
-from retrain.grammar.minimal import Cut, cut_rule, new_cut
 
 
 class Sampling(NamedTuple):
@@ -55,8 +48,6 @@ class Sampling(NamedTuple):
 class Sampled(NamedTuple):
     forests: Forests
     anchors: Anchors
-    tokens: Ragged
-    """The rules of `forests.keys`."""
     log_share: Array
     """By edge: of the alignments that have its head, the share that have the edge too."""
 
@@ -77,6 +68,10 @@ class _Cuts(NamedTuple):
     drawn: Array
     """By cell: the alignments that have it."""
     links: Array
+    first_cell: Array
+    """By string position."""
+    hole_end: Array
+    """By string position: the end of the variable that starts there, or 0."""
 
 
 def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Sampled:
@@ -96,21 +91,18 @@ def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Samp
         np.zeros(nodes, np.int32),
         np.zeros(cells, np.int64),
         np.zeros(cells, np.int32),
+        *np.zeros((2, len(frontier.links_before)), np.int64),
     )
     forests, anchors = fill_forests(
         trees.rows, lambda sink, first: _fill(sink, first, trees, strings, matrices, sampling, layout, frontier, cuts)
     )
     # So far the RULE column holds the number of alignments that have each rule.
-    is_top = forests.edges[:, RULE] != NONE
+    tops = np.flatnonzero(forests.edges[:, RULE] != NONE)
     head, votes = forests.heads(), np.maximum(forests.edges[:, RULE], 1)
     log_share = np.log(votes / np.bincount(head, votes)[head])
-    tokens = _spell(forests, anchors.items, trees, strings, layout, frontier, new_cut(layout, frontier))
-    keys = fingerprints(tokens)
-    forests.edges[is_top, RULE] = np.arange(len(keys))
-    forests = number_rules(forests, keys)
-    example = np.zeros(len(forests.keys), np.int64)
-    example[forests.edges[is_top, RULE]] = np.arange(len(keys))
-    return Sampled(forests, anchors, tokens.take(example), log_share)
+    uses = applications_at(tops, forests, anchors.items, shard)
+    keys, forests.edges[tops, RULE] = number_distinct(rule_keys(uses, shard))
+    return Sampled(forests._replace(keys=keys), anchors, log_share)
 
 
 @inline
@@ -184,12 +176,17 @@ def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, no
         cuts.low[node, number],
         cuts.high[node, number],
     )
-    for index, cell in enumerate(cells):
-        is_own = cuts.drawn[index] & mask != 0 and low <= word_of(cell) < high
-        for tail in cuts.tails[: count if is_own else 0]:
-            is_own &= not cuts.low[tail, number] <= word_of(cell) < cuts.high[tail, number]
-        if is_own:
-            add_link(sink, cell, count_bits(cuts.drawn[index] & mask) / votes)
+    for tail in cuts.tails[:count]:
+        cuts.hole_end[cuts.low[tail, number]] = cuts.high[tail, number]
+    i = low + 0
+    while i < high:
+        if cuts.hole_end[i]:
+            cuts.hole_end[i], i = 0, cuts.hole_end[i]
+            continue
+        for index in range(cuts.first_cell[i], cuts.first_cell[i + 1]):
+            if cuts.drawn[index] & mask:
+                add_link(sink, cells[index], count_bits(cuts.drawn[index] & mask) / votes)
+        i += 1
     while count > 2:
         rest = add_item(sink, tree, node, PARTIAL, low, high)
         add_edge(sink, head, rest, cuts.item[cuts.tails[count - 1], number], votes)
@@ -224,7 +221,7 @@ def _add_rules(sink: Sink, tree: int, tokens: Array, close: Array, cells: Array,
                 _add_rule(sink, tree, close, cells, cuts, node, number)
 
 
-@kernel
+@filler
 def _fill(
     sink: Sink,
     first: int,
@@ -247,50 +244,9 @@ def _fill(
             cuts.drawn[index] = _draw(cell, matrices.p[matrices.start[tree] + index], sampling, key, cuts.order)
         lay_out(tokens, layout)
         rules = cuts.rule[: _group(cuts.drawn[: len(cells)], cuts.members)]
-        distinct = _Cuts(
-            cuts.low, cuts.high, cuts.item, rules, cuts.members, cuts.order, cuts.tails, cuts.drawn, cuts.links
-        )
+        distinct = _Cuts(cuts.low, cuts.high, cuts.item, rules, *cuts[4:])
+        index_words(cells, length, cuts.first_cell)
         _cut_alignments(tokens, length, cells, layout, frontier, distinct)
         _add_rules(sink, tree, tokens, layout.close, cells, distinct)
         finish_forest(sink, tree, is_over_limit(sink, tree))
     return len(trees.start) - 1
-
-
-@inline
-def _mark(frontier: Frontier, items: Array, item: int) -> None:
-    if item != NONE and items[item, STATE] != PARTIAL:
-        node = items[item, NODE]
-        frontier.cut[node], frontier.low[node], frontier.high[node] = (True, items[item, LOW], items[item, HIGH])
-
-
-@kernel
-def _spell(
-    forests: Forests, all_items: Array, trees: Ragged, strings: Ragged, layout: Layout, frontier: Frontier, cut: Cut
-) -> Ragged:
-    """The rule of each top edge. Its partial edges follow it directly."""
-    start, values, rules = np.zeros(len(forests.edges) + 1, np.int64), np.empty(1 << 16, np.int32), 0
-    frontier.cut[:] = False
-    for tree in range(len(trees.start) - 1):
-        tokens, items = row(trees, tree), all_items[forests.item_start[tree] :]
-        edges = forests.edges[forests.edge_start[tree] : forests.edge_start[tree + 1]]
-        lay_out(tokens, layout)
-        head = 0
-        for edge in range(len(edges)):
-            head = head if edges[edge, RULE] == NONE else edges[edge, HEAD]
-            _mark(frontier, items, edges[edge, LEFT])
-            _mark(frontier, items, edges[edge, RIGHT])
-            if edge + 1 < len(edges) and edges[edge + 1, RULE] == NONE:
-                continue
-            _mark(frontier, items, head)
-            node = items[head, NODE]
-            size, variables, _ = cut_rule(tokens, row(strings, tree), layout, frontier, node, cut)
-            frontier.cut[node] = False
-            for variable in range(variables):
-                frontier.cut[cut.variables[variable]] = False
-            if start[rules] + size > len(values):
-                values = np.concatenate((values, np.empty(len(values) + size, np.int32)))
-            for offset in range(size):
-                values[start[rules] + offset] = cut.tokens[offset]
-            rules += 1
-            start[rules] = start[rules - 1] + size
-    return Ragged(start[: rules + 1], values[: start[rules]])

@@ -25,7 +25,7 @@ class Cut(NamedTuple):
     leaf_rank: Array
     """By leaf, for the rule's own leaves: how many of them come before it."""
     variable_at: Array
-    """By string position: the variable that starts there, or -1."""
+    """By string position: 1 + the variable that starts there. Between rules it is 0."""
     own_words: Array
     """The string positions of the rule's own words."""
 
@@ -41,15 +41,14 @@ def cut_rule(
 ) -> tuple[int, int, int]:
     """Write the minimal rule at a frontier node. Return how many tokens, variables and own words it has."""
     low, high = frontier.low[root], frontier.high[root]
-    cut.variable_at[low:high] = -1
     size = variables = leaves = own = 0
-    position = root + 0
+    position = np.int64(root)
     while position <= layout.close[root]:
         token = tree[position]
         if position > root and frontier.cut[position]:
             token = to_token(symbol_of(token), VARIABLE)
             cut.variables[variables] = position
-            cut.variable_at[frontier.low[position]] = variables
+            cut.variable_at[frontier.low[position]] = variables + 1
             variables += 1
             position = layout.close[position]
         elif is_word(token):
@@ -61,7 +60,7 @@ def cut_rule(
     cut.tokens[size] = ONLY_STATE
     size += 1
     while low < high:
-        variable = cut.variable_at[low]
+        variable, cut.variable_at[low] = cut.variable_at[low] - 1, 0
         if variable >= 0:
             cut.tokens[size] = call_token(0, variable)
             low = frontier.high[cut.variables[variable]]

@@ -1,7 +1,7 @@
 """What the models with rules and forests have beyond `Model`: all that is needed to study them."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -47,8 +47,8 @@ class Applied(NamedTuple):
     shard: Shard
     """In lower case, and binarised as the model's trees were."""
     weighted: Weighted
-    tokens: Ragged
-    """The rules of the forests' keys."""
+    spell: Callable[[], Ragged]
+    """Gives the rules of the forests' keys."""
     log_share: Array
     """By edge: the part of its weight that comes from a guide."""
     fallback: Matrices

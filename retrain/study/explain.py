@@ -54,7 +54,7 @@ class Explanation:
 
     def __init__(self, model: SyntaxModel, applied: Applied, aligned: Aligned, symbols: Sequence[str]) -> None:
         self.model, self._applied, self._symbols = model, applied, symbols
-        self._aligned = aligned
+        self._aligned, self._tokens = aligned, applied.spell()
         self.alignment = alignment_of(applied.shard, self._aligned, 0, symbols)
         self.trees = applied.shard.parses.trees.rows
 
@@ -86,7 +86,7 @@ class Explanation:
         for _, used in k_best(forests.edges[low:high], weights[low:high], k):
             edges, parts = low + np.array(used), []
             for edge in sorted(edges[forests.edges[edges, RULE] != NONE].tolist(), key=node.__getitem__):
-                rule, log_p = self._rule(self._applied.tokens, forests.keys, forests.edges[edge, RULE])
+                rule, log_p = self._rule(self._tokens, forests.keys, forests.edges[edge, RULE])
                 parts.append(_Use(rule, log_p, float(weights[edge] - log_share[edge]), float(log_share[edge])))
             cells = select_rows(anchors.links.start, edges)[1]
             likely = anchors.links.cells[cells[anchors.links.p[cells] >= 0.5]]
@@ -112,7 +112,7 @@ class Explanation:
 
     def graph(self, tree: int = 0) -> "nx.DiGraph":
         forests, anchors, weights = self._applied.weighted
-        tokens = self._applied.tokens
+        tokens = self._tokens
         rules = [str(decode_rule(tokens.at(index), self._symbols)) for index in range(tokens.rows)]
         return forest_graph(
             forests, anchors, tree, self.tree(tree), rules, weights, inside_outside(forests, weights)[1]

@@ -8,6 +8,15 @@ import numpy as np
 import pytest
 
 import retrain as api
+from retrain.base.packing import pack
+from retrain.base.tally import fingerprints
+from retrain.corpus.cells import TREE
+from retrain.corpus.tokens import CLOSE, is_open, is_word, symbol_of
+from retrain.corpus.wordpairs import by_side
+from retrain.grammar.rules import ONLY_STATE
+from retrain.models.guided.base_measure import base_measure
+from retrain.models.guided.em import gather_statistics, guided_forests
+from retrain.models.guided.settings import GuidedConstants
 from retrain.study.explain import explain_pair
 from support import (
     EXAMPLE,
@@ -15,8 +24,10 @@ from support import (
     example,
     files,
     output,
+    random_matrix,
     random_pair,
     read,
+    read_shard,
     refused,
     retrain,
 )
@@ -84,3 +95,38 @@ def test_the_links_of_a_pair_that_is_set_aside_teach_nothing(place):
         assert output("realign", **named, posteriors="matrix")[place] == links
         results.append([line for number, line in enumerate(read("matrix")) if number != place])
     assert results[0] == results[1]
+
+
+def test_the_base_measure_follows_its_equation_rule_by_rule():
+    random, constants = Random(2), GuidedConstants()
+    trees, strings, _ = zip(*(random_pair(random, 8) for _ in range(40)), strict=True)
+    matrices = [random_matrix(random, len(s), len(t.leaves()), 6) for t, s in zip(trees, strings, strict=True)]
+    shard = read_shard(trees, strings, matrices)
+    guide, symbols = shard.alignments.mean(), 1 + max(shard.words.values.max(), shard.leaves.values.max())
+    statistics = gather_statistics(shard, guide, True)
+    base = base_measure(*statistics[:3], symbols, constants)
+    sample = guided_forests(shard, guide, base, statistics.pairs.keys, 0, constants)
+    links, of_leaf = dict(zip(*statistics.links, strict=True)), by_side(statistics.links, symbols)[TREE]
+
+    def expansions(tokens):
+        stack = [[None]]
+        for token in tokens:
+            if token == CLOSE:
+                yield tuple(stack.pop())
+            else:
+                stack[-1].append((symbol_of(token), is_word(token)))
+                stack += [[symbol_of(token)]] * is_open(token)
+
+    seen = Counter(each for tree in range(40) for each in expansions(shard.parses.trees.at(tree).tolist()))
+    labels, rules = Counter(each[0] for each in seen.elements()), sample.tokens(shard)
+    assert rules.rows > 300 and (fingerprints(rules) == sample.guided.forests.keys).all()
+    for number, found in enumerate(sample.guided.log_base):
+        tokens = rules.at(number).tolist()
+        left, right = tokens[: tokens.index(ONLY_STATE)], tokens[tokens.index(ONLY_STATE) + 1 :]
+        leaves, words = ([symbol_of(token) for token in side if is_word(token)] for side in (left, right))
+        p = math.prod(0.5 * seen[each] / labels[each[0]] for each in expansions(left)) / 0.5 * 0.7
+        p *= 0.5 ** (len(right) - len(words)) / math.factorial(len(right) - len(words))
+        for word in words:
+            translated = sum(links.get(pack(word, leaf), 0) / (of_leaf[leaf] + 1) for leaf in leaves)
+            p *= 0.3 * (0.3 * base.insertions[word] + 0.7 * translated / max(len(leaves), 1))
+        assert found == pytest.approx(math.log(p), abs=1e-4) and sample.guided.roots[number] == symbol_of(left[0])

@@ -11,22 +11,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel, step
+from retrain.base.compiled import filler, inline, kernel
 from retrain.base.packing import second_of
-from retrain.base.ragged import Array, Ragged, row, starts
-from retrain.base.tally import SEED, Lookup, Tally, count_of, hashed, lookup, mix, pair_key, tally
+from retrain.base.ragged import Array, Ragged, row
+from retrain.base.tally import SEED, Lookup, Tally, count_of, lookup, mix, tally
 from retrain.corpus.cells import STRING, TREE
+from retrain.corpus.partners import Partners, find_cells, make_partners, new_places
 from retrain.corpus.shard import Shard
-from retrain.corpus.tokens import CLOSE, is_open, is_variable, is_word, symbol_of, to_token
+from retrain.corpus.tokens import CLOSE, is_open, is_word, symbol_of, to_token
+from retrain.corpus.trees import Layout, lay_out, leaves_after, new_layout
 from retrain.corpus.wordpairs import by_side, null_ratios
-from retrain.grammar.rules import ONLY_STATE
+from retrain.forest.applications import Applications
+from retrain.forest.packed import HIGH, LOW, NODE
 from retrain.models.guided.settings import GuidedConstants
 
 
 class BaseMeasure(NamedTuple):
     productions: Lookup
     """Counts of productions, and of labels."""
-    translations: Lookup
+    translations: Partners
     """p(word | leaf)."""
     insertions: Array
     """p(word | NULL), by symbol."""
@@ -42,7 +45,8 @@ def base_measure(
     frequency, linked = by_side(frequencies, symbols), by_side(links, symbols)
     unigram = np.maximum(frequency[STRING], 1) / max(frequency[STRING].sum(), 1)
     p = links.counts / (linked[TREE, second_of(links.keys)] + 1)
-    translations = hashed(Tally(links.keys[p > constants.unlikely], p[p > constants.unlikely]))
+    likely = Tally(links.keys[p > constants.unlikely], p[p > constants.unlikely])
+    translations = make_partners(likely, frequency, np.arange(symbols, dtype=np.int32))
     insertions = null_ratios(frequency, linked, constants.null_backoff, constants.least_null)[STRING] * unigram
     chances = constants.cut, constants.another_word, constants.from_null
     return BaseMeasure(lookup(productions), translations, insertions, *chances)
@@ -50,15 +54,13 @@ def base_measure(
 
 @kernel
 def _productions(rows: Ragged) -> tuple[Ragged, Array]:
-    """For each expanded node of each tree or rule, the fingerprints of its production and of its label."""
+    """For each node of each tree, the fingerprints of its production and of its label."""
     start, count = np.zeros(len(rows.start), np.int64), 0
     productions, labels = np.empty(len(rows.values) // 2, np.int64), np.empty(len(rows.values) // 2, np.int64)
     open_nodes = np.zeros(len(rows.values) // 2 + 1, np.int64)
     for index in range(len(start) - 1):
         depth = 0
         for token in row(rows, index):
-            if token == ONLY_STATE:
-                break
             if token == CLOSE:
                 depth -= 1
                 continue
@@ -86,82 +88,109 @@ def _multiply(log_part: float, product: float, factor: float) -> tuple[float, fl
     return (log_part, product * factor) if product > 1e-200 else (log_part + math.log(product), factor)
 
 
-class _Translations(NamedTuple):
-    """Those of one pair's words, which its many rules would otherwise each look up."""
+class _Pair(NamedTuple):
+    """Running sums over one tree and its string, from which each rule's sums are differences."""
 
-    p: Array
-    """By [word, leaf]."""
-    place: Array
-    """By [side, symbol]: a position of it in the pair."""
-
-
-@step
-def _look_up(base: BaseMeasure, words: Array, leaves: Array, pair: _Translations) -> None:
-    for j, leaf in enumerate(leaves):
-        pair.place[TREE, leaf] = j
-    for i, word in enumerate(words):
-        pair.place[STRING, word] = i
-        for j, leaf in enumerate(leaves):
-            pair.p[i, j] = count_of(base.translations, pair_key(word, leaf))
+    layout: Layout
+    expansion: Array
+    """By token position: the log chance of expanding all the nodes before it."""
+    translated: Array
+    """By [i, j]: the sum of p(word i | leaf) over the leaves before j."""
+    hole_end: Array
+    """By string position: the end of the variable that starts there, or 0."""
+    cells: Array
+    original: Array
+    places: Array
+    """These three are for `find_cells`."""
 
 
-@inline
-def _word_probability(base: BaseMeasure, word: int, leaves: Array, pair: _Translations) -> float:
-    translated, i = 0.0, np.uint64(pair.place[STRING, word])
-    for j in leaves:
-        translated += pair.p[i, np.uint64(j)]
-    return base.from_null * base.insertions[word] + (1 - base.from_null) * translated / max(len(leaves), 1)
-
-
-def log_base(rules: Ragged, base: BaseMeasure, shard: Shard, seen_in: Array) -> Array:
-    """`seen_in` has, for each rule, a pair of the shard that it was cut from."""
-    shape = shard.words.lengths().max(initial=0), shard.leaves.lengths().max(initial=0)
-    pair = _Translations(np.empty(shape), np.empty((2, len(base.insertions)), np.int16))
-    by_pair = Ragged(starts(np.bincount(seen_in, minlength=shard.pairs)), np.argsort(seen_in, kind="stable"))
-    return _log_bases(rules, *_productions(rules), base, (shard.words, shard.leaves, by_pair), pair)
-
-
-@kernel
-def _log_bases(
-    rules: Ragged,
-    productions: Ragged,
-    labels: Array,
-    base: BaseMeasure,
-    pairs: tuple[Ragged, Ragged, Ragged],
-    translations: _Translations,
-) -> Array:
-    (words, leaves, by_pair), result = pairs, np.zeros(len(rules.start) - 1)
-    scratch = np.empty(translations.p.shape[1], np.int64)
-    for pair in range(len(by_pair.start) - 1):
-        _look_up(base, row(words, pair), row(leaves, pair), translations)
-        for index in row(by_pair, pair):
-            own_labels = labels[productions.start[index] :]
-            result[index] = _log_base(
-                row(rules, index), row(productions, index), own_labels, base, translations, scratch
-            )
+def log_base(uses: Applications, base: BaseMeasure, shard: Shard) -> Array:
+    """Of each application's rule."""
+    layout, size = new_layout(shard.parses.trees), int(np.max([shard.words.lengths(), shard.leaves.lengths()])) + 1
+    pair = _Pair(
+        layout,
+        np.zeros(len(layout.close)),
+        np.zeros((size, size)),
+        np.zeros(size, np.int64),
+        np.zeros((size, size), np.float32),
+        np.zeros((2, size), np.int64),
+        new_places(base.translations),
+    )
+    result, trees = np.empty(len(uses.tree)), shard.parses.trees
+    _log_bases(uses, trees, *_productions(trees), (shard.words, shard.leaves), base, pair, result)
     return result
 
 
 @inline
-def _log_base(
-    rule: Array, productions: Array, labels: Array, base: BaseMeasure, pair: _Translations, leaves: Array
-) -> float:
-    total, product = 0.0, (1 - base.another_word) / (1 - base.cut)
-    for node, production in enumerate(productions):
-        count = max(count_of(base.productions, production), 1.0)
-        p = count / max(count_of(base.productions, labels[node]), count)
-        total, product = _multiply(total, product, (1 - base.cut) * p)
-    own_leaves = variables = 0
-    is_right = False
-    for token in rule:
-        is_right |= token == ONLY_STATE
-        if is_word(token) and not is_right:
-            leaves[own_leaves] = pair.place[TREE, symbol_of(token)]
-            own_leaves += 1
-        elif is_word(token):
-            p = _word_probability(base, symbol_of(token), leaves[:own_leaves], pair)
-            total, product = _multiply(total, product, base.another_word * p)
-        elif is_variable(token) and is_right:
-            variables += 1
-            total, product = _multiply(total, product, base.cut / variables)
+def _sum_expansions(tree: Array, productions: Array, labels: Array, base: BaseMeasure, pair: _Pair) -> None:
+    total, node = 0.0, 0
+    for position, token in enumerate(tree):
+        if is_open(token):
+            count = max(count_of(base.productions, productions[node]), 1.0)
+            total += math.log((1 - base.cut) * count / max(count_of(base.productions, labels[node]), count))
+            node += 1
+        pair.expansion[position + 1] = total
+
+
+@inline
+def _sum_translations(words: Array, leaves: Array, base: BaseMeasure, pair: _Pair) -> None:
+    pair.cells[: len(words) + 1, : len(leaves) + 1] = 0
+    find_cells(base.translations, (words, leaves), pair.places, pair.original, pair.cells)
+    for i in range(len(words)):
+        cells, total = pair.cells[pair.original[STRING, i + 1]], 0.0
+        for j in range(1, len(leaves) + 1):
+            pair.translated[i, j] = total = total + cells[pair.original[TREE, j]]
+
+
+@inline
+def _own_part(before_leaf: Array, members: Array, items: Array, layout: Layout) -> float:
+    """The part of a running sum over the leaves that is under a rule's head, and under none of its variables."""
+    own = 0.0
+    for number, item in enumerate(members):
+        under = (
+            before_leaf[leaves_after(layout, items[item, NODE])] - before_leaf[layout.leaves_before[items[item, NODE]]]
+        )
+        own += -under if number else under
+    return own
+
+
+@inline
+def _log_base(members: Array, items: Array, words: Array, base: BaseMeasure, pair: _Pair) -> float:
+    total, product, leaves, layout = 0.0, (1 - base.another_word) / (1 - base.cut), 0, pair.layout
+    for number, item in enumerate(members):
+        node, sign = items[item, NODE], -1 if number else 1
+        total += sign * (pair.expansion[layout.close[node]] - pair.expansion[node])
+        leaves += sign * (leaves_after(layout, node) - layout.leaves_before[node])
+        if number:
+            total, product = _multiply(total, product, base.cut / number)
+            pair.hole_end[items[item, LOW]] = items[item, HIGH]
+    i = items[members[0], LOW] + 0
+    while i < items[members[0], HIGH]:
+        if pair.hole_end[i]:
+            pair.hole_end[i], i = 0, pair.hole_end[i]
+            continue
+        translated = max(_own_part(pair.translated[i], members, items, layout), 0.0) / max(leaves, 1)
+        p = base.from_null * base.insertions[words[i]] + (1 - base.from_null) * translated
+        total, product = _multiply(total, product, base.another_word * p)
+        i += 1
     return total + math.log(product)
+
+
+@filler
+def _log_bases(
+    uses: Applications,
+    trees: Ragged,
+    productions: Ragged,
+    labels: Array,
+    sides: tuple[Ragged, Ragged],
+    base: BaseMeasure,
+    pair: _Pair,
+    result: Array,
+) -> None:
+    for number, tree in enumerate(uses.tree):
+        words = row(sides[STRING], uses.pair[number])
+        if number == 0 or tree != uses.tree[number - 1]:
+            lay_out(row(trees, tree), pair.layout)
+            _sum_expansions(row(trees, tree), row(productions, tree), labels[productions.start[tree] :], base, pair)
+            _sum_translations(words, row(sides[TREE], uses.pair[number]), base, pair)
+        result[number] = _log_base(row(uses.members, number), uses.items, words, base, pair)

@@ -14,11 +14,12 @@ import numpy as np
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, owners
 from retrain.base.records import stored
+from retrain.base.sorting import number_distinct, stable_order
 from retrain.base.tally import NOTHING, Tally, add_tallies, counts_at, positions_in, tally
 from retrain.corpus.matrix import Matrices, blend
 from retrain.corpus.shard import Shard
-from retrain.corpus.tokens import symbol_of
 from retrain.corpus.wordpairs import count_links, count_words
+from retrain.forest.applications import applications_at, example_edges, root_labels, rule_tokens
 from retrain.forest.inference import inside_outside
 from retrain.forest.packed import NONE, RULE, Anchors, Forests
 from retrain.forest.sampled import Sampling, sample_forests
@@ -65,12 +66,18 @@ class Guided(NamedTuple):
     """By tree: its share of the pair, or 0 if the pair is new to the model."""
 
 
-@stored("guided anchors tokens")
+@stored("guided anchors")
 class Sample(NamedTuple):
     guided: Guided
     anchors: Anchors
-    tokens: Ragged
-    """Of the forests' rules."""
+
+    def tokens(self, shard: Shard, rules: Array | None = None) -> Ragged:
+        """Of the forests' rules, or of only these. Spelling them again is cheaper than storing them."""
+        forests = self.guided.forests
+        edges = example_edges(forests)[slice(None) if rules is None else rules]
+        order = stable_order(edges)
+        uses = applications_at(edges[order], forests, self.anchors.items, shard)
+        return rule_tokens(uses, shard).take(stable_order(order))
 
 
 def make_guide(
@@ -99,15 +106,14 @@ def guided_forests(
 ) -> Sample:
     """`known` holds the fingerprints of the training pairs."""
     sampling = Sampling(np.array(constants.thresholds), constants.samples, seed)
-    forests, anchors, tokens, log_share = sample_forests(shard, guide, sampling)
+    forests, anchors, log_share = sample_forests(shard, guide, sampling)
     pair = owners(shard.parses.start)
     weight = shard.parses.weight * (positions_in(known, shard.fingerprints()) < len(known))[pair]
-    roots = symbol_of(tokens.values[tokens.start[:-1]])
-    last_edge = np.zeros(len(forests.keys) + 1, np.int64)
-    last_edge[forests.edges[:, RULE]] = np.arange(len(forests.edges))
-    seen_in = pair[forests.tree_of_edge()[last_edge[:-1]]]
-    priors = log_share.astype(np.float32), log_base(tokens, base, shard, seen_in).astype(np.float32)
-    return Sample(Guided(forests, *priors, roots, pair, weight), anchors, tokens)
+    edges = np.sort(example_edges(forests))
+    uses, rule = applications_at(edges, forests, anchors.items, shard), forests.edges[edges, RULE]
+    priors, roots = np.empty(len(rule), np.float32), np.empty(len(rule), np.int32)
+    priors[rule], roots[rule] = log_base(uses, base, shard), root_labels(uses, shard)
+    return Sample(Guided(forests, log_share.astype(np.float32), priors, roots, pair, weight), anchors)
 
 
 def log_probability(count: Array, log_base: Array, root_count: Array, strength: float) -> Array:
@@ -121,7 +127,7 @@ def edge_weights(guided: Guided, rounds: Sequence[Round], constants: GuidedConst
     carries = np.flatnonzero(forests.edges[:, RULE] != NONE)
     rule, tree = forests.edges[carries, RULE], forests.tree_of_edge()[carries]
     known = np.flatnonzero(guided.weight[tree])
-    in_pair = np.unique(pack(guided.pair[tree[known]], rule[known]), return_inverse=True)[1]
+    in_pair = number_distinct(pack(guided.pair[tree[known]], rule[known]))[1]
     for counted in rounds if len(known) else rounds[-1:]:
         others = counts_at(counted.rules, forests.keys)[rule]
         if len(known):

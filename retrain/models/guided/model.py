@@ -1,7 +1,7 @@
 """The guided model as a whole: the HMMs, the counts behind its base measure, and those of each iteration."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import count, takewhile
 from typing import Self
 
@@ -112,6 +112,8 @@ class _GuidedApplier(ForestApplier):
         views = self.hmm.matrices(shard) if self.hmm else []
         surface, preordered = views or (given, given)
         guide, shard = em.make_guide(surface, preordered, given, evidence, constants), preparation.apply(shard)
-        sampled, anchors, tokens = em.guided_forests(shard, guide, self.base, self.known, seed, constants)
+        sampled, anchors = sample = em.guided_forests(shard, guide, self.base, self.known, seed, constants)
         weighted = Weighted(sampled.forests, anchors, em.edge_weights(sampled, self.rounds, constants))
-        return Applied(shard, weighted, tokens, sampled.log_share, given if evidence else surface, views)
+        return Applied(
+            shard, weighted, partial(sample.tokens, shard), sampled.log_share, given if evidence else surface, views
+        )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from retrain.base.records import stored
 
 ITERATIONS = 2
-RECIPE = {"guided": 2}
+RECIPE = {"guided": 3}
 """Raise it when training changes, so that work folders do their steps again."""
 _MOST_ALIGNMENTS = 62
 

@@ -40,15 +40,16 @@ class Plan(NamedTuple):
     seed: int
 
 
-def _guide(plan: Plan, task: Task) -> tuple[Shard, Matrices]:
-    shard = plan.preparation.apply(task.shard())
+def _guide(plan: Plan, shard: Shard, task: Task) -> Matrices:
     given = shard.alignments.mean()
     surface, preordered = (task.load(step, Matrices) if plan.evidence < 1 else given for step in (SURFACE, PREORDERED))
-    return shard, em.make_guide(surface, preordered, given, plan.evidence, plan.constants)
+    return em.make_guide(surface, preordered, given, plan.evidence, plan.constants)
 
 
 def _gather(shared: tuple[Plan, list[int]], task: Task) -> Statistics:
-    return em.gather_statistics(*_guide(shared[0], task), is_trained_on=task.index in shared[1])
+    plan, trained_on = shared
+    shard = plan.preparation.apply(task.shard())
+    return em.gather_statistics(shard, _guide(plan, shard, task), task.index in trained_on)
 
 
 class _State(NamedTuple):
@@ -58,22 +59,23 @@ class _State(NamedTuple):
     rounds: tuple[Round, ...]
 
 
-def _sample(state: _State, task: Task) -> Sample:
+def _sample(state: _State, shard: Shard, task: Task) -> Sample:
     plan, base, known, _ = state
-    return em.guided_forests(*_guide(plan, task), base, known, plan.seed, plan.constants)
+    return em.guided_forests(shard, _guide(plan, shard, task), base, known, plan.seed, plan.constants)
 
 
 def _expect(state: _State, task: Task) -> Round:
-    sample = task.once(FORESTS, Sample, partial(_sample, state, task))
+    sample = task.once(FORESTS, Sample, lambda: _sample(state, state.plan.preparation.apply(task.shard()), task))
     return em.expect(sample.guided, state.rounds, state.plan.constants)
 
 
 def _decode(shared: tuple[_State, float], task: Task) -> tuple[Decoded, Rules]:
-    (state, threshold), shard = shared, task.shard()
-    guided, anchors, tokens = task.take(FORESTS, Sample, partial(_sample, state, task))
+    state, threshold = shared
+    shard = state.plan.preparation.apply(task.shard())
+    guided, anchors = sample = task.take(FORESTS, Sample, partial(_sample, state, shard, task))
     weighted = Weighted(guided.forests, anchors, em.edge_weights(guided, state.rounds, state.plan.constants))
     decoded = decode(shard, weighted, fallback_of(shard, task), threshold)
-    return decoded, viterbi_rules(decoded.usage, tokens)
+    return decoded, viterbi_rules(decoded.usage, partial(sample.tokens, shard))
 
 
 def _used_rules(preparation: Preparation, task: Task) -> CountedRules:

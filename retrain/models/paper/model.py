@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -99,5 +99,5 @@ class _PaperApplier(ForestApplier):
         rules = positions_in(self.index.rules.keys, forests.keys)
         weighted = Weighted(forests, anchors, forests.per_edge(self.log_weights[rules]))
         return Applied(
-            shard, weighted, self.index.rules.tokens.take(rules), np.zeros(len(forests.edges)), fallback, views
+            shard, weighted, partial(self.index.rules.tokens.take, rules), np.zeros(len(forests.edges)), fallback, views
         )
