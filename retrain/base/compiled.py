@@ -14,7 +14,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
-from retrain.base.inner import compile_inner
+from retrain.base.compiler import compile_kernel, compile_step
 from retrain.base.kernel_cache import KernelCache
 
 logger = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ _INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
 
 
 def _cached(function: F, **options: Any) -> F:
-    compiled: Any = numba.njit(**_COMMON, **options)(function)
+    compiled: Any = compile_kernel(function, **_COMMON, **options)
     compiled._cache = KernelCache(function)
     return cast(F, compiled)
 
@@ -39,11 +39,11 @@ def filler(function: F) -> F:
 
 
 def step(function: F) -> F:
-    return cast(F, compile_inner(function, forceinline=False, **_INNER))
+    return cast(F, compile_step(function, forceinline=False, **_INNER))
 
 
 def inline(function: F) -> F:
-    return cast(F, compile_inner(function, forceinline=True, **_INNER))
+    return cast(F, compile_step(function, forceinline=True, **_INNER))
 
 
 def accessor(function: F) -> F:
@@ -68,7 +68,7 @@ class _Notice(event.Listener):
     """Explains the wait and tells how far it is, if and when kernels of ours are missing from the cache."""
 
     def __init__(self) -> None:
-        self._lines = {"": "compiling kernels, which takes half a minute or so; later runs reuse them"}
+        self._lines = {"": "compiling kernels, which takes some seconds; later runs reuse them"}
         self._lines |= {package: f"compiling {part}" for package, part in _PARTS.items()}
 
     def on_start(self, compilation: Any) -> None:

@@ -19,6 +19,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from retrain.base.files import atomic
 
@@ -63,7 +64,8 @@ class KernelCache(caching.NullCache):
         return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # All that machine code needs. Refreshing the context, as numba does, would import the whole compiler.
+        rtsys.initialize(target_context)
         try:
             data = self._path(sig, target_context.codegen()).read_bytes()
         except OSError:
