@@ -94,6 +94,6 @@ def test_an_extraction_of_version_1_is_done_again_without_its_bare_variables():
 def test_a_work_folder_and_a_decoders_record_of_later_versions():
     job = "extract", "hiero", *arguments(**CORPUS, links=STORED / "guided.links")
     shutil.unpack_archive(DATA / "version-2" / "work-hiero.tar.xz", "work", filter="data")
-    before = steps()
-    assert output(*job, work_dir="work") == output(*job) and steps() == before
+    result = retrain(*job, work_dir="work")
+    assert "extraction is now computed differently" in result.stderr and result.stdout.splitlines() == output(*job)
     assert output("prepare", STORED, stdin="(S (A a) (B b) (C &))") == ["(S (A a) (B b) (C &))"]

@@ -5,7 +5,7 @@ import os
 import sys
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, TypeAlias
 
@@ -31,8 +31,11 @@ def _is_stream(path: PathLike) -> bool:
 def atomic(path: PathLike, durable: bool = True) -> Iterator[IO[bytes]]:
     """Yield a file that takes the name `path` when the block ends without an error."""
     if str(path) == STANDARD_STREAM:
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        # Under `python -u` the stream is raw, and would take only a part of a long write without a word.
+        is_raw = isinstance(sys.stdout.buffer, io.RawIOBase)
+        with open(sys.stdout.fileno(), "wb", closefd=False) if is_raw else nullcontext(sys.stdout.buffer) as stream:
+            yield stream
+            stream.flush()
         return
     if _is_stream(path):
         with open(path, "ab") as stream:
@@ -79,6 +82,14 @@ def compress(data: Buffer, suffix: str) -> Buffer:
     with _compressing(packed, suffix) as stream:
         stream.write(data)
     return packed.getvalue()
+
+
+def write_piece(file: IO[bytes], data: Buffer) -> None:
+    """Of a large file that is not read back. Its pages go to disk early, and do not crowd others out of memory."""
+    file.write(data)
+    # Pipes and some systems take no advice.
+    with suppress(OSError, AttributeError):
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def remove_partial_files(folder: Path) -> None:

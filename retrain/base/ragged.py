@@ -35,7 +35,7 @@ class Ragged(NamedTuple):
         return Ragged(start, _gather(self.values, self.start[rows], start))
 
     def mapped(self, table: Array) -> "Ragged":
-        return Ragged(self.start, table[self.values])
+        return Ragged(self.start, table.take(self.values))
 
     def sums(self, weights: Array) -> Array:
         """Add up, row by row, one integer per value."""

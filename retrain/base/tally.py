@@ -11,6 +11,7 @@ from retrain.base.compiled import filler, inline, kernel
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, row, starts
 from retrain.base.records import stored
+from retrain.base.simd import load_word
 from retrain.base.sorting import stable_order
 
 T = TypeVar("T", bound=tuple[Any, ...])
@@ -30,6 +31,15 @@ def mix(fingerprint: int, value: int) -> int:
 def mix_all(fingerprint: int, values: Array) -> int:
     for value in values:
         fingerprint = mix(fingerprint, value)
+    return fingerprint
+
+
+@inline
+def mix_text(fingerprint: int, text: Array, start: int, end: int) -> int:
+    """Extend it by text[start:end], which must have a word to spare."""
+    for at in range(start, end, 8):
+        word: Any = np.int64(load_word(text, at) >> np.uint64(8 * max(at + 8 - end, 0)))
+        fingerprint = mix(fingerprint, word)
     return fingerprint
 
 

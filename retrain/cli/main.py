@@ -52,7 +52,7 @@ _COMMANDS = [
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """After Ctrl-C or SIGTERM, any error is that interruption: DuckDB and Arrow turn it into errors of their own."""
+    """After Ctrl-C or SIGTERM, any error is that interruption: a library may turn it into an error of its own."""
     received = []
 
     def interrupt(number: int, _: object) -> None:
@@ -128,8 +128,11 @@ _prepare(cli)
 
 
 def main() -> None:
-    # No step uses BLAS, whose idle threads would spin; and the many small objects of reading hold no cycles.
+    # No step uses BLAS, whose idle threads would spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator keeps apart what numpy could use again.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # The many small objects of reading hold no cycles.
     gc.set_threshold(200_000)
     # A thread that comes back from a kernel would otherwise wait 5 ms for its turn.
     sys.setswitchinterval(0.0005)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel
+from retrain.base.compiled import filler, inline, kernel
 from retrain.base.packing import pack, second_of
-from retrain.base.pen import AT, LONGEST_NUMBER, Pen, put_byte, put_integer, put_number
-from retrain.base.ragged import Array, owners, select_rows, starts
+from retrain.base.pen import LONGEST_NUMBER, Pen, new_pen, put_byte, put_integer, put_number
+from retrain.base.ragged import Array, owners, select_rows
 from retrain.base.records import stored
 from retrain.base.tally import tally
 from retrain.corpus.cells import Link, leaf_of, swap_cell, to_link, word_of
@@ -35,7 +35,8 @@ class Matrices(NamedTuple):
         return Matrices(start, self.cells[positions], self.p[positions])
 
     def where(self, keep: Array) -> "Matrices":
-        return Matrices(starts(keep)[self.start], self.cells[keep], self.p[keep])
+        kept = np.flatnonzero(keep)
+        return Matrices(np.searchsorted(kept, self.start), self.cells[kept], self.p[kept])
 
     def transposed(self) -> "Matrices":
         return collect(self.rows, owners(self.start), swap_cell(self.cells), self.p)
@@ -103,15 +104,12 @@ def format_matrices(matrices: Matrices, weighted: bool, leaf_first: bool = False
     """One line per matrix: `i-j`, or `i-j:p` if weighted."""
     if leaf_first:
         matrices = matrices.transposed()
-    pen = Pen(
-        np.empty(matrices.rows + (12 + LONGEST_NUMBER * weighted) * len(matrices.cells), np.uint8),
-        np.zeros(2, np.int64),
-    )
+    pen = new_pen(matrices.rows + (12 + LONGEST_NUMBER * weighted) * len(matrices.cells))
     _format(matrices, weighted, pen)
-    return pen.text[: pen.state[AT]].tobytes()
+    return pen.written().tobytes()
 
 
-@kernel
+@filler
 def _format(matrices: Matrices, weighted: bool, pen: Pen) -> None:
     for row in range(len(matrices.start) - 1):
         for index in range(matrices.start[row], matrices.start[row + 1]):
@@ -120,7 +118,7 @@ def _format(matrices: Matrices, weighted: bool, pen: Pen) -> None:
             put_link(pen, matrices.cells[index])
             if weighted:
                 put_byte(pen, _COLON)
-                put_number(pen.text, pen.state, matrices.p[index])
+                put_number(pen, matrices.p[index])
         put_byte(pen, _NEWLINE)
 
 

@@ -62,6 +62,8 @@ class Store:
 @dataclass(frozen=True)
 class Workspace:
     folder: Path
+    is_temporary: bool = False
+    """Whether it ends with the run, so that nothing is kept for resuming."""
 
     @property
     def steps(self) -> Store:
@@ -132,10 +134,8 @@ def _empty(folder: Path) -> None:
 def open_workspace(folder: PathLike | None, restart: bool = False) -> Iterator[Workspace]:
     """Hold a work folder, or a temporary one."""
     with ExitStack() as stack:
-        folder = folder or stack.enter_context(
-            tempfile.TemporaryDirectory(prefix="retrain-", ignore_cleanup_errors=True)
-        )
-        workspace = Workspace(Path(folder).resolve())
+        held = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="retrain-", ignore_cleanup_errors=True))
+        workspace = Workspace(Path(held).resolve(), not folder)
         stack.enter_context(hold(workspace.folder, _LOCK))
         stack.callback(shutil.rmtree, workspace.scratch.folder, ignore_errors=True)
         if restart:

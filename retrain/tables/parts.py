@@ -26,11 +26,13 @@ from retrain.extract.lexicon import LexicalTables, Translations, translations
 from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
+from retrain.tables.filtering import Sentences
 from retrain.tables.records import WITH_ORIENTATIONS, fixed_point, group_equal, to_batch
 from retrain.tables.rendering import render_lines
 from retrain.tables.reordering import orientations
 from retrain.tables.scoring import Scored
-from retrain.tables.spelling import COUNT_UNIT, Records, Speller, spell
+from retrain.tables.speller import Speller
+from retrain.tables.spelling import COUNT_UNIT, Records, spell
 
 PARTS = "rules"
 """The step that holds them."""
@@ -72,6 +74,7 @@ class Job(NamedTuple):
     view: View
     tables: LexicalTables
     speller: Speller
+    test: Sentences | None
     line: str | None
     """The template of an unscored line, or None for records to be scored."""
     suffix: str
@@ -136,7 +139,7 @@ def _spelled(job: Job, sources: Sequence[_Source]) -> Iterator[tuple[Records, Ar
     for source in sources:
         words = translations(job.tables, source.units.words, source.units.leaves, source.units.matrices)
         for found, units in _batches(job, source, words):
-            for run, records in spell(found, units, words, job.speller):
+            for run, records in spell(found, units, words, job.speller, job.test):
                 yield records, found.counts[run] * units.weight[found.unit[run]], run, found, units
 
 
@@ -183,5 +186,6 @@ def write_part(job: Job, task: Task) -> Part:
         roots = add_tallies([] if job.line else _write_records(file, job, sources))
     unlinked = np.setdiff1d(np.flatnonzero(shard.usable()), np.concatenate([each.units.pair for each in sources]))
     too_many = np.concatenate([each.units.pair[each.found.too_many] for each in sources])
-    part = Part(_checksum(path), rules, roots, shard.first + unlinked, shard.first + too_many)
+    checksum = 0 if task.workspace.is_temporary else _checksum(path)
+    part = Part(checksum, rules, roots, shard.first + unlinked, shard.first + too_many)
     return task.workspace.steps.save(task.name(PARTS), part)

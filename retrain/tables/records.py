@@ -1,14 +1,11 @@
-"""Batches of records as Arrow tables: adding up equal ones, storing them, and sorting them past memory."""
+"""Batches of records as Arrow tables: adding up equal ones, and reading their keys."""
 
-from collections.abc import Generator, Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from retrain.base.compiled import kernel
-from retrain.base.errors import RetrainError
 from retrain.base.pen import padded
 from retrain.base.ragged import Array, Ragged
 from retrain.tables.reordering import ORIENTATIONS
@@ -30,15 +27,6 @@ SCHEMA = pa.schema(
     ]
 )
 WITH_ORIENTATIONS = pa.schema([*SCHEMA, *(pa.field(name, pa.int64(), nullable=False) for name in ORIENTATIONS)])
-_BATCH = 50_000
-_THREAD_MEGABYTES = 200
-_SORTED = """
-    SELECT records.* EXCLUDE (target), totals.total
-    FROM records
-    JOIN (SELECT target, sum(count)::DOUBLE AS total FROM counts GROUP BY target) AS totals USING (target)
-    WHERE octet_length(key) > 0
-    ORDER BY key
-"""
 
 
 @kernel
@@ -72,8 +60,9 @@ def to_batch(records: Records, count: Array, parser: Array, oriented: Sequence[A
 
     `oriented` has the chance of each of the ORIENTATIONS, if they are wanted.
     """
-    groups, first = group_equal(records.fingerprint)
-    repeats = np.flatnonzero(first[groups] != np.arange(len(groups)))
+    (groups, first), is_repeat = group_equal(records.fingerprint), np.ones(len(count), bool)
+    is_repeat[first] = False
+    repeats = np.flatnonzero(is_repeat)
 
     def merged(operation: np.ufunc, column: Array) -> Array:
         result = column[first]
@@ -99,44 +88,3 @@ def keys_of(batch: pa.RecordBatch) -> Ragged:
     _, offsets, data = column.buffers()
     start = np.frombuffer(offsets, np.int64)[column.offset : column.offset + len(column) + 1]
     return padded(Ragged(start - start[0], np.frombuffer(data, np.uint8)[start[0] : start[-1]]))
-
-
-def _stream(parts: Sequence[Path], columns: list[str]) -> pa.RecordBatchReader:
-    """One batch at a time. Arrow's own scanner reads ahead, by an amount that no memory limit covers."""
-    options = pa.ipc.IpcReadOptions(
-        included_fields=list(map(WITH_ORIENTATIONS.get_field_index, columns)), use_threads=False
-    )
-
-    def batches() -> Iterator[pa.RecordBatch]:
-        for part in parts:
-            with pa.OSFile(str(part)) as file, pa.ipc.open_file(file, options=options) as reader:
-                yield from map(reader.get_batch, range(reader.num_record_batches))
-
-    return pa.RecordBatchReader.from_batches(pa.schema(map(WITH_ORIENTATIONS.field, columns)), batches())
-
-
-def sorted_records(
-    parts: Sequence[Path], schema: pa.Schema, spill: Path, megabytes: int, threads: int
-) -> Generator[pa.RecordBatch, None, None]:
-    """All the parts' records by key, each with the `total` count of its target side."""
-    import duckdb
-
-    settings: dict[str, Any] = {
-        "memory_limit": f"{megabytes}MiB",
-        "temp_directory": str(spill),
-        "threads": min(threads, max(megabytes // _THREAD_MEGABYTES, 1)),
-        "arrow_large_buffer_size": True,
-        "autoinstall_known_extensions": False,
-    }
-    with duckdb.connect(config=settings) as database:
-        database.execute("SET enable_progress_bar = false")
-        # The planner cannot tell the streams' sizes, and must build its hash table from the narrow one.
-        database.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
-        database.register("records", _stream(parts, schema.names))
-        database.register("counts", _stream(parts, ["count", "target"]))
-        try:
-            yield from database.sql(_SORTED).to_arrow_reader(_BATCH)
-        except duckdb.OutOfMemoryException:
-            raise RetrainError("sorting the rules ran out of memory or disk; raise --memory, or free space") from None
-        except duckdb.IOException as error:
-            raise RetrainError(f"{spill}: sorting the rules failed ({error}); free some disk space") from None

@@ -6,11 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from retrain.base.compiled import kernel
-from retrain.base.pen import AT, LONGEST_NUMBER, Pen, compile_templates, put_bytes, put_number, put_text
+from retrain.base.compiled import filler
+from retrain.base.pen import LONGEST_NUMBER, Pen, compile_templates, new_pen, put_bytes, put_number, put_text
 from retrain.base.ragged import Array, Ragged
+from retrain.base.simd import WIDE_BLOCK, lowest_bit, zero_bytes
 from retrain.tables.scoring import Scored
-from retrain.tables.spelling import END_OF_FIELD, END_OF_SIDE, FIELDS
+from retrain.tables.speller import END_OF_FIELD, END_OF_SIDE, FIELDS
 
 TABLE_VERSION = {b"retrain-table": b"1"}
 """In the metadata of a Parquet table."""
@@ -34,27 +35,27 @@ def render_lines(scored: Scored, line: str) -> memoryview:
     for column, reference in enumerate(references):
         values[:, column] = _value(scored, reference)
     room = len(scored.keys.values) + len(scored.rows) * (len(texts.values) + LONGEST_NUMBER * len(references))
-    pen = Pen(np.empty(room, np.uint8), np.zeros(2, np.int64))
-    _render(scored.keys, scored.rows, values, program.values, texts, pen)
-    return pen.text[: pen.state[AT]].data
+    pen = new_pen(room)
+    _render(scored.keys, scored.rows, values, program.values, texts, pen, np.zeros(_FIELD_COUNT + 1, np.int64))
+    return pen.written().data
 
 
-@kernel
-def _render(keys: Ragged, rows: Array, values: Array, program: Array, texts: Ragged, pen: Pen) -> None:
-    start = np.zeros(_FIELD_COUNT + 2, np.int64)
+@filler
+def _render(keys: Ragged, rows: Array, values: Array, program: Array, texts: Ragged, pen: Pen, start: Array) -> None:
+    """`start` is room for where each field starts."""
     for rule, index in enumerate(rows):
         field, start[0] = 1, keys.start[index]
-        for position in range(keys.start[index], keys.start[index + 1]):
-            if keys.values[np.uint64(position)] == 0:
-                start[field] = position + 1
-                field = min(field + 1, _FIELD_COUNT + 1)
+        for at in range(keys.start[index], keys.start[index + 1], WIDE_BLOCK):
+            ends = zero_bytes(keys.values, at)
+            while ends and field <= _FIELD_COUNT:
+                start[field], field, ends = at + lowest_bit(ends) + 1, field + 1, ends & ends - 1
         for code in program:
             if code >= 0:
                 put_text(pen, texts, code)
             elif ~code < _FIELD_COUNT:
                 put_bytes(pen, keys.values, start[~code], start[~code + 1] - 1 - _SIDE_ENDS[~code])
             else:
-                put_number(pen.text, pen.state, values[rule, ~code - _FIELD_COUNT])
+                put_number(pen, values[rule, ~code - _FIELD_COUNT])
 
 
 def table_schema(parsers: int) -> pa.Schema:
@@ -76,7 +77,6 @@ def render_rows(scored: Scored, parsers: int) -> pa.RecordBatch:
     )
 
 
-def with_tiburon_head(lines: bytes) -> bytes:
-    """Add the start state. Tiburon takes a file for tree-to-tree unless its first rule has two right-hand symbols."""
-    found = re.search(rb"^.* -> [^ \n]+ [^\n]+ # .*\n", lines, re.MULTILINE)
-    return b"q\n" + (found[0] + lines[: found.start()] + lines[found.end() :] if found else lines)
+def first_string_rule(lines: bytes) -> "re.Match[bytes] | None":
+    """Tiburon takes a file for tree-to-tree unless its first rule has two right-hand symbols."""
+    return re.search(rb"^.* -> [^ \n]+ [^\n]+ # .*\n", lines, re.MULTILINE)

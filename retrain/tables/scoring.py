@@ -1,18 +1,19 @@
-"""From sorted records to scored rules: relative frequencies (Xiao et al. 2010, equations 2 to 4) and pruning."""
+"""From records to scored rules: relative frequencies (Xiao et al. 2010, equations 2 to 4) and pruning."""
 
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from retrain.base.compiled import inline, kernel, step
+from retrain.base.byte_order import byte_order
+from retrain.base.compiled import filler, inline, kernel, step
 from retrain.base.ragged import Array, Ragged, owners
+from retrain.base.simd import bit_length, count_bits, load_word, zero_bytes
 from retrain.corpus.cells import to_cell, word_of
 from retrain.tables.records import keys_of
 from retrain.tables.reordering import ORIENTATIONS, orientation_scores
-from retrain.tables.spelling import COUNT_UNIT, FIELDS, source_words, target_words
+from retrain.tables.speller import FIELDS
+from retrain.tables.spelling import COUNT_UNIT, source_words, target_words
 
 SAME_SOURCE, SAME_ROOT, SAME_RULE, SAME_VARIANT = 1, 2, FIELDS.index("links"), len(FIELDS)
 """So many leading fields of two keys are equal."""
@@ -46,34 +47,21 @@ class Scored(NamedTuple):
 @inline
 def _equal_fields(keys: Ragged, first: int, second: int) -> int:
     start, other, fields = keys.start[first], keys.start[second], 0
-    for offset in range(min(keys.start[first + 1] - start, keys.start[second + 1] - other)):
-        if keys.values[np.uint64(start + offset)] != keys.values[np.uint64(other + offset)]:
+    length = min(keys.start[first + 1] - start, keys.start[second + 1] - other)
+    for offset in range(0, length, 8):
+        difference = load_word(keys.values, start + offset) ^ load_word(keys.values, other + offset)
+        equal = min((64 - bit_length(np.int64(difference))) >> 3, length - offset)
+        fields += count_bits(zero_bytes(keys.values, start + offset) & (1 << equal) - 1)
+        if equal < 8:
             break
-        fields += keys.values[np.uint64(start + offset)] == 0
     return fields
 
 
-@kernel
-def _agreement(keys: Ragged) -> Array:
-    """How many leading fields each key shares with the one before."""
-    fields = np.zeros(len(keys.start) - 1, np.int64)
-    for index in range(1, len(fields)):
-        fields[index] = _equal_fields(keys, index - 1, index)
-    return fields
-
-
-def whole_sources(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Cut the stream again, so that no source side runs from one batch into the next."""
-    held: list[pa.RecordBatch] = []
-    for batch in filter(len, batches):
-        source = batch["key"][-1].as_py().partition(b"\0")[0]
-        last = bisect_left(range(len(batch)), source + b"\0", key=lambda row: batch["key"][row].as_py())
-        if last > 0:
-            yield pa.concat_batches([*held, batch[:last]])
-            held = []
-        held.append(batch[last:])
-    if held:
-        yield pa.concat_batches(held)
+@filler
+def _agreement(keys: Ragged, order: Array, fields: Array) -> None:
+    """Set how many leading fields each key shares with the one before."""
+    for place in range(1, len(order)):
+        fields[place] = _equal_fields(keys, order[place - 1], order[place])
 
 
 @step
@@ -119,16 +107,21 @@ def _most_frequent(keys: Ragged, rows: Array, counts: Array, rule_start: Array, 
 
 
 def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
-    """Probabilities are found before pruning. Of occurrences with equal links, the best lexical weight counts."""
-    keys, column = keys_of(batch), {name: batch[name].to_numpy() for name in batch.schema.names[1:]}
-    fields = _agreement(keys)
+    """The rules of whole source sides, in the order of their keys.
+
+    Probabilities are found before pruning. Of occurrences with equal links, the best lexical weight counts.
+    """
+    keys, fields = keys_of(batch), np.zeros(len(batch), np.int64)
+    order = byte_order(keys)
+    column = {name: batch[name].to_numpy()[order] for name in batch.schema.names[1:]}
+    _agreement(keys, order, fields)
     variants = np.flatnonzero(fields < SAME_VARIANT)
     variant_counts = np.add.reduceat(column["count"], variants)
     rules = np.flatnonzero(fields[variants] < SAME_RULE)
     first = variants[rules]
     links = np.zeros((2, keys.lengths().max() // 4 + 1), np.int64)
     best, inverse_best = (
-        _most_frequent(keys, variants, variant_counts, np.append(rules, len(variants)), by_source, links)
+        _most_frequent(keys, order[variants], variant_counts, np.append(rules, len(variants)), by_source, links)
         for by_source in (False, scoring.as_moses)
     )
     count = np.add.reduceat(variant_counts, rules) / COUNT_UNIT
@@ -153,4 +146,6 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
     if scoring.top is not None:
         keep[np.lexsort((-count, source))[np.arange(len(count)) - source_start[source] >= scoring.top]] = False
     parsers = np.bitwise_or.reduceat(column["parsers"], first)
-    return Scored(keys, variants[best][keep], {name: value[keep] for name, value in values.items()}, parsers[keep])
+    return Scored(
+        keys, order[variants[best]][keep], {name: value[keep] for name, value in values.items()}, parsers[keep]
+    )

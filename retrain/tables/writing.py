@@ -1,19 +1,12 @@
 """Extracting a table: the shards' parts are sorted, scored and written as one file."""
 
-import io
 import logging
-import shutil
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import IO
-
-import numpy as np
-import pyarrow as pa
 
 from retrain.base import limits
 from retrain.base.errors import RetrainError
-from retrain.base.files import Buffer, PathLike, atomic, compress, write_lines
+from retrain.base.files import PathLike, atomic, compress, write_lines, write_piece
 from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies, tally
 from retrain.corpus import problems
 from retrain.corpus.cells import NO_SIDE, STRING, TREE
@@ -24,16 +17,14 @@ from retrain.corpus.vocabulary import BLANK, TOP
 from retrain.em.decoding import Aligned
 from retrain.engine.session import Session, Task, digest_of
 from retrain.extract.lexicon import count_lexicon, lexical_tables
-from retrain.tables import companions, reordering
+from retrain.tables import companions
 from retrain.tables.filtering import EVERYTHING, read_test_set
-from retrain.tables.formats import Shape
 from retrain.tables.parts import PARTS, Job, Part, View, part_path, write_part
 from retrain.tables.plan import TablePlan
-from retrain.tables.records import SCHEMA, WITH_ORIENTATIONS, sorted_records
-from retrain.tables.rendering import render_lines, render_rows, table_schema, with_tiburon_head
-from retrain.tables.scoring import SAME_ROOT, SAME_SOURCE, Scoring, score, whole_sources
+from retrain.tables.records import SCHEMA, WITH_ORIENTATIONS
+from retrain.tables.scored import write_scored
 from retrain.tables.settings import Table
-from retrain.tables.spelling import make_speller
+from retrain.tables.speller import make_speller
 
 logger = logging.getLogger(__name__)
 
@@ -58,7 +49,7 @@ def extract(
     rules, table, style, vocabulary = plan.rules, plan.table, plan.style, session.vocabulary
     if session.inputs.matrices and not (rules.weighted or realigned):
         raise RetrainError("the corpus has matrices, which need a weighted extraction; leave `weighted` at None")
-    test = read_test_set(table.test_set, vocabulary, session.inputs.reading()) if table.test_set else EVERYTHING
+    test = read_test_set(table.test_set, vocabulary, session.inputs.reading()) if table.test_set else None
     primed_labels = vocabulary.table(primed, sorted({TOP, *session.labels}))
     view = View(
         rules,
@@ -73,7 +64,7 @@ def extract(
         table.unscored and suffix,
         bool(realigned),
         view.root,
-        digest_of(test),
+        digest_of(test or EVERYTHING),
     ]
     source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
     barred = source if plan.bars_bare_variables else NO_SIDE
@@ -82,23 +73,22 @@ def extract(
     added |= {"bare variables": "none"} if plan.bars_bare_variables else {}
     added |= {"orientations": True} if table.reordering else {}
     added |= {"decoder": table.decoder} if table.decoder else {}
-    added |= {"source words": "counted"} if table.count_per_word else {}
+    added |= {} if table.unscored else {"records": 2}
     session.follow("extraction", added, (PARTS,))
     counts = NOTHING
     if not table.unscored or table.lexicon or rules.select == "best":
         counts = session.reduce("lexicon", _count_lexicon, view, add_tallies, Tally)
     tables = lexical_tables(counts, rules.moses)
     labels = [TOP, *session.labels, *primed_labels[[TOP, *session.labels]].tolist()] if rules.kind == "ghkm" else []
-    speller = make_speller(style, vocabulary.symbols, labels, source, not table.unscored, test)
+    speller = make_speller(style, vocabulary.symbols, labels, source, not table.unscored)
     schema = WITH_ORIENTATIONS if table.reordering else SCHEMA
-    job = Job(view, tables, speller, style.line if table.unscored else None, suffix, schema, barred)
-    parts = list(session.each("extracting", write_part, job))
-    _note_problems(session, parts)
-    with atomic(path) as file:
-        if table.unscored:
-            written = _join_parts(session, parts, file, suffix)
-        else:
-            written = _score_parts(session, parts, plan, schema, file, suffix)
+    job = Job(view, tables, speller, test, style.line if table.unscored else None, suffix, schema, barred)
+    parts = (_note_problems(session, part) for part in session.each("extracting", write_part, job))
+    if table.unscored:
+        # A strict run must fail before it has written anything.
+        written = _join_parts(session, list(parts) if session.inputs.strict else parts, path)
+    else:
+        written = write_scored(session, list(parts), plan, schema, path)
     logger.info("wrote %s rules", f"{written:,}")
     if table.format == "cdec":
         logger.info("scores are natural logs, not cdec's own -log10: give EgivenF and the others positive weights")
@@ -108,78 +98,26 @@ def extract(
     _write_grammar_companions(session, view, table)
 
 
-def _note_problems(session: Session, parts: list[Part]) -> None:
+def _note_problems(session: Session, part: Part) -> Part:
     too_many = f"it has over {limits.RULES_PER_PAIR:,} rules; tighten the limits on rules, or split the sentence"
-    for part in parts:
-        for pair in part.unlinked.tolist():
-            session.set_aside(pair, problems.NO_LINKS, "no rule can be cut without links; align the pair")
-        for pair in part.too_many.tolist():
-            session.set_aside(pair, problems.MANY_RULES, too_many)
+    for pair in part.unlinked.tolist():
+        session.set_aside(pair, problems.NO_LINKS, "no rule can be cut without links; align the pair")
+    for pair in part.too_many.tolist():
+        session.set_aside(pair, problems.MANY_RULES, too_many)
+    return part
 
 
-def _join_parts(session: Session, parts: list[Part], file: IO[bytes], suffix: str) -> int:
-    for task in session.tasks():
-        with open(part_path(task), "rb") as part:
-            shutil.copyfileobj(part, file, 1 << 20)
-    file.write(compress(b"", suffix))
-    return sum(part.rules for part in parts)
-
-
-def _score_parts(
-    session: Session, parts: list[Part], plan: TablePlan, schema: pa.Schema, file: IO[bytes], suffix: str
-) -> int:
-    table, shape, style = plan.table, plan.shape, plan.style
-    source_fields = SAME_ROOT if shape.source_tree else SAME_SOURCE
-    scoring = Scoring(
-        np.bincount(*add_tallies(part.roots for part in parts)),
-        source_fields,
-        shape.as_moses,
-        table.min_count,
-        table.count_per_word or 0.0,
-        table.top,
-        table.smoothing or 0.0,
-    )
-    paths, spill = [part_path(task) for task in session.tasks()], session.workspace.scratch.folder / "sorting"
-    with (
-        closing(sorted_records(paths, schema, spill, table.memory, session.runner.jobs)) as records,
-        ExitStack() as stack,
-    ):
-        if table.format == "parquet":
-            return _write_rows(session, whole_sources(records), scoring, shape, file)
-
-        second = stack.enter_context(atomic(table.reordering)) if table.reordering else io.BytesIO()
-        second_suffix = Path(table.reordering or "").suffix
-
-        def render(numbered: tuple[int, pa.RecordBatch]) -> tuple[int, Buffer, Buffer]:
-            scored = score(numbered[1], scoring)
-            lines: Buffer = render_lines(scored, style.line)
-            if table.format == "tiburon" and numbered[0] == 0:
-                lines = with_tiburon_head(bytes(lines))
-            if style.empty_end:
-                lines = bytes(lines).replace(style.empty_end + b"\n", b"\n")
-            oriented = render_lines(scored, reordering.LINE) if table.reordering else b""
-            return len(scored.rows), compress(lines, suffix), compress(oriented, second_suffix)
-
-        written = 0
-        for count, lines, oriented in session.runner.here(render, enumerate(whole_sources(records))):
-            file.write(lines)
-            second.write(oriented)
-            written += count
-        file.write(compress(b"", suffix))
-        second.write(compress(b"", second_suffix))
-        return written
-
-
-def _write_rows(
-    session: Session, batches: Iterator[pa.RecordBatch], scoring: Scoring, shape: Shape, file: IO[bytes]
-) -> int:
-    import pyarrow.parquet as pq
-
-    written, parsers = 0, shape.parsers if shape.parsers > 1 else 0
-    with pq.ParquetWriter(file, table_schema(parsers), compression="zstd", use_dictionary=False) as writer:
-        for rows in session.runner.here(lambda batch: render_rows(score(batch, scoring), parsers), batches):
-            writer.write_batch(rows)
-            written += len(rows)
+def _join_parts(session: Session, parts: Iterable[Part], path: PathLike) -> int:
+    written = 0
+    with atomic(path) as file:
+        for part, task in zip(parts, session.tasks(), strict=True):
+            with open(part_path(task), "rb") as lines:
+                while block := lines.read(1 << 23):
+                    write_piece(file, block)
+            if session.workspace.is_temporary:
+                part_path(task).unlink()
+            written += part.rules
+        file.write(compress(b"", Path(path).suffix))
     return written
 
 

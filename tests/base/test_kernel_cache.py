@@ -38,8 +38,8 @@ def test_a_change_anywhere_in_the_package_is_compiled():
     shutil.copytree(ROOT / "retrain", "retrain")
     assert "1-2:0.123457" in printed(start("int32")) and "compiled 0" in printed(start("int32"))
     pen = Path("retrain/base/pen.py")
-    pen.write_text(pen.read_text().replace("_DIGITS = 6", "_DIGITS = 3"))
-    assert "1-2:0.123\n" in printed(start("int32"))
+    pen.write_text(pen.read_text().replace("0.000", "0,000"))
+    assert "1-2:0,123457" in printed(start("int32"))
 
 
 def test_without_a_writable_folder_kernels_are_compiled_with_one_warning():

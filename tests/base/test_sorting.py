@@ -1,11 +1,16 @@
 """Sorting and adding up keys, against numpy and plain Python."""
 
+from bisect import bisect_right
 from collections import Counter
+from random import Random
 
 import numpy as np
 import pytest
 
+from retrain.base.byte_order import byte_order, places_among
 from retrain.base.packing import pack
+from retrain.base.pen import padded
+from retrain.base.ragged import ragged_text
 from retrain.base.sorting import number_distinct, stable_order
 from retrain.base.tally import add_tallies, tally
 
@@ -25,3 +30,15 @@ def test_order_numbers_and_sums(keys):
     assert all(map(np.array_equal, number_distinct(keys), np.unique(keys, return_inverse=True)))
     summed = add_tallies(tally(part, np.ones(len(part))) for part in np.array_split(keys, 5))
     assert list(zip(*summed, strict=True)) == sorted(Counter(keys.tolist()).items())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_of_bytes_sort_as_bytes_do(seed):
+    random = Random(seed)
+    stems = ["".join(random.choices("aé語", k=random.randint(0, 12))) for _ in range(20)]
+    texts = [random.choice(stems) + random.choice(stems) + "\0" + random.choice(stems) + "\0" for _ in range(600)]
+    rows, encoded = padded(ragged_text(texts)), [text.encode() for text in texts]
+    assert [encoded[index] for index in byte_order(rows)] == sorted(encoded)
+    bounds = sorted({text[: text.index(0) + 1] for text in encoded[:30]})
+    places = places_among(padded(ragged_text(map(bytes.decode, bounds))), rows)
+    assert places.tolist() == [bisect_right(bounds, text) for text in encoded]

@@ -280,7 +280,9 @@ def test_gold_without_index_0_is_refused():
     assert "100.00" in retrain("evaluate", "links", gold=gold, gold_one_based=True).stdout
 
 
-def test_a_closed_pipe_ends_quietly():
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_ends_quietly(monkeypatch, unbuffered):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
     command = [*COMMAND, *arguments("extract", "hiero", "-q", example=True, unscored=True)]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     process.stdout.readline()

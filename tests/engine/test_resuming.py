@@ -88,13 +88,13 @@ def test_a_killed_run_carries_on(finished, share, name):
 
 
 def test_an_interruption_that_a_library_turns_into_its_own_error_ends_quietly(monkeypatch):
-    def sort_as_duckdb_does(*_):
+    def interrupted_library(*_):
         try:
             signal.raise_signal(signal.SIGINT)
         except KeyboardInterrupt:
             raise RuntimeError("Query interrupted") from None
 
-    monkeypatch.setattr("retrain.tables.writing.sorted_records", sort_as_duckdb_does)
+    monkeypatch.setattr("retrain.tables.scored.gathered", interrupted_library)
     assert retrain("extract", "ghkm", *EXAMPLE, output="table", status=130).stderr.endswith("interrupted\n")
     assert os.listdir() == []
 

@@ -10,6 +10,7 @@ import pytest
 from nltk import Tree
 
 import retrain as api
+from retrain.tables.buckets import Buckets
 from retrain.tables.reading import read_table
 from support import EXAMPLE, example, files, output, read, refused, retrain, write
 
@@ -92,12 +93,15 @@ def test_filtering_keeps_the_rules_that_fit_a_test_sentence(kind):
     assert 0 < len(kept) < len(whole) and kept == list(filter(fits, whole))
 
 
-def test_the_table_is_the_same_for_any_shards_batches_threads_and_memory(monkeypatch):
-    whole = output("extract", "hiero", *EXAMPLE, jobs=1)
-    monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 50)
-    monkeypatch.setattr("retrain.tables.records._BATCH", 7)
-    retrain("extract", "hiero", *EXAMPLE, jobs=3, memory=100, output="table.gz")
-    assert read("table.gz") == whole
+@pytest.mark.parametrize("job", [["hiero"], ["phrases", "--reordering", "order"], ["ghkm", "--format", "tiburon"]])
+def test_the_table_is_the_same_for_any_shards_buckets_threads_and_memory(monkeypatch, job):
+    whole, spilled, write_held = output("extract", *job, *EXAMPLE, jobs=1), set(), Buckets._write_held
+    monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20)
+    monkeypatch.setattr("retrain.tables.gathering._CACHED_BYTES", 5000)
+    monkeypatch.setattr("retrain.tables.gathering._MEGABYTE", 200)
+    monkeypatch.setattr(Buckets, "_write_held", lambda self: spilled.add(self._spill.name) or write_held(self))
+    retrain("extract", *job, *EXAMPLE, jobs=3, memory=100, output="table.gz")
+    assert read("table.gz") == whole and spilled == {"records", "totals", "counts"}
 
 
 @pytest.mark.parametrize(
