@@ -82,7 +82,13 @@ def sum_costs(units: Units, unit: int, areas: Areas) -> None:
 
 @inline
 def cost(areas: Areas, low: int, high: int, first: int, last: int) -> int:
-    return areas.sums[high, last] - areas.sums[low, last] - areas.sums[high, first] + areas.sums[low, first]
+    above, below, left, right = (
+        areas.sums[np.uint64(low)],
+        areas.sums[np.uint64(high)],
+        np.uint64(first),
+        np.uint64(last),
+    )
+    return below[right] - above[right] - below[left] + above[left]
 
 
 @inline
@@ -178,6 +184,16 @@ def _weigh_words(units: Units, unit: int, words: Translations, areas: Areas, sid
         factors[position].value = lexical_factor(factors[position], null[position])
 
 
+@inline
+def _least_end(areas: Areas, side: int, start: int, end: int, least_cost: int) -> int:
+    """The first position of the other side before which this span has so much cost."""
+    low, high = 0, areas.lengths[1 - side]
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if _along(areas, side, start, end, 0, middle) >= least_cost else (middle + 1, high)
+    return low
+
+
 @step
 def pair_span(found: Occurrences, areas: Areas, side: int, start: int, end: int, node: int, rules: Selection) -> None:
     """Add a box for each span of the other side whose count with this one (equation 5) reaches the threshold."""
@@ -185,10 +201,14 @@ def pair_span(found: Occurrences, areas: Areas, side: int, start: int, end: int,
     in_span = _along(areas, side, start, end, 0, length)
     if inside(in_span) < rules.threshold:
         return
-    for low in range(length):
+    least_high = _least_end(areas, side, start, end, in_span - limit)
+    for low in range(max(least_high - rules.longest, 0), length):
         if _along(areas, side, start, end, 0, low) > limit:
             break
-        for high in range(min(low + rules.longest, length), low, -1):
+        shortest = max(least_high, low + 1)
+        if _along(areas, side, 0, own_length, low, shortest) - _along(areas, side, start, end, low, shortest) > limit:
+            continue
+        for high in range(min(low + rules.longest, length), shortest - 1, -1):
             within = _along(areas, side, start, end, low, high)
             found.used[STEPS] += 1
             if in_span - within > limit:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel, step
+from retrain.base.compiled import filler, inline, step
+from retrain.base.limits import RULES_PER_PAIR
 from retrain.base.ragged import Array
 from retrain.corpus.cells import STRING, TREE
 from retrain.extract.areas import (
@@ -58,7 +59,13 @@ class _Limits(NamedTuple):
 class _Search(NamedTuple):
     first_box: Array
     """By string position: the first box that starts there or later."""
+    inner: Array
+    """The boxes inside the current one."""
+    first_inner: Array
+    """As `first_box`, among those."""
     holes: Array
+    places: Array
+    """Of the holes, in `inner`."""
     ordered: Array
     outside: Array
     """By the number of holes chosen: the cost of the outside area."""
@@ -73,6 +80,7 @@ def phrase_filler(units: Units, words: Translations, settings: Extraction) -> Fi
     areas = new_areas(units)
     size = len(areas.sums) + 1
     search = _Search(*(np.zeros(size, np.int64) for _ in _Search._fields))
+    search = search._replace(inner=np.zeros(RULES_PER_PAIR + 2, np.int64))
     return lambda found, first: _fill(found, first, units, words, areas, chosen, limits, search)
 
 
@@ -94,14 +102,28 @@ def _find_phrases(
 
 
 @inline
-def _fits(boxes: Array, box: int, holes: Array, hole: int, gap: int) -> bool:
-    inner, outer = boxes[hole], boxes[box]
-    if inner[HIGH] > outer[HIGH] or inner[FIRST] < outer[FIRST] or inner[LAST] > outer[LAST]:
-        return False
+def _list_holes(boxes: Array, box: int, gap: int, search: _Search) -> int:
+    """List the boxes that can be holes in this one, in their order. Return their number."""
+    outer, count = boxes[box], 0
+    for low in range(outer[LOW], outer[HIGH]):
+        search.first_inner[low] = count
+        for hole in range(search.first_box[low], search.first_box[low + 1]):
+            inner = boxes[hole]
+            if inner[HIGH] > outer[HIGH]:
+                break
+            search.inner[count] = hole
+            count += (inner[FIRST] >= outer[FIRST]) & (inner[LAST] <= outer[LAST]) & (inner[HIGH] - low >= gap)
+    search.first_inner[outer[HIGH]] = search.first_inner[outer[HIGH] + 1] = count
+    return count
+
+
+@inline
+def _is_apart(boxes: Array, holes: Array, hole: int) -> bool:
+    """In the leaves."""
+    is_apart = True
     for other in holes:
-        if inner[FIRST] < boxes[other, LAST] and boxes[other, FIRST] < inner[LAST]:
-            return False
-    return inner[HIGH] - inner[LOW] >= gap
+        is_apart &= (boxes[hole, FIRST] >= boxes[other, LAST]) | (boxes[other, FIRST] >= boxes[hole, LAST])
+    return is_apart
 
 
 @inline
@@ -148,28 +170,30 @@ def _subtract(
     boxes, holes, limit = found.boxes, search.holes, most_cost(threshold)
     search.outside[0] = outside_cost(areas, boxes[box])
     _offer(found, unit, areas, box, 0, threshold, limits, search)
-    size, hole, end = 0, search.first_box[boxes[box, LOW]], search.first_box[boxes[box, HIGH]]
+    size, place, end = 0, 0, _list_holes(boxes, box, limits.gap, search) if limits.variables else 0
+    found.used[STEPS] += search.first_box[boxes[box, HIGH]] - search.first_box[boxes[box, LOW]] if end else 0
     while not is_over_limit(found):
         found.used[STEPS] += 1
-        if hole >= end or size == limits.variables or _symbols_before(boxes, box, holes[:size], hole) >= limits.symbols:
+        hole = search.inner[place]
+        if place == end or _symbols_before(boxes, box, holes[:size], hole) >= limits.symbols:
             if size == 0:
                 return
             size -= 1
-            hole = holes[size] + 1
+            place = search.places[size] + 1
             continue
-        if _fits(boxes, box, holes[:size], hole, limits.gap):
-            # Links leave nothing outside a phrase.
-            added = 0 if limits.shared_count else hole_cost(areas, boxes, box, holes[:size], hole)
-            search.outside[size + 1] = search.outside[size] + added
-            if search.outside[size + 1] <= limit:
-                holes[size] = hole
-                size += 1
-                _offer(found, unit, areas, box, size, threshold, limits, search)
-                hole = search.first_box[boxes[hole, HIGH] + 1] - 1
-        hole += 1
+        search.places[size], place = place, place + 1
+        if not _is_apart(boxes, holes[:size], hole):
+            continue
+        # Links leave nothing outside a phrase.
+        added = 0 if limits.shared_count else hole_cost(areas, boxes, box, holes[:size], hole)
+        search.outside[size + 1], holes[size] = search.outside[size] + added, hole
+        if search.outside[size + 1] <= limit:
+            _offer(found, unit, areas, box, size + 1, threshold, limits, search)
+            if size + 1 < limits.variables:
+                size, place = size + 1, search.first_inner[boxes[hole, HIGH] + 1]
 
 
-@kernel
+@filler
 def _fill(
     found: Occurrences,
     first: int,
