@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base import limits
-from retrain.base.compiled import kernel, step
-from retrain.base.ragged import Array, Ragged, row, starts
+from retrain.base.compiled import filler, step
+from retrain.base.ragged import Array, Ragged, row
 from retrain.corpus import problems
 from retrain.corpus.entities import decode_entities
 from retrain.corpus.sentences import Reading
@@ -64,8 +64,8 @@ class Scanned(NamedTuple):
     """The label of the wrapper that TOP replaced, or BLANK."""
 
     def leaves(self) -> Ragged:
-        in_leaf = is_word(self.trees.values)
-        return Ragged(starts(in_leaf)[self.trees.start], symbol_of(self.trees.values[in_leaf]))
+        leaves = np.flatnonzero(is_word(self.trees.values))
+        return Ragged(np.searchsorted(leaves, self.trees.start), symbol_of(self.trees.values[leaves]))
 
 
 class BracketScanner:
@@ -92,9 +92,12 @@ class BracketScanner:
     def scan(self, texts: Sequence[str]) -> Scanned:
         oversize = np.array([OVERSIZE in text for text in texts], bool)
         lines = ("" if OVERSIZE in text or is_failed_parse(text) else _attach_labels(text) for text in texts)
-        scanned = _clean_trees(encode_lines(lines, self._tokens.__getitem__, brackets=True))
-        scanned.fault[oversize] = TOO_LONG
-        return scanned
+        raw = encode_lines(lines, self._tokens.__getitem__, brackets=True)
+        trees = Ragged(np.zeros(raw.rows + 1, np.int64), np.empty(len(raw.values) + 2 * raw.rows, np.int32))
+        fault, wrapper = np.zeros((2, raw.rows), np.int32)
+        _clean_trees(raw, trees, fault, wrapper)
+        fault[oversize] = TOO_LONG
+        return Scanned(Ragged(trees.start, trees.values[: trees.start[-1]]), fault, wrapper)
 
 
 @step
@@ -152,13 +155,10 @@ def _is_one_node(tokens: Array) -> bool:
     return True
 
 
-@kernel
-def _clean_trees(raw: Ragged) -> Scanned:
-    count = len(raw.start) - 1
-    start, values = np.zeros(count + 1, np.int64), np.empty(len(raw.values) + 2 * count, np.int32)
-    fault, wrapper = np.zeros(count, np.int32), np.zeros(count, np.int32)
-    size = 0
-    for index in range(count):
+@filler
+def _clean_trees(raw: Ragged, trees: Ragged, fault: Array, wrapper: Array) -> None:
+    (start, values), size = trees, 0
+    for index in range(len(fault)):
         body = row(raw, index)
         fault[index] = _find_fault(body)
         if fault[index] == GOOD:
@@ -178,4 +178,3 @@ def _clean_trees(raw: Ragged) -> Scanned:
             size += len(body) + 2
             values[size - 1] = CLOSE
         start[index + 1] = size
-    return Scanned(Ragged(start, values[:size]), fault, wrapper)

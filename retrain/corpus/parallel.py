@@ -27,7 +27,8 @@ def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> It
     held: list[tuple[Any, ...]] = []
     short = uneven = False
     for number, found in enumerate(zip_longest(*(column.records for column in columns)), 1):
-        blank = all(record is None or record.blank for record in found)
+        # Most rows are settled by their first record.
+        blank = (found[0] is None or found[0].blank) and all(record is None or record.blank for record in found)
         for index, record in enumerate(found):
             if record is not None and not (blank and short):
                 counts[index] = number

@@ -275,6 +275,8 @@ def _reach(given: Alignments, side: int) -> Array:
 
 def _only(rows: Ragged, keep: Array) -> Ragged:
     """Empty the rows that are not kept."""
+    if keep.all():
+        return rows
     return Ragged(starts(rows.lengths() * keep), rows.values[keep[owners(rows.start)]])
 
 

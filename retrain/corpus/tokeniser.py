@@ -1,14 +1,26 @@
 """A compiled tokeniser. Python then looks up each distinct token once, not each occurrence."""
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel
+from retrain.base.compiled import filler, inline
 from retrain.base.ragged import Array, Ragged
-from retrain.base.tally import SEED, mix_all
+from retrain.base.simd import load_word
+from retrain.base.tally import SEED, mix_text
 
 _TAB, _NEWLINE, _BLANK, _OPEN, _CLOSE = b"\t\n ()"
+_WORD, _BUCKETS = 8, 1 << 16
+
+
+class _Table(NamedTuple):
+    """A hash table of tokens. Its chains count them from 1, so that 0 ends a chain."""
+
+    distinct: Ragged
+    """Each with a newline."""
+    buckets: Array
+    chain: Array
 
 
 def encode_lines(lines: Iterable[str], number_of: Callable[[str], int], brackets: bool = False) -> Ragged:
@@ -16,10 +28,19 @@ def encode_lines(lines: Iterable[str], number_of: Callable[[str], int], brackets
 
     With `brackets`, ")" is a token of its own and "(" starts one.
     """
-    text = bytearray("".join(f"{line}\n" for line in lines).encode(errors="surrogatepass"))
-    tokens, distinct = _tokenise(np.frombuffer(text, np.uint8), brackets)
-    spelled = distinct.tobytes().decode(errors="surrogatepass").split("\n")[:-1]
-    return tokens.mapped(np.fromiter(map(number_of, spelled), np.int32, len(spelled)))
+    text = "\n".join([*lines, ""]).encode(errors="surrogatepass")
+    tokens = Ragged(np.zeros(text.count(b"\n") + 1, np.int64), np.empty(len(text), np.int32))
+    distinct = Ragged(np.zeros(len(text) + 1, np.int64), np.empty(2 * len(text) + _WORD, np.uint8))
+    table = _Table(distinct, np.zeros(_BUCKETS, np.int32), np.empty(len(text) + 1, np.int32))
+    kinds = _tokenise(np.frombuffer(text + bytes(_WORD), np.uint8), brackets, tokens, table)
+    spelled = distinct.values[: distinct.start[kinds]].tobytes().decode(errors="surrogatepass").split("\n")[:-1]
+    numbers = np.fromiter(map(number_of, spelled), np.int32, kinds)
+    return Ragged(tokens.start, numbers.take(tokens.values[: tokens.start[-1]]))
+
+
+@inline
+def _is_space(byte: int) -> bool:
+    return (byte == _BLANK) | (byte == _TAB) | (byte == _NEWLINE)
 
 
 @inline
@@ -28,48 +49,43 @@ def _token_end(text: Array, start: int, brackets: bool) -> int:
     if brackets and text[start] == _CLOSE:
         return end
     while True:
-        byte = text[end]
-        if byte <= _CLOSE and (byte in (_BLANK, _TAB, _NEWLINE) or (brackets and byte >= _OPEN)):
+        byte = text[np.uint64(end)]
+        if byte <= _CLOSE and (_is_space(byte) or (brackets and byte >= _OPEN)):
             return end
         end += 1
 
 
 @inline
-def _same(text: Array, start: int, end: int, distinct: Array, known: int) -> bool:
-    for offset in range(end - start):
-        if text[start + offset] != distinct[known + offset]:
-            return False
-    return distinct[known + end - start] == _NEWLINE
+def _same(text: Array, start: int, end: int, distinct: Ragged, number: int) -> bool:
+    known, is_same = distinct.start[number], distinct.start[number + 1] - distinct.start[number] == end - start + 1
+    for offset in range(0, (end - start) * is_same, _WORD):
+        difference = load_word(text, start + offset) ^ load_word(distinct.values, known + offset)
+        is_same &= difference >> np.uint64(8 * max(start + offset + _WORD - end, 0)) == 0
+    return is_same
 
 
-@kernel
-def _tokenise(text: Array, brackets: bool) -> tuple[Ragged, Array]:
-    """Number tokens in order of first appearance. Also return the distinct tokens, one a line."""
-    start, tokens = np.zeros(len(text) + 1, np.int64), np.empty(len(text), np.int32)
-    distinct, offset = np.empty(2 * len(text), np.uint8), np.zeros(len(text) + 1, np.int64)
-    buckets, chain = np.zeros(1 << 16, np.int32), np.empty(len(text) + 1, np.int32)
-    position = lines = count = kinds = 0
-    while position < len(text):
-        if text[position] in (_BLANK, _TAB, _NEWLINE):
-            lines += text[position] == _NEWLINE
-            if text[position] == _NEWLINE:
-                start[lines] = count
-            position += 1
+@filler
+def _tokenise(text: Array, brackets: bool, tokens: Ragged, table: _Table) -> int:
+    """Number tokens in order of first appearance. Return how many distinct ones there are."""
+    (distinct, buckets, chain), position, lines, count, kinds = table, 0, 0, 0, 0
+    while position < len(text) - _WORD:
+        byte = text[position]
+        if _is_space(byte):
+            lines, position = lines + (byte == _NEWLINE), position + 1
+            if byte == _NEWLINE:
+                tokens.start[lines] = count
             continue
         end = _token_end(text, position, brackets)
-        bucket = mix_all(SEED, text[position:end]) & (len(buckets) - 1)
-        # Chains count from 1, so that 0 ends them.
-        found = buckets[bucket]
-        while found > 0 and not _same(text, position, end, distinct, offset[found - 1]):
-            found = chain[found]
+        bucket = mix_text(SEED, text, position, end) & (_BUCKETS - 1)
+        found = buckets[bucket] + 0
+        while found > 0 and not _same(text, position, end, distinct, found - 1):
+            found = chain[found] + 0
         if found == 0:
-            for byte in range(end - position):
-                distinct[offset[kinds] + byte] = text[position + byte]
+            for offset in range(end - position):
+                distinct.values[distinct.start[kinds] + offset] = text[position + offset]
             found = kinds = kinds + 1
-            offset[kinds] = offset[kinds - 1] + end - position + 1
-            distinct[offset[kinds] - 1] = _NEWLINE
+            distinct.start[kinds] = distinct.start[kinds - 1] + end - position + 1
+            distinct.values[distinct.start[kinds] - 1] = _NEWLINE
             chain[kinds], buckets[bucket] = buckets[bucket], kinds
-        tokens[count] = found - 1
-        count += 1
-        position = end
-    return Ragged(start[: lines + 1].copy(), tokens[:count]), distinct[: offset[kinds]]
+        tokens.values[count], count, position = found - 1, count + 1, end
+    return kinds
