@@ -17,6 +17,7 @@ from retrain.base.kernel_cache import cache_folder, is_writable
 from retrain.corpus.inputs import example_file
 from retrain.engine.runner import available_cores
 from retrain.engine.session import Resources
+from retrain.extract.settings import Extraction
 from retrain.models.settings import Training
 
 logger = logging.getLogger(__name__)
@@ -24,19 +25,24 @@ logger = logging.getLogger(__name__)
 _TEXT = "--trees trees.txt --strings strings.txt"
 _LINKED = f"{_TEXT} --links links.txt"
 _REHEARSALS = {
-    "tree rules": [f"extract ghkm {_LINKED} --binarize left", f"extract ghkm {_LINKED} --unscored"],
+    "tree rules": [f"extract ghkm {_LINKED}", f"extract ghkm {_LINKED} --unscored --binarize left"],
     "the aligner": [
         f"align {_TEXT} --train-gold gold.txt --scores scores",
         f"realign {_TEXT} --save-model model",
         "rules model",
     ],
+    "tree rules from matrices": [f"extract ghkm {_TEXT} --matrix links.txt"],
     "derivation forests": [f"realign {_LINKED} --evidence 1"],
     "plain and size": [f"realign {_LINKED} --model size --save-model model", f"explain model {_LINKED} --line 1"],
     "parse forests": [
         "pack --trees trees.txt --trees other.txt -o packed",
         "extract ghkm --trees packed --strings strings.txt --links links.txt",
     ],
-    "phrases": [f"extract phrases {_LINKED} --reordering order -o table", "compare table --test-set strings.txt"],
+    "phrases": [
+        f"extract phrases {_LINKED} --reordering order -o table",
+        f"extract phrases {_LINKED} --test-set strings.txt",
+        "compare table --test-set strings.txt",
+    ],
     "span alignment": [
         f"span-align {_LINKED}",
         "symmetrize links.txt gold.txt",
@@ -46,6 +52,7 @@ _REHEARSALS = {
 """The commands that need each group of kernels, slowest first."""
 _LAST_KERNELS = {
     "tree rules": "retrain.extract.ghkm.",
+    "tree rules from matrices": "retrain.extract.ghkm.",
     "phrases": "retrain.extract.phrases.",
     "derivation forests": "retrain.forest.sampled.",
     "plain and size": "retrain.forest.cky.",
@@ -112,3 +119,9 @@ def compiling_ahead(groups: Sequence[str], resources: Resources | None) -> Itera
 
 def forest_kernels(training: Training) -> str:
     return "derivation forests" if training.model == "guided" else "plain and size"
+
+
+def extraction_kernels(rules: Extraction) -> str:
+    if rules.kind != "ghkm":
+        return "phrases"
+    return "tree rules from matrices" if rules.weighted or rules.spmt else "tree rules"

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from retrain.api.compiling import compiling_ahead, forest_kernels
+from retrain.api.compiling import compiling_ahead, extraction_kernels, forest_kernels
 from retrain.api.model import open_gold
 from retrain.api.outputs import Outputs, write_outputs
 from retrain.base.checks import check_choice
@@ -73,9 +73,7 @@ def run(
     # This lock is held even with a work folder elsewhere, so that two runs never mix their outputs.
     with (
         hold(folder, ".retrain.lock"),
-        compiling_ahead(
-            ["tree rules" if plan.rules.kind == "ghkm" else "phrases", forest_kernels(training)], resources
-        ),
+        compiling_ahead([extraction_kernels(plan.rules), forest_kernels(training)], resources),
         open_session(corpus, resources, written(), also_read=read, text_will_do=True) as session,
     ):
         if plan.rules.kind == "ghkm" and not session.has_trees:

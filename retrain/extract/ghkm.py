@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel, step
+from retrain.base.compiled import filler, inline, step
 from retrain.base.ragged import row
 from retrain.corpus.trees import lay_out
 from retrain.extract.areas import Selection, box_tightness, empty, new_areas, outside_cost, selection, sum_costs
@@ -76,10 +76,11 @@ def new_search(units: Units) -> Search:
 
 def ghkm_filler(units: Units, words: Translations, settings: Extraction, barred: int) -> Filler:
     job, search, weighted = job_of(settings, barred), new_search(units), bool(settings.weighted)
+    needed = words if weighted or settings.spmt else None
 
     def fill(found: Occurrences, first: int) -> int:
         budget, last_resort = new_budget(settings.budget or 0, found), new_budget(BUDGET * weighted, found)
-        return _fill(found, first, units, words, search, job, budget, last_resort)
+        return _fill(found, first, units, needed, search, job, budget, last_resort)
 
     return fill
 
@@ -96,59 +97,69 @@ def _weigh_frontier(found: Occurrences, tokens: int, search: Search) -> None:
 
 @step
 def _find_boxes(
-    found: Occurrences, units: Units, unit: int, words: Translations, search: Search, job: TreeJob, budget: Budget
+    found: Occurrences,
+    units: Units,
+    unit: int,
+    words: Translations | None,
+    search: Search,
+    job: TreeJob,
+    budget: Budget,
 ) -> None:
     nodes, tree = search.nodes, row(units.trees, unit)
     lay_out(tree, nodes.layout)
     for node in range(len(tree)):
         nodes.is_phrase[node] = nodes.layout.close[node] > node + 2
-    if job.counting.weighted or job.spmt_phrase:
-        sum_costs(units, unit, search.areas)
     nodes.first_box[0], partner = found.used[BOXES], 0 if len(row(units.string_trees, unit)) else NO_NODE
     add_box(found, 0, len(row(units.words, unit)), 0, len(row(units.leaves, unit)), 0, partner)
-    if job.counting.weighted:
-        box_by_matrix(found, units, unit, nodes, words, search.areas, job.chosen, budget)
-    else:
+    if words is not None:
+        sum_costs(units, unit, search.areas)
+        if job.counting.weighted:
+            box_by_matrix(found, units, unit, nodes, words, search.areas, job.chosen, budget)
+    if not job.counting.weighted:
         box_by_links(found, units, unit, nodes, job.attach, job.unary)
     if job.as_moses:
         mark_swollen_tags(nodes, units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]])
     measure_minimal_rules(tree, nodes, search.measures)
-    if job.counting.exact:
+    if words is not None and job.counting.exact:
         _weigh_frontier(found, len(tree), search)
 
 
 @inline
 def _add_rules(found: Occurrences, units: Units, unit: int, search: Search, job: TreeJob, budget: Budget) -> None:
-    first_box, unit_start = search.nodes.first_box, found.used[RULES]
+    first_box = search.nodes.first_box
     for node in range(len(row(units.trees, unit))):
         first_rule, steps = found.used[RULES], found.used[STEPS] + (most_steps(budget) or UNLIMITED)
         for box in range(first_box[node], first_box[node + 1]):
             compose(found, unit, box, search, job.counting, job.limits, budget, steps)
         if len(budget.best) and found.used[RULES] > first_rule:
             settle(found, first_rule, budget)
-    if job.spmt_phrase and not is_over_limit(found):
-        add_phrasal_rules(
-            found, unit_start, units, unit, job.spmt_phrase, search, job.counting, job.spmt_limits, budget
-        )
 
 
-@kernel
+@filler
 def _fill(
     found: Occurrences,
     first: int,
     units: Units,
-    words: Translations,
+    words: Translations | None,
     search: Search,
     job: TreeJob,
     budget: Budget,
     last_resort: Budget,
 ) -> int:
-    """A pair that passes the limit on rules is tried again within `last_resort`, unless that is empty."""
+    """A pair that passes the limit on rules is tried again within `last_resort`, unless that is empty.
+
+    Without `words`, the code for matrices and SPMT is not compiled.
+    """
     unit = pair_start = first
     is_retry = False
     while unit < len(units.pair):
-        _find_boxes(found, units, unit, words, search, job, last_resort if is_retry else budget)
-        _add_rules(found, units, unit, search, job, last_resort if is_retry else budget)
+        within, first_rule = last_resort if is_retry else budget, found.used[RULES]
+        _find_boxes(found, units, unit, words, search, job, within)
+        _add_rules(found, units, unit, search, job, within)
+        if words is not None and job.spmt_phrase and not is_over_limit(found):
+            add_phrasal_rules(
+                found, first_rule, units, unit, job.spmt_phrase, search, job.counting, job.spmt_limits, within
+            )
         if is_over_limit(found) and len(last_resort.best) and not is_retry:
             restart_pair(found)
             unit, is_retry = pair_start, True

@@ -2,13 +2,15 @@
 
 import subprocess
 
-from support import COMMAND, GRAMMARS, retrain
+from support import COMMAND, GRAMMARS, example, retrain, write
 
 
 def test_after_compiling_no_main_command_compiles():
-    assert "compiled 7 of 7" in retrain("compile").stderr
+    assert "compiled 8 of 8" in retrain("compile").stderr
     commands = ["run --example --out out", "run --example --decoder moses --out out", "align --example --lexicon lex"]
     commands += ["run --example --extract hiero --model size --out out", "span-align --example", "rules out/model.npz"]
+    commands += ["run --example --decoder travatar --out out", "run --example --spmt --test-set test --out out"]
+    write("test", example("strings")[:5])
     train = ["train", "--grammar", GRAMMARS / "pronouns.xrs", "--pairs", GRAMMARS / "pronouns.train"]
     for words in (*map(str.split, commands), train):
         assert "compiling" not in subprocess.run([*COMMAND, *words], capture_output=True, text=True, check=True).stderr
