@@ -10,7 +10,7 @@ from retrain.api.transducers import Transducer
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files import PathLike, check_outputs, write_lines
-from retrain.corpus.encoding import Encoder, batches, warn_of
+from retrain.corpus.encoding import Encoder, batches
 from retrain.corpus.formats import announce, recognise
 from retrain.corpus.guesses import Sample, is_conll
 from retrain.corpus.preparation import prepare
@@ -47,8 +47,7 @@ def _parsed(source: Source, reading: Reading, model: Model | None) -> Iterator[t
     announce([opened])
     encoder = Encoder(vocabulary, reading)
     for batch in batches(opened, reading):
-        scanned, _, faults = encoder.trees([sentence._replace(texts=sentence.texts[:1]) for sentence in batch])
-        warn_of(faults, opened.name, batch)
+        scanned = encoder.best_trees(batch, opened.name)
         trees = with_root(scanned.trees, scanned.wrapper.max())
         if model:
             folded, primed_labels, direction = prepare(

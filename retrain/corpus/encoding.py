@@ -39,6 +39,12 @@ class Encoder:
         faulty = np.flatnonzero(scanned.fault).tolist()
         return scanned, sentence, {n: sentences[sentence[n]].fault or brackets.FAULTS[scanned.fault[n]] for n in faulty}
 
+    def best_trees(self, sentences: Sequence[Sentence], name: str) -> Scanned:
+        """Each sentence's first tree. A faulty one is empty, and gets a warning."""
+        scanned, _, faults = self.trees([sentence._replace(texts=sentence.texts[:1]) for sentence in sentences])
+        warn_of(faults, name, sentences)
+        return scanned
+
     def words(self, sentences: Sequence[Sentence], holds: str) -> tuple[Ragged, dict[int, Fault]]:
         """The words of text, or the leaves of each sentence's first tree. A faulty sentence has none."""
         texts = [sentence.texts[0] for sentence in sentences]

@@ -10,7 +10,7 @@ from retrain.base.packing import pack, second_of
 from retrain.base.pen import LONGEST_NUMBER, Pen, new_pen, put_byte, put_integer, put_number
 from retrain.base.ragged import Array, owners, select_rows
 from retrain.base.records import stored
-from retrain.base.tally import tally
+from retrain.base.tally import Tally, counts_at, tally
 from retrain.corpus.cells import Link, leaf_of, swap_cell, to_link, word_of
 
 SMALLEST_WRITTEN = 1e-3
@@ -44,6 +44,9 @@ class Matrices(NamedTuple):
     def keys(self) -> Array:
         """`pack(row, cell)` for every cell, ascending."""
         return pack(owners(self.start), self.cells)
+
+    def at_cells_of(self, other: "Matrices") -> Array:
+        return counts_at(Tally(self.keys(), self.p), other.keys())
 
     def links(self, threshold: float = 0.5) -> "Matrices":
         """Ones for the cells that reach the threshold."""

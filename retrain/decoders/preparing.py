@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from retrain.base import limits
 from retrain.base.errors import error_at
 from retrain.corpus.egret import egret_lines
-from retrain.corpus.encoding import Encoder, batches, warn_of, word_lists
+from retrain.corpus.encoding import Encoder, batches, word_lists
 from retrain.corpus.formats import Opened
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.sentences import Reading
@@ -43,8 +43,7 @@ def tree_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterat
     vocabulary, is_moses = Vocabulary(), treatment.decoder == "moses"
     encoder, root = Encoder(vocabulary, reading), vocabulary.numbers[treatment.root]
     for batch in batches(opened, reading):
-        scanned, _, faults = encoder.trees([sentence._replace(texts=sentence.texts[:1]) for sentence in batch])
-        warn_of(faults, opened.name, batch)
+        scanned = encoder.best_trees(batch, opened.name)
         trees = with_root(scanned.trees, root)
         if is_moses:
             primed_labels = vocabulary.table(primed, sorted({TOP, root, *encoder.scanner.labels}))

@@ -125,6 +125,8 @@ def _connect(address: str, folder: Path, stack: ExitStack) -> Any:
         from distributed import Client
     except ImportError:
         raise RetrainError("--scheduler needs Dask; in the checkout, run: pip install '.[dask]'") from None
+    # It would print a traceback when a connection closes, which `Runner` reports itself.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     try:
         client = stack.enter_context(Client(address, timeout=10, set_as_default=False))
     except (OSError, ValueError) as error:

@@ -10,9 +10,8 @@ from retrain.base.ragged import Array, Ragged
 from retrain.base.tally import Tally, tally
 from retrain.corpus.cells import STRING
 from retrain.corpus.tokens import CLOSE, OPEN, WORD, is_open, is_word, kind_of, symbol_of
-from retrain.corpus.vocabulary import BLANK
 from retrain.extract.lexicon import LexicalTables
-from retrain.tables.escapes import moses
+from retrain.tables.escapes import moses, with_null
 
 TRAVATAR_GLUE = ("x0:X @ S ||| x0:X @ S ||| glue=0", "x0:X x1:S @ S ||| x0:X x1:S @ S ||| glue=1")
 _RARE_LABEL = 0.03
@@ -68,8 +67,7 @@ def glue_grammar(nodes: Sequence[str], roots: Sequence[str], top: str = "Q") -> 
 
 def lexical_table(tables: LexicalTables, side: int, symbols: Sequence[str]) -> Iterator[str]:
     """Lines of `word given p(word | given)`, for the words of one side."""
-    spelled = ["&#78;ULL" if symbol == "NULL" else moses(symbol) for symbol in symbols]
-    spelled[BLANK] = "NULL"
+    spelled = with_null(map(moses, symbols))
     keys, p = tables[side]
     columns = first_of(keys).tolist(), second_of(keys).tolist()
     for word, given, value in zip(*(columns if side == STRING else columns[::-1]), p.tolist(), strict=True):

@@ -5,7 +5,8 @@ Each format changes only the tokens that its reader would mistake. Characters be
 
 import html
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import TypeAlias
 
 Escape: TypeAlias = Callable[[str], str]
@@ -65,3 +66,8 @@ _tiburon = _entities(r'["%\x85\u2028\u2029]|(?<=-)>')
 def tiburon(token: str) -> str:
     token = _tiburon(token)
     return f'"{token}"' if token == "*e*" or re.search(r"[.:()@]", token) else token
+
+
+def with_null(words: Iterable[str]) -> list[str]:
+    """A vocabulary as lexical tables spell it: its first symbol is NULL, and no other may look so."""
+    return ["NULL", *("&#78;ULL" if word == "NULL" else word for word in islice(words, 1, None))]

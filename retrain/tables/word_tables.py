@@ -12,6 +12,7 @@ from retrain.base.packing import first_of, second_of
 from retrain.base.ragged import Array
 from retrain.base.tally import Tally
 from retrain.extract.lexicon import lexical_tables
+from retrain.tables.escapes import with_null
 
 SUFFIXES = (".tsv", ".s2t", ".t2s")
 _SMALLEST = 1e-7
@@ -26,7 +27,7 @@ def _kept(given: Array, p: Array, top: int | None) -> Array:
 
 def write_word_tables(counts: Tally, symbols: Sequence[str], prefix: PathLike, top: int | None) -> None:
     """`counts` is keyed by `pack(source, target)`, with BLANK for no word."""
-    spelled = ["NULL", *("&#78;ULL" if symbol == "NULL" else symbol for symbol in symbols[1:])]
+    spelled = with_null(symbols)
     source, target = first_of(counts.keys), second_of(counts.keys)
     of_source, of_target = (table.counts for table in lexical_tables(counts, as_moses=False))
     forward, backward = _kept(source, of_target, top), _kept(target, of_source, top)

@@ -11,7 +11,7 @@ import logging
 import numpy as np
 
 from retrain.base.ragged import Array, owners
-from retrain.base.tally import Tally, counts_at
+from retrain.base.tally import Tally
 from retrain.corpus.cells import STRING, TREE
 from retrain.corpus.matrix import Matrices, blend
 from retrain.corpus.preparation import Preparation
@@ -35,8 +35,8 @@ def _compare(shared: tuple[Preparation, Array], task: Task) -> Array:
     given = given.where(has_both[owners(given.start)])
     ours = blend([(task.load(step, Matrices), 0.5 * has_both) for step in (SURFACE, PREORDERED)])
     sure = ours.links(_SURE)
-    shared_part = counts_at(Tally(given.keys(), given.p), sure.keys())
-    ruled_out = given.p * (counts_at(Tally(ours.keys(), ours.p), given.keys()) < _RULED_OUT)
+    shared_part = given.at_cells_of(sure)
+    ruled_out = given.p * (ours.at_cells_of(given) < _RULED_OUT)
     counts = np.zeros((2, 2, 2))
     for number, (cells, part) in enumerate(((sure, shared_part), (given, ruled_out))):
         word, leaf = cell_positions(shard.words, shard.leaves, cells)

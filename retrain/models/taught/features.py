@@ -12,7 +12,7 @@ from retrain.base.compiled import inline, kernel, record
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, extended, owners, row
 from retrain.base.records import stored
-from retrain.base.tally import NOTHING, Lookup, Tally, count_of, counts_at, hashed, pair_key, tally
+from retrain.base.tally import NOTHING, Lookup, Tally, count_of, hashed, pair_key, tally
 from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.corpus.matrix import Matrices, blend
 from retrain.corpus.shard import Shard
@@ -139,7 +139,7 @@ def describe_cells(
     features = np.zeros((len(cells.cells), width(len(views))), np.float32)
     _describe(shard.words, shard.leaves, _leaf_marks(shard, tables), cells, tables, features)
     for column, view in enumerate(views, width(0)):
-        features[:, column] = counts_at(Tally(view.keys(), view.p), cells.keys())
+        features[:, column] = view.at_cells_of(cells)
     return cells, features
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from retrain.base.errors import error_at
 from retrain.base.ragged import Array, owners
-from retrain.base.tally import NOTHING, Tally, add_columns, counts_at, tally
+from retrain.base.tally import NOTHING, Tally, add_columns, tally
 from retrain.corpus.cells import leaf_of, word_of
 from retrain.corpus.formats import announce
 from retrain.corpus.gold import check_gold_length, read_gold
@@ -94,9 +94,7 @@ def _examples(session: Session, plan: _Plan, gold: Matrices, tables: Tables) -> 
             views += users_views(chosen, len(session.inputs.evidence))
             cells, features = describe_cells(chosen, plan.aligned(task).posteriors.take(rows), views, tables)
             own = gold.take(lines)
-            parts.append(
-                (features, cells.p, counts_at(Tally(own.keys(), own.p), cells.keys()), lines[owners(cells.start)])
-            )
+            parts.append((features, cells.p, own.at_cells_of(cells), lines[owners(cells.start)]))
             keys.append(chosen.fingerprints())
     return _Examples(*map(np.concatenate, zip(*parts, strict=True))), tally(
         np.concatenate(keys), np.ones(sum(map(len, keys)))
