@@ -1,7 +1,7 @@
 """The time and memory of alignment, beside eflomal and fast_align; and the first run."""
 
 from copies import write_corpus
-from measure import header, leaves, lines, options, retrain, row, text, timed, warm_up, write
+from measure import header, leaves, lines, options, retrain, row, scores, text, timed, warm_up, write
 
 chosen = options(
     __doc__,
@@ -30,9 +30,11 @@ def compare(name):
     corpus = text(chosen.shared / "corpora" / name)
     if name == "copies":
         corpus = write_corpus(chosen.shared, 10)
-    costs = {
-        f"`{command}`": retrain(command, *corpus, "-o", "links") for command in ("align", "realign")[name == "copies" :]
-    }
+    costs, errors = {}, {}
+    for command in ("align", "realign"):
+        costs[f"`{command}`"] = retrain(command, *corpus, "-o", "links")
+        # The copies begin with kyoto itself.
+        errors[f"`{command}`"] = scores(chosen.shared / "corpora" / name.replace("copies", "kyoto"), "links")[0]["aer"]
     sides = write("f", lines(corpus[3])), write("e", map(leaves, lines(corpus[1])))
     if chosen.fast:
         write("both", map("{} ||| {}".format, *map(lines, sides)))
@@ -52,13 +54,14 @@ def compare(name):
             share,
             f"{cost.wall:.0f}",
             f"{cost.gigabytes:.2f}",
+            f"{errors[title]:.1f}" if title in errors else "",
         )
 
 
 if "start" in chosen.parts:
     first_runs()
 warm_up()
-header("corpus, pairs", "aligner", "CPU s", "share of eflomal's", "wall s", "GB")
+header("corpus, pairs", "aligner", "CPU s", "share of eflomal's", "wall s", "GB", "AER")
 for name in chosen.parts:
     if name != "start":
         compare(name)

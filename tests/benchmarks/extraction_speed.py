@@ -7,7 +7,9 @@ from measure import header, leaves, lines, options, retrain, row, text, timed, w
 from retrain.tables.escapes import moses as escape
 
 chosen = options(
-    __doc__, moses="the folder of Moses' extract, extract-ghkm, extract-rules, extract-lex, score and consolidate"
+    __doc__,
+    parts=["ghkm", "phrases", "hiero"],
+    moses="the folder of Moses' extract, extract-ghkm, extract-rules, extract-lex, score and consolidate",
 )
 folder = chosen.shared / "corpora" / "kyoto"
 corpus = (*text(folder), "--links", folder / "links.fast_align.txt.gz")
@@ -54,16 +56,19 @@ def compare(name, theirs, their_file, kind, *flags):
 
 warm_up()
 header("job", "lines", "CPU s", "GB", "Moses' lines", "Moses' CPU s", "ratio")
-compare(
-    "minimal rules, unscored",
-    moses("extract-ghkm", "xml", "f", "a", "out", "--Minimal"),
-    "out",
-    "ghkm",
-    "--minimal",
-    "--unscored",
-)
-composed = moses("extract-ghkm", "xml", "f", "a", "out")
-compare("composed rules, unscored", composed, "out", "ghkm", "--unscored")
-compare("composed rules, scored", composed + scoring("--Hierarchical"), "table", "ghkm")
-compare("phrases, scored", moses("extract", "e", "f", "a", "out", 7) + scoring(), "table", "phrases")
-compare("hierarchical rules, unscored", moses("extract-rules", "e", "f", "a", "out"), "out", "hiero", "--unscored")
+if "ghkm" in chosen.parts:
+    compare(
+        "minimal rules, unscored",
+        moses("extract-ghkm", "xml", "f", "a", "out", "--Minimal"),
+        "out",
+        "ghkm",
+        "--minimal",
+        "--unscored",
+    )
+    composed = moses("extract-ghkm", "xml", "f", "a", "out")
+    compare("composed rules, unscored", composed, "out", "ghkm", "--unscored")
+    compare("composed rules, scored", composed + scoring("--Hierarchical"), "table", "ghkm")
+if "phrases" in chosen.parts:
+    compare("phrases, scored", moses("extract", "e", "f", "a", "out", 7) + scoring(), "table", "phrases")
+if "hiero" in chosen.parts:
+    compare("hierarchical rules, unscored", moses("extract-rules", "e", "f", "a", "out"), "out", "hiero", "--unscored")
