@@ -22,10 +22,16 @@ R = TypeVar("R")
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Is told a stage's name, how many of its shards are done, and how many there are."""
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def spread_sample(size: int, count: int) -> list[int]:
+    """So many numbers below `size`, from all over and with no period. A larger sample holds the smaller ones."""
+    return sorted(sorted(range(size), key=lambda index: (index + 1) * _GOLDEN_RATIO % 1)[:count])
 
 
 def _in_order(submit: Callable[[T], Any], items: Iterable[T], window: int) -> Iterator[Any]:

@@ -21,7 +21,7 @@ from retrain.corpus.reader import CorpusReader
 from retrain.corpus.shard import Shard
 from retrain.corpus.text import Source
 from retrain.corpus.vocabulary import RESERVED, Vocabulary
-from retrain.engine.runner import Progress, Runner, open_runner
+from retrain.engine.runner import Progress, Runner, open_runner, spread_sample
 from retrain.engine.workspace import Store, Workspace, open_workspace
 
 logger = logging.getLogger(__name__)
@@ -33,7 +33,6 @@ FEWEST_SHARDS = 4
 _LISTED = 10
 _BYTES_PER_TOKEN = 260
 """Of work folder, in a run with the default settings."""
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,9 +151,8 @@ class Session:
         return [Task(self.workspace, index) for index in range(self.shards)]
 
     def sample(self, share: float) -> list[int]:
-        """That share of the shards, at least FEWEST_SHARDS, from all over. A larger sample holds the smaller ones."""
-        count = max(round(share * self.shards), FEWEST_SHARDS)
-        return sorted(sorted(range(self.shards), key=lambda index: (index + 1) * _GOLDEN_RATIO % 1)[:count])
+        """That share of the shards, and at least FEWEST_SHARDS."""
+        return spread_sample(self.shards, max(round(share * self.shards), FEWEST_SHARDS))
 
     def each(self, stage: str, function: Callable[[S, Task], R], shared: S, among: Sequence[int] = ()) -> Iterator[R]:
         """Yield function(shared, task) for every shard, or for those `among`, in order."""

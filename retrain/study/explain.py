@@ -127,8 +127,8 @@ def _links_as_words(alignment: Alignment, links: frozenset[Link]) -> str:
 def _derivation_lines(derivation: Derivation, rival: Derivation | None, second: str) -> Iterator[str]:
     rows = [
         [
-            f"{step.log_rule:.2f}",
-            f"{step.log_size + step.log_guide:.2f}",
+            f"{step.log_rule:z.2f}",
+            f"{step.log_size + step.log_guide:z.2f}",
             "*" * bool(rival and step.rule not in rival.rules),
             "  " * step.depth + str(step.rule),
         ]
@@ -138,8 +138,8 @@ def _derivation_lines(derivation: Derivation, rival: Derivation | None, second: 
 
 
 def _heading(name: str, derivation: Derivation, best: Derivation) -> str:
-    behind = f", {best.log_weight - derivation.log_weight:.2f} behind the best" if derivation is not best else ""
-    return f"{name}: log weight {derivation.log_weight:.2f}{behind}"
+    behind = f", {best.log_weight - derivation.log_weight:z.2f} behind the best" if derivation is not best else ""
+    return f"{name}: log weight {derivation.log_weight:z.2f}{behind}"
 
 
 def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:

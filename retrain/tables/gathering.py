@@ -15,7 +15,7 @@ import pyarrow as pa
 from retrain.base.byte_order import places_among
 from retrain.base.pen import padded
 from retrain.base.ragged import Array, Ragged, starts
-from retrain.engine.runner import Runner
+from retrain.engine.runner import Runner, spread_sample
 from retrain.tables.buckets import Buckets, Dealt, deal
 from retrain.tables.records import WITH_ORIENTATIONS, group_equal, keys_of
 
@@ -67,7 +67,8 @@ def _survey(batches: Sequence[_Batch], row_bytes: int, room: int, runner: Runner
         chosen = keys.take(np.searchsorted(size, np.arange(0, size[-1], spacing), "right") - 1)
         return len(keys), [key[: key.find(0) + 1] for key in chosen.to_pylist()]
 
-    samples = list(runner.here(sample, batches[::_SAMPLED_BATCHES]))
+    sampled = [batches[number] for number in spread_sample(len(batches), len(batches) // _SAMPLED_BATCHES + 1)]
+    samples = list(runner.here(sample, sampled))
     sources, scale = sorted(source for _, each in samples for source in each), len(batches) / max(len(samples), 1)
     bucket_bytes = int(max(min(len(sources) * spacing * scale / _FEW_BUCKETS, room / 32), _CACHED_BYTES))
     stride = max(round(bucket_bytes / (spacing * max(scale, 1))), 1)

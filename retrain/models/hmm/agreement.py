@@ -28,7 +28,7 @@ OTHER, EDGE, FIRST_CLASS = range(3)
 CLASSES = 200
 """Of words, for jumps. EDGE is that of the start and the end of a sentence."""
 _SMALLEST_COUNT = 1e-4
-"""Smaller counts are a third of the lexicon, and change no score. Ten times as much costs kyoto 0.2 AER."""
+"""Smaller counts are a third of all, and only slow the lexicon down."""
 _STRONGEST = 4.0
 """Of one word's log ratio, so that a shared name cannot vouch for a whole pair."""
 
@@ -148,10 +148,8 @@ def _enter_pair(bitext: Bitext, pair: int, lexicon: Lexicon, settings: Pass, scr
     nulls = scratch.chains[STRING].null, scratch.chains[TREE].null
     for side, symbols in enumerate(sides):
         for position, symbol in enumerate(symbols, 1):
-            classes[side, position], nulls[side][position] = (
-                given[side][position - 1],
-                null * lexicon.null[side, symbol],
-            )
+            classes[side, position] = given[side][position - 1]
+            nulls[side][position] = null * lexicon.null[side, symbol]
         classes[side, 0], classes[side, len(symbols) + 1], nulls[side][len(symbols) + 1] = EDGE, EDGE, 0
     if settings.use_jumps:
         words, leaves = classes[STRING, : len(sides[STRING]) + 2], classes[TREE, : len(sides[TREE]) + 2]
