@@ -155,3 +155,14 @@ def reaching(_: Any, vector: Any, least: Any) -> Any:
         return builder.zext(builder.bitcast(reached, ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(_LANES, least), generate
+
+
+@intrinsic
+def where_above(_: Any, vector: Any, bound: Any, above: Any, otherwise: Any) -> Any:
+    """np.where(vector > bound, above, otherwise)."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_above = builder.fcmp_ordered(">", arguments[0], _vector(context, builder, arguments[1], signature.args[1]))
+        return builder.select(is_above, *arguments[2:])
+
+    return _LANES(_LANES, bound, _LANES, _LANES), generate

@@ -8,7 +8,7 @@ import numpy as np
 from retrain.base.compiled import filler, inline, kernel
 from retrain.base.packing import pack, second_of
 from retrain.base.pen import LONGEST_NUMBER, Pen, new_pen, put_byte, put_integer, put_number
-from retrain.base.ragged import Array, owners, select_rows
+from retrain.base.ragged import Array, Ragged, concatenate, owners, select_rows
 from retrain.base.records import stored
 from retrain.base.tally import Tally, counts_at, tally
 from retrain.corpus.cells import Link, leaf_of, swap_cell, to_link, word_of
@@ -63,6 +63,12 @@ def collect(rows: int, row: Array, cells: Array, p: Array) -> Matrices:
     summed = tally(pack(row, cells), p)
     start = np.searchsorted(summed.keys, pack(np.arange(rows + 1), 0))
     return Matrices(start, second_of(summed.keys).astype(np.int32), np.minimum(summed.counts, 1.0))
+
+
+def stack(parts: Sequence[Matrices]) -> Matrices:
+    """The rows of each in turn."""
+    cells = concatenate([Ragged(part.start, part.cells) for part in parts])
+    return Matrices(*cells, np.concatenate([part.p for part in parts]))
 
 
 def add_rows(matrices: Matrices, weights: Array, start: Array) -> Matrices:

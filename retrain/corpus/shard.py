@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.ragged import Array, Ragged, concatenate, owners, ragged, select_rows
+from retrain.base.ragged import Array, Ragged, owners, ragged, select_rows
 from retrain.base.records import stored
 from retrain.base.tally import fingerprints
-from retrain.corpus.matrix import Matrices, collect
+from retrain.corpus.matrix import Matrices, collect, stack
 
 
 @stored("start trees parser weight")
@@ -58,8 +58,7 @@ def pool_alignments(files: Sequence[Alignments], weights: Sequence[float], pairs
         return Alignments(np.zeros(pairs + 1, np.int64), Matrices(*ragged([]), np.empty(0)), np.empty(0))
     shares = np.array(weights or [1.0] * len(files))
     weight = np.concatenate([file.weight * share for file, share in zip(files, shares / shares.sum(), strict=True)])
-    cells = concatenate([Ragged(file.matrices.start, file.matrices.cells) for file in files])
-    matrices = Matrices(*cells, np.concatenate([file.matrices.p for file in files]))
+    matrices = stack([file.matrices for file in files])
     order = np.argsort(np.concatenate([owners(file.start) for file in files]), kind="stable")
     return Alignments(np.sum([file.start for file in files], axis=0), matrices.take(order), weight[order])
 

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import kernel, step
+from retrain.base.compiled import filler
 from retrain.base.errors import RetrainError
-from retrain.base.ragged import Array, is_well_formed
+from retrain.base.lanes import LANES, load, rows_of_lanes, store, where_above
+from retrain.base.ragged import Array, is_well_formed, owners
 from retrain.base.records import stored
 
 _LEAF = -1
@@ -20,6 +21,7 @@ _SETTINGS = {
     "feature_fraction": 0.35,
     "max_bin": 127,
     "use_missing": False,
+    "is_enable_sparse": False,
     # One thread, so that the trees do not depend on the machine's cores.
     "num_threads": 1,
     "deterministic": True,
@@ -47,7 +49,7 @@ class Boosted(NamedTuple):
             and len(self.value) == len(self.right) == len(nodes)
             and (np.diff(self.start) > 0).all()
             and ((self.feature >= _LEAF) & (self.feature < features)).all()
-            and ((self.right > nodes + 1) & (self.right < len(nodes)))[inner].all()
+            and ((self.right > nodes + 1) & (self.right < self.start[1:][owners(self.start)]))[inner].all()
         )
 
 
@@ -79,34 +81,33 @@ def fit_boosted(features: Array, labels: Array, offsets: Array) -> Boosted:
 def score_cells(trees: Boosted, features: Array) -> Array:
     """The features have single precision, so the thresholds can be rounded down to it."""
     nearest = trees.value.astype(np.float32)
-    return _score(trees, np.where(nearest > trees.value, np.nextafter(nearest, np.float32(-np.inf)), nearest), features)
+    thresholds = np.where(nearest > trees.value, np.nextafter(nearest, np.float32(-np.inf)), nearest)
+    scores, block = rows_of_lanes(len(features) + _BLOCK), rows_of_lanes(features.shape[1], _BLOCK)
+    _score(trees, thresholds, features, block, rows_of_lanes(np.diff(trees.start).max(initial=1), _BLOCK), scores)
+    return scores[: len(features)].astype(np.float64)
 
 
-@kernel
-def _score(trees: Boosted, thresholds: Array, features: Array) -> Array:
-    """A block of cells passes every node of a tree, which takes no branches and so runs in vectors."""
-    scores, block, at = (
-        np.zeros(len(features)),
-        np.zeros((features.shape[1], _BLOCK), np.float32),
-        np.zeros(_BLOCK, np.int32),
-    )
+@filler
+def _score(trees: Boosted, thresholds: Array, features: Array, block: Array, reached: Array, scores: Array) -> None:
+    """A block of cells takes every node of a tree from the bottom up, which needs no branch.
+
+    `reached` has, by a node's place in its tree, the score of the leaf that each cell would reach from there.
+    """
     for first in range(0, len(features), _BLOCK):
-        own = scores[first : first + _BLOCK]
-        for cell in range(len(own)):
+        for cell in range(min(len(features) - first, _BLOCK)):
             for feature in range(len(block)):
                 block[feature, cell] = features[first + cell, feature]
         for tree in range(len(trees.start) - 1):
-            at[:] = trees.start[tree]
-            for node in range(trees.start[tree], trees.start[tree + 1]):
-                if trees.feature[node] != _LEAF:
-                    _descend(at, block[trees.feature[node]], thresholds[node], np.int32(node), trees.right[node])
-            for cell in range(len(own)):
-                own[cell] += trees.value[np.uint32(at[cell])]
-    return scores
-
-
-@step
-def _descend(at: Array, values: Array, threshold: np.float32, node: np.int32, right: np.int32) -> None:
-    for cell in range(len(at)):
-        below = right if values[cell] > threshold else np.int32(node + 1)
-        at[cell] = below if at[cell] == node else at[cell]
+            root = trees.start[tree]
+            for node in range(trees.start[tree + 1] - 1, root - 1, -1):
+                feature, place, right = trees.feature[node], node - root, trees.right[node] - root
+                for at in range(0, _BLOCK, LANES):
+                    if feature == _LEAF:
+                        store(reached, (place, at), trees.value[node])
+                    else:
+                        children = load(reached, (right, at)), load(reached, (place + 1, at))
+                        store(
+                            reached, (place, at), where_above(load(block, (feature, at)), thresholds[node], *children)
+                        )
+            for at in range(0, _BLOCK, LANES):
+                store(scores, first + at, load(scores, first + at) + load(reached, (0, at)))

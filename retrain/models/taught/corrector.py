@@ -12,15 +12,17 @@ from retrain.base.errors import DamagedFileError
 from retrain.base.ragged import Array
 from retrain.base.records import stored
 from retrain.base.tally import Tally
-from retrain.corpus.matrix import Matrices, either
+from retrain.corpus.matrix import Matrices, either, stack
 from retrain.corpus.shard import Shard
 from retrain.em.decoding import ALIGNED, Aligned
 from retrain.models.taught.boosting import Boosted, score_cells
-from retrain.models.taught.features import Tables, WordCounts, describe_cells, width
+from retrain.models.taught.features import Tables, WordCounts, describe_cells
 
 _MARGIN = 0.01
 MOST_FILES = 4
 """Of the user's links, which are features one by one."""
+_PAIRS_AT_ONCE = 100
+"""Their features fit the cache."""
 
 
 @stored("trust shift views files")
@@ -72,14 +74,18 @@ def correct(
 ) -> Aligned:
     """The shard is in lower case. A pair that was not aligned keeps what it has."""
     calibration, is_aligned = corrector.calibration, aligned.status == ALIGNED
-    cells, features = describe_cells(
-        shard, aligned.posteriors, [*views, *users_views(shard, calibration.files)], tables
-    )
-    if features.shape[1] != width(calibration.views):
+    views = [*views, *users_views(shard, calibration.files)]
+    if len(views) != calibration.views:
         raise DamagedFileError("the model's corrector does not fit the model; train it again")
-    cells = cells._replace(
-        p=probability(log_odds(cells.p), score_cells(corrector.lessons.trees, features), calibration)
-    )
+
+    def corrected(pairs: Array) -> Matrices:
+        opinions = [view.take(pairs) for view in views]
+        cells, features = describe_cells(shard.take(pairs), aligned.posteriors.take(pairs), opinions, tables)
+        return cells._replace(
+            p=probability(log_odds(cells.p), score_cells(corrector.lessons.trees, features), calibration)
+        )
+
+    cells = stack(list(map(corrected, np.array_split(np.arange(shard.pairs), shard.pairs // _PAIRS_AT_ONCE + 1))))
     return aligned._replace(
         links=either(cells.links(threshold or 0.5), is_aligned, aligned.links),
         posteriors=either(cells.where(cells.p >= _MARGIN), is_aligned, aligned.posteriors),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel, record
+from retrain.base.compiled import inline, kernel, record, step
 from retrain.base.packing import pack
 from retrain.base.ragged import Array, Ragged, extended, owners, row
 from retrain.base.records import stored
@@ -228,6 +228,24 @@ def _describe_side(
         out[column] = value
 
 
+@step
+def _describe_pair(
+    pair: int, cells: Matrices, dense: Array, rows: _Line, columns: _Line, tables: Tables, features: Array
+) -> None:
+    string, tree = rows.symbols, columns.symbols
+    for index in range(cells.start[pair], cells.start[pair + 1]):
+        i, j, out = word_of(cells.cells[index]), leaf_of(cells.cells[index]), features[index]
+        x, y = i + _MARGIN, j + _MARGIN
+        for near in range(9):
+            out[near] = dense[x + near // 3 - 1, y + near % 3 - 1]
+        out[9], out[10] = dense[x - 2, y] - dense[x + 2, y], dense[x, y - 2] - dense[x, y + 2]
+        joint = max(count_of(tables.links, pair_key(string[i], tree[j])) - cells.p[index], 0.0)
+        out[11], out[12] = joint, 1.0 if string[i] == tree[j] else likeness(tables.spellings, string[i], tree[j])
+        out[13] = (i + 0.5) / len(string) - (j + 0.5) / len(tree)
+        _describe_side(out[_OF_CELL:], STRING, rows, tree, x, y, joint, tables)
+        _describe_side(out[_OF_CELL + _OF_SIDE :], TREE, columns, string, y, x, joint, tables)
+
+
 @kernel
 def _describe(words: Ragged, leaves: Ragged, marks: Array, cells: Matrices, tables: Tables, features: Array) -> None:
     for pair in range(len(cells.start) - 1):
@@ -236,14 +254,4 @@ def _describe(words: Ragged, leaves: Ragged, marks: Array, cells: Matrices, tabl
         for index in range(cells.start[pair], cells.start[pair + 1]):
             dense[word_of(cells.cells[index]) + _MARGIN, leaf_of(cells.cells[index]) + _MARGIN] = cells.p[index]
         rows, columns = _line(string, own_marks, dense, tables), _line(tree, own_marks, dense.T.copy(), tables)
-        for index in range(cells.start[pair], cells.start[pair + 1]):
-            i, j, out = word_of(cells.cells[index]), leaf_of(cells.cells[index]), features[index]
-            x, y = i + _MARGIN, j + _MARGIN
-            for near in range(9):
-                out[near] = dense[x + near // 3 - 1, y + near % 3 - 1]
-            out[9], out[10] = dense[x - 2, y] - dense[x + 2, y], dense[x, y - 2] - dense[x, y + 2]
-            joint = max(count_of(tables.links, pair_key(string[i], tree[j])) - cells.p[index], 0.0)
-            out[11], out[12] = joint, 1.0 if string[i] == tree[j] else likeness(tables.spellings, string[i], tree[j])
-            out[13] = (i + 0.5) / len(string) - (j + 0.5) / len(tree)
-            _describe_side(out[_OF_CELL:], STRING, rows, tree, x, y, joint, tables)
-            _describe_side(out[_OF_CELL + _OF_SIDE :], TREE, columns, string, y, x, joint, tables)
+        _describe_pair(pair, cells, dense, rows, columns, tables, features)
