@@ -48,10 +48,6 @@ class _KernelCompiler(compiler.Compiler):
             if function.linkage == Linkage.linkonce_odr and "retrain" in function.name:
                 # LLVM can then drop the hundreds of arguments that a step does not use.
                 function.linkage = Linkage.internal
-            elif function.name.startswith("_ZN7cpython"):
-                # Unpacking Python's arguments is long, and runs once a call.
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
         optimise()
 
 
