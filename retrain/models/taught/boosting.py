@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import filler
+from retrain.base.compiled import filler, inline
 from retrain.base.errors import RetrainError
-from retrain.base.lanes import LANES, load, rows_of_lanes, store, where_above
+from retrain.base.lanes import LANES, Lanes, load, rows_of_lanes, store, where_above, zero_lanes
 from retrain.base.ragged import Array, is_well_formed, owners
 from retrain.base.records import stored
 
@@ -87,11 +87,23 @@ def score_cells(trees: Boosted, features: Array) -> Array:
     return scores[: len(features)].astype(np.float64)
 
 
+@inline
+def _child(trees: Boosted, root: int, node: int) -> tuple[int, float]:
+    """Its place in its tree, or _LEAF, and its value."""
+    return _LEAF if trees.feature[node] == _LEAF else node - root, trees.value[node]
+
+
+@inline
+def _scores_from(child: tuple[int, float], reached: Array, at: int) -> Lanes:
+    place, value = child
+    return zero_lanes() + value if place == _LEAF else load(reached, (place, at))
+
+
 @filler
 def _score(trees: Boosted, thresholds: Array, features: Array, block: Array, reached: Array, scores: Array) -> None:
     """A block of cells takes every node of a tree from the bottom up, which needs no branch.
 
-    `reached` has, by a node's place in its tree, the score of the leaf that each cell would reach from there.
+    `reached` has, by an inner node's place in its tree, the score of the leaf that each cell would reach from there.
     """
     for first in range(0, len(features), _BLOCK):
         for cell in range(min(len(features) - first, _BLOCK)):
@@ -100,14 +112,13 @@ def _score(trees: Boosted, thresholds: Array, features: Array, block: Array, rea
         for tree in range(len(trees.start) - 1):
             root = trees.start[tree]
             for node in range(trees.start[tree + 1] - 1, root - 1, -1):
-                feature, place, right = trees.feature[node], node - root, trees.right[node] - root
-                for at in range(0, _BLOCK, LANES):
-                    if feature == _LEAF:
-                        store(reached, (place, at), trees.value[node])
-                    else:
-                        children = load(reached, (right, at)), load(reached, (place + 1, at))
-                        store(
-                            reached, (place, at), where_above(load(block, (feature, at)), thresholds[node], *children)
-                        )
+                feature, right, threshold = trees.feature[node], trees.right[node], thresholds[node]
+                if feature != _LEAF:
+                    above, below = _child(trees, root, right), _child(trees, root, node + 1)
+                    for at in range(0, _BLOCK, LANES):
+                        children = _scores_from(above, reached, at), _scores_from(below, reached, at)
+                        store(reached, (node - root, at), where_above(load(block, (feature, at)), threshold, *children))
             for at in range(0, _BLOCK, LANES):
-                store(scores, first + at, load(scores, first + at) + load(reached, (0, at)))
+                store(
+                    scores, first + at, load(scores, first + at) + _scores_from(_child(trees, root, root), reached, at)
+                )
