@@ -112,10 +112,8 @@ class Stored:
 
     def require_word_pairs(self, *tallies: Tally) -> None:
         for keys, _ in tallies:
-            # Keys ascend, so the ends bound their first numbers.
-            require(
-                len(keys) == 0 or (keys[0] >= 0 and max(first_of(keys[-1]), second_of(keys).max()) < len(self.symbols))
-            )
+            most = max(first_of(keys.max(initial=0)), second_of(keys).max(initial=0))
+            require(keys.min(initial=0) >= 0 and most < len(self.symbols))
 
 
 @dataclass(frozen=True)
