@@ -83,7 +83,7 @@ def test_the_stored_trees_score_as_lightgbm_does():
     trees = boosting.fit_boosted(features, labels, offsets)
     data = lightgbm.Dataset(features, labels, init_score=offsets, params=boosting._SETTINGS)
     expected = lightgbm.train(boosting._SETTINGS, data, boosting._TREES).predict(features, raw_score=True)
-    assert boosting.score_cells(trees, features) == pytest.approx(expected, abs=1e-5) and expected.std() > 1
+    assert boosting.score_cells(trees, features) == pytest.approx(expected, rel=1e-6, abs=1e-6) and expected.std() > 1
     assert trees.is_sound(6) and not trees.is_sound(1) and not trees._replace(right=0 * trees.right).is_sound(6)
 
 
