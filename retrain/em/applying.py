@@ -147,7 +147,6 @@ class Generator:
         That ranking is NP-hard. Candidates come by their best derivations, until the weight that is left is too small.
         """
         forest = self._forest(tree)
-        log_total = self._log_total(forest)
         for more in _MORE_CANDIDATES:
             candidates = self._best(forest, k + more, distinct=True)
             pairs = [TrainingPair(tuple(tree), candidate.symbols) for candidate in candidates]
@@ -158,7 +157,7 @@ class Generator:
             summed.sort(key=lambda output: -output.log_weight)
             if len(summed) < k + more:
                 return summed[:k], True
-            shares = np.exp(np.array([output.log_weight for output in summed]) - log_total)
+            shares = np.exp(np.array([output.log_weight for output in summed]) - self._log_total(forest))
             if shares[k - 1] >= 1 - shares.sum():
                 return summed[:k], True
         return summed[:k], False
