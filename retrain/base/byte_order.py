@@ -6,16 +6,13 @@ import numpy as np
 
 from retrain.base.compiled import filler, inline
 from retrain.base.ragged import Array, Ragged
-from retrain.base.simd import load_word
+from retrain.base.simd import word_until
 from retrain.base.tally import mix
 
 
 @inline
 def _word(rows: Ragged, index: int, depth: int) -> Any:
-    """The row's bytes from this depth on, with zeros past its end."""
-    at = rows.start[np.uint64(index)] + depth
-    spare = np.uint64(8 * max(at + 8 - rows.start[np.uint64(index + 1)], 0))
-    return load_word(rows.values, at) >> spare << spare
+    return word_until(rows.values, rows.start[np.uint64(index)] + depth, rows.start[np.uint64(index + 1)])
 
 
 def byte_order(rows: Ragged) -> Array:

@@ -2,10 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from retrain.base.compiled import inline
+from retrain.base.ragged import Array
 
 BLOCK, WIDE_BLOCK = 32, 64
 _WORD = ir.IntType(64)
@@ -36,6 +40,13 @@ def load_word(_: Any, text: Any, at: Any) -> Any:
         return builder.bswap(builder.load(_pointer(context, builder, signature, arguments, _WORD), align=1, typ=_WORD))
 
     return types.uint64(text, types.int64), generate
+
+
+@inline
+def word_until(text: Array, at: int, end: int) -> Any:
+    """`load_word`, with zeros from `end` on. That must lie past `at`."""
+    spare = np.uint64(8 * max(at + 8 - end, 0))
+    return load_word(text, at) >> spare << spare
 
 
 @intrinsic

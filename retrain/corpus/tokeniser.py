@@ -7,7 +7,7 @@ import numpy as np
 
 from retrain.base.compiled import filler, inline
 from retrain.base.ragged import Array, Ragged
-from retrain.base.simd import load_word
+from retrain.base.simd import word_until
 from retrain.base.tally import SEED, mix_text
 
 _TAB, _NEWLINE, _BLANK, _OPEN, _CLOSE = b"\t\n ()"
@@ -35,7 +35,7 @@ def encode_lines(lines: Iterable[str], number_of: Callable[[str], int], brackets
     kinds = _tokenise(np.frombuffer(text + bytes(_WORD), np.uint8), brackets, tokens, table)
     spelled = distinct.values[: distinct.start[kinds]].tobytes().decode(errors="surrogatepass").split("\n")[:-1]
     numbers = np.fromiter(map(number_of, spelled), np.int32, kinds)
-    return Ragged(tokens.start, numbers.take(tokens.values[: tokens.start[-1]]))
+    return Ragged(tokens.start, tokens.values[: tokens.start[-1]]).mapped(numbers)
 
 
 @inline
@@ -57,10 +57,10 @@ def _token_end(text: Array, start: int, brackets: bool) -> int:
 
 @inline
 def _same(text: Array, start: int, end: int, distinct: Ragged, number: int) -> bool:
-    known, is_same = distinct.start[number], distinct.start[number + 1] - distinct.start[number] == end - start + 1
+    known, known_end = distinct.start[number], distinct.start[number + 1] - 1
+    is_same = known_end - known == end - start
     for offset in range(0, (end - start) * is_same, _WORD):
-        difference = load_word(text, start + offset) ^ load_word(distinct.values, known + offset)
-        is_same &= difference >> np.uint64(8 * max(start + offset + _WORD - end, 0)) == 0
+        is_same &= word_until(text, start + offset, end) == word_until(distinct.values, known + offset, known_end)
     return is_same
 
 

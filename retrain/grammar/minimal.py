@@ -36,13 +36,11 @@ def new_cut(layout: Layout, frontier: Frontier) -> Cut:
 
 
 @step
-def cut_rule(
-    tree: Array, words: Array, layout: Layout, frontier: Frontier, root: int, cut: Cut
-) -> tuple[int, int, int]:
-    """Write the minimal rule at a frontier node. Return how many tokens, variables and own words it has."""
+def cut_rule(tree: Array, words: Array, layout: Layout, frontier: Frontier, root: int, cut: Cut) -> tuple[int, int]:
+    """Write the minimal rule at a frontier node. Return how many tokens and own words it has."""
     low, high = frontier.low[root], frontier.high[root]
     size = variables = leaves = own = 0
-    position = np.int64(root)
+    position = root
     while position <= layout.close[root]:
         token = tree[position]
         if position > root and frontier.cut[position]:
@@ -70,7 +68,7 @@ def cut_rule(
             own += 1
             low += 1
         size += 1
-    return size, variables, own
+    return size, own
 
 
 def minimal_rules(shard: Shard, alignments: Alignments) -> CountedRules:
@@ -106,7 +104,7 @@ def _cut_all(
         for node in range(len(tree)):
             if not frontier.cut[node]:
                 continue
-            size, _, own = cut_rule(tree, words, layout, frontier, node, cut)
+            size, own = cut_rule(tree, words, layout, frontier, node, cut)
             for token in cut.tokens[:size]:
                 tokens[token_count] = token
                 token_count += 1

@@ -62,10 +62,10 @@ def _survey(batches: Sequence[_Batch], row_bytes: int, room: int, runner: Runner
     spacing = max(_CACHED_BYTES // _SAMPLED_BATCHES // _SAMPLES_PER_BUCKET, 1)
 
     def sample(batch: _Batch) -> tuple[int, list[bytes]]:
-        keys = batch.read(["key"])["key"]
-        size = np.frombuffer(keys.buffers()[1], np.int64)[: len(keys) + 1] + row_bytes * np.arange(len(keys) + 1)
-        chosen = keys.take(np.searchsorted(size, np.arange(0, size[-1], spacing), "right") - 1)
-        return len(keys), [key[: key.find(0) + 1] for key in chosen.to_pylist()]
+        records = batch.read(["key"])
+        size = starts(keys_of(records).lengths() + row_bytes)
+        chosen = records["key"].take(np.searchsorted(size, np.arange(0, size[-1], spacing), "right") - 1)
+        return len(records), [key[: key.find(0) + 1] for key in chosen.to_pylist()]
 
     sampled = [batches[number] for number in spread_sample(len(batches), len(batches) // _SAMPLED_BATCHES + 1)]
     samples = list(runner.here(sample, sampled))

@@ -116,12 +116,12 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
     column = {name: batch[name].to_numpy()[order] for name in batch.schema.names[1:]}
     _agreement(keys, order, fields)
     variants = np.flatnonzero(fields < SAME_VARIANT)
-    variant_counts = np.add.reduceat(column["count"], variants)
+    rows, variant_counts = order[variants], np.add.reduceat(column["count"], variants)
     rules = np.flatnonzero(fields[variants] < SAME_RULE)
     first = variants[rules]
     links = np.zeros((2, keys.lengths().max() // 4 + 1), np.int64)
     best, inverse_best = (
-        _most_frequent(keys, order[variants], variant_counts, np.append(rules, len(variants)), by_source, links)
+        _most_frequent(keys, rows, variant_counts, np.append(rules, len(variants)), by_source, links)
         for by_source in (False, scoring.as_moses)
     )
     count = np.add.reduceat(variant_counts, rules) / COUNT_UNIT
@@ -146,6 +146,4 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
     if scoring.top is not None:
         keep[np.lexsort((-count, source))[np.arange(len(count)) - source_start[source] >= scoring.top]] = False
     parsers = np.bitwise_or.reduceat(column["parsers"], first)
-    return Scored(
-        keys, order[variants[best]][keep], {name: value[keep] for name, value in values.items()}, parsers[keep]
-    )
+    return Scored(keys, rows[best][keep], {name: value[keep] for name, value in values.items()}, parsers[keep])

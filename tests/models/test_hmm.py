@@ -61,7 +61,7 @@ def test_forward_backward_equals_the_sum_over_paths(words, states):
         share = factors[kind(source, target)] / kinds[kind(source, target)]
         return 0.75 * share / sum(factors[each] for each in kinds)
 
-    chain = new_chain(jumps, 60, 60, True)
+    chain = new_chain(jumps, 60, True)
     # What a longer pair has left behind must not matter.
     chain.emission[:], chain.null[:] = 1, 1
     _forward_backward(chain, np.zeros(60, np.int32), np.zeros(60, np.int32))

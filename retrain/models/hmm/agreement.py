@@ -107,7 +107,7 @@ class _Scratch(NamedTuple):
 def align_pairs(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> Passed:
     lengths = bitext.words.lengths(), bitext.leaves.lengths()
     longest, room = int(np.max(lengths, initial=0)) + 2, int(np.dot(*lengths))
-    chains = [new_chain(factors, longest, longest, not settings.is_final) for factors in jumps]
+    chains = [new_chain(factors, longest, not settings.is_final) for factors in jumps]
     scratch = _Scratch(
         (chains[STRING], chains[TREE]),
         new_counts(lexicon, longest),

@@ -65,24 +65,24 @@ class Chain(NamedTuple):
     """Padded: the _RISING and _FALLING sums from which far jumps are read."""
 
 
-def new_chain(factors: Array, words: int, states: int, is_counting: bool) -> Chain:
-    """The lengths include the edges."""
+def new_chain(factors: Array, longest: int, is_counting: bool) -> Chain:
+    """The length includes the edges."""
     padded = rows_of_lanes(*factors.shape)
     padded[..., :KINDS] = factors
     return Chain(
         padded,
         rows_of_lanes(2 * is_counting, factors.shape[1], 2, KINDS),
-        rows_of_lanes(words, states),
-        np.zeros(words, np.float32),
-        np.ones(words, np.float32),
-        rows_of_lanes(words, states),
-        rows_of_lanes(states, KINDS),
-        rows_of_lanes(KINDS, states),
-        rows_of_lanes(KINDS, states),
-        rows_of_lanes(words, states),
-        rows_of_lanes(states),
-        rows_of_lanes(words, states + 3 * _PAD),
-        rows_of_lanes(2, states + 2 * _PAD),
+        rows_of_lanes(longest, longest),
+        np.zeros(longest, np.float32),
+        np.ones(longest, np.float32),
+        rows_of_lanes(longest, longest),
+        rows_of_lanes(longest, KINDS),
+        rows_of_lanes(KINDS, longest),
+        rows_of_lanes(KINDS, longest),
+        rows_of_lanes(longest, longest),
+        rows_of_lanes(longest),
+        rows_of_lanes(longest, longest + 3 * _PAD),
+        rows_of_lanes(2, longest + 2 * _PAD),
     )
 
 
