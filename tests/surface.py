@@ -9,6 +9,9 @@ import click
 import retrain
 from retrain.cli.main import cli
 
+_CONSTRUCTED = ("Corpus", "Extraction", "LinkFile", "Outputs", "Resources", "Table", "Training")
+"""The classes that programs construct. Only retrain constructs the others."""
+
 
 def commands(group=cli, prefix=""):
     for name, command in group.commands.items():
@@ -39,6 +42,8 @@ def _members(value):
         yield from _parameters(value)
     elif inspect.isclass(value) and not issubclass(value, Exception):
         fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
+        if value.__name__ in _CONSTRUCTED:
+            yield from _parameters(value)
         for name in sorted({*fields, *dir(value)}):
             if not name.startswith("_"):
                 yield f".{name}"

@@ -14,14 +14,15 @@ STORED = DATA / "version-1"
 CORPUS = {name: STORED / f"{name}.txt" for name in ("trees", "strings")}
 
 
-def test_every_released_command_option_choice_name_and_parameter_still_exists():
-    now, released = surface(), json.loads((STORED / "surface.json").read_text())
-    assert len(released) > 30
+@pytest.mark.parametrize(("version", "names"), [("version-1", 17), ("version-2", 50)])
+def test_every_released_command_option_choice_name_and_parameter_still_exists(version, names):
+    now, released = surface(), json.loads((DATA / version / "surface.json").read_text())
+    assert sum(not name.startswith("retrain ") for name in released) == names
     for name, facts in released.items():
         # What was required may become optional.
         kept = {*now[name], *(f"{fact} required" for fact in now[name])}
         assert set(facts) <= kept, name
-        members = {fact.partition("(")[0] for fact in facts}
+        members = {fact.partition("(")[0] for fact in facts if "(" in fact}
         added = [fact for fact in set(now[name]) - set(facts) if fact.partition("(")[0] in members or fact[0] == "-"]
         assert not [fact for fact in added if fact.endswith("required")], name
 
