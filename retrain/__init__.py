@@ -11,21 +11,21 @@ from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
 
 if TYPE_CHECKING:
-    from retrain.api.aligning import align_corpus, align_words, minimal_rules, realign, realign_corpus
-    from retrain.api.applying import apply_grammar
-    from retrain.api.checking import check, compare_links, evaluate, write_leaves
-    from retrain.api.comparing import compare_parsers, compare_tables
-    from retrain.api.compiling import compile_kernels
-    from retrain.api.convert import corpus_of
-    from retrain.api.correcting import write_correction_page
-    from retrain.api.extracting import ScoredRule, extract_rules, extract_table, write_table
-    from retrain.api.forests import pack_parses, parse_forests
+    from retrain.api.alignment import align_corpus, align_words, minimal_rules, realign, realign_corpus
+    from retrain.api.arguments import corpus_of
+    from retrain.api.checks import check, compare_links, evaluate, write_leaves
+    from retrain.api.comparison import compare_parsers, compare_tables
+    from retrain.api.correction import write_correction_page
+    from retrain.api.decoder_input import prepare
+    from retrain.api.extraction import ScoredRule, extract_rules, extract_table, write_table
+    from retrain.api.full_run import run
+    from retrain.api.generation import apply_grammar
+    from retrain.api.kernels import compile_kernels
     from retrain.api.links import align_spans, combine_nbest, pool_links, symmetrize
     from retrain.api.model import Model, Realignment, RuleStatistics
     from retrain.api.outputs import Outputs
-    from retrain.api.preparing import prepare
-    from retrain.api.running import run
-    from retrain.api.streaming import align_stream
+    from retrain.api.packed_parses import pack_parses, parse_forests
+    from retrain.api.streams import align_stream
     from retrain.api.transducers import Transducer
     from retrain.corpus.inputs import Corpus, LinkFile, example_file
     from retrain.corpus.problems import Problem, Summary
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from retrain.extract.settings import Extraction
     from retrain.models.settings import Training
     from retrain.study.evaluate import Scores
-    from retrain.study.views import Alignment, Comparison, Derivation, Rule, Step
+    from retrain.study.results import Alignment, Comparison, Derivation, Rule, Step
     from retrain.tables.settings import Table
 
 __all__ = [
@@ -90,21 +90,21 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api.aligning": "align_corpus align_words minimal_rules realign realign_corpus",
-    "api.applying": "apply_grammar",
-    "api.checking": "check compare_links evaluate write_leaves",
-    "api.comparing": "compare_parsers compare_tables",
-    "api.compiling": "compile_kernels",
-    "api.convert": "corpus_of",
-    "api.correcting": "write_correction_page",
-    "api.extracting": "ScoredRule extract_rules extract_table write_table",
-    "api.forests": "pack_parses parse_forests",
+    "api.alignment": "align_corpus align_words minimal_rules realign realign_corpus",
+    "api.generation": "apply_grammar",
+    "api.checks": "check compare_links evaluate write_leaves",
+    "api.comparison": "compare_parsers compare_tables",
+    "api.kernels": "compile_kernels",
+    "api.arguments": "corpus_of",
+    "api.correction": "write_correction_page",
+    "api.extraction": "ScoredRule extract_rules extract_table write_table",
+    "api.packed_parses": "pack_parses parse_forests",
     "api.links": "align_spans combine_nbest pool_links symmetrize",
     "api.model": "Model Realignment RuleStatistics",
     "api.outputs": "Outputs",
-    "api.preparing": "prepare",
-    "api.running": "run",
-    "api.streaming": "align_stream",
+    "api.decoder_input": "prepare",
+    "api.full_run": "run",
+    "api.streams": "align_stream",
     "api.transducers": "Transducer",
     "corpus.inputs": "Corpus LinkFile example_file",
     "corpus.problems": "Problem Summary",
@@ -112,7 +112,7 @@ _HOMES = {
     "extract.settings": "Extraction",
     "models.settings": "Training",
     "study.evaluate": "Scores",
-    "study.views": "Alignment Comparison Derivation Rule Step",
+    "study.results": "Alignment Comparison Derivation Rule Step",
     "tables.settings": "Table",
 }
 

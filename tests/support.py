@@ -13,7 +13,7 @@ from retrain import example_file
 from retrain.cli.main import cli
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.reader import CorpusReader
-from retrain.corpus.vocabulary import Vocabulary
+from retrain.data.vocabulary import Vocabulary
 
 ROOT = Path(__file__).resolve().parents[1]
 GRAMMARS, DATA = ROOT / "grammars", ROOT / "tests" / "data"

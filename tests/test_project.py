@@ -22,9 +22,10 @@ from surface import commands
 
 LAYERS = [
     "base",
+    "data",
     "corpus",
     "engine grammar",
-    "forest extract",
+    "derivations extract",
     "em align",
     "models tables",
     "study decoders",

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.forced import FIRST, HIGH, LAST, LOW, Options, force_decode
-from retrain.base.compiled import inline, kernel
-from retrain.base.ragged import Array, Ragged, owners, row, starts
-from retrain.base.records import stored
-from retrain.base.tally import SEED, Lookup, Tally, count_of, mix, mix_all, tally
-from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
-from retrain.corpus.matrix import Matrices, collect, either
+from retrain.align.forced_decoder import FIRST, HIGH, LAST, LOW, Options, force_decode
+from retrain.base.arrays.fingerprints import SEED, mix, mix_all
+from retrain.base.arrays.ragged import Array, Ragged, owners, row, starts
+from retrain.base.arrays.sparse_counts import Lookup, Tally, count_of, tally
+from retrain.base.compiled.decorators import inline, kernel
+from retrain.base.files.records import stored
+from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.data.matrix import Matrices, collect, either
 
 _BOTH = 2
 _OWN_WORD = -4.0

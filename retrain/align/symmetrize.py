@@ -3,13 +3,13 @@
 import numpy as np
 
 from retrain.align.settings import HEURISTICS
-from retrain.base.compiled import inline, kernel, step
+from retrain.base.arrays.fingerprints import fingerprints
+from retrain.base.arrays.ragged import Array, Ragged, owners, starts
+from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.base.errors import RetrainError
-from retrain.base.ragged import Array, Ragged, owners, starts
-from retrain.base.tally import fingerprints
-from retrain.corpus.cells import LARGEST_INDEX, STRING, TREE, leaf_of, word_of
-from retrain.corpus.matrix import Matrices, collect
-from retrain.corpus.shard import Alignments
+from retrain.data.cells import LARGEST_INDEX, STRING, TREE, leaf_of, word_of
+from retrain.data.matrix import Matrices, collect
+from retrain.data.shard import Alignments
 
 _FORWARD, _REVERSE = 1, 2
 

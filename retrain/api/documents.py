@@ -5,7 +5,7 @@ Each item is one side of one pair. If it holds several sentences, their trees st
 
 from typing import Any
 
-from retrain.corpus.conllu import Word, to_brackets
+from retrain.corpus.readers.conllu import Word, to_brackets
 
 
 def _is_spacy(item: Any) -> bool:

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 
-from retrain.align import combining
-from retrain.align.mending import mend
+from retrain.align import combination
+from retrain.align.refinement import mend
 from retrain.align.settings import SPAN_BEAM, SPAN_DISTORTION, SPAN_PHRASE
 from retrain.align.spans import Search
-from retrain.api.convert import is_leaf_first, link_file
-from retrain.base import files
+from retrain.api.arguments import is_leaf_first, link_file
 from retrain.base.checks import check_count, check_number
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike, check_outputs
-from retrain.corpus.formats import announce
+from retrain.base.files import output as files
+from retrain.base.files.output import PathLike, check_outputs
+from retrain.corpus.detection.formats import announce
 from retrain.corpus.inputs import Corpus, LinkFile, check_weights, paths_of
-from retrain.corpus.linkfiles import Kind, LinkReader
-from retrain.corpus.matrix import format_matrices
+from retrain.corpus.link_files import LinkReader
 from retrain.corpus.problems import Summary
-from retrain.corpus.shard import Alignments
+from retrain.corpus.readers.link_lines import Kind
+from retrain.data.matrix import format_matrices
+from retrain.data.shard import Alignments
 from retrain.engine.session import Resources, open_session
 
 _HEURISTIC = "grow-diag-final-and"
@@ -65,7 +66,7 @@ def symmetrize(
     """Combine the links of an aligner's two directions."""
     first, second = _open([forward, reverse], output, "links")
     with files.output(output) as file:
-        for links in combining.symmetrized(first, second, heuristic):
+        for links in combination.symmetrized(first, second, heuristic):
             file.write(format_matrices(links, False, is_leaf_first(order)))
 
 
@@ -84,7 +85,7 @@ def pool_links(
         raise RetrainError("give at least one file of links")
     if as_nbest and any(reader.kind == "matrix" for reader in readers):
         raise RetrainError("a matrix has no n-best list; leave out --as-nbest")
-    _write(combining.pooled(readers, weights), output, as_nbest, is_leaf_first(order))
+    _write(combination.pooled(readers, weights), output, as_nbest, is_leaf_first(order))
 
 
 def combine_nbest(
@@ -100,7 +101,7 @@ def combine_nbest(
     """`retrain matrix --giza`: a matrix from the n-best lists of two directions."""
     check_count("top", top)
     first, second = _open([forward, reverse], output, "nbest")
-    _write(combining.combined_nbest(first, second, top, heuristic), output, as_nbest, is_leaf_first(order))
+    _write(combination.combined_nbest(first, second, top, heuristic), output, as_nbest, is_leaf_first(order))
 
 
 def _write(batches: Iterable[Alignments], output: PathLike, as_nbest: bool, leaf_first: bool) -> None:
@@ -108,7 +109,7 @@ def _write(batches: Iterable[Alignments], output: PathLike, as_nbest: bool, leaf
         first = 0
         for batch in batches:
             if as_nbest:
-                file.write(combining.format_nbest(batch, first, leaf_first))
+                file.write(combination.format_nbest(batch, first, leaf_first))
             else:
                 file.write(format_matrices(batch.mean(), True, leaf_first))
             first += len(batch.start) - 1

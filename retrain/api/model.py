@@ -7,34 +7,34 @@ from pathlib import Path
 from threading import Lock
 from typing import TYPE_CHECKING, Any
 
-from retrain.api.convert import LinkLists, Links, Strings, Trees, Words, corpus_of, link_file, tree_line, words_line
+from retrain.api.arguments import LinkLists, Links, Strings, Trees, Words, corpus_of, link_file, tree_line, words_line
 from retrain.base import limits
 from retrain.base.checks import check_choice, check_count, check_share
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike, check_outputs, write_lines
-from retrain.corpus.formats import announce
+from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.corpus.detection.formats import announce
 from retrain.corpus.gold import check_gold_length, read_gold
 from retrain.corpus.inputs import Corpus, LinkFile
-from retrain.corpus.live import looks_like_tree
-from retrain.corpus.matrix import Matrices
+from retrain.corpus.lines import Source
 from retrain.corpus.problems import Problem, Summary
 from retrain.corpus.sentences import Reading
-from retrain.corpus.text import Source
+from retrain.corpus.single_pairs import looks_like_tree
+from retrain.data.matrix import Matrices
 from retrain.engine.session import Resources, Session, open_session
 from retrain.models import interface
 from retrain.models.files import load_model, save_model
 from retrain.models.hmm.model import hmm_of
 from retrain.models.interface import Trained
+from retrain.models.jobs import apply_model
 from retrain.models.kinds import BOOTSTRAP, MODELS
-from retrain.models.live import Live
+from retrain.models.online import Live
 from retrain.models.results import FAILURES
-from retrain.models.running import apply_model
 from retrain.models.syntax import SyntaxModel
 from retrain.study import rules as listing
 from retrain.study.explain import Explanation, alignment_of, explain_pair, explanation_lines
 from retrain.study.graphs import dot_lines, graphml_lines
+from retrain.study.results import Alignment, Derivation, Rule, decode_rule
 from retrain.study.settings import RULE_FORMATS, RULE_ORDERS, RULES_LISTED
-from retrain.study.views import Alignment, Derivation, Rule, decode_rule
 
 if TYPE_CHECKING:
     import networkx as nx

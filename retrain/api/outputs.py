@@ -3,21 +3,21 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from retrain.api.convert import is_leaf_first
+from retrain.api.arguments import is_leaf_first
+from retrain.base.arrays.sparse_counts import Tally, add_tallies
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike, output
-from retrain.base.tally import Tally, add_tallies
-from retrain.corpus.matrix import Matrices, format_matrices
-from retrain.corpus.shard import Shard, one_each
-from retrain.em.decoding import Aligned
+from retrain.base.files.output import PathLike, output
+from retrain.data.matrix import Matrices, format_matrices
+from retrain.data.shard import Shard, one_each
+from retrain.em.decoder import Aligned
 from retrain.engine.session import Session, Task
 from retrain.extract.lexicon import count_lexicon
 from retrain.models.files import save_model
 from retrain.models.hmm.model import pair_scores
 from retrain.models.hmm.scores import score_lines
 from retrain.models.interface import Trained
-from retrain.tables.word_tables import SUFFIXES, write_word_tables
+from retrain.tables.lexical_tables import SUFFIXES, write_word_tables
 
 
 @dataclass(frozen=True)

@@ -6,22 +6,22 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
-from retrain.api.convert import Words, is_tree, tree_tokens
+from retrain.api.arguments import Words, is_tree, tree_tokens
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike, check_outputs, write_lines
-from retrain.corpus.formats import announce
-from retrain.corpus.text import Lines, name_of
-from retrain.corpus.vocabulary import split_tokens
-from retrain.em.applying import Generator, best_outputs
+from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.corpus.detection.formats import announce
+from retrain.corpus.lines import Lines, name_of
+from retrain.data.vocabulary import split_tokens
+from retrain.derivations.inference import inside_outside
+from retrain.em.generator import Generator, best_outputs
 from retrain.em.transducers import Parser, train_transducer
-from retrain.forest.inference import inside_outside
 from retrain.grammar import transducer
 from retrain.grammar.binarize import binarize
 from retrain.grammar.tiburon import TrainingPair, read_training_pairs, read_transducer, spell_rule, transducer_lines
 from retrain.grammar.transducer import bracket_symbols, bracket_tokens
 from retrain.study.graphs import forest_graph
-from retrain.study.views import to_nltk
+from retrain.study.results import to_nltk
 
 if TYPE_CHECKING:
     import networkx as nx

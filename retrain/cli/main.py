@@ -14,7 +14,7 @@ import click
 import retrain
 from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
-from retrain.cli import aligning, console, extracting, grammars, studying
+from retrain.cli import console, link_commands, study_commands, table_commands, transducer_commands
 from retrain.cli.options import jobs
 
 
@@ -26,26 +26,26 @@ def compile_kernels(jobs: int | None) -> None:
 
 
 _COMMANDS = [
-    extracting.run,
-    aligning.realign,
-    aligning.align,
-    extracting.extract,
-    extracting.prepare,
-    extracting.pack,
-    studying.check,
-    studying.leaves,
-    studying.evaluate,
-    studying.correct,
-    studying.rules,
-    studying.explain,
-    studying.report,
-    studying.compare,
-    aligning.span_align,
-    aligning.matrix,
-    aligning.symmetrize,
-    grammars.train,
-    grammars.apply,
-    grammars.binarize,
+    table_commands.run,
+    link_commands.realign,
+    link_commands.align,
+    table_commands.extract,
+    table_commands.prepare,
+    table_commands.pack,
+    study_commands.check,
+    study_commands.leaves,
+    study_commands.evaluate,
+    study_commands.correct,
+    study_commands.rules,
+    study_commands.explain,
+    study_commands.report,
+    study_commands.compare,
+    link_commands.span_align,
+    link_commands.matrix,
+    link_commands.symmetrize,
+    transducer_commands.train,
+    transducer_commands.apply,
+    transducer_commands.binarize,
     compile_kernels,
 ]
 

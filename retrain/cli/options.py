@@ -8,13 +8,13 @@ import click
 
 import retrain
 from retrain.base import limits
-from retrain.base.files import check_outputs
+from retrain.base.files.output import check_outputs
 from retrain.cli import console
 from retrain.cli.sections import section
 from retrain.corpus.settings import BINARIZATIONS, LEAVES, ORDERS
 from retrain.models.guided import settings as guided
 from retrain.models.kinds import MODELS
-from retrain.models.paper import settings as paper
+from retrain.models.may_knight import settings as paper
 from retrain.models.settings import STARTS
 
 T = TypeVar("T")

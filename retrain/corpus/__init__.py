@@ -1,1 +1,1 @@
-"""Trees, links, matrices and vocabularies: all reading and checking of users' text."""
+"""Reading and checking the user's files."""

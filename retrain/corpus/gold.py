@@ -1,9 +1,9 @@
 """Reading gold links."""
 
 from retrain.base.errors import RetrainError
-from retrain.corpus.cells import leaf_of, word_of
-from retrain.corpus.linkfiles import LinkReader, sound_records, to_alignments
-from retrain.corpus.matrix import Matrices
+from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
+from retrain.data.cells import leaf_of, word_of
+from retrain.data.matrix import Matrices
 
 
 def read_gold(file: LinkReader) -> Matrices:

@@ -8,12 +8,13 @@ from pathlib import Path
 from retrain.base import limits
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
-from retrain.base.files import STANDARD_STREAM, PathLike
-from retrain.corpus.formats import check_formats
-from retrain.corpus.linkfiles import Kind, LinkReader
+from retrain.base.files.output import STANDARD_STREAM, PathLike
+from retrain.corpus.detection.formats import check_formats
+from retrain.corpus.lines import Lines, Source, name_of
+from retrain.corpus.link_files import LinkReader
+from retrain.corpus.readers.link_lines import Kind
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES, ORDERS
-from retrain.corpus.text import Lines, Source, name_of
 
 _ROLES = ("trees", "kbest", "strings", "bitext", "string-trees", "links", "matrix", "nbest", "test-set")
 

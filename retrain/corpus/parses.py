@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.corpus.encoding import Encoder, warn_of
-from retrain.corpus.formats import Opened
-from retrain.corpus.hypergraph import Hypergraph, of_tree, pack_forests, weigh
-from retrain.corpus.parallel import Column, parallel_rows
+from retrain.corpus.detection.formats import Opened
+from retrain.corpus.encoder import Encoder, warn_of
 from retrain.corpus.sentences import Reading
 from retrain.corpus.sides import require_trees
-from retrain.corpus.tokens import kind_of, symbol_of
-from retrain.corpus.views import difference
-from retrain.corpus.vocabulary import RESERVED, S1, Vocabulary
+from retrain.corpus.validation.parallel import Column, parallel_rows
+from retrain.corpus.validation.tokenisations import difference
+from retrain.data.hypergraph import Hypergraph, of_tree, pack_forests, weigh
+from retrain.data.tokens import kind_of, symbol_of
+from retrain.data.vocabulary import RESERVED, S1, Vocabulary
 
 logger = logging.getLogger(__name__)
 

@@ -8,25 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, ragged, starts
 from retrain.base.errors import RetrainError
-from retrain.base.ragged import Array, Ragged, concatenate, owners, ragged, starts
-from retrain.corpus import brackets, problems
-from retrain.corpus.cells import STRING, TREE, leaf_of, word_of
-from retrain.corpus.encoding import Encoder, too_long
-from retrain.corpus.forests import ParseForests, gather_forests
-from retrain.corpus.formats import Opened
-from retrain.corpus.hypergraph import Hypergraph
+from retrain.corpus import problems
+from retrain.corpus.detection.formats import Opened
+from retrain.corpus.encoder import Encoder, too_long
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.linkcheck import LinkCheck
-from retrain.corpus.linkfiles import NO_LINKS, Kind, LinkReader, Record, to_alignments
-from retrain.corpus.parallel import Column, parallel_rows
+from retrain.corpus.lines import Source
+from retrain.corpus.link_files import LinkReader, to_alignments
 from retrain.corpus.problems import Problem
+from retrain.corpus.readers import brackets
+from retrain.corpus.readers.link_lines import NO_LINKS, Kind, Record
 from retrain.corpus.sentences import Sentence
-from retrain.corpus.shard import Alignments, Parses, Shard, pool_alignments
 from retrain.corpus.sides import open_sides
-from retrain.corpus.text import Source
-from retrain.corpus.views import TwoCounts, difference, respell
-from retrain.corpus.vocabulary import BLANK, Vocabulary
+from retrain.corpus.validation.link_ranges import LinkCheck
+from retrain.corpus.validation.parallel import Column, parallel_rows
+from retrain.corpus.validation.tokenisations import TwoCounts, difference, respell
+from retrain.data.cells import STRING, TREE, leaf_of, word_of
+from retrain.data.hypergraph import Hypergraph
+from retrain.data.parse_forests import ParseForests, gather_forests
+from retrain.data.shard import Alignments, Parses, Shard, pool_alignments
+from retrain.data.vocabulary import BLANK, Vocabulary
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from retrain.corpus import problems
-from retrain.corpus.hypergraph import Hypergraph
+from retrain.data.hypergraph import Hypergraph
 
 
 class Sentence(NamedTuple):

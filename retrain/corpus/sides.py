@@ -4,11 +4,11 @@ from itertools import tee
 from typing import NamedTuple
 
 from retrain.base.errors import error_at, excerpt
-from retrain.corpus.formats import TEXT, TREES, Opened, recognise
+from retrain.corpus.detection.formats import TEXT, TREES, Opened, recognise
 from retrain.corpus.inputs import Corpus
+from retrain.corpus.lines import Stream
+from retrain.corpus.readers.plain_text import UNSPLIT, split_at_bars, split_at_tab
 from retrain.corpus.sentences import Reading
-from retrain.corpus.text import Stream
-from retrain.corpus.textfiles import UNSPLIT, split_at_bars, split_at_tab
 
 
 class Sides(NamedTuple):

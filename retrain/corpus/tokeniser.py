@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import filler, inline
-from retrain.base.ragged import Array, Ragged
-from retrain.base.simd import word_until
-from retrain.base.tally import SEED, mix_text
+from retrain.base.arrays.fingerprints import SEED, mix_text
+from retrain.base.arrays.ragged import Array, Ragged
+from retrain.base.compiled.decorators import filler, inline
+from retrain.base.compiled.intrinsics import word_until
 
 _TAB, _NEWLINE, _BLANK, _OPEN, _CLOSE = b"\t\n ()"
 _WORD, _BUCKETS = 8, 1 << 16

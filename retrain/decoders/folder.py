@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from retrain.base.errors import DamagedFileError, RetrainError
-from retrain.base.files import PathLike, write_lines
-from retrain.base.records import from_json, stored, to_json
+from retrain.base.files.output import PathLike, write_lines
+from retrain.base.files.records import from_json, stored, to_json
 from retrain.corpus.settings import BINARIZATIONS
 from retrain.tables.settings import DECODERS
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from retrain.base import limits
 from retrain.decoders.folder import Files
-from retrain.tables.formats import Shape, parser_numbers
+from retrain.tables.formats.styles import Shape, parser_numbers
 from retrain.tables.plan import TablePlan
 
 NAME = "moses.ini"

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike, write_lines
+from retrain.base.files.output import PathLike, write_lines
 from retrain.decoders import moses, travatar
 from retrain.decoders.folder import RECORD, Files, Treatment, write_treatment
 from retrain.engine.session import Session

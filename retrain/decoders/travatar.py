@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from retrain.base import limits
 from retrain.decoders.folder import Files
-from retrain.tables.formats import parser_numbers
+from retrain.tables.formats.styles import parser_numbers
 from retrain.tables.plan import TablePlan
 
 NAME = "travatar.ini"

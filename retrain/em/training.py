@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.ragged import Array
-from retrain.base.records import stored
+from retrain.base.arrays.ragged import Array
+from retrain.base.files.records import stored
+from retrain.derivations.forests import Forests
+from retrain.derivations.inference import inside_outside
 from retrain.em.weights import Normalisation, Parameters
-from retrain.forest.inference import inside_outside
-from retrain.forest.packed import Forests
 
 logger = logging.getLogger(__name__)
 

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base import limits
+from retrain.base.arrays.ragged import Array, ragged
 from retrain.base.errors import RetrainError
-from retrain.base.ragged import Array, ragged
 from retrain.corpus.reader import SHARD_PAIRS
-from retrain.corpus.shard import Parses, Shard, pool_alignments
-from retrain.corpus.vocabulary import Vocabulary
+from retrain.data.shard import Parses, Shard, pool_alignments
+from retrain.data.vocabulary import Vocabulary
+from retrain.derivations.cky import build_forests
+from retrain.derivations.forests import Anchors, Forests
+from retrain.derivations.inference import inside_outside
 from retrain.em.training import Expectation, add_expectations, expect, run_em
 from retrain.em.weights import Normalisation, Parameters, TiedNormalisation
 from retrain.engine.runner import available_cores
-from retrain.forest.cky import build_forests
-from retrain.forest.inference import inside_outside
-from retrain.forest.packed import Anchors, Forests
 from retrain.grammar.index import index_rules
 from retrain.grammar.tiburon import TrainingPair
 from retrain.grammar.transducer import Transducer, encode_rules, encode_tree, order_states

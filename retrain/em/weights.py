@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.packing import pack
-from retrain.base.ragged import Array
-from retrain.base.records import stored
+from retrain.base.arrays.packed_keys import pack
+from retrain.base.arrays.ragged import Array
+from retrain.base.files.records import stored
 
 
 @stored("log_p log_c")

@@ -9,18 +9,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
-from retrain.base.archive import flatten
 from retrain.base.display import visible
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike, check_outputs, write_lines
-from retrain.corpus.forests import ParseForests
-from retrain.corpus.formats import announce
+from retrain.base.files.archive import flatten
+from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.corpus.detection.formats import announce
 from retrain.corpus.inputs import Corpus, paths_of
+from retrain.corpus.lines import Source
 from retrain.corpus.problems import Problem, Summary, count_kinds, count_set_aside
 from retrain.corpus.reader import CorpusReader
-from retrain.corpus.shard import Shard
-from retrain.corpus.text import Source
-from retrain.corpus.vocabulary import RESERVED, Vocabulary
+from retrain.data.parse_forests import ParseForests
+from retrain.data.shard import Shard
+from retrain.data.vocabulary import RESERVED, Vocabulary
 from retrain.engine.runner import Progress, Runner, open_runner, spread_sample
 from retrain.engine.workspace import Store, Workspace, open_workspace
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from retrain.base.archive import flatten, narrow, read_archive, unflatten, write_archive
 from retrain.base.errors import DamagedFileError, RetrainError
-from retrain.base.files import PathLike, remove_partial_files, write_lines
+from retrain.base.files.archive import flatten, narrow, read_archive, unflatten, write_archive
+from retrain.base.files.output import PathLike, remove_partial_files, write_lines
 from retrain.engine.locks import hold
 
 T = TypeVar("T")

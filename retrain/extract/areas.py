@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, record, step
-from retrain.base.ragged import Array
-from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.base.arrays.ragged import Array
+from retrain.base.compiled.decorators import inline, record, step
+from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import BOXES, FIRST, HIGH, LAST, LOW, NO_NODE, STEPS, Occurrences, Units, add_box
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base import limits
-from retrain.base.compiled import inline, step
-from retrain.base.ragged import Array
+from retrain.base.arrays.ragged import Array
+from retrain.base.compiled.decorators import inline, step
 from retrain.extract.areas import Areas, box_count, box_tightness
 from retrain.extract.occurrences import BOXES, MEMBERS, RULES, Occurrences
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from retrain.base import limits
-from retrain.base.compiled import inline, record, step
-from retrain.base.ragged import Array, row
-from retrain.corpus.cells import NO_SIDE
-from retrain.corpus.forests import FIRST_LEAF, ParseForests
+from retrain.base.arrays.ragged import Array, row
+from retrain.base.compiled.decorators import inline, record, step
+from retrain.data.cells import NO_SIDE
+from retrain.data.parse_forests import FIRST_LEAF, ParseForests
 from retrain.extract.areas import most_cost
 from retrain.extract.budget import Budget
-from retrain.extract.composing import (
+from retrain.extract.composition import (
     FIRST_RULE,
     Search,
     count_hole,

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import filler, inline, step
-from retrain.base.ragged import row
-from retrain.corpus.trees import lay_out
+from retrain.base.arrays.ragged import row
+from retrain.base.compiled.decorators import filler, inline, step
+from retrain.data.trees import lay_out
 from retrain.extract.areas import Selection, box_tightness, empty, new_areas, outside_cost, selection, sum_costs
 from retrain.extract.budget import Budget, most_steps, new_budget, settle
-from retrain.extract.composing import Counting, Search, compose
+from retrain.extract.composition import Counting, Search, compose
 from retrain.extract.lexicon import Translations
 from retrain.extract.measures import STATE, Limits, Measures, measure_minimal_rules
 from retrain.extract.nodes import box_by_links, box_by_matrix, mark_swollen_tags, new_nodes

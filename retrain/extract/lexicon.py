@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.packing import first_of, pack, second_of
-from retrain.base.ragged import Array, Ragged, owners
-from retrain.base.sorting import number_distinct
-from retrain.base.tally import Tally, counts_at, tally
-from retrain.corpus.cells import STRING, TREE
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.shard import Shard
-from retrain.corpus.vocabulary import BLANK
-from retrain.corpus.wordpairs import cell_positions, word_pairs
+from retrain.base.arrays.key_order import number_distinct
+from retrain.base.arrays.packed_keys import first_of, pack, second_of
+from retrain.base.arrays.ragged import Array, Ragged, owners
+from retrain.base.arrays.sparse_counts import Tally, counts_at, tally
+from retrain.data.cells import STRING, TREE
+from retrain.data.matrix import Matrices
+from retrain.data.shard import Shard
+from retrain.data.vocabulary import BLANK
+from retrain.data.word_pairs import cell_positions, word_pairs
 
 _MOSES_DECIMALS = 7
 

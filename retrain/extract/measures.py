@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, record, step
-from retrain.base.ragged import Array
-from retrain.corpus.cells import NO_SIDE
-from retrain.corpus.tokens import is_open
+from retrain.base.arrays.ragged import Array
+from retrain.base.compiled.decorators import inline, record, step
+from retrain.data.cells import NO_SIDE
+from retrain.data.tokens import is_open
 from retrain.extract.nodes import Nodes
 from retrain.extract.occurrences import FIRST, HIGH, LAST, LOW
 

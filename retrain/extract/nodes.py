@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, step
-from retrain.base.ragged import Array, row
-from retrain.corpus.cells import TREE, leaf_of, word_of
-from retrain.corpus.tokens import is_open
-from retrain.corpus.trees import Layout, lay_out, leaves_after, new_layout
+from retrain.base.arrays.ragged import Array, row
+from retrain.base.compiled.decorators import inline, step
+from retrain.data.cells import TREE, leaf_of, word_of
+from retrain.data.tokens import is_open
+from retrain.data.trees import Layout, lay_out, leaves_after, new_layout
 from retrain.extract.areas import Areas, Selection, keep_best, pair_span
 from retrain.extract.budget import Budget, rank_boxes
 from retrain.extract.lexicon import Translations

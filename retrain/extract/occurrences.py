@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base import limits
-from retrain.base.compiled import inline
-from retrain.base.ragged import Array, Ragged, owners, row, starts
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.shard import Shard
+from retrain.base.arrays.ragged import Array, Ragged, owners, row, starts
+from retrain.base.compiled.decorators import inline
+from retrain.data.matrix import Matrices
+from retrain.data.shard import Shard
 
 LOW, HIGH, FIRST, LAST, NODE, STRING_NODE = range(6)
 """A box covers the words [LOW, HIGH) and the leaves [FIRST, LAST)."""

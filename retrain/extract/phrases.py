@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import filler, inline, step
+from retrain.base.arrays.ragged import Array
+from retrain.base.compiled.decorators import filler, inline, step
 from retrain.base.limits import RULES_PER_PAIR
-from retrain.base.ragged import Array
-from retrain.corpus.cells import STRING, TREE
+from retrain.data.cells import STRING, TREE
 from retrain.extract.areas import (
     Areas,
     Selection,

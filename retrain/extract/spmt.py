@@ -1,11 +1,11 @@
 """SPMT rules (Marcu et al. 2006), which cover the phrases that are not constituents."""
 
-from retrain.base.compiled import inline, step
-from retrain.base.ragged import Array, row
-from retrain.corpus.cells import STRING, TREE, leaf_of
+from retrain.base.arrays.ragged import Array, row
+from retrain.base.compiled.decorators import inline, step
+from retrain.data.cells import STRING, TREE, leaf_of
 from retrain.extract.areas import cost
 from retrain.extract.budget import Budget
-from retrain.extract.composing import FIRST_RULE, Counting, Search, compose
+from retrain.extract.composition import FIRST_RULE, Counting, Search, compose
 from retrain.extract.measures import Limits, Measures
 from retrain.extract.nodes import Nodes
 from retrain.extract.occurrences import (

@@ -8,7 +8,7 @@ from itertools import count
 from typing import NamedTuple
 
 from retrain.base.errors import RetrainError
-from retrain.corpus.tokens import VARIABLE
+from retrain.data.tokens import VARIABLE
 from retrain.grammar.transducer import Call, Token, Transducer, TransducerRule
 
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import step
-from retrain.base.ragged import Array, Ragged
-from retrain.corpus.cells import leaf_of, word_of
-from retrain.corpus.tokens import CLOSE, is_open
-from retrain.corpus.trees import Layout
+from retrain.base.arrays.ragged import Array, Ragged
+from retrain.base.compiled.decorators import step
+from retrain.data.cells import leaf_of, word_of
+from retrain.data.tokens import CLOSE, is_open
+from retrain.data.trees import Layout
 
 
 class Frontier(NamedTuple):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel
-from retrain.base.packing import pack
-from retrain.base.ragged import Array, Ragged, row
-from retrain.corpus.tokens import is_word, kind_of, symbol_of
+from retrain.base.arrays.packed_keys import pack
+from retrain.base.arrays.ragged import Array, Ragged, row
+from retrain.base.compiled.decorators import inline, kernel
+from retrain.data.tokens import is_word, kind_of, symbol_of
 from retrain.grammar.rules import Rules
 
 TOKEN, FIRST_CHILD, FIRST_RULE = range(3)

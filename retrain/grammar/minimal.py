@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import kernel, step
-from retrain.base.ragged import Array, Ragged, owners, row
-from retrain.base.tally import fingerprints
-from retrain.corpus.cells import leaf_of, to_cell
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.shard import Alignments, Shard
-from retrain.corpus.tokens import VARIABLE, WORD, is_word, symbol_of, to_token
-from retrain.corpus.trees import Layout, lay_out, new_layout
+from retrain.base.arrays.fingerprints import fingerprints
+from retrain.base.arrays.ragged import Array, Ragged, owners, row
+from retrain.base.compiled.decorators import kernel, step
+from retrain.data.cells import leaf_of, to_cell
+from retrain.data.matrix import Matrices
+from retrain.data.shard import Alignments, Shard
+from retrain.data.tokens import VARIABLE, WORD, is_word, symbol_of, to_token
+from retrain.data.trees import Layout, lay_out, new_layout
 from retrain.grammar.frontier import Frontier, find_frontier, new_frontier
 from retrain.grammar.rules import ONLY_STATE, CountedRules, Rules, call_token
 

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import accessor, inline, kernel
-from retrain.base.ragged import Array, Ragged, concatenate, is_well_formed, row
-from retrain.base.records import stored
-from retrain.base.tally import fingerprints, tally
-from retrain.corpus.cells import leaf_of, word_of
-from retrain.corpus.tokens import CLOSE, VARIABLE, is_open, is_variable, is_word, kind_of, symbol_of, to_token
+from retrain.base.arrays.fingerprints import fingerprints
+from retrain.base.arrays.ragged import Array, Ragged, concatenate, is_well_formed, row
+from retrain.base.arrays.sparse_counts import tally
+from retrain.base.compiled.decorators import accessor, inline, kernel
+from retrain.base.files.records import stored
+from retrain.data.cells import leaf_of, word_of
+from retrain.data.tokens import CLOSE, VARIABLE, is_open, is_variable, is_word, kind_of, symbol_of, to_token
 
 MAX_VARIABLES = 1 << 10
 MAX_STATES = 1 << 19

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at, excerpt
-from retrain.corpus.text import OVERSIZE, Source, name_of, read_lines
-from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD
+from retrain.corpus.lines import OVERSIZE, Source, name_of, read_lines
+from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD
 from retrain.grammar.transducer import (
     Call,
     Token,

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from retrain.base.arrays.ragged import ragged
 from retrain.base.errors import RetrainError
-from retrain.base.ragged import ragged
-from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, kind_of, symbol_of, to_token
-from retrain.corpus.vocabulary import Vocabulary
+from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, kind_of, symbol_of, to_token
+from retrain.data.vocabulary import Vocabulary
 from retrain.grammar.rules import MAX_STATES, MAX_VARIABLES, Rules, call_token, state_token
 
 

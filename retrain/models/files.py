@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from retrain.base.archive import flatten, read_archive, write_archive
+from retrain.base.arrays.ragged import Array
 from retrain.base.errors import DamagedFileError, RetrainError
-from retrain.base.files import PathLike
-from retrain.base.ragged import Array
-from retrain.base.records import to_json
-from retrain.corpus.vocabulary import RESERVED
+from retrain.base.files.archive import flatten, read_archive, write_archive
+from retrain.base.files.output import PathLike
+from retrain.base.files.records import to_json
+from retrain.data.vocabulary import RESERVED
 from retrain.models.interface import Model, Stored, require
 from retrain.models.kinds import KINDS
 from retrain.models.settings import Training
-from retrain.models.taught.applying import restore_corrector
+from retrain.models.supervised.applier import restore_corrector
 
 FORMAT, VERSION = "retrain-model", 2
 _TYPES = {"keys": np.int64, "start": np.int64, "jumps": np.float32} | dict.fromkeys(

@@ -5,18 +5,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
-from retrain.base.archive import unflatten
-from retrain.base.packing import first_of, second_of
-from retrain.base.ragged import Array
-from retrain.base.records import from_json, to_json
-from retrain.base.tally import Tally
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.preparation import Preparation
-from retrain.corpus.shard import Shard
-from retrain.em.decoding import Aligned, Decoded
+from retrain.base.arrays.packed_keys import first_of, second_of
+from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.sparse_counts import Tally
+from retrain.base.files.archive import unflatten
+from retrain.base.files.records import from_json, to_json
+from retrain.data.matrix import Matrices
+from retrain.data.preprocessing import Preparation
+from retrain.data.shard import Shard
+from retrain.em.decoder import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.settings import Training
-from retrain.models.taught.corrector import Corrector
+from retrain.models.supervised.classifier import Corrector
 
 T = TypeVar("T")
 

@@ -16,7 +16,7 @@ class Kind(NamedTuple):
 
 
 BOOTSTRAP, TEXT = "bootstrap", "text"
-_PAPER = Kind("retrain.models.paper.model:PaperModel", True, ("start", "tolerance"))
+_PAPER = Kind("retrain.models.may_knight.model:PaperModel", True, ("start", "tolerance"))
 KINDS = {
     "guided": Kind("retrain.models.guided.model:GuidedModel", True, ("evidence",)),
     "size": _PAPER,

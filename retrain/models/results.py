@@ -5,21 +5,21 @@ import logging
 import numpy as np
 
 from retrain.base import limits
-from retrain.base.ragged import Array
+from retrain.base.arrays.ragged import Array
 from retrain.corpus import problems
-from retrain.em import decoding
-from retrain.em.decoding import Aligned, Decoded
+from retrain.em import decoder
+from retrain.em.decoder import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.interface import DECODED
 
 logger = logging.getLogger(__name__)
 
 FAILURES = {
-    decoding.UNDERIVABLE: (
+    decoder.UNDERIVABLE: (
         problems.NO_DERIVATION,
         "the model's rules cannot derive it; train a model on this pair too",
     ),
-    decoding.TOO_LARGE: (
+    decoder.TOO_LARGE: (
         problems.LARGE_CHART,
         f"its forest takes over {limits.CHART_EDGES:,} edges or {limits.CHART_STEPS:,} steps; split the sentence",
     ),
@@ -40,7 +40,7 @@ def conclude(session: Session, has_forests: bool = True) -> float:
     """Note the pairs that could not be aligned, tell what changed, and return the final log likelihood."""
     first, log_likelihood, changes = 0, 0.0, np.zeros(3, np.int64)
     for status, part, changed in session.each("summing up", _review, None):
-        for pair in np.flatnonzero(status >= decoding.UNDERIVABLE).tolist():
+        for pair in np.flatnonzero(status >= decoder.UNDERIVABLE).tolist():
             session.set_aside(first + pair, *FAILURES[status[pair]])
         first, log_likelihood, changes = first + len(status), log_likelihood + part, changes + changed
     if has_forests:

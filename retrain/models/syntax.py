@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from retrain.base.ragged import Array, Ragged
-from retrain.base.records import stored
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.shard import Shard
-from retrain.em.decoding import Decoded, Usage, Weighted, add_usage, decode
+from retrain.base.arrays.ragged import Array, Ragged
+from retrain.base.files.records import stored
+from retrain.data.matrix import Matrices
+from retrain.data.shard import Shard
+from retrain.em.decoder import Decoded, Usage, Weighted, add_usage, decode
 from retrain.em.weights import Parameters
 from retrain.engine.session import Session, Task
 from retrain.grammar.rules import Rules, are_sound

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
-from retrain.corpus.matrix import Matrices, either
-from retrain.corpus.preparation import prepare
-from retrain.corpus.shard import Shard
-from retrain.em.decoding import NO_USAGE, Aligned, Decoded
+from retrain.data.matrix import Matrices, either
+from retrain.data.preprocessing import prepare
+from retrain.data.shard import Shard
+from retrain.em.decoder import NO_USAGE, Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.guided.em import make_guide
-from retrain.models.guided.evidence import deserved_share
+from retrain.models.guided.external_weight import deserved_share
 from retrain.models.guided.settings import VERSION_1, GuidedConstants
 from retrain.models.hmm.model import HmmApplier, HmmModel, thresholded
 from retrain.models.hmm.training import PREORDERED, SURFACE

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from retrain.base.arrays.ragged import Array, ragged
 from retrain.base.display import table_lines
-from retrain.base.ragged import Array, ragged
-from retrain.corpus.shard import Shard
-from retrain.corpus.tokens import CLOSE, OPEN, WORD, is_open, is_word, kind_of
-from retrain.corpus.vocabulary import Vocabulary
-from retrain.tables.filtering import Sentences, can_each_apply
-from retrain.tables.reading import Symbols, TableRule
+from retrain.data.shard import Shard
+from retrain.data.tokens import CLOSE, OPEN, WORD, is_open, is_word, kind_of
+from retrain.data.vocabulary import Vocabulary
+from retrain.tables.formats.readers import Symbols, TableRule
+from retrain.tables.test_set import Sentences, can_each_apply
 
 RULES = "rules"
 KINDS = (RULES, "phrasal", "useful")

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from retrain.base.arrays.ragged import Array
 from retrain.base.display import table_lines, visible
 from retrain.base.errors import RetrainError
-from retrain.base.ragged import Array
-from retrain.corpus.cells import Link, leaf_of, to_cell, word_of
-from retrain.corpus.linkfiles import LinkReader, sound_records, to_alignments
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.tokens import CLOSE, is_open, is_word
+from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
+from retrain.data.cells import Link, leaf_of, to_cell, word_of
+from retrain.data.matrix import Matrices
+from retrain.data.tokens import CLOSE, is_open, is_word
 
 Span = tuple[int, int]
 MEASURES = ("precision", "recall", "f1", "aer", "node_f1")

@@ -6,29 +6,29 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from retrain.base.arrays.ragged import Array, Ragged, select_rows
+from retrain.base.arrays.sparse_counts import positions_in
 from retrain.base.display import table_lines, visible
 from retrain.base.errors import RetrainError
-from retrain.base.ragged import Array, Ragged, select_rows
-from retrain.base.tally import positions_in
-from retrain.corpus.cells import Link, to_link
-from retrain.corpus.formats import announce
+from retrain.corpus.detection.formats import announce
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.preparation import prepare
 from retrain.corpus.reader import CorpusReader
-from retrain.corpus.shard import Shard, one_each
-from retrain.corpus.tokens import WORD, is_open, to_token
-from retrain.corpus.vocabulary import Vocabulary
-from retrain.em.decoding import Aligned, decode
-from retrain.forest.inference import inside_outside
-from retrain.forest.kbest import k_best
-from retrain.forest.packed import NODE, NONE, RULE
+from retrain.data.cells import Link, to_link
+from retrain.data.preprocessing import prepare
+from retrain.data.shard import Shard, one_each
+from retrain.data.tokens import WORD, is_open, to_token
+from retrain.data.vocabulary import Vocabulary
+from retrain.derivations.forests import NODE, NONE, RULE
+from retrain.derivations.inference import inside_outside
+from retrain.derivations.kbest import k_best
+from retrain.em.decoder import Aligned, decode
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.transducer import Token, decode_tree, spell_tree
 from retrain.models.interface import Context
+from retrain.models.supervised.applier import whole_applier
 from retrain.models.syntax import Applied, SyntaxModel
-from retrain.models.taught.applying import whole_applier
 from retrain.study.graphs import forest_graph
-from retrain.study.views import Alignment, Derivation, Rule, Step, decode_rule, place_rules
+from retrain.study.results import Alignment, Derivation, Rule, Step, decode_rule, place_rules
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from retrain.base.arrays.ragged import Array
 from retrain.base.display import visible
-from retrain.base.ragged import Array
-from retrain.corpus.hypergraph import Hypergraph
-from retrain.forest.packed import NONE, PARTIAL, Anchors, Forests
+from retrain.data.hypergraph import Hypergraph
+from retrain.derivations.forests import NONE, PARTIAL, Anchors, Forests
 from retrain.grammar.transducer import Token
 
 if TYPE_CHECKING:

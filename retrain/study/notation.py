@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from retrain.base.compiled import inline, kernel
-from retrain.base.ragged import Array, Ragged, ragged_text, row
-from retrain.corpus.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, is_word, kind_of, symbol_of
+from retrain.base.arrays.ragged import Array, Ragged, ragged_text, row
+from retrain.base.compiled.decorators import inline, kernel
+from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, is_word, kind_of, symbol_of
 from retrain.grammar.rules import MAX_VARIABLES, ONLY_STATE
 
 _AMBIGUOUS = re.compile(r'x[0-9]+(:.*)?|->|.*[()].*|".*"', re.DOTALL)

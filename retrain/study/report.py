@@ -9,29 +9,29 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
+from retrain.base.arrays.packed_keys import first_of, second_of
+from retrain.base.arrays.ragged import Array, owners
+from retrain.base.arrays.sparse_counts import NOTHING, Tally, add_columns
 from retrain.base.display import visible
-from retrain.base.files import PathLike, write_lines
-from retrain.base.packing import first_of, second_of
-from retrain.base.ragged import Array, owners
-from retrain.base.tally import NOTHING, Tally, add_columns
+from retrain.base.files.output import PathLike, write_lines
 from retrain.base.version import __version__
-from retrain.corpus.cells import STRING, TREE
-from retrain.corpus.matrix import Matrices
+from retrain.corpus.lines import name_of
 from retrain.corpus.problems import Problem, count_kinds, count_set_aside
-from retrain.corpus.shard import Shard
-from retrain.corpus.text import name_of
-from retrain.corpus.tokens import WORD
-from retrain.corpus.wordpairs import count_links
-from retrain.em.decoding import ALIGNED, Aligned
+from retrain.data.cells import STRING, TREE
+from retrain.data.matrix import Matrices
+from retrain.data.shard import Shard
+from retrain.data.tokens import WORD
+from retrain.data.word_pairs import count_links
+from retrain.em.decoder import ALIGNED, Aligned
 from retrain.engine.session import Session
 from retrain.models.hmm.model import pair_scores
 from retrain.models.interface import Model, Trained
 from retrain.models.syntax import SyntaxModel
-from retrain.study import drawing
+from retrain.study import pictures
 from retrain.study.evaluate import constituents, scores_of, sentence_counts
 from retrain.study.explain import alignment_of
+from retrain.study.results import Alignment
 from retrain.study.rules import ranking, rule_table
-from retrain.study.views import Alignment
 
 _PAIRS, _WORD_PAIRS, _RULES, _PROBLEMS, _SIZES = 12, 15, 700, 200, 8
 _WORST, _DRAWABLE = 20, 24
@@ -110,7 +110,7 @@ def _grammar(model: SyntaxModel) -> dict[str, Any]:
     table = table.take(rows[np.sort(np.unique(rows, return_index=True)[1])])
     return {
         "log_likelihoods": model.log_likelihoods,
-        "trace": Markup(drawing.draw_trace(model.log_likelihoods, model.updates + 1 - len(model.log_likelihoods))),
+        "trace": Markup(pictures.draw_trace(model.log_likelihoods, model.updates + 1 - len(model.log_likelihoods))),
         "sizes": _size_rows(model),
         "rule_count": len(model.grammar.rules.keys),
         "columns": list(table.columns),
@@ -140,7 +140,7 @@ def _pictures(number: int, pair: Alignment) -> dict[str, Any]:
         "removed": len(pair.bootstrap - pair.links),
         "added": len(pair.links - pair.bootstrap),
         "links": Markup(pair._repr_svg_()),
-        "matrix": Markup(drawing.draw_matrix(leaves, pair.string, pair.posteriors, pair.bootstrap)),
+        "matrix": Markup(pictures.draw_matrix(leaves, pair.string, pair.posteriors, pair.bootstrap)),
     }
 
 
@@ -177,7 +177,7 @@ def _render(
         **(_grammar(model) if isinstance(model, SyntaxModel) else {"rules": None}),
         worst=worst,
         scores=dict(zip(("before", "after"), scores, strict=False)),
-        strokes={name: Markup(stroke) for name, stroke in drawing.STROKES.items()},
+        strokes={name: Markup(stroke) for name, stroke in pictures.STROKES.items()},
         pairs=[_pictures(number, pair) for _, _, number, pair in changes.most_changed],
         set_aside=count_set_aside(problems),
         problem_kinds=count_kinds(problems),

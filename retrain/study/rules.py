@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from retrain.base.arrays.fingerprints import fingerprints
+from retrain.base.arrays.ragged import Array, Ragged, owners, starts
 from retrain.base.display import table_lines, tsv_line
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike, atomic, write_lines
-from retrain.base.ragged import Array, Ragged, owners, starts
-from retrain.base.tally import fingerprints
-from retrain.corpus.tokens import OPEN, WORD, is_variable, kind_of, symbol_of, to_token
-from retrain.corpus.vocabulary import Vocabulary
+from retrain.base.files.output import PathLike, atomic, write_lines
+from retrain.data.tokens import OPEN, WORD, is_variable, kind_of, symbol_of, to_token
+from retrain.data.vocabulary import Vocabulary
 from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
 from retrain.models.syntax import SyntaxModel
 from retrain.study.notation import spell_rules

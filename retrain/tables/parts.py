@@ -9,30 +9,30 @@ from typing import IO, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.sparse_counts import Tally, add_tallies, tally
 from retrain.base.errors import DamagedFileError, RetrainError
-from retrain.base.files import atomic, compress
-from retrain.base.ragged import Array
-from retrain.base.records import stored
-from retrain.base.tally import Tally, add_tallies, tally
-from retrain.corpus.forests import ParseForests, binarize_forests, reroot_forests
-from retrain.corpus.preparation import Preparation
-from retrain.corpus.shard import Shard, one_each
-from retrain.corpus.trees import with_root
-from retrain.em.decoding import Aligned
+from retrain.base.files.output import atomic, compress
+from retrain.base.files.records import stored
+from retrain.data.parse_forests import ParseForests, binarize_forests, reroot_forests
+from retrain.data.preprocessing import Preparation
+from retrain.data.shard import Shard, one_each
+from retrain.data.trees import with_root
+from retrain.em.decoder import Aligned
 from retrain.engine.session import Task
-from retrain.extract.forests import forest_rules
+from retrain.extract.forest_rules import forest_rules
 from retrain.extract.ghkm import ghkm_filler
 from retrain.extract.lexicon import LexicalTables, Translations, translations
 from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
-from retrain.tables.filtering import Sentences
-from retrain.tables.records import WITH_ORIENTATIONS, fixed_point, group_equal, to_batch
-from retrain.tables.rendering import render_lines
-from retrain.tables.reordering import orientations
-from retrain.tables.scoring import Scored
-from retrain.tables.speller import Speller
-from retrain.tables.spelling import COUNT_UNIT, Records, spell
+from retrain.tables.grouping.batches import WITH_ORIENTATIONS, fixed_point, group_equal, to_batch
+from retrain.tables.scoring.orientations import orientations
+from retrain.tables.scoring.probabilities import Scored
+from retrain.tables.serialisation.keys import COUNT_UNIT, Records, spell
+from retrain.tables.serialisation.lines import render_lines
+from retrain.tables.serialisation.serialiser import Speller
+from retrain.tables.test_set import Sentences
 
 PARTS = "rules"
 """The step that holds them."""

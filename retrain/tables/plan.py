@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from retrain.base.errors import RetrainError
-from retrain.base.files import PathLike
+from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.extract.settings import Extraction
 from retrain.tables.defaults import prefers_posteriors, with_defaults
-from retrain.tables.formats import Shape, Style, style_of
+from retrain.tables.formats.styles import Shape, Style, style_of
 from retrain.tables.settings import Table
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from retrain.base.checks import check_choice, check_count, check_number
-from retrain.base.files import PathLike
-from retrain.tables.formats import FORMATS
+from retrain.base.files.output import PathLike
+from retrain.tables.formats.styles import FORMATS
 
 DECODERS = ("travatar", "moses")
 ROLES = ("input", "lm", "text")

@@ -8,7 +8,7 @@ import pytest
 
 import oracles
 import retrain as api
-from retrain.align.forced import IMPOSSIBLE, Options, force_decode
+from retrain.align.forced_decoder import IMPOSSIBLE, Options, force_decode
 from support import corpus, files, output, read, retrain
 
 STRING, LEAVES, LINKS = "进口 大幅度 减少 了", "the imports have drastically fallen", "0-1 1-3 2-4 3-0"

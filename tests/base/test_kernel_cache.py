@@ -11,12 +11,13 @@ from support import ROOT, write
 SCRIPT = """
 import sys
 import numpy as np
-from retrain.base.ragged import Ragged
-from retrain.base.tally import fingerprints
-from retrain.base import tally
+from retrain.base.arrays.ragged import Ragged
+from retrain.base.arrays.fingerprints import fingerprints
+from retrain.base.arrays import sparse_counts
 for kind in sys.argv[1:]:
-    print(fingerprints(Ragged(np.array([0, 2]), np.array([3, 4], kind)))[0], tally._pair_keys(np.array([5]))[0])
-from retrain.corpus.matrix import Matrices, format_matrices
+    print(fingerprints(Ragged(np.array([0, 2]), np.array([3, 4], kind)))[0], sparse_counts._pair_keys(np.array([5]))[0])
+from retrain.data.matrix import Matrices
+from retrain.data.matrix import format_matrices
 print(format_matrices(Matrices(np.array([0, 1]), np.array([65538], np.int32), np.array([0.123456789])), True).decode())
 print("compiled", sum(fingerprints.stats.cache_misses.values()))
 """
@@ -37,7 +38,7 @@ def printed(process):
 def test_a_change_anywhere_in_the_package_is_compiled():
     shutil.copytree(ROOT / "retrain", "retrain")
     assert "1-2:0.123457" in printed(start("int32")) and "compiled 0" in printed(start("int32"))
-    pen = Path("retrain/base/pen.py")
+    pen = Path("retrain/base/arrays/byte_buffer.py")
     pen.write_text(pen.read_text().replace("0.000", "0,000"))
     assert "1-2:0,123457" in printed(start("int32"))
 

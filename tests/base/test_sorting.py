@@ -7,12 +7,12 @@ from random import Random
 import numpy as np
 import pytest
 
-from retrain.base.byte_order import byte_order, places_among
-from retrain.base.packing import pack
-from retrain.base.pen import padded
-from retrain.base.ragged import ragged_text
-from retrain.base.sorting import number_distinct, stable_order
-from retrain.base.tally import add_tallies, tally
+from retrain.base.arrays.byte_buffer import padded
+from retrain.base.arrays.byte_order import byte_order, places_among
+from retrain.base.arrays.key_order import number_distinct, stable_order
+from retrain.base.arrays.packed_keys import pack
+from retrain.base.arrays.ragged import ragged_text
+from retrain.base.arrays.sparse_counts import add_tallies, tally
 
 RANDOM = np.random.default_rng(0)
 KEYS = {

@@ -9,7 +9,7 @@ import pytest
 from nltk import Tree
 
 import retrain as api
-from retrain.corpus.formats import FORMATS, recognise
+from retrain.corpus.detection.formats import FORMATS, recognise
 from retrain.corpus.sentences import Reading
 from support import ROOT, corpus, example, files, output, parse_links, read, refused, retrain, write
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from nltk import Tree
 
-from retrain.tables.escapes import unescape
+from retrain.tables.formats.escapes import unescape
 from support import arguments, example, files, output, read, refused, retrain, write
 
 KINDS = [

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from retrain.base import files
+from retrain.base.files import output as files
 from retrain.engine.locks import hold
-from support import EXAMPLE, TEXT, arguments, example, output, read, refused, retrain, write
+from support import EXAMPLE, TEXT, arguments, example, files, output, read, refused, retrain, write
 
 OUTPUTS = ("links.txt", "matrix.txt", "model.npz", "table.gz", "report.html")
 LAUNCHER = """
@@ -94,7 +94,7 @@ def test_an_interruption_that_a_library_turns_into_its_own_error_ends_quietly(mo
         except KeyboardInterrupt:
             raise RuntimeError("Query interrupted") from None
 
-    monkeypatch.setattr("retrain.tables.scored.gathered", interrupted_library)
+    monkeypatch.setattr("retrain.tables.scoring.scored_table.gathered", interrupted_library)
     assert retrain("extract", "ghkm", *EXAMPLE, output="table", status=130).stderr.endswith("interrupted\n")
     assert os.listdir() == []
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import retrain as api
-from retrain.base.ragged import Ragged
+from retrain.base.arrays.ragged import Ragged
 from retrain.engine.workspace import Store
 from support import TEXT, example, output, retrain
 

@@ -9,13 +9,13 @@ import pytest
 
 import retrain as api
 from retrain.api.outputs import write_outputs
-from retrain.base.archive import read_archive, write_archive
+from retrain.base.files.archive import read_archive, write_archive
 from retrain.engine.session import open_session
 from retrain.models.files import load_model, save_model
 from retrain.models.guided.settings import GuidedConstants
 from retrain.models.hmm.settings import HmmConstants
+from retrain.models.jobs import apply_model, train_model
 from retrain.models.kinds import KINDS
-from retrain.models.running import apply_model, train_model
 from support import DATA, EXAMPLE, TEXT, example, files, output, read, refused, retrain
 
 STORED = DATA / "version-1"

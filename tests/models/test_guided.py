@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import retrain as api
-from retrain.base.packing import pack
-from retrain.base.tally import fingerprints
-from retrain.corpus.cells import TREE
-from retrain.corpus.tokens import CLOSE, is_open, is_word, symbol_of
-from retrain.corpus.wordpairs import by_side
+from retrain.base.arrays.fingerprints import fingerprints
+from retrain.base.arrays.packed_keys import pack
+from retrain.data.cells import TREE
+from retrain.data.tokens import CLOSE, is_open, is_word, symbol_of
+from retrain.data.word_pairs import by_side
 from retrain.grammar.rules import ONLY_STATE
 from retrain.models.guided.base_measure import base_measure
 from retrain.models.guided.em import gather_statistics, guided_forests

@@ -9,20 +9,20 @@ from nltk import Tree
 
 import oracles
 import retrain as api
-from retrain.base.compiled import filler
-from retrain.base.lanes import rows_of_lanes
-from retrain.base.packing import pack
-from retrain.base.tally import lookup, tally
-from retrain.corpus.vocabulary import RESERVED
+from retrain.base.arrays.packed_keys import pack
+from retrain.base.arrays.sparse_counts import lookup, tally
+from retrain.base.compiled.decorators import filler
+from retrain.base.compiled.vectors import rows_of_lanes
+from retrain.data.vocabulary import RESERVED
 from retrain.models.hmm import jumps as hmm
-from retrain.models.hmm.chain import counted_jumps, forward_backward, lay_jumps, new_chain
+from retrain.models.hmm.attachment import count_habits, look_again
 from retrain.models.hmm.emissions import fill_emissions, look_up, new_counts
 from retrain.models.hmm.forms import letters_of
 from retrain.models.hmm.lexicon import make_lexicon
+from retrain.models.hmm.orthography import spell
 from retrain.models.hmm.preorder import count_swaps, preorder
-from retrain.models.hmm.second_look import count_habits, look_again
 from retrain.models.hmm.settings import HmmConstants
-from retrain.models.hmm.spelling import spell
+from retrain.models.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_chain
 from support import (
     TEXT,
     example,

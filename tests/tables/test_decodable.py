@@ -9,7 +9,7 @@ from nltk import Tree
 
 import oracles
 import retrain as api
-from retrain.tables.reading import read_table
+from retrain.tables.formats.readers import read_table
 from support import EXAMPLE, example, files, output, random_pair, read, retrain
 
 

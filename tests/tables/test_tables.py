@@ -10,8 +10,8 @@ import pytest
 from nltk import Tree
 
 import retrain as api
-from retrain.tables.buckets import Buckets
-from retrain.tables.reading import read_table
+from retrain.tables.formats.readers import read_table
+from retrain.tables.grouping.buckets import Buckets
 from support import EXAMPLE, example, files, output, read, refused, retrain, write
 
 RUNNING = {
@@ -97,8 +97,8 @@ def test_filtering_keeps_the_rules_that_fit_a_test_sentence(kind):
 def test_the_table_is_the_same_for_any_shards_buckets_threads_and_memory(monkeypatch, job):
     whole, spilled, write_held = output("extract", *job, *EXAMPLE, jobs=1), set(), Buckets._write_held
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20)
-    monkeypatch.setattr("retrain.tables.gathering._CACHED_BYTES", 5000)
-    monkeypatch.setattr("retrain.tables.gathering._MEGABYTE", 200)
+    monkeypatch.setattr("retrain.tables.grouping.by_source._CACHED_BYTES", 5000)
+    monkeypatch.setattr("retrain.tables.grouping.by_source._MEGABYTE", 200)
     monkeypatch.setattr(Buckets, "_write_held", lambda self: spilled.add(self._spill.name) or write_held(self))
     retrain("extract", *job, *EXAMPLE, jobs=3, memory=100, output="table.gz")
     assert read("table.gz") == whole and spilled == {"records", "totals", "counts"}

@@ -11,18 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import filler, inline, kernel
-from retrain.base.packing import second_of
-from retrain.base.ragged import Array, Ragged, row
-from retrain.base.tally import SEED, Lookup, Tally, count_of, lookup, mix, tally
-from retrain.corpus.cells import STRING, TREE
-from retrain.corpus.partners import Partners, find_cells, make_partners, new_places
-from retrain.corpus.shard import Shard
-from retrain.corpus.tokens import CLOSE, is_open, is_word, symbol_of, to_token
-from retrain.corpus.trees import Layout, lay_out, leaves_after, new_layout
-from retrain.corpus.wordpairs import by_side, null_ratios
-from retrain.forest.applications import Applications
-from retrain.forest.packed import HIGH, LOW, NODE
+from retrain.base.arrays.fingerprints import SEED, mix
+from retrain.base.arrays.packed_keys import second_of
+from retrain.base.arrays.ragged import Array, Ragged, row
+from retrain.base.arrays.sparse_counts import Lookup, Tally, count_of, lookup, tally
+from retrain.base.compiled.decorators import filler, inline, kernel
+from retrain.data.cells import STRING, TREE
+from retrain.data.shard import Shard
+from retrain.data.tokens import CLOSE, is_open, is_word, symbol_of, to_token
+from retrain.data.trees import Layout, lay_out, leaves_after, new_layout
+from retrain.data.word_pair_index import Partners, find_cells, make_partners, new_places
+from retrain.data.word_pairs import by_side, null_ratios
+from retrain.derivations.applications import Applications
+from retrain.derivations.forests import HIGH, LOW, NODE
 from retrain.models.guided.settings import GuidedConstants
 
 

@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.packing import pack
-from retrain.base.ragged import Array, Ragged, owners
-from retrain.base.records import stored
-from retrain.base.sorting import number_distinct, stable_order
-from retrain.base.tally import NOTHING, Tally, add_tallies, counts_at, positions_in, tally
-from retrain.corpus.matrix import Matrices, blend
-from retrain.corpus.shard import Shard
-from retrain.corpus.wordpairs import count_links, count_words
-from retrain.forest.applications import applications_at, example_edges, root_labels, rule_tokens
-from retrain.forest.inference import inside_outside
-from retrain.forest.packed import NONE, RULE, Anchors, Forests
-from retrain.forest.sampled import Sampling, sample_forests
+from retrain.base.arrays.key_order import number_distinct, stable_order
+from retrain.base.arrays.packed_keys import pack
+from retrain.base.arrays.ragged import Array, Ragged, owners
+from retrain.base.arrays.sparse_counts import NOTHING, Tally, add_tallies, counts_at, positions_in, tally
+from retrain.base.files.records import stored
+from retrain.data.matrix import Matrices, blend
+from retrain.data.shard import Shard
+from retrain.data.word_pairs import count_links, count_words
+from retrain.derivations.applications import applications_at, example_edges, root_labels, rule_tokens
+from retrain.derivations.forests import NONE, RULE, Anchors, Forests
+from retrain.derivations.inference import inside_outside
+from retrain.derivations.sampler import Sampling, sample_forests
 from retrain.models.guided.base_measure import BaseMeasure, count_productions, log_base
 from retrain.models.guided.settings import GuidedConstants
 

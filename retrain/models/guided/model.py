@@ -5,16 +5,16 @@ from functools import cache, partial
 from itertools import count, takewhile
 from typing import Self
 
+from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
-from retrain.base.ragged import Array
-from retrain.corpus.preparation import prepare
-from retrain.corpus.shard import Shard
-from retrain.em.decoding import Weighted
+from retrain.data.preprocessing import prepare
+from retrain.data.shard import Shard
+from retrain.em.decoder import Weighted
 from retrain.engine.session import Session
 from retrain.models.guided import em
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.em import Round, Statistics
-from retrain.models.guided.evidence import deserved_share
+from retrain.models.guided.external_weight import deserved_share
 from retrain.models.guided.settings import ITERATIONS, RECIPE, VERSION_1, GuidedConstants
 from retrain.models.guided.training import Plan, train_guided_model, used_grammar
 from retrain.models.hmm.model import HmmApplier, HmmModel

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from retrain.base.records import stored
+from retrain.base.files.records import stored
 
 ITERATIONS = 2
 RECIPE = {"guided": 3}

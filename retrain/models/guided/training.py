@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.ragged import Array
-from retrain.base.tally import add_columns
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.preparation import Preparation
-from retrain.corpus.shard import Shard, one_each
-from retrain.em.decoding import Decoded, Weighted, decode, viterbi_rules
+from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.sparse_counts import add_columns
+from retrain.data.matrix import Matrices
+from retrain.data.preprocessing import Preparation
+from retrain.data.shard import Shard, one_each
+from retrain.em.decoder import Decoded, Weighted, decode, viterbi_rules
 from retrain.em.training import log_iteration
 from retrain.em.weights import Normalisation
 from retrain.engine.session import Session, Task

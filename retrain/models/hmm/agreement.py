@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import filler, inline
-from retrain.base.lanes import LANES, load, reaching
-from retrain.base.ragged import Array, Ragged, row
-from retrain.base.records import stored
-from retrain.base.simd import lowest_bit
-from retrain.base.tally import Tally, add_tallies
-from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
-from retrain.corpus.matrix import SMALLEST_WRITTEN, Matrices
-from retrain.corpus.wordpairs import count_links
-from retrain.models.hmm.chain import Chain, counted_jumps, forward_backward, lay_jumps, model_1, new_chain
+from retrain.base.arrays.ragged import Array, Ragged, row
+from retrain.base.arrays.sparse_counts import Tally, add_tallies
+from retrain.base.compiled.decorators import filler, inline
+from retrain.base.compiled.intrinsics import lowest_bit
+from retrain.base.compiled.vectors import LANES, load, reaching
+from retrain.base.files.records import stored
+from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.data.matrix import SMALLEST_WRITTEN, Matrices
+from retrain.data.word_pairs import count_links
 from retrain.models.hmm.emissions import PairCounts, fill_emissions, leave_out, look_up, new_counts
 from retrain.models.hmm.jumps import KINDS, first_jumps, update_jumps
 from retrain.models.hmm.lexicon import Lexicon
 from retrain.models.hmm.settings import HmmConstants
+from retrain.models.hmm.trellis import Chain, counted_jumps, forward_backward, lay_jumps, model_1, new_chain
 
 OTHER, EDGE, FIRST_CLASS = range(3)
 CLASSES = 200

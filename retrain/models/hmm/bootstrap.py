@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.ragged import Array, Ragged, owners
-from retrain.base.records import stored
-from retrain.base.tally import NOTHING, Lookup, Tally, lookup, positions_in, tally
-from retrain.corpus.cells import STRING, TREE, leaf_of, to_cell, word_of
-from retrain.corpus.matrix import Matrices, collect
-from retrain.corpus.shard import Shard
-from retrain.corpus.tokens import is_word, symbol_of
-from retrain.corpus.wordpairs import by_side, count_words
+from retrain.base.arrays.ragged import Array, Ragged, owners
+from retrain.base.arrays.sparse_counts import NOTHING, Lookup, Tally, lookup, positions_in, tally
+from retrain.base.files.records import stored
+from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.data.matrix import Matrices, collect
+from retrain.data.shard import Shard
+from retrain.data.tokens import is_word, symbol_of
+from retrain.data.word_pairs import by_side, count_words
 from retrain.models.hmm.agreement import (
     CLASSES,
     FIRST_CLASS,

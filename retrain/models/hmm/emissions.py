@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import inline, step
-from retrain.base.lanes import LANES, Lanes, load, rows_of_lanes, store
-from retrain.base.ragged import Array
-from retrain.corpus.cells import STRING, TREE
-from retrain.corpus.partners import find_cells, new_places
+from retrain.base.arrays.ragged import Array
+from retrain.base.compiled.decorators import inline, step
+from retrain.base.compiled.vectors import LANES, Lanes, load, rows_of_lanes, store
+from retrain.data.cells import STRING, TREE
+from retrain.data.word_pair_index import find_cells, new_places
 from retrain.models.hmm.lexicon import STEMS, WORDS, Lexicon
-from retrain.models.hmm.spelling import has_letter_pairs, likeness
+from retrain.models.hmm.orthography import has_letter_pairs, likeness
 
 
 class PairCounts(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.ragged import Array, extended
-from retrain.corpus.vocabulary import Memo
+from retrain.base.arrays.ragged import Array, extended
+from retrain.data.vocabulary import Memo
+from retrain.models.hmm.orthography import spell
 from retrain.models.hmm.settings import HmmConstants
-from retrain.models.hmm.spelling import spell
 
 _ENDING, _SHORTEST = 2, 4
 """Letters in an ending, and in a word that has one."""

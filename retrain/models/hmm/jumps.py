@@ -4,7 +4,7 @@ leaves, and one for the class of the word that it emits.
 
 import numpy as np
 
-from retrain.base.ragged import Array
+from retrain.base.arrays.ragged import Array
 
 NEAR, BACK = 24, 11
 """Jump kind k < NEAR has the width k - BACK. Longer jumps share their weight evenly among their targets."""

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.packing import first_of
-from retrain.base.ragged import Array
-from retrain.base.tally import Tally, tally
-from retrain.corpus.partners import Partners, make_partners
-from retrain.corpus.shard import Shard
-from retrain.corpus.wordpairs import by_side, null_ratios
+from retrain.base.arrays.packed_keys import first_of
+from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.sparse_counts import Tally, tally
+from retrain.data.shard import Shard
+from retrain.data.word_pair_index import Partners, make_partners
+from retrain.data.word_pairs import by_side, null_ratios
 from retrain.models.hmm.settings import HmmConstants
 
 WORDS, STEMS = range(2)

@@ -8,18 +8,18 @@ from typing import Self
 
 import numpy as np
 
-from retrain.base.ragged import Array
-from retrain.base.tally import Tally
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.preparation import Preparation, prepare
-from retrain.corpus.shard import Shard
-from retrain.em.decoding import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
+from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.sparse_counts import Tally
+from retrain.data.matrix import Matrices
+from retrain.data.preprocessing import Preparation, prepare
+from retrain.data.shard import Shard
+from retrain.em.decoder import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.hmm import bootstrap
+from retrain.models.hmm.attachment import Habits, look_again, richer_side
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, lay_out_hmm
 from retrain.models.hmm.forms import Forms
 from retrain.models.hmm.scores import score_pairs
-from retrain.models.hmm.second_look import Habits, look_again, richer_side
 from retrain.models.hmm.settings import RECIPE, VERSION_1, HmmConstants
 from retrain.models.hmm.training import PREORDERED, SURFACE, BootstrapTrainer, Prior
 from retrain.models.interface import Applier, Context, Model, Parts, Result, Stored, Trained, require

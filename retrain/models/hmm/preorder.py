@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from retrain.base.compiled import accessor, inline, kernel
-from retrain.base.ragged import Array, Ragged, row
-from retrain.base.tally import SEED, Lookup, Tally, count_of, mix, tally
-from retrain.corpus.cells import leaf_of, word_of
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.tokens import CLOSE, is_open
-from retrain.corpus.trees import Layout, lay_out, leaves_after, new_layout
+from retrain.base.arrays.fingerprints import SEED, mix
+from retrain.base.arrays.ragged import Array, Ragged, row
+from retrain.base.arrays.sparse_counts import Lookup, Tally, count_of, tally
+from retrain.base.compiled.decorators import accessor, inline, kernel
+from retrain.data.cells import leaf_of, word_of
+from retrain.data.matrix import Matrices
+from retrain.data.tokens import CLOSE, is_open
+from retrain.data.trees import Layout, lay_out, leaves_after, new_layout
 from retrain.models.hmm.settings import HmmConstants
 
 _LABELS, _LEXICAL = range(2)

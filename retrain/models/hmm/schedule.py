@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.tally import Tally
+from retrain.base.arrays.sparse_counts import Tally
 from retrain.engine.session import FEWEST_SHARDS
 from retrain.models.hmm.settings import HmmConstants
 

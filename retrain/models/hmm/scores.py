@@ -8,9 +8,9 @@ Unrelated sentences score below 0 at any length. Taking the lesser side catches 
 
 import numpy as np
 
-from retrain.base.packing import pack
-from retrain.base.ragged import Array, owners
-from retrain.corpus.shard import Shard
+from retrain.base.arrays.packed_keys import pack
+from retrain.base.arrays.ragged import Array, owners
+from retrain.data.shard import Shard
 from retrain.models.hmm.bootstrap import Hmm, fit_pairs
 from retrain.models.hmm.forms import Letters
 

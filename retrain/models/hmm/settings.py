@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from retrain.base.records import stored
+from retrain.base.files.records import stored
 
 RECIPE = {"HMM": 3}
 """Raise it when training changes, so that work folders do their steps again."""

@@ -7,22 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.ragged import Array
-from retrain.base.tally import NOTHING, Tally, add_columns, add_tallies, tally
-from retrain.corpus.cells import STRING, TREE
-from retrain.corpus.dictionary import read_dictionary
-from retrain.corpus.matrix import Matrices
-from retrain.corpus.preparation import Preparation
-from retrain.corpus.shard import Shard
-from retrain.corpus.wordpairs import by_side, count_words
+from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.sparse_counts import NOTHING, Tally, add_columns, add_tallies, tally
+from retrain.corpus.readers.dictionary import read_dictionary
+from retrain.data.cells import STRING, TREE
+from retrain.data.matrix import Matrices
+from retrain.data.preprocessing import Preparation
+from retrain.data.shard import Shard
+from retrain.data.word_pairs import by_side, count_words
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.hmm import agreement, bootstrap, preorder
 from retrain.models.hmm.agreement import FIRST_CLASS, Aligner, first_aligner
+from retrain.models.hmm.attachment import Habits, count_habits, look_again, richer_side
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax, lay_out_hmm
 from retrain.models.hmm.forms import Forms, Letters
 from retrain.models.hmm.jumps import FROM, TO
 from retrain.models.hmm.schedule import constants_for, schedule_for
-from retrain.models.hmm.second_look import Habits, count_habits, look_again, richer_side
 from retrain.models.hmm.settings import HmmConstants
 
 SURFACE, PREORDERED = "surface posteriors", "preordered posteriors"

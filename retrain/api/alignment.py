@@ -1,0 +1,154 @@
+"""Aligning pairs: in memory, or from files to files."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal
+
+from retrain.api.arguments import LinkLists, Links, Strings, Trees, Words, corpus_of
+from retrain.api.kernels import compiling_ahead, forest_kernels
+from retrain.api.model import (
+    Model,
+    Realignment,
+    collect_alignments,
+    collect_realignment,
+    require_command,
+    require_own_aligner,
+)
+from retrain.api.outputs import Outputs, outputs_of, paths_in, write_outputs
+from retrain.base.checks import check_choice
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import PathLike
+from retrain.corpus.inputs import Corpus
+from retrain.corpus.problems import Summary
+from retrain.corpus.reader import CorpusReader
+from retrain.data.vocabulary import RESERVED, Vocabulary
+from retrain.engine.session import Resources, open_session
+from retrain.grammar import minimal
+from retrain.models.jobs import apply_model, train_model
+from retrain.models.kinds import BOOTSTRAP, MODELS
+from retrain.models.settings import Training
+from retrain.study.results import Alignment, Rule, decode_rule
+
+if TYPE_CHECKING:
+    from nltk import Tree
+
+
+def realign(
+    trees: Trees,
+    strings: Strings,
+    links: LinkLists | None = None,
+    *,
+    model: Literal["guided", "size", "plain"] = "guided",
+    iterations: int | None = None,
+    tolerance: float | None = None,
+    binarize: Literal["none", "left", "right"] = "none",
+    start: Literal["counts", "uniform"] = "counts",
+    evidence: float | None = None,
+    threshold: float | None = None,
+    seed: int = 0,
+    strict: bool = False,
+    jobs: int | None = None,
+) -> Realignment:
+    """Train a model and align its pairs, as `retrain realign` does. Each input is a path or one item per pair."""
+    settings = Training(
+        model=model,
+        iterations=iterations,
+        tolerance=tolerance,
+        binarize=binarize,
+        start=start,
+        evidence=evidence,
+        threshold=threshold,
+        seed=seed,
+    )
+    check_choice("model", model, MODELS)
+    with open_session(
+        replace(corpus_of(trees, strings, links), strict=strict), Resources(jobs=jobs), text_will_do=True
+    ) as session:
+        return collect_realignment(session, train_model(session, settings))
+
+
+def align_words(
+    trees: "Trees | Strings", strings: Strings, *, threshold: float = 0.5, jobs: int | None = None
+) -> list[Alignment]:
+    """The bootstrap aligner alone, as `retrain align`. Sentences may stand in place of the trees."""
+    settings = Training(model=BOOTSTRAP, threshold=threshold)
+    with open_session(corpus_of(trees, strings), Resources(jobs=jobs), need_trees=False) as session:
+        return collect_alignments(session, train_model(session, settings))
+
+
+def _align(
+    corpus: Corpus,
+    outputs: Outputs,
+    training: Training,
+    model: Model | None,
+    start: Model | None,
+    resources: Resources | None,
+) -> Summary:
+    if model and start:
+        raise RetrainError("--load-model trains nothing, and --start-from trains on; give one of them")
+    earlier = model or start
+    with open_session(
+        corpus,
+        resources,
+        paths_in(outputs),
+        need_trees=(model.kind if model else training.model) in MODELS,
+        text_will_do=not model,
+        symbols=earlier._trained.symbols if earlier else RESERVED,
+    ) as session:
+        if model:
+            result = apply_model(session, model._trained, training.threshold)
+        else:
+            result = train_model(session, training, start._trained if start else None)
+        write_outputs(session, result, outputs)
+        return session.summarise("aligned")
+
+
+def realign_corpus(
+    corpus: Corpus,
+    outputs: Outputs | PathLike,
+    training: Training | None = None,
+    *,
+    model: Model | None = None,
+    start: Model | None = None,
+    resources: Resources | None = None,
+) -> Summary:
+    """`retrain realign`, for a corpus of any size. With a `model`, nothing is trained and only the threshold counts."""
+    training, outputs = training or Training(), outputs_of(outputs)
+    check_choice("model", training.model, MODELS)
+    if model:
+        require_command(model, "realign")
+        if training != Training(threshold=training.threshold):
+            raise RetrainError("a trained model keeps its own settings; only the threshold can be changed")
+        if outputs.scores:
+            require_own_aligner(model)
+    with compiling_ahead([] if model else [forest_kernels(training)], resources):
+        return _align(corpus, outputs, training, model, start, resources)
+
+
+def align_corpus(
+    corpus: Corpus,
+    outputs: Outputs | PathLike,
+    *,
+    threshold: float | None = None,
+    model: Model | None = None,
+    start: Model | None = None,
+    resources: Resources | None = None,
+) -> Summary:
+    """`retrain align`, for a corpus of any size. Its trees may be plain text."""
+    if model:
+        require_command(model, "align")
+    if corpus.evidence and not (corpus.train_gold or (model and model._trained.corrector)):
+        raise RetrainError("align uses your links only as features for --train-gold; to improve them, use realign")
+    return _align(corpus, outputs_of(outputs), Training(model=BOOTSTRAP, threshold=threshold), model, start, resources)
+
+
+def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:
+    """The minimal GHKM rules of one pair in pre-order, from TOP down. Words keep their case."""
+    reader = CorpusReader(replace(corpus_of([tree], [string], [links]), strict=True), Vocabulary())
+    shards = list(reader.shards())
+    if refusal := reader.refusal():
+        raise refusal
+    rules = minimal.minimal_rules(shards[0], shards[0].alignments).rules
+    return [
+        decode_rule(rules.tokens.at(n), reader.vocabulary.symbols, rules.links.at(n).tolist())
+        for n in range(len(rules.keys))
+    ]

@@ -1,0 +1,95 @@
+"""From Python objects to the lines that the readers take, so that both get the same checks."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from retrain.api.documents import is_one_sentence, parse_line, words_of
+from retrain.base.checks import check_choice
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import PathLike
+from retrain.corpus.inputs import Corpus, LinkFile
+from retrain.corpus.lines import Lines, Source
+from retrain.corpus.readers.brackets import bracket_text
+from retrain.corpus.settings import ORDERS
+from retrain.data.cells import Link
+from retrain.data.tokens import CLOSE, OPEN, WORD
+from retrain.grammar.transducer import Token
+from retrain.study.results import Alignment
+
+if TYPE_CHECKING:
+    from nltk import Tree
+
+Words: TypeAlias = str | Sequence[str]
+"""A sentence: its tokens, or a line that blanks split."""
+Links: TypeAlias = str | Iterable[Link] | Alignment
+"""One pair's links: (i, j) tuples, or a line of i-j."""
+Trees: TypeAlias = "PathLike | Iterable[Tree | str | None]"
+Strings: TypeAlias = PathLike | Iterable[Words]
+LinkLists: TypeAlias = PathLike | Iterable[Links]
+
+_BLANKS = re.compile("[ \t\n]")
+
+
+def is_tree(item: object) -> bool:
+    """nltk is slow to import, and a program that has one of its trees has imported it."""
+    return "nltk" in sys.modules and isinstance(item, sys.modules["nltk"].Tree)
+
+
+def tree_tokens(tree: "Tree | str") -> Iterator[Token]:
+    pending: list[Any] = [tree]
+    while pending:
+        node = pending.pop()
+        if is_tree(node):
+            yield Token(OPEN, str(node.label()))
+            pending += [Token(CLOSE), *reversed(node)]
+        else:
+            yield node if isinstance(node, Token) else Token(WORD, str(node))
+
+
+def tree_line(tree: "Tree | Words | None") -> str:
+    """None is a failed parse, and a str is bracket text. A document of spaCy or Stanza gives its parse."""
+    if parsed := parse_line(tree):
+        return parsed
+    if tree is None or not is_tree(tree):
+        return "()" if tree is None else words_line(tree)
+    return bracket_text(tree_tokens(tree))
+
+
+def words_line(words: Words) -> str:
+    if isinstance(words, str):
+        return words.strip("\r\n").replace("\n", " ")
+    return " ".join(_BLANKS.sub("\u00a0", word) for word in words_of(words))
+
+
+def links_line(links: Links) -> str:
+    if isinstance(links, str | Alignment):
+        return str(links).strip()
+    return " ".join(f"{i}-{j}" for i, j in links)
+
+
+def source_of(name: str, items: PathLike | Iterable[Any], line: Any) -> Source:
+    if isinstance(items, str | os.PathLike):
+        return items
+    if is_tree(items) or is_one_sentence(items):
+        raise RetrainError(f"{name}: expected a list of trees but found one tree; put it in a list")
+    return Lines(name, map(line, getattr(items, "sentences", items)))
+
+
+def corpus_of(trees: Trees, strings: Strings, links: LinkLists | None = None) -> Corpus:
+    """A corpus whose parts are each a path, or one item per pair."""
+    given = [] if links is None else [source_of("links", links, links_line)]
+    return Corpus(
+        trees=[source_of("trees", trees, tree_line)], strings=source_of("strings", strings, words_line), links=given
+    )
+
+
+def link_file(name: str, links: LinkFile | LinkLists) -> LinkFile:
+    return links if isinstance(links, LinkFile) else LinkFile(source_of(name, links, links_line))
+
+
+def is_leaf_first(order: str) -> bool:
+    check_choice("order", order, ORDERS)
+    return order == "leaf-string"

@@ -1,0 +1,92 @@
+"""Checking a corpus, and scoring links against gold links."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from retrain.api.arguments import LinkLists, Trees, link_file, source_of, tree_line
+from retrain.base.checks import check_choice, check_count
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.corpus.detection.formats import announce, check_formats, recognise
+from retrain.corpus.encoder import word_lists
+from retrain.corpus.inputs import Corpus, LinkFile
+from retrain.corpus.problems import Summary
+from retrain.corpus.reader import CorpusReader
+from retrain.corpus.sentences import Reading
+from retrain.corpus.settings import LEAVES
+from retrain.data.shard import Shard
+from retrain.data.vocabulary import Vocabulary
+from retrain.grammar.transducer import decode_tree, spell_tree
+from retrain.study.evaluate import Scores, evaluation_lines
+from retrain.study.link_scores import evaluate_files
+from retrain.study.results import Comparison
+
+
+def check(corpus: Corpus, *, plain: bool = False) -> Summary:
+    """Read a corpus as any job would, and gather its problems. With `plain`, its trees may be plain text."""
+    reader = CorpusReader(corpus, Vocabulary(), need_trees=not plain)
+    first_pair: list[str] = []
+    try:
+        for shard in reader.shards():
+            first_pair = first_pair or list(_first_pair(shard, reader.vocabulary))
+        refusal = reader.refusal()
+    except RetrainError as error:
+        refusal = error
+    reader.tell_doubts()
+    return Summary(reader.pairs, reader.problems, refusal, (f"read {'; '.join(reader.files())}", *first_pair))
+
+
+def _first_pair(shard: Shard, vocabulary: Vocabulary) -> Iterator[str]:
+    for pair in np.flatnonzero(shard.usable())[:1].tolist():
+        words, leaves = (vocabulary.decode(side.at(pair)) for side in (shard.words, shard.leaves))
+        yield from (f"pair {shard.first + pair + 1}, as it was understood:", f"  string: {' '.join(words)}")
+        yield f"  leaves: {' '.join(leaves)}"
+        if shard.parses.trees.rows:
+            tokens = shard.parses.trees.at(shard.parses.start[pair]).tolist()
+            yield f"  tree:   {spell_tree(decode_tree(tokens, vocabulary.symbols))}"
+        if shard.alignments.matrices.rows:
+            links = shard.alignments.mean().links().at(pair)
+            yield f"  links:  {' '.join(f'{words[i]}~{leaves[j]}' for i, j in links)}"
+
+
+def write_leaves(
+    trees: PathLike, output: PathLike, *, leaves: str | None = None, format: str | None = None, encoding: str = "utf-8"
+) -> None:
+    """`retrain leaves`: the tokens that links count, a sentence a line."""
+    check_choice("leaves", leaves, LEAVES)
+    check_outputs([output], [trees])
+    reading = Reading(encoding, {"trees": format} if format else {}, leaves, unescape=False)
+    check_formats(reading.formats, ["trees"])
+    opened = recognise(trees, "trees", "words", reading)
+    announce([opened])
+    write_lines(output, map(" ".join, word_lists(opened, reading)))
+
+
+def compare_links(
+    systems: Sequence[LinkFile | LinkLists],
+    gold: LinkFile | LinkLists,
+    trees: "Trees | None" = None,
+    *,
+    samples: int = 1000,
+    seed: int = 0,
+    leaves: str | None = None,
+    trees_format: str | None = None,
+) -> Comparison:
+    """`retrain evaluate`: score each system, and test each later one against the first."""
+    check_count("samples", samples, most=10**6)
+    if not systems:
+        raise RetrainError("give at least one system's links")
+    readers = [link_file("links", links).open("links") for links in systems]
+    parses = None if trees is None else source_of("trees", trees, tree_line)
+    check_choice("leaves", leaves, LEAVES)
+    gold = link_file("gold", gold)
+    reading = Reading(gold.encoding, {"trees": trees_format} if trees_format else {}, leaves, unescape=False)
+    check_formats(reading.formats, ["trees"])
+    return Comparison(evaluate_files(gold, readers, parses, reading, samples, seed), evaluation_lines)
+
+
+def evaluate(links: LinkFile | LinkLists, gold: LinkFile | LinkLists, trees: "Trees | None" = None) -> Scores:
+    """Score the first pairs, which the gold covers. A gold line marks a possible link as i?j."""
+    (scores,) = compare_links([links], gold, trees).figures["systems"]
+    return Scores(scores["precision"], scores["recall"], scores["f1"], scores["aer"], scores.get("node_f1"))

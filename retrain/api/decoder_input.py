@@ -1,0 +1,36 @@
+"""Passing text to and from a decoder."""
+
+from retrain.base.checks import check_choice
+from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.corpus.detection.formats import announce, check_formats, recognise
+from retrain.corpus.sentences import Reading
+from retrain.decoders.conversion import restored_lines, text_lines, tree_lines
+from retrain.decoders.folder import read_treatment
+from retrain.tables.settings import ROLES
+
+
+def prepare(
+    folder: PathLike,
+    source: PathLike,
+    output: PathLike,
+    *,
+    role: str = "input",
+    format: str | None = None,
+    encoding: str = "utf-8",
+) -> None:
+    """`retrain prepare`, for the table in `folder`.
+
+    The `role` of the result is the decoder's "input", text for its "lm", or its output as plain "text".
+    """
+    check_choice("role", role, ROLES)
+    check_outputs([output], [source])
+    treatment = read_treatment(folder)
+    if role == "text":
+        write_lines(output, restored_lines(source))
+        return
+    formats, wants_trees = {"input": format} if format else {}, role == "input" and treatment.source_tree
+    check_formats(formats, ["input"])
+    reading = Reading(encoding, formats, treatment.leaves, treatment.unescape or None, treatment.strip_tags)
+    opened = recognise(source, "input", "trees" if wants_trees else "words", reading)
+    announce([opened])
+    write_lines(output, (tree_lines if wants_trees else text_lines)(opened, reading, treatment))

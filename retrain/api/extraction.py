@@ -1,0 +1,111 @@
+"""Extracting and scoring rules: to a file, to an Arrow table, or one by one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import STANDARD_STREAM, PathLike
+from retrain.corpus.inputs import Corpus
+from retrain.corpus.problems import Summary
+from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_companions
+from retrain.engine.session import Resources, open_session
+from retrain.extract.settings import Extraction
+from retrain.tables.pipeline import extract
+from retrain.tables.plan import plan_table
+from retrain.tables.settings import Table
+
+
+@dataclass(frozen=True)
+class ScoredRule:
+    """One row of a Parquet table."""
+
+    source: str
+    target: str
+    links: str
+    count: float
+    source_count: float
+    target_count: float
+    p_source: float
+    lex_source: float
+    p_target: float
+    lex_target: float
+    p_root: float
+    parsers: tuple[bool, ...]
+    """With several parsers: whether each gave the rule."""
+
+
+@contextmanager
+def _extracted(
+    corpus: Corpus, output: PathLike | None, extraction: Extraction | None, table: Table, resources: Resources | None
+) -> Iterator[tuple[PathLike, Summary]]:
+    """Without an `output`, the table goes to a file that lasts as long as the block."""
+    if not corpus.evidence:
+        raise RetrainError("give --links, --matrix or --nbest; `retrain run` finds the links itself")
+    plan = plan_table(corpus, extraction or Extraction(), table, output or "")
+    if output and table.decoder:
+        if str(output) == STANDARD_STREAM:
+            raise RetrainError("a decoder's files go beside its table; name the table, as in -o FOLDER/table.gz")
+        plan = with_companions(plan, Path(output).parent)
+        Path(output).parent.mkdir(parents=True, exist_ok=True)
+    outputs = [output, *plan.table.companions(), *decoder_outputs(plan.table, output or "")]
+    read, need_trees = [table.test_set, table.lm], plan.rules.kind == "ghkm"
+    with open_session(corpus, resources, outputs, also_read=read, need_trees=need_trees) as session:
+        path = output or session.workspace.scratch.folder / "table"
+        extract(session, plan, path)
+        summary = session.summarise("used")
+        set_up_decoder(session, plan, path)
+        yield path, summary
+
+
+def write_table(
+    corpus: Corpus,
+    output: PathLike,
+    extraction: Extraction | None = None,
+    table: Table | None = None,
+    *,
+    resources: Resources | None = None,
+) -> Summary:
+    """`retrain extract`."""
+    with _extracted(corpus, output, extraction, table or Table(), resources) as (_, summary):
+        return summary
+
+
+def _as_parquet(table: Table | None) -> Table:
+    if table and (table.format not in (None, "parquet") or table.decoder):
+        raise RetrainError("rules come as Parquet's columns; for a decoder's format, use write_table")
+    return replace(table or Table(), format="parquet")
+
+
+def extract_table(
+    corpus: Corpus,
+    extraction: Extraction | None = None,
+    table: Table | None = None,
+    *,
+    resources: Resources | None = None,
+) -> pa.Table:
+    """The scored rules in memory, with the columns of a Parquet table."""
+    import pyarrow.parquet as pq
+
+    with _extracted(corpus, None, extraction, _as_parquet(table), resources) as (path, _), pq.ParquetFile(path) as file:
+        return file.read()
+
+
+def extract_rules(
+    corpus: Corpus,
+    extraction: Extraction | None = None,
+    table: Table | None = None,
+    *,
+    resources: Resources | None = None,
+) -> Iterator[ScoredRule]:
+    """The scored rules by source side. They wait on disk, so there may be more than memory holds."""
+    import pyarrow.parquet as pq
+
+    with _extracted(corpus, None, extraction, _as_parquet(table), resources) as (path, _), pq.ParquetFile(path) as file:
+        for batch in file.iter_batches():
+            for row in batch.to_pylist():
+                parsers = tuple(row.pop(name) for name in batch.schema.names if name.startswith("parser"))
+                yield ScoredRule(**row, parsers=parsers)

@@ -1,0 +1,109 @@
+"""Everything in one go: bootstrap, re-alignment, extraction, scoring and the report, into one folder."""
+
+import json
+import logging
+import shutil
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from retrain.api.kernels import compiling_ahead, extraction_kernels, forest_kernels
+from retrain.api.model import open_gold
+from retrain.api.outputs import Outputs, write_outputs
+from retrain.base.checks import check_choice
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import PathLike, check_outputs, remove_partial_files, write_lines
+from retrain.base.version import __version__
+from retrain.corpus.gold import check_gold_length
+from retrain.corpus.inputs import Corpus, LinkFile, paths_of
+from retrain.corpus.problems import Summary
+from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_companions
+from retrain.engine.locks import hold
+from retrain.engine.session import Resources, Session, open_session
+from retrain.extract.settings import Extraction
+from retrain.models.jobs import train_model
+from retrain.models.kinds import MODELS
+from retrain.models.settings import Training
+from retrain.study.report import write_report
+from retrain.tables.pipeline import extract
+from retrain.tables.plan import TablePlan, plan_table
+from retrain.tables.settings import Table
+
+logger = logging.getLogger(__name__)
+
+RECORD_VERSION = 1
+_WORK = "retrain-work"
+
+
+def run(
+    corpus: Corpus,
+    folder: PathLike,
+    training: Training | None = None,
+    extraction: Extraction | None = None,
+    table: Table | None = None,
+    *,
+    gold: LinkFile | PathLike | None = None,
+    resources: Resources | None = None,
+) -> Summary:
+    """`retrain run`. A `weighted` extraction takes the posteriors, and so do some decoders' defaults.
+
+    Plain text gives phrases, or hierarchical rules for Travatar, unless `extraction` says otherwise.
+    Without a work folder of the user's, one inside `folder` lasts until the run has succeeded.
+    """
+    folder, training, resources = Path(folder), training or Training(), resources or Resources()
+    check_choice("model", training.model, MODELS)
+    table = table or Table()
+
+    def plan_for(rules: Extraction) -> TablePlan:
+        return with_companions(plan_table(corpus, rules, table, realigned=True), folder)
+
+    plan = plan_for(extraction or Extraction())
+    table_name = "table.parquet" if plan.table.format == "parquet" else "table.gz"
+    names = ("links.txt", "matrix.txt", "model.npz", table_name, "report.html", "settings.json")
+    links, matrix, model, table_path, report, record = outputs = [folder / name for name in names]
+    (gold_links, read), work = open_gold(gold), folder / _WORK
+    resources = replace(
+        resources, work_dir=resources.work_dir or work, set_aside=resources.set_aside or folder / "set-aside.txt"
+    )
+    read += [each for each in (table.test_set, table.lm) if each]
+
+    def written() -> list[PathLike | None]:
+        return [*outputs, *plan.table.companions(), *decoder_outputs(plan.table, table_path)]
+
+    # This lock is held even with a work folder elsewhere, so that two runs never mix their outputs.
+    with (
+        hold(folder, ".retrain.lock"),
+        compiling_ahead([extraction_kernels(plan.rules), forest_kernels(training)], resources),
+        open_session(corpus, resources, written(), also_read=read, text_will_do=True) as session,
+    ):
+        if plan.rules.kind == "ghkm" and not session.has_trees:
+            if extraction:
+                cause = "this is plain text, and tree rules need trees; parse it, or give --extract phrases or hiero"
+                raise RetrainError(f"{session.tree_file}: {cause}")
+            plan = plan_for(Extraction(kind="hiero" if plan.table.format == "travatar" else "phrases"))
+            check_outputs(written(), [*corpus.paths(), *paths_of(read)])
+            logger.warning("without trees, the table is that of --extract %s", plan.rules.kind)
+        check_gold_length(gold_links, session.pairs)
+        remove_partial_files(folder)
+        result = train_model(session, training)
+        extract(session, plan, table_path, result.aligned)
+        write_outputs(session, result, Outputs(links, posteriors=matrix, model=model))
+        write_report(session, result, gold_links, report)
+        write_lines(record, [json.dumps(_record(session, training, plan), indent=1, default=str)])
+        summary = session.summarise("used")
+        set_up_decoder(session, plan, table_path)
+        shutil.rmtree(work, ignore_errors=True)
+        return summary
+
+
+def _record(session: Session, training: Training, plan: TablePlan) -> dict[str, Any]:
+    return {
+        "version": RECORD_VERSION,
+        "retrain": __version__,
+        "pairs": session.pairs,
+        "corpus_sha256": session.digest,
+        "inputs": asdict(session.inputs),
+        "realignment": training.to_json(),
+        "extraction": asdict(plan.rules),
+        "table": asdict(plan.table),
+    }

@@ -1,0 +1,56 @@
+"""Parse forests: packing parses into them, and looking at them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.corpus.detection.formats import announce, check_formats, recognise
+from retrain.corpus.inputs import listed, paths_of
+from retrain.corpus.lines import Source, name_of
+from retrain.corpus.parses import packed_parses
+from retrain.corpus.readers.egret import egret_lines
+from retrain.corpus.sentences import Reading
+from retrain.data.hypergraph import Hypergraph
+from retrain.study.graphs import parse_graph
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def _packed(
+    trees: Source | Sequence[Source], kbest: Source | Sequence[Source], reading: Reading
+) -> Iterator[Hypergraph | None]:
+    check_formats(reading.formats, {"trees", "kbest", *map(name_of, (*listed(trees), *listed(kbest)))})
+    files = [
+        recognise(source, role, role, reading)
+        for role, each in (("trees", trees), ("kbest", kbest))
+        for source in listed(each)
+    ]
+    if not files:
+        raise RetrainError("give the parses with --trees or --kbest")
+    if empty := next((each.name for each in files if not each.sample.filled), None):
+        raise RetrainError(f"{empty}: the file is empty")
+    announce(files)
+    return packed_parses(files, reading)
+
+
+def pack_parses(
+    trees: Source | Sequence[Source],
+    output: PathLike,
+    *,
+    kbest: Source | Sequence[Source] = (),
+    encoding: str = "utf-8",
+    formats: Mapping[str, str] | None = None,
+) -> None:
+    """`retrain pack`: one forest in Egret's format for each sentence, in which its parses' parts recombine."""
+    check_outputs([output], paths_of([*listed(trees), *listed(kbest)]))
+    forests = enumerate(_packed(trees, kbest, Reading(encoding, formats or {})), 1)
+    write_lines(output, (line for number, forest in forests for line in egret_lines(number, forest)))
+
+
+def parse_forests(
+    trees: Source | Sequence[Source], *, kbest: Source | Sequence[Source] = (), encoding: str = "utf-8"
+) -> Iterator["nx.DiGraph"]:
+    """The forests of `pack_parses` as graphs, in the form of `Model.forest`. A failed parse gives an empty one."""
+    return map(parse_graph, _packed(trees, kbest, Reading(encoding)))

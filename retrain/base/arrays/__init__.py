@@ -1,0 +1,1 @@
+"""Data structures in flat arrays, which compiled code can read."""

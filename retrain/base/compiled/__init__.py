@@ -1,0 +1,1 @@
+"""Compiled code: decorators, their cache, and the machine instructions that kernels use."""

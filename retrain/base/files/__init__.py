@@ -1,0 +1,1 @@
+"""Writing files atomically, and storing arrays without pickle."""

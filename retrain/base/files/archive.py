@@ -1,0 +1,85 @@
+"""Named arrays and a JSON header in one .npz file, with checksums and without pickle."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.lib import format as npy
+
+from retrain.base.arrays.ragged import Array
+from retrain.base.errors import DamagedFileError
+from retrain.base.files.output import PathLike, atomic
+from retrain.base.files.records import stored_fields
+
+T = TypeVar("T")
+_HEADER, _BLOCK = "header.json", 1 << 18
+
+
+def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Array], durable: bool = True) -> None:
+    # A bare ZipInfo has a fixed date, so equal contents give equal bytes.
+    with atomic(path, durable) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(array))
+                member.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+
+
+def read_archive(path: PathLike) -> tuple[Any, dict[str, Array]]:
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                header = json.loads(archive.read(_HEADER))
+                names = [name for name in archive.namelist() if name != _HEADER]
+                return header, {name.removesuffix(".npy"): _read_member(archive, name) for name in names}
+        except (zipfile.BadZipFile, zlib.error, LookupError, ValueError, EOFError, RuntimeError, OSError):
+            raise DamagedFileError(f"{path}: the file is damaged, or retrain did not write it") from None
+
+
+def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
+    """Block by block into the array itself. Reading to the end is what makes zipfile verify the checksum."""
+    with archive.open(name) as member:
+        npy.read_magic(member)
+        shape, _, dtype = npy.read_array_header_1_0(member)
+        size = archive.getinfo(name).file_size - member.tell()
+        if dtype.hasobject or math.prod(shape) * dtype.itemsize != size:
+            raise ValueError
+        array = np.empty(shape, dtype)
+        content = array.reshape(-1).view(np.uint8)
+        for start in range(0, size, _BLOCK):
+            content[start : start + _BLOCK].data[:] = member.read(_BLOCK)
+    return array
+
+
+def narrow(array: Array) -> Array:
+    """The same numbers in the smallest type that holds them exactly."""
+    if array.size < 100 or array.dtype.kind not in "if":
+        return array
+    if array.dtype.kind == "i":
+        return array.astype(np.min_scalar_type(min(int(array.min()), -1 - int(array.max()))), copy=False)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for kind in (np.uint8, np.float32):
+            if all((part.astype(kind) == part).all() for part in (array.ravel()[:100], array)):
+                return array.astype(kind, copy=False)
+    return array
+
+
+def flatten(record: Any, name: str) -> Iterator[tuple[str, Array]]:
+    """The arrays and numbers in a nest of stored records, under dotted names."""
+    if isinstance(record, tuple):
+        for field, value in zip(stored_fields(type(record)), record, strict=True):
+            yield from flatten(value, f"{name}.{field}")
+    else:
+        yield name, np.asarray(record, order="C")
+
+
+def unflatten(kind: type[T], arrays: Mapping[str, Array], name: str) -> T:
+    """The inverse of `flatten`. A missing array is a KeyError."""
+    if hasattr(kind, "_fields"):
+        return kind(*(unflatten(hint, arrays, f"{name}.{field}") for field, hint in stored_fields(kind).items()))
+    value: Any = arrays[name]
+    return value.item() if kind in (int, float, bool) else value

@@ -1,0 +1,154 @@
+"""Commands that look at corpora, links, models and tables."""
+
+import json
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+import click
+
+import retrain
+from retrain.base.display import visible
+from retrain.base.files.output import write_lines
+from retrain.cli import options as shared
+from retrain.cli import table_commands
+from retrain.cli.sections import command
+from retrain.study.settings import RULE_FORMATS, RULE_ORDERS, RULES_LISTED
+from retrain.tables.formats.styles import FORMATS
+
+model = click.argument("load_model", metavar="MODEL")
+
+
+def _show(result: "retrain.Comparison", as_json: bool) -> None:
+    write_lines("-", [json.dumps(result.figures, indent=1) if as_json else str(result)])
+
+
+@command()
+@click.argument("links", nargs=-1, required=True)
+@shared.gold(required=True)
+@shared.file("--trees", help="Also score node F1, on these trees.")
+@shared.count("--samples", "Of the paired bootstrap.", 1000, most=10**6)
+@shared.count("--seed", "Of the paired bootstrap.", 0, least=0)
+@shared.group(shared.link_reading, shared.encoding, shared.read_as, shared.leaves, shared.as_json)
+def evaluate(**options: Any) -> None:
+    """Score links against gold links. Each later file is tested against the first."""
+    gold, files = shared.gold_of(options), [shared.link_file(options, path) for path in options["links"]]
+    assert gold is not None
+    reading = shared.chosen(options, "trees samples seed leaves")
+    trees_format = shared.format_of(options, options["trees"], "trees")
+    _show(retrain.compare_links(files, gold, trees_format=trees_format, **reading), options["as_json"])
+
+
+@command()
+@shared.group(shared.corpus, shared.string_trees)
+@shared.flag("--plain", help="--trees is plain text.")
+def check(**options: Any) -> None:
+    """List every problem of a corpus, by kind and line. The exit status is 1 if there is any."""
+    summary, kind_of = retrain.check(shared.corpus_of(options), plain=options["plain"]), attrgetter("kind")
+    for kind, group in groupby(sorted(summary.problems, key=kind_of), key=kind_of):
+        lines = [visible(f"  {problem.file}, line {problem.line}: {problem.detail}") for problem in group]
+        write_lines("-", [f"{kind}: {len(lines):,}", *lines])
+    write_lines("-", map(visible, summary.understood))
+    if summary.refusal:
+        raise summary.refusal
+    found = f"{summary.pairs:,} pairs, {len(summary.problems):,} problems"
+    write_lines("-", [f"{found}; {summary.set_aside:,} pairs would be set aside"])
+    click.get_current_context().exit(int(bool(summary.problems)))
+
+
+@command()
+@model
+@click.argument("second", required=False, metavar="[MODEL]")
+@click.option("--label", help="Rules with this root label.")
+@click.option("--word", help="Rules with this word, on either side.")
+@shared.count("--size", "Rules with so many expanded nodes.")
+@click.option("--pattern", metavar="REGEX", help="Rules whose text has a match.")
+@shared.choice(
+    "--sort", among=RULE_ORDERS, default="viterbi", help="Highest first. Gainers and losers go by the column change."
+)
+@shared.count("--limit", f"The most rules to list; 0 for all.  [default: {RULES_LISTED} in a table, else all]", least=0)
+@shared.choice("--format", among=RULE_FORMATS, help="[default: by the output's suffix, else table]")
+@shared.output
+def rules(**options: Any) -> None:
+    """List a model's rules with their probabilities and counts, or two models' side by side."""
+    first = shared.load_model(options, "output")
+    second = shared.load_model(options, "output", "second") if options["second"] else None
+    first.write_rules(beside=second, **shared.chosen(options, "output label word size pattern sort limit format"))
+
+
+@command()
+@model
+@click.option("--line", type=click.IntRange(1, 10**12), required=True, metavar="N", help="The pair, from 1.")
+@shared.count("-k", "How many derivations to show.", 3, most=10_000)
+@shared.file("--graphml", help="Export the forest of the pair's first tree.")
+@shared.file("--dot", help="Export it for Graphviz.")
+@shared.corpus
+def explain(**options: Any) -> None:
+    """Show why one pair got its links: its best derivations, and the bootstrap's."""
+    corpus, model = shared.corpus_of(options), shared.load_model(options, "graphml dot")
+    write_lines("-", [model.explain(corpus, **shared.chosen(options, "line k graphml dot"))])
+
+
+@command()
+@model
+@shared.group(shared.corpus, shared.gold(required=False), shared.output, shared.set_aside, shared.resources)
+def report(**options: Any) -> None:
+    """Write an HTML report of what a model does to a corpus."""
+    model, corpus = shared.load_model(options, "output set_aside"), shared.corpus_of(options)
+    model.write_report(corpus, options["output"], gold=shared.gold_of(options), resources=shared.resources_of(options))
+
+
+@command()
+@click.argument("tables", nargs=-1)
+@shared.choice("--format", among=FORMATS[:-1], help="Of the tables.  [default: told from the files]")
+@shared.file("--test-set", help="Also count the rules that fit these source sentences.")
+@shared.group(
+    shared.as_json,
+    shared.corpus,
+    table_commands.direction,
+    table_commands.tree_rules,
+    table_commands.binarize,
+    shared.jobs,
+)
+def compare(**options: Any) -> None:
+    """Compare rule tables, or the parsers given with --trees.
+
+    For parsers it gives bracket agreement and, with --strings and --links, the rules of each.
+    """
+    if bool(options["tables"]) == bool(options["trees"] or options["kbest"]):
+        raise click.UsageError("Give either tables, or --trees for each parser.")
+    if options["tables"]:
+        result = retrain.compare_tables(options["tables"], **shared.chosen(options, "format test_set encoding"))
+    else:
+        if not (options["strings"] or options["bitext"]):
+            if any(options[name] for name in ("links", "matrices", "nbest")) or not options["trees"]:
+                raise click.UsageError("Give the strings with --strings.")
+            # Brackets need no strings, so the first parser's leaves stand in for them.
+            options["string_trees"] = options["trees"][0]
+        source = options["source"] or ("trees" if options["format"] in ("travatar", "tiburon") else None)
+        corpus, rules = shared.corpus_of(options), table_commands.extraction_of(options | {"source": source}, "ghkm")
+        result = retrain.compare_parsers(
+            corpus, rules, test_set=options["test_set"], resources=shared.resources_of(options)
+        )
+    _show(result, options["as_json"])
+
+
+@command()
+@click.argument("trees", metavar="FILE")
+@shared.group(shared.leaves, shared.encoding, shared.read_one_as, shared.output)
+def leaves(**options: Any) -> None:
+    """Print the leaves of a file's trees, a sentence a line: the tokens that links count."""
+    retrain.write_leaves(**options)
+
+
+@command()
+@shared.group(shared.corpus, shared.teaching, shared.output)
+@shared.count("--pairs", "How many pairs the page has.", 100)
+@shared.resources
+def correct(**options: Any) -> None:
+    """Write a page on which to mend the links most worth checking, as gold for --train-gold.
+
+    It shows the posteriors of --matrix, or aligns the corpus first.
+    """
+    corpus, resources = shared.corpus_of(options), shared.resources_of(options)
+    retrain.write_correction_page(corpus, options["output"], pairs=options["pairs"], resources=resources)

@@ -1,0 +1,253 @@
+"""Commands that write rule tables."""
+
+from typing import Any
+
+import click
+
+import retrain
+from retrain.cli import options as shared
+from retrain.cli.sections import Command, command, section
+from retrain.corpus.settings import BINARIZATIONS
+from retrain.extract.settings import ATTACHMENTS, BUDGET, KINDS, MIN_POSTERIOR, SELECTIONS, SOURCES
+from retrain.tables.formats.styles import FORMATS
+from retrain.tables.settings import DECODERS, ROLES
+
+_KIND_OF_OPTION = {
+    **dict.fromkeys(("minimal", "compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), "ghkm"),
+    **dict.fromkeys(("unary", "attach", "spmt", "keep_root", "string_trees"), "ghkm"),
+    **dict.fromkeys(("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior"), "ghkm"),
+    **dict.fromkeys(("max_symbols", "max_variables", "min_gap"), "hiero"),
+}
+
+direction = section(
+    "Rules",
+    shared.choice(
+        "--source",
+        among=SOURCES,
+        help="The side to translate from.  [default: trees for travatar and tiburon, else strings]",
+    ),
+    shared.choice("--preset", among=("moses",), help="Take Moses' limits, counting and scores."),
+)
+_limits = section(
+    "Limits on tree rules",
+    shared.flag("--minimal", help="Minimal rules only."),
+    shared.count("--compose", "The most minimal rules in one rule.  [default: 3, unless another limit is given]"),
+    shared.count("--max-size", "Of a composed rule: expanded nodes other than preterminals.", least=0),
+    shared.count("--max-depth", "Of a composed rule: such nodes on one path.", least=0),
+    shared.count("--max-nodes", "Of a composed rule: labelled nodes."),
+    shared.count("--max-scope", "Of any rule: unanchored variable edges in the string.", least=0),
+    shared.count(
+        "--max-height", "Of any rule: levels of labelled nodes.  [default: 3 for tree-to-string from a matrix]"
+    ),
+    shared.count("--max-rank", "Of any rule: variables.", least=0),
+    shared.count("--max-words", "Of any rule: words on either side."),
+    click.option(
+        "--min-posterior",
+        type=shared.Number(0, 1),
+        help=f"Of a fragment in a parse forest.  [default: {MIN_POSTERIOR}]",
+    ),
+    shared.count("--whole-words", "Add the rule without variables of each node with up to N leaves.", least=0),
+)
+tree_rules = section(
+    "Tree rules",
+    _limits,
+    click.option(
+        "--unary/--no-unary",
+        default=None,
+        help="Cut at nodes that have all of their parent's words.  [default: yes, but no bare source variable]",
+    ),
+    shared.choice("--attach", among=ATTACHMENTS, default="top", help="Where unlinked words go."),
+    click.option("--spmt/--no-spmt", default=None, help="Add the smallest rule that covers each phrase."),
+    click.option("--compose-spmt/--no-compose-spmt", default=None, help="Compose those rules as minimal ones."),
+    click.option(
+        "--keep-root/--drop-root", default=True, help="Keep a labelled wrapper such as ROOT.  [default: keep]"
+    ),
+)
+binarize = section(
+    "Tree rules", shared.choice("--binarize", among=BINARIZATIONS, default="none", help="Binarise the trees.")
+)
+max_phrase = section(
+    "Rules",
+    shared.count("--max-phrase", "The longest phrase, initial phrase or SPMT phrase.  [default: 7; 10 for hiero]"),
+)
+hiero_rules = section(
+    "Hierarchical rules",
+    shared.count("--max-symbols", "Words and variables on the source side.", 5),
+    shared.count("--max-variables", "In one rule.", 2, least=0),
+    shared.count("--min-gap", "The fewest source words in a variable.  [default: 1]"),
+)
+loose = section(
+    "Rules",
+    click.option(
+        "--loose/--tight",
+        default=None,
+        help="Allow unlinked words at a phrase's edges.  [default: loose; tight for hiero from links]",
+    ),
+)
+
+
+def selection(threshold: str) -> shared.Decorator:
+    return section(
+        "From a matrix",
+        shared.choice(
+            "--select",
+            among=SELECTIONS,
+            help="Each source's best target, all, or a tree's expected rules.  [default: best; all for phrases]",
+        ),
+        shared.count("--budget", f"The most tree rules of one node.  [default: {BUDGET} with --select all]"),
+        click.option(
+            threshold,
+            "count_threshold",
+            type=shared.Number(0, 1),
+            help="The least fractional count.  [default: 0.5; 0.2 for phrases; 0.1 if expected]",
+        ),
+        click.option(
+            "--omega",
+            type=shared.Number(0, 1),
+            default=0.5,
+            show_default=True,
+            help="The count's share against the lexical weight, for best.",
+        ),
+    )
+
+
+scoring = section(
+    "Table",
+    shared.choice("--format", among=FORMATS, help="Of the table.  [default: moses; parquet for a name that ends so]"),
+    click.option("--min-count", type=shared.Number(0), default=0.0, help="Drop rarer rules."),
+    click.option("--count-per-word", type=shared.Number(0), help="Drop rules with less, for each source word."),
+    shared.count("--top", "Keep the most frequent rules of each source side."),
+    click.option("--smoothing", type=shared.Number(0), help="Add this to each side's count, against rare rules."),
+    shared.file("--test-set", help="Keep the rules that fit these source sentences."),
+    shared.count("--memory", "Megabytes for sorting; the rest goes to disk.", 800, least=100),
+)
+decoding = section(
+    "Decoder",
+    shared.choice("--decoder", among=DECODERS, help="Take its format and best settings, and write all that it needs."),
+    shared.file("--lm", help="The language model that its configuration names."),
+)
+writing = shared.group(
+    shared.output,
+    decoding,
+    scoring,
+    shared.flag("--unscored", help="One line per occurrence, in --format moses or stsg."),
+    click.option("--lexicon", metavar="PREFIX", help="Also write the lexical tables PREFIX.f2e and PREFIX.e2f."),
+)
+glue = shared.file("--glue", help="Also write Moses' glue grammar.")
+common = shared.group(direction, max_phrase, selection("--threshold"), writing)
+machine = shared.group(shared.set_aside, shared.resources)
+
+
+def extraction_of(options: shared.Options, kind: str) -> "retrain.Extraction":
+    if options.get("minimal") and options["compose"]:
+        raise click.UsageError("--minimal is --compose 1; give one of them.")
+    return shared.build(
+        retrain.Extraction,
+        options,
+        kind=kind,
+        binarize=options["binarize"] if shared.is_given("binarize") else None,
+        moses=options["preset"] == "moses",
+        weighted=options.get("from_posteriors"),
+        threshold=options.get("count_threshold"),
+        compose=1 if options.get("minimal") else options.get("compose"),
+    )
+
+
+def _extract(kind: str, options: shared.Options) -> None:
+    corpus = shared.corpus_of(options)
+    if not corpus.evidence:
+        raise click.UsageError("Give --links, --matrix or --nbest; `retrain run` finds the links itself.")
+    rules, table = extraction_of(options, kind), shared.build(retrain.Table, options)
+    retrain.write_table(corpus, options["output"], rules, table, resources=shared.resources_of(options))
+
+
+@click.group()
+def extract() -> None:
+    """Extract and score a rule table from links, n-best lists or matrices."""
+
+
+@extract.command(cls=Command)
+@shared.group(shared.corpus, shared.string_trees, tree_rules, binarize, common, glue)
+@shared.file("--unknown-labels", help="Also write Moses' labels for unknown words.")
+@shared.flag("--tree-fragments", help="Add each rule's tree to a Moses table.")
+@machine
+def ghkm(**options: Any) -> None:
+    """Tree rules: minimal, composed and SPMT."""
+    _extract("ghkm", options)
+
+
+@extract.command(cls=Command)
+@shared.group(shared.corpus, loose, common, machine)
+@shared.file("--reordering", help="Also write Moses' lexicalised reordering table.")
+def phrases(**options: Any) -> None:
+    """Phrase pairs. --trees may be plain text."""
+    _extract("phrases", options)
+
+
+@extract.command(cls=Command)
+@shared.group(shared.corpus, hiero_rules, loose, common, glue, machine)
+def hiero(**options: Any) -> None:
+    """Hierarchical rules. --trees may be plain text."""
+    _extract("hiero", options)
+
+
+@command()
+@shared.group(shared.corpus, shared.string_trees)
+@click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
+@shared.group(decoding, shared.gold(required=False), shared.training, shared.lessons)
+@section(
+    "Rules",
+    shared.choice("--extract", "kind", among=KINDS, default="ghkm", help="The kind of rules."),
+    click.option(
+        "--from-posteriors/--from-links",
+        default=None,
+        help="What to extract from.  [default: links, unless --decoder does better otherwise]",
+    ),
+)
+@shared.group(
+    direction, tree_rules, hiero_rules, loose, max_phrase, selection("--count-threshold"), scoring, shared.resources
+)
+def run(**options: Any) -> None:
+    """Align, re-align, extract and score in one go.
+
+    The folder gets links, matrix, model, table, report and settings. After an interruption, the same command
+    carries on.
+    """
+    for name, kind in _KIND_OF_OPTION.items():
+        if kind != options["kind"] and shared.is_given(name):
+            raise click.UsageError(f"--{name.replace('_', '-')} is for --extract {kind}.")
+    rules = extraction_of(options, options["kind"])
+    is_open = not shared.is_given("kind") and rules == retrain.Extraction()
+    retrain.run(
+        shared.corpus_of(options),
+        options["out"],
+        shared.build(retrain.Training, options),
+        None if is_open else rules,
+        shared.build(retrain.Table, options),
+        gold=shared.gold_of(options),
+        resources=shared.resources_of(options),
+    )
+
+
+@command()
+@click.argument("folder")
+@click.argument("source", metavar="[FILE]", default="-")
+@shared.choice(
+    "--as", "role", among=ROLES, default="input", help="The decoder's input, text for its lm, or its output as text."
+)
+@shared.group(shared.encoding, shared.read_one_as, shared.output)
+def prepare(**options: Any) -> None:
+    """Spell trees or text as the table in FOLDER does, or undo that in a decoder's output.
+
+    FOLDER was written with --decoder. Without FILE, standard input is read.
+    """
+    retrain.prepare(**options)
+
+
+@command()
+@shared.file("--trees", multiple=True, help="One parser's trees or forests. May be repeated.")
+@shared.file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated.")
+@shared.group(shared.encoding, shared.read_as, shared.output)
+def pack(**options: Any) -> None:
+    """Pack each sentence's parses into one forest, in Egret's format."""
+    retrain.pack_parses(**options)

@@ -1,0 +1,187 @@
+"""The table of input formats, and the one step that names each file's. docs/inputs.md has an example of each."""
+
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import NamedTuple, TypeAlias
+
+from retrain.base.checks import check_choice
+from retrain.base.errors import RetrainError, error_at
+from retrain.corpus.detection import guesses
+from retrain.corpus.detection.guesses import Sample
+from retrain.corpus.entities import first_escape
+from retrain.corpus.lines import SAMPLE, Source, Stream, name_of, peek, read_lines
+from retrain.corpus.readers.conllu import conllu_trees
+from retrain.corpus.readers.egret import egret_forests
+from retrain.corpus.readers.kbest import LineError, berkeley_lists, bllip_lists, block_lists, stanford_lists
+from retrain.corpus.readers.moses_xml import xml_trees
+from retrain.corpus.readers.plain_text import SEGMENT, numbered_sentences, plain_sentences, segment_sentences
+from retrain.corpus.readers.treebank import line_trees, treebank_trees
+from retrain.corpus.sentences import Reading, Sentence
+
+logger = logging.getLogger(__name__)
+
+TEXT, TREES, BITEXT, LINKS, FOREIGN = "text", "trees", "bitext", "links", "foreign"
+"""What a format holds."""
+
+
+class Format(NamedTuple):
+    name: str
+    """For --read-as."""
+    holds: str
+    description: str
+    sentences: Callable[[Iterator[str], Reading], Iterator[Sentence]] = plain_sentences
+    """For text and trees. `sides.py` splits a bitext, and `linkfiles.py` reads links."""
+
+
+FORMATS = {
+    each.name: each
+    for each in (
+        Format("text", TEXT, "plain text"),
+        Format("segments", TEXT, "text in <s> or <seg> lines", segment_sentences),
+        Format("numbered", TEXT, "text after an id", numbered_sentences),
+        Format("brackets", TREES, "Penn brackets, a tree a line", line_trees),
+        Format("treebank", TREES, "Penn brackets in free layout", treebank_trees),
+        Format("xml", TREES, "Moses XML", xml_trees),
+        Format("conll", TREES, "CoNLL", conllu_trees),
+        Format("kbest", TREES, "k-best lists", block_lists),
+        Format("berkeley", TREES, "Berkeley's k-best lists", berkeley_lists),
+        Format("bllip", TREES, "BLLIP's k-best lists (log base 2)", bllip_lists),
+        Format("stanford", TREES, "Stanford's k-best lists", stanford_lists),
+        Format("egret", TREES, "Egret's forests", egret_forests),
+        Format("bars", BITEXT, "two sides around |||"),
+        Format("tabs", BITEXT, "two sides around a tab"),
+        Format("links", LINKS, "links"),
+        Format("scored-links", LINKS, "links before a score"),
+        Format("numbered-links", LINKS, "links after an id"),
+        Format("naacl", LINKS, "NAACL columns"),
+        Format("naacl-lines", LINKS, "NAACL columns, numbered by line"),
+        Format("naacl-shifted", LINKS, "NAACL columns, numbered from their first"),
+        Format("giza", LINKS, "GIZA++ records"),
+        Format("nbest", LINKS, "an n-best list"),
+        Format("json", FOREIGN, "JSON"),
+        Format("tmx", FOREIGN, "TMX or XLIFF"),
+    )
+}
+
+Guess: TypeAlias = tuple[str, Callable[[Sample], bool]]
+
+
+def _always(_: Sample) -> bool:
+    return True
+
+
+def _brackets(test: Callable[[Sample], bool]) -> list[Guess]:
+    return [("treebank", lambda sample: test(sample) and guesses.is_treebank(sample)), ("brackets", test)]
+
+
+_FOREIGN: list[Guess] = [("json", guesses.is_json), ("tmx", guesses.is_tmx)]
+_MARKED: list[Guess] = [
+    *_FOREIGN,
+    ("conll", guesses.is_conll),
+    ("xml", guesses.is_xml),
+    ("egret", guesses.is_egret),
+    ("bllip", guesses.is_bllip),
+    ("stanford", guesses.is_stanford),
+]
+_TEXT: list[Guess] = [("segments", guesses.is_segmented), ("numbered", guesses.is_numbered), ("text", _always)]
+_LINKS: list[Guess] = [
+    *_FOREIGN,
+    ("giza", guesses.is_giza),
+    ("naacl", guesses.is_naacl),
+    ("numbered-links", guesses.has_link_ids),
+    ("scored-links", guesses.has_link_scores),
+    ("links", _always),
+]
+_GUESSES: dict[str, list[Guess]] = {
+    "words": [*_MARKED, ("berkeley", guesses.is_scored_list), *_brackets(guesses.has_trees), *_TEXT],
+    "trees": [*_MARKED, ("berkeley", guesses.is_scored_list), *_brackets(guesses.may_have_trees), *_TEXT],
+    "kbest": [*_MARKED, ("brackets", guesses.has_no_blocks), ("berkeley", guesses.is_berkeley), ("kbest", _always)],
+    "bitext": [*_FOREIGN, ("tabs", guesses.is_tab_separated), ("bars", _always)],
+    "links": _LINKS,
+    "nbest": [*_FOREIGN, ("giza", guesses.is_giza), ("nbest", _always)],
+}
+"""By what is wanted of a file. The first guess that fits names its format."""
+
+
+class Opened(NamedTuple):
+    name: str
+    format: Format
+    sample: Sample
+    lines: Iterator[str]
+    is_named: bool
+    """Whether the user named the format."""
+    side: str
+    """Of a bitext: left or right."""
+
+    def __str__(self) -> str:
+        return f"{self.name}{self.side and f', {self.side} side,'} as {self.format.description}"
+
+    @property
+    def first_line(self) -> int:
+        return next((number for number, line in enumerate(self.sample.lines, 1) if line), 1)
+
+    def sentences(self, reading: Reading) -> Iterator[Sentence]:
+        try:
+            yield from self.format.sentences(self.lines, reading)
+        except LineError as error:
+            raise error_at(self.name, *error.args) from None
+
+    def known_length(self) -> int | None:
+        """Of its sentences, if the sample is the whole file."""
+        if len(self.sample.lines) == SAMPLE:
+            return None
+        sentences = self._replace(lines=iter(self.sample.lines)).sentences(Reading(need_trees=False))
+        return max((number for number, each in enumerate(sentences, 1) if not each.blank), default=0)
+
+
+def check_formats(formats: Mapping[str, str], known: Collection[str]) -> None:
+    """`known` has the names and roles of the files."""
+    for key, name in formats.items():
+        check_choice(f"the format of {key}", name, [name for name in FORMATS if FORMATS[name].holds != FOREIGN])
+        if key not in known:
+            raise RetrainError(f"--read-as {key}={name} names no input; give a file's name, or its option's")
+
+
+def recognise(source: Source, role: str, wanted: str, reading: Reading, expected: int | None = None) -> Opened:
+    """Open a file and name its format. Its `role` is its option's name, and `wanted` is a key of _GUESSES."""
+    name = name_of(source)
+    head, lines = peek(read_lines(source, reading.encoding), SAMPLE)
+    sample, candidates = Sample(head, expected), _GUESSES[wanted]
+    side = source.side if isinstance(source, Stream) else ""
+    named = (None if side else reading.formats.get(name)) or reading.formats.get(role)
+    opened = Opened(
+        name,
+        FORMATS[named or next(each for each, fits in candidates if fits(sample))],
+        sample,
+        lines,
+        bool(named),
+        side,
+    )
+    if opened.format.holds == FOREIGN:
+        remedy = (
+            f"write each side to a file of its own, a sentence a line, or give --read-as {name}={candidates[-1][0]}"
+        )
+        raise error_at(name, opened.first_line, f"this is {opened.format.description}, which is not read; {remedy}")
+    if opened.format.holds not in {FORMATS[each].holds for each, _ in candidates}:
+        raise RetrainError(f"{name}: --{role} cannot be read as {opened.format.description}; name another format")
+    _voice_doubts(opened, reading)
+    return opened
+
+
+def _voice_doubts(opened: Opened, reading: Reading) -> None:
+    key = {"left": "strings", "right": "trees"}.get(opened.side, opened.name)
+    name, keep = opened.name, f"--read-as {key}=text"
+    if opened.format.name == "numbered" and not opened.is_named:
+        logger.warning("%s: the number before each line's tab is taken for an id; %s keeps it as a word", name, keep)
+    if opened.format.name == "text" and not opened.is_named and (doubt := guesses.doubt(opened.sample)):
+        logger.warning("%s: %s (%s says that it is text)", name, doubt.format(name=key), keep)
+    may_be_escaped = opened.format.holds in (TEXT, TREES) and opened.format.name != "xml" and reading.unescape is None
+    lines = [SEGMENT.sub(r"\2", line) for line in opened.sample.lines]
+    if may_be_escaped and (found := first_escape(lines)):
+        cause = "%s, line %d: with %s, the text looks escaped for Moses already, and a table would escape it twice"
+        logger.warning(f"{cause}; give --unescape, or --no-unescape to read it as it is", name, *found)
+
+
+def announce(files: Iterable[object], what: str = "") -> None:
+    """Say in one line what was read."""
+    logger.info("read %s%s", what and f"{what}: ", "; ".join(map(str, files)))

@@ -1,0 +1,95 @@
+"""From one file's sentences to rows of symbols, with what is wrong with each."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import TypeAlias
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array, Ragged
+from retrain.corpus import problems
+from retrain.corpus.detection.formats import TREES, Opened
+from retrain.corpus.entities import decode_entities
+from retrain.corpus.lines import OVERSIZE
+from retrain.corpus.readers import brackets
+from retrain.corpus.readers.brackets import BracketScanner, Scanned
+from retrain.corpus.readers.plain_text import UNSPLIT
+from retrain.corpus.sentences import Reading, Sentence
+from retrain.corpus.tokeniser import encode_lines
+from retrain.data.vocabulary import Vocabulary
+
+Fault: TypeAlias = tuple[str, str]
+"""The kind of a problem, and its detail."""
+_BATCH = 2000
+
+
+class Encoder:
+    def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
+        self.vocabulary, self.scanner = vocabulary, BracketScanner(vocabulary, reading)
+        numbers = vocabulary.numbers
+        self._number = (lambda word: numbers[decode_entities(word)]) if reading.unescape else numbers.__getitem__
+        # Where only the leaves are wanted, labels must not enter the vocabulary or the corpus's checksum.
+        self._aside = Vocabulary()
+        self._leaf_scanner = BracketScanner(self._aside, reading)
+
+    def trees(self, sentences: Sequence[Sentence]) -> tuple[Scanned, Array, dict[int, Fault]]:
+        """All the parses, the sentence of each, and the faults by parse."""
+        sentence = np.repeat(np.arange(len(sentences)), [len(each.texts) for each in sentences])
+        scanned = self.scanner.scan([text for each in sentences for text in each.texts])
+        faulty = np.flatnonzero(scanned.fault).tolist()
+        return scanned, sentence, {n: sentences[sentence[n]].fault or brackets.FAULTS[scanned.fault[n]] for n in faulty}
+
+    def best_trees(self, sentences: Sequence[Sentence], name: str) -> Scanned:
+        """Each sentence's first tree. A faulty one is empty, and gets a warning."""
+        scanned, _, faults = self.trees([sentence._replace(texts=sentence.texts[:1]) for sentence in sentences])
+        warn_of(faults, name, sentences)
+        return scanned
+
+    def words(self, sentences: Sequence[Sentence], holds: str) -> tuple[Ragged, dict[int, Fault]]:
+        """The words of text, or the leaves of each sentence's first tree. A faulty sentence has none."""
+        texts = [sentence.texts[0] for sentence in sentences]
+        if holds == TREES:
+            scanned = self._leaf_scanner.scan(texts)
+            leaves = scanned.leaves()
+            rows = Ragged(leaves.start, np.array(self.vocabulary.encode(self._aside.decode(leaves.values)), np.int32))
+            faulty = np.flatnonzero(scanned.fault).tolist()
+            return rows, {n: sentences[n].fault or brackets.FAULTS[scanned.fault[n]] for n in faulty}
+        rows = encode_lines(("" if text[:1] in (OVERSIZE, UNSPLIT) else text for text in texts), self._number)
+        return rows, {
+            n: sentences[n].fault or _why_empty(texts[n]) for n in np.flatnonzero(rows.lengths() == 0).tolist()
+        }
+
+
+def _why_empty(text: str) -> Fault:
+    if text == OVERSIZE:
+        return brackets.FAULTS[brackets.TOO_LONG]
+    if text.startswith(UNSPLIT):
+        return problems.MALFORMED_BITEXT, text[1:]
+    return problems.EMPTY, "the line has no words; remove the pair"
+
+
+def too_long(length: int, limit: int) -> str:
+    return f"{length} words, and the limit is {limit}; split it or raise --max-length"
+
+
+def batches(opened: Opened, reading: Reading) -> Iterator[list[Sentence]]:
+    """Of a file that is read without a corpus."""
+    sentences = opened.sentences(reading)
+    while batch := list(islice(sentences, _BATCH)):
+        yield batch
+
+
+def warn_of(faults: Mapping[int, Fault], name: str, sentences: Sequence[Sentence]) -> None:
+    for index, (kind, detail) in faults.items():
+        if kind != problems.EMPTY:
+            logging.getLogger(__name__).warning("%s, line %d: %s: %s", name, sentences[index].line, kind, detail)
+
+
+def word_lists(opened: Opened, reading: Reading) -> Iterator[list[str]]:
+    """The words or leaves of each sentence of a file. A faulty one has none, and a warning."""
+    encoder = Encoder(Vocabulary(), reading)
+    for batch in batches(opened, reading._replace(need_trees=False)):
+        rows, faults = encoder.words(batch, opened.format.holds)
+        warn_of(faults, opened.name, batch)
+        yield from (encoder.vocabulary.decode(rows.at(index)) for index in range(rows.rows))

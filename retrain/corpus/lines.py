@@ -1,0 +1,185 @@
+"""Lines of text from files as users have them: compressed, piped, in any encoding, with any line ends."""
+
+import codecs
+import io
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, nullcontext
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, Any, TypeAlias, TypeVar
+
+from xopen import xopen
+
+from retrain.base import limits
+from retrain.base.errors import RetrainError, error_at
+from retrain.base.files.output import STANDARD_STREAM, PathLike
+
+T = TypeVar("T")
+
+OVERSIZE = "\udfff"
+"""Stands for a line over the size limit. No decoded text holds a lone surrogate."""
+
+SAMPLE = 1000
+"""Lines from which a file's format is judged."""
+
+_BLOCK = 1 << 18
+_MAGIC = {b"\x1f\x8b": "gz", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zst"}
+_MAGIC |= {b"BZh%d%s" % (level, block): "bz2" for level in range(1, 10) for block in (b"1AY&SY", b"\x17rE8")}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+class Lines:
+    """Text in memory that is read as a file would be."""
+
+    def __init__(self, name: str, lines: Iterable[str]) -> None:
+        self.name = name
+        self.lines: Iterable[str] = list(lines)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Stream(Lines):
+    """One side of a bitext, which can be read once."""
+
+    def __init__(self, name: str, lines: Iterator[str], side: str) -> None:
+        self.name, self.lines, self.side = name, lines, side
+
+
+Source: TypeAlias = PathLike | Lines
+
+
+def name_of(source: Source) -> str:
+    if isinstance(source, Lines):
+        return source.name
+    return "standard input" if str(source) == STANDARD_STREAM else str(source)
+
+
+def peek(items: Iterator[T], count: int) -> tuple[list[T], Iterator[T]]:
+    """The first items, and an iterator that still has them."""
+    head = list(islice(items, count))
+    return head, chain(head, items)
+
+
+def read_lines(source: Source, encoding: str = "utf-8") -> Iterator[str]:
+    """Yield lines without their ends or outer blanks on the right. Only LF or CRLF ends a line."""
+    if isinstance(source, Lines):
+        yield from source.lines
+        return
+    name = name_of(source)
+    unfinished = ""
+    ended = False
+    for text in _decode(_read_blocks(source), encoding, name):
+        *lines, unfinished = (unfinished + text).split("\n")
+        ended |= bool(lines)
+        yield from map(_trim, lines)
+        unfinished = unfinished[: limits.LINE_CHARACTERS + 1]
+    if not ended and "\r" in unfinished.rstrip("\r"):
+        raise error_at(name, 1, "the lines end with a bare CR; save the file with LF or CRLF line ends")
+    if unfinished.strip("\ufeff\x1a"):
+        yield _trim(unfinished)
+
+
+def arriving_lines(source: Source, encoding: str) -> Iterator[str | UnicodeError]:
+    """As `read_lines`, but each line comes as soon as it is there, and one that cannot be decoded is its error."""
+    if isinstance(source, Lines) or (str(source) != STANDARD_STREAM and not Path(source).is_fifo()):
+        yield from read_lines(source, encoding)
+        return
+    _check_encoding(encoding)
+    longest = 4 * limits.LINE_CHARACTERS
+    with nullcontext(sys.stdin.buffer) if str(source) == STANDARD_STREAM else open(source, "rb") as stream:
+        while line := stream.readline(longest):
+            is_whole = len(line) < longest
+            while len(line) == longest and not line.endswith(b"\n"):
+                line = stream.readline(longest)
+            try:
+                yield _trim(line.decode(encoding).removesuffix("\n")) if is_whole else OVERSIZE
+            except UnicodeError as error:
+                yield error
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        b"a".decode(encoding, "ignore")
+    except (LookupError, UnicodeError):
+        raise RetrainError(f"unknown encoding {encoding!r}; try utf-8, gbk, shift_jis or latin-1") from None
+
+
+def _trim(line: str) -> str:
+    # A byte-order mark starts a later line when marked files were concatenated.
+    return OVERSIZE if len(line) > limits.LINE_CHARACTERS else line.rstrip("\r \t").removeprefix("\ufeff")
+
+
+class _Rewound(io.RawIOBase):
+    """A stream with its first bytes put back, since a pipe cannot seek."""
+
+    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _read_blocks(path: PathLike) -> Iterator[bytes]:
+    with ExitStack() as stack:
+        try:
+            raw = sys.stdin.buffer if str(path) == STANDARD_STREAM else stack.enter_context(open(path, "rb"))
+        except OSError as error:
+            raise RetrainError(f"{path}: cannot be read ({error.strerror})") from None
+        head = raw.read(10)
+        stream: IO[bytes] = io.BufferedReader(_Rewound(head, raw))
+        packing = next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
+        if packing:
+            stream = stack.enter_context(xopen(stream, "rb", format=packing, threads=0))
+        try:
+            while block := stream.read(_BLOCK):
+                yield block
+        except Exception as error:
+            # Each compression library, and each of xopen's faster stand-ins, has an error type of its own.
+            if not packing:
+                raise
+            raise RetrainError(f"{name_of(path)}: the archive is truncated or damaged ({error})") from None
+
+
+def _decode(blocks: Iterator[bytes], encoding: str, name: str) -> Iterator[str]:
+    first = next(blocks, b"")
+    encoding = next((known for mark, known in _BYTE_ORDER_MARKS.items() if first.startswith(mark)), encoding)
+    _check_encoding(encoding)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    for block in chain([first], blocks, [b""]):
+        state = decoder.getstate()
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeError as error:
+            decoder.setstate(state)
+            line += _lines_before_error(decoder, block)
+            cause = f"the bytes are not {encoding} ({getattr(error, 'reason', error)})"
+            raise error_at(name, line, f"{cause}; name the file's encoding with --encoding") from None
+        if "\0" in text:
+            line += text.count("\n", 0, text.index("\0"))
+            raise error_at(name, line, "a NUL character; if this is UTF-16 text, give --encoding utf-16-le")
+        line += text.count("\n")
+        yield text
+
+
+def _lines_before_error(decoder: codecs.IncrementalDecoder, block: bytes) -> int:
+    lines = 0
+    for position in range(len(block)):
+        try:
+            lines += decoder.decode(block[position : position + 1]).count("\n")
+        except UnicodeError:
+            break
+    return lines

@@ -1,0 +1,138 @@
+"""Parse forests in Egret's format: a header, the words, one edge a line, and a blank line."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import chain
+
+import numpy as np
+
+from retrain.base import limits
+from retrain.base.errors import excerpt
+from retrain.corpus import problems
+from retrain.corpus.lines import OVERSIZE
+from retrain.corpus.readers.brackets import bracket_text
+from retrain.corpus.readers.kbest import LineError
+from retrain.corpus.sentences import Reading, Sentence
+from retrain.data.hypergraph import Edge, Hypergraph, Node, best_tree, weigh
+from retrain.data.vocabulary import RESERVED, TRACE, Memo, split_tokens
+
+HEADER = re.compile(r"sentence( [0-9]+)?( ?:)?")
+_NODE = re.compile(r"(.+?)(?:\^g)*\[([0-9]{1,6}),([0-9]{1,6})\]")
+"""Egret marks phrases with ^g, to keep them apart from tags of the same name."""
+
+
+@lru_cache(1 << 16)
+def _node(name: str) -> Node:
+    if not (match := _NODE.fullmatch(name)):
+        raise ValueError(f"expected LABEL[first,last], or a tag's own word, but found {excerpt(name)}")
+    if match[1] == RESERVED[TRACE]:
+        raise ValueError("the forest has traces (-NONE-), which are no words; remove them")
+    return Node(match[1], int(match[2]), int(match[3]) + 1)
+
+
+class _Edges:
+    """Reads one forest's lines. A fault is a ValueError with its cause."""
+
+    def __init__(self, words: list[str]) -> None:
+        self.words, self.nodes, self.edges = words, list[Node](), list[Edge]()
+        self._numbers = Memo[str, int](self._add_node)
+
+    def _add_node(self, name: str) -> int:
+        if not (node := _node(name)).first < node.last <= len(self.words):
+            raise ValueError(f"{excerpt(name)} is no span of {len(self.words)} words; spans count from 0, inclusive")
+        self.nodes.append(node)
+        return len(self.nodes) - 1
+
+    def add(self, line: str) -> None:
+        fields = line.split() if line.isascii() and line.isprintable() else split_tokens(line)
+        if (
+            len(fields) < 5
+            or fields[1] != "=>"
+            or fields[-2] != "|||"
+            or not math.isfinite(score := _number(fields[-1]))
+        ):
+            raise ValueError(f"expected 'HEAD => TAILS ||| log score' but found {excerpt(line)}")
+        head, nodes = self._numbers[fields[0]], self.nodes
+        _, position, end = nodes[head]
+        if len(fields) == 5 and end - position == 1 and fields[2] == self.words[position]:
+            self.edges.append((head, (), score))
+            return
+        tails = tuple(map(self._numbers.__getitem__, fields[2:-2]))
+        for tail in tails:
+            position = nodes[tail].last if nodes[tail].first == position else -1
+        if position != end:
+            raise ValueError(
+                f"the tails of {excerpt(fields[0])} do not cover its span from left to right; mend the spans"
+            )
+        self.edges.append((head, tails, score))
+
+    def forest(self) -> Hypergraph:
+        root = self.edges[-1][0]
+        if self.nodes[root][1:] != (0, len(self.words)):
+            raise ValueError(
+                f"the last head, {self.nodes[root]}, is the root but does not cover all the words; mend it"
+            )
+        return weigh(self.words, self.nodes, self.edges, root)
+
+
+def _number(text: str) -> float:
+    """A weight of 0 is taken for a tiny one."""
+    try:
+        return max(float(text), -1e300)
+    except ValueError:
+        return math.nan
+
+
+def _sentence(header: int, lines: list[str]) -> Sentence:
+    if len(lines) < 2:
+        return Sentence(header, ("()",))
+    if len(lines) > limits.FOREST_EDGES + 1 or OVERSIZE in lines or len(lines[0].split(" ")) > limits.TREE_NODES:
+        detail = f"over {limits.FOREST_EDGES:,} edges, or {limits.TREE_NODES:,} words; have the parser prune more"
+        return Sentence(header, ("",), fault=(problems.LARGE_FOREST, detail))
+    edges = _Edges(split_tokens(lines[0]))
+    try:
+        for line in lines[1:]:
+            edges.add(line)
+        forest = edges.forest()
+    except ValueError as error:
+        place = header + 2 + len(edges.edges) if len(edges.edges) < len(lines) - 1 else header
+        return Sentence(place, ("",), fault=(problems.MALFORMED_FOREST, str(error)))
+    text = bracket_text(best_tree(forest))
+    return Sentence(header, (text,), forest=forest if len(forest.heads) > len(forest.labels) else None)
+
+
+def egret_forests(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
+    """A sentence's text is its best tree. A forest of one tree is just that."""
+    header, block = 0, list[str]()
+    for number, line in enumerate(chain(lines, ["", "sentence"]), 1):
+        if HEADER.fullmatch(line) and not (header and number == header + 1):
+            if header:
+                yield _sentence(header, block)
+            header, block = number, []
+        elif line and not header:
+            raise LineError(number, f"expected 'sentence 1 :' but found {excerpt(line)}")
+        elif line and len(block) < limits.FOREST_EDGES + 2:
+            block.append(line)
+
+
+def egret_lines(
+    number: int, forest: Hypergraph | None, label: Callable[[str], str] = str, word: Callable[[str], str] = str
+) -> Iterator[str]:
+    """Of the sentence with this number. None is a failed parse."""
+    yield f"sentence {number} :"
+    if forest is None:
+        yield from ("", "", "")
+        return
+    words, names, seen = list(map(word, forest.words)), [], Counter[Node]()
+    for node in forest.nodes():
+        names.append(str(node._replace(label=label(node.label) + "^g" * seen[node])))
+        seen[node] += 1
+    yield " ".join(words)
+    scores = np.log(np.maximum(forest.posterior, 1e-300)).round(12) + 0.0
+    for head, tails, score in zip(forest.heads.tolist(), forest.tail_lists(), scores.tolist(), strict=True):
+        right = " ".join(names[tail] for tail in tails) or words[forest.spans[head, 0]]
+        yield f"{names[head]} => {right} ||| {score:.10g}"
+    yield ""

@@ -1,0 +1,105 @@
+"""Cutting a file of Penn brackets into one record per sentence."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+
+from retrain.base import limits
+from retrain.corpus.lines import OVERSIZE, SAMPLE, peek
+from retrain.corpus.sentences import Reading, Sentence
+
+NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|Infinity|inf)"
+SCORE_BEFORE_TREE = re.compile(rf"[ \t]*{NUMBER}(?:[ \t]+|[ \t]*\|\|\|[ \t]*)(?=\()")
+BESIDE_TREES = re.compile(
+    r"[ \t]*<[/?!]?[A-Za-z].*"  # SGML, as in the Chinese Treebank
+    r"|[\w:]+\(.+-[0-9]+'*, .+-[0-9]+'*\)"  # Stanford's dependencies
+    r"|(?:#|%%|\*x\*).*"  # comments
+    rf"|(?=.*[-.]){NUMBER}"  # a score on a line of its own, which is not the 0 of a failed parse
+)
+_TREE_START = re.compile(r"[ \t]*(\([ \t]*[^ \t()]*[ \t]*\(|\([^ \t()]+[ \t]+[^ \t()]+\))")
+_BRACKET = re.compile(r"[()]")
+
+
+def without_score(line: str) -> str:
+    match = None if line.startswith("(") else SCORE_BEFORE_TREE.match(line)
+    return line[match.end() :] if match else line
+
+
+def starts_tree(line: str) -> bool:
+    """This spares text that merely starts with a bracket."""
+    return _TREE_START.match(without_score(line)) is not None
+
+
+def split_trees(text: str) -> list[str]:
+    """The whole trees that stand side by side in a text. Any other text stays in one piece."""
+    marks = list(_BRACKET.finditer(text))
+    depths = accumulate(1 if mark[0] == "(" else -1 for mark in marks)
+    ends = [mark.end() for mark, depth in zip(marks, depths, strict=True) if depth == 0]
+    trees = [text[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+    return trees if len(trees) > 1 and ends[-1] == len(text) and all(map(starts_tree, trees)) else [text]
+
+
+def line_trees(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
+    """One tree a line, so a blank line is a failed parse.
+
+    Two that touch are where `cat` joined a file without a last line end. Two with a blank between them are a
+    sentence that the parser split, and stay one malformed record.
+    """
+    for number, line in enumerate(lines, 1):
+        line = without_score(line)
+        if ")(" in line and all(tree[0] == "(" for tree in split_trees(line)):
+            yield from (Sentence(number, (tree,)) for tree in split_trees(line))
+        else:
+            yield Sentence(number, (line,))
+
+
+def treebank_trees(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
+    """Trees wherever they stand: over several lines, several on a line, amid blank lines and headers."""
+    sample, lines = peek(map(_tree_part, lines), SAMPLE)
+    for number, text in _join_lines(lines, indented=any(line.startswith((" ", "\t")) for line in sample)):
+        yield from (Sentence(number, (tree,)) for tree in split_trees(text))
+
+
+def _tree_part(line: str) -> str:
+    return "" if BESIDE_TREES.fullmatch(line) else without_score(line)
+
+
+def _depth(line: str) -> int:
+    return line.count("(") - line.count(")")
+
+
+def spans_lines(sample: Sequence[str]) -> bool:
+    """Whether trees run over several lines, as opposed to some lines being malformed."""
+    sample = list(map(_tree_part, sample))
+    filled = [line for line in sample if line]
+    if len(filled) > 2 and 2 * sum(_depth(line) != 0 for line in filled) > len(filled):
+        return sum(_depth(line) < 0 for line in filled) > 0
+    records = list(_join_lines(iter(sample), indented=True))
+    return any(_depth(text) == 0 and text != sample[number - 1] for number, text in records)
+
+
+def _indent(line: str) -> int:
+    return len(line) - len(line.lstrip(" \t"))
+
+
+def _join_lines(lines: Iterator[str], indented: bool) -> Iterator[tuple[int, str]]:
+    """Join each tree's lines. A tree that never closes ends where the layout shows the next to begin."""
+    held: list[str] = []
+    first = depth = size = 0
+    for number, line in enumerate(lines, 1):
+        if held:
+            deeper = _indent(line) > _indent(held[0]) or line.lstrip().startswith(")")
+            if not line or not (deeper if indented else depth > 0):
+                yield first, " ".join(held)
+                held = []
+        if not line:
+            continue
+        if not held:
+            first, depth, size = number, 0, 0
+        depth += _depth(line)
+        size += len(line)
+        held.append(line)
+        if size > limits.LINE_CHARACTERS:
+            held[1:] = [OVERSIZE]
+    if held:
+        yield first, " ".join(held)

@@ -1,0 +1,1 @@
+"""Checks that the files of a corpus fit one another."""

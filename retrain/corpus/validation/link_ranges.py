@@ -1,0 +1,101 @@
+"""Checking a link file against its sentences, and telling what went wrong when many lines fail."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array, owners
+from retrain.base.errors import RetrainError
+from retrain.corpus import problems
+from retrain.corpus.entities import plain_brackets
+from retrain.corpus.link_files import LinkReader
+from retrain.corpus.problems import Problem
+from retrain.corpus.readers.link_lines import Record
+from retrain.data.cells import leaf_of, word_of
+from retrain.data.shard import Alignments
+
+_TOLERATED_SHARE = 0.02
+_ADVICE = {
+    "one-based": "they look 1-based; give --one-based",
+    "swapped": "they look swapped; give --link-order {other}",
+    "both": "they look 1-based and swapped; give --one-based --link-order {other}",
+    None: "they look made for another tokenisation or corpus; align these very strings and leaves again",
+}
+
+
+class LinkCheck:
+    def __init__(self, file: LinkReader, order: str | None) -> None:
+        self.file = file
+        swapped = order == "leaf-string" or (order is None and file.is_naacl)
+        self._other_order = "string-leaf" if swapped else "leaf-string"
+        self._giza_swapped: bool | None = None
+        self._checked = 0
+        self._faulty: list[Problem] = []
+        self._mended_by: Counter[str] = Counter()
+
+    def orient(self, records: Sequence[Record], strings: Iterable[list[str]]) -> Sequence[Record]:
+        """Turn GIZA++ records, which may run either way, so that their first sentence is the string."""
+        if not self.file.is_giza:
+            return records
+        if self._giza_swapped is None:
+            votes = 0
+            for record, string in zip(records, strings, strict=True):
+                if record.sentences:
+                    folded = [plain_brackets(word).lower() for word in string]
+                    first, second = (
+                        [plain_brackets(word).lower() for word in side] == folded for side in record.sentences
+                    )
+                    votes += second - first
+            self._giza_swapped = votes > 0
+        return [record.swapped() for record in records] if self._giza_swapped else records
+
+    def check(
+        self, first: int, records: Sequence[Record], given: Alignments, words: Array, leaves: Array
+    ) -> list[Problem]:
+        """Check a batch that `first` pairs precede, with these sentence lengths."""
+        whole = np.minimum(words, leaves) > 0
+        self._checked += int(whole.sum())
+        cells, pair = given.matrices.cells, owners(given.start)[owners(given.matrices.start)]
+        suspect = np.array([bool(record.fault or record.sentences) for record in records])
+        suspect[pair[(word_of(cells) >= words[pair]) | (leaf_of(cells) >= leaves[pair])]] = True
+        found = []
+        for index in np.flatnonzero(suspect).tolist():
+            record = records[index]
+            if fault := record.fault or (whole[index] and self._range_fault(record, words[index], leaves[index])):
+                found.append(Problem(first + index + 1, fault[0], self.file.name, record.line, fault[1]))
+        self._faulty += [each for each in found if each.kind in (problems.OUT_OF_RANGE, problems.MALFORMED_LINKS)]
+        return found
+
+    def _range_fault(self, record: Record, words: int, leaves: int) -> tuple[str, str] | None:
+        if record.sentences and (seen := tuple(map(len, record.sentences))) != (words, leaves):
+            sizes = f"GIZA++ saw {seen[0]} and {seen[1]} words where the pair has {words} and {leaves}"
+            if seen[0] <= words and seen[1] <= leaves:
+                return problems.CUT_SHORT, f"{sizes}; align the pair again, or leave it out"
+            return problems.OUT_OF_RANGE, f"{sizes}; align the same tokens"
+        cells = [cell for alignment in record.alignments for cell in alignment.cells]
+        if not cells:
+            return None
+        last_i, last_j = word_of(max(cells)), max([leaf_of(cell) for cell in cells])
+        if last_i < words and last_j < leaves:
+            return None
+        from_one = word_of(min(cells)) > 0 and all(leaf_of(cell) for cell in cells)
+        self._mended_by["one-based"] += from_one and last_i <= words and last_j <= leaves
+        self._mended_by["swapped"] += last_j < words and last_i < leaves
+        self._mended_by["both"] += from_one and last_j <= words and last_i <= leaves
+        cell = next(cell for cell in cells if word_of(cell) >= words or leaf_of(cell) >= leaves)
+        cause = f"{word_of(cell)}-{leaf_of(cell)} (string-leaf, from 0) in a pair of {words} words"
+        return problems.OUT_OF_RANGE, f"{cause} and {leaves} leaves; check the tokenisation"
+
+    def refusal(self, misfit: str | None) -> RetrainError | None:
+        """An error if the faults are too many to be slips on single lines. `misfit` is a cause that is known."""
+        faulty = len(self._faulty)
+        if faulty <= max(1, _TOLERATED_SHARE * self._checked) and (faulty == 0 or faulty < self._checked):
+            return None
+        share = f"{faulty:,} of {self._checked:,} lines"
+        if self._faulty[0].kind == problems.MALFORMED_LINKS:
+            return RetrainError(f"{self._faulty[0]} ({share} are faulty)")
+        remedy = next((name for name in _ADVICE if name and self._mended_by[name] >= 0.9 * faulty), None)
+        advice = misfit or _ADVICE[remedy].format(other=self._other_order)
+        first = str(self._faulty[0]).rpartition(";")[0]
+        return RetrainError(f"{first}. Links are out of range on {share}: {advice}")

@@ -1,0 +1,67 @@
+"""Two views of one sentence, such as two parses: whether their tokens agree, and what users are told if not."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array
+from retrain.base.errors import excerpt
+from retrain.corpus.entities import plain_brackets
+from retrain.corpus.sentences import Sentence
+from retrain.data.tokens import WORD, is_word, to_token
+
+logger = logging.getLogger(__name__)
+
+
+def difference(ours: Sequence[str], theirs: Sequence[str]) -> str | None:
+    """The first words that differ, where -LRB- equals (."""
+    for number, (own, other) in enumerate(zip_longest(ours, theirs), 1):
+        if own is None or other is None or plain_brackets(own) != plain_brackets(other):
+            shown = ("nothing" if word is None else excerpt(word) for word in (own, other))
+            return "word {} is {} here and {}".format(number, *shown)
+    return None
+
+
+def respell(tree: Array, leaves: Array) -> None:
+    """Give a tree the leaves of an agreeing view, in place."""
+    tree[is_word(tree)] = to_token(leaves, WORD)
+
+
+class TwoCounts:
+    """Of one CoNLL-U file: the sentences whose written tokens are not their words, and which of the two others fit."""
+
+    def __init__(self, name: str, leaves: str | None) -> None:
+        self._name, self._leaves = name, leaves
+        self._sentences = self._first_line = 0
+        self._votes: Counter[str] = Counter()
+
+    def add(self, sentences: Sequence[Sentence], own: Array, witnesses: Mapping[str, Array]) -> None:
+        """A witness is another file's idea of each sentence's length: its tokens, or its last linked position."""
+        other = np.array([sentence.other_length for sentence in sentences])
+        differs = other > 0
+        if differs.any() and not self._sentences:
+            self._first_line = sentences[int(differs.argmax())].line
+        self._sentences += int(differs.sum())
+        for name, lengths in witnesses.items():
+            self._votes[name] += int(np.sum(differs & (lengths == other)) - np.sum(differs & (lengths == own)))
+
+    def misfit(self) -> str | None:
+        """What to say if some file fits the other view better."""
+        names = [name for name, votes in self._votes.items() if votes > 0]
+        view, option = ("syntactic words", "words") if self._leaves == "written" else ("written tokens", "written")
+        return f"{names[0]} seems to count the {view} of {self._name}; give --leaves {option}" if names else None
+
+    def tell(self) -> None:
+        if misfit := self.misfit():
+            logger.warning("%s", misfit)
+        elif self._sentences and self._leaves is None:
+            logger.warning(
+                "%s, line %d: %d sentences have a multiword token, or a word with a blank (written U+00A0). Links "
+                "count the syntactic words (see `retrain leaves`); for the text's tokens, give --leaves written",
+                self._name,
+                self._first_line,
+                self._sentences,
+            )

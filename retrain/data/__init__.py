@@ -1,0 +1,1 @@
+"""The types that hold a corpus: vocabularies, trees, parse forests, alignment matrices and shards."""

@@ -1,0 +1,138 @@
+"""Weighted alignment matrices (Liu et al. 2009), sparse. A 1-best alignment is a matrix of ones."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.arrays.byte_buffer import LONGEST_NUMBER, Pen, new_pen, put_byte, put_integer, put_number
+from retrain.base.arrays.packed_keys import pack, second_of
+from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, select_rows
+from retrain.base.arrays.sparse_counts import Tally, counts_at, tally
+from retrain.base.compiled.decorators import filler, inline, kernel
+from retrain.base.files.records import stored
+from retrain.data.cells import Link, leaf_of, swap_cell, to_link, word_of
+
+SMALLEST_WRITTEN = 1e-3
+"""Cells below this are left out of the matrices that retrain computes."""
+_BLANK, _DASH, _COLON, _NEWLINE = b" -:\n"
+
+
+@stored("start cells p")
+class Matrices(NamedTuple):
+    """Matrix r has the ascending cells[start[r]:start[r + 1]], and 0 everywhere else."""
+
+    start: Array
+    cells: Array
+    p: Array
+
+    @property
+    def rows(self) -> int:
+        return len(self.start) - 1
+
+    def take(self, rows: Array) -> "Matrices":
+        start, positions = select_rows(self.start, rows)
+        return Matrices(start, self.cells[positions], self.p[positions])
+
+    def where(self, keep: Array) -> "Matrices":
+        kept = np.flatnonzero(keep)
+        return Matrices(np.searchsorted(kept, self.start), self.cells[kept], self.p[kept])
+
+    def transposed(self) -> "Matrices":
+        return collect(self.rows, owners(self.start), swap_cell(self.cells), self.p)
+
+    def keys(self) -> Array:
+        """`pack(row, cell)` for every cell, ascending."""
+        return pack(owners(self.start), self.cells)
+
+    def at_cells_of(self, other: "Matrices") -> Array:
+        return counts_at(Tally(self.keys(), self.p), other.keys())
+
+    def links(self, threshold: float = 0.5) -> "Matrices":
+        """Ones for the cells that reach the threshold."""
+        kept = self.where(self.p >= threshold - 1e-9)
+        return kept._replace(p=np.ones(len(kept.cells)))
+
+    def at(self, index: int) -> dict[Link, float]:
+        span = slice(self.start[index], self.start[index + 1])
+        return dict(zip(map(to_link, self.cells[span].tolist()), self.p[span].tolist(), strict=True))
+
+
+def collect(rows: int, row: Array, cells: Array, p: Array) -> Matrices:
+    """Build matrices from (row, cell, p) entries in any order, adding up repeated ones."""
+    summed = tally(pack(row, cells), p)
+    start = np.searchsorted(summed.keys, pack(np.arange(rows + 1), 0))
+    return Matrices(start, second_of(summed.keys).astype(np.int32), np.minimum(summed.counts, 1.0))
+
+
+def stack(parts: Sequence[Matrices]) -> Matrices:
+    """The rows of each in turn."""
+    cells = concatenate([Ragged(part.start, part.cells) for part in parts])
+    return Matrices(*cells, np.concatenate([part.p for part in parts]))
+
+
+def add_rows(matrices: Matrices, weights: Array, start: Array) -> Matrices:
+    """Matrix r is the weighted sum of the matrices from start[r] to start[r + 1]. Specks are left out."""
+    cells, p = matrices.cells, matrices.p.astype(np.float64, copy=False)
+    shape = word_of(cells.max(initial=0)) + 1, leaf_of(cells).max(initial=0) + 1
+    return collect(len(start) - 1, *_add_rows(Matrices(matrices.start, cells, p), weights, start, np.zeros(shape)))
+
+
+@kernel
+def _add_rows(matrices: Matrices, weights: Array, start: Array, dense: Array) -> tuple[Array, Array, Array]:
+    room = len(matrices.cells)
+    rows, cells, sums, size = np.empty(room, np.int64), np.empty(room, np.int32), np.empty(room), 0
+    for row in range(len(start) - 1):
+        first = size
+        for matrix in range(start[row], start[row + 1]):
+            for index in range(matrices.start[matrix], matrices.start[matrix + 1]):
+                cell, p = matrices.cells[index], weights[matrix] * matrices.p[index]
+                if p > 1e-12:
+                    cells[size], size = cell, size + (dense[word_of(cell), leaf_of(cell)] == 0)
+                    dense[word_of(cell), leaf_of(cell)] += p
+        for index in range(first, size):
+            i, j = word_of(cells[index]), leaf_of(cells[index])
+            rows[index], sums[index], dense[i, j] = row, dense[i, j], 0
+    return rows[:size], cells[:size], sums[:size]
+
+
+def blend(parts: Sequence[tuple[Matrices, Array]]) -> Matrices:
+    """The weighted sum of matrices, each with one weight per row. Cells of weight 0 vanish."""
+    row = np.concatenate([owners(part.start) for part, _ in parts])
+    cells = np.concatenate([part.cells for part, _ in parts])
+    p = np.concatenate([part.p * weight[owners(part.start)] for part, weight in parts])
+    return collect(parts[0][0].rows, row[p > 0], cells[p > 0], p[p > 0])
+
+
+def either(first: Matrices, use_first: Array, second: Matrices) -> Matrices:
+    """Row by row, the first matrix or the second."""
+    return first if use_first.all() else blend([(first, 1.0 * use_first), (second, 1.0 * ~use_first)])
+
+
+def format_matrices(matrices: Matrices, weighted: bool, leaf_first: bool = False) -> bytes:
+    """One line per matrix: `i-j`, or `i-j:p` if weighted."""
+    if leaf_first:
+        matrices = matrices.transposed()
+    pen = new_pen(matrices.rows + (12 + LONGEST_NUMBER * weighted) * len(matrices.cells))
+    _format(matrices, weighted, pen)
+    return pen.written().tobytes()
+
+
+@filler
+def _format(matrices: Matrices, weighted: bool, pen: Pen) -> None:
+    for row in range(len(matrices.start) - 1):
+        for index in range(matrices.start[row], matrices.start[row + 1]):
+            if index > matrices.start[row]:
+                put_byte(pen, _BLANK)
+            put_link(pen, matrices.cells[index])
+            if weighted:
+                put_byte(pen, _COLON)
+                put_number(pen, matrices.p[index])
+        put_byte(pen, _NEWLINE)
+
+
+@inline
+def put_link(pen: Pen, cell: int) -> None:
+    put_integer(pen, word_of(cell))
+    put_byte(pen, _DASH)
+    put_integer(pen, leaf_of(cell))

@@ -1,0 +1,118 @@
+"""A shard's parse forests in flat arrays. Each stands in for one of the shard's trees, which is its best."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, select_rows, starts
+from retrain.base.files.records import stored
+from retrain.data.hypergraph import Hypergraph
+from retrain.data.vocabulary import BLANK, S1, TOP
+
+LABEL, FIRST_LEAF, LAST_LEAF = range(3)
+
+
+@stored("tree forest nodes heads tails p posterior")
+class ParseForests(NamedTuple):
+    """Nodes and edges are numbered through all the forests, in any order. A root is a node that is no tail."""
+
+    tree: Array
+    """By forest: its place among the shard's trees."""
+    forest: Array
+    """By node."""
+    nodes: Array
+    """Rows of LABEL, and of the leaves [FIRST_LEAF, LAST_LEAF)."""
+    heads: Array
+    tails: Ragged
+    p: Array
+    posterior: Array
+    """These four are by edge, as in a `Hypergraph`."""
+
+    def roots(self) -> Array:
+        return np.flatnonzero(np.bincount(self.tails.values, minlength=len(self.nodes)) == 0)
+
+    def take_edges(self, edges: Array) -> "ParseForests":
+        return ParseForests(*self[:3], self.heads[edges], self.tails.take(edges), self.p[edges], self.posterior[edges])
+
+    def extended(
+        self, like: Array, nodes: Array, heads: Array, tails: Ragged, p: Array, posterior: Array
+    ) -> "ParseForests":
+        """With more nodes, each in the forest of the node that it is `like`, and more edges."""
+        return ParseForests(
+            self.tree,
+            np.append(self.forest, self.forest[like]),
+            np.concatenate([self.nodes, nodes]).astype(np.int32),
+            np.append(self.heads, heads).astype(np.int32),
+            concatenate([self.tails, tails._replace(values=tails.values.astype(np.int32))]),
+            np.append(self.p, p),
+            np.append(self.posterior, posterior),
+        )
+
+
+def gather_forests(listed: Sequence[tuple[int, Hypergraph]], label: Callable[[str], int]) -> ParseForests:
+    """Of (tree, forest) pairs. As with trees, each root is TOP, which takes the place of a wrapper such as ROOT."""
+    graphs = [forest for _, forest in listed]
+    start = starts([len(each.labels) for each in graphs]).astype(np.int32)
+    labels = np.array([label(text) for each in graphs for text in each.labels], np.int32)
+    shifted = [
+        each.tails._replace(values=each.tails.values + first) for each, first in zip(graphs, start, strict=False)
+    ]
+    forests = ParseForests(
+        np.array([tree for tree, _ in listed]),
+        owners(start),
+        np.column_stack([labels, np.concatenate([each.spans for each in graphs])]),
+        np.concatenate([each.heads + first for each, first in zip(graphs, start, strict=False)]),
+        concatenate(shifted),
+        np.concatenate([each.p for each in graphs]),
+        np.concatenate([each.posterior for each in graphs]),
+    )
+    roots = start[1:] - 1
+    bare, is_tag = labels[roots] > S1, np.isin(roots, forests.heads[forests.tails.lengths() == 0])
+    forests.nodes[roots[~(bare | is_tag)], LABEL], roots = TOP, roots[bare | is_tag]
+    tops, ones = forests.nodes[roots], np.ones(len(roots))
+    tops[:, LABEL] = TOP
+    return forests.extended(
+        roots, tops, len(labels) + np.arange(len(roots)), Ragged(np.arange(len(roots) + 1), roots), ones, ones
+    )
+
+
+def reroot_forests(forests: ParseForests, root: int) -> ParseForests:
+    """As for trees. With BLANK, a copy of each single child of TOP becomes a root, with that edge's share."""
+    roots = forests.roots()
+    if root != BLANK:
+        nodes = forests.nodes.copy()
+        nodes[roots, LABEL] = root
+        return forests._replace(nodes=nodes)
+    is_single = np.isin(forests.heads, roots) & (forests.tails.lengths() == 1)
+    children, share = forests.tails.values[forests.tails.start[:-1][is_single]], forests.p[is_single]
+    order = np.argsort(forests.heads, kind="stable")
+    start, chosen = select_rows(starts(np.bincount(forests.heads, minlength=len(forests.nodes))), children)
+    edges, copy = order[chosen], owners(start)
+    moved, posterior = share[copy] * forests.p[edges], forests.posterior.copy()
+    np.subtract.at(posterior, edges, moved)
+    rest = forests._replace(posterior=posterior * (posterior > 1e-14)).take_edges(np.flatnonzero(~is_single))
+    copies = len(forests.nodes) + copy
+    whole = rest.extended(children, forests.nodes[children], copies, forests.tails.take(edges), forests.p[edges], moved)
+    return whole.take_edges(np.flatnonzero(whole.posterior > 0))
+
+
+def binarize_forests(forests: ParseForests, direction: str, primed_label: Array) -> ParseForests:
+    """As for trees. Each round takes one tail off every long edge, and puts the others under a new node."""
+    label = primed_label[forests.nodes[forests.heads, LABEL]]
+    while direction != "none" and (is_long := forests.tails.lengths() > 2).any():
+        long, is_left = forests.take_edges(np.flatnonzero(is_long)), direction == "left"
+        is_kept = np.zeros(len(long.tails.values), bool)
+        is_kept[long.tails.start[1:] - 1 if is_left else long.tails.start[:-1]] = True
+        kept, others = long.tails.values[is_kept], Ragged(starts(long.tails.lengths() - 1), long.tails.values[~is_kept])
+        first, last = (
+            forests.nodes[others.values[others.start[:-1]], FIRST_LEAF],
+            forests.nodes[others.values[others.start[1:] - 1], LAST_LEAF],
+        )
+        nodes, new = np.column_stack([label[is_long], first, last]), len(forests.nodes) + np.arange(len(kept))
+        pairs = Ragged(2 * np.arange(len(kept) + 1), np.column_stack([new, kept] if is_left else [kept, new]).ravel())
+        forests = forests.take_edges(np.flatnonzero(~is_long))
+        forests = forests.extended(new[:0], nodes[:0], long.heads, pairs, long.p, long.posterior)
+        forests = forests.extended(long.heads, nodes, new, others, np.ones(len(new)), long.posterior)
+        label = np.concatenate([label[~is_long], label[is_long], label[is_long]])
+    return forests

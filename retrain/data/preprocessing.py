@@ -1,0 +1,37 @@
+"""Changing a shard's words and trees into what a model or an extractor works on."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from retrain.base.arrays.ragged import Array, Ragged
+from retrain.data.shard import Shard
+from retrain.data.trees import binarize_trees, map_words, primed
+from retrain.data.vocabulary import TOP, Vocabulary
+
+
+class Preparation(NamedTuple):
+    folded: Array
+    primed: Array
+    direction: str
+
+    def fold(self, shard: Shard) -> Shard:
+        """Put both sides into lower case. Labels keep theirs."""
+        parses = shard.parses._replace(trees=map_words(shard.parses.trees, self.folded))
+        words, leaves = shard.words.mapped(self.folded), shard.leaves.mapped(self.folded)
+        return shard._replace(words=words, leaves=leaves, parses=parses)
+
+    def binarize(self, shard: Shard) -> Shard:
+        trees, others = (
+            binarize_trees(each, self.direction, self.primed) for each in (shard.parses.trees, shard.string_trees)
+        )
+        return shard._replace(parses=shard.parses._replace(trees=trees), string_trees=others)
+
+    def apply(self, shard: Shard) -> Shard:
+        """The shard as a syntax model sees it."""
+        return self.binarize(self.fold(shard))
+
+
+def prepare(vocabulary: Vocabulary, labels: Iterable[int], direction: str, only: Sequence[Ragged] = ()) -> Preparation:
+    """Add the primed labels to the vocabulary, and all words in lower case, or `only` those of these rows."""
+    folded = vocabulary.table(str.lower, [word for rows in only for word in rows.values.tolist()] or None)
+    return Preparation(folded, vocabulary.table(primed, [TOP, *labels] if direction != "none" else ()), direction)

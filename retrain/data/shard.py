@@ -1,0 +1,105 @@
+"""A run of consecutive pairs, integer-coded: the unit of storage and of parallel work."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.arrays.fingerprints import fingerprints
+from retrain.base.arrays.ragged import Array, Ragged, owners, ragged, select_rows
+from retrain.base.files.records import stored
+from retrain.data.matrix import Matrices, collect, stack
+
+
+@stored("start trees parser weight")
+class Parses(NamedTuple):
+    """Every tree of every pair. One parse is a list of one tree."""
+
+    start: Array
+    """Pair n has the trees start[n] to start[n + 1]."""
+    trees: Ragged
+    parser: Array
+    weight: Array
+    """The weights of a pair's trees sum to 1 (Xiao et al. 2010, equation 1)."""
+
+
+@stored("start matrices weight")
+class Alignments(NamedTuple):
+    """Every alignment or matrix that the user gave for every pair."""
+
+    start: Array
+    """Pair n has the matrices start[n] to start[n + 1]."""
+    matrices: Matrices
+    weight: Array
+    """The weights of a pair's matrices sum to 1."""
+
+    def mean(self) -> Matrices:
+        """One matrix per pair (Tu et al. 2011, equation 1)."""
+        matrix = owners(self.matrices.start)
+        p = self.matrices.p * self.weight[matrix]
+        mean = collect(len(self.start) - 1, owners(self.start)[matrix], self.matrices.cells, p)
+        return mean.where(mean.p > 0)
+
+    def normalised(self) -> "Alignments":
+        """Let the matrices that have a weight share that of those which have none."""
+        pair = owners(self.start)
+        return self._replace(weight=self.weight / np.maximum(np.bincount(pair, self.weight)[pair], 1e-300))
+
+
+def one_each(matrices: Matrices) -> Alignments:
+    return Alignments(np.arange(matrices.rows + 1), matrices, np.ones(matrices.rows))
+
+
+def pool_alignments(files: Sequence[Alignments], weights: Sequence[float], pairs: int) -> Alignments:
+    """List, pair by pair, the matrices of several files. The files' weights are equal if none are given."""
+    if len(files) == 1:
+        return files[0]
+    if not files:
+        return Alignments(np.zeros(pairs + 1, np.int64), Matrices(*ragged([]), np.empty(0)), np.empty(0))
+    shares = np.array(weights or [1.0] * len(files))
+    weight = np.concatenate([file.weight * share for file, share in zip(files, shares / shares.sum(), strict=True)])
+    matrices = stack([file.matrices for file in files])
+    order = np.argsort(np.concatenate([owners(file.start) for file in files]), kind="stable")
+    return Alignments(np.sum([file.start for file in files], axis=0), matrices.take(order), weight[order])
+
+
+@stored("first words leaves parses string_trees alignments")
+class Shard(NamedTuple):
+    """A pair that is set aside has no words, leaves or trees, but it keeps its alignments."""
+
+    first: int
+    """How many pairs precede this shard."""
+    words: Ragged
+    leaves: Ragged
+    parses: Parses
+    string_trees: Ragged
+    """A tree over each string, for tree-to-tree rules. Otherwise the rows are empty."""
+    alignments: Alignments
+
+    @property
+    def pairs(self) -> int:
+        return self.words.rows
+
+    def usable(self) -> Array:
+        return self.words.lengths() > 0
+
+    def fingerprints(self) -> Array:
+        """By pair: what tells it again, wherever it stands."""
+        return fingerprints(self.words) * 3 + fingerprints(self.leaves)
+
+    def first_trees(self) -> Ragged:
+        """One tree for each usable pair."""
+        return self.parses.trees.take(self.parses.start[:-1][self.usable()])
+
+    def take(self, pairs: Array) -> "Shard":
+        tree_start, trees = select_rows(self.parses.start, pairs)
+        matrix_start, matrices = select_rows(self.alignments.start, pairs)
+        parses, given = self.parses, self.alignments
+        return Shard(
+            self.first + int(pairs[0]),
+            self.words.take(pairs),
+            self.leaves.take(pairs),
+            Parses(tree_start, parses.trees.take(trees), parses.parser[trees], parses.weight[trees]),
+            self.string_trees.take(pairs),
+            Alignments(matrix_start, given.matrices.take(matrices), given.weight[matrices]),
+        )

@@ -1,0 +1,66 @@
+"""New trees and text in a table's spelling, and a decoder's output back in the user's. No sentence is left out."""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+from retrain.base import limits
+from retrain.base.errors import error_at
+from retrain.corpus.detection.formats import Opened
+from retrain.corpus.encoder import Encoder, batches, word_lists
+from retrain.corpus.lines import OVERSIZE, Source, name_of, read_lines
+from retrain.corpus.parses import packed_parses
+from retrain.corpus.readers.egret import egret_lines
+from retrain.corpus.sentences import Reading
+from retrain.corpus.sides import require_trees
+from retrain.data.tokens import CLOSE, OPEN, WORD
+from retrain.data.trees import binarize_trees, primed, with_root
+from retrain.data.vocabulary import TOP, Memo, Vocabulary
+from retrain.decoders.folder import Treatment
+from retrain.grammar.transducer import Token, decode_tree
+from retrain.tables.formats import escapes
+
+logger = logging.getLogger(__name__)
+
+
+def _penn(tokens: Sequence[Token]) -> str:
+    pieces = {OPEN: lambda text: f" ({escapes.penn_label(text)}", WORD: lambda text: f" {escapes.penn_word(text)}"}
+    return "".join(")" if kind == CLOSE else pieces[kind](text) for kind, text in tokens)[1:] or "()"
+
+
+def _xml(tokens: Sequence[Token]) -> str:
+    pieces = {OPEN: '<tree label="{}">', WORD: "{}", CLOSE: "</tree>"}
+    return " ".join(pieces[kind].format(escapes.moses(text)) for kind, text in tokens)
+
+
+def tree_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterator[str]:
+    """Travatar binarises its input itself, and takes forests. Moses does neither, and gets their best trees."""
+    require_trees(opened, "this table translates from trees")
+    if opened.format.name == "egret" and treatment.decoder == "travatar":
+        logger.info("these are forests: give the decoder -in_format egret")
+        for number, forest in enumerate(packed_parses([opened], reading, treatment.root or "ROOT"), 1):
+            yield from egret_lines(number, forest, escapes.penn_label, escapes.penn_word)
+        return
+    vocabulary, is_moses = Vocabulary(), treatment.decoder == "moses"
+    encoder, root = Encoder(vocabulary, reading), vocabulary.numbers[treatment.root]
+    for batch in batches(opened, reading):
+        scanned = encoder.best_trees(batch, opened.name)
+        trees = with_root(scanned.trees, root)
+        if is_moses:
+            primed_labels = vocabulary.table(primed, sorted({TOP, root, *encoder.scanner.labels}))
+            trees = binarize_trees(trees, treatment.binarize, primed_labels)
+        for index in range(trees.rows):
+            yield (_xml if is_moses else _penn)(decode_tree(trees.at(index).tolist(), vocabulary.symbols))
+
+
+def text_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterator[str]:
+    """Of sentences, or of the leaves of trees."""
+    escape = Memo(escapes.moses if treatment.decoder == "moses" else escapes.bare_travatar_word)
+    return (" ".join(map(escape.__getitem__, words)) for words in word_lists(opened, reading))
+
+
+def restored_lines(source: Source) -> Iterator[str]:
+    """A decoder writes UTF-8, as its table is."""
+    for number, line in enumerate(read_lines(source), 1):
+        if line == OVERSIZE:
+            raise error_at(name_of(source), number, f"over {limits.LINE_CHARACTERS:,} characters; split the line")
+        yield escapes.unescape(line.strip(" ")).replace("\n", " ")

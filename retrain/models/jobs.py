@@ -1,0 +1,61 @@
+"""From a session's corpus to each shard's links, by training any model or by applying one."""
+
+import logging
+
+from retrain.base.errors import RetrainError
+from retrain.data.preprocessing import prepare
+from retrain.em.decoder import Decoded
+from retrain.engine.session import Session, Task
+from retrain.models.files import model_digest
+from retrain.models.hmm.model import hmm_of
+from retrain.models.interface import DECODED, Applier, Context, Model, Trained
+from retrain.models.kinds import KINDS, TEXT
+from retrain.models.results import conclude, load_aligned
+from retrain.models.settings import Training
+from retrain.models.supervised.applier import whole_applier
+from retrain.models.supervised.training import follow_gold, read_lessons, teach
+
+logger = logging.getLogger(__name__)
+
+
+def _without_syntax(session: Session, settings: Training) -> Training:
+    if settings.model != Training().model:
+        raise RetrainError(
+            f"{session.tree_file}: this is plain text, and --model {settings.model} needs trees; parse it"
+        )
+    logger.warning("%s: this is plain text, so the links are found without syntax", session.tree_file)
+    return Training(model=TEXT, evidence=settings.evidence, threshold=settings.threshold)
+
+
+def train_model(session: Session, settings: Training, start: Model | None = None) -> Trained:
+    if settings.evidence is not None and not session.inputs.evidence:
+        raise RetrainError("--evidence weighs your own links, and there are none; give --links or --matrix")
+    if KINDS[settings.model].has_forests and not session.has_trees:
+        settings = _without_syntax(session, settings)
+    if start and not hmm_of(start):
+        raise RetrainError("the model to start from has no built-in aligner, since it was trained from links alone")
+    gold = read_lessons(session, session.inputs.lessons) if session.inputs.lessons else None
+    trained = KINDS[settings.model].load().train(session, settings, start)
+    if (session.inputs.dictionary or start) and not trained.aligner:
+        logger.warning(
+            "--dictionary or --start-from was not used: it guides the built-in aligner, and your links took its place"
+        )
+    follow_gold(session, gold, settings)
+    return teach(session, trained, gold, settings) if gold else trained
+
+
+def _decode(shared: tuple[Applier, float | None], task: Task) -> Decoded:
+    applier, threshold = shared
+    return applier.decode(task.shard(), threshold).decoded
+
+
+def apply_model(session: Session, model: Model, threshold: float | None = None) -> Trained:
+    """The session's vocabulary must extend the model's."""
+    if session.inputs.lessons or session.inputs.dictionary:
+        raise RetrainError("--train-gold and --dictionary are for training; a loaded model learns nothing")
+    session.claim({"model": model_digest(model), "threshold": threshold})
+    preparation = prepare(session.vocabulary, session.labels, model.settings.binarize)
+    applier = whole_applier(model, Context(session.vocabulary.symbols, preparation, len(session.inputs.evidence)))
+    session.keep(DECODED, _decode, (applier, threshold or model.threshold))
+    conclude(session, KINDS[model.settings.model].has_forests)
+    return Trained(lambda: model, load_aligned, aligner=hmm_of(model))

@@ -1,0 +1,79 @@
+"""Training May & Knight's models over a session's shards: cut rules, build forests, run EM."""
+
+import logging
+from functools import partial
+from typing import NamedTuple
+
+from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.sparse_counts import positions_in
+from retrain.base.files.records import stored
+from retrain.data.matrix import Matrices
+from retrain.data.preprocessing import Preparation
+from retrain.data.shard import one_each
+from retrain.derivations.cky import build_forests
+from retrain.derivations.forests import Anchors, Forests
+from retrain.em.decoder import Decoded, Weighted, decode
+from retrain.em.training import Expectation, Fitted, add_expectations, expect, run_em
+from retrain.em.weights import Normalisation
+from retrain.engine.session import Session, Task
+from retrain.grammar.index import RuleIndex, index_rules
+from retrain.grammar.minimal import minimal_rules
+from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
+from retrain.models.hmm.training import SURFACE, fallback_of
+from retrain.models.interface import DECODED, FORESTS
+from retrain.models.may_knight.settings import schedule
+from retrain.models.settings import Training
+
+logger = logging.getLogger(__name__)
+
+
+@stored("forests rules tree_weights")
+class _Stored(NamedTuple):
+    forests: Forests
+    rules: Array
+    """Where the forests' rules stand in the grammar."""
+    tree_weights: Array
+
+
+def _cut(preparation: Preparation, task: Task) -> CountedRules:
+    shard = preparation.apply(task.shard())
+    given = shard.alignments if shard.alignments.matrices.rows else one_each(task.load(SURFACE, Matrices))
+    return merge_variants([minimal_rules(shard, given._replace(matrices=given.matrices.links()))])
+
+
+def _build(shared: tuple[Preparation, RuleIndex], task: Task) -> tuple[_Stored, Anchors]:
+    preparation, index = shared
+    shard = preparation.apply(task.shard())
+    forests, anchors = build_forests(shard, index)
+    return _Stored(forests, positions_in(index.rules.keys, forests.keys), shard.parses.weight), anchors
+
+
+def _expect(log_weights: Array, task: Task) -> Expectation:
+    forests, rules, tree_weights = task.load(FORESTS, _Stored, 0)
+    return expect(forests, tree_weights, rules, forests.per_edge(log_weights[rules]))
+
+
+def _decode(shared: tuple[Array, float | None], task: Task) -> Decoded:
+    log_weights, threshold = shared
+    forests, rules, _ = task.load(FORESTS, _Stored, 0)
+    weighted = Weighted(forests, task.load(FORESTS, Anchors, 1), forests.per_edge(log_weights[rules]))
+    shard = task.shard()
+    return decode(shard, weighted, fallback_of(shard, task), threshold)
+
+
+def train_paper_model(session: Session, preparation: Preparation, settings: Training) -> tuple[CountedRules, Fitted]:
+    """Leave each shard's result in the step DECODED."""
+    rules, counts = session.reduce("minimal rules", _cut, preparation, pool_rules, CountedRules)
+    logger.info("%s minimal rules", f"{len(counts):,}")
+    session.keep(FORESTS, _build, (preparation, index_rules(rules)))
+    sizes = rules.sizes()
+    normalisation = Normalisation(rules.roots(), sizes, settings.model == "size")
+
+    def e_step(iteration: int, log_weights: Array) -> Expectation:
+        add = partial(add_expectations, rules=len(counts))
+        return session.reduce(f"iteration {iteration}", _expect, log_weights, add, Expectation)
+
+    start = normalisation.uniform() if settings.start == "uniform" else normalisation.maximise(counts)
+    trained = run_em(normalisation, start, e_step, *schedule(settings.iterations, settings.tolerance))
+    session.keep(DECODED, _decode, (trained.parameters.log_weights(sizes), settings.threshold))
+    return CountedRules(rules, counts), trained

@@ -1,0 +1,57 @@
+"""A model that is laid out once, and then aligns one pair at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array
+from retrain.corpus.sentences import Reading
+from retrain.corpus.single_pairs import PairReader
+from retrain.data.preprocessing import Preparation
+from retrain.data.shard import Shard
+from retrain.data.tokens import is_open, symbol_of
+from retrain.data.trees import primed
+from retrain.em.decoder import Aligned
+from retrain.models.hmm.model import HmmApplier, hmm_of
+from retrain.models.interface import Context, Model
+from retrain.models.supervised.applier import whole_applier
+
+
+class Live:
+    """It gives a pair the result that it gets in a corpus."""
+
+    def __init__(self, model: Model, reading: Reading, max_length: int) -> None:
+        self._model, self._reader = model, PairReader(model.symbols, reading, max_length)
+        self.vocabulary, size = self._reader.vocabulary, len(model.symbols) + self._reader.spare
+        self._preparation = Preparation(np.zeros(size, np.int32), np.zeros(size, np.int32), model.settings.binarize)
+        self._context = Context(model.symbols, self._preparation, 0, spare=self._reader.spare)
+        self._applier = whole_applier(model, self._context)
+        self._scorer: HmmApplier | None = None
+        self._met: set[int] = set()
+
+    def align(self, string: str, other: str, is_tree: bool, threshold: float | None) -> tuple[Shard, Aligned]:
+        """A pair that would be set aside is a RetrainError. The shard's symbols hold until the next call."""
+        shard = self._reader.read(string, other, is_tree)
+        self._meet(shard)
+        return shard, self._applier.decode(shard, threshold or self._model.threshold).decoded.aligned
+
+    def score(self, shard: Shard) -> Array:
+        """Of the pair that was aligned last."""
+        hmm = hmm_of(self._model)
+        assert hmm is not None
+        self._scorer = self._scorer or replace(hmm, preordered=None).applier(self._context)
+        words = list({*self._preparation.folded[np.append(shard.words.values, shard.leaves.values)].tolist()})
+        self._scorer.meet(words, [self.vocabulary.symbols[word] for word in words])
+        return self._scorer.scores(shard)
+
+    def _meet(self, shard: Shard) -> None:
+        symbols, (folded, primed_label, direction) = self.vocabulary.symbols, self._preparation
+        written = [*shard.words.values.tolist(), *shard.leaves.values.tolist()]
+        folded[written] = lower = self.vocabulary.encode([symbols[word].lower() for word in written])
+        if direction != "none":
+            tokens = shard.parses.trees.values
+            labels = symbol_of(tokens[is_open(tokens)]).tolist()
+            primed_label[labels] = self.vocabulary.encode([primed(symbols[label]) for label in labels])
+        if strange := list(set(lower) - self._met):
+            self._applier.meet(strange, [symbols[word] for word in strange])
+            self._met.update(word for word in strange if word < self._reader.known)

@@ -1,0 +1,1 @@
+"""The supervised link classifier, which is fitted on gold links and corrects any model's posteriors."""

@@ -1,1 +1,0 @@
-"""What a few gold lines teach: a classifier that corrects any model's posteriors, cell by cell."""

@@ -1,0 +1,56 @@
+"""A page on which a person mends the links of the pairs most worth checking."""
+
+import hashlib
+import heapq
+from collections.abc import Callable, Iterator
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+
+from retrain.base.arrays.ragged import Array, owners
+from retrain.base.display import visible
+from retrain.base.files.output import PathLike, write_lines
+from retrain.data.matrix import Matrices
+from retrain.data.shard import Shard
+from retrain.engine.session import Session, Task
+
+_SHORTEST, _LONGEST = 5, 30
+"""Shorter pairs teach little, and longer ones do not fit a screen. They are taken only if others are lacking."""
+
+
+def _doubts(shard: Shard, posteriors: Matrices) -> Array:
+    """By pair: the expected number of wrong cells for each word, which is what checking it can mend."""
+    wrong = np.bincount(owners(posteriors.start), np.minimum(posteriors.p, 1 - posteriors.p), shard.pairs)
+    linked = np.bincount(owners(posteriors.start), posteriors.p >= 0.5, shard.pairs)
+    lengths = np.array([shard.words.lengths(), shard.leaves.lengths()])
+    # A pair with hardly any link is more likely no translation than a hard one.
+    fits = (lengths.min(0) >= _SHORTEST) & (lengths.max(0) <= _LONGEST) & (2 * linked >= lengths.min(0))
+    return wrong / np.maximum(lengths.sum(0), 1) + 1000 * fits
+
+
+def _candidates(
+    session: Session, load: Callable[[Task], Matrices], count: int
+) -> Iterator[tuple[float, dict[str, Any]]]:
+    seen: set[int] = set()
+    for task in session.tasks():
+        shard, posteriors = task.shard(), load(task)
+        doubts, keys, taken = _doubts(shard, posteriors), shard.fingerprints().tolist(), len(seen)
+        for pair in np.argsort(-doubts, kind="stable").tolist():
+            if shard.usable()[pair] and keys[pair] not in seen and len(seen) < taken + count:
+                seen.add(keys[pair])
+                string, leaves = (
+                    [*map(visible, session.vocabulary.decode(side.at(pair)))] for side in (shard.words, shard.leaves)
+                )
+                cells = {f"{i}-{j}": round(p, 2) for (i, j), p in posteriors.at(pair).items() if p >= 0.05}
+                yield doubts[pair], {"line": shard.first + pair + 1, "string": string, "leaves": leaves, "p": cells}
+
+
+def write_page(session: Session, load: Callable[[Task], Matrices], count: int, path: PathLike) -> None:
+    pairs = [pair for _, pair in heapq.nlargest(count, _candidates(session, load, count), key=lambda each: each[0])]
+    template = files(__package__).joinpath("correct.html").read_text("utf-8")
+    environment = Environment(autoescape=True, undefined=StrictUndefined)
+    # Work is kept under the sentences, so a later page for the same corpus takes it up.
+    text = hashlib.sha256(b"".join(task.shard().fingerprints().tobytes() for task in session.tasks()))
+    write_lines(path, [environment.from_string(template).render(pairs=pairs, key=f"retrain-{text.hexdigest()[:16]}")])

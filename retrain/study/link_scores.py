@@ -1,0 +1,86 @@
+"""Scoring link files against a gold file."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array, owners
+from retrain.base.errors import RetrainError, error_at
+from retrain.corpus.detection.formats import Opened, announce, recognise
+from retrain.corpus.gold import read_gold
+from retrain.corpus.inputs import LinkFile
+from retrain.corpus.lines import Source, name_of
+from retrain.corpus.link_files import LinkReader
+from retrain.corpus.readers.brackets import BracketScanner
+from retrain.corpus.sentences import Reading
+from retrain.corpus.sides import require_trees
+from retrain.corpus.validation.tokenisations import TwoCounts
+from retrain.data.cells import leaf_of
+from retrain.data.matrix import Matrices
+from retrain.data.vocabulary import Vocabulary
+from retrain.study import evaluate
+from retrain.study.evaluate import Span
+
+logger = logging.getLogger(__name__)
+
+
+def read_spans(trees: Opened, sentences: int, reading: Reading) -> tuple[list[set[Span]], Array]:
+    """The constituents and the number of leaves of the first trees. A failed parse has neither."""
+    require_trees(trees)
+    records = list(islice(trees.sentences(reading), sentences))
+    if len(records) < sentences:
+        raise RetrainError(f"{trees.name} is short: it has {len(records)} trees but the gold has {sentences} lines")
+    scanned = BracketScanner(Vocabulary(), reading).scan([record.texts[0] for record in records])
+    if failed := np.count_nonzero(scanned.fault):
+        logger.warning("%s: node F1 leaves out %d sentences without a sound tree", trees.name, failed)
+    view, lengths = TwoCounts(trees.name, reading.leaves), scanned.leaves().lengths()
+    view.add(records, lengths, {})
+    view.tell()
+    return [evaluate.constituents(scanned.trees.at(n)) for n in range(sentences)], lengths
+
+
+def _check_range(name: str, links: Matrices, leaves: Array) -> None:
+    sentence = owners(links.start)
+    outside = sentence[(leaf_of(links.cells) >= leaves[sentence]) & (leaves[sentence] > 0)]
+    if len(outside):
+        cause = f"a link is past the tree's {leaves[outside[0]]} leaves"
+        raise error_at(name, outside[0] + 1, f"{cause}; is the file swapped or 1-based? See --help for the options")
+
+
+def evaluate_files(
+    gold: LinkFile, files: Sequence[LinkReader], trees: Source | None, reading: Reading, samples: int, seed: int
+) -> dict[str, Any]:
+    """Score each file, and test each later one against the first."""
+    gold_file = gold.open("gold", files[0].known_length())
+    links = read_gold(gold_file)
+    parses = recognise(trees, "trees", "trees", reading, files[0].known_length()) if trees else None
+    announce(filter(None, [gold_file, *files, parses]))
+    spans, leaves = read_spans(parses, links.rows, reading) if parses else (None, np.zeros(links.rows, np.int64))
+    _check_range(name_of(gold.source), links, leaves)
+    counts = []
+    for file in files:
+        guess = evaluate.read_guess(file, links.rows)
+        _check_range(file.name, guess, leaves)
+        if evaluate.looks_swapped(links, guess):
+            logger.warning("%s agrees better with the gold when swapped; see --link-order and --gold-order", file.name)
+        elif evaluate.looks_one_based(links, guess):
+            logger.warning("%s: index 0 never occurs, so the links look 1-based; give --one-based", file.name)
+        counts.append(evaluate.sentence_counts(links, guess, spans)[gold_file.skipped :])
+    names, measures = [file.name for file in files], evaluate.MEASURES[: 4 + bool(trees)]
+    scores = [asdict(evaluate.scores_of(each, bool(trees))) for each in counts]
+    tests = [evaluate.paired_bootstrap(counts[0], each, samples, seed) for each in counts[1:]]
+    return {
+        "gold": name_of(gold.source),
+        "sentences": links.rows - gold_file.skipped,
+        "systems": [
+            {"file": name} | {key: each[key] for key in measures} for name, each in zip(names, scores, strict=True)
+        ],
+        "paired_bootstrap": [
+            {"file": name, "against": names[0], "samples": samples, "seed": seed} | {key: test[key] for key in measures}
+            for name, test in zip(names[1:], tests, strict=True)
+        ],
+    }

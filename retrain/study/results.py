@@ -1,0 +1,151 @@
+"""Rules, derivations and alignments as people and programs look at them. These classes are public."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from retrain.base.arrays.ragged import Array
+from retrain.data.cells import Link, to_link
+from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, symbol_of
+from retrain.grammar.rules import ONLY_STATE
+from retrain.grammar.transducer import Token, decode_tree, spell_tree
+from retrain.study import pictures
+from retrain.study.notation import quoted
+
+if TYPE_CHECKING:
+    from nltk import Tree
+
+
+def to_nltk(tokens: Iterable[Token]) -> "Tree":
+    """A variable becomes a node without children."""
+    from nltk import Tree
+
+    path: list[Any] = [[]]
+    for kind, text in tokens:
+        if kind == CLOSE:
+            path.pop()
+        else:
+            path[-1].append(text if kind == WORD else Tree(text, []))
+            path += path[-1][-1:] if kind == OPEN else []
+    return path[0][0]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A tree-to-string rule. Two rules are equal if their sides are."""
+
+    _left: tuple[Token, ...]
+    right: tuple[str | int, ...]
+    """Words, and variables by their number from the left of the fragment."""
+    links: frozenset[Link] = field(default=frozenset(), compare=False)
+    """(k, l) links the k-th word of `right` to the l-th word of the fragment."""
+
+    @property
+    def fragment(self) -> "Tree":
+        """The left side. A variable is a node without children."""
+        return to_nltk(self._left)
+
+    @property
+    def size(self) -> int:
+        """The number of expanded nodes."""
+        return sum(token.kind == OPEN for token in self._left)
+
+    def __str__(self) -> str:
+        left = spell_tree(Token(kind, quoted(text) if kind == WORD else text) for kind, text in self._left)
+        return " ".join([left, "->", *(f"x{each}" if isinstance(each, int) else quoted(each) for each in self.right)])
+
+    def __repr__(self) -> str:
+        return f"<Rule {self}>"
+
+
+def decode_rule(tokens: Array, symbols: Sequence[str], cells: Iterable[int] = ()) -> Rule:
+    listed = tokens.tolist()
+    middle = listed.index(ONLY_STATE)
+    right = (symbol_of(token) if is_variable(token) else symbols[symbol_of(token)] for token in listed[middle + 1 :])
+    return Rule(decode_tree(listed[:middle], symbols), tuple(right), frozenset(map(to_link, cells)))
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """One pair's links. A link (i, j) joins string[i] and the j-th leaf of the tree."""
+
+    _tree: tuple[Token, ...] = field(repr=False)
+    string: tuple[str, ...]
+    links: frozenset[Link]
+    bootstrap: frozenset[Link] = field(repr=False)
+    """The links before re-alignment."""
+    posteriors: Mapping[Link, float] = field(repr=False, hash=False)
+
+    @property
+    def tree(self) -> "Tree | None":
+        """Under one TOP node. None if the pair came as plain text, or was set aside in reading."""
+        return to_nltk(self._tree) if self._tree and self._tree[0].kind == OPEN else None
+
+    def __str__(self) -> str:
+        return " ".join(f"{i}-{j}" for i, j in sorted(self.links))
+
+    def _repr_svg_(self) -> str:
+        return pictures.draw_links(self._tree, self.string, self.bootstrap, self.links)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One rule of a derivation, and the parts of its natural-log weight."""
+
+    rule: Rule
+    depth: int
+    """How many rules stand above it."""
+    log_rule: float
+    log_size: float
+    """Of its size atoms, under `size`. Otherwise 0."""
+    log_guide: float
+    """Of its agreement with the matrix, under `guided`. Otherwise 0."""
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """The rules that derive a pair, in pre-order."""
+
+    _tree: tuple[Token, ...] = field(repr=False)
+    string: tuple[str, ...]
+    steps: tuple[Step, ...]
+    links: frozenset[Link]
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        return tuple(step.rule for step in self.steps)
+
+    @property
+    def log_weight(self) -> float:
+        return sum(step.log_rule + step.log_size + step.log_guide for step in self.steps)
+
+    def _repr_svg_(self) -> str:
+        roots = [position for position, _ in place_rules([rule._left for rule in self.rules])]
+        return pictures.draw_links(self._tree, self.string, self.links, self.links, roots)
+
+
+def place_rules(fragments: Sequence[Sequence[Token]]) -> list[tuple[int, int]]:
+    """For the rules of a derivation in pre-order: the token position of each root, and its depth among rules."""
+    places, position, pending = [(0, 0)], 0, [iter(fragments[0])]
+    while pending:
+        token = next(pending[-1], None)
+        if token is None:
+            pending.pop()
+        elif token.kind == VARIABLE:
+            pending.append(iter(fragments[len(places)]))
+            places.append((position, len(pending) - 1))
+        else:
+            position += 1
+    return places
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`str()` lays the figures out for people."""
+
+    figures: dict[str, Any]
+    """What --json writes."""
+    _lines: Callable[[dict[str, Any]], Iterable[str]] = field(repr=False)
+
+    def __str__(self) -> str:
+        return "\n".join(self._lines(self.figures))

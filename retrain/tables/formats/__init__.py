@@ -1,0 +1,1 @@
+"""The decoders' table formats: their templates, their escapes, and reading them back."""

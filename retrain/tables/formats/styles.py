@@ -1,0 +1,170 @@
+"""Each decoder's format, as templates. docs/formats.md shows a rule in every one.
+
+A side's templates may name {source_label}, {target_label}, {label} (the side's own), and a variable's
+number in the source, {n0} from 0 or {n1} from 1. A line may name the FIELDS and VALUES of `rendering`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from retrain.base.errors import RetrainError
+from retrain.tables.formats import escapes
+from retrain.tables.formats.escapes import Escape
+
+FORMATS = ("moses", "travatar", "cdec", "joshua", "tiburon", "parquet", "stsg")
+BY_TARGET, AS_TEXT, WORDS_FIRST, BY_SOURCE = range(4)
+"""Orders of links."""
+
+
+class Shape(NamedTuple):
+    """What a table holds."""
+
+    kind: str
+    source_tree: bool
+    target_tree: bool
+    parsers: int = 1
+    unscored: bool = False
+    as_moses: bool = False
+    weighted: bool = False
+    """Whether counts may be fractions."""
+    tree_fragments: bool = False
+    for_decoder: bool = False
+    """Whether `retrain prepare` will spell the decoder's input."""
+
+
+class Side(NamedTuple):
+    variable: str
+    end: str = ""
+    open: str | None = None
+    """None leaves out the inner nodes of a tree."""
+    close: str = ""
+
+
+@dataclass(frozen=True)
+class Style:
+    source: Side
+    target: Side
+    line: str
+    word: Escape
+    label: Escape
+    root: str = ""
+    """The field {root}: the rule's label, where neither side shows it."""
+    fragment: Side | None = None
+    """The field {fragment}: the tree once more, with its inner nodes."""
+    link_order: int = BY_SOURCE
+    links_variables: bool = False
+    """Whether links pair the variables, which then have no numbers."""
+    counts_variables: bool = True
+    """Whether the positions in links count variables as well as words."""
+    tight: bool = False
+    """Whether a node's first child follows it without a blank."""
+    source_word: Escape | None = None
+    """Where it differs from `word`."""
+    parses_source: bool = False
+    """Whether the decoder parses a string with the source sides. One that is a bare variable then makes a cycle."""
+    empty_end: bytes = b""
+    """An end of a line that the decoder cannot take, and that is left out."""
+
+
+def parser_numbers(shape: Shape) -> range:
+    """Of the parsers that get an indicator."""
+    return range(1, shape.parsers + 1 if shape.parsers > 1 else 1)
+
+
+def _indicators(shape: Shape, template: str) -> str:
+    return "".join(template.replace("#", str(number)) for number in parser_numbers(shape))
+
+
+_MOSES_TREE = Side("[{label}]", open="[{label}", close="]")
+
+
+def _moses(shape: Shape) -> Style:
+    side = Side("[{source_label}][{target_label}]", "" if shape.kind == "phrases" else " [{label}]")
+    order = {"phrases": BY_TARGET, "hiero": WORDS_FIRST, "ghkm": BY_TARGET}[shape.kind]
+    if shape.unscored:
+        count = {"phrases": " ||| {count}" * shape.weighted, "hiero": " ||| {count} ||| ", "ghkm": " ||| {count} |||"}
+        rest = "{links}" + count[shape.kind]
+    else:
+        order = BY_TARGET if shape.kind == "phrases" else AS_TEXT
+        rest = "{p_source} {lex_source} {p_target} {lex_target}"
+        rest += " {p_root}" * (shape.kind == "ghkm" and not shape.as_moses) + _indicators(shape, " {parser#:exp}")
+        rest += " ||| {links} ||| {target_count} {source_count} {count} ||| |||"
+    line = "{source} ||| {target} ||| " + rest + " {{{{Tree {fragment}}}}}" * shape.tree_fragments
+    fragment = _MOSES_TREE if shape.tree_fragments else None
+    style = Style(side, side, line, escapes.moses, escapes.moses, "", fragment, order, links_variables=True)
+    return replace(style, parses_source=not (shape.source_tree or shape.unscored))
+
+
+def _stsg(shape: Shape) -> Style:
+    line = "{source} ||| {target} |||{pairing} ||| {links} ||| {count}"
+    return Style(_MOSES_TREE, _MOSES_TREE, line, escapes.moses, escapes.moses, "", None, BY_TARGET, True)
+
+
+def _travatar(shape: Shape) -> Style:
+    labelled = Side("x{n0}:{label}", " @ {label}")
+    source = Side("x{n0}:{label}", open="{label} (", close=" )") if shape.source_tree else labelled
+    target = Side("x{n0}") if shape.source_tree and not shape.target_tree else labelled
+    line = "{source} ||| {target} ||| egfp={p_target:log} egfl={lex_target:log}"
+    line += " fgep={p_source:log} fgel={lex_source:log}"
+    line += " rootp={p_root:log}" * (shape.kind == "ghkm") + " p=1 w={words}" + _indicators(shape, " parser#={parser#}")
+    line += " ||| {count} {source_count} {target_count} ||| {links}"
+    style = Style(source, target, line, escapes.travatar_word, escapes.travatar_label, counts_variables=False)
+    style = replace(style, parses_source=not shape.source_tree)
+    if shape.source_tree and shape.for_decoder:
+        return replace(style, source_word=escapes.travatar_leaf, label=escapes.penn_label)
+    return style
+
+
+def _synchronous(shape: Shape) -> Style:
+    """The grammar that cdec and Joshua share. It has one label per node, so those of two trees are joined."""
+    labels = ["{source_label}"] * shape.source_tree + ["{target_label}"] * (shape.target_tree or not shape.source_tree)
+    label = "=".join(labels)
+    side = Side(f"[{label},{{n1}}]")
+    line = "[{root}] ||| {source} ||| {target} ||| EgivenF={p_target:log} LexEgivenF={lex_target:log}"
+    line += " FgivenE={p_source:log} LexFgivenE={lex_source:log}" + " RuleGivenRoot={p_root:log}" * (
+        shape.kind == "ghkm"
+    )
+    line += " LogCount={count:log}" + _indicators(shape, " Parser#={parser#}") + " ||| {links}"
+    return Style(side, side, line, escapes.cdec_word, escapes.cdec_label, label, parses_source=True)
+
+
+def _cdec(shape: Shape) -> Style:
+    style = _synchronous(shape)
+    if shape.target_tree or not shape.source_tree:
+        return style
+    tree, line = Side("[{label}]", open="({label}", close=")"), style.line.removeprefix("[{root}] ||| ")
+    return replace(
+        style, source=tree, target=Side("[{n1}]"), line=line, word=escapes.tree_word, root="", parses_source=False
+    )
+
+
+def _joshua(shape: Shape) -> Style:
+    return replace(_synchronous(shape), word=escapes.joshua_word, empty_end=b" ||| ")
+
+
+def _tiburon(shape: Shape) -> Style:
+    if not shape.source_tree or shape.target_tree:
+        raise RetrainError("--format tiburon holds tree-to-string rules only; use extract ghkm --source trees")
+    source, line = Side("x{n0}:{label}", open="{label}(", close=")"), "q.{source} -> {target} # {p_root}"
+    return Style(source, Side("q.x{n0}"), line, escapes.tiburon, escapes.tiburon, tight=True)
+
+
+def _parquet(shape: Shape) -> Style:
+    side = Side("[{label},{n1}]", open="({label}", close=")")
+    return Style(side, side, "", escapes.tree_word, escapes.cdec_label)
+
+
+_STYLES: dict[str, Callable[[Shape], Style]] = dict(
+    zip(FORMATS, (_moses, _travatar, _cdec, _joshua, _tiburon, _parquet, _stsg), strict=True)
+)
+
+
+def style_of(name: str, shape: Shape) -> Style:
+    if name == "stsg" and not (shape.unscored and shape.kind == "ghkm"):
+        raise RetrainError("--format stsg is for extract ghkm --unscored; for a table with trees, use parquet")
+    if shape.unscored and name not in ("moses", "stsg"):
+        raise RetrainError("--unscored writes --format moses or stsg")
+    if shape.tree_fragments and name != "moses":
+        raise RetrainError("--tree-fragments is for --format moses")
+    return _STYLES[name](shape)

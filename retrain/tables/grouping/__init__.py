@@ -1,0 +1,1 @@
+"""Bringing the occurrences of each source side together, in bounded memory."""

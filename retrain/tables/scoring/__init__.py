@@ -1,0 +1,1 @@
+"""Relative frequencies, pruning, and writing the scored table."""

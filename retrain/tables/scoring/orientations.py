@@ -1,0 +1,44 @@
+"""Lexicalised reordering for phrases: word-based monotone, swap and discontinuous, both ways (Koehn et al. 2005).
+
+The string is the source side. From a matrix, an occurrence counts for each orientation by its chance.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from retrain.base.arrays.packed_keys import pack
+from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.sparse_counts import Tally, counts_at
+from retrain.data.cells import to_cell
+from retrain.extract.occurrences import FIRST, HIGH, LAST, LOW, Units
+
+ORIENTATIONS = ("monotone_before", "swap_before", "monotone_after", "swap_after")
+"""The discontinuous ones are what these leave of a rule's count."""
+LINE = (
+    "{source} ||| {target} ||| {monotone_before} {swap_before} {other_before} "
+    "{monotone_after} {swap_after} {other_after}"
+)
+_SMOOTHING = 0.5
+
+
+def orientations(units: Units, unit: Array, boxes: Array) -> Array:
+    """By [orientation, occurrence]. The cells before the first words and after the last ones count as linked."""
+    words, leaves = units.words.lengths()[unit], units.leaves.lengths()[unit]
+    cells = Tally(units.matrices.keys(), units.matrices.p)
+
+    def linked(i: Array, j: Array) -> Array:
+        corner = ((i < 0) & (j < 0)) | ((i == words) & (j == leaves))
+        return np.where((i < 0) | (j < 0) | corner, corner, counts_at(cells, pack(unit, to_cell(i, j))))
+
+    left, right, before, after = boxes[:, LOW] - 1, boxes[:, HIGH], boxes[:, FIRST] - 1, boxes[:, LAST]
+    ways = (linked(left, before), linked(right, before)), (linked(right, after), linked(left, after))
+    return np.array([each for on, back in ways for each in (on * (1 - back), back * (1 - on))])
+
+
+def orientation_scores(count: Array, counts: Mapping[str, Array]) -> dict[str, Array]:
+    """p(orientation | phrase pair) = (its count + 0.5) / (the pair's count + 1.5), as Moses smooths it."""
+    counts = dict(counts)
+    for way in ("before", "after"):
+        counts[f"other_{way}"] = np.maximum(count - counts[f"monotone_{way}"] - counts[f"swap_{way}"], 0)
+    return {name: (each + _SMOOTHING) / (count + 3 * _SMOOTHING) for name, each in counts.items()}

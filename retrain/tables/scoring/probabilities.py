@@ -1,0 +1,149 @@
+"""From records to scored rules: relative frequencies (Xiao et al. 2010, equations 2 to 4) and pruning."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from retrain.base.arrays.byte_order import byte_order
+from retrain.base.arrays.ragged import Array, Ragged, owners
+from retrain.base.compiled.decorators import filler, inline, kernel, step
+from retrain.base.compiled.intrinsics import bit_length, count_bits, load_word, zero_bytes
+from retrain.data.cells import to_cell, word_of
+from retrain.tables.grouping.batches import keys_of
+from retrain.tables.scoring.orientations import ORIENTATIONS, orientation_scores
+from retrain.tables.serialisation.keys import COUNT_UNIT, source_words, target_words
+from retrain.tables.serialisation.serialiser import FIELDS
+
+SAME_SOURCE, SAME_ROOT, SAME_RULE, SAME_VARIANT = 1, 2, FIELDS.index("links"), len(FIELDS)
+"""So many leading fields of two keys are equal."""
+_CHALLENGER, _HOLDER = range(2)
+_BLANK, _DASH, _ZERO = b" -0"
+
+
+class Scoring(NamedTuple):
+    root_counts: Array
+    """By label."""
+    source_fields: int
+    """SAME_ROOT where the root label is part of the source side."""
+    as_moses: bool
+    """Moses picks a rule's most frequent links once for each direction, and breaks ties differently in each."""
+    min_count: float
+    count_per_word: float
+    top: int | None
+    smoothing: float
+    """What is added to the counts of both sides."""
+
+
+class Scored(NamedTuple):
+    keys: Ragged
+    rows: Array
+    """Each rule's key, with its most frequent links."""
+    values: dict[str, Array]
+    parsers: Array
+    """A bit for each parser that gave the rule."""
+
+
+@inline
+def _equal_fields(keys: Ragged, first: int, second: int) -> int:
+    start, other, fields = keys.start[first], keys.start[second], 0
+    length = min(keys.start[first + 1] - start, keys.start[second + 1] - other)
+    for offset in range(0, length, 8):
+        difference = load_word(keys.values, start + offset) ^ load_word(keys.values, other + offset)
+        equal = min((64 - bit_length(np.int64(difference))) >> 3, length - offset)
+        fields += count_bits(zero_bytes(keys.values, start + offset) & (1 << equal) - 1)
+        if equal < 8:
+            break
+    return fields
+
+
+@filler
+def _agreement(keys: Ragged, order: Array, fields: Array) -> None:
+    """Set how many leading fields each key shares with the one before."""
+    for place in range(1, len(order)):
+        fields[place] = _equal_fields(keys, order[place - 1], order[place])
+
+
+@step
+def _parse_links(keys: Ragged, index: int, by_source: bool, links: Array) -> int:
+    """Write a key's links, sorted, as cells with the source or the target first. Return their number."""
+    field = count = number = source = 0
+    for byte in keys.values[keys.start[index] : keys.start[index + 1]]:
+        if field == SAME_RULE and byte == _DASH:
+            source, number = number + 1, 0
+        elif field == SAME_RULE and byte > _DASH:
+            number = 10 * number + byte - _ZERO
+        elif field == SAME_RULE and source > 0:
+            link, place = to_cell(source - 1, number) if by_source else to_cell(number, source - 1), count
+            while place > 0 and links[place - 1] > link:
+                links[place] = links[place - 1]
+                place -= 1
+            links[place], count, number = link, count + 1, 0
+        field += byte == 0
+    return count
+
+
+@inline
+def _wins_tie(keys: Ragged, challenger: int, holder: int, by_source: bool, links: Array) -> bool:
+    """Compare the sets of links of each word in turn, as Moses does. The greater wins."""
+    new, old = links[_CHALLENGER], links[_HOLDER]
+    first, second = _parse_links(keys, challenger, by_source, new), _parse_links(keys, holder, by_source, old)
+    for place in range(min(first, second)):
+        if new[place] != old[place]:
+            same_word = word_of(new[place]) == word_of(old[place])
+            return (new[place] > old[place]) == same_word
+    return first > second
+
+
+@kernel
+def _most_frequent(keys: Ragged, rows: Array, counts: Array, rule_start: Array, by_source: bool, links: Array) -> Array:
+    best = rule_start[:-1].copy()
+    for rule in range(len(best)):
+        for variant in range(rule_start[rule] + 1, rule_start[rule + 1]):
+            lead = counts[variant] - counts[best[rule]]
+            if lead > 0 or (lead == 0 and _wins_tie(keys, rows[variant], rows[best[rule]], by_source, links)):
+                best[rule] = variant
+    return best
+
+
+def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
+    """The rules of whole source sides, in the order of their keys.
+
+    Probabilities are found before pruning. Of occurrences with equal links, the best lexical weight counts.
+    """
+    keys, fields = keys_of(batch), np.zeros(len(batch), np.int64)
+    order = byte_order(keys)
+    column = {name: batch[name].to_numpy()[order] for name in batch.schema.names[1:]}
+    _agreement(keys, order, fields)
+    variants = np.flatnonzero(fields < SAME_VARIANT)
+    rows, variant_counts = order[variants], np.add.reduceat(column["count"], variants)
+    rules = np.flatnonzero(fields[variants] < SAME_RULE)
+    first = variants[rules]
+    links = np.zeros((2, keys.lengths().max() // 4 + 1), np.int64)
+    best, inverse_best = (
+        _most_frequent(keys, rows, variant_counts, np.append(rules, len(variants)), by_source, links)
+        for by_source in (False, scoring.as_moses)
+    )
+    count = np.add.reduceat(variant_counts, rules) / COUNT_UNIT
+    source_start = np.append(np.flatnonzero(fields[first] < scoring.source_fields), len(rules))
+    source = owners(source_start)
+    source_count, target_count = np.bincount(source, count)[source], column["total"][first] / COUNT_UNIT
+    values = {
+        "count": count,
+        "source_count": source_count,
+        "target_count": target_count,
+        "p_source": count / (target_count + scoring.smoothing),
+        "lex_source": np.maximum.reduceat(column["lex_source"], variants)[inverse_best],
+        "p_target": count / (source_count + scoring.smoothing),
+        "lex_target": np.maximum.reduceat(column["lex_target"], variants)[best],
+        "p_root": count / scoring.root_counts[column["root"][first]],
+        "words": target_words(column["words"][first]),
+    }
+    if ORIENTATIONS[0] in column:
+        oriented = {name: np.add.reduceat(column[name], first) / COUNT_UNIT for name in ORIENTATIONS}
+        values |= orientation_scores(count, oriented)
+    keep = count >= np.maximum(scoring.min_count, scoring.count_per_word * source_words(column["words"][first])) - 1e-6
+    if scoring.top is not None:
+        keep[np.lexsort((-count, source))[np.arange(len(count)) - source_start[source] >= scoring.top]] = False
+    parsers = np.bitwise_or.reduceat(column["parsers"], first)
+    return Scored(keys, rows[best][keep], {name: value[keep] for name, value in values.items()}, parsers[keep])

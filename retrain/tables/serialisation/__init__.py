@@ -1,0 +1,1 @@
+"""Turning extracted rules into the bytes of a format."""

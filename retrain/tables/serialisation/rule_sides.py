@@ -1,0 +1,130 @@
+"""Reading one occurrence off its sentence pair: the runs of words between its holes, its links and lexical weights."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array, row
+from retrain.base.compiled.decorators import inline, record, step
+from retrain.data.cells import STRING, TREE, index_words, leaf_of, to_cell, word_of
+from retrain.data.trees import Layout, lay_out, new_layout
+from retrain.extract.areas import FACTOR, add_to_factor, clear_factor, lexical_factor
+from retrain.extract.lexicon import Translations
+from retrain.extract.occurrences import LOW, Units
+
+RUN = record(np.int64, "low high before hole")
+"""The rule's own words [low, high), how many of its words come before them, and the hole that follows, if any."""
+_LIKELY = 0.5 - 1e-9
+"""A rule's links are the cells that reach this."""
+
+
+class Sides(NamedTuple):
+    """The current occurrence. The first index of each array is a side, STRING or TREE, unless it says otherwise."""
+
+    layouts: tuple[Layout, Layout]
+    first_cell: Array
+    """By string position, in the current unit."""
+    runs: Array
+    """One more than there are holes. A run may be empty."""
+    hole_rank: Array
+    """By hole: how many holes come before it."""
+    links: Array
+    """Cells that count the rule's own words or symbols."""
+    factors: Array
+    """By position."""
+
+
+def new_sides(units: Units) -> Sides:
+    length = int(max(units.words.lengths().max(initial=0), units.leaves.lengths().max(initial=0))) + 1
+    return Sides(
+        (new_layout(units.string_trees), new_layout(units.trees)),
+        np.zeros(length, np.int64),
+        np.zeros((2, length), RUN),
+        np.zeros((2, length), np.int64),
+        np.zeros(np.diff(units.matrices.start).max(initial=0) + 1, np.int64),
+        np.zeros((2, length), FACTOR),
+    )
+
+
+@inline
+def enter_unit(sides: Sides, units: Units, unit: int) -> None:
+    lay_out(row(units.string_trees, unit), sides.layouts[STRING])
+    lay_out(row(units.trees, unit), sides.layouts[TREE])
+    cells = units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]]
+    index_words(cells, len(row(units.words, unit)), sides.first_cell)
+
+
+@inline
+def read_runs(sides: Sides, side: int, boxes: Array, members: Array) -> int:
+    """Return how many words the side has."""
+    runs, holes, column = sides.runs[side], members[1:], LOW + 2 * side
+    for hole, box in enumerate(holes):
+        rank = 0
+        for other in holes:
+            rank += boxes[other, column] < boxes[box, column]
+        sides.hole_rank[side, hole] = rank
+        runs[rank].high, runs[rank].hole, runs[rank + 1].low = boxes[box, column], hole, boxes[box, column + 1]
+    runs[0].low, runs[len(holes)].high = boxes[members[0], column], boxes[members[0], column + 1]
+    words = 0
+    for run in runs[: len(members)]:
+        run.before = words
+        words += run.high - run.low
+    return words
+
+
+@inline
+def variable_rank(sides: Sides, side: int, hole: int) -> int:
+    """How many of the side's symbols come before a hole's variable."""
+    rank = sides.hole_rank[side, hole]
+    return sides.runs[side, rank + 1].before + rank
+
+
+@inline
+def _rank(run: Any, position: int) -> int:
+    return run.before + position - run.low
+
+
+@inline
+def read_links(
+    sides: Sides, units: Units, unit: int, holes: int, counts_variables: bool, words: Translations, weigh: bool
+) -> int:
+    """List the links between the rule's own words, and return their number. To `weigh` is to add to the factors."""
+    count, matrices, first = 0, units.matrices, units.matrices.start[unit]
+    for side in range(2 * weigh):
+        for run in sides.runs[side, : holes + 1]:
+            for position in range(run.low, run.high):
+                clear_factor(sides.factors[side, position])
+    for number, run in enumerate(sides.runs[STRING, : holes + 1]):
+        for cell in range(first + sides.first_cell[run.low], first + sides.first_cell[run.high]):
+            i, j, p, passed = word_of(matrices.cells[cell]), leaf_of(matrices.cells[cell]), matrices.p[cell], 0
+            for later in sides.runs[TREE, 1 : holes + 1]:
+                passed += later.low <= j
+            other = sides.runs[TREE, passed]
+            if other.low <= j < other.high:
+                ranks = _rank(run, i) + number * counts_variables, _rank(other, j) + passed * counts_variables
+                sides.links[count] = to_cell(ranks[STRING], ranks[TREE])
+                count += p >= _LIKELY
+                if weigh:
+                    add_to_factor(sides.factors[STRING, i], p, words.linked[STRING, cell])
+                    add_to_factor(sides.factors[TREE, j], p, words.linked[TREE, cell])
+    return count
+
+
+@inline
+def lexical_weight(sides: Sides, side: int, units: Units, unit: int, holes: int, words: Translations) -> float:
+    """Of the side, given the other (Tu et al., equation 13). The links must have been weighed."""
+    weight, null = 1.0, words.unlinked[side][units.leaves.start[unit] if side == TREE else units.words.start[unit] :]
+    for run in sides.runs[side, : holes + 1]:
+        for position in range(run.low, run.high):
+            weight *= lexical_factor(sides.factors[side, position], null[position])
+    return weight
+
+
+@step
+def list_symbols(runs: Array, sentence: Array, symbols: Array) -> int:
+    """Write a side's words, and -1 for each variable. Return their number."""
+    for number, run in enumerate(runs):
+        for position in range(run.low, run.high):
+            symbols[_rank(run, position) + number] = sentence[position]
+        symbols[_rank(run, run.high) + number] = -1
+    return _rank(runs[-1], runs[-1].high) + len(runs) - 1

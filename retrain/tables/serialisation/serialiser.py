@@ -1,0 +1,84 @@
+"""A decoder's format, laid out for the kernel that spells rules as keys.
+
+A key is its FIELDS, each ended by END_OF_FIELD. Sorting keys as bytes therefore brings together first the rules of
+one source side, then the occurrences of one rule, then those with the same links.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.arrays.byte_buffer import compile_templates
+from retrain.base.arrays.ragged import Array, Ragged
+from retrain.data.vocabulary import X
+from retrain.tables.formats.styles import Side, Style
+
+FIELDS = ("source", "root", "target", "pairing", "links", "fragment")
+END_OF_FIELD = "\0"
+END_OF_SIDE = " |||"
+"""Stands before the end of the source and the target, so that keys sort as lines would."""
+SOURCE, TARGET, FRAGMENT = range(3)
+"""Roles."""
+VARIABLE, END, OPENING, CLOSING = range(4)
+ROOT_TEMPLATE = 12
+SOURCE_LABEL, TARGET_LABEL, OWN_LABEL, FROM_0, FROM_1 = range(5)
+_CODES = {"source_label": SOURCE_LABEL, "target_label": TARGET_LABEL, "label": OWN_LABEL, "n0": FROM_0, "n1": FROM_1}
+
+
+class Speller(NamedTuple):
+    """A style, laid out for kernels."""
+
+    templates: Ragged
+    """For each role those from VARIABLE to CLOSING, and then the root's."""
+    texts: Ragged
+    """Every symbol as a word, then the labels, then the templates' own texts."""
+    source_texts: int
+    """Where in `texts` the symbols start as words of the source side."""
+    label_text: Array
+    """By symbol."""
+    shows_tree: Array
+    """By role."""
+    source: int
+    """STRING or TREE."""
+    link_order: int
+    links_variables: bool
+    counts_variables: bool
+    tight: bool
+    root_in_target: bool
+    weigh: bool
+    """Whether to find lexical weights."""
+
+
+def make_speller(style: Style, symbols: Sequence[str], labels: Sequence[int], source: int, weigh: bool) -> Speller:
+    labels = [X, *labels]
+    texts = [*map(style.word, symbols), *(style.label(symbols[label]) for label in labels)]
+    label_text = np.zeros(len(symbols), np.int64)
+    label_text[labels] = len(symbols) + np.arange(len(labels))
+    source_texts = len(texts) if style.source_word else 0
+    texts += map(style.source_word, symbols) if style.source_word else ()
+    sides = style.source, style.target, style.fragment or Side("")
+    endings = END_OF_SIDE + END_OF_FIELD, END_OF_SIDE + END_OF_FIELD, END_OF_FIELD
+    templates = [
+        template
+        for side, ending in zip(sides, endings, strict=True)
+        for template in (side.variable, side.end + ending, side.open or "", side.close)
+    ]
+    templates.append(style.root + END_OF_FIELD)
+    if labels == [X]:
+        # Without trees every label is X, and a template that says so is written in one piece.
+        templates = [re.sub(r"\{\w*label\}", symbols[X], template) for template in templates]
+    return Speller(
+        *compile_templates(templates, _CODES, texts),
+        source_texts,
+        label_text,
+        np.array([side.open is not None for side in sides]),
+        source,
+        style.link_order,
+        style.links_variables,
+        style.counts_variables,
+        style.tight,
+        "target_label" in templates[-1],
+        weigh,
+    )

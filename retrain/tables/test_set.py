@@ -1,0 +1,82 @@
+"""Whether a rule can apply to a test set: its words must occur in order in one sentence."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array, Ragged, owners, ragged, row, starts
+from retrain.base.compiled.decorators import inline, kernel, step
+from retrain.base.errors import RetrainError
+from retrain.base.files.records import stored
+from retrain.corpus.detection.formats import announce, recognise
+from retrain.corpus.encoder import word_lists
+from retrain.corpus.lines import Source
+from retrain.corpus.sentences import Reading
+from retrain.data.vocabulary import Vocabulary
+
+
+@stored("words containing")
+class Sentences(NamedTuple):
+    words: Ragged
+    containing: Ragged
+    """By symbol: the sentences that have it. Later symbols are in none."""
+
+
+EVERYTHING = Sentences(ragged([]), ragged([]))
+"""No test set: every rule is kept."""
+
+
+def read_test_set(source: Source, vocabulary: Vocabulary, reading: Reading) -> Sentences:
+    """Plain sentences, or the leaves of trees."""
+    opened = recognise(source, "test-set", "words", reading)
+    words = ragged([vocabulary.encode(sentence) for sentence in word_lists(opened, reading)])
+    if len(words.values) == 0:
+        raise RetrainError(f"{opened.name}: the test set has no words")
+    announce([opened], "the test set")
+    symbol, sentence = np.divmod(np.unique(words.values * np.int64(words.rows) + owners(words.start)), words.rows)
+    return Sentences(words, Ragged(starts(np.bincount(symbol)), sentence.astype(np.int32)))
+
+
+@inline
+def _occurs_in(pattern: Array, words: Array) -> bool:
+    """Place each run of words as early as it fits. A variable takes at least one word."""
+    position = start = 0
+    while start < len(pattern):
+        if pattern[start] < 0:
+            position, start = position + 1, start + 1
+            continue
+        length = 0
+        while start + length < len(pattern) and pattern[start + length] >= 0:
+            if position + length >= len(words):
+                return False
+            if words[position + length] == pattern[start + length]:
+                length += 1
+            else:
+                position, length = position + 1, 0
+        position, start = position + length, start + length
+    return position <= len(words)
+
+
+@step
+def can_apply(test: Sentences, pattern: Array) -> bool:
+    """`pattern` is the rule's source side: symbols, and a negative number for each variable."""
+    rarest, fewest = -1, len(test.words.start)
+    for symbol in pattern:
+        if symbol >= len(test.containing.start) - 1:
+            return False
+        if symbol >= 0 and len(row(test.containing, symbol)) < fewest:
+            rarest, fewest = symbol, len(row(test.containing, symbol))
+    if rarest < 0:
+        return True
+    for sentence in row(test.containing, rarest):  # noqa: SIM110 (numba has no any() over a generator)
+        if _occurs_in(pattern, row(test.words, sentence)):
+            return True
+    return False
+
+
+@kernel
+def can_each_apply(test: Sentences, patterns: Ragged) -> Array:
+    applies = np.zeros(len(patterns.start) - 1, np.bool_)
+    for index in range(len(applies)):
+        applies[index] = can_apply(test, row(patterns, index))
+    return applies

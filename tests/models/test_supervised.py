@@ -1,0 +1,124 @@
+"""Learning from gold lines, from a dictionary, and from the user's links."""
+
+import re
+from random import Random
+
+import lightgbm
+import numpy as np
+import pytest
+from nltk import Tree
+
+import retrain as api
+from retrain import example_file
+from retrain.models.supervised import boosted_trees
+from support import TEXT, example, files, output, parse_links, read, refused, retrain, spell, write
+
+
+def own_style():
+    """Gold in a style that no aligner could guess: the full stop is never linked."""
+    for string, gold in zip(example("strings"), example("gold"), strict=True):
+        yield spell({(i, j) for i, j in parse_links(gold) if string.split()[i] != "。"})
+
+
+GOLD = list(own_style())
+LESSONS = [line if number % 6 == 5 else "" for number, line in enumerate(GOLD)]
+
+
+def unseen_aer(links):
+    return api.evaluate(*([line for number, line in enumerate(each) if number % 6 != 5] for each in (links, GOLD))).aer
+
+
+@pytest.mark.parametrize("command", [["align"], ["realign"], ["realign", "--model", "size"]], ids=" ".join)
+def test_gold_on_any_lines_corrects_the_others_and_is_saved(command, small_shards):
+    result = retrain(*command, *TEXT, train_gold=write("gold", LESSONS), posteriors="trained", save_model="model")
+    links = result.stdout.splitlines()
+    assert unseen_aer(links) < unseen_aer(output(*command, *TEXT)) - 5
+    before, after = map(float, re.search(r"cross-validation.* from (\S+) to (\S+)", result.stderr).groups())
+    assert before > after == pytest.approx(unseen_aer(links), abs=3)
+    assert output(command[0], *TEXT, load_model="model", posteriors="loaded") == links and read("loaded") == read(
+        "trained"
+    )
+
+
+def test_the_users_links_become_features():
+    random = Random(0)
+    whimsical = [spell({link for link in parse_links(line) if link[0] != 1 or random.random() < 0.5}) for line in GOLD]
+    options = {"train_gold": write("gold", whimsical[:80]), "save_model": "model"}
+    alone = api.evaluate(output("align", *TEXT, **options)[80:], whimsical[80:]).aer
+    links = output("align", *TEXT, links=[example_file("links.txt"), write("other", whimsical)], **options)
+    assert api.evaluate(links[80:], whimsical[80:]).aer < alone / 2
+    assert "taught with 2 files of links" in refused("align", *TEXT, load_model="model")
+
+
+def test_too_little_gold_or_gold_of_other_lines_changes_nothing():
+    plain = output("realign", *TEXT)
+    for gold, reason in ((GOLD[:5], "it takes 10 lines"), (["0-0 1-2"] * 100, "of the model's surest links")):
+        result = retrain("realign", *TEXT, train_gold=write("gold", gold))
+        assert result.stdout.splitlines() == plain and reason in result.stderr
+    assert "gold, line 2: a link is past" in refused("realign", *TEXT, train_gold=write("gold", ["0-0", "0-90"]))
+
+
+def test_a_run_is_not_scored_on_what_it_learned_and_other_gold_is_learned_anew(visit):
+    def run(lessons):
+        return retrain(
+            "run", *TEXT, train_gold=write("lessons", lessons), gold=write("gold", GOLD), out="out", work_dir="work"
+        )
+
+    run(LESSONS)
+    taught = {
+        pair for pair, line in zip(zip(example("trees"), example("strings"), strict=True), LESSONS, strict=True) if line
+    }
+    new = [n for n, pair in enumerate(zip(example("trees"), example("strings"), strict=True)) if pair not in taught]
+    aer = api.evaluate(*([lines[n] for n in new] for lines in (read("out/links.txt"), GOLD))).aer
+    assert visit("out/report.html").locator("#scores tr").nth(2).locator("td").nth(3).inner_text() == f"{aer:.1f}"
+    table = read("out/table.gz")
+    assert "what the gold teaches is now computed differently" in run(example("gold")[:60]).stderr
+    assert read("out/table.gz") != table
+
+
+def test_the_stored_trees_score_as_lightgbm_does():
+    random = np.random.default_rng(0)
+    features = random.normal(size=(2000, 6)).astype(np.float32) * (random.random((2000, 6)) < 0.7)
+    labels, offsets = features[:, 0] * features[:, 1] > 0.1, random.normal(size=2000)
+    trees = boosted_trees.fit_boosted(features, labels, offsets)
+    data = lightgbm.Dataset(features, labels, init_score=offsets, params=boosted_trees._SETTINGS)
+    expected = lightgbm.train(boosted_trees._SETTINGS, data, boosted_trees._TREES).predict(features, raw_score=True)
+    assert (
+        boosted_trees.score_cells(trees, features) == pytest.approx(expected, rel=1e-6, abs=1e-6) and expected.std() > 1
+    )
+    assert trees.is_sound(6) and not trees.is_sound(1) and not trees._replace(right=0 * trees.right).is_sound(6)
+
+
+def test_a_dictionary_settles_what_the_corpus_cannot():
+    strange = "(S (NP (NN tom) (NN red)))", "matou écarlate"
+    named = files(trees=[strange[0], *example("trees")], strings=[strange[1], *example("strings")])
+    entries = ["Matou\tred", "écarlate tom 2", "licorne unicorn", "pomme de terre\tpotato"]
+    result = retrain("align", **named, dictionary=write("dictionary", entries))
+    assert result.stdout.startswith("0-1 1-0\n") and "2 of its 4 entries" in result.stderr
+    assert "warning" not in result.stderr and output("align", **named)[0] != "0-1 1-0"
+    assert "other way round" in retrain("align", **named, dictionary=write("turned", ["tom matou"])).stderr
+    assert "bad, line 2: expected" in refused("align", **named, dictionary=write("bad", ["a b", "a b -1"]))
+
+
+def test_links_get_the_share_that_they_deserve():
+    def share(links, **options):
+        told = retrain("realign", *TEXT, links=write("links", links), **options).stderr
+        return float(re.search(r"a share of (\S+)", told)[1])
+
+    lengths = [
+        min(len(s.split()), len(Tree.fromstring(t).leaves()))
+        for s, t in zip(example("strings"), example("trees"), strict=True)
+    ]
+    assert (
+        share(example("gold")[:100], partial_links=True)
+        > 0.5
+        > 0.1
+        == share([spell({(n, n) for n in range(each)}) for each in lengths])
+    )
+
+
+def test_pairs_past_a_partial_file_are_aligned_without_it():
+    options = {"links": write("links", example("gold")[:20]), "evidence": 0.9}
+    assert "is short" in refused("realign", *TEXT, **options)
+    links = output("realign", *TEXT, **options, partial_links=True)
+    assert links[:20] == example("gold")[:20] and api.evaluate(links[20:], output("realign", *TEXT)[20:]).aer < 1
