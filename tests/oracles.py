@@ -23,21 +23,21 @@ def derivations(rules, tree, string, state="q"):
     right side is (state, variable).
     """
 
-    def spell_out(right, subtrees, words):
+    def describe_words(right, subtrees, words):
         if not right:
             yield from [] if words else [()]
         elif isinstance(right[0], str):
-            yield from spell_out(right[1:], subtrees, words[1:]) if words[:1] == [right[0]] else []
+            yield from describe_words(right[1:], subtrees, words[1:]) if words[:1] == [right[0]] else []
         else:
             for split in range(len(words) + 1):
-                for rest in spell_out(right[1:], subtrees, words[split:]):
+                for rest in describe_words(right[1:], subtrees, words[split:]):
                     yield from (
                         first + rest for first in derivations(rules, subtrees[right[0][1]], words[:split], right[0][0])
                     )
 
     for number, (own_state, fragment, right) in enumerate(rules):
         if own_state == state and (subtrees := bind(fragment, tree)) is not None:
-            yield from ((number, *rest) for rest in spell_out(right, subtrees, list(string)))
+            yield from ((number, *rest) for rest in describe_words(right, subtrees, list(string)))
 
 
 def as_oracle_rules(rules):

@@ -11,14 +11,16 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.compiled.decorators import inline, kernel, step
 
-LOW, HIGH, FIRST, LAST = range(4)
-"""A span pair covers the words [LOW, HIGH) and the leaves [FIRST, LAST). A leaf without words has LOW = HIGH."""
+SOURCE_START, SOURCE_END, TARGET_START, TARGET_END = range(4)
+"""A span pair covers the words [SOURCE_START, SOURCE_END) and the leaves [TARGET_START, TARGET_END). A leaf without
+words has SOURCE_START = SOURCE_END.
+"""
 IMPOSSIBLE = -1e6
 _END, _OPTION, _PREVIOUS, _COVERED = range(4)
 
 
 class Options(NamedTuple):
-    """The span pairs that one sentence pair may use, by ascending FIRST."""
+    """The span pairs that one sentence pair may use, by ascending TARGET_START."""
 
     spans: Array
     scores: Array
@@ -46,10 +48,11 @@ def _estimate(options: Options, future: Array) -> None:
     for position in range(options.leaves, -1, -1):
         for word in range(len(options.skip)):
             future[position, word] = options.skip[word] if position == options.leaves else future[position + 1, word]
-        while option >= 0 and options.spans[option, FIRST] == position:
-            low, high = options.spans[option, LOW], options.spans[option, HIGH]
+        while option >= 0 and options.spans[option, TARGET_START] == position:
+            low = options.spans[option, SOURCE_START]
+            high = options.spans[option, SOURCE_END]
             for word in range(low, high):
-                share = options.scores[option] / (high - low + options.spans[option, LAST] - position)
+                share = options.scores[option] / (high - low + options.spans[option, TARGET_END] - position)
                 future[position, word] = max(future[position, word], share)
             option -= 1
 
@@ -67,7 +70,8 @@ def _cover(state: Array, word: int) -> None:
 @inline
 def _push(stacks: _Stacks, position: int, state: Array, score: float, outlook: float) -> None:
     """Keep the better of two equal hypotheses. In a full stack, replace the worst."""
-    size, beam = stacks.size[position], stacks.score.shape[1]
+    size = stacks.size[position]
+    beam = stacks.score.shape[1]
     slot = size if size < beam else stacks.worst[position]
     for other in range(size):
         same = stacks.state[position, other, _END] == state[_END]
@@ -76,7 +80,8 @@ def _push(stacks: _Stacks, position: int, state: Array, score: float, outlook: f
         if same and stacks.score[position, other] >= score:
             return
         slot = other if same else slot
-    stacks.score[position, slot], stacks.outlook[position, slot] = score, outlook
+    stacks.score[position, slot] = score
+    stacks.outlook[position, slot] = outlook
     for part in range(len(state)):
         stacks.state[position, slot, part] = state[part]
     stacks.size[position] = max(size, slot + 1)
@@ -97,31 +102,39 @@ def _extend(
     new: Array,
 ) -> None:
     """Try the options from `first` on that start at this position."""
-    state, last, uncovered = stacks.state[position, hypothesis], -1, 0.0
+    state = stacks.state[position, hypothesis]
+    last = -1
+    uncovered = 0.0
     for option in range(first, len(options.scores)):
         span = options.spans[option]
-        if span[FIRST] > position:
+        if span[TARGET_START] > position:
             return
-        if span[LAST] != last:
-            last, uncovered = span[LAST], 0.0
+        if span[TARGET_END] != last:
+            last = span[TARGET_END]
+            uncovered = 0.0
             for word in range(len(options.skip)):
                 uncovered += future[last, word] * (not _is_covered(state, word))
-        has_words, free, rest = span[LOW] < span[HIGH], True, uncovered
-        for word in range(span[LOW], span[HIGH]):
-            free, rest = free and not _is_covered(state, word), rest - future[last, word]
+        has_words = span[SOURCE_START] < span[SOURCE_END]
+        free = True
+        rest = uncovered
+        for word in range(span[SOURCE_START], span[SOURCE_END]):
+            free = free and not _is_covered(state, word)
+            rest = rest - future[last, word]
         score = (
             stacks.score[position, hypothesis]
             + options.scores[option]
-            - has_words * distortion * abs(span[LOW] - state[_END])
+            - has_words * distortion * abs(span[SOURCE_START] - state[_END])
         )
         is_full = stacks.size[last] == stacks.score.shape[1]
         if not free or rest < IMPOSSIBLE / 2 or (is_full and score + rest <= stacks.outlook[last, stacks.worst[last]]):
             continue
         for part in range(_COVERED, len(state)):
             new[part] = state[part]
-        for word in range(span[LOW], span[HIGH]):
+        for word in range(span[SOURCE_START], span[SOURCE_END]):
             _cover(new, word)
-        new[_END], new[_OPTION], new[_PREVIOUS] = span[HIGH] if has_words else state[_END], option, hypothesis
+        new[_END] = span[SOURCE_END] if has_words else state[_END]
+        new[_OPTION] = option
+        new[_PREVIOUS] = hypothesis
         _push(stacks, last, new, score, score + rest)
 
 
@@ -131,7 +144,8 @@ def force_decode(options: Options, beam: int, distortion: float) -> tuple[float,
 
     Its score is the sum of its options' and skipped words' scores, less `distortion` for each word jumped.
     """
-    positions, width = options.leaves + 1, _COVERED + len(options.skip) // 64 + 1
+    positions = options.leaves + 1
+    width = _COVERED + len(options.skip) // 64 + 1
     stacks = _Stacks(
         np.zeros((positions, beam)),
         np.zeros((positions, beam)),
@@ -139,15 +153,19 @@ def force_decode(options: Options, beam: int, distortion: float) -> tuple[float,
         np.zeros(positions, np.int64),
         np.zeros(positions, np.int64),
     )
-    future, new, first = np.zeros((positions, len(options.skip))), np.zeros(width, np.int64), 0
+    future = np.zeros((positions, len(options.skip)))
+    new = np.zeros(width, np.int64)
+    first = 0
     _estimate(options, future)
     stacks.size[0] = 1
     for position in range(options.leaves):
-        while first < len(options.scores) and options.spans[first, FIRST] < position:
+        while first < len(options.scores) and options.spans[first, TARGET_START] < position:
             first += 1
         for hypothesis in range(stacks.size[position]):
             _extend(options, first, stacks, position, hypothesis, future, distortion, new)
-    chosen, position, count = np.zeros(positions, np.int64), options.leaves, 0
+    chosen = np.zeros(positions, np.int64)
+    position = options.leaves
+    count = 0
     if stacks.size[position] == 0:
         return -np.inf, chosen[:0]
     best = np.argmax(stacks.outlook[position, : stacks.size[position]])
@@ -155,5 +173,5 @@ def force_decode(options: Options, beam: int, distortion: float) -> tuple[float,
     while position > 0:
         count += 1
         chosen[-count], best = stacks.state[position, best, _OPTION], stacks.state[position, best, _PREVIOUS]
-        position = options.spans[chosen[-count], FIRST]
+        position = options.spans[chosen[-count], TARGET_START]
     return total, chosen[positions - count :]

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from retrain.align.spans import Mended, Search, SpanPairs, align_spans, count_phrases, gather_spans, unlinked_spans
-from retrain.base.arrays.sparse_counts import NOTHING, Lookup, Tally, add_tallies, lookup
+from retrain.align.spans import BeamSearch, Refined, SpanPairs, align_spans, count_phrases, gather_spans, unlinked_spans
+from retrain.base.arrays.sparse_counts import NO_COUNTS, Lookup, SparseCounts, add_counts, lookup
 from retrain.base.files.output import PathLike, output, write_lines
 from retrain.corpus import problems
 from retrain.data.matrix import Matrices, format_matrices
-from retrain.data.preprocessing import Preparation, prepare
+from retrain.data.preprocessing import Preprocessing, prepare
 from retrain.data.shard import Shard, one_each
 from retrain.engine.session import Session, Task
 from retrain.extract.lexicon import LexicalTables, translations
@@ -22,62 +22,67 @@ logger = logging.getLogger(__name__)
 _STEP = "span alignment"
 
 
-def _own_spans(preparation: Preparation, longest: int, task: Task) -> tuple[Shard, Matrices, SpanPairs]:
-    shard = preparation.fold(task.shard())
+def _own_spans(preprocessing: Preprocessing, longest: int, task: Task) -> tuple[Shard, Matrices, SpanPairs]:
+    shard = preprocessing.fold(task.shard())
     links = shard.alignments.mean().links()
     units = units_of(shard._replace(alignments=one_each(links)), with_trees=False)
-    words = translations(LexicalTables(NOTHING, NOTHING), units.words, units.leaves, units.matrices)
+    words = translations(LexicalTables(NO_COUNTS, NO_COUNTS), units.words, units.leaves, units.matrices)
     fill = phrase_filler(units, words, Extraction(kind="phrases", max_phrase=longest).resolved())
     parts = [unlinked_spans(shard.words, shard.leaves, links)]
     for found in refill(new_occurrences(len(units.pair)), fill):
         rules = slice(found.used[RULES])
-        parts.append((units.pair[found.unit[rules]], found.boxes[found.rules.values[rules], :NODE]))
+        parts.append((units.pair[found.unit[rules]], found.span_pairs[found.rules.values[rules], :NODE]))
     return shard, links, gather_spans(shard.pairs, *map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _count(shared: tuple[Preparation, int], task: Task) -> Tally:
+def _count(shared: tuple[Preprocessing, int], task: Task) -> SparseCounts:
     shard, _, own = _own_spans(*shared, task)
     return count_phrases(shard.words, shard.leaves, own)
 
 
-def _add_repeated(parts: Iterator[Tally]) -> Tally:
+def _add_repeated(parts: Iterator[SparseCounts]) -> SparseCounts:
     """What occurs once is left out by the only pair that has it, so the table does without."""
-    keys, counts = add_tallies(parts)
-    return Tally(keys[counts > 1], counts[counts > 1])
+    keys, counts = add_counts(parts)
+    return SparseCounts(keys[counts > 1], counts[counts > 1])
 
 
-def _decode(shared: tuple[Preparation, Lookup, Search], task: Task) -> Mended:
-    preparation, table, search = shared
-    shard, links, own = _own_spans(preparation, search.longest, task)
+def _decode(shared: tuple[Preprocessing, Lookup, BeamSearch], task: Task) -> Refined:
+    preprocessing, table, search = shared
+    shard, links, own = _own_spans(preprocessing, search.longest, task)
     return align_spans(shard.words, shard.leaves, links, own, table, search)
 
 
-def _spell_spans(mended: Mended) -> Iterator[str]:
-    start, spans = mended.derivations
+def _format_spans(refined: Refined) -> Iterator[str]:
+    start, spans = refined.derivations
     for pair in range(len(start) - 1):
         yield " ".join("{}:{}-{}:{}".format(*span) for span in sorted(spans[start[pair] : start[pair + 1]].tolist()))
 
 
-def mend(
-    session: Session, search: Search, path: PathLike, leaf_first: bool, spans: PathLike | None, changes: PathLike | None
+def refine(
+    session: Session,
+    search: BeamSearch,
+    path: PathLike,
+    leaf_first: bool,
+    spans: PathLike | None,
+    changes: PathLike | None,
 ) -> None:
     session.claim({"span alignment": list(search)})
-    preparation = prepare(session.vocabulary, (), "none")
-    table = session.reduce("phrase table", _count, (preparation, search.longest), _add_repeated, Tally)
-    session.keep(_STEP, _decode, (preparation, lookup(table), search))
+    preprocessing = prepare(session.vocabulary, (), "none")
+    table = session.reduce("phrase table", _count, (preprocessing, search.longest), _add_repeated, SparseCounts)
+    session.keep(_STEP, _decode, (preprocessing, lookup(table), search))
 
-    def shards() -> Iterator[Mended]:
-        return (task.load(_STEP, Mended) for task in session.tasks())
+    def shards() -> Iterator[Refined]:
+        return (task.load(_STEP, Refined) for task in session.tasks())
 
-    decoded, deleted, added = map(np.concatenate, zip(*(mended[2:] for mended in shards()), strict=True))
+    decoded, deleted, added = map(np.concatenate, zip(*(refined[2:] for refined in shards()), strict=True))
     unread = {problem.pair - 1 for problem in session.problems if problem.set_aside}
     for pair in np.flatnonzero(~decoded).tolist():
         if pair not in unread:
             session.set_aside(pair, problems.NO_DERIVATION, "no other pair has its phrases, or it has too many")
     with output(path) as file:
-        file.writelines(format_matrices(mended.links, False, leaf_first) for mended in shards())
+        file.writelines(format_matrices(refined.links, False, leaf_first) for refined in shards())
     if spans:
-        write_lines(spans, (line for mended in shards() for line in _spell_spans(mended)))
+        write_lines(spans, (line for refined in shards() for line in _format_spans(refined)))
     if changes:
         rows = zip(deleted.tolist(), added.tolist(), np.where(decoded, "decoded", "kept").tolist(), strict=True)
         write_lines(changes, ("{}\t{}\t{}".format(*row) for row in rows))

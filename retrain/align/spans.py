@@ -1,4 +1,4 @@
-"""Translation span alignment (Zhu, Xiao & Zhang 2012): mend links by forced decoding with a phrase table.
+"""Translation span alignment (Zhu, Xiao & Zhang 2012): refine links by forced decoding with a phrase table.
 
 A span pair scores log p(words | leaves) + log p(leaves | words), from the counts of the other sentence pairs.
 One that only this pair has pays for each of its words instead (Wuebker, Mauser & Ney 2010). An unlinked word
@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.forced_decoder import FIRST, HIGH, LAST, LOW, Options, force_decode
+from retrain.align.forced_decoder import SOURCE_END, SOURCE_START, TARGET_END, TARGET_START, Options, force_decode
 from retrain.base.arrays.fingerprints import SEED, mix, mix_all
 from retrain.base.arrays.ragged import Array, Ragged, owners, row, starts
-from retrain.base.arrays.sparse_counts import Lookup, Tally, count_of, tally
+from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, count_of, sum_by_key
 from retrain.base.compiled.decorators import inline, kernel
 from retrain.base.files.records import stored
 from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
@@ -30,20 +30,20 @@ _MOST_OPTIONS = 200_000
 
 @stored("start spans")
 class SpanPairs(NamedTuple):
-    """Pair n has spans[start[n]:start[n + 1]]: rows of LOW, HIGH, FIRST and LAST."""
+    """Pair n has spans[start[n]:start[n + 1]]: rows of SOURCE_START, SOURCE_END, TARGET_START and TARGET_END."""
 
     start: Array
     spans: Array
 
 
-class Search(NamedTuple):
+class BeamSearch(NamedTuple):
     longest: int
     beam: int
     distortion: float
 
 
 @stored("links derivations decoded deleted added")
-class Mended(NamedTuple):
+class Refined(NamedTuple):
     links: Matrices
     derivations: SpanPairs
     decoded: Array
@@ -59,9 +59,13 @@ def gather_spans(pairs: int, pair: Array, spans: Array) -> SpanPairs:
 
 def unlinked_spans(words: Ragged, leaves: Ragged, links: Matrices) -> tuple[Array, Array]:
     """The pair and the span pair of each word and leaf that has no link, in pairs that have some."""
-    pairs, spans = [], []
+    pairs = []
+    spans = []
     links = links.where(words.lengths()[owners(links.start)] > 0)
-    for column, side, position in ((LOW, words, word_of(links.cells)), (FIRST, leaves, leaf_of(links.cells))):
+    for column, side, position in (
+        (SOURCE_START, words, word_of(links.cells)),
+        (TARGET_START, leaves, leaf_of(links.cells)),
+    ):
         free = np.diff(links.start)[owners(side.start)] > 0
         free[side.start[owners(links.start)] + position] = False
         pairs.append(owners(side.start)[free])
@@ -83,14 +87,14 @@ def _keys(words: Ragged, leaves: Ragged, own: SpanPairs) -> Array:
     for pair in range(len(own.start) - 1):
         for index in range(own.start[pair], own.start[pair + 1]):
             span = own.spans[index]
-            keys[index, STRING] = _key(STRING, row(words, pair)[span[LOW] : span[HIGH]])
-            keys[index, TREE] = _key(TREE, row(leaves, pair)[span[FIRST] : span[LAST]])
+            keys[index, STRING] = _key(STRING, row(words, pair)[span[SOURCE_START] : span[SOURCE_END]])
+            keys[index, TREE] = _key(TREE, row(leaves, pair)[span[TARGET_START] : span[TARGET_END]])
             keys[index, _BOTH] = mix(keys[index, STRING] * 3, keys[index, TREE])
     return keys
 
 
-def count_phrases(words: Ragged, leaves: Ragged, own: SpanPairs) -> Tally:
-    return tally(_keys(words, leaves, own).ravel(), np.ones(3 * len(own.spans)))
+def count_phrases(words: Ragged, leaves: Ragged, own: SpanPairs) -> SparseCounts:
+    return sum_by_key(_keys(words, leaves, own).ravel(), np.ones(3 * len(own.spans)))
 
 
 @inline
@@ -119,20 +123,25 @@ def _known_phrases(
 @kernel
 def _sorted_options(found: list[tuple[int, int, int, int, float]], words: int, leaves: int, longest: int) -> Options:
     """A counting sort by the span of the leaves."""
-    start, skip = np.zeros(leaves * longest + 2, np.int64), np.full(words, _DROPPED_WORD)
-    for low, _, first, last, score in found:
-        if first < last:
-            start[first * longest + last - first] += 1
+    start = np.zeros(leaves * longest + 2, np.int64)
+    skip = np.full(words, _DROPPED_WORD)
+    for source_start, _, target_start, target_end, score in found:
+        if target_start < target_end:
+            start[target_start * longest + target_end - target_start] += 1
         else:
-            skip[low] = max(skip[low], score)
+            skip[source_start] = max(skip[source_start], score)
     start = np.cumsum(start)
-    spans, scores = np.zeros((start[-1], 4), np.int32), np.zeros(start[-1])
-    for low, high, first, last, score in found:
-        if first < last:
-            at = start[first * longest + last - first - 1]
-            spans[at, LOW], spans[at, HIGH], spans[at, FIRST], spans[at, LAST] = low, high, first, last
+    spans = np.zeros((start[-1], 4), np.int32)
+    scores = np.zeros(start[-1])
+    for source_start, source_end, target_start, target_end, score in found:
+        if target_start < target_end:
+            at = start[target_start * longest + target_end - target_start - 1]
+            spans[at, SOURCE_START] = source_start
+            spans[at, SOURCE_END] = source_end
+            spans[at, TARGET_START] = target_start
+            spans[at, TARGET_END] = target_end
             scores[at] = score
-            start[first * longest + last - first - 1] += 1
+            start[target_start * longest + target_end - target_start - 1] += 1
     return Options(spans, scores, skip, leaves)
 
 
@@ -141,49 +150,66 @@ def _list_options(
     words: Array, leaves: Array, cells: Array, own: Array, own_keys: Array, table: Lookup, longest: int
 ) -> tuple[Options, bool]:
     """Also return whether other pairs have any of the pair's phrase pairs."""
-    keys, is_known = own_keys.T.copy(), False
+    keys = own_keys.T.copy()
+    is_known = False
     found = [(0, 0, leaf, leaf + 1, _DROPPED_WORD) for leaf in range(len(leaves))]
     for cell in cells:
         found.append((word_of(cell), word_of(cell) + 1, leaf_of(cell), leaf_of(cell) + 1, _BARE_LINK))
     sources = _known_phrases(words, STRING, longest, table, keys[STRING])
-    for first, last, target, target_count in _known_phrases(leaves, TREE, longest, table, keys[TREE]):
-        for low, high, source, source_count in sources:
+    for target_start, target_end, target, target_count in _known_phrases(leaves, TREE, longest, table, keys[TREE]):
+        for source_start, source_end, source, source_count in sources:
             count = _others(table, keys[_BOTH], mix(source * 3, target))
             if count > 0:
-                found.append((low, high, first, last, math.log(count**2 / ((source_count + 1) * (target_count + 1)))))
-                is_known |= low < high and first < last
+                found.append(
+                    (
+                        source_start,
+                        source_end,
+                        target_start,
+                        target_end,
+                        math.log(count**2 / ((source_count + 1) * (target_count + 1))),
+                    )
+                )
+                is_known |= source_start < source_end and target_start < target_end
     for index, span in enumerate(own):
         if _others(table, keys[_BOTH], keys[_BOTH, index]) <= 0:
-            length = max(span[HIGH] - span[LOW], 1) + max(span[LAST] - span[FIRST], 1)
-            found.append((span[LOW], span[HIGH], span[FIRST], span[LAST], _OWN_WORD * length))
+            length = max(span[SOURCE_END] - span[SOURCE_START], 1) + max(span[TARGET_END] - span[TARGET_START], 1)
+            found.append(
+                (span[SOURCE_START], span[SOURCE_END], span[TARGET_START], span[TARGET_END], _OWN_WORD * length)
+            )
     return _sorted_options(found, len(words), len(leaves), longest), is_known
 
 
-def mend_links(words: Ragged, leaves: Ragged, links: Matrices, derivations: SpanPairs, decoded: Array) -> Mended:
+def refine_links(words: Ragged, leaves: Ragged, links: Matrices, derivations: SpanPairs, decoded: Array) -> Refined:
     """Delete the links that leave a span pair (section 3), and add those of one-to-one pairs."""
-    pair, spans, checked = (owners(derivations.start), derivations.spans, links.where(decoded[owners(links.start)]))
+    pair = owners(derivations.start)
+    spans = derivations.spans
+    checked = links.where(decoded[owners(links.start)])
     covering = []
-    for column, side, position in ((LOW, words, word_of(checked.cells)), (FIRST, leaves, leaf_of(checked.cells))):
-        edges, number = np.zeros(len(side.values) + 1, np.int64), np.arange(1, len(pair) + 1)
+    for column, side, position in (
+        (SOURCE_START, words, word_of(checked.cells)),
+        (TARGET_START, leaves, leaf_of(checked.cells)),
+    ):
+        edges = np.zeros(len(side.values) + 1, np.int64)
+        number = np.arange(1, len(pair) + 1)
         edges[side.start[pair] + spans[:, column]] += number
         edges[side.start[pair] + spans[:, column + 1]] -= number
         covering.append(np.cumsum(edges)[side.start[owners(checked.start)] + position])
     kept = checked.where(covering[0] == covering[1])
-    single = (spans[:, HIGH] - spans[:, LOW] == 1) & (spans[:, LAST] - spans[:, FIRST] == 1)
-    rows, cells = (
-        np.append(owners(kept.start), pair[single]),
-        np.append(kept.cells, to_cell(spans[single, LOW], spans[single, FIRST])),
-    )
-    mended = collect(links.rows, rows, cells, np.ones(len(cells)))
-    deleted, added = (np.diff(more.start) - np.diff(kept.start) for more in (checked, mended))
-    return Mended(either(mended, decoded, links), derivations, decoded, deleted, added)
+    single = (spans[:, SOURCE_END] - spans[:, SOURCE_START] == 1) & (spans[:, TARGET_END] - spans[:, TARGET_START] == 1)
+    rows = np.append(owners(kept.start), pair[single])
+    cells = np.append(kept.cells, to_cell(spans[single, SOURCE_START], spans[single, TARGET_START]))
+    refined = collect(links.rows, rows, cells, np.ones(len(cells)))
+    deleted, added = (np.diff(more.start) - np.diff(kept.start) for more in (checked, refined))
+    return Refined(either(refined, decoded, links), derivations, decoded, deleted, added)
 
 
 def align_spans(
-    words: Ragged, leaves: Ragged, links: Matrices, own: SpanPairs, table: Lookup, search: Search
-) -> Mended:
+    words: Ragged, leaves: Ragged, links: Matrices, own: SpanPairs, table: Lookup, search: BeamSearch
+) -> Refined:
     """`own` holds the span pairs that the links gave to the table. A pair that cannot be decoded keeps its links."""
-    keys, decoded, chosen = (_keys(words, leaves, own), np.zeros(words.rows, bool), [own.spans[:0]] * words.rows)
+    keys = _keys(words, leaves, own)
+    decoded = np.zeros(words.rows, bool)
+    chosen = [own.spans[:0]] * words.rows
     for pair in np.flatnonzero(words.lengths()).tolist():
         mine = slice(own.start[pair], own.start[pair + 1])
         cells = links.cells[links.start[pair] : links.start[pair + 1]]
@@ -192,6 +218,6 @@ def align_spans(
         if is_known and len(options.scores) <= _MOST_OPTIONS:
             score, used = force_decode(options, search.beam, search.distortion)
             spans = options.spans[used]
-            decoded[pair], chosen[pair] = score > -math.inf, spans[spans[:, LOW] < spans[:, HIGH]]
+            decoded[pair], chosen[pair] = score > -math.inf, spans[spans[:, SOURCE_START] < spans[:, SOURCE_END]]
     derivations = SpanPairs(starts([len(spans) for spans in chosen]), np.concatenate(chosen))
-    return mend_links(words, leaves, links, derivations, decoded)
+    return refine_links(words, leaves, links, derivations, decoded)

@@ -30,12 +30,14 @@ def symmetrize(forward: Matrices, reverse: Matrices, heuristic: str = "grow-diag
 
 @inline
 def _has_neighbour(cells: Array, kept: Array, index: int, diagonal: bool) -> bool:
-    i, j = word_of(cells[index]), leaf_of(cells[index])
+    i = word_of(cells[index])
+    j = leaf_of(cells[index])
     other = index
     while other > 0 and word_of(cells[other - 1]) >= i - 1:
         other -= 1
     while other < len(cells) and word_of(cells[other]) <= i + 1:
-        di, dj = abs(word_of(cells[other]) - i), abs(leaf_of(cells[other]) - j)
+        di = abs(word_of(cells[other]) - i)
+        dj = abs(leaf_of(cells[other]) - j)
         if kept[other] and (max(di, dj) if diagonal else di + dj) == 1:
             return True
         other += 1
@@ -72,7 +74,8 @@ def _grow(cells: Array, kept: Array, linked: Array, mark: int, diagonal: bool) -
 def _grow_all(union: Matrices, directions: Array, kept: Array, diagonal: bool, final: bool, both: bool) -> None:
     linked = np.zeros((2, LARGEST_INDEX + 1), np.int64)
     for pair in range(len(union.start) - 1):
-        low, high = union.start[pair], union.start[pair + 1]
+        low = union.start[pair]
+        high = union.start[pair + 1]
         _grow(union.cells[low:high], kept[low:high], linked, pair + 1, diagonal)
         for direction in range(_FORWARD, _REVERSE + 1 if final else 0):
             for index in range(low, high):
@@ -88,13 +91,15 @@ def combine_nbest(forward: Alignments, reverse: Alignments, top: int, heuristic:
     start = starts(np.diff(forward.start) * across)
     pair = owners(start)
     first, second = np.divmod(np.arange(len(pair)) - start[pair], across[pair])
-    first, second = first + forward.start[pair], second + reverse.start[pair]
+    first = first + forward.start[pair]
+    second = second + reverse.start[pair]
     combined = symmetrize(forward.matrices.take(first), reverse.matrices.take(second), heuristic)
     weight = forward.weight[first] * reverse.weight[second]
     order = np.lexsort((-weight, pair))
     identity = fingerprints(Ragged(combined.start, combined.cells)) + pair
     order = order[np.sort(np.unique(identity[order], return_index=True)[1])]
     order = order[np.arange(len(order)) - np.searchsorted(pair[order], pair[order]) < top]
-    pair, weight = pair[order], weight[order]
+    pair = pair[order]
+    weight = weight[order]
     start = starts(np.bincount(pair, minlength=len(across)))
     return Alignments(start, combined.take(order), weight / np.bincount(pair, weight)[pair])

@@ -5,14 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 from retrain.api.arguments import LinkLists, Links, Strings, Trees, Words, corpus_of
 from retrain.api.kernels import compiling_ahead, forest_kernels
-from retrain.api.model import (
-    Model,
-    Realignment,
-    collect_alignments,
-    collect_realignment,
-    require_command,
-    require_own_aligner,
-)
+from retrain.api.model import Model, Realignment, collect_alignments, collect_realignment, require_own_aligner
 from retrain.api.outputs import Outputs, outputs_of, paths_in, write_outputs
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
@@ -24,7 +17,7 @@ from retrain.data.vocabulary import RESERVED, Vocabulary
 from retrain.engine.session import Resources, open_session
 from retrain.grammar import minimal
 from retrain.models.jobs import apply_model, train_model
-from retrain.models.kinds import BOOTSTRAP, MODELS
+from retrain.models.kinds import BOOTSTRAP, MODELS, require_command
 from retrain.models.settings import Training
 from retrain.study.results import Alignment, Rule, decode_rule
 
@@ -112,10 +105,11 @@ def realign_corpus(
     resources: Resources | None = None,
 ) -> Summary:
     """`retrain realign`, for a corpus of any size. With a `model`, nothing is trained and only the threshold counts."""
-    training, outputs = training or Training(), outputs_of(outputs)
+    training = training or Training()
+    outputs = outputs_of(outputs)
     check_choice("model", training.model, MODELS)
     if model:
-        require_command(model, "realign")
+        require_command(model._name, model.kind, "realign")
         if training != Training(threshold=training.threshold):
             raise RetrainError("a trained model keeps its own settings; only the threshold can be changed")
         if outputs.scores:
@@ -135,8 +129,8 @@ def align_corpus(
 ) -> Summary:
     """`retrain align`, for a corpus of any size. Its trees may be plain text."""
     if model:
-        require_command(model, "align")
-    if corpus.evidence and not (corpus.train_gold or (model and model._trained.corrector)):
+        require_command(model._name, model.kind, "align")
+    if corpus.evidence and not (corpus.train_gold or (model and model._trained.classifier)):
         raise RetrainError("align uses your links only as features for --train-gold; to improve them, use realign")
     return _align(corpus, outputs_of(outputs), Training(model=BOOTSTRAP, threshold=threshold), model, start, resources)
 

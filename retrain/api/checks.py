@@ -17,7 +17,7 @@ from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import Vocabulary
-from retrain.grammar.transducer import decode_tree, spell_tree
+from retrain.grammar.transducer import decode_tree, format_tree
 from retrain.study.evaluate import Scores, evaluation_lines
 from retrain.study.link_scores import evaluate_files
 from retrain.study.results import Comparison
@@ -33,7 +33,7 @@ def check(corpus: Corpus, *, plain: bool = False) -> Summary:
         refusal = reader.refusal()
     except RetrainError as error:
         refusal = error
-    reader.tell_doubts()
+    reader.warn_of_doubts()
     return Summary(reader.pairs, reader.problems, refusal, (f"read {'; '.join(reader.files())}", *first_pair))
 
 
@@ -44,7 +44,7 @@ def _first_pair(shard: Shard, vocabulary: Vocabulary) -> Iterator[str]:
         yield f"  leaves: {' '.join(leaves)}"
         if shard.parses.trees.rows:
             tokens = shard.parses.trees.at(shard.parses.start[pair]).tolist()
-            yield f"  tree:   {spell_tree(decode_tree(tokens, vocabulary.symbols))}"
+            yield f"  tree:   {format_tree(decode_tree(tokens, vocabulary.symbols))}"
         if shard.alignments.matrices.rows:
             links = shard.alignments.mean().links().at(pair)
             yield f"  links:  {' '.join(f'{words[i]}~{leaves[j]}' for i, j in links)}"

@@ -14,12 +14,12 @@ from retrain.data.vocabulary import Vocabulary
 from retrain.engine.session import Resources, Task, open_session
 from retrain.extract.settings import Extraction
 from retrain.study.compare import (
-    Census,
+    RuleCensus,
     bracket_agreement,
+    classify_rules,
     compare_rules,
     comparison_lines,
     count_brackets,
-    take_census,
 )
 from retrain.study.results import Comparison
 from retrain.tables.formats.readers import read_table
@@ -32,13 +32,14 @@ from retrain.tables.test_set import read_test_set
 
 def _censuses(
     paths: Sequence[PathLike], format_name: str | None, test_set: PathLike | None, reading: Reading
-) -> list[Census]:
-    vocabulary, tables = Vocabulary(), [read_table(path, format_name) for path in paths]
+) -> list[RuleCensus]:
+    vocabulary = Vocabulary()
+    tables = [read_table(path, format_name) for path in paths]
     test = read_test_set(test_set, vocabulary, reading) if test_set else None
     if len(formats := sorted({name for name, _ in tables})) > 1:
         raise RetrainError(f"the tables have different formats ({', '.join(formats)}); write them in one")
     announce(f"{path} as a table in the format {name}" for path, (name, _) in zip(paths, tables, strict=True))
-    return [take_census(rules, test, vocabulary) for _, rules in tables]
+    return [classify_rules(rules, test, vocabulary) for _, rules in tables]
 
 
 def _count_brackets(parsers: int, task: Task) -> Array:

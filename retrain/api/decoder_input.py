@@ -28,7 +28,8 @@ def prepare(
     if role == "text":
         write_lines(output, restored_lines(source))
         return
-    formats, wants_trees = {"input": format} if format else {}, role == "input" and treatment.source_tree
+    formats = {"input": format} if format else {}
+    wants_trees = role == "input" and treatment.source_tree
     check_formats(formats, ["input"])
     reading = Reading(encoding, formats, treatment.leaves, treatment.unescape or None, treatment.strip_tags)
     opened = recognise(source, "input", "trees" if wants_trees else "words", reading)

@@ -14,7 +14,9 @@ def _is_spacy(item: Any) -> bool:
 
 
 def _stanza_sentences(item: Any) -> list[Any]:
-    return list(item.sentences) if hasattr(item, "sentences") else [item] * hasattr(item, "words")
+    if hasattr(item, "sentences"):
+        return list(item.sentences)
+    return [item] if hasattr(item, "words") else []
 
 
 def is_one_sentence(item: Any) -> bool:
@@ -36,7 +38,8 @@ def parse_line(item: Any) -> str | None:
             Word(token.text, token.pos_ or token.tag_ or "X", head) for token, head in zip(item, heads, strict=True)
         ]
         return to_brackets(words) if any(token.dep_ for token in item) else None
-    sentences, words = _stanza_sentences(item), []
+    sentences = _stanza_sentences(item)
+    words = []
     if sentences and all(getattr(sentence, "constituency", None) for sentence in sentences):
         return f"( {' '.join(str(tree) for sentence in sentences for tree in sentence.constituency.children)})"
     for sentence in sentences:

@@ -11,7 +11,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import STANDARD_STREAM, PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
-from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_companions
+from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
 from retrain.engine.session import Resources, open_session
 from retrain.extract.settings import Extraction
 from retrain.tables.pipeline import extract
@@ -49,10 +49,11 @@ def _extracted(
     if output and table.decoder:
         if str(output) == STANDARD_STREAM:
             raise RetrainError("a decoder's files go beside its table; name the table, as in -o FOLDER/table.gz")
-        plan = with_companions(plan, Path(output).parent)
+        plan = with_auxiliary_files(plan, Path(output).parent)
         Path(output).parent.mkdir(parents=True, exist_ok=True)
     outputs = [output, *plan.table.companions(), *decoder_outputs(plan.table, output or "")]
-    read, need_trees = [table.test_set, table.lm], plan.rules.kind == "ghkm"
+    read = [table.test_set, table.lm]
+    need_trees = plan.rules.kind == "ghkm"
     with open_session(corpus, resources, outputs, also_read=read, need_trees=need_trees) as session:
         path = output or session.workspace.scratch.folder / "table"
         extract(session, plan, path)

@@ -17,7 +17,7 @@ from retrain.base.version import __version__
 from retrain.corpus.gold import check_gold_length
 from retrain.corpus.inputs import Corpus, LinkFile, paths_of
 from retrain.corpus.problems import Summary
-from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_companions
+from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
 from retrain.engine.locks import hold
 from retrain.engine.session import Resources, Session, open_session
 from retrain.extract.settings import Extraction
@@ -50,18 +50,21 @@ def run(
     Plain text gives phrases, or hierarchical rules for Travatar, unless `extraction` says otherwise.
     Without a work folder of the user's, one inside `folder` lasts until the run has succeeded.
     """
-    folder, training, resources = Path(folder), training or Training(), resources or Resources()
+    folder = Path(folder)
+    training = training or Training()
+    resources = resources or Resources()
     check_choice("model", training.model, MODELS)
     table = table or Table()
 
     def plan_for(rules: Extraction) -> TablePlan:
-        return with_companions(plan_table(corpus, rules, table, realigned=True), folder)
+        return with_auxiliary_files(plan_table(corpus, rules, table, realigned=True), folder)
 
     plan = plan_for(extraction or Extraction())
     table_name = "table.parquet" if plan.table.format == "parquet" else "table.gz"
     names = ("links.txt", "matrix.txt", "model.npz", table_name, "report.html", "settings.json")
     links, matrix, model, table_path, report, record = outputs = [folder / name for name in names]
-    (gold_links, read), work = open_gold(gold), folder / _WORK
+    (gold_links, read) = open_gold(gold)
+    work = folder / _WORK
     resources = replace(
         resources, work_dir=resources.work_dir or work, set_aside=resources.set_aside or folder / "set-aside.txt"
     )

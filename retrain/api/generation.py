@@ -11,7 +11,7 @@ from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.detection.formats import announce, recognise
-from retrain.corpus.detection.guesses import Sample, is_conll
+from retrain.corpus.detection.guesses import FirstLines, is_conll
 from retrain.corpus.encoder import Encoder, batches
 from retrain.corpus.lines import SAMPLE, Source, Stream, name_of, peek, read_lines
 from retrain.corpus.sentences import Reading
@@ -26,7 +26,7 @@ from retrain.grammar.transducer import Call, Token, TransducerRule, decode_tree
 logger = logging.getLogger(__name__)
 
 
-def _rules_of(model: Model) -> transducer.Transducer:
+def _rules_of(model: Model) -> transducer.TransducerGrammar:
     if model.kind not in ("plain", "size"):
         raise RetrainError(
             f"{model._name}: a {model.kind} model has no closed set of rules; train one with --model size"
@@ -37,12 +37,13 @@ def _rules_of(model: Model) -> transducer.Transducer:
         )
         for row in model.rules()
     )
-    return transducer.Transducer("q", tuple(rules))
+    return transducer.TransducerGrammar("q", tuple(rules))
 
 
 def _parsed(source: Source, reading: Reading, model: Model | None) -> Iterator[tuple[Token, ...]]:
     """As the model saw its trees, or else as they stand. A faulty one is empty."""
-    opened, vocabulary = recognise(source, "trees", "trees", reading), Vocabulary()
+    opened = recognise(source, "trees", "trees", reading)
+    vocabulary = Vocabulary()
     require_trees(opened)
     announce([opened])
     encoder = Encoder(vocabulary, reading)
@@ -77,8 +78,9 @@ def apply_grammar(
     model = grammar if isinstance(grammar, Model) else None
     rules = _rules_of(grammar) if isinstance(grammar, Model) else grammar._grammar
     head, lines = peek(read_lines(trees, encoding), SAMPLE)
-    source, generator = Stream(name_of(trees), lines, ""), Generator(rules)
-    is_parsed = model or Sample(head).first.lstrip().startswith("(") or is_conll(Sample(head))
+    source = Stream(name_of(trees), lines, "")
+    generator = Generator(rules)
+    is_parsed = model or FirstLines(head).first.lstrip().startswith("(") or is_conll(FirstLines(head))
     inputs = _parsed(source, Reading(), model) if is_parsed else tiburon.read_trees(source)
     logger.info("outputs are ranked by the rules alone; to translate with a language model, see run --decoder")
 
@@ -87,7 +89,7 @@ def apply_grammar(
             name = f"{source.name}, tree {number + 1}"
             found = best_outputs(generator, tree, k, distinct, name) if tree else []
             for log_weight, symbols in found:
-                yield f"{number} ||| {tiburon.spell_output(symbols, rules.writes_trees)} ||| {_weight(log_weight)}"
+                yield f"{number} ||| {tiburon.format_output(symbols, rules.writes_trees)} ||| {_weight(log_weight)}"
             if not found:
                 logger.warning("%s: the rules give it no output", name)
                 yield f"{number} |||  ||| 0"

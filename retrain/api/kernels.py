@@ -1,8 +1,7 @@
-"""Compiling kernels before they are needed. numba compiles on one core, so other processes rehearse small jobs."""
+"""Compiling kernels before they are needed. numba compiles on one core, so other processes run small jobs."""
 
 import logging
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,43 +12,26 @@ from pathlib import Path
 
 from retrain.base.checks import check_count
 from retrain.base.compiled.cache import cache_folder, is_writable
+from retrain.base.compiled.numba_internals import IS_USABLE
 from retrain.base.errors import RetrainError
-from retrain.corpus.inputs import example_file
 from retrain.engine.runner import available_cores
 from retrain.engine.session import Resources
-from retrain.extract.settings import Extraction
+from retrain.extract.settings import Extraction, uses_matrix_code
 from retrain.models.settings import Training
 
 logger = logging.getLogger(__name__)
 
-_TEXT = "--trees trees.txt --strings strings.txt"
-_LINKED = f"{_TEXT} --links links.txt"
-_REHEARSALS = {
-    "tree rules": [f"extract ghkm {_LINKED}", f"extract ghkm {_LINKED} --unscored --binarize left"],
-    "the aligner": [
-        f"align {_TEXT} --train-gold gold.txt --scores scores",
-        f"realign {_TEXT} --save-model model",
-        "rules model",
-    ],
-    "tree rules from matrices": [f"extract ghkm {_TEXT} --matrix links.txt"],
-    "derivation forests": [f"realign {_LINKED} --evidence 1"],
-    "plain and size": [f"realign {_LINKED} --model size --save-model model", f"explain model {_LINKED} --line 1"],
-    "parse forests": [
-        "pack --trees trees.txt --trees other.txt -o packed",
-        "extract ghkm --trees packed --strings strings.txt --links links.txt",
-    ],
-    "phrases": [
-        f"extract phrases {_LINKED} --reordering order -o table",
-        f"extract phrases {_LINKED} --test-set strings.txt",
-        "compare table --test-set strings.txt",
-    ],
-    "span alignment": [
-        f"span-align {_LINKED}",
-        "symmetrize links.txt gold.txt",
-        "evaluate --gold gold.txt --trees trees.txt links.txt",
-    ],
-}
-"""The commands that need each group of kernels, slowest first."""
+_GROUPS = (
+    "tree rules",
+    "the aligner",
+    "tree rules from matrices",
+    "derivation forests",
+    "plain and size",
+    "parse forests",
+    "phrases",
+    "span alignment",
+)
+"""The groups of kernels in `warm_up.py`, slowest first."""
 _LAST_KERNELS = {
     "tree rules": "retrain.extract.ghkm.",
     "tree rules from matrices": "retrain.extract.ghkm.",
@@ -57,63 +39,67 @@ _LAST_KERNELS = {
     "derivation forests": "retrain.derivations.sampler.",
     "plain and size": "retrain.derivations.cky.",
 }
+"""By group: the module whose kernels are compiled last, so that the group is whole if the cache has those."""
 
 
 @contextmanager
-def _stage() -> Iterator[str]:
-    """A folder with the bundled corpus, and a second parser's trees."""
+def _warming_up(group: str, jobs: int = sys.maxsize) -> Iterator["subprocess.Popen[bytes]"]:
+    """Run a group's first jobs in another process, which is ended with the block."""
     with tempfile.TemporaryDirectory(prefix="retrain-", ignore_cleanup_errors=True) as folder:
-        for name in ("trees.txt", "strings.txt", "links.txt", "gold.txt"):
-            shutil.copy(example_file(name), folder)
-        Path(folder, "other.txt").write_bytes(example_file("trees.txt").read_bytes().replace(b"(NP", b"(N"))
-        yield folder
+        paths = {
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            "NUMBA_CACHE_DIR": str(cache_folder().parent.absolute()),
+            "TMPDIR": folder,
+        }
+        with subprocess.Popen(
+            [sys.executable, "-m", "retrain.api.warm_up", group, str(jobs)],
+            cwd=folder,
+            env=os.environ | paths | {"OPENBLAS_NUM_THREADS": "1"},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+        ) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
 
 
-def _start(command: str, folder: str) -> "subprocess.Popen[bytes]":
-    """On one core, so that it starts no helpers of its own."""
-    paths = {
-        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-        "NUMBA_CACHE_DIR": str(cache_folder().parent.absolute()),
-        "TMPDIR": folder,
-    }
-    words = [sys.executable, "-m", "retrain", *command.split(), "-q", *["--jobs=1"] * command.startswith("realign")]
-    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-    return subprocess.Popen(words, cwd=folder, env=os.environ | paths, **streams)  # type: ignore[call-overload]
-
-
-def _rehearse(group: str) -> str:
-    with _stage() as folder:
-        for command in _REHEARSALS[group]:
-            process = _start(command, folder)
-            if (message := process.communicate()[1]) and process.returncode:
-                raise RetrainError(f"compiling {group} failed: {message.decode(errors='replace').strip()}")
+def _compile_group(group: str) -> str:
+    with _warming_up(group) as process:
+        message = process.communicate()[1].decode(errors="replace").strip()
+        if process.returncode:
+            raise RetrainError(f"compiling {group} failed: {message}")
     return group
 
 
 def compile_kernels(*, jobs: int | None = None) -> Path:
-    """`retrain compile`: fill the cache for every command, and return its folder."""
+    """Compile every kernel, as `retrain compile` does, and return the folder of the cache.
+
+    Args:
+        jobs: How many processes compile at once. By default, one for each core.
+    """
     check_count("jobs", jobs)
+    if not IS_USABLE:
+        raise RetrainError("kernels cannot be cached under this numba; upgrade retrain, or install an older numba")
     if not is_writable():
         raise RetrainError(f"{cache_folder().parent}: cannot be written; set NUMBA_CACHE_DIR to a folder that can")
     with ThreadPoolExecutor(jobs or available_cores()) as pool:
-        for number, done in enumerate(as_completed([pool.submit(_rehearse, group) for group in _REHEARSALS]), 1):
-            logger.info("compiled %d of %d: %s", number, len(_REHEARSALS), done.result())
+        for number, done in enumerate(as_completed([pool.submit(_compile_group, group) for group in _GROUPS]), 1):
+            logger.info("compiled %d of %d: %s", number, len(_GROUPS), done.result())
     logger.info("the kernels are in %s", cache_folder())
     return cache_folder()
 
 
 @contextmanager
 def compiling_ahead(groups: Sequence[str], resources: Resources | None) -> Iterator[None]:
-    """Meanwhile, spare cores compile those of the groups that are missing. If they fail, the job does it itself."""
+    """Let spare cores compile the missing groups during the block. If they fail, the job compiles them itself."""
     cores = min((resources and resources.jobs) or available_cores(), available_cores())
+    missing = [group for group in groups if not any(cache_folder().glob(f"{_LAST_KERNELS[group]}*"))]
     with ExitStack() as stack:
-        for group in [
-            each for each in groups if is_writable() and not any(cache_folder().glob(f"{_LAST_KERNELS[each]}*"))
-        ][: cores - 1]:
+        for group in missing[: cores - 1] if IS_USABLE and is_writable() else ():
             with suppress(OSError):
-                process = _start(_REHEARSALS[group][0], stack.enter_context(_stage()))
-                stack.callback(process.communicate)
-                stack.callback(process.kill)
+                stack.enter_context(_warming_up(group, jobs=1))
         yield
 
 
@@ -124,4 +110,4 @@ def forest_kernels(training: Training) -> str:
 def extraction_kernels(rules: Extraction) -> str:
     if rules.kind != "ghkm":
         return "phrases"
-    return "tree rules from matrices" if rules.weighted or rules.spmt else "tree rules"
+    return "tree rules from matrices" if uses_matrix_code(rules) else "tree rules"

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from retrain.align import combination
-from retrain.align.refinement import mend
+from retrain.align.refinement import refine
 from retrain.align.settings import SPAN_BEAM, SPAN_DISTORTION, SPAN_PHRASE
-from retrain.align.spans import Search
+from retrain.align.spans import BeamSearch
 from retrain.api.arguments import is_leaf_first, link_file
 from retrain.base.checks import check_count, check_number
 from retrain.base.errors import RetrainError
@@ -35,15 +35,15 @@ def align_spans(
     order: str = "string-leaf",
     resources: Resources | None = None,
 ) -> Summary:
-    """`retrain span-align`: mend the corpus's links by forced decoding."""
+    """`retrain span-align`: refine the corpus's links by forced decoding."""
     check_count("max_phrase", max_phrase, most=20)
     check_count("beam", beam, most=10_000)
     check_number("distortion", distortion, 100)
     if not corpus.evidence:
-        raise RetrainError("give the links to mend with --links")
+        raise RetrainError("give the links to refine with --links")
     leaf_first = is_leaf_first(order)
     with open_session(corpus, resources, [output, spans, changes], need_trees=False) as session:
-        mend(session, Search(max_phrase, beam, float(distortion)), output, leaf_first, spans, changes)
+        refine(session, BeamSearch(max_phrase, beam, float(distortion)), output, leaf_first, spans, changes)
         return session.summarise("decoded")
 
 

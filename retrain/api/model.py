@@ -26,8 +26,8 @@ from retrain.models.files import load_model, save_model
 from retrain.models.hmm.model import hmm_of
 from retrain.models.interface import Trained
 from retrain.models.jobs import apply_model
-from retrain.models.kinds import BOOTSTRAP, MODELS
-from retrain.models.online import Live
+from retrain.models.kinds import MODELS
+from retrain.models.online import OnlineAligner
 from retrain.models.results import FAILURES
 from retrain.models.syntax import SyntaxModel
 from retrain.study import rules as listing
@@ -59,8 +59,10 @@ class RuleStatistics:
 class Model:
     """A trained model, from `realign` or `Model.load`. It sees words in lower case, and trees under TOP."""
 
-    def __init__(self, _trained: interface.Model, _name: str = "the model") -> None:
-        self._trained, self._name, self._lock = _trained, _name, Lock()
+    def __init__(self, _trained: interface.AlignmentModel, _name: str = "the model") -> None:
+        self._trained = _trained
+        self._name = _name
+        self._lock = Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self._trained, self._name)
@@ -142,21 +144,21 @@ class Model:
             return collect_realignment(session, apply_model(session, self._trained, threshold))
 
     @cached_property
-    def _live(self) -> Live:
+    def _online(self) -> OnlineAligner:
         require_own_aligner(self)
-        return Live(self._trained, Reading(), limits.DEFAULT_LENGTH)
+        return OnlineAligner(self._trained, Reading(), limits.DEFAULT_LENGTH)
 
     def align_pair(self, tree: "Tree | Words", string: Words, *, threshold: float | None = None) -> Alignment:
         """What `align` gives one pair, without its start-up. A pair that would be set aside is a RetrainError."""
         check_share("threshold", threshold)
         other = tree_line(tree)
         with self._lock:
-            shard, aligned = self._live.align(
+            shard, aligned = self._online.align(
                 words_line(string), other, self.kind in MODELS or looks_like_tree(other), threshold
             )
             if aligned.status[0] in FAILURES:
                 raise RetrainError(": ".join(FAILURES[aligned.status[0]]))
-            return alignment_of(shard, aligned, 0, self._live.vocabulary.symbols)
+            return alignment_of(shard, aligned, 0, self._online.vocabulary.symbols)
 
     def _explain(self, tree: "Tree", string: Words, links: Links | None) -> Explanation:
         return explain_pair(self._syntax, corpus_of([tree], [string], None if links is None else [links]), 1)
@@ -209,11 +211,6 @@ class Realignment:
     """One for each pair, in order."""
     model: Model
     problems: list[Problem]
-
-
-def require_command(model: Model, command: str) -> None:
-    if (own := "align" if model.kind == BOOTSTRAP else "realign") != command:
-        raise RetrainError(f"{model._name}: this is a {model.kind} model, which {command} does not take; use {own}")
 
 
 def require_own_aligner(model: Model) -> None:

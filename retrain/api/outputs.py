@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from retrain.api.arguments import is_leaf_first
-from retrain.base.arrays.sparse_counts import Tally, add_tallies
+from retrain.base.arrays.sparse_counts import SparseCounts, add_counts
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, output
@@ -57,7 +57,8 @@ def link_lines(shard: Shard, links: Matrices, symbols: Sequence[str], outputs: O
         return format_matrices(links, False, leaf_first)
     lines = []
     for pair, is_usable in enumerate(shard.usable()):
-        words, leaves = shard.words.at(pair), shard.leaves.at(pair)
+        words = shard.words.at(pair)
+        leaves = shard.leaves.at(pair)
         pairs = [(symbols[words[i]], symbols[leaves[j]]) for i, j in links.at(pair) if is_usable]
         lines.append(" ".join("<sep>".join(each[::-1] if leaf_first else each) for each in pairs) + "\n")
     return "".join(lines).encode()
@@ -71,7 +72,7 @@ def _posteriors(shared: tuple[Callable[[Task], Aligned], bool], task: Task) -> b
     return format_matrices(shared[0](task).posteriors, True, shared[1])
 
 
-def _expected_counts(aligned: Callable[[Task], Aligned], task: Task) -> Tally:
+def _expected_counts(aligned: Callable[[Task], Aligned], task: Task) -> SparseCounts:
     return count_lexicon(task.shard()._replace(alignments=one_each(aligned(task).posteriors)))
 
 
@@ -89,6 +90,8 @@ def write_outputs(session: Session, result: Trained, outputs: Outputs) -> None:
     if outputs.scores:
         _write(outputs.scores, map(score_lines, pair_scores(session, result.aligner)))
     if outputs.lexicon:
-        counts = add_tallies(session.each("counting words", _expected_counts, result.aligned))
+        counts = add_counts(session.each("counting words", _expected_counts, result.aligned))
         write_word_tables(counts, symbols, outputs.lexicon, outputs.lexicon_top)
-    _write(outputs.links, session.each("writing", _links, (result.aligned, symbols * outputs.as_words, outputs)))
+    _write(
+        outputs.links, session.each("writing", _links, (result.aligned, symbols if outputs.as_words else (), outputs))
+    )

@@ -21,7 +21,7 @@ from retrain.data.shard import Shard
 from retrain.em.decoder import Aligned
 from retrain.models.hmm.scores import SET_ASIDE, score_lines
 from retrain.models.kinds import MODELS
-from retrain.models.online import Live
+from retrain.models.online import OnlineAligner
 from retrain.models.results import FAILURES
 
 logger = logging.getLogger(__name__)
@@ -55,7 +55,8 @@ def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, t
     check_share("threshold", threshold)
     _check(corpus, outputs, model)
     assert corpus.bitext is not None
-    live, name = Live(model._trained, corpus.reading(), corpus.max_length), name_of(corpus.bitext)
+    online = OnlineAligner(model._trained, corpus.reading(), corpus.max_length)
+    name = name_of(corpus.bitext)
     named = corpus.formats.get("trees")
     is_tree = True if model.kind in MODELS else named and named == "brackets"
     with ExitStack() as stack:
@@ -69,9 +70,10 @@ def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, t
                 if is_tree is None and other.strip("() "):
                     is_tree = looks_like_tree(other)
                     announce([f"{name}, right side, as {FORMATS['brackets' if is_tree else 'text'].description}"])
-                answers, failure = _answer(live, *live.align(string, other, bool(is_tree), threshold), outputs)
+                answers, failure = _answer(online, *online.align(string, other, bool(is_tree), threshold), outputs)
             except RetrainError as error:
-                answers, failure = [b"\n", b"\n", score_lines(np.array([SET_ASIDE]))], str(error)
+                answers = [b"\n", b"\n", score_lines(np.array([SET_ASIDE]))]
+                failure = str(error)
             if failure and corpus.strict:
                 raise error_at(name, number, failure)
             if failure:
@@ -82,11 +84,11 @@ def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, t
                     file.flush()
 
 
-def _answer(live: Live, shard: Shard, aligned: Aligned, outputs: Outputs) -> tuple[list[bytes], str]:
+def _answer(online: OnlineAligner, shard: Shard, aligned: Aligned, outputs: Outputs) -> tuple[list[bytes], str]:
     """Links, posteriors and score, and why the pair keeps its bootstrap links, if it does."""
     answers = [
-        link_lines(shard, aligned.links, live.vocabulary.symbols, outputs),
+        link_lines(shard, aligned.links, online.vocabulary.symbols, outputs),
         format_matrices(aligned.posteriors, True, is_leaf_first(outputs.order)) if outputs.posteriors else b"",
-        score_lines(live.score(shard)) if outputs.scores else b"",
+        score_lines(online.score(shard)) if outputs.scores else b"",
     ]
     return answers, ": ".join(FAILURES.get(aligned.status[0], ()))

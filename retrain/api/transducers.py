@@ -18,7 +18,7 @@ from retrain.em.generator import Generator, best_outputs
 from retrain.em.transducers import Parser, train_transducer
 from retrain.grammar import transducer
 from retrain.grammar.binarize import binarize
-from retrain.grammar.tiburon import TrainingPair, read_training_pairs, read_transducer, spell_rule, transducer_lines
+from retrain.grammar.tiburon import TrainingPair, format_rule, read_training_pairs, read_transducer, transducer_lines
 from retrain.grammar.transducer import bracket_symbols, bracket_tokens
 from retrain.study.graphs import forest_graph
 from retrain.study.results import to_nltk
@@ -38,7 +38,7 @@ def _pair(tree: "Tree", output: "Words | Tree", line: int = 1) -> TrainingPair:
 class Transducer:
     """From `Transducer.load` or `Transducer.fromstring`. Trees and words are taken exactly as they are."""
 
-    def __init__(self, _grammar: transducer.Transducer, _log_likelihoods: Iterable[float] = ()) -> None:
+    def __init__(self, _grammar: transducer.TransducerGrammar, _log_likelihoods: Iterable[float] = ()) -> None:
         self._grammar = _grammar
         self.log_likelihoods = list(_log_likelihoods)
         """Before each update of the training that made this transducer."""
@@ -79,9 +79,11 @@ class Transducer:
         if model not in ("plain", "size"):
             raise RetrainError(f"model must be plain or size, not {model!r}")
         if isinstance(pairs, str | os.PathLike):
-            name, listed = name_of(pairs), read_training_pairs(pairs, encoding, self._grammar.writes_trees)
+            name = name_of(pairs)
+            listed = read_training_pairs(pairs, encoding, self._grammar.writes_trees)
         else:
-            name, listed = "pairs", [_pair(tree, string, line) for line, (tree, string) in enumerate(pairs, 1)]
+            name = "pairs"
+            listed = [_pair(tree, string, line) for line, (tree, string) in enumerate(pairs, 1)]
         trained = train_transducer(self._grammar, listed, iterations, model == "size", conditional, jobs, strict, name)
         return Transducer(*trained)
 
@@ -105,10 +107,9 @@ class Transducer:
 
     def forest(self, tree: "Tree", string: "Words | Tree") -> "nx.DiGraph":
         """The pair's packed forest, as `Model.forest` gives it."""
-        parser, pair = Parser(self._grammar), _pair(tree, string)
+        parser = Parser(self._grammar)
+        pair = _pair(tree, string)
         ((_, forests, anchors),) = parser.parse_one(pair)
-        weights, rules = (
-            forests.per_edge(parser.log_weights[forests.keys]),
-            [spell_rule(self._grammar.rules[n]) for n in forests.keys],
-        )
+        weights = forests.per_edge(parser.log_weights[forests.keys])
+        rules = [format_rule(self._grammar.rules[n]) for n in forests.keys]
         return forest_graph(forests, anchors, 0, pair.tree, rules, weights, inside_outside(forests, weights)[1])

@@ -11,7 +11,7 @@ from retrain.base.errors import RetrainError
 from retrain.cli import options as shared
 from retrain.cli.sections import command, section
 from retrain.models.hmm.settings import HmmConstants
-from retrain.models.kinds import BOOTSTRAP
+from retrain.models.kinds import require_command
 
 aligning = shared.group(
     shared.corpus_with(["--source"], ["--target"]),
@@ -33,7 +33,7 @@ aligning = shared.group(
         shared.flag("--stream", help="With --load-model: answer each line of --bitext, or standard input, at once."),
         shared.file("--start-from", help="Train on, with this model's counts as a prior."),
     ),
-    shared.teaching,
+    shared.supervision,
 )
 heuristic = shared.choice(
     "--heuristic", among=defaults.HEURISTICS, default="grow-diag-final-and", help="How two directions are combined."
@@ -50,15 +50,13 @@ def _align(job: Callable[..., object], options: shared.Options, with_links: bool
     start = shared.load_model(options, f"{written} save_model", "start_from") if options["start_from"] else None
     outputs = shared.build(retrain.Outputs, options, links=options["output"], model=options["save_model"])
     if not options["stream"]:
-        corpus, resources = shared.corpus_of(options, with_links), shared.resources_of(options)
+        corpus = shared.corpus_of(options, with_links)
+        resources = shared.resources_of(options)
         job(corpus, outputs, model=model, start=start, resources=resources, **settings)
         return
     if not model or start or options["set_aside"] or options["work_dir"] or options["scheduler"]:
         raise click.UsageError("--stream needs --load-model, and takes no --start-from, --set-aside or work folder.")
-    if (model.kind == BOOTSTRAP) == with_links:
-        raise RetrainError(
-            f"{options['load_model']}: this is a {model.kind} model; use {'align' if with_links else 'realign'}"
-        )
+    require_command(options["load_model"], model.kind, "realign" if with_links else "align")
     piped = {} if options["strings"] or options["bitext"] else {"bitext": "-"}
     retrain.align_stream(shared.corpus_of(options | piped), outputs, model, threshold=options["threshold"])
 
@@ -113,10 +111,10 @@ def align(**options: Any) -> None:
 )
 @shared.group(shared.set_aside, shared.resources)
 def span_align(**options: Any) -> None:
-    """Mend links by forced decoding with a phrase table. --trees may be plain text."""
+    """Refine links by forced decoding with a phrase table. --trees may be plain text."""
     corpus = shared.corpus_of(options)
     if not corpus.evidence:
-        raise click.UsageError("Give the links to mend with --links.")
+        raise click.UsageError("Give the links to refine with --links.")
     retrain.align_spans(corpus, **_job(options, "max_phrase beam distortion spans changes"))
 
 

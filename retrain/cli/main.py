@@ -89,7 +89,8 @@ class _Group(click.Group):
         except RetrainError as error:
             console.say(f"error: {error}")
         except OSError as error:
-            remedy = "; free some space and run the command again" * (error.errno in (errno.ENOSPC, errno.EDQUOT))
+            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+            remedy = "; free some space and run the command again" if is_full else ""
             console.say(f"error: {error.filename or 'a file'}: {error.strerror or error}{remedy}")
         except MemoryError:
             console.say("error: out of memory; lower --jobs, or use a machine with more")

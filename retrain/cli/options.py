@@ -14,7 +14,7 @@ from retrain.cli.sections import section
 from retrain.corpus.settings import BINARIZATIONS, LEAVES, ORDERS
 from retrain.models.guided import settings as guided
 from retrain.models.kinds import MODELS
-from retrain.models.may_knight import settings as paper
+from retrain.models.may_knight import settings as may_knight
 from retrain.models.settings import STARTS
 
 T = TypeVar("T")
@@ -176,13 +176,13 @@ training = section(
     choice("--model", among=MODELS, default="guided", help="plain and size are May & Knight's."),
     count(
         "--iterations",
-        f"Of EM.  [default: {guided.ITERATIONS} for guided, else until converged or {paper.MOST_ITERATIONS}]",
+        f"Of EM.  [default: {guided.ITERATIONS} for guided, else until converged or {may_knight.MOST_ITERATIONS}]",
         least=0,
     ),
     click.option(
         "--tolerance",
         type=Number(0),
-        help=f"Stop at this relative gain in log likelihood.  [default: {paper.TOLERANCE} without --iterations]",
+        help=f"Stop at this relative gain in log likelihood.  [default: {may_knight.TOLERANCE} without --iterations]",
     ),
     choice("--binarize", among=BINARIZATIONS, default="none", help="Binarise the trees."),
     choice("--start", among=STARTS, default="counts", help="The first weights of plain and size."),
@@ -205,12 +205,12 @@ _gold_reading = group(
     click.option("--gold-order", type=ORDER, help="As --link-order, for the gold."),
     flag("--gold-one-based", help="The gold counts from 1."),
 )
-lessons = section(
+supervision_files = section(
     "What you know",
     file("--train-gold", help="Gold links to learn from. A blank line is a pair without gold."),
     file("--dictionary", help="Lines of a word of the strings, a leaf, and perhaps a weight."),
 )
-teaching = section("What you know", lessons, _gold_reading)
+supervision = section("What you know", supervision_files, _gold_reading)
 
 
 def gold(required: bool) -> Decorator:

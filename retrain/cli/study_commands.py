@@ -32,7 +32,8 @@ def _show(result: "retrain.Comparison", as_json: bool) -> None:
 @shared.group(shared.link_reading, shared.encoding, shared.read_as, shared.leaves, shared.as_json)
 def evaluate(**options: Any) -> None:
     """Score links against gold links. Each later file is tested against the first."""
-    gold, files = shared.gold_of(options), [shared.link_file(options, path) for path in options["links"]]
+    gold = shared.gold_of(options)
+    files = [shared.link_file(options, path) for path in options["links"]]
     assert gold is not None
     reading = shared.chosen(options, "trees samples seed leaves")
     trees_format = shared.format_of(options, options["trees"], "trees")
@@ -44,7 +45,8 @@ def evaluate(**options: Any) -> None:
 @shared.flag("--plain", help="--trees is plain text.")
 def check(**options: Any) -> None:
     """List every problem of a corpus, by kind and line. The exit status is 1 if there is any."""
-    summary, kind_of = retrain.check(shared.corpus_of(options), plain=options["plain"]), attrgetter("kind")
+    summary = retrain.check(shared.corpus_of(options), plain=options["plain"])
+    kind_of = attrgetter("kind")
     for kind, group in groupby(sorted(summary.problems, key=kind_of), key=kind_of):
         lines = [visible(f"  {problem.file}, line {problem.line}: {problem.detail}") for problem in group]
         write_lines("-", [f"{kind}: {len(lines):,}", *lines])
@@ -85,7 +87,8 @@ def rules(**options: Any) -> None:
 @shared.corpus
 def explain(**options: Any) -> None:
     """Show why one pair got its links: its best derivations, and the bootstrap's."""
-    corpus, model = shared.corpus_of(options), shared.load_model(options, "graphml dot")
+    corpus = shared.corpus_of(options)
+    model = shared.load_model(options, "graphml dot")
     write_lines("-", [model.explain(corpus, **shared.chosen(options, "line k graphml dot"))])
 
 
@@ -94,7 +97,8 @@ def explain(**options: Any) -> None:
 @shared.group(shared.corpus, shared.gold(required=False), shared.output, shared.set_aside, shared.resources)
 def report(**options: Any) -> None:
     """Write an HTML report of what a model does to a corpus."""
-    model, corpus = shared.load_model(options, "output set_aside"), shared.corpus_of(options)
+    model = shared.load_model(options, "output set_aside")
+    corpus = shared.corpus_of(options)
     model.write_report(corpus, options["output"], gold=shared.gold_of(options), resources=shared.resources_of(options))
 
 
@@ -126,7 +130,8 @@ def compare(**options: Any) -> None:
             # Brackets need no strings, so the first parser's leaves stand in for them.
             options["string_trees"] = options["trees"][0]
         source = options["source"] or ("trees" if options["format"] in ("travatar", "tiburon") else None)
-        corpus, rules = shared.corpus_of(options), table_commands.extraction_of(options | {"source": source}, "ghkm")
+        corpus = shared.corpus_of(options)
+        rules = table_commands.extraction_of(options | {"source": source}, "ghkm")
         result = retrain.compare_parsers(
             corpus, rules, test_set=options["test_set"], resources=shared.resources_of(options)
         )
@@ -142,13 +147,14 @@ def leaves(**options: Any) -> None:
 
 
 @command()
-@shared.group(shared.corpus, shared.teaching, shared.output)
+@shared.group(shared.corpus, shared.supervision, shared.output)
 @shared.count("--pairs", "How many pairs the page has.", 100)
 @shared.resources
 def correct(**options: Any) -> None:
-    """Write a page on which to mend the links most worth checking, as gold for --train-gold.
+    """Write a page on which to correct the links most worth checking, as gold for --train-gold.
 
     It shows the posteriors of --matrix, or aligns the corpus first.
     """
-    corpus, resources = shared.corpus_of(options), shared.resources_of(options)
+    corpus = shared.corpus_of(options)
+    resources = shared.resources_of(options)
     retrain.write_correction_page(corpus, options["output"], pairs=options["pairs"], resources=resources)

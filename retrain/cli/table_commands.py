@@ -157,7 +157,8 @@ def _extract(kind: str, options: shared.Options) -> None:
     corpus = shared.corpus_of(options)
     if not corpus.evidence:
         raise click.UsageError("Give --links, --matrix or --nbest; `retrain run` finds the links itself.")
-    rules, table = extraction_of(options, kind), shared.build(retrain.Table, options)
+    rules = extraction_of(options, kind)
+    table = shared.build(retrain.Table, options)
     retrain.write_table(corpus, options["output"], rules, table, resources=shared.resources_of(options))
 
 
@@ -194,7 +195,7 @@ def hiero(**options: Any) -> None:
 @command()
 @shared.group(shared.corpus, shared.string_trees)
 @click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
-@shared.group(decoding, shared.gold(required=False), shared.training, shared.lessons)
+@shared.group(decoding, shared.gold(required=False), shared.training, shared.supervision_files)
 @section(
     "Rules",
     shared.choice("--extract", "kind", among=KINDS, default="ghkm", help="The kind of rules."),

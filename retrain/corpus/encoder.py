@@ -26,7 +26,8 @@ _BATCH = 2000
 
 class Encoder:
     def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
-        self.vocabulary, self.scanner = vocabulary, BracketScanner(vocabulary, reading)
+        self.vocabulary = vocabulary
+        self.scanner = BracketScanner(vocabulary, reading)
         numbers = vocabulary.numbers
         self._number = (lambda word: numbers[decode_entities(word)]) if reading.unescape else numbers.__getitem__
         # Where only the leaves are wanted, labels must not enter the vocabulary or the corpus's checksum.

@@ -82,9 +82,9 @@ class Corpus:
         return LinkFile(self.train_gold, encoding=self.encoding)
 
     def paths(self) -> list[PathLike]:
-        taught = self.dictionary, self.lessons.source if self.lessons else None
+        known = self.dictionary, self.lessons.source if self.lessons else None
         return paths_of(
-            [*taught, *self.trees, *self.kbest, self.strings, self.bitext, self.string_trees, *self.evidence]
+            [*known, *self.trees, *self.kbest, self.strings, self.bitext, self.string_trees, *self.evidence]
         )
 
 

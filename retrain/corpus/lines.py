@@ -50,7 +50,9 @@ class Stream(Lines):
     """One side of a bitext, which can be read once."""
 
     def __init__(self, name: str, lines: Iterator[str], side: str) -> None:
-        self.name, self.lines, self.side = name, lines, side
+        self.name = name
+        self.lines = lines
+        self.side = side
 
 
 Source: TypeAlias = PathLike | Lines
@@ -121,7 +123,8 @@ class _Rewound(io.RawIOBase):
     """A stream with its first bytes put back, since a pipe cannot seek."""
 
     def __init__(self, head: bytes, rest: IO[bytes]) -> None:
-        self._head, self._rest = io.BytesIO(head), rest
+        self._head = io.BytesIO(head)
+        self._rest = rest
 
     def readable(self) -> bool:
         return True

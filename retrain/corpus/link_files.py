@@ -39,7 +39,8 @@ class LinkReader:
         self.name, self.kind, lines, notation = self.opened.name, kind, self.opened.lines, self.opened.format.name
         self.one_based = one_based
         parser = LineParser(self.name, kind, one_based)
-        self.is_giza, self.is_naacl = notation == "giza", notation.startswith("naacl")
+        self.is_giza = notation == "giza"
+        self.is_naacl = notation.startswith("naacl")
         self.skipped = 0
         """How many pairs precede the first that NAACL columns speak of, once they are read."""
         if self.is_giza:
@@ -82,7 +83,8 @@ class LinkReader:
 
     def _naacl(self, lines: Iterator[str], expected: int | None) -> Iterator[Record]:
         records = read_columns(lines, self.name, self.kind)
-        least, most = min(records, default=1), max(records, default=0)
+        least = min(records, default=1)
+        most = max(records, default=0)
         start = first_sentence(self.name, self.opened.format.name, least, most, expected)
         self.skipped = least - start
         for sentence in range(start, most + 1):

@@ -14,7 +14,7 @@ from retrain.corpus.validation.parallel import Column, parallel_rows
 from retrain.corpus.validation.tokenisations import difference
 from retrain.data.hypergraph import Hypergraph, of_tree, pack_forests, weigh
 from retrain.data.tokens import kind_of, symbol_of
-from retrain.data.vocabulary import RESERVED, S1, Vocabulary
+from retrain.data.vocabulary import Vocabulary
 
 logger = logging.getLogger(__name__)
 
@@ -30,10 +30,11 @@ class Parse(NamedTuple):
 
 
 def _under_top(forest: Hypergraph, top: str) -> Hypergraph:
-    nodes, scores = forest.nodes(), np.log(np.maximum(forest.p, 1e-300)).tolist()
-    edges = list(zip(forest.heads.tolist(), map(tuple, forest.tail_lists()), scores, strict=True))
-    if nodes[-1].label in RESERVED[: S1 + 1] and edges[-1][1]:
+    if forest.has_wrapper():
         return forest._replace(labels=[*forest.labels[:-1], top])
+    nodes = forest.nodes()
+    scores = np.log(np.maximum(forest.p, 1e-300)).tolist()
+    edges = list(zip(forest.heads.tolist(), map(tuple, forest.tail_lists()), scores, strict=True))
     root = len(nodes), (len(nodes) - 1,), 0.0
     return weigh(forest.words, [*nodes, nodes[-1]._replace(label=top)], [*edges, root], len(nodes))
 
@@ -46,7 +47,8 @@ def read_parses(opened: Opened, reading: Reading, top: str) -> Iterator[Parse]:
         scanned, _, faults = encoder.trees([sentence])
         warn_of(faults, opened.name, [sentence] * len(sentence.texts))
         sound = [tree for tree in range(scanned.trees.rows) if tree not in faults]
-        total, symbols = sum(sentence.weights[tree] for tree in sound), encoder.vocabulary.symbols
+        total = sum(sentence.weights[tree] for tree in sound)
+        symbols = encoder.vocabulary.symbols
         trees = (
             [(kind_of(token), symbols[symbol_of(token)]) for token in scanned.trees.at(tree).tolist()] for tree in sound
         )

@@ -23,7 +23,7 @@ from retrain.corpus.sentences import Sentence
 from retrain.corpus.sides import open_sides
 from retrain.corpus.validation.link_ranges import LinkCheck
 from retrain.corpus.validation.parallel import Column, parallel_rows
-from retrain.corpus.validation.tokenisations import TwoCounts, difference, respell
+from retrain.corpus.validation.tokenisations import TokenisationCheck, difference, respell
 from retrain.data.cells import STRING, TREE, leaf_of, word_of
 from retrain.data.hypergraph import Hypergraph
 from retrain.data.parse_forests import ParseForests, gather_forests
@@ -55,7 +55,8 @@ class CorpusReader:
     def __init__(
         self, inputs: Corpus, vocabulary: Vocabulary, need_trees: bool = True, text_will_do: bool = False
     ) -> None:
-        self.inputs, self.vocabulary = inputs, vocabulary
+        self.inputs = inputs
+        self.vocabulary = vocabulary
         self.pairs = self.tokens = 0
         self.problems: list[Problem] = []
         self.root = BLANK
@@ -74,7 +75,7 @@ class CorpusReader:
             for kind, sources in files.items()
             for source in sources
         ]
-        self._views = [TwoCounts(each.name, inputs.leaves) for each in self.sides.files()]
+        self._tokenisations = [TokenisationCheck(each.name, inputs.leaves) for each in self.sides.files()]
         self._other_text = ""
         self._found: list[Problem] = []
         self.forests: ParseForests | None = None
@@ -85,10 +86,10 @@ class CorpusReader:
         sides = [each for each in self.sides.files() if each is not self.sides.written]
         return [*map(str, sides), *(str(check.file) for check in self._checks)]
 
-    def tell_doubts(self) -> None:
+    def warn_of_doubts(self) -> None:
         """Once the shards are read: warn of tokens that other files may count differently."""
-        for view in self._views:
-            view.tell()
+        for tokenisation in self._tokenisations:
+            tokenisation.tell()
         if self._other_text:
             logger.warning("%s", self._other_text)
 
@@ -104,7 +105,8 @@ class CorpusReader:
         links = [Column(f.name, f, filler or (Record(0, NO_LINKS) if f.is_naacl else None)) for f in files]
         rows = parallel_rows(texts + links)
         if only is not None:
-            self.pairs, rows = only.start, islice(rows, only.start, only.stop)
+            self.pairs = only.start
+            rows = islice(rows, only.start, only.stop)
         while batch := list(islice(rows, SHARD_PAIRS)):
             yield self._encode(list(zip(*batch, strict=True)))
             self.pairs += len(batch)
@@ -117,7 +119,9 @@ class CorpusReader:
             if problem.kind == problems.BAD_PROBABILITY:
                 return RetrainError(str(problem))
         for check in self._checks:
-            if refusal := check.refusal(next(filter(None, (view.misfit() for view in self._views)), None)):
+            if refusal := check.refusal(
+                next(filter(None, (tokenisation.misfit() for tokenisation in self._tokenisations)), None)
+            ):
                 return refusal
         if self.inputs.strict and self.problems:
             return RetrainError(str(self.problems[0]))
@@ -131,10 +135,13 @@ class CorpusReader:
 
     def _encode(self, columns: list[Sequence[Any]]) -> Shard:
         self._found = []
-        count, sides, pending = len(columns[0]), self.sides, iter(columns)
+        count = len(columns[0])
+        sides = self.sides
+        pending = iter(columns)
         words = self._encode_words(sides.strings, next(pending)) if sides.strings else None
         if sides.plain:
-            leaves, parsed = self._encode_words(sides.parsers[0], next(pending)), []
+            leaves = self._encode_words(sides.parsers[0], next(pending))
+            parsed = []
         else:
             parsed = [self._parse(parser.name, next(pending)) for parser in sides.parsers]
             leaves = self._agreed_leaves(parsed, count)
@@ -144,8 +151,9 @@ class CorpusReader:
         assert words is not None
         written = self._compare_written(sides.written, next(pending), leaves) if sides.written else {}
         given = [self._read_links(check, next(pending), words, leaves) for check in self._checks]
-        self._compare_views(columns, (words, leaves), given, written)
-        usable, pooled = self._usable(count), pool_alignments(given, self.inputs.weights, count)
+        self._compare_tokenisations(columns, (words, leaves), given, written)
+        usable = self._usable(count)
+        pooled = pool_alignments(given, self.inputs.weights, count)
         # A bitext line without two sides leaves one of them empty, which is no second problem.
         unsplit = {problem.pair for problem in self._found if problem.kind == problems.MALFORMED_BITEXT}
         self.problems += sorted(p for p in self._found if p.pair not in unsplit or p.kind == problems.MALFORMED_BITEXT)
@@ -190,18 +198,18 @@ class CorpusReader:
             )
         return {opened.name: rows.lengths()}
 
-    def _compare_views(
+    def _compare_tokenisations(
         self,
         columns: list[Sequence[Any]],
         sides: tuple[Ragged, Ragged],
         given: list[Alignments],
         written: dict[str, Array],
     ) -> None:
-        for opened, view, sentences in zip(self.sides.files(), self._views, columns, strict=False):
+        for opened, tokenisation, sentences in zip(self.sides.files(), self._tokenisations, columns, strict=False):
             if opened.format.name == "conll":
                 side = TREE if any(opened is parser for parser in self.sides.parsers) else STRING
                 linked = {check.file.name: _reach(each, side) for check, each in zip(self._checks, given, strict=True)}
-                view.add(sentences, sides[side].lengths(), linked | (written if side == TREE else {}))
+                tokenisation.add(sentences, sides[side].lengths(), linked | (written if side == TREE else {}))
 
     def _parse(self, name: str, sentences: Sequence[Sentence], essential: bool = False) -> _Parsed:
         scanned, pair, faults = self._encoder.trees(sentences)
@@ -211,7 +219,8 @@ class CorpusReader:
         sound = np.flatnonzero(scanned.fault == brackets.GOOD)
         weight = np.array([weight for sentence in sentences for weight in sentence.weights])[sound]
         weight /= np.bincount(pair[sound], weight)[pair[sound]]
-        trees, leaves = scanned.trees.take(sound), scanned.leaves().take(sound)
+        trees = scanned.trees.take(sound)
+        leaves = scanned.leaves().take(sound)
         forests = [sentences[index].forest for index in pair[sound].tolist()]
         return _Parsed(pair[sound], trees, leaves, weight, [sentence.line for sentence in sentences], forests)
 
@@ -230,7 +239,8 @@ class CorpusReader:
             return self.sides.parsers[parser[tree]].name, parsed[parser[tree]].lines[pair[tree]]
 
         for tree in np.flatnonzero(first[pair] != np.arange(len(pair))).tolist():
-            own, agreed = leaves.at(tree), leaves.at(first[pair[tree]])
+            own = leaves.at(tree)
+            agreed = leaves.at(first[pair[tree]])
             if np.array_equal(own, agreed):
                 continue
             if found := difference(self.vocabulary.decode(own), self.vocabulary.decode(agreed)):
@@ -269,7 +279,8 @@ class CorpusReader:
 
 def _reach(given: Alignments, side: int) -> Array:
     """By pair: one past the last position of a side that has a link."""
-    reach, cells = np.zeros(len(given.start) - 1, np.int64), given.matrices.cells
+    reach = np.zeros(len(given.start) - 1, np.int64)
+    cells = given.matrices.cells
     pair = owners(given.start)[owners(given.matrices.start)]
     np.maximum.at(reach, pair, (leaf_of(cells) if side == TREE else word_of(cells)) + 1)
     return reach
@@ -286,12 +297,14 @@ def _gather_parses(parsed: list[_Parsed], usable: Array) -> tuple[Parses, list[t
     """Order trees by pair, and list those that have forests. A pair's parsers share its weight equally."""
     if not parsed:
         return Parses(np.zeros(len(usable) + 1, np.int64), ragged([]), np.empty(0, np.int32), np.empty(0)), []
-    pair, weight = np.concatenate([p.pair for p in parsed]), np.concatenate([p.weight for p in parsed])
+    pair = np.concatenate([p.pair for p in parsed])
+    weight = np.concatenate([p.weight for p in parsed])
     parser = np.repeat(np.arange(len(parsed), dtype=np.int32), [len(part.pair) for part in parsed])
     weight /= np.bincount(pair, weight)[pair]
     order = np.argsort(pair, kind="stable")
     order = order[usable[pair[order]]]
     start = starts(np.bincount(pair[order], minlength=len(usable)))
-    trees, forests = concatenate([part.trees for part in parsed]), [each for part in parsed for each in part.forests]
+    trees = concatenate([part.trees for part in parsed])
+    forests = [each for part in parsed for each in part.forests]
     listed = [(tree, forest) for tree, index in enumerate(order.tolist()) if (forest := forests[index])]
     return Parses(start, trees.take(order), parser[order], weight[order]), listed

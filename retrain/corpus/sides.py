@@ -11,7 +11,7 @@ from retrain.corpus.readers.plain_text import UNSPLIT, split_at_bars, split_at_t
 from retrain.corpus.sentences import Reading
 
 
-class Sides(NamedTuple):
+class OpenedSides(NamedTuple):
     strings: Opened | None
     """None if the strings are the leaves of `string_trees`."""
     parsers: list[Opened]
@@ -28,15 +28,18 @@ class Sides(NamedTuple):
         return [each for each in (self.strings, *self.parsers, self.string_trees, self.written) if each]
 
 
-def open_sides(inputs: Corpus, reading: Reading) -> Sides:
-    strings, right, trees = None, None, list(inputs.trees)
+def open_sides(inputs: Corpus, reading: Reading) -> OpenedSides:
+    strings = None
+    right = None
+    trees = list(inputs.trees)
     if inputs.bitext:
         left, right = _split(recognise(inputs.bitext, "bitext", "bitext", reading))
         strings = recognise(left, "strings", "words", reading)
     elif inputs.strings:
         strings = recognise(inputs.strings, "strings", "words", reading)
     if right and not (trees or inputs.kbest):
-        trees, right = [right], None
+        trees = [right]
+        right = None
     expected = strings.known_length() if strings else None
     may_be_plain = not reading.need_trees and len(trees) + len(inputs.kbest) == 1
     parsers = [recognise(source, "trees", "words" if may_be_plain else "trees", reading, expected) for source in trees]
@@ -49,7 +52,7 @@ def open_sides(inputs: Corpus, reading: Reading) -> Sides:
         string_trees = recognise(inputs.string_trees, "string-trees", "trees", reading, expected)
         require_trees(string_trees)
     written = recognise(right, "", "words", reading._replace(formats={}, unescape=False)) if right else None
-    return Sides(strings, parsers, string_trees, written)
+    return OpenedSides(strings, parsers, string_trees, written)
 
 
 _WITHOUT_TREES = "parse it, or do without syntax: `retrain realign`, `retrain extract phrases`, `retrain check --plain`"

@@ -10,7 +10,7 @@ from retrain.base.errors import RetrainError
 from retrain.corpus import problems
 from retrain.corpus.detection import guesses
 from retrain.corpus.detection.formats import TEXT
-from retrain.corpus.detection.guesses import Sample
+from retrain.corpus.detection.guesses import FirstLines
 from retrain.corpus.encoder import Encoder, Fault, too_long
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.data.shard import Parses, Shard, pool_alignments
@@ -18,15 +18,18 @@ from retrain.data.vocabulary import Vocabulary
 
 
 def looks_like_tree(text: str) -> bool:
-    return guesses.has_trees(Sample([text]))
+    return guesses.has_trees(FirstLines([text]))
 
 
 class PairReader:
     """It forgets the symbols that it has added from time to time, so it needs only `spare` more than it starts with."""
 
     def __init__(self, symbols: Sequence[str], reading: Reading, max_length: int) -> None:
-        self.vocabulary, self.known = Vocabulary(symbols), len(symbols)
-        self._reading, self._max_length, self._encoder = reading, max_length, Encoder(self.vocabulary, reading)
+        self.vocabulary = Vocabulary(symbols)
+        self.known = len(symbols)
+        self._reading = reading
+        self._max_length = max_length
+        self._encoder = Encoder(self.vocabulary, reading)
         # Each word may add its lower case, and each label its primed form.
         self._most_added = 2 * (2 * max_length + limits.TREE_NODES)
         self.spare = 2 * self._most_added
@@ -36,10 +39,12 @@ class PairReader:
         if len(self.vocabulary) > self.known + self._most_added // 2:
             self.vocabulary.truncate(self.known)
             self._encoder = Encoder(self.vocabulary, self._reading)
-        words, trees = self._words(string), _NO_TREES
+        words = self._words(string)
+        trees = _NO_TREES
         if is_tree:
             scanned, _, faults = self._encoder.trees([Sentence(1, (other,))])
-            leaves, trees = self._checked(scanned.leaves(), faults), scanned.trees
+            leaves = self._checked(scanned.leaves(), faults)
+            trees = scanned.trees
         else:
             leaves = self._words(other)
         parses = Parses(np.array([0, trees.rows]), trees, np.zeros(trees.rows, np.int32), np.ones(trees.rows))

@@ -8,7 +8,7 @@ import numpy as np
 from retrain.base.arrays.fingerprints import SEED, mix_text
 from retrain.base.arrays.ragged import Array, Ragged
 from retrain.base.compiled.decorators import filler, inline
-from retrain.base.compiled.intrinsics import word_until
+from retrain.base.compiled.intrinsics import widen, word_until
 
 _TAB, _NEWLINE, _BLANK, _OPEN, _CLOSE = b"\t\n ()"
 _WORD, _BUCKETS = 8, 1 << 16
@@ -57,7 +57,8 @@ def _token_end(text: Array, start: int, brackets: bool) -> int:
 
 @inline
 def _same(text: Array, start: int, end: int, distinct: Ragged, number: int) -> bool:
-    known, known_end = distinct.start[number], distinct.start[number + 1] - 1
+    known = distinct.start[number]
+    known_end = distinct.start[number + 1] - 1
     is_same = known_end - known == end - start
     for offset in range(0, (end - start) * is_same, _WORD):
         is_same &= word_until(text, start + offset, end) == word_until(distinct.values, known + offset, known_end)
@@ -67,25 +68,33 @@ def _same(text: Array, start: int, end: int, distinct: Ragged, number: int) -> b
 @filler
 def _tokenise(text: Array, brackets: bool, tokens: Ragged, table: _Table) -> int:
     """Number tokens in order of first appearance. Return how many distinct ones there are."""
-    (distinct, buckets, chain), position, lines, count, kinds = table, 0, 0, 0, 0
+    (distinct, buckets, chain) = table
+    position = 0
+    lines = 0
+    count = 0
+    kinds = 0
     while position < len(text) - _WORD:
         byte = text[position]
         if _is_space(byte):
-            lines, position = lines + (byte == _NEWLINE), position + 1
+            lines = lines + (byte == _NEWLINE)
+            position = position + 1
             if byte == _NEWLINE:
                 tokens.start[lines] = count
             continue
         end = _token_end(text, position, brackets)
         bucket = mix_text(SEED, text, position, end) & (_BUCKETS - 1)
-        found = buckets[bucket] + 0
+        found = widen(buckets[bucket])
         while found > 0 and not _same(text, position, end, distinct, found - 1):
-            found = chain[found] + 0
+            found = widen(chain[found])
         if found == 0:
             for offset in range(end - position):
                 distinct.values[distinct.start[kinds] + offset] = text[position + offset]
             found = kinds = kinds + 1
             distinct.start[kinds] = distinct.start[kinds - 1] + end - position + 1
             distinct.values[distinct.start[kinds] - 1] = _NEWLINE
-            chain[kinds], buckets[bucket] = buckets[bucket], kinds
-        tokens.values[count], count, position = found - 1, count + 1, end
+            chain[kinds] = buckets[bucket]
+            buckets[bucket] = kinds
+        tokens.values[count] = found - 1
+        count = count + 1
+        position = end
     return kinds

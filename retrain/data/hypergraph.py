@@ -11,6 +11,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, ragged
 from retrain.data.tokens import CLOSE, OPEN, WORD
+from retrain.data.vocabulary import WRAPPERS
 
 
 class Node(NamedTuple):
@@ -45,8 +46,13 @@ class Hypergraph(NamedTuple):
         return list(map(Node, self.labels, *self.spans.T.tolist()))
 
     def tail_lists(self) -> list[list[int]]:
-        values, start = self.tails.values.tolist(), self.tails.start.tolist()
+        values = self.tails.values.tolist()
+        start = self.tails.start.tolist()
         return [values[low:high] for low, high in zip(start, start[1:], strict=False)]
+
+    def has_wrapper(self) -> bool:
+        """Return whether the root is a wrapper such as ROOT, which a new root replaces and does not stand over."""
+        return self.labels[-1] in WRAPPERS and len(self.tails.at(len(self.heads) - 1)) > 0
 
 
 def _bottom_up(nodes: Sequence[Node], edges: Sequence[Edge]) -> list[int]:
@@ -82,7 +88,8 @@ def weigh(words: Sequence[str], nodes: Sequence[Node], edges: Sequence[Edge], ro
         incoming[edge[0]].append(edge)
     if [] in incoming:
         raise ValueError(f"{nodes[incoming.index([])]} is used, but no edge derives it; add one")
-    mass, kept = {root: 1.0}, list[tuple[int, tuple[int, ...], float, float]]()
+    mass = {root: 1.0}
+    kept = list[tuple[int, tuple[int, ...], float, float]]()
     for node in reversed(_bottom_up(nodes, edges)):
         if node in mass:
             for below, share in _shares(incoming[node][::-1]):
@@ -90,9 +97,11 @@ def weigh(words: Sequence[str], nodes: Sequence[Node], edges: Sequence[Edge], ro
                 for tail in below:
                     mass[tail] = mass.get(tail, 0.0) + posterior
     heads, tails, p, posteriors = zip(*reversed(kept), strict=True)
-    order, number = list(dict.fromkeys(heads)), np.zeros(len(nodes), np.int32)
+    order = list(dict.fromkeys(heads))
+    number = np.zeros(len(nodes), np.int32)
     number[order] = np.arange(len(order))
-    labels, spans = [nodes[node].label for node in order], np.array([nodes[node][1:] for node in order], np.int32)
+    labels = [nodes[node].label for node in order]
+    spans = np.array([nodes[node][1:] for node in order], np.int32)
     return Hypergraph(
         words, labels, spans, number[list(heads)], ragged(tails).mapped(number), *map(np.array, (p, posteriors))
     )
@@ -100,24 +109,32 @@ def weigh(words: Sequence[str], nodes: Sequence[Node], edges: Sequence[Edge], ro
 
 def best_tree(forest: Hypergraph) -> list[tuple[int, str]]:
     """As (kind, text) tokens."""
-    score, best = [-math.inf] * len(forest.labels), dict[int, list[int]]()
+    score = [-math.inf] * len(forest.labels)
+    best = dict[int, list[int]]()
     for head, tails, log_p in zip(
         forest.heads.tolist(), forest.tail_lists(), np.log(forest.p + 1e-300).tolist(), strict=True
     ):
         if (total := log_p + sum(map(score.__getitem__, tails))) > score[head]:
-            score[head], best[head] = total, tails
-    tokens, pending = [], [len(score) - 1]
+            score[head] = total
+            best[head] = tails
+    tokens = []
+    pending = [len(score) - 1]
     while pending:
         if (node := pending.pop()) < 0:
             tokens.append((CLOSE, ""))
             continue
-        tokens += [(OPEN, forest.labels[node])] + [(WORD, forest.words[forest.spans[node, 0]])] * (not best[node])
+        tokens.append((OPEN, forest.labels[node]))
+        if not best[node]:
+            tokens.append((WORD, forest.words[forest.spans[node, 0]]))
         pending += [-1, *reversed(best[node])]
     return tokens
 
 
 def of_tree(tokens: Iterable[tuple[int, str]]) -> Hypergraph:
-    words, nodes, edges, path = list[str](), list[Node](), list[Edge](), [("", 0, list[int]())]
+    words = list[str]()
+    nodes = list[Node]()
+    edges = list[Edge]()
+    path = [("", 0, list[int]())]
     for kind, text in tokens:
         if kind == OPEN:
             path.append((text, len(words), []))
@@ -137,18 +154,21 @@ def pack_forests(parses: Sequence[tuple[Hypergraph, float]]) -> Hypergraph:
     A node stays apart where it would stand below itself, as in (NP (NP ...)). All the roots have one label.
     """
     numbers: dict[tuple[Node, int], int] = {}
-    posteriors, below = Counter[tuple[int, tuple[int, ...]]](), defaultdict[int, set[int]](set)
+    posteriors = Counter[tuple[int, tuple[int, ...]]]()
+    below = defaultdict[int, set[int]](set)
 
     def reached(nodes: set[int]) -> set[int]:
         return nodes | reached(deeper) if (deeper := set().union(*(below[node] for node in nodes))) else nodes
 
     for forest, weight in parses:
-        nodes, packed = forest.nodes(), list[int]()
+        nodes = forest.nodes()
+        packed = list[int]()
         rows = zip(forest.heads.tolist(), forest.tail_lists(), forest.posterior.tolist(), strict=True)
         for node, group in groupby(rows, key=lambda row: row[0]):
             edges = [(tuple(packed[tail] for tail in tails), posterior) for _, tails, posterior in group]
             children = {tails[0] for tails, _ in edges if len(tails) == 1}
-            barred, is_root = reached(children), node == len(nodes) - 1
+            barred = reached(children)
+            is_root = node == len(nodes) - 1
             variant = -1 if is_root else next(n for n in count() if numbers.get((nodes[node], n)) not in barred)
             packed.append(numbers.setdefault((nodes[node], variant), len(numbers)))
             below[packed[-1]] |= children

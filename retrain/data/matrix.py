@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.arrays.byte_buffer import LONGEST_NUMBER, Pen, new_pen, put_byte, put_integer, put_number
+from retrain.base.arrays.byte_buffer import LONGEST_NUMBER, ByteBuffer, new_buffer, put_byte, put_integer, put_number
 from retrain.base.arrays.packed_keys import pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, select_rows
-from retrain.base.arrays.sparse_counts import Tally, counts_at, tally
+from retrain.base.arrays.sparse_counts import SparseCounts, counts_at, sum_by_key
 from retrain.base.compiled.decorators import filler, inline, kernel
 from retrain.base.files.records import stored
 from retrain.data.cells import Link, leaf_of, swap_cell, to_link, word_of
@@ -35,8 +35,7 @@ class Matrices(NamedTuple):
         return Matrices(start, self.cells[positions], self.p[positions])
 
     def where(self, keep: Array) -> "Matrices":
-        kept = np.flatnonzero(keep)
-        return Matrices(np.searchsorted(kept, self.start), self.cells[kept], self.p[kept])
+        return Matrices(*Ragged(self.start, self.cells).where(keep), self.p[keep])
 
     def transposed(self) -> "Matrices":
         return collect(self.rows, owners(self.start), swap_cell(self.cells), self.p)
@@ -46,7 +45,7 @@ class Matrices(NamedTuple):
         return pack(owners(self.start), self.cells)
 
     def at_cells_of(self, other: "Matrices") -> Array:
-        return counts_at(Tally(self.keys(), self.p), other.keys())
+        return counts_at(SparseCounts(self.keys(), self.p), other.keys())
 
     def links(self, threshold: float = 0.5) -> "Matrices":
         """Ones for the cells that reach the threshold."""
@@ -60,7 +59,7 @@ class Matrices(NamedTuple):
 
 def collect(rows: int, row: Array, cells: Array, p: Array) -> Matrices:
     """Build matrices from (row, cell, p) entries in any order, adding up repeated ones."""
-    summed = tally(pack(row, cells), p)
+    summed = sum_by_key(pack(row, cells), p)
     start = np.searchsorted(summed.keys, pack(np.arange(rows + 1), 0))
     return Matrices(start, second_of(summed.keys).astype(np.int32), np.minimum(summed.counts, 1.0))
 
@@ -73,7 +72,8 @@ def stack(parts: Sequence[Matrices]) -> Matrices:
 
 def add_rows(matrices: Matrices, weights: Array, start: Array) -> Matrices:
     """Matrix r is the weighted sum of the matrices from start[r] to start[r + 1]. Specks are left out."""
-    cells, p = matrices.cells, matrices.p.astype(np.float64, copy=False)
+    cells = matrices.cells
+    p = matrices.p.astype(np.float64, copy=False)
     shape = word_of(cells.max(initial=0)) + 1, leaf_of(cells).max(initial=0) + 1
     return collect(len(start) - 1, *_add_rows(Matrices(matrices.start, cells, p), weights, start, np.zeros(shape)))
 
@@ -81,17 +81,22 @@ def add_rows(matrices: Matrices, weights: Array, start: Array) -> Matrices:
 @kernel
 def _add_rows(matrices: Matrices, weights: Array, start: Array, dense: Array) -> tuple[Array, Array, Array]:
     room = len(matrices.cells)
-    rows, cells, sums, size = np.empty(room, np.int64), np.empty(room, np.int32), np.empty(room), 0
+    rows = np.empty(room, np.int64)
+    cells = np.empty(room, np.int32)
+    sums = np.empty(room)
+    size = 0
     for row in range(len(start) - 1):
         first = size
         for matrix in range(start[row], start[row + 1]):
             for index in range(matrices.start[matrix], matrices.start[matrix + 1]):
-                cell, p = matrices.cells[index], weights[matrix] * matrices.p[index]
+                cell = matrices.cells[index]
+                p = weights[matrix] * matrices.p[index]
                 if p > 1e-12:
                     cells[size], size = cell, size + (dense[word_of(cell), leaf_of(cell)] == 0)
                     dense[word_of(cell), leaf_of(cell)] += p
         for index in range(first, size):
-            i, j = word_of(cells[index]), leaf_of(cells[index])
+            i = word_of(cells[index])
+            j = leaf_of(cells[index])
             rows[index], sums[index], dense[i, j] = row, dense[i, j], 0
     return rows[:size], cells[:size], sums[:size]
 
@@ -113,26 +118,26 @@ def format_matrices(matrices: Matrices, weighted: bool, leaf_first: bool = False
     """One line per matrix: `i-j`, or `i-j:p` if weighted."""
     if leaf_first:
         matrices = matrices.transposed()
-    pen = new_pen(matrices.rows + (12 + LONGEST_NUMBER * weighted) * len(matrices.cells))
-    _format(matrices, weighted, pen)
-    return pen.written().tobytes()
+    buffer = new_buffer(matrices.rows + (12 + LONGEST_NUMBER * weighted) * len(matrices.cells))
+    _format(matrices, weighted, buffer)
+    return buffer.written().tobytes()
 
 
 @filler
-def _format(matrices: Matrices, weighted: bool, pen: Pen) -> None:
+def _format(matrices: Matrices, weighted: bool, buffer: ByteBuffer) -> None:
     for row in range(len(matrices.start) - 1):
         for index in range(matrices.start[row], matrices.start[row + 1]):
             if index > matrices.start[row]:
-                put_byte(pen, _BLANK)
-            put_link(pen, matrices.cells[index])
+                put_byte(buffer, _BLANK)
+            put_link(buffer, matrices.cells[index])
             if weighted:
-                put_byte(pen, _COLON)
-                put_number(pen, matrices.p[index])
-        put_byte(pen, _NEWLINE)
+                put_byte(buffer, _COLON)
+                put_number(buffer, matrices.p[index])
+        put_byte(buffer, _NEWLINE)
 
 
 @inline
-def put_link(pen: Pen, cell: int) -> None:
-    put_integer(pen, word_of(cell))
-    put_byte(pen, _DASH)
-    put_integer(pen, leaf_of(cell))
+def put_link(buffer: ByteBuffer, cell: int) -> None:
+    put_integer(buffer, word_of(cell))
+    put_byte(buffer, _DASH)
+    put_integer(buffer, leaf_of(cell))

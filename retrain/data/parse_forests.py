@@ -8,7 +8,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, select_rows, starts
 from retrain.base.files.records import stored
 from retrain.data.hypergraph import Hypergraph
-from retrain.data.vocabulary import BLANK, S1, TOP
+from retrain.data.vocabulary import BLANK, TOP
 
 LABEL, FIRST_LEAF, LAST_LEAF = range(3)
 
@@ -68,9 +68,11 @@ def gather_forests(listed: Sequence[tuple[int, Hypergraph]], label: Callable[[st
         np.concatenate([each.posterior for each in graphs]),
     )
     roots = start[1:] - 1
-    bare, is_tag = labels[roots] > S1, np.isin(roots, forests.heads[forests.tails.lengths() == 0])
-    forests.nodes[roots[~(bare | is_tag)], LABEL], roots = TOP, roots[bare | is_tag]
-    tops, ones = forests.nodes[roots], np.ones(len(roots))
+    is_wrapped = np.array([each.has_wrapper() for each in graphs])
+    forests.nodes[roots[is_wrapped], LABEL] = TOP
+    roots = roots[~is_wrapped]
+    tops = forests.nodes[roots]
+    ones = np.ones(len(roots))
     tops[:, LABEL] = TOP
     return forests.extended(
         roots, tops, len(labels) + np.arange(len(roots)), Ragged(np.arange(len(roots) + 1), roots), ones, ones
@@ -85,11 +87,14 @@ def reroot_forests(forests: ParseForests, root: int) -> ParseForests:
         nodes[roots, LABEL] = root
         return forests._replace(nodes=nodes)
     is_single = np.isin(forests.heads, roots) & (forests.tails.lengths() == 1)
-    children, share = forests.tails.values[forests.tails.start[:-1][is_single]], forests.p[is_single]
+    children = forests.tails.values[forests.tails.start[:-1][is_single]]
+    share = forests.p[is_single]
     order = np.argsort(forests.heads, kind="stable")
     start, chosen = select_rows(starts(np.bincount(forests.heads, minlength=len(forests.nodes))), children)
-    edges, copy = order[chosen], owners(start)
-    moved, posterior = share[copy] * forests.p[edges], forests.posterior.copy()
+    edges = order[chosen]
+    copy = owners(start)
+    moved = share[copy] * forests.p[edges]
+    posterior = forests.posterior.copy()
     np.subtract.at(posterior, edges, moved)
     rest = forests._replace(posterior=posterior * (posterior > 1e-14)).take_edges(np.flatnonzero(~is_single))
     copies = len(forests.nodes) + copy
@@ -101,15 +106,16 @@ def binarize_forests(forests: ParseForests, direction: str, primed_label: Array)
     """As for trees. Each round takes one tail off every long edge, and puts the others under a new node."""
     label = primed_label[forests.nodes[forests.heads, LABEL]]
     while direction != "none" and (is_long := forests.tails.lengths() > 2).any():
-        long, is_left = forests.take_edges(np.flatnonzero(is_long)), direction == "left"
+        long = forests.take_edges(np.flatnonzero(is_long))
+        is_left = direction == "left"
         is_kept = np.zeros(len(long.tails.values), bool)
         is_kept[long.tails.start[1:] - 1 if is_left else long.tails.start[:-1]] = True
-        kept, others = long.tails.values[is_kept], Ragged(starts(long.tails.lengths() - 1), long.tails.values[~is_kept])
-        first, last = (
-            forests.nodes[others.values[others.start[:-1]], FIRST_LEAF],
-            forests.nodes[others.values[others.start[1:] - 1], LAST_LEAF],
-        )
-        nodes, new = np.column_stack([label[is_long], first, last]), len(forests.nodes) + np.arange(len(kept))
+        kept = long.tails.values[is_kept]
+        others = Ragged(starts(long.tails.lengths() - 1), long.tails.values[~is_kept])
+        first = forests.nodes[others.values[others.start[:-1]], FIRST_LEAF]
+        last = forests.nodes[others.values[others.start[1:] - 1], LAST_LEAF]
+        nodes = np.column_stack([label[is_long], first, last])
+        new = len(forests.nodes) + np.arange(len(kept))
         pairs = Ragged(2 * np.arange(len(kept) + 1), np.column_stack([new, kept] if is_left else [kept, new]).ravel())
         forests = forests.take_edges(np.flatnonzero(~is_long))
         forests = forests.extended(new[:0], nodes[:0], long.heads, pairs, long.p, long.posterior)

@@ -9,7 +9,7 @@ from retrain.data.trees import binarize_trees, map_words, primed
 from retrain.data.vocabulary import TOP, Vocabulary
 
 
-class Preparation(NamedTuple):
+class Preprocessing(NamedTuple):
     folded: Array
     primed: Array
     direction: str
@@ -17,7 +17,8 @@ class Preparation(NamedTuple):
     def fold(self, shard: Shard) -> Shard:
         """Put both sides into lower case. Labels keep theirs."""
         parses = shard.parses._replace(trees=map_words(shard.parses.trees, self.folded))
-        words, leaves = shard.words.mapped(self.folded), shard.leaves.mapped(self.folded)
+        words = shard.words.mapped(self.folded)
+        leaves = shard.leaves.mapped(self.folded)
         return shard._replace(words=words, leaves=leaves, parses=parses)
 
     def binarize(self, shard: Shard) -> Shard:
@@ -31,7 +32,9 @@ class Preparation(NamedTuple):
         return self.binarize(self.fold(shard))
 
 
-def prepare(vocabulary: Vocabulary, labels: Iterable[int], direction: str, only: Sequence[Ragged] = ()) -> Preparation:
+def prepare(
+    vocabulary: Vocabulary, labels: Iterable[int], direction: str, only: Sequence[Ragged] = ()
+) -> Preprocessing:
     """Add the primed labels to the vocabulary, and all words in lower case, or `only` those of these rows."""
     folded = vocabulary.table(str.lower, [word for rows in only for word in rows.values.tolist()] or None)
-    return Preparation(folded, vocabulary.table(primed, [TOP, *labels] if direction != "none" else ()), direction)
+    return Preprocessing(folded, vocabulary.table(primed, [TOP, *labels] if direction != "none" else ()), direction)

@@ -94,7 +94,8 @@ class Shard(NamedTuple):
     def take(self, pairs: Array) -> "Shard":
         tree_start, trees = select_rows(self.parses.start, pairs)
         matrix_start, matrices = select_rows(self.alignments.start, pairs)
-        parses, given = self.parses, self.alignments
+        parses = self.parses
+        given = self.alignments
         return Shard(
             self.first + int(pairs[0]),
             self.words.take(pairs),

@@ -60,7 +60,8 @@ def map_words(trees: Ragged, table: Array) -> Ragged:
 def with_root(trees: Ragged, root: int) -> Ragged:
     """Rename the TOP node. BLANK removes it instead, wherever it has a single child."""
     filled = trees.lengths() > 0
-    first, last = trees.start[:-1][filled], trees.start[1:][filled] - 1
+    first = trees.start[:-1][filled]
+    last = trees.start[1:][filled] - 1
     tokens = trees.values.copy()
     if root != BLANK:
         tokens[first] = to_token(root, OPEN)
@@ -86,8 +87,10 @@ def binarize_trees(trees: Ragged, direction: str, primed_label: Array) -> Ragged
 
 @kernel
 def _binarize(trees: Ragged, left: bool, primed_label: Array, layout: Layout) -> Ragged:
-    start, tokens = np.zeros(len(trees.start), np.int64), np.empty(2 * len(trees.values), np.int32)
-    children, seen = np.zeros(len(layout.close), np.int32), np.zeros(len(layout.close), np.int32)
+    start = np.zeros(len(trees.start), np.int64)
+    tokens = np.empty(2 * len(trees.values), np.int32)
+    children = np.zeros(len(layout.close), np.int32)
+    seen = np.zeros(len(layout.close), np.int32)
     size = 0
     for index in range(len(trees.start) - 1):
         tree = row(trees, index)

@@ -10,6 +10,7 @@ from retrain.base.arrays.ragged import Array
 RESERVED = ("", "TOP", "ROOT", "S1", "-NONE-", "X")
 BLANK, TOP, ROOT, S1, TRACE, X = range(len(RESERVED))
 """BLANK is no label at all, and as a word it is NULL. Symbols up to S1 label outer wrappers."""
+WRAPPERS = RESERVED[: S1 + 1]
 
 K = TypeVar("K")
 V = TypeVar("V")

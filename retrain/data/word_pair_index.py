@@ -10,13 +10,13 @@ import numpy as np
 
 from retrain.base.arrays.packed_keys import first_of, second_of
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import Tally
+from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.compiled.decorators import filler, inline, step
 from retrain.base.compiled.intrinsics import prefetch
 from retrain.data.cells import STRING, TREE
 
 
-class Partners(NamedTuple):
+class WordPairIndex(NamedTuple):
     units: Array
     """By symbol: what it counts as, such as itself or its stem."""
     start: Array
@@ -25,22 +25,23 @@ class Partners(NamedTuple):
     values: Array
 
 
-def make_partners(entries: Tally, frequency: Array, units: Array) -> Partners:
+def index_word_pairs(entries: SparseCounts, frequency: Array, units: Array) -> WordPairIndex:
     """`entries` is keyed by `pack(the word's unit, the leaf's)`, and `frequency` is by [side, unit]."""
     size = len(entries.keys)
-    table = Partners(units, np.zeros(frequency.size + 2, np.int64), np.empty(size, np.uint32), np.empty(size, "f"))
+    table = WordPairIndex(units, np.zeros(frequency.size + 2, np.int64), np.empty(size, np.uint32), np.empty(size, "f"))
     _fill_rows(entries, frequency, table)
     return table
 
 
 @inline
 def _row_and_other(key: int, frequency: Array) -> tuple[int, int]:
-    word, leaf = first_of(key), second_of(key)
+    word = first_of(key)
+    leaf = second_of(key)
     return (2 * leaf + TREE, word) if frequency[TREE, leaf] < frequency[STRING, word] else (2 * word + STRING, leaf)
 
 
 @filler
-def _fill_rows(entries: Tally, frequency: Array, table: Partners) -> None:
+def _fill_rows(entries: SparseCounts, frequency: Array, table: WordPairIndex) -> None:
     start = table.start
     for key in entries.keys:
         start[_row_and_other(key, frequency)[0] + 2] += 1
@@ -52,13 +53,13 @@ def _fill_rows(entries: Tally, frequency: Array, table: Partners) -> None:
         start[row + 1] += 1
 
 
-def new_places(table: Partners) -> Array:
+def new_places(table: WordPairIndex) -> Array:
     """Scratch space for `find_cells`. By [side, unit], it has a position during a search, and otherwise 0."""
     return np.zeros((2, len(table.units)), np.uint16)
 
 
 @step
-def find_cells(table: Partners, sides: tuple[Array, Array], places: Array, original: Array, cells: Array) -> None:
+def find_cells(table: WordPairIndex, sides: tuple[Array, Array], places: Array, original: Array, cells: Array) -> None:
     """Leave the value of word i and leaf j, counted from 1, in cells[original[STRING, i], original[TREE, j]].
 
     `cells` must be zeros. Its first row and column take the entries that the pair lacks, which spares a branch.
@@ -73,7 +74,8 @@ def find_cells(table: Partners, sides: tuple[Array, Array], places: Array, origi
     for side, symbols in enumerate(sides):
         for position, symbol in enumerate(symbols, 1):
             if original[side, position] == position:
-                row, opposite = 2 * units[symbol] + side, places[1 - side]
+                row = 2 * units[symbol] + side
+                opposite = places[1 - side]
                 line = cells[position] if side == STRING else cells[:, position]
                 for entry in range(np.uint64(start[row]), np.uint64(start[row + 1])):
                     line[opposite[other[entry]]] = values[entry]

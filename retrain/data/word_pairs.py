@@ -4,21 +4,21 @@ import numpy as np
 
 from retrain.base.arrays.packed_keys import first_of, pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, owners, row
-from retrain.base.arrays.sparse_counts import Tally, tally
+from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
 from retrain.base.compiled.decorators import filler
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.matrix import Matrices
 from retrain.data.vocabulary import BLANK
 
 
-def count_words(words: Ragged, leaves: Ragged) -> Tally:
+def count_words(words: Ragged, leaves: Ragged) -> SparseCounts:
     """Frequencies, keyed as links to NULL are."""
     keys = np.concatenate([pack(words.values, BLANK), leaves.values])
-    return tally(keys, np.ones(len(keys)))
+    return sum_by_key(keys, np.ones(len(keys)))
 
 
-def count_links(words: Ragged, leaves: Ragged, cells: Matrices) -> Tally:
-    return tally(word_pairs(words, leaves, cells), cells.p)
+def count_links(words: Ragged, leaves: Ragged, cells: Matrices) -> SparseCounts:
+    return sum_by_key(word_pairs(words, leaves, cells), cells.p)
 
 
 def word_pairs(words: Ragged, leaves: Ragged, matrices: Matrices) -> Array:
@@ -31,12 +31,13 @@ def word_pairs(words: Ragged, leaves: Ragged, matrices: Matrices) -> Array:
 @filler
 def _fill_pairs(words: Ragged, leaves: Ragged, cells: Ragged, keys: Array) -> None:
     for pair in range(len(cells.start) - 1):
-        string, tree = row(words, pair), row(leaves, pair)
+        string = row(words, pair)
+        tree = row(leaves, pair)
         for index, cell in enumerate(row(cells, pair), cells.start[pair]):
             keys[index] = pack(string[word_of(cell)], tree[leaf_of(cell)])
 
 
-def by_side(counted: Tally, symbols: int) -> Array:
+def by_side(counted: SparseCounts, symbols: int) -> Array:
     """Add up counts keyed `pack(word, leaf)` by [side, symbol], leaving out NULL's."""
     sides = [np.bincount(side, counted.counts, symbols) for side in (first_of(counted.keys), second_of(counted.keys))]
     totals = np.array(sides, np.float64)

@@ -40,8 +40,10 @@ def tree_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterat
         for number, forest in enumerate(packed_parses([opened], reading, treatment.root or "ROOT"), 1):
             yield from egret_lines(number, forest, escapes.penn_label, escapes.penn_word)
         return
-    vocabulary, is_moses = Vocabulary(), treatment.decoder == "moses"
-    encoder, root = Encoder(vocabulary, reading), vocabulary.numbers[treatment.root]
+    vocabulary = Vocabulary()
+    is_moses = treatment.decoder == "moses"
+    encoder = Encoder(vocabulary, reading)
+    root = vocabulary.numbers[treatment.root]
     for batch in batches(opened, reading):
         scanned = encoder.best_trees(batch, opened.name)
         trees = with_root(scanned.trees, root)

@@ -30,7 +30,7 @@ def _table(number: int, path: str, weights: Sequence[float], kind: str = "Phrase
 
 def _scores(shape: Shape) -> list[float]:
     """One weight for each score of a rule: Moses aborts at any other number."""
-    root = [0.0] * (shape.kind == "ghkm" and not shape.as_moses)
+    root = [0.0] if shape.kind == "ghkm" and not shape.as_moses else []
     return [*_SCORES, *root, *(0.0 for _ in parser_numbers(shape))]
 
 

@@ -24,9 +24,10 @@ def _decoder(table: Table) -> Any:
     return {"moses": moses, "travatar": travatar}[table.decoder or ""]
 
 
-def with_companions(plan: TablePlan, folder: Path) -> TablePlan:
+def with_auxiliary_files(plan: TablePlan, folder: Path) -> TablePlan:
     """Name the glue rules, labels and reordering table that this kind of table needs, where the user has not."""
-    table, shape = plan.table, plan.shape
+    table = plan.table
+    shape = plan.shape
     needed = {
         "glue": shape.kind != "phrases" and not shape.source_tree and (table.format == "moses" or table.decoder),
         "unknown_labels": shape.target_tree and not shape.source_tree and table.format == "moses",
@@ -66,12 +67,17 @@ def decoder_outputs(table: Table, path: PathLike) -> list[Path]:
 
 def set_up_decoder(session: Session, plan: TablePlan, path: PathLike) -> None:
     """Write the configuration beside the table at `path`, and tell how to decode."""
-    rules, table, shape, folder = plan.rules, plan.table, plan.shape, Path(path).parent
+    rules = plan.rules
+    table = plan.table
+    shape = plan.shape
+    folder = Path(path).parent
     if not table.decoder:
         return
-    decoder, root = _decoder(table), session.vocabulary.symbols[session.root] if rules.keep_root else ""
+    decoder = _decoder(table)
+    root = session.vocabulary.symbols[session.root] if rules.keep_root else ""
     write_lines(folder / decoder.NAME, decoder.configuration(plan, _files(table, Path(path))))
-    sides, inputs = (shape.source_tree, shape.target_tree), session.inputs
+    sides = (shape.source_tree, shape.target_tree)
+    inputs = session.inputs
     write_treatment(
         folder,
         Treatment(

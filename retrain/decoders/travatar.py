@@ -18,7 +18,8 @@ def configuration(plan: TablePlan, files: Files) -> Iterator[str]:
     sections: dict[str, Sequence[object]] = {"tm_file": [files.table], "lm_file": [files.lm]}
     if plan.shape.source_tree:
         # The decoder binarises its input itself. A mismatch with the table costs BLEU without a warning.
-        sections["binarize"], weights = [plan.rules.binarize], weights | _TREE_WEIGHTS
+        sections["binarize"] = [plan.rules.binarize]
+        weights = weights | _TREE_WEIGHTS
     else:
         sections |= {"tm_file": [files.table, files.glue], "tm_storage": ["fsm"], "in_format": ["word"]}
         sections |= {"binarize": ["none"], "hiero_span_limit": [plan.rules.max_phrase, limits.LONGEST_LENGTH]}

@@ -3,10 +3,9 @@
 Most strings have under 64 words, so the two hot operations have a short path for one-word rows.
 """
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from retrain.base.arrays.ragged import Array
 from retrain.base.compiled.decorators import inline
+from retrain.base.compiled.intrinsics import lowest_bit
 
 
 @inline
@@ -39,7 +38,7 @@ def next_member(sets: Array, row: int, position: int) -> int:
         if word == position >> 6:
             bits &= -1 << (position & 63)
         if bits != 0:
-            return 64 * word + trailing_zeros(bits)
+            return 64 * word + lowest_bit(bits)
     return -1
 
 
@@ -61,9 +60,10 @@ def advance(sets: Array, row: int, source: int, allowed: int) -> bool:
 @inline
 def _reached(sets: Array, source: int, relation: int, word: int, target: int) -> int:
     # The row before a relation is the set of positions that it leads anywhere from.
-    bits, reached = sets[source, word] & sets[relation - 1, word], 0
+    bits = sets[source, word] & sets[relation - 1, word]
+    reached = 0
     while bits != 0:
-        reached |= sets[relation + 64 * word + trailing_zeros(bits), target]
+        reached |= sets[relation + 64 * word + lowest_bit(bits), target]
         bits &= bits - 1
     return reached
 

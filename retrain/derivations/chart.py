@@ -37,7 +37,7 @@ STEPS, SLOTS, MATCHES, POOL, FRAGMENTS, OVERFLOW = range(6)
 class Chart(NamedTuple):
     """Scratch space for one pair at a time."""
 
-    tally: Array
+    counters: Array
     """STEPS taken, SLOTS, MATCHES, POOL and FRAGMENTS in use, and whether any ran out (OVERFLOW)."""
     nodes: Array
     slots: Array
@@ -102,7 +102,7 @@ def spans_of(rows: Rows, slot: int) -> int:
 @inline
 def _extend(chart: Chart, sets: Array, rows: Rows, source: int, token: int, bindings: int) -> bool:
     """Move the positions in row `source` over one token of a right side, into the next row."""
-    chart.tally[STEPS] += 1
+    chart.counters[STEPS] += 1
     if is_word(token):
         return bitsets.advance(sets, source + 1, source, chart.word_row[symbol_of(token)])
     slot = called_slot(chart, token, bindings)
@@ -123,47 +123,58 @@ def match_from(chart: Chart, sets: Array, rows: Rows, right: Array, bindings: in
 @inline
 def _push(stack: Array, top: int, trie: int, position: int, variables: int, bound: int) -> int:
     visit = stack[top]
-    visit.trie, visit.position, visit.variables, visit.bound = trie, position, variables, bound
+    visit.trie = trie
+    visit.position = position
+    visit.variables = variables
+    visit.bound = bound
     return top + 1
 
 
 @inline
 def _add_fragments(chart: Chart, index: RuleIndex, trie: int, variables: int) -> None:
     """Note a matched left side once for each state that has rules for it."""
-    tally = chart.tally
-    first, last = index.nodes[trie, FIRST_CHILD], index.nodes[trie + 1, FIRST_CHILD]
-    if tally[POOL] + variables > len(chart.pool) or tally[FRAGMENTS] + last - first > _ROOM:
-        tally[OVERFLOW] = 1
+    counters = chart.counters
+    first = index.nodes[trie, FIRST_CHILD]
+    last = index.nodes[trie + 1, FIRST_CHILD]
+    if counters[POOL] + variables > len(chart.pool) or counters[FRAGMENTS] + last - first > _ROOM:
+        counters[OVERFLOW] = 1
         return
     for variable in range(variables):
-        chart.pool[tally[POOL] + variable] = chart.path[variable]
+        chart.pool[counters[POOL] + variable] = chart.path[variable]
     for child in range(first, last):
-        state, at = state_of(index.nodes[child, TOKEN]), tally[FRAGMENTS]
+        state = state_of(index.nodes[child, TOKEN])
+        at = counters[FRAGMENTS]
         while at > 0 and chart.fragments[at - 1].state > state:
             chart.fragments[at] = chart.fragments[at - 1]
             at -= 1
         fragment = chart.fragments[at]
-        fragment.state, fragment.trie, fragment.bindings = state, child, tally[POOL]
-        tally[STEPS] += 1 + tally[FRAGMENTS] - at
-        tally[FRAGMENTS] += 1
-    tally[POOL] += variables
+        fragment.state = state
+        fragment.trie = child
+        fragment.bindings = counters[POOL]
+        counters[STEPS] += 1 + counters[FRAGMENTS] - at
+        counters[FRAGMENTS] += 1
+    counters[POOL] += variables
 
 
 @inline
 def _match_fragments(chart: Chart, index: RuleIndex, tree: Array, close: Array, node: int) -> None:
     """Walk the trie along the tree from a node. Each node on the way is expanded or bound to a variable."""
-    chart.tally[FRAGMENTS] = 0
+    chart.counters[FRAGMENTS] = 0
     top = _push(chart.stack, 0, 0, node, 0, -1)
     while top > 0:
         top -= 1
-        trie, position, variables = chart.stack[top].trie, chart.stack[top].position, chart.stack[top].variables
+        trie = chart.stack[top].trie
+        position = chart.stack[top].position
+        variables = chart.stack[top].variables
         if chart.stack[top].bound >= 0:
             chart.path[variables - 1] = chart.stack[top].bound
         if position > close[node]:
             _add_fragments(chart, index, trie, variables)
             continue
-        chart.tally[STEPS] += 1
-        token, first, last = (tree[position], index.nodes[trie, FIRST_CHILD], index.nodes[trie + 1, FIRST_CHILD])
+        chart.counters[STEPS] += 1
+        token = tree[position]
+        first = index.nodes[trie, FIRST_CHILD]
+        last = index.nodes[trie + 1, FIRST_CHILD]
         child = find_token(index.nodes, first, last, token)
         if child >= 0:
             top = _push(chart.stack, top, child, position + 1, variables, -1)
@@ -179,8 +190,9 @@ def _match_fragments(chart: Chart, index: RuleIndex, tree: Array, close: Array, 
 @inline
 def _add_match(chart: Chart, sets: Array, rows: Rows, rule: int, right: Array, bindings: int) -> None:
     """Record a rule that fits, and add its spans to the slot being filled."""
-    tally = chart.tally
-    spans, starts = spans_of(rows, tally[SLOTS]), rows.search
+    counters = chart.counters
+    spans = spans_of(rows, counters[SLOTS])
+    starts = rows.search
     if len(right) > 0 and is_word(right[0]):
         starts = chart.word_row[symbol_of(right[0])]
     elif len(right) > 0:
@@ -191,15 +203,19 @@ def _add_match(chart: Chart, sets: Array, rows: Rows, rule: int, right: Array, b
             bitsets.unite(sets, spans + start, rows.prefix + len(right))
             bitsets.insert(sets, spans - 1, start)
         start = bitsets.next_member(sets, starts, start + 1)
-    match, used = tally[MATCHES], tally[POOL]
+    match = counters[MATCHES]
+    used = counters[POOL]
     if match == _ROOM or used + len(right) > len(chart.pool):
-        tally[OVERFLOW] = 1
+        counters[OVERFLOW] = 1
         return
     for offset in range(len(right)):
         chart.pool[used + offset] = right[offset]
     added = chart.matches[match]
-    added.rule, added.bindings, added.right, added.right_end = rule, bindings, used, used + len(right)
-    tally[MATCHES], tally[POOL] = match + 1, used + len(right)
+    added.rule = rule
+    added.bindings = bindings
+    added.right = used
+    added.right_end = used + len(right)
+    counters[MATCHES], counters[POOL] = match + 1, used + len(right)
 
 
 @step
@@ -207,19 +223,21 @@ def _match_right_sides(chart: Chart, index: RuleIndex, sets: Array, rows: Rows, 
     """Search a left side's right sides for those that fit the string somewhere, all starts at once."""
     bindings = chart.fragments[fragment].bindings
     top = _push(chart.stack, 0, chart.fragments[fragment].trie, 0, 0, 0)
-    while top > 0 and chart.tally[STEPS] <= limits.CHART_STEPS:
+    while top > 0 and chart.counters[STEPS] <= limits.CHART_STEPS:
         top -= 1
-        trie, depth = chart.stack[top].trie, chart.stack[top].position
+        trie = chart.stack[top].trie
+        depth = chart.stack[top].position
         reach = rows.search + depth
         if depth > 0 and not _extend(chart, sets, rows, reach - 1, index.nodes[trie, TOKEN], bindings):
             continue
         chart.path[depth] = index.nodes[trie, TOKEN]
         if index.nodes[trie, FIRST_RULE] >= 0:
             _add_match(chart, sets, rows, index.nodes[trie, FIRST_RULE], chart.path[1 : depth + 1], bindings)
-        first, last = index.nodes[trie, FIRST_CHILD], index.nodes[trie + 1, FIRST_CHILD]
+        first = index.nodes[trie, FIRST_CHILD]
+        last = index.nodes[trie + 1, FIRST_CHILD]
         calls = first_not_below(index.nodes, first, last, OPEN)
         if top + len(words) + last - calls >= _ROOM:
-            chart.tally[OVERFLOW] = 1
+            chart.counters[OVERFLOW] = 1
             return
         for child in range(calls, last):
             top = _push(chart.stack, top, child, depth + 1, 0, 0)
@@ -254,28 +272,30 @@ def recognise(chart: Chart, index: RuleIndex, sets: Array, rows: Rows, tree: Arr
 
     States are numbered so that a state-changing rule calls lower states only, which are done by then.
     """
-    tally = chart.tally
-    tally[:] = 0
+    counters = chart.counters
+    counters[:] = 0
     _mark_words(chart, sets, rows, words)
     for node in range(len(tree) - 1, -1, -1):
-        chart.nodes[node].first_slot = chart.nodes[node].end_slot = tally[SLOTS]
+        chart.nodes[node].first_slot = chart.nodes[node].end_slot = counters[SLOTS]
         if tree[node] == CLOSE:
             continue
         _match_fragments(chart, index, tree, close, node)
         fragment = 0
-        while fragment < tally[FRAGMENTS]:
-            slot, state = tally[SLOTS], chart.fragments[fragment].state
+        while fragment < counters[FRAGMENTS]:
+            slot = counters[SLOTS]
+            state = chart.fragments[fragment].state
             if slot == _ROOM or spans_of(rows, slot + 1) > len(sets):
                 return False
             for row in range(spans_of(rows, slot) - 1, spans_of(rows, slot + 1) - 1):
                 bitsets.clear(sets, row)
-            chart.slots[slot].state, chart.slots[slot].first_match = state, tally[MATCHES]
-            while fragment < tally[FRAGMENTS] and chart.fragments[fragment].state == state:
+            chart.slots[slot].state = state
+            chart.slots[slot].first_match = counters[MATCHES]
+            while fragment < counters[FRAGMENTS] and chart.fragments[fragment].state == state:
                 _match_right_sides(chart, index, sets, rows, words, fragment)
                 fragment += 1
-            chart.slots[slot].end_match = tally[MATCHES]
+            chart.slots[slot].end_match = counters[MATCHES]
             if chart.slots[slot].end_match > chart.slots[slot].first_match:
-                chart.nodes[node].end_slot = tally[SLOTS] = slot + 1
-        if tally[OVERFLOW] or tally[STEPS] > limits.CHART_STEPS:
+                chart.nodes[node].end_slot = counters[SLOTS] = slot + 1
+        if counters[OVERFLOW] or counters[STEPS] > limits.CHART_STEPS:
             return False
     return True

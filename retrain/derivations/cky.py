@@ -25,13 +25,13 @@ from retrain.derivations.chart import (
     spans_of,
 )
 from retrain.derivations.forests import (
-    HIGH,
     ITEMS,
-    LOW,
     NONE,
     PARTIAL,
+    SOURCE_END,
+    SOURCE_START,
     Anchors,
-    Forests,
+    DerivationForests,
     Sink,
     add_edge,
     add_item,
@@ -58,9 +58,10 @@ class Agenda(NamedTuple):
     own_leaves: Array
 
 
-def build_forests(shard: Shard, index: RuleIndex, start_state: int = 0) -> tuple[Forests, Anchors]:
+def build_forests(shard: Shard, index: RuleIndex, start_state: int = 0) -> tuple[DerivationForests, Anchors]:
     """Every derivation of each tree and its string. Links play no part."""
-    trees, strings = shard.parses.trees, shard.words.take(owners(shard.parses.start))
+    trees = shard.parses.trees
+    strings = shard.words.take(owners(shard.parses.start))
     layout = new_layout(trees)
     chart, memory = new_chart(layout, index, strings.values.max(initial=0) + 1)
     positions = strings.lengths().max(initial=0) + 1
@@ -80,13 +81,15 @@ def build_forests(shard: Shard, index: RuleIndex, start_state: int = 0) -> tuple
 
 @inline
 def _live_item(sink: Sink, tree: int, chart: Chart, agenda: Agenda, slot: int, node: int, low: int, high: int) -> int:
-    item, base = agenda.first_item[slot], sink.ends[tree, ITEMS]
-    while item >= 0 and (sink.items[base + item, LOW] != low or sink.items[base + item, HIGH] != high):
+    item = agenda.first_item[slot]
+    base = sink.ends[tree, ITEMS]
+    while item >= 0 and (sink.items[base + item, SOURCE_START] != low or sink.items[base + item, SOURCE_END] != high):
         item = agenda.next_item[item]
-        chart.tally[STEPS] += 1
+        chart.counters[STEPS] += 1
     if item < 0:
         item = add_item(sink, tree, node, chart.slots[slot].state, low, high)
-        agenda.next_item[item], agenda.first_item[slot] = agenda.first_item[slot], item
+        agenda.next_item[item] = agenda.first_item[slot]
+        agenda.first_item[slot] = item
     return item
 
 
@@ -138,8 +141,11 @@ def _apply_rule(
     head: int,
 ) -> None:
     """Add every way in which a matched rule derives the item `head`, peeling variables off from the right."""
-    low, high = (sink.items[sink.ends[tree, ITEMS] + head, LOW], sink.items[sink.ends[tree, ITEMS] + head, HIGH])
-    own, rank, stop = agenda.own_leaves, 0, len(right)
+    low = sink.items[sink.ends[tree, ITEMS] + head, SOURCE_START]
+    high = sink.items[sink.ends[tree, ITEMS] + head, SOURCE_END]
+    own = agenda.own_leaves
+    rank = 0
+    stop = len(right)
     for token in right:
         rank += is_word(token)
     call = _last_call(right, stop)
@@ -147,13 +153,15 @@ def _apply_rule(
         _link_words(sink, links, own, 0, rank, low)
         add_edge(sink, head, NONE, NONE, rule)
         return
-    heads, tails = agenda.heads, agenda.tails
+    heads = agenda.heads
+    tails = agenda.tails
     heads[low : high + 1] = NONE
     heads[high] = head
     while True:
         before = _last_call(right, call)
         is_last = before < 0 or _last_call(right, before) < 0
-        spans, after = spans_of(rows, called_slot(chart, right[call], bindings)), stop - call - 1
+        spans = spans_of(rows, called_slot(chart, right[call], bindings))
+        after = stop - call - 1
         rank -= after
         tails[low : high + 1] = NONE
         for end in range(low, high + 1):
@@ -176,7 +184,7 @@ def _apply_rule(
                         _link_words(sink, links, own, before, gap, split - gap)
                         add_edge(sink, heads[end], first, last, rule)
                 split = bitsets.next_member(sets, rows.prefix + call, split + 1)
-                chart.tally[STEPS] += 1
+                chart.counters[STEPS] += 1
         if is_last:
             return
         heads, tails, stop, call, rule = tails, heads, call, before, NONE
@@ -199,9 +207,11 @@ def _expand_slot(
     tokens = index.rules.tokens
     item = agenda.first_item[slot]
     while item >= 0:
-        low, high = (sink.items[sink.ends[tree, ITEMS] + item, LOW], sink.items[sink.ends[tree, ITEMS] + item, HIGH])
+        low = sink.items[sink.ends[tree, ITEMS] + item, SOURCE_START]
+        high = sink.items[sink.ends[tree, ITEMS] + item, SOURCE_END]
         for match in range(chart.slots[slot].first_match, chart.slots[slot].end_match):
-            rule, bindings = chart.matches[match].rule, chart.matches[match].bindings
+            rule = chart.matches[match].rule
+            bindings = chart.matches[match].bindings
             right = chart.pool[chart.matches[match].right : chart.matches[match].right_end]
             fits = match_from(chart, sets, rows, right, bindings, low)
             while rule >= 0 and fits and bitsets.contains(sets, rows.prefix + len(right), high):
@@ -210,7 +220,7 @@ def _expand_slot(
                 links = row(index.rules.links, rule)
                 _apply_rule(sink, tree, chart, agenda, sets, rows, rule, right, links, bindings, node, item)
                 rule = -1 if is_over_limit(sink, tree) else index.next_rule[rule]
-            if is_over_limit(sink, tree) or chart.tally[STEPS] > limits.CHART_STEPS:
+            if is_over_limit(sink, tree) or chart.counters[STEPS] > limits.CHART_STEPS:
                 return False
         item = agenda.next_item[item]
     return True
@@ -232,15 +242,18 @@ def _fill(
     for tree in range(first, len(trees.start) - 1):
         if not has_room(sink):
             return tree
-        tokens, words = row(trees, tree), row(strings, tree)
-        length, depth, width = len(words), index.longest + 2, len(words) // 64 + 1
+        tokens = row(trees, tree)
+        words = row(strings, tree)
+        length = len(words)
+        depth = index.longest + 2
+        width = len(words) // 64 + 1
         sets = memory[: len(memory) // width * width].reshape((len(memory) // width, width))
         rows = Rows(length + 1, length + 1 + depth, length + 1 + 2 * depth, length + 2)
         lay_out(tokens, layout)
         fits = rows.slots < len(sets) and recognise(chart, index, sets, rows, tokens, layout.close, words)
         goal = find_slot(chart, 0, start_state) if fits else -1
         if goal >= 0 and bitsets.contains(sets, spans_of(rows, goal), length):
-            agenda.first_item[: chart.tally[SLOTS]] = -1
+            agenda.first_item[: chart.counters[SLOTS]] = -1
             _live_item(sink, tree, chart, agenda, goal, 0, 0, length)
             for node in range(len(tokens)):
                 if tokens[node] != CLOSE:

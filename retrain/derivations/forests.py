@@ -20,12 +20,12 @@ NONE = -1
 PARTIAL = -1
 """The state of an item that holds only the first variables of a rule."""
 HEAD, LEFT, RIGHT, RULE = range(4)
-NODE, STATE, LOW, HIGH = range(4)
+NODE, STATE, SOURCE_START, SOURCE_END = range(4)
 EDGES, ITEMS, CELLS = range(3)
 
 
 @stored("edge_start item_start edges keys too_large")
-class Forests(NamedTuple):
+class DerivationForests(NamedTuple):
     """One forest per tree. In each, item 0 is the goal, and the edges into an item precede those out of
     its tails. So inside is one backward loop and outside one forward loop.
     """
@@ -64,12 +64,14 @@ class Forests(NamedTuple):
 
 
 @kernel
-def _first_uses(forests: Forests) -> Array:
-    is_first, last_tree = np.zeros(len(forests.edges), np.bool_), np.zeros(len(forests.keys) + 1, np.int64)
+def _first_uses(forests: DerivationForests) -> Array:
+    is_first = np.zeros(len(forests.edges), np.bool_)
+    last_tree = np.zeros(len(forests.keys) + 1, np.int64)
     for tree in range(1, len(forests.edge_start)):
         for edge in range(forests.edge_start[tree - 1], forests.edge_start[tree]):
             rule = forests.edges[edge, RULE]
-            is_first[edge], last_tree[rule] = last_tree[rule] != tree, tree
+            is_first[edge] = last_tree[rule] != tree
+            last_tree[rule] = tree
     return is_first
 
 
@@ -88,7 +90,7 @@ class Anchors(NamedTuple):
     """Where forests touch their sentences. Training does without this; links and explanations need it."""
 
     items: Array
-    """Rows of NODE, STATE, LOW and HIGH."""
+    """Rows of NODE, STATE, SOURCE_START and SOURCE_END."""
     links: Matrices
     """By edge: the probability of each link, given that the edge is used."""
 
@@ -120,14 +122,18 @@ def has_room(sink: Sink) -> bool:
 @inline
 def is_over_limit(sink: Sink, tree: int) -> bool:
     """Whether the forest being built is too large. One more rule application always fits until then."""
-    edges, items = sink.used[EDGES] - sink.ends[tree, EDGES], sink.used[ITEMS] - sink.ends[tree, ITEMS]
+    edges = sink.used[EDGES] - sink.ends[tree, EDGES]
+    items = sink.used[ITEMS] - sink.ends[tree, ITEMS]
     return max(edges, items) > limits.CHART_EDGES or sink.used[CELLS] - sink.ends[tree, CELLS] > _MOST_CELLS
 
 
 @inline
 def add_item(sink: Sink, tree: int, node: int, state: int, low: int, high: int) -> int:
     at = sink.used[ITEMS]
-    sink.items[at, NODE], sink.items[at, STATE], sink.items[at, LOW], sink.items[at, HIGH] = (node, state, low, high)
+    sink.items[at, NODE] = node
+    sink.items[at, STATE] = state
+    sink.items[at, SOURCE_START] = low
+    sink.items[at, SOURCE_END] = high
     sink.used[ITEMS] += 1
     return at - sink.ends[tree, ITEMS]
 
@@ -135,14 +141,18 @@ def add_item(sink: Sink, tree: int, node: int, state: int, low: int, high: int) 
 @inline
 def add_link(sink: Sink, cell: int, p: float) -> None:
     """Give a link to the edge that is added next."""
-    sink.cells[sink.used[CELLS]], sink.p[sink.used[CELLS]] = cell, p
+    sink.cells[sink.used[CELLS]] = cell
+    sink.p[sink.used[CELLS]] = p
     sink.used[CELLS] += 1
 
 
 @inline
 def add_edge(sink: Sink, head: int, left: int, right: int, rule: int) -> None:
     at = sink.used[EDGES]
-    sink.edges[at, HEAD], sink.edges[at, LEFT], sink.edges[at, RIGHT], sink.edges[at, RULE] = (head, left, right, rule)
+    sink.edges[at, HEAD] = head
+    sink.edges[at, LEFT] = left
+    sink.edges[at, RIGHT] = right
+    sink.edges[at, RULE] = rule
     sink.cell_end[at] = sink.used[CELLS]
     sink.used[EDGES] += 1
 
@@ -156,13 +166,14 @@ def finish_forest(sink: Sink, tree: int, too_large: bool) -> None:
         sink.ends[tree + 1, part] = sink.used[part]
 
 
-def fill_forests(trees: int, fill: Callable[[Sink, int], int]) -> tuple[Forests, Anchors]:
+def fill_forests(trees: int, fill: Callable[[Sink, int], int]) -> tuple[DerivationForests, Anchors]:
     """Call `fill(sink, first tree)`, which returns the tree it stopped at, until every tree is done.
 
     The RULE column is left as the kernel wrote it, and `keys` empty.
     """
     # Pages that are never written cost nothing, so the buffers can allow for the worst pair.
-    size, cell_size = 3 * limits.CHART_EDGES, 2 * _MOST_CELLS + limits.LONGEST_LENGTH**2
+    size = 3 * limits.CHART_EDGES
+    cell_size = 2 * _MOST_CELLS + limits.LONGEST_LENGTH**2
     sink = Sink(
         np.empty((size, 4), np.int32),
         np.empty((size, 4), np.int32),
@@ -184,11 +195,13 @@ def fill_forests(trees: int, fill: Callable[[Sink, int], int]) -> tuple[Forests,
         parts.append([sizes, np.diff(sink.cell_end[:edges], prepend=0), *(part.copy() for part in filled)])
         first = stop
     sizes, link_counts, edges, items, cells, p = map(np.concatenate, zip(*parts, strict=True))
-    forests = Forests(starts(sizes[:, EDGES]), starts(sizes[:, ITEMS]), edges, np.empty(0, np.int64), sink.too_large)
+    forests = DerivationForests(
+        starts(sizes[:, EDGES]), starts(sizes[:, ITEMS]), edges, np.empty(0, np.int64), sink.too_large
+    )
     return forests, Anchors(items, Matrices(starts(link_counts), cells, p))
 
 
-def number_rules(forests: Forests, keys: Array) -> Forests:
+def number_rules(forests: DerivationForests, keys: Array) -> DerivationForests:
     """Turn a RULE column that indexes `keys` into one that indexes the distinct keys in use."""
     carries = forests.edges[:, RULE] != NONE
     distinct, inverse = number_distinct(keys[forests.edges[carries, RULE]])

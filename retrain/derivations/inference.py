@@ -7,7 +7,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.data.matrix import Matrices, add_rows
-from retrain.derivations.forests import HEAD, LEFT, NONE, RIGHT, Anchors, Forests
+from retrain.derivations.forests import HEAD, LEFT, NONE, RIGHT, Anchors, DerivationForests
 
 _TIE = 1e-9
 """Scores this close count as equal, so that rounding never decides between two derivations."""
@@ -27,8 +27,10 @@ def _inside(edges: Array, weights: Array, inside: Array) -> None:
     """inside(v) = log of the sum, over edges e into v, of w(e) times the inside of e's tails."""
     inside[:] = -math.inf
     for edge in range(len(edges) - 1, -1, -1):
-        score, known = _edge_score(edges, edge, weights, inside), inside[edges[edge, HEAD]]
-        high, low = max(score, known), min(score, known)
+        score = _edge_score(edges, edge, weights, inside)
+        known = inside[edges[edge, HEAD]]
+        high = max(score, known)
+        low = min(score, known)
         inside[edges[edge, HEAD]] = high if low == -math.inf else high + math.log1p(math.exp(low - high))
 
 
@@ -55,7 +57,8 @@ def _viterbi(edges: Array, weights: Array, inside: Array, best: Array) -> None:
     for edge in range(len(edges) - 1, -1, -1):
         score = _edge_score(edges, edge, weights, inside)
         if score > inside[edges[edge, HEAD]] + _TIE:
-            inside[edges[edge, HEAD]], best[edges[edge, HEAD]] = score, edge
+            inside[edges[edge, HEAD]] = score
+            best[edges[edge, HEAD]] = edge
 
 
 @step
@@ -71,15 +74,20 @@ def _trace_back(edges: Array, best: Array, mass: Array, used: Array) -> None:
 
 
 @kernel
-def _infer(forests: Forests, weights: Array, trees: Array, best_only: bool) -> tuple[Array, Array]:
-    totals, uses = np.zeros(len(forests.edge_start) - 1), np.zeros(len(weights))
+def _infer(forests: DerivationForests, weights: Array, trees: Array, best_only: bool) -> tuple[Array, Array]:
+    totals = np.zeros(len(forests.edge_start) - 1)
+    uses = np.zeros(len(weights))
     most = 0
     for tree in range(len(totals)):
         most = max(most, forests.item_start[tree + 1] - forests.item_start[tree])
-    inside, mass, best = np.zeros(most), np.zeros(most), np.zeros(most, np.int64)
+    inside = np.zeros(most)
+    mass = np.zeros(most)
+    best = np.zeros(most, np.int64)
     for tree in trees:
-        low, high = forests.edge_start[tree], forests.edge_start[tree + 1]
-        edges, items = forests.edges[low:high], forests.item_start[tree + 1] - forests.item_start[tree]
+        low = forests.edge_start[tree]
+        high = forests.edge_start[tree + 1]
+        edges = forests.edges[low:high]
+        items = forests.item_start[tree + 1] - forests.item_start[tree]
         if best_only:
             _viterbi(edges, weights[low:high], inside[:items], best)
         else:
@@ -92,7 +100,7 @@ def _infer(forests: Forests, weights: Array, trees: Array, best_only: bool) -> t
     return totals, uses
 
 
-def inside_outside(forests: Forests, weights: Array, only: Array | None = None) -> tuple[Array, Array]:
+def inside_outside(forests: DerivationForests, weights: Array, only: Array | None = None) -> tuple[Array, Array]:
     """Each forest's log total weight, -inf if it has no derivation, and each edge's expected count.
 
     `only` is a mask of the trees that are wanted.
@@ -100,12 +108,14 @@ def inside_outside(forests: Forests, weights: Array, only: Array | None = None) 
     return _infer(forests, weights, np.arange(forests.trees) if only is None else np.flatnonzero(only), False)
 
 
-def viterbi(forests: Forests, weights: Array) -> tuple[Array, Array]:
+def viterbi(forests: DerivationForests, weights: Array) -> tuple[Array, Array]:
     """The log weight of each forest's best derivation, and how often that derivation uses each edge."""
     return _infer(forests, weights, np.arange(forests.trees), True)
 
 
-def expected_links(forests: Forests, anchors: Anchors, uses: Array, pair_of_tree: Array, pairs: int) -> Matrices:
+def expected_links(
+    forests: DerivationForests, anchors: Anchors, uses: Array, pair_of_tree: Array, pairs: int
+) -> Matrices:
     """p(link) = the sum over edges e of uses(e) * p(link | e), added up over each pair's trees."""
     edge_start = forests.edge_start[np.searchsorted(pair_of_tree, np.arange(pairs + 1))]
     return add_rows(anchors.links, uses, edge_start)

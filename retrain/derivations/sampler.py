@@ -18,13 +18,13 @@ from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.data.tokens import is_open
 from retrain.data.trees import Layout, lay_out, new_layout
-from retrain.derivations.applications import applications_at, rule_keys
+from retrain.derivations.applications import applications_at, rule_keys, skip_variables
 from retrain.derivations.forests import (
     NONE,
     PARTIAL,
     RULE,
     Anchors,
-    Forests,
+    DerivationForests,
     Sink,
     add_edge,
     add_item,
@@ -46,7 +46,7 @@ class Sampling(NamedTuple):
 
 
 class Sampled(NamedTuple):
-    forests: Forests
+    forests: DerivationForests
     anchors: Anchors
     log_share: Array
     """By edge: of the alignments that have its head, the share that have the edge too."""
@@ -70,16 +70,19 @@ class _Cuts(NamedTuple):
     links: Array
     first_cell: Array
     """By string position."""
-    hole_end: Array
+    gap_end: Array
     """By string position: the end of the variable that starts there, or 0."""
 
 
 def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Sampled:
     pair = owners(shard.parses.start)
-    trees, strings, matrices = shard.parses.trees, shard.words.take(pair), matrices.take(pair)
+    trees = shard.parses.trees
+    strings = shard.words.take(pair)
+    matrices = matrices.take(pair)
     layout = new_layout(trees)
     frontier = new_frontier(layout, strings)
-    nodes, alignments = len(layout.close), len(sampling.thresholds) + sampling.samples
+    nodes = len(layout.close)
+    alignments = len(sampling.thresholds) + sampling.samples
     cells = np.diff(matrices.start).max(initial=0)
     cuts = _Cuts(
         np.zeros((nodes, alignments), np.int32),
@@ -98,7 +101,8 @@ def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Samp
     )
     # So far the RULE column holds the number of alignments that have each rule.
     tops = np.flatnonzero(forests.edges[:, RULE] != NONE)
-    head, votes = forests.heads(), np.maximum(forests.edges[:, RULE], 1)
+    head = forests.heads()
+    votes = np.maximum(forests.edges[:, RULE], 1)
     log_share = np.log(votes / np.bincount(head, votes)[head])
     uses = applications_at(tops, forests, anchors.items, shard)
     keys, forests.edges[tops, RULE] = number_distinct(rule_keys(uses, shard))
@@ -108,7 +112,9 @@ def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Samp
 @inline
 def _draw(cell: int, p: float, sampling: Sampling, key: int, order: Array) -> int:
     """The alignments that have a cell. Their number is not left to chance, only which they are."""
-    mask, fixed, bits = 0, len(sampling.thresholds), mix(key, cell)
+    mask = 0
+    fixed = len(sampling.thresholds)
+    bits = mix(key, cell)
     for number in range(fixed):
         mask |= (p >= sampling.thresholds[number]) << number
     drawn = int(p * sampling.samples + (bits & 0xFFFF) / 0x10000)
@@ -127,12 +133,16 @@ def _draw(cell: int, p: float, sampling: Sampling, key: int, order: Array) -> in
 @step
 def _group(drawn: Array, members: Array) -> int:
     """Fill `members` in the order of their first alignments, and return how many groups there are."""
-    count, left = 0, (1 << len(members)) - 1
+    count = 0
+    left = (1 << len(members)) - 1
     while left:
-        first, same = left & -left, left
+        first = left & -left
+        same = left
         for mask in drawn:
             same &= mask if mask & first else ~mask
-        members[count], count, left = same, count + 1, left & ~same
+        members[count] = same
+        count = count + 1
+        left = left & ~same
     return count
 
 
@@ -140,7 +150,8 @@ def _group(drawn: Array, members: Array) -> int:
 def _item(sink: Sink, tree: int, cuts: _Cuts, node: int, number: int) -> int:
     """The item that an alignment gives a node. All alignments with that span get it at once."""
     if cuts.item[node, number] == NONE:
-        low, high = cuts.low[node, number], cuts.high[node, number]
+        low = cuts.low[node, number]
+        high = cuts.high[node, number]
         item = add_item(sink, tree, node, 0, low, high)
         for other in range(len(cuts.rule)):
             if cuts.low[node, other] == low and cuts.high[node, other] == high:
@@ -151,7 +162,9 @@ def _item(sink: Sink, tree: int, cuts: _Cuts, node: int, number: int) -> int:
 @step
 def _find_tails(sink: Sink, tree: int, close: Array, cuts: _Cuts, node: int, number: int) -> int:
     """List the nodes of the variables in an alignment's rule, note its fingerprint, and return their number."""
-    key, count, position = mix(SEED, _item(sink, tree, cuts, node, number)), 0, node + 1
+    key = mix(SEED, _item(sink, tree, cuts, node, number))
+    count = 0
+    position = node + 1
     while position < close[node]:
         if cuts.high[position, number] > 0:
             key = mix(key, _item(sink, tree, cuts, position, number))
@@ -166,38 +179,38 @@ def _find_tails(sink: Sink, tree: int, close: Array, cuts: _Cuts, node: int, num
 @step
 def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, node: int, number: int) -> None:
     """Add an alignment's minimal rule at a node, on behalf of all the alignments that have the same."""
-    count, mask = _find_tails(sink, tree, close, cuts, node, number), 0
+    count = _find_tails(sink, tree, close, cuts, node, number)
+    mask = 0
     for other in range(len(cuts.rule) - 1, number - 1, -1):
         if cuts.rule[other] == cuts.rule[number]:
-            mask, cuts.rule[other] = mask | cuts.members[other], 0
-    head, votes, low, high = (
-        cuts.item[node, number],
-        count_bits(mask),
-        cuts.low[node, number],
-        cuts.high[node, number],
-    )
+            mask = mask | cuts.members[other]
+            cuts.rule[other] = 0
+    head = cuts.item[node, number]
+    votes = count_bits(mask)
+    low = cuts.low[node, number]
+    high = cuts.high[node, number]
     for tail in cuts.tails[:count]:
-        cuts.hole_end[cuts.low[tail, number]] = cuts.high[tail, number]
-    i = low + 0
+        cuts.gap_end[cuts.low[tail, number]] = cuts.high[tail, number]
+    i = skip_variables(cuts.gap_end, low, high)
     while i < high:
-        if cuts.hole_end[i]:
-            cuts.hole_end[i], i = 0, cuts.hole_end[i]
-            continue
         for index in range(cuts.first_cell[i], cuts.first_cell[i + 1]):
             if cuts.drawn[index] & mask:
                 add_link(sink, cells[index], count_bits(cuts.drawn[index] & mask) / votes)
-        i += 1
+        i = skip_variables(cuts.gap_end, i + 1, high)
     while count > 2:
         rest = add_item(sink, tree, node, PARTIAL, low, high)
         add_edge(sink, head, rest, cuts.item[cuts.tails[count - 1], number], votes)
-        head, votes, count = rest, NONE, count - 1
+        head = rest
+        votes = NONE
+        count = count - 1
     left = cuts.item[cuts.tails[0], number] if count > 0 else NONE
     add_edge(sink, head, left, cuts.item[cuts.tails[1], number] if count > 1 else NONE, votes)
 
 
 @step
 def _cut_alignments(tree: Array, length: int, cells: Array, layout: Layout, frontier: Frontier, cuts: _Cuts) -> None:
-    cuts.high[: len(tree)], cuts.item[: len(tree)] = 0, NONE
+    cuts.high[: len(tree)] = 0
+    cuts.item[: len(tree)] = NONE
     for number in range(len(cuts.rule)):
         count = 0
         for index, cell in enumerate(cells):
@@ -236,7 +249,8 @@ def _fill(
     for tree in range(first, len(trees.start) - 1):
         if not has_room(sink):
             return tree
-        tokens, length = row(trees, tree), len(row(strings, tree))
+        tokens = row(trees, tree)
+        length = len(row(strings, tree))
         cells = matrices.cells[matrices.start[tree] : matrices.start[tree + 1]]
         # Draws depend on the seed and the pair alone, never on the worker or the pair's place.
         key = mix(mix(mix(SEED, sampling.seed), length), len(tokens))

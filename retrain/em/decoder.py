@@ -10,7 +10,7 @@ from retrain.base.arrays.sparse_counts import positions_in
 from retrain.base.files.records import stored
 from retrain.data.matrix import SMALLEST_WRITTEN, Matrices, either
 from retrain.data.shard import Shard
-from retrain.derivations.forests import Anchors, Forests
+from retrain.derivations.forests import Anchors, DerivationForests
 from retrain.derivations.inference import expected_links, inside_outside, viterbi
 from retrain.grammar.rules import Rules
 
@@ -18,7 +18,7 @@ ALIGNED, SKIPPED, UNDERIVABLE, TOO_LARGE = range(4)
 
 
 class Weighted(NamedTuple):
-    forests: Forests
+    forests: DerivationForests
     anchors: Anchors
     weights: Array
     """The log weight of each edge."""
@@ -62,8 +62,10 @@ def decode(shard: Shard, weighted: Weighted, fallback: Matrices, threshold: floa
     A pair without a derivation keeps its `fallback`.
     """
     forests, anchors, weights = weighted
-    pair, tree = owners(shard.parses.start), forests.tree_of_edge()
-    (totals, expected), (_, best) = inside_outside(forests, weights), viterbi(forests, weights)
+    pair = owners(shard.parses.start)
+    tree = forests.tree_of_edge()
+    (totals, expected) = inside_outside(forests, weights)
+    (_, best) = viterbi(forests, weights)
     derived = np.isfinite(totals)
     vote = shard.parses.weight * derived
     log_likelihood = float(np.sum(totals[derived] * vote[derived]))
@@ -71,7 +73,8 @@ def decode(shard: Shard, weighted: Weighted, fallback: Matrices, threshold: floa
     vote = (vote / np.maximum(in_pair[pair], 1e-300))[tree]
     posteriors = expected_links(forests, anchors, expected * vote, pair, shard.pairs)
     chosen = posteriors if threshold else expected_links(forests, anchors, best * vote, pair, shard.pairs)
-    before, aligned = fallback.links(), in_pair > 0
+    before = fallback.links()
+    aligned = in_pair > 0
     failure = np.where(np.bincount(pair, forests.too_large, shard.pairs) > 0, TOO_LARGE, UNDERIVABLE)
     result = Aligned(
         before,

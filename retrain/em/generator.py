@@ -1,20 +1,20 @@
 """The best outputs of a transducer for a tree (Huang & Chiang 2005, algorithm 2). Weights are natural logs."""
 
-import heapq
 import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from retrain.base.errors import RetrainError
 from retrain.data.tokens import CLOSE, OPEN, VARIABLE
+from retrain.derivations.kbest import best_first
 from retrain.em.transducers import Parser
 from retrain.grammar.tiburon import TrainingPair
-from retrain.grammar.transducer import Call, Token, Transducer, TransducerRule, order_states
+from retrain.grammar.transducer import Call, Token, TransducerGrammar, TransducerRule, order_states
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,8 @@ class _Trie:
 
 def _ends(tree: Sequence[Token]) -> list[int]:
     """By position: where the next node starts."""
-    ends, opened = list(range(1, len(tree) + 1)), []
+    ends = list(range(1, len(tree) + 1))
+    opened = []
     for position, token in enumerate(tree):
         if token.kind == OPEN:
             opened.append(position)
@@ -63,40 +64,39 @@ def _join(edge: _Edge, parts: Sequence[Output]) -> tuple[str, ...]:
 
 
 def _best_of(edges: Sequence[_Edge], best: Mapping[_Item, list[Output]], k: int, distinct: bool) -> list[Output]:
-    """A context keeps different outputs different, so k distinct ones of each tail are enough."""
-    heap: list[tuple[float, int, tuple[int, ...], list[Output]]] = []
+    """Return an item's k best outputs. A context keeps different outputs different, so k of each tail are enough."""
 
-    def offer(number: int, ranks: tuple[int, ...]) -> None:
-        chosen = list(zip(edges[number].tails, ranks, strict=True))
-        if all(rank < len(best[tail]) for tail, rank in chosen):
-            parts = [best[tail][rank] for tail, rank in chosen]
-            log_weight = math.log(edges[number].rule.weight) + sum(part.log_weight for part in parts)
-            heapq.heappush(heap, (-log_weight, number, ranks, parts))
+    def parts_of(number: int, ranks: tuple[int, ...]) -> list[Output]:
+        return [best[tail][rank] for tail, rank in zip(edges[number].tails, ranks, strict=True)]
 
-    for number, edge in enumerate(edges):
-        offer(number, (0,) * len(edge.tails))
-    found, seen = list[Output](), set()
-    while heap and len(found) < k:
-        cost, number, ranks, parts = heapq.heappop(heap)
-        if (symbols := _join(edges[number], parts)) not in seen or not distinct:
+    def cost_of(number: int, ranks: tuple[int, ...]) -> float:
+        if any(rank >= len(best[tail]) for tail, rank in zip(edges[number].tails, ranks, strict=True)):
+            return math.inf
+        return -(math.log(edges[number].rule.weight) + sum(part.log_weight for part in parts_of(number, ranks)))
+
+    found: list[Output] = []
+    seen = set()
+    for cost, number, ranks in best_first((len(edge.tails) for edge in edges), cost_of):
+        symbols = _join(edges[number], parts_of(number, ranks))
+        if symbols not in seen or not distinct:
             found.append(Output(-cost, symbols))
             seen.add(symbols)
-        for place in range(len(ranks)):
-            # Only the last rank above 0, or a later one, may rise: each combination then has one way in.
-            if not any(ranks[place + 1 :]):
-                offer(number, (*ranks[:place], ranks[place] + 1, *ranks[place + 1 :]))
+        if len(found) == k:
+            break
     return found
 
 
 class Generator:
-    def __init__(self, transducer: Transducer) -> None:
-        self._transducer, self._tries = transducer, dict[str, _Trie]()
+    def __init__(self, transducer: TransducerGrammar) -> None:
+        self._transducer = transducer
+        self._tries = dict[str, _Trie]()
         self._rank = {state: rank for rank, state in enumerate(order_states(transducer))}
         for rule in transducer.rules:
             trie = self._tries.setdefault(rule.state, _Trie())
             for token in rule.left:
                 trie = trie.children.get(token) or trie.children.setdefault(token, _Trie())
-            trie.rules += [rule] * (rule.weight > 0)
+            if rule.weight > 0:
+                trie.rules.append(rule)
 
     @cached_property
     def _parser(self) -> Parser:
@@ -118,7 +118,9 @@ class Generator:
 
     def _forest(self, tree: Sequence[Token]) -> dict[_Item, list[_Edge]]:
         """Each item comes after its tails."""
-        ends, forest, pending = _ends(tree), dict[_Item, list[_Edge]](), [(0, self._transducer.start)]
+        ends = _ends(tree)
+        forest = dict[_Item, list[_Edge]]()
+        pending = [(0, self._transducer.start)]
         while pending:
             if (item := pending.pop()) not in forest:
                 forest[item] = list(self._matches(tree, ends, item))
@@ -147,6 +149,7 @@ class Generator:
         That ranking is NP-hard. Candidates come by their best derivations, until the weight that is left is too small.
         """
         forest = self._forest(tree)
+        log_total = cache(lambda: self._log_total(forest))
         for more in _MORE_CANDIDATES:
             candidates = self._best(forest, k + more, distinct=True)
             pairs = [TrainingPair(tuple(tree), candidate.symbols) for candidate in candidates]
@@ -157,7 +160,7 @@ class Generator:
             summed.sort(key=lambda output: -output.log_weight)
             if len(summed) < k + more:
                 return summed[:k], True
-            shares = np.exp(np.array([output.log_weight for output in summed]) - self._log_total(forest))
+            shares = np.exp(np.array([output.log_weight for output in summed]) - log_total())
             if shares[k - 1] >= 1 - shares.sum():
                 return summed[:k], True
         return summed[:k], False

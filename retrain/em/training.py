@@ -8,7 +8,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.files.records import stored
-from retrain.derivations.forests import Forests
+from retrain.derivations.forests import DerivationForests
 from retrain.derivations.inference import inside_outside
 from retrain.em.weights import Normalisation, Parameters
 
@@ -24,7 +24,7 @@ class Expectation(NamedTuple):
     log_likelihood: float
 
 
-def expect(forests: Forests, tree_weights: Array, rules: Array, edge_weights: Array) -> Expectation:
+def expect(forests: DerivationForests, tree_weights: Array, rules: Array, edge_weights: Array) -> Expectation:
     """The E-step for one shard. `rules` numbers the forests' rules in the grammar."""
     totals, posteriors = inside_outside(forests, edge_weights)
     counts = forests.per_rule(posteriors * tree_weights[forests.tree_of_edge()])
@@ -34,7 +34,8 @@ def expect(forests: Forests, tree_weights: Array, rules: Array, edge_weights: Ar
 
 def add_expectations(parts: Iterable[Expectation], rules: int) -> Expectation:
     """Sum over shards, in order. Rule number `rules` stands for any rule that the grammar lacks."""
-    counts, log_likelihood = np.zeros(rules + 1), 0.0
+    counts = np.zeros(rules + 1)
+    log_likelihood = 0.0
     for part in parts:
         counts[part.rules] += part.counts
         log_likelihood += part.log_likelihood

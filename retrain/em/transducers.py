@@ -15,14 +15,14 @@ from retrain.corpus.reader import SHARD_PAIRS
 from retrain.data.shard import Parses, Shard, pool_alignments
 from retrain.data.vocabulary import Vocabulary
 from retrain.derivations.cky import build_forests
-from retrain.derivations.forests import Anchors, Forests
+from retrain.derivations.forests import Anchors, DerivationForests
 from retrain.derivations.inference import inside_outside
 from retrain.em.training import Expectation, add_expectations, expect, run_em
 from retrain.em.weights import Normalisation, Parameters, TiedNormalisation
 from retrain.engine.runner import available_cores
 from retrain.grammar.index import index_rules
 from retrain.grammar.tiburon import TrainingPair
-from retrain.grammar.transducer import Transducer, encode_rules, encode_tree, order_states
+from retrain.grammar.transducer import TransducerGrammar, encode_rules, encode_tree, order_states
 
 logger = logging.getLogger(__name__)
 
@@ -31,27 +31,28 @@ class Parsed(NamedTuple):
     """The forests of some consecutive pairs. A rule's key is its position in the transducer."""
 
     shard: Shard
-    forests: Forests
+    forests: DerivationForests
     anchors: Anchors
 
 
 class Parser:
-    def __init__(self, transducer: Transducer) -> None:
-        self.vocabulary, self.states = Vocabulary(), order_states(transducer)
+    def __init__(self, transducer: TransducerGrammar) -> None:
+        self.vocabulary = Vocabulary()
+        self.states = order_states(transducer)
         self.rules = encode_rules(transducer.rules, self.states, self.vocabulary)
         deletes = any(len({call.variable for call in rule.calls}) < rule.variables for rule in transducer.rules)
-        self._index, self._start = index_rules(self.rules, deletes), self.states.index(transducer.start)
+        self._index = index_rules(self.rules, deletes)
+        self._start = self.states.index(transducer.start)
         with np.errstate(divide="ignore"):
             self.log_weights = np.log([rule.weight for rule in transducer.rules])
 
     def _shards(self, pairs: Sequence[TrainingPair]) -> Iterator[Shard]:
         for first in range(0, len(pairs), SHARD_PAIRS):
             batch = pairs[first : first + SHARD_PAIRS]
-            words, empty = (ragged([self.vocabulary.encode(pair.string) for pair in batch]), ragged([[]] * len(batch)))
-            trees, weights = (
-                ragged([encode_tree(pair.tree, self.vocabulary) for pair in batch]),
-                np.array([pair.weight for pair in batch]),
-            )
+            words = ragged([self.vocabulary.encode(pair.string) for pair in batch])
+            empty = ragged([[]] * len(batch))
+            trees = ragged([encode_tree(pair.tree, self.vocabulary) for pair in batch])
+            weights = np.array([pair.weight for pair in batch])
             parses = Parses(np.arange(len(batch) + 1), trees, np.zeros(len(batch), np.int32), weights)
             yield Shard(first, words, empty, parses, empty, pool_alignments([], [], len(batch)))
 
@@ -82,13 +83,13 @@ class Parser:
 
 
 class TrainedTransducer(NamedTuple):
-    transducer: Transducer
+    transducer: TransducerGrammar
     log_likelihoods: list[float]
     """Before each update."""
 
 
 def train_transducer(
-    transducer: Transducer,
+    transducer: TransducerGrammar,
     pairs: Sequence[TrainingPair],
     iterations: int,
     size_aware: bool = False,

@@ -35,7 +35,8 @@ class Normalisation:
     """Which rules compete. `conditions` is each rule's root label, or whatever else it is conditioned on."""
 
     def __init__(self, conditions: Array, sizes: Array, size_aware: bool) -> None:
-        self.sizes, self.size_aware = sizes, size_aware
+        self.sizes = sizes
+        self.size_aware = size_aware
         keys = pack(conditions, sizes) if size_aware else conditions
         self.groups = np.unique(keys, return_inverse=True)[1]
 
@@ -62,7 +63,8 @@ class TiedNormalisation(Normalisation):
 
     def __init__(self, conditions: Array, sizes: Array, size_aware: bool, ties: Array) -> None:
         super().__init__(conditions, sizes, size_aware)
-        self._is_tied, self._ties = ties > 0, np.unique(ties, return_inverse=True)[1]
+        self._is_tied = ties > 0
+        self._ties = np.unique(ties, return_inverse=True)[1]
 
     def maximise(self, counts: Array) -> Parameters:
         def totals(by: Array, values: Array) -> Array:

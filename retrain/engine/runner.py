@@ -34,6 +34,13 @@ def spread_sample(size: int, count: int) -> list[int]:
     return sorted(sorted(range(size), key=lambda index: (index + 1) * _GOLDEN_RATIO % 1)[:count])
 
 
+def _silence(name: str, level: int, stack: ExitStack) -> None:
+    """Raise the level of another library's logger until the stack closes."""
+    other = logging.getLogger(name)
+    stack.callback(other.setLevel, other.level)
+    other.setLevel(level)
+
+
 def _in_order(submit: Callable[[T], Any], items: Iterable[T], window: int) -> Iterator[Any]:
     """Keep only `window` tasks ahead of the reader, so that waiting results never pile up."""
     running: deque[Any] = deque()
@@ -76,7 +83,10 @@ def _is_lost(client: Any, error: Exception) -> bool:
 
 class Runner:
     def __init__(self, jobs: int, pool: ThreadPoolExecutor, client: Any, progress: Progress | None) -> None:
-        self.jobs, self._pool, self._client, self._progress = jobs, pool, client, progress
+        self.jobs = jobs
+        self._pool = pool
+        self._client = client
+        self._progress = progress
 
     def here(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         """Map on this machine's threads, for work whose input is not in the work folder."""
@@ -132,7 +142,9 @@ def _connect(address: str, folder: Path, stack: ExitStack) -> Any:
     except ImportError:
         raise RetrainError("--scheduler needs Dask; in the checkout, run: pip install '.[dask]'") from None
     # It would print a traceback when a connection closes, which `Runner` reports itself.
-    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
+    _silence("distributed.batched", logging.WARNING, stack)
+    # `Runner` silences this one if it loses the scheduler, and it is put back after the client has closed.
+    _silence("distributed.client", logging.getLogger("distributed.client").level, stack)
     try:
         client = stack.enter_context(Client(address, timeout=10, set_as_default=False))
     except (OSError, ValueError) as error:

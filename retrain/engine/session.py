@@ -98,12 +98,15 @@ def _perform(work: _Work[S, R], index: int) -> R:
 
 
 def _remember(work: _Work[S, R], index: int) -> R:
-    name, kind = work.task(index).name(work.step), get_type_hints(work.function)["return"]
+    name = work.task(index).name(work.step)
+    kind = get_type_hints(work.function)["return"]
     return work.workspace.steps.once(name, kind, lambda: _perform(work, index))
 
 
 def _keep(work: _Work[S, Any], index: int) -> None:
-    store, task, kind = (work.workspace.steps, work.task(index), get_type_hints(work.function)["return"])
+    store = work.workspace.steps
+    task = work.task(index)
+    kind = get_type_hints(work.function)["return"]
     kinds = get_args(kind) or (kind,)
     if not all(store.find(task.name(work.step, part), each) for part, each in enumerate(kinds)):
         result = _perform(work, index)
@@ -142,10 +145,12 @@ class Session:
             logger.info("resuming from %s", self.workspace.folder)
         self._claimed = True
 
-    def follow(self, name: str, recipe: Mapping[str, Any], prefixes: tuple[str, ...] = ("",)) -> None:
+    def follow(self, name: str, recipe: Mapping[str, Any], prefixes: tuple[str, ...] = ("",), title: str = "") -> None:
         """After `claim`: have the steps with these prefixes, by default all, done again if their recipe has changed."""
         if self.workspace.follow(name, recipe, prefixes):
-            logger.warning("%s: %s is now computed differently, so it is done again", self.workspace.folder, name)
+            logger.warning(
+                "%s: %s is now computed differently, so it is done again", self.workspace.folder, title or name
+            )
 
     def tasks(self) -> list[Task]:
         return [Task(self.workspace, index) for index in range(self.shards)]
@@ -159,10 +164,13 @@ class Session:
         work = _Work(self.workspace, stage, function, shared, among or range(self.shards))
         return self.runner.map(stage, _perform, work, len(work.shards))
 
-    def keep(self, step: str, function: Callable[[S, Task], Any], shared: S) -> None:
-        """Store every shard's result, unless it is stored. The parts of a plain tuple are stored apart."""
+    def keep(self, step: str, function: Callable[[S, Task], Any], shared: S, title: str = "") -> None:
+        """Store every shard's result, unless it is stored. The parts of a plain tuple are stored apart.
+
+        `step` is the name in the work folder, which never changes. Progress shows the `title`, if there is one.
+        """
         work = _Work(self.workspace, step, function, shared, range(self.shards))
-        for _ in self.runner.map(step, _keep, work, self.shards):
+        for _ in self.runner.map(title or step, _keep, work, self.shards):
             pass
 
     def reduce(
@@ -173,10 +181,12 @@ class Session:
         combine: Callable[[Iterator[R]], T],
         kind: type[T],
         among: Sequence[int] = (),
+        title: str = "",
     ) -> T:
         """Combine the results of all shards, or of those `among`, in order. They are stored until the whole is."""
         work = _Work(self.workspace, step, function, shared, among or range(self.shards))
-        result = self.steps.once(step, kind, lambda: combine(self.runner.map(step, _remember, work, len(work.shards))))
+        parts = self.runner.map(title or step, _remember, work, len(work.shards))
+        result = self.steps.once(step, kind, lambda: combine(parts))
         for task in self.tasks():
             self.steps.path(task.name(step)).unlink(missing_ok=True)
         return result
@@ -223,7 +233,8 @@ def open_session(
         reader = CorpusReader(inputs, Vocabulary(symbols), need_trees, text_will_do)
 
         def store(numbered: tuple[int, Shard, ParseForests | None]) -> bytes:
-            task, records = Task(workspace, numbered[0]), zip(("corpus", "parse forests"), numbered[1:], strict=True)
+            task = Task(workspace, numbered[0])
+            records = zip(("corpus", "parse forests"), numbered[1:], strict=True)
             return "".join(
                 digest_of(workspace.scratch.save(task.name(name), each)) for name, each in records if each
             ).encode()
@@ -233,7 +244,7 @@ def open_session(
             raise refusal
         digest = hashlib.sha256(b"".join(digests) + "\n".join(reader.vocabulary.symbols).encode()).hexdigest()
         announce(reader.files(), f"{reader.pairs:,} pairs")
-        reader.tell_doubts()
+        reader.warn_of_doubts()
         _check_room(workspace.folder, reader.tokens)
         yield Session(
             inputs,

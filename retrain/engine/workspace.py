@@ -46,7 +46,7 @@ class Store:
             if header["version"] <= _STEP_VERSION and header["name"] == name:
                 widened = {key: arrays[key].astype(each, copy=False) for key, each in header.get("types", {}).items()}
                 return unflatten(kind, arrays | widened, "record")
-        raise DamagedFileError(f"{self.path(name)}: the file is damaged; run the command again to mend it")
+        raise DamagedFileError(f"{self.path(name)}: the file is damaged; run the command again to rebuild it")
 
     def find(self, name: str, kind: type[T]) -> T | None:
         """The stored record, if it is there and whole."""
@@ -80,7 +80,8 @@ class Workspace:
 
         Return whether the folder had work in it.
         """
-        (stored, recipes), wanted = self._read_manifest(), json.loads(json.dumps(job))
+        (stored, recipes) = self._read_manifest()
+        wanted = json.loads(json.dumps(job))
         if changed := [name for name in wanted if stored.get(name, wanted[name]) != wanted[name]]:
             raise RetrainError(f"{self.folder}: changed since its work began: {', '.join(changed)}; {_REMEDY}")
         if not stored:
@@ -95,7 +96,8 @@ class Workspace:
 
         A recipe lists how the steps differ from those of version 1, which stored none.
         """
-        (job, recipes), wanted = self._read_manifest(), json.loads(json.dumps(recipe))
+        (job, recipes) = self._read_manifest()
+        wanted = json.loads(json.dumps(recipe))
         if recipes.get(name, {}) == wanted:
             return False
         stale = [path for path in self.steps.folder.iterdir() if path.name.startswith(prefixes)]

@@ -1,4 +1,4 @@
-"""Inside and outside probabilities of boxes in a weighted matrix (Liu et al. 2009; Tu et al. 2011).
+"""Inside and outside probabilities of span pairs in a weighted matrix (Liu et al. 2009; Tu et al. 2011).
 
 The cost of a cell is -log(1 - p), so that the chance of an area's having no link is exp(-its cost). Costs
 are fixed-point integers, whose prefix sums give any rectangle exactly and in constant time.
@@ -13,7 +13,18 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.compiled.decorators import inline, record, step
 from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.extract.lexicon import Translations
-from retrain.extract.occurrences import BOXES, FIRST, HIGH, LAST, LOW, NO_NODE, STEPS, Occurrences, Units, add_box
+from retrain.extract.occurrences import (
+    NO_NODE,
+    SOURCE_END,
+    SOURCE_START,
+    SPAN_PAIRS,
+    STEPS,
+    TARGET_END,
+    TARGET_START,
+    Occurrences,
+    Units,
+    add_span_pair,
+)
 
 _UNIT = float(1 << 36)
 _CERTAIN = 64.0
@@ -70,7 +81,8 @@ def selection(
 def sum_costs(units: Units, unit: int, areas: Areas) -> None:
     words = areas.lengths[STRING] = units.words.start[unit + 1] - units.words.start[unit]
     leaves = areas.lengths[TREE] = units.leaves.start[unit + 1] - units.leaves.start[unit]
-    cell, matrices = units.matrices.start[unit], units.matrices
+    cell = units.matrices.start[unit]
+    matrices = units.matrices
     for i in range(words):
         in_row = 0
         for j in range(leaves):
@@ -81,20 +93,18 @@ def sum_costs(units: Units, unit: int, areas: Areas) -> None:
 
 
 @inline
-def cost(areas: Areas, low: int, high: int, first: int, last: int) -> int:
-    above, below, left, right = (
-        areas.sums[np.uint64(low)],
-        areas.sums[np.uint64(high)],
-        np.uint64(first),
-        np.uint64(last),
-    )
+def cost(areas: Areas, source_start: int, source_end: int, target_start: int, target_end: int) -> int:
+    above = areas.sums[np.uint64(source_start)]
+    below = areas.sums[np.uint64(source_end)]
+    left = np.uint64(target_start)
+    right = np.uint64(target_end)
     return below[right] - above[right] - below[left] + above[left]
 
 
 @inline
 def crossing(areas: Areas, rows: Array, columns: Array) -> int:
-    """The cost where the words of one box meet the leaves of another."""
-    return cost(areas, rows[LOW], rows[HIGH], columns[FIRST], columns[LAST])
+    """The cost where the words of one span pair meet the leaves of another."""
+    return cost(areas, rows[SOURCE_START], rows[SOURCE_END], columns[TARGET_START], columns[TARGET_END])
 
 
 @inline
@@ -116,33 +126,38 @@ def most_cost(threshold: float) -> int:
 
 
 @inline
-def outside_cost(areas: Areas, box: Array) -> int:
-    rows = cost(areas, box[LOW], box[HIGH], 0, areas.lengths[TREE])
-    return rows + cost(areas, 0, areas.lengths[STRING], box[FIRST], box[LAST]) - 2 * crossing(areas, box, box)
+def outside_cost(areas: Areas, span_pair: Array) -> int:
+    rows = cost(areas, span_pair[SOURCE_START], span_pair[SOURCE_END], 0, areas.lengths[TREE])
+    return (
+        rows
+        + cost(areas, 0, areas.lengths[STRING], span_pair[TARGET_START], span_pair[TARGET_END])
+        - 2 * crossing(areas, span_pair, span_pair)
+    )
 
 
 @inline
-def hole_cost(areas: Areas, boxes: Array, box: int, holes: Array, hole: int) -> int:
-    """What one more hole adds to the union of the outside areas (equation 12). No cell counts twice."""
-    outer, inner = boxes[box], boxes[hole]
+def gap_cost(areas: Areas, span_pairs: Array, span_pair: int, gaps: Array, gap: int) -> int:
+    """What one more gap adds to the union of the outside areas (equation 12). No cell counts twice."""
+    outer = span_pairs[span_pair]
+    inner = span_pairs[gap]
     added = crossing(areas, inner, outer) + crossing(areas, outer, inner) - 2 * crossing(areas, inner, inner)
-    for other in holes:
-        added -= crossing(areas, inner, boxes[other]) + crossing(areas, boxes[other], inner)
+    for other in gaps:
+        added -= crossing(areas, inner, span_pairs[other]) + crossing(areas, span_pairs[other], inner)
     return added
 
 
 @inline
 def clear_factor(factor: Any) -> None:
-    factor.total, factor.links, factor.unlinked = 0, 0, 1
+    factor.total = 0
+    factor.links = 0
+    factor.unlinked = 1
 
 
 @inline
 def add_to_factor(factor: Any, p: float, translation: float) -> None:
-    factor.total, factor.links, factor.unlinked = (
-        factor.total + p * translation,
-        factor.links + 1,
-        factor.unlinked * (1 - p),
-    )
+    factor.total = factor.total + p * translation
+    factor.links = factor.links + 1
+    factor.unlinked = factor.unlinked * (1 - p)
 
 
 @inline
@@ -158,21 +173,29 @@ def _along(areas: Areas, side: int, start: int, end: int, low: int, high: int) -
 
 
 @inline
-def tightness(areas: Areas, low: int, high: int, first: int, last: int) -> float:
-    """The chance that the words at both edges of a box are linked within it."""
-    left = inside(cost(areas, low, low + 1, first, last))
-    return left if high - low == 1 else left * inside(cost(areas, high - 1, high, first, last))
+def tightness(areas: Areas, source_start: int, source_end: int, target_start: int, target_end: int) -> float:
+    """The chance that the words at both edges of a span pair are linked within it."""
+    left = inside(cost(areas, source_start, source_start + 1, target_start, target_end))
+    return (
+        left
+        if source_end - source_start == 1
+        else left * inside(cost(areas, source_end - 1, source_end, target_start, target_end))
+    )
 
 
 @inline
-def box_tightness(areas: Areas, box: Array) -> float:
-    return tightness(areas, box[LOW], box[HIGH], box[FIRST], box[LAST])
+def span_pair_tightness(areas: Areas, span_pair: Array) -> float:
+    return tightness(
+        areas, span_pair[SOURCE_START], span_pair[SOURCE_END], span_pair[TARGET_START], span_pair[TARGET_END]
+    )
 
 
 @step
 def _weigh_words(units: Units, unit: int, words: Translations, areas: Areas, side: int, start: int, end: int) -> None:
     """Leave in `factors` the lexical factor of each word of the other side, given this span."""
-    factors, other, matrices = areas.factors, 1 - side, units.matrices
+    factors = areas.factors
+    other = 1 - side
+    matrices = units.matrices
     for position in range(areas.lengths[other]):
         clear_factor(factors[position])
     for cell in range(matrices.start[unit], matrices.start[unit + 1]):
@@ -187,7 +210,8 @@ def _weigh_words(units: Units, unit: int, words: Translations, areas: Areas, sid
 @inline
 def _least_end(areas: Areas, side: int, start: int, end: int, least_cost: int) -> int:
     """The first position of the other side before which this span has so much cost."""
-    low, high = 0, areas.lengths[1 - side]
+    low = 0
+    high = areas.lengths[1 - side]
     while low < high:
         middle = (low + high) >> 1
         low, high = (low, middle) if _along(areas, side, start, end, 0, middle) >= least_cost else (middle + 1, high)
@@ -196,8 +220,10 @@ def _least_end(areas: Areas, side: int, start: int, end: int, least_cost: int) -
 
 @step
 def pair_span(found: Occurrences, areas: Areas, side: int, start: int, end: int, node: int, rules: Selection) -> None:
-    """Add a box for each span of the other side whose count with this one (equation 5) reaches the threshold."""
-    length, own_length, limit = areas.lengths[1 - side], areas.lengths[side], most_cost(rules.threshold)
+    """Add a span pair for each span of the other side whose count with this one (equation 5) reaches the threshold."""
+    length = areas.lengths[1 - side]
+    own_length = areas.lengths[side]
+    limit = most_cost(rules.threshold)
     in_span = _along(areas, side, start, end, 0, length)
     if inside(in_span) < rules.threshold:
         return
@@ -222,20 +248,20 @@ def pair_span(found: Occurrences, areas: Areas, side: int, start: int, end: int,
             if rules.exact and tightness(areas, low, high, start, end) * empty(outside) < rules.threshold:
                 continue
             if side == STRING:
-                add_box(found, start, end, low, high, node, NO_NODE)
+                add_span_pair(found, start, end, low, high, node, NO_NODE)
             else:
-                add_box(found, low, high, start, end, node, NO_NODE)
+                add_span_pair(found, low, high, start, end, node, NO_NODE)
 
 
 @inline
-def box_count(areas: Areas, box: Array) -> float:
-    return inside(crossing(areas, box, box)) * empty(outside_cost(areas, box))
+def span_pair_count(areas: Areas, span_pair: Array) -> float:
+    return inside(crossing(areas, span_pair, span_pair)) * empty(outside_cost(areas, span_pair))
 
 
 @step
 def keep_best(
     found: Occurrences,
-    first_box: int,
+    first_span_pair: int,
     units: Units,
     unit: int,
     words: Translations,
@@ -243,19 +269,29 @@ def keep_best(
     side: int,
     omega: float,
 ) -> None:
-    """Of the boxes from `first_box` on, which share their span of this side, keep the best by equation 10."""
-    if found.used[BOXES] - first_box < 2:
+    """Of the span pairs from `first_span_pair` on, which share their span of this side, keep the best by equation
+    10.
+    """
+    if found.used[SPAN_PAIRS] - first_span_pair < 2:
         return
-    own, other = (LOW, FIRST) if side == STRING else (FIRST, LOW)
-    _weigh_words(units, unit, words, areas, side, found.boxes[first_box, own], found.boxes[first_box, own + 1])
-    best, best_score = first_box, -1.0
-    for box in range(first_box, found.used[BOXES]):
+    own, other = (SOURCE_START, TARGET_START) if side == STRING else (TARGET_START, SOURCE_START)
+    _weigh_words(
+        units,
+        unit,
+        words,
+        areas,
+        side,
+        found.span_pairs[first_span_pair, own],
+        found.span_pairs[first_span_pair, own + 1],
+    )
+    best, best_score = first_span_pair, -1.0
+    for span_pair in range(first_span_pair, found.used[SPAN_PAIRS]):
         weight = 1.0
-        for position in range(found.boxes[box, other], found.boxes[box, other + 1]):
+        for position in range(found.span_pairs[span_pair, other], found.span_pairs[span_pair, other + 1]):
             weight *= areas.factors[position].value
-        score = omega * box_count(areas, found.boxes[box]) + (1 - omega) * weight
+        score = omega * span_pair_count(areas, found.span_pairs[span_pair]) + (1 - omega) * weight
         if score > best_score:
-            best, best_score = box, score
-    for column in range(found.boxes.shape[1]):
-        found.boxes[first_box, column] = found.boxes[best, column]
-    found.used[BOXES] = first_box + 1
+            best, best_score = span_pair, score
+    for column in range(found.span_pairs.shape[1]):
+        found.span_pairs[first_span_pair, column] = found.span_pairs[best, column]
+    found.used[SPAN_PAIRS] = first_span_pair + 1

@@ -1,7 +1,7 @@
 """Tree rules: minimal and composed (Galley et al. 2004, 2006), and SPMT.
 
-A node with a box is a frontier node. The minimal rule at one reaches down to the next frontier nodes, and
-composing expands some of those in turn. Links, matrices and pairs of trees differ only in their boxes.
+A node with a span pair is a frontier node. The minimal rule at one reaches down to the next frontier nodes, and
+composing expands some of those in turn. Links, matrices and pairs of trees differ only in their span pairs.
 """
 
 from typing import NamedTuple
@@ -11,26 +11,26 @@ import numpy as np
 from retrain.base.arrays.ragged import row
 from retrain.base.compiled.decorators import filler, inline, step
 from retrain.data.trees import lay_out
-from retrain.extract.areas import Selection, box_tightness, empty, new_areas, outside_cost, selection, sum_costs
+from retrain.extract.areas import Selection, empty, new_areas, outside_cost, selection, span_pair_tightness, sum_costs
 from retrain.extract.budget import Budget, most_steps, new_budget, settle
-from retrain.extract.composition import Counting, Search, compose
+from retrain.extract.composition import Composition, Counting, compose
 from retrain.extract.lexicon import Translations
 from retrain.extract.measures import STATE, Limits, Measures, measure_minimal_rules
-from retrain.extract.nodes import box_by_links, box_by_matrix, mark_swollen_tags, new_nodes
+from retrain.extract.nodes import mark_extended_tags, new_nodes, pair_by_links, pair_by_matrix
 from retrain.extract.occurrences import (
-    BOXES,
     NO_NODE,
     RULES,
+    SPAN_PAIRS,
     STEPS,
     Filler,
     Occurrences,
     Units,
-    add_box,
+    add_span_pair,
     finish_unit,
     is_over_limit,
     restart_pair,
 )
-from retrain.extract.settings import ATTACHMENTS, BUDGET, UNLIMITED, Extraction
+from retrain.extract.settings import ATTACHMENTS, BUDGET, UNLIMITED, Extraction, uses_matrix_code
 from retrain.extract.spmt import add_phrasal_rules
 
 
@@ -51,7 +51,8 @@ def job_of(settings: Extraction, barred: int) -> TreeJob:
     bounds = (settings.compose, settings.max_size, settings.max_nodes, settings.max_depth, settings.max_rank)
     others = settings.max_words, settings.max_height, settings.max_scope
     limits = Limits._make([*(UNLIMITED if most is None else most for most in (*bounds, *others)), barred])
-    weighted, exact = bool(settings.weighted), settings.select == "expected"
+    weighted = bool(settings.weighted)
+    exact = settings.select == "expected"
     chosen = selection(settings.select == "best", settings.threshold, settings.omega, UNLIMITED, True, exact)
     return TreeJob(
         chosen,
@@ -60,77 +61,85 @@ def job_of(settings: Extraction, barred: int) -> TreeJob:
         ATTACHMENTS.index(settings.attach),
         bool(settings.unary),
         settings.moses and not weighted,
-        (settings.max_phrase or 0) * bool(settings.spmt),
+        (settings.max_phrase or 0) if settings.spmt else 0,
         limits if settings.compose_spmt else limits._replace(parts=1, height=UNLIMITED),
     )
 
 
-def new_search(units: Units) -> Search:
+def new_search(units: Units) -> Composition:
     nodes = new_nodes(units)
-    size = len(nodes.first_box)
+    size = len(nodes.first_span_pair)
     measures = Measures(np.zeros(size, STATE), np.zeros(size, STATE), np.zeros(size, np.int64))
-    return Search(
+    return Composition(
         nodes, new_areas(units), measures, np.zeros(size, STATE), np.zeros(size, np.int64), np.zeros(3, np.int64)
     )
 
 
 def ghkm_filler(units: Units, words: Translations, settings: Extraction, barred: int) -> Filler:
-    job, search, weighted = job_of(settings, barred), new_search(units), bool(settings.weighted)
-    needed = words if weighted or settings.spmt else None
+    job = job_of(settings, barred)
+    search = new_search(units)
+    weighted = bool(settings.weighted)
+    needed = words if uses_matrix_code(settings) else None
 
     def fill(found: Occurrences, first: int) -> int:
-        budget, last_resort = new_budget(settings.budget or 0, found), new_budget(BUDGET * weighted, found)
+        budget = new_budget(settings.budget or 0, found)
+        last_resort = new_budget(BUDGET if weighted else 0, found)
         return _fill(found, first, units, needed, search, job, budget, last_resort)
 
     return fill
 
 
 @inline
-def _weigh_frontier(found: Occurrences, tokens: int, search: Search) -> None:
+def _weigh_frontier(found: Occurrences, tokens: int, search: Composition) -> None:
     """A node adds a minimal rule only as far as it is a frontier node, so parts too are expected counts."""
-    first_box, areas = search.nodes.first_box, search.areas
+    first_span_pair = search.nodes.first_span_pair
+    areas = search.areas
     for node in range(1, tokens):
         search.measures.minimal[node].parts = 0
-        for box in found.boxes[first_box[node] : first_box[node + 1]]:
-            search.measures.minimal[node].parts += box_tightness(areas, box) * empty(outside_cost(areas, box))
+        for span_pair in found.span_pairs[first_span_pair[node] : first_span_pair[node + 1]]:
+            search.measures.minimal[node].parts += span_pair_tightness(areas, span_pair) * empty(
+                outside_cost(areas, span_pair)
+            )
 
 
 @step
-def _find_boxes(
+def _find_span_pairs(
     found: Occurrences,
     units: Units,
     unit: int,
     words: Translations | None,
-    search: Search,
+    search: Composition,
     job: TreeJob,
     budget: Budget,
 ) -> None:
-    nodes, tree = search.nodes, row(units.trees, unit)
+    nodes = search.nodes
+    tree = row(units.trees, unit)
     lay_out(tree, nodes.layout)
     for node in range(len(tree)):
         nodes.is_phrase[node] = nodes.layout.close[node] > node + 2
-    nodes.first_box[0], partner = found.used[BOXES], 0 if len(row(units.string_trees, unit)) else NO_NODE
-    add_box(found, 0, len(row(units.words, unit)), 0, len(row(units.leaves, unit)), 0, partner)
+    nodes.first_span_pair[0], partner = found.used[SPAN_PAIRS], 0 if len(row(units.string_trees, unit)) else NO_NODE
+    add_span_pair(found, 0, len(row(units.words, unit)), 0, len(row(units.leaves, unit)), 0, partner)
     if words is not None:
         sum_costs(units, unit, search.areas)
         if job.counting.weighted:
-            box_by_matrix(found, units, unit, nodes, words, search.areas, job.chosen, budget)
+            pair_by_matrix(found, units, unit, nodes, words, search.areas, job.chosen, budget)
     if not job.counting.weighted:
-        box_by_links(found, units, unit, nodes, job.attach, job.unary)
+        pair_by_links(found, units, unit, nodes, job.attach, job.unary)
     if job.as_moses:
-        mark_swollen_tags(nodes, units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]])
+        mark_extended_tags(nodes, units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]])
     measure_minimal_rules(tree, nodes, search.measures)
     if words is not None and job.counting.exact:
         _weigh_frontier(found, len(tree), search)
 
 
 @inline
-def _add_rules(found: Occurrences, units: Units, unit: int, search: Search, job: TreeJob, budget: Budget) -> None:
-    first_box = search.nodes.first_box
+def _add_rules(found: Occurrences, units: Units, unit: int, search: Composition, job: TreeJob, budget: Budget) -> None:
+    first_span_pair = search.nodes.first_span_pair
     for node in range(len(row(units.trees, unit))):
-        first_rule, steps = found.used[RULES], found.used[STEPS] + (most_steps(budget) or UNLIMITED)
-        for box in range(first_box[node], first_box[node + 1]):
-            compose(found, unit, box, search, job.counting, job.limits, budget, steps)
+        first_rule = found.used[RULES]
+        steps = found.used[STEPS] + (most_steps(budget) or UNLIMITED)
+        for span_pair in range(first_span_pair[node], first_span_pair[node + 1]):
+            compose(found, unit, span_pair, search, job.counting, job.limits, budget, steps)
         if len(budget.best) and found.used[RULES] > first_rule:
             settle(found, first_rule, budget)
 
@@ -141,7 +150,7 @@ def _fill(
     first: int,
     units: Units,
     words: Translations | None,
-    search: Search,
+    search: Composition,
     job: TreeJob,
     budget: Budget,
     last_resort: Budget,
@@ -153,8 +162,9 @@ def _fill(
     unit = pair_start = first
     is_retry = False
     while unit < len(units.pair):
-        within, first_rule = last_resort if is_retry else budget, found.used[RULES]
-        _find_boxes(found, units, unit, words, search, job, within)
+        within = last_resort if is_retry else budget
+        first_rule = found.used[RULES]
+        _find_span_pairs(found, units, unit, words, search, job, within)
         _add_rules(found, units, unit, search, job, within)
         if words is not None and job.spmt_phrase and not is_over_limit(found):
             add_phrasal_rules(

@@ -7,7 +7,7 @@ import numpy as np
 from retrain.base.arrays.key_order import number_distinct
 from retrain.base.arrays.packed_keys import first_of, pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, owners
-from retrain.base.arrays.sparse_counts import Tally, counts_at, tally
+from retrain.base.arrays.sparse_counts import SparseCounts, counts_at, sum_by_key
 from retrain.data.cells import STRING, TREE
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
@@ -22,34 +22,36 @@ def _keys(words: Ragged, leaves: Ragged, matrices: Matrices) -> list[Array]:
     return [word_pairs(words, leaves, matrices), pack(words.values, BLANK), pack(BLANK, leaves.values)]
 
 
-def count_lexicon(shard: Shard) -> Tally:
+def count_lexicon(shard: Shard) -> SparseCounts:
     """count(f, e) = p(f, e), and count(f, NULL) = the product of 1 - p over f's row. Likewise for e."""
     pair = owners(shard.alignments.start)
     chosen = np.flatnonzero(shard.usable()[pair])
-    matrices, weight = shard.alignments.matrices.take(chosen), shard.alignments.weight[chosen]
+    matrices = shard.alignments.matrices.take(chosen)
+    weight = shard.alignments.weight[chosen]
     sides = shard.words.take(pair[chosen]), shard.leaves.take(pair[chosen])
     counts = [matrices.p * weight[owners(matrices.start)]]
     for side, positions in zip(sides, cell_positions(*sides, matrices), strict=True):
         counts.append(weight[owners(side.start)])
         np.multiply.at(counts[-1], positions, 1 - matrices.p)
-    keys, all_counts = np.concatenate(_keys(*sides, matrices)), np.concatenate(counts)
-    return tally(keys[all_counts > 0], all_counts[all_counts > 0])
+    keys = np.concatenate(_keys(*sides, matrices))
+    all_counts = np.concatenate(counts)
+    return sum_by_key(keys[all_counts > 0], all_counts[all_counts > 0])
 
 
 class LexicalTables(NamedTuple):
     """Keyed by `pack(word, leaf)`, with BLANK for NULL."""
 
-    of_words: Tally
+    of_words: SparseCounts
     """p(word | leaf)."""
-    of_leaves: Tally
+    of_leaves: SparseCounts
 
 
-def lexical_tables(counts: Tally, as_moses: bool) -> LexicalTables:
+def lexical_tables(counts: SparseCounts, as_moses: bool) -> LexicalTables:
     """Moses computes its lexical weights from tables that it has printed, so from rounded, single-precision values."""
     tables = []
     for given in (second_of(counts.keys), first_of(counts.keys)):
         p = counts.counts / np.bincount(given, counts.counts)[given]
-        tables.append(Tally(counts.keys, np.round(p, _MOSES_DECIMALS).astype(np.float32) if as_moses else p))
+        tables.append(SparseCounts(counts.keys, np.round(p, _MOSES_DECIMALS).astype(np.float32) if as_moses else p))
     return LexicalTables(*tables)
 
 

@@ -9,9 +9,9 @@ from retrain.base.compiled.decorators import inline, record, step
 from retrain.data.cells import NO_SIDE
 from retrain.data.tokens import is_open
 from retrain.extract.nodes import Nodes
-from retrain.extract.occurrences import FIRST, HIGH, LAST, LOW
+from retrain.extract.occurrences import SOURCE_END, SOURCE_START, TARGET_END, TARGET_START
 
-STATE = record(np.int64, "size nodes depth height holes outside at choice", floats="parts chance merit")
+STATE = record(np.int64, "size nodes depth height gaps outside at choice", floats="parts chance merit")
 """The measures of a rule: minimal rules (parts), expanded phrases, labelled nodes, levels of expanded phrases and of
 labelled nodes. Then the rest of a state of the search, which is `at` a node and tries one `choice` for it."""
 
@@ -43,17 +43,21 @@ class Measures(NamedTuple):
 
 @inline
 def _is_frontier(nodes: Nodes, node: int) -> bool:
-    return nodes.first_box[node] < nodes.first_box[node + 1]
+    return nodes.first_span_pair[node] < nodes.first_span_pair[node + 1]
 
 
 @step
 def measure_minimal_rules(tree: Array, nodes: Nodes, measures: Measures) -> None:
-    minimal, above, parent = measures.minimal, measures.above, nodes.layout.parent
+    minimal = measures.minimal
+    above = measures.above
+    parent = nodes.layout.parent
     for node in range(len(tree)):
         if node > 0:
             above[node].depth = above[parent[node]].depth + nodes.is_phrase[parent[node]]
             above[node].height = above[parent[node]].height + 1
-        minimal[node].parts, minimal[node].size, minimal[node].nodes = 1, nodes.is_phrase[node], 1
+        minimal[node].parts = 1
+        minimal[node].size = nodes.is_phrase[node]
+        minimal[node].nodes = 1
         minimal[node].depth = above[node].depth + nodes.is_phrase[node]
         minimal[node].height = above[node].height + 1
     measures.next_frontier[len(tree)] = len(tree)
@@ -66,11 +70,10 @@ def measure_minimal_rules(tree: Array, nodes: Nodes, measures: Measures) -> None
             whole.nodes += 1
             whole.height = max(whole.height, above[node].height + 1)
         else:
-            whole.size, whole.nodes = whole.size + minimal[node].size, whole.nodes + minimal[node].nodes
-            whole.depth, whole.height = (
-                max(whole.depth, minimal[node].depth),
-                max(whole.height, minimal[node].height),
-            )
+            whole.size = whole.size + minimal[node].size
+            whole.nodes = whole.nodes + minimal[node].nodes
+            whole.depth = max(whole.depth, minimal[node].depth)
+            whole.height = max(whole.height, minimal[node].height)
 
 
 @inline
@@ -87,7 +90,7 @@ def expand(state: Any, measures: Measures, root: int, node: int) -> None:
 @inline
 def begin(state: Any, measures: Measures, root: int) -> None:
     """Start with the minimal rule at `root`."""
-    state.parts = state.size = state.nodes = state.depth = state.height = state.holes = state.choice = 0
+    state.parts = state.size = state.nodes = state.depth = state.height = state.gaps = state.choice = 0
     expand(state, measures, root, root)
 
 
@@ -96,41 +99,47 @@ def is_within(state: Any, limits: Limits) -> bool:
     """The limits that a rule can only come closer to as it grows. Its parts are rounded."""
     is_small = state.parts < limits.parts + 0.5 and state.size <= limits.size and state.nodes <= limits.nodes
     is_small = state.parts < 1.5 or (is_small and state.depth <= limits.depth)
-    return is_small and state.height <= limits.height and state.holes <= limits.rank
+    return is_small and state.height <= limits.height and state.gaps <= limits.rank
 
 
 @inline
-def _most_words(boxes: Array, box: int, holes: Array) -> int:
+def _most_words(span_pairs: Array, span_pair: int, gaps: Array) -> int:
     """On the side that has more."""
-    words, leaves = boxes[box, HIGH] - boxes[box, LOW], boxes[box, LAST] - boxes[box, FIRST]
-    for hole in holes:
-        words, leaves = words - boxes[hole, HIGH] + boxes[hole, LOW], leaves - boxes[hole, LAST] + boxes[hole, FIRST]
+    words = span_pairs[span_pair, SOURCE_END] - span_pairs[span_pair, SOURCE_START]
+    leaves = span_pairs[span_pair, TARGET_END] - span_pairs[span_pair, TARGET_START]
+    for gap in gaps:
+        words = words - span_pairs[gap, SOURCE_END] + span_pairs[gap, SOURCE_START]
+        leaves = leaves - span_pairs[gap, TARGET_END] + span_pairs[gap, TARGET_START]
     return max(words, leaves)
 
 
 @inline
-def is_bare(boxes: Array, box: int, hole: int, side: int) -> bool:
-    """Whether the hole is all that the box has on this side."""
-    start = LOW + 2 * side
+def is_bare(span_pairs: Array, span_pair: int, gap: int, side: int) -> bool:
+    """Whether the gap is all that the span pair has on this side."""
+    start = SOURCE_START + 2 * side
     return (
-        side != NO_SIDE and boxes[hole, start] == boxes[box, start] and boxes[hole, start + 1] == boxes[box, start + 1]
+        side != NO_SIDE
+        and span_pairs[gap, start] == span_pairs[span_pair, start]
+        and span_pairs[gap, start + 1] == span_pairs[span_pair, start + 1]
     )
 
 
 @inline
-def _scope(boxes: Array, box: int, holes: Array) -> int:
+def _scope(span_pairs: Array, span_pair: int, gaps: Array) -> int:
     """The places on the string side where no word anchors a variable."""
     scope = 0
-    for hole in holes:
-        scope += (boxes[hole, LOW] == boxes[box, LOW]) + (boxes[hole, HIGH] == boxes[box, HIGH])
-        for other in holes:
-            scope += boxes[hole, HIGH] == boxes[other, LOW]
+    for gap in gaps:
+        scope += (span_pairs[gap, SOURCE_START] == span_pairs[span_pair, SOURCE_START]) + (
+            span_pairs[gap, SOURCE_END] == span_pairs[span_pair, SOURCE_END]
+        )
+        for other in gaps:
+            scope += span_pairs[gap, SOURCE_END] == span_pairs[other, SOURCE_START]
     return scope
 
 
 @inline
-def may_write(boxes: Array, box: int, holes: Array, limits: Limits) -> bool:
+def may_write(span_pairs: Array, span_pair: int, gaps: Array, limits: Limits) -> bool:
     """The limits on a finished rule."""
-    if len(holes) > limits.rank or _most_words(boxes, box, holes) > limits.words:
+    if len(gaps) > limits.rank or _most_words(span_pairs, span_pair, gaps) > limits.words:
         return False
-    return len(holes) < limits.scope or _scope(boxes, box, holes) <= limits.scope
+    return len(gaps) < limits.scope or _scope(span_pairs, span_pair, gaps) <= limits.scope

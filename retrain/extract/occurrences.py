@@ -1,7 +1,10 @@
 """What every extractor yields: rules as places in their sentence pair, with fractional counts.
 
-A box pairs a span of the string with a span of the leaves, and perhaps names the nodes over them. A rule is
-one box with holes, which are boxes too. Only the writer of a table turns these into words.
+A span pair joins a span of the string with a span of the tree's leaves, and may name the nodes over them. A rule is a
+span pair with gaps, which are span pairs too. Only the serialiser of a table turns these into words.
+
+In this package the string is called the source and the leaves the target, as in a link i-j. That is so even in a
+tree-to-string table, whose serialiser turns each rule round.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,10 +18,10 @@ from retrain.base.compiled.decorators import inline
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 
-LOW, HIGH, FIRST, LAST, NODE, STRING_NODE = range(6)
-"""A box covers the words [LOW, HIGH) and the leaves [FIRST, LAST)."""
+SOURCE_START, SOURCE_END, TARGET_START, TARGET_END, NODE, STRING_NODE = range(6)
+"""The columns of a span pair. Both starts are inclusive, and both ends exclusive."""
 NO_NODE = -1
-BOXES, RULES, MEMBERS, STEPS = range(4)
+SPAN_PAIRS, RULES, MEMBERS, STEPS = range(4)
 _BATCH_RULES = 100_000
 _MOST_MEMBERS = 16 * limits.RULES_PER_PAIR
 
@@ -43,7 +46,8 @@ class Units(NamedTuple):
 
 def units_of(shard: Shard, with_trees: bool) -> Units:
     """Pairs that are set aside, and alignments without links, have none."""
-    given, parses = shard.alignments, shard.parses
+    given = shard.alignments
+    parses = shard.parses
     matrix = np.flatnonzero(
         (np.diff(given.matrices.start) > 0) & (given.weight > 0) & shard.usable()[owners(given.start)]
     )
@@ -51,12 +55,17 @@ def units_of(shard: Shard, with_trees: bool) -> Units:
     if with_trees:
         start = starts(np.diff(parses.start)[pair])
         repeat = owners(start)
-        matrix, pair = matrix[repeat], pair[repeat]
+        matrix = matrix[repeat]
+        pair = pair[repeat]
         tree = parses.start[pair] + np.arange(len(repeat)) - start[repeat]
-        trees, parser, weight = parses.trees.take(tree), parses.parser[tree], parses.weight[tree]
+        trees = parses.trees.take(tree)
+        parser = parses.parser[tree]
+        weight = parses.weight[tree]
     else:
         tree = pair
-        trees, parser, weight = shard.string_trees.take(pair), np.zeros(len(pair), np.int32), np.ones(len(pair))
+        trees = shard.string_trees.take(pair)
+        parser = np.zeros(len(pair), np.int32)
+        weight = np.ones(len(pair))
     sides = shard.words.take(pair), shard.leaves.take(pair), trees, shard.string_trees.take(pair)
     return Units(*sides, given.matrices.take(matrix), pair, parser, weight * given.weight[matrix], tree)
 
@@ -64,13 +73,13 @@ def units_of(shard: Shard, with_trees: bool) -> Units:
 class Occurrences(NamedTuple):
     """Buffers that a kernel fills with the rules of whole pairs."""
 
-    boxes: Array
+    span_pairs: Array
     rules: Ragged
-    """Each rule's own box, then its holes in the order of the leaves."""
+    """Each rule's own span pair, then its gaps in the order of the leaves."""
     counts: Array
     unit: Array
     used: Array
-    """How many BOXES, RULES and MEMBERS of rules are filled, and the STEPS taken for the current pair."""
+    """How many SPAN_PAIRS, RULES and MEMBERS of rules are filled, and the STEPS taken for the current pair."""
     mark: Array
     """`used` as it was before the current pair."""
     too_many: Array
@@ -79,29 +88,42 @@ class Occurrences(NamedTuple):
 
 @inline
 def is_over_limit(found: Occurrences) -> bool:
-    """One more box or rule always fits until then."""
-    most = max(found.used[BOXES] - found.mark[BOXES], found.used[RULES] - found.mark[RULES])
+    """One more span pair or rule always fits until then."""
+    most = max(found.used[SPAN_PAIRS] - found.mark[SPAN_PAIRS], found.used[RULES] - found.mark[RULES])
     members = found.used[MEMBERS] - found.mark[MEMBERS]
     return most > limits.RULES_PER_PAIR or members > _MOST_MEMBERS or found.used[STEPS] > limits.CHART_STEPS
 
 
 @inline
-def add_box(found: Occurrences, low: int, high: int, first: int, last: int, node: int, string_node: int) -> None:
+def add_span_pair(
+    found: Occurrences,
+    source_start: int,
+    source_end: int,
+    target_start: int,
+    target_end: int,
+    node: int,
+    string_node: int,
+) -> None:
     if not is_over_limit(found):
-        box = found.boxes[found.used[BOXES]]
-        box[LOW], box[HIGH], box[FIRST], box[LAST] = low, high, first, last
-        box[NODE], box[STRING_NODE] = node, string_node
-        found.used[BOXES] += 1
+        span_pair = found.span_pairs[found.used[SPAN_PAIRS]]
+        span_pair[SOURCE_START] = source_start
+        span_pair[SOURCE_END] = source_end
+        span_pair[TARGET_START] = target_start
+        span_pair[TARGET_END] = target_end
+        span_pair[NODE] = node
+        span_pair[STRING_NODE] = string_node
+        found.used[SPAN_PAIRS] += 1
 
 
 @inline
-def add_rule(found: Occurrences, unit: int, box: int, holes: Array, count: float) -> None:
-    rule, member = found.used[RULES], found.used[MEMBERS]
-    found.rules.values[member] = box
-    for number, hole in enumerate(holes):
-        found.rules.values[member + 1 + number] = hole
-    found.counts[rule], found.unit[rule], found.rules.start[rule + 1] = count, unit, member + 1 + len(holes)
-    found.used[RULES], found.used[MEMBERS] = rule + 1, member + 1 + len(holes)
+def add_rule(found: Occurrences, unit: int, span_pair: int, gaps: Array, count: float) -> None:
+    rule = found.used[RULES]
+    member = found.used[MEMBERS]
+    found.rules.values[member] = span_pair
+    for number, gap in enumerate(gaps):
+        found.rules.values[member + 1 + number] = gap
+    found.counts[rule], found.unit[rule], found.rules.start[rule + 1] = count, unit, member + 1 + len(gaps)
+    found.used[RULES], found.used[MEMBERS] = rule + 1, member + 1 + len(gaps)
 
 
 @inline
@@ -115,7 +137,7 @@ def finish_unit(found: Occurrences, pair: Array, unit: int) -> bool:
     found.used[STEPS] = 0
     for part in range(STEPS):
         found.mark[part] = found.used[part]
-    return max(found.used[BOXES], found.used[RULES], found.used[MEMBERS] // 16) > _BATCH_RULES
+    return max(found.used[SPAN_PAIRS], found.used[RULES], found.used[MEMBERS] // 16) > _BATCH_RULES
 
 
 def new_occurrences(units: int) -> Occurrences:
@@ -154,13 +176,13 @@ def restart_pair(found: Occurrences) -> None:
 
 
 @inline
-def is_new(found: Occurrences, first_rule: int, box: int, holes: Array) -> bool:
+def is_new(found: Occurrences, first_rule: int, span_pair: int, gaps: Array) -> bool:
     for rule in range(first_rule, found.used[RULES]):
         members = row(found.rules, rule)
         found.used[STEPS] += 1
-        same = members[0] == box and len(members) == len(holes) + 1
-        for number in range(len(holes) if same else 0):
-            same &= members[number + 1] == holes[number]
+        same = members[0] == span_pair and len(members) == len(gaps) + 1
+        for number in range(len(gaps) if same else 0):
+            same &= members[number + 1] == gaps[number]
         if same:
             return False
     return True

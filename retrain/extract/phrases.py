@@ -14,11 +14,10 @@ from retrain.data.cells import STRING, TREE
 from retrain.extract.areas import (
     Areas,
     Selection,
-    box_count,
     cost,
     crossing,
     empty,
-    hole_cost,
+    gap_cost,
     inside,
     keep_best,
     most_cost,
@@ -26,18 +25,19 @@ from retrain.extract.areas import (
     outside_cost,
     pair_span,
     selection,
+    span_pair_count,
     sum_costs,
 )
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import (
-    BOXES,
-    FIRST,
-    HIGH,
-    LAST,
-    LOW,
     NO_NODE,
     RULES,
+    SOURCE_END,
+    SOURCE_START,
+    SPAN_PAIRS,
     STEPS,
+    TARGET_END,
+    TARGET_START,
     Filler,
     Occurrences,
     Units,
@@ -51,24 +51,24 @@ from retrain.extract.settings import UNLIMITED, Extraction
 class _Limits(NamedTuple):
     symbols: int
     variables: int
-    gap: int
+    min_gap: int
     shared_count: bool
     """Chiang's counting: a rule needs a link, and the rules of one initial phrase share a count of 1."""
 
 
 class _Search(NamedTuple):
-    first_box: Array
-    """By string position: the first box that starts there or later."""
+    first_span_pair: Array
+    """By string position: the first span pair that starts there or later."""
     inner: Array
-    """The boxes inside the current one."""
+    """The span pairs inside the current one."""
     first_inner: Array
-    """As `first_box`, among those."""
-    holes: Array
+    """As `first_span_pair`, among those."""
+    gaps: Array
     places: Array
-    """Of the holes, in `inner`."""
+    """Of the gaps, in `inner`."""
     ordered: Array
     outside: Array
-    """By the number of holes chosen: the cost of the outside area."""
+    """By the number of gaps chosen: the cost of the outside area."""
 
 
 def phrase_filler(units: Units, words: Translations, settings: Extraction) -> Filler:
@@ -88,109 +88,139 @@ def phrase_filler(units: Units, words: Translations, settings: Extraction) -> Fi
 def _find_phrases(
     found: Occurrences, units: Units, unit: int, words: Translations, areas: Areas, chosen: Selection, search: _Search
 ) -> None:
-    length, leaves = areas.lengths[STRING], areas.lengths[TREE]
+    length = areas.lengths[STRING]
+    leaves = areas.lengths[TREE]
     for low in range(length):
-        search.first_box[low] = found.used[BOXES]
+        search.first_span_pair[low] = found.used[SPAN_PAIRS]
         for high in range(low + 1, min(low + chosen.longest, length) + 1):
             is_tight = cost(areas, low, low + 1, 0, leaves) > 0 and cost(areas, high - 1, high, 0, leaves) > 0
             if (chosen.loose or is_tight) and not is_over_limit(found):
-                first_box = found.used[BOXES]
+                first_span_pair = found.used[SPAN_PAIRS]
                 pair_span(found, areas, STRING, low, high, NO_NODE, chosen)
                 if chosen.best:
-                    keep_best(found, first_box, units, unit, words, areas, STRING, chosen.omega)
-    search.first_box[length] = search.first_box[length + 1] = found.used[BOXES]
+                    keep_best(found, first_span_pair, units, unit, words, areas, STRING, chosen.omega)
+    search.first_span_pair[length] = search.first_span_pair[length + 1] = found.used[SPAN_PAIRS]
 
 
 @inline
-def _list_holes(boxes: Array, box: int, gap: int, search: _Search) -> int:
-    """List the boxes that can be holes in this one, in their order. Return their number."""
-    outer, count = boxes[box], 0
-    for low in range(outer[LOW], outer[HIGH]):
+def _list_gaps(span_pairs: Array, span_pair: int, min_gap: int, search: _Search) -> int:
+    """List the span pairs that can be gaps in this one, in their order. Return their number."""
+    outer = span_pairs[span_pair]
+    count = 0
+    for low in range(outer[SOURCE_START], outer[SOURCE_END]):
         search.first_inner[low] = count
-        for hole in range(search.first_box[low], search.first_box[low + 1]):
-            inner = boxes[hole]
-            if inner[HIGH] > outer[HIGH]:
+        for gap in range(search.first_span_pair[low], search.first_span_pair[low + 1]):
+            inner = span_pairs[gap]
+            if inner[SOURCE_END] > outer[SOURCE_END]:
                 break
-            search.inner[count] = hole
-            count += (inner[FIRST] >= outer[FIRST]) & (inner[LAST] <= outer[LAST]) & (inner[HIGH] - low >= gap)
-    search.first_inner[outer[HIGH]] = search.first_inner[outer[HIGH] + 1] = count
+            search.inner[count] = gap
+            count += (
+                (inner[TARGET_START] >= outer[TARGET_START])
+                & (inner[TARGET_END] <= outer[TARGET_END])
+                & (inner[SOURCE_END] - low >= min_gap)
+            )
+    search.first_inner[outer[SOURCE_END]] = search.first_inner[outer[SOURCE_END] + 1] = count
     return count
 
 
 @inline
-def _is_apart(boxes: Array, holes: Array, hole: int) -> bool:
+def _is_apart(span_pairs: Array, gaps: Array, gap: int) -> bool:
     """In the leaves."""
     is_apart = True
-    for other in holes:
-        is_apart &= (boxes[hole, FIRST] >= boxes[other, LAST]) | (boxes[other, FIRST] >= boxes[hole, LAST])
+    for other in gaps:
+        is_apart &= (span_pairs[gap, TARGET_START] >= span_pairs[other, TARGET_END]) | (
+            span_pairs[other, TARGET_START] >= span_pairs[gap, TARGET_END]
+        )
     return is_apart
 
 
 @inline
 def _offer(
-    found: Occurrences, unit: int, areas: Areas, box: int, size: int, threshold: float, limits: _Limits, search: _Search
+    found: Occurrences,
+    unit: int,
+    areas: Areas,
+    span_pair: int,
+    size: int,
+    threshold: float,
+    limits: _Limits,
+    search: _Search,
 ) -> None:
-    """Add the rule with the first `size` holes, if it is within the limits."""
-    boxes, holes = found.boxes, search.holes[:size]
-    words, leaves = boxes[box, HIGH] - boxes[box, LOW], boxes[box, LAST] - boxes[box, FIRST]
-    for hole in holes:
-        words, leaves = (words - boxes[hole, HIGH] + boxes[hole, LOW], leaves - boxes[hole, LAST] + boxes[hole, FIRST])
+    """Add the rule with the first `size` gaps, if it is within the limits."""
+    span_pairs = found.span_pairs
+    gaps = search.gaps[:size]
+    words = span_pairs[span_pair, SOURCE_END] - span_pairs[span_pair, SOURCE_START]
+    leaves = span_pairs[span_pair, TARGET_END] - span_pairs[span_pair, TARGET_START]
+    for gap in gaps:
+        words = words - span_pairs[gap, SOURCE_END] + span_pairs[gap, SOURCE_START]
+        leaves = leaves - span_pairs[gap, TARGET_END] + span_pairs[gap, TARGET_START]
     if min(words, leaves) == 0 or words + size > limits.symbols:
         return
-    own_cost = crossing(areas, boxes[box], boxes[box])
-    for hole in holes:
-        own_cost -= crossing(areas, boxes[hole], boxes[hole])
+    own_cost = crossing(areas, span_pairs[span_pair], span_pairs[span_pair])
+    for gap in gaps:
+        own_cost -= crossing(areas, span_pairs[gap], span_pairs[gap])
     if limits.shared_count and own_cost == 0:
         return
-    count = empty(search.outside[size]) if size else box_count(areas, boxes[box])
-    for number, hole in enumerate(holes):
-        count *= inside(crossing(areas, boxes[hole], boxes[hole]))
-        while number > 0 and boxes[search.ordered[number - 1], FIRST] > boxes[hole, FIRST]:
+    count = empty(search.outside[size]) if size else span_pair_count(areas, span_pairs[span_pair])
+    for number, gap in enumerate(gaps):
+        count *= inside(crossing(areas, span_pairs[gap], span_pairs[gap]))
+        while number > 0 and span_pairs[search.ordered[number - 1], TARGET_START] > span_pairs[gap, TARGET_START]:
             search.ordered[number] = search.ordered[number - 1]
             number -= 1
-        search.ordered[number] = hole
+        search.ordered[number] = gap
     if count >= threshold:
-        add_rule(found, unit, box, search.ordered[:size], count)
+        add_rule(found, unit, span_pair, search.ordered[:size], count)
 
 
 @inline
-def _symbols_before(boxes: Array, box: int, holes: Array, hole: int) -> int:
-    """In the string. Later holes have no fewer."""
-    symbols = boxes[hole, LOW] - boxes[box, LOW]
-    for other in holes:
-        symbols -= boxes[other, HIGH] - boxes[other, LOW] - 1
+def _symbols_before(span_pairs: Array, span_pair: int, gaps: Array, gap: int) -> int:
+    """In the string. Later gaps have no fewer."""
+    symbols = span_pairs[gap, SOURCE_START] - span_pairs[span_pair, SOURCE_START]
+    for other in gaps:
+        symbols -= span_pairs[other, SOURCE_END] - span_pairs[other, SOURCE_START] - 1
     return symbols
 
 
 @step
 def _subtract(
-    found: Occurrences, unit: int, areas: Areas, box: int, threshold: float, limits: _Limits, search: _Search
+    found: Occurrences, unit: int, areas: Areas, span_pair: int, threshold: float, limits: _Limits, search: _Search
 ) -> None:
-    """Add the rules of one initial phrase: every set of holes that do not touch in the string."""
-    boxes, holes, limit = found.boxes, search.holes, most_cost(threshold)
-    search.outside[0] = outside_cost(areas, boxes[box])
-    _offer(found, unit, areas, box, 0, threshold, limits, search)
-    size, place, end = 0, 0, _list_holes(boxes, box, limits.gap, search) if limits.variables else 0
-    found.used[STEPS] += search.first_box[boxes[box, HIGH]] - search.first_box[boxes[box, LOW]] if end else 0
+    """Add the rules of one initial phrase: every set of gaps that do not touch in the string."""
+    span_pairs = found.span_pairs
+    gaps = search.gaps
+    limit = most_cost(threshold)
+    search.outside[0] = outside_cost(areas, span_pairs[span_pair])
+    _offer(found, unit, areas, span_pair, 0, threshold, limits, search)
+    size = 0
+    place = 0
+    end = _list_gaps(span_pairs, span_pair, limits.min_gap, search) if limits.variables else 0
+    found.used[STEPS] += (
+        search.first_span_pair[span_pairs[span_pair, SOURCE_END]]
+        - search.first_span_pair[span_pairs[span_pair, SOURCE_START]]
+        if end
+        else 0
+    )
     while not is_over_limit(found):
         found.used[STEPS] += 1
-        hole = search.inner[place]
-        if place == end or _symbols_before(boxes, box, holes[:size], hole) >= limits.symbols:
+        gap = search.inner[place]
+        if place == end or _symbols_before(span_pairs, span_pair, gaps[:size], gap) >= limits.symbols:
             if size == 0:
                 return
             size -= 1
             place = search.places[size] + 1
             continue
-        search.places[size], place = place, place + 1
-        if not _is_apart(boxes, holes[:size], hole):
+        search.places[size] = place
+        place = place + 1
+        if not _is_apart(span_pairs, gaps[:size], gap):
             continue
         # Links leave nothing outside a phrase.
-        added = 0 if limits.shared_count else hole_cost(areas, boxes, box, holes[:size], hole)
-        search.outside[size + 1], holes[size] = search.outside[size] + added, hole
+        added = 0 if limits.shared_count else gap_cost(areas, span_pairs, span_pair, gaps[:size], gap)
+        search.outside[size + 1] = search.outside[size] + added
+        gaps[size] = gap
         if search.outside[size + 1] <= limit:
-            _offer(found, unit, areas, box, size + 1, threshold, limits, search)
+            _offer(found, unit, areas, span_pair, size + 1, threshold, limits, search)
             if size + 1 < limits.variables:
-                size, place = size + 1, search.first_inner[boxes[hole, HIGH] + 1]
+                size = size + 1
+                place = search.first_inner[span_pairs[gap, SOURCE_END] + 1]
 
 
 @filler
@@ -207,10 +237,10 @@ def _fill(
     for unit in range(first, len(units.pair)):
         sum_costs(units, unit, areas)
         _find_phrases(found, units, unit, words, areas, chosen, search)
-        for box in range(search.first_box[0], found.used[BOXES]):
+        for span_pair in range(search.first_span_pair[0], found.used[SPAN_PAIRS]):
             first_rule = found.used[RULES]
             if not is_over_limit(found):
-                _subtract(found, unit, areas, box, chosen.threshold, limits, search)
+                _subtract(found, unit, areas, span_pair, chosen.threshold, limits, search)
             for rule in range(first_rule, found.used[RULES] if limits.shared_count else 0):
                 found.counts[rule] /= found.used[RULES] - first_rule
         if finish_unit(found, units.pair, unit):

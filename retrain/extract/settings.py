@@ -127,3 +127,8 @@ class Extraction:
         """The settings that a work folder has always held, and those of the others that are in use."""
         released = asdict(self)
         return released, {name: value for name in _ADDED if (value := released.pop(name)) is not None}
+
+
+def uses_matrix_code(rules: Extraction) -> bool:
+    """Return whether tree rules need the sums over the alignment matrix, which are compiled only where they do."""
+    return bool(rules.weighted or rules.spmt)

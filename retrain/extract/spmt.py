@@ -5,12 +5,12 @@ from retrain.base.compiled.decorators import inline, step
 from retrain.data.cells import STRING, TREE, leaf_of
 from retrain.extract.areas import cost
 from retrain.extract.budget import Budget
-from retrain.extract.composition import FIRST_RULE, Counting, Search, compose
+from retrain.extract.composition import FIRST_RULE, Composition, Counting, compose
 from retrain.extract.measures import Limits, Measures
 from retrain.extract.nodes import Nodes
 from retrain.extract.occurrences import (
-    HIGH,
-    LOW,
+    SOURCE_END,
+    SOURCE_START,
     Occurrences,
     Units,
     is_over_limit,
@@ -19,27 +19,37 @@ from retrain.extract.settings import UNLIMITED
 
 
 @inline
-def _covering_box(found: Occurrences, nodes: Nodes, measures: Measures, tokens: int, low: int, high: int) -> int:
-    """The box of the lowest frontier node whose span holds a phrase."""
-    box, node = nodes.first_box[0], measures.next_frontier[1]
+def _covering_span_pair(found: Occurrences, nodes: Nodes, measures: Measures, tokens: int, low: int, high: int) -> int:
+    """The span pair of the lowest frontier node whose span holds a phrase."""
+    span_pair = nodes.first_span_pair[0]
+    node = measures.next_frontier[1]
     while node < tokens:
-        if found.boxes[nodes.first_box[node], LOW] <= low and high <= found.boxes[nodes.first_box[node], HIGH]:
-            box, node = nodes.first_box[node], measures.next_frontier[node + 1]
+        if (
+            found.span_pairs[nodes.first_span_pair[node], SOURCE_START] <= low
+            and high <= found.span_pairs[nodes.first_span_pair[node], SOURCE_END]
+        ):
+            span_pair = nodes.first_span_pair[node]
+            node = measures.next_frontier[node + 1]
         else:
             node = measures.next_frontier[nodes.layout.close[node]]
-    return box
+    return span_pair
 
 
 @inline
-def is_phrase(cells: Array, search: Search, low: int, high: int) -> bool:
+def is_phrase(cells: Array, search: Composition, source_start: int, source_end: int) -> bool:
     """Whether the words have links at both edges, and their leaves' span has no others."""
-    areas, before = search.areas, search.nodes.frontier.links_before
-    if before[low] == before[low + 1] or before[high - 1] == before[high]:
+    areas = search.areas
+    before = search.nodes.frontier.links_before
+    if before[source_start] == before[source_start + 1] or before[source_end - 1] == before[source_end]:
         return False
-    first, last = areas.lengths[TREE], 0
-    for cell in cells[before[low] : before[high]]:
-        first, last = min(first, leaf_of(cell)), max(last, leaf_of(cell) + 1)
-    return cost(areas, low, high, first, last) >= cost(areas, 0, areas.lengths[STRING], first, last)
+    target_start = areas.lengths[TREE]
+    target_end = 0
+    for cell in cells[before[source_start] : before[source_end]]:
+        target_start = min(target_start, leaf_of(cell))
+        target_end = max(target_end, leaf_of(cell) + 1)
+    return cost(areas, source_start, source_end, target_start, target_end) >= cost(
+        areas, 0, areas.lengths[STRING], target_start, target_end
+    )
 
 
 @step
@@ -49,7 +59,7 @@ def add_phrasal_rules(
     units: Units,
     unit: int,
     longest: int,
-    search: Search,
+    search: Composition,
     counting: Counting,
     limits: Limits,
     budget: Budget,
@@ -59,13 +69,17 @@ def add_phrasal_rules(
     That rule counts as minimal, and is composed within `limits` (Xiao et al. 2010). The unit's rules start at
     `first_rule`, and none is added twice.
     """
-    nodes, length = search.nodes, search.areas.lengths[STRING]
-    cells, tokens = units.matrices.cells[units.matrices.start[unit] :], len(row(units.trees, unit))
+    nodes = search.nodes
+    length = search.areas.lengths[STRING]
+    cells = units.matrices.cells[units.matrices.start[unit] :]
+    tokens = len(row(units.trees, unit))
     for low in range(length):
         for high in range(low + 1, min(low + longest, length) + 1):
             if is_over_limit(found) or not is_phrase(cells, search, low, high):
                 continue
-            search.phrase[LOW], search.phrase[HIGH], search.phrase[FIRST_RULE] = low, high, first_rule
-            box = _covering_box(found, nodes, search.measures, tokens, low, high)
-            compose(found, unit, box, search, counting, limits, budget, UNLIMITED)
+            search.phrase[SOURCE_START] = low
+            search.phrase[SOURCE_END] = high
+            search.phrase[FIRST_RULE] = first_rule
+            span_pair = _covering_span_pair(found, nodes, search.measures, tokens, low, high)
+            compose(found, unit, span_pair, search, counting, limits, budget, UNLIMITED)
     search.phrase[:] = 0

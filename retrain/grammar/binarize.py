@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from retrain.base.errors import RetrainError
 from retrain.data.tokens import VARIABLE
-from retrain.grammar.transducer import Call, Token, Transducer, TransducerRule
+from retrain.grammar.transducer import Call, Token, TransducerGrammar, TransducerRule
 
 
 class _Block(NamedTuple):
@@ -23,7 +23,8 @@ class _Block(NamedTuple):
 
 
 def _join(first: _Block, second: _Block) -> _Block:
-    low, high = min(first.low, second.low), max(first.high, second.high)
+    low = min(first.low, second.low)
+    high = max(first.high, second.high)
     return _Block(first.start, second.end, low, high, (first, second))
 
 
@@ -46,7 +47,7 @@ def _bracket(right: tuple[str | Call, ...]) -> _Block:
     return whole._replace(start=0, end=len(right))
 
 
-def binarize(transducer: Transducer) -> Transducer:
+def binarize(transducer: TransducerGrammar) -> TransducerGrammar:
     """An equivalent transducer in which no right side has more than two calls."""
     if transducer.writes_trees:
         raise RetrainError("this transducer writes trees, and only strings can be put together in other brackets")
@@ -75,4 +76,4 @@ def binarize(transducer: Transducer) -> Transducer:
                     state, (Token(VARIABLE, rule.left[0].text),), right, weight, rule.tie * (state == rule.state)
                 )
             )
-    return Transducer(transducer.start, tuple(rules))
+    return TransducerGrammar(transducer.start, tuple(rules))

@@ -39,10 +39,14 @@ def find_frontier(tree: Array, layout: Layout, cells: Array, length: int, fronti
     """
     cut, low, high, links, links_before = frontier
     for position in range(len(tree)):
-        cut[position], low[position], high[position], links[position] = False, length, 0, 0
+        cut[position] = False
+        low[position] = length
+        high[position] = 0
+        links[position] = 0
     links_before[: length + 1] = 0
     for cell in cells:
-        i, leaf = word_of(cell), layout.leaf_position[leaf_of(cell)]
+        i = word_of(cell)
+        leaf = layout.leaf_position[leaf_of(cell)]
         low[leaf], high[leaf] = min(low[leaf], i), max(high[leaf], i + 1)
         links[leaf] += 1
         links_before[i + 1] += 1
@@ -55,4 +59,6 @@ def find_frontier(tree: Array, layout: Layout, cells: Array, length: int, fronti
             parent = layout.parent[node]
             low[parent], high[parent] = min(low[parent], low[node]), max(high[parent], high[node])
             links[parent] += links[node]
-    cut[0], low[0], high[0] = True, 0, length
+    cut[0] = True
+    low[0] = 0
+    high[0] = length

@@ -60,17 +60,22 @@ def _precedes(first: Array, second: Array) -> bool:
 @kernel
 def _sort(tokens: Ragged) -> Array:
     """A stable merge sort of the rows."""
-    count, width = len(tokens.start) - 1, 1
-    order, merged = np.arange(count), np.arange(count)
+    count = len(tokens.start) - 1
+    width = 1
+    order = np.arange(count)
+    merged = np.arange(count)
     while width < count:
         for low in range(0, count, 2 * width):
-            middle, high = min(low + width, count), min(low + 2 * width, count)
+            middle = min(low + width, count)
+            high = min(low + 2 * width, count)
             left, right = low, middle
             for place in range(low, high):
                 if left == middle or (right < high and _precedes(row(tokens, order[right]), row(tokens, order[left]))):
-                    merged[place], right = order[right], right + 1
+                    merged[place] = order[right]
+                    right = right + 1
                 else:
-                    merged[place], left = order[left], left + 1
+                    merged[place] = order[left]
+                    left = left + 1
         order, merged, width = merged, order, 2 * width
     return order
 
@@ -78,8 +83,10 @@ def _sort(tokens: Ragged) -> Array:
 @kernel
 def _build(tokens: Ragged, order: Array, longest: int) -> tuple[Array, Array]:
     """In sorted order, a rule adds one node at each depth past the prefix it shares with the rule before."""
-    values, start = tokens.values, tokens.start
-    shared, free = np.zeros(len(order), np.int64), np.zeros(longest + 3, np.int64)
+    values = tokens.values
+    start = tokens.start
+    shared = np.zeros(len(order), np.int64)
+    free = np.zeros(longest + 3, np.int64)
     for rank, rule in enumerate(order):
         if rank > 0:
             shared[rank] = _common_prefix(row(tokens, rule), row(tokens, order[rank - 1]))
@@ -89,14 +96,18 @@ def _build(tokens: Ragged, order: Array, longest: int) -> tuple[Array, Array]:
     for depth in range(2, longest + 3):
         free[depth] += free[depth - 1]
     count = free[longest + 2]
-    nodes, next_rule = np.zeros((count + 1, 3), np.int32), np.zeros(len(order), np.int32)
-    nodes[0, FIRST_CHILD], nodes[0, FIRST_RULE], nodes[count, FIRST_CHILD] = 1, -1, count
+    nodes = np.zeros((count + 1, 3), np.int32)
+    next_rule = np.zeros(len(order), np.int32)
+    nodes[0, FIRST_CHILD] = 1
+    nodes[0, FIRST_RULE] = -1
+    nodes[count, FIRST_CHILD] = count
     for rank, rule in enumerate(order):
         length = start[rule + 1] - start[rule]
         for depth in range(shared[rank] + 1, length + 1):
             node = free[depth]
             nodes[node, TOKEN] = values[start[rule] + depth - 1]
-            nodes[node, FIRST_CHILD], nodes[node, FIRST_RULE] = free[depth + 1], -1
+            nodes[node, FIRST_CHILD] = free[depth + 1]
+            nodes[node, FIRST_RULE] = -1
             free[depth] += 1
         next_rule[rule] = nodes[free[length] - 1, FIRST_RULE]
         nodes[free[length] - 1, FIRST_RULE] = rule

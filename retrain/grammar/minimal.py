@@ -38,7 +38,8 @@ def new_cut(layout: Layout, frontier: Frontier) -> Cut:
 @step
 def cut_rule(tree: Array, words: Array, layout: Layout, frontier: Frontier, root: int, cut: Cut) -> tuple[int, int]:
     """Write the minimal rule at a frontier node. Return how many tokens and own words it has."""
-    low, high = frontier.low[root], frontier.high[root]
+    low = frontier.low[root]
+    high = frontier.high[root]
     size = variables = leaves = own = 0
     position = root
     while position <= layout.close[root]:
@@ -58,7 +59,8 @@ def cut_rule(tree: Array, words: Array, layout: Layout, frontier: Frontier, root
     cut.tokens[size] = ONLY_STATE
     size += 1
     while low < high:
-        variable, cut.variable_at[low] = cut.variable_at[low] - 1, 0
+        variable = cut.variable_at[low] - 1
+        cut.variable_at[low] = 0
         if variable >= 0:
             cut.tokens[size] = call_token(0, variable)
             low = frontier.high[cut.variables[variable]]
@@ -78,7 +80,8 @@ def minimal_rules(shard: Shard, alignments: Alignments) -> CountedRules:
     tree = np.repeat(np.arange(len(pair_of_tree)), repeats)
     pair = pair_of_tree[tree]
     matrix = alignments.start[pair] + np.arange(len(tree)) - np.searchsorted(tree, tree)
-    trees, words = shard.parses.trees.take(tree), shard.words.take(pair)
+    trees = shard.parses.trees.take(tree)
+    words = shard.words.take(pair)
     layout = new_layout(trees)
     frontier = new_frontier(layout, words)
     links = alignments.matrices.take(matrix)
@@ -92,12 +95,15 @@ def _cut_all(
     trees: Ragged, strings: Ragged, links: Matrices, layout: Layout, frontier: Frontier, cut: Cut
 ) -> tuple[Ragged, Ragged, Array]:
     most = len(trees.values) // 2 + 1
-    token_start, link_start = np.zeros(most, np.int64), np.zeros(most, np.int64)
+    token_start = np.zeros(most, np.int64)
+    link_start = np.zeros(most, np.int64)
     tokens = np.empty(3 * len(trees.values) + len(strings.values), np.int32)
-    rule_links, source = np.empty(len(links.cells), np.int32), np.empty(most, np.int64)
+    rule_links = np.empty(len(links.cells), np.int32)
+    source = np.empty(most, np.int64)
     rules = token_count = link_count = 0
     for index in range(len(trees.start) - 1):
-        tree, words = row(trees, index), row(strings, index)
+        tree = row(trees, index)
+        words = row(strings, index)
         cells = links.cells[links.start[index] : links.start[index + 1]]
         lay_out(tree, layout)
         find_frontier(tree, layout, cells, len(words), frontier)
@@ -115,6 +121,7 @@ def _cut_all(
                     link_count += 1
             source[rules] = index
             rules += 1
-            token_start[rules], link_start[rules] = token_count, link_count
+            token_start[rules] = token_count
+            link_start[rules] = link_count
     end = rules + 1
     return (Ragged(token_start[:end], tokens[:token_count]), Ragged(link_start[:end], rule_links), source[:rules])

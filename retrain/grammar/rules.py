@@ -11,7 +11,7 @@ import numpy as np
 
 from retrain.base.arrays.fingerprints import fingerprints
 from retrain.base.arrays.ragged import Array, Ragged, concatenate, is_well_formed, row
-from retrain.base.arrays.sparse_counts import tally
+from retrain.base.arrays.sparse_counts import sum_by_key
 from retrain.base.compiled.decorators import accessor, inline, kernel
 from retrain.base.files.records import stored
 from retrain.data.cells import leaf_of, word_of
@@ -86,7 +86,8 @@ class CountedRules(NamedTuple):
 
 def merge_variants(parts: Sequence[CountedRules]) -> CountedRules:
     """Add up the counts of equal rules with equal links, keeping the order of first appearance."""
-    rules, counts = join_rules([part.rules for part in parts]), np.concatenate([p.counts for p in parts])
+    rules = join_rules([part.rules for part in parts])
+    counts = np.concatenate([p.counts for p in parts])
     variants = rules.keys ^ (fingerprints(rules.links) * 3)
     _, first, inverse = np.unique(variants, return_index=True, return_inverse=True)
     order = np.argsort(first)
@@ -104,7 +105,7 @@ def pool_rules(parts: Iterable[CountedRules]) -> CountedRules:
     held.clear()
     order = np.lexsort((-counts, rules.keys))
     _, first = np.unique(rules.keys[order], return_index=True)
-    return CountedRules(rules.take(order[first]), tally(rules.keys, counts).counts)
+    return CountedRules(rules.take(order[first]), sum_by_key(rules.keys, counts).counts)
 
 
 def are_sound(rules: Rules, symbols: int) -> bool:

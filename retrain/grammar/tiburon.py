@@ -14,11 +14,11 @@ from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD
 from retrain.grammar.transducer import (
     Call,
     Token,
-    Transducer,
+    TransducerGrammar,
     TransducerRule,
     bracket_symbols,
     bracket_tokens,
-    spell_tree,
+    format_tree,
 )
 
 EMPTY_STRING = "*e*"
@@ -54,7 +54,8 @@ def _content(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
 def _parse_tree(text: str) -> tuple[tuple[Token, ...], list[str]]:
     """Return the tokens and the variables' names. Raise ValueError with the cause."""
     tokens: list[Token] = []
-    names, depth = [], 0
+    names = []
+    depth = 0
     for match in _TREE_TOKEN.finditer(text):
         if (tokens and depth == 0) or match[0] == "(" or (match[0] == ")" and (not tokens or tokens[-1].kind == OPEN)):
             raise ValueError(f"{excerpt(text)} is not one tree; write trees as LABEL(child child)")
@@ -87,7 +88,8 @@ def _is_one_tree(symbols: Sequence[str]) -> bool:
 
 
 def _right_symbols(text: str) -> tuple[list[str], float]:
-    symbols, weight = [re.sub(r"[ \t]+\($", "(", match[0]) for match in _RIGHT_TOKEN.finditer(text)], 1.0
+    symbols = [re.sub(r"[ \t]+\($", "(", match[0]) for match in _RIGHT_TOKEN.finditer(text)]
+    weight = 1.0
     if any(symbol.startswith("@") for symbol in symbols[-2:]):
         raise ValueError("a tie is @ and a whole number, at the end of the rule; quote a word that has @")
     if len(symbols) > 2 and symbols[-2] == "#":
@@ -134,12 +136,14 @@ def read_trees(source: Source, encoding: str = "utf-8") -> Iterator[tuple[Token,
             raise error_at(name_of(source), number, str(error)) from None
 
 
-def read_transducer(source: Source, encoding: str = "utf-8") -> Transducer:
-    name, lines = name_of(source), _content(source, encoding)
+def read_transducer(source: Source, encoding: str = "utf-8") -> TransducerGrammar:
+    name = name_of(source)
+    lines = _content(source, encoding)
     number, start = next(lines, (1, ""))
     if not re.fullmatch(_STATE, start):
         raise error_at(name, number, f"expected the start state alone but found {excerpt(start)}")
-    rules, first_line = [], dict[str, int]()
+    rules = []
+    first_line = dict[str, int]()
     for number, line in lines:
         try:
             rules.append(rule := parse_rule(line))
@@ -154,14 +158,15 @@ def read_transducer(source: Source, encoding: str = "utf-8") -> Transducer:
     if not rules:
         raise RetrainError(f"{name}: the grammar has no rules")
     if "tree" not in first_line:
-        return Transducer(start, tuple(rules))
+        return TransducerGrammar(start, tuple(rules))
     # No tree is empty, so there *e* is a leaf like any other.
-    return Transducer(start, tuple(replace(rule, right=rule.right or (EMPTY_STRING,)) for rule in rules), True)
+    return TransducerGrammar(start, tuple(replace(rule, right=rule.right or (EMPTY_STRING,)) for rule in rules), True)
 
 
 def read_training_pairs(source: Source, encoding: str = "utf-8", to_trees: bool = False) -> list[TrainingPair]:
     """Read input and output lines in turn, each pair after a count line if the file starts with one."""
-    name, lines = name_of(source), list(_content(source, encoding))
+    name = name_of(source)
+    lines = list(_content(source, encoding))
     size = 3 if lines and re.fullmatch(r"-?[0-9.]+([eE][-+]?[0-9]+)?", lines[0][1]) else 2
     pairs = []
     for first in range(0, len(lines), size):
@@ -185,18 +190,19 @@ def split_symbols(text: str) -> tuple[str, ...]:
     return () if text == EMPTY_STRING else tuple(_WORD.findall(text))
 
 
-def spell_output(symbols: Sequence[str], is_tree: bool) -> str:
-    return spell_tree(bracket_tokens(symbols)) if is_tree else " ".join(symbols) or EMPTY_STRING
+def format_output(symbols: Sequence[str], is_tree: bool) -> str:
+    return format_tree(bracket_tokens(symbols)) if is_tree else " ".join(symbols) or EMPTY_STRING
 
 
-def spell_rule(rule: TransducerRule) -> str:
+def format_rule(rule: TransducerRule) -> str:
     symbols = [f"{each.state}.x{each.variable}" if isinstance(each, Call) else each for each in rule.right]
-    right, tie = spell_output(symbols, ")" in symbols), f" @ {rule.tie}" if rule.tie else ""
-    return f"{rule.state}.{spell_tree(rule.left)} -> {right} # {rule.weight:.12g}{tie}"
+    right = format_output(symbols, ")" in symbols)
+    tie = f" @ {rule.tie}" if rule.tie else ""
+    return f"{rule.state}.{format_tree(rule.left)} -> {right} # {rule.weight:.12g}{tie}"
 
 
-def transducer_lines(transducer: Transducer) -> list[str]:
+def transducer_lines(transducer: TransducerGrammar) -> list[str]:
     # Tiburon takes a file for tree-to-tree unless its first rule has two symbols or more on the right.
     rules = list(transducer.rules)
     rules.insert(0, rules.pop(next((n for n, rule in enumerate(rules) if len(rule.right) > 1), 0)))
-    return [transducer.start, *map(spell_rule, rules)]
+    return [transducer.start, *map(format_rule, rules)]

@@ -50,7 +50,7 @@ class TransducerRule:
 
 
 @dataclass(frozen=True)
-class Transducer:
+class TransducerGrammar:
     start: str
     rules: tuple[TransducerRule, ...]
     writes_trees: bool = False
@@ -69,7 +69,7 @@ def encode_tree(tokens: Iterable[Token], vocabulary: Vocabulary) -> list[int]:
     return [CLOSE if kind == CLOSE else to_token(vocabulary.numbers[text], kind) for kind, text in tokens]
 
 
-def order_states(transducer: Transducer) -> list[str]:
+def order_states(transducer: TransducerGrammar) -> list[str]:
     """The states, each after those that its state-changing rules call."""
     import networkx as nx
 
@@ -104,9 +104,11 @@ def encode_rules(rules: Sequence[TransducerRule], states: Sequence[str], vocabul
     return Rules(np.arange(len(rows)), ragged(rows), ragged([[]] * len(rows)))
 
 
-def spell_tree(tokens: Iterable[Token]) -> str:
+def format_tree(tokens: Iterable[Token]) -> str:
     """Tiburon's notation, with variables numbered from the left: S(x0:NP VP(x1:V it))."""
-    pieces, variables, previous = [], 0, OPEN
+    pieces = []
+    variables = 0
+    previous = OPEN
     for kind, text in tokens:
         if previous != OPEN and kind != CLOSE:
             pieces.append(" ")

@@ -14,10 +14,10 @@ from retrain.base.files.archive import flatten, read_archive, write_archive
 from retrain.base.files.output import PathLike
 from retrain.base.files.records import to_json
 from retrain.data.vocabulary import RESERVED
-from retrain.models.interface import Model, Stored, require
+from retrain.models.interface import AlignmentModel, Stored, require
 from retrain.models.kinds import KINDS
 from retrain.models.settings import Training
-from retrain.models.supervised.applier import restore_corrector
+from retrain.models.supervised.applier import restore_classifier
 
 FORMAT, VERSION = "retrain-model", 2
 _TYPES = {"keys": np.int64, "start": np.int64, "jumps": np.float32} | dict.fromkeys(
@@ -25,11 +25,11 @@ _TYPES = {"keys": np.int64, "start": np.int64, "jumps": np.float32} | dict.fromk
 )
 
 
-def _contents(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
+def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
     records, constants = model.store()
-    if model.corrector:
-        records = {**records, "lessons": model.corrector.lessons}
-        constants = {**constants, "taught": model.corrector.calibration}
+    if model.classifier:
+        records = {**records, "lessons": model.classifier.fitted}
+        constants = {**constants, "taught": model.classifier.calibration}
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -42,20 +42,20 @@ def _contents(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     return header, {key: array for name, record in records.items() for key, array in flatten(record, name)}
 
 
-def save_model(model: Model, path: PathLike) -> None:
+def save_model(model: AlignmentModel, path: PathLike) -> None:
     write_archive(path, *_contents(model))
 
 
-def model_digest(model: Model) -> str:
+def model_digest(model: AlignmentModel) -> str:
     """What ties a work folder to a model. It is that of version 1, so that older folders resume."""
     header, arrays = _contents(model)
     del header["constants"]
     counts = arrays["grammar.usage.expected" if "grammar" in header["parts"] else "bootstrap.surface.links.counts"]
-    counts = np.append(counts, model.corrector.lessons.trees.value) if model.corrector else counts
+    counts = np.append(counts, model.classifier.fitted.trees.value) if model.classifier else counts
     return hashlib.sha256(json.dumps(header | {"version": 1}).encode() + counts.tobytes()).hexdigest()
 
 
-def load_model(path: PathLike) -> Model:
+def load_model(path: PathLike) -> AlignmentModel:
     try:
         header, arrays = read_archive(path)
     except OSError as error:
@@ -68,15 +68,16 @@ def load_model(path: PathLike) -> Model:
     raise DamagedFileError(f"{path}: the file is damaged, or is not a retrain model; train the model again")
 
 
-def _restore(header: Any, arrays: dict[str, Array]) -> Model:
-    settings, symbols = Training(**header["settings"]), list(header["symbols"])
+def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
+    settings = Training(**header["settings"])
+    symbols = list(header["symbols"])
     require(header["format"] == FORMAT and header["version"] in (1, 2) and _has_sound_arrays(arrays))
     require(tuple(symbols[: len(RESERVED)]) == RESERVED and len(set(symbols)) == len(symbols))
     require("".join(symbols).encode())
     trace = [float(value) for value in header["log_likelihoods"]]
     stored = Stored(settings, symbols, trace, header, arrays)
     model = KINDS[settings.model].load().restore(stored)
-    return replace(model, corrector=restore_corrector(stored)) if stored.has("lessons") else model
+    return replace(model, classifier=restore_classifier(stored)) if stored.has("lessons") else model
 
 
 def _has_sound_arrays(arrays: dict[str, Array]) -> bool:

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple, Self, TypeVar, cast
 
 from retrain.base.arrays.packed_keys import first_of, second_of
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import Tally
+from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.files.archive import unflatten
 from retrain.base.files.records import from_json, to_json
 from retrain.data.matrix import Matrices
-from retrain.data.preprocessing import Preparation
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.em.decoder import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.settings import Training
-from retrain.models.supervised.classifier import Corrector
+from retrain.models.supervised.classifier import LinkClassifier
 
 T = TypeVar("T")
 
@@ -29,13 +29,13 @@ FORESTS = "forests"
 class Trained(NamedTuple):
     """It is readable while its session is open."""
 
-    model: Callable[[], "Model"]
+    model: Callable[[], "AlignmentModel"]
     """Gathers the model on first use: writing links does without."""
     aligned: Callable[[Task], Aligned]
     """Loads a shard's result. It can be sent to workers."""
-    views: Sequence[str] = ()
+    members: Sequence[str] = ()
     """The steps that hold the posteriors of its HMMs."""
-    aligner: "Model | None" = None
+    aligner: "AlignmentModel | None" = None
     """Those HMMs, if it has any."""
 
 
@@ -44,7 +44,7 @@ class Context(NamedTuple):
 
     symbols: Sequence[str]
     """They extend the model's."""
-    preparation: Preparation
+    preprocessing: Preprocessing
     given: int
     """How many files of links the pairs come with."""
     only: Shard | None = None
@@ -55,8 +55,8 @@ class Context(NamedTuple):
 
 class Result(NamedTuple):
     decoded: Decoded
-    views: Sequence[Matrices]
-    """The posteriors of its HMMs, as in `Trained.views`."""
+    members: Sequence[Matrices]
+    """The posteriors of its HMMs, as in `Trained.members`."""
 
 
 class Applier(ABC):
@@ -78,7 +78,7 @@ class Parts(NamedTuple):
     constants: Mapping[str, tuple[Any, ...]]
     """Of numbers, which go into the header."""
 
-    def joined(self, part: "Model | None") -> "Parts":
+    def joined(self, part: "AlignmentModel | None") -> "Parts":
         other = part.store() if part else Parts({}, {})
         return Parts({**self.records, **other.records}, {**self.constants, **other.constants})
 
@@ -110,30 +110,35 @@ class Stored:
         stored = self.header["constants"][name] if self.header["version"] > 1 else {}
         return from_json(type(of_version_1), to_json(cast(tuple[Any, ...], of_version_1)) | stored)
 
-    def require_word_pairs(self, *tallies: Tally) -> None:
-        for keys, _ in tallies:
+    def require_word_pairs(self, *counted_pairs: SparseCounts) -> None:
+        for keys, _ in counted_pairs:
             most = max(first_of(keys.max(initial=0)), second_of(keys).max(initial=0))
             require(keys.min(initial=0) >= 0 and most < len(self.symbols))
 
 
 @dataclass(frozen=True)
-class Model(ABC):
+class AlignmentModel(ABC):
     settings: Training
     symbols: list[str]
     log_likelihoods: list[float]
     """The last is under the final weights."""
-    corrector: Corrector | None = field(default=None, kw_only=True)
-    """What gold lines have taught. It is stored and applied for every kind of model alike."""
+    classifier: LinkClassifier | None = field(default=None, kw_only=True)
+    """The supervised link classifier, if gold was given. It is stored and applied for every kind of model alike."""
 
     @classmethod
     @abstractmethod
-    def train(cls, session: Session, settings: Training, start: "Model | None") -> Trained:
+    def train(cls, session: Session, settings: Training, start: "AlignmentModel | None") -> Trained:
         """Claim the work folder, and leave each shard's result in it. The HMMs add the counts of `start`."""
 
     @property
     @abstractmethod
     def threshold(self) -> float | None:
         """The posterior that makes a link, or None for Viterbi links."""
+
+    @property
+    @abstractmethod
+    def aligner(self) -> "AlignmentModel | None":
+        """The model's own HMM aligner, or None if the user's links took its place in training."""
 
     @abstractmethod
     def applier(self, context: Context) -> Applier: ...

@@ -8,12 +8,12 @@ from retrain.em.decoder import Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.files import model_digest
 from retrain.models.hmm.model import hmm_of
-from retrain.models.interface import DECODED, Applier, Context, Model, Trained
+from retrain.models.interface import DECODED, AlignmentModel, Applier, Context, Trained
 from retrain.models.kinds import KINDS, TEXT
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
-from retrain.models.supervised.applier import whole_applier
-from retrain.models.supervised.training import follow_gold, read_lessons, teach
+from retrain.models.supervised.applier import full_applier
+from retrain.models.supervised.training import follow_gold, read_training_gold, train_classifier
 
 logger = logging.getLogger(__name__)
 
@@ -27,21 +27,21 @@ def _without_syntax(session: Session, settings: Training) -> Training:
     return Training(model=TEXT, evidence=settings.evidence, threshold=settings.threshold)
 
 
-def train_model(session: Session, settings: Training, start: Model | None = None) -> Trained:
+def train_model(session: Session, settings: Training, start: AlignmentModel | None = None) -> Trained:
     if settings.evidence is not None and not session.inputs.evidence:
         raise RetrainError("--evidence weighs your own links, and there are none; give --links or --matrix")
     if KINDS[settings.model].has_forests and not session.has_trees:
         settings = _without_syntax(session, settings)
     if start and not hmm_of(start):
         raise RetrainError("the model to start from has no built-in aligner, since it was trained from links alone")
-    gold = read_lessons(session, session.inputs.lessons) if session.inputs.lessons else None
+    gold = read_training_gold(session, session.inputs.lessons) if session.inputs.lessons else None
     trained = KINDS[settings.model].load().train(session, settings, start)
     if (session.inputs.dictionary or start) and not trained.aligner:
         logger.warning(
             "--dictionary or --start-from was not used: it guides the built-in aligner, and your links took its place"
         )
     follow_gold(session, gold, settings)
-    return teach(session, trained, gold, settings) if gold else trained
+    return train_classifier(session, trained, gold, settings) if gold else trained
 
 
 def _decode(shared: tuple[Applier, float | None], task: Task) -> Decoded:
@@ -49,13 +49,13 @@ def _decode(shared: tuple[Applier, float | None], task: Task) -> Decoded:
     return applier.decode(task.shard(), threshold).decoded
 
 
-def apply_model(session: Session, model: Model, threshold: float | None = None) -> Trained:
+def apply_model(session: Session, model: AlignmentModel, threshold: float | None = None) -> Trained:
     """The session's vocabulary must extend the model's."""
     if session.inputs.lessons or session.inputs.dictionary:
         raise RetrainError("--train-gold and --dictionary are for training; a loaded model learns nothing")
     session.claim({"model": model_digest(model), "threshold": threshold})
-    preparation = prepare(session.vocabulary, session.labels, model.settings.binarize)
-    applier = whole_applier(model, Context(session.vocabulary.symbols, preparation, len(session.inputs.evidence)))
+    preprocessing = prepare(session.vocabulary, session.labels, model.settings.binarize)
+    applier = full_applier(model, Context(session.vocabulary.symbols, preprocessing, len(session.inputs.evidence)))
     session.keep(DECODED, _decode, (applier, threshold or model.threshold))
     conclude(session, KINDS[model.settings.model].has_forests)
     return Trained(lambda: model, load_aligned, aligner=hmm_of(model))

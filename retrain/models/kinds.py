@@ -3,10 +3,12 @@
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from retrain.base.errors import RetrainError
 
-class Kind(NamedTuple):
+
+class ModelKind(NamedTuple):
     home: str
-    """Its subclass of `Model`."""
+    """Its subclass of `AlignmentModel`."""
     has_forests: bool
     takes: tuple[str, ...] = ()
     """The settings of `Training` that only some models have."""
@@ -16,13 +18,20 @@ class Kind(NamedTuple):
 
 
 BOOTSTRAP, TEXT = "bootstrap", "text"
-_PAPER = Kind("retrain.models.may_knight.model:PaperModel", True, ("start", "tolerance"))
+_MAY_KNIGHT = ModelKind("retrain.models.may_knight.model:PaperModel", True, ("start", "tolerance"))
 KINDS = {
-    "guided": Kind("retrain.models.guided.model:GuidedModel", True, ("evidence",)),
-    "size": _PAPER,
-    "plain": _PAPER,
-    BOOTSTRAP: Kind("retrain.models.hmm.model:HmmModel", False),
-    TEXT: Kind("retrain.models.text:TextModel", False, ("evidence",)),
+    "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, ("evidence",)),
+    "size": _MAY_KNIGHT,
+    "plain": _MAY_KNIGHT,
+    BOOTSTRAP: ModelKind("retrain.models.hmm.model:HmmModel", False),
+    TEXT: ModelKind("retrain.models.text:TextModel", False, ("evidence",)),
 }
 MODELS = tuple(name for name, kind in KINDS.items() if kind.has_forests)
 """The choices of --model."""
+
+
+def require_command(name: str, kind: str, command: str) -> None:
+    """Refuse the model with this name and kind, unless it belongs to this command, `align` or `realign`."""
+    own = "align" if kind == BOOTSTRAP else "realign"
+    if own != command:
+        raise RetrainError(f"{name}: this is a {kind} model, which {command} does not take; use {own}")

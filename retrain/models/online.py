@@ -7,25 +7,27 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.corpus.sentences import Reading
 from retrain.corpus.single_pairs import PairReader
-from retrain.data.preprocessing import Preparation
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.tokens import is_open, symbol_of
 from retrain.data.trees import primed
 from retrain.em.decoder import Aligned
 from retrain.models.hmm.model import HmmApplier, hmm_of
-from retrain.models.interface import Context, Model
-from retrain.models.supervised.applier import whole_applier
+from retrain.models.interface import AlignmentModel, Context
+from retrain.models.supervised.applier import full_applier
 
 
-class Live:
+class OnlineAligner:
     """It gives a pair the result that it gets in a corpus."""
 
-    def __init__(self, model: Model, reading: Reading, max_length: int) -> None:
-        self._model, self._reader = model, PairReader(model.symbols, reading, max_length)
-        self.vocabulary, size = self._reader.vocabulary, len(model.symbols) + self._reader.spare
-        self._preparation = Preparation(np.zeros(size, np.int32), np.zeros(size, np.int32), model.settings.binarize)
-        self._context = Context(model.symbols, self._preparation, 0, spare=self._reader.spare)
-        self._applier = whole_applier(model, self._context)
+    def __init__(self, model: AlignmentModel, reading: Reading, max_length: int) -> None:
+        self._model = model
+        self._reader = PairReader(model.symbols, reading, max_length)
+        self.vocabulary = self._reader.vocabulary
+        size = len(model.symbols) + self._reader.spare
+        self._preprocessing = Preprocessing(np.zeros(size, np.int32), np.zeros(size, np.int32), model.settings.binarize)
+        self._context = Context(model.symbols, self._preprocessing, 0, spare=self._reader.spare)
+        self._applier = full_applier(model, self._context)
         self._scorer: HmmApplier | None = None
         self._met: set[int] = set()
 
@@ -40,12 +42,13 @@ class Live:
         hmm = hmm_of(self._model)
         assert hmm is not None
         self._scorer = self._scorer or replace(hmm, preordered=None).applier(self._context)
-        words = list({*self._preparation.folded[np.append(shard.words.values, shard.leaves.values)].tolist()})
+        words = list({*self._preprocessing.folded[np.append(shard.words.values, shard.leaves.values)].tolist()})
         self._scorer.meet(words, [self.vocabulary.symbols[word] for word in words])
         return self._scorer.scores(shard)
 
     def _meet(self, shard: Shard) -> None:
-        symbols, (folded, primed_label, direction) = self.vocabulary.symbols, self._preparation
+        symbols = self.vocabulary.symbols
+        (folded, primed_label, direction) = self._preprocessing
         written = [*shard.words.values.tolist(), *shard.leaves.values.tolist()]
         folded[written] = lower = self.vocabulary.encode([symbols[word].lower() for word in written])
         if direction != "none":

@@ -38,11 +38,15 @@ def _review(_shared: None, task: Task) -> tuple[Array, float, Array]:
 
 def conclude(session: Session, has_forests: bool = True) -> float:
     """Note the pairs that could not be aligned, tell what changed, and return the final log likelihood."""
-    first, log_likelihood, changes = 0, 0.0, np.zeros(3, np.int64)
+    first = 0
+    log_likelihood = 0.0
+    changes = np.zeros(3, np.int64)
     for status, part, changed in session.each("summing up", _review, None):
         for pair in np.flatnonzero(status >= decoder.UNDERIVABLE).tolist():
             session.set_aside(first + pair, *FAILURES[status[pair]])
-        first, log_likelihood, changes = first + len(status), log_likelihood + part, changes + changed
+        first = first + len(status)
+        log_likelihood = log_likelihood + part
+        changes = changes + changed
     if has_forests:
         logger.info("final log likelihood %.6f", log_likelihood)
         logger.info("%s", "links: {:,} kept, {:,} removed, {:,} added".format(*changes.tolist()))

@@ -1,4 +1,4 @@
-"""What the models with rules and forests have beyond `Model`: all that is needed to study them."""
+"""What the models with rules and forests have beyond `AlignmentModel`: all that is needed to study them."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from retrain.em.weights import Parameters
 from retrain.engine.session import Session, Task
 from retrain.grammar.rules import Rules, are_sound
 from retrain.models.hmm.model import HmmApplier, HmmModel
-from retrain.models.interface import DECODED, Applier, Context, Model, Result, Stored, require
+from retrain.models.interface import DECODED, AlignmentModel, Applier, Context, Result, Stored, require
 
 
 @stored("rules parameters bootstrap_counts usage")
@@ -47,12 +47,12 @@ class Applied(NamedTuple):
     shard: Shard
     """In lower case, and binarised as the model's trees were."""
     weighted: Weighted
-    spell: Callable[[], Ragged]
+    rule_tokens: Callable[[], Ragged]
     """Gives the rules of the forests' keys."""
     log_share: Array
-    """By edge: the part of its weight that comes from a guide."""
+    """By edge: the part of its weight that comes from the interpolated posteriors."""
     fallback: Matrices
-    views: Sequence[Matrices]
+    members: Sequence[Matrices]
 
 
 class ForestApplier(Applier):
@@ -67,11 +67,11 @@ class ForestApplier(Applier):
 
     def decode(self, shard: Shard, threshold: float | None) -> Result:
         applied = self.apply(shard)
-        return Result(decode(applied.shard, applied.weighted, applied.fallback, threshold), applied.views)
+        return Result(decode(applied.shard, applied.weighted, applied.fallback, threshold), applied.members)
 
 
 @dataclass(frozen=True)
-class SyntaxModel(Model):
+class SyntaxModel(AlignmentModel):
     grammar: Grammar
     hmm: HmmModel | None
     """None if the user's links took its place in training."""
@@ -80,6 +80,10 @@ class SyntaxModel(Model):
     """What weighs a derivation besides its rules, as `explain` names it."""
     WEIGHS_ANY_DERIVATION: ClassVar[bool]
     """Whether a derivation has a weight even if the pair's forest lacks it."""
+
+    @property
+    def aligner(self) -> HmmModel | None:
+        return self.hmm
 
     @property
     @abstractmethod

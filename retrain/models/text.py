@@ -1,4 +1,4 @@
-"""What `realign` does without trees: the guide of the guided model, from two pairs of HMMs and the user's links."""
+"""What `realign` does without trees: it interpolates the posteriors of two pairs of HMMs and the user's links."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,34 +10,39 @@ from retrain.data.preprocessing import prepare
 from retrain.data.shard import Shard
 from retrain.em.decoder import NO_USAGE, Aligned, Decoded
 from retrain.engine.session import Session, Task
-from retrain.models.guided.em import make_guide
-from retrain.models.guided.external_weight import deserved_share
+from retrain.models.guided.em import interpolate
+from retrain.models.guided.external_weight import estimate_external_weight
 from retrain.models.guided.settings import VERSION_1, GuidedConstants
 from retrain.models.hmm.model import HmmApplier, HmmModel, thresholded
-from retrain.models.hmm.training import PREORDERED, SURFACE
-from retrain.models.interface import Applier, Context, Model, Parts, Result, Stored, Trained, require
+from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS
+from retrain.models.interface import AlignmentModel, Applier, Context, Parts, Result, Stored, Trained, require
 from retrain.models.settings import Training
 
 
 @dataclass(frozen=True)
-class TextModel(Model):
+class TextModel(AlignmentModel):
     hmm: HmmModel
     constants: GuidedConstants
 
     @classmethod
-    def train(cls, session: Session, settings: Training, start: Model | None) -> Trained:
+    def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
         session.claim(settings.to_json())
-        preparation, constants = prepare(session.vocabulary, (), "none"), GuidedConstants()
-        hmm = HmmModel.fit(session, settings, preparation, start, views=2)
+        preprocessing = prepare(session.vocabulary, (), "none")
+        constants = GuidedConstants()
+        hmm = HmmModel.fit(session, settings, preprocessing, start, members=2)
         if session.inputs.evidence:
-            share = settings.evidence or deserved_share(session, preparation, hmm.surface.frequencies)
-            constants = constants._replace(evidence=share)
+            share = settings.evidence or estimate_external_weight(session, preprocessing, hmm.in_order.frequencies)
+            constants = constants._replace(external_weight=share)
         model = cls(settings, hmm.symbols, [], hmm, constants)
         return Trained(lambda: model, partial(_stored_result, constants, model.threshold), hmm.steps, hmm)
 
     @property
     def threshold(self) -> float:
         return self.settings.threshold or self.constants.threshold
+
+    @property
+    def aligner(self) -> HmmModel:
+        return self.hmm
 
     def applier(self, context: Context) -> Applier:
         return _TextApplier(self.hmm.applier(context), self.constants)
@@ -62,17 +67,25 @@ class _TextApplier(Applier):
 
     def decode(self, shard: Shard, threshold: float | None) -> Result:
         assert threshold is not None
-        views = self.hmm.matrices(shard)
-        return Result(Decoded(_result(shard, views, self.constants, threshold), NO_USAGE, 0.0), views)
+        members = self.hmm.matrices(shard)
+        return Result(Decoded(_result(shard, members, self.constants, threshold), NO_USAGE, 0.0), members)
 
 
-def _result(shard: Shard, views: Sequence[Matrices], constants: GuidedConstants, threshold: float) -> Aligned:
+def _result(shard: Shard, members: Sequence[Matrices], constants: GuidedConstants, threshold: float) -> Aligned:
     """A pair that is set aside keeps the user's links."""
-    given, has_links = shard.alignments.mean(), bool(shard.alignments.matrices.rows)
-    guide = make_guide(views[0], views[1], given, constants.evidence * has_links, constants)
-    aligned = thresholded(shard, either(guide, shard.usable(), given), threshold)
-    return aligned._replace(before=(given if has_links else views[0]).links())
+    given = shard.alignments.mean()
+    has_links = bool(shard.alignments.matrices.rows)
+    interpolated = interpolate(
+        members[0], members[1], given, constants.external_weight if has_links else 0.0, constants
+    )
+    aligned = thresholded(shard, either(interpolated, shard.usable(), given), threshold)
+    return aligned._replace(before=(given if has_links else members[0]).links())
 
 
 def _stored_result(constants: GuidedConstants, threshold: float, task: Task) -> Aligned:
-    return _result(task.shard(), [task.load(step, Matrices) for step in (SURFACE, PREORDERED)], constants, threshold)
+    return _result(
+        task.shard(),
+        [task.load(step, Matrices) for step in (HMM_POSTERIORS, PREORDERED_POSTERIORS)],
+        constants,
+        threshold,
+    )

@@ -19,7 +19,7 @@ RULES = "rules"
 KINDS = (RULES, "phrasal", "useful")
 
 
-class Census(NamedTuple):
+class RuleCensus(NamedTuple):
     """By rule of a table."""
 
     keys: Array
@@ -27,34 +27,36 @@ class Census(NamedTuple):
     useful: Array
     parsers: Array
 
-    def of_parser(self, number: int) -> "Census":
-        return Census(*(column[self.parsers >> number & 1 == 1] for column in self))
+    def of_parser(self, number: int) -> "RuleCensus":
+        return RuleCensus(*(column[self.parsers >> number & 1 == 1] for column in self))
 
 
 def _is_one_phrase(side: Symbols) -> bool:
     return sum(has_words for has_words, _ in groupby(side, key=lambda symbol: symbol is not None)) == 1
 
 
-def take_census(rules: Iterator[TableRule], test: Sentences | None, vocabulary: Vocabulary) -> Census:
+def classify_rules(rules: Iterator[TableRule], test: Sentences | None, vocabulary: Vocabulary) -> RuleCensus:
     """A phrasal rule has one run of words on each side. A useful rule's source side fits a test sentence."""
-    parts = [Census(np.empty(0, np.int64), np.empty(0, bool), np.empty(0, bool), np.empty(0, np.int64))]
-    known, unknown = vocabulary.numbers, len(vocabulary)
+    parts = [RuleCensus(np.empty(0, np.int64), np.empty(0, bool), np.empty(0, bool), np.empty(0, np.int64))]
+    known = vocabulary.numbers
+    unknown = len(vocabulary)
     while batch := list(islice(rules, 50_000)):
         useful = np.zeros(len(batch), bool)
         if test:
             sources = [[-1 if word is None else known.get(word, unknown) for word in rule.source] for rule in batch]
             useful = can_each_apply(test, ragged(sources))
         phrasal = [_is_one_phrase(rule.source) and _is_one_phrase(rule.target) for rule in batch]
-        keys, parsers = [hash(rule.identity) for rule in batch], [rule.parsers for rule in batch]
-        parts.append(Census(np.array(keys), np.array(phrasal), useful, np.array(parsers)))
-    return Census(*map(np.concatenate, zip(*parts, strict=True)))
+        keys = [hash(rule.identity) for rule in batch]
+        parsers = [rule.parsers for rule in batch]
+        parts.append(RuleCensus(np.array(keys), np.array(phrasal), useful, np.array(parsers)))
+    return RuleCensus(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def compare_rules(names: Sequence[str], tables: Sequence[Census], with_useful: bool) -> dict[str, Any]:
-    def keys(table: Census, kind: str) -> Array:
+def compare_rules(names: Sequence[str], tables: Sequence[RuleCensus], with_useful: bool) -> dict[str, Any]:
+    def keys(table: RuleCensus, kind: str) -> Array:
         return np.unique(table.keys if kind == RULES else table.keys[getattr(table, kind)])
 
-    sets = {kind: [keys(table, kind) for table in tables] for kind in KINDS[: 2 + with_useful]}
+    sets = {kind: [keys(table, kind) for table in tables] for kind in (KINDS if with_useful else KINDS[:-1])}
     owners = {kind: np.unique(np.concatenate(each), return_counts=True)[1] for kind, each in sets.items()}
     shared = [[len(np.intersect1d(first, second, True)) for second in sets[RULES]] for first in sets[RULES]]
     return {
@@ -71,13 +73,16 @@ def compare_rules(names: Sequence[str], tables: Sequence[Census], with_useful: b
 def _brackets(tree: Array) -> Counter[tuple[int, int, int]]:
     """Labelled spans, without tags and without the TOP node."""
     found: Counter[tuple[int, int, int]] = Counter()
-    opened, leaves, previous = [], 0, OPEN
+    opened = []
+    leaves = 0
+    previous = OPEN
     for token in tree[1:-1].tolist():
         if is_open(token):
             opened.append((token, leaves))
         elif token == CLOSE:
             found[(*opened.pop(), leaves)] += previous != WORD
-        leaves, previous = leaves + is_word(token), kind_of(token)
+        leaves = leaves + is_word(token)
+        previous = kind_of(token)
     return found
 
 

@@ -1,4 +1,4 @@
-"""A page on which a person mends the links of the pairs most worth checking."""
+"""A page on which a person corrects the links of the pairs most worth checking."""
 
 import hashlib
 import heapq
@@ -17,11 +17,13 @@ from retrain.data.shard import Shard
 from retrain.engine.session import Session, Task
 
 _SHORTEST, _LONGEST = 5, 30
-"""Shorter pairs teach little, and longer ones do not fit a screen. They are taken only if others are lacking."""
+"""Shorter pairs give the classifier few examples, and longer ones do not fit a screen. They are taken only if
+others are lacking.
+"""
 
 
 def _doubts(shard: Shard, posteriors: Matrices) -> Array:
-    """By pair: the expected number of wrong cells for each word, which is what checking it can mend."""
+    """By pair: the expected number of wrong cells for each word, which is what checking it can correct."""
     wrong = np.bincount(owners(posteriors.start), np.minimum(posteriors.p, 1 - posteriors.p), shard.pairs)
     linked = np.bincount(owners(posteriors.start), posteriors.p >= 0.5, shard.pairs)
     lengths = np.array([shard.words.lengths(), shard.leaves.lengths()])
@@ -35,8 +37,11 @@ def _candidates(
 ) -> Iterator[tuple[float, dict[str, Any]]]:
     seen: set[int] = set()
     for task in session.tasks():
-        shard, posteriors = task.shard(), load(task)
-        doubts, keys, taken = _doubts(shard, posteriors), shard.fingerprints().tolist(), len(seen)
+        shard = task.shard()
+        posteriors = load(task)
+        doubts = _doubts(shard, posteriors)
+        keys = shard.fingerprints().tolist()
+        taken = len(seen)
         for pair in np.argsort(-doubts, kind="stable").tolist():
             if shard.usable()[pair] and keys[pair] not in seen and len(seen) < taken + count:
                 seen.add(keys[pair])

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.ragged import Array, owners
 from retrain.base.display import table_lines, visible
 from retrain.base.errors import RetrainError
 from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
+from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import Link, leaf_of, to_cell, word_of
 from retrain.data.matrix import Matrices
 from retrain.data.tokens import CLOSE, is_open, is_word
@@ -34,7 +35,9 @@ class Scores:
 
 
 def constituents(tree: Array) -> set[Span]:
-    spans, opened, leaves = set(), [], 0
+    spans = set()
+    opened = []
+    leaves = 0
     for token in tree.tolist():
         if is_open(token):
             opened.append(leaves)
@@ -54,30 +57,24 @@ def _cuts(spans: Iterable[Span], links: Collection[Link]) -> set[tuple[Span, Spa
 
 
 def sentence_counts(gold: Matrices, guess: Matrices, spans: Sequence[set[Span]] | None) -> Array:
-    """By sentence: links, sure links, links that are sure, links that are possible, cuts of both, shared cuts."""
-    rows = []
-    for sentence in range(gold.rows):
-        possible, links = gold.at(sentence), set(guess.at(sentence))
-        sure = {link for link, value in possible.items() if value == 1}
-        ours, theirs = (_cuts(spans[sentence] if spans else (), each) for each in (links, sure))
-        rows.append(
-            [
-                len(links),
-                len(sure),
-                len(links & sure),
-                len(links & possible.keys()),
-                len(ours) + len(theirs),
-                len(ours & theirs),
-            ]
-        )
-    return np.array(rows, np.float64).reshape(-1, 6)
+    """Return a row for each sentence: its `link_counts`, the frontier nodes of both alignments, and the shared ones."""
+    guess = guess.take(np.arange(gold.rows))
+    nodes = np.zeros((gold.rows, 2))
+    for sentence, own_spans in enumerate(spans[: gold.rows] if spans else ()):
+        sure = {link for link, value in gold.at(sentence).items() if value == 1}
+        ours = _cuts(own_spans, guess.at(sentence))
+        theirs = _cuts(own_spans, sure)
+        nodes[sentence] = len(ours) + len(theirs), len(ours & theirs)
+    return np.column_stack([link_counts(gold, owners(guess.start), gold.at_cells_of(guess)), nodes])
 
 
 def _measures(totals: Array) -> Array:
     links, sure, in_sure, in_possible, cuts, shared = totals.T
-    precision, recall = in_possible / np.maximum(links, 1), in_sure / np.maximum(sure, 1)
+    precision = in_possible / np.maximum(links, 1)
+    recall = in_sure / np.maximum(sure, 1)
     f1 = 2 * precision * recall / np.maximum(precision + recall, 1e-300)
-    aer = 1 - (in_sure + in_possible) / np.maximum(links + sure, 1)
+    wrong, total = error_terms(totals)
+    aer = wrong / np.maximum(total, 1)
     return 100 * np.array([precision, recall, f1, aer, 2 * shared / np.maximum(cuts, 1)])
 
 

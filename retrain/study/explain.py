@@ -23,9 +23,9 @@ from retrain.derivations.inference import inside_outside
 from retrain.derivations.kbest import k_best
 from retrain.em.decoder import Aligned, decode
 from retrain.grammar.minimal import minimal_rules
-from retrain.grammar.transducer import Token, decode_tree, spell_tree
+from retrain.grammar.transducer import Token, decode_tree, format_tree
 from retrain.models.interface import Context
-from retrain.models.supervised.applier import whole_applier
+from retrain.models.supervised.applier import full_applier
 from retrain.models.syntax import Applied, SyntaxModel
 from retrain.study.graphs import forest_graph
 from retrain.study.results import Alignment, Derivation, Rule, Step, decode_rule, place_rules
@@ -38,7 +38,8 @@ def alignment_of(shard: Shard, aligned: Aligned, pair: int, symbols: Sequence[st
     first, end = shard.parses.start[pair : pair + 2]
     tree = shard.parses.trees.at(first) if first < end else to_token(shard.leaves.at(pair), WORD)
     string = tuple(symbols[word] for word in shard.words.at(pair).tolist())
-    links, before = frozenset(aligned.links.at(pair)), frozenset(aligned.before.at(pair))
+    links = frozenset(aligned.links.at(pair))
+    before = frozenset(aligned.before.at(pair))
     return Alignment(decode_tree(tree.tolist(), symbols), string, links, before, aligned.posteriors.at(pair))
 
 
@@ -53,8 +54,11 @@ class Explanation:
     """Of a shard with one pair. A `tree` is the number of one of the pair's parses, from 0."""
 
     def __init__(self, model: SyntaxModel, applied: Applied, aligned: Aligned, symbols: Sequence[str]) -> None:
-        self.model, self._applied, self._symbols = model, applied, symbols
-        self._aligned, self._tokens = aligned, applied.spell()
+        self.model = model
+        self._applied = applied
+        self._symbols = symbols
+        self._aligned = aligned
+        self._tokens = applied.rule_tokens()
         self.alignment = alignment_of(applied.shard, self._aligned, 0, symbols)
         self.trees = applied.shard.parses.trees.rows
 
@@ -80,11 +84,14 @@ class Explanation:
         return decode_tree(self._applied.shard.parses.trees.at(tree).tolist(), self._symbols)
 
     def derivations(self, k: int, tree: int = 0) -> list[Derivation]:
-        (forests, anchors, weights), log_share = self._applied.weighted, self._applied.log_share
+        (forests, anchors, weights) = self._applied.weighted
+        log_share = self._applied.log_share
         low, high = forests.edge_start[tree : tree + 2]
-        node, found = anchors.items[forests.heads(), NODE], []
+        node = anchors.items[forests.heads(), NODE]
+        found = []
         for _, used in k_best(forests.edges[low:high], weights[low:high], k):
-            edges, parts = low + np.array(used), []
+            edges = low + np.array(used)
+            parts = []
             for edge in sorted(edges[forests.edges[edges, RULE] != NONE].tolist(), key=node.__getitem__):
                 rule, log_p = self._rule(self._tokens, forests.keys, forests.edges[edge, RULE])
                 parts.append(_Use(rule, log_p, float(weights[edge] - log_share[edge]), float(log_share[edge])))
@@ -94,7 +101,7 @@ class Explanation:
         return found
 
     def bootstrap_derivation(self, tree: int = 0) -> Derivation:
-        """A guide's part in its weight is left at 0."""
+        """The part of its weight that sampled alignments would give is left at 0."""
         rules = minimal_rules(self._applied.shard, one_each(self._aligned.before)).rules
         forests, _, weights = self._applied.weighted
         in_forest = np.full(len(forests.keys) + 1, -np.inf)
@@ -129,7 +136,7 @@ def _derivation_lines(derivation: Derivation, rival: Derivation | None, second: 
         [
             f"{step.log_rule:z.2f}",
             f"{step.log_size + step.log_guide:z.2f}",
-            "*" * bool(rival and step.rule not in rival.rules),
+            "*" if rival and step.rule not in rival.rules else "",
             "  " * step.depth + str(step.rule),
         ]
         for step in derivation.steps
@@ -143,9 +150,10 @@ def _heading(name: str, derivation: Derivation, best: Derivation) -> str:
 
 
 def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:
-    best, second = explanation.derivations(k, tree), explanation.model.SECOND_WEIGHT
+    best = explanation.derivations(k, tree)
+    second = explanation.model.SECOND_WEIGHT
     bootstrap = explanation.bootstrap_derivation(tree) if explanation.alignment.bootstrap else None
-    yield from ("", f"tree:     {visible(spell_tree(explanation.tree(tree)))}")
+    yield from ("", f"tree:     {visible(format_tree(explanation.tree(tree)))}")
     if not best:
         yield "The model has no derivation for this tree."
     for rank, derivation in enumerate(best, 1):
@@ -153,7 +161,8 @@ def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:
         yield from ("", _heading(f"derivation {rank}", derivation, best[0]) + note)
         yield from _derivation_lines(derivation, bootstrap, second)
     if bootstrap:
-        name, is_comparable = "bootstrap derivation", best and explanation.model.WEIGHS_ANY_DERIVATION
+        name = "bootstrap derivation"
+        is_comparable = best and explanation.model.WEIGHS_ANY_DERIVATION
         note = " (* not in the best derivation)" if best else ""
         yield from ("", (_heading(name, bootstrap, best[0]) if is_comparable else name) + note)
         yield from _derivation_lines(bootstrap, best[0] if best else None, second)
@@ -161,7 +170,8 @@ def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:
 
 def explanation_lines(explanation: Explanation, k: int) -> Iterator[str]:
     pair = explanation.alignment
-    before, after = pair.bootstrap, pair.links
+    before = pair.bootstrap
+    after = pair.links
     yield f"string:   {visible(' '.join(pair.string))}"
     for name, links in {"before": before, "after": after, "removed": before - after, "added": after - before}.items():
         yield f"{name + ':':<10}{_links_as_words(pair, links)}"
@@ -177,14 +187,14 @@ def explain_pair(model: SyntaxModel, inputs: Corpus, line: int) -> Explanation:
     if shard is None:
         raise RetrainError(f"{reader.sides.parsers[0].name}: the corpus has fewer than {line:,} pairs")
     announce(reader.files(), f"pair {line:,}")
-    reader.tell_doubts()
+    reader.warn_of_doubts()
     if not shard.usable()[0]:
         raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
-    preparation = prepare(vocabulary, sorted(reader.labels), model.settings.binarize, [shard.words, shard.leaves])
-    context = Context(vocabulary.symbols, preparation, len(inputs.evidence), only=shard)
+    preprocessing = prepare(vocabulary, sorted(reader.labels), model.settings.binarize, [shard.words, shard.leaves])
+    context = Context(vocabulary.symbols, preprocessing, len(inputs.evidence), only=shard)
     applied = model.applier(context).apply(shard)
-    if model.corrector:
-        aligned = whole_applier(model, context).decode(shard, model.threshold).decoded.aligned
+    if model.classifier:
+        aligned = full_applier(model, context).decode(shard, model.threshold).decoded.aligned
     else:
         aligned = decode(applied.shard, applied.weighted, applied.fallback, model.threshold).aligned
     return Explanation(model, applied, aligned, vocabulary.symbols)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from retrain.base.arrays.ragged import Array
 from retrain.base.display import visible
 from retrain.data.hypergraph import Hypergraph
-from retrain.derivations.forests import NONE, PARTIAL, Anchors, Forests
+from retrain.derivations.forests import NONE, PARTIAL, Anchors, DerivationForests
 from retrain.grammar.transducer import Token
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def forest_graph(
-    forests: Forests,
+    forests: DerivationForests,
     anchors: Anchors,
     tree: int,
     tokens: Sequence[Token],
@@ -33,11 +33,13 @@ def forest_graph(
     for number, (node, state, low, high) in enumerate(
         anchors.items[forests.item_start[tree] : forests.item_start[tree + 1]].tolist()
     ):
-        kind, label = "partial" if state == PARTIAL else "item", f"{tokens[node].text} {low}:{high}"
+        kind = "partial" if state == PARTIAL else "item"
+        label = f"{tokens[node].text} {low}:{high}"
         graph.add_node(f"item{number}", kind=kind, label=label, start=low, end=high)
     for number, edge in enumerate(range(*forests.edge_start[tree : tree + 2])):
         head, left, right, rule = forests.edges[edge].tolist()
-        label, name = "" if rule == NONE else rules[rule], f"rule{number}"
+        label = "" if rule == NONE else rules[rule]
+        name = f"rule{number}"
         graph.add_node(
             name, kind="rule", label=label, log_weight=float(weights[edge]), posterior=float(posteriors[edge])
         )
@@ -54,11 +56,13 @@ def parse_graph(forest: Hypergraph | None) -> "nx.DiGraph":
     graph = nx.DiGraph()
     if forest is None:
         return graph
-    nodes, names = forest.nodes(), [f"item{number}" for number in reversed(range(len(forest.labels)))]
+    nodes = forest.nodes()
+    names = [f"item{number}" for number in reversed(range(len(forest.labels)))]
     for name, (label, first, last) in zip(names, nodes, strict=True):
         graph.add_node(name, kind="item", label=f"{label} {first}:{last}", start=first, end=last)
     for edge, (head, tails) in enumerate(zip(forest.heads.tolist(), forest.tail_lists(), strict=True)):
-        right, name = " ".join(nodes[tail].label for tail in tails) or forest.words[nodes[head].first], f"rule{edge}"
+        right = " ".join(nodes[tail].label for tail in tails) or forest.words[nodes[head].first]
+        name = f"rule{edge}"
         weights = {"log_weight": math.log(max(forest.p[edge], 1e-300)), "posterior": float(forest.posterior[edge])}
         graph.add_node(name, kind="rule", label=f"{nodes[head].label} -> {right}", **weights)
         graph.add_edges_from([(names[head], name), *((name, names[tail]) for tail in tails)])

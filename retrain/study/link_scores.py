@@ -18,7 +18,7 @@ from retrain.corpus.link_files import LinkReader
 from retrain.corpus.readers.brackets import BracketScanner
 from retrain.corpus.sentences import Reading
 from retrain.corpus.sides import require_trees
-from retrain.corpus.validation.tokenisations import TwoCounts
+from retrain.corpus.validation.tokenisations import TokenisationCheck
 from retrain.data.cells import leaf_of
 from retrain.data.matrix import Matrices
 from retrain.data.vocabulary import Vocabulary
@@ -37,9 +37,10 @@ def read_spans(trees: Opened, sentences: int, reading: Reading) -> tuple[list[se
     scanned = BracketScanner(Vocabulary(), reading).scan([record.texts[0] for record in records])
     if failed := np.count_nonzero(scanned.fault):
         logger.warning("%s: node F1 leaves out %d sentences without a sound tree", trees.name, failed)
-    view, lengths = TwoCounts(trees.name, reading.leaves), scanned.leaves().lengths()
-    view.add(records, lengths, {})
-    view.tell()
+    tokenisation = TokenisationCheck(trees.name, reading.leaves)
+    lengths = scanned.leaves().lengths()
+    tokenisation.add(records, lengths, {})
+    tokenisation.tell()
     return [evaluate.constituents(scanned.trees.at(n)) for n in range(sentences)], lengths
 
 
@@ -70,7 +71,8 @@ def evaluate_files(
         elif evaluate.looks_one_based(links, guess):
             logger.warning("%s: index 0 never occurs, so the links look 1-based; give --one-based", file.name)
         counts.append(evaluate.sentence_counts(links, guess, spans)[gold_file.skipped :])
-    names, measures = [file.name for file in files], evaluate.MEASURES[: 4 + bool(trees)]
+    names = [file.name for file in files]
+    measures = evaluate.MEASURES if trees else evaluate.MEASURES[:-1]
     scores = [asdict(evaluate.scores_of(each, bool(trees))) for each in counts]
     tests = [evaluate.paired_bootstrap(counts[0], each, samples, seed) for each in counts[1:]]
     return {

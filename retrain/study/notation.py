@@ -19,14 +19,15 @@ def quoted(word: str) -> str:
     return f'"{word}"' if _AMBIGUOUS.fullmatch(word) else word
 
 
-def spell_rules(tokens: Ragged, symbols: Sequence[str]) -> list[str]:
+def format_rules(tokens: Ragged, symbols: Sequence[str]) -> list[str]:
     """What `str(Rule)` gives for each. Every distinct token is spelled once."""
     present = np.zeros(tokens.values.max(initial=0) + 1, bool)
     present[tokens.values] = True
     texts = ["", " ", "\n", *(f"x{number}" for number in range(MAX_VARIABLES))]
     index = np.cumsum(present) + len(texts) - 1
     for token in np.flatnonzero(present).tolist():
-        symbol, kind = symbol_of(token), kind_of(token)
+        symbol = symbol_of(token)
+        kind = kind_of(token)
         # On a right side, a variable's symbol is its number.
         text = symbols[symbol] if symbol < len(symbols) else ""
         texts.append(
@@ -50,7 +51,8 @@ def _join(rules: Ragged, index: Array, texts: Ragged) -> Array:
     """The first pass measures the text, and the second writes it."""
     size = 0
     for _ in range(2):
-        text, size = np.empty(size, np.uint8), 0
+        text = np.empty(size, np.uint8)
+        size = 0
         for rule in range(len(rules.start) - 1):
             previous, variables, is_left = OPEN, 0, True
             for token in row(rules, rule):
@@ -59,6 +61,7 @@ def _join(rules: Ragged, index: Array, texts: Ragged) -> Array:
                     size = _append(text, size, texts, _FIRST_VARIABLE + (variables if is_left else symbol_of(token)))
                     variables += 1
                 size = _append(text, size, texts, index[token] if is_left or is_word(token) else _NOTHING)
-                previous, is_left = kind_of(token), is_left and token != ONLY_STATE
+                previous = kind_of(token)
+                is_left = is_left and token != ONLY_STATE
             size = _append(text, size, texts, _NEWLINE)
     return text

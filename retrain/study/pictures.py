@@ -86,14 +86,16 @@ def draw_links(
     ]
     word_widths = [_width(word) + _GAP for word in string]
     width = max(sum(leaf_widths), sum(word_widths))
-    leaf_x, word_x = _centres(leaf_widths, width), _centres(word_widths, width)
+    leaf_x = _centres(leaf_widths, width)
+    word_x = _centres(word_widths, width)
     if _runs_right_to_left(string):
         word_x = [width + 2 * _MARGIN - x for x in word_x]
     placed = _place_nodes(tree, leaf_x)
     base = _MARGIN + 8 + _LEVEL * max((height for _, height, _ in placed.values()), default=0)
     parts = []
     for position, (x, height, children) in placed.items():
-        y, text = base - _LEVEL * height, tree[position].text
+        y = base - _LEVEL * height
+        text = tree[position].text
         # Branches at right angles stay over their own leaves, so they never cross.
         branches = "".join(
             f"M{x:.0f} {y + 4}v6H{placed[n][0]:.0f}V{base - _LEVEL * placed[n][1] - 12}" for n in children
@@ -117,7 +119,8 @@ def draw_matrix(
     """A heat map with a row per word of the string. Darker is likelier, and a ring marks a bootstrap link."""
     left = max(map(_width, string), default=0) + 12
     top = 0.87 * max(map(_width, leaves), default=0) + 16
-    right, bottom = left + _CELL * len(leaves), top + _CELL * len(string)
+    right = left + _CELL * len(leaves)
+    bottom = top + _CELL * len(string)
     parts = [_line(left, top + _CELL * i, right, top + _CELL * i, 'stroke="#e5e5e5"') for i in range(len(string) + 1)]
     parts += [
         _line(left + _CELL * j, top, left + _CELL * j, bottom, 'stroke="#e5e5e5"') for j in range(len(leaves) + 1)
@@ -132,14 +135,17 @@ def draw_matrix(
         parts.append(f'<circle {centre} r="4" fill="none" stroke="{colour}" stroke-width="1.6"/>')
     parts += [_text(left - 5, top + _CELL * (i + 0.75), word, ' text-anchor="end"') for i, word in enumerate(string)]
     for j, leaf in enumerate(leaves):
-        x, y = left + _CELL * (j + 0.7), top - 5
+        x = left + _CELL * (j + 0.7)
+        y = top - 5
         parts.append(_text(x, y, leaf, f' text-anchor="start" transform="rotate(-60 {x:.0f} {y:.0f})"'))
     return _svg(right + top * 0.6, bottom + 4, "The posterior of each link", parts)
 
 
 def draw_trace(values: Sequence[float], first: int) -> str:
     """A line through the values, over their numbers of updates, which count from `first`."""
-    low, high, width = min(values), max(values), 440
+    low = min(values)
+    high = max(values)
+    width = 440
     points = [
         (
             50 + (width - 100) * n / max(len(values) - 1, 1),

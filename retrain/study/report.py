@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from retrain.base.arrays.packed_keys import first_of, second_of
 from retrain.base.arrays.ragged import Array, owners
-from retrain.base.arrays.sparse_counts import NOTHING, Tally, add_columns
+from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns
 from retrain.base.display import visible
 from retrain.base.files.output import PathLike, write_lines
 from retrain.base.version import __version__
@@ -25,7 +25,7 @@ from retrain.data.word_pairs import count_links
 from retrain.em.decoder import ALIGNED, Aligned
 from retrain.engine.session import Session
 from retrain.models.hmm.model import pair_scores
-from retrain.models.interface import Model, Trained
+from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.syntax import SyntaxModel
 from retrain.study import pictures
 from retrain.study.evaluate import constituents, scores_of, sentence_counts
@@ -42,22 +42,24 @@ _LONGEST_TEXT = 300
 class Changes:
     """Gathers, shard by shard, what re-alignment changed."""
 
-    def __init__(self, symbols: Sequence[str], folded: Array, gold: Matrices | None, taught: Array) -> None:
-        """`taught` has the fingerprints of the pairs that the model learned from, which are not scored."""
-        self._symbols, self._folded, self._gold, self._taught = symbols, folded, gold, taught
+    def __init__(self, symbols: Sequence[str], folded: Array, gold: Matrices | None, trained_on: Array) -> None:
+        """`trained_on` has the fingerprints of the pairs that the model learned from, which are not scored."""
+        self._symbols = symbols
+        self._folded = folded
+        self._gold = gold
+        self._trained_on = trained_on
         self.pairs = self.changed = self.kept = 0
         self.most_changed: list[tuple[bool, int, int, Alignment]] = []
         self.gold_counts: list[list[Array]] = []
 
-    def add(self, shard: Shard, aligned: Aligned) -> tuple[Tally, Tally]:
+    def add(self, shard: Shard, aligned: Aligned) -> tuple[SparseCounts, SparseCounts]:
         """Return the word pairs of the links that were removed, and of those that were added."""
         before, after = (links.where(aligned.status[owners(links.start)] == ALIGNED) for links in aligned[:2])
-        removed, added = (
-            before.where(~np.isin(before.keys(), after.keys())),
-            after.where(~np.isin(after.keys(), before.keys())),
-        )
+        removed = before.where(~np.isin(before.keys(), after.keys()))
+        added = after.where(~np.isin(after.keys(), before.keys()))
         changes = np.diff(removed.start) + np.diff(added.start)
-        self.pairs, self.changed = self.pairs + shard.pairs, self.changed + int(np.count_nonzero(changes))
+        self.pairs = self.pairs + shard.pairs
+        self.changed = self.changed + int(np.count_nonzero(changes))
         self.kept += len(before.cells) - len(removed.cells)
         too_long = np.maximum(shard.words.lengths(), shard.leaves.lengths()) > _DRAWABLE
         order = np.lexsort((-changes, too_long))
@@ -78,16 +80,17 @@ class Changes:
                 for first, end in pairwise(shard.parses.start[: len(rows) + 1])
             ]
             is_new = ~np.isin(
-                shard._replace(words=sides[STRING], leaves=sides[TREE]).fingerprints()[rows], self._taught
+                shard._replace(words=sides[STRING], leaves=sides[TREE]).fingerprints()[rows], self._trained_on
             )
             counts = [
                 sentence_counts(self._gold.take(shard.first + rows), links, spans)[is_new] for links in aligned[:2]
             ]
-            self.gold_counts += [counts] * bool(is_new.any())
+            if is_new.any():
+                self.gold_counts.append(counts)
         return count_links(*sides, removed), count_links(*sides, added)
 
 
-def _top_word_pairs(counted: Tally, symbols: Sequence[str]) -> list[tuple[str, str, int]]:
+def _top_word_pairs(counted: SparseCounts, symbols: Sequence[str]) -> list[tuple[str, str, int]]:
     top = np.argsort(-counted.counts, kind="stable")[:_WORD_PAIRS]
     return [
         (symbols[first_of(key)], symbols[second_of(key)], int(count))
@@ -118,7 +121,7 @@ def _grammar(model: SyntaxModel) -> dict[str, Any]:
     }
 
 
-def _worst_pairs(session: Session, aligner: Model) -> list[tuple[float, int, str, str]]:
+def _worst_pairs(session: Session, aligner: AlignmentModel) -> list[tuple[float, int, str, str]]:
     """Their scores, lines and sides."""
     worst: list[tuple[float, int, str, str]] = []
     for task, scores in zip(session.tasks(), pair_scores(session, aligner), strict=True):
@@ -151,9 +154,9 @@ def _shown(value: Any) -> Any:
 
 
 def _render(
-    model: Model,
+    model: AlignmentModel,
     changes: Changes,
-    word_pairs: Iterable[tuple[Tally, Tally]],
+    word_pairs: Iterable[tuple[SparseCounts, SparseCounts]],
     symbols: Sequence[str],
     problems: Sequence[Problem],
     files_used: Mapping[str, str],
@@ -187,12 +190,14 @@ def _render(
 
 
 def write_report(session: Session, result: Trained, gold: Matrices | None, path: PathLike) -> None:
-    model, inputs, symbols = result.model(), session.inputs, session.vocabulary.symbols
+    model = result.model()
+    inputs = session.inputs
+    symbols = session.vocabulary.symbols
     changes = Changes(
         symbols,
         session.vocabulary.table(str.lower),
         gold,
-        model.corrector.lessons.lines.keys if model.corrector else NOTHING.keys,
+        model.classifier.fitted.lines.keys if model.classifier else NO_COUNTS.keys,
     )
     word_pairs = (changes.add(task.shard(), result.aligned(task)) for task in session.tasks())
     sources: dict[str, list[Any]] = {

@@ -8,7 +8,7 @@ from retrain.base.arrays.ragged import Array
 from retrain.data.cells import Link, to_link
 from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, symbol_of
 from retrain.grammar.rules import ONLY_STATE
-from retrain.grammar.transducer import Token, decode_tree, spell_tree
+from retrain.grammar.transducer import Token, decode_tree, format_tree
 from retrain.study import pictures
 from retrain.study.notation import quoted
 
@@ -51,7 +51,7 @@ class Rule:
         return sum(token.kind == OPEN for token in self._left)
 
     def __str__(self) -> str:
-        left = spell_tree(Token(kind, quoted(text) if kind == WORD else text) for kind, text in self._left)
+        left = format_tree(Token(kind, quoted(text) if kind == WORD else text) for kind, text in self._left)
         return " ".join([left, "->", *(f"x{each}" if isinstance(each, int) else quoted(each) for each in self.right)])
 
     def __repr__(self) -> str:
@@ -126,7 +126,9 @@ class Derivation:
 
 def place_rules(fragments: Sequence[Sequence[Token]]) -> list[tuple[int, int]]:
     """For the rules of a derivation in pre-order: the token position of each root, and its depth among rules."""
-    places, position, pending = [(0, 0)], 0, [iter(fragments[0])]
+    places = [(0, 0)]
+    position = 0
+    pending = [iter(fragments[0])]
     while pending:
         token = next(pending[-1], None)
         if token is None:

@@ -17,7 +17,7 @@ from retrain.data.tokens import OPEN, WORD, is_variable, kind_of, symbol_of, to_
 from retrain.data.vocabulary import Vocabulary
 from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
 from retrain.models.syntax import SyntaxModel
-from retrain.study.notation import spell_rules
+from retrain.study.notation import format_rules
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class RuleTable:
         )
 
     def spelled(self) -> list[str]:
-        return spell_rules(self.rules.tokens, self.symbols)
+        return format_rules(self.rules.tokens, self.symbols)
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         return zip(*(column.tolist() for column in self.columns.values()), self.spelled(), strict=True)
@@ -44,7 +44,8 @@ def _in_fragment(tokens: Ragged) -> Array:
 
 def rule_table(model: SyntaxModel) -> RuleTable:
     rules, parameters, bootstrap, usage = model.grammar
-    sizes, p = rules.sizes(), np.exp(parameters.log_p)
+    sizes = rules.sizes()
+    p = np.exp(parameters.log_p)
     _, inverse, counts = np.unique(p, return_inverse=True, return_counts=True)
     columns = {
         "size": sizes,
@@ -62,7 +63,8 @@ def rule_table(model: SyntaxModel) -> RuleTable:
 
 def side_by_side(first: RuleTable, second: RuleTable) -> RuleTable:
     """The rules of either model. `change` is then the second's Viterbi count less the first's."""
-    vocabulary, tokens = Vocabulary(first.symbols), second.rules.tokens
+    vocabulary = Vocabulary(first.symbols)
+    tokens = second.rules.tokens
     is_symbol = (kind_of(tokens.values) <= OPEN) | (is_variable(tokens.values) & _in_fragment(tokens))
     renumbered = to_token(
         np.array(vocabulary.encode(second.symbols), np.int32)[symbol_of(tokens.values) * is_symbol],
@@ -90,7 +92,8 @@ def select(
     def number(symbol: str) -> int:
         return table.symbols.index(symbol) if symbol in table.symbols else -1
 
-    keep, tokens = np.ones(len(table.rules.keys), bool), table.rules.tokens
+    keep = np.ones(len(table.rules.keys), bool)
+    tokens = table.rules.tokens
     if label is not None:
         keep &= table.rules.roots() == number(label)
     if word is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from retrain.base.arrays.packed_keys import first_of, second_of
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import Tally
+from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.display import tsv_line
 from retrain.base.files.output import PathLike, write_lines
 from retrain.data.cells import STRING
@@ -26,12 +26,14 @@ def _kept(given: Array, p: Array, top: int | None) -> Array:
     return order[(rank < (top or len(order))) & (p[order] >= _SMALLEST)]
 
 
-def write_word_tables(counts: Tally, symbols: Sequence[str], prefix: PathLike, top: int | None) -> None:
+def write_word_tables(counts: SparseCounts, symbols: Sequence[str], prefix: PathLike, top: int | None) -> None:
     """`counts` is keyed by `pack(source, target)`, with BLANK for no word."""
     spelled = with_null(symbols)
-    source, target = first_of(counts.keys), second_of(counts.keys)
+    source = first_of(counts.keys)
+    target = second_of(counts.keys)
     of_source, of_target = (table.counts for table in lexical_tables(counts, as_moses=False))
-    forward, backward = _kept(source, of_target, top), _kept(target, of_source, top)
+    forward = _kept(source, of_target, top)
+    backward = _kept(target, of_source, top)
 
     def rows(chosen: Array, first: Array, second: Array, *numbers: Array) -> Iterator[tuple[Any, ...]]:
         words = (map(spelled.__getitem__, column[chosen].tolist()) for column in (first, second))

@@ -1,4 +1,4 @@
-"""One shard's share of an extraction: its rules, spelled, in a part file of the work folder."""
+"""One shard's share of an extraction: its rules, serialised, in a part file of the work folder."""
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import Tally, add_tallies, tally
+from retrain.base.arrays.sparse_counts import SparseCounts, add_counts, sum_by_key
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files.output import atomic, compress
 from retrain.base.files.records import stored
 from retrain.data.parse_forests import ParseForests, binarize_forests, reroot_forests
-from retrain.data.preprocessing import Preparation
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
 from retrain.data.trees import with_root
 from retrain.em.decoder import Aligned
@@ -29,20 +29,20 @@ from retrain.extract.settings import Extraction
 from retrain.tables.grouping.batches import WITH_ORIENTATIONS, fixed_point, group_equal, to_batch
 from retrain.tables.scoring.orientations import orientations
 from retrain.tables.scoring.probabilities import Scored
-from retrain.tables.serialisation.keys import COUNT_UNIT, Records, spell
+from retrain.tables.serialisation.keys import COUNT_UNIT, Records, serialise
 from retrain.tables.serialisation.lines import render_lines
-from retrain.tables.serialisation.serialiser import Speller
+from retrain.tables.serialisation.serialiser import Serialiser
 from retrain.tables.test_set import Sentences
 
 PARTS = "rules"
 """The step that holds them."""
 
 
-class View(NamedTuple):
+class ShardLoader(NamedTuple):
     """How an extractor sees a shard."""
 
     rules: Extraction
-    preparation: Preparation
+    preprocessing: Preprocessing
     root: int
     realigned: Callable[[Task], Aligned] | None
     """Loads the links that this session has found, if they take the place of the user's."""
@@ -56,7 +56,7 @@ class View(NamedTuple):
             shard = shard._replace(alignments=one_each(shard.alignments.mean()))
         if self.rules.kind == "ghkm":
             parses = shard.parses._replace(trees=with_root(shard.parses.trees, self.root))
-            return self.preparation.binarize(
+            return self.preprocessing.binarize(
                 shard._replace(parses=parses, string_trees=with_root(shard.string_trees, self.root))
             )
         if self.rules.source == "strings":
@@ -67,13 +67,15 @@ class View(NamedTuple):
     def forests(self, task: Task) -> ParseForests | None:
         if self.rules.kind != "ghkm" or not (forests := task.parse_forests()):
             return None
-        return binarize_forests(reroot_forests(forests, self.root), self.preparation.direction, self.preparation.primed)
+        return binarize_forests(
+            reroot_forests(forests, self.root), self.preprocessing.direction, self.preprocessing.primed
+        )
 
 
 class Job(NamedTuple):
-    view: View
+    loader: ShardLoader
     tables: LexicalTables
-    speller: Speller
+    serialiser: Serialiser
     test: Sentences | None
     line: str | None
     """The template of an unscored line, or None for records to be scored."""
@@ -89,7 +91,7 @@ class Job(NamedTuple):
 class Part(NamedTuple):
     checksum: int
     rules: int
-    roots: Tally
+    roots: SparseCounts
     unlinked: Array
     too_many: Array
     """Pairs of the corpus, from 0."""
@@ -115,8 +117,8 @@ class _Source(NamedTuple):
     forests: ParseForests | None
 
 
-def _sources(view: View, shard: Shard, forests: ParseForests | None) -> list[_Source]:
-    units = units_of(shard, view.rules.kind == "ghkm")
+def _sources(loader: ShardLoader, shard: Shard, forests: ParseForests | None) -> list[_Source]:
+    units = units_of(shard, loader.rules.kind == "ghkm")
     if not forests:
         return [_Source(units, new_occurrences(len(units.pair)), None)]
     if len(shard.string_trees.values):
@@ -127,50 +129,53 @@ def _sources(view: View, shard: Shard, forests: ParseForests | None) -> list[_So
 
 
 def _batches(job: Job, source: _Source, words: Translations) -> Iterator[tuple[Occurrences, Units]]:
-    (units, found, forests), rules = source, job.view.rules
+    (units, found, forests) = source
+    rules = job.loader.rules
     if forests:
         return forest_rules(found, units, forests, words, rules, job.barred)
     fill = ghkm_filler(units, words, rules, job.barred) if rules.kind == "ghkm" else phrase_filler(units, words, rules)
     return ((each, units) for each in refill(found, fill))
 
 
-def _spelled(job: Job, sources: Sequence[_Source]) -> Iterator[tuple[Records, Array, slice, Occurrences, Units]]:
+def _serialised(job: Job, sources: Sequence[_Source]) -> Iterator[tuple[Records, Array, slice, Occurrences, Units]]:
     """Runs of records, with the count of each and their place among the occurrences."""
     for source in sources:
         words = translations(job.tables, source.units.words, source.units.leaves, source.units.matrices)
         for found, units in _batches(job, source, words):
-            for run, records in spell(found, units, words, job.speller, job.test):
+            for run, records in serialise(found, units, words, job.serialiser, job.test):
                 yield records, found.counts[run] * units.weight[found.unit[run]], run, found, units
 
 
 def _write_lines(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> int:
     rules = 0
-    for records, count, run, found, units in _spelled(job, sources):
+    for records, count, run, found, units in _serialised(job, sources):
         rows = np.arange(len(count))
-        if job.view.rules.kind == "hiero":
+        if job.loader.rules.kind == "hiero":
             # As Moses does, add up the equal rules of one pair.
             groups, rows = group_equal(records.fingerprint + units.pair[found.unit[run]])
             count = np.bincount(groups, fixed_point(count)) / COUNT_UNIT
         is_wanted = records.keys.lengths()[rows] > 0
-        rows, values = rows[is_wanted], {"count": count[is_wanted]}
+        rows = rows[is_wanted]
+        values = {"count": count[is_wanted]}
         file.write(compress(render_lines(Scored(records.keys, rows, values, rows), job.line or ""), job.suffix))
         rules += len(rows)
     return rules
 
 
-def _write_records(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> Iterator[Tally]:
+def _write_records(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> Iterator[SparseCounts]:
     """Yield the counts of root labels on the way."""
     # lz4 is quicker, but in a run the parts share the disk with all the aligner's steps.
-    options = pa.ipc.IpcWriteOptions(compression="zstd" if job.view.realigned else "lz4", use_threads=False)
+    options = pa.ipc.IpcWriteOptions(compression="zstd" if job.loader.realigned else "lz4", use_threads=False)
     with pa.ipc.new_file(file, job.schema, options=options) as writer:
-        for records, count, run, found, units in _spelled(job, sources):
-            unit, oriented = found.unit[run], []
+        for records, count, run, found, units in _serialised(job, sources):
+            unit = found.unit[run]
+            oriented = []
             if job.schema == WITH_ORIENTATIONS:
-                oriented = list(orientations(units, unit, found.boxes[found.rules.values[run]]))
+                oriented = list(orientations(units, unit, found.span_pairs[found.rules.values[run]]))
             batch = to_batch(records, count, units.parser[unit], oriented)
             writer.write_batch(batch)
             by_root = np.bincount(batch["root"].to_numpy(), batch["count"].to_numpy() / COUNT_UNIT)
-            yield tally(np.flatnonzero(by_root), by_root[by_root > 0])
+            yield sum_by_key(np.flatnonzero(by_root), by_root[by_root > 0])
 
 
 def write_part(job: Job, task: Task) -> Part:
@@ -179,11 +184,11 @@ def write_part(job: Job, task: Task) -> Part:
     with suppress(FileNotFoundError, DamagedFileError):
         if (part := task.load(PARTS, Part)).checksum == _checksum(path):
             return part
-    shard = job.view.shard(task)
-    sources = _sources(job.view, shard, job.view.forests(task))
+    shard = job.loader.shard(task)
+    sources = _sources(job.loader, shard, job.loader.forests(task))
     with atomic(path, durable=False) as file:
         rules = _write_lines(file, job, sources) if job.line else 0
-        roots = add_tallies([] if job.line else _write_records(file, job, sources))
+        roots = add_counts([] if job.line else _write_records(file, job, sources))
     unlinked = np.setdiff1d(np.flatnonzero(shard.usable()), np.concatenate([each.units.pair for each in sources]))
     too_many = np.concatenate([each.units.pair[each.found.too_many] for each in sources])
     checksum = 0 if task.workspace.is_temporary else _checksum(path)

@@ -40,7 +40,8 @@ def plan_table(
     weighted = has_matrices if rules.weighted is None else rules.weighted
     rules = replace(rules, source=rules.source or ("trees" if from_trees else "strings"), weighted=weighted)
     rules, table = with_defaults(inputs, rules, table)
-    resolved, table = rules.resolved(), replace(table, format=format_name)
+    resolved = rules.resolved()
+    table = replace(table, format=format_name)
     shape = _shape(inputs, rules, table)
     style = style_of(format_name, shape)
     return TablePlan(resolved, table, shape, style, rules.kind == "ghkm" and style.parses_source and not rules.unary)
@@ -55,7 +56,9 @@ def _check_decoder(inputs: Corpus, rules: Extraction, table: Table) -> None:
 
 
 def _shape(inputs: Corpus, rules: Extraction, table: Table) -> Shape:
-    is_ghkm, from_trees, two_trees = rules.kind == "ghkm", rules.source == "trees", bool(inputs.string_trees)
+    is_ghkm = rules.kind == "ghkm"
+    from_trees = rules.source == "trees"
+    two_trees = bool(inputs.string_trees)
     shape = Shape(
         rules.kind,
         is_ghkm and (from_trees or two_trees),

@@ -43,7 +43,8 @@ def _occurs_in(pattern: Array, words: Array) -> bool:
     position = start = 0
     while start < len(pattern):
         if pattern[start] < 0:
-            position, start = position + 1, start + 1
+            position = position + 1
+            start = start + 1
             continue
         length = 0
         while start + length < len(pattern) and pattern[start + length] >= 0:
@@ -52,20 +53,24 @@ def _occurs_in(pattern: Array, words: Array) -> bool:
             if words[position + length] == pattern[start + length]:
                 length += 1
             else:
-                position, length = position + 1, 0
-        position, start = position + length, start + length
+                position = position + 1
+                length = 0
+        position = position + length
+        start = start + length
     return position <= len(words)
 
 
 @step
 def can_apply(test: Sentences, pattern: Array) -> bool:
     """`pattern` is the rule's source side: symbols, and a negative number for each variable."""
-    rarest, fewest = -1, len(test.words.start)
+    rarest = -1
+    fewest = len(test.words.start)
     for symbol in pattern:
         if symbol >= len(test.containing.start) - 1:
             return False
         if symbol >= 0 and len(row(test.containing, symbol)) < fewest:
-            rarest, fewest = symbol, len(row(test.containing, symbol))
+            rarest = symbol
+            fewest = len(row(test.containing, symbol))
     if rarest < 0:
         return True
     for sentence in row(test.containing, rarest):  # noqa: SIM110 (numba has no any() over a generator)

@@ -37,7 +37,7 @@ def test_forced_decoding_equals_exhaustive_search():
 
 
 @pytest.fixture
-def mended():
+def refined():
     """The paper's pair, after pairs that teach the three phrases of its Table 2, and before a stranger."""
     lessons = [
         ("进口", "the imports", "0-0 0-1"),
@@ -51,17 +51,17 @@ def mended():
     return result.stdout.splitlines(), result.stderr
 
 
-def test_zhus_tables_2_and_3(mended):
+def test_zhus_tables_2_and_3(refined):
     assert read("spans")[-2] == "0:1-0:2 1:3-3:5 3:4-2:3"
-    assert mended[0][-2] == "0-1 1-3 2-4 3-2" and read("changes")[-2] == "1\t1\tdecoded"
+    assert refined[0][-2] == "0-1 1-3 2-4 3-2" and read("changes")[-2] == "1\t1\tdecoded"
 
 
-def test_a_pair_cannot_explain_itself_and_then_keeps_its_links(mended):
-    assert (mended[0][-1], read("spans")[-1], read("changes")[-1]) == ("0-1 1-0", "", "0\t0\tkept")
-    assert "1 set aside (no derivation: 1)" in mended[1]
+def test_a_pair_cannot_explain_itself_and_then_keeps_its_links(refined):
+    assert (refined[0][-1], read("spans")[-1], read("changes")[-1]) == ("0-1 1-0", "", "0\t0\tkept")
+    assert "1 set aside (no derivation: 1)" in refined[1]
 
 
-def test_the_rules_of_zhus_table_1_are_unblocked(mended):
+def test_the_rules_of_zhus_table_1_are_unblocked(refined):
     def rules(links):
         named = files(trees=[CHINESE], strings=[LEAVES], links=[links]) | {
             "link_order": "leaf-string",
@@ -82,7 +82,7 @@ def test_the_rules_of_zhus_table_1_are_unblocked(mended):
         ("[S [NN] [VP]]", "[S [NP] [VP]]"),
         ("[VP [AD] [VP [VV] [AS]]]", "[VP [VBZ] [ADVP [RB] [VBN]]]"),
     }
-    assert not blocked & rules(LINKS) and blocked <= rules(mended[0][-2])
+    assert not blocked & rules(LINKS) and blocked <= rules(refined[0][-2])
 
 
 def test_span_alignment_raises_precision_and_f1_on_real_links(shared):

@@ -48,7 +48,7 @@ def test_new_pairs_get_the_same_links_alone_as_together(command, monkeypatch):
     for tree, string, together in zip(trees, strings, model.align(trees, strings).alignments, strict=True):
         alone = model.align_pair(tree, string)
         assert (alone.links, alone.string, alone.posteriors) == (together.links, together.string, together.posteriors)
-    assert len(model._live.vocabulary) < len(model._trained.symbols) + 600
+    assert len(model._online.vocabulary) < len(model._trained.symbols) + 600
     with pytest.raises(api.RetrainError, match="no words"):
         model.align_pair(TREES[0], "")
 

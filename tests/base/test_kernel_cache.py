@@ -38,8 +38,8 @@ def printed(process):
 def test_a_change_anywhere_in_the_package_is_compiled():
     shutil.copytree(ROOT / "retrain", "retrain")
     assert "1-2:0.123457" in printed(start("int32")) and "compiled 0" in printed(start("int32"))
-    pen = Path("retrain/base/arrays/byte_buffer.py")
-    pen.write_text(pen.read_text().replace("0.000", "0,000"))
+    buffer = Path("retrain/base/arrays/byte_buffer.py")
+    buffer.write_text(buffer.read_text().replace("0.000", "0,000"))
     assert "1-2:0,123457" in printed(start("int32"))
 
 

@@ -12,7 +12,7 @@ from retrain.base.arrays.byte_order import byte_order, places_among
 from retrain.base.arrays.key_order import number_distinct, stable_order
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import ragged_text
-from retrain.base.arrays.sparse_counts import add_tallies, tally
+from retrain.base.arrays.sparse_counts import add_counts, sum_by_key
 
 RANDOM = np.random.default_rng(0)
 KEYS = {
@@ -28,7 +28,7 @@ KEYS = {
 def test_order_numbers_and_sums(keys):
     assert stable_order(keys).tolist() == np.argsort(keys, kind="stable").tolist()
     assert all(map(np.array_equal, number_distinct(keys), np.unique(keys, return_inverse=True)))
-    summed = add_tallies(tally(part, np.ones(len(part))) for part in np.array_split(keys, 5))
+    summed = add_counts(sum_by_key(part, np.ones(len(part))) for part in np.array_split(keys, 5))
     assert list(zip(*summed, strict=True)) == sorted(Counter(keys.tolist()).items())
 
 

@@ -73,7 +73,7 @@ def retrain(*words, **environment):
 
 
 def ablated(constants, *words):
-    """Run a command with other constants, as in `{"temper": 0.0}`."""
+    """Run a command with other constants, as in `{"scaling_exponent": 0.0}`."""
     return timed(sys.executable, "-c", _ABLATED.format(constants), *words)
 
 

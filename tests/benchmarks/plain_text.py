@@ -37,10 +37,10 @@ def noise(pairs):
 
 def areas(folder):
     pairs = list(zip(lines(folder / "strings.txt.gz"), lines(folder / "english.txt.gz"), strict=True))
-    held_out = min(len(list(lines(folder / "gold.txt"))), len(pairs) // 2)
-    retrain("align", "--bitext", bitext("training", pairs[held_out:]), "--save-model", "model", "-o", "links")
-    good = scored(pairs[:held_out])
-    bad = {title: scored(each) for title, each in noise(pairs[:held_out]).items()}
+    leave_one_out = min(len(list(lines(folder / "gold.txt"))), len(pairs) // 2)
+    retrain("align", "--bitext", bitext("training", pairs[leave_one_out:]), "--save-model", "model", "-o", "links")
+    good = scored(pairs[:leave_one_out])
+    bad = {title: scored(each) for title, each in noise(pairs[:leave_one_out]).items()}
     return {title: mean((a > b) + (a == b) / 2 for a in good for b in each) for title, each in bad.items()}
 
 

@@ -105,12 +105,12 @@ def test_a_format_is_named_and_gives_the_clean_result(name, clean):
 
 @pytest.mark.parametrize("clean", [CLEAN, LONG], ids=["short", "long"])
 @pytest.mark.parametrize(("spell_tree", "between"), [(str, ""), (pretty, ""), (str, " ")])
-def test_several_trees_on_a_line(clean, spell_tree, between):
+def test_several_trees_on_a_line(clean, format_tree, between):
     named = files(**clean)
     expected = table(named).stdout
     ends = ("\n" if n % 3 else between for n in range(len(clean["trees"])))
     Path("trees.txt").write_text(
-        "".join(spell_tree(tree) + end for tree, end in zip(clean["trees"], ends, strict=True))
+        "".join(format_tree(tree) + end for tree, end in zip(clean["trees"], ends, strict=True))
     )
     assert table(named).stdout == expected
 

@@ -14,7 +14,7 @@ import pytest
 
 from retrain.base.files import output as files
 from retrain.engine.locks import hold
-from support import EXAMPLE, TEXT, arguments, example, files, output, read, refused, retrain, write
+from support import EXAMPLE, TEXT, arguments, example, output, read, refused, retrain, write
 
 OUTPUTS = ("links.txt", "matrix.txt", "model.npz", "table.gz", "report.html")
 LAUNCHER = """

@@ -102,10 +102,10 @@ def test_the_base_measure_follows_its_equation_rule_by_rule():
     trees, strings, _ = zip(*(random_pair(random, 8) for _ in range(40)), strict=True)
     matrices = [random_matrix(random, len(s), len(t.leaves()), 6) for t, s in zip(trees, strings, strict=True)]
     shard = read_shard(trees, strings, matrices)
-    guide, symbols = shard.alignments.mean(), 1 + max(shard.words.values.max(), shard.leaves.values.max())
-    statistics = gather_statistics(shard, guide, True)
+    interpolated, symbols = shard.alignments.mean(), 1 + max(shard.words.values.max(), shard.leaves.values.max())
+    statistics = gather_statistics(shard, interpolated, True)
     base = base_measure(*statistics[:3], symbols, constants)
-    sample = guided_forests(shard, guide, base, statistics.pairs.keys, 0, constants)
+    sample = guided_forests(shard, interpolated, base, statistics.pairs.keys, 0, constants)
     links, of_leaf = dict(zip(*statistics.links, strict=True)), by_side(statistics.links, symbols)[TREE]
 
     def expansions(tokens):

@@ -10,19 +10,19 @@ from nltk import Tree
 import oracles
 import retrain as api
 from retrain.base.arrays.packed_keys import pack
-from retrain.base.arrays.sparse_counts import lookup, tally
+from retrain.base.arrays.sparse_counts import lookup, sum_by_key
 from retrain.base.compiled.decorators import filler
 from retrain.base.compiled.vectors import rows_of_lanes
 from retrain.data.vocabulary import RESERVED
 from retrain.models.hmm import jumps as hmm
-from retrain.models.hmm.attachment import count_habits, look_again
+from retrain.models.hmm.attachment import attach_unaligned, count_attachments
 from retrain.models.hmm.emissions import fill_emissions, look_up, new_counts
 from retrain.models.hmm.forms import letters_of
 from retrain.models.hmm.lexicon import make_lexicon
-from retrain.models.hmm.orthography import spell
+from retrain.models.hmm.orthography import bigram_sets
 from retrain.models.hmm.preorder import count_swaps, preorder
 from retrain.models.hmm.settings import HmmConstants
-from retrain.models.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_chain
+from retrain.models.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
 from support import (
     TEXT,
     example,
@@ -38,9 +38,9 @@ from support import (
 
 
 @filler
-def _forward_backward(chain, word_class, state_class):
-    lay_jumps(chain, word_class, state_class, 0.25)
-    forward_backward(chain, word_class, state_class, 0.25)
+def _forward_backward(trellis, word_class, state_class):
+    lay_jumps(trellis, word_class, state_class, 0.25)
+    forward_backward(trellis, word_class, state_class, 0.25)
 
 
 @pytest.mark.parametrize(("words", "states"), [(4, 5), (3, 31), (2, 3), (2, 16), (3, 17), (2, 49)])
@@ -48,28 +48,28 @@ def test_forward_backward_equals_the_sum_over_paths(words, states):
     random = np.random.default_rng(words)
     emission, null = random.uniform(0.1, 2, (words, states)).astype("f"), random.uniform(0.1, 1, words).astype("f")
     emission[:, 0] = 0
-    jumps = random.uniform(0.1, 2, (2, 3, hmm.KINDS)).astype("f")
+    jumps = random.uniform(0.1, 2, (2, 3, hmm.BUCKETS)).astype("f")
     state_class, word_class = (random.integers(3, size=size, dtype=np.int32) for size in (states, words))
 
-    def kind(source, target):
+    def bucket(source, target):
         near = target - source + hmm.BACK
         return hmm.FAR_BACK if near < 0 else hmm.FAR_ON if near >= hmm.NEAR else near
 
     def transition(word, source, target):
         factors = jumps[hmm.FROM, state_class[source]] * jumps[hmm.TO, word_class[word]]
-        kinds = Counter(kind(source, each) for each in range(1, states))
-        share = factors[kind(source, target)] / kinds[kind(source, target)]
-        return 0.75 * share / sum(factors[each] for each in kinds)
+        buckets = Counter(bucket(source, each) for each in range(1, states))
+        share = factors[bucket(source, target)] / buckets[bucket(source, target)]
+        return 0.75 * share / sum(factors[each] for each in buckets)
 
-    chain = new_chain(jumps, 60, True)
+    trellis = new_trellis(jumps, 60, True)
     # What a longer pair has left behind must not matter.
-    chain.emission[:], chain.null[:] = 1, 1
-    _forward_backward(chain, np.zeros(60, np.int32), np.zeros(60, np.int32))
-    chain.emission[:], chain.counts[:] = 0, 0
-    chain.emission[1 : words + 1, :states], chain.null[1 : words + 1] = emission, null
-    _forward_backward(chain, np.append(np.int32(0), word_class), state_class)
-    expected, counts = oracles.hmm_posteriors(emission.tolist(), null.tolist(), transition), counted_jumps(chain)
-    assert chain.posterior[1 : words + 1, :states] == pytest.approx(np.array(expected), abs=1e-5)
+    trellis.emission[:], trellis.null[:] = 1, 1
+    _forward_backward(trellis, np.zeros(60, np.int32), np.zeros(60, np.int32))
+    trellis.emission[:], trellis.counts[:] = 0, 0
+    trellis.emission[1 : words + 1, :states], trellis.null[1 : words + 1] = emission, null
+    _forward_backward(trellis, np.append(np.int32(0), word_class), state_class)
+    expected, counts = oracles.hmm_posteriors(emission.tolist(), null.tolist(), transition), counted_jumps(trellis)
+    assert trellis.posterior[1 : words + 1, :states] == pytest.approx(np.array(expected), abs=1e-5)
     assert counts[..., hmm.SEEN].sum() == pytest.approx(counts[..., hmm.EXPECTED].sum(), rel=1e-4) != 0
 
 
@@ -83,9 +83,9 @@ def test_emissions_follow_the_lexicons_equation():
     random, stems, constants = np.random.default_rng(0), np.arange(12, dtype=np.int32) // 3, HmmConstants()
     table = np.pad(random.uniform(size=(9, 9)) * (random.uniform(size=(9, 9)) < 0.5), (3, 0))
     symbols, frequency = np.arange(3, 12), np.pad(random.integers(1, 9, (2, 9)), ((0, 0), (3, 0)))
-    frequencies = tally(np.append(pack(symbols, 0), symbols), frequency[:, 3:].ravel())
-    links = tally(pack(*np.nonzero(table)), table[table > 0])
-    lexicon = make_lexicon(links, frequencies, stems, spell([""] * 12), constants)
+    frequencies = sum_by_key(np.append(pack(symbols, 0), symbols), frequency[:, 3:].ravel())
+    links = sum_by_key(pack(*np.nonzero(table)), table[table > 0])
+    lexicon = make_lexicon(links, frequencies, stems, bigram_sets([""] * 12), constants)
     counts, emissions = new_counts(lexicon, 42), (rows_of_lanes(42, 42), rows_of_lanes(42, 42))
 
     def ratio(f, e, joint, seen):
@@ -93,7 +93,7 @@ def test_emissions_follow_the_lexicons_equation():
             count = joint[np.ix_(emitted, given)].sum() * seen.sum() / seen[emitted].sum()
             return (count + constants.backoff * prior) / (joint[:, given].sum() + constants.backoff)
 
-        by_stem = smoothed(stems == stems[f], stems == stems[e], constants.same_spelling if f == e else 1)
+        by_stem = smoothed(stems == stems[f], stems == stems[e], constants.identical_bonus if f == e else 1)
         return smoothed([f], [e], by_stem)
 
     for lengths in ((40, 33), (15, 14), (1, 20)):
@@ -148,8 +148,8 @@ def test_the_second_look_follows_its_equations():
     shard = read_shard(trees, strings, ["0-1"] * 20 + ["0-0 1-1"] * 20 + ["0-0"] * 10)
     letters = letters_of([*RESERVED, "katten", "katter", "hundar", "よ", "て", "x", "S", "P", "the", "cat"])
     first = shard.alignments.mean()
-    found = look_again(
-        shard, first, count_habits(shard, first, letters), 0, letters, HmmConstants(attachment=1.0, fragment=1.0)
+    found = attach_unaligned(
+        shard, first, count_attachments(shard, first, letters), 0, letters, HmmConstants(attachment=1.0, fragment=1.0)
     )
     usual = 20 / 70
     with_ending = (19 + 10 * usual) / (20 + 10)
@@ -162,6 +162,6 @@ def test_a_counter_joins_its_number_and_a_doubtful_link_grows_beside_a_sure_one(
     shard = read_shard(trees, strings, ["0-1 1-0", "0-1 1-0", "0-0:0.9 1-0:0.3 1-1:0.2"])
     letters, first = letters_of([*RESERVED, "1367", "年", "に", "a", "b", "S", "P", "in"]), shard.alignments.mean()
     constants = HmmConstants(attachment=0.0, fragment=0.0, counter=0.7, growth=1.0)
-    found = look_again(shard, first, count_habits(shard, first, letters), 0, letters, constants)
+    found = attach_unaligned(shard, first, count_attachments(shard, first, letters), 0, letters, constants)
     assert found.at(0) == pytest.approx({(0, 1): 1, (1, 0): 0.3, (1, 1): 0.7}) and found.at(1) == first.at(1)
     assert found.at(2) == pytest.approx({(0, 0): 0.9, (1, 0): 0.3 + 0.3 * 0.9 * 0.8, (1, 1): 0.2})

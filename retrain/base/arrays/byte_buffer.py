@@ -1,4 +1,4 @@
-"""Writing text and numbers from compiled code, after templates."""
+"""A byte buffer into which compiled code writes text and numbers."""
 
 from collections.abc import Mapping, Sequence
 from string import Formatter
@@ -19,7 +19,7 @@ _ZEROS, _FRACTION = (int.from_bytes(text, "little") for text in (b"000000", b"0.
 _TRIPLES = np.array([int.from_bytes(b"%03d" % number, "little") for number in range(1000)])
 
 
-class Pen(NamedTuple):
+class ByteBuffer(NamedTuple):
     text: Array
     at: Array
     """One number: how much is written."""
@@ -28,9 +28,9 @@ class Pen(NamedTuple):
         return self.text[: self.at[0]]
 
 
-def new_pen(room: int) -> Pen:
+def new_buffer(room: int) -> ByteBuffer:
     """For so many bytes. Pages that are never written cost nothing."""
-    return Pen(np.empty(room + WIDE_BLOCK, np.uint8), np.zeros(1, np.int64))
+    return ByteBuffer(np.empty(room + WIDE_BLOCK, np.uint8), np.zeros(1, np.int64))
 
 
 def padded(text: Ragged) -> Ragged:
@@ -45,7 +45,8 @@ def compile_templates(
 
     A step from 0 up writes that text. A negative one is ~code, for the {name:format} in `codes`.
     """
-    literals, programs = list(texts), []
+    literals = list(texts)
+    programs = []
     for template in templates:
         steps = []
         for literal, name, spec, _ in Formatter().parse(template):
@@ -59,30 +60,31 @@ def compile_templates(
 
 
 @inline
-def put_byte(pen: Pen, byte: int) -> None:
-    pen.text[np.uint64(pen.at[0])] = byte
-    pen.at[0] += 1
+def put_byte(buffer: ByteBuffer, byte: int) -> None:
+    buffer.text[np.uint64(buffer.at[0])] = byte
+    buffer.at[0] += 1
 
 
 @inline
-def put_bytes(pen: Pen, source: Array, start: int, end: int) -> None:
-    at = pen.at[0]
-    pen.at[0] = at + end - start
-    copy_block(pen.text, at, source, start)
+def put_bytes(buffer: ByteBuffer, source: Array, start: int, end: int) -> None:
+    at = buffer.at[0]
+    buffer.at[0] = at + end - start
+    copy_block(buffer.text, at, source, start)
     while start + BLOCK < end:
-        at, start = at + BLOCK, start + BLOCK
-        copy_block(pen.text, at, source, start)
+        at = at + BLOCK
+        start = start + BLOCK
+        copy_block(buffer.text, at, source, start)
 
 
 @inline
-def put_text(pen: Pen, texts: Ragged, index: int) -> None:
-    put_bytes(pen, texts.values, texts.start[np.uint64(index)], texts.start[np.uint64(index + 1)])
+def put_text(buffer: ByteBuffer, texts: Ragged, index: int) -> None:
+    put_bytes(buffer, texts.values, texts.start[np.uint64(index)], texts.start[np.uint64(index + 1)])
 
 
 @inline
-def _put_word(pen: Pen, word: int, length: int) -> None:
-    store_word(pen.text, pen.at[0], word)
-    pen.at[0] += length
+def _put_word(buffer: ByteBuffer, word: int, length: int) -> None:
+    store_word(buffer.text, buffer.at[0], word)
+    buffer.at[0] += length
 
 
 @inline
@@ -92,14 +94,14 @@ def _six_digits(number: int) -> int:
 
 
 @inline
-def put_integer(pen: Pen, number: int) -> None:
+def put_integer(buffer: ByteBuffer, number: int) -> None:
     """A number from 0 to 999,999."""
     if number < 10:
-        put_byte(pen, _ZERO + number)
+        put_byte(buffer, _ZERO + number)
     else:
         digits = _six_digits(number)
         zeros = lowest_bit(digits ^ _ZEROS) >> 3
-        _put_word(pen, digits >> 8 * zeros, _DIGITS - zeros)
+        _put_word(buffer, digits >> 8 * zeros, _DIGITS - zeros)
 
 
 @inline
@@ -115,24 +117,25 @@ def _significant(value: float) -> tuple[int, int]:
 
 
 @step
-def put_number(pen: Pen, value: float) -> None:
+def put_number(buffer: ByteBuffer, value: float) -> None:
     """As printf's %g writes it, but with 0 for anything below 1e-300."""
     if value <= -_SMALLEST:
-        put_byte(pen, _MINUS)
+        put_byte(buffer, _MINUS)
     value = min(abs(value), _LARGEST)
     if value < _SMALLEST or (value < 10**_DIGITS and value == int(value)):
-        put_integer(pen, int(value))
+        put_integer(buffer, int(value))
         return
     number, exponent = _significant(value)
-    digits, point = _six_digits(number), exponent if -4 <= exponent < _DIGITS else 0
+    digits = _six_digits(number)
+    point = exponent if -4 <= exponent < _DIGITS else 0
     count = (bit_length(digits ^ _ZEROS) + 7) >> 3
     if point < 0:
-        _put_word(pen, _FRACTION, 1 - point)
-        _put_word(pen, digits, count)
+        _put_word(buffer, _FRACTION, 1 - point)
+        _put_word(buffer, digits, count)
     else:
-        _put_word(pen, digits, point + 1)
-        _put_word(pen, digits >> 8 * (point + 1) << 8 | _POINT, (count - point) * (count > point + 1))
+        _put_word(buffer, digits, point + 1)
+        _put_word(buffer, digits >> 8 * (point + 1) << 8 | _POINT, (count - point) * (count > point + 1))
     if point != exponent:
         length = 2 + (abs(exponent) > 99)
-        _put_word(pen, _E | (_MINUS if exponent < 0 else _PLUS) << 8, 2)
-        _put_word(pen, _TRIPLES[abs(exponent)] >> 8 * (3 - length), length)
+        _put_word(buffer, _E | (_MINUS if exponent < 0 else _PLUS) << 8, 2)
+        _put_word(buffer, _TRIPLES[abs(exponent)] >> 8 * (3 - length), length)

@@ -27,16 +27,21 @@ def _partition(order: Array, words: Array, low: int, high: int, pivot: int, take
     """Move the lesser words to the front, without a branch. Return where the others start."""
     split = np.uint64(low)
     for place in range(np.uint64(low), np.uint64(high)):
-        word, index = words[place], order[place]
+        word = words[place]
+        index = order[place]
         words[place], order[place] = words[split], order[split]
-        words[split], order[split] = word, index
+        words[split] = word
+        order[split] = index
         split += np.uint64((word < pivot) | (takes_equal & (word == pivot)))
     return np.int64(split)
 
 
 @inline
 def _push(waiting: Array, size: int, low: int, high: int, depth: int, is_loaded: bool) -> int:
-    waiting[size, 0], waiting[size, 1], waiting[size, 2], waiting[size, 3] = low, high, depth, is_loaded
+    waiting[size, 0] = low
+    waiting[size, 1] = high
+    waiting[size, 2] = depth
+    waiting[size, 3] = is_loaded
     return size + (high - low > 1)
 
 
@@ -46,7 +51,9 @@ def _sort(rows: Ragged, order: Array, words: Array, waiting: Array) -> None:
     size = _push(waiting, 0, 0, len(order), 0, False)
     while size:
         size -= 1
-        low, high, depth = waiting[size, 0], waiting[size, 1], waiting[size, 2]
+        low = waiting[size, 0]
+        high = waiting[size, 1]
+        depth = waiting[size, 2]
         for place in range(low, low if waiting[size, 3] else high):
             words[place] = _word(rows, order[place], depth)
         pivot = words[low + ((mix(low, high) & 0x7FFFFFFF) * (high - low) >> 31)]
@@ -76,7 +83,8 @@ def places_among(bounds: Ragged, rows: Ragged) -> Array:
 @filler
 def _search(bounds: Ragged, rows: Ragged, places: Array) -> None:
     for index in range(len(places)):
-        low, high = 0, len(bounds.start) - 1 if rows.start[index + 1] > rows.start[index] else 0
+        low = 0
+        high = len(bounds.start) - 1 if rows.start[index + 1] > rows.start[index] else 0
         while low < high:
             middle = (low + high) >> 1
             low, high = (low, middle) if _precedes(rows, index, bounds, middle) else (middle + 1, high)

@@ -11,9 +11,13 @@ from retrain.base.compiled.intrinsics import bit_length
 @filler
 def _squeeze(keys: Array, index_bits: int, entries: Array) -> bool:
     """Write each key above its index, without the bits that no key uses. Return whether its last bits were lost."""
-    least, most, seconds = keys[0], keys[0], 0
+    least = keys[0]
+    most = keys[0]
+    seconds = 0
     for key in keys:
-        least, most, seconds = min(least, key), max(most, key), seconds | second_of(key)
+        least = min(least, key)
+        most = max(most, key)
+        seconds = seconds | second_of(key)
     second_bits = bit_length(seconds)
     lost = max(bit_length(first_of(most) - first_of(least)) + second_bits + index_bits - 64, 0)
     for index, key in enumerate(keys):
@@ -24,7 +28,8 @@ def _squeeze(keys: Array, index_bits: int, entries: Array) -> bool:
 
 def stable_order(keys: Array) -> Array:
     """np.argsort(keys, kind="stable")."""
-    entries, index_bits = np.empty(len(keys), np.uint64), len(keys).bit_length()
+    entries = np.empty(len(keys), np.uint64)
+    index_bits = len(keys).bit_length()
     is_rough = len(keys) > 0 and _squeeze(keys, index_bits, entries)
     entries.sort()
     entries &= (1 << index_bits) - 1
@@ -35,8 +40,10 @@ def stable_order(keys: Array) -> Array:
 
 def number_distinct(keys: Array) -> tuple[Array, Array]:
     """np.unique(keys, return_inverse=True)."""
-    order, inverse = stable_order(keys), np.empty(len(keys), np.int64)
-    ordered, is_first = keys[order], np.ones(len(keys), bool)
+    order = stable_order(keys)
+    inverse = np.empty(len(keys), np.int64)
+    ordered = keys[order]
+    is_first = np.ones(len(keys), bool)
     is_first[1:] = ordered[1:] != ordered[:-1]
     inverse[order] = np.cumsum(is_first) - 1
     return ordered[is_first], inverse

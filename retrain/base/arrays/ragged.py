@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from retrain.base.compiled.decorators import kernel, view
+from retrain.base.compiled.decorators import kernel, slicer
 from retrain.base.files.records import stored
 
 Array: TypeAlias = NDArray[Any]
@@ -36,6 +36,11 @@ class Ragged(NamedTuple):
 
     def mapped(self, table: Array) -> "Ragged":
         return Ragged(self.start, table.take(self.values))
+
+    def where(self, keep: Array) -> "Ragged":
+        """Return the same rows with only the values that the mask keeps."""
+        kept = np.flatnonzero(keep)
+        return Ragged(np.searchsorted(kept, self.start), self.values[kept])
 
     def sums(self, weights: Array) -> Array:
         """Add up, row by row, one integer per value."""
@@ -108,6 +113,6 @@ def is_well_formed(start: Array, values: Array) -> bool:
     return len(start) > 0 and start[0] == 0 and start[-1] == len(values) and bool((np.diff(start) >= 0).all())
 
 
-@view
+@slicer
 def row(rows: Ragged, index: int) -> Array:
     return rows.values[rows.start[index] : rows.start[index + 1]]

@@ -1,4 +1,4 @@
-"""Counts keyed by 64-bit fingerprints: how word pairs, phrases and rules are summed across shards."""
+"""Sparse counts with 64-bit keys: how word pairs, phrases and rules are summed across shards."""
 
 from collections.abc import Iterable
 from functools import reduce
@@ -17,23 +17,24 @@ T = TypeVar("T", bound=tuple[Any, ...])
 
 
 @stored("keys counts")
-class Tally(NamedTuple):
+class SparseCounts(NamedTuple):
     keys: Array
     """Distinct and ascending."""
     counts: Array
 
 
-NOTHING = Tally(np.empty(0, np.int64), np.empty(0))
+NO_COUNTS = SparseCounts(np.empty(0, np.int64), np.empty(0))
 
 
-def tally(keys: Array, counts: Array) -> Tally:
+def sum_by_key(keys: Array, counts: Array) -> SparseCounts:
+    """Add up the counts of equal keys."""
     keys = keys.astype(np.int64, copy=False)
-    summed = Tally(np.empty(len(keys), np.int64), np.empty(len(keys)))
+    summed = SparseCounts(np.empty(len(keys), np.int64), np.empty(len(keys)))
     size = _add_runs(keys, counts.astype(np.float64, copy=False), stable_order(keys), summed)
     return _shrunk(summed, size)
 
 
-def _shrunk(counted: Tally, size: int) -> Tally:
+def _shrunk(counted: SparseCounts, size: int) -> SparseCounts:
     """In place, which gives the rest of the memory back."""
     for column in counted:
         column.resize(size, refcheck=False)
@@ -41,18 +42,21 @@ def _shrunk(counted: Tally, size: int) -> Tally:
 
 
 @filler
-def _add_runs(keys: Array, counts: Array, order: Array, summed: Tally) -> int:
+def _add_runs(keys: Array, counts: Array, order: Array, summed: SparseCounts) -> int:
     size, key, total = 0, 0, 0.0
     for index in order:
         is_new = size == 0 or keys[np.uint64(index)] != key
-        size, key, total = size + is_new, keys[np.uint64(index)], (0.0 if is_new else total) + counts[np.uint64(index)]
-        summed.keys[np.uint64(size - 1)], summed.counts[np.uint64(size - 1)] = key, total
+        size = size + is_new
+        key = keys[np.uint64(index)]
+        total = (0.0 if is_new else total) + counts[np.uint64(index)]
+        summed.keys[np.uint64(size - 1)] = key
+        summed.counts[np.uint64(size - 1)] = total
     return size
 
 
 def add_columns(parts: Iterable[T]) -> T:
-    """Sum records of tallies field by field, in a fixed order, holding at most about twice the result."""
-    columns: list[list[Tally]] = []
+    """Sum records of sparse counts field by field, in a fixed order, holding at most about twice the result."""
+    columns: list[list[SparseCounts]] = []
     for part in parts:
         columns = columns or [[] for _ in part]
         for held, counted in zip(columns, part, strict=True):
@@ -62,31 +66,34 @@ def add_columns(parts: Iterable[T]) -> T:
     return cast(T, getattr(part, "_make", tuple)(reduce(_merge, reversed(held)) for held in columns))
 
 
-def add_tallies(parts: Iterable[Tally]) -> Tally:
-    return add_columns((part,) for part in chain([NOTHING], parts))[0]
+def add_counts(parts: Iterable[SparseCounts]) -> SparseCounts:
+    return add_columns((part,) for part in chain([NO_COUNTS], parts))[0]
 
 
-def _merge(first: Tally, second: Tally) -> Tally:
+def _merge(first: SparseCounts, second: SparseCounts) -> SparseCounts:
     room = len(first.keys) + len(second.keys)
-    merged = Tally(np.empty(room, np.int64), np.empty(room))
+    merged = SparseCounts(np.empty(room, np.int64), np.empty(room))
     return _shrunk(merged, _fill_merged(first, second, merged))
 
 
 @filler
-def _fill_merged(first: Tally, second: Tally, merged: Tally) -> int:
+def _fill_merged(first: SparseCounts, second: SparseCounts, merged: SparseCounts) -> int:
     left = right = size = 0
     while left + right < len(merged.keys):
-        has_left, has_right = left < len(first.keys), right < len(second.keys)
+        has_left = left < len(first.keys)
+        has_right = right < len(second.keys)
         takes_left = has_left and not (has_right and second.keys[right] < first.keys[left])
         takes_right = has_right and not (has_left and first.keys[left] < second.keys[right])
         merged.keys[size] = first.keys[left] if takes_left else second.keys[right]
         merged.counts[size] = (first.counts[left] if takes_left else 0) + (second.counts[right] if takes_right else 0)
-        left, right, size = left + takes_left, right + takes_right, size + 1
+        left = left + takes_left
+        right = right + takes_right
+        size = size + 1
     return size
 
 
 class Lookup(NamedTuple):
-    """A tally that kernels can search in constant time."""
+    """Sparse counts that kernels can search in constant time."""
 
     keys: Array
     """Ascending, with the largest integer appended so that a search needs no bounds."""
@@ -96,7 +103,7 @@ class Lookup(NamedTuple):
     shift: int
 
 
-def lookup(counted: Tally) -> Lookup:
+def lookup(counted: SparseCounts) -> Lookup:
     bits = max(len(counted.keys).bit_length(), 1)
     buckets = (counted.keys >> (64 - bits)) + (1 << (bits - 1))
     bucket_start = starts(np.bincount(buckets, minlength=1 << bits)).astype(np.int32)
@@ -113,9 +120,9 @@ def _pair_keys(keys: Array) -> Array:
     return mixed
 
 
-def hashed(pairs: Tally) -> Lookup:
-    """Make a tally that is keyed by `pack(first, second)` searchable by `pair_key`."""
-    return lookup(tally(_pair_keys(pairs.keys), pairs.counts))
+def hashed(pairs: SparseCounts) -> Lookup:
+    """Make counts that are keyed by `pack(first, second)` searchable by `pair_key`."""
+    return lookup(sum_by_key(_pair_keys(pairs.keys), pairs.counts))
 
 
 @inline
@@ -129,7 +136,7 @@ def count_of(table: Lookup, key: int) -> float:
     return table.counts[position] * (table.keys[position] == key)
 
 
-def counts_at(counted: Tally, keys: Array) -> Array:
+def counts_at(counted: SparseCounts, keys: Array) -> Array:
     found = positions_in(counted.keys, keys)
     present = found < len(counted.keys)
     counts = np.zeros(len(keys))

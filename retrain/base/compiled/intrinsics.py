@@ -1,4 +1,7 @@
-"""Machine instructions for compiled code that the compiler does not find by itself. No bounds are checked."""
+"""Machine instructions for compiled code that the compiler does not find by itself.
+
+They read and write several items at once. Under NUMBA_BOUNDSCHECK=1, the first and the last of those are checked.
+"""
 
 from typing import Any
 
@@ -15,10 +18,15 @@ BLOCK, WIDE_BLOCK = 32, 64
 _WORD = ir.IntType(64)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any, first: int = 0) -> Any:
-    """To a value of this kind, at arguments[first][arguments[first + 1]]."""
-    data = context.make_array(signature.args[first])(context, builder, arguments[first]).data
-    return builder.bitcast(builder.gep(data, [arguments[first + 1]]), kind.as_pointer())
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any, size: int, first: int = 0) -> Any:
+    """Return a pointer of this kind to the `size` items from arguments[first][arguments[first + 1]] on."""
+    array_type = signature.args[first]
+    array = context.make_array(array_type)(context, builder, arguments[first])
+    index = arguments[first + 1]
+    if context.enable_boundscheck and size:
+        for checked in (index, builder.add(index, index.type(size - 1))):
+            cgutils.get_item_pointer(context, builder, array_type, array, [checked], boundscheck=True)
+    return builder.bitcast(builder.gep(array.data, [index]), kind.as_pointer())
 
 
 @intrinsic
@@ -26,7 +34,9 @@ def copy_block(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     """target[at : at + BLOCK] = source[start : start + BLOCK], for contiguous bytes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        to, origin = (_pointer(context, builder, signature, arguments, cgutils.int8_t, first) for first in (0, 2))
+        to, origin = (
+            _pointer(context, builder, signature, arguments, cgutils.int8_t, BLOCK, first) for first in (0, 2)
+        )
         cgutils.raw_memcpy(builder, to, origin, _WORD(BLOCK), 1)
 
     return types.void(target, types.int64, source, types.int64), generate
@@ -37,7 +47,9 @@ def load_word(_: Any, text: Any, at: Any) -> Any:
     """Eight bytes as a number that sorts as they do."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bswap(builder.load(_pointer(context, builder, signature, arguments, _WORD), align=1, typ=_WORD))
+        return builder.bswap(
+            builder.load(_pointer(context, builder, signature, arguments, _WORD, 8), align=1, typ=_WORD)
+        )
 
     return types.uint64(text, types.int64), generate
 
@@ -54,7 +66,7 @@ def store_word(_: Any, text: Any, at: Any, word: Any) -> Any:
     """Write a number's eight bytes, the lowest first."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _pointer(context, builder, signature, arguments, _WORD), align=1)
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments, _WORD, 8), align=1)
 
     return types.void(text, types.int64, types.int64), generate
 
@@ -65,7 +77,7 @@ def zero_bytes(_: Any, text: Any, at: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.VectorType(cgutils.int8_t, WIDE_BLOCK)
-        block = builder.load(_pointer(context, builder, signature, arguments, kind), align=1, typ=kind)
+        block = builder.load(_pointer(context, builder, signature, arguments, kind, WIDE_BLOCK), align=1, typ=kind)
         return builder.bitcast(builder.icmp_unsigned("==", block, kind(None)), _WORD)
 
     return types.int64(text, types.int64), generate
@@ -92,7 +104,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to bring array[index] into the cache. Any index is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _pointer(context, builder, signature, arguments, cgutils.int8_t)
+        address = _pointer(context, builder, signature, arguments, cgutils.int8_t, size=0)
         to_read_data_often = [cgutils.int32_t(flag) for flag in (0, 3, 1)]
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
@@ -109,3 +121,9 @@ def bit_length(_: Any, number: Any) -> Any:
         return builder.sub(_WORD(64), builder.ctlz(arguments[0], cgutils.false_bit))
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def widen(_: Any, number: Any) -> Any:
+    """Return an integer with 64 bits. In compiled code a tuple's items, and a variable's values, need one type."""
+    return types.int64(types.int64), lambda _context, _builder, _signature, arguments: arguments[0]

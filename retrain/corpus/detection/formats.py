@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.detection import guesses
-from retrain.corpus.detection.guesses import Sample
+from retrain.corpus.detection.guesses import FirstLines
 from retrain.corpus.entities import first_escape
 from retrain.corpus.lines import SAMPLE, Source, Stream, name_of, peek, read_lines
 from retrain.corpus.readers.conllu import conllu_trees
@@ -30,7 +30,7 @@ class Format(NamedTuple):
     holds: str
     description: str
     sentences: Callable[[Iterator[str], Reading], Iterator[Sentence]] = plain_sentences
-    """For text and trees. `sides.py` splits a bitext, and `linkfiles.py` reads links."""
+    """For text and trees. `sides.py` splits a bitext, and `link_files.py` reads links."""
 
 
 FORMATS = {
@@ -63,14 +63,14 @@ FORMATS = {
     )
 }
 
-Guess: TypeAlias = tuple[str, Callable[[Sample], bool]]
+Guess: TypeAlias = tuple[str, Callable[[FirstLines], bool]]
 
 
-def _always(_: Sample) -> bool:
+def _always(_: FirstLines) -> bool:
     return True
 
 
-def _brackets(test: Callable[[Sample], bool]) -> list[Guess]:
+def _brackets(test: Callable[[FirstLines], bool]) -> list[Guess]:
     return [("treebank", lambda sample: test(sample) and guesses.is_treebank(sample)), ("brackets", test)]
 
 
@@ -106,7 +106,7 @@ _GUESSES: dict[str, list[Guess]] = {
 class Opened(NamedTuple):
     name: str
     format: Format
-    sample: Sample
+    sample: FirstLines
     lines: Iterator[str]
     is_named: bool
     """Whether the user named the format."""
@@ -146,7 +146,8 @@ def recognise(source: Source, role: str, wanted: str, reading: Reading, expected
     """Open a file and name its format. Its `role` is its option's name, and `wanted` is a key of _GUESSES."""
     name = name_of(source)
     head, lines = peek(read_lines(source, reading.encoding), SAMPLE)
-    sample, candidates = Sample(head, expected), _GUESSES[wanted]
+    sample = FirstLines(head, expected)
+    candidates = _GUESSES[wanted]
     side = source.side if isinstance(source, Stream) else ""
     named = (None if side else reading.formats.get(name)) or reading.formats.get(role)
     opened = Opened(
@@ -164,13 +165,14 @@ def recognise(source: Source, role: str, wanted: str, reading: Reading, expected
         raise error_at(name, opened.first_line, f"this is {opened.format.description}, which is not read; {remedy}")
     if opened.format.holds not in {FORMATS[each].holds for each, _ in candidates}:
         raise RetrainError(f"{name}: --{role} cannot be read as {opened.format.description}; name another format")
-    _voice_doubts(opened, reading)
+    _warn_of_doubts(opened, reading)
     return opened
 
 
-def _voice_doubts(opened: Opened, reading: Reading) -> None:
+def _warn_of_doubts(opened: Opened, reading: Reading) -> None:
     key = {"left": "strings", "right": "trees"}.get(opened.side, opened.name)
-    name, keep = opened.name, f"--read-as {key}=text"
+    name = opened.name
+    keep = f"--read-as {key}=text"
     if opened.format.name == "numbered" and not opened.is_named:
         logger.warning("%s: the number before each line's tab is taken for an id; %s keeps it as a word", name, keep)
     if opened.format.name == "text" and not opened.is_named and (doubt := guesses.doubt(opened.sample)):

@@ -35,7 +35,7 @@ _LINKS = re.compile(r"(?:[ \t]*[0-9]+[-?p][0-9]+(?::[0-9.]+)?)+")
 _EDGE = re.compile(r"\[[0-9]+,[0-9]+\] => .* \|\|\| ")
 
 
-class Sample(NamedTuple):
+class FirstLines(NamedTuple):
     lines: list[str]
     expected: int | None = None
     """How many sentences the corpus has, if another file has told. It settles what short files leave open."""
@@ -61,59 +61,59 @@ class Sample(NamedTuple):
         return False
 
 
-def is_json(sample: Sample) -> bool:
+def is_json(sample: FirstLines) -> bool:
     if len(sample.filled) > 1 and sample.first in ("[", "{"):
         return re.match(r'\s*(\{|".*":)', sample.filled[1]) is not None
     return sample.mostly(re.compile(r'\[?\s*\{\s*"[^"]*"\s*:.*').fullmatch, 0.9)
 
 
-def is_tmx(sample: Sample) -> bool:
+def is_tmx(sample: FirstLines) -> bool:
     return (
         sample.first.lstrip().startswith("<")
         and re.search(r"<(tmx|xliff|tuv)[ >]", "".join(sample.lines[:50])) is not None
     )
 
 
-def is_conll(sample: Sample) -> bool:
+def is_conll(sample: FirstLines) -> bool:
     rows = [line for line in sample.lines if not line.startswith("#")]
     return WORD_LINE.fullmatch(next(filter(None, rows), "")) is not None
 
 
-def is_xml(sample: Sample) -> bool:
+def is_xml(sample: FirstLines) -> bool:
     parsed = [line for line in sample.filled if not is_failed_parse(line)]
     return 2 * sum(line.lstrip().startswith("<tree") or bool(SPAN.search(line)) for line in parsed) > len(parsed)
 
 
-def is_bllip(sample: Sample) -> bool:
+def is_bllip(sample: FirstLines) -> bool:
     lines = sample.filled
     scored = any(re.fullmatch(NUMBER, a) and starts_tree(b) for a, b in pairwise(lines[1:20]))
     return scored and BLLIP_HEAD.fullmatch(lines[0]) is not None
 
 
-def is_stanford(sample: Sample) -> bool:
+def is_stanford(sample: FirstLines) -> bool:
     return any(map(STANFORD_HEAD.fullmatch, sample.lines))
 
 
-def has_trees(sample: Sample) -> bool:
+def has_trees(sample: FirstLines) -> bool:
     """Surely: text that merely starts with a bracket is spared."""
     parsed = [line for line in sample.filled if not (is_failed_parse(line) or BESIDE_TREES.fullmatch(line))]
     return 2 * sum(map(starts_tree, parsed)) > len(parsed)
 
 
-def may_have_trees(sample: Sample) -> bool:
+def may_have_trees(sample: FirstLines) -> bool:
     """Where trees are called for, malformed ones count too."""
     parsed = [line for line in sample.filled if not (is_failed_parse(line) or BESIDE_TREES.fullmatch(line))]
     bracketed = sum(without_score(line).lstrip().startswith(("(", ")")) for line in parsed)
     return 2 * bracketed >= len(parsed) and (bool(parsed) or all(map(is_failed_parse, sample.filled)))
 
 
-def _runs(sample: Sample, filled: bool) -> list[int]:
+def _runs(sample: FirstLines, filled: bool) -> list[int]:
     """The lengths of the runs of filled or of blank lines. Blank ones at the end tell nothing."""
     runs = [(kind, len(list(run))) for kind, run in groupby(map(bool, sample.lines))]
     return [length for number, (kind, length) in enumerate(runs) if kind == filled and (kind or number < len(runs) - 1)]
 
 
-def is_scored_list(sample: Sample) -> bool:
+def is_scored_list(sample: FirstLines) -> bool:
     """Blocks of scored parses, where blocks are not called for."""
     if not sample.mostly(SCORE_BEFORE_TREE.match, 0.9) or sample.fits(line_trees) or "" not in sample.lines:
         return False
@@ -122,14 +122,14 @@ def is_scored_list(sample: Sample) -> bool:
     return max(map(len, blocks)) > 1 and all(len(each) == 1 for each in words)
 
 
-def is_egret(sample: Sample) -> bool:
+def is_egret(sample: FirstLines) -> bool:
     return bool(HEADER.fullmatch(sample.first)) and (
         sample.first.endswith(":") and sample.lines[2:4] == ["", ""] or any(map(_EDGE.search, sample.lines))
     )
 
 
-def is_berkeley(sample: Sample) -> bool:
-    """Whether a second blank line is a failed parse, and not the file's habit."""
+def is_berkeley(sample: FirstLines) -> bool:
+    """Whether a second blank line is a failed parse, and not the file's usual separator."""
     if sample.fits(block_lists) != sample.fits(berkeley_lists):
         return sample.fits(berkeley_lists)
     gaps = _runs(sample, filled=False)
@@ -137,11 +137,11 @@ def is_berkeley(sample: Sample) -> bool:
     return min(gaps, default=1) == 1 and (is_scored or 2 * sum(gap > 1 for gap in gaps) < len(gaps) and max(gaps) > 1)
 
 
-def has_no_blocks(sample: Sample) -> bool:
+def has_no_blocks(sample: FirstLines) -> bool:
     return "" not in sample.lines and sample.expected != 1 and (len(sample.lines) == SAMPLE or sample.fits(line_trees))
 
 
-def is_treebank(sample: Sample) -> bool:
+def is_treebank(sample: FirstLines) -> bool:
     """Whether the lines of a file of trees are not its sentences."""
     if spans_lines(sample.lines):
         return True
@@ -153,7 +153,7 @@ def is_treebank(sample: Sample) -> bool:
     return is_spaced or sample.mostly(BESIDE_TREES.fullmatch, 0.02) or 5 * crowded > len(sample.filled[:50])
 
 
-def is_segmented(sample: Sample) -> bool:
+def is_segmented(sample: FirstLines) -> bool:
     others = [line for line in sample.filled if not (SEGMENT.fullmatch(line) or MARKUP.fullmatch(line))]
     return sum(map(bool, map(SEGMENT.fullmatch, sample.filled))) > 4 * len(others)
 
@@ -163,31 +163,31 @@ def _ascending(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
     return len(matches) == len(lines) > 1 and all(int(a[1]) + 1 == int(b[1]) for a, b in pairwise(matches))
 
 
-def is_numbered(sample: Sample) -> bool:
+def is_numbered(sample: FirstLines) -> bool:
     return _ascending(NUMBERED, sample.filled) and sample.mostly(lambda line: "\t" in line)
 
 
-def is_tab_separated(sample: Sample) -> bool:
+def is_tab_separated(sample: FirstLines) -> bool:
     return not sample.mostly(lambda line: "|||" in line, 0.4) and sample.mostly(lambda line: "\t" in line)
 
 
-def is_giza(sample: Sample) -> bool:
+def is_giza(sample: FirstLines) -> bool:
     return sample.first.startswith("# Sentence pair")
 
 
-def is_naacl(sample: Sample) -> bool:
+def is_naacl(sample: FirstLines) -> bool:
     return NAACL.fullmatch(sample.first) is not None
 
 
-def has_link_ids(sample: Sample) -> bool:
+def has_link_ids(sample: FirstLines) -> bool:
     return sample.mostly(LINK_ID.match, 0.9) and sample.mostly(lambda line: _LINKS.search(LINK_ID.sub("", line, 1)), 0)
 
 
-def has_link_scores(sample: Sample) -> bool:
+def has_link_scores(sample: FirstLines) -> bool:
     return sample.mostly(lambda line: LINK_SCORE.search(line) and re.search(r"\|\|\||[0-9][-?p][0-9]", line))
 
 
-def doubt(sample: Sample) -> str | None:
+def doubt(sample: FirstLines) -> str | None:
     """What else the lines of a file that is read as plain text may be, and what to do then."""
     if sample.mostly(BARS.search, 0.999):
         return "every line has |||, which is read as a word; is this a --bitext?"

@@ -64,19 +64,21 @@ class Scanned(NamedTuple):
     """The label of the wrapper that TOP replaced, or BLANK."""
 
     def leaves(self) -> Ragged:
-        leaves = np.flatnonzero(is_word(self.trees.values))
-        return Ragged(np.searchsorted(leaves, self.trees.start), symbol_of(self.trees.values[leaves]))
+        start, tokens = self.trees.where(is_word(self.trees.values))
+        return Ragged(start, symbol_of(tokens))
 
 
 class BracketScanner:
     def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
-        self._numbers, self._reading = vocabulary.numbers, reading
+        self._numbers = vocabulary.numbers
+        self._reading = reading
         self._tokens: Memo[str, int] = Memo(self._token)
         self._tokens.update({")": CLOSE})
         self.labels: set[int] = set()
 
     def _token(self, text: str) -> int:
-        opens, text = text.startswith("("), text if text.isascii() else text.translate(_REVEAL)
+        opens = text.startswith("(")
+        text = text if text.isascii() else text.translate(_REVEAL)
         text = decode_entities(text) if self._reading.unescape else text
         if not opens:
             return to_token(self._numbers[text], WORD)
@@ -157,7 +159,8 @@ def _is_one_node(tokens: Array) -> bool:
 
 @filler
 def _clean_trees(raw: Ragged, trees: Ragged, fault: Array, wrapper: Array) -> None:
-    (start, values), size = trees, 0
+    (start, values) = trees
+    size = 0
     for index in range(len(fault)):
         body = row(raw, index)
         fault[index] = _find_fault(body)

@@ -61,7 +61,7 @@ def _words(rows: list[list[str]], need_heads: bool) -> list[Word]:
         if head == "_" and need_heads:
             raise ValueError(f"HEAD of word {number} is _, so the file is tagged but not parsed; run a parser")
         if head != "_" and not (re.fullmatch(r"[0-9]{1,6}", head) and int(head) <= len(rows)):
-            raise ValueError(f"HEAD of word {number} is {excerpt(head)}, which is no word's number; mend it")
+            raise ValueError(f"HEAD of word {number} is {excerpt(head)}, which is no word's number; correct it")
         if head == row[0]:
             raise ValueError(f"word {number} is its own head; give the root the HEAD 0")
         tag = next((tag for tag in tags if tag not in ("_", "")), "X")
@@ -72,11 +72,14 @@ def _words(rows: list[list[str]], need_heads: bool) -> list[Word]:
 def _written(words: list[Word], ranges: list[tuple[int, int, str]]) -> list[Word]:
     """A multiword token takes the place of its highest word, and a word with blanks heads its later parts."""
     rank = {word: place for place, word in enumerate(_reached([0] + [word.head for word in words]))}
-    spans, tokens, place, first = {start: (last, form) for start, last, form in ranges}, list[Word](), {0: 0}, 1
+    spans = {start: (last, form) for start, last, form in ranges}
+    tokens = list[Word]()
+    place = {0: 0}
+    first = 1
     while first <= len(words):
         last, form = spans.get(first, (first, words[first - 1].form))
         if not first <= last <= len(words) or not form.strip(" "):
-            raise ValueError(f"the multiword token {first}-{last} does not fit the words; mend it")
+            raise ValueError(f"the multiword token {first}-{last} does not fit the words; correct it")
         tag = "+".join(word.tag for word in words[first - 1 : last])
         head = words[min(range(first, last + 1), key=rank.__getitem__) - 1].head
         place |= dict.fromkeys(range(first, last + 1), len(tokens) + 1)
@@ -127,12 +130,14 @@ def _project(heads: list[int], order: list[int]) -> tuple[list[int], list[int]]:
     for word in reversed(order[1:]):
         size[heads[word]] += size[word]
     # Number the words in pre-order, so that a word's descendants are a range of numbers.
-    rank, free = [0] * len(heads), [1] * len(heads)
+    rank = [0] * len(heads)
+    free = [1] * len(heads)
     for word in order[1:]:
         rank[word] = free[heads[word]]
         free[heads[word]] += size[word]
         free[word] = rank[word] + 1
-    first, last = list(range(len(heads))), list(range(len(heads)))
+    first = list(range(len(heads)))
+    last = list(range(len(heads)))
     for word in reversed(order[1:]):
         below = range(rank[word], rank[word] + size[word])
         while rank[first[word] - 1] in below:

@@ -6,7 +6,7 @@ import numpy as np
 
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import Tally, tally
+from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
 from retrain.base.errors import error_at, excerpt
 from retrain.corpus.lines import Source, name_of, read_lines
 from retrain.data.cells import STRING, TREE
@@ -23,9 +23,12 @@ def _entry(line: str) -> tuple[str, str, float]:
     return fields[0].lower(), fields[1].lower(), weight
 
 
-def read_dictionary(source: Source, encoding: str, vocabulary: Vocabulary, frequency: Array) -> Tally:
+def read_dictionary(source: Source, encoding: str, vocabulary: Vocabulary, frequency: Array) -> SparseCounts:
     """Weights by word pair, in lower case. `frequency` is by [side, symbol]. Other entries are only counted."""
-    name, weights, entries, turned = name_of(source), dict[int, float](), 0, 0
+    name = name_of(source)
+    weights = dict[int, float]()
+    entries = 0
+    turned = 0
     for number, line in enumerate(read_lines(source, encoding), 1):
         if not line:
             continue
@@ -34,7 +37,9 @@ def read_dictionary(source: Source, encoding: str, vocabulary: Vocabulary, frequ
         except ValueError:
             expected = "expected a word of the strings, a leaf, and perhaps a weight from 0 up"
             raise error_at(name, number, f"{expected}, but found {excerpt(line)}") from None
-        i, j, entries = vocabulary.numbers.get(word, BLANK), vocabulary.numbers.get(leaf, BLANK), entries + 1
+        i = vocabulary.numbers.get(word, BLANK)
+        j = vocabulary.numbers.get(leaf, BLANK)
+        entries = entries + 1
         if frequency[STRING, i] and frequency[TREE, j]:
             weights[int(pack(i, j))] = max(weight, weights.get(int(pack(i, j)), 0.0))
         turned += bool(frequency[STRING, j] and frequency[TREE, i])
@@ -43,4 +48,4 @@ def read_dictionary(source: Source, encoding: str, vocabulary: Vocabulary, frequ
     )
     if turned > 2 * len(weights):
         logger.warning("%s: more entries fit the other way round; put the word of the strings first", name)
-    return tally(np.array(list(weights), np.int64), np.array(list(weights.values())))
+    return sum_by_key(np.array(list(weights), np.int64), np.array(list(weights.values())))

@@ -37,7 +37,9 @@ class _Edges:
     """Reads one forest's lines. A fault is a ValueError with its cause."""
 
     def __init__(self, words: list[str]) -> None:
-        self.words, self.nodes, self.edges = words, list[Node](), list[Edge]()
+        self.words = words
+        self.nodes = list[Node]()
+        self.edges = list[Edge]()
         self._numbers = Memo[str, int](self._add_node)
 
     def _add_node(self, name: str) -> int:
@@ -55,7 +57,8 @@ class _Edges:
             or not math.isfinite(score := _number(fields[-1]))
         ):
             raise ValueError(f"expected 'HEAD => TAILS ||| log score' but found {excerpt(line)}")
-        head, nodes = self._numbers[fields[0]], self.nodes
+        head = self._numbers[fields[0]]
+        nodes = self.nodes
         _, position, end = nodes[head]
         if len(fields) == 5 and end - position == 1 and fields[2] == self.words[position]:
             self.edges.append((head, (), score))
@@ -65,7 +68,7 @@ class _Edges:
             position = nodes[tail].last if nodes[tail].first == position else -1
         if position != end:
             raise ValueError(
-                f"the tails of {excerpt(fields[0])} do not cover its span from left to right; mend the spans"
+                f"the tails of {excerpt(fields[0])} do not cover its span from left to right; correct the spans"
             )
         self.edges.append((head, tails, score))
 
@@ -73,7 +76,7 @@ class _Edges:
         root = self.edges[-1][0]
         if self.nodes[root][1:] != (0, len(self.words)):
             raise ValueError(
-                f"the last head, {self.nodes[root]}, is the root but does not cover all the words; mend it"
+                f"the last head, {self.nodes[root]}, is the root but does not cover all the words; correct it"
             )
         return weigh(self.words, self.nodes, self.edges, root)
 
@@ -106,12 +109,14 @@ def _sentence(header: int, lines: list[str]) -> Sentence:
 
 def egret_forests(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
     """A sentence's text is its best tree. A forest of one tree is just that."""
-    header, block = 0, list[str]()
+    header = 0
+    block = list[str]()
     for number, line in enumerate(chain(lines, ["", "sentence"]), 1):
         if HEADER.fullmatch(line) and not (header and number == header + 1):
             if header:
                 yield _sentence(header, block)
-            header, block = number, []
+            header = number
+            block = []
         elif line and not header:
             raise LineError(number, f"expected 'sentence 1 :' but found {excerpt(line)}")
         elif line and len(block) < limits.FOREST_EDGES + 2:
@@ -126,11 +131,14 @@ def egret_lines(
     if forest is None:
         yield from ("", "", "")
         return
-    words, names, seen = list(map(word, forest.words)), [], Counter[Node]()
+    words = list(map(word, forest.words))
+    names = []
+    seen = Counter[Node]()
     for node in forest.nodes():
         names.append(str(node._replace(label=label(node.label) + "^g" * seen[node])))
         seen[node] += 1
     yield " ".join(words)
+    # Adding 0.0 turns -0.0, which would be printed with its sign, into 0.0.
     scores = np.log(np.maximum(forest.posterior, 1e-300)).round(12) + 0.0
     for head, tails, score in zip(forest.heads.tolist(), forest.tail_lists(), scores.tolist(), strict=True):
         right = " ".join(names[tail] for tail in tails) or words[forest.spans[head, 0]]

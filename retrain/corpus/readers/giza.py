@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from retrain.base.errors import error_at
-from retrain.corpus.readers.link_lines import Alignment, Kind, Record
+from retrain.corpus.readers.link_lines import Kind, Record, WeightedLinks
 from retrain.corpus.readers.nbest import entry_weight, group_entries
 from retrain.data.cells import LARGEST_INDEX, to_cell
 from retrain.data.vocabulary import split_tokens
@@ -20,7 +20,8 @@ def giza_records(lines: Iterator[str], name: str, kind: Kind) -> Iterator[Record
             if not line:
                 continue
             head = _GIZA_HEAD.fullmatch(line)
-            generated, listing = next(numbered, (0, ""))[1], next(numbered, (0, ""))[1]
+            generated = next(numbered, (0, ""))[1]
+            listing = next(numbered, (0, ""))[1]
             words = _GIZA_WORD.findall(listing)
             if not head or not words or words[0][0] != "NULL" or not listing.endswith("})"):
                 raise error_at(name, number, "not a whole GIZA++ record; is the file cut short?")
@@ -30,7 +31,7 @@ def giza_records(lines: Iterator[str], name: str, kind: Kind) -> Iterator[Record
                 for i in positions.split()
                 if int(i) > 0
             }
-            alignment = Alignment(sorted(cells), None, entry_weight(name, head[2], number))
+            alignment = WeightedLinks(sorted(cells), None, entry_weight(name, head[2], number))
             sentences = split_tokens(generated), [word for word, _ in words[1:]]
             yield int(head[1]) - 1, Record(number, [alignment], None, sentences)
 

@@ -36,7 +36,8 @@ def _log_probability(text: str, line: int) -> float:
 def _block(block: Sequence[tuple[int, str]], base: float = math.e) -> Sentence:
     """A log probability may stand before each tree, on its line or the line above. Without them all weigh the same."""
     texts: list[str] = []
-    scores, score = [], 0.0
+    scores = []
+    score = 0.0
     for number, line in block:
         before, bracket, tree = line.partition("(")
         if line[0] in " \t" and texts and texts[-1].count("(") > texts[-1].count(")"):
@@ -77,7 +78,8 @@ def bllip_lists(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
         if block and BLLIP_HEAD.fullmatch(line):
             yield _block(block, 2)
             block = []
-        block += [(number, line)] * bool(line)
+        if line:
+            block.append((number, line))
     if block:
         yield _block(block, 2)
 
@@ -92,14 +94,20 @@ def stanford_lists(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]
                 heads[number + 1] = int(match[1]), _log_probability(match[2], number)
             yield line
 
-    first, texts, scores, is_listed = 0, list[str](), list[float](), False
+    first = 0
+    texts = list[str]()
+    scores = list[float]()
+    is_listed = False
     for tree in treebank_trees(noting_heads(), reading):
         rank, score = heads.pop(tree.line, (0, 0.0))
         repeats = rank == 1 and not is_listed and [text.split() for text in texts] == [tree.texts[0].split()]
         if rank <= 1:
             if texts and not repeats:
                 yield _sentence(first, texts, scores)
-            first, texts, scores, is_listed = tree.line, [], [], rank == 1
+            first = tree.line
+            texts = []
+            scores = []
+            is_listed = rank == 1
         texts.append(tree.texts[0])
         scores.append(score)
     if texts:

@@ -21,14 +21,14 @@ POSSIBLE = 0.5
 _LINK = re.compile(r"([0-9]{1,9})([-?pP])([0-9]{1,9})(?:-([SP])|:[-+.0-9eE]+:[-+.0-9eE]+)?")
 
 
-class Alignment(NamedTuple):
+class WeightedLinks(NamedTuple):
     cells: Sequence[int]
     """Distinct and ascending."""
     p: Sequence[float] | None = None
     """None if every value is 1."""
     weight: float = 1.0
 
-    def swapped(self) -> "Alignment":
+    def swapped(self) -> "WeightedLinks":
         cells = list(map(swap_cell, self.cells))
         if self.p is None:
             return self._replace(cells=sorted(cells))
@@ -39,7 +39,7 @@ class Record(NamedTuple):
     """What one file says of one pair."""
 
     line: int
-    alignments: Sequence[Alignment]
+    alignments: Sequence[WeightedLinks]
     fault: tuple[str, str] | None = None
     """The kind of problem, and its detail."""
     sentences: tuple[list[str], list[str]] | None = None
@@ -58,16 +58,16 @@ class Record(NamedTuple):
         return Record(self.line, [each.swapped() for each in self.alignments], self.fault, sentences)
 
 
-NO_LINKS = (Alignment(()),)
+NO_LINKS = (WeightedLinks(()),)
 
 
 class _FaultError(Exception):
     """Carries a problem's kind and detail out of the middle of a line."""
 
 
-def weighted_links(values: dict[int, float]) -> Alignment:
+def weighted_links(values: dict[int, float]) -> WeightedLinks:
     cells = sorted(cell for cell, p in values.items() if p > 0)
-    return Alignment(cells, [values[cell] for cell in cells])
+    return WeightedLinks(cells, [values[cell] for cell in cells])
 
 
 class LineParser:
@@ -91,14 +91,15 @@ class LineParser:
         if not match:
             remedy = "give a matrix with --matrix" if ":" in token else "write links as i-j"
             raise _FaultError(problems.MALFORMED_LINKS, f"{excerpt(token)} is not a link; {remedy}")
-        i, j = int(match[1]) - self.one_based, int(match[3]) - self.one_based
+        i = int(match[1]) - self.one_based
+        j = int(match[3]) - self.one_based
         if min(i, j) < 0:
             raise _FaultError(problems.MALFORMED_LINKS, f"{token} has index 0; leave out --one-based")
         if max(i, j) > LARGEST_INDEX:
             raise _FaultError(problems.MALFORMED_LINKS, f"{token} is past any sentence; remove the link")
         return to_cell(i, j)
 
-    def _alignment(self, line: str) -> Alignment:
+    def _alignment(self, line: str) -> WeightedLinks:
         if line == OVERSIZE:
             raise _FaultError(problems.LONG_LINE, f"over {limits.LINE_CHARACTERS:,} characters; split it")
         tokens = line.split()
@@ -108,7 +109,7 @@ class LineParser:
         if self.kind == "gold":
             values = dict.fromkeys(map(self._cells.__getitem__, tokens), POSSIBLE)
             return weighted_links(values | {self._cells[token]: 1.0 for token in tokens if _is_sure(token)})
-        return Alignment(sorted(set(map(self._cells.__getitem__, tokens))))
+        return WeightedLinks(sorted(set(map(self._cells.__getitem__, tokens))))
 
     def _entry(self, token: str) -> tuple[str, float]:
         link, colon, p = token.partition(":")

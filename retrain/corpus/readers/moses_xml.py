@@ -21,11 +21,13 @@ def _symbol(text: str, reading: Reading) -> str:
 
 
 def _nested(number: int, line: str, reading: Reading) -> Sentence:
-    pieces, depth = list[str](), 0
+    pieces = list[str]()
+    depth = 0
     for match in _TOKEN.finditer(line):
         if match.lastindex is None:
             return malformed_tree(number, "a < starts no <tree> tag with a label; write it as &lt;")
-        text, closes = _symbol(match[match.lastindex], reading), match[3] is not None
+        text = _symbol(match[match.lastindex], reading)
+        closes = match[3] is not None
         opens = not closes and match[4] is None
         if depth == 0 and (pieces or not opens):
             return malformed_tree(number, "the line goes on outside its tree; put one <tree> around it")
@@ -49,7 +51,9 @@ def _from_spans(number: int, line: str, reading: Reading) -> Sentence:
     is_top_down = nodes[0][:2] == (0, len(words) - 1) and len(words) > 1
     tagged = {first for first, last, _ in nodes if first == last}
     nodes = (nodes if is_top_down else nodes[::-1]) + [(n, n, "X") for n in range(len(words)) if n not in tagged]
-    opens, closes, ends = [""] * len(words), [0] * len(words), [len(words) - 1]
+    opens = [""] * len(words)
+    closes = [0] * len(words)
+    ends = [len(words) - 1]
     for first, last, label in sorted(nodes, key=lambda node: (node[0], -node[1])):
         while len(ends) > 1 and ends[-1] < first:
             ends.pop()

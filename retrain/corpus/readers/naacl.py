@@ -26,7 +26,8 @@ def read_columns(lines: Iterator[str], name: str, kind: Kind) -> dict[int, Recor
             form = "expected 'SENTENCE POSITION POSITION [S|P]', counted from 1"
             raise error_at(name, number, f"{form}, but found {excerpt(line)}")
         _, values = found.setdefault(int(match[1]), (number, {}))
-        first, second = int(match[2]) - 1, int(match[3]) - 1
+        first = int(match[2]) - 1
+        second = int(match[3]) - 1
         if min(first, second) >= 0:
             value = POSSIBLE if match[4] == "P" and kind == "gold" else 1.0
             values[to_cell(first, second)] = max(value, values.get(to_cell(first, second), 0.0))

@@ -43,7 +43,7 @@ def _two_sides(sides: list[str], separator: str) -> tuple[str, str]:
     if len(sides) == 2:
         return sides[0].strip(" \t"), sides[1].strip(" \t")
     if len(sides) == 1:
-        return f"{UNSPLIT}the line has no {separator} between two sides; mend or remove it", ""
+        return f"{UNSPLIT}the line has no {separator} between two sides; correct or remove it", ""
     return f"{UNSPLIT}the separator {separator} occurs {len(sides) - 1} times; keep two fields only", ""
 
 

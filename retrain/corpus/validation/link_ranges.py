@@ -32,7 +32,7 @@ class LinkCheck:
         self._giza_swapped: bool | None = None
         self._checked = 0
         self._faulty: list[Problem] = []
-        self._mended_by: Counter[str] = Counter()
+        self._explained_by: Counter[str] = Counter()
 
     def orient(self, records: Sequence[Record], strings: Iterable[list[str]]) -> Sequence[Record]:
         """Turn GIZA++ records, which may run either way, so that their first sentence is the string."""
@@ -56,7 +56,8 @@ class LinkCheck:
         """Check a batch that `first` pairs precede, with these sentence lengths."""
         whole = np.minimum(words, leaves) > 0
         self._checked += int(whole.sum())
-        cells, pair = given.matrices.cells, owners(given.start)[owners(given.matrices.start)]
+        cells = given.matrices.cells
+        pair = owners(given.start)[owners(given.matrices.start)]
         suspect = np.array([bool(record.fault or record.sentences) for record in records])
         suspect[pair[(word_of(cells) >= words[pair]) | (leaf_of(cells) >= leaves[pair])]] = True
         found = []
@@ -76,13 +77,14 @@ class LinkCheck:
         cells = [cell for alignment in record.alignments for cell in alignment.cells]
         if not cells:
             return None
-        last_i, last_j = word_of(max(cells)), max([leaf_of(cell) for cell in cells])
+        last_i = word_of(max(cells))
+        last_j = max([leaf_of(cell) for cell in cells])
         if last_i < words and last_j < leaves:
             return None
         from_one = word_of(min(cells)) > 0 and all(leaf_of(cell) for cell in cells)
-        self._mended_by["one-based"] += from_one and last_i <= words and last_j <= leaves
-        self._mended_by["swapped"] += last_j < words and last_i < leaves
-        self._mended_by["both"] += from_one and last_j <= words and last_i <= leaves
+        self._explained_by["one-based"] += from_one and last_i <= words and last_j <= leaves
+        self._explained_by["swapped"] += last_j < words and last_i < leaves
+        self._explained_by["both"] += from_one and last_j <= words and last_i <= leaves
         cell = next(cell for cell in cells if word_of(cell) >= words or leaf_of(cell) >= leaves)
         cause = f"{word_of(cell)}-{leaf_of(cell)} (string-leaf, from 0) in a pair of {words} words"
         return problems.OUT_OF_RANGE, f"{cause} and {leaves} leaves; check the tokenisation"
@@ -95,7 +97,7 @@ class LinkCheck:
         share = f"{faulty:,} of {self._checked:,} lines"
         if self._faulty[0].kind == problems.MALFORMED_LINKS:
             return RetrainError(f"{self._faulty[0]} ({share} are faulty)")
-        remedy = next((name for name in _ADVICE if name and self._mended_by[name] >= 0.9 * faulty), None)
+        remedy = next((name for name in _ADVICE if name and self._explained_by[name] >= 0.9 * faulty), None)
         advice = misfit or _ADVICE[remedy].format(other=self._other_order)
         first = str(self._faulty[0]).rpartition(";")[0]
         return RetrainError(f"{first}. Links are out of range on {share}: {advice}")

@@ -23,7 +23,8 @@ class Column(NamedTuple):
 
 def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> Iterator[tuple[Any, ...]]:
     """Yield one record of each file per pair. Blank lines at the very end are not pairs, unless asked."""
-    counts, sizes = [0] * len(columns), [array("i") for _ in columns]
+    counts = [0] * len(columns)
+    sizes = [array("i") for _ in columns]
     held: list[tuple[Any, ...]] = []
     short = uneven = False
     for number, found in enumerate(zip_longest(*(column.records for column in columns)), 1):
@@ -45,7 +46,8 @@ def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> It
             held.clear()
     if uneven:
         bounded = [index for index, column in enumerate(columns) if column.filler is None]
-        least, most = min(bounded, key=counts.__getitem__), counts.index(max(counts))
+        least = min(bounded, key=counts.__getitem__)
+        most = counts.index(max(counts))
         pair = drift(np.array(sizes[least]), np.array(sizes[most]))
         advice = f"look at line {counts[least] + 1} and before"
         if pair is not None:
@@ -69,7 +71,8 @@ def drift(shorter: Array, longer: Array) -> int | None:
     def costs_before(others: Array) -> Array:
         return np.cumsum(np.append(0, np.minimum((first - others[: len(first)]) ** 2, 4)))
 
-    unrelated, missing = costs_before(np.roll(second, len(first) // 2))[-1] / len(first), len(second) - len(first)
+    unrelated = costs_before(np.roll(second, len(first) // 2))[-1] / len(first)
+    missing = len(second) - len(first)
     rest = np.arange(len(first), -1, -1) * (0.6 if missing > _MOST_SHIFTS else 4) * unrelated
     for shift in range(min(missing, _MOST_SHIFTS), 0, -1):
         before = costs_before(second[shift:])

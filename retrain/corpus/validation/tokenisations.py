@@ -1,4 +1,4 @@
-"""Two views of one sentence, such as two parses: whether their tokens agree, and what users are told if not."""
+"""Two tokenisations of one sentence, as in two parses: whether they agree, and what users are told if not."""
 
 import logging
 from collections import Counter
@@ -26,15 +26,16 @@ def difference(ours: Sequence[str], theirs: Sequence[str]) -> str | None:
 
 
 def respell(tree: Array, leaves: Array) -> None:
-    """Give a tree the leaves of an agreeing view, in place."""
+    """Give a tree the leaves of an agreeing tokenisation, in place."""
     tree[is_word(tree)] = to_token(leaves, WORD)
 
 
-class TwoCounts:
+class TokenisationCheck:
     """Of one CoNLL-U file: the sentences whose written tokens are not their words, and which of the two others fit."""
 
     def __init__(self, name: str, leaves: str | None) -> None:
-        self._name, self._leaves = name, leaves
+        self._name = name
+        self._leaves = leaves
         self._sentences = self._first_line = 0
         self._votes: Counter[str] = Counter()
 
@@ -49,10 +50,10 @@ class TwoCounts:
             self._votes[name] += int(np.sum(differs & (lengths == other)) - np.sum(differs & (lengths == own)))
 
     def misfit(self) -> str | None:
-        """What to say if some file fits the other view better."""
+        """What to say if some file fits the other tokenisation better."""
         names = [name for name, votes in self._votes.items() if votes > 0]
-        view, option = ("syntactic words", "words") if self._leaves == "written" else ("written tokens", "written")
-        return f"{names[0]} seems to count the {view} of {self._name}; give --leaves {option}" if names else None
+        counted, option = ("syntactic words", "words") if self._leaves == "written" else ("written tokens", "written")
+        return f"{names[0]} seems to count the {counted} of {self._name}; give --leaves {option}" if names else None
 
     def tell(self) -> None:
         if misfit := self.misfit():

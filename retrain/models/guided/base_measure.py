@@ -14,23 +14,23 @@ import numpy as np
 from retrain.base.arrays.fingerprints import SEED, mix
 from retrain.base.arrays.packed_keys import second_of
 from retrain.base.arrays.ragged import Array, Ragged, row
-from retrain.base.arrays.sparse_counts import Lookup, Tally, count_of, lookup, tally
+from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, count_of, lookup, sum_by_key
 from retrain.base.compiled.decorators import filler, inline, kernel
 from retrain.data.cells import STRING, TREE
 from retrain.data.shard import Shard
 from retrain.data.tokens import CLOSE, is_open, is_word, symbol_of, to_token
 from retrain.data.trees import Layout, lay_out, leaves_after, new_layout
-from retrain.data.word_pair_index import Partners, find_cells, make_partners, new_places
+from retrain.data.word_pair_index import WordPairIndex, find_cells, index_word_pairs, new_places
 from retrain.data.word_pairs import by_side, null_ratios
-from retrain.derivations.applications import Applications
-from retrain.derivations.forests import HIGH, LOW, NODE
+from retrain.derivations.applications import Applications, skip_variables
+from retrain.derivations.forests import NODE, SOURCE_END, SOURCE_START
 from retrain.models.guided.settings import GuidedConstants
 
 
 class BaseMeasure(NamedTuple):
     productions: Lookup
     """Counts of productions, and of labels."""
-    translations: Partners
+    translations: WordPairIndex
     """p(word | leaf)."""
     insertions: Array
     """p(word | NULL), by symbol."""
@@ -41,13 +41,14 @@ class BaseMeasure(NamedTuple):
 
 
 def base_measure(
-    frequencies: Tally, links: Tally, productions: Tally, symbols: int, constants: GuidedConstants
+    frequencies: SparseCounts, links: SparseCounts, productions: SparseCounts, symbols: int, constants: GuidedConstants
 ) -> BaseMeasure:
-    frequency, linked = by_side(frequencies, symbols), by_side(links, symbols)
+    frequency = by_side(frequencies, symbols)
+    linked = by_side(links, symbols)
     unigram = np.maximum(frequency[STRING], 1) / max(frequency[STRING].sum(), 1)
     p = links.counts / (linked[TREE, second_of(links.keys)] + 1)
-    likely = Tally(links.keys[p > constants.unlikely], p[p > constants.unlikely])
-    translations = make_partners(likely, frequency, np.arange(symbols, dtype=np.int32))
+    likely = SparseCounts(links.keys[p > constants.unlikely], p[p > constants.unlikely])
+    translations = index_word_pairs(likely, frequency, np.arange(symbols, dtype=np.int32))
     insertions = null_ratios(frequency, linked, constants.null_backoff, constants.least_null)[STRING] * unigram
     chances = constants.cut, constants.another_word, constants.from_null
     return BaseMeasure(lookup(productions), translations, insertions, *chances)
@@ -56,8 +57,10 @@ def base_measure(
 @kernel
 def _productions(rows: Ragged) -> tuple[Ragged, Array]:
     """For each node of each tree, the fingerprints of its production and of its label."""
-    start, count = np.zeros(len(rows.start), np.int64), 0
-    productions, labels = np.empty(len(rows.values) // 2, np.int64), np.empty(len(rows.values) // 2, np.int64)
+    start = np.zeros(len(rows.start), np.int64)
+    count = 0
+    productions = np.empty(len(rows.values) // 2, np.int64)
+    labels = np.empty(len(rows.values) // 2, np.int64)
     open_nodes = np.zeros(len(rows.values) // 2 + 1, np.int64)
     for index in range(len(start) - 1):
         depth = 0
@@ -73,14 +76,17 @@ def _productions(rows: Ragged) -> tuple[Ragged, Array]:
             if is_open(token):
                 productions[count] = labels[count] = mix(SEED, token)
                 open_nodes[depth] = count
-                depth, count = depth + 1, count + 1
+                depth = depth + 1
+                count = count + 1
         start[index + 1] = count
     return Ragged(start, productions[:count]), labels[:count]
 
 
-def count_productions(trees: Ragged, weights: Array) -> Tally:
+def count_productions(trees: Ragged, weights: Array) -> SparseCounts:
     productions, labels = _productions(trees)
-    return tally(np.concatenate([productions.values, labels]), np.tile(np.repeat(weights, productions.lengths()), 2))
+    return sum_by_key(
+        np.concatenate([productions.values, labels]), np.tile(np.repeat(weights, productions.lengths()), 2)
+    )
 
 
 @inline
@@ -97,7 +103,7 @@ class _Pair(NamedTuple):
     """By token position: the log chance of expanding all the nodes before it."""
     translated: Array
     """By [i, j]: the sum of p(word i | leaf) over the leaves before j."""
-    hole_end: Array
+    gap_end: Array
     """By string position: the end of the variable that starts there, or 0."""
     cells: Array
     original: Array
@@ -107,7 +113,8 @@ class _Pair(NamedTuple):
 
 def log_base(uses: Applications, base: BaseMeasure, shard: Shard) -> Array:
     """Of each application's rule."""
-    layout, size = new_layout(shard.parses.trees), int(np.max([shard.words.lengths(), shard.leaves.lengths()])) + 1
+    layout = new_layout(shard.parses.trees)
+    size = int(np.max([shard.words.lengths(), shard.leaves.lengths()])) + 1
     pair = _Pair(
         layout,
         np.zeros(len(layout.close)),
@@ -117,7 +124,8 @@ def log_base(uses: Applications, base: BaseMeasure, shard: Shard) -> Array:
         np.zeros((2, size), np.int64),
         new_places(base.translations),
     )
-    result, trees = np.empty(len(uses.tree)), shard.parses.trees
+    result = np.empty(len(uses.tree))
+    trees = shard.parses.trees
     _log_bases(uses, trees, *_productions(trees), (shard.words, shard.leaves), base, pair, result)
     return result
 
@@ -138,7 +146,8 @@ def _sum_translations(words: Array, leaves: Array, base: BaseMeasure, pair: _Pai
     pair.cells[: len(words) + 1, : len(leaves) + 1] = 0
     find_cells(base.translations, (words, leaves), pair.places, pair.original, pair.cells)
     for i in range(len(words)):
-        cells, total = pair.cells[pair.original[STRING, i + 1]], 0.0
+        cells = pair.cells[pair.original[STRING, i + 1]]
+        total = 0.0
         for j in range(1, len(leaves) + 1):
             pair.translated[i, j] = total = total + cells[pair.original[TREE, j]]
 
@@ -157,23 +166,25 @@ def _own_part(before_leaf: Array, members: Array, items: Array, layout: Layout) 
 
 @inline
 def _log_base(members: Array, items: Array, words: Array, base: BaseMeasure, pair: _Pair) -> float:
-    total, product, leaves, layout = 0.0, (1 - base.another_word) / (1 - base.cut), 0, pair.layout
+    total = 0.0
+    product = (1 - base.another_word) / (1 - base.cut)
+    leaves = 0
+    layout = pair.layout
     for number, item in enumerate(members):
-        node, sign = items[item, NODE], -1 if number else 1
+        node = items[item, NODE]
+        sign = -1 if number else 1
         total += sign * (pair.expansion[layout.close[node]] - pair.expansion[node])
         leaves += sign * (leaves_after(layout, node) - layout.leaves_before[node])
         if number:
             total, product = _multiply(total, product, base.cut / number)
-            pair.hole_end[items[item, LOW]] = items[item, HIGH]
-    i = items[members[0], LOW] + 0
-    while i < items[members[0], HIGH]:
-        if pair.hole_end[i]:
-            pair.hole_end[i], i = 0, pair.hole_end[i]
-            continue
+            pair.gap_end[items[item, SOURCE_START]] = items[item, SOURCE_END]
+    end = items[members[0], SOURCE_END]
+    i = skip_variables(pair.gap_end, items[members[0], SOURCE_START], end)
+    while i < end:
         translated = max(_own_part(pair.translated[i], members, items, layout), 0.0) / max(leaves, 1)
         p = base.from_null * base.insertions[words[i]] + (1 - base.from_null) * translated
         total, product = _multiply(total, product, base.another_word * p)
-        i += 1
+        i = skip_variables(pair.gap_end, i + 1, end)
     return total + math.log(product)
 
 

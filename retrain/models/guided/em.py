@@ -1,9 +1,11 @@
-"""The guided model on one shard: its guide, its forests, and the steps of leave-one-out EM.
+"""The guided model on one shard: interpolating link posteriors, sampling forests from them, and leave-one-out EM.
 
-    weight(edge) = share(edge) * (p(r | root) ^ temper * exp(cut_reward))
-    p(r | root)  = (c(r) - the pair's own c(r) + strength * P0(r)) / (c(root) + strength)
+    weight(edge) = share(edge) * p(r | root) ^ scaling_exponent * exp(rule_bonus)
+    p(r | root)  = (c(r) - the pair's own c(r) + concentration * P0(r)) / (c(root) + concentration)
 
-share(edge) alone reproduces the matrix. The rule model moves it towards rules that other pairs use.
+Here r is the edge's rule, c an expected count of the iteration before, and P0 the base measure. share(edge) is the
+fraction, of the sampled alignments that reach the edge's head, that also use the edge. The shares alone reproduce the
+interpolated posteriors, and the rule model moves the result towards rules that other pairs use.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,13 +16,13 @@ import numpy as np
 from retrain.base.arrays.key_order import number_distinct, stable_order
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array, Ragged, owners
-from retrain.base.arrays.sparse_counts import NOTHING, Tally, add_tallies, counts_at, positions_in, tally
+from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_counts, counts_at, positions_in, sum_by_key
 from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices, blend
 from retrain.data.shard import Shard
 from retrain.data.word_pairs import count_links, count_words
 from retrain.derivations.applications import applications_at, example_edges, root_labels, rule_tokens
-from retrain.derivations.forests import NONE, RULE, Anchors, Forests
+from retrain.derivations.forests import NONE, RULE, Anchors, DerivationForests
 from retrain.derivations.inference import inside_outside
 from retrain.derivations.sampler import Sampling, sample_forests
 from retrain.models.guided.base_measure import BaseMeasure, count_productions, log_base
@@ -35,27 +37,27 @@ _SHARED = 1.01
 class Statistics(NamedTuple):
     """The corpus counts behind the base measure."""
 
-    frequencies: Tally
-    links: Tally
-    productions: Tally
-    pairs: Tally
+    frequencies: SparseCounts
+    links: SparseCounts
+    productions: SparseCounts
+    pairs: SparseCounts
     """The fingerprints of the training pairs: only they have counts of their own to leave out."""
 
 
 @stored("rules roots log_likelihood")
-class Round(NamedTuple):
+class Iteration(NamedTuple):
     """The expected counts after one iteration."""
 
-    rules: Tally
-    roots: Tally
+    rules: SparseCounts
+    roots: SparseCounts
     log_likelihood: float
 
 
 @stored("forests log_share log_base roots pair weight")
-class Guided(NamedTuple):
+class ScoredForests(NamedTuple):
     """A shard's forests, and all that weighting them needs."""
 
-    forests: Forests
+    forests: DerivationForests
     log_share: Array
     log_base: Array
     roots: Array
@@ -67,8 +69,8 @@ class Guided(NamedTuple):
 
 
 @stored("guided anchors")
-class Sample(NamedTuple):
-    guided: Guided
+class ShardSample(NamedTuple):
+    guided: ScoredForests
     anchors: Anchors
 
     def tokens(self, shard: Shard, rules: Array | None = None) -> Ragged:
@@ -80,52 +82,66 @@ class Sample(NamedTuple):
         return rule_tokens(uses, shard).take(stable_order(order))
 
 
-def make_guide(
-    surface: Matrices, preordered: Matrices, given: Matrices, evidence: float, constants: GuidedConstants
+def interpolate(
+    in_order: Matrices, preordered: Matrices, given: Matrices, external_weight: float, constants: GuidedConstants
 ) -> Matrices:
-    """Blend the bootstrap's two matrices and the user's, and sharpen the mean, which is too flat."""
-    given_share = evidence * np.where((np.diff(given.start) > 0) | (evidence == 1), 1.0, constants.silence)
+    """Return the interpolated link posteriors of the two pairs of HMMs and of the user's alignments.
+
+        m = (1 - w) * ((1 - preordered_share) * in_order + preordered_share * preordered) + w * given
+        p = m^sharpness / (m^sharpness + (1 - m)^sharpness)
+
+    w is the `external_weight`. It is scaled by `silence` in a pair for which the user has no links, unless it is 1. The
+    second line sharpens the mean, which is flatter than its members. Cells below `smallest_cell` are dropped.
+    """
+    given_share = external_weight * np.where(
+        (np.diff(given.start) > 0) | (external_weight == 1), 1.0, constants.silence
+    )
     own = (1 - given_share) * (1 - constants.preordered_share), (1 - given_share) * constants.preordered_share
-    mean = blend(list(zip((surface, preordered, given), (*own, given_share), strict=True)))
-    linked, unlinked = mean.p**constants.sharpness, (1 - mean.p) ** constants.sharpness
+    mean = blend(list(zip((in_order, preordered, given), (*own, given_share), strict=True)))
+    linked = mean.p**constants.sharpness
+    unlinked = (1 - mean.p) ** constants.sharpness
     mean = mean._replace(p=linked / (linked + unlinked))
     return mean.where(mean.p >= constants.smallest_cell)
 
 
-def gather_statistics(shard: Shard, guide: Matrices, is_trained_on: bool) -> Statistics:
+def gather_statistics(shard: Shard, interpolated: Matrices, is_trained_on: bool) -> Statistics:
     return Statistics(
         count_words(shard.words, shard.leaves),
-        count_links(shard.words, shard.leaves, guide.where(shard.usable()[owners(guide.start)])),
+        count_links(shard.words, shard.leaves, interpolated.where(shard.usable()[owners(interpolated.start)])),
         count_productions(shard.parses.trees, shard.parses.weight),
-        tally(shard.fingerprints(), np.ones(shard.pairs)) if is_trained_on else NOTHING,
+        sum_by_key(shard.fingerprints(), np.ones(shard.pairs)) if is_trained_on else NO_COUNTS,
     )
 
 
 def guided_forests(
-    shard: Shard, guide: Matrices, base: BaseMeasure, known: Array, seed: int, constants: GuidedConstants
-) -> Sample:
+    shard: Shard, interpolated: Matrices, base: BaseMeasure, known: Array, seed: int, constants: GuidedConstants
+) -> ShardSample:
     """`known` holds the fingerprints of the training pairs."""
     sampling = Sampling(np.array(constants.thresholds), constants.samples, seed)
-    forests, anchors, log_share = sample_forests(shard, guide, sampling)
+    forests, anchors, log_share = sample_forests(shard, interpolated, sampling)
     pair = owners(shard.parses.start)
     weight = shard.parses.weight * (positions_in(known, shard.fingerprints()) < len(known))[pair]
     edges = np.sort(example_edges(forests))
-    uses, rule = applications_at(edges, forests, anchors.items, shard), forests.edges[edges, RULE]
-    priors, roots = np.empty(len(rule), np.float32), np.empty(len(rule), np.int32)
+    uses = applications_at(edges, forests, anchors.items, shard)
+    rule = forests.edges[edges, RULE]
+    priors = np.empty(len(rule), np.float32)
+    roots = np.empty(len(rule), np.int32)
     priors[rule], roots[rule] = log_base(uses, base, shard), root_labels(uses, shard)
-    return Sample(Guided(forests, log_share.astype(np.float32), priors, roots, pair, weight), anchors)
+    return ShardSample(ScoredForests(forests, log_share.astype(np.float32), priors, roots, pair, weight), anchors)
 
 
-def log_probability(count: Array, log_base: Array, root_count: Array, strength: float) -> Array:
+def log_probability(count: Array, log_base: Array, root_count: Array, concentration: float) -> Array:
     with np.errstate(divide="ignore"):
-        return np.logaddexp(np.log(count), log_base + np.log(strength)) - np.log(root_count + strength)
+        return np.logaddexp(np.log(count), log_base + np.log(concentration)) - np.log(root_count + concentration)
 
 
-def edge_weights(guided: Guided, rounds: Sequence[Round], constants: GuidedConstants) -> Array:
+def edge_weights(guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants) -> Array:
     """The log weights after these iterations. Replaying them is what tells each training pair's own counts."""
-    forests, weights = guided.forests, guided.log_share.astype(np.float64)
+    forests = guided.forests
+    weights = guided.log_share.astype(np.float64)
     carries = np.flatnonzero(forests.edges[:, RULE] != NONE)
-    rule, tree = forests.edges[carries, RULE], forests.tree_of_edge()[carries]
+    rule = forests.edges[carries, RULE]
+    tree = forests.tree_of_edge()[carries]
     known = np.flatnonzero(guided.weight[tree])
     in_pair = number_distinct(pack(guided.pair[tree[known]], rule[known]))[1]
     for counted in rounds if len(known) else rounds[-1:]:
@@ -135,30 +151,36 @@ def edge_weights(guided: Guided, rounds: Sequence[Round], constants: GuidedConst
             own = np.bincount(in_pair, used * guided.weight[tree[known]])
             others[known] = np.maximum(others[known] - own[in_pair], 0)
         log_p = log_probability(
-            others, guided.log_base[rule], counts_at(counted.roots, guided.roots)[rule], constants.strength
+            others, guided.log_base[rule], counts_at(counted.roots, guided.roots)[rule], constants.concentration
         )
-        weights[carries] = guided.log_share[carries] + constants.temper * log_p + constants.cut_reward
+        weights[carries] = guided.log_share[carries] + constants.scaling_exponent * log_p + constants.rule_bonus
     return weights
 
 
-def expect(guided: Guided, rounds: Sequence[Round], constants: GuidedConstants) -> Round:
+def expect(guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants) -> Iteration:
     forests = guided.forests
     totals, posteriors = inside_outside(forests, edge_weights(guided, rounds, constants))
     counts = forests.per_rule(posteriors * guided.weight[forests.tree_of_edge()])
-    kept, derived = counts >= _SMALLEST_COUNT, np.isfinite(totals)
+    kept = counts >= _SMALLEST_COUNT
+    derived = np.isfinite(totals)
     log_likelihood = float(np.sum(totals[derived] * guided.weight[derived]))
-    return Round(Tally(forests.keys[kept], counts[kept]), tally(guided.roots.astype(np.int64), counts), log_likelihood)
+    return Iteration(
+        SparseCounts(forests.keys[kept], counts[kept]),
+        sum_by_key(guided.roots.astype(np.int64), counts),
+        log_likelihood,
+    )
 
 
-def maximise(parts: Iterable[Round]) -> Round:
-    roots, log_likelihoods = [], []
+def maximise(parts: Iterable[Iteration]) -> Iteration:
+    roots = []
+    log_likelihoods = []
 
-    def rules() -> Iterable[Tally]:
+    def rules() -> Iterable[SparseCounts]:
         for part in parts:
             roots.append(part.roots)
             log_likelihoods.append(part.log_likelihood)
             yield part.rules
 
-    summed = add_tallies(rules())
+    summed = add_counts(rules())
     shared = summed.counts > _SHARED
-    return Round(Tally(summed.keys[shared], summed.counts[shared]), add_tallies(roots), sum(log_likelihoods))
+    return Iteration(SparseCounts(summed.keys[shared], summed.counts[shared]), add_counts(roots), sum(log_likelihoods))

@@ -1,9 +1,10 @@
-"""How much say the user's links deserve, told without gold.
+"""The weight of external alignments in the interpolation, estimated without gold.
 
-An aligner that learns from this corpus alone, as ours does, is weakest on its rare words. One that is right about them
-knows more than the corpus, and can mend our mistakes. So the links are judged on the cells with a rare word:
+An aligner that learns from this corpus alone, as the HMMs do, is weakest on its rare words. External links that agree
+with the HMMs even there come from an aligner that knows more than the corpus, and can correct our mistakes. So the
+links are judged on the cells with a rare word, and their weight rises linearly with
 
-    trust = the share of our sure links that they have - the share of theirs that we rule out
+    the share of our sure links that they have - the share of their links that we find very unlikely
 """
 
 import logging
@@ -11,13 +12,13 @@ import logging
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, owners
-from retrain.base.arrays.sparse_counts import Tally
+from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.data.cells import STRING, TREE
 from retrain.data.matrix import Matrices, blend
-from retrain.data.preprocessing import Preparation
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.word_pairs import by_side, cell_positions
 from retrain.engine.session import Session, Task
-from retrain.models.hmm.training import PREORDERED, SURFACE
+from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS
 
 logger = logging.getLogger(__name__)
 
@@ -27,13 +28,14 @@ _PRIOR_COUNT = 50
 _TRUSTS, _SHARES = (0.6, 0.75), (0.1, 0.6)
 
 
-def _compare(shared: tuple[Preparation, Array], task: Task) -> Array:
+def _compare(shared: tuple[Preprocessing, Array], task: Task) -> Array:
     """By [rare cells or all, our sure links or theirs, how many are shared or ruled out, and how many there are]."""
-    shard, frequency = shared[0].fold(task.shard()), shared[1]
+    shard = shared[0].fold(task.shard())
+    frequency = shared[1]
     given = shard.alignments.mean()
     has_both = (np.diff(given.start) > 0) & shard.usable()
     given = given.where(has_both[owners(given.start)])
-    ours = blend([(task.load(step, Matrices), 0.5 * has_both) for step in (SURFACE, PREORDERED)])
+    ours = blend([(task.load(step, Matrices), 0.5 * has_both) for step in (HMM_POSTERIORS, PREORDERED_POSTERIORS)])
     sure = ours.links(_SURE)
     shared_part = given.at_cells_of(sure)
     ruled_out = given.p * (ours.at_cells_of(given) < _RULED_OUT)
@@ -47,12 +49,12 @@ def _compare(shared: tuple[Preparation, Array], task: Task) -> Array:
     return counts
 
 
-def deserved_share(session: Session, preparation: Preparation, frequencies: Tally) -> float:
-    shared = preparation, by_side(frequencies, len(session.vocabulary))
+def estimate_external_weight(session: Session, preprocessing: Preprocessing, frequencies: SparseCounts) -> float:
+    shared = preprocessing, by_side(frequencies, len(session.vocabulary))
     (rare, rare_total), (overall, total) = np.sum(list(session.each("weighing links", _compare, shared)), 0).swapaxes(
         1, 2
     )
     agreement, contradiction = (rare + _PRIOR_COUNT * overall / np.maximum(total, 1)) / (rare_total + _PRIOR_COUNT)
     share = round(float(np.interp(agreement - contradiction, _TRUSTS, _SHARES)), 2)
-    logger.info("your links get a share of %g in the guide; --evidence sets another", share)
+    logger.info("your links get the weight %g in the interpolation; --evidence sets another", share)
     return share

@@ -13,50 +13,51 @@ from retrain.em.decoder import Weighted
 from retrain.engine.session import Session
 from retrain.models.guided import em
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
-from retrain.models.guided.em import Round, Statistics
-from retrain.models.guided.external_weight import deserved_share
+from retrain.models.guided.em import Iteration, Statistics
+from retrain.models.guided.external_weight import estimate_external_weight
 from retrain.models.guided.settings import ITERATIONS, RECIPE, VERSION_1, GuidedConstants
 from retrain.models.guided.training import Plan, train_guided_model, used_grammar
 from retrain.models.hmm.model import HmmApplier, HmmModel
-from retrain.models.interface import Context, Model, Parts, Stored, Trained, require
+from retrain.models.interface import AlignmentModel, Context, Parts, Stored, Trained, require
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
 from retrain.models.syntax import Applied, ForestApplier, SyntaxModel, restore_grammar
 
 
-def _evidence(settings: Training, constants: GuidedConstants, given: bool) -> float:
-    return (settings.evidence or constants.evidence) if given else 0.0
+def _external_weight(settings: Training, constants: GuidedConstants, given: bool) -> float:
+    return (settings.evidence or constants.external_weight) if given else 0.0
 
 
 @dataclass(frozen=True)
 class GuidedModel(SyntaxModel):
     constants: GuidedConstants
     statistics: Statistics
-    rounds: list[Round]
+    rounds: list[Iteration]
 
-    SECOND_WEIGHT = "guide"
+    SECOND_WEIGHT = "share"
     WEIGHS_ANY_DERIVATION = False
 
     @classmethod
-    def train(cls, session: Session, settings: Training, start: Model | None) -> Trained:
+    def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
         session.claim(settings.to_json())
-        preparation, constants = prepare(session.vocabulary, session.labels, settings.binarize), GuidedConstants()
-        symbols, evidence = (
-            list(session.vocabulary.symbols),
-            _evidence(settings, constants, bool(session.inputs.evidence)),
-        )
+        preprocessing = prepare(session.vocabulary, session.labels, settings.binarize)
+        constants = GuidedConstants()
+        symbols = list(session.vocabulary.symbols)
+        external_weight = _external_weight(settings, constants, bool(session.inputs.evidence))
         session.follow("re-alignment", RECIPE)
-        hmm = HmmModel.fit(session, settings, preparation, start, views=2) if evidence < 1 else None
-        if hmm and evidence and settings.evidence is None:
-            evidence = deserved_share(session, preparation, hmm.surface.frequencies)
-            constants = constants._replace(evidence=evidence)
-        plan = Plan(preparation, constants, evidence, settings.seed)
+        hmm = HmmModel.fit(session, settings, preprocessing, start, members=2) if external_weight < 1 else None
+        if hmm and external_weight and settings.evidence is None:
+            external_weight = estimate_external_weight(session, preprocessing, hmm.in_order.frequencies)
+            constants = constants._replace(external_weight=external_weight)
+        plan = Plan(preprocessing, constants, external_weight, settings.seed)
         iterations = ITERATIONS if settings.iterations is None else settings.iterations
         statistics, rounds = train_guided_model(session, plan, iterations, settings.threshold or constants.threshold)
         trace = [*(counted.log_likelihood for counted in rounds[1:]), conclude(session)]
 
         def gather() -> GuidedModel:
-            return cls(settings, symbols, trace, used_grammar(session, preparation), hmm, constants, statistics, rounds)
+            return cls(
+                settings, symbols, trace, used_grammar(session, preprocessing), hmm, constants, statistics, rounds
+            )
 
         return Trained(cache(gather), load_aligned, hmm.steps if hmm else (), hmm)
 
@@ -71,10 +72,10 @@ class GuidedModel(SyntaxModel):
     def applier(self, context: Context) -> ForestApplier:
         if not (context.given or self.hmm):
             raise RetrainError("this model has no bootstrap aligner of its own; give --links or --matrix")
-        evidence = _evidence(self.settings, self.constants, bool(context.given)) if self.hmm else 1.0
+        external_weight = _external_weight(self.settings, self.constants, bool(context.given)) if self.hmm else 1.0
         return _GuidedApplier(
-            Plan(context.preparation, self.constants, evidence, self.settings.seed),
-            self.hmm.applier(context) if self.hmm and evidence < 1 else None,
+            Plan(context.preprocessing, self.constants, external_weight, self.settings.seed),
+            self.hmm.applier(context) if self.hmm and external_weight < 1 else None,
             base_measure(*self.statistics[:3], len(context.symbols) + context.spare, self.constants),
             self.statistics.pairs.keys,
             self.rounds,
@@ -90,11 +91,12 @@ class GuidedModel(SyntaxModel):
 
     @classmethod
     def restore(cls, stored: Stored) -> Self:
-        constants, statistics = stored.constants("guided", VERSION_1), stored.record("statistics", Statistics)
+        constants = stored.constants("guided", VERSION_1)
+        statistics = stored.record("statistics", Statistics)
         require(constants.are_sound() and stored.has("bootstrap") == stored.has("preordered"))
         stored.require_word_pairs(statistics.frequencies, statistics.links)
         hmm = HmmModel.restore(stored) if stored.has("bootstrap") else None
-        rounds = [stored.record(name, Round) for name in takewhile(stored.has, map("round{}".format, count()))]
+        rounds = [stored.record(name, Iteration) for name in takewhile(stored.has, map("round{}".format, count()))]
         grammar = restore_grammar(stored)
         return cls(stored.settings, stored.symbols, stored.log_likelihoods, grammar, hmm, constants, statistics, rounds)
 
@@ -105,15 +107,22 @@ class _GuidedApplier(ForestApplier):
     hmm: HmmApplier | None
     base: BaseMeasure
     known: Array
-    rounds: list[Round]
+    rounds: list[Iteration]
 
     def apply(self, shard: Shard) -> Applied:
-        (preparation, constants, evidence, seed), given = self.plan, shard.alignments.mean()
-        views = self.hmm.matrices(shard) if self.hmm else []
-        surface, preordered = views or (given, given)
-        guide, shard = em.make_guide(surface, preordered, given, evidence, constants), preparation.apply(shard)
-        sampled, anchors = sample = em.guided_forests(shard, guide, self.base, self.known, seed, constants)
+        (preprocessing, constants, external_weight, seed) = self.plan
+        given = shard.alignments.mean()
+        members = self.hmm.matrices(shard) if self.hmm else []
+        in_order, preordered = members or (given, given)
+        interpolated = em.interpolate(in_order, preordered, given, external_weight, constants)
+        shard = preprocessing.apply(shard)
+        sampled, anchors = sample = em.guided_forests(shard, interpolated, self.base, self.known, seed, constants)
         weighted = Weighted(sampled.forests, anchors, em.edge_weights(sampled, self.rounds, constants))
         return Applied(
-            shard, weighted, partial(sample.tokens, shard), sampled.log_share, given if evidence else surface, views
+            shard,
+            weighted,
+            partial(sample.tokens, shard),
+            sampled.log_share,
+            given if external_weight else in_order,
+            members,
         )

@@ -16,7 +16,7 @@ _MOST_ALIGNMENTS = 62
 )
 class GuidedConstants(NamedTuple):
     threshold: float = 0.5
-    evidence: float = 0.1
+    external_weight: float = 0.1
     """These two hold unless the user asks for others. Training measures the share that the user's links deserve."""
     preordered_share: float = 0.55
     """Of the built-in guide. The HMM over the leaves as they stand has the rest."""
@@ -25,9 +25,9 @@ class GuidedConstants(NamedTuple):
     thresholds: tuple[float, ...] = (0.35, 0.45, 0.55, 0.65)
     samples: int = 40
     """A forest packs the guide's links at each of the thresholds, and so many samples."""
-    temper: float = 0.15
-    cut_reward: float = 0.6
-    strength: float = 1000.0
+    scaling_exponent: float = 0.15
+    rule_bonus: float = 0.6
+    concentration: float = 1000.0
     """The equations in `em.py` define these three, and those in `base_measure.py` the rest."""
     cut: float = 0.5
     another_word: float = 0.3
@@ -40,11 +40,18 @@ class GuidedConstants(NamedTuple):
 
     def are_sound(self) -> bool:
         shares = self.threshold, self.preordered_share, self.cut, self.another_word, self.from_null, *self.thresholds
-        amounts = self.sharpness, self.smallest_cell, self.strength, self.unlikely, self.null_backoff, self.least_null
+        amounts = (
+            self.sharpness,
+            self.smallest_cell,
+            self.concentration,
+            self.unlikely,
+            self.null_backoff,
+            self.least_null,
+        )
         return (
-            all(0 < share < 1 for share in (*shares, self.evidence))
+            all(0 < share < 1 for share in (*shares, self.external_weight))
             and all(0 < amount < 1e9 for amount in amounts)
-            and all(0 <= weight < 100 for weight in (self.temper, self.cut_reward))
+            and all(0 <= weight < 100 for weight in (self.scaling_exponent, self.rule_bonus))
             and 0 <= self.silence <= 1
             and 0 < self.samples <= _MOST_ALIGNMENTS - len(self.thresholds)
         )

@@ -11,7 +11,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import add_columns
 from retrain.data.matrix import Matrices
-from retrain.data.preprocessing import Preparation
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
 from retrain.em.decoder import Decoded, Weighted, decode, viterbi_rules
 from retrain.em.training import log_iteration
@@ -21,9 +21,9 @@ from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import CountedRules, Rules, merge_variants, pool_rules
 from retrain.models.guided import em
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
-from retrain.models.guided.em import Round, Sample, Statistics
+from retrain.models.guided.em import Iteration, ShardSample, Statistics
 from retrain.models.guided.settings import GuidedConstants
-from retrain.models.hmm.training import PREORDERED, SURFACE, fallback_of
+from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS, fallback_of
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.syntax import Grammar, gather_usage
 
@@ -33,67 +33,71 @@ _SHARE = 1 / 8
 class Plan(NamedTuple):
     """What every step on a shard needs."""
 
-    preparation: Preparation
+    preprocessing: Preprocessing
     constants: GuidedConstants
-    evidence: float
-    """The share of the user's links in the guide."""
+    external_weight: float
+    """The weight of the user's alignments in the interpolation."""
     seed: int
 
 
-def _guide(plan: Plan, shard: Shard, task: Task) -> Matrices:
+def _interpolated(plan: Plan, shard: Shard, task: Task) -> Matrices:
     given = shard.alignments.mean()
-    surface, preordered = (task.load(step, Matrices) if plan.evidence < 1 else given for step in (SURFACE, PREORDERED))
-    return em.make_guide(surface, preordered, given, plan.evidence, plan.constants)
+    in_order, preordered = (
+        task.load(step, Matrices) if plan.external_weight < 1 else given
+        for step in (HMM_POSTERIORS, PREORDERED_POSTERIORS)
+    )
+    return em.interpolate(in_order, preordered, given, plan.external_weight, plan.constants)
 
 
 def _gather(shared: tuple[Plan, list[int]], task: Task) -> Statistics:
     plan, trained_on = shared
-    shard = plan.preparation.apply(task.shard())
-    return em.gather_statistics(shard, _guide(plan, shard, task), task.index in trained_on)
+    shard = plan.preprocessing.apply(task.shard())
+    return em.gather_statistics(shard, _interpolated(plan, shard, task), task.index in trained_on)
 
 
 class _State(NamedTuple):
     plan: Plan
     base: BaseMeasure
     known: Array
-    rounds: tuple[Round, ...]
+    rounds: tuple[Iteration, ...]
 
 
-def _sample(state: _State, shard: Shard, task: Task) -> Sample:
+def _sample(state: _State, shard: Shard, task: Task) -> ShardSample:
     plan, base, known, _ = state
-    return em.guided_forests(shard, _guide(plan, shard, task), base, known, plan.seed, plan.constants)
+    return em.guided_forests(shard, _interpolated(plan, shard, task), base, known, plan.seed, plan.constants)
 
 
-def _expect(state: _State, task: Task) -> Round:
-    sample = task.once(FORESTS, Sample, lambda: _sample(state, state.plan.preparation.apply(task.shard()), task))
+def _expect(state: _State, task: Task) -> Iteration:
+    sample = task.once(FORESTS, ShardSample, lambda: _sample(state, state.plan.preprocessing.apply(task.shard()), task))
     return em.expect(sample.guided, state.rounds, state.plan.constants)
 
 
 def _decode(shared: tuple[_State, float], task: Task) -> tuple[Decoded, Rules]:
     state, threshold = shared
-    shard = state.plan.preparation.apply(task.shard())
-    guided, anchors = sample = task.take(FORESTS, Sample, partial(_sample, state, shard, task))
+    shard = state.plan.preprocessing.apply(task.shard())
+    guided, anchors = sample = task.take(FORESTS, ShardSample, partial(_sample, state, shard, task))
     weighted = Weighted(guided.forests, anchors, em.edge_weights(guided, state.rounds, state.plan.constants))
     decoded = decode(shard, weighted, fallback_of(shard, task), threshold)
     return decoded, viterbi_rules(decoded.usage, partial(sample.tokens, shard))
 
 
-def _used_rules(preparation: Preparation, task: Task) -> CountedRules:
-    aligned, chosen = task.load(DECODED, Decoded).aligned, task.load(DECODED, Rules, 1)
-    before = minimal_rules(preparation.apply(task.shard()), one_each(aligned.before))
+def _used_rules(preprocessing: Preprocessing, task: Task) -> CountedRules:
+    aligned = task.load(DECODED, Decoded).aligned
+    chosen = task.load(DECODED, Rules, 1)
+    before = minimal_rules(preprocessing.apply(task.shard()), one_each(aligned.before))
     return merge_variants([before, CountedRules(chosen, np.zeros(len(chosen.keys)))])
 
 
 def train_guided_model(
     session: Session, plan: Plan, iterations: int, threshold: float
-) -> tuple[Statistics, list[Round]]:
+) -> tuple[Statistics, list[Iteration]]:
     """Leave each shard's result in the step DECODED."""
     among = session.sample(_SHARE)
     statistics = session.reduce("base measure", _gather, (plan, among), add_columns, Statistics)
     base = base_measure(*statistics[:3], len(session.vocabulary), plan.constants)
     state = _State(plan, base, statistics.pairs.keys, ())
     for iteration in range(1, iterations + 1):
-        counted = session.reduce(f"iteration {iteration}", _expect, state, em.maximise, Round, among)
+        counted = session.reduce(f"iteration {iteration}", _expect, state, em.maximise, Iteration, among)
         state = state._replace(rounds=(*state.rounds, counted))
         if iteration > 1:
             log_iteration(iteration - 1, counted.log_likelihood)
@@ -101,8 +105,9 @@ def train_guided_model(
     return statistics, list(state.rounds)
 
 
-def used_grammar(session: Session, preparation: Preparation) -> Grammar:
+def used_grammar(session: Session, preprocessing: Preprocessing) -> Grammar:
     """The rules of the bootstrap and Viterbi derivations, with their relative expected counts."""
-    rules, counts = pool_rules(session.each("used rules", _used_rules, preparation))
-    usage, by_root = gather_usage(session, rules), Normalisation(rules.roots(), rules.sizes(), size_aware=False)
+    rules, counts = pool_rules(session.each("used rules", _used_rules, preprocessing))
+    usage = gather_usage(session, rules)
+    by_root = Normalisation(rules.roots(), rules.sizes(), size_aware=False)
     return Grammar(rules, by_root.maximise(usage.expected), counts, usage)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, row
-from retrain.base.arrays.sparse_counts import Tally, add_tallies
+from retrain.base.arrays.sparse_counts import SparseCounts, add_counts
 from retrain.base.compiled.decorators import filler, inline
 from retrain.base.compiled.intrinsics import lowest_bit
 from retrain.base.compiled.vectors import LANES, load, reaching
@@ -19,10 +19,10 @@ from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.data.matrix import SMALLEST_WRITTEN, Matrices
 from retrain.data.word_pairs import count_links
 from retrain.models.hmm.emissions import PairCounts, fill_emissions, leave_out, look_up, new_counts
-from retrain.models.hmm.jumps import KINDS, first_jumps, update_jumps
+from retrain.models.hmm.jumps import BUCKETS, first_jumps, update_jumps
 from retrain.models.hmm.lexicon import Lexicon
 from retrain.models.hmm.settings import HmmConstants
-from retrain.models.hmm.trellis import Chain, counted_jumps, forward_backward, lay_jumps, model_1, new_chain
+from retrain.models.hmm.trellis import Trellis, counted_jumps, forward_backward, lay_jumps, model_1, new_trellis
 
 OTHER, EDGE, FIRST_CLASS = range(3)
 CLASSES = 200
@@ -38,13 +38,13 @@ class Bitext(NamedTuple):
     leaves: Ragged
     word_classes: Array
     leaf_classes: Array
-    held_out: Array
+    leave_one_out: Array
     """By pair: the share of its own counts that its final posteriors leave out."""
 
 
 @stored("links jumps")
 class Aligner(NamedTuple):
-    links: Tally
+    links: SparseCounts
     """Link counts, keyed by `pack(word, leaf)`."""
     jumps: Array
     """By the side that is emitted: the jump factors, or counts of jumps before `maximise`."""
@@ -69,7 +69,7 @@ class Passed(NamedTuple):
     """By [pair, side]: the mean log ratio of its words' chances, given the other side, to their frequencies."""
 
 
-def first_aligner(links: Tally) -> Aligner:
+def first_aligner(links: SparseCounts) -> Aligner:
     return Aligner(links, np.array([first_jumps(CLASSES)] * 2))
 
 
@@ -79,23 +79,23 @@ def expect(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> Al
 
 
 def maximise(jumps: Array, parts: Iterable[Aligner]) -> Aligner:
-    total = np.zeros((2, 2, CLASSES, KINDS, 2))
+    total = np.zeros((2, 2, CLASSES, BUCKETS, 2))
 
-    def links() -> Iterable[Tally]:
+    def links() -> Iterable[SparseCounts]:
         for part in parts:
             total[:] += part.jumps
             yield part.links
 
-    summed = add_tallies(links())
+    summed = add_counts(links())
     if not total.any():
         return Aligner(summed, jumps)
     return Aligner(summed, np.array([update_jumps(jumps[side], total[side]) for side in (STRING, TREE)]))
 
 
 class _Scratch(NamedTuple):
-    """Room for any one pair. Positions count from 1, as in `chain.py`."""
+    """Room for any one pair. Positions count from 1, as in `trellis.py`."""
 
-    chains: tuple[Chain, Chain]
+    trellises: tuple[Trellis, Trellis]
     """By the side that is emitted."""
     counts: PairCounts
     classes: Array
@@ -106,25 +106,28 @@ class _Scratch(NamedTuple):
 
 def align_pairs(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) -> Passed:
     lengths = bitext.words.lengths(), bitext.leaves.lengths()
-    longest, room = int(np.max(lengths, initial=0)) + 2, int(np.dot(*lengths))
-    chains = [new_chain(factors, longest, not settings.is_final) for factors in jumps]
+    longest = int(np.max(lengths, initial=0)) + 2
+    room = int(np.dot(*lengths))
+    trellises = [new_trellis(factors, longest, not settings.is_final) for factors in jumps]
     scratch = _Scratch(
-        (chains[STRING], chains[TREE]),
+        (trellises[STRING], trellises[TREE]),
         new_counts(lexicon, longest),
         np.zeros((2, longest), np.int64),
         np.zeros((longest, longest // LANES + 1), np.int64),
     )
     found = Matrices(np.zeros(bitext.words.rows + 1, np.int64), np.empty(room, np.int32), np.empty(room))
-    fit = np.zeros((bitext.words.rows * settings.finds_fit, 2))
+    fit = np.zeros((bitext.words.rows if settings.finds_fit else 0, 2))
     _align_all(bitext, lexicon, settings, scratch, found, fit)
     cells = Matrices(found.start, found.cells[: found.start[-1]], found.p[: found.start[-1]])
-    return Passed(cells, np.array(list(map(counted_jumps, chains))), fit)
+    return Passed(cells, np.array(list(map(counted_jumps, trellises))), fit)
 
 
 @inline
 def _list_likely(scratch: _Scratch, lengths: tuple[int, int], least: float, cells: Array, size: int) -> int:
     """Append, in order, the cells that reach `least` in either direction. Return the new size."""
-    of_words, of_leaves, marks = scratch.chains[STRING].posterior, scratch.chains[TREE].posterior, scratch.marks
+    of_words = scratch.trellises[STRING].posterior
+    of_leaves = scratch.trellises[TREE].posterior
+    marks = scratch.marks
     for j in range(1, lengths[TREE] + 1):
         for at in range(0, lengths[STRING] + 1, LANES):
             likely = reaching(load(of_leaves, (j, at)), least)
@@ -133,34 +136,43 @@ def _list_likely(scratch: _Scratch, lengths: tuple[int, int], least: float, cell
                 likely &= likely - 1
     for i in range(1, lengths[STRING] + 1):
         for at in range(0, lengths[TREE] + 1, LANES):
-            likely, marks[i, at // LANES] = marks[i, at // LANES] | reaching(load(of_words, (i, at)), least), 0
+            likely = marks[i, at // LANES] | reaching(load(of_words, (i, at)), least)
+            marks[i, at // LANES] = 0
             while likely:
                 cells[size] = to_cell(i - 1, at + lowest_bit(likely) - 1)
-                size, likely = size + 1, likely & likely - 1
+                size = size + 1
+                likely = likely & likely - 1
     return size
 
 
 @inline
 def _enter_pair(bitext: Bitext, pair: int, lexicon: Lexicon, settings: Pass, scratch: _Scratch) -> None:
-    sides, classes, null = (row(bitext.words, pair), row(bitext.leaves, pair)), scratch.classes, settings.constants.null
+    sides = (row(bitext.words, pair), row(bitext.leaves, pair))
+    classes = scratch.classes
+    null = settings.constants.null
     given = bitext.word_classes[bitext.words.start[pair] :], bitext.leaf_classes[bitext.leaves.start[pair] :]
     look_up(lexicon, sides, scratch.counts)
-    nulls = scratch.chains[STRING].null, scratch.chains[TREE].null
+    nulls = scratch.trellises[STRING].null, scratch.trellises[TREE].null
     for side, symbols in enumerate(sides):
         for position, symbol in enumerate(symbols, 1):
             classes[side, position] = given[side][position - 1]
             nulls[side][position] = null * lexicon.null[side, symbol]
-        classes[side, 0], classes[side, len(symbols) + 1], nulls[side][len(symbols) + 1] = EDGE, EDGE, 0
+        classes[side, 0] = EDGE
+        classes[side, len(symbols) + 1] = EDGE
+        nulls[side][len(symbols) + 1] = 0
     if settings.use_jumps:
-        words, leaves = classes[STRING, : len(sides[STRING]) + 2], classes[TREE, : len(sides[TREE]) + 2]
-        lay_jumps(scratch.chains[STRING], words, leaves, null)
-        lay_jumps(scratch.chains[TREE], leaves, words, null)
+        words = classes[STRING, : len(sides[STRING]) + 2]
+        leaves = classes[TREE, : len(sides[TREE]) + 2]
+        lay_jumps(scratch.trellises[STRING], words, leaves, null)
+        lay_jumps(scratch.trellises[TREE], leaves, words, null)
 
 
 @inline
 def _find_posteriors(scratch: _Scratch, lengths: tuple[int, int], settings: Pass) -> None:
-    (of_words, of_leaves), null = scratch.chains, settings.constants.null
-    words, leaves = scratch.classes[STRING, : lengths[STRING] + 2], scratch.classes[TREE, : lengths[TREE] + 2]
+    (of_words, of_leaves) = scratch.trellises
+    null = settings.constants.null
+    words = scratch.classes[STRING, : lengths[STRING] + 2]
+    leaves = scratch.classes[TREE, : lengths[TREE] + 2]
     fill_emissions(scratch.counts, lengths, settings.constants.backoff, (of_words.emission, of_leaves.emission))
     if settings.use_jumps:
         forward_backward(of_words, words, leaves, null)
@@ -182,27 +194,37 @@ def _fit(ratios: Array) -> float:
 def _align_all(
     bitext: Bitext, lexicon: Lexicon, settings: Pass, scratch: _Scratch, found: Matrices, fit: Array
 ) -> None:
-    size, constants, (of_words, of_leaves) = 0, settings.constants, scratch.chains
+    size = 0
+    constants = settings.constants
+    (of_words, of_leaves) = scratch.trellises
     for pair in range(len(found.start) - 1):
-        lengths, first = (len(row(bitext.words, pair)), len(row(bitext.leaves, pair))), size
-        held_out = bitext.held_out[pair] * settings.is_final
-        if lengths[STRING]:
-            _enter_pair(bitext, pair, lexicon, settings, scratch)
-        # A first round finds the counts that the pair has given, and a second does without them.
-        for rounds_left in range(int(held_out > 0) if lengths[STRING] else -1, -1, -1):
-            is_last = settings.is_final and not rounds_left
+        lengths = (len(row(bitext.words, pair)), len(row(bitext.leaves, pair)))
+        first = size
+        if lengths[STRING] == 0:
+            found.start[pair + 1] = size
+            continue
+        _enter_pair(bitext, pair, lexicon, settings, scratch)
+        # For leave-one-out, a first round finds the counts that the pair has given, and a second does without them.
+        leave_one_out = bitext.leave_one_out[pair] if settings.is_final else 0.0
+        rounds = 2 if leave_one_out > 0 else 1
+        for round_number in range(1, rounds + 1):
+            is_last = settings.is_final and round_number == rounds
             _find_posteriors(scratch, lengths, settings)
             least = 2 * SMALLEST_WRITTEN if is_last else constants.smallest_counted
             size = first
             for cell in found.cells[first : _list_likely(scratch, lengths, least, found.cells, first)]:
-                i, j = word_of(cell) + 1, leaf_of(cell) + 1
-                one, other = of_words.posterior[i, j], of_leaves.posterior[j, i]
+                i = word_of(cell) + 1
+                j = leaf_of(cell) + 1
+                one = of_words.posterior[i, j]
+                other = of_leaves.posterior[j, i]
                 p = min((np.float64(one) + other) / 2, 1.0) if is_last else (one * other) ** np.float32(constants.power)
-                found.cells[size], found.p[size] = cell, p
+                found.cells[size] = cell
+                found.p[size] = p
+                # The next cell overwrites one that is too small, which spares a branch.
                 size += p >= _SMALLEST_COUNT
-                if rounds_left:
-                    leave_out(scratch.counts, i, j, held_out * p)
+                if round_number < rounds:
+                    leave_out(scratch.counts, i, j, leave_one_out * p)
         for side, ratios in enumerate((of_words.ratio, of_leaves.ratio)):
-            if settings.finds_fit and lengths[side]:
+            if settings.finds_fit:
                 fit[pair, side] = _fit(ratios[1 : lengths[side] + 1])
         found.start[pair + 1] = size

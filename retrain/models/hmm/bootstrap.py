@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, owners
-from retrain.base.arrays.sparse_counts import NOTHING, Lookup, Tally, lookup, positions_in, tally
+from retrain.base.arrays.sparse_counts import NO_COUNTS, Lookup, SparseCounts, lookup, positions_in, sum_by_key
 from retrain.base.files.records import stored
 from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.data.matrix import Matrices, collect
@@ -36,15 +36,15 @@ _LOCAL_ITERATIONS = 2
 class Syntax(NamedTuple):
     """What the second pair of HMMs knows about trees. For plain text it is empty, and the leaves keep their order."""
 
-    tags: Tally
+    tags: SparseCounts
     """Frequencies by label. A leaf without a class of its own takes its tag's."""
-    swaps: Tally
+    swaps: SparseCounts
 
 
 @stored("frequencies surface")
 class Bootstrap(NamedTuple):
-    frequencies: Tally
-    surface: Aligner
+    frequencies: SparseCounts
+    aligner: Aligner
     """Over the leaves as they stand."""
 
 
@@ -69,20 +69,22 @@ class Hmm(NamedTuple):
 
 
 def _rank(frequency: Array, first: int, count: int) -> Array:
-    classes, seen = np.full(len(frequency), OTHER, np.int32), np.flatnonzero(frequency)
+    classes = np.full(len(frequency), OTHER, np.int32)
+    seen = np.flatnonzero(frequency)
     frequent = seen[np.argsort(-frequency[seen], kind="stable")[:count]]
     classes[frequent] = first + np.arange(len(frequent))
     return classes
 
 
-def classify(frequencies: Tally, syntax: Syntax | None, symbols: int, constants: HmmConstants) -> Array:
-    tags, first_tag = syntax.tags if syntax else NOTHING, FIRST_CLASS + constants.frequent_words
+def classify(frequencies: SparseCounts, syntax: Syntax | None, symbols: int, constants: HmmConstants) -> Array:
+    tags = syntax.tags if syntax else NO_COUNTS
+    first_tag = FIRST_CLASS + constants.frequent_words
     words = [_rank(side, FIRST_CLASS, constants.frequent_words) for side in by_side(frequencies, symbols)]
     return np.array([*words, _rank(np.bincount(tags.keys, tags.counts, symbols), first_tag, CLASSES - first_tag)])
 
 
 def lay_out_hmm(
-    frequencies: Tally,
+    frequencies: SparseCounts,
     aligner: Aligner,
     forms: Forms,
     constants: HmmConstants,
@@ -90,7 +92,7 @@ def lay_out_hmm(
     only: Shard | None = None,
 ) -> Hmm:
     """With `only`, the result serves that shard alone and is made faster."""
-    lexicon = make_lexicon(aligner.links, frequencies, forms.stems[bool(syntax)], forms.spellings, constants, only)
+    lexicon = make_lexicon(aligner.links, frequencies, forms.stems[bool(syntax)], forms.letter_bigrams, constants, only)
     swaps = lookup(syntax.swaps) if syntax and len(syntax.tags.keys) else None
     return Hmm(lexicon, aligner.jumps, classify(frequencies, syntax, forms.size, constants), swaps, constants)
 
@@ -99,28 +101,30 @@ def leaf_tags(trees: Ragged) -> Array:
     return symbol_of(trees.values[np.flatnonzero(is_word(trees.values)) - 1])
 
 
-def count_tags(shard: Shard) -> Tally:
+def count_tags(shard: Shard) -> SparseCounts:
     tags = leaf_tags(shard.first_trees()).astype(np.int64)
-    return tally(tags, np.ones(len(tags)))
+    return sum_by_key(tags, np.ones(len(tags)))
 
 
 def _bitext(hmm: Hmm, shard: Shard) -> tuple[Bitext, Array]:
     """The shard as this aligner sees it, and where each leaf was before."""
-    order, classes = np.arange(len(shard.leaves.values)), hmm.classes[TREE, shard.leaves.values]
+    order = np.arange(len(shard.leaves.values))
+    classes = hmm.classes[TREE, shard.leaves.values]
     if hmm.swaps is not None:
         trees = shard.first_trees()
         order = preorder(trees, hmm.swaps, hmm.constants)
         classes = np.where(classes == OTHER, hmm.classes[_TAGS, leaf_tags(trees)], classes)
     leaves = Ragged(shard.leaves.start, shard.leaves.values[order])
-    held_out = np.full(shard.pairs, hmm.constants.held_out)
+    leave_one_out = np.full(shard.pairs, hmm.constants.leave_one_out)
     if hmm.trained_on is not None:
-        held_out *= positions_in(hmm.trained_on, shard.fingerprints()) < len(hmm.trained_on)
-    return Bitext(shard.words, leaves, hmm.classes[STRING, shard.words.values], classes[order], held_out), order
+        leave_one_out *= positions_in(hmm.trained_on, shard.fingerprints()) < len(hmm.trained_on)
+    return Bitext(shard.words, leaves, hmm.classes[STRING, shard.words.values], classes[order], leave_one_out), order
 
 
-def first_counts(shard: Shard, forms: Forms, constants: HmmConstants) -> Tally:
+def first_counts(shard: Shard, forms: Forms, constants: HmmConstants) -> SparseCounts:
     """Model 1 on one shard alone. This finds the word pairs worth keeping, so that no table ever holds all."""
-    frequencies, aligner = count_words(shard.words, shard.leaves), first_aligner(NOTHING)
+    frequencies = count_words(shard.words, shard.leaves)
+    aligner = first_aligner(NO_COUNTS)
     for _ in range(_LOCAL_ITERATIONS):
         hmm = lay_out_hmm(frequencies, aligner, forms, constants)
         aligner = aligner._replace(links=expect_shard(hmm, shard, use_jumps=False).links)
@@ -145,11 +149,11 @@ def posteriors(hmm: Hmm, shard: Shard) -> Matrices:
 
 def fit_pairs(hmm: Hmm, shard: Shard) -> Array:
     """`Passed.fit`, with all of a pair's own counts left out: they would make any pair look good."""
-    hmm = hmm._replace(constants=hmm.constants._replace(held_out=1.0))
+    hmm = hmm._replace(constants=hmm.constants._replace(leave_one_out=1.0))
     return align_pairs(_bitext(hmm, shard)[0], hmm.lexicon, hmm.jumps, Pass(True, True, hmm.constants, True)).fit
 
 
 def is_sound(aligner: Aligner) -> bool:
     """Whether kernels can safely use an aligner's jumps."""
     jumps = aligner.jumps
-    return jumps.shape == first_aligner(NOTHING).jumps.shape and bool(((jumps > 0) & (jumps < 1e9)).all())
+    return jumps.shape == first_aligner(NO_COUNTS).jumps.shape and bool(((jumps > 0) & (jumps < 1e9)).all())

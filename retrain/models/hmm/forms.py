@@ -11,7 +11,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, extended
 from retrain.data.vocabulary import Memo
-from retrain.models.hmm.orthography import spell
+from retrain.models.hmm.orthography import bigram_sets
 from retrain.models.hmm.settings import HmmConstants
 
 _ENDING, _SHORTEST = 2, 4
@@ -67,18 +67,20 @@ class _Stems:
 class Forms:
     """With `spare` symbols, spellings and letters are unknown until `meet`, which spares a stream the wait."""
 
-    def __init__(self, symbols: Sequence[str], constants: HmmConstants, views: int = 1, spare: int = 0) -> None:
+    def __init__(self, symbols: Sequence[str], constants: HmmConstants, members: int = 1, spare: int = 0) -> None:
         # The two pairs of HMMs cut words differently, so that they make different mistakes.
-        self._stems = [_Stems(symbols, spare, constants, more) for more in (0, constants.other_stems)[:views]]
-        self.stems, self.size = [each.numbers for each in self._stems], len(symbols) + spare
+        self._stems = [_Stems(symbols, spare, constants, more) for more in (0, constants.other_stems)[:members]]
+        self.stems = [each.numbers for each in self._stems]
+        self.size = len(symbols) + spare
         described = symbols[:1] if spare else symbols
-        self.spellings = extended(spell(described if constants.alike_spelling else described[:1]), self.size)
+        self.letter_bigrams = extended(bigram_sets(described if constants.similar_bonus else described[:1]), self.size)
         self.letters = Letters(*(extended(column, self.size) for column in letters_of(described)))
-        self._spells = bool(constants.alike_spelling)
+        self._compares_spelling = bool(constants.similar_bonus)
 
     def meet(self, numbers: list[int], words: Sequence[str]) -> None:
         for stems in self._stems:
             stems.meet(numbers, words)
-        self.spellings[numbers] = spell(words) * self._spells
+        if self._compares_spelling:
+            self.letter_bigrams[numbers] = bigram_sets(words)
         for column, values in zip(self.letters, letters_of(words), strict=True):
             column[numbers] = values

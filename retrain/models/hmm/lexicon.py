@@ -13,9 +13,9 @@ import numpy as np
 
 from retrain.base.arrays.packed_keys import first_of
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import Tally, tally
+from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
 from retrain.data.shard import Shard
-from retrain.data.word_pair_index import Partners, make_partners
+from retrain.data.word_pair_index import WordPairIndex, index_word_pairs
 from retrain.data.word_pairs import by_side, null_ratios
 from retrain.models.hmm.settings import HmmConstants
 
@@ -23,21 +23,21 @@ WORDS, STEMS = range(2)
 
 
 class Lexicon(NamedTuple):
-    """A view is WORDS or STEMS, and a side is STRING or TREE."""
+    """A back-off level is WORDS or STEMS, and a side is STRING or TREE."""
 
-    partners: tuple[Partners, Partners]
-    """By view: the link counts."""
+    partners: tuple[WordPairIndex, WordPairIndex]
+    """By level: the link counts."""
     totals: Array
-    """By [view, side, unit]: c(e)."""
+    """By [level, side, unit]: c(e)."""
     rarity: Array
-    """By [view, side, unit]: 1 / u."""
+    """By [level, side, unit]: 1 / u."""
     null: Array
     """By [side, symbol]: r(word | NULL)."""
     backoff: float
-    same_spelling: float
-    alike_spelling: float
-    least_likeness: float
-    spellings: Array
+    identical_bonus: float
+    similar_bonus: float
+    similarity_threshold: float
+    letter_bigrams: Array
 
 
 def _stem_keys(keys: Array, stems: Array) -> Array:
@@ -46,27 +46,33 @@ def _stem_keys(keys: Array, stems: Array) -> Array:
 
 
 def make_lexicon(
-    links: Tally, frequencies: Tally, stems: Array, spellings: Array, constants: HmmConstants, only: Shard | None = None
+    links: SparseCounts,
+    frequencies: SparseCounts,
+    stems: Array,
+    letter_bigrams: Array,
+    constants: HmmConstants,
+    only: Shard | None = None,
 ) -> Lexicon:
     """`links` is keyed by `pack(word, leaf)`. With `only`, the tables hold just what that shard can look up."""
 
     def by_stem(counts: Array) -> Array:
         return np.array([np.bincount(stems, side, len(stems)) for side in counts])
 
-    frequency, linked = by_side(frequencies, len(stems)), by_side(links, len(stems))
+    frequency = by_side(frequencies, len(stems))
+    linked = by_side(links, len(stems))
     if only is not None:
         needed = np.isin(stems, stems[only.words.values])[first_of(links.keys)]
-        links = Tally(links.keys[needed], links.counts[needed])
-    of_stems = make_partners(tally(_stem_keys(links.keys, stems), links.counts), by_stem(frequency), stems)
+        links = SparseCounts(links.keys[needed], links.counts[needed])
+    of_stems = index_word_pairs(sum_by_key(_stem_keys(links.keys, stems), links.counts), by_stem(frequency), stems)
     tokens = np.maximum(frequency.sum(1, keepdims=True), 1)
     return Lexicon(
-        (make_partners(links, frequency, np.arange(len(stems), dtype=np.int32)), of_stems),
+        (index_word_pairs(links, frequency, np.arange(len(stems), dtype=np.int32)), of_stems),
         np.array([linked, by_stem(linked)], np.float32),
         (tokens / np.maximum([frequency, by_stem(frequency)], 1)).astype(np.float32),
         null_ratios(frequency, linked, constants.null_backoff, constants.least_null),
         constants.backoff,
-        constants.same_spelling,
-        constants.alike_spelling,
-        constants.least_likeness,
-        spellings,
+        constants.identical_bonus,
+        constants.similar_bonus,
+        constants.similarity_threshold,
+        letter_bigrams,
     )

@@ -33,7 +33,7 @@ def _letter_pairs(word: str) -> int:
     return sum(set(map(_BITS.__getitem__, map(str.__add__, f"^{letters}", letters)))) if len(letters) > 2 else 0
 
 
-def spell(symbols: Sequence[str]) -> Array:
+def bigram_sets(symbols: Sequence[str]) -> Array:
     """By symbol: its set of letter pairs, and then their number."""
     sets = list(map(_letter_pairs, symbols))
     bits = np.frombuffer(b"".join(each.to_bytes(8 * _WORDS, "little") for each in sets), "<i8").reshape(-1, _WORDS)
@@ -41,13 +41,13 @@ def spell(symbols: Sequence[str]) -> Array:
 
 
 @inline
-def has_letter_pairs(spellings: Array, symbol: int) -> bool:
-    return spellings[symbol, _WORDS] > 0
+def has_letter_pairs(letter_bigrams: Array, symbol: int) -> bool:
+    return letter_bigrams[symbol, _WORDS] > 0
 
 
 @inline
-def likeness(spellings: Array, first: int, second: int) -> float:
+def similarity(letter_bigrams: Array, first: int, second: int) -> float:
     shared = 0
     for word in range(_WORDS):
-        shared += count_bits(spellings[first, word] & spellings[second, word])
-    return 2 * shared / max(spellings[first, _WORDS] + spellings[second, _WORDS], 1)
+        shared += count_bits(letter_bigrams[first, word] & letter_bigrams[second, word])
+    return 2 * shared / max(letter_bigrams[first, _WORDS] + letter_bigrams[second, _WORDS], 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from retrain.base.arrays.fingerprints import SEED, mix
 from retrain.base.arrays.ragged import Array, Ragged, row
-from retrain.base.arrays.sparse_counts import Lookup, Tally, count_of, tally
+from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, count_of, sum_by_key
 from retrain.base.compiled.decorators import accessor, inline, kernel
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.matrix import Matrices
@@ -48,10 +48,12 @@ def _list_siblings(trees: Ragged, layout: Layout, widest: int) -> tuple[_Sibling
     """Also return, by token position, where each node's leaves start and end among those of all the trees."""
     room = widest * len(trees.values) // 2
     found = _Siblings(np.empty(room, np.int64), np.empty(room, np.int64), np.empty((room, 2), np.int64))
-    low, high = np.zeros(len(trees.values), np.int64), np.zeros(len(trees.values), np.int64)
+    low = np.zeros(len(trees.values), np.int64)
+    high = np.zeros(len(trees.values), np.int64)
     count = leaves = 0
     for index in range(len(trees.start) - 1):
-        tree, base = row(trees, index), trees.start[index]
+        tree = row(trees, index)
+        base = trees.start[index]
         lay_out(tree, layout)
         for first in range(1, len(tree)):
             if not is_open(tree[first]):
@@ -60,13 +62,15 @@ def _list_siblings(trees: Ragged, layout: Layout, widest: int) -> tuple[_Sibling
                 leaves + layout.leaves_before[first],
                 leaves + leaves_after(layout, first),
             )
-            second, last = layout.close[first] + 1, count + widest
+            second = layout.close[first] + 1
+            last = count + widest
             while tree[second] != CLOSE and count < last:
                 labels = mix(mix(mix(SEED, tree[layout.parent[first]]), tree[first]), tree[second])
                 # A word of its own says most; otherwise the second phrase's first word, often a preposition.
                 is_tag = layout.close[first] == first + 2
                 word = _first_word(tree, layout, first if is_tag and layout.close[second] > second + 2 else second)
-                found.first[count], found.second[count] = base + first, base + second
+                found.first[count] = base + first
+                found.second[count] = base + second
                 found.contexts[count, _LABELS], found.contexts[count, _LEXICAL] = labels, mix(labels, word)
                 count += 1
                 second = layout.close[second] + 1
@@ -74,7 +78,7 @@ def _list_siblings(trees: Ragged, layout: Layout, widest: int) -> tuple[_Sibling
     return _Siblings(found.first[:count], found.second[:count], found.contexts[:count]), low, high
 
 
-def count_swaps(trees: Ragged, leaf_start: Array, matrices: Matrices, constants: HmmConstants) -> Tally:
+def count_swaps(trees: Ragged, leaf_start: Array, matrices: Matrices, constants: HmmConstants) -> SparseCounts:
     """How often siblings kept their order in each context, and under the next key how often they swapped."""
     siblings, low, high = _list_siblings(trees, new_layout(trees), constants.widest)
     leaf = np.repeat(leaf_start[:-1], np.diff(matrices.start)) + leaf_of(matrices.cells)
@@ -88,13 +92,13 @@ def count_swaps(trees: Ragged, leaf_start: Array, matrices: Matrices, constants:
     centre = under_nodes(confident * word_of(matrices.cells)) / np.maximum(mass, 1e-6)
     weight = np.minimum(mass[siblings.first], 1) * np.minimum(mass[siblings.second], 1)
     swapped = centre[siblings.first] > centre[siblings.second] + 1e-3
-    return tally((_outcome(siblings.contexts, swapped[:, None])).ravel(), np.repeat(weight, 2))
+    return sum_by_key((_outcome(siblings.contexts, swapped[:, None])).ravel(), np.repeat(weight, 2))
 
 
-def frequent_contexts(swaps: Tally) -> Tally:
+def frequent_contexts(swaps: SparseCounts) -> SparseCounts:
     context = np.unique(_outcome(swaps.keys, False), return_inverse=True)[1]
     keep = np.bincount(context, swaps.counts)[context] >= _RAREST
-    return Tally(swaps.keys[keep], swaps.counts[keep])
+    return SparseCounts(swaps.keys[keep], swaps.counts[keep])
 
 
 def preorder(trees: Ragged, swaps: Lookup, constants: HmmConstants) -> Array:
@@ -111,7 +115,8 @@ def _expected_moves(siblings: _Siblings, swaps: Lookup, tokens: int, constants: 
     for index in range(len(siblings.first)):
         p = constants.swap_prior
         for context in siblings.contexts[index]:
-            kept, swapped = count_of(swaps, _outcome(context, False)), count_of(swaps, _outcome(context, True))
+            kept = count_of(swaps, _outcome(context, False))
+            swapped = count_of(swaps, _outcome(context, True))
             p = (swapped + constants.swap_backoff * p) / (kept + swapped + constants.swap_backoff)
         moves[siblings.first[index]] += p
         moves[siblings.second[index]] -= p
@@ -120,10 +125,13 @@ def _expected_moves(siblings: _Siblings, swaps: Lookup, tokens: int, constants: 
 
 @kernel
 def _reorder(trees: Ragged, layout: Layout, moves: Array) -> Array:
-    order, start = np.empty(len(trees.values) // 3, np.int64), np.zeros(len(layout.close), np.int64)
-    children, leaves = np.zeros(len(layout.close), np.int64), 0
+    order = np.empty(len(trees.values) // 3, np.int64)
+    start = np.zeros(len(layout.close), np.int64)
+    children = np.zeros(len(layout.close), np.int64)
+    leaves = 0
     for index in range(len(trees.start) - 1):
-        tree, move = row(trees, index), moves[trees.start[index] :]
+        tree = row(trees, index)
+        move = moves[trees.start[index] :]
         lay_out(tree, layout)
         start[0] = leaves
         for node in range(len(tree)):
@@ -132,13 +140,16 @@ def _reorder(trees: Ragged, layout: Layout, moves: Array) -> Array:
             if layout.close[node] == node + 2:
                 order[start[node]] = leaves + layout.leaves_before[node]
                 continue
-            count, child = 0, node + 1
+            count = 0
+            child = node + 1
             while tree[child] != CLOSE:
                 children[count], start[child] = child, start[node]
-                count, child = count + 1, layout.close[child] + 1
+                count = count + 1
+                child = layout.close[child] + 1
             for first in range(count):
                 for second in range(first + 1, count):
-                    early, late = children[first], children[second]
+                    early = children[first]
+                    late = children[second]
                     if first + move[early] > second + move[late]:
                         early, late = late, early
                     start[late] += leaves_after(layout, early) - layout.leaves_before[early]

@@ -21,7 +21,8 @@ _COPYING = 6.0
 
 def score_pairs(hmm: Hmm, shard: Shard, letters: Letters) -> Array:
     """The shard is in lower case."""
-    words, pair = shard.words.values, owners(shard.words.start)
+    words = shard.words.values
+    pair = owners(shard.words.start)
     is_word = letters.is_spoken[words] & ~letters.is_number[words]
     is_copied = np.isin(pack(pair, words), pack(owners(shard.leaves.start), shard.leaves.values))
     copied = np.bincount(pair, is_word & is_copied, shard.pairs) / np.maximum(

@@ -20,7 +20,7 @@ class HmmConstants(NamedTuple):
     """The chance of a jump to NULL."""
     power: float = 0.85
     """Of the product of the two directions' posteriors. Below 1, it lets doubtful links keep some count."""
-    held_out: float = 0.9
+    leave_one_out: float = 0.9
     """The share of a pair's own counts that its final posteriors leave out."""
     smallest_counted: float = 0.01
     frequent_words: int = 100
@@ -30,15 +30,15 @@ class HmmConstants(NamedTuple):
     stem_ideographs: int = 1
     backoff: float = 10.0
     """The count with which words back off to stems, and stems to spelling."""
-    same_spelling: float = 100.0
+    identical_bonus: float = 100.0
     null_backoff: float = 1.0
     least_null: float = 0.05
     swap_backoff: float = 5.0
     swap_prior: float = 0.3
     widest: int = 16
     """Siblings further apart than this are not compared, which bounds the cost of a flat node."""
-    alike_spelling: float = 200.0
-    least_likeness: float = 0.3
+    similar_bonus: float = 200.0
+    similarity_threshold: float = 0.3
     """Words that are more alike than this get a share of that bonus."""
     other_stems: int = 2
     """The preordered HMMs' stems have so many more letters. If any, they take a word's last ideograph."""
@@ -52,7 +52,7 @@ class HmmConstants(NamedTuple):
         optional = "alike_spelling", "other_stems", "attachment", "fragment", "counter", "growth"
         return (
             all(0 < value < 1e9 or (value == 0 and name in optional) for name, value in self._asdict().items())
-            and max(self.null, self.least_likeness) < 1
+            and max(self.null, self.similarity_threshold) < 1
             and max(self.frequent_words, self.widest) < 190
         )
 

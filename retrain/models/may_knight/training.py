@@ -8,10 +8,10 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import positions_in
 from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices
-from retrain.data.preprocessing import Preparation
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import one_each
 from retrain.derivations.cky import build_forests
-from retrain.derivations.forests import Anchors, Forests
+from retrain.derivations.forests import Anchors, DerivationForests
 from retrain.em.decoder import Decoded, Weighted, decode
 from retrain.em.training import Expectation, Fitted, add_expectations, expect, run_em
 from retrain.em.weights import Normalisation
@@ -19,7 +19,7 @@ from retrain.engine.session import Session, Task
 from retrain.grammar.index import RuleIndex, index_rules
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
-from retrain.models.hmm.training import SURFACE, fallback_of
+from retrain.models.hmm.training import HMM_POSTERIORS, fallback_of
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.may_knight.settings import schedule
 from retrain.models.settings import Training
@@ -29,21 +29,21 @@ logger = logging.getLogger(__name__)
 
 @stored("forests rules tree_weights")
 class _Stored(NamedTuple):
-    forests: Forests
+    forests: DerivationForests
     rules: Array
     """Where the forests' rules stand in the grammar."""
     tree_weights: Array
 
 
-def _cut(preparation: Preparation, task: Task) -> CountedRules:
-    shard = preparation.apply(task.shard())
-    given = shard.alignments if shard.alignments.matrices.rows else one_each(task.load(SURFACE, Matrices))
+def _cut(preprocessing: Preprocessing, task: Task) -> CountedRules:
+    shard = preprocessing.apply(task.shard())
+    given = shard.alignments if shard.alignments.matrices.rows else one_each(task.load(HMM_POSTERIORS, Matrices))
     return merge_variants([minimal_rules(shard, given._replace(matrices=given.matrices.links()))])
 
 
-def _build(shared: tuple[Preparation, RuleIndex], task: Task) -> tuple[_Stored, Anchors]:
-    preparation, index = shared
-    shard = preparation.apply(task.shard())
+def _build(shared: tuple[Preprocessing, RuleIndex], task: Task) -> tuple[_Stored, Anchors]:
+    preprocessing, index = shared
+    shard = preprocessing.apply(task.shard())
     forests, anchors = build_forests(shard, index)
     return _Stored(forests, positions_in(index.rules.keys, forests.keys), shard.parses.weight), anchors
 
@@ -61,11 +61,11 @@ def _decode(shared: tuple[Array, float | None], task: Task) -> Decoded:
     return decode(shard, weighted, fallback_of(shard, task), threshold)
 
 
-def train_paper_model(session: Session, preparation: Preparation, settings: Training) -> tuple[CountedRules, Fitted]:
+def train_may_knight(session: Session, preprocessing: Preprocessing, settings: Training) -> tuple[CountedRules, Fitted]:
     """Leave each shard's result in the step DECODED."""
-    rules, counts = session.reduce("minimal rules", _cut, preparation, pool_rules, CountedRules)
+    rules, counts = session.reduce("minimal rules", _cut, preprocessing, pool_rules, CountedRules)
     logger.info("%s minimal rules", f"{len(counts):,}")
-    session.keep(FORESTS, _build, (preparation, index_rules(rules)))
+    session.keep(FORESTS, _build, (preprocessing, index_rules(rules)))
     sizes = rules.sizes()
     normalisation = Normalisation(rules.roots(), sizes, settings.model == "size")
 

@@ -1,47 +1,52 @@
-"""A model's own applier, followed by its corrector."""
+"""A model's own applier, followed by the supervised link classifier."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from retrain.base.errors import RetrainError
-from retrain.data.preprocessing import Preparation
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
-from retrain.models.interface import Applier, Context, Model, Result, Stored, require
-from retrain.models.supervised.classifier import Calibration, Corrector, Lessons, correct
-from retrain.models.supervised.features import Tables, lay_out_tables, spell_out, width
+from retrain.models.interface import AlignmentModel, Applier, Context, Result, Stored, require
+from retrain.models.supervised.classifier import Calibration, FittedClassifier, LinkClassifier, classify_links
+from retrain.models.supervised.features import Tables, describe_words, lay_out_tables, width
 
 
 @dataclass(frozen=True)
-class Correcting(Applier):
+class ClassifierApplier(Applier):
     inner: Applier
-    preparation: Preparation
-    corrector: Corrector
+    preprocessing: Preprocessing
+    classifier: LinkClassifier
     tables: Tables
 
     def meet(self, numbers: list[int], words: Sequence[str]) -> None:
         self.inner.meet(numbers, words)
-        spell_out(self.tables, numbers, words)
+        describe_words(self.tables, numbers, words)
 
     def decode(self, shard: Shard, threshold: float | None) -> Result:
-        decoded, views = self.inner.decode(shard, threshold)
-        aligned = correct(self.preparation.fold(shard), decoded.aligned, views, self.tables, self.corrector, threshold)
-        return Result(decoded._replace(aligned=aligned), views)
+        decoded, members = self.inner.decode(shard, threshold)
+        aligned = classify_links(
+            self.preprocessing.fold(shard), decoded.aligned, members, self.tables, self.classifier, threshold
+        )
+        return Result(decoded._replace(aligned=aligned), members)
 
 
-def whole_applier(model: Model, context: Context) -> Applier:
+def full_applier(model: AlignmentModel, context: Context) -> Applier:
     inner = model.applier(context)
-    if not model.corrector:
+    if not model.classifier:
         return inner
-    if (files := model.corrector.calibration.files) != context.given:
-        raise RetrainError(f"this model was taught with {files} files of links; give as many, in the same order")
-    tables = lay_out_tables(model.corrector.lessons.counts, context.symbols, context.spare)
-    return Correcting(inner, context.preparation, model.corrector, tables)
+    if (files := model.classifier.calibration.files) != context.given:
+        raise RetrainError(
+            f"this model's classifier was trained with {files} files of links; give as many, in the same order"
+        )
+    tables = lay_out_tables(model.classifier.fitted.counts, context.symbols, context.spare)
+    return ClassifierApplier(inner, context.preprocessing, model.classifier, tables)
 
 
-def restore_corrector(stored: Stored) -> Corrector:
-    lessons, calibration = stored.record("lessons", Lessons), stored.constants("taught", Calibration())
-    tags = lessons.counts.tags.keys
-    require(lessons.trees.is_sound(width(calibration.views)) and ((tags >= 0) & (tags < len(stored.symbols))).all())
+def restore_classifier(stored: Stored) -> LinkClassifier:
+    fitted = stored.record("lessons", FittedClassifier)
+    calibration = stored.constants("taught", Calibration())
+    tags = fitted.counts.tags.keys
+    require(fitted.trees.is_sound(width(calibration.members)) and ((tags >= 0) & (tags < len(stored.symbols))).all())
     require(0 <= calibration.trust <= 1 and abs(calibration.shift) < 10)
-    stored.require_word_pairs(lessons.counts.frequencies, lessons.counts.links)
-    return Corrector(lessons, calibration)
+    stored.require_word_pairs(fitted.counts.frequencies, fitted.counts.links)
+    return LinkClassifier(fitted, calibration)

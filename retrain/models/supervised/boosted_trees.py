@@ -43,7 +43,8 @@ class Boosted(NamedTuple):
     right: Array
 
     def is_sound(self, features: int) -> bool:
-        nodes, inner = np.arange(len(self.feature)), self.feature != _LEAF
+        nodes = np.arange(len(self.feature))
+        inner = self.feature != _LEAF
         return bool(
             is_well_formed(self.start, self.feature)
             and len(self.value) == len(self.right) == len(nodes)
@@ -60,7 +61,10 @@ def fit_boosted(features: Array, labels: Array, offsets: Array) -> Boosted:
     except OSError as error:
         raise RetrainError(f"--train-gold needs LightGBM, which does not load ({error}); install OpenMP") from None
     data = lightgbm.Dataset(features, labels, init_score=offsets, params=_SETTINGS)
-    start, feature, value, right = [0], list[int](), list[Any](), list[int]()
+    start = [0]
+    feature = list[int]()
+    value = list[Any]()
+    right = list[int]()
 
     def add(node: dict[str, Any]) -> None:
         number = len(feature)
@@ -82,7 +86,8 @@ def score_cells(trees: Boosted, features: Array) -> Array:
     """The features have single precision, so the thresholds can be rounded down to it."""
     nearest = trees.value.astype(np.float32)
     thresholds = np.where(nearest > trees.value, np.nextafter(nearest, np.float32(-np.inf)), nearest)
-    scores, block = rows_of_lanes(len(features) + _BLOCK), rows_of_lanes(features.shape[1], _BLOCK)
+    scores = rows_of_lanes(len(features) + _BLOCK)
+    block = rows_of_lanes(features.shape[1], _BLOCK)
     _score(trees, thresholds, features, block, rows_of_lanes(np.diff(trees.start).max(initial=1), _BLOCK), scores)
     return scores[: len(features)].astype(np.float64)
 
@@ -112,9 +117,12 @@ def _score(trees: Boosted, thresholds: Array, features: Array, block: Array, rea
         for tree in range(len(trees.start) - 1):
             root = trees.start[tree]
             for node in range(trees.start[tree + 1] - 1, root - 1, -1):
-                feature, right, threshold = trees.feature[node], trees.right[node], thresholds[node]
+                feature = trees.feature[node]
+                right = trees.right[node]
+                threshold = thresholds[node]
                 if feature != _LEAF:
-                    above, below = _child(trees, root, right), _child(trees, root, node + 1)
+                    above = _child(trees, root, right)
+                    below = _child(trees, root, node + 1)
                     for at in range(0, _BLOCK, LANES):
                         children = _scores_from(above, reached, at), _scores_from(below, reached, at)
                         store(reached, (node - root, at), where_above(load(block, (feature, at)), threshold, *children))

@@ -1,6 +1,6 @@
-"""What was learned, and applying it.
+"""The supervised link classifier, and applying it to a model's posteriors.
 
-log odds(link) = log odds(the model's posterior, kept off 0 and 1) + trust * the trees' score + shift
+log odds(link) = log odds(the model's posterior, kept off 0 and 1) + trust * the boosted trees' score + shift
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import Tally
+from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.errors import DamagedFileError
 from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices, either, stack
@@ -30,22 +30,22 @@ class Calibration(NamedTuple):
     trust: float = 0.0
     shift: float = 0.0
     """It puts the best threshold at 0.5."""
-    views: int = 0
-    """How many other opinions a cell has."""
+    members: int = 0
+    """How many other ensemble members a cell has."""
     files: int = 0
     """How many files of links came with the gold."""
 
 
 @stored("counts trees lines")
-class Lessons(NamedTuple):
+class FittedClassifier(NamedTuple):
     counts: WordCounts
     trees: Boosted
-    lines: Tally
+    lines: SparseCounts
     """The fingerprints of the pairs that it learned from."""
 
 
-class Corrector(NamedTuple):
-    lessons: Lessons
+class LinkClassifier(NamedTuple):
+    fitted: FittedClassifier
     calibration: Calibration
 
 
@@ -57,35 +57,38 @@ def probability(offsets: Array, scores: Array, calibration: Calibration) -> Arra
     return 1 / (1 + np.exp(-np.clip(offsets + calibration.trust * scores + calibration.shift, -30, 30)))
 
 
-def users_views(shard: Shard, files: int) -> list[Matrices]:
-    """The mean of the user's files and, if there are several, each pair's first matrices."""
+def external_members(shard: Shard, files: int) -> list[Matrices]:
+    """Return the mean of the user's alignment files and, if there are several, each pair's first matrices."""
     given = shard.alignments
-    each = range(min(files, MOST_FILES) if files > 1 else 0)
-    return [given.mean()] * bool(files) + [given.matrices.take(given.start[:-1] + number) for number in each]
+    members = [given.mean()] if files else []
+    if files > 1:
+        members += [given.matrices.take(given.start[:-1] + number) for number in range(min(files, MOST_FILES))]
+    return members
 
 
-def correct(
+def classify_links(
     shard: Shard,
     aligned: Aligned,
-    views: Sequence[Matrices],
+    members: Sequence[Matrices],
     tables: Tables,
-    corrector: Corrector,
+    classifier: LinkClassifier,
     threshold: float | None,
 ) -> Aligned:
     """The shard is in lower case. A pair that was not aligned keeps what it has."""
-    calibration, is_aligned = corrector.calibration, aligned.status == ALIGNED
-    views = [*views, *users_views(shard, calibration.files)]
-    if len(views) != calibration.views:
-        raise DamagedFileError("the model's corrector does not fit the model; train it again")
+    calibration = classifier.calibration
+    is_aligned = aligned.status == ALIGNED
+    members = [*members, *external_members(shard, calibration.files)]
+    if len(members) != calibration.members:
+        raise DamagedFileError("the model's classifier does not fit the model; train it again")
 
-    def corrected(pairs: Array) -> Matrices:
-        opinions = [view.take(pairs) for view in views]
-        cells, features = describe_cells(shard.take(pairs), aligned.posteriors.take(pairs), opinions, tables)
+    def classified(pairs: Array) -> Matrices:
+        member_rows = [member.take(pairs) for member in members]
+        cells, features = describe_cells(shard.take(pairs), aligned.posteriors.take(pairs), member_rows, tables)
         return cells._replace(
-            p=probability(log_odds(cells.p), score_cells(corrector.lessons.trees, features), calibration)
+            p=probability(log_odds(cells.p), score_cells(classifier.fitted.trees, features), calibration)
         )
 
-    cells = stack(list(map(corrected, np.array_split(np.arange(shard.pairs), shard.pairs // _PAIRS_AT_ONCE + 1))))
+    cells = stack(list(map(classified, np.array_split(np.arange(shard.pairs), shard.pairs // _PAIRS_AT_ONCE + 1))))
     return aligned._replace(
         links=either(cells.links(threshold or 0.5), is_aligned, aligned.links),
         posteriors=either(cells.where(cells.p >= _MARGIN), is_aligned, aligned.posteriors),

@@ -11,7 +11,7 @@ import numpy as np
 from retrain.base.arrays.fingerprints import pair_key
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array, Ragged, extended, owners, row
-from retrain.base.arrays.sparse_counts import NOTHING, Lookup, Tally, count_of, hashed, tally
+from retrain.base.arrays.sparse_counts import NO_COUNTS, Lookup, SparseCounts, count_of, hashed, sum_by_key
 from retrain.base.compiled.decorators import inline, kernel, record, step
 from retrain.base.files.records import stored
 from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
@@ -20,7 +20,7 @@ from retrain.data.shard import Shard
 from retrain.data.tokens import is_word
 from retrain.data.word_pairs import by_side, count_links, count_words
 from retrain.models.hmm.bootstrap import count_tags, leaf_tags
-from retrain.models.hmm.orthography import likeness, spell
+from retrain.models.hmm.orthography import bigram_sets, similarity
 
 _SMALLEST, _LIKELY = 0.003, 0.3
 _RANKED = 60
@@ -37,11 +37,11 @@ _TAG, _BRACKETS = range(2)
 class WordCounts(NamedTuple):
     """Corpus counts, in lower case."""
 
-    frequencies: Tally
-    links: Tally
-    bigrams: Tally
+    frequencies: SparseCounts
+    links: SparseCounts
+    bigrams: SparseCounts
     """Of neighbours on either side, by `pack(first, second)`."""
-    tags: Tally
+    tags: SparseCounts
 
 
 def count_behaviour(shard: Shard, posteriors: Matrices) -> WordCounts:
@@ -51,11 +51,11 @@ def count_behaviour(shard: Shard, posteriors: Matrices) -> WordCounts:
 
     keys = np.append(bigrams(shard.words), bigrams(shard.leaves))
     likely = posteriors.where((posteriors.p > 0.1) & shard.usable()[owners(posteriors.start)])
-    tags = count_tags(shard) if shard.parses.trees.rows else NOTHING
+    tags = count_tags(shard) if shard.parses.trees.rows else NO_COUNTS
     return WordCounts(
         count_words(shard.words, shard.leaves),
         count_links(shard.words, shard.leaves, likely),
-        tally(keys, np.ones(len(keys))),
+        sum_by_key(keys, np.ones(len(keys))),
         tags,
     )
 
@@ -71,35 +71,37 @@ class Tables(NamedTuple):
     tag_rank: Array
     links: Lookup
     bigrams: Lookup
-    spellings: Array
+    letter_bigrams: Array
 
 
 def _ranks(frequency: Array) -> Array:
-    ranks, top = np.full(len(frequency), _RANKED), np.argsort(-frequency, kind="stable")[:_RANKED]
+    ranks = np.full(len(frequency), _RANKED)
+    top = np.argsort(-frequency, kind="stable")[:_RANKED]
     ranks[top] = np.where(frequency[top] > 0, np.arange(len(top)), _RANKED)
     return ranks
 
 
 def lay_out_tables(counts: WordCounts, symbols: Sequence[str], spare: int = 0) -> Tables:
-    """With `spare` symbols, every word must go through `spell_out`."""
+    """With `spare` symbols, every word must go through `describe_words`."""
     size = len(symbols) + spare
-    frequency, words = by_side(counts.frequencies, size), np.zeros((2, size), _WORD)
+    frequency = by_side(counts.frequencies, size)
+    words = np.zeros((2, size), _WORD)
     words["frequency"], words["rank"] = frequency, list(map(_ranks, frequency))
     words["fertility"] = by_side(counts.links, size) / np.maximum(frequency, 1)
     tag_rank = _ranks(np.bincount(counts.tags.keys, counts.tags.counts, size))
-    tables = Tables(words, tag_rank, hashed(counts.links), hashed(counts.bigrams), extended(spell([""]), size))
+    tables = Tables(words, tag_rank, hashed(counts.links), hashed(counts.bigrams), extended(bigram_sets([""]), size))
     if not spare:
-        spell_out(tables, list(range(size)), symbols)
+        describe_words(tables, list(range(size)), symbols)
     return tables
 
 
-def spell_out(tables: Tables, numbers: list[int], words: Sequence[str]) -> None:
+def describe_words(tables: Tables, numbers: list[int], words: Sequence[str]) -> None:
     tables.words["length"][:, numbers] = [len(word) if any(map(str.isalnum, word)) else -1 for word in words]
-    tables.spellings[numbers] = spell(words)
+    tables.letter_bigrams[numbers] = bigram_sets(words)
 
 
-def width(views: int) -> int:
-    return _OF_CELL + 2 * _OF_SIDE + views
+def width(members: int) -> int:
+    return _OF_CELL + 2 * _OF_SIDE + members
 
 
 class _Line(NamedTuple):
@@ -130,24 +132,25 @@ def _leaf_marks(shard: Shard, tables: Tables) -> Array:
 
 
 def describe_cells(
-    shard: Shard, posteriors: Matrices, views: Sequence[Matrices], tables: Tables
+    shard: Shard, posteriors: Matrices, members: Sequence[Matrices], tables: Tables
 ) -> tuple[Matrices, Array]:
     """The cells that are looked at, with their posteriors, and a row of features for each.
 
-    `views` are other opinions of the same pairs.
+    `members` are other ensemble members of the same pairs.
     """
-    cells = _candidates(shard, posteriors, views)
-    features = np.zeros((len(cells.cells), width(len(views))), np.float32)
+    cells = _candidates(shard, posteriors, members)
+    features = np.zeros((len(cells.cells), width(len(members))), np.float32)
     _describe(shard.words, shard.leaves, _leaf_marks(shard, tables), cells, tables, features)
-    for column, view in enumerate(views, width(0)):
-        features[:, column] = view.at_cells_of(cells)
+    for column, member in enumerate(members, width(0)):
+        features[:, column] = member.at_cells_of(cells)
     return cells, features
 
 
-def _candidates(shard: Shard, posteriors: Matrices, views: Sequence[Matrices]) -> Matrices:
-    words, leaves = shard.words.lengths(), shard.leaves.lengths()
+def _candidates(shard: Shard, posteriors: Matrices, members: Sequence[Matrices]) -> Matrices:
+    words = shard.words.lengths()
+    leaves = shard.leaves.lengths()
     others = blend(
-        [(posteriors, np.zeros(shard.pairs)), *((view.links(_LIKELY), np.ones(shard.pairs)) for view in views)]
+        [(posteriors, np.zeros(shard.pairs)), *((member.links(_LIKELY), np.ones(shard.pairs)) for member in members)]
     )
     room = len(_AROUND) * np.count_nonzero(posteriors.p > _LIKELY) + len(posteriors.p) + len(others.p)
     found = Matrices(np.zeros(shard.pairs + 1, np.int64), np.empty(room + 1, np.int32), np.empty(room + 1))
@@ -164,11 +167,9 @@ def _list_candidates(words: Array, leaves: Array, posteriors: Matrices, others: 
         for cell in others.cells[others.start[pair] : others.start[pair + 1] * (words[pair] > 0)]:
             dense[word_of(cell) + _MARGIN, leaf_of(cell) + _MARGIN] = 1
         for index in range(posteriors.start[pair], posteriors.start[pair + 1] * (words[pair] > 0)):
-            x, y, p = (
-                word_of(posteriors.cells[index]) + _MARGIN,
-                leaf_of(posteriors.cells[index]) + _MARGIN,
-                posteriors.p[index],
-            )
+            x = word_of(posteriors.cells[index]) + _MARGIN
+            y = leaf_of(posteriors.cells[index]) + _MARGIN
+            p = posteriors.p[index]
             dense[x, y] = 1 + p if p > _SMALLEST else dense[x, y]
             for down, across in _AROUND[: len(_AROUND) * (p > _LIKELY)]:
                 dense[x + down, y + across] = max(dense[x + down, y + across], 1)
@@ -189,7 +190,8 @@ def _line(symbols: Array, marks: Array, dense: Array, tables: Tables) -> _Line:
         for other in range(dense.shape[1]):
             line.total[own] += dense[own, other]
             if dense[own, other] > max(line.peak[own], 0.1):
-                line.peak[own], line.best[own] = dense[own, other], other
+                line.peak[own] = dense[own, other]
+                line.best[own] = other
     for own in range(len(symbols) - 1):
         line.cohesion[own + _MARGIN] = count_of(tables.bigrams, pair_key(symbols[own], symbols[own + 1]))
     return line
@@ -200,30 +202,34 @@ def _describe_side(
     out: Array, side: int, line: _Line, partners: Array, x: int, y: int, joint: float, tables: Tables
 ) -> None:
     """`x` is the cell's position on this side and `y` on the other, both with the margin."""
-    words, position = tables.words[side], x - _MARGIN
-    word, last = words[line.symbols[position]], len(line.symbols) - 1
-    before, after = words[line.symbols[max(position - 1, 0)]], words[line.symbols[min(position + 1, last)]]
+    words = tables.words[side]
+    position = x - _MARGIN
+    word = words[line.symbols[position]]
+    last = len(line.symbols) - 1
+    before = words[line.symbols[max(position - 1, 0)]]
+    after = words[line.symbols[min(position + 1, last)]]
     partner = tables.words[1 - side, partners[int(line.best[x]) - _MARGIN]].frequency if line.peak[x] else -1.0
+    # A compiled loop can walk a tuple only if all its items have one type.
     features = (
-        line.total[x] + 0.0,
-        line.peak[x] + 0.0,
-        line.total[x - 1] + 0.0,
-        line.total[x + 1] + 0.0,
+        np.float64(line.total[x]),
+        np.float64(line.peak[x]),
+        np.float64(line.total[x - 1]),
+        np.float64(line.total[x + 1]),
         float(y - line.best[x]),
         float(y - line.best[x - 1]),
         float(y - line.best[x + 1]),
-        word.frequency + 0.0,
-        word.fertility + 0.0,
-        word.rank + 0.0,
-        word.length + 0.0,
-        before.fertility + 0.0,
-        after.fertility + 0.0,
-        partner + 0.0,
+        np.float64(word.frequency),
+        np.float64(word.fertility),
+        np.float64(word.rank),
+        np.float64(word.length),
+        np.float64(before.fertility),
+        np.float64(after.fertility),
+        np.float64(partner),
         joint / (word.frequency + 1.0),
         line.cohesion[x - 1] / (before.frequency + 2.0),
         line.cohesion[x] / (after.frequency + 2.0),
-        (line.marks[position, _TAG] if side == TREE else before.rank) + 0.0,
-        (line.marks[position, _BRACKETS] if side == TREE else after.rank) + 0.0,
+        np.float64(line.marks[position, _TAG] if side == TREE else before.rank),
+        np.float64(line.marks[position, _BRACKETS] if side == TREE else after.rank),
     )
     for column, value in enumerate(features):
         out[column] = value
@@ -233,15 +239,19 @@ def _describe_side(
 def _describe_pair(
     pair: int, cells: Matrices, dense: Array, rows: _Line, columns: _Line, tables: Tables, features: Array
 ) -> None:
-    string, tree = rows.symbols, columns.symbols
+    string = rows.symbols
+    tree = columns.symbols
     for index in range(cells.start[pair], cells.start[pair + 1]):
-        i, j, out = word_of(cells.cells[index]), leaf_of(cells.cells[index]), features[index]
-        x, y = i + _MARGIN, j + _MARGIN
+        i = word_of(cells.cells[index])
+        j = leaf_of(cells.cells[index])
+        out = features[index]
+        x = i + _MARGIN
+        y = j + _MARGIN
         for near in range(9):
             out[near] = dense[x + near // 3 - 1, y + near % 3 - 1]
         out[9], out[10] = dense[x - 2, y] - dense[x + 2, y], dense[x, y - 2] - dense[x, y + 2]
         joint = max(count_of(tables.links, pair_key(string[i], tree[j])) - cells.p[index], 0.0)
-        out[11], out[12] = joint, 1.0 if string[i] == tree[j] else likeness(tables.spellings, string[i], tree[j])
+        out[11], out[12] = joint, 1.0 if string[i] == tree[j] else similarity(tables.letter_bigrams, string[i], tree[j])
         out[13] = (i + 0.5) / len(string) - (j + 0.5) / len(tree)
         _describe_side(out[_OF_CELL:], STRING, rows, tree, x, y, joint, tables)
         _describe_side(out[_OF_CELL + _OF_SIDE :], TREE, columns, string, y, x, joint, tables)
@@ -250,9 +260,12 @@ def _describe_pair(
 @kernel
 def _describe(words: Ragged, leaves: Ragged, marks: Array, cells: Matrices, tables: Tables, features: Array) -> None:
     for pair in range(len(cells.start) - 1):
-        string, tree, own_marks = row(words, pair), row(leaves, pair), marks[leaves.start[pair] :]
+        string = row(words, pair)
+        tree = row(leaves, pair)
+        own_marks = marks[leaves.start[pair] :]
         dense = np.zeros((len(string) + 2 * _MARGIN, len(tree) + 2 * _MARGIN), np.float32)
         for index in range(cells.start[pair], cells.start[pair + 1]):
             dense[word_of(cells.cells[index]) + _MARGIN, leaf_of(cells.cells[index]) + _MARGIN] = cells.p[index]
-        rows, columns = _line(string, own_marks, dense, tables), _line(tree, own_marks, dense.T.copy(), tables)
+        rows = _line(string, own_marks, dense, tables)
+        columns = _line(tree, own_marks, dense.T.copy(), tables)
         _describe_pair(pair, cells, dense, rows, columns, tables, features)

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, owners
-from retrain.base.arrays.sparse_counts import NOTHING, Tally, add_columns, tally
+from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, sum_by_key
 from retrain.base.errors import error_at
 from retrain.corpus.detection.formats import announce
 from retrain.corpus.gold import check_gold_length, read_gold
 from retrain.corpus.inputs import LinkFile
 from retrain.corpus.readers.link_lines import POSSIBLE
+from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.matrix import Matrices
-from retrain.data.preprocessing import Preparation, prepare
+from retrain.data.preprocessing import Preprocessing, prepare
 from retrain.em.decoder import Aligned
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.interface import Trained
@@ -25,12 +26,12 @@ from retrain.models.settings import Training
 from retrain.models.supervised.boosted_trees import Boosted, fit_boosted, score_cells
 from retrain.models.supervised.classifier import (
     Calibration,
-    Corrector,
-    Lessons,
-    correct,
+    FittedClassifier,
+    LinkClassifier,
+    classify_links,
+    external_members,
     log_odds,
     probability,
-    users_views,
 )
 from retrain.models.supervised.features import (
     Tables,
@@ -43,13 +44,14 @@ from retrain.models.supervised.features import (
 
 logger = logging.getLogger(__name__)
 
-_TAUGHT = "taught"
+_CLASSIFIED = "taught"
 _FOLDS = 5
 _CAUTIOUS, _CONFIDENT = Calibration(0.7, 0.15), Calibration(1.0, 0.25)
 """Choosing among more of these by cross-validation did worse: a hundred lines are too few."""
 _SURE, _FITTING, _CAREFUL = 0.95, 0.5, 0.8
-"""Gold for these sentences has this share of the model's surest links. Careful gold lacks them only by a habit that can
-be learned, so it has a larger share of those that the trees keep."""
+"""Gold for these sentences has this share of the model's surest links. Careful gold lacks them only by a convention
+that can be learned, so it has a larger share of those that the trees keep.
+"""
 
 
 class _Examples(NamedTuple):
@@ -62,7 +64,7 @@ class _Examples(NamedTuple):
     line: Array
 
 
-def read_lessons(session: Session, file: LinkFile) -> Matrices:
+def read_training_gold(session: Session, file: LinkFile) -> Matrices:
     """A matrix for every pair, empty where it has no gold. Bad gold is refused before any training."""
     reader = file.open("gold", session.pairs)
     gold = read_gold(reader)
@@ -70,10 +72,8 @@ def read_lessons(session: Session, file: LinkFile) -> Matrices:
     gold = gold._replace(start=np.pad(gold.start, (0, session.pairs - gold.rows), "edge"))
     usable = np.zeros(session.pairs, bool)
     for shard in (task.shard() for task in session.tasks()):
-        own, usable[shard.first : shard.first + shard.pairs] = (
-            gold.take(shard.first + np.arange(shard.pairs)),
-            shard.usable(),
-        )
+        own = gold.take(shard.first + np.arange(shard.pairs))
+        usable[shard.first : shard.first + shard.pairs] = shard.usable()
         pair = owners(own.start)
         outside = (word_of(own.cells) >= shard.words.lengths()[pair]) | (
             leaf_of(own.cells) >= shard.leaves.lengths()[pair]
@@ -87,31 +87,33 @@ def read_lessons(session: Session, file: LinkFile) -> Matrices:
 
 
 class _Plan(NamedTuple):
-    preparation: Preparation
+    preprocessing: Preprocessing
     aligned: Callable[[Task], Aligned]
     steps: Sequence[str]
     """Those that hold the HMMs' posteriors."""
 
 
 def _count(plan: _Plan, task: Task) -> WordCounts:
-    return count_behaviour(plan.preparation.fold(task.shard()), plan.aligned(task).posteriors)
+    return count_behaviour(plan.preprocessing.fold(task.shard()), plan.aligned(task).posteriors)
 
 
-def _examples(session: Session, plan: _Plan, gold: Matrices, tables: Tables) -> tuple[_Examples, Tally]:
+def _examples(session: Session, plan: _Plan, gold: Matrices, tables: Tables) -> tuple[_Examples, SparseCounts]:
     """Also return the fingerprints of the gold lines."""
-    parts, keys = [], []
+    parts = []
+    keys = []
     for task in session.tasks():
         shard = task.shard()
         rows = np.flatnonzero(np.diff(gold.start[shard.first : shard.first + shard.pairs + 1]))
         if len(rows):
-            lines, chosen = shard.first + rows, plan.preparation.fold(shard).take(rows)
-            views = [task.load(step, Matrices).take(rows) for step in plan.steps]
-            views += users_views(chosen, len(session.inputs.evidence))
-            cells, features = describe_cells(chosen, plan.aligned(task).posteriors.take(rows), views, tables)
+            lines = shard.first + rows
+            chosen = plan.preprocessing.fold(shard).take(rows)
+            members = [task.load(step, Matrices).take(rows) for step in plan.steps]
+            members += external_members(chosen, len(session.inputs.evidence))
+            cells, features = describe_cells(chosen, plan.aligned(task).posteriors.take(rows), members, tables)
             own = gold.take(lines)
             parts.append((features, cells.p, own.at_cells_of(cells), lines[owners(cells.start)]))
             keys.append(chosen.fingerprints())
-    return _Examples(*map(np.concatenate, zip(*parts, strict=True))), tally(
+    return _Examples(*map(np.concatenate, zip(*parts, strict=True))), sum_by_key(
         np.concatenate(keys), np.ones(sum(map(len, keys)))
     )
 
@@ -122,17 +124,17 @@ def _fit(examples: _Examples, rows: Array) -> Boosted:
     return fit_boosted(examples.features[rows], examples.gold[rows], log_odds(examples.p[rows]))
 
 
-def _errors(examples: _Examples, gold: Matrices, p: Array) -> Array:
-    """By line: the numerator and the denominator of AER."""
+def _errors(examples: _Examples, gold: Matrices, p: Array) -> tuple[Array, Array]:
+    """Return the numerator and the denominator of AER for each gold line, if the cells have these posteriors."""
     linked = p >= 0.5
-    total = np.bincount(examples.line, linked, gold.rows) + np.bincount(owners(gold.start), gold.p == 1, gold.rows)
-    right = np.bincount(examples.line, linked * ((examples.gold > 0) + 1.0 * (examples.gold == 1)), gold.rows)
-    return np.array([total - right, total])[:, np.diff(gold.start) > 0]
+    counts = link_counts(gold, examples.line[linked], examples.gold[linked])
+    return error_terms(counts[np.diff(gold.start) > 0])
 
 
 def _unseen_scores(examples: _Examples) -> Array:
     """Each line is scored by trees that never saw it."""
-    fold, scores = np.unique(examples.line, return_inverse=True)[1] % _FOLDS, np.zeros(len(examples.p))
+    fold = np.unique(examples.line, return_inverse=True)[1] % _FOLDS
+    scores = np.zeros(len(examples.p))
     for number in range(_FOLDS):
         scores[fold == number] = score_cells(_fit(examples, fold != number), examples.features[fold == number])
     return scores
@@ -156,41 +158,50 @@ def _judge(examples: _Examples, gold: Matrices) -> Calibration | str:
     """How far to trust the trees, or why not at all."""
     if len(np.unique(examples.line)) < 2 * _FOLDS:
         return f"it takes {2 * _FOLDS} lines to tell a gain from chance"
-    sure, scores = examples.p > _SURE, _unseen_scores(examples)
+    sure = examples.p > _SURE
+    scores = _unseen_scores(examples)
     for cells, least in ((sure, _FITTING), (sure & (log_odds(examples.p) + scores > 0), _CAREFUL)):
         if cells.any() and (share := np.mean(examples.gold[cells] > 0)) < least:
             return f"it has only {share:.0%} of the model's surest links; check that it fits these lines"
     return _calibrate(examples, scores, gold)
 
 
-def _correct(shared: tuple[_Plan, Tables, Corrector, float | None], task: Task) -> Aligned:
-    plan, tables, corrector, threshold = shared
-    views = [task.load(step, Matrices) for step in plan.steps]
-    return correct(plan.preparation.fold(task.shard()), plan.aligned(task), views, tables, corrector, threshold)
+def _classify(shared: tuple[_Plan, Tables, LinkClassifier, float | None], task: Task) -> Aligned:
+    plan, tables, classifier, threshold = shared
+    members = [task.load(step, Matrices) for step in plan.steps]
+    return classify_links(
+        plan.preprocessing.fold(task.shard()), plan.aligned(task), members, tables, classifier, threshold
+    )
 
 
 def _load(task: Task) -> Aligned:
-    return task.load(_TAUGHT, Aligned)
+    return task.load(_CLASSIFIED, Aligned)
 
 
-def teach(session: Session, trained: Trained, gold: Matrices, settings: Training) -> Trained:
+def train_classifier(session: Session, trained: Trained, gold: Matrices, settings: Training) -> Trained:
     """Gold that cannot be trusted leaves the model as it is, with a warning."""
-    plan = _Plan(prepare(session.vocabulary, (), "none"), trained.aligned, trained.views)
-    counts = session.reduce(f"{_TAUGHT} counts", _count, plan, add_columns, WordCounts)
-    counts = counts._replace(bigrams=Tally(*(column[counts.bigrams.counts > 1] for column in counts.bigrams)))
+    plan = _Plan(prepare(session.vocabulary, (), "none"), trained.aligned, trained.members)
+    counts = session.reduce(
+        f"{_CLASSIFIED} counts", _count, plan, add_columns, WordCounts, title="word statistics for the classifier"
+    )
+    counts = counts._replace(bigrams=SparseCounts(*(column[counts.bigrams.counts > 1] for column in counts.bigrams)))
     tables = lay_out_tables(counts, session.vocabulary.symbols)
-    examples, lines = _examples(session, plan, gold, tables) if len(gold.cells) else (None, NOTHING)
+    examples, lines = _examples(session, plan, gold, tables) if len(gold.cells) else (None, NO_COUNTS)
     calibration = _judge(examples, gold) if examples else "all its pairs were set aside"
     if not examples or isinstance(calibration, str):
         logger.warning("nothing is learned from the gold: %s", calibration)
         return trained
-    calibration = calibration._replace(views=examples.features.shape[1] - width(0), files=len(session.inputs.evidence))
-    corrector = Corrector(Lessons(counts, _fit(examples, np.ones(len(examples.p), bool)), lines), calibration)
-    session.keep(_TAUGHT, _correct, (plan, tables, corrector, settings.threshold))
-    return trained._replace(model=cache(lambda: replace(trained.model(), corrector=corrector)), aligned=_load)
+    calibration = calibration._replace(
+        members=examples.features.shape[1] - width(0), files=len(session.inputs.evidence)
+    )
+    classifier = LinkClassifier(
+        FittedClassifier(counts, _fit(examples, np.ones(len(examples.p), bool)), lines), calibration
+    )
+    session.keep(_CLASSIFIED, _classify, (plan, tables, classifier, settings.threshold), title="classifying links")
+    return trained._replace(model=cache(lambda: replace(trained.model(), classifier=classifier)), aligned=_load)
 
 
 def follow_gold(session: Session, gold: Matrices | None, settings: Training) -> None:
     """Tables are cut from the corrected links, so their steps depend on the gold too."""
     recipe = {"gold": digest_of(gold), "threshold": settings.threshold} if gold else {}
-    session.follow("what the gold teaches", recipe, (_TAUGHT, "lexicon", "rules"))
+    session.follow("what the gold teaches", recipe, (_CLASSIFIED, "lexicon", "rules"), title="the link classifier")

@@ -19,7 +19,8 @@ _JOSHUA = {"[": "-lsb-", "]": "-rsb-", "|": "-pipe-"}
 
 
 def _entities(pattern: str, named: dict[str, str] | None = None) -> Escape:
-    troublesome, names = re.compile(f"{pattern}|{_ALWAYS}", re.DOTALL), named or {}
+    troublesome = re.compile(f"{pattern}|{_ALWAYS}", re.DOTALL)
+    names = named or {}
     return lambda token: troublesome.sub(lambda match: names.get(match[0], f"&#{ord(match[0])};"), token)
 
 

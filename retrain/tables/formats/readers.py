@@ -46,9 +46,11 @@ def _tree(side: str) -> Symbols:
 
 def _moses(line: str) -> TableRule:
     fields = _fields(line, 3)
-    source, target = _flat(fields[0]), _flat(fields[1])
+    source = _flat(fields[0])
+    target = _flat(fields[1])
     if source[-1] is None:
-        source, target = source[:-1], target[:-1]
+        source = source[:-1]
+        target = target[:-1]
     # Variables have no numbers: their links tell two rules apart.
     links = (
         next((field for field in fields[2:4] if re.fullmatch(r"([0-9]+-[0-9]+ ?)+", field)), "")

@@ -1,7 +1,7 @@
 """Each decoder's format, as templates. docs/formats.md shows a rule in every one.
 
 A side's templates may name {source_label}, {target_label}, {label} (the side's own), and a variable's
-number in the source, {n0} from 0 or {n1} from 1. A line may name the FIELDS and VALUES of `rendering`.
+number in the source, {n0} from 0 or {n1} from 1. A line may name the FIELDS and VALUES of `serialisation/lines.py`.
 """
 
 from collections.abc import Callable
@@ -81,24 +81,42 @@ _MOSES_TREE = Side("[{label}]", open="[{label}", close="]")
 
 def _moses(shape: Shape) -> Style:
     side = Side("[{source_label}][{target_label}]", "" if shape.kind == "phrases" else " [{label}]")
-    order = {"phrases": BY_TARGET, "hiero": WORDS_FIRST, "ghkm": BY_TARGET}[shape.kind]
+    line = "{source} ||| {target} ||| "
     if shape.unscored:
-        count = {"phrases": " ||| {count}" * shape.weighted, "hiero": " ||| {count} ||| ", "ghkm": " ||| {count} |||"}
-        rest = "{links}" + count[shape.kind]
+        order = WORDS_FIRST if shape.kind == "hiero" else BY_TARGET
+        counts = {
+            "phrases": " ||| {count}" if shape.weighted else "",
+            "hiero": " ||| {count} ||| ",
+            "ghkm": " ||| {count} |||",
+        }
+        line += "{links}" + counts[shape.kind]
     else:
         order = BY_TARGET if shape.kind == "phrases" else AS_TEXT
-        rest = "{p_source} {lex_source} {p_target} {lex_target}"
-        rest += " {p_root}" * (shape.kind == "ghkm" and not shape.as_moses) + _indicators(shape, " {parser#:exp}")
-        rest += " ||| {links} ||| {target_count} {source_count} {count} ||| |||"
-    line = "{source} ||| {target} ||| " + rest + " {{{{Tree {fragment}}}}}" * shape.tree_fragments
-    fragment = _MOSES_TREE if shape.tree_fragments else None
-    style = Style(side, side, line, escapes.moses, escapes.moses, "", fragment, order, links_variables=True)
-    return replace(style, parses_source=not (shape.source_tree or shape.unscored))
+        line += "{p_source} {lex_source} {p_target} {lex_target}"
+        if shape.kind == "ghkm" and not shape.as_moses:
+            line += " {p_root}"
+        line += _indicators(shape, " {parser#:exp}")
+        line += " ||| {links} ||| {target_count} {source_count} {count} ||| |||"
+    if shape.tree_fragments:
+        line += " {{{{Tree {fragment}}}}}"
+    return Style(
+        source=side,
+        target=side,
+        line=line,
+        word=escapes.moses,
+        label=escapes.moses,
+        fragment=_MOSES_TREE if shape.tree_fragments else None,
+        link_order=order,
+        links_variables=True,
+        parses_source=not (shape.source_tree or shape.unscored),
+    )
 
 
 def _stsg(shape: Shape) -> Style:
     line = "{source} ||| {target} |||{pairing} ||| {links} ||| {count}"
-    return Style(_MOSES_TREE, _MOSES_TREE, line, escapes.moses, escapes.moses, "", None, BY_TARGET, True)
+    return Style(
+        _MOSES_TREE, _MOSES_TREE, line, escapes.moses, escapes.moses, link_order=BY_TARGET, links_variables=True
+    )
 
 
 def _travatar(shape: Shape) -> Style:
@@ -107,7 +125,9 @@ def _travatar(shape: Shape) -> Style:
     target = Side("x{n0}") if shape.source_tree and not shape.target_tree else labelled
     line = "{source} ||| {target} ||| egfp={p_target:log} egfl={lex_target:log}"
     line += " fgep={p_source:log} fgel={lex_source:log}"
-    line += " rootp={p_root:log}" * (shape.kind == "ghkm") + " p=1 w={words}" + _indicators(shape, " parser#={parser#}")
+    if shape.kind == "ghkm":
+        line += " rootp={p_root:log}"
+    line += " p=1 w={words}" + _indicators(shape, " parser#={parser#}")
     line += " ||| {count} {source_count} {target_count} ||| {links}"
     style = Style(source, target, line, escapes.travatar_word, escapes.travatar_label, counts_variables=False)
     style = replace(style, parses_source=not shape.source_tree)
@@ -118,13 +138,15 @@ def _travatar(shape: Shape) -> Style:
 
 def _synchronous(shape: Shape) -> Style:
     """The grammar that cdec and Joshua share. It has one label per node, so those of two trees are joined."""
-    labels = ["{source_label}"] * shape.source_tree + ["{target_label}"] * (shape.target_tree or not shape.source_tree)
-    label = "=".join(labels)
+    if shape.source_tree and shape.target_tree:
+        label = "{source_label}={target_label}"
+    else:
+        label = "{source_label}" if shape.source_tree else "{target_label}"
     side = Side(f"[{label},{{n1}}]")
     line = "[{root}] ||| {source} ||| {target} ||| EgivenF={p_target:log} LexEgivenF={lex_target:log}"
-    line += " FgivenE={p_source:log} LexFgivenE={lex_source:log}" + " RuleGivenRoot={p_root:log}" * (
-        shape.kind == "ghkm"
-    )
+    line += " FgivenE={p_source:log} LexFgivenE={lex_source:log}"
+    if shape.kind == "ghkm":
+        line += " RuleGivenRoot={p_root:log}"
     line += " LogCount={count:log}" + _indicators(shape, " Parser#={parser#}") + " ||| {links}"
     return Style(side, side, line, escapes.cdec_word, escapes.cdec_label, label, parses_source=True)
 
@@ -133,7 +155,8 @@ def _cdec(shape: Shape) -> Style:
     style = _synchronous(shape)
     if shape.target_tree or not shape.source_tree:
         return style
-    tree, line = Side("[{label}]", open="({label}", close=")"), style.line.removeprefix("[{root}] ||| ")
+    tree = Side("[{label}]", open="({label}", close=")")
+    line = style.line.removeprefix("[{root}] ||| ")
     return replace(
         style, source=tree, target=Side("[{n1}]"), line=line, word=escapes.tree_word, root="", parses_source=False
     )

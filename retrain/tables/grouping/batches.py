@@ -35,12 +35,10 @@ def group_equal(fingerprints: Array) -> tuple[Array, Array]:
     size = 1
     while size < 2 * len(fingerprints):
         size *= 2
-    slots, groups, first, count = (
-        np.zeros(size, np.int32),
-        np.empty(len(fingerprints), np.int64),
-        np.empty(size, np.int64),
-        0,
-    )
+    slots = np.zeros(size, np.int32)
+    groups = np.empty(len(fingerprints), np.int64)
+    first = np.empty(size, np.int64)
+    count = 0
     for index, fingerprint in enumerate(fingerprints):
         slot = fingerprint & (size - 1)
         while slots[slot] and fingerprints[first[slots[slot] - 1]] != fingerprint:
@@ -60,7 +58,8 @@ def to_batch(records: Records, count: Array, parser: Array, oriented: Sequence[A
 
     `oriented` has the chance of each of the ORIENTATIONS, if they are wanted.
     """
-    (groups, first), is_repeat = group_equal(records.fingerprint), np.ones(len(count), bool)
+    (groups, first) = group_equal(records.fingerprint)
+    is_repeat = np.ones(len(count), bool)
     is_repeat[first] = False
     repeats = np.flatnonzero(is_repeat)
 

@@ -36,9 +36,13 @@ class Buckets:
 
     def __init__(self, count: int, schema: pa.Schema, spill: Path, room: int) -> None:
         """`room` is in bytes."""
-        self.count, self._schema, self._spill, self._room = count, schema, spill, room
+        self.count = count
+        self._schema = schema
+        self._spill = spill
+        self._room = room
         self._held: list[Dealt] = []
-        self._held_size, self._sizes = 0, np.zeros(count, np.int64)
+        self._held_size = 0
+        self._sizes = np.zeros(count, np.int64)
         self._pieces: dict[int, list[_Piece]] = defaultdict(list)
 
     def add(self, dealt: Dealt) -> None:
@@ -63,7 +67,8 @@ class Buckets:
                         file.write(packed)
         except OSError as error:
             raise RetrainError(f"{self._spill}: sorting failed ({error.strerror}); free some disk space") from None
-        self._held, self._held_size = [], 0
+        self._held = []
+        self._held_size = 0
 
     def _read(self, piece: _Piece) -> pa.RecordBatch:
         with pa.OSFile(str(self._spill)) as file:

@@ -69,7 +69,8 @@ def _survey(batches: Sequence[_Batch], row_bytes: int, room: int, runner: Runner
 
     sampled = [batches[number] for number in spread_sample(len(batches), len(batches) // _SAMPLED_BATCHES + 1)]
     samples = list(runner.here(sample, sampled))
-    sources, scale = sorted(source for _, each in samples for source in each), len(batches) / max(len(samples), 1)
+    sources = sorted(source for _, each in samples for source in each)
+    scale = len(batches) / max(len(samples), 1)
     bucket_bytes = int(max(min(len(sources) * spacing * scale / _FEW_BUCKETS, room / 32), _CACHED_BYTES))
     stride = max(round(bucket_bytes / (spacing * max(scale, 1))), 1)
     bounds = sorted(set(sources[stride::stride]) - {b""})
@@ -87,7 +88,8 @@ def _find_totals(batches: Sequence[_Batch], by_target: Buckets, totals: Buckets,
 
     def add_up(bucket: int) -> Dealt:
         counts = by_target.rows(bucket)
-        groups, number = group_equal(_writable(counts["target"]))[0], counts["batch"].to_numpy()
+        groups = group_equal(_writable(counts["target"]))[0]
+        number = counts["batch"].to_numpy()
         total = np.bincount(groups, counts["count"].to_numpy())[groups].astype(np.float64, copy=False)
         start = np.searchsorted(number, np.arange(len(batches) + 1, dtype=np.int32))
         return Dealt(pa.record_batch([total, counts["row"]], _TOTALS), start)
@@ -108,13 +110,18 @@ def gathered(
     parts: Sequence[Path], schema: pa.Schema, spill: Path, megabytes: int, runner: Runner
 ) -> Iterator[Buckets]:
     """In place of its `target`, a record has that side's `total`. Records with an empty key count only for totals."""
-    batches, room, column = _list_batches(parts), megabytes * _MEGABYTE, schema.get_field_index("target")
+    batches = _list_batches(parts)
+    room = megabytes * _MEGABYTE
+    column = schema.get_field_index("target")
     records, bucket_bytes, bounds = _survey(batches, 8 * len(schema), room, runner)
-    names, with_totals = [name for name in schema.names if name != "target"], schema.remove(column).append(_TOTALS[0])
+    names = [name for name in schema.names if name != "target"]
+    with_totals = schema.remove(column).append(_TOTALS[0])
 
     def deal_records(batch: _Batch) -> Dealt:
-        rows, found = batch.read(names), totals.rows(batch.number)
-        keys, total = keys_of(rows), np.empty(len(rows))
+        rows = batch.read(names)
+        found = totals.rows(batch.number)
+        keys = keys_of(rows)
+        total = np.empty(len(rows))
         total[found["row"].to_numpy()] = found["total"].to_numpy()
         bucket = np.where(keys.lengths() > 0, places_among(bounds, keys), by_source.count)
         return deal(pa.record_batch([*rows.columns, total], with_totals), bucket, by_source.count)

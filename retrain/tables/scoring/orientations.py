@@ -9,9 +9,9 @@ import numpy as np
 
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import Tally, counts_at
+from retrain.base.arrays.sparse_counts import SparseCounts, counts_at
 from retrain.data.cells import to_cell
-from retrain.extract.occurrences import FIRST, HIGH, LAST, LOW, Units
+from retrain.extract.occurrences import SOURCE_END, SOURCE_START, TARGET_END, TARGET_START, Units
 
 ORIENTATIONS = ("monotone_before", "swap_before", "monotone_after", "swap_after")
 """The discontinuous ones are what these leave of a rule's count."""
@@ -22,16 +22,20 @@ LINE = (
 _SMOOTHING = 0.5
 
 
-def orientations(units: Units, unit: Array, boxes: Array) -> Array:
+def orientations(units: Units, unit: Array, span_pairs: Array) -> Array:
     """By [orientation, occurrence]. The cells before the first words and after the last ones count as linked."""
-    words, leaves = units.words.lengths()[unit], units.leaves.lengths()[unit]
-    cells = Tally(units.matrices.keys(), units.matrices.p)
+    words = units.words.lengths()[unit]
+    leaves = units.leaves.lengths()[unit]
+    cells = SparseCounts(units.matrices.keys(), units.matrices.p)
 
     def linked(i: Array, j: Array) -> Array:
         corner = ((i < 0) & (j < 0)) | ((i == words) & (j == leaves))
         return np.where((i < 0) | (j < 0) | corner, corner, counts_at(cells, pack(unit, to_cell(i, j))))
 
-    left, right, before, after = boxes[:, LOW] - 1, boxes[:, HIGH], boxes[:, FIRST] - 1, boxes[:, LAST]
+    left = span_pairs[:, SOURCE_START] - 1
+    right = span_pairs[:, SOURCE_END]
+    before = span_pairs[:, TARGET_START] - 1
+    after = span_pairs[:, TARGET_END]
     ways = (linked(left, before), linked(right, before)), (linked(right, after), linked(left, after))
     return np.array([each for on, back in ways for each in (on * (1 - back), back * (1 - on))])
 

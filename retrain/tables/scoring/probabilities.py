@@ -46,7 +46,9 @@ class Scored(NamedTuple):
 
 @inline
 def _equal_fields(keys: Ragged, first: int, second: int) -> int:
-    start, other, fields = keys.start[first], keys.start[second], 0
+    start = keys.start[first]
+    other = keys.start[second]
+    fields = 0
     length = min(keys.start[first + 1] - start, keys.start[second + 1] - other)
     for offset in range(0, length, 8):
         difference = load_word(keys.values, start + offset) ^ load_word(keys.values, other + offset)
@@ -70,15 +72,19 @@ def _parse_links(keys: Ragged, index: int, by_source: bool, links: Array) -> int
     field = count = number = source = 0
     for byte in keys.values[keys.start[index] : keys.start[index + 1]]:
         if field == SAME_RULE and byte == _DASH:
-            source, number = number + 1, 0
+            source = number + 1
+            number = 0
         elif field == SAME_RULE and byte > _DASH:
             number = 10 * number + byte - _ZERO
         elif field == SAME_RULE and source > 0:
-            link, place = to_cell(source - 1, number) if by_source else to_cell(number, source - 1), count
+            link = to_cell(source - 1, number) if by_source else to_cell(number, source - 1)
+            place = count
             while place > 0 and links[place - 1] > link:
                 links[place] = links[place - 1]
                 place -= 1
-            links[place], count, number = link, count + 1, 0
+            links[place] = link
+            count = count + 1
+            number = 0
         field += byte == 0
     return count
 
@@ -86,8 +92,10 @@ def _parse_links(keys: Ragged, index: int, by_source: bool, links: Array) -> int
 @inline
 def _wins_tie(keys: Ragged, challenger: int, holder: int, by_source: bool, links: Array) -> bool:
     """Compare the sets of links of each word in turn, as Moses does. The greater wins."""
-    new, old = links[_CHALLENGER], links[_HOLDER]
-    first, second = _parse_links(keys, challenger, by_source, new), _parse_links(keys, holder, by_source, old)
+    new = links[_CHALLENGER]
+    old = links[_HOLDER]
+    first = _parse_links(keys, challenger, by_source, new)
+    second = _parse_links(keys, holder, by_source, old)
     for place in range(min(first, second)):
         if new[place] != old[place]:
             same_word = word_of(new[place]) == word_of(old[place])
@@ -111,12 +119,14 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
 
     Probabilities are found before pruning. Of occurrences with equal links, the best lexical weight counts.
     """
-    keys, fields = keys_of(batch), np.zeros(len(batch), np.int64)
+    keys = keys_of(batch)
+    fields = np.zeros(len(batch), np.int64)
     order = byte_order(keys)
     column = {name: batch[name].to_numpy()[order] for name in batch.schema.names[1:]}
     _agreement(keys, order, fields)
     variants = np.flatnonzero(fields < SAME_VARIANT)
-    rows, variant_counts = order[variants], np.add.reduceat(column["count"], variants)
+    rows = order[variants]
+    variant_counts = np.add.reduceat(column["count"], variants)
     rules = np.flatnonzero(fields[variants] < SAME_RULE)
     first = variants[rules]
     links = np.zeros((2, keys.lengths().max() // 4 + 1), np.int64)
@@ -127,7 +137,8 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
     count = np.add.reduceat(variant_counts, rules) / COUNT_UNIT
     source_start = np.append(np.flatnonzero(fields[first] < scoring.source_fields), len(rules))
     source = owners(source_start)
-    source_count, target_count = np.bincount(source, count)[source], column["total"][first] / COUNT_UNIT
+    source_count = np.bincount(source, count)[source]
+    target_count = column["total"][first] / COUNT_UNIT
     values = {
         "count": count,
         "source_count": source_count,

@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from retrain.base.arrays.sparse_counts import add_tallies
+from retrain.base.arrays.sparse_counts import add_counts
 from retrain.base.files.output import Buffer, PathLike, atomic, compress, write_piece
 from retrain.engine.runner import Runner
 from retrain.engine.session import Session
@@ -25,7 +25,7 @@ def write_scored(session: Session, parts: list[Part], plan: TablePlan, schema: p
     """Return the number of rules."""
     table = plan.table
     scoring = Scoring(
-        np.bincount(*add_tallies(part.roots for part in parts)),
+        np.bincount(*add_counts(part.roots for part in parts)),
         SAME_ROOT if plan.shape.source_tree else SAME_SOURCE,
         plan.shape.as_moses,
         table.min_count,
@@ -33,7 +33,8 @@ def write_scored(session: Session, parts: list[Part], plan: TablePlan, schema: p
         table.top,
         table.smoothing or 0.0,
     )
-    paths, spill = list(map(part_path, session.tasks())), session.workspace.scratch.folder
+    paths = list(map(part_path, session.tasks()))
+    spill = session.workspace.scratch.folder
     with gathered(paths, schema, spill, table.memory, session.runner) as buckets, atomic(path) as file:
         rules = _Rules(buckets.filled(), lambda bucket: score(buckets.rows(bucket), scoring), session.runner)
         if table.format == "parquet":
@@ -56,7 +57,9 @@ def _tiburon_head(rules: _Rules, line: str) -> tuple[bytes, dict[int, tuple[int,
 
 
 def _write_lines(rules: _Rules, plan: TablePlan, file: IO[bytes], suffix: str) -> int:
-    table, style, second_suffix = plan.table, plan.style, Path(plan.table.reordering or "").suffix
+    table = plan.table
+    style = plan.style
+    second_suffix = Path(plan.table.reordering or "").suffix
     head, moved = _tiburon_head(rules, style.line) if table.format == "tiburon" else (b"", {})
 
     def render(bucket: int) -> tuple[int, Buffer, Buffer]:

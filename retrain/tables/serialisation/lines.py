@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from retrain.base.arrays.byte_buffer import (
     LONGEST_NUMBER,
-    Pen,
+    ByteBuffer,
     compile_templates,
-    new_pen,
+    new_buffer,
     put_bytes,
     put_number,
     put_text,
@@ -43,27 +43,32 @@ def render_lines(scored: Scored, line: str) -> memoryview:
     for column, reference in enumerate(references):
         values[:, column] = _value(scored, reference)
     room = len(scored.keys.values) + len(scored.rows) * (len(texts.values) + LONGEST_NUMBER * len(references))
-    pen = new_pen(room)
-    _render(scored.keys, scored.rows, values, program.values, texts, pen, np.zeros(_FIELD_COUNT + 1, np.int64))
-    return pen.written().data
+    buffer = new_buffer(room)
+    _render(scored.keys, scored.rows, values, program.values, texts, buffer, np.zeros(_FIELD_COUNT + 1, np.int64))
+    return buffer.written().data
 
 
 @filler
-def _render(keys: Ragged, rows: Array, values: Array, program: Array, texts: Ragged, pen: Pen, start: Array) -> None:
+def _render(
+    keys: Ragged, rows: Array, values: Array, program: Array, texts: Ragged, buffer: ByteBuffer, start: Array
+) -> None:
     """`start` is room for where each field starts."""
     for rule, index in enumerate(rows):
-        field, start[0] = 1, keys.start[index]
+        field = 1
+        start[0] = keys.start[index]
         for at in range(keys.start[index], keys.start[index + 1], WIDE_BLOCK):
             ends = zero_bytes(keys.values, at)
             while ends and field <= _FIELD_COUNT:
-                start[field], field, ends = at + lowest_bit(ends) + 1, field + 1, ends & ends - 1
+                start[field] = at + lowest_bit(ends) + 1
+                field = field + 1
+                ends = ends & ends - 1
         for code in program:
             if code >= 0:
-                put_text(pen, texts, code)
+                put_text(buffer, texts, code)
             elif ~code < _FIELD_COUNT:
-                put_bytes(pen, keys.values, start[~code], start[~code + 1] - 1 - _SIDE_ENDS[~code])
+                put_bytes(buffer, keys.values, start[~code], start[~code + 1] - 1 - _SIDE_ENDS[~code])
             else:
-                put_number(pen, values[rule, ~code - _FIELD_COUNT])
+                put_number(buffer, values[rule, ~code - _FIELD_COUNT])
 
 
 def table_schema(parsers: int) -> pa.Schema:

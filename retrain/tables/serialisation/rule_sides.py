@@ -1,4 +1,4 @@
-"""Reading one occurrence off its sentence pair: the runs of words between its holes, its links and lexical weights."""
+"""Reading one occurrence off its sentence pair: the runs of words between its gaps, its links and lexical weights."""
 
 from typing import Any, NamedTuple
 
@@ -10,33 +10,33 @@ from retrain.data.cells import STRING, TREE, index_words, leaf_of, to_cell, word
 from retrain.data.trees import Layout, lay_out, new_layout
 from retrain.extract.areas import FACTOR, add_to_factor, clear_factor, lexical_factor
 from retrain.extract.lexicon import Translations
-from retrain.extract.occurrences import LOW, Units
+from retrain.extract.occurrences import SOURCE_START, Units
 
-RUN = record(np.int64, "low high before hole")
-"""The rule's own words [low, high), how many of its words come before them, and the hole that follows, if any."""
+RUN = record(np.int64, "low high before gap")
+"""The rule's own words [low, high), how many of its words come before them, and the gap that follows, if any."""
 _LIKELY = 0.5 - 1e-9
 """A rule's links are the cells that reach this."""
 
 
-class Sides(NamedTuple):
+class RuleSides(NamedTuple):
     """The current occurrence. The first index of each array is a side, STRING or TREE, unless it says otherwise."""
 
     layouts: tuple[Layout, Layout]
     first_cell: Array
     """By string position, in the current unit."""
     runs: Array
-    """One more than there are holes. A run may be empty."""
-    hole_rank: Array
-    """By hole: how many holes come before it."""
+    """One more than there are gaps. A run may be empty."""
+    gap_rank: Array
+    """By gap: how many gaps come before it."""
     links: Array
     """Cells that count the rule's own words or symbols."""
     factors: Array
     """By position."""
 
 
-def new_sides(units: Units) -> Sides:
+def new_sides(units: Units) -> RuleSides:
     length = int(max(units.words.lengths().max(initial=0), units.leaves.lengths().max(initial=0))) + 1
-    return Sides(
+    return RuleSides(
         (new_layout(units.string_trees), new_layout(units.trees)),
         np.zeros(length, np.int64),
         np.zeros((2, length), RUN),
@@ -47,7 +47,7 @@ def new_sides(units: Units) -> Sides:
 
 
 @inline
-def enter_unit(sides: Sides, units: Units, unit: int) -> None:
+def enter_unit(sides: RuleSides, units: Units, unit: int) -> None:
     lay_out(row(units.string_trees, unit), sides.layouts[STRING])
     lay_out(row(units.trees, unit), sides.layouts[TREE])
     cells = units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]]
@@ -55,16 +55,21 @@ def enter_unit(sides: Sides, units: Units, unit: int) -> None:
 
 
 @inline
-def read_runs(sides: Sides, side: int, boxes: Array, members: Array) -> int:
+def read_runs(sides: RuleSides, side: int, span_pairs: Array, members: Array) -> int:
     """Return how many words the side has."""
-    runs, holes, column = sides.runs[side], members[1:], LOW + 2 * side
-    for hole, box in enumerate(holes):
+    runs = sides.runs[side]
+    gaps = members[1:]
+    column = SOURCE_START + 2 * side
+    for gap, span_pair in enumerate(gaps):
         rank = 0
-        for other in holes:
-            rank += boxes[other, column] < boxes[box, column]
-        sides.hole_rank[side, hole] = rank
-        runs[rank].high, runs[rank].hole, runs[rank + 1].low = boxes[box, column], hole, boxes[box, column + 1]
-    runs[0].low, runs[len(holes)].high = boxes[members[0], column], boxes[members[0], column + 1]
+        for other in gaps:
+            rank += span_pairs[other, column] < span_pairs[span_pair, column]
+        sides.gap_rank[side, gap] = rank
+        runs[rank].high = span_pairs[span_pair, column]
+        runs[rank].gap = gap
+        runs[rank + 1].low = span_pairs[span_pair, column + 1]
+    runs[0].low = span_pairs[members[0], column]
+    runs[len(gaps)].high = span_pairs[members[0], column + 1]
     words = 0
     for run in runs[: len(members)]:
         run.before = words
@@ -73,9 +78,9 @@ def read_runs(sides: Sides, side: int, boxes: Array, members: Array) -> int:
 
 
 @inline
-def variable_rank(sides: Sides, side: int, hole: int) -> int:
-    """How many of the side's symbols come before a hole's variable."""
-    rank = sides.hole_rank[side, hole]
+def variable_rank(sides: RuleSides, side: int, gap: int) -> int:
+    """How many of the side's symbols come before a gap's variable."""
+    rank = sides.gap_rank[side, gap]
     return sides.runs[side, rank + 1].before + rank
 
 
@@ -86,18 +91,23 @@ def _rank(run: Any, position: int) -> int:
 
 @inline
 def read_links(
-    sides: Sides, units: Units, unit: int, holes: int, counts_variables: bool, words: Translations, weigh: bool
+    sides: RuleSides, units: Units, unit: int, gaps: int, counts_variables: bool, words: Translations, weigh: bool
 ) -> int:
     """List the links between the rule's own words, and return their number. To `weigh` is to add to the factors."""
-    count, matrices, first = 0, units.matrices, units.matrices.start[unit]
+    count = 0
+    matrices = units.matrices
+    first = units.matrices.start[unit]
     for side in range(2 * weigh):
-        for run in sides.runs[side, : holes + 1]:
+        for run in sides.runs[side, : gaps + 1]:
             for position in range(run.low, run.high):
                 clear_factor(sides.factors[side, position])
-    for number, run in enumerate(sides.runs[STRING, : holes + 1]):
+    for number, run in enumerate(sides.runs[STRING, : gaps + 1]):
         for cell in range(first + sides.first_cell[run.low], first + sides.first_cell[run.high]):
-            i, j, p, passed = word_of(matrices.cells[cell]), leaf_of(matrices.cells[cell]), matrices.p[cell], 0
-            for later in sides.runs[TREE, 1 : holes + 1]:
+            i = word_of(matrices.cells[cell])
+            j = leaf_of(matrices.cells[cell])
+            p = matrices.p[cell]
+            passed = 0
+            for later in sides.runs[TREE, 1 : gaps + 1]:
                 passed += later.low <= j
             other = sides.runs[TREE, passed]
             if other.low <= j < other.high:
@@ -111,10 +121,11 @@ def read_links(
 
 
 @inline
-def lexical_weight(sides: Sides, side: int, units: Units, unit: int, holes: int, words: Translations) -> float:
+def lexical_weight(sides: RuleSides, side: int, units: Units, unit: int, gaps: int, words: Translations) -> float:
     """Of the side, given the other (Tu et al., equation 13). The links must have been weighed."""
-    weight, null = 1.0, words.unlinked[side][units.leaves.start[unit] if side == TREE else units.words.start[unit] :]
-    for run in sides.runs[side, : holes + 1]:
+    weight = 1.0
+    null = words.unlinked[side][units.leaves.start[unit] if side == TREE else units.words.start[unit] :]
+    for run in sides.runs[side, : gaps + 1]:
         for position in range(run.low, run.high):
             weight *= lexical_factor(sides.factors[side, position], null[position])
     return weight

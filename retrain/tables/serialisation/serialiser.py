@@ -1,4 +1,4 @@
-"""A decoder's format, laid out for the kernel that spells rules as keys.
+"""A decoder's format, laid out for the kernel that serialises rules as keys.
 
 A key is its FIELDS, each ended by END_OF_FIELD. Sorting keys as bytes therefore brings together first the rules of
 one source side, then the occurrences of one rule, then those with the same links.
@@ -27,7 +27,7 @@ SOURCE_LABEL, TARGET_LABEL, OWN_LABEL, FROM_0, FROM_1 = range(5)
 _CODES = {"source_label": SOURCE_LABEL, "target_label": TARGET_LABEL, "label": OWN_LABEL, "n0": FROM_0, "n1": FROM_1}
 
 
-class Speller(NamedTuple):
+class Serialiser(NamedTuple):
     """A style, laid out for kernels."""
 
     templates: Ragged
@@ -51,7 +51,9 @@ class Speller(NamedTuple):
     """Whether to find lexical weights."""
 
 
-def make_speller(style: Style, symbols: Sequence[str], labels: Sequence[int], source: int, weigh: bool) -> Speller:
+def make_serialiser(
+    style: Style, symbols: Sequence[str], labels: Sequence[int], source: int, weigh: bool
+) -> Serialiser:
     labels = [X, *labels]
     texts = [*map(style.word, symbols), *(style.label(symbols[label]) for label in labels)]
     label_text = np.zeros(len(symbols), np.int64)
@@ -69,7 +71,7 @@ def make_speller(style: Style, symbols: Sequence[str], labels: Sequence[int], so
     if labels == [X]:
         # Without trees every label is X, and a template that says so is written in one piece.
         templates = [re.sub(r"\{\w*label\}", symbols[X], template) for template in templates]
-    return Speller(
+    return Serialiser(
         *compile_templates(templates, _CODES, texts),
         source_texts,
         label_text,

@@ -1,0 +1,33 @@
+"""Tying a work folder to an extraction, in terms that the folders of every release share."""
+
+from retrain.engine.session import Session, digest_of
+from retrain.tables.parts import PARTS
+from retrain.tables.plan import TablePlan
+from retrain.tables.test_set import EVERYTHING, Sentences
+
+
+def claim_extraction(
+    session: Session, plan: TablePlan, suffix: str, is_realigned: bool, root: int, test: Sentences | None
+) -> None:
+    """Refuse a folder that holds another extraction, and drop the parts that an earlier release made differently."""
+    table = plan.table
+    released, added = plan.rules.released_and_added()
+    # Folders store this list by position, so nothing may be added to it. Later settings go into the recipe.
+    settings = [
+        table.format,
+        table.tree_fragments,
+        table.unscored and suffix,
+        is_realigned,
+        root,
+        digest_of(test or EVERYTHING),
+    ]
+    session.claim({"extraction": released, "table": settings})
+    if plan.bars_bare_variables:
+        added["bare variables"] = "none"
+    if table.reordering:
+        added["orientations"] = True
+    if table.decoder:
+        added["decoder"] = table.decoder
+    if not table.unscored:
+        added["records"] = 2
+    session.follow("extraction", added, (PARTS,))
