@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from retrain.corpus.problems import Problem, Summary
     from retrain.engine.session import Resources
     from retrain.extract.settings import Extraction
+    from retrain.models.config import Parameters
+    from retrain.models.parameters import ClassifierParameters, GuidedParameters, HmmParameters, MayKnightParameters
     from retrain.models.settings import Training
     from retrain.study.evaluate import Scores
     from retrain.study.results import Alignment, Comparison, Derivation, Rule, Step
@@ -38,13 +40,18 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alignment",
+    "ClassifierParameters",
     "Comparison",
     "Corpus",
     "Derivation",
     "Extraction",
+    "GuidedParameters",
+    "HmmParameters",
     "LinkFile",
+    "MayKnightParameters",
     "Model",
     "Outputs",
+    "Parameters",
     "Problem",
     "Realignment",
     "Resources",
@@ -110,6 +117,8 @@ _HOMES = {
     "corpus.problems": "Problem Summary",
     "engine.session": "Resources",
     "extract.settings": "Extraction",
+    "models.config": "Parameters",
+    "models.parameters": "ClassifierParameters GuidedParameters HmmParameters MayKnightParameters",
     "models.settings": "Training",
     "study.evaluate": "Scores",
     "study.results": "Alignment Comparison Derivation Rule Step",

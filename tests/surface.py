@@ -9,7 +9,7 @@ import click
 import retrain
 from retrain.cli.main import cli
 
-_CONSTRUCTED = ("Corpus", "Extraction", "LinkFile", "Outputs", "Resources", "Table", "Training")
+_CONSTRUCTED = ("Corpus", "Extraction", "LinkFile", "Outputs", "Resources", "Table", "Training", "Parameters")
 """The classes that programs construct. Only retrain constructs the others."""
 
 
@@ -42,7 +42,7 @@ def _members(value):
         yield from _parameters(value)
     elif inspect.isclass(value) and not issubclass(value, Exception):
         fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
-        if value.__name__ in _CONSTRUCTED:
+        if value.__name__.endswith(_CONSTRUCTED):
             yield from _parameters(value)
         for name in sorted({*fields, *dir(value)}):
             if not name.startswith("_"):

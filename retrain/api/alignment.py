@@ -16,6 +16,7 @@ from retrain.corpus.reader import CorpusReader
 from retrain.data.vocabulary import RESERVED, Vocabulary
 from retrain.engine.session import Resources, open_session
 from retrain.grammar import minimal
+from retrain.models.config import Parameters
 from retrain.models.jobs import apply_model, train_model
 from retrain.models.kinds import BOOTSTRAP, MODELS, require_command
 from retrain.models.settings import Training
@@ -38,6 +39,7 @@ def realign(
     evidence: float | None = None,
     threshold: float | None = None,
     seed: int = 0,
+    parameters: Parameters | None = None,
     strict: bool = False,
     jobs: int | None = None,
 ) -> Realignment:
@@ -51,6 +53,7 @@ def realign(
         evidence=evidence,
         threshold=threshold,
         seed=seed,
+        parameters=parameters or Parameters(),
     )
     check_choice("model", model, MODELS)
     with open_session(
@@ -60,10 +63,15 @@ def realign(
 
 
 def align_words(
-    trees: "Trees | Strings", strings: Strings, *, threshold: float = 0.5, jobs: int | None = None
+    trees: "Trees | Strings",
+    strings: Strings,
+    *,
+    threshold: float = 0.5,
+    parameters: Parameters | None = None,
+    jobs: int | None = None,
 ) -> list[Alignment]:
     """The bootstrap aligner alone, as `retrain align`. Sentences may stand in place of the trees."""
-    settings = Training(model=BOOTSTRAP, threshold=threshold)
+    settings = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
     with open_session(corpus_of(trees, strings), Resources(jobs=jobs), need_trees=False) as session:
         return collect_alignments(session, train_model(session, settings))
 
@@ -123,6 +131,7 @@ def align_corpus(
     outputs: Outputs | PathLike,
     *,
     threshold: float | None = None,
+    parameters: Parameters | None = None,
     model: Model | None = None,
     start: Model | None = None,
     resources: Resources | None = None,
@@ -132,7 +141,10 @@ def align_corpus(
         require_command(model._name, model.kind, "align")
     if corpus.evidence and not (corpus.train_gold or (model and model._trained.classifier)):
         raise RetrainError("align uses your links only as features for --train-gold; to improve them, use realign")
-    return _align(corpus, outputs_of(outputs), Training(model=BOOTSTRAP, threshold=threshold), model, start, resources)
+    if model and parameters:
+        raise RetrainError("a trained model keeps its own parameters; leave out --config")
+    training = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
+    return _align(corpus, outputs_of(outputs), training, model, start, resources)
 
 
 def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:

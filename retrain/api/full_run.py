@@ -21,6 +21,8 @@ from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxilia
 from retrain.engine.locks import hold
 from retrain.engine.session import Resources, Session, open_session
 from retrain.extract.settings import Extraction
+from retrain.models.hmm.model import HmmModel
+from retrain.models.interface import Trained
 from retrain.models.jobs import train_model
 from retrain.models.kinds import MODELS
 from retrain.models.settings import Training
@@ -92,21 +94,25 @@ def run(
         extract(session, plan, table_path, result.aligned)
         write_outputs(session, result, Outputs(links, posteriors=matrix, model=model))
         write_report(session, result, gold_links, report)
-        write_lines(record, [json.dumps(_record(session, training, plan), indent=1, default=str)])
+        write_lines(record, [json.dumps(_record(session, training, result, plan), indent=1, default=str)])
         summary = session.summarise("used")
         set_up_decoder(session, plan, table_path)
         shutil.rmtree(work, ignore_errors=True)
         return summary
 
 
-def _record(session: Session, training: Training, plan: TablePlan) -> dict[str, Any]:
+def _record(session: Session, training: Training, result: Trained, plan: TablePlan) -> dict[str, Any]:
+    parameters = training.parameters
+    if isinstance(result.aligner, HmmModel) and result.aligner.parameters:
+        parameters = replace(parameters, hmm=result.aligner.parameters)
     return {
         "version": RECORD_VERSION,
         "retrain": __version__,
         "pairs": session.pairs,
         "corpus_sha256": session.digest,
         "inputs": asdict(session.inputs),
-        "realignment": training.to_json(),
+        "realignment": {name: value for name, value in training.to_json().items() if name != "parameters"},
+        "parameters": asdict(parameters),
         "extraction": asdict(plan.rules),
         "table": asdict(plan.table),
     }

@@ -69,8 +69,8 @@ def realign(**options: Any) -> None:
     Links are 0-based i-j, with i in the string and j a leaf. Without --links, the built-in aligner gives the
     bootstrap. Plain text gets the best links that can be had without syntax.
     """
-    training = shared.build(retrain.Training, options)
-    fixed = [name for name in vars(training) if name != "threshold" and shared.is_given(name)]
+    training = shared.training_of(options)
+    fixed = [name for name in (*vars(training), "config") if name != "threshold" and shared.is_given(name)]
     if options["load_model"] and fixed:
         raise click.UsageError(f"--{fixed[0]} is a setting of training; --load-model takes it from the model.")
     _align(retrain.realign_corpus, options, True, training=training)
@@ -85,15 +85,19 @@ def realign(**options: Any) -> None:
     show_default=True,
     help="Keep links with this posterior.",
 )
-@shared.resources
+@shared.group(shared.config, shared.resources)
 def align(**options: Any) -> None:
     """Align words with two HMMs trained by agreement.
 
     This is the bootstrap aligner alone, and needs no trees. Links are 0-based i-j, with i in the source.
     """
+    if options["load_model"] and options["config"]:
+        raise click.UsageError("--config is a setting of training; --load-model takes it from the model.")
     if options["load_model"] and not shared.is_given("threshold"):
         options["threshold"] = None
-    _align(retrain.align_corpus, options, False, threshold=options["threshold"])
+    _align(
+        retrain.align_corpus, options, False, threshold=options["threshold"], parameters=shared.parameters_of(options)
+    )
 
 
 @command("span-align")

@@ -13,6 +13,7 @@ import click
 
 import retrain
 from retrain.base.errors import RetrainError
+from retrain.base.files.output import write_lines
 from retrain.base.version import __version__
 from retrain.cli import console, link_commands, study_commands, table_commands, transducer_commands
 from retrain.cli.options import jobs
@@ -23,6 +24,12 @@ from retrain.cli.options import jobs
 def compile_kernels(jobs: int | None) -> None:
     """Compile every kernel now, so that no later run waits: for container images and clusters."""
     retrain.compile_kernels(jobs=jobs)
+
+
+@click.command("config")
+def print_config() -> None:
+    """Print every model parameter with its default and meaning, as a file for --config."""
+    write_lines("-", [str(retrain.Parameters())])
 
 
 _COMMANDS = [
@@ -46,6 +53,7 @@ _COMMANDS = [
     transducer_commands.train,
     transducer_commands.apply,
     transducer_commands.binarize,
+    print_config,
     compile_kernels,
 ]
 

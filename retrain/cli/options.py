@@ -12,9 +12,9 @@ from retrain.base.files.output import check_outputs
 from retrain.cli import console
 from retrain.cli.sections import section
 from retrain.corpus.settings import BINARIZATIONS, LEAVES, ORDERS
+from retrain.models.config import Parameters
 from retrain.models.guided import settings as guided
 from retrain.models.kinds import MODELS
-from retrain.models.may_knight import settings as may_knight
 from retrain.models.settings import STARTS
 
 T = TypeVar("T")
@@ -22,6 +22,7 @@ Decorator = Callable[[Any], Any]
 Options = dict[str, Any]
 
 _GUIDED = guided.GuidedConstants()
+_DEFAULTS = Parameters()
 ORDER = click.Choice(ORDERS)
 
 
@@ -171,18 +172,21 @@ resources = section(
     click.option("--scheduler", metavar="ADDRESS", help="Run the shards on this Dask cluster."),
 )
 set_aside = file("--set-aside", help="List every pair that was set aside, with its reason.")
+config = file("--config", help="A TOML file of the models' parameters. `retrain config` prints the defaults.")
 training = section(
     "Re-alignment",
     choice("--model", among=MODELS, default="guided", help="plain and size are May & Knight's."),
     count(
         "--iterations",
-        f"Of EM.  [default: {guided.ITERATIONS} for guided, else until converged or {may_knight.MOST_ITERATIONS}]",
+        f"Of EM.  [default: {_DEFAULTS.guided.iterations} for guided, "
+        f"else until converged or {_DEFAULTS.may_knight.max_iterations}]",
         least=0,
     ),
     click.option(
         "--tolerance",
         type=Number(0),
-        help=f"Stop at this relative gain in log likelihood.  [default: {may_knight.TOLERANCE} without --iterations]",
+        help="For plain and size: stop at this relative gain in log likelihood."
+        f"  [default: {_DEFAULTS.may_knight.tolerance} without --iterations]",
     ),
     choice("--binarize", among=BINARIZATIONS, default="none", help="Binarise the trees."),
     choice("--start", among=STARTS, default="counts", help="The first weights of plain and size."),
@@ -198,6 +202,7 @@ training = section(
         f"  [default: {_GUIDED.threshold} for guided, else Viterbi links]",
     ),
     count("--seed", "For guided's sampled alignments.", 0, least=0, most=2**62 - 1),
+    config,
 )
 
 
@@ -274,3 +279,15 @@ def load_model(options: Options, outputs: str, name: str = "load_model") -> "ret
     """`outputs` names the options whose files must not be the model's."""
     check_outputs(chosen(options, outputs).values(), [options[name]])
     return retrain.Model.load(options[name])
+
+
+def parameters_of(options: Options) -> "retrain.Parameters | None":
+    if not options["config"]:
+        return None
+    written = (options.get(name) for name in ("output", "posteriors", "scores", "set_aside", "save_model"))
+    check_outputs(written, [options["config"]])
+    return retrain.Parameters.load(options["config"])
+
+
+def training_of(options: Options) -> "retrain.Training":
+    return build(retrain.Training, options, parameters=parameters_of(options) or _DEFAULTS)

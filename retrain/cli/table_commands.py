@@ -222,7 +222,7 @@ def run(**options: Any) -> None:
     retrain.run(
         shared.corpus_of(options),
         options["out"],
-        shared.build(retrain.Training, options),
+        shared.training_of(options),
         None if is_open else rules,
         shared.build(retrain.Table, options),
         gold=shared.gold_of(options),

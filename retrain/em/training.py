@@ -10,7 +10,7 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.files.records import stored
 from retrain.derivations.forests import DerivationForests
 from retrain.derivations.inference import inside_outside
-from retrain.em.weights import Normalisation, Parameters
+from retrain.em.weights import Normalisation, RuleWeights
 
 logger = logging.getLogger(__name__)
 
@@ -43,14 +43,14 @@ def add_expectations(parts: Iterable[Expectation], rules: int) -> Expectation:
 
 
 class Fitted(NamedTuple):
-    parameters: Parameters
+    parameters: RuleWeights
     log_likelihoods: list[float]
     """Before each update."""
 
 
 def run_em(
     normalisation: Normalisation,
-    parameters: Parameters,
+    parameters: RuleWeights,
     e_step: Callable[[int, Array], Expectation],
     iterations: int,
     tolerance: float,

@@ -18,7 +18,7 @@ from retrain.derivations.cky import build_forests
 from retrain.derivations.forests import Anchors, DerivationForests
 from retrain.derivations.inference import inside_outside
 from retrain.em.training import Expectation, add_expectations, expect, run_em
-from retrain.em.weights import Normalisation, Parameters, TiedNormalisation
+from retrain.em.weights import Normalisation, RuleWeights, TiedNormalisation
 from retrain.engine.runner import available_cores
 from retrain.grammar.index import index_rules
 from retrain.grammar.tiburon import TrainingPair
@@ -120,7 +120,7 @@ def train_transducer(
         groups.setdefault((r.state, r.left if conditional else r.left[0].text), len(groups)) for r in transducer.rules
     ]
     normalisation = Normalisation(np.array(conditions), parser.rules.sizes(), size_aware)
-    start = Parameters(normalisation.maximise(np.exp(parser.log_weights)).log_p, normalisation.uniform().log_c)
+    start = RuleWeights(normalisation.maximise(np.exp(parser.log_weights)).log_p, normalisation.uniform().log_c)
     if (ties := np.array([rule.tie for rule in transducer.rules])).any():
         normalisation = TiedNormalisation(np.array(conditions), normalisation.sizes, size_aware, ties)
     with ThreadPoolExecutor(jobs or available_cores()) as pool:

@@ -10,7 +10,7 @@ from retrain.base.files.records import stored
 
 
 @stored("log_p log_c")
-class Parameters(NamedTuple):
+class RuleWeights(NamedTuple):
     """weight(r) = c(s)^(s - 1) * p(r | group), for a rule of size s. The plain model has c = 1."""
 
     log_p: Array
@@ -40,14 +40,14 @@ class Normalisation:
         keys = pack(conditions, sizes) if size_aware else conditions
         self.groups = np.unique(keys, return_inverse=True)[1]
 
-    def maximise(self, counts: Array) -> Parameters:
+    def maximise(self, counts: Array) -> RuleWeights:
         """p(r) is proportional to r's count within its group, and c(s) to (s - 1) times the count of size s."""
         log_p = log_ratio(counts, np.bincount(self.groups, counts)[self.groups])
-        return Parameters(log_p, self._log_c(np.bincount(self.sizes, counts * (self.sizes - 1))))
+        return RuleWeights(log_p, self._log_c(np.bincount(self.sizes, counts * (self.sizes - 1))))
 
-    def uniform(self) -> Parameters:
+    def uniform(self) -> RuleWeights:
         log_p = self.maximise(np.ones(len(self.sizes))).log_p
-        return Parameters(log_p, self._log_c(np.bincount(self.sizes, self.sizes > 1).clip(max=1)))
+        return RuleWeights(log_p, self._log_c(np.bincount(self.sizes, self.sizes > 1).clip(max=1)))
 
     def _log_c(self, atoms: Array) -> Array:
         return log_ratio(atoms, atoms.sum()) if self.size_aware else np.zeros(len(atoms))
@@ -66,7 +66,7 @@ class TiedNormalisation(Normalisation):
         self._is_tied = ties > 0
         self._ties = np.unique(ties, return_inverse=True)[1]
 
-    def maximise(self, counts: Array) -> Parameters:
+    def maximise(self, counts: Array) -> RuleWeights:
         def totals(by: Array, values: Array) -> Array:
             return np.bincount(by, values)[by]
 

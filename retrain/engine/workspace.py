@@ -117,7 +117,9 @@ class Workspace:
         try:
             manifest = json.loads(path.read_bytes())
             if manifest["version"] <= WORK_VERSION:
-                return dict(manifest["job"]), dict(manifest.get("recipes", {}))
+                # A model that was trained without this entry had the default parameters.
+                defaults: dict[str, Any] = {"parameters": {}} if "model" in manifest["job"] else {}
+                return defaults | dict(manifest["job"]), dict(manifest.get("recipes", {}))
         except (ValueError, LookupError, TypeError):
             raise DamagedFileError(f"{path}: the file is damaged; {_REMEDY}") from None
         raise RetrainError(f"{self.folder}: a newer retrain made this work folder; upgrade, or {_REMEDY}")

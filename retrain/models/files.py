@@ -16,7 +16,7 @@ from retrain.base.files.records import to_json
 from retrain.data.vocabulary import RESERVED
 from retrain.models.interface import AlignmentModel, Stored, require
 from retrain.models.kinds import KINDS
-from retrain.models.settings import Training
+from retrain.models.settings import restore_training
 from retrain.models.supervised.applier import restore_classifier
 
 FORMAT, VERSION = "retrain-model", 2
@@ -69,7 +69,7 @@ def load_model(path: PathLike) -> AlignmentModel:
 
 
 def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
-    settings = Training(**header["settings"])
+    settings = restore_training(header["settings"])
     symbols = list(header["symbols"])
     require(header["format"] == FORMAT and header["version"] in (1, 2) and _has_sound_arrays(arrays))
     require(tuple(symbols[: len(RESERVED)]) == RESERVED and len(set(symbols)) == len(symbols))

@@ -89,6 +89,11 @@ def require(is_sound: object) -> None:
         raise ValueError
 
 
+def claim_training(session: Session, settings: Training) -> None:
+    """Tie the work folder to these settings, and to their parameters even if none was changed."""
+    session.claim({"parameters": {}} | settings.to_json())
+
+
 @dataclass(frozen=True)
 class Stored:
     """An opened model file. Whatever is missing or unsound raises LookupError, TypeError or ValueError."""

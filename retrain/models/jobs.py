@@ -6,6 +6,7 @@ from retrain.base.errors import RetrainError
 from retrain.data.preprocessing import prepare
 from retrain.em.decoder import Decoded
 from retrain.engine.session import Session, Task
+from retrain.models.config import changes_of
 from retrain.models.files import model_digest
 from retrain.models.hmm.model import hmm_of
 from retrain.models.interface import DECODED, AlignmentModel, Applier, Context, Trained
@@ -24,7 +25,16 @@ def _without_syntax(session: Session, settings: Training) -> Training:
             f"{session.tree_file}: this is plain text, and --model {settings.model} needs trees; parse it"
         )
     logger.warning("%s: this is plain text, so the links are found without syntax", session.tree_file)
-    return Training(model=TEXT, evidence=settings.evidence, threshold=settings.threshold)
+    return Training(
+        model=TEXT, evidence=settings.evidence, threshold=settings.threshold, parameters=settings.parameters
+    )
+
+
+def _warn_of_unused(settings: Training, has_hmms: bool, has_gold: bool) -> None:
+    is_used = {"hmm": has_hmms, "classifier": has_gold, KINDS[settings.model].table: True}
+    for table in changes_of(settings.parameters):
+        if not is_used.get(table):
+            logger.warning("the parameters under [%s] were not used, since this job does not train that model", table)
 
 
 def train_model(session: Session, settings: Training, start: AlignmentModel | None = None) -> Trained:
@@ -40,6 +50,7 @@ def train_model(session: Session, settings: Training, start: AlignmentModel | No
         logger.warning(
             "--dictionary or --start-from was not used: it guides the built-in aligner, and your links took its place"
         )
+    _warn_of_unused(settings, bool(trained.aligner), bool(gold))
     follow_gold(session, gold, settings)
     return train_classifier(session, trained, gold, settings) if gold else trained
 

@@ -10,6 +10,8 @@ class ModelKind(NamedTuple):
     home: str
     """Its subclass of `AlignmentModel`."""
     has_forests: bool
+    table: str
+    """The table of `Parameters` that it reads, besides those of the HMMs and the classifier."""
     takes: tuple[str, ...] = ()
     """The settings of `Training` that only some models have."""
 
@@ -18,13 +20,13 @@ class ModelKind(NamedTuple):
 
 
 BOOTSTRAP, TEXT = "bootstrap", "text"
-_MAY_KNIGHT = ModelKind("retrain.models.may_knight.model:PaperModel", True, ("start", "tolerance"))
+_MAY_KNIGHT = ModelKind("retrain.models.may_knight.model:PaperModel", True, "may_knight", ("start", "tolerance"))
 KINDS = {
-    "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, ("evidence",)),
+    "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, "guided", ("evidence",)),
     "size": _MAY_KNIGHT,
     "plain": _MAY_KNIGHT,
-    BOOTSTRAP: ModelKind("retrain.models.hmm.model:HmmModel", False),
-    TEXT: ModelKind("retrain.models.text:TextModel", False, ("evidence",)),
+    BOOTSTRAP: ModelKind("retrain.models.hmm.model:HmmModel", False, "hmm"),
+    TEXT: ModelKind("retrain.models.text:TextModel", False, "guided", ("evidence",)),
 }
 MODELS = tuple(name for name, kind in KINDS.items() if kind.has_forests)
 """The choices of --model."""

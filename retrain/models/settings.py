@@ -1,11 +1,13 @@
 """What users choose of a model's training."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from retrain.base.checks import check_choice, check_share
 from retrain.base.errors import RetrainError
 from retrain.corpus.settings import BINARIZATIONS
+from retrain.models.config import Parameters, changes_of, with_changes
 from retrain.models.kinds import KINDS, MODELS
 
 STARTS = ("counts", "uniform")
@@ -15,21 +17,31 @@ _NEUTRAL = {"start": ("counts",), "tolerance": (None,), "evidence": (None, 1)}
 
 @dataclass(frozen=True, kw_only=True)
 class Training:
-    """None leaves a setting to the model."""
+    """How `realign` and `run` train. None leaves a setting to the model."""
 
     model: str = "guided"
+    """The model: "guided", or May & Knight's "size" or "plain"."""
     iterations: int | None = None
+    """Run exactly so many iterations of EM, whatever the `parameters` say."""
     tolerance: float | None = None
+    """For "plain" and "size": stop once the log likelihood gains less than this fraction of itself."""
     binarize: str = "none"
+    """Binarise the trees first: "none", "left" or "right"."""
     start: str = "counts"
+    """For "plain" and "size": start from the "counts" of the bootstrap links' rules, or from "uniform" weights."""
     evidence: float | None = None
-    """The share of the user's links in the guide. 1 replaces the built-in bootstrap."""
+    """The weight of your own links in the interpolation. 1 replaces the HMM aligner. By default it is estimated."""
     threshold: float | None = None
-    """Keep the links with this posterior."""
+    """Keep the links with this posterior. By default 0.5 for "guided", while the others keep their Viterbi links."""
     seed: int = 0
+    """The seed from which "guided" samples alignments."""
+    parameters: Parameters = Parameters()
+    """The parameters of the models, as in `--config`."""
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, KINDS if self.model in KINDS else MODELS)
+        if not isinstance(self.parameters, Parameters):
+            raise RetrainError("parameters must be a retrain.Parameters; Parameters.load reads a file")
         check_choice("binarize", self.binarize, BINARIZATIONS)
         check_choice("start", self.start, STARTS)
         check_share("evidence", self.evidence)
@@ -42,5 +54,13 @@ class Training:
                 raise RetrainError(f"--{name} is for --model {models}")
 
     def to_json(self) -> dict[str, Any]:
-        """As models, work folders and settings.json hold them. The names are also the public keywords."""
-        return asdict(self)
+        """Return the settings as models and work folders hold them, with only the parameters that were changed."""
+        settings = asdict(self)
+        del settings["parameters"]
+        changes = changes_of(self.parameters)
+        return settings | {"parameters": changes} if changes else settings
+
+
+def restore_training(stored: Mapping[str, Any]) -> Training:
+    """The inverse of `Training.to_json`."""
+    return Training(**{**stored, "parameters": with_changes(stored.get("parameters", {}))})

@@ -10,7 +10,7 @@ from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.em.decoder import Decoded, Usage, Weighted, add_usage, decode
-from retrain.em.weights import Parameters
+from retrain.em.weights import RuleWeights
 from retrain.engine.session import Session, Task
 from retrain.grammar.rules import Rules, are_sound
 from retrain.models.hmm.model import HmmApplier, HmmModel
@@ -22,7 +22,7 @@ class Grammar(NamedTuple):
     """The rules by ascending key. A model without a closed set lists those that its derivations used."""
 
     rules: Rules
-    parameters: Parameters
+    parameters: RuleWeights
     bootstrap_counts: Array
     usage: Usage
 

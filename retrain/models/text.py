@@ -15,7 +15,18 @@ from retrain.models.guided.external_weight import estimate_external_weight
 from retrain.models.guided.settings import VERSION_1, GuidedConstants
 from retrain.models.hmm.model import HmmApplier, HmmModel, thresholded
 from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS
-from retrain.models.interface import AlignmentModel, Applier, Context, Parts, Result, Stored, Trained, require
+from retrain.models.interface import (
+    AlignmentModel,
+    Applier,
+    Context,
+    Parts,
+    Result,
+    Stored,
+    Trained,
+    claim_training,
+    require,
+)
+from retrain.models.parameters import with_parameters
 from retrain.models.settings import Training
 
 
@@ -26,9 +37,9 @@ class TextModel(AlignmentModel):
 
     @classmethod
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
-        session.claim(settings.to_json())
+        claim_training(session, settings)
         preprocessing = prepare(session.vocabulary, (), "none")
-        constants = GuidedConstants()
+        constants = with_parameters(GuidedConstants(), settings.parameters.guided)
         hmm = HmmModel.fit(session, settings, preprocessing, start, members=2)
         if session.inputs.evidence:
             share = settings.evidence or estimate_external_weight(session, preprocessing, hmm.in_order.frequencies)

@@ -165,7 +165,9 @@ def _render(
     """`word_pairs` yields `changes.add` for every shard."""
     removed, added = add_columns(word_pairs)
     scores = [scores_of(np.concatenate(counts), True) for counts in zip(*changes.gold_counts, strict=True)]
-    settings = model.settings.to_json() | {"threshold": model.threshold}
+    settings: dict[str, Any] = model.settings.to_json() | {"threshold": model.threshold}
+    for table, values in settings.pop("parameters", {}).items():
+        settings |= {f"{table}.{name}": value for name, value in values.items()}
     settings |= {"iterations": model.updates} if isinstance(model, SyntaxModel) else {}
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, finalize=_shown, trim_blocks=True, lstrip_blocks=True

@@ -72,20 +72,13 @@ def retrain(*words, **environment):
     return timed(sys.executable, "-m", "retrain", *words, **environment)
 
 
-def ablated(constants, *words):
-    """Run a command with other constants, as in `{"scaling_exponent": 0.0}`."""
-    return timed(sys.executable, "-c", _ABLATED.format(constants), *words)
+def ablated(parameters, *words):
+    """Run a command with other parameters, as in `{"guided.scaling_exponent": 0.0}`."""
+    config = write("ablation.toml", (f"{name} = {json.dumps(value)}" for name, value in parameters.items()))
+    return retrain(*words, "--config", config)
 
 
-_ABLATED = """
-from retrain.cli.main import main
-from retrain.models.guided.settings import GuidedConstants
-from retrain.models.hmm.settings import HmmConstants
-for kind in (GuidedConstants, HmmConstants):
-    kind.__new__.__defaults__ = tuple({!r}.get(*field) for field in kind()._asdict().items())
-main()
-"""
-WITHOUT_RULE_MODEL = {"temper": 0.0, "cut_reward": 0.0}
+WITHOUT_RULE_MODEL = {"guided.scaling_exponent": 0.0, "guided.rule_bonus": 0.0}
 XLWA = [f"xlwa-{language}" for language in ("bg", "da", "et", "it")]
 
 

@@ -5,10 +5,10 @@ from measure import WITHOUT_RULE_MODEL, XLWA, ablated, header, leaves, lines, op
 chosen = options(__doc__, parts=["aligners", "ablations"])
 SMALL = ["hansards", "news-zh", *XLWA]
 ABLATIONS = {
-    "without spelling": {"alike_spelling": 0.0},
-    "without a second kind of stem": {"other_stems": 0},
-    "without attachment": {"attachment": 0.0},
-    "without growth": {"growth": 0.0},
+    "without spelling": {"hmm.similar_bonus": 0.0},
+    "without a second kind of stem": {"hmm.extra_stem_letters": 0},
+    "without attachment": {"hmm.attachment_weight": 0.0},
+    "without growth": {"hmm.growth_weight": 0.0},
 }
 
 

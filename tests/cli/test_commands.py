@@ -16,7 +16,7 @@ def test_commands_reach_the_work_through_the_public_api_alone():
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("retrain."):
                 names = {*node.module.split(".")[1:], *(each.name for each in node.names)}
-                assert names & {"cli", "base", "settings", "kinds", "formats"}, (path, node.module)
+                assert names & {"cli", "base", "settings", "kinds", "formats", "config"}, (path, node.module)
             if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "retrain":
                 assert node.attr in api.__all__
 

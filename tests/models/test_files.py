@@ -12,8 +12,6 @@ from retrain.api.outputs import write_outputs
 from retrain.base.files.archive import read_archive, write_archive
 from retrain.engine.session import open_session
 from retrain.models.files import load_model, save_model
-from retrain.models.guided.settings import GuidedConstants
-from retrain.models.hmm.settings import HmmConstants
 from retrain.models.jobs import apply_model, train_model
 from retrain.models.kinds import KINDS
 from support import DATA, EXAMPLE, TEXT, example, files, output, read, refused, retrain
@@ -89,18 +87,6 @@ def test_every_kind_of_model_is_trained_stored_and_applied_alike(kind):
 def posteriors(model):
     retrain("realign", *EXAMPLE, load_model=model, posteriors="matrix", output="links")
     return read("matrix") + read("links")
-
-
-def test_tuning_a_default_changes_new_models_and_no_stored_one(models, monkeypatch):
-    stored = [models["guided"], STORED / "guided.npz"]
-    before = list(map(posteriors, stored))
-    for kind, change in (
-        (HmmConstants, {"null": 0.1, "backoff": 5.0, "attachment": 0.5}),
-        (GuidedConstants, {"temper": 0.4}),
-    ):
-        monkeypatch.setattr(kind.__new__, "__defaults__", tuple(kind()._replace(**change)))
-    retrain("realign", *EXAMPLE, save_model="tuned")
-    assert list(map(posteriors, stored)) == before and posteriors("tuned") != before[0]
 
 
 def test_a_model_follows_its_stored_constants_and_unsound_ones_are_refused(models):

@@ -149,7 +149,12 @@ def test_the_second_look_follows_its_equations():
     letters = letters_of([*RESERVED, "katten", "katter", "hundar", "よ", "て", "x", "S", "P", "the", "cat"])
     first = shard.alignments.mean()
     found = attach_unaligned(
-        shard, first, count_attachments(shard, first, letters), 0, letters, HmmConstants(attachment=1.0, fragment=1.0)
+        shard,
+        first,
+        count_attachments(shard, first, letters),
+        0,
+        letters,
+        HmmConstants(attachment_weight=1.0, suffix_weight=1.0),
     )
     usual = 20 / 70
     with_ending = (19 + 10 * usual) / (20 + 10)
@@ -161,7 +166,7 @@ def test_a_counter_joins_its_number_and_a_doubtful_link_grows_beside_a_sure_one(
     trees, strings = ["(S (P in) (P 1367))"] * 3, ["1367 年 に", "1367 年", "a b"]
     shard = read_shard(trees, strings, ["0-1 1-0", "0-1 1-0", "0-0:0.9 1-0:0.3 1-1:0.2"])
     letters, first = letters_of([*RESERVED, "1367", "年", "に", "a", "b", "S", "P", "in"]), shard.alignments.mean()
-    constants = HmmConstants(attachment=0.0, fragment=0.0, counter=0.7, growth=1.0)
+    constants = HmmConstants(attachment_weight=0.0, suffix_weight=0.0, counter_weight=0.7, growth_weight=1.0)
     found = attach_unaligned(shard, first, count_attachments(shard, first, letters), 0, letters, constants)
     assert found.at(0) == pytest.approx({(0, 1): 1, (1, 0): 0.3, (1, 1): 0.7}) and found.at(1) == first.at(1)
     assert found.at(2) == pytest.approx({(0, 0): 0.9, (1, 0): 0.3 + 0.3 * 0.9 * 0.8, (1, 1): 0.2})

@@ -10,6 +10,7 @@ from nltk import Tree
 
 import retrain as api
 from retrain import example_file
+from retrain.models.parameters import ClassifierParameters
 from retrain.models.supervised import boosted_trees
 from support import TEXT, example, files, output, parse_links, read, refused, retrain, spell, write
 
@@ -80,7 +81,7 @@ def test_the_stored_trees_score_as_lightgbm_does():
     random = np.random.default_rng(0)
     features = random.normal(size=(2000, 6)).astype(np.float32) * (random.random((2000, 6)) < 0.7)
     labels, offsets = features[:, 0] * features[:, 1] > 0.1, random.normal(size=2000)
-    trees = boosted_trees.fit_boosted(features, labels, offsets)
+    trees = boosted_trees.fit_boosted(features, labels, offsets, ClassifierParameters())
     data = lightgbm.Dataset(features, labels, init_score=offsets, params=boosted_trees._SETTINGS)
     expected = lightgbm.train(boosted_trees._SETTINGS, data, boosted_trees._TREES).predict(features, raw_score=True)
     assert (

@@ -34,10 +34,9 @@ class BaseMeasure(NamedTuple):
     """p(word | leaf)."""
     insertions: Array
     """p(word | NULL), by symbol."""
-    cut: float
-    """The coin's chance."""
-    another_word: float
-    from_null: float
+    variable_probability: float
+    word_probability: float
+    insertion_probability: float
 
 
 def base_measure(
@@ -50,7 +49,7 @@ def base_measure(
     likely = SparseCounts(links.keys[p > constants.unlikely], p[p > constants.unlikely])
     translations = index_word_pairs(likely, frequency, np.arange(symbols, dtype=np.int32))
     insertions = null_ratios(frequency, linked, constants.null_backoff, constants.least_null)[STRING] * unigram
-    chances = constants.cut, constants.another_word, constants.from_null
+    chances = constants.variable_probability, constants.word_probability, constants.insertion_probability
     return BaseMeasure(lookup(productions), translations, insertions, *chances)
 
 
@@ -136,7 +135,9 @@ def _sum_expansions(tree: Array, productions: Array, labels: Array, base: BaseMe
     for position, token in enumerate(tree):
         if is_open(token):
             count = max(count_of(base.productions, productions[node]), 1.0)
-            total += math.log((1 - base.cut) * count / max(count_of(base.productions, labels[node]), count))
+            total += math.log(
+                (1 - base.variable_probability) * count / max(count_of(base.productions, labels[node]), count)
+            )
             node += 1
         pair.expansion[position + 1] = total
 
@@ -167,7 +168,7 @@ def _own_part(before_leaf: Array, members: Array, items: Array, layout: Layout) 
 @inline
 def _log_base(members: Array, items: Array, words: Array, base: BaseMeasure, pair: _Pair) -> float:
     total = 0.0
-    product = (1 - base.another_word) / (1 - base.cut)
+    product = (1 - base.word_probability) / (1 - base.variable_probability)
     leaves = 0
     layout = pair.layout
     for number, item in enumerate(members):
@@ -176,14 +177,14 @@ def _log_base(members: Array, items: Array, words: Array, base: BaseMeasure, pai
         total += sign * (pair.expansion[layout.close[node]] - pair.expansion[node])
         leaves += sign * (leaves_after(layout, node) - layout.leaves_before[node])
         if number:
-            total, product = _multiply(total, product, base.cut / number)
+            total, product = _multiply(total, product, base.variable_probability / number)
             pair.gap_end[items[item, SOURCE_START]] = items[item, SOURCE_END]
     end = items[members[0], SOURCE_END]
     i = skip_variables(pair.gap_end, items[members[0], SOURCE_START], end)
     while i < end:
         translated = max(_own_part(pair.translated[i], members, items, layout), 0.0) / max(leaves, 1)
-        p = base.from_null * base.insertions[words[i]] + (1 - base.from_null) * translated
-        total, product = _multiply(total, product, base.another_word * p)
+        p = base.insertion_probability * base.insertions[words[i]] + (1 - base.insertion_probability) * translated
+        total, product = _multiply(total, product, base.word_probability * p)
         i = skip_variables(pair.gap_end, i + 1, end)
     return total + math.log(product)
 

@@ -87,7 +87,7 @@ def interpolate(
 ) -> Matrices:
     """Return the interpolated link posteriors of the two pairs of HMMs and of the user's alignments.
 
-        m = (1 - w) * ((1 - preordered_share) * in_order + preordered_share * preordered) + w * given
+        m = (1 - w) * ((1 - preordered_weight) * in_order + preordered_weight * preordered) + w * given
         p = m^sharpness / (m^sharpness + (1 - m)^sharpness)
 
     w is the `external_weight`. It is scaled by `silence` in a pair for which the user has no links, unless it is 1. The
@@ -96,7 +96,7 @@ def interpolate(
     given_share = external_weight * np.where(
         (np.diff(given.start) > 0) | (external_weight == 1), 1.0, constants.silence
     )
-    own = (1 - given_share) * (1 - constants.preordered_share), (1 - given_share) * constants.preordered_share
+    own = (1 - given_share) * (1 - constants.preordered_weight), (1 - given_share) * constants.preordered_weight
     mean = blend(list(zip((in_order, preordered, given), (*own, given_share), strict=True)))
     linked = mean.p**constants.sharpness
     unlinked = (1 - mean.p) ** constants.sharpness

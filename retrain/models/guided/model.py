@@ -15,10 +15,11 @@ from retrain.models.guided import em
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.em import Iteration, Statistics
 from retrain.models.guided.external_weight import estimate_external_weight
-from retrain.models.guided.settings import ITERATIONS, RECIPE, VERSION_1, GuidedConstants
+from retrain.models.guided.settings import RECIPE, VERSION_1, GuidedConstants
 from retrain.models.guided.training import Plan, train_guided_model, used_grammar
 from retrain.models.hmm.model import HmmApplier, HmmModel
-from retrain.models.interface import AlignmentModel, Context, Parts, Stored, Trained, require
+from retrain.models.interface import AlignmentModel, Context, Parts, Stored, Trained, claim_training, require
+from retrain.models.parameters import with_parameters
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
 from retrain.models.syntax import Applied, ForestApplier, SyntaxModel, restore_grammar
@@ -39,9 +40,9 @@ class GuidedModel(SyntaxModel):
 
     @classmethod
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
-        session.claim(settings.to_json())
+        claim_training(session, settings)
         preprocessing = prepare(session.vocabulary, session.labels, settings.binarize)
-        constants = GuidedConstants()
+        constants = with_parameters(GuidedConstants(), settings.parameters.guided)
         symbols = list(session.vocabulary.symbols)
         external_weight = _external_weight(settings, constants, bool(session.inputs.evidence))
         session.follow("re-alignment", RECIPE)
@@ -50,8 +51,11 @@ class GuidedModel(SyntaxModel):
             external_weight = estimate_external_weight(session, preprocessing, hmm.in_order.frequencies)
             constants = constants._replace(external_weight=external_weight)
         plan = Plan(preprocessing, constants, external_weight, settings.seed)
-        iterations = ITERATIONS if settings.iterations is None else settings.iterations
-        statistics, rounds = train_guided_model(session, plan, iterations, settings.threshold or constants.threshold)
+        parameters = settings.parameters.guided
+        iterations = parameters.iterations if settings.iterations is None else settings.iterations
+        statistics, rounds = train_guided_model(
+            session, plan, iterations, parameters.training_share, settings.threshold or constants.threshold
+        )
         trace = [*(counted.log_likelihood for counted in rounds[1:]), conclude(session)]
 
         def gather() -> GuidedModel:

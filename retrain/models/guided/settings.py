@@ -3,11 +3,23 @@
 from typing import NamedTuple
 
 from retrain.base.files.records import stored
+from retrain.models.parameters import GuidedParameters, within_ranges
 
-ITERATIONS = 2
 RECIPE = {"guided": 3}
 """Raise it when training changes, so that work folders do their steps again."""
+
+_DEFAULT = GuidedParameters()
 _MOST_ALIGNMENTS = 62
+"""A set of a pair's alignments is one 64-bit mask."""
+_PRIVATE_RANGES = {
+    "threshold": (1e-6, 1),
+    "external_weight": (0, 1),
+    "smallest_cell": (1e-6, 1),
+    "unlikely": (1e-9, 1),
+    "null_backoff": (1e-3, 1e4),
+    "least_null": (1e-3, 1),
+    "silence": (0, 1),
+}
 
 
 @stored(
@@ -15,45 +27,41 @@ _MOST_ALIGNMENTS = 62
     "cut another_word from_null unlikely null_backoff least_null silence"
 )
 class GuidedConstants(NamedTuple):
+    """`GuidedParameters` describes the fields that users may set."""
+
     threshold: float = 0.5
+    """The posterior that makes a link, unless the user asks for another."""
     external_weight: float = 0.1
-    """These two hold unless the user asks for others. Training measures the share that the user's links deserve."""
-    preordered_share: float = 0.55
-    """Of the built-in guide. The HMM over the leaves as they stand has the rest."""
-    sharpness: float = 1.25
+    """The weight of the user's alignments, unless the user gives one. Training estimates it."""
+    preordered_weight: float = _DEFAULT.preordered_weight
+    sharpness: float = _DEFAULT.sharpness
     smallest_cell: float = 0.01
+    """Smaller interpolated posteriors are dropped."""
     thresholds: tuple[float, ...] = (0.35, 0.45, 0.55, 0.65)
-    samples: int = 40
-    """A forest packs the guide's links at each of the thresholds, and so many samples."""
-    scaling_exponent: float = 0.15
-    rule_bonus: float = 0.6
-    concentration: float = 1000.0
-    """The equations in `em.py` define these three, and those in `base_measure.py` the rest."""
-    cut: float = 0.5
-    another_word: float = 0.3
-    from_null: float = 0.3
+    """Beside the samples, a forest packs the links that reach each of these."""
+    samples: int = _DEFAULT.samples
+    scaling_exponent: float = _DEFAULT.scaling_exponent
+    rule_bonus: float = _DEFAULT.rule_bonus
+    concentration: float = _DEFAULT.concentration
+    variable_probability: float = _DEFAULT.variable_probability
+    word_probability: float = _DEFAULT.word_probability
+    insertion_probability: float = _DEFAULT.insertion_probability
     unlikely: float = 1e-4
+    """The base measure drops smaller translation probabilities."""
     null_backoff: float = 1.0
+    """As for the HMMs."""
     least_null: float = 0.05
+    """As for the HMMs."""
     silence: float = 0.0
-    """What is left of the evidence's share in a pair for which it has no links."""
+    """What is left of the external weight in a pair for which the user has no links."""
 
     def are_sound(self) -> bool:
-        shares = self.threshold, self.preordered_share, self.cut, self.another_word, self.from_null, *self.thresholds
-        amounts = (
-            self.sharpness,
-            self.smallest_cell,
-            self.concentration,
-            self.unlikely,
-            self.null_backoff,
-            self.least_null,
-        )
+        numbers = self._asdict()
+        thresholds = numbers.pop("thresholds")
         return (
-            all(0 < share < 1 for share in (*shares, self.external_weight))
-            and all(0 < amount < 1e9 for amount in amounts)
-            and all(0 <= weight < 100 for weight in (self.scaling_exponent, self.rule_bonus))
-            and 0 <= self.silence <= 1
-            and 0 < self.samples <= _MOST_ALIGNMENTS - len(self.thresholds)
+            within_ranges(numbers, GuidedParameters, _PRIVATE_RANGES)
+            and all(0 < threshold < 1 for threshold in thresholds)
+            and self.samples + len(thresholds) <= _MOST_ALIGNMENTS
         )
 
 

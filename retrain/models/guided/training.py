@@ -27,8 +27,6 @@ from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS, f
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.syntax import Grammar, gather_usage
 
-_SHARE = 1 / 8
-
 
 class Plan(NamedTuple):
     """What every step on a shard needs."""
@@ -89,10 +87,10 @@ def _used_rules(preprocessing: Preprocessing, task: Task) -> CountedRules:
 
 
 def train_guided_model(
-    session: Session, plan: Plan, iterations: int, threshold: float
+    session: Session, plan: Plan, iterations: int, share: float, threshold: float
 ) -> tuple[Statistics, list[Iteration]]:
-    """Leave each shard's result in the step DECODED."""
-    among = session.sample(_SHARE)
+    """Run EM on this `share` of the shards, and leave every shard's result in the step DECODED."""
+    among = session.sample(share)
     statistics = session.reduce("base measure", _gather, (plan, among), add_columns, Statistics)
     base = base_measure(*statistics[:3], len(session.vocabulary), plan.constants)
     state = _State(plan, base, statistics.pairs.keys, ())

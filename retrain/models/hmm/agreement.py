@@ -149,7 +149,7 @@ def _list_likely(scratch: _Scratch, lengths: tuple[int, int], least: float, cell
 def _enter_pair(bitext: Bitext, pair: int, lexicon: Lexicon, settings: Pass, scratch: _Scratch) -> None:
     sides = (row(bitext.words, pair), row(bitext.leaves, pair))
     classes = scratch.classes
-    null = settings.constants.null
+    null = settings.constants.null_probability
     given = bitext.word_classes[bitext.words.start[pair] :], bitext.leaf_classes[bitext.leaves.start[pair] :]
     look_up(lexicon, sides, scratch.counts)
     nulls = scratch.trellises[STRING].null, scratch.trellises[TREE].null
@@ -170,7 +170,7 @@ def _enter_pair(bitext: Bitext, pair: int, lexicon: Lexicon, settings: Pass, scr
 @inline
 def _find_posteriors(scratch: _Scratch, lengths: tuple[int, int], settings: Pass) -> None:
     (of_words, of_leaves) = scratch.trellises
-    null = settings.constants.null
+    null = settings.constants.null_probability
     words = scratch.classes[STRING, : lengths[STRING] + 2]
     leaves = scratch.classes[TREE, : lengths[TREE] + 2]
     fill_emissions(scratch.counts, lengths, settings.constants.backoff, (of_words.emission, of_leaves.emission))
@@ -217,7 +217,11 @@ def _align_all(
                 j = leaf_of(cell) + 1
                 one = of_words.posterior[i, j]
                 other = of_leaves.posterior[j, i]
-                p = min((np.float64(one) + other) / 2, 1.0) if is_last else (one * other) ** np.float32(constants.power)
+                p = (
+                    min((np.float64(one) + other) / 2, 1.0)
+                    if is_last
+                    else (one * other) ** np.float32(constants.agreement_exponent)
+                )
                 found.cells[size] = cell
                 found.p[size] = p
                 # The next cell overwrites one that is too small, which spares a branch.

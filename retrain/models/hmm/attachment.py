@@ -4,18 +4,19 @@ Below, p(w ~ v) is the posterior of a link between the words w and v, and unalig
 posteriors. A function word w such as "the" is often an ending in the language with more word forms. With v a partner
 of the next word:
 
-    p(w ~ v) += attachment * unaligned(w) * p(next ~ v) * (1 - 1 / lift) * (1 - the share of w's tokens that have links)
+    p(w ~ v) += attachment_weight * unaligned(w) * p(next ~ v) * (1 - 1 / lift) * (1 - w's rate of having links)
     lift      = p(w stands unaligned before a word | that word's partner has v's ending) / the same for any ending
 
 Japanese tokenisers split inflections off their stems. A suffix f, in hiragana or of one ideograph, follows the word
 before it:
 
-    p(f ~ v) += min(1, fragment * sqrt(p(f | previous word))) * unaligned(f) * p(previous word ~ v)
+    p(f ~ v) += min(1, suffix_weight * sqrt(p(f | previous word))) * unaligned(f) * p(previous word ~ v)
 
-The pair's own occurrence is left out of both estimates. An ideograph after a number is its counter, and gives a fixed
-share of its links up to the number's. Last, a doubtful link grows beside a sure one that has the same partner:
+The pair's own occurrence is left out of both estimates. An ideograph after a number is its counter, and gives a
+fixed share of its links up to the number's. Last, a doubtful link grows beside a sure one that has the same
+partner:
 
-    p(w ~ v) += growth * p(w ~ v) * p(neighbour ~ v) * (1 - w's other posteriors)
+    p(w ~ v) += growth_weight * p(w ~ v) * p(neighbour ~ v) * (1 - w's other posteriors)
 """
 
 from collections.abc import Iterator
@@ -155,10 +156,12 @@ def _fragments(
     share = np.zeros(len(side.symbols) + 1)
     together = counts_at(attachments.fragments, pack(side.key(fragment - 1), side.symbols[fragment]))
     cohesion = np.maximum(together - 1, 0) / (counts_at(attachments.occurrences, side.key(fragment - 1)) + 1)
-    share[fragment] = np.minimum(constants.fragment * np.sqrt(cohesion), 1) * np.maximum(1 - side.linked[fragment], 0)
-    share[side.counters] = np.maximum(1 - side.linked[side.counters], constants.counter)
+    share[fragment] = np.minimum(constants.suffix_weight * np.sqrt(cohesion), 1) * np.maximum(
+        1 - side.linked[fragment], 0
+    )
+    share[side.counters] = np.maximum(1 - side.linked[side.counters], constants.counter_weight)
     given_up = np.isin(side.own, side.counters)
-    yield side.own[given_up], side.other[given_up], -constants.counter * side.p[given_up]
+    yield side.own[given_up], side.other[given_up], -constants.counter_weight * side.p[given_up]
     position = side.own
     partner = side.other
     p = side.p
@@ -199,8 +202,14 @@ def attach_unaligned(
     parts = [(owners(matrices.start), matrices.cells, matrices.p)]
     pair_of_word = owners(shard.words.start)
     for side in _sides(shard, matrices, letters):
-        attached = [_attachments(side, attachments, letters, constants.attachment)] if side.number != richer else []
-        for own, other, p in (*attached, *_fragments(side, attachments, constants), _growth(side, constants.growth)):
+        attached = (
+            [_attachments(side, attachments, letters, constants.attachment_weight)] if side.number != richer else []
+        )
+        for own, other, p in (
+            *attached,
+            *_fragments(side, attachments, constants),
+            _growth(side, constants.growth_weight),
+        ):
             word, leaf = (own, other) if side.number == STRING else (other, own)
             pair = pair_of_word[word]
             parts.append((pair, to_cell(word - shard.words.start[pair], leaf - shard.leaves.start[pair]), p))

@@ -69,7 +69,7 @@ class Forms:
 
     def __init__(self, symbols: Sequence[str], constants: HmmConstants, members: int = 1, spare: int = 0) -> None:
         # The two pairs of HMMs cut words differently, so that they make different mistakes.
-        self._stems = [_Stems(symbols, spare, constants, more) for more in (0, constants.other_stems)[:members]]
+        self._stems = [_Stems(symbols, spare, constants, more) for more in (0, constants.extra_stem_letters)[:members]]
         self.stems = [each.numbers for each in self._stems]
         self.size = len(symbols) + spare
         described = symbols[:1] if spare else symbols

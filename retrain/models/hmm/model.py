@@ -15,6 +15,7 @@ from retrain.data.preprocessing import Preprocessing, prepare
 from retrain.data.shard import Shard
 from retrain.em.decoder import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
 from retrain.engine.session import Session, Task
+from retrain.models.config import changes_of
 from retrain.models.hmm import bootstrap
 from retrain.models.hmm.attachment import AttachmentStatistics, attach_unaligned, richer_side
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, lay_out_hmm
@@ -23,6 +24,7 @@ from retrain.models.hmm.scores import score_pairs
 from retrain.models.hmm.settings import RECIPE, VERSION_1, HmmConstants
 from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS, BootstrapTrainer, Prior
 from retrain.models.interface import AlignmentModel, Applier, Context, Parts, Result, Stored, Trained, require
+from retrain.models.parameters import HmmParameters
 from retrain.models.settings import Training
 
 
@@ -35,11 +37,13 @@ class HmmModel(AlignmentModel):
     """None in a model that attaches no unaligned words."""
     pairs: SparseCounts | None
     """The fingerprints of the training pairs. None in a model that treats every pair as one."""
+    parameters: HmmParameters | None = None
+    """Those of the training that has just made it, with none left to the corpus. A loaded model has only constants."""
 
     @classmethod
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
         # The threshold is applied as links are written, so one work folder serves them all.
-        session.claim({"model": settings.model})
+        session.claim({"model": settings.model, "parameters": changes_of(settings.parameters)})
         model = cls.fit(session, settings, prepare(session.vocabulary, (), "none"), start, members=1)
         return Trained(lambda: model, partial(_stored_result, model.threshold), aligner=model)
 
@@ -58,7 +62,7 @@ class HmmModel(AlignmentModel):
         session.follow("the bootstrap", RECIPE, title="the HMM aligner")
         earlier = hmm_of(start) if start else None
         prior = Prior(earlier.in_order, earlier.attachments, earlier.constants) if earlier else None
-        trainer = BootstrapTrainer(session, preprocessing, prior, members)
+        trainer = BootstrapTrainer(session, preprocessing, settings.parameters.hmm, prior, members)
         in_order, attachments = trainer.train_hmms()
         preordered = trainer.train_preordered(in_order, attachments) if members > 1 else None
         return cls(
@@ -70,6 +74,7 @@ class HmmModel(AlignmentModel):
             preordered,
             attachments,
             trainer.pairs,
+            trainer.parameters,
         )
 
     @property
@@ -180,7 +185,7 @@ def pair_scores(session: Session, aligner: AlignmentModel | None) -> Iterator[Ar
     preprocessing = prepare(session.vocabulary, (), "none")
     if not isinstance(aligner, HmmModel):
         unguided = replace(session, inputs=replace(session.inputs, dictionary=None))
-        trainer = BootstrapTrainer(unguided, preprocessing, None, 1)
+        trainer = BootstrapTrainer(unguided, preprocessing, HmmParameters(), None, 1)
         symbols = session.vocabulary.symbols
         aligner = HmmModel(Training(), symbols, [], trainer.constants, trainer.train_hmms()[0], None, None, None)
     applier = replace(aligner, preordered=None).applier(Context(session.vocabulary.symbols, preprocessing, 0))

@@ -1,11 +1,24 @@
-"""The numbers that decide the bootstrap aligner's links. A model stores its own."""
+"""The numbers that decide the HMM aligner's links. A model stores its own."""
 
 from typing import NamedTuple
 
 from retrain.base.files.records import stored
+from retrain.models.parameters import HmmParameters, within_ranges
 
 RECIPE = {"HMM": 3}
 """Raise it when training changes, so that work folders do their steps again."""
+
+_DEFAULT = HmmParameters()
+_PRIVATE_RANGES = {
+    "threshold": (1e-6, 1),
+    "smallest_counted": (1e-6, 1),
+    "stem_syllables": (1, 20),
+    "stem_ideographs": (1, 20),
+    "null_backoff": (1e-3, 1e4),
+    "least_null": (1e-3, 1),
+    "widest": (1, 100),
+}
+"""Kernels compute in single precision, where a smaller bound could become 0 and let padding pass for links."""
 
 
 @stored(
@@ -14,47 +27,42 @@ RECIPE = {"HMM": 3}
     "other_stems attachment fragment counter growth"
 )
 class HmmConstants(NamedTuple):
+    """`HmmParameters` describes the fields that users may set. Those that follow the corpus are as for a small one."""
+
     threshold: float = 0.5
-    """The posterior of a link, unless the user asks for another."""
-    null: float = 0.2
-    """The chance of a jump to NULL."""
-    power: float = 0.85
-    """Of the product of the two directions' posteriors. Below 1, it lets doubtful links keep some count."""
+    """The posterior that makes a link, unless the user asks for another."""
+    null_probability: float = _DEFAULT.null_probability
+    agreement_exponent: float = _DEFAULT.agreement_exponent
     leave_one_out: float = 0.9
-    """The share of a pair's own counts that its final posteriors leave out."""
     smallest_counted: float = 0.01
-    frequent_words: int = 100
-    """So many words of each side have a class of their own for jumps."""
+    """A cell is counted only if it has this posterior in one of the directions."""
+    frequent_words: int = _DEFAULT.frequent_words
     stem_letters: int = 3
     stem_syllables: int = 2
+    """The length of a stem in kana or hangul."""
     stem_ideographs: int = 1
+    """The length of a stem in Han characters."""
     backoff: float = 10.0
-    """The count with which words back off to stems, and stems to spelling."""
-    identical_bonus: float = 100.0
+    identical_bonus: float = _DEFAULT.identical_bonus
     null_backoff: float = 1.0
+    """The pseudo-count with which a word's rate of being unaligned backs off to that of its side."""
     least_null: float = 0.05
-    swap_backoff: float = 5.0
-    swap_prior: float = 0.3
+    """A side's rate of unaligned words is taken to be at least this."""
+    swap_backoff: float = _DEFAULT.swap_backoff
+    swap_prior: float = _DEFAULT.swap_prior
     widest: int = 16
     """Siblings further apart than this are not compared, which bounds the cost of a flat node."""
-    similar_bonus: float = 200.0
-    similarity_threshold: float = 0.3
-    """Words that are more alike than this get a share of that bonus."""
-    other_stems: int = 2
-    """The preordered HMMs' stems have so many more letters. If any, they take a word's last ideograph."""
-    attachment: float = 1.8
-    fragment: float = 3.0
-    counter: float = 0.7
-    growth: float = 1.0
-    """The weights of the second look."""
+    similar_bonus: float = _DEFAULT.similar_bonus
+    similarity_threshold: float = _DEFAULT.similarity_threshold
+    extra_stem_letters: int = _DEFAULT.extra_stem_letters
+    """If there are any, the second pair of HMMs also takes a word's last ideograph, and not its first."""
+    attachment_weight: float = _DEFAULT.attachment_weight
+    suffix_weight: float = _DEFAULT.suffix_weight
+    counter_weight: float = _DEFAULT.counter_weight
+    growth_weight: float = _DEFAULT.growth_weight
 
     def are_sound(self) -> bool:
-        optional = "alike_spelling", "other_stems", "attachment", "fragment", "counter", "growth"
-        return (
-            all(0 < value < 1e9 or (value == 0 and name in optional) for name, value in self._asdict().items())
-            and max(self.null, self.similarity_threshold) < 1
-            and max(self.frequent_words, self.widest) < 190
-        )
+        return within_ranges(self._asdict(), HmmParameters, _PRIVATE_RANGES)
 
 
 VERSION_1 = HmmConstants(

@@ -22,8 +22,9 @@ from retrain.models.hmm.attachment import AttachmentStatistics, attach_unaligned
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax, lay_out_hmm
 from retrain.models.hmm.forms import Forms, Letters
 from retrain.models.hmm.jumps import FROM, TO
-from retrain.models.hmm.schedule import constants_for, schedule_for
+from retrain.models.hmm.schedule import resolve, schedule_of
 from retrain.models.hmm.settings import HmmConstants
+from retrain.models.parameters import HmmParameters, with_parameters
 
 HMM_POSTERIORS, PREORDERED_POSTERIORS = "surface posteriors", "preordered posteriors"
 """The steps that hold each shard's matrices. Steps keep the names under which work folders have stored them."""
@@ -94,14 +95,22 @@ def _count_syntax(shared: tuple[Preprocessing, HmmConstants], task: Task) -> Syn
 class BootstrapTrainer:
     """Each `train` method leaves every shard's posteriors in the work folder."""
 
-    def __init__(self, session: Session, preprocessing: Preprocessing, prior: Prior | None, members: int) -> None:
+    def __init__(
+        self,
+        session: Session,
+        preprocessing: Preprocessing,
+        parameters: HmmParameters,
+        prior: Prior | None,
+        members: int,
+    ) -> None:
         self._session = session
         self._preprocessing = preprocessing
         self._prior = prior
         self._censuses: dict[int, _Census] = {}
         self._frequencies, self.pairs = self._census(1)
-        self.constants = constants_for(self._frequencies)
-        self._schedule = schedule_for(self._frequencies, session.shards)
+        self.parameters = resolve(parameters, self._frequencies, session.shards)
+        self.constants = with_parameters(HmmConstants(), self.parameters)
+        self._schedule = schedule_of(self.parameters)
         symbols = session.vocabulary.symbols
         self._forms = Forms(symbols, self.constants, members)
         self._known = prior.in_order.aligner.links if prior else NO_COUNTS

@@ -18,7 +18,7 @@ from retrain.engine.session import Session
 from retrain.grammar.index import RuleIndex, index_rules
 from retrain.grammar.rules import Rules
 from retrain.models.hmm.model import HmmApplier, HmmModel
-from retrain.models.interface import AlignmentModel, Context, Parts, Stored, Trained, require
+from retrain.models.interface import AlignmentModel, Context, Parts, Stored, Trained, claim_training, require
 from retrain.models.may_knight.training import train_may_knight
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
@@ -32,7 +32,7 @@ class MayKnightModel(SyntaxModel):
 
     @classmethod
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
-        session.claim(settings.to_json())
+        claim_training(session, settings)
         preprocessing = prepare(session.vocabulary, session.labels, settings.binarize)
         symbols = list(session.vocabulary.symbols)
         hmm = None if session.inputs.evidence else HmmModel.fit(session, settings, preprocessing, start, members=1)

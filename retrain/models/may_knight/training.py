@@ -21,7 +21,6 @@ from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
 from retrain.models.hmm.training import HMM_POSTERIORS, fallback_of
 from retrain.models.interface import DECODED, FORESTS
-from retrain.models.may_knight.settings import schedule
 from retrain.models.settings import Training
 
 logger = logging.getLogger(__name__)
@@ -61,6 +60,14 @@ def _decode(shared: tuple[Array, float | None], task: Task) -> Decoded:
     return decode(shard, weighted, fallback_of(shard, task), threshold)
 
 
+def _stopping_rule(settings: Training) -> tuple[int, float]:
+    """Return the most iterations, and the relative gain in log likelihood below which to stop sooner."""
+    if settings.iterations is not None:
+        return settings.iterations, settings.tolerance or 0.0
+    parameters = settings.parameters.may_knight
+    return parameters.max_iterations, parameters.tolerance if settings.tolerance is None else settings.tolerance
+
+
 def train_may_knight(session: Session, preprocessing: Preprocessing, settings: Training) -> tuple[CountedRules, Fitted]:
     """Leave each shard's result in the step DECODED."""
     rules, counts = session.reduce("minimal rules", _cut, preprocessing, pool_rules, CountedRules)
@@ -74,6 +81,6 @@ def train_may_knight(session: Session, preprocessing: Preprocessing, settings: T
         return session.reduce(f"iteration {iteration}", _expect, log_weights, add, Expectation)
 
     start = normalisation.uniform() if settings.start == "uniform" else normalisation.maximise(counts)
-    trained = run_em(normalisation, start, e_step, *schedule(settings.iterations, settings.tolerance))
+    trained = run_em(normalisation, start, e_step, *_stopping_rule(settings))
     session.keep(DECODED, _decode, (trained.parameters.log_weights(sizes), settings.threshold))
     return CountedRules(rules, counts), trained

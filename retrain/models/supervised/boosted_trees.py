@@ -9,13 +9,11 @@ from retrain.base.compiled.decorators import filler, inline
 from retrain.base.compiled.vectors import LANES, Lanes, load, rows_of_lanes, store, where_above, zero_lanes
 from retrain.base.errors import RetrainError
 from retrain.base.files.records import stored
+from retrain.models.parameters import ClassifierParameters
 
 _LEAF = -1
 _SETTINGS = {
     "objective": "binary",
-    "learning_rate": 0.06,
-    "num_leaves": 16,
-    "min_data_in_leaf": 15,
     "min_sum_hessian_in_leaf": 1.0,
     "lambda_l2": 3.0,
     "feature_fraction": 0.35,
@@ -28,7 +26,7 @@ _SETTINGS = {
     "force_col_wise": True,
     "verbosity": -1,
 }
-_TREES, _BLOCK = 120, 128
+_BLOCK = 128
 
 
 @stored("start feature value right")
@@ -54,13 +52,18 @@ class Boosted(NamedTuple):
         )
 
 
-def fit_boosted(features: Array, labels: Array, offsets: Array) -> Boosted:
+def fit_boosted(features: Array, labels: Array, offsets: Array, parameters: ClassifierParameters) -> Boosted:
     """Trees whose scores, added to the `offsets`, are the log odds of the labels."""
     try:
         import lightgbm
     except OSError as error:
         raise RetrainError(f"--train-gold needs LightGBM, which does not load ({error}); install OpenMP") from None
-    data = lightgbm.Dataset(features, labels, init_score=offsets, params=_SETTINGS)
+    settings = _SETTINGS | {
+        "learning_rate": parameters.learning_rate,
+        "num_leaves": parameters.leaves,
+        "min_data_in_leaf": parameters.min_leaf_examples,
+    }
+    data = lightgbm.Dataset(features, labels, init_score=offsets, params=settings)
     start = [0]
     feature = list[int]()
     value = list[Any]()
@@ -76,7 +79,7 @@ def fit_boosted(features: Array, labels: Array, offsets: Array) -> Boosted:
             right[number] = len(feature)
             add(node["right_child"])
 
-    for tree in lightgbm.train(_SETTINGS, data, _TREES).dump_model()["tree_info"]:
+    for tree in lightgbm.train(settings, data, parameters.trees).dump_model()["tree_info"]:
         add(tree["tree_structure"])
         start.append(len(feature))
     return Boosted(np.array(start), np.array(feature, np.int32), np.array(value, np.float64), np.array(right, np.int32))

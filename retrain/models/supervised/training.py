@@ -22,6 +22,7 @@ from retrain.data.preprocessing import Preprocessing, prepare
 from retrain.em.decoder import Aligned
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.interface import Trained
+from retrain.models.parameters import ClassifierParameters
 from retrain.models.settings import Training
 from retrain.models.supervised.boosted_trees import Boosted, fit_boosted, score_cells
 from retrain.models.supervised.classifier import (
@@ -118,10 +119,10 @@ def _examples(session: Session, plan: _Plan, gold: Matrices, tables: Tables) -> 
     )
 
 
-def _fit(examples: _Examples, rows: Array) -> Boosted:
+def _fit(examples: _Examples, rows: Array, parameters: ClassifierParameters) -> Boosted:
     """A possible link is neither right nor wrong to find, so it is no example."""
     rows = rows & (examples.gold != POSSIBLE)
-    return fit_boosted(examples.features[rows], examples.gold[rows], log_odds(examples.p[rows]))
+    return fit_boosted(examples.features[rows], examples.gold[rows], log_odds(examples.p[rows]), parameters)
 
 
 def _errors(examples: _Examples, gold: Matrices, p: Array) -> tuple[Array, Array]:
@@ -131,12 +132,14 @@ def _errors(examples: _Examples, gold: Matrices, p: Array) -> tuple[Array, Array
     return error_terms(counts[np.diff(gold.start) > 0])
 
 
-def _unseen_scores(examples: _Examples) -> Array:
+def _unseen_scores(examples: _Examples, parameters: ClassifierParameters) -> Array:
     """Each line is scored by trees that never saw it."""
     fold = np.unique(examples.line, return_inverse=True)[1] % _FOLDS
     scores = np.zeros(len(examples.p))
     for number in range(_FOLDS):
-        scores[fold == number] = score_cells(_fit(examples, fold != number), examples.features[fold == number])
+        scores[fold == number] = score_cells(
+            _fit(examples, fold != number, parameters), examples.features[fold == number]
+        )
     return scores
 
 
@@ -154,12 +157,12 @@ def _calibrate(examples: _Examples, scores: Array, gold: Matrices) -> Calibratio
     return calibration if is_gain else "cross-validation shows a loss; add more lines"
 
 
-def _judge(examples: _Examples, gold: Matrices) -> Calibration | str:
+def _judge(examples: _Examples, gold: Matrices, parameters: ClassifierParameters) -> Calibration | str:
     """How far to trust the trees, or why not at all."""
     if len(np.unique(examples.line)) < 2 * _FOLDS:
         return f"it takes {2 * _FOLDS} lines to tell a gain from chance"
     sure = examples.p > _SURE
-    scores = _unseen_scores(examples)
+    scores = _unseen_scores(examples, parameters)
     for cells, least in ((sure, _FITTING), (sure & (log_odds(examples.p) + scores > 0), _CAREFUL)):
         if cells.any() and (share := np.mean(examples.gold[cells] > 0)) < least:
             return f"it has only {share:.0%} of the model's surest links; check that it fits these lines"
@@ -187,7 +190,7 @@ def train_classifier(session: Session, trained: Trained, gold: Matrices, setting
     counts = counts._replace(bigrams=SparseCounts(*(column[counts.bigrams.counts > 1] for column in counts.bigrams)))
     tables = lay_out_tables(counts, session.vocabulary.symbols)
     examples, lines = _examples(session, plan, gold, tables) if len(gold.cells) else (None, NO_COUNTS)
-    calibration = _judge(examples, gold) if examples else "all its pairs were set aside"
+    calibration = _judge(examples, gold, settings.parameters.classifier) if examples else "all its pairs were set aside"
     if not examples or isinstance(calibration, str):
         logger.warning("nothing is learned from the gold: %s", calibration)
         return trained
@@ -195,7 +198,8 @@ def train_classifier(session: Session, trained: Trained, gold: Matrices, setting
         members=examples.features.shape[1] - width(0), files=len(session.inputs.evidence)
     )
     classifier = LinkClassifier(
-        FittedClassifier(counts, _fit(examples, np.ones(len(examples.p), bool)), lines), calibration
+        FittedClassifier(counts, _fit(examples, np.ones(len(examples.p), bool), settings.parameters.classifier), lines),
+        calibration,
     )
     session.keep(_CLASSIFIED, _classify, (plan, tables, classifier, settings.threshold), title="classifying links")
     return trained._replace(model=cache(lambda: replace(trained.model(), classifier=classifier)), aligned=_load)
