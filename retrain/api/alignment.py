@@ -70,7 +70,7 @@ def align_words(
     parameters: Parameters | None = None,
     jobs: int | None = None,
 ) -> list[Alignment]:
-    """The bootstrap aligner alone, as `retrain align`. Sentences may stand in place of the trees."""
+    """The HMM aligner alone, as `retrain align`. Sentences may stand in place of the trees."""
     settings = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
     with open_session(corpus_of(trees, strings), Resources(jobs=jobs), need_trees=False) as session:
         return collect_alignments(session, train_model(session, settings))

@@ -40,8 +40,9 @@ def check(corpus: Corpus, *, plain: bool = False) -> Summary:
 def _first_pair(shard: Shard, vocabulary: Vocabulary) -> Iterator[str]:
     for pair in np.flatnonzero(shard.usable())[:1].tolist():
         words, leaves = (vocabulary.decode(side.at(pair)) for side in (shard.words, shard.leaves))
-        yield from (f"pair {shard.first + pair + 1}, as it was understood:", f"  string: {' '.join(words)}")
-        yield f"  leaves: {' '.join(leaves)}"
+        names = ("string", "leaves") if shard.parses.trees.rows else ("source", "target")
+        yield f"pair {shard.first + pair + 1}, as it was understood:"
+        yield from (f"  {name}: {' '.join(side)}" for name, side in zip(names, (words, leaves), strict=True))
         if shard.parses.trees.rows:
             tokens = shard.parses.trees.at(shard.parses.start[pair]).tolist()
             yield f"  tree:   {format_tree(decode_tree(tokens, vocabulary.symbols))}"

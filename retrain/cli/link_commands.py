@@ -14,7 +14,6 @@ from retrain.models.hmm.settings import HmmConstants
 from retrain.models.kinds import require_command
 
 aligning = shared.group(
-    shared.corpus_with(["--source"], ["--target"]),
     section(
         "Outputs",
         shared.output,
@@ -31,10 +30,11 @@ aligning = shared.group(
         shared.file("--save-model", help="Store the trained model."),
         shared.file("--load-model", help="Align under this model, with no training."),
         shared.flag("--stream", help="With --load-model: answer each line of --bitext, or standard input, at once."),
-        shared.file("--start-from", help="Train on, with this model's counts as a prior."),
+        shared.file("--start-from", help="Train with this model's counts as a prior."),
     ),
     shared.supervision,
 )
+_USUAL = "--bitext --example -o --threshold --posteriors --save-model --load-model --train-gold --config --jobs"
 heuristic = shared.choice(
     "--heuristic", among=defaults.HEURISTICS, default="grow-diag-final-and", help="How two directions are combined."
 )
@@ -61,13 +61,13 @@ def _align(job: Callable[..., object], options: shared.Options, with_links: bool
     retrain.align_stream(shared.corpus_of(options | piped), outputs, model, threshold=options["threshold"])
 
 
-@command()
-@shared.group(aligning, shared.training, shared.resources)
+@command(usual=f"--trees --strings --links --model {_USUAL}")
+@shared.group(shared.corpus_to_realign, aligning, shared.training, shared.resources)
 def realign(**options: Any) -> None:
     """Find better word links with a syntax model.
 
-    Links are 0-based i-j, with i in the string and j a leaf. Without --links, the built-in aligner gives the
-    bootstrap. Plain text gets the best links that can be had without syntax.
+    Links are 0-based i-j, with i in the string and j a leaf. Without --links, the HMM aligner gives the
+    first links. Plain text gets the best links that can be had without syntax.
     """
     training = shared.training_of(options)
     fixed = [name for name in (*vars(training), "config") if name != "threshold" and shared.is_given(name)]
@@ -76,8 +76,8 @@ def realign(**options: Any) -> None:
     _align(retrain.realign_corpus, options, True, training=training)
 
 
-@command()
-@aligning
+@command(usual=f"--source --target --scores --lexicon {_USUAL}")
+@shared.group(shared.plain_corpus, aligning)
 @click.option(
     "--threshold",
     type=shared.SHARE,
@@ -89,7 +89,8 @@ def realign(**options: Any) -> None:
 def align(**options: Any) -> None:
     """Align words with two HMMs trained by agreement.
 
-    This is the bootstrap aligner alone, and needs no trees. Links are 0-based i-j, with i in the source.
+    This is the first stage of realign alone, and needs no trees. Links are 0-based i-j, with i in the source and j in
+    the target.
     """
     if options["load_model"] and options["config"]:
         raise click.UsageError("--config is a setting of training; --load-model takes it from the model.")
@@ -100,7 +101,7 @@ def align(**options: Any) -> None:
     )
 
 
-@command("span-align")
+@command("span-align", usual="--trees --strings --links --example -o --spans --max-phrase --jobs")
 @shared.group(shared.corpus, shared.output, shared.output_order)
 @shared.file("--spans", help="Also write each pair's span pairs.")
 @shared.file("--changes", help="Also write how many links each pair lost and gained.")

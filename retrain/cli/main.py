@@ -17,16 +17,17 @@ from retrain.base.files.output import write_lines
 from retrain.base.version import __version__
 from retrain.cli import console, link_commands, study_commands, table_commands, transducer_commands
 from retrain.cli.options import jobs
+from retrain.cli.sections import command
 
 
-@click.command("compile")
+@command("compile")
 @jobs
 def compile_kernels(jobs: int | None) -> None:
     """Compile every kernel now, so that no later run waits: for container images and clusters."""
     retrain.compile_kernels(jobs=jobs)
 
 
-@click.command("config")
+@command("config")
 def print_config() -> None:
     """Print every model parameter with its default and meaning, as a file for --config."""
     write_lines("-", [str(retrain.Parameters())])
@@ -105,21 +106,21 @@ class _Group(click.Group):
         return ctx.exit(1)
 
 
-def _prepare(command: click.Command) -> None:
+def _prepare(prepared: click.Command) -> None:
     """Give a command --quiet, and set up messages just before it runs: --help then loads nothing slow."""
-    if isinstance(command, click.Group):
-        for each in command.commands.values():
+    if isinstance(prepared, click.Group):
+        for each in prepared.commands.values():
             _prepare(each)
         return
-    callback = command.callback
+    callback = prepared.callback
 
     def run(quiet: bool, **options: Any) -> None:
         console.start(quiet)
         assert callback is not None
         callback(**options)
 
-    command.params.append(click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."))
-    command.callback = run
+    prepared.params.append(click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."))
+    prepared.callback = run
 
 
 @click.group(

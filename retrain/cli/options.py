@@ -10,7 +10,7 @@ import retrain
 from retrain.base import limits
 from retrain.base.files.output import check_outputs
 from retrain.cli import console
-from retrain.cli.sections import section
+from retrain.cli.sections import AliasedOption, section
 from retrain.corpus.settings import BINARIZATIONS, LEAVES, ORDERS
 from retrain.models.config import Parameters
 from retrain.models.guided import settings as guided
@@ -75,7 +75,9 @@ def choice(*names: str, among: Sequence[str], help: str, default: str | None = N
     return click.option(*names, type=click.Choice(among), default=default, show_default=True, help=help)
 
 
-encoding = click.option("--encoding", default="utf-8", show_default=True, metavar="NAME", help="Of the input files.")
+encoding = click.option(
+    "--encoding", default="utf-8", show_default=True, metavar="NAME", help="The encoding of the input files."
+)
 output = file(
     "-o", "--output", default="-", help="Where to write; .gz, .bz2, .xz and .zst compress.  [default: standard output]"
 )
@@ -99,16 +101,23 @@ read_one_as = click.option(
     "--read-as", "format", metavar="FORMAT", help="Read FILE in this format, not the one guessed."
 )
 leaves = choice(
-    "--leaves", among=LEAVES, help="Of CoNLL-U: its syntactic words, or the tokens as written.  [default: words]"
+    "--leaves", among=LEAVES, help="For CoNLL-U: count its syntactic words, or the tokens as written.  [default: words]"
 )
 as_json = flag("--json", "as_json", help="Write JSON.")
-jobs = count("--jobs", "Threads. The output is the same for any number.  [default: all cores]", most=4096)
+jobs = count("--jobs", "The number of threads. The output is the same for any number.  [default: all cores]", most=4096)
 output_order = click.option(
-    "--output-order", "order", type=ORDER, default="string-leaf", show_default=True, help="Of the links written."
+    "--output-order",
+    "order",
+    type=ORDER,
+    default="string-leaf",
+    show_default=True,
+    help="Which side comes first in the links written.",
 )
 link_reading = group(
     click.option(
-        "--link-order", type=ORDER, help="Of the links read.  [default: string-leaf; leaf-string for NAACL columns]"
+        "--link-order",
+        type=ORDER,
+        help="Which side comes first in the links read.  [default: string-leaf; leaf-string for NAACL columns]",
     ),
     flag("--one-based", help="The links read count from 1."),
 )
@@ -122,39 +131,29 @@ evidence = section(
         "weights",
         type=float,
         multiple=True,
-        help="One for each --links, --matrix and --nbest, in that order.",
+        help="A weight for each --links, --matrix and --nbest, in that order.",
     ),
     link_reading,
 )
 
 
-def corpus_with(source: Sequence[str] = (), target: Sequence[str] = ()) -> Decorator:
-    """The options of a corpus, with these further names for its two sides."""
+def _side(*names: str, help: str, multiple: bool = False) -> Decorator:
+    return file(*names, cls=AliasedOption, multiple=multiple, help=help)
+
+
+def corpus_with(*sides: Decorator) -> Decorator:
+    """Return the options of a corpus, with these for its two sides."""
     text = section(
         "Corpus",
-        file(
-            "--trees",
-            *target,
-            "--target-text",
-            "trees",
-            multiple=True,
-            help="Penn brackets, Moses XML, CoNLL-U, Egret's forests or plain text. May be repeated.",
-        ),
+        *sides,
         file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated."),
-        file(
-            "--strings",
-            *source,
-            "--source-text",
-            "strings",
-            help="The other language: tokenised text, or the leaves of trees.",
-        ),
-        file("--bitext", help="Lines of 'string ||| tree' or 'source ||| target', in place of the two."),
+        file("--bitext", help="Both sides in one file, as 'source ||| target'. The target may be a tree."),
         flag("--example", help="Use the bundled Chinese-English corpus."),
         encoding,
         read_as,
         leaves,
         click.option("--unescape/--no-unescape", default=None, help="The words have Moses' escapes, such as &amp;."),
-        flag("--strip-tags", help="Read NP-SBJ-1 as NP."),
+        flag("--strip-tags", help="Drop function tags: read NP-SBJ-1 as NP."),
         count("--max-length", "Set longer sentences aside.", limits.DEFAULT_LENGTH),
         flag("--strict", help="Stop at a pair that would be set aside."),
     )
@@ -162,7 +161,20 @@ def corpus_with(source: Sequence[str] = (), target: Sequence[str] = ()) -> Decor
     return group(text, evidence, partial)
 
 
-corpus = corpus_with()
+_TREES = "The parsed side: Penn brackets, CoNLL-U, Moses XML or Egret's forests. Repeat it for several parsers."
+_STRINGS = "The other side, as tokenised text."
+corpus = corpus_with(
+    _side("--trees", "--target-text", "trees", multiple=True, help=_TREES),
+    _side("--strings", "--source-text", "strings", help=_STRINGS),
+)
+corpus_to_realign = corpus_with(
+    _side("--trees", "--target", "--target-text", "trees", multiple=True, help=f"{_TREES} Plain text will do."),
+    _side("--strings", "--source", "--source-text", "strings", help=_STRINGS),
+)
+plain_corpus = corpus_with(
+    _side("--source", "--strings", "--source-text", "strings", help="One side, as tokenised text."),
+    _side("--target", "--trees", "--target-text", "trees", multiple=True, help="The other side, as text or trees."),
+)
 string_trees = section("Corpus", file("--string-trees", help="Trees over the strings, for tree-to-tree rules."))
 resources = section(
     "Machine",
@@ -175,10 +187,10 @@ set_aside = file("--set-aside", help="List every pair that was set aside, with i
 config = file("--config", help="A TOML file of the models' parameters. `retrain config` prints the defaults.")
 training = section(
     "Re-alignment",
-    choice("--model", among=MODELS, default="guided", help="plain and size are May & Knight's."),
+    choice("--model", among=MODELS, default="guided", help="guided aligns best. plain and size are May & Knight's."),
     count(
         "--iterations",
-        f"Of EM.  [default: {_DEFAULTS.guided.iterations} for guided, "
+        f"Iterations of EM.  [default: {_DEFAULTS.guided.iterations} for guided, "
         f"else until converged or {_DEFAULTS.may_knight.max_iterations}]",
         least=0,
     ),
@@ -189,11 +201,11 @@ training = section(
         f"  [default: {_DEFAULTS.may_knight.tolerance} without --iterations]",
     ),
     choice("--binarize", among=BINARIZATIONS, default="none", help="Binarise the trees."),
-    choice("--start", among=STARTS, default="counts", help="The first weights of plain and size."),
+    choice("--start", among=STARTS, default="counts", help="For plain and size: the weights that EM starts from."),
     click.option(
         "--evidence",
         type=SHARE,
-        help="The share of your links in guided's matrix; 1 replaces the bootstrap.  [default: measured]",
+        help="The weight of your links beside the HMM aligner's; 1 replaces it.  [default: estimated]",
     ),
     click.option(
         "--threshold",
@@ -201,7 +213,7 @@ training = section(
         help="Keep links with this posterior: higher for precision, lower for recall."
         f"  [default: {_GUIDED.threshold} for guided, else Viterbi links]",
     ),
-    count("--seed", "For guided's sampled alignments.", 0, least=0, most=2**62 - 1),
+    count("--seed", "The seed from which guided samples alignments.", 0, least=0, most=2**62 - 1),
     config,
 )
 
@@ -211,11 +223,11 @@ _gold_reading = group(
     flag("--gold-one-based", help="The gold counts from 1."),
 )
 supervision_files = section(
-    "What you know",
+    "Supervision",
     file("--train-gold", help="Gold links to learn from. A blank line is a pair without gold."),
-    file("--dictionary", help="Lines of a word of the strings, a leaf, and perhaps a weight."),
+    file("--dictionary", help="Lines of a source word, a target word, and perhaps a weight."),
 )
-supervision = section("What you know", supervision_files, _gold_reading)
+supervision = section("Supervision", supervision_files, _gold_reading)
 
 
 def gold(required: bool) -> Decorator:
@@ -244,7 +256,7 @@ def corpus_of(options: Options, with_links: bool = True) -> "retrain.Corpus":
     if not options["example"]:
         return build(retrain.Corpus, options)
     if any(options[name] for name in ("trees", "kbest", "strings", "bitext")):
-        raise click.UsageError("--example takes the place of --trees and --strings.")
+        raise click.UsageError("--example is a whole corpus; leave out your own files.")
     has_own = not with_links or any(options[name] for name in ("links", "matrices", "nbest"))
     names = ("trees", "strings") if has_own else ("trees", "strings", "links")
     return build(retrain.Corpus, options, **{name: retrain.example_file(f"{name}.txt") for name in names})

@@ -27,8 +27,8 @@ def _show(result: "retrain.Comparison", as_json: bool) -> None:
 @click.argument("links", nargs=-1, required=True)
 @shared.gold(required=True)
 @shared.file("--trees", help="Also score node F1, on these trees.")
-@shared.count("--samples", "Of the paired bootstrap.", 1000, most=10**6)
-@shared.count("--seed", "Of the paired bootstrap.", 0, least=0)
+@shared.count("--samples", "How often the paired bootstrap resamples the sentences.", 1000, most=10**6)
+@shared.count("--seed", "The seed of the paired bootstrap.", 0, least=0)
 @shared.group(shared.link_reading, shared.encoding, shared.read_as, shared.leaves, shared.as_json)
 def evaluate(**options: Any) -> None:
     """Score links against gold links. Each later file is tested against the first."""
@@ -40,9 +40,9 @@ def evaluate(**options: Any) -> None:
     _show(retrain.compare_links(files, gold, trees_format=trees_format, **reading), options["as_json"])
 
 
-@command()
+@command(usual="--trees --strings --bitext --links --plain --read-as --encoding")
 @shared.group(shared.corpus, shared.string_trees)
-@shared.flag("--plain", help="--trees is plain text.")
+@shared.flag("--plain", help="Both sides are plain text.")
 def check(**options: Any) -> None:
     """List every problem of a corpus, by kind and line. The exit status is 1 if there is any."""
     summary = retrain.check(shared.corpus_of(options), plain=options["plain"])
@@ -69,7 +69,9 @@ def check(**options: Any) -> None:
     "--sort", among=RULE_ORDERS, default="viterbi", help="Highest first. Gainers and losers go by the column change."
 )
 @shared.count("--limit", f"The most rules to list; 0 for all.  [default: {RULES_LISTED} in a table, else all]", least=0)
-@shared.choice("--format", among=RULE_FORMATS, help="[default: by the output's suffix, else table]")
+@shared.choice(
+    "--format", among=RULE_FORMATS, help="The format of the list.  [default: by the output's suffix, else table]"
+)
 @shared.output
 def rules(**options: Any) -> None:
     """List a model's rules with their probabilities and counts, or two models' side by side."""
@@ -78,7 +80,7 @@ def rules(**options: Any) -> None:
     first.write_rules(beside=second, **shared.chosen(options, "output label word size pattern sort limit format"))
 
 
-@command()
+@command(usual="--line -k --trees --strings --links --example --dot")
 @model
 @click.option("--line", type=click.IntRange(1, 10**12), required=True, metavar="N", help="The pair, from 1.")
 @shared.count("-k", "How many derivations to show.", 3, most=10_000)
@@ -92,7 +94,7 @@ def explain(**options: Any) -> None:
     write_lines("-", [model.explain(corpus, **shared.chosen(options, "line k graphml dot"))])
 
 
-@command()
+@command(usual="--trees --strings --links --example --gold -o")
 @model
 @shared.group(shared.corpus, shared.gold(required=False), shared.output, shared.set_aside, shared.resources)
 def report(**options: Any) -> None:
@@ -102,9 +104,9 @@ def report(**options: Any) -> None:
     model.write_report(corpus, options["output"], gold=shared.gold_of(options), resources=shared.resources_of(options))
 
 
-@command()
+@command(usual="--test-set --json --trees --strings --links")
 @click.argument("tables", nargs=-1)
-@shared.choice("--format", among=FORMATS[:-1], help="Of the tables.  [default: told from the files]")
+@shared.choice("--format", among=FORMATS[:-1], help="The format of the tables.  [default: told from the files]")
 @shared.file("--test-set", help="Also count the rules that fit these source sentences.")
 @shared.group(
     shared.as_json,
@@ -146,7 +148,7 @@ def leaves(**options: Any) -> None:
     retrain.write_leaves(**options)
 
 
-@command()
+@command(usual="--trees --strings --bitext --example --matrix --pairs -o")
 @shared.group(shared.corpus, shared.supervision, shared.output)
 @shared.count("--pairs", "How many pairs the page has.", 100)
 @shared.resources

@@ -32,19 +32,17 @@ _limits = section(
     "Limits on tree rules",
     shared.flag("--minimal", help="Minimal rules only."),
     shared.count("--compose", "The most minimal rules in one rule.  [default: 3, unless another limit is given]"),
-    shared.count("--max-size", "Of a composed rule: expanded nodes other than preterminals.", least=0),
-    shared.count("--max-depth", "Of a composed rule: such nodes on one path.", least=0),
-    shared.count("--max-nodes", "Of a composed rule: labelled nodes."),
-    shared.count("--max-scope", "Of any rule: unanchored variable edges in the string.", least=0),
-    shared.count(
-        "--max-height", "Of any rule: levels of labelled nodes.  [default: 3 for tree-to-string from a matrix]"
-    ),
-    shared.count("--max-rank", "Of any rule: variables.", least=0),
-    shared.count("--max-words", "Of any rule: words on either side."),
+    shared.count("--max-size", "The most expanded nodes in a composed rule, preterminals aside.", least=0),
+    shared.count("--max-depth", "The most such nodes on one path of a composed rule.", least=0),
+    shared.count("--max-nodes", "The most labelled nodes in a composed rule."),
+    shared.count("--max-scope", "The most edges of variables that touch no word in a rule's string.", least=0),
+    shared.count("--max-height", "The most levels of labelled nodes.  [default: 3 for tree-to-string from a matrix]"),
+    shared.count("--max-rank", "The most variables in a rule.", least=0),
+    shared.count("--max-words", "The most words on either side of a rule."),
     click.option(
         "--min-posterior",
         type=shared.Number(0, 1),
-        help=f"Of a fragment in a parse forest.  [default: {MIN_POSTERIOR}]",
+        help=f"Skip fragments of a parse forest that are less likely.  [default: {MIN_POSTERIOR}]",
     ),
     shared.count("--whole-words", "Add the rule without variables of each node with up to N leaves.", least=0),
 )
@@ -72,8 +70,8 @@ max_phrase = section(
 )
 hiero_rules = section(
     "Hierarchical rules",
-    shared.count("--max-symbols", "Words and variables on the source side.", 5),
-    shared.count("--max-variables", "In one rule.", 2, least=0),
+    shared.count("--max-symbols", "The most words and variables on the source side.", 5),
+    shared.count("--max-variables", "The most variables in a rule.", 2, least=0),
     shared.count("--min-gap", "The fewest source words in a variable.  [default: 1]"),
 )
 loose = section(
@@ -106,16 +104,20 @@ def selection(threshold: str) -> shared.Decorator:
             type=shared.Number(0, 1),
             default=0.5,
             show_default=True,
-            help="The count's share against the lexical weight, for best.",
+            help="For --select best: the weight of the count against the lexical weight.",
         ),
     )
 
 
 scoring = section(
     "Table",
-    shared.choice("--format", among=FORMATS, help="Of the table.  [default: moses; parquet for a name that ends so]"),
-    click.option("--min-count", type=shared.Number(0), default=0.0, help="Drop rarer rules."),
-    click.option("--count-per-word", type=shared.Number(0), help="Drop rules with less, for each source word."),
+    shared.choice(
+        "--format", among=FORMATS, help="The format of the table.  [default: moses; parquet for a name that ends so]"
+    ),
+    click.option("--min-count", type=shared.Number(0), default=0.0, help="Drop rules with a lower count."),
+    click.option(
+        "--count-per-word", type=shared.Number(0), help="Drop rules with less than this count for each source word."
+    ),
     shared.count("--top", "Keep the most frequent rules of each source side."),
     click.option("--smoothing", type=shared.Number(0), help="Add this to each side's count, against rare rules."),
     shared.file("--test-set", help="Keep the rules that fit these source sentences."),
@@ -123,8 +125,10 @@ scoring = section(
 )
 decoding = section(
     "Decoder",
-    shared.choice("--decoder", among=DECODERS, help="Take its format and best settings, and write all that it needs."),
-    shared.file("--lm", help="The language model that its configuration names."),
+    shared.choice(
+        "--decoder", among=DECODERS, help="Use this decoder's format and best settings, and write its configuration."
+    ),
+    shared.file("--lm", help="The language model for the decoder's configuration."),
 )
 writing = shared.group(
     shared.output,
@@ -133,6 +137,7 @@ writing = shared.group(
     shared.flag("--unscored", help="One line per occurrence, in --format moses or stsg."),
     click.option("--lexicon", metavar="PREFIX", help="Also write the lexical tables PREFIX.f2e and PREFIX.e2f."),
 )
+_USUAL = "--trees --strings --links --matrix --example -o --decoder --format --source --top --test-set --jobs"
 glue = shared.file("--glue", help="Also write Moses' glue grammar.")
 common = shared.group(direction, max_phrase, selection("--threshold"), writing)
 machine = shared.group(shared.set_aside, shared.resources)
@@ -167,7 +172,7 @@ def extract() -> None:
     """Extract and score a rule table from links, n-best lists or matrices."""
 
 
-@extract.command(cls=Command)
+@extract.command(cls=Command, usual=f"{_USUAL} --minimal --compose --binarize")
 @shared.group(shared.corpus, shared.string_trees, tree_rules, binarize, common, glue)
 @shared.file("--unknown-labels", help="Also write Moses' labels for unknown words.")
 @shared.flag("--tree-fragments", help="Add each rule's tree to a Moses table.")
@@ -177,7 +182,7 @@ def ghkm(**options: Any) -> None:
     _extract("ghkm", options)
 
 
-@extract.command(cls=Command)
+@extract.command(cls=Command, usual=f"{_USUAL} --max-phrase")
 @shared.group(shared.corpus, loose, common, machine)
 @shared.file("--reordering", help="Also write Moses' lexicalised reordering table.")
 def phrases(**options: Any) -> None:
@@ -185,14 +190,14 @@ def phrases(**options: Any) -> None:
     _extract("phrases", options)
 
 
-@extract.command(cls=Command)
+@extract.command(cls=Command, usual=f"{_USUAL} --max-phrase")
 @shared.group(shared.corpus, hiero_rules, loose, common, glue, machine)
 def hiero(**options: Any) -> None:
     """Hierarchical rules. --trees may be plain text."""
     _extract("hiero", options)
 
 
-@command()
+@command(usual="--trees --strings --bitext --example --out --decoder --lm --extract --links --gold --config --jobs")
 @shared.group(shared.corpus, shared.string_trees)
 @click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
 @shared.group(decoding, shared.gold(required=False), shared.training, shared.supervision_files)

@@ -19,7 +19,7 @@ grammar = shared.file(
 @shared.file(
     "--pairs", required=True, help="Tiburon's training file: an input and an output in turn, or a count and the two."
 )
-@shared.count("--iterations", "Of EM.", 5, least=0)
+@shared.count("--iterations", "Iterations of EM.", 5, least=0)
 @shared.choice("--model", among=("plain", "size"), default="plain", help="size adds May & Knight's size atoms.")
 @shared.flag("--conditional", help="Normalise by state and whole left side, and not by state and root label.")
 @shared.flag("--strict", help="Stop at a pair that the grammar cannot derive.")

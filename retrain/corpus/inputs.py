@@ -56,9 +56,9 @@ class Corpus:
         check_formats(self.formats, {*_ROLES, *map(name_of, self.paths())})
         check_choice("link_order", self.link_order, ORDERS)
         if (self.strings is None) == (self.bitext is None) and (self.strings or not self.string_trees):
-            raise RetrainError("give the strings once, with --strings (or --source-text) or with --bitext")
+            raise RetrainError("give the source side once: with --strings (--source for align), or in a --bitext")
         if not (self.trees or self.kbest or self.bitext):
-            raise RetrainError("give the trees with --trees, or plain text with --target-text")
+            raise RetrainError("give the target side with --trees (--target for align), as trees or as plain text")
         if len(self.trees) + len(self.kbest) > limits.PARSERS:
             raise RetrainError(f"at most {limits.PARSERS} parsers can be combined; use --kbest for more trees")
         if not 1 <= self.max_length <= limits.LONGEST_LENGTH:

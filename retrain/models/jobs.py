@@ -43,12 +43,12 @@ def train_model(session: Session, settings: Training, start: AlignmentModel | No
     if KINDS[settings.model].has_forests and not session.has_trees:
         settings = _without_syntax(session, settings)
     if start and not hmm_of(start):
-        raise RetrainError("the model to start from has no built-in aligner, since it was trained from links alone")
+        raise RetrainError("the model to start from has no HMM aligner, since it was trained from links alone")
     gold = read_training_gold(session, session.inputs.lessons) if session.inputs.lessons else None
     trained = KINDS[settings.model].load().train(session, settings, start)
     if (session.inputs.dictionary or start) and not trained.aligner:
         logger.warning(
-            "--dictionary or --start-from was not used: it guides the built-in aligner, and your links took its place"
+            "--dictionary or --start-from was not used: it guides the HMM aligner, and your links took its place"
         )
     _warn_of_unused(settings, bool(trained.aligner), bool(gold))
     follow_gold(session, gold, settings)

@@ -203,8 +203,8 @@ def write_report(session: Session, result: Trained, gold: Matrices | None, path:
     )
     word_pairs = (changes.add(task.shard(), result.aligned(task)) for task in session.tasks())
     sources: dict[str, list[Any]] = {
-        "trees": [*inputs.trees, *inputs.kbest],
-        "strings": [inputs.strings or inputs.bitext],
+        "trees" if session.has_trees else "target": [*inputs.trees, *inputs.kbest],
+        "strings" if session.has_trees else "source": [inputs.strings or inputs.bitext],
         "links": inputs.evidence,
     }
     names = {role: ", ".join(name_of(source) for source in each if source) for role, each in sources.items() if each}

@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 
 import retrain as api
-from support import ROOT, retrain
+from support import ROOT, TEXT, files, output, retrain
+from surface import commands
 
 
 def test_commands_reach_the_work_through_the_public_api_alone():
@@ -21,10 +22,23 @@ def test_commands_reach_the_work_through_the_public_api_alone():
                 assert node.attr in api.__all__
 
 
-def test_the_help_of_run_comes_in_groups():
-    groups = re.split(r"\n\n(?=[A-Z][-\w ]+:\n)", retrain("run", "--help").stdout)[1:]
+def test_help_is_short_and_all_options_come_in_groups_on_request():
+    for name, _ in commands():
+        assert len(retrain(*name.split(), "--help").stdout.splitlines()) < 42, name
+    groups = re.split(r"\n\n(?=[A-Z][-\w ]+:\n)", retrain("run", "--help-all").stdout)[1:]
     sizes = [len(re.findall(r"^  -", group, re.MULTILINE)) for group in groups]
-    assert sum(sizes) > 60 and max(sizes) <= 14
+    assert sum(sizes) > 60 and max(sizes) <= 16
+
+
+def test_help_gives_each_side_one_name_and_the_others_work():
+    assert not re.search("--(strings|trees|source-text)", retrain("align", "--help-all").stdout)
+    assert not re.search("--(source|target)", retrain("realign", "--help-all").stdout)
+    assert output("align", *TEXT) == output("align", target_text=TEXT[1], source=TEXT[3])
+
+
+def test_plain_text_has_a_source_and_a_target():
+    shown = retrain("check", plain=True, **files(strings=["le chat"], trees=["the cat"])).stdout
+    assert "source: le chat\n  target: the cat" in shown
 
 
 def test_the_tutorial_shows_what_its_commands_print():

@@ -35,7 +35,7 @@ def read_dictionary(source: Source, encoding: str, vocabulary: Vocabulary, frequ
         try:
             word, leaf, weight = _entry(line)
         except ValueError:
-            expected = "expected a word of the strings, a leaf, and perhaps a weight from 0 up"
+            expected = "expected a source word, a target word, and perhaps a weight from 0 up"
             raise error_at(name, number, f"{expected}, but found {excerpt(line)}") from None
         i = vocabulary.numbers.get(word, BLANK)
         j = vocabulary.numbers.get(leaf, BLANK)
@@ -47,5 +47,5 @@ def read_dictionary(source: Source, encoding: str, vocabulary: Vocabulary, frequ
         "%s", f"read {name} as a dictionary: the corpus has the words of {len(weights):,} of its {entries:,} entries"
     )
     if turned > 2 * len(weights):
-        logger.warning("%s: more entries fit the other way round; put the word of the strings first", name)
+        logger.warning("%s: more entries fit the other way round; put the source word first", name)
     return sum_by_key(np.array(list(weights), np.int64), np.array(list(weights.values())))

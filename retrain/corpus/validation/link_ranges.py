@@ -20,7 +20,7 @@ _ADVICE = {
     "one-based": "they look 1-based; give --one-based",
     "swapped": "they look swapped; give --link-order {other}",
     "both": "they look 1-based and swapped; give --one-based --link-order {other}",
-    None: "they look made for another tokenisation or corpus; align these very strings and leaves again",
+    None: "they look made for another tokenisation or corpus; align these very tokens again",
 }
 
 
@@ -86,8 +86,8 @@ class LinkCheck:
         self._explained_by["swapped"] += last_j < words and last_i < leaves
         self._explained_by["both"] += from_one and last_j <= words and last_i <= leaves
         cell = next(cell for cell in cells if word_of(cell) >= words or leaf_of(cell) >= leaves)
-        cause = f"{word_of(cell)}-{leaf_of(cell)} (string-leaf, from 0) in a pair of {words} words"
-        return problems.OUT_OF_RANGE, f"{cause} and {leaves} leaves; check the tokenisation"
+        cause = f"{word_of(cell)}-{leaf_of(cell)} (source-target, from 0) in a pair of {words} source"
+        return problems.OUT_OF_RANGE, f"{cause} and {leaves} target words; check the tokenisation"
 
     def refusal(self, misfit: str | None) -> RetrainError | None:
         """An error if the faults are too many to be slips on single lines. `misfit` is a cause that is known."""

@@ -75,7 +75,7 @@ class GuidedModel(SyntaxModel):
 
     def applier(self, context: Context) -> ForestApplier:
         if not (context.given or self.hmm):
-            raise RetrainError("this model has no bootstrap aligner of its own; give --links or --matrix")
+            raise RetrainError("this model has no HMM aligner of its own; give --links or --matrix")
         external_weight = _external_weight(self.settings, self.constants, bool(context.given)) if self.hmm else 1.0
         return _GuidedApplier(
             Plan(context.preprocessing, self.constants, external_weight, self.settings.seed),

@@ -1,1 +1,1 @@
-"""The bootstrap aligner: HMMs trained by agreement, over the leaves as they stand and in a learned order."""
+"""The HMM aligner: HMMs trained by agreement, over the leaves as they stand and in a learned order."""

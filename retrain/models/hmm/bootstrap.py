@@ -1,4 +1,4 @@
-"""The bootstrap aligner as a whole: what it stores, and how it gives a shard its matrices."""
+"""The HMM aligner as a whole: what it stores, and how it gives a shard its matrices."""
 
 from typing import NamedTuple
 

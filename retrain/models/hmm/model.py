@@ -1,4 +1,4 @@
-"""The bootstrap aligner as a model: by itself, and as a part of the syntax models."""
+"""The HMM aligner as a model: by itself, and as a part of the syntax models."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor

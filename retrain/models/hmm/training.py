@@ -1,4 +1,4 @@
-"""Training the bootstrap aligner over a session's shards."""
+"""Training the HMM aligner over a session's shards."""
 
 from collections.abc import Sequence
 from functools import partial
