@@ -43,7 +43,25 @@ def realign(
     strict: bool = False,
     jobs: int | None = None,
 ) -> Realignment:
-    """Train a model and align its pairs, as `retrain realign` does. Each input is a path or one item per pair."""
+    """Train a model on pairs in memory and align them, as `retrain realign` does.
+
+    Args:
+        trees: A path, or for each pair an `nltk.Tree`, bracket text, a spaCy or Stanza document, or None for a
+            failed parse.
+        strings: A path, or for each pair a list of tokens or a tokenised line.
+        links: Your own links: a path, or for each pair (i, j) tuples or a line of i-j.
+        model: "guided", or May & Knight's "size" or "plain".
+        iterations: Run exactly so many iterations of EM.
+        tolerance: For "plain" and "size": stop at this relative gain in log likelihood.
+        binarize: Binarise the trees first.
+        start: For "plain" and "size": the weights that EM starts from.
+        evidence: The weight of your links in the interpolation. By default it is estimated.
+        threshold: Keep the links with this posterior. By default, the model's own choice.
+        seed: The seed from which "guided" samples alignments.
+        parameters: The parameters of the models, as in `--config`.
+        strict: Raise an error at a pair that would be set aside.
+        jobs: The number of threads. By default, one for each core.
+    """
     settings = Training(
         model=model,
         iterations=iterations,
@@ -70,7 +88,15 @@ def align_words(
     parameters: Parameters | None = None,
     jobs: int | None = None,
 ) -> list[Alignment]:
-    """The HMM aligner alone, as `retrain align`. Sentences may stand in place of the trees."""
+    """Align pairs in memory with the HMM aligner alone, as `retrain align` does.
+
+    Args:
+        trees: The target side: a path, or a sentence or a tree for each pair.
+        strings: The source side: a path, or a sentence for each pair.
+        threshold: Keep the links with this posterior.
+        parameters: The parameters of the models, as in `--config`.
+        jobs: The number of threads. By default, one for each core.
+    """
     settings = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
     with open_session(corpus_of(trees, strings), Resources(jobs=jobs), need_trees=False) as session:
         return collect_alignments(session, train_model(session, settings))
@@ -112,7 +138,16 @@ def realign_corpus(
     start: Model | None = None,
     resources: Resources | None = None,
 ) -> Summary:
-    """`retrain realign`, for a corpus of any size. With a `model`, nothing is trained and only the threshold counts."""
+    """Re-align a corpus of any size from files to files, as `retrain realign` does.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        outputs: The files to write, or the path of the links alone.
+        training: The model and its settings.
+        model: A trained model. With it nothing is trained, and only the threshold of `training` counts.
+        start: A trained model whose counts serve as a prior.
+        resources: Threads, the work folder and the cluster. None of them changes the output.
+    """
     training = training or Training()
     outputs = outputs_of(outputs)
     check_choice("model", training.model, MODELS)
@@ -136,7 +171,17 @@ def align_corpus(
     start: Model | None = None,
     resources: Resources | None = None,
 ) -> Summary:
-    """`retrain align`, for a corpus of any size. Its trees may be plain text."""
+    """Align a corpus of any size with the HMM aligner, as `retrain align` does. Its trees may be plain text.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        outputs: The files to write, or the path of the links alone.
+        threshold: Keep the links with this posterior. By default, the model's own choice.
+        parameters: The parameters of the models, as in `--config`.
+        model: A trained model. With it nothing is trained.
+        start: A trained model whose counts serve as a prior.
+        resources: Threads, the work folder and the cluster. None of them changes the output.
+    """
     if model:
         require_command(model._name, model.kind, "align")
     if corpus.evidence and not (corpus.train_gold or (model and model._trained.classifier)):
@@ -148,7 +193,13 @@ def align_corpus(
 
 
 def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:
-    """The minimal GHKM rules of one pair in pre-order, from TOP down. Words keep their case."""
+    """Return the minimal GHKM rules of one pair in pre-order, from TOP down. Words keep their case.
+
+    Args:
+        tree: An `nltk.Tree`, bracket text, or a spaCy or Stanza document.
+        string: The other side, as a list of tokens or a tokenised line.
+        links: The links, as (i, j) tuples or a line of i-j.
+    """
     reader = CorpusReader(replace(corpus_of([tree], [string], [links]), strict=True), Vocabulary())
     shards = list(reader.shards())
     if refusal := reader.refusal():

@@ -79,7 +79,14 @@ def source_of(name: str, items: PathLike | Iterable[Any], line: Any) -> Source:
 
 
 def corpus_of(trees: Trees, strings: Strings, links: LinkLists | None = None) -> Corpus:
-    """A corpus whose parts are each a path, or one item per pair."""
+    """Make a corpus whose parts are each a path, or one item for each pair.
+
+    Args:
+        trees: A path, or for each pair an `nltk.Tree`, bracket text, a spaCy or Stanza document, or None for a
+            failed parse.
+        strings: A path, or for each pair a list of tokens or a tokenised line.
+        links: Your own links: a path, or for each pair (i, j) tuples or a line of i-j.
+    """
     given = [] if links is None else [source_of("links", links, links_line)]
     return Corpus(
         trees=[source_of("trees", trees, tree_line)], strings=source_of("strings", strings, words_line), links=given

@@ -24,7 +24,12 @@ from retrain.study.results import Comparison
 
 
 def check(corpus: Corpus, *, plain: bool = False) -> Summary:
-    """Read a corpus as any job would, and gather its problems. With `plain`, its trees may be plain text."""
+    """Read a corpus as any job would, and gather its problems, as `retrain check` does.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        plain: Whether the trees may be plain text.
+    """
     reader = CorpusReader(corpus, Vocabulary(), need_trees=not plain)
     first_pair: list[str] = []
     try:
@@ -54,7 +59,15 @@ def _first_pair(shard: Shard, vocabulary: Vocabulary) -> Iterator[str]:
 def write_leaves(
     trees: PathLike, output: PathLike, *, leaves: str | None = None, format: str | None = None, encoding: str = "utf-8"
 ) -> None:
-    """`retrain leaves`: the tokens that links count, a sentence a line."""
+    """Write the tokens that links count, a sentence a line, as `retrain leaves` does.
+
+    Args:
+        trees: A file of trees.
+        output: The path to write, or "-" for standard output.
+        leaves: For CoNLL-U: count its syntactic "words", or the tokens as "written".
+        format: The name of the input's format, in place of the guess.
+        encoding: The encoding of the input.
+    """
     check_choice("leaves", leaves, LEAVES)
     check_outputs([output], [trees])
     reading = Reading(encoding, {"trees": format} if format else {}, leaves, unescape=False)
@@ -74,7 +87,17 @@ def compare_links(
     leaves: str | None = None,
     trees_format: str | None = None,
 ) -> Comparison:
-    """`retrain evaluate`: score each system, and test each later one against the first."""
+    """Score each system against gold and test each later one against the first, as `retrain evaluate` does.
+
+    Args:
+        systems: The links of each system: a path, a `LinkFile`, or one item for each pair.
+        gold: Gold links for the first pairs, in which i?j marks a possible link.
+        trees: The trees, if node F1 is wanted.
+        samples: How often the paired bootstrap resamples the sentences.
+        seed: The seed of the paired bootstrap.
+        leaves: For CoNLL-U: count its syntactic "words", or the tokens as "written".
+        trees_format: The name of the trees' format, in place of the guess.
+    """
     check_count("samples", samples, most=10**6)
     if not systems:
         raise RetrainError("give at least one system's links")
@@ -88,6 +111,12 @@ def compare_links(
 
 
 def evaluate(links: LinkFile | LinkLists, gold: LinkFile | LinkLists, trees: "Trees | None" = None) -> Scores:
-    """Score the first pairs, which the gold covers. A gold line marks a possible link as i?j."""
+    """Score the links of the first pairs, which the gold covers.
+
+    Args:
+        links: The links to score: a path, a `LinkFile`, or one item for each pair.
+        gold: Gold links for the first pairs, in which i?j marks a possible link.
+        trees: The trees, if node F1 is wanted.
+    """
     (scores,) = compare_links([links], gold, trees).figures["systems"]
     return Scores(scores["precision"], scores["recall"], scores["f1"], scores["aer"], scores.get("node_f1"))

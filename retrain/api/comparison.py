@@ -49,7 +49,14 @@ def _count_brackets(parsers: int, task: Task) -> Array:
 def compare_tables(
     paths: Sequence[PathLike], *, format: str | None = None, test_set: PathLike | None = None, encoding: str = "utf-8"
 ) -> Comparison:
-    """`retrain compare` for tables. `encoding` is the test set's."""
+    """Count the rules of several tables and those that they share, as `retrain compare` does.
+
+    Args:
+        paths: The tables, which must have one format.
+        format: The format of the tables. By default it is told from the files.
+        test_set: Source sentences. The rules that fit them are counted too.
+        encoding: The encoding of the test set.
+    """
     check_choice("format", format, FORMATS[:-1])
     if not paths:
         raise RetrainError("give at least one table")
@@ -66,7 +73,14 @@ def compare_parsers(
     test_set: PathLike | None = None,
     resources: Resources | None = None,
 ) -> Comparison:
-    """Bracket agreement and, if the corpus has links, the rules that each parser gives."""
+    """Compare the parsers of a corpus by their brackets and, if it has links, by the rules that each gives.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        extraction: Which rules to extract.
+        test_set: Source sentences. The rules that fit them are counted too.
+        resources: Threads, the work folder and the cluster. None of them changes the output.
+    """
     plan = plan_table(corpus, extraction or Extraction(), Table(format="parquet"))
     names = [name_of(source) for source in (*corpus.trees, *corpus.kbest)]
     with open_session(corpus, resources) as session:

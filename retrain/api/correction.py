@@ -13,7 +13,16 @@ from retrain.study.correction_page import write_page
 def write_correction_page(
     corpus: Corpus, output: PathLike, *, pairs: int = 100, resources: Resources | None = None
 ) -> Summary:
-    """`retrain correct`: a page with the corpus's matrices or, if it has none, with those that retrain finds."""
+    """Write a page on which to correct links, as `retrain correct` does.
+
+    It shows the corpus's matrices or, if it has none, the posteriors that retrain finds.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        output: The path to write, or "-" for standard output.
+        pairs: How many pairs the page has.
+        resources: Threads, the work folder and the cluster. None of them changes the output.
+    """
     check_count("pairs", pairs)
     with open_session(corpus, resources, [output], text_will_do=True) as session:
         if corpus.matrices:

@@ -18,9 +18,15 @@ def prepare(
     format: str | None = None,
     encoding: str = "utf-8",
 ) -> None:
-    """`retrain prepare`, for the table in `folder`.
+    """Pass trees or text to or from a decoder, as `retrain prepare` does.
 
-    The `role` of the result is the decoder's "input", text for its "lm", or its output as plain "text".
+    Args:
+        folder: The folder of a table that was written for a decoder.
+        source: A file of trees or text, or the decoder's output.
+        output: The path to write, or "-" for standard output.
+        role: What to write: the decoder's "input", text for its "lm", or its output as plain "text".
+        format: The name of the input's format, in place of the guess.
+        encoding: The encoding of the input.
     """
     check_choice("role", role, ROLES)
     check_outputs([output], [source])

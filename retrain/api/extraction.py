@@ -24,16 +24,27 @@ class ScoredRule:
     """One row of a Parquet table."""
 
     source: str
+    """The source side, such as `(VP (VBZ does) (RB not) [VP,1])`."""
     target: str
+    """The target side, whose variables have the same numbers."""
     links: str
+    """The rule's most frequent links, source first."""
     count: float
+    """The rule's count, which may be a fraction."""
     source_count: float
+    """The count of all the rules with this source side."""
     target_count: float
+    """The count of all the rules with this target side."""
     p_source: float
+    """p(rule | target side)."""
     lex_source: float
+    """The lexical weight of the source side, given the target side."""
     p_target: float
+    """p(rule | source side)."""
     lex_target: float
+    """The lexical weight of the target side, given the source side."""
     p_root: float
+    """p(rule | root label)."""
     parsers: tuple[bool, ...]
     """With several parsers: whether each gave the rule."""
 
@@ -70,7 +81,15 @@ def write_table(
     *,
     resources: Resources | None = None,
 ) -> Summary:
-    """`retrain extract`."""
+    """Extract and score a rule table, as `retrain extract` does.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        output: The path to write, or "-" for standard output.
+        extraction: Which rules to extract.
+        table: How to score, prune and write them.
+        resources: Threads, the work folder and the cluster. None of them changes the output.
+    """
     with _extracted(corpus, output, extraction, table or Table(), resources) as (_, summary):
         return summary
 
@@ -88,7 +107,14 @@ def extract_table(
     *,
     resources: Resources | None = None,
 ) -> pa.Table:
-    """The scored rules in memory, with the columns of a Parquet table."""
+    """Return the scored rules in memory, with the columns of a Parquet table.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        extraction: Which rules to extract.
+        table: How to score, prune and write them.
+        resources: Threads, the work folder and the cluster. None of them changes the output.
+    """
     import pyarrow.parquet as pq
 
     with _extracted(corpus, None, extraction, _as_parquet(table), resources) as (path, _), pq.ParquetFile(path) as file:
@@ -102,7 +128,14 @@ def extract_rules(
     *,
     resources: Resources | None = None,
 ) -> Iterator[ScoredRule]:
-    """The scored rules by source side. They wait on disk, so there may be more than memory holds."""
+    """Yield the scored rules by source side. They wait on disk, so there may be more than memory holds.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        extraction: Which rules to extract.
+        table: How to score, prune and write them.
+        resources: Threads, the work folder and the cluster. None of them changes the output.
+    """
     import pyarrow.parquet as pq
 
     with _extracted(corpus, None, extraction, _as_parquet(table), resources) as (path, _), pq.ParquetFile(path) as file:

@@ -47,10 +47,19 @@ def run(
     gold: LinkFile | PathLike | None = None,
     resources: Resources | None = None,
 ) -> Summary:
-    """`retrain run`. A `weighted` extraction takes the posteriors, and so do some decoders' defaults.
+    """Align, re-align, extract and score in one go, as `retrain run` does.
 
-    Plain text gives phrases, or hierarchical rules for Travatar, unless `extraction` says otherwise.
     Without a work folder of the user's, one inside `folder` lasts until the run has succeeded.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        folder: The folder for the results.
+        training: The model and its settings.
+        extraction: Which rules to extract. A `weighted` extraction takes the posteriors. By default, plain text
+            gives phrases, or hierarchical rules for Travatar.
+        table: How to score, prune and write them.
+        gold: Gold links, which only the report uses.
+        resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     folder = Path(folder)
     training = training or Training()

@@ -72,7 +72,16 @@ def apply_grammar(
     distinct: bool = False,
     encoding: str = "utf-8",
 ) -> None:
-    """`retrain apply`. A transducer takes trees in Tiburon's notation too, unless they start with a bracket."""
+    """Write the best outputs of each tree, as `retrain apply` does.
+
+    Args:
+        grammar: A transducer, or a "plain" or "size" model.
+        trees: A file of trees. A transducer also takes them in Tiburon's notation.
+        output: The path to write, or "-" for standard output.
+        k: How many outputs each tree gets.
+        distinct: List each output once, with the sum of its derivations.
+        encoding: The encoding of the input.
+    """
     check_count("k", k)
     check_outputs([output], [trees])
     model = grammar if isinstance(grammar, Model) else None

@@ -35,7 +35,19 @@ def align_spans(
     order: str = "string-leaf",
     resources: Resources | None = None,
 ) -> Summary:
-    """`retrain span-align`: refine the corpus's links by forced decoding."""
+    """Refine the corpus's links by forced decoding with a phrase table, as `retrain span-align` does.
+
+    Args:
+        corpus: The files of the corpus, and how to read them.
+        output: The path to write, or "-" for standard output.
+        max_phrase: The most words in a phrase.
+        beam: The most hypotheses at each position.
+        distortion: The cost of jumping one word.
+        spans: Where to write each pair's span pairs.
+        changes: Where to write how many links each pair lost and gained.
+        order: Which side comes first in the links written: "string-leaf" or "leaf-string".
+        resources: Threads, the work folder and the cluster. None of them changes the output.
+    """
     check_count("max_phrase", max_phrase, most=20)
     check_count("beam", beam, most=10_000)
     check_number("distortion", distortion, 100)
@@ -63,7 +75,15 @@ def symmetrize(
     heuristic: str = _HEURISTIC,
     order: str = "string-leaf",
 ) -> None:
-    """Combine the links of an aligner's two directions."""
+    """Combine the links of an aligner's two directions, as `retrain symmetrize` does.
+
+    Args:
+        forward: The links of one direction. For GIZA++, the file whose plain line is the string.
+        reverse: The links of the other direction, with the same side first.
+        output: The path to write, or "-" for standard output.
+        heuristic: How the directions are combined, from "intersection" to "grow-diag-final-and".
+        order: Which side comes first in the links written: "string-leaf" or "leaf-string".
+    """
     first, second = _open([forward, reverse], output, "links")
     with files.output(output) as file:
         for links in combination.symmetrized(first, second, heuristic):
@@ -78,7 +98,15 @@ def pool_links(
     as_nbest: bool = False,
     order: str = "string-leaf",
 ) -> None:
-    """`retrain matrix`: the weighted mean of files of links, matrices and n-best lists."""
+    """Write the weighted mean of several alignments as a matrix, as `retrain matrix` does.
+
+    Args:
+        sources: Files of links, matrices and n-best lists.
+        output: The path to write, or "-" for standard output.
+        weights: A weight for each file. By default they are equal.
+        as_nbest: Write the weighted alignments as an n-best list, and not their matrix.
+        order: Which side comes first in the links written: "string-leaf" or "leaf-string".
+    """
     readers = _open(sources, output)
     check_weights(weights, len(readers))
     if not readers:
@@ -98,7 +126,17 @@ def combine_nbest(
     as_nbest: bool = False,
     order: str = "string-leaf",
 ) -> None:
-    """`retrain matrix --giza`: a matrix from the n-best lists of two directions."""
+    """Write a matrix from the n-best lists of two directions, as `retrain matrix --giza` does.
+
+    Args:
+        forward: GIZA++'s n-best file whose plain line is the string.
+        reverse: The file of the other direction.
+        output: The path to write, or "-" for standard output.
+        top: How many alignments are kept for each pair.
+        heuristic: How the directions are combined, from "intersection" to "grow-diag-final-and".
+        as_nbest: Write the weighted alignments as an n-best list, and not their matrix.
+        order: Which side comes first in the links written: "string-leaf" or "leaf-string".
+    """
     check_count("top", top)
     first, second = _open([forward, reverse], output, "nbest")
     _write(combination.combined_nbest(first, second, top, heuristic), output, as_nbest, is_leaf_first(order))

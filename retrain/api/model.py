@@ -46,14 +46,21 @@ class RuleStatistics:
     """One row of `retrain rules`."""
 
     rule: Rule
+    """The rule itself."""
     probability: float
+    """p(rule | root label). Under "size" it is also conditioned on the rule's size."""
     weight: float
-    """The probability times the size atoms."""
+    """The probability times the factor for the rule's size, which is 1 except under "size"."""
     rank: int
+    """The rank of the probability among all rules, from 1."""
     expected: float
+    """The expected count under the final weights."""
     bootstrap: float
+    """How often the derivations of the bootstrap links use the rule."""
     forests: float
+    """In how many forests the rule occurs."""
     viterbi: float
+    """How often the best derivations use the rule."""
 
 
 class Model:
@@ -80,11 +87,21 @@ class Model:
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":
+        """Read a model that `--save-model` or `save` wrote.
+
+        Args:
+            path: The file.
+        """
         trained = load_model(path)
         announce([f"{path} as a {trained.settings.model} model"])
         return cls(trained, str(path))
 
     def save(self, path: PathLike) -> None:
+        """Write the model, for `--load-model` or `load`.
+
+        Args:
+            path: The file.
+        """
         check_outputs([path], [])
         save_model(self._trained, path)
 
@@ -94,6 +111,7 @@ class Model:
         return list(self._trained.log_likelihoods)
 
     def rules(self) -> Iterator[RuleStatistics]:
+        """Yield every rule with its probability and counts."""
         table = listing.rule_table(self._syntax)
         names = ("probability", "weight", "rank", "expected", "bootstrap", "forests", "viterbi")
         for index, row in enumerate(zip(*(table.columns[name].tolist() for name in names), strict=True)):
@@ -113,7 +131,19 @@ class Model:
         limit: int | None = None,
         format: str | None = None,
     ) -> None:
-        """List the rules, as `retrain rules` does."""
+        """List the rules, as `retrain rules` does.
+
+        Args:
+            output: The path to write, or "-" for standard output.
+            beside: A second model, whose columns stand beside this one's.
+            label: List only the rules with this root label.
+            word: List only the rules with this word, on either side.
+            size: List only the rules with so many expanded nodes.
+            pattern: List only the rules whose text matches this regular expression.
+            sort: The column to sort by, highest first, or "gainers" or "losers".
+            limit: The most rules to list, or 0 for all. By default 30 in a table, and otherwise all.
+            format: "table", "tsv", "json" or "parquet". By default it follows the suffix of `output`.
+        """
         check_choice("sort", sort, RULE_ORDERS)
         check_choice("format", format, RULE_FORMATS)
         check_count("limit", limit, least=0)
@@ -135,7 +165,16 @@ class Model:
         threshold: float | None = None,
         jobs: int | None = None,
     ) -> "Realignment":
-        """Align pairs with no training."""
+        """Align pairs with no training.
+
+        Args:
+            trees: A path, or for each pair an `nltk.Tree`, bracket text, a spaCy or Stanza document, or None for a
+                failed parse.
+            strings: A path, or for each pair a list of tokens or a tokenised line.
+            links: Your own links: a path, or for each pair (i, j) tuples or a line of i-j.
+            threshold: Keep the links with this posterior. By default, the model's own choice.
+            jobs: The number of threads. By default, one for each core.
+        """
         check_share("threshold", threshold)
         corpus = corpus_of(trees, strings, links)
         with open_session(
@@ -149,7 +188,13 @@ class Model:
         return OnlineAligner(self._trained, Reading(), limits.DEFAULT_LENGTH)
 
     def align_pair(self, tree: "Tree | Words", string: Words, *, threshold: float | None = None) -> Alignment:
-        """What `align` gives one pair, without its start-up. A pair that would be set aside is a RetrainError."""
+        """Return what `align` gives one pair, in milliseconds. A pair that would be set aside is a RetrainError.
+
+        Args:
+            tree: The target side: a tree, or a sentence if the model needs no trees.
+            string: The source side, as a list of tokens or a tokenised line.
+            threshold: Keep the links with this posterior. By default, the model's own choice.
+        """
         check_share("threshold", threshold)
         other = tree_line(tree)
         with self._lock:
@@ -164,17 +209,43 @@ class Model:
         return explain_pair(self._syntax, corpus_of([tree], [string], None if links is None else [links]), 1)
 
     def derivations(self, tree: "Tree", string: Words, links: Links | None = None, *, k: int = 1) -> list[Derivation]:
-        """The k best derivations of a pair, best first."""
+        """Return the best derivations of a pair, best first.
+
+        Args:
+            tree: An `nltk.Tree`, bracket text, or a spaCy or Stanza document.
+            string: The other side, as a list of tokens or a tokenised line.
+            links: Your own links for the pair, if the model was trained with some.
+            k: How many to return.
+        """
         return self._explain(tree, string, links).derivations(k)
 
     def forest(self, tree: "Tree", string: Words, links: Links | None = None) -> "nx.DiGraph":
-        """A pair's packed forest. Items point to the rules that derive them, and rules to their tails."""
+        """Return a pair's derivation forest as a graph.
+
+        The goal is the node "item0", and each node has a `kind` and a `label`. An "item" has a string span from
+        `start` to `end`, and points to the "rule" nodes that derive it. Those have a `log_weight` and a
+        `posterior`, and point to their tails. A "partial" item holds the first variables of a rule with more than
+        two.
+
+        Args:
+            tree: An `nltk.Tree`, bracket text, or a spaCy or Stanza document.
+            string: The other side, as a list of tokens or a tokenised line.
+            links: Your own links for the pair, if the model was trained with some.
+        """
         return self._explain(tree, string, links).graph()
 
     def explain(
         self, corpus: Corpus, line: int, *, k: int = 3, graphml: PathLike | None = None, dot: PathLike | None = None
     ) -> str:
-        """What `retrain explain` prints of one pair, counted from 1. Its forest goes to the files, if any."""
+        """Return what `retrain explain` prints of one pair.
+
+        Args:
+            corpus: The files of the corpus, and how to read them.
+            line: The pair, counted from 1.
+            k: How many derivations to show.
+            graphml: Where to write the pair's forest as GraphML.
+            dot: Where to write it for Graphviz.
+        """
         check_count("line", line, most=10**12)
         check_outputs([graphml, dot], corpus.paths())
         explanation = explain_pair(self._syntax, corpus, line)
@@ -191,7 +262,14 @@ class Model:
         gold: LinkFile | PathLike | None = None,
         resources: Resources | None = None,
     ) -> Summary:
-        """The HTML report of what the model does to a corpus."""
+        """Write the HTML report of what the model does to a corpus, as `retrain report` does.
+
+        Args:
+            corpus: The files of the corpus, and how to read them.
+            output: The path to write, or "-" for standard output.
+            gold: Gold links for the first pairs, in which i?j marks a possible link.
+            resources: Threads, the work folder and the cluster. None of them changes the output.
+        """
         from retrain.study.report import write_report
 
         if not (hmm_of(self._trained) or corpus.evidence):
@@ -207,10 +285,14 @@ class Model:
 
 @dataclass(frozen=True)
 class Realignment:
+    """The result of aligning pairs in memory."""
+
     alignments: list[Alignment] = field(repr=False)
     """One for each pair, in order."""
     model: Model
+    """The model that aligned them."""
     problems: list[Problem]
+    """What was wrong with any of the pairs."""
 
 
 def require_own_aligner(model: Model) -> None:

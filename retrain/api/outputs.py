@@ -25,15 +25,22 @@ class Outputs:
     """The files of `retrain align` and `retrain realign`. Where one is expected, the path of the links will do."""
 
     links: PathLike
+    """Where to write the links."""
     _: KW_ONLY
     posteriors: PathLike | None = None
+    """Where to write every link's posterior, as a matrix."""
     model: PathLike | None = None
+    """Where to store the trained model."""
     scores: PathLike | None = None
+    """Where to write one number for each pair, which is higher for a better translation."""
     lexicon: PathLike | None = None
-    """A prefix."""
+    """The prefix of three files of word translation probabilities: .tsv, .s2t and .t2s."""
     lexicon_top: int | None = None
+    """Keep only so many translations of each word in those."""
     order: str = "string-leaf"
+    """Which side comes first in a link: "string-leaf" or "leaf-string"."""
     as_words: bool = False
+    """Whether to write each link as its two words."""
 
     def __post_init__(self) -> None:
         is_leaf_first(self.order)

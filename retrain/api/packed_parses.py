@@ -43,7 +43,15 @@ def pack_parses(
     encoding: str = "utf-8",
     formats: Mapping[str, str] | None = None,
 ) -> None:
-    """`retrain pack`: one forest in Egret's format for each sentence, in which its parses' parts recombine."""
+    """Pack each sentence's parses into one forest in Egret's format, as `retrain pack` does.
+
+    Args:
+        trees: Files of trees or forests, one for each parser.
+        output: The path to write, or "-" for standard output.
+        kbest: Files of k-best lists, one for each parser.
+        encoding: The encoding of the input.
+        formats: Formats in place of the guesses, by the name of a file or of its argument.
+    """
     check_outputs([output], paths_of([*listed(trees), *listed(kbest)]))
     forests = enumerate(_packed(trees, kbest, Reading(encoding, formats or {})), 1)
     write_lines(output, (line for number, forest in forests for line in egret_lines(number, forest)))
@@ -52,5 +60,11 @@ def pack_parses(
 def parse_forests(
     trees: Source | Sequence[Source], *, kbest: Source | Sequence[Source] = (), encoding: str = "utf-8"
 ) -> Iterator["nx.DiGraph"]:
-    """The forests of `pack_parses` as graphs, in the form of `Model.forest`. A failed parse gives an empty one."""
+    """Yield the forests of `pack_parses` as graphs, in the form of `Model.forest`. A failed parse gives an empty one.
+
+    Args:
+        trees: Files of trees or forests, one for each parser.
+        kbest: Files of k-best lists, one for each parser.
+        encoding: The encoding of the input.
+    """
     return map(parse_graph, _packed(trees, kbest, Reading(encoding)))

@@ -50,7 +50,16 @@ def _check(corpus: Corpus, outputs: Outputs, model: Model) -> None:
 
 
 def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, threshold: float | None = None) -> None:
-    """`--stream`. A line that cannot be aligned gets an empty answer and a warning, unless the corpus is `strict`."""
+    """Answer each line of a bitext as it arrives, as `--stream` does.
+
+    A line that cannot be aligned gets an empty answer and a warning, unless the corpus is `strict`.
+
+    Args:
+        corpus: A corpus whose `bitext` may be a pipe.
+        outputs: The files to write, or the path of the links alone.
+        model: The trained model.
+        threshold: Keep the links with this posterior. By default, the model's own choice.
+    """
     outputs = outputs_of(outputs)
     check_share("threshold", threshold)
     _check(corpus, outputs, model)

@@ -45,15 +45,31 @@ class Transducer:
 
     @classmethod
     def load(cls, path: PathLike, *, encoding: str = "utf-8") -> "Transducer":
+        """Read a transducer in Tiburon's notation.
+
+        Args:
+            path: The file.
+            encoding: The encoding of the input.
+        """
         grammar = read_transducer(path, encoding)
         announce([f"{name_of(path)} as a transducer of {len(grammar.rules):,} rules"])
         return cls(grammar)
 
     @classmethod
     def fromstring(cls, text: str) -> "Transducer":
+        """Parse a transducer in Tiburon's notation.
+
+        Args:
+            text: The start state, and then a rule a line.
+        """
         return cls(read_transducer(Lines("grammar", [line.rstrip("\r") for line in text.split("\n")])))
 
     def save(self, path: PathLike) -> None:
+        """Write the transducer in Tiburon's notation, as `str()` gives it.
+
+        Args:
+            path: The file.
+        """
         check_outputs([path], [])
         write_lines(path, transducer_lines(self._grammar))
 
@@ -75,7 +91,17 @@ class Transducer:
         encoding: str = "utf-8",
         jobs: int | None = None,
     ) -> "Transducer":
-        """A trained copy, as `retrain train` gives."""
+        """Return a copy that is trained by EM, as `retrain train` gives.
+
+        Args:
+            pairs: Tiburon's training file, or (tree, output) tuples.
+            iterations: Iterations of EM.
+            model: "size" adds May & Knight's factor for the size of a rule.
+            conditional: Normalise by state and whole left side, and not by state and root label.
+            strict: Raise an error at a pair that the grammar cannot derive.
+            encoding: The encoding of the input.
+            jobs: The number of threads. By default, one for each core.
+        """
         if model not in ("plain", "size"):
             raise RetrainError(f"model must be plain or size, not {model!r}")
         if isinstance(pairs, str | os.PathLike):
@@ -94,19 +120,35 @@ class Transducer:
     def apply(
         self, tree: "Tree", k: int = 1, *, distinct: bool = False
     ) -> list[tuple["tuple[str, ...] | Tree", float]]:
-        """The outputs and weights of the k best derivations. If `distinct`, equal outputs are one, with their sum."""
+        """Return the outputs and weights of the best derivations. An output is a tuple of words, or a tree.
+
+        Args:
+            tree: An `nltk.Tree`.
+            k: How many to return.
+            distinct: List each output once, with the sum of its derivations.
+        """
         check_count("k", k)
         found = best_outputs(self._generator, list(tree_tokens(tree)), k, distinct, "the tree")
         shape = (lambda symbols: to_nltk(bracket_tokens(symbols))) if self._grammar.writes_trees else tuple
         return [(shape(symbols), math.exp(log_weight)) for log_weight, symbols in found]
 
     def log_probability(self, tree: "Tree", string: "Words | Tree") -> float:
-        """The natural log of the pair's total weight, or -inf."""
+        """Return the natural log of a pair's total weight, or -inf.
+
+        Args:
+            tree: An `nltk.Tree`.
+            string: The output: its words, or a tree.
+        """
         parser = Parser(self._grammar)
         return float(parser.log_probabilities(parser.parse_one(_pair(tree, string)))[0])
 
     def forest(self, tree: "Tree", string: "Words | Tree") -> "nx.DiGraph":
-        """The pair's packed forest, as `Model.forest` gives it."""
+        """Return a pair's derivation forest, as `Model.forest` gives it.
+
+        Args:
+            tree: An `nltk.Tree`.
+            string: The output: its words, or a tree.
+        """
         parser = Parser(self._grammar)
         pair = _pair(tree, string)
         ((_, forests, anchors),) = parser.parse_one(pair)

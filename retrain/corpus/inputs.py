@@ -24,30 +24,47 @@ class Corpus:
     """The files of a corpus, and how to read them. Where a list is expected, one path may stand alone."""
 
     trees: Sequence[Source] = ()
-    """One file per parser."""
+    """The parsed side, with one file for each parser. Where no syntax is needed, it may be the plain target side."""
     kbest: Sequence[Source] = ()
+    """Files of k-best lists, one for each further parser."""
     strings: Source | None = None
+    """The other side, which is the source of a link i-j, as tokenised text."""
     bitext: Source | None = None
+    """Both sides in one file, as `source ||| target`."""
     string_trees: Source | None = None
+    """Trees over the strings, for tree-to-tree rules."""
     links: Sequence[Source] = ()
+    """Files of your own links."""
     matrices: Sequence[Source] = ()
+    """Files of weighted links i-j:p."""
     nbest: Sequence[Source] = ()
+    """Files of n-best lists of alignments."""
     weights: Sequence[float] = ()
-    """One per file of links, matrices and n-best lists, in that order. Equal if empty."""
+    """A weight for each file of links, matrices and n-best lists, in that order. By default they are equal."""
     encoding: str = "utf-8"
+    """The encoding of the files that have no byte-order mark."""
     link_order: str | None = None
+    """Which side comes first in the links: "string-leaf", or "leaf-string" as is usual in NAACL columns."""
     one_based: bool = False
+    """Whether the links count from 1."""
     strip_tags: bool = False
+    """Whether to drop function tags, and so read NP-SBJ-1 as NP."""
     strict: bool = False
+    """Whether to raise an error at a pair that would be set aside."""
     max_length: int = limits.DEFAULT_LENGTH
+    """Pairs with more words on either side are set aside."""
     formats: Mapping[str, str] = field(default_factory=dict)
-    """By a file's name, or its option's: the format to read it in."""
+    """Formats in place of the guesses, by the name of a file or of its option, as in `--read-as`."""
     leaves: str | None = None
+    """For CoNLL-U: count its syntactic "words" (the default), or the tokens as "written"."""
     unescape: bool | None = None
+    """Whether the words have Moses' escapes, such as `&amp;`. By default a warning says if they seem to."""
     partial_links: bool = False
     """Whether a file of links may end before the corpus does."""
     dictionary: Source | None = None
+    """A bilingual dictionary, whose entries are a prior for the HMM aligner."""
     train_gold: "LinkFile | Source | None" = None
+    """Gold links on which to train the supervised link classifier."""
 
     def __post_init__(self) -> None:
         for name in ("trees", "kbest", "links", "matrices", "nbest"):
@@ -69,6 +86,7 @@ class Corpus:
 
     @property
     def evidence(self) -> list[Source]:
+        """All the files of your own alignments: links, matrices and n-best lists."""
         return [*self.links, *self.matrices, *self.nbest]
 
     def reading(self, need_trees: bool = True) -> Reading:
@@ -93,12 +111,18 @@ class LinkFile:
     """A file of links that is read without its corpus."""
 
     source: Source
+    """The path of the file."""
     _: KW_ONLY
     kind: Kind = "links"
+    """What it holds: "links", a "matrix" or an "nbest" list."""
     order: str | None = None
+    """Which side comes first: "string-leaf", or "leaf-string" as is usual in NAACL columns."""
     one_based: bool = False
+    """Whether the links count from 1."""
     encoding: str = "utf-8"
+    """The encoding of the file."""
     format: str | None = None
+    """The name of its format, in place of the guess."""
 
     def __post_init__(self) -> None:
         check_formats({"links": self.format} if self.format else {}, ["links"])
@@ -126,7 +150,11 @@ def check_weights(weights: Sequence[float], files: int) -> None:
 
 
 def example_file(name: str) -> Path:
-    """A file of the bundled Chinese-English corpus, in an installed package or in a checkout."""
+    """Return the path of a file of the bundled Chinese-English corpus.
+
+    Args:
+        name: "trees.txt", "strings.txt", "links.txt" or "gold.txt".
+    """
     package = Path(__file__).resolve().parents[1]
     installed = package / "example" / name
     return installed if installed.exists() else package.parent / "examples" / "zh-en" / name

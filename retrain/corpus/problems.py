@@ -35,7 +35,9 @@ class Problem:
     pair: int
     """The pair's number, from 1."""
     kind: str
+    """The kind of problem, such as "failed parse"."""
     file: str
+    """The file that has it."""
     line: int
     """The line in `file`. It differs from `pair` where a record takes several lines."""
     detail: str
@@ -60,7 +62,9 @@ class Summary:
     """What a job made of its corpus."""
 
     pairs: int
+    """The number of pairs."""
     problems: list[Problem]
+    """What was wrong with any of them."""
     refusal: RetrainError | None = None
     """Only from `check`: the error with which any other job would stop."""
     understood: tuple[str, ...] = ()
@@ -68,4 +72,5 @@ class Summary:
 
     @property
     def set_aside(self) -> int:
+        """The number of pairs that were set aside."""
         return count_set_aside(self.problems)

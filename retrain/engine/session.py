@@ -40,12 +40,17 @@ class Resources:
     """Where and on what a job runs. None of it changes the output."""
 
     jobs: int | None = None
+    """The number of threads. By default, one for each core."""
     scheduler: str | None = None
+    """The address of a Dask scheduler, whose workers then take the shards."""
     work_dir: PathLike | None = None
+    """A folder that keeps finished steps, so that a run can be resumed. By default a temporary one."""
     restart: bool = False
+    """Whether to discard the work folder's steps first."""
     progress: Progress | None = None
+    """Is called as progress(stage, shards done, shards in all) before each stage and after each shard."""
     set_aside: PathLike | None = None
-    """Where to list the problems."""
+    """Where to list every pair that was set aside, with its reason."""
 
 
 @dataclass(frozen=True)

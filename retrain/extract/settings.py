@@ -23,40 +23,66 @@ BUDGET = 100
 
 @dataclass(frozen=True, kw_only=True)
 class Extraction:
-    """None stands for a default that `resolved` fills in. docs/extraction.md defines each limit."""
+    """Which rules are extracted. None stands for a default that depends on the other settings."""
 
     kind: str = "ghkm"
+    """Tree rules ("ghkm"), "phrases", or hierarchical rules ("hiero")."""
     source: str | None = None
     """The side that the decoder will translate from: "strings" or "trees"."""
     moses: bool = False
-    """Take Moses' defaults, and its ways of counting."""
+    """Whether to take Moses' limits and its ways of counting, as `--preset moses` does."""
     weighted: bool | None = None
     """Whether to extract from one weighted matrix per pair. By default, whether the corpus has matrices."""
     select: str | None = None
+    """From a matrix, keep each source span's "best" target span, "all" of them, or a tree's "expected" rules."""
     threshold: float | None = None
+    """From a matrix, the least fractional count. By default 0.5, 0.2 for phrases, and 0.1 for "expected"."""
     omega: float = 0.5
+    """For "best": the weight of the count against the lexical weight."""
     max_phrase: int | None = None
+    """The most words in a phrase, an initial phrase or an SPMT phrase. By default 7, and 10 for "hiero"."""
     max_symbols: int = 5
+    """The most words and variables on the source side of a hierarchical rule."""
     max_variables: int = 2
+    """The most variables in a hierarchical rule."""
     min_gap: int | None = None
+    """The fewest source words that a variable of a hierarchical rule stands for. By default 1."""
     loose: bool | None = None
+    """Whether a phrase may have unaligned words at its edges. By default yes, except for "hiero" from links."""
     compose: int | None = None
+    """The most minimal rules in one tree rule. By default 3, unless another limit on composing is given."""
     max_size: int | None = None
+    """The most expanded nodes in a composed rule, preterminals aside."""
     max_depth: int | None = None
+    """The most such nodes on one path of a composed rule."""
     max_nodes: int | None = None
+    """The most labelled nodes in a composed rule, variables included."""
     max_scope: int | None = None
+    """The most edges of variables that touch no word in a rule's string."""
     max_height: int | None = None
+    """The most levels of labelled nodes in a rule."""
     unary: bool | None = None
+    """Whether to cut at a node that has all of its parent's words."""
     attach: str = "top"
+    """Where unaligned words go: to the "top" rule that spans them, to the "left", to the "right", or "all" ways."""
     spmt: bool | None = None
+    """Whether to add, for each phrase that the links allow, the smallest rule that has all of it as words."""
     binarize: str | None = None
+    """Binarise the trees: "none", "left" or "right"."""
     keep_root: bool = True
+    """Whether to keep a labelled wrapper such as ROOT."""
     max_rank: int | None = None
+    """The most variables in a tree rule."""
     max_words: int | None = None
+    """The most words on either side of a tree rule."""
     whole_words: int | None = None
+    """Add the rule without variables of each node with up to so many leaves."""
     budget: int | None = None
+    """From a matrix, the most rules of one node. By default 100 for "all"."""
     compose_spmt: bool | None = None
+    """Whether to compose the SPMT rules as minimal rules are composed."""
     min_posterior: float | None = None
+    """Skip the fragments of a parse forest that are less likely than this. By default 0.0001."""
 
     def __post_init__(self) -> None:
         choices = {"kind": KINDS, "source": SOURCES, "select": SELECTIONS, "attach": ATTACHMENTS}

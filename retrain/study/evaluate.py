@@ -25,13 +25,15 @@ class Scores:
     """In percent, from link counts that are pooled over the sentences."""
 
     precision: float
-    """Against sure and possible links."""
+    """The fraction of the links that are sure or possible in the gold."""
     recall: float
-    """Of sure links."""
+    """The fraction of the sure gold links that were found."""
     f1: float
+    """The harmonic mean of those two."""
     aer: float
+    """The alignment error rate. Lower is better."""
     node_f1: float | None
-    """Of the (leaf span, string span) pairs at which GHKM can cut, against those under the sure links."""
+    """F1 of the frontier nodes and their string spans, against those under the sure links. It needs trees."""
 
 
 def constituents(tree: Array) -> set[Span]:

@@ -71,10 +71,13 @@ class Alignment:
 
     _tree: tuple[Token, ...] = field(repr=False)
     string: tuple[str, ...]
+    """The tokens of the string, which is the source side."""
     links: frozenset[Link]
+    """The links (i, j). `str()` gives them as a line of i-j."""
     bootstrap: frozenset[Link] = field(repr=False)
     """The links before re-alignment."""
     posteriors: Mapping[Link, float] = field(repr=False, hash=False)
+    """The posterior of each link that has one of at least 0.001."""
 
     @property
     def tree(self) -> "Tree | None":
@@ -93,13 +96,15 @@ class Step:
     """One rule of a derivation, and the parts of its natural-log weight."""
 
     rule: Rule
+    """The rule that is used."""
     depth: int
     """How many rules stand above it."""
     log_rule: float
+    """The part from the rule's probability."""
     log_size: float
-    """Of its size atoms, under `size`. Otherwise 0."""
+    """Under "size", the part from the rule's size. Otherwise 0."""
     log_guide: float
-    """Of its agreement with the matrix, under `guided`. Otherwise 0."""
+    """Under "guided", the part from the share of sampled alignments that use the rule here. Otherwise 0."""
 
 
 @dataclass(frozen=True)
@@ -108,15 +113,20 @@ class Derivation:
 
     _tree: tuple[Token, ...] = field(repr=False)
     string: tuple[str, ...]
+    """The tokens of the string."""
     steps: tuple[Step, ...]
+    """Each use of a rule, with its weight."""
     links: frozenset[Link]
+    """The links that the rules give."""
 
     @property
     def rules(self) -> tuple[Rule, ...]:
+        """The rules of the steps."""
         return tuple(step.rule for step in self.steps)
 
     @property
     def log_weight(self) -> float:
+        """The natural log of the weight of the whole derivation."""
         return sum(step.log_rule + step.log_size + step.log_guide for step in self.steps)
 
     def _repr_svg_(self) -> str:

@@ -13,24 +13,38 @@ ROLES = ("input", "lm", "text")
 
 @dataclass(frozen=True, kw_only=True)
 class Table:
+    """How extracted rules are scored, pruned and written."""
+
     format: str | None = None
-    """By default moses, or parquet for a name that ends so."""
+    """The format: "moses", "travatar", "cdec", "joshua", "tiburon", "parquet" or "stsg". By default moses, or
+    parquet for a name that ends so.
+    """
     unscored: bool = False
+    """Whether to write one line for each occurrence, without scores."""
     tree_fragments: bool = False
+    """Whether to add each rule's tree to a Moses table."""
     min_count: float = 0.0
+    """Drop the rules with a lower count."""
     top: int | None = None
+    """Keep only so many of the most frequent rules of each source side."""
     test_set: PathLike | None = None
+    """Keep only the rules that fit the source sentences in this file."""
     memory: int = 800
     """Megabytes for sorting. What does not fit goes to disk."""
     glue: PathLike | None = None
+    """Where to write the glue grammar."""
     unknown_labels: PathLike | None = None
+    """Where to write Moses' labels for unknown words."""
     lexicon: PathLike | None = None
-    """A prefix, for .f2e and .e2f."""
+    """The prefix of Moses' lexical tables, .f2e and .e2f."""
     reordering: PathLike | None = None
+    """Where to write Moses' lexicalised reordering table."""
     smoothing: float | None = None
+    """Add this to the count of each side, which lowers the probabilities of rare rules."""
     decoder: str | None = None
-    """Sets the format and the defaults, and has its configuration written beside the table."""
+    """For "travatar" or "moses", use its format and best settings, and write its configuration beside the table."""
     lm: PathLike | None = None
+    """The language model that the configuration names."""
     count_per_word: float | None = None
     """The least count of a rule, for each word of its source side."""
 
