@@ -20,7 +20,7 @@ class ModelKind(NamedTuple):
 
 
 BOOTSTRAP, TEXT = "bootstrap", "text"
-_MAY_KNIGHT = ModelKind("retrain.models.may_knight.model:PaperModel", True, "may_knight", ("start", "tolerance"))
+_MAY_KNIGHT = ModelKind("retrain.models.may_knight.model:MayKnightModel", True, "may_knight", ("start", "tolerance"))
 KINDS = {
     "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, "guided", ("evidence",)),
     "size": _MAY_KNIGHT,

@@ -5,6 +5,7 @@ import atexit
 import gzip
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -21,7 +22,7 @@ class Cost(NamedTuple):
     gigabytes: float
 
 
-def options(description, parts=(), **more):
+def options(description, parts=(), needs_shared=True, **more):
     """Parse the command line and move into a temporary folder. `more` gives the help of further paths."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--shared", default=os.environ.get("RETRAIN_SHARED"), help="the folder of reference data")
@@ -31,14 +32,14 @@ def options(description, parts=(), **more):
     for name, text in more.items():
         parser.add_argument(f"--{name}", help=text)
     chosen = parser.parse_args()
-    if not chosen.shared:
+    if needs_shared and not chosen.shared:
         sys.exit("skipped: give --shared, or set RETRAIN_SHARED to the folder of reference data")
     folder = tempfile.mkdtemp(prefix="retrain-benchmark-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     for name in ("shared", *more):
         setattr(chosen, name, getattr(chosen, name) and Path(getattr(chosen, name)).resolve())
     os.chdir(folder)
-    if chosen.pairs:
+    if chosen.pairs and chosen.shared:
         chosen.shared = _shortened(chosen.shared, chosen.pairs)
     return chosen
 
@@ -101,6 +102,13 @@ def scores(folder, *links):
 def lines(path):
     with (gzip.open if str(path).endswith(".gz") else open)(path, "rt", encoding="utf-8", newline="\n") as file:
         yield from (line.rstrip("\n") for line in file)
+
+
+def records(path):
+    """A file's sentences: its lines, or for CoNLL-U its blocks with their last line end."""
+    if not re.match(r"#|1\t", next(lines(path))):
+        return list(lines(path))
+    return [f"{block}\n" for block in "\n".join(lines(path)).strip("\n").split("\n\n")]
 
 
 def write(path, texts):

@@ -104,7 +104,7 @@ def test_a_format_is_named_and_gives_the_clean_result(name, clean):
 
 
 @pytest.mark.parametrize("clean", [CLEAN, LONG], ids=["short", "long"])
-@pytest.mark.parametrize(("spell_tree", "between"), [(str, ""), (pretty, ""), (str, " ")])
+@pytest.mark.parametrize(("format_tree", "between"), [(str, ""), (pretty, ""), (str, " ")])
 def test_several_trees_on_a_line(clean, format_tree, between):
     named = files(**clean)
     expected = table(named).stdout

@@ -73,7 +73,7 @@ def test_a_run_is_not_scored_on_what_it_learned_and_other_gold_is_learned_anew(v
     aer = api.evaluate(*([lines[n] for n in new] for lines in (read("out/links.txt"), GOLD))).aer
     assert visit("out/report.html").locator("#scores tr").nth(2).locator("td").nth(3).inner_text() == f"{aer:.1f}"
     table = read("out/table.gz")
-    assert "what the gold teaches is now computed differently" in run(example("gold")[:60]).stderr
+    assert "the link classifier is now computed differently" in run(example("gold")[:60]).stderr
     assert read("out/table.gz") != table
 
 
@@ -82,8 +82,9 @@ def test_the_stored_trees_score_as_lightgbm_does():
     features = random.normal(size=(2000, 6)).astype(np.float32) * (random.random((2000, 6)) < 0.7)
     labels, offsets = features[:, 0] * features[:, 1] > 0.1, random.normal(size=2000)
     trees = boosted_trees.fit_boosted(features, labels, offsets, ClassifierParameters())
-    data = lightgbm.Dataset(features, labels, init_score=offsets, params=boosted_trees._SETTINGS)
-    expected = lightgbm.train(boosted_trees._SETTINGS, data, boosted_trees._TREES).predict(features, raw_score=True)
+    settings = boosted_trees._SETTINGS | {"learning_rate": 0.06, "num_leaves": 16, "min_data_in_leaf": 15}
+    data = lightgbm.Dataset(features, labels, init_score=offsets, params=settings)
+    expected = lightgbm.train(settings, data, 120).predict(features, raw_score=True)
     assert (
         boosted_trees.score_cells(trees, features) == pytest.approx(expected, rel=1e-6, abs=1e-6) and expected.std() > 1
     )
