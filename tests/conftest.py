@@ -51,9 +51,21 @@ def visit():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
         page, events = browser.new_page(), []
-        page.on("request", lambda request: request.is_navigation_request() or events.append(request.url))
+        allowed_starts = []
+
+        def note(request):
+            if not (request.is_navigation_request() or request.url.startswith(tuple(allowed_starts))):
+                events.append(request.url)
+
+        def open_page(name, allowed=None):
+            """The page may fetch nothing but what lies under `allowed`."""
+            allowed_starts.extend(filter(None, [allowed]))
+            page.goto(Path(name).resolve().as_uri())
+            return page
+
+        page.on("request", note)
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda message: events.append(message))
-        yield lambda name: page.goto(Path(name).resolve().as_uri()) and page
+        yield open_page
         browser.close()
     assert events == []

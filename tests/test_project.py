@@ -3,22 +3,20 @@
 import ast
 import os
 import re
-import shlex
 import shutil
 import site
 import subprocess
 import sys
 import tomllib
 import venv
+from collections import Counter
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import networkx as nx
 import pytest
 
-import retrain as api
-from support import COMMAND, ROOT, example, output, retrain
-from surface import commands
+from support import COMMAND, ROOT, example, output
 
 LAYERS = [
     "base",
@@ -32,7 +30,6 @@ LAYERS = [
     "api",
     "cli",
 ]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def imports():
@@ -57,9 +54,16 @@ def test_no_modules_import_each_other():
     assert nx.is_directed_acyclic_graph(graph)
 
 
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text("utf-8")) for path in ROOT.glob("retrain/**/*.py"))
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
+
+
 def test_tests_mirror_the_packages():
     folders = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
-    assert folders == {package for layer in LAYERS for package in layer.split()}
+    # tests/data holds stored files. The data types are tested through the readers.
+    assert folders == {package for layer in LAYERS for package in layer.split()} - {"data"}
 
 
 def test_every_dependency_is_declared():
@@ -71,7 +75,7 @@ def test_every_dependency_is_declared():
 
 def test_help_loads_nothing_slow():
     loaded = subprocess.run(
-        [sys.executable, "-X", "importtime", *COMMAND[1:], "run", "--help"], capture_output=True, text=True
+        [sys.executable, "-X", "importtime", *COMMAND[1:], "run", "--help-all"], capture_output=True, text=True
     )
     assert "--out DIR" in loaded.stdout and not re.search(
         r"\| +(numpy|numba|nltk|pyarrow|rich)$", loaded.stderr, re.MULTILINE
@@ -85,59 +89,6 @@ def test_compilation_is_announced_once():
         for _ in range(2)
     )
     assert (first.stderr.count("compiling kernels"), second.stderr, second.returncode) == (1, "", 0)
-
-
-def test_every_public_name_is_documented_and_none_is_a_module():
-    page = (ROOT / "docs" / "python.md").read_text("utf-8")
-    for name in api.__all__:
-        assert f"`{name}" in page and not isinstance(getattr(api, name), type(api))
-
-
-def test_the_docs_name_every_command_and_only_real_options():
-    text = "\n".join(page.read_text("utf-8") for page in PAGES)
-    options = {
-        name for _, command in commands() for each in command.params for name in (*each.opts, *each.secondary_opts)
-    }
-    foreign = {
-        "--help",
-        "--version",
-        "--shared",
-        "--moses",
-        "--eflomal",
-        "--nthreads",
-        "--scheduler-file",
-        "--memory-limit",
-        "--nodes",
-        "--ntasks-per-node",
-        "--cpus-per-task",
-        "--port",
-        "--pairs",
-        "--parts",
-        "--travatar",
-        "--training",
-        "--forests",
-        "--fast",
-        "--release",
-        "--priors",
-    }
-    assert set(re.findall(r"(?<![-\w])--[a-z][-a-z]*", text)) <= options | foreign
-    assert all(re.search(rf"retrain {name}\b", text) for name, _ in commands())
-    for page in PAGES:
-        for link in re.findall(r"\]\(([^):#]+)[#)]", page.read_text("utf-8")):
-            assert (page.parent / link).exists(), link
-
-
-def test_the_docs_examples_run():
-    """Python blocks, and the shell lines that need no file of the reader's own."""
-    shutil.copytree(ROOT / "grammars", "grammars")
-    text = "\n".join(page.read_text("utf-8") for page in PAGES)
-    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-    lines = re.findall(r"^(?:.*/bin/)?retrain (.*(?:--example|grammars/|out/).*)$", text, re.MULTILINE)
-    assert blocks and len(lines) > 10
-    for block in blocks:
-        exec(block, {})
-    for line in lines:
-        retrain(*shlex.split(line, comments=True))
 
 
 @pytest.mark.parametrize(

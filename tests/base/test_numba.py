@@ -21,7 +21,7 @@ from numba.core import event, registry, types
 from numba.experimental import jitclass
 
 def state():
-    listeners = {kind: list(each) for kind, each in event._registered.items() if each}
+    listeners = [one for each in event._registered.values() for one in each if "retrain" in type(one).__module__]
     replaced = "resolve_function_type" in vars(registry.cpu_target.typing_context)
     return listeners, types.Function.get_call_type, replaced
 

@@ -29,13 +29,13 @@ for name in ("overlap", "union"):
 header("span alignment", "precision", "recall", "F1", "deleted", "added")
 for name in ("news-zh", "hansards"):
     folder, links = corpora / name, corpora / name / "links.giza.txt.gz"
-    retrain("span-align", *text(folder), "--links", links, "-o", "mended", "--changes", "changes")
+    retrain("span-align", *text(folder), "--links", links, "-o", "refined", "--changes", "changes")
     changes = [
         f"{sum(map(int, column)) / len(column):.1f}"
         for column in list(zip(*map(str.split, lines("changes")), strict=True))[:2]
     ]
     for stage, found, more in zip(
-        ("GIZA++", "mended"), scores(folder, links, "mended"), (["", ""], changes), strict=True
+        ("GIZA++", "refined"), scores(folder, links, "refined"), (["", ""], changes), strict=True
     ):
         row(f"{name}, {stage}", *(f"{found[key]:.1f}" for key in ("precision", "recall", "f1")), *more)
 

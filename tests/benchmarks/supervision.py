@@ -51,12 +51,12 @@ def unseen_aers(folder):
 
 warm_up()
 columns = [dict(unseen_aers(corpora / name)) for name in XLWA]
-header(f"AER from line {LESSONS + 1} on, taught by", *XLWA, "mean")
+header(f"AER from line {LESSONS + 1} on, supervised by", *XLWA, "mean")
 for title in columns[0]:
     aers = [column[title] for column in columns]
     row(title, *(f"{aer:.1f}" for aer in (*aers, mean(aers))))
 
-header("5-fold cross-validation", "AER untaught", "AER taught", "CPU s untaught", "teaching adds")
+header("5-fold cross-validation", "AER without gold", "AER with gold", "CPU s without gold", "the classifier adds")
 for name in ("news-zh", "kyoto"):
     job = "realign", *text(corpora / name), "--work-dir", name, "-o", "links"
     untaught = retrain(*job)

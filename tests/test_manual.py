@@ -1,0 +1,121 @@
+"""The manual: its examples run, and its site documents every command and public parameter."""
+
+import dataclasses
+import html
+import inspect
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import click
+import pytest
+
+import retrain as api
+from support import ROOT, retrain
+from surface import commands
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+UNLISTED = {"companions", "filled", "lessons", "limits_composing", "open", "paths", "reading"}
+UNLISTED |= {"released_and_added", "resolved", "to_json"}
+"""Helpers on the records of settings. They keep working, but programs have no use for them."""
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "-q", "-d", folder], cwd=ROOT, check=True)
+    return folder
+
+
+def text_of(markup):
+    return " ".join(html.unescape(re.sub("<[^>]*>", "", markup)).split())
+
+
+def entries(page):
+    """By the id of each heading, the text under it."""
+    parts = re.split(r'<h[2-4] id="([^"]+)"', page.read_text("utf-8"))
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
+
+
+def test_the_site_describes_every_public_name_member_and_parameter(site):
+    described, parameters = (
+        entries(site / "reference/api.html"),
+        text_of((site / "reference/parameters.html").read_text()),
+    )
+    for name in set(api.__all__) - {"__version__"}:
+        value = getattr(api, name)
+        assert not inspect.ismodule(value)
+        members = {f"retrain.{name}": value}
+        if inspect.isclass(value):
+            fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+            assert all(f"{each.name} (default" in parameters for each in fields if each.metadata)
+            own = {*vars(value), *(each.name for each in fields)} - {each.name for each in fields if each.metadata}
+            members |= {f"retrain.{name}.{n}": getattr(value, n, None) for n in own - UNLISTED if n[0] != "_"}
+        for path, member in members.items():
+            assert "<p>" in described[path], path
+            for parameter in inspect.signature(member).parameters if inspect.isroutine(member) else ():
+                assert parameter == "self" or f"<b><code>{parameter}</code></b>" in described[path], (path, parameter)
+
+
+def test_the_site_describes_every_option(site):
+    described = entries(site / "reference/commands.html")
+    for name, command in commands():
+        text = text_of(described[f"retrain-{name.replace(' ', '-')}"])
+        for option in command.params:
+            if isinstance(option, click.Option) and not option.hidden:
+                assert option.opts[0] in text and " ".join(option.help.split()) in text, (name, option.name)
+
+
+def test_equations_are_typeset_and_the_site_needs_no_network(site, visit):
+    page = visit(site / "methods.html", allowed=site.as_uri())
+    assert page.locator("math mfrac").count() > 4 and "\\frac" not in page.inner_text(".document")
+
+
+def test_the_docs_name_every_command_and_only_real_options():
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    options = {
+        name for _, command in commands() for each in command.params for name in (*each.opts, *each.secondary_opts)
+    }
+    foreign = {
+        "--help-all",
+        "--help",
+        "--version",
+        "--shared",
+        "--moses",
+        "--eflomal",
+        "--nthreads",
+        "--scheduler-file",
+        "--memory-limit",
+        "--nodes",
+        "--ntasks-per-node",
+        "--cpus-per-task",
+        "--port",
+        "--pairs",
+        "--parts",
+        "--travatar",
+        "--training",
+        "--forests",
+        "--fast",
+        "--release",
+        "--priors",
+    }
+    assert set(re.findall(r"(?<![-\w])--[a-z][-a-z]*", text)) <= options | foreign
+    assert all(re.search(rf"retrain {name}\b", text) for name, _ in commands())
+    for page in PAGES:
+        for link in re.findall(r"\]\(([^):#]+)[#)]", page.read_text("utf-8")):
+            assert (page.parent / link).exists(), link
+
+
+def test_the_docs_examples_run():
+    """Python blocks, and the shell lines that need no file of the reader's own."""
+    shutil.copytree(ROOT / "grammars", "grammars")
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    lines = re.findall(r"^(?:.*/bin/)?retrain (.*(?:--example|grammars/|out/).*)$", text, re.MULTILINE)
+    assert blocks and len(lines) > 10
+    for block in blocks:
+        exec(block, {})
+    for line in lines:
+        retrain(*shlex.split(line, comments=True))
