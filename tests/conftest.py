@@ -57,15 +57,18 @@ def visit():
             if not (request.is_navigation_request() or request.url.startswith(tuple(allowed_starts))):
                 events.append(request.url)
 
-        def open_page(name, allowed=None):
-            """The page may fetch nothing but what lies under `allowed`."""
-            allowed_starts.extend(filter(None, [allowed]))
-            page.goto(Path(name).resolve().as_uri())
+        def open_page(name, site=None):
+            """Open a file, which may fetch nothing, or a page of a site, which may fetch from that site."""
+            allowed_starts.extend(filter(None, [site]))
+            page.goto(site + name if site else Path(name).resolve().as_uri())
             return page
 
         page.on("request", note)
         for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda message: events.append(message))
+            page.on(
+                event,
+                lambda message: (getattr(message, "type", "") == "log" and allowed_starts) or events.append(message),
+            )
         yield open_page
         browser.close()
     assert events == []

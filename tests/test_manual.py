@@ -2,12 +2,15 @@
 
 import dataclasses
 import html
+import http.server
 import inspect
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+import threading
+from functools import partial
 
 import click
 import pytest
@@ -65,12 +68,25 @@ def test_the_site_describes_every_option(site):
         text = text_of(described[f"retrain-{name.replace(' ', '-')}"])
         for option in command.params:
             if isinstance(option, click.Option) and not option.hidden:
-                assert option.opts[0] in text and " ".join(option.help.split()) in text, (name, option.name)
+                assert option.opts[0] in text and " ".join(option.help.replace("`", "").split()) in text, (
+                    name,
+                    option.name,
+                )
 
 
-def test_equations_are_typeset_and_the_site_needs_no_network(site, visit):
-    page = visit(site / "methods.html", allowed=site.as_uri())
-    assert page.locator("math mfrac").count() > 4 and "\\frac" not in page.inner_text(".document")
+def test_equations_are_typeset_and_the_site_needs_no_other_host(site, visit):
+    class Files(http.server.SimpleHTTPRequestHandler):
+        def log_message(self, *_):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), partial(Files, directory=site)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            page = visit("methods.html", f"http://127.0.0.1:{server.server_port}/")
+            assert page.locator("math mfrac").count() > 4 and "\\frac" not in page.inner_text(".document")
+            page.close()
+        finally:
+            server.shutdown()
 
 
 def test_the_docs_name_every_command_and_only_real_options():

@@ -99,6 +99,8 @@ def test_jump_counts_by_class_and_bucket_equal_the_sums_over_paths(words, states
     random = np.random.default_rng(states)
     emission, null = random.uniform(0.1, 2, (words, states)).astype("f") ** 4, random.uniform(0.1, 1, words).astype("f")
     emission[:, 0] = 0
+    # The first two words are likely at opposite ends, so that there are far jumps both ways.
+    emission[0, -1] = emission[1, 1] = 1000
     factors = random.uniform(0.1, 2, (2, 3, jumps.BUCKETS)).astype("f")
     state_class, word_class = (random.integers(3, size=size, dtype=np.int32) for size in (states, words))
 

@@ -14,11 +14,15 @@ from support import EXAMPLE, TEXT, example, files, output, parse_matrix, read, r
 
 TABLES = {table.name: table.default for table in fields(api.Parameters)}
 RANGED = [(table, each) for table, record in TABLES.items() for each in fields(record) if "range" in each.metadata]
-JAPANESE = [
+EXTRA = [
     ("(S (P in) (P 1367))", "1367 年 に"),
     ("(S (V read) (N books))", "本 を 読 ん だ"),
     ("(S (V read))", "読 ん だ"),
+    ("(S (N telephone) (N numbers))", "nummer telefon"),
+    *((f"(S (D a) (N e{n}))", f"f{n}en") for n in range(4)),
+    *((f"(S (N e{n}))", f"f{n}en") for n in range(4)),
 ]
+"""Pairs with what the example lacks: Japanese, similar spellings, and an article that is an ending."""
 SLOW = {"trees": 200, "max_iterations": 3, "iterations": 3}
 
 
@@ -34,9 +38,7 @@ def test_the_printed_defaults_are_a_config_that_changes_nothing():
 @pytest.mark.parametrize(("table", "parameter"), RANGED, ids=[each.name for _, each in RANGED])
 def test_each_end_of_a_range_gives_its_own_sound_model(table, parameter, monkeypatch):
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20 if parameter.name == "training_share" else 2000)
-    trees, strings = zip(
-        *list(zip(example("trees"), example("strings"), strict=True))[:120], *JAPANESE * 2, strict=True
-    )
+    trees, strings = zip(*list(zip(example("trees"), example("strings"), strict=True))[:120], *EXTRA * 2, strict=True)
     corpus = files(trees=trees, strings=strings)
     options = {
         "may_knight": {"model": "size"},

@@ -48,7 +48,7 @@ def test_the_users_links_become_features():
     alone = api.evaluate(output("align", *TEXT, **options)[80:], whimsical[80:]).aer
     links = output("align", *TEXT, links=[example_file("links.txt"), write("other", whimsical)], **options)
     assert api.evaluate(links[80:], whimsical[80:]).aer < alone / 2
-    assert "taught with 2 files of links" in refused("align", *TEXT, load_model="model")
+    assert "trained with 2 files of links" in refused("align", *TEXT, load_model="model")
 
 
 def test_too_little_gold_or_gold_of_other_lines_changes_nothing():
@@ -105,7 +105,7 @@ def test_a_dictionary_settles_what_the_corpus_cannot():
 def test_links_get_the_share_that_they_deserve():
     def share(links, **options):
         told = retrain("realign", *TEXT, links=write("links", links), **options).stderr
-        return float(re.search(r"a share of (\S+)", told)[1])
+        return float(re.search(r"the weight (\S+)", told)[1])
 
     lengths = [
         min(len(s.split()), len(Tree.fromstring(t).leaves()))
