@@ -19,7 +19,13 @@ _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
 def _flock(file: IO[bytes]) -> bool:
     """Lock a file until it is closed, or return False if its file system cannot."""
     if sys.platform == "win32":
-        return False
+        import msvcrt
+
+        try:
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            raise BlockingIOError from None
+        return True
     import fcntl
 
     try:

@@ -6,7 +6,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +25,14 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
+_PATIENCE = 15
+"""Seconds without any worker after which a cluster is given up. A worker that is restarted needs a few."""
+
+
+class _NoWorkersError(Exception):
+    pass
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -41,16 +49,18 @@ def _silence(name: str, level: int, stack: ExitStack) -> None:
     other.setLevel(level)
 
 
-def _in_order(submit: Callable[[T], Any], items: Iterable[T], window: int) -> Iterator[Any]:
+def _in_order(
+    submit: Callable[[T], Any], items: Iterable[T], window: int, result_of: Callable[[Any], Any] = Future.result
+) -> Iterator[Any]:
     """Keep only `window` tasks ahead of the reader, so that waiting results never pile up."""
     running: deque[Any] = deque()
     try:
         for item in items:
             running.append(submit(item))
             if len(running) > window:
-                yield running.popleft().result()
+                yield result_of(running.popleft())
         while running:
-            yield running.popleft().result()
+            yield result_of(running.popleft())
     finally:
         for future in running:
             future.cancel()
@@ -110,14 +120,28 @@ class Runner:
                 done += 1
                 yield result
         except Exception as error:
-            if not _is_lost(self._client, error):
+            has_no_workers = isinstance(error, _NoWorkersError)
+            if not (has_no_workers or _is_lost(self._client, error)):
                 raise
             self._client = None
             # Its attempts to reconnect would end in tracebacks.
             logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
             remedy = "to use a cluster again, stop this run and give the same command with its --work-dir"
-            logger.warning("the Dask scheduler is gone, so this machine carries on alone; %s", remedy)
+            cause = "no worker has joined" if has_no_workers else "the Dask scheduler is gone"
+            logger.warning("%s, so this machine carries on alone; %s", cause, remedy)
         yield from _in_order(lambda n: self._pool.submit(function, shared, n), range(done, count), 2 * self.jobs)
+
+    def _await(self, future: Any) -> Any:
+        """Return a task's result. Dask itself would wait for ever, and silently, once its last worker has died."""
+        alone = 0
+        while alone < _PATIENCE:
+            try:
+                return future.result(timeout=1)
+            except TimeoutError:
+                alone = 0 if self._client.nthreads() else alone + 1
+                if alone == 1:
+                    logger.warning("the Dask cluster has no worker left; waiting %d seconds for one", _PATIENCE)
+        raise _NoWorkersError
 
     def _on_cluster(self, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
         from distributed import KilledWorker
@@ -130,7 +154,7 @@ class Runner:
         window = 2 * max(sum(client.nthreads().values()), 1)
         try:
             yield from _in_order(
-                lambda n: client.submit(_unpack, function, parcel, n, pure=False), range(count), window
+                lambda n: client.submit(_unpack, function, parcel, n, pure=False), range(count), window, self._await
             )
         except KilledWorker:
             raise RetrainError("one shard keeps killing its worker; give the workers more memory") from None
