@@ -1,0 +1,48 @@
+"""Telling when two spellings are one word. Models compare words by this, and outputs keep the user's spelling."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cached_property
+
+_INVISIBLE = re.compile("[\u00ad\u061c\u0640\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]")
+"""Soft hyphens, direction marks, joiners, variation selectors and the Arabic stroke that only stretches a word."""
+
+
+def canonical(word: str) -> str:
+    """Return a word in composed characters (NFC) and without invisible ones. Its case is kept."""
+    return word if word.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", word) or word)
+
+
+def _lower_case(word: str) -> str:
+    # Python would write the Turkish capital with a dot as i and a second dot.
+    return word.lower() if word.isascii() else canonical(word).replace("İ", "i").lower()
+
+
+def word_key(word: str) -> str:
+    """Return what all the spellings of a word share, whatever their case, width or composition.
+
+    The dotless ı counts as i, because the capital I stands for either, according to the language.
+    """
+    if word.isascii():
+        return word.lower()
+    compatible = _lower_case(unicodedata.normalize("NFKC", word)).casefold()
+    return unicodedata.normalize("NFC", compatible).replace("ı", "i").replace(" ", "\u00a0")
+
+
+class Folding:
+    """Maps each word to one lower-case spelling of it: that of the first known symbol with its key.
+
+    A word that no known symbol matches becomes its key, so its form does not depend on the other new words.
+    """
+
+    def __init__(self, known: Iterable[str]) -> None:
+        self._known = tuple(known)
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {word_key(symbol): symbol for symbol in reversed(self._known)}
+
+    def __call__(self, word: str) -> str:
+        key = word_key(word)
+        return _lower_case(self._spellings.get(key, key))
