@@ -4,6 +4,7 @@ import gzip
 import os
 import sys
 from pathlib import Path
+from random import Random
 
 import pytest
 from click.testing import CliRunner
@@ -117,6 +118,15 @@ def random_pair(random, longest=5, distinct=False):
 def random_matrix(random, words, leaves, cells):
     chosen = {(random.randrange(words), random.randrange(leaves)) for _ in range(cells)}
     return {cell: random.choice([0.13, 0.37, 0.61, 0.89, 1.0, 1.0]) for cell in sorted(chosen)}
+
+
+def invented_pairs(count):
+    """Sentences of two made-up languages that translate word for word. Frequencies follow Zipf's law."""
+    random = Random(0)
+    ranks = range(1, 400)
+    sentences = [random.choices(ranks, [1 / rank for rank in ranks], k=random.randint(6, 16)) for _ in range(count)]
+    spellings = [["".join(random.choices(letters, k=6)) for _ in range(400)] for letters in ("abdegikl", "fhopstuv")]
+    return [tuple(" ".join(words[rank] for rank in each) for words in spellings) for each in sentences]
 
 
 def read_shard(trees, strings, matrix):

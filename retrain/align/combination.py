@@ -9,6 +9,7 @@ from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
 from retrain.corpus.reader import SHARD_PAIRS
 from retrain.corpus.readers.link_lines import NO_LINKS, Record
+from retrain.corpus.validation.ids import id_check
 from retrain.corpus.validation.parallel import Column, parallel_rows
 from retrain.data.matrix import Matrices, format_matrices
 from retrain.data.shard import Alignments, pool_alignments
@@ -17,7 +18,7 @@ from retrain.data.shard import Alignments, pool_alignments
 def _batches(files: Sequence[LinkReader]) -> Iterator[list[Sequence[Record]]]:
     """Without a corpus, a blank line at the end is a pair without links, as long as every file has it."""
     columns = [Column(file.name, sound_records(file), Record(0, NO_LINKS) if file.is_naacl else None) for file in files]
-    rows = parallel_rows(columns, keep_blank_end=True)
+    rows = parallel_rows(columns, keep_blank_end=True, ids=id_check(file.opened for file in files))
     while batch := list(islice(rows, SHARD_PAIRS)):
         yield list(zip(*batch, strict=True))
 

@@ -10,7 +10,7 @@ from retrain.base.arrays.sparse_counts import NO_COUNTS, Lookup, SparseCounts, a
 from retrain.base.files.output import PathLike, output, write_lines
 from retrain.corpus import problems
 from retrain.data.matrix import Matrices, format_matrices
-from retrain.data.preprocessing import Preprocessing, prepare
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
 from retrain.engine.session import Session, Task
 from retrain.extract.lexicon import LexicalTables, translations
@@ -67,7 +67,8 @@ def refine(
     changes: PathLike | None,
 ) -> None:
     session.claim({"span alignment": list(search)})
-    preprocessing = prepare(session.vocabulary, (), "none")
+    session.follow_folding()
+    preprocessing = session.preprocessing()
     table = session.reduce("phrase table", _count, (preprocessing, search.longest), _add_repeated, SparseCounts)
     session.keep(_STEP, _decode, (preprocessing, lookup(table), search))
 

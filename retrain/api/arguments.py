@@ -1,17 +1,18 @@
 """From Python objects to the lines that the readers take, so that both get the same checks."""
 
+import logging
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from retrain.api.documents import is_one_sentence, parse_line, words_of
+from retrain.api.documents import has_space_tokens, is_one_sentence, parse_line, words_of
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus, LinkFile
-from retrain.corpus.lines import Lines, Source
+from retrain.corpus.lines import Lines, Source, trim_line
 from retrain.corpus.readers.brackets import bracket_text
 from retrain.corpus.settings import ORDERS
 from retrain.data.cells import Link
@@ -22,6 +23,8 @@ from retrain.study.results import Alignment
 if TYPE_CHECKING:
     from nltk import Tree
 
+logger = logging.getLogger(__name__)
+
 Words: TypeAlias = str | Sequence[str]
 """A sentence: its tokens, or a line that blanks split."""
 Links: TypeAlias = str | Iterable[Link] | Alignment
@@ -30,7 +33,7 @@ Trees: TypeAlias = "PathLike | Iterable[Tree | str | None]"
 Strings: TypeAlias = PathLike | Iterable[Words]
 LinkLists: TypeAlias = PathLike | Iterable[Links]
 
-_BLANKS = re.compile("[ \t\n]")
+_BLANKS = re.compile("[ \t\r\n]")
 
 
 def is_tree(item: object) -> bool:
@@ -59,9 +62,17 @@ def tree_line(tree: "Tree | Words | None") -> str:
 
 
 def words_line(words: Words) -> str:
+    """Every item of a list stays one token, even an empty one, so that links count the items."""
     if isinstance(words, str):
-        return words.strip("\r\n").replace("\n", " ")
-    return " ".join(_BLANKS.sub("\u00a0", word) for word in words_of(words))
+        return trim_line(words.strip("\r\n").replace("\n", " "))
+    return " ".join(_BLANKS.sub("\u00a0", word) or "\u00a0" for word in words_of(words))
+
+
+def known_format(item: Any) -> str | None:
+    """Return the format of the line that an object becomes. A line that the user wrote is guessed at, as in a file."""
+    if is_tree(item):
+        return "brackets"
+    return "text" if isinstance(item, list | tuple) and not is_one_sentence(item) else None
 
 
 def links_line(links: Links) -> str:
@@ -70,12 +81,24 @@ def links_line(links: Links) -> str:
     return " ".join(f"{i}-{j}" for i, j in links)
 
 
-def source_of(name: str, items: PathLike | Iterable[Any], line: Any) -> Source:
+def source_of(name: str, items: PathLike | Iterable[Any], line: Callable[[Any], str]) -> Source:
     if isinstance(items, str | os.PathLike):
         return items
     if is_tree(items) or is_one_sentence(items):
         raise RetrainError(f"{name}: expected a list of trees but found one tree; put it in a list")
-    return Lines(name, map(line, getattr(items, "sentences", items)))
+    lines = []
+    formats = set()
+    spaced = 0
+    # Items are taken one by one, since a parser's documents can be large.
+    for item in getattr(items, "sentences", items):
+        lines.append(line(item))
+        spaced += has_space_tokens(item)
+        if item is not None and line is not links_line:
+            formats.add(known_format(item))
+    if spaced:
+        cause = f"{spaced:,} documents have tokens of white space, which are left out"
+        logger.warning("%s: %s; links count only the other tokens", name, cause)
+    return Lines(name, lines, formats.pop() if len(formats) == 1 else None)
 
 
 def corpus_of(trees: Trees, strings: Strings, links: LinkLists | None = None) -> Corpus:

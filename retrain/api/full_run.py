@@ -14,7 +14,6 @@ from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, remove_partial_files, write_lines
 from retrain.base.version import __version__
-from retrain.corpus.gold import check_gold_length
 from retrain.corpus.inputs import Corpus, LinkFile, paths_of
 from retrain.corpus.problems import Summary
 from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
@@ -85,29 +84,32 @@ def run(
         return [*outputs, *plan.table.companions(), *decoder_outputs(plan.table, table_path)]
 
     # This lock is held even with a work folder elsewhere, so that two runs never mix their outputs.
-    with (
-        hold(folder, ".retrain.lock"),
-        compiling_ahead([extraction_kernels(plan.rules), forest_kernels(training)], resources),
-        open_session(corpus, resources, written(), also_read=read, text_will_do=True) as session,
-    ):
-        if plan.rules.kind == "ghkm" and not session.has_trees:
-            if extraction:
-                cause = "this is plain text, and tree rules need trees; parse it, or give --extract phrases or hiero"
-                raise RetrainError(f"{session.tree_file}: {cause}")
-            plan = plan_for(Extraction(kind="hiero" if plan.table.format == "travatar" else "phrases"))
-            check_outputs(written(), [*corpus.paths(), *paths_of(read)])
-            logger.warning("without trees, the table is that of --extract %s", plan.rules.kind)
-        check_gold_length(gold_links, session.pairs)
-        remove_partial_files(folder)
-        result = train_model(session, training)
-        extract(session, plan, table_path, result.aligned)
-        write_outputs(session, result, Outputs(links, posteriors=matrix, model=model))
-        write_report(session, result, gold_links, report)
-        write_lines(record, [json.dumps(_record(session, training, result, plan), indent=1, default=str)])
-        summary = session.summarise("used")
-        set_up_decoder(session, plan, table_path)
+    with hold(folder, ".retrain.lock"):
+        with (
+            compiling_ahead([extraction_kernels(plan.rules), forest_kernels(training)], resources),
+            open_session(corpus, resources, written(), also_read=read, text_will_do=True) as session,
+        ):
+            if plan.rules.kind == "ghkm" and not session.has_trees:
+                if extraction:
+                    cause = (
+                        "this is plain text, and tree rules need trees; parse it, or give --extract phrases or hiero"
+                    )
+                    raise RetrainError(f"{session.tree_file}: {cause}")
+                plan = plan_for(Extraction(kind="hiero" if plan.table.format == "travatar" else "phrases"))
+                check_outputs(written(), [*corpus.paths(), *paths_of(read)])
+                logger.warning("without trees, the table is that of --extract %s", plan.rules.kind)
+            gold_by_pair = gold_links.for_corpus(session.ids, session.pairs) if gold_links else None
+            remove_partial_files(folder)
+            result = train_model(session, training)
+            extract(session, plan, table_path, result.aligned)
+            write_outputs(session, result, Outputs(links, posteriors=matrix, model=model))
+            write_report(session, result, gold_by_pair, report)
+            write_lines(record, [json.dumps(_record(session, training, result, plan), indent=1, default=str)])
+            summary = session.summarise("used")
+            set_up_decoder(session, plan, table_path)
+        # Windows cannot delete the work folder until the session has closed its lock file.
         shutil.rmtree(work, ignore_errors=True)
-        return summary
+    return summary
 
 
 def _record(session: Session, training: Training, result: Trained, plan: TablePlan) -> dict[str, Any]:

@@ -2,26 +2,34 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from itertools import product
+
+import numpy as np
 
 from retrain.api.model import Model
 from retrain.api.transducers import Transducer
+from retrain.base.arrays.ragged import Ragged
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.detection.formats import announce, recognise
-from retrain.corpus.detection.guesses import FirstLines, is_conll
-from retrain.corpus.encoder import Encoder, batches
-from retrain.corpus.lines import SAMPLE, Source, Stream, name_of, peek, read_lines
+from retrain.corpus.detection.guesses import FirstLines, is_conll, is_egret, is_xml
+from retrain.corpus.encoder import Encoder
+from retrain.corpus.lines import Source, Stream, name_of, peek_filled, read_lines
+from retrain.corpus.readers.brackets import Scanned
+from retrain.corpus.readers.treebank import without_score
 from retrain.corpus.sentences import Reading
+from retrain.corpus.settings import BINARIZATIONS
 from retrain.corpus.sides import require_trees
 from retrain.data.preprocessing import prepare
-from retrain.data.trees import binarize_trees, map_words, with_root
-from retrain.data.vocabulary import Vocabulary
+from retrain.data.trees import binarize_trees, map_words, primed, with_root
+from retrain.data.vocabulary import BLANK, TOP, WRAPPERS, Memo, Vocabulary
 from retrain.em.generator import Generator, best_outputs
 from retrain.grammar import tiburon, transducer
-from retrain.grammar.transducer import Call, Token, TransducerRule, decode_tree
+from retrain.grammar.transducer import Call, Token, TransducerGrammar, TransducerRule, decode_tree
+from retrain.tables.formats import escapes
 
 logger = logging.getLogger(__name__)
 
@@ -40,27 +48,57 @@ def _rules_of(model: Model) -> transducer.TransducerGrammar:
     return transducer.TransducerGrammar("q", tuple(rules))
 
 
-def _parsed(source: Source, reading: Reading, model: Model | None) -> Iterator[tuple[Token, ...]]:
-    """As the model saw its trees, or else as they stand. A faulty one is empty."""
-    opened = recognise(source, "trees", "trees", reading)
-    vocabulary = Vocabulary()
+def _scanned(source: Source, encoder: Encoder) -> Iterator[Scanned]:
+    opened = recognise(source, "trees", "trees", Reading())
     require_trees(opened)
     announce([opened])
-    encoder = Encoder(vocabulary, reading)
-    for batch in batches(opened, reading):
-        scanned = encoder.best_trees(batch, opened.name)
-        trees = with_root(scanned.trees, scanned.wrapper.max())
-        if model:
-            folded, primed_labels, direction = prepare(
-                vocabulary, encoder.scanner.labels, model._trained.settings.binarize
-            )
-            trees = binarize_trees(map_words(scanned.trees, folded), direction, primed_labels)
-        yield from (decode_tree(trees.at(index).tolist(), vocabulary.symbols) for index in range(trees.rows))
+    return encoder.all_best_trees(opened)
+
+
+def _as_the_model_sees(source: Source, model: Model) -> Iterator[list[tuple[Token, ...]]]:
+    """Yield each tree in its one form. A faulty one is empty."""
+    encoder = Encoder(Vocabulary(), Reading())
+    vocabulary = encoder.vocabulary
+    fold = model._trained.folding()
+    for scanned in _scanned(source, encoder):
+        folded, primed_labels, direction = prepare(
+            vocabulary, encoder.scanner.labels, model._trained.settings.binarize, fold
+        )
+        trees = binarize_trees(map_words(scanned.trees, folded), direction, primed_labels)
+        yield from ([decode_tree(trees.at(index).tolist(), vocabulary.symbols)] for index in range(trees.rows))
+
+
+def _as_the_grammar_may_see(source: Source, rules: TransducerGrammar) -> Iterator[Iterator[tuple[Token, ...]]]:
+    """Yield the forms of each tree that a table of ours could have been extracted from, the tree's own form first.
+
+    A grammar does not say which wrapper its trees had, or how they were binarised, but its symbols narrow that down.
+    """
+    encoder = Encoder(Vocabulary(), Reading())
+    vocabulary = encoder.vocabulary
+    known = {token.text for rule in rules.rules for token in rule.left}
+    wrappers = [number for number, label in enumerate(WRAPPERS) if label in known or number == BLANK]
+    is_binarised = any(primed(label) in known for label in known if label)
+    spelled = Memo[str, str](lambda text: text if text in known else escapes.tiburon(text))
+
+    def forms(tree: Ragged, own_wrapper: int) -> Iterator[tuple[Token, ...]]:
+        for wrapper, direction in product(dict.fromkeys([own_wrapper, *wrappers]), BINARIZATIONS):
+            if direction == "none" or is_binarised:
+                labels = vocabulary.table(primed, {TOP, wrapper, *encoder.scanner.labels} if is_binarised else ())
+                tokens = binarize_trees(with_root(tree, wrapper), direction, labels).values.tolist()
+                yield tuple(Token(kind, spelled[text]) for kind, text in decode_tree(tokens, vocabulary.symbols))
+
+    for scanned in _scanned(source, encoder):
+        for index, wrapper in enumerate(scanned.wrapper.tolist()):
+            yield forms(scanned.trees.take(np.array([index])), wrapper)
 
 
 def _weight(log_weight: float) -> str:
     """A long sentence's is below what a float holds."""
     return f"{math.exp(log_weight):.6g}" if abs(log_weight) < 700 else f"{Decimal(log_weight).exp():.5e}"
+
+
+def _starts_with_bracket(sample: FirstLines) -> bool:
+    return without_score(sample.first).lstrip().startswith("(")
 
 
 def apply_grammar(
@@ -86,17 +124,23 @@ def apply_grammar(
     check_outputs([output], [trees])
     model = grammar if isinstance(grammar, Model) else None
     rules = _rules_of(grammar) if isinstance(grammar, Model) else grammar._grammar
-    head, lines = peek(read_lines(trees, encoding), SAMPLE)
+    head, lines = peek_filled(read_lines(trees, encoding))
     source = Stream(name_of(trees), lines, "")
     generator = Generator(rules)
-    is_parsed = model or FirstLines(head).first.lstrip().startswith("(") or is_conll(FirstLines(head))
-    inputs = _parsed(source, Reading(), model) if is_parsed else tiburon.read_trees(source)
+    inputs: Iterable[Iterable[tuple[Token, ...]]]
+    if model:
+        inputs = _as_the_model_sees(source, model)
+    elif any(test(FirstLines(head)) for test in (_starts_with_bracket, is_conll, is_xml, is_egret)):
+        inputs = _as_the_grammar_may_see(source, rules)
+    else:
+        inputs = ([tree] for tree in tiburon.read_trees(source))
     logger.info("outputs are ranked by the rules alone; to translate with a language model, see run --decoder")
 
     def answers() -> Iterator[str]:
-        for number, tree in enumerate(inputs):
+        for number, forms in enumerate(inputs):
             name = f"{source.name}, tree {number + 1}"
-            found = best_outputs(generator, tree, k, distinct, name) if tree else []
+            tried = (best_outputs(generator, tree, k, distinct, name) for tree in forms if tree)
+            found = next(filter(None, tried), [])
             for log_weight, symbols in found:
                 yield f"{number} ||| {tiburon.format_output(symbols, rules.writes_trees)} ||| {_weight(log_weight)}"
             if not found:

@@ -7,19 +7,27 @@ from pathlib import Path
 from threading import Lock
 from typing import TYPE_CHECKING, Any
 
-from retrain.api.arguments import LinkLists, Links, Strings, Trees, Words, corpus_of, link_file, tree_line, words_line
-from retrain.base import limits
+from retrain.api.arguments import (
+    LinkLists,
+    Links,
+    Strings,
+    Trees,
+    Words,
+    corpus_of,
+    known_format,
+    link_file,
+    tree_line,
+    words_line,
+)
 from retrain.base.checks import check_choice, check_count, check_share
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.detection.formats import announce
-from retrain.corpus.gold import check_gold_length, read_gold
+from retrain.corpus.gold import Gold, read_gold
 from retrain.corpus.inputs import Corpus, LinkFile
-from retrain.corpus.lines import Source
+from retrain.corpus.lines import Lines, Source
 from retrain.corpus.problems import Problem, Summary
-from retrain.corpus.sentences import Reading
-from retrain.corpus.single_pairs import looks_like_tree
-from retrain.data.matrix import Matrices
+from retrain.corpus.single_pairs import format_of_side
 from retrain.engine.session import Resources, Session, open_session
 from retrain.models import interface
 from retrain.models.files import load_model, save_model
@@ -107,7 +115,10 @@ class Model:
 
     @property
     def log_likelihoods(self) -> list[float]:
-        """Before each update, and last under the final weights."""
+        """The log likelihood of the training pairs before each update of EM, and last under the final weights.
+
+        Under "guided", each pair is judged without its own counts.
+        """
         return list(self._trained.log_likelihoods)
 
     def rules(self) -> Iterator[RuleStatistics]:
@@ -185,7 +196,7 @@ class Model:
     @cached_property
     def _online(self) -> OnlineAligner:
         require_own_aligner(self)
-        return OnlineAligner(self._trained, Reading(), limits.DEFAULT_LENGTH)
+        return OnlineAligner(self._trained, Corpus(bitext=Lines("pairs", [])))
 
     def align_pair(self, tree: "Tree | Words", string: Words, *, threshold: float | None = None) -> Alignment:
         """Return what `align` gives one pair, in milliseconds. A pair that would be set aside is a RetrainError.
@@ -196,11 +207,15 @@ class Model:
             threshold: Keep the links with this posterior. By default, the model's own choice.
         """
         check_share("threshold", threshold)
-        other = tree_line(tree)
+        sides = words_line(string), tree_line(tree)
+        formats = (
+            known_format(string) or format_of_side([sides[0]], needs_trees=False),
+            known_format(tree) or format_of_side([sides[1]], self.kind in MODELS),
+        )
+        if self.kind in MODELS and formats[1] == "text":
+            raise RetrainError(f"{self._name}: a {self.kind} model needs a tree, and not the words alone")
         with self._lock:
-            shard, aligned = self._online.align(
-                words_line(string), other, self.kind in MODELS or looks_like_tree(other), threshold
-            )
+            shard, aligned = self._online.align(sides, formats, threshold)
             if aligned.status[0] in FAILURES:
                 raise RetrainError(": ".join(FAILURES[aligned.status[0]]))
             return alignment_of(shard, aligned, 0, self._online.vocabulary.symbols)
@@ -278,8 +293,8 @@ class Model:
         with open_session(
             corpus, resources, [output], also_read=read, need_trees=self.kind in MODELS, symbols=self._trained.symbols
         ) as session:
-            check_gold_length(links, session.pairs)
-            write_report(session, apply_model(session, self._trained), links, output)
+            by_pair = links.for_corpus(session.ids, session.pairs) if links else None
+            write_report(session, apply_model(session, self._trained), by_pair, output)
             return session.summarise("aligned")
 
 
@@ -303,7 +318,7 @@ def require_own_aligner(model: Model) -> None:
         raise RetrainError(f"{model._name}: {cause}; train one without --links")
 
 
-def open_gold(gold: LinkFile | PathLike | None) -> tuple[Matrices | None, list[Source]]:
+def open_gold(gold: LinkFile | PathLike | None) -> tuple[Gold | None, list[Source]]:
     """The gold links, and the file that they were read from."""
     if gold is None:
         return None, []

@@ -11,11 +11,9 @@ from retrain.api.outputs import Outputs, link_lines, outputs_of, paths_in
 from retrain.base.checks import check_share
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.files.output import PathLike, check_outputs, output
-from retrain.corpus.detection.formats import FORMATS, announce
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import arriving_lines, name_of
-from retrain.corpus.readers.plain_text import UNSPLIT, split_at_bars, split_at_tab
-from retrain.corpus.single_pairs import looks_like_tree
+from retrain.corpus.single_pairs import BitextStream
 from retrain.data.matrix import format_matrices
 from retrain.data.shard import Shard
 from retrain.em.decoder import Aligned
@@ -27,24 +25,12 @@ from retrain.models.results import FAILURES
 logger = logging.getLogger(__name__)
 
 
-def _sides(line: str | UnicodeError, named: str | None) -> tuple[str, str]:
-    if isinstance(line, UnicodeError):
-        raise RetrainError(f"the bytes cannot be decoded ({getattr(line, 'reason', line)}); give --encoding")
-    has_bars = named == "bars" or (named != "tabs" and ("|||" in line or "\t" not in line))
-    string, other = split_at_bars(line) if has_bars else split_at_tab(line)
-    if string.startswith(UNSPLIT):
-        raise RetrainError(string[1:])
-    return string, other
-
-
 def _check(corpus: Corpus, outputs: Outputs, model: Model) -> None:
     others = corpus.trees, corpus.kbest, corpus.evidence, corpus.lessons, corpus.dictionary
     if not corpus.bitext or any(others):
         raise RetrainError("a stream is one --bitext, by default standard input; leave out the other inputs")
     if outputs.model or outputs.lexicon:
         raise RetrainError("--save-model and --lexicon need a whole corpus; leave them out with --stream")
-    if corpus.formats.get("trees", "text") not in ("text", "brackets"):
-        raise RetrainError("a stream holds plain text or Penn brackets; convert the trees first")
     require_own_aligner(model)
     check_outputs(paths_in(outputs), corpus.paths())
 
@@ -64,22 +50,24 @@ def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, t
     check_share("threshold", threshold)
     _check(corpus, outputs, model)
     assert corpus.bitext is not None
-    online = OnlineAligner(model._trained, corpus.reading(), corpus.max_length)
     name = name_of(corpus.bitext)
-    named = corpus.formats.get("trees")
-    is_tree = True if model.kind in MODELS else named and named == "brackets"
+    bitext = BitextStream(name, corpus, needs_trees=model.kind in MODELS)
+    online = OnlineAligner(model._trained, corpus)
     with ExitStack() as stack:
         files = [
             stack.enter_context(output(path)) if path else None
             for path in (outputs.links, outputs.posteriors, outputs.scores)
         ]
         for number, line in enumerate(arriving_lines(corpus.bitext, corpus.encoding), 1):
+            if isinstance(line, str) and bitext.is_header(line):
+                continue
             try:
-                string, other = _sides(line, corpus.formats.get(name) or corpus.formats.get("bitext"))
-                if is_tree is None and other.strip("() "):
-                    is_tree = looks_like_tree(other)
-                    announce([f"{name}, right side, as {FORMATS['brackets' if is_tree else 'text'].description}"])
-                answers, failure = _answer(online, *online.align(string, other, bool(is_tree), threshold), outputs)
+                if isinstance(line, UnicodeError):
+                    raise RetrainError(
+                        f"the bytes cannot be decoded ({getattr(line, 'reason', line)}); give --encoding"
+                    )
+                sides = bitext.split(line)
+                answers, failure = _answer(online, *online.align(sides, bitext.formats, threshold), outputs)
             except RetrainError as error:
                 answers = [b"\n", b"\n", score_lines(np.array([SET_ASIDE]))]
                 failure = str(error)

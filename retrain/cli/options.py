@@ -89,6 +89,10 @@ def _formats(_context: click.Context, _option: click.Parameter, given: Sequence[
     return {key: name for key, _, name in (each.rpartition("=") for each in given)}
 
 
+def _columns(_context: click.Context, _option: click.Parameter, given: str | None) -> tuple[int | str, ...] | None:
+    return tuple(int(each) if each.strip().isdecimal() else each for each in given.split(",")) if given else None
+
+
 read_as = click.option(
     "--read-as",
     "formats",
@@ -148,6 +152,12 @@ def corpus_with(*sides: Decorator) -> Decorator:
         *sides,
         file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated."),
         file("--bitext", help="Both sides in one file, as 'source ||| target'. The target may be a tree."),
+        click.option(
+            "--columns",
+            callback=_columns,
+            metavar="SOURCE,TARGET",
+            help="The columns of --bitext that hold the two sides: numbers from 1, or names in its header.",
+        ),
         flag("--example", help="Use the bundled Chinese-English corpus."),
         encoding,
         read_as,
@@ -225,7 +235,7 @@ _gold_reading = group(
 supervision_files = section(
     "Supervision",
     file("--train-gold", help="Gold links to learn from. A blank line is a pair without gold."),
-    file("--dictionary", help="Lines of a source word, a target word, and perhaps a weight."),
+    file("--dictionary", help="A bilingual dictionary, as a table of words and their translations."),
 )
 supervision = section("Supervision", supervision_files, _gold_reading)
 

@@ -27,6 +27,7 @@ _BATCH = 2000
 class Encoder:
     def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
         self.vocabulary = vocabulary
+        self._reading = reading
         self.scanner = BracketScanner(vocabulary, reading)
         numbers = vocabulary.numbers
         self._number = (lambda word: numbers[decode_entities(word)]) if reading.unescape else numbers.__getitem__
@@ -41,11 +42,12 @@ class Encoder:
         faulty = np.flatnonzero(scanned.fault).tolist()
         return scanned, sentence, {n: sentences[sentence[n]].fault or brackets.FAULTS[scanned.fault[n]] for n in faulty}
 
-    def best_trees(self, sentences: Sequence[Sentence], name: str) -> Scanned:
-        """Each sentence's first tree. A faulty one is empty, and gets a warning."""
-        scanned, _, faults = self.trees([sentence._replace(texts=sentence.texts[:1]) for sentence in sentences])
-        warn_of(faults, name, sentences)
-        return scanned
+    def all_best_trees(self, opened: Opened) -> Iterator[Scanned]:
+        """Yield the first tree of each sentence of a file, in batches. A faulty one is empty, and gets a warning."""
+        for sentences in batches(opened, self._reading):
+            scanned, _, faults = self.trees([sentence._replace(texts=sentence.texts[:1]) for sentence in sentences])
+            warn_of(faults, opened.name, sentences)
+            yield scanned
 
     def words(self, sentences: Sequence[Sentence], holds: str) -> tuple[Ragged, dict[int, Fault]]:
         """The words of text, or the leaves of each sentence's first tree. A faulty sentence has none."""

@@ -65,10 +65,13 @@ class Corpus:
     """A bilingual dictionary, whose entries are a prior for the HMM aligner."""
     train_gold: "LinkFile | Source | None" = None
     """Gold links on which to train the supervised link classifier."""
+    columns: tuple[int | str, int | str] | None = None
+    """The columns of the `bitext` that hold the source and the target: numbers from 1, or names in its header row."""
 
     def __post_init__(self) -> None:
         for name in ("trees", "kbest", "links", "matrices", "nbest"):
             object.__setattr__(self, name, listed(getattr(self, name)))
+        _check_columns(self.columns, self.bitext)
         check_choice("leaves", self.leaves, LEAVES)
         check_formats(self.formats, {*_ROLES, *map(name_of, self.paths())})
         check_choice("link_order", self.link_order, ORDERS)
@@ -140,6 +143,16 @@ def listed(sources: Source | Sequence[Source]) -> tuple[Source, ...]:
 
 def paths_of(sources: Iterable[Source | None]) -> list[PathLike]:
     return [source for source in sources if source is not None and not isinstance(source, Lines)]
+
+
+def _check_columns(columns: Sequence[int | str] | None, bitext: Source | None) -> None:
+    if columns is None:
+        return
+    if bitext is None:
+        raise RetrainError("--columns names the columns of a --bitext; give one")
+    are_two = not isinstance(columns, str) and len(columns) == len(set(columns)) == 2
+    if not (are_two and all(each if isinstance(each, str) else isinstance(each, int) and each > 0 for each in columns)):
+        raise RetrainError("--columns takes two different columns, by name or by number from 1, as in 2,3")
 
 
 def check_weights(weights: Sequence[float], files: int) -> None:

@@ -4,7 +4,7 @@ import codecs
 import io
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, contextmanager
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any, TypeAlias, TypeVar
@@ -14,6 +14,7 @@ from xopen import xopen
 from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.files.output import STANDARD_STREAM, PathLike
+from retrain.corpus.detection.binary import refuse_binary
 
 T = TypeVar("T")
 
@@ -21,7 +22,7 @@ OVERSIZE = "\udfff"
 """Stands for a line over the size limit. No decoded text holds a lone surrogate."""
 
 SAMPLE = 1000
-"""Lines from which a file's format is judged."""
+"""A file's format is judged from so many lines that are not blank."""
 
 _BLOCK = 1 << 18
 _MAGIC = {b"\x1f\x8b": "gz", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zst"}
@@ -38,7 +39,9 @@ _BYTE_ORDER_MARKS = {
 class Lines:
     """Text in memory that is read as a file would be."""
 
-    def __init__(self, name: str, lines: Iterable[str]) -> None:
+    def __init__(self, name: str, lines: Iterable[str], format: str | None = None) -> None:
+        """The `format` is given where the lines were made from objects, so that there is nothing to guess."""
+        self.format = format
         self.name = name
         self.lines: Iterable[str] = list(lines)
 
@@ -47,12 +50,14 @@ class Lines:
 
 
 class Stream(Lines):
-    """One side of a bitext, which can be read once."""
+    """Lines that can be read once, such as one side of a bitext. `skipped` lines of their file come before them."""
 
-    def __init__(self, name: str, lines: Iterator[str], side: str) -> None:
+    def __init__(self, name: str, lines: Iterator[str], side: str, skipped: int = 0) -> None:
+        self.format = None
         self.name = name
         self.lines = lines
         self.side = side
+        self.skipped = skipped
 
 
 Source: TypeAlias = PathLike | Lines
@@ -70,41 +75,76 @@ def peek(items: Iterator[T], count: int) -> tuple[list[T], Iterator[T]]:
     return head, chain(head, items)
 
 
+def peek_filled(lines: Iterator[str]) -> tuple[list[str], Iterator[str]]:
+    """Return the first lines, up to SAMPLE filled ones, and an iterator that still has them."""
+    head = []
+    filled = 0
+    for line in lines:
+        head.append(line)
+        if line and (filled := filled + 1) == SAMPLE:
+            break
+    return head, chain(head, lines)
+
+
 def read_lines(source: Source, encoding: str = "utf-8") -> Iterator[str]:
     """Yield lines without their ends or outer blanks on the right. Only LF or CRLF ends a line."""
     if isinstance(source, Lines):
         yield from source.lines
         return
-    name = name_of(source)
+    with _opened(source) as raw:
+        yield from _lines_of(raw, name_of(source), encoding)
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[Any]:
+    with ExitStack() as stack:
+        try:
+            raw = sys.stdin.buffer if str(path) == STANDARD_STREAM else stack.enter_context(open(path, "rb"))
+        except OSError as error:
+            raise RetrainError(f"{path}: cannot be read ({error.strerror})") from None
+        yield raw
+
+
+def _lines_of(raw: IO[bytes], name: str, encoding: str) -> Iterator[str]:
     unfinished = ""
     ended = False
-    for text in _decode(_read_blocks(source), encoding, name):
+    for text in _decode(_read_blocks(raw, name), encoding, name):
         *lines, unfinished = (unfinished + text).split("\n")
         ended |= bool(lines)
-        yield from map(_trim, lines)
+        yield from map(trim_line, lines)
         unfinished = unfinished[: limits.LINE_CHARACTERS + 1]
     if not ended and "\r" in unfinished.rstrip("\r"):
         raise error_at(name, 1, "the lines end with a bare CR; save the file with LF or CRLF line ends")
     if unfinished.strip("\ufeff\x1a"):
-        yield _trim(unfinished)
+        yield trim_line(unfinished)
 
 
 def arriving_lines(source: Source, encoding: str) -> Iterator[str | UnicodeError]:
-    """As `read_lines`, but each line comes as soon as it is there, and one that cannot be decoded is its error."""
+    """Yield what `read_lines` does, but each line as soon as it is there. One that cannot be decoded is its error.
+
+    Compressed text and UTF-16 have no line ends to wait for, so they are read in blocks.
+    """
     if isinstance(source, Lines) or (str(source) != STANDARD_STREAM and not Path(source).is_fifo()):
         yield from read_lines(source, encoding)
         return
     _check_encoding(encoding)
     longest = 4 * limits.LINE_CHARACTERS
-    with nullcontext(sys.stdin.buffer) if str(source) == STANDARD_STREAM else open(source, "rb") as stream:
-        while line := stream.readline(longest):
+    with _opened(source) as stream:
+        line = stream.readline(longest)
+        marks = (mark for mark, marked in _BYTE_ORDER_MARKS.items() if marked != "utf-8")
+        if line.startswith((*_MAGIC, *marks)) or b"\0" in line or b"\0" in "a".encode(encoding):
+            yield from _lines_of(io.BufferedReader(_Rewound(line, stream)), name_of(source), encoding)
+            return
+        encoding = "utf-8" if line.startswith(codecs.BOM_UTF8) else encoding
+        while line:
             is_whole = len(line) < longest
             while len(line) == longest and not line.endswith(b"\n"):
                 line = stream.readline(longest)
             try:
-                yield _trim(line.decode(encoding).removesuffix("\n")) if is_whole else OVERSIZE
+                yield trim_line(line.decode(encoding).removesuffix("\n")) if is_whole else OVERSIZE
             except UnicodeError as error:
                 yield error
+            line = stream.readline(longest)
 
 
 def _check_encoding(encoding: str) -> None:
@@ -114,7 +154,7 @@ def _check_encoding(encoding: str) -> None:
         raise RetrainError(f"unknown encoding {encoding!r}; try utf-8, gbk, shift_jis or latin-1") from None
 
 
-def _trim(line: str) -> str:
+def trim_line(line: str) -> str:
     # A byte-order mark starts a later line when marked files were concatenated.
     return OVERSIZE if len(line) > limits.LINE_CHARACTERS else line.rstrip("\r \t").removeprefix("\ufeff")
 
@@ -135,12 +175,8 @@ class _Rewound(io.RawIOBase):
         return len(data)
 
 
-def _read_blocks(path: PathLike) -> Iterator[bytes]:
+def _read_blocks(raw: IO[bytes], name: str) -> Iterator[bytes]:
     with ExitStack() as stack:
-        try:
-            raw = sys.stdin.buffer if str(path) == STANDARD_STREAM else stack.enter_context(open(path, "rb"))
-        except OSError as error:
-            raise RetrainError(f"{path}: cannot be read ({error.strerror})") from None
         head = raw.read(10)
         stream: IO[bytes] = io.BufferedReader(_Rewound(head, raw))
         packing = next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
@@ -153,11 +189,12 @@ def _read_blocks(path: PathLike) -> Iterator[bytes]:
             # Each compression library, and each of xopen's faster stand-ins, has an error type of its own.
             if not packing:
                 raise
-            raise RetrainError(f"{name_of(path)}: the archive is truncated or damaged ({error})") from None
+            raise RetrainError(f"{name}: the archive is truncated or damaged ({error})") from None
 
 
 def _decode(blocks: Iterator[bytes], encoding: str, name: str) -> Iterator[str]:
     first = next(blocks, b"")
+    refuse_binary(name, first)
     encoding = next((known for mark, known in _BYTE_ORDER_MARKS.items() if first.startswith(mark)), encoding)
     _check_encoding(encoding)
     decoder = codecs.getincrementaldecoder(encoding)()

@@ -1,7 +1,9 @@
 """Files of links, matrices and n-best lists, as one record per pair."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from retrain.base.errors import RetrainError, error_at
 from retrain.corpus import problems
 from retrain.corpus.detection.formats import recognise
 from retrain.corpus.detection.guesses import LINK_ID, LINK_SCORE
-from retrain.corpus.lines import SAMPLE, Source
+from retrain.corpus.lines import Source
 from retrain.corpus.readers.giza import giza_records
 from retrain.corpus.readers.link_lines import NO_LINKS, Kind, LineParser, Record
 from retrain.corpus.readers.naacl import first_sentence, read_columns
@@ -41,19 +43,18 @@ class LinkReader:
         parser = LineParser(self.name, kind, one_based)
         self.is_giza = notation == "giza"
         self.is_naacl = notation.startswith("naacl")
-        self.skipped = 0
-        """How many pairs precede the first that NAACL columns speak of, once they are read."""
         if self.is_giza:
             self._records = giza_records(lines, self.name, kind)
         elif self.is_naacl:
             self._records = self._naacl(lines, expected)
         elif notation == "nbest":
             self._records = nbest_records(lines, parser)
+        elif notation == "numbered-links":
+            self._records = self._numbered(lines, parser)
         else:
-            numbered = self._without_ids(lines) if notation == "numbered-links" else enumerate(lines, 1)
-            if notation != "links":
-                numbered = ((number, LINK_SCORE.sub("", line)) for number, line in numbered)
-            self._records = (parser.parse(number, line) for number, line in numbered)
+            self._refuse_other_content(parser)
+            texts = lines if notation == "links" else (LINK_SCORE.sub("", line) for line in lines)
+            self._records = starmap(parser.parse, enumerate(texts, 1))
         self._swap = order == "leaf-string" or (order is None and self.is_naacl)
 
     def __str__(self) -> str:
@@ -65,28 +66,40 @@ class LinkReader:
 
     def known_length(self) -> int | None:
         """Of its pairs, if it is short and has a line for each."""
-        lines = self.opened.sample.lines
-        return len(lines) if len(lines) < SAMPLE and self.opened.format.name.endswith("links") else None
+        sample = self.opened.sample
+        return len(sample.lines) if sample.is_whole and self.opened.format.name.endswith("links") else None
 
     def __iter__(self) -> Iterator[Record]:
         return map(Record.swapped, self._records) if self._swap else self._records
 
-    def _without_ids(self, lines: Iterator[str]) -> Iterator[tuple[int, str]]:
+    def _refuse_other_content(self, parser: LineParser) -> None:
+        """Blame a file that holds no links now, before its length makes another file look short."""
+        sample = self.opened.sample
+        if sample.mostly(lambda line: not re.search(r"[0-9][-?pP][0-9]", line)) and self.opened.format.name == "links":
+            for number, line in enumerate(sample.lines, 1):
+                if fault := parser.parse(number, line).fault:
+                    raise error_at(self.name, number, f"{fault[0]}: {fault[1]}. Most lines have no links")
+
+    def _numbered(self, lines: Iterator[str], parser: LineParser) -> Iterator[Record]:
+        """Gold may skip ids, since it is matched to the corpus by them."""
         previous = None
         for number, line in enumerate(lines, 1):
             match = LINK_ID.match(line)
-            if match and previous is not None and int(match[1]) != previous + 1:
+            if not match:
+                previous = None if previous is None else previous + 1
+                yield parser.parse(number, LINK_SCORE.sub("", line))
+                continue
+            if previous is not None and int(match[1]) != previous + 1 and self.kind != "gold":
                 cause = f"the id {match[1]} follows {previous}"
                 raise error_at(self.name, number, f"{cause}; give each pair one line, in order, or a list with --nbest")
-            previous = int(match[1]) if match else previous and previous + 1
-            yield number, line[match.end() :] if match else line
+            previous = int(match[1])
+            yield parser.parse(number, LINK_SCORE.sub("", line[match.end() :]))._replace(id=previous)
 
     def _naacl(self, lines: Iterator[str], expected: int | None) -> Iterator[Record]:
         records = read_columns(lines, self.name, self.kind)
         least = min(records, default=1)
         most = max(records, default=0)
         start = first_sentence(self.name, self.opened.format.name, least, most, expected)
-        self.skipped = least - start
         for sentence in range(start, most + 1):
             yield records.get(sentence, Record(0, NO_LINKS))
 

@@ -10,6 +10,7 @@ from retrain.corpus.detection.formats import Opened
 from retrain.corpus.encoder import Encoder, warn_of
 from retrain.corpus.sentences import Reading
 from retrain.corpus.sides import require_trees
+from retrain.corpus.validation.ids import id_check
 from retrain.corpus.validation.parallel import Column, parallel_rows
 from retrain.corpus.validation.tokenisations import difference
 from retrain.data.hypergraph import Hypergraph, of_tree, pack_forests, weigh
@@ -27,6 +28,7 @@ class Parse(NamedTuple):
     """With weights that sum to 1. A failed parse has none."""
     blank: bool
     size: int
+    id: int | None
 
 
 def _under_top(forest: Hypergraph, top: str) -> Hypergraph:
@@ -54,12 +56,14 @@ def read_parses(opened: Opened, reading: Reading, top: str) -> Iterator[Parse]:
         )
         forests = [_under_top(sentence.forest or of_tree(tokens), top) for tokens in trees]
         weights = (sentence.weights[tree] / total for tree in sound)
-        yield Parse(sentence.line, list(zip(forests, weights, strict=True)), sentence.blank, sentence.size)
+        yield Parse(sentence.line, list(zip(forests, weights, strict=True)), sentence.blank, sentence.size, sentence.id)
 
 
 def packed_parses(files: Sequence[Opened], reading: Reading, top: str = "ROOT") -> Iterator[Hypergraph | None]:
     """The parsers weigh the same. One whose words differ from the first's is left out, with a warning."""
-    for parses in parallel_rows([Column(each.name, read_parses(each, reading, top)) for each in files]):
+    for parses in parallel_rows(
+        [Column(each.name, read_parses(each, reading, top)) for each in files], ids=id_check(files)
+    ):
         kept: list[tuple[Hypergraph, float]] = []
         for opened, parse in zip(files, parses, strict=True):
             for forest, weight in parse.forests:

@@ -21,6 +21,8 @@ class Sentence(NamedTuple):
     """Of CoNLL-U: how many leaves it would have under the other choice of --leaves, if they differ."""
     forest: Hypergraph | None = None
     """The one text is its best tree."""
+    id: int | None = None
+    """The number that the file gives the sentence, if any."""
 
     @property
     def blank(self) -> bool:

@@ -1,13 +1,15 @@
 """Opening the files that hold the two sides of a corpus."""
 
-from itertools import tee
+from collections.abc import Sequence
+from itertools import islice, tee
 from typing import NamedTuple
 
 from retrain.base.errors import error_at, excerpt
 from retrain.corpus.detection.formats import TEXT, TREES, Opened, recognise
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Stream
-from retrain.corpus.readers.plain_text import UNSPLIT, split_at_bars, split_at_tab
+from retrain.corpus.readers.bitext import DELIMITERS, RowLayout, missing_columns, named_columns, rows_in, split_line
+from retrain.corpus.readers.plain_text import UNSPLIT
 from retrain.corpus.sentences import Reading
 
 
@@ -33,7 +35,7 @@ def open_sides(inputs: Corpus, reading: Reading) -> OpenedSides:
     right = None
     trees = list(inputs.trees)
     if inputs.bitext:
-        left, right = _split(recognise(inputs.bitext, "bitext", "bitext", reading))
+        left, right = _split(recognise(inputs.bitext, "bitext", "bitext", reading), inputs.columns)
         strings = recognise(left, "strings", "words", reading)
     elif inputs.strings:
         strings = recognise(inputs.strings, "strings", "words", reading)
@@ -64,13 +66,28 @@ def require_trees(opened: Opened, remedy: str = "parse it first") -> None:
         raise error_at(opened.name, opened.first_line, f"expected trees but found {found}; {remedy}")
 
 
-def _split(bitext: Opened) -> tuple[Stream, Stream]:
-    split = split_at_tab if bitext.format.name == "tabs" else split_at_bars
-    if bitext.sample.mostly(lambda line: split(line)[0].startswith(UNSPLIT)):
-        causes = ((number, split(line)[0]) for number, line in enumerate(bitext.sample.lines, 1))
-        number, cause = next((number, cause[1:]) for number, cause in causes if cause.startswith(UNSPLIT))
+def _split(bitext: Opened, columns: Sequence[int | str] | None) -> tuple[Stream, Stream]:
+    """Return the two sides of a bitext. If its `columns` are given by name, the rows start below the header."""
+    kind = bitext.format.name
+    places, skipped = None, 0
+    if columns:
+        # A header that has the names settles the delimiter too.
+        for kind in (bitext.format.name, *(() if bitext.is_named else DELIMITERS)):
+            found = (named_columns(split_line(line, kind), columns) for line in bitext.sample.lines or [""])
+            places, skipped = next(((each, number) for number, each in enumerate(found, 1) if each), (None, 0))
+            if places:
+                break
+        if not places:
+            raise missing_columns(bitext.name, columns, bitext.sample.first)
+        skipped = skipped if any(isinstance(column, str) for column in columns) else 0
+    layout = RowLayout(kind, places)
+    sources = [layout.sides(cells)[0] for cells in rows_in(iter(bitext.sample.lines[skipped:]), kind)]
+    faulty = [(number, each[1:]) for number, each in enumerate(sources, skipped + 1) if each.startswith(UNSPLIT)]
+    if 2 * len(faulty) > sum(map(bool, sources)):
+        number, cause = faulty[0]
         raise error_at(bitext.name, number, f"{cause}. Most lines are so; a --bitext has two sides around ||| or a tab")
-    left, right = tee(map(split, bitext.lines))
-    return Stream(bitext.name, (sides[0] for sides in left), "left"), Stream(
-        bitext.name, (sides[1] for sides in right), "right"
+    left, right = tee(map(layout.sides, rows_in(islice(bitext.lines, skipped, None), kind)))
+    return (
+        Stream(bitext.name, (sides[0] for sides in left), "left", skipped),
+        Stream(bitext.name, (sides[1] for sides in right), "right", skipped),
     )

@@ -41,6 +41,8 @@ class Hypergraph(NamedTuple):
     """By edge: its share of its head. A tree weighs the product of its edges' shares, so all trees sum to 1."""
     posterior: Array
     """By edge: the weight of the trees that have it."""
+    score: Array
+    """By edge: its log weight as it was given, before it was normalised."""
 
     def nodes(self) -> list[Node]:
         return list(map(Node, self.labels, *self.spans.T.tolist()))
@@ -71,14 +73,14 @@ def _bottom_up(nodes: Sequence[Node], edges: Sequence[Edge]) -> list[int]:
     return sorted(range(len(nodes)), key=lambda node: (nodes[node].last - nodes[node].first, rank.get(node, 0)))
 
 
-def _shares(edges: Sequence[Edge]) -> list[tuple[tuple[int, ...], float]]:
-    """The tails of one head's edges, with weights that sum to 1."""
+def _shares(edges: Sequence[Edge]) -> list[float]:
+    """Return the weights of one head's edges, normalised to sum to 1."""
     if len(edges) == 1:
-        return [(edges[0][1], 1.0)]
+        return [1.0]
     best = max([log_weight for _, _, log_weight in edges])
-    weighted = [(tails, math.exp(log_weight - best)) for _, tails, log_weight in edges]
-    total = sum([weight for _, weight in weighted])
-    return [(tails, weight / total) for tails, weight in weighted]
+    weights = [math.exp(log_weight - best) for _, _, log_weight in edges]
+    total = sum(weights)
+    return [weight / total for weight in weights]
 
 
 def weigh(words: Sequence[str], nodes: Sequence[Node], edges: Sequence[Edge], root: int) -> Hypergraph:
@@ -89,31 +91,34 @@ def weigh(words: Sequence[str], nodes: Sequence[Node], edges: Sequence[Edge], ro
     if [] in incoming:
         raise ValueError(f"{nodes[incoming.index([])]} is used, but no edge derives it; add one")
     mass = {root: 1.0}
-    kept = list[tuple[int, tuple[int, ...], float, float]]()
+    kept = list[tuple[int, tuple[int, ...], float, float, float]]()
     for node in reversed(_bottom_up(nodes, edges)):
         if node in mass:
-            for below, share in _shares(incoming[node][::-1]):
-                kept.append((node, below, share, posterior := mass[node] * share))
+            own = incoming[node][::-1]
+            for (_, below, score), share in zip(own, _shares(own), strict=True):
+                kept.append((node, below, share, posterior := mass[node] * share, score))
                 for tail in below:
                     mass[tail] = mass.get(tail, 0.0) + posterior
-    heads, tails, p, posteriors = zip(*reversed(kept), strict=True)
+    heads, tails, p, posteriors, scores = zip(*reversed(kept), strict=True)
     order = list(dict.fromkeys(heads))
     number = np.zeros(len(nodes), np.int32)
     number[order] = np.arange(len(order))
     labels = [nodes[node].label for node in order]
     spans = np.array([nodes[node][1:] for node in order], np.int32)
     return Hypergraph(
-        words, labels, spans, number[list(heads)], ragged(tails).mapped(number), *map(np.array, (p, posteriors))
+        words, labels, spans, number[list(heads)], ragged(tails).mapped(number), *map(np.array, (p, posteriors, scores))
     )
 
 
 def best_tree(forest: Hypergraph) -> list[tuple[int, str]]:
-    """As (kind, text) tokens."""
+    """Return the tree whose edges have the highest sum of scores, as (kind, text) tokens.
+
+    That is the parser's own choice. Normalised shares would not do: a node's only edge has the share 1, however bad
+    it is.
+    """
     score = [-math.inf] * len(forest.labels)
     best = dict[int, list[int]]()
-    for head, tails, log_p in zip(
-        forest.heads.tolist(), forest.tail_lists(), np.log(forest.p + 1e-300).tolist(), strict=True
-    ):
+    for head, tails, log_p in zip(forest.heads.tolist(), forest.tail_lists(), forest.score.tolist(), strict=True):
         if (total := log_p + sum(map(score.__getitem__, tails))) > score[head]:
             score[head] = total
             best[head] = tails

@@ -1,6 +1,6 @@
 """Changing a shard's words and trees into what a model or an extractor works on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from retrain.base.arrays.ragged import Array, Ragged
@@ -15,7 +15,7 @@ class Preprocessing(NamedTuple):
     direction: str
 
     def fold(self, shard: Shard) -> Shard:
-        """Put both sides into lower case. Labels keep theirs."""
+        """Put the words of both sides into their normal form, which is in lower case. Labels stay as they are."""
         parses = shard.parses._replace(trees=map_words(shard.parses.trees, self.folded))
         words = shard.words.mapped(self.folded)
         leaves = shard.leaves.mapped(self.folded)
@@ -33,8 +33,12 @@ class Preprocessing(NamedTuple):
 
 
 def prepare(
-    vocabulary: Vocabulary, labels: Iterable[int], direction: str, only: Sequence[Ragged] = ()
+    vocabulary: Vocabulary,
+    labels: Iterable[int],
+    direction: str,
+    fold: Callable[[str], str],
+    only: Sequence[Ragged] = (),
 ) -> Preprocessing:
-    """Add the primed labels to the vocabulary, and all words in lower case, or `only` those of these rows."""
-    folded = vocabulary.table(str.lower, [word for rows in only for word in rows.values.tolist()] or None)
+    """Add the primed labels to the vocabulary, and the folded forms of all words, or `only` of those in these rows."""
+    folded = vocabulary.table(fold, [word for rows in only for word in rows.values.tolist()] or None)
     return Preprocessing(folded, vocabulary.table(primed, [TOP, *labels] if direction != "none" else ()), direction)

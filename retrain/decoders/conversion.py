@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from retrain.base import limits
 from retrain.base.errors import error_at
 from retrain.corpus.detection.formats import Opened
-from retrain.corpus.encoder import Encoder, batches, word_lists
+from retrain.corpus.encoder import Encoder, word_lists
 from retrain.corpus.lines import OVERSIZE, Source, name_of, read_lines
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.readers.egret import egret_lines
@@ -44,8 +44,7 @@ def tree_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterat
     is_moses = treatment.decoder == "moses"
     encoder = Encoder(vocabulary, reading)
     root = vocabulary.numbers[treatment.root]
-    for batch in batches(opened, reading):
-        scanned = encoder.best_trees(batch, opened.name)
+    for scanned in encoder.all_best_trees(opened):
         trees = with_root(scanned.trees, root)
         if is_moses:
             primed_labels = vocabulary.table(primed, sorted({TOP, root, *encoder.scanner.labels}))

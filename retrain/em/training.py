@@ -68,5 +68,6 @@ def run_em(
     return Fitted(parameters, trace)
 
 
-def log_iteration(iteration: int, log_likelihood: float) -> None:
-    logger.info("iteration %d: log likelihood %.6f", iteration, log_likelihood)
+def log_iteration(iteration: int, log_likelihood: float, name: str = "log likelihood") -> None:
+    """Tell the likelihood under the weights that an iteration starts from."""
+    logger.info("iteration %d: %s %.6f", iteration, name, log_likelihood)

@@ -18,7 +18,9 @@ from retrain.corpus.inputs import Corpus, paths_of
 from retrain.corpus.lines import Source
 from retrain.corpus.problems import Problem, Summary, count_kinds, count_set_aside
 from retrain.corpus.reader import CorpusReader
+from retrain.data.normal_form import Folding
 from retrain.data.parse_forests import ParseForests
+from retrain.data.preprocessing import Preprocessing, prepare
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import RESERVED, Vocabulary
 from retrain.engine.runner import Progress, Runner, open_runner, spread_sample
@@ -134,6 +136,14 @@ class Session:
     problems: list[Problem] = field(default_factory=list)
     tree_file: str = ""
     problem_list: PathLike | None = None
+    ids: Sequence[int] = ()
+    """The ids of the pairs, if the corpus's files have any."""
+    filled_shards: Sequence[int] = ()
+    """The shards that have a usable pair."""
+    was_read_differently: bool = False
+    """Whether an earlier release would have made another corpus of the same files."""
+    fold: Callable[[str], str] = str.lower
+    """Gives a word the form in which models compare it. A loaded model puts its own here."""
     _claimed: bool = False
 
     @property
@@ -146,6 +156,8 @@ class Session:
 
     def claim(self, settings: Mapping[str, Any]) -> None:
         """Tie the work folder to the corpus and to a job's settings, before the job's first step."""
+        if self.was_read_differently and self.workspace.drop_older_reading(self.digest):
+            logger.warning("%s: the corpus is now read differently, so its steps are done again", self.workspace.folder)
         if self.workspace.claim({"inputs": self.digest, **settings}) and not self._claimed:
             logger.info("resuming from %s", self.workspace.folder)
         self._claimed = True
@@ -157,12 +169,22 @@ class Session:
                 "%s: %s is now computed differently, so it is done again", self.workspace.folder, title or name
             )
 
+    def preprocessing(self, direction: str = "none") -> Preprocessing:
+        """Return what folds the corpus's words, and binarises its trees in this direction."""
+        return prepare(self.vocabulary, self.labels, direction, self.fold)
+
+    def follow_folding(self) -> None:
+        """After `claim`: have all steps done again if they compared this corpus's words by lower case alone."""
+        differs = any(self.fold(symbol) != symbol.lower() for symbol in self.vocabulary.symbols if not symbol.isascii())
+        self.follow("word forms", {"normal form": 1} if differs else {}, title="the comparison of words")
+
     def tasks(self) -> list[Task]:
         return [Task(self.workspace, index) for index in range(self.shards)]
 
     def sample(self, share: float) -> list[int]:
-        """That share of the shards, and at least FEWEST_SHARDS."""
-        return spread_sample(self.shards, max(round(share * self.shards), FEWEST_SHARDS))
+        """Return that share of the shards that have usable pairs, and at least FEWEST_SHARDS of them."""
+        filled = self.filled_shards
+        return [filled[index] for index in spread_sample(len(filled), max(round(share * len(filled)), FEWEST_SHARDS))]
 
     def each(self, stage: str, function: Callable[[S, Task], R], shared: S, among: Sequence[int] = ()) -> Iterator[R]:
         """Yield function(shared, task) for every shard, or for those `among`, in order."""
@@ -252,18 +274,22 @@ def open_session(
         reader.warn_of_doubts()
         _check_room(workspace.folder, reader.tokens)
         yield Session(
-            inputs,
-            workspace,
-            runner,
-            reader.vocabulary,
-            sorted(reader.labels),
-            reader.root,
-            reader.pairs,
-            len(digests),
-            digest,
-            reader.problems,
-            reader.sides.parsers[0].name,
-            resources.set_aside,
+            inputs=inputs,
+            workspace=workspace,
+            runner=runner,
+            vocabulary=reader.vocabulary,
+            labels=sorted(reader.labels),
+            root=reader.root,
+            pairs=reader.pairs,
+            shards=len(digests),
+            digest=digest,
+            problems=reader.problems,
+            tree_file=reader.sides.parsers[0].name,
+            problem_list=resources.set_aside,
+            fold=Folding(reader.vocabulary.symbols),
+            ids=reader.ids,
+            filled_shards=reader.filled_shards,
+            was_read_differently=reader.reads_differently(),
         )
 
 

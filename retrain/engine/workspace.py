@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files.archive import flatten, narrow, read_archive, unflatten, write_archive
 from retrain.base.files.output import PathLike, remove_partial_files, write_lines
+from retrain.base.version import __version__
 from retrain.engine.locks import hold
 
 T = TypeVar("T")
@@ -106,8 +107,16 @@ class Workspace:
         self._write_manifest(job, recipes | {name: wanted})
         return bool(stale)
 
+    def drop_older_reading(self, digest: str) -> bool:
+        """Drop the work of a release before 0.3.0 if its corpus had another digest. Return whether there was any."""
+        job, _ = self._read_manifest()
+        if job.get("inputs", digest) == digest or "retrain" in json.loads((self.folder / _MANIFEST).read_bytes()):
+            return False
+        self.discard()
+        return True
+
     def _write_manifest(self, job: Mapping[str, Any], recipes: Mapping[str, Any]) -> None:
-        manifest = {"version": WORK_VERSION, "job": job, "recipes": recipes}
+        manifest = {"version": WORK_VERSION, "retrain": __version__, "job": job, "recipes": recipes}
         write_lines(self.folder / _MANIFEST, [json.dumps(manifest, indent=1)])
 
     def _read_manifest(self) -> tuple[dict[str, Any], dict[str, Any]]:

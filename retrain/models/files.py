@@ -19,7 +19,9 @@ from retrain.models.kinds import KINDS
 from retrain.models.settings import restore_training
 from retrain.models.supervised.applier import restore_classifier
 
-FORMAT, VERSION = "retrain-model", 2
+FORMAT, VERSION = "retrain-model", 3
+_LARGEST = 1e18
+"""Kernels add counts up in single precision, where larger ones could overflow."""
 _TYPES = {"keys": np.int64, "start": np.int64, "jumps": np.float32} | dict.fromkeys(
     ("values", "feature", "right"), np.int32
 )
@@ -30,7 +32,7 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
     if model.classifier:
         records = {**records, "lessons": model.classifier.fitted}
         constants = {**constants, "taught": model.classifier.calibration}
-    header = {
+    header: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
         "settings": model.settings.to_json(),
@@ -39,6 +41,8 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
         "symbols": model.symbols,
         "constants": {name: to_json(each) for name, each in constants.items()},
     }
+    if model.normalises:
+        header["normalises"] = True
     return header, {key: array for name, record in records.items() for key, array in flatten(record, name)}
 
 
@@ -71,12 +75,12 @@ def load_model(path: PathLike) -> AlignmentModel:
 def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
     settings = restore_training(header["settings"])
     symbols = list(header["symbols"])
-    require(header["format"] == FORMAT and header["version"] in (1, 2) and _has_sound_arrays(arrays))
+    require(header["format"] == FORMAT and header["version"] in range(1, VERSION + 1) and _has_sound_arrays(arrays))
     require(tuple(symbols[: len(RESERVED)]) == RESERVED and len(set(symbols)) == len(symbols))
     require("".join(symbols).encode())
     trace = [float(value) for value in header["log_likelihoods"]]
     stored = Stored(settings, symbols, trace, header, arrays)
-    model = KINDS[settings.model].load().restore(stored)
+    model = replace(KINDS[settings.model].load().restore(stored), normalises=header.get("normalises") is True)
     return replace(model, classifier=restore_classifier(stored)) if stored.has("lessons") else model
 
 
@@ -90,6 +94,6 @@ def _has_sound_arrays(arrays: dict[str, Array]) -> bool:
             return False
         if field == "counts" and not (array.shape == arrays[name[:-6] + "keys"].shape and (array >= 0).all()):
             return False
-        if kind is np.float64 and not (array < np.inf).all():
+        if kind is np.float64 and not (array < _LARGEST).all():
             return False
     return True

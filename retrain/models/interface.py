@@ -11,6 +11,7 @@ from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.files.archive import unflatten
 from retrain.base.files.records import from_json, to_json
 from retrain.data.matrix import Matrices
+from retrain.data.normal_form import Folding
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.em.decoder import Aligned, Decoded
@@ -92,6 +93,7 @@ def require(is_sound: object) -> None:
 def claim_training(session: Session, settings: Training) -> None:
     """Tie the work folder to these settings, and to their parameters even if none was changed."""
     session.claim({"parameters": {}} | settings.to_json())
+    session.follow_folding()
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,13 @@ class AlignmentModel(ABC):
     """The last is under the final weights."""
     classifier: LinkClassifier | None = field(default=None, kw_only=True)
     """The supervised link classifier, if gold was given. It is stored and applied for every kind of model alike."""
+
+    normalises: bool = field(default=True, kw_only=True)
+    """Whether it compares words in their normal form. Models from before version 3 compare them in lower case."""
+
+    def folding(self) -> Callable[[str], str]:
+        """Return what gives a word the form in which the model knows it."""
+        return Folding(self.symbols) if self.normalises else str.lower
 
     @classmethod
     @abstractmethod

@@ -3,18 +3,20 @@
 import logging
 
 from retrain.base.errors import RetrainError
-from retrain.data.preprocessing import prepare
 from retrain.em.decoder import Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.config import changes_of
 from retrain.models.files import model_digest
 from retrain.models.hmm.model import hmm_of
+from retrain.models.hmm.parallelism import check_parallel_by_links
 from retrain.models.interface import DECODED, AlignmentModel, Applier, Context, Trained
 from retrain.models.kinds import KINDS, TEXT
+from retrain.models.languages import LanguageCheck
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
 from retrain.models.supervised.applier import full_applier
 from retrain.models.supervised.training import follow_gold, read_training_gold, train_classifier
+from retrain.models.syntax import SyntaxModel
 
 logger = logging.getLogger(__name__)
 
@@ -28,6 +30,13 @@ def _without_syntax(session: Session, settings: Training) -> Training:
     return Training(
         model=TEXT, evidence=settings.evidence, threshold=settings.threshold, parameters=settings.parameters
     )
+
+
+def _check_languages(session: Session, model: AlignmentModel) -> None:
+    check = LanguageCheck(model, session.tree_file, session.vocabulary.numbers, session.fold)
+    for index in session.sample(0):
+        check.add(session.tasks()[index].shard(), session.vocabulary.symbols)
+    check.warn()
 
 
 def _warn_of_unused(settings: Training, has_hmms: bool, has_gold: bool) -> None:
@@ -44,12 +53,16 @@ def train_model(session: Session, settings: Training, start: AlignmentModel | No
         settings = _without_syntax(session, settings)
     if start and not hmm_of(start):
         raise RetrainError("the model to start from has no HMM aligner, since it was trained from links alone")
+    if start:
+        _check_languages(session, start)
     gold = read_training_gold(session, session.inputs.lessons) if session.inputs.lessons else None
     trained = KINDS[settings.model].load().train(session, settings, start)
     if (session.inputs.dictionary or start) and not trained.aligner:
         logger.warning(
             "--dictionary or --start-from was not used: it guides the HMM aligner, and your links took its place"
         )
+    if not trained.aligner:
+        check_parallel_by_links(session, session.preprocessing())
     _warn_of_unused(settings, bool(trained.aligner), bool(gold))
     follow_gold(session, gold, settings)
     return train_classifier(session, trained, gold, settings) if gold else trained
@@ -65,8 +78,12 @@ def apply_model(session: Session, model: AlignmentModel, threshold: float | None
     if session.inputs.lessons or session.inputs.dictionary:
         raise RetrainError("--train-gold and --dictionary are for training; a loaded model learns nothing")
     session.claim({"model": model_digest(model), "threshold": threshold})
-    preprocessing = prepare(session.vocabulary, session.labels, model.settings.binarize)
+    session.fold = model.folding()
+    preprocessing = session.preprocessing(model.settings.binarize)
     applier = full_applier(model, Context(session.vocabulary.symbols, preprocessing, len(session.inputs.evidence)))
+    _check_languages(session, model)
     session.keep(DECODED, _decode, (applier, threshold or model.threshold))
-    conclude(session, KINDS[model.settings.model].has_forests)
+    # The total weight of forests that were sampled for new pairs is no likelihood.
+    has_likelihood = isinstance(model, SyntaxModel) and model.WEIGHS_ANY_DERIVATION
+    conclude(session, isinstance(model, SyntaxModel), "log likelihood" if has_likelihood else None)
     return Trained(lambda: model, load_aligned, aligner=hmm_of(model))

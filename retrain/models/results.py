@@ -36,8 +36,11 @@ def _review(_shared: None, task: Task) -> tuple[Array, float, Array]:
     return status, log_likelihood, np.array([kept, len(before.cells) - kept, len(links.cells) - kept])
 
 
-def conclude(session: Session, has_forests: bool = True) -> float:
-    """Note the pairs that could not be aligned, tell what changed, and return the final log likelihood."""
+def conclude(session: Session, has_forests: bool = True, likelihood: str | None = "log likelihood") -> float:
+    """Note the pairs that could not be aligned, tell what changed, and return the sum of the shards' log likelihoods.
+
+    That sum is told under the name `likelihood`, if it has one.
+    """
     first = 0
     log_likelihood = 0.0
     changes = np.zeros(3, np.int64)
@@ -47,7 +50,8 @@ def conclude(session: Session, has_forests: bool = True) -> float:
         first = first + len(status)
         log_likelihood = log_likelihood + part
         changes = changes + changed
+    if has_forests and likelihood:
+        logger.info("final %s %.6f", likelihood, log_likelihood)
     if has_forests:
-        logger.info("final log likelihood %.6f", log_likelihood)
         logger.info("%s", "links: {:,} kept, {:,} removed, {:,} added".format(*changes.tolist()))
     return log_likelihood

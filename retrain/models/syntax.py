@@ -86,6 +86,11 @@ class SyntaxModel(AlignmentModel):
         return self.hmm
 
     @property
+    def likelihood_name(self) -> str:
+        """What `log_likelihoods` holds."""
+        return "log likelihood"
+
+    @property
     @abstractmethod
     def updates(self) -> int:
         """Of EM."""

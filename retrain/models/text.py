@@ -6,7 +6,6 @@ from functools import partial
 from typing import Self
 
 from retrain.data.matrix import Matrices, either
-from retrain.data.preprocessing import prepare
 from retrain.data.shard import Shard
 from retrain.em.decoder import NO_USAGE, Aligned, Decoded
 from retrain.engine.session import Session, Task
@@ -38,7 +37,7 @@ class TextModel(AlignmentModel):
     @classmethod
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
         claim_training(session, settings)
-        preprocessing = prepare(session.vocabulary, (), "none")
+        preprocessing = session.preprocessing()
         constants = with_parameters(GuidedConstants(), settings.parameters.guided)
         hmm = HmmModel.fit(session, settings, preprocessing, start, members=2)
         if session.inputs.evidence:

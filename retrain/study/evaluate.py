@@ -2,15 +2,12 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.display import table_lines, visible
-from retrain.base.errors import RetrainError
-from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
 from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import Link, leaf_of, to_cell, word_of
 from retrain.data.matrix import Matrices
@@ -97,14 +94,6 @@ def paired_bootstrap(first: Array, second: Array, samples: int, seed: int) -> di
     p = (np.sum(np.abs(leads - lead) >= np.abs(lead), 0) + 1) / (samples + 1)
     columns = zip(MEASURES, lead.tolist(), *np.percentile(leads, [2.5, 97.5], axis=0).tolist(), p.tolist(), strict=True)
     return {name: dict(zip(("difference", "low", "high", "p"), rest, strict=True)) for name, *rest in columns}
-
-
-def read_guess(file: LinkReader, sentences: int) -> Matrices:
-    """The links of the first sentences, which the gold covers."""
-    records = list(islice(sound_records(file), sentences))
-    if len(records) < sentences:
-        raise RetrainError(f"{file.name} is short: it has {len(records)} lines but the gold has {sentences}")
-    return to_alignments(records).matrices
 
 
 def looks_swapped(gold: Matrices, guess: Matrices) -> bool:

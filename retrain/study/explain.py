@@ -190,7 +190,9 @@ def explain_pair(model: SyntaxModel, inputs: Corpus, line: int) -> Explanation:
     reader.warn_of_doubts()
     if not shard.usable()[0]:
         raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
-    preprocessing = prepare(vocabulary, sorted(reader.labels), model.settings.binarize, [shard.words, shard.leaves])
+    preprocessing = prepare(
+        vocabulary, sorted(reader.labels), model.settings.binarize, model.folding(), [shard.words, shard.leaves]
+    )
     context = Context(vocabulary.symbols, preprocessing, len(inputs.evidence), only=shard)
     applied = model.applier(context).apply(shard)
     if model.classifier:

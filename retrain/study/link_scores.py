@@ -11,13 +11,14 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.detection.formats import Opened, announce, recognise
-from retrain.corpus.gold import read_gold
+from retrain.corpus.gold import Gold, has_gold, read_gold
 from retrain.corpus.inputs import LinkFile
 from retrain.corpus.lines import Source, name_of
-from retrain.corpus.link_files import LinkReader
+from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
 from retrain.corpus.readers.brackets import BracketScanner
 from retrain.corpus.sentences import Reading
 from retrain.corpus.sides import require_trees
+from retrain.corpus.validation.ids import NO_ID
 from retrain.corpus.validation.tokenisations import TokenisationCheck
 from retrain.data.cells import leaf_of
 from retrain.data.matrix import Matrices
@@ -52,32 +53,51 @@ def _check_range(name: str, links: Matrices, leaves: Array) -> None:
         raise error_at(name, outside[0] + 1, f"{cause}; is the file swapped or 1-based? See --help for the options")
 
 
+def _read_system(file: LinkReader, gold: Gold) -> tuple[Matrices, Matrices]:
+    """Return the gold by the lines of a system's file, and the system's links for as many lines."""
+    is_numbered = file.opened.format.name == "numbered-links"
+    records = list(sound_records(file) if is_numbered else islice(sound_records(file), gold.links.rows))
+    ids = [NO_ID if record.id is None else record.id for record in records] if is_numbered else []
+    links = gold.by_pair(ids, file.name)
+    if len(records) < links.rows:
+        raise RetrainError(f"{file.name} is short: it has {len(records)} lines but the gold has {links.rows}")
+    return links, to_alignments(records[: links.rows]).matrices
+
+
 def evaluate_files(
     gold: LinkFile, files: Sequence[LinkReader], trees: Source | None, reading: Reading, samples: int, seed: int
 ) -> dict[str, Any]:
-    """Score each file, and test each later one against the first."""
+    """Score each file on the pairs that have gold, and test each later one against the first."""
     gold_file = gold.open("gold", files[0].known_length())
-    links = read_gold(gold_file)
+    read = read_gold(gold_file)
     parses = recognise(trees, "trees", "trees", reading, files[0].known_length()) if trees else None
     announce(filter(None, [gold_file, *files, parses]))
-    spans, leaves = read_spans(parses, links.rows, reading) if parses else (None, np.zeros(links.rows, np.int64))
-    _check_range(name_of(gold.source), links, leaves)
+    systems = [_read_system(file, read) for file in files]
+    links = systems[0][0]
+    if parses and any(other.rows != links.rows for other, _ in systems):
+        raise RetrainError(
+            f"{parses.name}: the files of links have other ids, so one file of trees cannot fit them all"
+        )
+    spans, leaves = read_spans(parses, links.rows, reading) if parses else (None, None)
+    if blank := links.rows - np.count_nonzero(has_gold(links)):
+        logger.info("%s", f"{blank:,} of the first {links.rows:,} pairs have no gold, and are not scored")
     counts = []
-    for file in files:
-        guess = evaluate.read_guess(file, links.rows)
-        _check_range(file.name, guess, leaves)
-        if evaluate.looks_swapped(links, guess):
+    for file, (own_gold, guess) in zip(files, systems, strict=True):
+        if leaves is not None:
+            _check_range(read.name, own_gold, leaves)
+            _check_range(file.name, guess, leaves)
+        if evaluate.looks_swapped(own_gold, guess):
             logger.warning("%s agrees better with the gold when swapped; see --link-order and --gold-order", file.name)
-        elif evaluate.looks_one_based(links, guess):
+        elif evaluate.looks_one_based(own_gold, guess):
             logger.warning("%s: index 0 never occurs, so the links look 1-based; give --one-based", file.name)
-        counts.append(evaluate.sentence_counts(links, guess, spans)[gold_file.skipped :])
+        counts.append(evaluate.sentence_counts(own_gold, guess, spans)[has_gold(own_gold)])
     names = [file.name for file in files]
     measures = evaluate.MEASURES if trees else evaluate.MEASURES[:-1]
     scores = [asdict(evaluate.scores_of(each, bool(trees))) for each in counts]
     tests = [evaluate.paired_bootstrap(counts[0], each, samples, seed) for each in counts[1:]]
     return {
         "gold": name_of(gold.source),
-        "sentences": links.rows - gold_file.skipped,
+        "sentences": len(counts[0]),
         "systems": [
             {"file": name} | {key: each[key] for key in measures} for name, each in zip(names, scores, strict=True)
         ],

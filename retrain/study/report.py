@@ -15,6 +15,7 @@ from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_colum
 from retrain.base.display import visible
 from retrain.base.files.output import PathLike, write_lines
 from retrain.base.version import __version__
+from retrain.corpus.gold import has_gold
 from retrain.corpus.lines import name_of
 from retrain.corpus.problems import Problem, count_kinds, count_set_aside
 from retrain.data.cells import STRING, TREE
@@ -82,6 +83,7 @@ class Changes:
             is_new = ~np.isin(
                 shard._replace(words=sides[STRING], leaves=sides[TREE]).fingerprints()[rows], self._trained_on
             )
+            is_new &= has_gold(self._gold)[shard.first + rows]
             counts = [
                 sentence_counts(self._gold.take(shard.first + rows), links, spans)[is_new] for links in aligned[:2]
             ]
@@ -112,6 +114,7 @@ def _grammar(model: SyntaxModel) -> dict[str, Any]:
     rows = np.concatenate([ranking(table, order, _RULES) for order in ("viterbi", "gainers", "losers")])
     table = table.take(rows[np.sort(np.unique(rows, return_index=True)[1])])
     return {
+        "likelihood_name": model.likelihood_name,
         "log_likelihoods": model.log_likelihoods,
         "trace": Markup(pictures.draw_trace(model.log_likelihoods, model.updates + 1 - len(model.log_likelihoods))),
         "sizes": _size_rows(model),
@@ -197,7 +200,7 @@ def write_report(session: Session, result: Trained, gold: Matrices | None, path:
     symbols = session.vocabulary.symbols
     changes = Changes(
         symbols,
-        session.vocabulary.table(str.lower),
+        session.preprocessing().folded,
         gold,
         model.classifier.fitted.lines.keys if model.classifier else NO_COUNTS.keys,
     )

@@ -13,6 +13,7 @@ from retrain.base.arrays.ragged import Array, Ragged, owners, starts
 from retrain.base.display import table_lines, tsv_line
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, atomic, write_lines
+from retrain.data.normal_form import word_key
 from retrain.data.tokens import OPEN, WORD, is_variable, kind_of, symbol_of, to_token
 from retrain.data.vocabulary import Vocabulary
 from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
@@ -97,7 +98,9 @@ def select(
     if label is not None:
         keep &= table.rules.roots() == number(label)
     if word is not None:
-        keep &= tokens.sums(tokens.values == to_token(number(word.lower()), WORD)) > 0
+        # A model from before version 3 may have several spellings of one word.
+        spellings = [number for number, symbol in enumerate(table.symbols) if word_key(symbol) == word_key(word)]
+        keep &= tokens.sums(np.isin(tokens.values, to_token(np.array(spellings, np.int32), WORD))) > 0
     if size is not None:
         keep &= table.columns["size"] == size
     table = table if keep.all() else table.take(np.flatnonzero(keep))

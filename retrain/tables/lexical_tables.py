@@ -12,6 +12,7 @@ from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.display import tsv_line
 from retrain.base.files.output import PathLike, write_lines
 from retrain.data.cells import STRING
+from retrain.data.vocabulary import BLANK
 from retrain.extract.lexicon import LexicalTables, lexical_tables
 from retrain.tables.formats.escapes import moses, with_null
 
@@ -19,9 +20,10 @@ SUFFIXES = (".tsv", ".s2t", ".t2s")
 _SMALLEST = 1e-7
 
 
-def _kept(given: Array, p: Array, top: int | None) -> Array:
-    """The entries by their given word, likeliest first, and only the `top` of each."""
+def _kept(given: Array, word: Array, p: Array, top: int | None) -> Array:
+    """Return the entries by their given word, likeliest first. The `top` of each are real words, and never NULL."""
     order = np.lexsort((-p, given))
+    order = order[word[order] != BLANK] if top else order
     rank = np.arange(len(order)) - np.searchsorted(given[order], given[order])
     return order[(rank < (top or len(order))) & (p[order] >= _SMALLEST)]
 
@@ -32,15 +34,15 @@ def write_word_tables(counts: SparseCounts, symbols: Sequence[str], prefix: Path
     source = first_of(counts.keys)
     target = second_of(counts.keys)
     of_source, of_target = (table.counts for table in lexical_tables(counts, as_moses=False))
-    forward = _kept(source, of_target, top)
-    backward = _kept(target, of_source, top)
+    forward = _kept(source, target, of_target, top)
+    backward = _kept(target, source, of_source, top)
 
     def rows(chosen: Array, first: Array, second: Array, *numbers: Array) -> Iterator[tuple[Any, ...]]:
         words = (map(spelled.__getitem__, column[chosen].tolist()) for column in (first, second))
         return zip(*words, *(column[chosen].tolist() for column in numbers), strict=True)
 
     both = _kept(
-        source, np.where(np.isin(np.arange(len(source)), np.append(forward, backward)), of_target + 1, 0), None
+        source, target, np.where(np.isin(np.arange(len(source)), np.append(forward, backward)), of_target + 1, 0), None
     )
     table = rows(both, source, target, counts.counts.round(3), of_target.round(7), of_source.round(7))
     heading = "source", "target", "count", "p(target|source)", "p(source|target)"

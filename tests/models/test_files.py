@@ -33,12 +33,12 @@ def test_a_loaded_model_gives_the_same_links_and_posteriors(model, small_shards)
 def test_a_model_holds_no_pickle(models):
     with np.load(models["guided"], allow_pickle=False) as archive:
         assert all(archive[name].dtype.kind in "if" for name in archive.files if name != "header.json")
-        assert json.loads(archive["header.json"])["version"] == 2
+        assert json.loads(archive["header.json"])["version"] == 3
 
 
 def test_a_newer_or_foreign_model_is_refused(models):
     header, arrays = read_archive(models["size"])
-    write_archive("newer", header | {"version": 3}, arrays)
+    write_archive("newer", header | {"version": 4}, arrays)
     assert "a newer retrain wrote this model" in refused("rules", "newer")
     np.savez("pickled.npz", rules=np.array([print], object))
     for path in ("pickled.npz", CORPUS["trees"]):
@@ -99,6 +99,8 @@ def test_a_model_follows_its_stored_constants_and_unsound_ones_are_refused(model
 
     for part, name in (("hmm", "null"), ("hmm", "backoff"), ("guided", "temper"), ("guided", "cut")):
         assert posteriors(edited(part, name, 0.9)) != expected
+    for part, name in (("hmm", "smallest_counted"), ("hmm", "threshold"), ("guided", "smallest_cell")):
+        assert "damaged" in refused("rules", edited(part, name, 1e-300)), name
     for part, constants in header["constants"].items():
         for name in constants:
             for value in (-1, 1e12, float("nan"), "text", None):

@@ -1,6 +1,7 @@
 """The guided model."""
 
 import math
+import re
 from collections import Counter
 from random import Random
 
@@ -130,3 +131,12 @@ def test_the_base_measure_follows_its_equation_rule_by_rule():
             translated = sum(links.get(pack(word, leaf), 0) / (of_leaf[leaf] + 1) for leaf in leaves)
             p *= 0.3 * (0.3 * base.insertions[word] + 0.7 * translated / max(len(leaves), 1))
         assert found == pytest.approx(math.log(p), abs=1e-4) and sample.guided.roots[number] == symbol_of(left[0])
+
+
+def test_the_log_likelihood_rises_and_stands_under_its_iteration():
+    def trace(iterations):
+        messages = retrain("realign", *TEXT, iterations=iterations).stderr
+        return list(map(float, re.findall(r"leave-one-out log likelihood (\S+)", messages)))
+
+    short, long = trace(1), trace(2)
+    assert len(short) == 2 and short == pytest.approx(long[:2]) and long[0] < long[1] < 0 and long[0] < long[2] < 0

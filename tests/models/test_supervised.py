@@ -1,6 +1,8 @@
 """Learning from gold lines, from a dictionary, and from the user's links."""
 
+import builtins
 import re
+from pathlib import Path
 from random import Random
 
 import lightgbm
@@ -12,7 +14,7 @@ import retrain as api
 from retrain import example_file
 from retrain.models.parameters import ClassifierParameters
 from retrain.models.supervised import boosted_trees
-from support import TEXT, example, files, output, parse_links, read, refused, retrain, spell, write
+from support import TEXT, example, files, invented_pairs, output, parse_links, read, refused, retrain, spell, write
 
 
 def own_style():
@@ -99,7 +101,8 @@ def test_a_dictionary_settles_what_the_corpus_cannot():
     assert result.stdout.startswith("0-1 1-0\n") and "2 of its 4 entries" in result.stderr
     assert "warning" not in result.stderr and output("align", **named)[0] != "0-1 1-0"
     assert "other way round" in retrain("align", **named, dictionary=write("turned", ["tom matou"])).stderr
-    assert "bad, line 2: expected" in refused("align", **named, dictionary=write("bad", ["a b", "a b -1"]))
+    bad = write("bad", ["matou red 1", "écarlate tom -1"])
+    assert "bad, line 2: '-1' is no weight" in retrain("align", **named, dictionary=bad).stderr
 
 
 def test_links_get_the_share_that_they_deserve():
@@ -124,3 +127,24 @@ def test_pairs_past_a_partial_file_are_aligned_without_it():
     assert "is short" in refused("realign", *TEXT, **options)
     links = output("realign", *TEXT, **options, partial_links=True)
     assert links[:20] == example("gold")[:20] and api.evaluate(links[20:], output("realign", *TEXT)[20:]).aer < 1
+
+
+def test_exact_gold_is_learned_where_the_model_is_sure_and_wrong():
+    random = Random(1)
+    orders = [(pair, [0, 1, *random.sample(range(2, 6), 4)]) for pair in invented_pairs(40)]
+    source = [" ".join(pair[0].split()[:6]) + " ." for pair, _ in orders]
+    target = [" ".join(pair[1].split()[i] for i in order) + " ." for pair, order in orders]
+    gold = [{(i, j) for j, i in enumerate(order)} for _, order in orders]
+    result = retrain("align", **files(source=source, target=target, train_gold=gold))
+    assert "nothing is learned" not in result.stderr and "6-6" not in result.stdout
+
+
+def test_a_missing_openmp_is_named_before_any_training(monkeypatch):
+    def load(name, *others, real=builtins.__import__, **more):
+        if name == "lightgbm":
+            raise OSError("libgomp.so.1: cannot open shared object file")
+        return real(name, *others, **more)
+
+    monkeypatch.setattr(builtins, "__import__", load)
+    assert "libgomp1" in refused("align", *TEXT, train_gold=write("gold", LESSONS), work_dir="work")
+    assert not list(Path("work").rglob("Model-1*"))

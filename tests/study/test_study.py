@@ -132,10 +132,12 @@ def test_users_text_stays_text():
     shown = [token.replace("\x1b", "\\x1b").replace("\u202e", "\\u202e") for token in HOSTILE]
     for line, token in enumerate(shown, 1):
         text = retrain("explain", "model", **named, line=line, dot="dot", graphml="graphml").stdout
-        assert f"string:   {token.lower()} u" in text
+        # The model's normal form has no direction marks.
+        normal = token.lower().replace("\\u202e", "")
+        assert f"string:   {normal} u" in text
         statement = r'  \w+ (-> \w+|\[\w+=\w+, label="([^"\\&]|\\.|&amp;)*"\]);'
         assert all(re.fullmatch(statement, each) for each in read("dot")[1:-1])
-        assert any(token.lower() in label for _, label in nx.read_graphml("graphml").nodes(data="label"))
+        assert any(normal in label for _, label in nx.read_graphml("graphml").nodes(data="label"))
     assert "\x1b" not in retrain("rules", "model", limit=0).stdout
     cells = [line.split("\t")[-1] for line in output("rules", "model", format="tsv")]
     assert "'=1(x0:P x1:P) -> x0 x1" in cells and not any(cell.startswith("=") for cell in cells)

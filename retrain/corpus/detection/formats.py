@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 from retrain.base.checks import check_choice
@@ -9,11 +10,12 @@ from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.detection import guesses
 from retrain.corpus.detection.guesses import FirstLines
 from retrain.corpus.entities import first_escape
-from retrain.corpus.lines import SAMPLE, Source, Stream, name_of, peek, read_lines
+from retrain.corpus.lines import Lines, Source, Stream, name_of, peek_filled, read_lines
 from retrain.corpus.readers.conllu import conllu_trees
-from retrain.corpus.readers.egret import egret_forests
-from retrain.corpus.readers.kbest import LineError, berkeley_lists, bllip_lists, block_lists, stanford_lists
+from retrain.corpus.readers.egret import egret_forests, egret_lists
+from retrain.corpus.readers.kbest import berkeley_lists, bllip_lists, block_lists, stanford_lists
 from retrain.corpus.readers.moses_xml import xml_trees
+from retrain.corpus.readers.numbering import LineError
 from retrain.corpus.readers.plain_text import SEGMENT, numbered_sentences, plain_sentences, segment_sentences
 from retrain.corpus.readers.treebank import line_trees, treebank_trees
 from retrain.corpus.sentences import Reading, Sentence
@@ -48,8 +50,11 @@ FORMATS = {
         Format("bllip", TREES, "BLLIP's k-best lists (log base 2)", bllip_lists),
         Format("stanford", TREES, "Stanford's k-best lists", stanford_lists),
         Format("egret", TREES, "Egret's forests", egret_forests),
+        Format("egret-kbest", TREES, "Egret's k-best lists", egret_lists),
         Format("bars", BITEXT, "two sides around |||"),
         Format("tabs", BITEXT, "two sides around a tab"),
+        Format("csv", BITEXT, "columns between commas"),
+        Format("semicolons", BITEXT, "columns between semicolons"),
         Format("links", LINKS, "links"),
         Format("scored-links", LINKS, "links before a score"),
         Format("numbered-links", LINKS, "links after an id"),
@@ -79,6 +84,7 @@ _MARKED: list[Guess] = [
     *_FOREIGN,
     ("conll", guesses.is_conll),
     ("xml", guesses.is_xml),
+    ("egret-kbest", guesses.is_egret_list),
     ("egret", guesses.is_egret),
     ("bllip", guesses.is_bllip),
     ("stanford", guesses.is_stanford),
@@ -96,7 +102,13 @@ _GUESSES: dict[str, list[Guess]] = {
     "words": [*_MARKED, ("berkeley", guesses.is_scored_list), *_brackets(guesses.has_trees), *_TEXT],
     "trees": [*_MARKED, ("berkeley", guesses.is_scored_list), *_brackets(guesses.may_have_trees), *_TEXT],
     "kbest": [*_MARKED, ("brackets", guesses.has_no_blocks), ("berkeley", guesses.is_berkeley), ("kbest", _always)],
-    "bitext": [*_FOREIGN, ("tabs", guesses.is_tab_separated), ("bars", _always)],
+    "bitext": [
+        *_FOREIGN,
+        ("tabs", guesses.is_tab_separated),
+        ("semicolons", partial(guesses.is_separated_by, ";")),
+        ("csv", partial(guesses.is_separated_by, ",")),
+        ("bars", _always),
+    ],
     "links": _LINKS,
     "nbest": [*_FOREIGN, ("giza", guesses.is_giza), ("nbest", _always)],
 }
@@ -112,6 +124,8 @@ class Opened(NamedTuple):
     """Whether the user named the format."""
     side: str
     """Of a bitext: left or right."""
+    skipped: int = 0
+    """How many lines of the file, such as a header, come before `lines`."""
 
     def __str__(self) -> str:
         return f"{self.name}{self.side and f', {self.side} side,'} as {self.format.description}"
@@ -122,13 +136,16 @@ class Opened(NamedTuple):
 
     def sentences(self, reading: Reading) -> Iterator[Sentence]:
         try:
-            yield from self.format.sentences(self.lines, reading)
+            sentences = self.format.sentences(self.lines, reading)
+            if self.skipped:
+                sentences = (each._replace(line=each.line + self.skipped) for each in sentences)
+            yield from sentences
         except LineError as error:
             raise error_at(self.name, *error.args) from None
 
     def known_length(self) -> int | None:
         """Of its sentences, if the sample is the whole file."""
-        if len(self.sample.lines) == SAMPLE:
+        if not self.sample.is_whole:
             return None
         sentences = self._replace(lines=iter(self.sample.lines)).sentences(Reading(need_trees=False))
         return max((number for number, each in enumerate(sentences, 1) if not each.blank), default=0)
@@ -142,34 +159,33 @@ def check_formats(formats: Mapping[str, str], known: Collection[str]) -> None:
             raise RetrainError(f"--read-as {key}={name} names no input; give a file's name, or its option's")
 
 
+def guess_format(sample: FirstLines, wanted: str, among: Collection[str] = FORMATS) -> str:
+    """Return the first format that fits a file's first lines. `wanted` is a key of _GUESSES."""
+    return next(name for name, fits in _GUESSES[wanted] if name in among and fits(sample))
+
+
 def recognise(source: Source, role: str, wanted: str, reading: Reading, expected: int | None = None) -> Opened:
     """Open a file and name its format. Its `role` is its option's name, and `wanted` is a key of _GUESSES."""
     name = name_of(source)
-    head, lines = peek(read_lines(source, reading.encoding), SAMPLE)
+    head, lines = peek_filled(read_lines(source, reading.encoding))
     sample = FirstLines(head, expected)
-    candidates = _GUESSES[wanted]
-    side = source.side if isinstance(source, Stream) else ""
+    side, skipped = (source.side, source.skipped) if isinstance(source, Stream) else ("", 0)
     named = (None if side else reading.formats.get(name)) or reading.formats.get(role)
+    known = source.format if isinstance(source, Lines) else None
     opened = Opened(
-        name,
-        FORMATS[named or next(each for each, fits in candidates if fits(sample))],
-        sample,
-        lines,
-        bool(named),
-        side,
+        name, FORMATS[named or known or guess_format(sample, wanted)], sample, lines, bool(named), side, skipped
     )
     if opened.format.holds == FOREIGN:
-        remedy = (
-            f"write each side to a file of its own, a sentence a line, or give --read-as {name}={candidates[-1][0]}"
-        )
+        last_resort = _GUESSES[wanted][-1][0]
+        remedy = f"write each side to a file of its own, a sentence a line, or give --read-as {name}={last_resort}"
         raise error_at(name, opened.first_line, f"this is {opened.format.description}, which is not read; {remedy}")
-    if opened.format.holds not in {FORMATS[each].holds for each, _ in candidates}:
+    if opened.format.holds not in {FORMATS[each].holds for each, _ in _GUESSES[wanted]}:
         raise RetrainError(f"{name}: --{role} cannot be read as {opened.format.description}; name another format")
-    _warn_of_doubts(opened, reading)
+    warn_of_doubts(opened, reading)
     return opened
 
 
-def _warn_of_doubts(opened: Opened, reading: Reading) -> None:
+def warn_of_doubts(opened: Opened, reading: Reading) -> None:
     key = {"left": "strings", "right": "trees"}.get(opened.side, opened.name)
     name = opened.name
     keep = f"--read-as {key}=text"
@@ -177,6 +193,10 @@ def _warn_of_doubts(opened: Opened, reading: Reading) -> None:
         logger.warning("%s: the number before each line's tab is taken for an id; %s keeps it as a word", name, keep)
     if opened.format.name == "text" and not opened.is_named and (doubt := guesses.doubt(opened.sample)):
         logger.warning("%s: %s (%s says that it is text)", name, doubt.format(name=key), keep)
+    if opened.format.holds == TEXT and not opened.is_named and guesses.is_unsegmented(opened.sample):
+        side = {"left": "the source", "right": "the target"}.get(opened.side, "the text")
+        cause = f"{side} looks unsegmented, so whole phrases count as one word"
+        logger.warning("%s: %s; put blanks between its words (%s says that they are words)", name, cause, keep)
     may_be_escaped = opened.format.holds in (TEXT, TREES) and opened.format.name != "xml" and reading.unescape is None
     lines = [SEGMENT.sub(r"\2", line) for line in opened.sample.lines]
     if may_be_escaped and (found := first_escape(lines)):

@@ -1,6 +1,7 @@
 """How each format is told from a file's first lines. `formats.py` tries these in order."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby, pairwise
@@ -9,11 +10,13 @@ from typing import NamedTuple
 from retrain.corpus.lines import OVERSIZE, SAMPLE
 from retrain.corpus.readers.brackets import is_failed_parse
 from retrain.corpus.readers.conllu import WORD_LINE
-from retrain.corpus.readers.egret import HEADER
-from retrain.corpus.readers.kbest import BLLIP_HEAD, STANFORD_HEAD, LineError, berkeley_lists, block_lists
+from retrain.corpus.readers.egret import HEADER, LIST_HEADER
+from retrain.corpus.readers.kbest import BLLIP_HEAD, STANFORD_HEAD, berkeley_lists, block_lists
 from retrain.corpus.readers.moses_xml import SPAN
 from retrain.corpus.readers.naacl import NAACL
+from retrain.corpus.readers.numbering import LineError
 from retrain.corpus.readers.plain_text import BARS, MARKUP, NUMBERED, SEGMENT
+from retrain.corpus.readers.spreadsheet import rows_of
 from retrain.corpus.readers.treebank import (
     BESIDE_TREES,
     NUMBER,
@@ -29,9 +32,15 @@ from retrain.corpus.sentences import Reading, Sentence
 
 LINK_ID = re.compile(r"[ \t]*([0-9]{1,12})(?:[ \t]*\|\|\||[ \t]+|$)")
 LINK_SCORE = re.compile(rf"(?:\|\|\|[ \t]*|[ \t]+|^)(?:{NUMBER}|-?nan)$")
-_LINKS = re.compile(r"(?:[ \t]*[0-9]+[-?p][0-9]+(?::[0-9.]+)?)+")
+_LINKS = re.compile(r"(?:[ \t]*[0-9]+[-?p][0-9]+(?:-?[SP]|:[0-9.]+)?)+")
 
 
+_LONE_BRACKET = re.compile(r"[ \t]*\(([^ \t()]+)[ \t]+([^ \t()]+)\)")
+_UNSPACED = (
+    (re.compile("[\u3041-\u309f\u3400-\u9fff]"), 5),
+    (re.compile("[\u0e01-\u0eff\u1000-\u109f\u1780-\u17ff]"), 16),
+)
+"""Scripts without blanks between words, each with a number of its letters that few words exceed."""
 _EDGE = re.compile(r"\[[0-9]+,[0-9]+\] => .* \|\|\| ")
 
 
@@ -39,6 +48,11 @@ class FirstLines(NamedTuple):
     lines: list[str]
     expected: int | None = None
     """How many sentences the corpus has, if another file has told. It settles what short files leave open."""
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether these are all the lines of the file."""
+        return sum(map(bool, self.lines)) < SAMPLE
 
     @property
     def filled(self) -> list[str]:
@@ -53,7 +67,7 @@ class FirstLines(NamedTuple):
 
     def fits(self, read: Callable[[Iterator[str], Reading], Iterator[Sentence]]) -> bool:
         """Whether a reader finds as many sentences as expected."""
-        if self.expected is None or len(self.lines) == SAMPLE:
+        if self.expected is None or not self.is_whole:
             return False
         with suppress(LineError):
             blank = [sentence.blank for sentence in read(iter(self.lines), Reading())]
@@ -70,7 +84,7 @@ def is_json(sample: FirstLines) -> bool:
 def is_tmx(sample: FirstLines) -> bool:
     return (
         sample.first.lstrip().startswith("<")
-        and re.search(r"<(tmx|xliff|tuv)[ >]", "".join(sample.lines[:50])) is not None
+        and re.search(r"<(tmx|xliff|tuv)[ >]", "".join(sample.filled[:50])) is not None
     )
 
 
@@ -94,10 +108,18 @@ def is_stanford(sample: FirstLines) -> bool:
     return any(map(STANFORD_HEAD.fullmatch, sample.lines))
 
 
+def _is_remark(line: str) -> bool:
+    """Whether a line that starts as a tree does is text, such as the subtitles "(soft music)" or "((laughs)) yes"."""
+    if lone := _LONE_BRACKET.fullmatch(line):
+        return not lone[1].isupper() or lone[2].isupper()
+    return not line.endswith(")") and line.count("(") == line.count(")")
+
+
 def has_trees(sample: FirstLines) -> bool:
-    """Surely: text that merely starts with a bracket is spared."""
+    """Whether the lines surely are trees. Text that merely starts with a bracket is spared."""
     parsed = [line for line in sample.filled if not (is_failed_parse(line) or BESIDE_TREES.fullmatch(line))]
-    return 2 * sum(map(starts_tree, parsed)) > len(parsed)
+    bracketed = list(filter(starts_tree, parsed))
+    return 2 * len(bracketed) > len(parsed) and not all(map(_is_remark, bracketed))
 
 
 def may_have_trees(sample: FirstLines) -> bool:
@@ -128,6 +150,10 @@ def is_egret(sample: FirstLines) -> bool:
     )
 
 
+def is_egret_list(sample: FirstLines) -> bool:
+    return bool(HEADER.fullmatch(sample.first)) and any(map(LIST_HEADER.fullmatch, sample.lines))
+
+
 def is_berkeley(sample: FirstLines) -> bool:
     """Whether a second blank line is a failed parse, and not the file's usual separator."""
     if sample.fits(block_lists) != sample.fits(berkeley_lists):
@@ -138,7 +164,7 @@ def is_berkeley(sample: FirstLines) -> bool:
 
 
 def has_no_blocks(sample: FirstLines) -> bool:
-    return "" not in sample.lines and sample.expected != 1 and (len(sample.lines) == SAMPLE or sample.fits(line_trees))
+    return "" not in sample.lines and sample.expected != 1 and (not sample.is_whole or sample.fits(line_trees))
 
 
 def is_treebank(sample: FirstLines) -> bool:
@@ -164,15 +190,38 @@ def _ascending(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
 
 
 def is_numbered(sample: FirstLines) -> bool:
-    return _ascending(NUMBERED, sample.filled) and sample.mostly(lambda line: "\t" in line)
+    """One line will do, since a stream must answer its first line as it will answer the others."""
+    is_counting = _ascending(NUMBERED, sample.filled) or (len(sample.filled) == 1 and NUMBERED.match(sample.first))
+    return bool(is_counting) and sample.mostly(lambda line: "\t" in line)
 
 
 def is_tab_separated(sample: FirstLines) -> bool:
     return not sample.mostly(lambda line: "|||" in line, 0.4) and sample.mostly(lambda line: "\t" in line)
 
 
+def is_separated_by(delimiter: str, sample: FirstLines) -> bool:
+    """Whether nearly all rows have one number of cells. In text, a comma is followed by a blank."""
+    if sample.mostly(lambda line: "|||" in line, 0.4):
+        return False
+    sizes = Counter(len(cells) for _, cells in rows_of(iter(sample.filled), delimiter))
+    is_tight = sample.mostly(re.compile(rf'{delimiter}(?! )|"{delimiter} "').search)
+    return is_tight and any(size > 1 and count >= 0.7 * sizes.total() for size, count in sizes.items())
+
+
 def is_giza(sample: FirstLines) -> bool:
-    return sample.first.startswith("# Sentence pair")
+    """Thot writes the same records under other comments."""
+    has_record = sample.first.startswith("#") and any(line.startswith("NULL ({") for line in sample.filled[1:3])
+    return has_record or sample.first.startswith("# Sentence pair")
+
+
+def is_unsegmented(sample: FirstLines) -> bool:
+    """Whether most letters of a script without blanks stand in tokens that are too long to be words."""
+    tokens = [token for line in sample.filled[:200] if not line.isascii() for token in line.split(" ")]
+    for script, longest in _UNSPACED:
+        counts = [len(script.findall(token)) for token in tokens]
+        if 2 * sum(count for count in counts if count > longest) > sum(counts) > len(sample.filled[:200]):
+            return True
+    return False
 
 
 def is_naacl(sample: FirstLines) -> bool:

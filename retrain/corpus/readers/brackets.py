@@ -33,6 +33,8 @@ FAULTS = {
 # Other formats are converted to brackets, with their own bracket characters hidden as lone surrogates.
 _HIDE = str.maketrans({"(": "\ud800", ")": "\ud801", " ": "\u00a0", "\t": "\u00a0", "\n": "\u00a0"})
 _REVEAL = str.maketrans("\ud800\ud801", "()")
+_EMPTY = {OPEN: "", WORD: "\u00a0", CLOSE: ""}
+"""An empty word still takes its place among the leaves."""
 _NO_PARSE = re.compile(r"[ \t]*(0|null|NULL|SENTENCE_SKIPPED_OR_UNPARSABLE)?")
 _DETACHED_LABEL = re.compile(r"\([ \t]+")
 _FUNCTION_TAGS = re.compile(r"(?<=.)[-=].*")
@@ -45,7 +47,7 @@ def protect(symbol: str) -> str:
 
 def bracket_text(tokens: Iterable[tuple[int, str]]) -> str:
     """Write a tree's tokens, each a kind and its label or word."""
-    return " ".join({OPEN: "(", WORD: "", CLOSE: ")"}[kind] + protect(text) for kind, text in tokens)
+    return " ".join({OPEN: "(", WORD: "", CLOSE: ")"}[kind] + (protect(text) or _EMPTY[kind]) for kind, text in tokens)
 
 
 def is_failed_parse(text: str) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 from retrain.base.errors import excerpt
@@ -13,6 +13,7 @@ from retrain.data.vocabulary import split_tokens
 
 WORD_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){6,9}")
 _RANGE = re.compile(r"([0-9]{1,6})-([0-9]{1,6})")
+_ID = re.compile(r"# *sent_id *= *([0-9]{1,12})")
 _SHORT_ROW = 7
 """CoreNLP's columns: number, word, lemma, tag, entity, head and relation."""
 
@@ -32,9 +33,14 @@ def conllu_trees(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]:
             yield Sentence(block[0][0], (OVERSIZE,))
         elif block:
             try:
-                yield _sentence(block[0][0], rows, reading)
+                yield _sentence(block[0][0], rows, reading)._replace(id=_id_of(block))
             except ValueError as error:
                 yield malformed_tree(block[0][0], str(error))
+
+
+def _id_of(block: list[tuple[int, str]]) -> int | None:
+    comments = takewhile(lambda line: line.startswith("#"), (line for _, line in block))
+    return next((int(match[1]) for match in map(_ID.fullmatch, comments) if match), None)
 
 
 def _sentence(line: int, rows: list[list[str]], reading: Reading) -> Sentence:

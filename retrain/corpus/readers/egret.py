@@ -14,12 +14,14 @@ from retrain.base.errors import excerpt
 from retrain.corpus import problems
 from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.readers.brackets import bracket_text
-from retrain.corpus.readers.kbest import LineError
+from retrain.corpus.readers.kbest import read_list
+from retrain.corpus.readers.numbering import LineError, in_numbered_order
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.data.hypergraph import Edge, Hypergraph, Node, best_tree, weigh
 from retrain.data.vocabulary import RESERVED, TRACE, Memo, split_tokens
 
-HEADER = re.compile(r"sentence( [0-9]+)?( ?:)?")
+HEADER = re.compile(r"sentence(?: ([0-9]{1,12}))?(?: ?:)?")
+LIST_HEADER = re.compile(r"[0-9]+ best ?:")
 _NODE = re.compile(r"(.+?)(?:\^g)*\[([0-9]{1,6}),([0-9]{1,6})\]")
 """Egret marks phrases with ^g, to keep them apart from tags of the same name."""
 
@@ -107,20 +109,36 @@ def _sentence(header: int, lines: list[str]) -> Sentence:
     return Sentence(header, (text,), forest=forest if len(forest.heads) > len(forest.labels) else None)
 
 
-def egret_forests(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
-    """A sentence's text is its best tree. A forest of one tree is just that."""
-    header = 0
-    block = list[str]()
+def _blocks(lines: Iterator[str], read: Callable[[int, list[str]], Sentence]) -> Iterator[Sentence]:
+    """Read each sentence from the line of its header and the filled lines below it."""
+    header, own_id = 0, None
+    block: list[str] = []
     for number, line in enumerate(chain(lines, ["", "sentence"]), 1):
-        if HEADER.fullmatch(line) and not (header and number == header + 1):
+        if (match := HEADER.fullmatch(line)) and not (header and number == header + 1):
             if header:
-                yield _sentence(header, block)
+                yield read(header, block)._replace(id=own_id)
             header = number
+            own_id = int(match[1]) if match[1] else None
             block = []
         elif line and not header:
             raise LineError(number, f"expected 'sentence 1 :' but found {excerpt(line)}")
         elif line and len(block) < limits.FOREST_EDGES + 2:
             block.append(line)
+
+
+def egret_forests(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
+    """A sentence's text is its best tree. A forest of one tree is just that."""
+    return in_numbered_order(_blocks(lines, _sentence))
+
+
+def _best_trees(header: int, lines: list[str]) -> Sentence:
+    trees = [(number, line) for number, line in enumerate(lines, header + 1) if not LIST_HEADER.fullmatch(line)][1:]
+    return read_list(trees)._replace(line=header) if trees else Sentence(header, ("()",))
+
+
+def egret_lists(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
+    """Egret's n-best output has the header, the words, a line such as "2 best:", and the trees."""
+    return in_numbered_order(_blocks(lines, _best_trees))
 
 
 def egret_lines(

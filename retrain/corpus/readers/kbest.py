@@ -9,15 +9,12 @@ from itertools import groupby
 from retrain.base.errors import excerpt
 from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.readers.brackets import is_failed_parse
+from retrain.corpus.readers.numbering import LineError
 from retrain.corpus.readers.treebank import NUMBER, treebank_trees
 from retrain.corpus.sentences import Reading, Sentence
 
 BLLIP_HEAD = re.compile(r"[0-9]{1,6}[ \t]+[^ \t(]+")
 STANFORD_HEAD = re.compile(rf"# Parse ([0-9]+) with score ({NUMBER})")
-
-
-class LineError(Exception):
-    """Carries a line's number and what is wrong with it to the code that knows the file's name."""
 
 
 def _sentence(line: int, texts: Sequence[str], scores: Sequence[float]) -> Sentence:
@@ -33,7 +30,7 @@ def _log_probability(text: str, line: int) -> float:
     raise LineError(line, f"expected a tree or its log probability but found {excerpt(text)}")
 
 
-def _block(block: Sequence[tuple[int, str]], base: float = math.e) -> Sentence:
+def read_list(block: Sequence[tuple[int, str]], base: float = math.e) -> Sentence:
     """A log probability may stand before each tree, on its line or the line above. Without them all weigh the same."""
     texts: list[str] = []
     scores = []
@@ -59,16 +56,21 @@ def _runs(lines: Iterator[str]) -> Iterator[tuple[bool, list[tuple[int, str]]]]:
 
 def block_lists(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
     """Blocks of parses, with any number of blank lines between them."""
-    return (_block(run) for filled, run in _runs(lines) if filled)
+    return (read_list(run) for filled, run in _runs(lines) if filled)
 
 
 def berkeley_lists(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
     """Each block ends with one blank line, so any further one is a failed parse."""
     for filled, run in _runs(lines):
         if filled:
-            yield _block(run)
+            yield read_list(run)
         else:
             yield from (Sentence(number, ("",)) for number, _line in run[run[0][0] > 1 :])
+
+
+def _bllip_list(block: Sequence[tuple[int, str]]) -> Sentence:
+    own_id = block[0][1].split()[-1]
+    return read_list(block, 2)._replace(id=int(own_id) if re.fullmatch("[0-9]{1,12}", own_id) else None)
 
 
 def bllip_lists(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
@@ -76,12 +78,12 @@ def bllip_lists(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
     block: list[tuple[int, str]] = []
     for number, line in enumerate(lines, 1):
         if block and BLLIP_HEAD.fullmatch(line):
-            yield _block(block, 2)
+            yield _bllip_list(block)
             block = []
         if line:
             block.append((number, line))
     if block:
-        yield _block(block, 2)
+        yield _bllip_list(block)
 
 
 def stanford_lists(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]:

@@ -18,7 +18,7 @@ Kind: TypeAlias = Literal["links", "gold", "matrix", "nbest"]
 POSSIBLE = 0.5
 """The value of a possible link in a gold matrix. A sure link has 1."""
 
-_LINK = re.compile(r"([0-9]{1,9})([-?pP])([0-9]{1,9})(?:-([SP])|:[-+.0-9eE]+:[-+.0-9eE]+)?")
+_LINK = re.compile(r"([0-9]{1,9})([-?pP])([0-9]{1,9})(?:-?([SPsp])|:[-+.0-9eE]+:[-+.0-9eE]+)?")
 
 
 class WeightedLinks(NamedTuple):
@@ -44,6 +44,8 @@ class Record(NamedTuple):
     """The kind of problem, and its detail."""
     sentences: tuple[list[str], list[str]] | None = None
     """The words that i and j count, where the file repeats them."""
+    id: int | None = None
+    """The number that the file gives the pair, if any."""
 
     @property
     def blank(self) -> bool:
@@ -55,7 +57,7 @@ class Record(NamedTuple):
 
     def swapped(self) -> "Record":
         sentences = self.sentences and (self.sentences[1], self.sentences[0])
-        return Record(self.line, [each.swapped() for each in self.alignments], self.fault, sentences)
+        return self._replace(alignments=[each.swapped() for each in self.alignments], sentences=sentences)
 
 
 NO_LINKS = (WeightedLinks(()),)
@@ -123,7 +125,7 @@ class LineParser:
 
 def _is_sure(token: str) -> bool:
     match = _LINK.fullmatch(token)
-    return match is not None and match[2] == "-" and match[4] != "P"
+    return match is not None and match[2] == "-" and match[4] not in ("P", "p")
 
 
 def _probability(text: str) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 from retrain.base import limits
-from retrain.corpus.lines import OVERSIZE, SAMPLE, peek
+from retrain.corpus.lines import OVERSIZE, peek_filled
 from retrain.corpus.sentences import Reading, Sentence
 
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|Infinity|inf)"
@@ -55,7 +55,7 @@ def line_trees(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
 
 def treebank_trees(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
     """Trees wherever they stand: over several lines, several on a line, amid blank lines and headers."""
-    sample, lines = peek(map(_tree_part, lines), SAMPLE)
+    sample, lines = peek_filled(map(_tree_part, lines))
     for number, text in _join_lines(lines, indented=any(line.startswith((" ", "\t")) for line in sample)):
         yield from (Sentence(number, (tree,)) for tree in split_trees(text))
 

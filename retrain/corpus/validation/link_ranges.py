@@ -13,6 +13,7 @@ from retrain.corpus.link_files import LinkReader
 from retrain.corpus.problems import Problem
 from retrain.corpus.readers.link_lines import Record
 from retrain.data.cells import leaf_of, word_of
+from retrain.data.normal_form import word_key
 from retrain.data.shard import Alignments
 
 _TOLERATED_SHARE = 0.02
@@ -42,9 +43,9 @@ class LinkCheck:
             votes = 0
             for record, string in zip(records, strings, strict=True):
                 if record.sentences:
-                    folded = [plain_brackets(word).lower() for word in string]
+                    folded = [word_key(plain_brackets(word)) for word in string]
                     first, second = (
-                        [plain_brackets(word).lower() for word in side] == folded for side in record.sentences
+                        [word_key(plain_brackets(word)) for word in side] == folded for side in record.sentences
                     )
                     votes += second - first
             self._giza_swapped = votes > 0

@@ -9,6 +9,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
+from retrain.corpus.validation.ids import IdCheck
 
 _FEWEST_TO_TELL, _MOST_SHIFTS = 8, 32
 
@@ -21,7 +22,9 @@ class Column(NamedTuple):
     """What follows the last record, in formats that do not write a trailing pair without links."""
 
 
-def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> Iterator[tuple[Any, ...]]:
+def parallel_rows(
+    columns: Sequence[Column], keep_blank_end: bool = False, ids: IdCheck | None = None
+) -> Iterator[tuple[Any, ...]]:
     """Yield one record of each file per pair. Blank lines at the very end are not pairs, unless asked."""
     counts = [0] * len(columns)
     sizes = [array("i") for _ in columns]
@@ -40,6 +43,8 @@ def parallel_rows(columns: Sequence[Column], keep_blank_end: bool = False) -> It
         uneven |= short and not blank
         if short:
             continue
+        if ids:
+            ids.add(found)
         held.append(found)
         if keep_blank_end or not blank:
             yield from held

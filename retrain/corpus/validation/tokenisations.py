@@ -11,15 +11,16 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.errors import excerpt
 from retrain.corpus.entities import plain_brackets
 from retrain.corpus.sentences import Sentence
+from retrain.data.normal_form import canonical
 from retrain.data.tokens import WORD, is_word, to_token
 
 logger = logging.getLogger(__name__)
 
 
 def difference(ours: Sequence[str], theirs: Sequence[str]) -> str | None:
-    """The first words that differ, where -LRB- equals (."""
+    """The first words that differ, where -LRB- equals ( and a letter equals its decomposition."""
     for number, (own, other) in enumerate(zip_longest(ours, theirs), 1):
-        if own is None or other is None or plain_brackets(own) != plain_brackets(other):
+        if own is None or other is None or canonical(plain_brackets(own)) != canonical(plain_brackets(other)):
             shown = ("nothing" if word is None else excerpt(word) for word in (own, other))
             return "word {} is {} here and {}".format(number, *shown)
     return None

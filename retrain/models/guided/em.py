@@ -135,8 +135,12 @@ def log_probability(count: Array, log_base: Array, root_count: Array, concentrat
         return np.logaddexp(np.log(count), log_base + np.log(concentration)) - np.log(root_count + concentration)
 
 
-def edge_weights(guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants) -> Array:
-    """The log weights after these iterations. Replaying them is what tells each training pair's own counts."""
+def _weights(guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants) -> tuple[Array, Array]:
+    """Return each edge's log weight after these iterations, and the leave-one-out log probability of its rule.
+
+    Replaying the iterations is what tells each training pair's own counts. Before the first, edges weigh their shares,
+    and rules have the probabilities of the base measure.
+    """
     forests = guided.forests
     weights = guided.log_share.astype(np.float64)
     carries = np.flatnonzero(forests.edges[:, RULE] != NONE)
@@ -144,26 +148,45 @@ def edge_weights(guided: ScoredForests, rounds: Sequence[Iteration], constants: 
     tree = forests.tree_of_edge()[carries]
     known = np.flatnonzero(guided.weight[tree])
     in_pair = number_distinct(pack(guided.pair[tree[known]], rule[known]))[1]
+    log_rule = np.zeros(len(weights))
+    log_rule[carries] = guided.log_base[rule]
     for counted in rounds if len(known) else rounds[-1:]:
         others = counts_at(counted.rules, forests.keys)[rule]
         if len(known):
             used = inside_outside(forests, weights, guided.weight > 0)[1][carries[known]]
             own = np.bincount(in_pair, used * guided.weight[tree[known]])
             others[known] = np.maximum(others[known] - own[in_pair], 0)
-        log_p = log_probability(
-            others, guided.log_base[rule], counts_at(counted.roots, guided.roots)[rule], constants.concentration
-        )
+        root_count = counts_at(counted.roots, guided.roots)[rule]
+        log_rule[carries] = log_p = log_probability(others, guided.log_base[rule], root_count, constants.concentration)
         weights[carries] = guided.log_share[carries] + constants.scaling_exponent * log_p + constants.rule_bonus
-    return weights
+    return weights, log_rule
+
+
+def edge_weights(guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants) -> Array:
+    """Return each edge's log weight after these iterations."""
+    return _weights(guided, rounds, constants)[0]
+
+
+def weights_and_likelihood(
+    guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants
+) -> tuple[Array, float]:
+    """Return `edge_weights`, and the leave-one-out log likelihood of the training pairs.
+
+    A pair's likelihood is the sum, over the derivations of its forest, of the product of their rules' probabilities.
+    Shares, the exponent and the bonus play no part, so the figure can be compared from one iteration to the next.
+    """
+    weights, log_rule = _weights(guided, rounds, constants)
+    totals = inside_outside(guided.forests, log_rule, guided.weight > 0)[0]
+    derived = np.isfinite(totals)
+    return weights, float(np.sum(totals[derived] * guided.weight[derived]))
 
 
 def expect(guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants) -> Iteration:
     forests = guided.forests
-    totals, posteriors = inside_outside(forests, edge_weights(guided, rounds, constants))
+    weights, log_likelihood = weights_and_likelihood(guided, rounds, constants)
+    posteriors = inside_outside(forests, weights)[1]
     counts = forests.per_rule(posteriors * guided.weight[forests.tree_of_edge()])
     kept = counts >= _SMALLEST_COUNT
-    derived = np.isfinite(totals)
-    log_likelihood = float(np.sum(totals[derived] * guided.weight[derived]))
     return Iteration(
         SparseCounts(forests.keys[kept], counts[kept]),
         sum_by_key(guided.roots.astype(np.int64), counts),

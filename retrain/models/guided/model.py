@@ -7,7 +7,6 @@ from typing import Self
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
-from retrain.data.preprocessing import prepare
 from retrain.data.shard import Shard
 from retrain.em.decoder import Weighted
 from retrain.engine.session import Session
@@ -16,7 +15,7 @@ from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.em import Iteration, Statistics
 from retrain.models.guided.external_weight import estimate_external_weight
 from retrain.models.guided.settings import RECIPE, VERSION_1, GuidedConstants
-from retrain.models.guided.training import Plan, train_guided_model, used_grammar
+from retrain.models.guided.training import LIKELIHOOD, Plan, train_guided_model, used_grammar
 from retrain.models.hmm.model import HmmApplier, HmmModel
 from retrain.models.interface import AlignmentModel, Context, Parts, Stored, Trained, claim_training, require
 from retrain.models.parameters import with_parameters
@@ -41,7 +40,7 @@ class GuidedModel(SyntaxModel):
     @classmethod
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
         claim_training(session, settings)
-        preprocessing = prepare(session.vocabulary, session.labels, settings.binarize)
+        preprocessing = session.preprocessing(settings.binarize)
         constants = with_parameters(GuidedConstants(), settings.parameters.guided)
         symbols = list(session.vocabulary.symbols)
         external_weight = _external_weight(settings, constants, bool(session.inputs.evidence))
@@ -56,7 +55,7 @@ class GuidedModel(SyntaxModel):
         statistics, rounds = train_guided_model(
             session, plan, iterations, parameters.training_share, settings.threshold or constants.threshold
         )
-        trace = [*(counted.log_likelihood for counted in rounds[1:]), conclude(session)]
+        trace = [*(counted.log_likelihood for counted in rounds), conclude(session, likelihood=LIKELIHOOD)]
 
         def gather() -> GuidedModel:
             return cls(
@@ -72,6 +71,11 @@ class GuidedModel(SyntaxModel):
     @property
     def updates(self) -> int:
         return len(self.rounds)
+
+    @property
+    def likelihood_name(self) -> str:
+        # Models from before version 3 have no figure from before the first update, and theirs are of another kind.
+        return LIKELIHOOD if len(self.log_likelihoods) > self.updates else "total log weight of the forests"
 
     def applier(self, context: Context) -> ForestApplier:
         if not (context.given or self.hmm):

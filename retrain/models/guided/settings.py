@@ -5,7 +5,7 @@ from typing import NamedTuple
 from retrain.base.files.records import stored
 from retrain.models.parameters import GuidedParameters, within_ranges
 
-RECIPE = {"guided": 3}
+RECIPE = {"guided": 4}
 """Raise it when training changes, so that work folders do their steps again."""
 
 _DEFAULT = GuidedParameters()

@@ -27,6 +27,8 @@ from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS, f
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.syntax import Grammar, gather_usage
 
+LIKELIHOOD = "leave-one-out log likelihood"
+
 
 class Plan(NamedTuple):
     """What every step on a shard needs."""
@@ -70,13 +72,16 @@ def _expect(state: _State, task: Task) -> Iteration:
     return em.expect(sample.guided, state.rounds, state.plan.constants)
 
 
-def _decode(shared: tuple[_State, float], task: Task) -> tuple[Decoded, Rules]:
-    state, threshold = shared
+def _decode(shared: tuple[_State, float, list[int]], task: Task) -> tuple[Decoded, Rules]:
+    state, threshold, trained_on = shared
     shard = state.plan.preprocessing.apply(task.shard())
     guided, anchors = sample = task.take(FORESTS, ShardSample, partial(_sample, state, shard, task))
-    weighted = Weighted(guided.forests, anchors, em.edge_weights(guided, state.rounds, state.plan.constants))
-    decoded = decode(shard, weighted, fallback_of(shard, task), threshold)
-    return decoded, viterbi_rules(decoded.usage, partial(sample.tokens, shard))
+    if task.index in trained_on:
+        weights, log_likelihood = em.weights_and_likelihood(guided, state.rounds, state.plan.constants)
+    else:
+        weights, log_likelihood = em.edge_weights(guided, state.rounds, state.plan.constants), 0.0
+    decoded = decode(shard, Weighted(guided.forests, anchors, weights), fallback_of(shard, task), threshold)
+    return decoded._replace(log_likelihood=log_likelihood), viterbi_rules(decoded.usage, partial(sample.tokens, shard))
 
 
 def _used_rules(preprocessing: Preprocessing, task: Task) -> CountedRules:
@@ -97,9 +102,8 @@ def train_guided_model(
     for iteration in range(1, iterations + 1):
         counted = session.reduce(f"iteration {iteration}", _expect, state, em.maximise, Iteration, among)
         state = state._replace(rounds=(*state.rounds, counted))
-        if iteration > 1:
-            log_iteration(iteration - 1, counted.log_likelihood)
-    session.keep(DECODED, _decode, (state, threshold))
+        log_iteration(iteration, counted.log_likelihood, LIKELIHOOD)
+    session.keep(DECODED, _decode, (state, threshold, among))
     return statistics, list(state.rounds)
 
 

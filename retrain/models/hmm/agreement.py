@@ -3,7 +3,6 @@
 A link counts as the product of its posteriors in the two directions, so both learn one lexicon.
 """
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from retrain.base.files.records import stored
 from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.data.matrix import SMALLEST_WRITTEN, Matrices
 from retrain.data.word_pairs import count_links
-from retrain.models.hmm.emissions import PairCounts, fill_emissions, leave_out, look_up, new_counts
+from retrain.models.hmm.emissions import PairCounts, fill_emissions, leave_out, leave_out_pair, look_up, new_counts
 from retrain.models.hmm.jumps import BUCKETS, first_jumps, update_jumps
 from retrain.models.hmm.lexicon import Lexicon
 from retrain.models.hmm.settings import HmmConstants
@@ -29,8 +28,6 @@ CLASSES = 200
 """Of words, for jumps. EDGE is that of the start and the end of a sentence."""
 _SMALLEST_COUNT = 1e-4
 """Smaller counts are a third of all, and only slow the lexicon down."""
-_STRONGEST = 4.0
-"""Of one word's log ratio, so that a shared name cannot vouch for a whole pair."""
 
 
 class Bitext(NamedTuple):
@@ -39,7 +36,7 @@ class Bitext(NamedTuple):
     word_classes: Array
     leaf_classes: Array
     leave_one_out: Array
-    """By pair: the share of its own counts that its final posteriors leave out."""
+    """By pair: the share of its own counts that its final posteriors leave out. For scores, its number of copies."""
 
 
 @stored("links jumps")
@@ -58,15 +55,16 @@ class Pass(NamedTuple):
     is_final: bool
     """Whether the pass returns posteriors, and not counts."""
     constants: HmmConstants
-    finds_fit: bool = False
+    is_scoring: bool = False
+    """Whether the pass returns only `Passed.ratios`."""
 
 
 class Passed(NamedTuple):
     cells: Matrices
     """Each pair's link counts or posteriors."""
     jump_counts: Array
-    fit: Array
-    """By [pair, side]: the mean log ratio of its words' chances, given the other side, to their frequencies."""
+    ratios: Array
+    """By [side, token]: its probability given the other side and the words before it, over its unigram probability."""
 
 
 def first_aligner(links: SparseCounts) -> Aligner:
@@ -116,10 +114,10 @@ def align_pairs(bitext: Bitext, lexicon: Lexicon, jumps: Array, settings: Pass) 
         np.zeros((longest, longest // LANES + 1), np.int64),
     )
     found = Matrices(np.zeros(bitext.words.rows + 1, np.int64), np.empty(room, np.int32), np.empty(room))
-    fit = np.zeros((bitext.words.rows if settings.finds_fit else 0, 2))
-    _align_all(bitext, lexicon, settings, scratch, found, fit)
+    ratios = np.ones((2, max(len(bitext.words.values), len(bitext.leaves.values)) if settings.is_scoring else 0))
+    _align_all(bitext, lexicon, settings, scratch, found, ratios)
     cells = Matrices(found.start, found.cells[: found.start[-1]], found.p[: found.start[-1]])
-    return Passed(cells, np.array(list(map(counted_jumps, trellises))), fit)
+    return Passed(cells, np.array(list(map(counted_jumps, trellises))), ratios)
 
 
 @inline
@@ -182,17 +180,9 @@ def _find_posteriors(scratch: _Scratch, lengths: tuple[int, int], settings: Pass
         model_1(of_leaves, len(leaves), len(words), null)
 
 
-@inline
-def _fit(ratios: Array) -> float:
-    total = 0.0
-    for ratio in ratios:
-        total += min(max(math.log(np.float64(ratio)), -_STRONGEST), _STRONGEST)
-    return total / len(ratios)
-
-
 @filler
 def _align_all(
-    bitext: Bitext, lexicon: Lexicon, settings: Pass, scratch: _Scratch, found: Matrices, fit: Array
+    bitext: Bitext, lexicon: Lexicon, settings: Pass, scratch: _Scratch, found: Matrices, ratios: Array
 ) -> None:
     size = 0
     constants = settings.constants
@@ -206,7 +196,9 @@ def _align_all(
         _enter_pair(bitext, pair, lexicon, settings, scratch)
         # For leave-one-out, a first round finds the counts that the pair has given, and a second does without them.
         leave_one_out = bitext.leave_one_out[pair] if settings.is_final else 0.0
-        rounds = 2 if leave_one_out > 0 else 1
+        rounds = 2 if leave_one_out > 0 and not settings.is_scoring else 1
+        if settings.is_scoring:
+            leave_out_pair(scratch.counts, lengths, leave_one_out)
         for round_number in range(1, rounds + 1):
             is_last = settings.is_final and round_number == rounds
             _find_posteriors(scratch, lengths, settings)
@@ -228,7 +220,7 @@ def _align_all(
                 size += p >= _SMALLEST_COUNT
                 if round_number < rounds:
                     leave_out(scratch.counts, i, j, leave_one_out * p)
-        for side, ratios in enumerate((of_words.ratio, of_leaves.ratio)):
-            if settings.finds_fit:
-                fit[pair, side] = _fit(ratios[1 : lengths[side] + 1])
+        for side, start in enumerate((bitext.words.start[pair], bitext.leaves.start[pair])):
+            for position in range(lengths[side] if settings.is_scoring else 0):
+                ratios[side, start + position] = scratch.trellises[side].ratio[position + 1]
         found.start[pair + 1] = size

@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, owners
-from retrain.base.arrays.sparse_counts import NO_COUNTS, Lookup, SparseCounts, lookup, positions_in, sum_by_key
+from retrain.base.arrays.sparse_counts import (
+    NO_COUNTS,
+    Lookup,
+    SparseCounts,
+    counts_at,
+    lookup,
+    sum_by_key,
+)
 from retrain.base.files.records import stored
 from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.data.matrix import Matrices, collect
@@ -64,8 +71,8 @@ class Hmm(NamedTuple):
     """By [STRING, TREE or _TAGS, symbol]."""
     swaps: Lookup | None
     constants: HmmConstants
-    trained_on: Array | None = None
-    """The fingerprints of the pairs that have counts of their own. None stands for all pairs."""
+    trained_on: SparseCounts | None = None
+    """By fingerprint: the copies of a pair in the training corpus. None stands for one copy of every pair."""
 
 
 def _rank(frequency: Array, first: int, count: int) -> Array:
@@ -106,6 +113,10 @@ def count_tags(shard: Shard) -> SparseCounts:
     return sum_by_key(tags, np.ones(len(tags)))
 
 
+def _copies(hmm: Hmm, shard: Shard) -> Array:
+    return counts_at(hmm.trained_on, shard.fingerprints()) if hmm.trained_on else np.ones(shard.pairs)
+
+
 def _bitext(hmm: Hmm, shard: Shard) -> tuple[Bitext, Array]:
     """The shard as this aligner sees it, and where each leaf was before."""
     order = np.arange(len(shard.leaves.values))
@@ -115,9 +126,7 @@ def _bitext(hmm: Hmm, shard: Shard) -> tuple[Bitext, Array]:
         order = preorder(trees, hmm.swaps, hmm.constants)
         classes = np.where(classes == OTHER, hmm.classes[_TAGS, leaf_tags(trees)], classes)
     leaves = Ragged(shard.leaves.start, shard.leaves.values[order])
-    leave_one_out = np.full(shard.pairs, hmm.constants.leave_one_out)
-    if hmm.trained_on is not None:
-        leave_one_out *= positions_in(hmm.trained_on, shard.fingerprints()) < len(hmm.trained_on)
+    leave_one_out = hmm.constants.leave_one_out * (_copies(hmm, shard) > 0)
     return Bitext(shard.words, leaves, hmm.classes[STRING, shard.words.values], classes[order], leave_one_out), order
 
 
@@ -147,10 +156,10 @@ def posteriors(hmm: Hmm, shard: Shard) -> Matrices:
     return collect(shard.pairs, pair, to_cell(word_of(found.cells), leaf), found.p)
 
 
-def fit_pairs(hmm: Hmm, shard: Shard) -> Array:
-    """`Passed.fit`, with all of a pair's own counts left out: they would make any pair look good."""
-    hmm = hmm._replace(constants=hmm.constants._replace(leave_one_out=1.0))
-    return align_pairs(_bitext(hmm, shard)[0], hmm.lexicon, hmm.jumps, Pass(True, True, hmm.constants, True)).fit
+def word_ratios(hmm: Hmm, shard: Shard) -> Array:
+    """Return `Passed.ratios` without the counts of a pair and of its copies, which would make any pair look good."""
+    bitext = _bitext(hmm, shard)[0]._replace(leave_one_out=_copies(hmm, shard))
+    return align_pairs(bitext, hmm.lexicon, hmm.jumps, Pass(True, True, hmm.constants, is_scoring=True)).ratios
 
 
 def is_sound(aligner: Aligner) -> bool:

@@ -89,6 +89,20 @@ def leave_out(counts: PairCounts, i: int, j: int, own: float) -> None:
 
 
 @inline
+def leave_out_pair(counts: PairCounts, lengths: tuple[int, int], copies: float) -> None:
+    """Take away the most that these copies of the pair can have added: a whole link between any two of its words."""
+    for level in range(2):
+        original = counts.original[level]
+        for i in range(1, lengths[STRING] + 1):
+            joint = counts.joint[level, original[STRING, i]]
+            for j in range(1, lengths[TREE] + 1):
+                joint[original[TREE, j]] = max(joint[original[TREE, j]] - copies, 0.0)
+        for side, length in enumerate(lengths):
+            for position in range(1, length + 1):
+                counts.totals[level, side, original[side, position]] -= copies
+
+
+@inline
 def _spread(counts: PairCounts, lengths: tuple[int, int], backoff: float) -> None:
     """Give a repeated leaf the counts of its original, and every word the scale of its own."""
     for level in range(2):

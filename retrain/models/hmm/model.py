@@ -11,7 +11,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.data.matrix import Matrices
-from retrain.data.preprocessing import Preprocessing, prepare
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.em.decoder import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
 from retrain.engine.session import Session, Task
@@ -44,7 +44,8 @@ class HmmModel(AlignmentModel):
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
         # The threshold is applied as links are written, so one work folder serves them all.
         session.claim({"model": settings.model, "parameters": changes_of(settings.parameters)})
-        model = cls.fit(session, settings, prepare(session.vocabulary, (), "none"), start, members=1)
+        session.follow_folding()
+        model = cls.fit(session, settings, session.preprocessing(), start, members=1)
         return Trained(lambda: model, partial(_stored_result, model.threshold), aligner=model)
 
     @classmethod
@@ -100,7 +101,7 @@ class HmmModel(AlignmentModel):
                 pool.submit(lay_out_hmm, self.in_order.frequencies, aligner, forms, self.constants, syntax, only)
                 for syntax, aligner in members
             ]
-        hmms = [each.result()._replace(trained_on=self.pairs.keys if self.pairs else None) for each in laid_out]
+        hmms = [each.result()._replace(trained_on=self.pairs) for each in laid_out]
         return HmmApplier(
             context.preprocessing,
             hmms,
@@ -182,11 +183,13 @@ def _score(applier: HmmApplier, task: Task) -> Array:
 
 def pair_scores(session: Session, aligner: AlignmentModel | None) -> Iterator[Array]:
     """Shard by shard. Without an `aligner`, one is trained for this."""
-    preprocessing = prepare(session.vocabulary, (), "none")
+    preprocessing = session.preprocessing()
     if not isinstance(aligner, HmmModel):
         unguided = replace(session, inputs=replace(session.inputs, dictionary=None))
         trainer = BootstrapTrainer(unguided, preprocessing, HmmParameters(), None, 1)
         symbols = session.vocabulary.symbols
-        aligner = HmmModel(Training(), symbols, [], trainer.constants, trainer.train_hmms()[0], None, None, None)
+        aligner = HmmModel(
+            Training(), symbols, [], trainer.constants, trainer.train_hmms()[0], None, None, trainer.pairs
+        )
     applier = replace(aligner, preordered=None).applier(Context(session.vocabulary.symbols, preprocessing, 0))
     return session.each("scoring pairs", _score, applier)

@@ -14,6 +14,7 @@ from retrain.data.cells import STRING, TREE
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
+from retrain.data.vocabulary import BLANK
 from retrain.data.word_pairs import by_side, count_words
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.hmm import agreement, bootstrap, preorder
@@ -22,6 +23,7 @@ from retrain.models.hmm.attachment import AttachmentStatistics, attach_unaligned
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax, lay_out_hmm
 from retrain.models.hmm.forms import Forms, Letters
 from retrain.models.hmm.jumps import FROM, TO
+from retrain.models.hmm.parallelism import check_parallel
 from retrain.models.hmm.schedule import resolve, schedule_of
 from retrain.models.hmm.settings import HmmConstants
 from retrain.models.parameters import HmmParameters, with_parameters
@@ -92,6 +94,11 @@ def _count_syntax(shared: tuple[Preprocessing, HmmConstants], task: Task) -> Syn
     return Syntax(bootstrap.count_tags(shard), swaps)
 
 
+def _find_word(session: Session, frequency: Array, side: int, word: str) -> int:
+    symbol = session.vocabulary.numbers.get(session.fold(word), BLANK)
+    return symbol if frequency[side, symbol] else BLANK
+
+
 class BootstrapTrainer:
     """Each `train` method leaves every shard's posteriors in the work folder."""
 
@@ -116,7 +123,7 @@ class BootstrapTrainer:
         self._known = prior.in_order.aligner.links if prior else NO_COUNTS
         if source := session.inputs.dictionary:
             frequency = by_side(self._frequencies, len(symbols))
-            keys, weights = read_dictionary(source, session.inputs.encoding, session.vocabulary, frequency)
+            keys, weights = read_dictionary(source, session.inputs.encoding, partial(_find_word, session, frequency))
             self._known = add_counts([self._known, SparseCounts(keys, _ENTRY_COUNT * weights)])
         recipe = {"counts": digest_of(self._known)} if source or prior else {}
         session.follow("what is known beforehand", recipe, title="the prior from --dictionary or --start-from")
@@ -193,7 +200,8 @@ class BootstrapTrainer:
 
     def train_hmms(self) -> tuple[Bootstrap, AttachmentStatistics]:
         trained = self._iterate("HMM", self._start, self._schedule.hmm, None, self._prior_jumps())
-        shared = self._preprocessing, self._lay_out(trained, None)
+        shared = self._preprocessing, self._lay_out(trained, None)._replace(trained_on=self.pairs)
+        check_parallel(self._session, *shared, self._forms.letters)
         attachments = self._session.reduce(
             "habits",
             _count_attachments,

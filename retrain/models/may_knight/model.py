@@ -9,7 +9,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import positions_in
-from retrain.data.preprocessing import Preprocessing, prepare
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.tokens import is_word, symbol_of
 from retrain.derivations.cky import build_forests
@@ -33,7 +33,7 @@ class MayKnightModel(SyntaxModel):
     @classmethod
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
         claim_training(session, settings)
-        preprocessing = prepare(session.vocabulary, session.labels, settings.binarize)
+        preprocessing = session.preprocessing(settings.binarize)
         symbols = list(session.vocabulary.symbols)
         hmm = None if session.inputs.evidence else HmmModel.fit(session, settings, preprocessing, start, members=1)
         (rules, counts), (parameters, trace) = train_may_knight(session, preprocessing, settings)

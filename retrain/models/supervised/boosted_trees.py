@@ -52,12 +52,19 @@ class Boosted(NamedTuple):
         )
 
 
-def fit_boosted(features: Array, labels: Array, offsets: Array, parameters: ClassifierParameters) -> Boosted:
-    """Trees whose scores, added to the `offsets`, are the log odds of the labels."""
+def load_lightgbm(option: str) -> Any:
+    """Import LightGBM for an option that needs it. Its wheels rely on the system's OpenMP library."""
     try:
         import lightgbm
     except OSError as error:
-        raise RetrainError(f"--train-gold needs LightGBM, which does not load ({error}); install OpenMP") from None
+        remedy = "install OpenMP: `apt-get install libgomp1`, `dnf install libgomp` or `brew install libomp`"
+        raise RetrainError(f"{option} needs LightGBM, which does not load ({error}); {remedy}") from None
+    return lightgbm
+
+
+def fit_boosted(features: Array, labels: Array, offsets: Array, parameters: ClassifierParameters) -> Boosted:
+    """Trees whose scores, added to the `offsets`, are the log odds of the labels."""
+    lightgbm = load_lightgbm("--train-gold")
     settings = _SETTINGS | {
         "learning_rate": parameters.learning_rate,
         "num_leaves": parameters.leaves,

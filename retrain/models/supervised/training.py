@@ -12,19 +12,19 @@ from retrain.base.arrays.ragged import Array, owners
 from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, sum_by_key
 from retrain.base.errors import error_at
 from retrain.corpus.detection.formats import announce
-from retrain.corpus.gold import check_gold_length, read_gold
+from retrain.corpus.gold import read_gold
 from retrain.corpus.inputs import LinkFile
 from retrain.corpus.readers.link_lines import POSSIBLE
 from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.matrix import Matrices
-from retrain.data.preprocessing import Preprocessing, prepare
+from retrain.data.preprocessing import Preprocessing
 from retrain.em.decoder import Aligned
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.interface import Trained
 from retrain.models.parameters import ClassifierParameters
 from retrain.models.settings import Training
-from retrain.models.supervised.boosted_trees import Boosted, fit_boosted, score_cells
+from retrain.models.supervised.boosted_trees import Boosted, fit_boosted, load_lightgbm, score_cells
 from retrain.models.supervised.classifier import (
     Calibration,
     FittedClassifier,
@@ -51,7 +51,8 @@ _CAUTIOUS, _CONFIDENT = Calibration(0.7, 0.15), Calibration(1.0, 0.25)
 """Choosing among more of these by cross-validation did worse: a hundred lines are too few."""
 _SURE, _FITTING, _CAREFUL = 0.95, 0.5, 0.8
 """Gold for these sentences has this share of the model's surest links. Careful gold lacks them only by a convention
-that can be learned, so it has a larger share of those that the trees keep.
+that can be learned, so it has a larger share of those that the trees keep. That second test yields to a clear gain in
+cross-validation, since it may be the model that is wrong.
 """
 
 
@@ -67,9 +68,9 @@ class _Examples(NamedTuple):
 
 def read_training_gold(session: Session, file: LinkFile) -> Matrices:
     """A matrix for every pair, empty where it has no gold. Bad gold is refused before any training."""
+    load_lightgbm("--train-gold")
     reader = file.open("gold", session.pairs)
-    gold = read_gold(reader)
-    check_gold_length(gold, session.pairs)
+    gold = read_gold(reader).for_corpus(session.ids, session.pairs)
     gold = gold._replace(start=np.pad(gold.start, (0, session.pairs - gold.rows), "edge"))
     usable = np.zeros(session.pairs, bool)
     for shard in (task.shard() for task in session.tasks()):
@@ -143,7 +144,7 @@ def _unseen_scores(examples: _Examples, parameters: ClassifierParameters) -> Arr
     return scores
 
 
-def _calibrate(examples: _Examples, scores: Array, gold: Matrices) -> Calibration | str:
+def _calibrate(examples: _Examples, scores: Array, gold: Matrices) -> Calibration | None:
     """A change that could be chance gets less trust, and a clear loss none. Margins are in standard errors."""
     before = _errors(examples, gold, examples.p)
     for calibration, margin in ((_CONFIDENT, 2), (_CAUTIOUS, -1)):
@@ -154,19 +155,23 @@ def _calibrate(examples: _Examples, scores: Array, gold: Matrices) -> Calibratio
             break
     aers = (100 * share.sum() for share in shares)
     logger.info("by %d-fold cross-validation, the gold lines' AER goes from %.1f to %.1f", _FOLDS, *aers)
-    return calibration if is_gain else "cross-validation shows a loss; add more lines"
+    return calibration if is_gain else None
 
 
 def _judge(examples: _Examples, gold: Matrices, parameters: ClassifierParameters) -> Calibration | str:
-    """How far to trust the trees, or why not at all."""
+    """Return how far to trust the trees, or why not at all."""
     if len(np.unique(examples.line)) < 2 * _FOLDS:
         return f"it takes {2 * _FOLDS} lines to tell a gain from chance"
+    misfit = "it has only {:.0%} of the model's surest links; check that it fits these lines"
     sure = examples.p > _SURE
+    if sure.any() and (share := np.mean(examples.gold[sure] > 0)) < _FITTING:
+        return misfit.format(share)
     scores = _unseen_scores(examples, parameters)
-    for cells, least in ((sure, _FITTING), (sure & (log_odds(examples.p) + scores > 0), _CAREFUL)):
-        if cells.any() and (share := np.mean(examples.gold[cells] > 0)) < least:
-            return f"it has only {share:.0%} of the model's surest links; check that it fits these lines"
-    return _calibrate(examples, scores, gold)
+    calibration = _calibrate(examples, scores, gold)
+    kept = sure & (log_odds(examples.p) + scores > 0)
+    if calibration != _CONFIDENT and kept.any() and (share := np.mean(examples.gold[kept] > 0)) < _CAREFUL:
+        return misfit.format(share)
+    return calibration or "cross-validation shows a loss; add more lines"
 
 
 def _classify(shared: tuple[_Plan, Tables, LinkClassifier, float | None], task: Task) -> Aligned:
@@ -183,7 +188,7 @@ def _load(task: Task) -> Aligned:
 
 def train_classifier(session: Session, trained: Trained, gold: Matrices, settings: Training) -> Trained:
     """Gold that cannot be trusted leaves the model as it is, with a warning."""
-    plan = _Plan(prepare(session.vocabulary, (), "none"), trained.aligned, trained.members)
+    plan = _Plan(session.preprocessing(), trained.aligned, trained.members)
     counts = session.reduce(
         f"{_CLASSIFIED} counts", _count, plan, add_columns, WordCounts, title="word statistics for the classifier"
     )
