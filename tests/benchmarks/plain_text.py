@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from itertools import islice
+from random import Random
 from statistics import mean, median
 
 from measure import XLWA, header, leaves, lines, options, retrain, row, text, warm_up, write
@@ -44,6 +45,18 @@ def areas(folder):
     return {title: mean((a > b) + (a == b) / 2 for a in good for b in each) for title, each in bad.items()}
 
 
+def signs(folder, share, copies):
+    """The percentages of wrong pairs below 0 and of right pairs above, when the noise is trained on."""
+    pairs = list(zip(lines(folder / "strings.txt.gz"), lines(folder / "english.txt.gz"), strict=True))
+    Random(0).shuffle(pairs)
+    count = round(share * len(pairs))
+    wrong = [(pairs[n][0], pairs[(n + 1) % count][1]) for n in range(count)] * copies
+    retrain("align", "--bitext", bitext("noisy", wrong + pairs[count:]), "--scores", "scores", "-o", "links")
+    scores = list(map(float, lines("scores")))
+    right = [[score < 0 for score in scores[: len(wrong)]], [score > 0 for score in scores[len(wrong) :]]]
+    return " / ".join(f"{100 * mean(each):.1f}" for each in right if each)
+
+
 def converse(command, pairs):
     """Seconds to the first answer, milliseconds for each later one, and the answers."""
     start, times, answers = time.perf_counter(), [], []
@@ -72,6 +85,9 @@ if "scores" in chosen.parts:
     header("AUC against lines that are", *XLWA)
     for title in columns[0]:
         row(title, *(f"{column[title]:.3f}" for column in columns))
+    header("xlwa-it: % of wrong pairs below 0 / of right pairs above", "a tenth shuffled", "half", "all")
+    for title, copies in (("each wrong pair once", 1), ("twice", 2)):
+        row(title, *(signs(corpora / "xlwa-it", share, copies) for share in (0.1, 0.5, 1)))
 
 if {"streams", "memory"} & set(chosen.parts):
     kyoto = corpora / "kyoto"

@@ -9,7 +9,7 @@ import pytest
 from nltk import Tree
 
 import retrain as api
-from support import GRAMMARS, example, output, random_tree, refused, retrain, write
+from support import GRAMMARS, example, files, output, random_tree, refused, retrain, write
 
 LEFT_SIDES = {
     "{}(x0:)": lambda node: len(node) == 1 and [node[0]],
@@ -80,3 +80,13 @@ def test_a_model_gives_an_output_the_weight_of_its_derivation(models):
     (best,) = model.derivations(Tree.fromstring(tree), string)
     assert float(weight) == pytest.approx(math.exp(best.log_weight), rel=1e-5) and "language model" in result.stderr
     assert "a guided model has no closed set" in refused("apply", grammar=models["guided"], trees="trees")
+
+
+@pytest.mark.parametrize("wrappers", [("{}", "{}"), ("{}", "(ROOT {})"), ("( {})", "(TOP {})")])
+def test_real_trees_get_outputs_from_our_own_table_whatever_their_neighbours_are(wrappers):
+    trees = ["(S (NP (PRP we)) (, ,) (VP (VBP sail)) (. !))", "(S (NP (CD 3.5)) (VP (VBP sink)) (: ;))"]
+    pairs = files(trees=trees, strings=["nous , voguons !", "3,5 coulent ;"], links=["0-0 1-1 2-2 3-3", "0-0 1-1 2-2"])
+    retrain("extract", "ghkm", **pairs, minimal=True, format="tiburon", output="table.xrs")
+    wrapped = write("wrapped", map(str.format, wrappers, trees))
+    outputs = [line.split(" ||| ")[1].replace('"', "") for line in output("apply", grammar="table.xrs", trees=wrapped)]
+    assert outputs == ["nous , voguons !", "3,5 coulent ;"]
