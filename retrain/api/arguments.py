@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from retrain.api.documents import has_space_tokens, is_one_sentence, parse_line, words_of
+from retrain.api.documents import has_space_tokens, is_one_sentence, parse_of, words_of
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
@@ -54,8 +54,8 @@ def tree_tokens(tree: "Tree | str") -> Iterator[Token]:
 
 def tree_line(tree: "Tree | Words | None") -> str:
     """None is a failed parse, and a str is bracket text. A document of spaCy or Stanza gives its parse."""
-    if parsed := parse_line(tree):
-        return parsed
+    if parsed := parse_of(tree):
+        return parsed.texts[0]
     if tree is None or not is_tree(tree):
         return "()" if tree is None else words_line(tree)
     return bracket_text(tree_tokens(tree))
@@ -88,17 +88,21 @@ def source_of(name: str, items: PathLike | Iterable[Any], line: Callable[[Any], 
         raise RetrainError(f"{name}: expected a list of trees but found one tree; put it in a list")
     lines = []
     formats = set()
+    heads = {}
     spaced = 0
     # Items are taken one by one, since a parser's documents can be large.
     for item in getattr(items, "sentences", items):
-        lines.append(line(item))
+        parsed = parse_of(item) if line is tree_line else None
+        lines.append(parsed.texts[0] if parsed else line(item))
+        if parsed and parsed.heads is not None:
+            heads[len(lines)] = parsed.heads
         spaced += has_space_tokens(item)
         if item is not None and line is not links_line:
             formats.add(known_format(item))
     if spaced:
         cause = f"{spaced:,} documents have tokens of white space, which are left out"
         logger.warning("%s: %s; links count only the other tokens", name, cause)
-    return Lines(name, lines, formats.pop() if len(formats) == 1 else None)
+    return Lines(name, lines, formats.pop() if len(formats) == 1 else None, heads)
 
 
 def corpus_of(trees: Trees, strings: Strings, links: LinkLists | None = None) -> Corpus:

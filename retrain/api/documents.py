@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from retrain.corpus.readers.brackets import bracket_text
-from retrain.corpus.readers.conllu import Word, to_brackets
+from retrain.corpus.readers.conllu import Word, to_sentence
+from retrain.corpus.sentences import Sentence
 from retrain.data.tokens import CLOSE, OPEN, WORD
 
 
@@ -64,15 +65,15 @@ def _constituent_tokens(node: Any) -> Iterator[tuple[int, str]]:
     yield CLOSE, ""
 
 
-def parse_line(item: Any) -> str | None:
+def parse_of(item: Any) -> Sentence | None:
     """Return the parse in brackets: Stanza's constituents, or else dependencies as CoNLL-U would give them."""
     if _is_spacy(item):
         words = _spacy_words(item) if any(token.dep_ for token in item) else []
-        return to_brackets(words) if words else None
+        return to_sentence(words) if words else None
     sentences = _stanza_sentences(item) or []
     if sentences and all(getattr(sentence, "constituency", None) for sentence in sentences):
         trees = (tree for sentence in sentences for tree in sentence.constituency.children)
-        return f"( {bracket_text(token for tree in trees for token in _constituent_tokens(tree))})"
+        return Sentence(0, (f"( {bracket_text(token for tree in trees for token in _constituent_tokens(tree))})",))
     words = []
     for sentence in sentences:
         if any(word.head is None for word in sentence.words):
@@ -81,4 +82,4 @@ def parse_line(item: Any) -> str | None:
             Word(word.text, word.upos or word.xpos or "X", word.head and word.head + len(words))
             for word in sentence.words
         ]
-    return to_brackets(words) if words else None
+    return to_sentence(words) if words else None

@@ -52,7 +52,7 @@ def _scanned(source: Source, encoder: Encoder) -> Iterator[Scanned]:
     opened = recognise(source, "trees", "trees", Reading())
     require_trees(opened)
     announce([opened])
-    return encoder.all_best_trees(opened)
+    return (scanned for scanned, _ in encoder.all_best_trees(opened))
 
 
 def _as_the_model_sees(source: Source, model: Model) -> Iterator[list[tuple[Token, ...]]]:

@@ -7,10 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, Ragged
+from retrain.base.arrays.ragged import Array, Ragged, ragged
 from retrain.corpus import problems
 from retrain.corpus.detection.formats import TREES, Opened
-from retrain.corpus.entities import decode_entities
 from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.readers import brackets
 from retrain.corpus.readers.brackets import BracketScanner, Scanned
@@ -30,7 +29,8 @@ class Encoder:
         self._reading = reading
         self.scanner = BracketScanner(vocabulary, reading)
         numbers = vocabulary.numbers
-        self._number = (lambda word: numbers[decode_entities(word)]) if reading.unescape else numbers.__getitem__
+        unescape = self.scanner.unescape
+        self._number = (lambda word: numbers[unescape(word)]) if reading.unescape else numbers.__getitem__
         # Where only the leaves are wanted, labels must not enter the vocabulary or the corpus's checksum.
         self._aside = Vocabulary()
         self._leaf_scanner = BracketScanner(self._aside, reading)
@@ -42,12 +42,15 @@ class Encoder:
         faulty = np.flatnonzero(scanned.fault).tolist()
         return scanned, sentence, {n: sentences[sentence[n]].fault or brackets.FAULTS[scanned.fault[n]] for n in faulty}
 
-    def all_best_trees(self, opened: Opened) -> Iterator[Scanned]:
-        """Yield the first tree of each sentence of a file, in batches. A faulty one is empty, and gets a warning."""
+    def all_best_trees(self, opened: Opened) -> Iterator[tuple[Scanned, Ragged | None]]:
+        """Yield the first tree of each sentence of a file, and its heads, in batches.
+
+        A faulty tree is empty, and gets a warning.
+        """
         for sentences in batches(opened, self._reading):
             scanned, _, faults = self.trees([sentence._replace(texts=sentence.texts[:1]) for sentence in sentences])
             warn_of(faults, opened.name, sentences)
-            yield scanned
+            yield scanned, heads_of(sentences)
 
     def words(self, sentences: Sequence[Sentence], holds: str) -> tuple[Ragged, dict[int, Fault]]:
         """The words of text, or the leaves of each sentence's first tree. A faulty sentence has none."""
@@ -70,6 +73,11 @@ def _why_empty(text: str) -> Fault:
     if text.startswith(UNSPLIT):
         return problems.MALFORMED_BITEXT, text[1:]
     return problems.EMPTY, "the line has no words; remove the pair"
+
+
+def heads_of(sentences: Sequence[Sentence]) -> Ragged | None:
+    """Return a row of `Sentence.heads` for each sentence, or None if no sentence has any."""
+    return ragged([each.heads or () for each in sentences]) if any(each.heads for each in sentences) else None
 
 
 def too_long(length: int, limit: int) -> str:

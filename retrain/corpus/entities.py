@@ -15,6 +15,18 @@ def decode_entities(text: str) -> str:
     return _ENTITY.sub(lambda entity: re.sub("[ \t\n]", "\u00a0", html.unescape(entity[0])) or entity[0], text)
 
 
+class Unescaper:
+    """Decodes entities, and notes in `seen` the entity that first stood for each character."""
+
+    def __init__(self) -> None:
+        self.seen: dict[str, str] = {}
+
+    def __call__(self, text: str) -> str:
+        for entity in _ENTITY.findall(text):
+            self.seen.setdefault(decode_entities(entity), entity)
+        return decode_entities(text)
+
+
 def first_escape(lines: Sequence[str]) -> tuple[int, str] | None:
     """The line and spelling of the first escape, if Moses' tokenizer could have written all these lines."""
     found = [(number, match[0]) for number, line in enumerate(lines, 1) if (match := _OF_MOSES.search(line))]

@@ -3,7 +3,7 @@
 import codecs
 import io
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from itertools import chain, islice
 from pathlib import Path
@@ -39,9 +39,18 @@ _BYTE_ORDER_MARKS = {
 class Lines:
     """Text in memory that is read as a file would be."""
 
-    def __init__(self, name: str, lines: Iterable[str], format: str | None = None) -> None:
-        """The `format` is given where the lines were made from objects, so that there is nothing to guess."""
+    def __init__(
+        self,
+        name: str,
+        lines: Iterable[str],
+        format: str | None = None,
+        heads: Mapping[int, tuple[int, ...]] | None = None,
+    ) -> None:
+        """Lines that were made from objects come with their `format`, and dependencies with `Sentence.heads` by
+        line.
+        """
         self.format = format
+        self.heads = heads
         self.name = name
         self.lines: Iterable[str] = list(lines)
 
@@ -53,8 +62,7 @@ class Stream(Lines):
     """Lines that can be read once, such as one side of a bitext. `skipped` lines of their file come before them."""
 
     def __init__(self, name: str, lines: Iterator[str], side: str, skipped: int = 0) -> None:
-        self.format = None
-        self.name = name
+        super().__init__(name, ())
         self.lines = lines
         self.side = side
         self.skipped = skipped

@@ -23,6 +23,8 @@ class Sentence(NamedTuple):
     """The one text is its best tree."""
     id: int | None = None
     """The number that the file gives the sentence, if any."""
+    heads: tuple[int, ...] | None = None
+    """Of a dependency parse: the leaves that have a phrase of their own, which the brackets alone may not tell."""
 
     @property
     def blank(self) -> bool:

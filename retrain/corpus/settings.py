@@ -4,3 +4,7 @@ ORDERS = ("string-leaf", "leaf-string")
 BINARIZATIONS = ("none", "left", "right")
 LEAVES = ("words", "written")
 """Of CoNLL-U: its syntactic words, or the blank-separated tokens of the text."""
+
+
+DEPENDENCIES, PHRASES, FORESTS = "dependencies", "phrase structure", "forests"
+"""The kinds of parse."""

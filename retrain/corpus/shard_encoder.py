@@ -9,18 +9,18 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, ragged, starts
 from retrain.corpus import problems
 from retrain.corpus.detection.formats import Opened
-from retrain.corpus.encoder import Encoder, too_long
+from retrain.corpus.encoder import Encoder, heads_of, too_long
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.link_files import to_alignments
 from retrain.corpus.problems import Problem
 from retrain.corpus.readers import brackets
 from retrain.corpus.readers.link_lines import Record
 from retrain.corpus.sentences import Reading, Sentence
+from retrain.corpus.settings import DEPENDENCIES, FORESTS, PHRASES
 from retrain.corpus.sides import OpenedSides
 from retrain.corpus.validation.link_ranges import LinkCheck
 from retrain.corpus.validation.tokenisations import TokenisationCheck, difference, respell
 from retrain.data.cells import STRING, TREE, leaf_of, word_of
-from retrain.data.hypergraph import Hypergraph
 from retrain.data.parse_forests import ParseForests, gather_forests
 from retrain.data.shard import Alignments, Parses, Shard, pool_alignments
 from retrain.data.vocabulary import BLANK, Vocabulary
@@ -35,7 +35,7 @@ class _Parsed(NamedTuple):
     weight: Array
     lines: list[int]
     """For each pair of the batch, its line in the parser's file."""
-    forests: list[Hypergraph | None]
+    sentences: list[Sentence]
     """By tree."""
 
 
@@ -56,10 +56,15 @@ class ShardEncoder:
         """The first labelled wrapper that was seen."""
         self.forests: ParseForests | None = None
         """The parse forests of the latest shard."""
+        self.heads: Ragged | None = None
+        """By tree of the latest shard: `Sentence.heads`, if any tree has them."""
+        self.parse_kinds: set[str] = set()
+        """Which of DEPENDENCIES, PHRASES and FORESTS the parses so far have been."""
         self._reading = reading
         self._checks = checks
         self._encoder = Encoder(vocabulary, reading)
         self.labels = self._encoder.scanner.labels
+        self.entities = self._encoder.scanner.unescape.seen
         self._tokenisations = [TokenisationCheck(each.name, inputs.leaves) for each in sides.files()]
         self._other_text = ""
         self._found: list[Problem] = []
@@ -93,7 +98,10 @@ class ShardEncoder:
         unsplit = {problem.pair for problem in self._found if problem.kind == problems.MALFORMED_BITEXT}
         self.problems += sorted(p for p in self._found if p.pair not in unsplit or p.kind == problems.MALFORMED_BITEXT)
         self.tokens += len(words.values) + len(leaves.values)
-        parses, forests = _gather_parses(parsed, usable)
+        parses, sentences = _gather_parses(parsed, usable)
+        forests = [(tree, each.forest) for tree, each in enumerate(sentences) if each.forest]
+        self.heads = heads_of(sentences)
+        self.parse_kinds |= {_kind_of(each) for each in sentences}
         self.forests = gather_forests(forests, self._encoder.scanner.label) if forests else None
         return Shard(
             self.pairs,
@@ -156,8 +164,8 @@ class ShardEncoder:
         weight /= np.bincount(pair[sound], weight)[pair[sound]]
         trees = scanned.trees.take(sound)
         leaves = scanned.leaves().take(sound)
-        forests = [sentences[index].forest for index in pair[sound].tolist()]
-        return _Parsed(pair[sound], trees, leaves, weight, [sentence.line for sentence in sentences], forests)
+        by_tree = [sentences[index] for index in pair[sound].tolist()]
+        return _Parsed(pair[sound], trees, leaves, weight, [sentence.line for sentence in sentences], by_tree)
 
     def _agreed_leaves(self, parsed: list[_Parsed], count: int) -> Ragged:
         """The leaves of each pair's first tree. A pair with no tree, or with trees that differ, is noted."""
@@ -228,8 +236,12 @@ def _only(rows: Ragged, keep: Array) -> Ragged:
     return Ragged(starts(rows.lengths() * keep), rows.values[keep[owners(rows.start)]])
 
 
-def _gather_parses(parsed: list[_Parsed], usable: Array) -> tuple[Parses, list[tuple[int, Hypergraph]]]:
-    """Order trees by pair, and list those that have forests. A pair's parsers share its weight equally."""
+def _kind_of(sentence: Sentence) -> str:
+    return FORESTS if sentence.forest else PHRASES if sentence.heads is None else DEPENDENCIES
+
+
+def _gather_parses(parsed: list[_Parsed], usable: Array) -> tuple[Parses, list[Sentence]]:
+    """Order trees by pair, and list the sentence of each. A pair's parsers share its weight equally."""
     if not parsed:
         return Parses(np.zeros(len(usable) + 1, np.int64), ragged([]), np.empty(0, np.int32), np.empty(0)), []
     pair = np.concatenate([p.pair for p in parsed])
@@ -240,6 +252,6 @@ def _gather_parses(parsed: list[_Parsed], usable: Array) -> tuple[Parses, list[t
     order = order[usable[pair[order]]]
     start = starts(np.bincount(pair[order], minlength=len(usable)))
     trees = concatenate([part.trees for part in parsed])
-    forests = [each for part in parsed for each in part.forests]
-    listed = [(tree, forest) for tree, index in enumerate(order.tolist()) if (forest := forests[index])]
+    sentences = [each for part in parsed for each in part.sentences]
+    listed = [sentences[index] for index in order.tolist()]
     return Parses(start, trees.take(order), parser[order], weight[order]), listed

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
+from retrain.base.arrays.ragged import Ragged
 from retrain.base.display import visible
 from retrain.base.errors import RetrainError
 from retrain.base.files.archive import flatten
@@ -71,6 +72,10 @@ class Task:
     def parse_forests(self) -> ParseForests | None:
         name = self.name("parse forests")
         return self.workspace.scratch.load(name, ParseForests) if self.workspace.scratch.path(name).exists() else None
+
+    def heads(self) -> Ragged | None:
+        """Return, by tree, the leaves that head a phrase, if the shard has dependency parses."""
+        return self.workspace.scratch.find(self.name("heads"), Ragged)
 
     def load(self, step: str, kind: type[T], part: int = 0) -> T:
         """What `Session.keep` stored for this shard."""
@@ -142,6 +147,10 @@ class Session:
     """The shards that have a usable pair."""
     was_read_differently: bool = False
     """Whether an earlier release would have made another corpus of the same files."""
+    parse_kinds: frozenset[str] = frozenset()
+    """Those of `corpus/settings.py` that the corpus has."""
+    entities: Mapping[str, str] = field(default_factory=dict)
+    """Under --unescape: the entity that the corpus has for each character."""
     fold: Callable[[str], str] = str.lower
     """Gives a word the form in which models compare it. A loaded model puts its own here."""
     _claimed: bool = False
@@ -259,14 +268,18 @@ def open_session(
     ):
         reader = CorpusReader(inputs, Vocabulary(symbols), need_trees, text_will_do)
 
-        def store(numbered: tuple[int, Shard, ParseForests | None]) -> bytes:
+        def store(numbered: tuple[int, Shard, ParseForests | None, Ragged | None]) -> bytes:
             task = Task(workspace, numbered[0])
-            records = zip(("corpus", "parse forests"), numbered[1:], strict=True)
+            # The heads stay out of the digest, which older work folders have without them.
+            if heads := numbered[3]:
+                workspace.scratch.save(task.name("heads"), heads)
+            records = zip(("corpus", "parse forests"), numbered[1:3], strict=True)
             return "".join(
                 digest_of(workspace.scratch.save(task.name(name), each)) for name, each in records if each
             ).encode()
 
-        digests = list(runner.here(store, ((n, shard, reader.forests) for n, shard in enumerate(reader.shards()))))
+        shards = ((n, shard, reader.forests, reader.heads) for n, shard in enumerate(reader.shards()))
+        digests = list(runner.here(store, shards))
         if refusal := reader.refusal():
             raise refusal
         digest = hashlib.sha256(b"".join(digests) + "\n".join(reader.vocabulary.symbols).encode()).hexdigest()
@@ -288,6 +301,8 @@ def open_session(
             problem_list=resources.set_aside,
             fold=Folding(reader.vocabulary.symbols),
             ids=reader.ids,
+            parse_kinds=frozenset(reader.parse_kinds),
+            entities=reader.entities,
             filled_shards=reader.filled_shards,
             was_read_differently=reader.reads_differently(),
         )

@@ -126,6 +126,8 @@ class Opened(NamedTuple):
     """Of a bitext: left or right."""
     skipped: int = 0
     """How many lines of the file, such as a header, come before `lines`."""
+    heads: Mapping[int, tuple[int, ...]] | None = None
+    """Those of `Lines`."""
 
     def __str__(self) -> str:
         return f"{self.name}{self.side and f', {self.side} side,'} as {self.format.description}"
@@ -139,6 +141,8 @@ class Opened(NamedTuple):
             sentences = self.format.sentences(self.lines, reading)
             if self.skipped:
                 sentences = (each._replace(line=each.line + self.skipped) for each in sentences)
+            if heads := self.heads:
+                sentences = (each._replace(heads=heads.get(each.line)) for each in sentences)
             yield from sentences
         except LineError as error:
             raise error_at(self.name, *error.args) from None
@@ -171,9 +175,9 @@ def recognise(source: Source, role: str, wanted: str, reading: Reading, expected
     sample = FirstLines(head, expected)
     side, skipped = (source.side, source.skipped) if isinstance(source, Stream) else ("", 0)
     named = (None if side else reading.formats.get(name)) or reading.formats.get(role)
-    known = source.format if isinstance(source, Lines) else None
+    known, heads = (source.format, source.heads) if isinstance(source, Lines) else (None, None)
     opened = Opened(
-        name, FORMATS[named or known or guess_format(sample, wanted)], sample, lines, bool(named), side, skipped
+        name, FORMATS[named or known or guess_format(sample, wanted)], sample, lines, bool(named), side, skipped, heads
     )
     if opened.format.holds == FOREIGN:
         last_resort = _GUESSES[wanted][-1][0]

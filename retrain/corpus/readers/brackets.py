@@ -10,7 +10,7 @@ from retrain.base import limits
 from retrain.base.arrays.ragged import Array, Ragged, row
 from retrain.base.compiled.decorators import filler, step
 from retrain.corpus import problems
-from retrain.corpus.entities import decode_entities
+from retrain.corpus.entities import Unescaper
 from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Reading
 from retrain.corpus.tokeniser import encode_lines
@@ -74,6 +74,7 @@ class BracketScanner:
     def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
         self._numbers = vocabulary.numbers
         self._reading = reading
+        self.unescape = Unescaper()
         self._tokens: Memo[str, int] = Memo(self._token)
         self._tokens.update({")": CLOSE})
         self.labels: set[int] = set()
@@ -81,7 +82,7 @@ class BracketScanner:
     def _token(self, text: str) -> int:
         opens = text.startswith("(")
         text = text if text.isascii() else text.translate(_REVEAL)
-        text = decode_entities(text) if self._reading.unescape else text
+        text = self.unescape(text) if self._reading.unescape else text
         if not opens:
             return to_token(self._numbers[text], WORD)
         label = text[1:]

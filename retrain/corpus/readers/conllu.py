@@ -47,12 +47,12 @@ def _sentence(line: int, rows: list[list[str]], reading: Reading) -> Sentence:
     words = _words([row for row in rows if not re.fullmatch(r"\d+[-.]\d+", row[0])], reading.need_trees)
     ranges = [(int(match[1]), int(match[2]), row[1]) for row in rows if (match := _RANGE.fullmatch(row[0])) and row[1:]]
     if not ranges and not any(" " in word.form for word in words):
-        return Sentence(line, (to_brackets(words),))
+        return to_sentence(words, line)
     if reading.leaves == "written":
-        return Sentence(line, (to_brackets(_written(words, ranges)),), other_length=len(words))
+        return to_sentence(_written(words, ranges), line)._replace(other_length=len(words))
     length = sum(len(split_tokens(word.form)) for word in words)
     length += sum(len(split_tokens(form)) - (last - first + 1) for first, last, form in ranges)
-    return Sentence(line, (to_brackets(words),), other_length=length)
+    return to_sentence(words, line)._replace(other_length=length)
 
 
 def _words(rows: list[list[str]], need_heads: bool) -> list[Word]:
@@ -102,7 +102,7 @@ def _reached(heads: list[int]) -> list[int]:
     return order
 
 
-def to_brackets(words: list[Word]) -> str:
+def to_sentence(words: list[Word], line: int = 0) -> Sentence:
     """Give each word with dependents a phrase, named after its tag, over itself and them."""
     heads = [0] + [word.head for word in words]
     order = _reached(heads)
@@ -113,7 +113,8 @@ def to_brackets(words: list[Word]) -> str:
         if first[word] < last[word]:
             pieces[first[word] - 1] = f"({tags[word - 1]}P {pieces[first[word] - 1]}"
             pieces[last[word] - 1] += ")"
-    return f"( {' '.join(pieces)})"
+    phrase_heads = tuple(word - 1 for word in range(1, len(heads)) if first[word] < last[word])
+    return Sentence(line, (f"( {' '.join(pieces)})",), heads=phrase_heads)
 
 
 def _top_down(heads: list[int]) -> list[int]:
