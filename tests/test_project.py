@@ -23,7 +23,7 @@ LAYERS = [
     "data",
     "corpus",
     "engine grammar",
-    "derivations extract",
+    "derivations extract restructuring",
     "em align",
     "models tables",
     "study decoders",

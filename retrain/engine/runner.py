@@ -22,7 +22,7 @@ R = TypeVar("R")
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Is told a stage's name, how many of its shards are done, and how many there are."""
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 _PATIENCE = 15
@@ -39,7 +39,7 @@ def available_cores() -> int:
 
 def spread_sample(size: int, count: int) -> list[int]:
     """So many numbers below `size`, from all over and with no period. A larger sample holds the smaller ones."""
-    return sorted(sorted(range(size), key=lambda index: (index + 1) * _GOLDEN_RATIO % 1)[:count])
+    return sorted(sorted(range(size), key=lambda index: (index + 1) * GOLDEN_RATIO % 1)[:count])
 
 
 def _silence(name: str, level: int, stack: ExitStack) -> None:
