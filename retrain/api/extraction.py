@@ -14,8 +14,9 @@ from retrain.corpus.problems import Summary
 from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
 from retrain.engine.session import Resources, open_session
 from retrain.extract.settings import Extraction
+from retrain.tables.defaults import with_restructuring
 from retrain.tables.pipeline import extract
-from retrain.tables.plan import plan_table
+from retrain.tables.plan import TablePlan, plan_table
 from retrain.tables.settings import Table
 
 
@@ -56,20 +57,26 @@ def _extracted(
     """Without an `output`, the table goes to a file that lasts as long as the block."""
     if not corpus.evidence:
         raise RetrainError("give --links, --matrix or --nbest; `retrain run` finds the links itself")
-    plan = plan_table(corpus, extraction or Extraction(), table, output or "")
+
+    def plan_for(rules: Extraction) -> TablePlan:
+        plan = plan_table(corpus, rules, table, output or "")
+        return with_auxiliary_files(plan, Path(output).parent) if output and table.decoder else plan
+
+    extraction = extraction or Extraction()
+    plan = plan_for(extraction)
     if output and table.decoder:
         if str(output) == STANDARD_STREAM:
             raise RetrainError("a decoder's files go beside its table; name the table, as in -o FOLDER/table.gz")
-        plan = with_auxiliary_files(plan, Path(output).parent)
         Path(output).parent.mkdir(parents=True, exist_ok=True)
     outputs = [output, *plan.table.companions(), *decoder_outputs(plan.table, output or "")]
     read = [table.test_set, table.lm]
     need_trees = plan.rules.kind == "ghkm"
     with open_session(corpus, resources, outputs, also_read=read, need_trees=need_trees) as session:
         path = output or session.workspace.scratch.folder / "table"
-        extract(session, plan, path)
+        plan = plan_for(with_restructuring(extraction, table, session.parse_kinds))
+        restructurer = extract(session, plan, path)
         summary = session.summarise("used")
-        set_up_decoder(session, plan, path)
+        set_up_decoder(session, plan, path, restructurer)
         yield path, summary
 
 

@@ -25,7 +25,9 @@ from retrain.models.interface import Trained
 from retrain.models.jobs import train_model
 from retrain.models.kinds import MODELS
 from retrain.models.settings import Training
+from retrain.restructuring.model import Restructurer
 from retrain.study.report import write_report
+from retrain.tables.defaults import with_restructuring
 from retrain.tables.pipeline import extract
 from retrain.tables.plan import TablePlan, plan_table
 from retrain.tables.settings import Table
@@ -98,18 +100,25 @@ def run(
                 plan = plan_for(Extraction(kind="hiero" if plan.table.format == "travatar" else "phrases"))
                 check_outputs(written(), [*corpus.paths(), *paths_of(read)])
                 logger.warning("without trees, the table is that of --extract %s", plan.rules.kind)
+            else:
+                plan = plan_for(with_restructuring(extraction or Extraction(), table, session.parse_kinds))
             gold_by_pair = gold_links.for_corpus(session.ids, session.pairs) if gold_links else None
             remove_partial_files(folder)
             result = train_model(session, training)
-            extract(session, plan, table_path, result.aligned)
+            restructurer = extract(session, plan, table_path, result.aligned)
+            result = _with_restructurer(result, restructurer)
             write_outputs(session, result, Outputs(links, posteriors=matrix, model=model))
             write_report(session, result, gold_by_pair, report)
             write_lines(record, [json.dumps(_record(session, training, result, plan), indent=1, default=str)])
             summary = session.summarise("used")
-            set_up_decoder(session, plan, table_path)
+            set_up_decoder(session, plan, table_path, restructurer)
         # Windows cannot delete the work folder until the session has closed its lock file.
         shutil.rmtree(work, ignore_errors=True)
     return summary
+
+
+def _with_restructurer(result: Trained, restructurer: Restructurer | None) -> Trained:
+    return result._replace(model=lambda: replace(result.model(), restructurer=restructurer))
 
 
 def _record(session: Session, training: Training, result: Trained, plan: TablePlan) -> dict[str, Any]:

@@ -28,6 +28,7 @@ _GROUPS = (
     "derivation forests",
     "plain and size",
     "parse forests",
+    "re-structuring",
     "phrases",
     "span alignment",
 )

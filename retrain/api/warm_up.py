@@ -60,6 +60,10 @@ def _parse_forests() -> Iterator[object]:
     yield write_table(replace(_LINKED, trees=["packed"]), "table")
 
 
+def _restructuring() -> Iterator[object]:
+    yield write_table(_LINKED, "table", Extraction(restructure="learned"))
+
+
 def _phrases() -> Iterator[object]:
     yield write_table(_LINKED, "table", Extraction(kind="phrases"), Table(reordering="order"))
     yield write_table(_LINKED, "filtered", Extraction(kind="phrases"), Table(test_set=_STRINGS))
@@ -79,6 +83,7 @@ JOBS: dict[str, Callable[[], Iterator[object]]] = {
     "derivation forests": _sampled_forests,
     "plain and size": _charts,
     "parse forests": _parse_forests,
+    "re-structuring": _restructuring,
     "phrases": _phrases,
     "span alignment": _span_alignment,
 }

@@ -8,13 +8,13 @@ import retrain
 from retrain.cli import options as shared
 from retrain.cli.sections import Command, command, section
 from retrain.corpus.settings import BINARIZATIONS
-from retrain.extract.settings import ATTACHMENTS, BUDGET, KINDS, MIN_POSTERIOR, SELECTIONS, SOURCES
+from retrain.extract.settings import ATTACHMENTS, BUDGET, KINDS, MIN_POSTERIOR, RESTRUCTURINGS, SELECTIONS, SOURCES
 from retrain.tables.formats.styles import FORMATS
 from retrain.tables.settings import DECODERS, ROLES
 
 _KIND_OF_OPTION = {
     **dict.fromkeys(("minimal", "compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), "ghkm"),
-    **dict.fromkeys(("unary", "attach", "spmt", "keep_root", "string_trees"), "ghkm"),
+    **dict.fromkeys(("unary", "attach", "spmt", "keep_root", "string_trees", "restructure"), "ghkm"),
     **dict.fromkeys(("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior"), "ghkm"),
     **dict.fromkeys(("max_symbols", "max_variables", "min_gap"), "hiero"),
 }
@@ -49,6 +49,12 @@ _limits = section(
 tree_rules = section(
     "Tree rules",
     _limits,
+    shared.choice(
+        "--restructure",
+        among=RESTRUCTURINGS,
+        help="Give the trees new nodes and labels: outward from the head, or as learned from the links."
+        "  [default: learned for --decoder with dependencies, else none]",
+    ),
     click.option(
         "--unary/--no-unary",
         default=None,
@@ -172,7 +178,7 @@ def extract() -> None:
     """Extract and score a rule table from links, n-best lists or matrices."""
 
 
-@extract.command(cls=Command, usual=f"{_USUAL} --minimal --compose --binarize")
+@extract.command(cls=Command, usual=f"{_USUAL} --minimal --compose --binarize --restructure")
 @shared.group(shared.corpus, shared.string_trees, tree_rules, binarize, common, glue)
 @shared.file("--unknown-labels", help="Also write Moses' labels for unknown words.")
 @shared.flag("--tree-fragments", help="Add each rule's tree to a Moses table.")
@@ -239,13 +245,18 @@ def run(**options: Any) -> None:
 @click.argument("folder")
 @click.argument("source", metavar="[FILE]", default="-")
 @shared.choice(
-    "--as", "role", among=ROLES, default="input", help="The decoder's input, text for its lm, or its output as text."
+    "--as",
+    "role",
+    among=ROLES,
+    default="input",
+    help="The decoder's input, text for its lm, its output as text, or the config of a moved folder.",
 )
 @shared.group(shared.encoding, shared.read_one_as, shared.output)
 def prepare(**options: Any) -> None:
     """Spell trees or text as the table in FOLDER does, or undo that in a decoder's output.
 
-    FOLDER was written with --decoder. Without FILE, standard input is read.
+    FOLDER was written with --decoder. Without FILE, standard input is read. After the folder was moved or copied,
+    --as config points its configuration at the new place.
     """
     retrain.prepare(**options)
 

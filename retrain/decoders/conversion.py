@@ -17,6 +17,7 @@ from retrain.data.trees import binarize_trees, primed, with_root
 from retrain.data.vocabulary import TOP, Memo, Vocabulary
 from retrain.decoders.folder import Treatment
 from retrain.grammar.transducer import Token, decode_tree
+from retrain.restructuring.model import Restructurer
 from retrain.tables.formats import escapes
 
 logger = logging.getLogger(__name__)
@@ -32,10 +33,12 @@ def _xml(tokens: Sequence[Token]) -> str:
     return " ".join(pieces[kind].format(escapes.moses(text)) for kind, text in tokens)
 
 
-def tree_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterator[str]:
+def tree_lines(
+    opened: Opened, reading: Reading, treatment: Treatment, restructurer: Restructurer | None
+) -> Iterator[str]:
     """Travatar binarises its input itself, and takes forests. Moses does neither, and gets their best trees."""
     require_trees(opened, "this table translates from trees")
-    if opened.format.name == "egret" and treatment.decoder == "travatar":
+    if opened.format.name == "egret" and treatment.decoder == "travatar" and not restructurer:
         logger.info("these are forests: give the decoder -in_format egret")
         for number, forest in enumerate(packed_parses([opened], reading, treatment.root or "ROOT"), 1):
             yield from egret_lines(number, forest, escapes.penn_label, escapes.penn_word)
@@ -44,24 +47,29 @@ def tree_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterat
     is_moses = treatment.decoder == "moses"
     encoder = Encoder(vocabulary, reading)
     root = vocabulary.numbers[treatment.root]
-    for scanned in encoder.all_best_trees(opened):
-        trees = with_root(scanned.trees, root)
-        if is_moses:
+    for scanned, heads in encoder.all_best_trees(opened):
+        trees = with_root(restructurer.apply(scanned.trees, heads, vocabulary) if restructurer else scanned.trees, root)
+        if is_moses and not restructurer:
             primed_labels = vocabulary.table(primed, sorted({TOP, root, *encoder.scanner.labels}))
             trees = binarize_trees(trees, treatment.binarize, primed_labels)
         for index in range(trees.rows):
             yield (_xml if is_moses else _penn)(decode_tree(trees.at(index).tolist(), vocabulary.symbols))
 
 
+def word_escape(decoder: str) -> escapes.Escape:
+    return escapes.moses if decoder == "moses" else escapes.bare_travatar_word
+
+
 def text_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterator[str]:
     """Of sentences, or of the leaves of trees."""
-    escape = Memo(escapes.moses if treatment.decoder == "moses" else escapes.bare_travatar_word)
+    escape = Memo(word_escape(treatment.decoder))
     return (" ".join(map(escape.__getitem__, words)) for words in word_lists(opened, reading))
 
 
-def restored_lines(source: Source) -> Iterator[str]:
-    """A decoder writes UTF-8, as its table is."""
+def restored_lines(source: Source, treatment: Treatment) -> Iterator[str]:
+    """Yield a decoder's output, which is UTF-8, with the entities of the corpus in place of the table's."""
+    entities = {ord(character): entity for character, entity in treatment.entities.items() if len(character) == 1}
     for number, line in enumerate(read_lines(source), 1):
         if line == OVERSIZE:
             raise error_at(name_of(source), number, f"over {limits.LINE_CHARACTERS:,} characters; split the line")
-        yield escapes.unescape(line.strip(" ")).replace("\n", " ")
+        yield escapes.unescape(line.strip(" ")).replace("\n", " ").translate(entities)

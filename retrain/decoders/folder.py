@@ -11,10 +11,13 @@ from retrain.base.files.records import from_json, stored, to_json
 from retrain.corpus.settings import BINARIZATIONS
 from retrain.tables.settings import DECODERS
 
-RECORD, VERSION = "decoder.json", 1
+RECORD, VERSION = "decoder.json", 2
+_NEW_IN_VERSION_2 = {"restructures": False, "entities": {}, "target_words": []}
 
 
-@stored("decoder kind source_tree target_tree root binarize strip_tags leaves unescape")
+@stored(
+    "decoder kind source_tree target_tree root binarize strip_tags leaves unescape restructures entities target_words"
+)
 class Treatment(NamedTuple):
     """What the table's text and trees went through."""
 
@@ -28,6 +31,12 @@ class Treatment(NamedTuple):
     strip_tags: bool
     leaves: str
     unescape: bool
+    restructures: bool
+    """Whether input trees go through the folder's re-structuring model."""
+    entities: dict[str, str]
+    """By character: the entity that the corpus had for it, under --unescape."""
+    target_words: list[str]
+    """Common words of the table's target side, in its spelling, which a language model should know."""
 
 
 class Files(NamedTuple):
@@ -48,11 +57,11 @@ def read_treatment(folder: PathLike) -> Treatment:
     path = Path(folder, RECORD)
     if not path.is_file():
         raise RetrainError(f"{folder}: has no {RECORD}; name a folder that `run` or `extract` wrote with --decoder")
-    with suppress(ValueError, LookupError, TypeError):
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
         values = json.loads(path.read_bytes())
         if values["version"] > VERSION:
             raise RetrainError(f"{path}: a newer retrain wrote this file; upgrade")
-        treatment = from_json(Treatment, values)
+        treatment = from_json(Treatment, _NEW_IN_VERSION_2 | values if values["version"] == 1 else values)
         if treatment.decoder in DECODERS and treatment.binarize in BINARIZATIONS:
             return treatment
     raise DamagedFileError(f"{path}: the file is damaged; extract the table again")

@@ -52,9 +52,11 @@ def _search(shape: Shape, files: Files) -> tuple[dict[str, Sequence[object]], li
     sections["max-chart-span"] = [_CHART_SPAN, limits.LONGEST_LENGTH + 2]
     if shape.target_tree:
         sections["unknown-lhs"] = [files.unknown_labels]
+    glue = _table(1, files.glue, [-1.0 if shape.target_tree else 1.0])
+    # Before tuning, Moses filters each table by the input, and would drop the rules for <s> and </s>.
     return sections, [
         _table(0, files.table, _scores(shape)),
-        _table(1, files.glue, [-1.0 if shape.target_tree else 1.0]),
+        glue._replace(arguments=f"{glue.arguments} filterable=false"),
     ]
 
 

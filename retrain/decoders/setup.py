@@ -12,7 +12,11 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, write_lines
 from retrain.decoders import moses, travatar
 from retrain.decoders.folder import RECORD, Files, Treatment, write_treatment
+from retrain.decoders.language_model import check_spelling, common_target_words, training_advice
+from retrain.decoders.relocation import has_blank
 from retrain.engine.session import Session
+from retrain.restructuring.model import FILE_NAME, Restructurer, save_restructurer
+from retrain.tables.pipeline import root_of
 from retrain.tables.plan import TablePlan
 from retrain.tables.settings import Table
 
@@ -41,7 +45,7 @@ def with_auxiliary_files(plan: TablePlan, folder: Path) -> TablePlan:
 def _files(table: Table, path: Path) -> Files:
     """Neither decoder can read a path with a blank. In such a folder, the decoder must be started from it."""
     paths = path, table.lm or path.with_name(_LM), table.glue, table.unknown_labels, table.reordering
-    start = path.parent if _has_blank(path.parent) else None
+    start = path.parent if has_blank(path.parent) else None
     named = [each and (os.path.relpath(each, start) if start else os.path.abspath(each)) for each in paths]
     for name in named:
         if name and re.search(r"\s", str(name)):
@@ -49,32 +53,33 @@ def _files(table: Table, path: Path) -> Files:
     return Files(*(str(name or "") for name in named))
 
 
-def _has_blank(path: Path) -> bool:
-    return re.search(r"\s", os.path.abspath(path)) is not None
-
-
 def decoder_outputs(table: Table, path: PathLike) -> list[Path]:
     """What `set_up_decoder` will write. What it could not do is refused now."""
     if not table.decoder:
         return []
-    if table.lm and not os.path.isfile(table.lm):
-        raise RetrainError(f"{table.lm}: no such language model; leave out --lm to add it later")
+    if table.lm and os.path.isdir(table.lm):
+        raise RetrainError(f"{table.lm}: this is a folder; name the language model's file")
     if Path(path).suffix in (".bz2", ".xz", ".zst"):
         raise RetrainError(f"{path}: {table.decoder} reads plain and .gz tables; choose another name")
     _files(table, Path(path))
-    return [Path(path).with_name(name) for name in (_decoder(table).NAME, RECORD)]
+    return [Path(path).with_name(name) for name in (_decoder(table).NAME, RECORD, FILE_NAME)]
 
 
-def set_up_decoder(session: Session, plan: TablePlan, path: PathLike) -> None:
+def set_up_decoder(session: Session, plan: TablePlan, path: PathLike, restructurer: Restructurer | None) -> None:
     """Write the configuration beside the table at `path`, and tell how to decode."""
     rules = plan.rules
     table = plan.table
     shape = plan.shape
     folder = Path(path).parent
     if not table.decoder:
+        if restructurer and rules.source == "trees":
+            logger.warning("this table fits only re-structured trees; with --decoder, `retrain prepare` makes them")
         return
+    if restructurer:
+        save_restructurer(restructurer, folder / FILE_NAME)
+    target_words = common_target_words(session, table.decoder, into_trees=rules.source == "strings")
     decoder = _decoder(table)
-    root = session.vocabulary.symbols[session.root] if rules.keep_root else ""
+    root = session.vocabulary.symbols[root_of(session, rules)]
     write_lines(folder / decoder.NAME, decoder.configuration(plan, _files(table, Path(path))))
     sides = (shape.source_tree, shape.target_tree)
     inputs = session.inputs
@@ -89,14 +94,18 @@ def set_up_decoder(session: Session, plan: TablePlan, path: PathLike) -> None:
             inputs.strip_tags,
             inputs.leaves or "words",
             bool(inputs.unescape),
+            bool(restructurer) and rules.source == "trees",
+            dict(session.entities),
+            target_words,
         ),
     )
-    if not table.lm:
-        text = shlex.join(["retrain", "prepare", str(folder), "--as", "lm"])
-        logger.info("train a language model on the output of `%s TEXT`, and save it as %s", text, folder / _LM)
+    if not (lm := Path(table.lm or folder / _LM)).is_file():
+        level = logging.WARNING if table.lm else logging.INFO
+        logger.log(level, "%s does not exist yet; %s, and save it there", lm, training_advice(folder))
+    check_spelling(lm, target_words, training_advice(folder))
     prepare = shlex.join(["retrain", "prepare", str(folder)])
     decode = shlex.join(decoder.command(str(folder / decoder.NAME)))
-    if _has_blank(folder):
+    if has_blank(folder):
         decode = f"(cd {shlex.quote(str(folder))} && {shlex.join(decoder.command(decoder.NAME))})"
     logger.info("to translate:")
     logger.info("%s", f"  {prepare} {'TREES' if shape.source_tree else 'TEXT'} | {decode} | {prepare} --as text")

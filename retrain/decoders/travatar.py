@@ -8,7 +8,7 @@ from retrain.tables.formats.styles import parser_numbers
 from retrain.tables.plan import TablePlan
 
 NAME = "travatar.ini"
-_WEIGHTS = {"egfp": 0.15, "egfl": 0.1, "fgep": 0.1, "fgel": 0.1, "lm": 0.5, "p": -0.1, "w": 0.6, "unk": -3.0}
+_WEIGHTS = {"egfp": 0.25, "egfl": 0.1, "fgep": 0.1, "fgel": 0.1, "lm": 0.5, "p": -0.1, "w": 0.65, "unk": -3.0}
 _TREE_WEIGHTS = {"rootp": 0.0}
 _HIERO_WEIGHTS = {"glue": 0.0}
 

@@ -12,7 +12,8 @@ KINDS = ("ghkm", "phrases", "hiero")
 ATTACHMENTS = ("top", "left", "right", "all")
 SOURCES = ("strings", "trees")
 SELECTIONS = ("best", "all", "expected")
-_ADDED = ("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior")
+RESTRUCTURINGS = ("none", "head", "learned")
+_ADDED = ("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior", "restructure")
 """The settings that work folders of version 1 do not have."""
 UNLIMITED = 1 << 30
 MIN_POSTERIOR = 1e-4
@@ -83,10 +84,14 @@ class Extraction:
     """Whether to compose the SPMT rules as minimal rules are composed."""
     min_posterior: float | None = None
     """Skip the fragments of a parse forest that are less likely than this. By default 0.0001."""
+    restructure: str | None = None
+    """Give the trees new nodes and labels: "none", outward from the "head", or as "learned" from the links. By default
+    "learned" for a decoder's table from dependency parses, and otherwise "none".
+    """
 
     def __post_init__(self) -> None:
         choices = {"kind": KINDS, "source": SOURCES, "select": SELECTIONS, "attach": ATTACHMENTS}
-        for name, among in (choices | {"binarize": BINARIZATIONS}).items():
+        for name, among in (choices | {"binarize": BINARIZATIONS, "restructure": RESTRUCTURINGS}).items():
             check_choice(name, getattr(self, name), among)
         for name in (
             "max_phrase",
@@ -110,6 +115,8 @@ class Extraction:
             raise RetrainError("--select, --threshold and --budget choose among a matrix's phrases; give --matrix")
         if self.weighted and (self.spmt or self.attach != "top" or self.unary is False):
             raise RetrainError("--spmt, --attach and --no-unary need links; give --links in place of --matrix")
+        if self.kind != "ghkm" and self.restructure:
+            raise RetrainError("--restructure changes the trees, which only ghkm uses; leave it out")
         if self.kind != "ghkm" and (self.select == "expected" or any(getattr(self, name) for name in _ADDED)):
             raise RetrainError("--select expected, --budget, --min-posterior and the limits on tree rules are for ghkm")
         if self.compose_spmt and not self.spmt:
@@ -141,6 +148,10 @@ class Extraction:
             defaults |= {"max_height": 3} if self.weighted and self.source == "trees" else {"compose": 3}
         limits = dict.fromkeys(("compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), UNLIMITED)
         return self.filled(limits | defaults)
+
+    @property
+    def restructures(self) -> bool:
+        return self.restructure not in (None, "none")
 
     @property
     def limits_composing(self) -> bool:

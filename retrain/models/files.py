@@ -18,6 +18,7 @@ from retrain.models.interface import AlignmentModel, Stored, require
 from retrain.models.kinds import KINDS
 from retrain.models.settings import restore_training
 from retrain.models.supervised.applier import restore_classifier
+from retrain.restructuring.model import RESTRUCTURING, Restructurer
 
 FORMAT, VERSION = "retrain-model", 3
 _LARGEST = 1e18
@@ -32,6 +33,8 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
     if model.classifier:
         records = {**records, "lessons": model.classifier.fitted}
         constants = {**constants, "taught": model.classifier.calibration}
+    if model.restructurer:
+        records = {**records, RESTRUCTURING: model.restructurer.spans}
     header: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
@@ -41,6 +44,8 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
         "symbols": model.symbols,
         "constants": {name: to_json(each) for name, each in constants.items()},
     }
+    if model.restructurer:
+        header[RESTRUCTURING] = model.restructurer.header()
     if model.normalises:
         header["normalises"] = True
     return header, {key: array for name, record in records.items() for key, array in flatten(record, name)}
@@ -81,6 +86,8 @@ def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
     trace = [float(value) for value in header["log_likelihoods"]]
     stored = Stored(settings, symbols, trace, header, arrays)
     model = replace(KINDS[settings.model].load().restore(stored), normalises=header.get("normalises") is True)
+    if stored.has(RESTRUCTURING):
+        model = replace(model, restructurer=Restructurer.restore(header[RESTRUCTURING], arrays))
     return replace(model, classifier=restore_classifier(stored)) if stored.has("lessons") else model
 
 

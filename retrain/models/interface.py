@@ -18,6 +18,7 @@ from retrain.em.decoder import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.settings import Training
 from retrain.models.supervised.classifier import LinkClassifier
+from retrain.restructuring.model import Restructurer
 
 T = TypeVar("T")
 
@@ -131,7 +132,8 @@ class AlignmentModel(ABC):
     """The last is under the final weights."""
     classifier: LinkClassifier | None = field(default=None, kw_only=True)
     """The supervised link classifier, if gold was given. It is stored and applied for every kind of model alike."""
-
+    restructurer: Restructurer | None = field(default=None, kw_only=True)
+    """That of the run's table, if it had one. It changes no link, and is kept for the report and for `explain`."""
     normalises: bool = field(default=True, kw_only=True)
     """Whether it compares words in their normal form. Models from before version 3 compare them in lower case."""
 

@@ -29,6 +29,7 @@ from retrain.models.supervised.applier import full_applier
 from retrain.models.syntax import Applied, SyntaxModel
 from retrain.study.graphs import forest_graph
 from retrain.study.results import Alignment, Derivation, Rule, Step, decode_rule, place_rules
+from retrain.study.tree_changes import changes_in
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -61,6 +62,8 @@ class Explanation:
         self._tokens = applied.rule_tokens()
         self.alignment = alignment_of(applied.shard, self._aligned, 0, symbols)
         self.trees = applied.shard.parses.trees.rows
+        self.restructured: list[list[str]] = []
+        """By tree, if the model's run re-structured them: lines that show the new tree and its changes."""
 
     def _rule(self, tokens: Ragged, keys: Array, index: int) -> tuple[Rule, float]:
         """A rule with the links that the model has for it, and its log probability there."""
@@ -149,11 +152,18 @@ def _heading(name: str, derivation: Derivation, best: Derivation) -> str:
     return f"{name}: log weight {derivation.log_weight:z.2f}{behind}"
 
 
+def _restructured_lines(before: Array, after: Array, symbols: Sequence[str]) -> list[str]:
+    lines = [f"re-structured for the table: {format_tree(decode_tree(after.tolist(), symbols))}"]
+    lines += [f"  {old} becomes {new}" for old, new in changes_in(before, after, symbols)]
+    return list(map(visible, lines))
+
+
 def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:
     best = explanation.derivations(k, tree)
     second = explanation.model.SECOND_WEIGHT
     bootstrap = explanation.bootstrap_derivation(tree) if explanation.alignment.bootstrap else None
     yield from ("", f"tree:     {visible(format_tree(explanation.tree(tree)))}")
+    yield from explanation.restructured[tree] if explanation.restructured else ()
     if not best:
         yield "The model has no derivation for this tree."
     for rank, derivation in enumerate(best, 1):
@@ -199,4 +209,11 @@ def explain_pair(model: SyntaxModel, inputs: Corpus, line: int) -> Explanation:
         aligned = full_applier(model, context).decode(shard, model.threshold).decoded.aligned
     else:
         aligned = decode(applied.shard, applied.weighted, applied.fallback, model.threshold).aligned
-    return Explanation(model, applied, aligned, vocabulary.symbols)
+    explanation = Explanation(model, applied, aligned, vocabulary.symbols)
+    if model.restructurer:
+        before = shard.parses.trees
+        after = model.restructurer.apply(before, reader.heads, vocabulary)
+        explanation.restructured = [
+            _restructured_lines(before.at(tree), after.at(tree), vocabulary.symbols) for tree in range(before.rows)
+        ]
+    return explanation

@@ -33,6 +33,7 @@ from retrain.study.evaluate import constituents, scores_of, sentence_counts
 from retrain.study.explain import alignment_of
 from retrain.study.results import Alignment
 from retrain.study.rules import ranking, rule_table
+from retrain.study.tree_changes import TreeChanges, tree_changes
 
 _PAIRS, _WORD_PAIRS, _RULES, _PROBLEMS, _SIZES = 12, 15, 700, 200, 8
 _WORST, _DRAWABLE = 20, 24
@@ -164,6 +165,7 @@ def _render(
     problems: Sequence[Problem],
     files_used: Mapping[str, str],
     worst: Sequence[tuple[float, int, str, str]],
+    restructured: TreeChanges | None,
 ) -> str:
     """`word_pairs` yields `changes.add` for every shard."""
     removed, added = add_columns(word_pairs)
@@ -184,6 +186,7 @@ def _render(
         totals={"removed": removed.counts.sum(), "added": added.counts.sum()},
         **(_grammar(model) if isinstance(model, SyntaxModel) else {"rules": None}),
         worst=worst,
+        restructured=restructured,
         scores=dict(zip(("before", "after"), scores, strict=False)),
         strokes={name: Markup(stroke) for name, stroke in pictures.STROKES.items()},
         pairs=[_pictures(number, pair) for _, _, number, pair in changes.most_changed],
@@ -212,4 +215,5 @@ def write_report(session: Session, result: Trained, gold: Matrices | None, path:
     }
     names = {role: ", ".join(name_of(source) for source in each if source) for role, each in sources.items() if each}
     worst = _worst_pairs(session, result.aligner) if result.aligner else []
-    write_lines(path, [_render(model, changes, word_pairs, symbols, session.problems, names, worst)])
+    restructured = tree_changes(session, model.restructurer) if model.restructurer and session.has_trees else None
+    write_lines(path, [_render(model, changes, word_pairs, symbols, session.problems, names, worst, restructured)])

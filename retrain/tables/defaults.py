@@ -1,9 +1,12 @@
 """The settings that measured best for each decoder and kind of rules. docs/benchmarks.md has the figures."""
 
+from collections.abc import Set
 from dataclasses import replace
 from typing import Any
 
+from retrain.base.errors import RetrainError
 from retrain.corpus.inputs import Corpus
+from retrain.corpus.settings import DEPENDENCIES, FORESTS
 from retrain.extract.settings import Extraction
 from retrain.tables.settings import Table
 
@@ -11,12 +14,27 @@ _TREE_RULES: dict[str, Any] = {"binarize": "right", "max_rank": 2, "max_words": 
 _COMPOSING: dict[str, Any] = {"compose": 4, "whole_words": 10}
 _TABLE: dict[str, Any] = {"top": 20, "smoothing": 1.0}
 _COUNT_PER_WORD = 0.15
+_RESTRUCTURED: dict[str, Any] = {"smoothing": 2.0, "count_per_word": 0.0}
 
 
 def prefers_posteriors(inputs: Corpus, rules: Extraction, table: Table) -> bool:
     """Whether a decoder's rules come from the posteriors, where the user has said nothing that needs links."""
     needs_links = rules.moses or rules.spmt or rules.attach != "top" or rules.unary is False or inputs.string_trees
     return bool(table.decoder) and rules.kind == "ghkm" and not needs_links
+
+
+def with_restructuring(rules: Extraction, table: Table, parse_kinds: Set[str]) -> Extraction:
+    """Settle --restructure, once the corpus has shown what kinds of parse it has.
+
+    Dependency parses always reach a decoder through `prepare`, which can re-structure them. Brackets may go to it
+    directly, so their default stays.
+    """
+    if rules.restructures and FORESTS in parse_kinds:
+        raise RetrainError("--restructure takes trees, and these are parse forests; give their best trees")
+    is_open = rules.kind == "ghkm" and rules.binarize is None and not rules.moses
+    if is_open and table.decoder and parse_kinds == {DEPENDENCIES}:
+        return rules.filled({"restructure": "learned"})
+    return rules
 
 
 def with_defaults(inputs: Corpus, rules: Extraction, table: Table) -> tuple[Extraction, Table]:
@@ -30,4 +48,5 @@ def with_defaults(inputs: Corpus, rules: Extraction, table: Table) -> tuple[Extr
         elif rules.compose != 1 and rules.attach != "all" and not inputs.string_trees and rules.spmt is not False:
             rules = rules.filled({"spmt": True, "compose_spmt": True})
     defaults: dict[str, Any] = _TABLE | ({"count_per_word": _COUNT_PER_WORD} if rules.select == "expected" else {})
+    defaults |= _RESTRUCTURED if rules.restructures else {}
     return rules, replace(table, **{name: value for name, value in defaults.items() if getattr(table, name) is None})

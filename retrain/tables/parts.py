@@ -18,6 +18,7 @@ from retrain.data.parse_forests import ParseForests, binarize_forests, reroot_fo
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
 from retrain.data.trees import with_root
+from retrain.data.vocabulary import Vocabulary
 from retrain.em.decoder import Aligned
 from retrain.engine.session import Task
 from retrain.extract.forest_rules import forest_rules
@@ -26,6 +27,7 @@ from retrain.extract.lexicon import LexicalTables, Translations, translations
 from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
+from retrain.restructuring.model import Restructurer
 from retrain.tables.grouping.batches import WITH_ORIENTATIONS, fixed_point, group_equal, to_batch
 from retrain.tables.scoring.orientations import orientations
 from retrain.tables.scoring.probabilities import Scored
@@ -46,16 +48,27 @@ class ShardLoader(NamedTuple):
     root: int
     realigned: Callable[[Task], Aligned] | None
     """Loads the links that this session has found, if they take the place of the user's."""
+    restructuring: tuple[Restructurer, Vocabulary] | None = None
+    """The vocabulary has all the new labels already, so workers leave it as it is."""
 
-    def shard(self, task: Task) -> Shard:
+    def linked(self, task: Task) -> Shard:
+        """Return the shard with the alignments to extract from, and with its trees as they were read."""
         shard = task.shard()
         if self.realigned:
             aligned = self.realigned(task)
             shard = shard._replace(alignments=one_each(aligned.posteriors if self.rules.weighted else aligned.links))
         elif self.rules.weighted:
             shard = shard._replace(alignments=one_each(shard.alignments.mean()))
+        return shard
+
+    def shard(self, task: Task) -> Shard:
+        shard = self.linked(task)
         if self.rules.kind == "ghkm":
-            parses = shard.parses._replace(trees=with_root(shard.parses.trees, self.root))
+            trees = shard.parses.trees
+            if self.restructuring:
+                model, vocabulary = self.restructuring
+                trees = model.apply(trees, task.heads(), vocabulary)
+            parses = shard.parses._replace(trees=with_root(trees, self.root))
             return self.preprocessing.binarize(
                 shard._replace(parses=parses, string_trees=with_root(shard.string_trees, self.root))
             )

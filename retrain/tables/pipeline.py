@@ -13,10 +13,14 @@ from retrain.data.cells import NO_SIDE, STRING, TREE
 from retrain.data.parse_forests import LABEL
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.trees import primed
-from retrain.data.vocabulary import BLANK, TOP
+from retrain.data.vocabulary import BLANK, ROOT, TOP
 from retrain.em.decoder import Aligned
+from retrain.engine.runner import GOLDEN_RATIO
 from retrain.engine.session import Session, Task
 from retrain.extract.lexicon import count_lexicon, lexical_tables
+from retrain.extract.settings import Extraction
+from retrain.restructuring.model import Restructurer
+from retrain.restructuring.training import train_restructurer
 from retrain.tables import glue
 from retrain.tables.grouping.batches import SCHEMA, WITH_ORIENTATIONS
 from retrain.tables.lexical_tables import moses_lexical_table
@@ -32,7 +36,7 @@ logger = logging.getLogger(__name__)
 
 
 def _count_lexicon(loader: ShardLoader, task: Task) -> SparseCounts:
-    return count_lexicon(loader.shard(task))
+    return count_lexicon(loader._replace(restructuring=None).shard(task))
 
 
 def _count_labels(loader: ShardLoader, task: Task) -> glue.Labels:
@@ -44,10 +48,31 @@ def _count_labels(loader: ShardLoader, task: Task) -> glue.Labels:
     return labels
 
 
+def root_of(session: Session, rules: Extraction) -> int:
+    """Return the label of the wrapper that the trees get, or BLANK.
+
+    New labels do not tell a sentence from a clause, so re-structured trees get a wrapper even if the parser gave none.
+    """
+    if not rules.keep_root:
+        return BLANK
+    return session.root or (ROOT if rules.restructures else BLANK)
+
+
+def _train_restructurer(session: Session, loader: ShardLoader) -> Restructurer:
+    tasks = session.tasks()
+    # In this order, the first few shards are spread over the whole corpus.
+    order = sorted(session.filled_shards, key=lambda index: index * GOLDEN_RATIO % 1)
+    shards = ((loader.linked(tasks[index]), tasks[index].heads()) for index in order)
+    return train_restructurer(loader.rules.restructure or "", shards, session.vocabulary.symbols)
+
+
 def extract(
     session: Session, plan: TablePlan, path: PathLike, realigned: Callable[[Task], Aligned] | None = None
-) -> None:
-    """Write the table and its auxiliary files, from the user's alignments or from those that the session has found."""
+) -> Restructurer | None:
+    """Write the table and its auxiliary files, from the user's alignments or from those that the session has found.
+
+    Return the model that re-structured the trees, if any did.
+    """
     rules = plan.rules
     table = plan.table
     style = plan.style
@@ -59,18 +84,23 @@ def extract(
     loader = ShardLoader(
         rules,
         Preprocessing(primed_labels, primed_labels, rules.binarize or "none"),
-        session.root if rules.keep_root else BLANK,
+        root_of(session, rules),
         realigned,
     )
+    restructurer = _train_restructurer(session, loader) if rules.restructures else None
     suffix = Path(path).suffix
     source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
     barred = source if plan.bars_bare_variables else NO_SIDE
-    claim_extraction(session, plan, suffix, bool(realigned), loader.root, test)
+    claim_extraction(session, plan, suffix, bool(realigned), loader.root, test, restructurer)
     counts = NO_COUNTS
     if not table.unscored or table.lexicon or rules.select == "best":
         counts = session.reduce("lexicon", _count_lexicon, loader, add_counts, SparseCounts)
     tables = lexical_tables(counts, rules.moses)
     labels = [TOP, *session.labels, *primed_labels[[TOP, *session.labels]].tolist()] if rules.kind == "ghkm" else []
+    if restructurer:
+        tags = [vocabulary.symbols[label] for label in (TOP, *session.labels)]
+        labels += [ROOT, *vocabulary.encode(restructurer.labels(tags))]
+        loader = loader._replace(restructuring=(restructurer, vocabulary))
     serialiser = make_serialiser(style, vocabulary.symbols, labels, source, not table.unscored)
     schema = WITH_ORIENTATIONS if table.reordering else SCHEMA
     job = Job(loader, tables, serialiser, test, style.line if table.unscored else None, suffix, schema, barred)
@@ -87,6 +117,7 @@ def extract(
         for way, side in (("f2e", 1 - source), ("e2f", source)):
             write_lines(f"{table.lexicon}.{way}", moses_lexical_table(tables, side, vocabulary.symbols))
     _write_glue_and_labels(session, loader, table)
+    return restructurer
 
 
 def _note_problems(session: Session, part: Part) -> Part:

@@ -1,13 +1,20 @@
 """Tying a work folder to an extraction, in terms that the folders of every release share."""
 
 from retrain.engine.session import Session, digest_of
+from retrain.restructuring.model import Restructurer
 from retrain.tables.parts import PARTS
 from retrain.tables.plan import TablePlan
 from retrain.tables.test_set import EVERYTHING, Sentences
 
 
 def claim_extraction(
-    session: Session, plan: TablePlan, suffix: str, is_realigned: bool, root: int, test: Sentences | None
+    session: Session,
+    plan: TablePlan,
+    suffix: str,
+    is_realigned: bool,
+    root: int,
+    test: Sentences | None,
+    restructurer: Restructurer | None,
 ) -> None:
     """Refuse a folder that holds another extraction, and drop the parts that an earlier release made differently."""
     table = plan.table
@@ -24,6 +31,9 @@ def claim_extraction(
     session.claim({"extraction": released, "table": settings})
     if plan.bars_bare_variables:
         added["bare variables"] = "none"
+    added.pop("restructure", None)
+    if restructurer:
+        added["restructuring"] = digest_of(restructurer.spans)
     if table.reordering:
         added["orientations"] = True
     if table.decoder:

@@ -7,8 +7,8 @@ from retrain.base.files.output import PathLike
 from retrain.tables.formats.styles import FORMATS
 
 DECODERS = ("travatar", "moses")
-ROLES = ("input", "lm", "text")
-"""Of what `retrain prepare` writes."""
+ROLES = ("input", "lm", "text", "config")
+"""What `retrain prepare` can write."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class Table:
     decoder: str | None = None
     """For "travatar" or "moses", use its format and best settings, and write its configuration beside the table."""
     lm: PathLike | None = None
-    """The language model that the configuration names."""
+    """The language model that the configuration names. It may be made later."""
     count_per_word: float | None = None
     """The least count of a rule, for each word of its source side."""
 

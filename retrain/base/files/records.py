@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, TypeVar, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 T = TypeVar("T")
 
@@ -28,11 +28,18 @@ def stored_fields(kind: type) -> dict[str, Any]:
 
 
 def to_json(record: tuple[Any, ...]) -> dict[str, Any]:
-    """A record of numbers and tuples of floats, by stored name."""
+    """Return a record of numbers, texts and their collections, by stored name."""
     return dict(zip(stored_fields(type(record)), record, strict=True))
+
+
+def _converted(hint: Any, value: Any) -> Any:
+    container = get_origin(hint)
+    if container is dict:
+        return {str(key): get_args(hint)[1](item) for key, item in value.items()}
+    return container(map(get_args(hint)[0], value)) if container else hint(value)
 
 
 def from_json(kind: type[T], values: Mapping[str, Any]) -> T:
     """The inverse of `to_json`. A missing or odd value is a KeyError, a TypeError or a ValueError."""
     fields = stored_fields(kind).items()
-    return kind(*(tuple(map(float, values[name])) if get_origin(hint) else hint(values[name]) for name, hint in fields))
+    return kind(*(_converted(hint, values[name]) for name, hint in fields))

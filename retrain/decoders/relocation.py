@@ -1,0 +1,74 @@
+"""The paths in a decoder's configuration, which are absolute and so go stale when its folder is moved."""
+
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import write_lines
+from retrain.corpus.lines import read_lines
+
+_MOSES_PATH = re.compile(r"(?<=\bpath=)\S+")
+_SECTIONS_OF_PATHS = ("[tm_file]", "[lm_file]", "[unknown-lhs]")
+
+
+class _Entry(NamedTuple):
+    line: int
+    """From 0."""
+    path: str
+    is_lm: bool
+
+
+def has_blank(path: Path) -> bool:
+    return re.search(r"\s", os.path.abspath(path)) is not None
+
+
+class Configuration:
+    """A configuration as it is now, which the user may have tuned or edited."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lines = list(read_lines(path))
+        self._entries = []
+        section = ""
+        for number, line in enumerate(self._lines):
+            if line.startswith("["):
+                section = line
+            elif line and section in _SECTIONS_OF_PATHS:
+                self._entries.append(_Entry(number, line, section == "[lm_file]"))
+            elif match := _MOSES_PATH.search(line):
+                self._entries.append(_Entry(number, match[0], line.startswith("KENLM")))
+
+    def language_models(self) -> list[Path]:
+        return [self.path.parent / entry.path for entry in self._entries if entry.is_lm]
+
+    def old_place(self) -> Path | None:
+        """Return the other folder that it names for a table which stands beside it, if there is one."""
+        here = self.path.parent
+        for entry in self._entries:
+            table = here / entry.path
+            if not entry.is_lm and (here / table.name).is_file() and table.parent.resolve() != here.resolve():
+                return table.parent
+        return None
+
+    def point_here(self) -> None:
+        """Rewrite the paths into its old folder. Weights, and paths to other places, stay as they are."""
+        here = self.path.parent
+        old = self.old_place()
+        for number, path, _ in self._entries:
+            if old and (here / path).is_relative_to(old):
+                # Neither decoder reads a path with a blank, so such a folder gets relative paths.
+                inside = (here / path).relative_to(old)
+                new = str(inside) if has_blank(here) else os.path.abspath(here / inside)
+                self._lines[number] = self._lines[number].replace(path, new)
+            is_glue = Path(path).name == "glue.txt" and "path=" in self._lines[number]
+            if is_glue and "filterable=" not in self._lines[number]:
+                self._lines[number] += " filterable=false"
+        write_lines(self.path, self._lines)
+
+
+def configuration_in(folder: Path, decoder: str) -> Configuration:
+    if not (path := folder / f"{decoder}.ini").is_file():
+        raise RetrainError(f"{folder}: has no {path.name}; copy the decoder's whole folder")
+    return Configuration(path)
