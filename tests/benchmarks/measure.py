@@ -88,7 +88,8 @@ def answer(*words):
 
 
 def trees(folder):
-    return folder / ("trees.conllu.gz" if folder.name in XLWA else "trees.txt.gz")
+    dependencies = folder / "trees.conllu.gz"
+    return dependencies if dependencies.exists() else folder / "trees.txt.gz"
 
 
 def text(folder):

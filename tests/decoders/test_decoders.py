@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -133,8 +134,60 @@ def test_what_a_decoder_cannot_do_is_refused(small):
         "ghkm --decoder moses --format cdec -o t": "its own format",
         "ghkm --decoder moses": "name the table",
         "ghkm --decoder moses -o t.xz": "plain and .gz",
-        "ghkm --decoder moses --lm absent -o t": "no such language model",
+        "ghkm --decoder moses --lm . -o t": "this is a folder",
         "ghkm --lm trees.txt": "give --decoder",
     }.items():
         assert message in refused("extract", *words.split(), *small)
     assert "has no decoder.json" in refused("prepare", ".", "trees.txt")
+
+
+def test_moses_filter_is_told_to_spare_the_glue_rules(small):
+    retrain("extract", "hiero", *small, decoder="moses", output="out/table.gz")
+    (glue,) = (line for line in sections("out/moses.ini")["feature"] if "glue.txt" in line)
+    assert glue.endswith(" filterable=false") and Path("out/moses.ini").read_text().count("filterable") == 1
+
+
+@pytest.mark.parametrize(("decoder", "kind"), [("moses", "ghkm"), ("moses", "phrases"), ("travatar", "hiero")])
+@pytest.mark.parametrize("move", [shutil.move, shutil.copytree])
+def test_a_moved_folder_is_noticed_and_mended_with_its_tuned_weights(small, decoder, kind, move):
+    retrain("extract", kind, *small, decoder=decoder, output="old/table.gz")
+    assert "--as config" not in retrain("prepare", "old", stdin="a").stderr
+    tuned = Path(f"old/{decoder}.ini").read_text().replace("0.5", "0.125")
+    Path(f"old/{decoder}.ini").write_text(tuned.replace(" filterable=false", ""))
+    move("old", "new")
+    assert "retrain prepare new --as config" in retrain("prepare", "new", stdin="a").stderr
+    retrain("prepare", "new", "--as", "config")
+    assert Path(f"new/{decoder}.ini").read_text() == tuned.replace("/old/", "/new/")
+    assert "--as config" not in retrain("prepare", "new", stdin="a").stderr
+
+
+def test_a_language_model_may_come_later_and_its_spelling_is_checked():
+    named = files(trees=["(S (A it) (B rains))"], strings=["c' Est la pluie"], links=["0-0 3-1"])
+    told = retrain(
+        "extract", "ghkm", **named, decoder="moses", source="trees", lm="later.lm", output="out/table"
+    ).stderr
+    assert "later.lm does not exist yet" in told and f"path={Path('later.lm').resolve()}" in read_ini()
+
+    def warning(words, is_binary):
+        write("later.lm", ["\\data\\", "", "\\1-grams:", *(f"-1\t{word}\t0" for word in words), "", "\\end\\"])
+        if is_binary:
+            Path("later.lm").write_bytes("\0".join(["mmap lm http://kheafield.com/code", "<unk>", *words, ""]).encode())
+        return retrain("prepare", "out", "trees.txt", quiet=True).stderr
+
+    for is_binary in (False, True):
+        assert warning(output("prepare", "out", "strings.txt", "--as", "lm")[0].split(), is_binary) == ""
+        assert "c&apos;" in warning(["c'", "Est", "la", "pluie"], is_binary)
+        assert "such as 'Est'" in warning(["c&apos;", "est", "la", "pluie"], is_binary)
+
+
+def read_ini():
+    return Path("out/moses.ini").read_text()
+
+
+@pytest.mark.parametrize("decoder", ["moses", "travatar"])
+def test_after_unescape_the_output_has_the_corpus_s_own_spelling(decoder):
+    string = 'c&#39; est R&amp;D "'
+    named = files(trees=["(S (A a) (B b))"], strings=[string], links=["0-0 2-1"])
+    retrain("extract", "ghkm", **named, decoder=decoder, source="trees", unescape=True, output="out/table")
+    (spelled,) = output("prepare", "out", "strings.txt", "--as", "lm")
+    assert spelled != string and output("prepare", "out", "--as", "text", stdin=spelled) == [string]
