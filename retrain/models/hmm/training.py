@@ -1,29 +1,26 @@
 """Training the HMM aligner over a session's shards."""
 
-from collections.abc import Sequence
 from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
-
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, add_counts, sum_by_key
+from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, add_counts
 from retrain.corpus.readers.dictionary import read_dictionary
 from retrain.data.cells import STRING, TREE
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import BLANK
-from retrain.data.word_pairs import by_side, count_words
+from retrain.data.word_pairs import by_side
 from retrain.engine.session import Session, Task, digest_of
-from retrain.models.hmm import agreement, bootstrap, preorder
-from retrain.models.hmm.agreement import FIRST_CLASS, Aligner, first_aligner
+from retrain.models.hmm import bootstrap, preorder
+from retrain.models.hmm.agreement import FIRST_CLASS
 from retrain.models.hmm.attachment import AttachmentStatistics, attach_unaligned, count_attachments, richer_side
-from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax, lay_out_hmm
+from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax
 from retrain.models.hmm.forms import Forms, Letters
 from retrain.models.hmm.jumps import FROM, TO
 from retrain.models.hmm.parallelism import check_parallel
+from retrain.models.hmm.passes import Censuses, Passes, Progress
 from retrain.models.hmm.schedule import resolve, schedule_of
 from retrain.models.hmm.settings import HmmConstants
 from retrain.models.parameters import HmmParameters, with_parameters
@@ -41,32 +38,6 @@ class Prior(NamedTuple):
     in_order: Bootstrap
     attachments: AttachmentStatistics | None
     constants: HmmConstants
-
-
-class _Census(NamedTuple):
-    frequencies: SparseCounts
-    pairs: SparseCounts
-
-
-class _Progress(NamedTuple):
-    frequencies: SparseCounts
-    """Of the shards that gave the aligner's counts."""
-    aligner: Aligner
-
-
-def _count(preprocessing: Preprocessing, task: Task) -> _Census:
-    shard = preprocessing.fold(task.shard())
-    return _Census(count_words(shard.words, shard.leaves), sum_by_key(shard.fingerprints(), np.ones(shard.pairs)))
-
-
-def _start(shared: tuple[Preprocessing, Forms, HmmConstants], task: Task) -> SparseCounts:
-    preprocessing, forms, constants = shared
-    return bootstrap.first_counts(preprocessing.fold(task.shard()), forms, constants)
-
-
-def _expect(shared: tuple[Preprocessing, Hmm, bool], task: Task) -> Aligner:
-    preprocessing, hmm, use_jumps = shared
-    return bootstrap.expect_shard(hmm, preprocessing.fold(task.shard()), use_jumps)
 
 
 def _count_attachments(shared: tuple[Preprocessing, Hmm, Letters], task: Task) -> AttachmentStatistics:
@@ -113,83 +84,30 @@ class BootstrapTrainer:
         self._session = session
         self._preprocessing = preprocessing
         self._prior = prior
-        self._censuses: dict[int, _Census] = {}
-        self._frequencies, self.pairs = self._census(1)
+        censuses = Censuses(session, preprocessing.fold, prior.in_order.frequencies if prior else NO_COUNTS)
+        self._frequencies, self.pairs = censuses.of(1)
         self.parameters = resolve(parameters, self._frequencies, session.shards)
         self.constants = with_parameters(HmmConstants(), self.parameters)
         self._schedule = schedule_of(self.parameters)
         symbols = session.vocabulary.symbols
-        self._forms = Forms(symbols, self.constants, members)
-        self._known = prior.in_order.aligner.links if prior else NO_COUNTS
+        self.forms = Forms(symbols, self.constants, members)
+        self.known = prior.in_order.aligner.links if prior else NO_COUNTS
         if source := session.inputs.dictionary:
             frequency = by_side(self._frequencies, len(symbols))
             keys, weights = read_dictionary(source, session.inputs.encoding, partial(_find_word, session, frequency))
-            self._known = add_counts([self._known, SparseCounts(keys, _ENTRY_COUNT * weights)])
-        recipe = {"counts": digest_of(self._known)} if source or prior else {}
+            self.known = add_counts([self.known, SparseCounts(keys, _ENTRY_COUNT * weights)])
+        recipe = {"counts": digest_of(self.known)} if source or prior else {}
         session.follow("what is known beforehand", recipe, title="the prior from --dictionary or --start-from")
+        self._passes = Passes(censuses, self.forms, self.constants, self.known)
         # Both pairs of HMMs start from here. From the first pair's end, the second would repeat its errors.
-        self._start = self._iterate("Model 1", None, self._schedule.model_1, None)
-
-    def _census(self, share: float) -> _Census:
-        if len(among := self._session.sample(share)) not in self._censuses:
-            known = _Census(self._prior.in_order.frequencies if self._prior else NO_COUNTS, NO_COUNTS)
-            parts = self._session.each("counting words", _count, self._preprocessing, among)
-            self._censuses[len(among)] = add_columns(chain(parts, [known]))
-        return self._censuses[len(among)]
-
-    def _progress(self, counted: Aligner, share: float) -> _Progress:
-        links = add_counts([counted.links, self._known]) if len(self._known.keys) else counted.links
-        return _Progress(self._census(share).frequencies, counted._replace(links=links))
-
-    def _classes(self, syntax: Syntax | None) -> Array:
-        return bootstrap.classify(self._frequencies, syntax, self._forms.size, self.constants)
-
-    def _lay_out(self, progress: _Progress, syntax: Syntax | None) -> Hmm:
-        """Jumps are kept by class, so classes are those of the whole corpus from the start."""
-        return lay_out_hmm(*progress, self._forms, self.constants, syntax)._replace(classes=self._classes(syntax))
-
-    def _first_counts(self, share: float) -> _Progress:
-        shared = self._preprocessing, self._forms, self.constants
-        links = self._session.reduce(
-            "Model 1 pass 0", _start, shared, add_counts, SparseCounts, self._session.sample(share)
-        )
-        return self._progress(first_aligner(links), share)
-
-    def _iterate(
-        self,
-        name: str,
-        start: _Progress | None,
-        shares: Sequence[float],
-        syntax: Syntax | None,
-        jumps: Array | None = None,
-    ) -> _Progress:
-        """Without a `start`, this is Model 1. If `jumps` are given, only the words' counts are learned.
-
-        Each pass takes the place of the one before in the work folder.
-        """
-        steps = self._session.steps
-        (*earlier, share) = shares
-
-        def count() -> Aligner:
-            before = (
-                self._iterate(name, start, earlier, syntax, jumps) if earlier else start or self._first_counts(share)
-            )
-            shared = (self._preprocessing, self._lay_out(before, syntax), bool(start))
-            maximise = partial(agreement.maximise, before.aligner.jumps)
-            del before
-            return self._session.reduce(step, _expect, shared, maximise, Aligner, self._session.sample(share))
-
-        step = f"{name} pass {len(shares)}"
-        counted = steps.find(step, Aligner) or count()
-        steps.path(f"{name} pass {len(earlier)}").unlink(missing_ok=True)
-        return self._progress(counted if jumps is None else counted._replace(jumps=jumps), share)
+        self._start = self._passes.iterate("Model 1", None, self._schedule.model_1)
 
     def _prior_jumps(self) -> Array | None:
         """Those of a prior that has seen more words than this corpus has, in the order of our classes."""
         if not self._prior or 2 * self._prior.in_order.frequencies.counts.sum() < self._frequencies.counts.sum():
             return None
         (frequencies, aligner) = self._prior.in_order
-        ours = self._classes(None)
+        ours = self._passes.classes(None)
         theirs = bootstrap.classify(frequencies, None, ours.shape[1], self._prior.constants)
         jumps = aligner.jumps.copy()
         for emitted in (STRING, TREE):
@@ -199,13 +117,13 @@ class BootstrapTrainer:
         return jumps
 
     def train_hmms(self) -> tuple[Bootstrap, AttachmentStatistics]:
-        trained = self._iterate("HMM", self._start, self._schedule.hmm, None, self._prior_jumps())
-        shared = self._preprocessing, self._lay_out(trained, None)._replace(trained_on=self.pairs)
-        check_parallel(self._session, *shared, self._forms.letters)
+        trained = self._passes.iterate("HMM", self._start, self._schedule.hmm, None, self._prior_jumps())
+        shared = self._preprocessing, self._passes.lay_out(trained, None)._replace(trained_on=self.pairs)
+        check_parallel(self._session, *shared, self.forms.letters)
         attachments = self._session.reduce(
             "habits",
             _count_attachments,
-            (*shared, self._forms.letters),
+            (*shared, self.forms.letters),
             add_columns,
             AttachmentStatistics,
             title="attachment statistics",
@@ -215,7 +133,7 @@ class BootstrapTrainer:
         self._session.keep(
             HMM_POSTERIORS,
             _attach,
-            (*shared, attachments, richer_side(attachments), self._forms.letters, True),
+            (*shared, attachments, richer_side(attachments), self.forms.letters, True),
             title="link posteriors",
         )
         return Bootstrap(*trained), attachments
@@ -228,16 +146,16 @@ class BootstrapTrainer:
             tags, swaps = self._session.reduce("sibling order", _count_syntax, shared, add_columns, Syntax)
             syntax = Syntax(tags, preorder.frequent_contexts(swaps))
         shares = self._schedule.preordered
-        start = self._start if shares[-1] == 1 else _Progress(*in_order)
-        trained = self._iterate("preordered HMM", start, shares, syntax)
+        start = self._start if shares[-1] == 1 else Progress(*in_order)
+        trained = self._passes.iterate("preordered HMM", start, shares, syntax)
         if shares[-1] < 1:
-            trained = _Progress(in_order.frequencies, in_order.aligner._replace(jumps=trained.aligner.jumps))
+            trained = Progress(in_order.frequencies, in_order.aligner._replace(jumps=trained.aligner.jumps))
         known = (
             self._preprocessing,
-            self._lay_out(trained, syntax),
+            self._passes.lay_out(trained, syntax),
             attachments,
             richer_side(attachments),
-            self._forms.letters,
+            self.forms.letters,
         )
         self._session.keep(
             PREORDERED_POSTERIORS, _attach, (*known, False), title="link posteriors of the preordered HMMs"
