@@ -4,3 +4,6 @@ HEURISTICS = ("intersection", "union", "grow", "grow-diag", "grow-diag-final", "
 SPAN_PHRASE = 3
 SPAN_BEAM = 32
 SPAN_DISTORTION = 0.5
+
+
+DIRECTIONS = ("source", "target")

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
+from retrain.align.one_way import best_link_of_each
+from retrain.align.settings import DIRECTIONS
 from retrain.api.arguments import is_leaf_first
 from retrain.base.arrays.sparse_counts import SparseCounts, add_counts
-from retrain.base.checks import check_count
+from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, output
 from retrain.data.matrix import Matrices, format_matrices
@@ -41,9 +43,12 @@ class Outputs:
     """Which side comes first in a link: "string-leaf" or "leaf-string"."""
     as_words: bool = False
     """Whether to write each link as its two words."""
+    direction: str | None = None
+    """Give every word of the "source" or of the "target" exactly one link, its likeliest, whatever the threshold."""
 
     def __post_init__(self) -> None:
         is_leaf_first(self.order)
+        check_choice("direction", self.direction, DIRECTIONS)
         check_count("lexicon_top", self.lexicon_top)
         if self.lexicon_top and not self.lexicon:
             raise RetrainError("--lexicon-top limits the tables of --lexicon; give both")
@@ -58,7 +63,16 @@ def paths_in(outputs: Outputs) -> list[PathLike | None]:
     return [outputs.links, outputs.posteriors, outputs.model, outputs.scores, *tables]
 
 
-def link_lines(shard: Shard, links: Matrices, symbols: Sequence[str], outputs: Outputs) -> bytes:
+def _chosen_links(shard: Shard, aligned: Aligned, direction: str | None) -> Matrices:
+    if direction == "source":
+        return best_link_of_each(aligned.posteriors, shard.words, shard.leaves.lengths())
+    if direction == "target":
+        return best_link_of_each(aligned.posteriors.transposed(), shard.leaves, shard.words.lengths()).transposed()
+    return aligned.links
+
+
+def link_lines(shard: Shard, aligned: Aligned, symbols: Sequence[str], outputs: Outputs) -> bytes:
+    links = _chosen_links(shard, aligned, outputs.direction)
     leaf_first = is_leaf_first(outputs.order)
     if not outputs.as_words:
         return format_matrices(links, False, leaf_first)
@@ -72,7 +86,7 @@ def link_lines(shard: Shard, links: Matrices, symbols: Sequence[str], outputs: O
 
 
 def _links(shared: tuple[Callable[[Task], Aligned], Sequence[str], Outputs], task: Task) -> bytes:
-    return link_lines(task.shard(), shared[0](task).links, *shared[1:])
+    return link_lines(task.shard(), shared[0](task), *shared[1:])
 
 
 def _posteriors(shared: tuple[Callable[[Task], Aligned], bool], task: Task) -> bytes:

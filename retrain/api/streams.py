@@ -84,7 +84,7 @@ def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, t
 def _answer(online: OnlineAligner, shard: Shard, aligned: Aligned, outputs: Outputs) -> tuple[list[bytes], str]:
     """Links, posteriors and score, and why the pair keeps its bootstrap links, if it does."""
     answers = [
-        link_lines(shard, aligned.links, online.vocabulary.symbols, outputs),
+        link_lines(shard, aligned, online.vocabulary.symbols, outputs),
         format_matrices(aligned.posteriors, True, is_leaf_first(outputs.order)) if outputs.posteriors else b"",
         score_lines(online.score(shard)) if outputs.scores else b"",
     ]

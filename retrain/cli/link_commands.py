@@ -19,6 +19,9 @@ aligning = shared.group(
         shared.output,
         shared.output_order,
         shared.flag("--as-words", help="Write each link as its two words."),
+        shared.choice(
+            "--direction", among=defaults.DIRECTIONS, help="Give every word of this side one link, its best."
+        ),
         shared.file("--posteriors", help="Also write every link's probability, as a matrix."),
         shared.file("--scores", help="Also write one number a pair, higher for a better translation."),
         click.option("--lexicon", metavar="PREFIX", help="Also write word translations: PREFIX.tsv, .s2t and .t2s."),
