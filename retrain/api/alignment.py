@@ -39,6 +39,7 @@ def realign(
     evidence: float | None = None,
     threshold: float | None = None,
     seed: int = 0,
+    views: int | None = None,
     parameters: Parameters | None = None,
     strict: bool = False,
     jobs: int | None = None,
@@ -58,6 +59,7 @@ def realign(
         evidence: The weight of your links in the interpolation. By default it is estimated.
         threshold: Keep the links with this posterior. By default, the model's own choice.
         seed: The seed from which "guided" samples alignments.
+        views: How many subword views join the word-level HMMs. By default the corpus decides.
         parameters: The parameters of the models, as in `--config`.
         strict: Raise an error at a pair that would be set aside.
         jobs: The number of threads. By default, one for each core.
@@ -71,6 +73,7 @@ def realign(
         evidence=evidence,
         threshold=threshold,
         seed=seed,
+        views=views,
         parameters=parameters or Parameters(),
     )
     check_choice("model", model, MODELS)

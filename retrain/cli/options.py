@@ -15,7 +15,7 @@ from retrain.corpus.settings import BINARIZATIONS, LEAVES, ORDERS
 from retrain.models.config import Parameters
 from retrain.models.guided import settings as guided
 from retrain.models.kinds import MODELS
-from retrain.models.settings import STARTS
+from retrain.models.settings import MOST_VIEWS, STARTS
 
 T = TypeVar("T")
 Decorator = Callable[[Any], Any]
@@ -222,6 +222,12 @@ training = section(
         type=SHARE,
         help="Keep links with this posterior: higher for precision, lower for recall."
         f"  [default: {_GUIDED.threshold} for guided, else Viterbi links]",
+    ),
+    count(
+        "--views",
+        "How many subword views join the word-level HMMs: more are better and slower.  [default: by the corpus]",
+        least=0,
+        most=MOST_VIEWS,
     ),
     count("--seed", "The seed from which guided samples alignments.", 0, least=0, most=2**62 - 1),
     config,

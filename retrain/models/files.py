@@ -23,7 +23,7 @@ from retrain.restructuring.model import RESTRUCTURING, Restructurer
 FORMAT, VERSION = "retrain-model", 3
 _LARGEST = 1e18
 """Kernels add counts up in single precision, where larger ones could overflow."""
-_TYPES = {"keys": np.int64, "start": np.int64, "jumps": np.float32} | dict.fromkeys(
+_TYPES = {"keys": np.int64, "start": np.int64, "is_preordered": np.int64, "jumps": np.float32} | dict.fromkeys(
     ("values", "feature", "right"), np.int32
 )
 
@@ -95,7 +95,7 @@ def _has_sound_arrays(arrays: dict[str, Array]) -> bool:
     for name, array in arrays.items():
         field = name.rpartition(".")[2]
         kind = _TYPES.get(field, np.float64)
-        if array.dtype != kind or array.ndim != {"jumps": 4, "log_likelihood": 0}.get(field, 1):
+        if array.dtype != kind or array.ndim != {"jumps": 4, "log_likelihood": 0, "is_preordered": 0}.get(field, 1):
             return False
         if field == "keys" and not (array[1:] > array[:-1]).all():
             return False

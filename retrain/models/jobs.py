@@ -28,7 +28,11 @@ def _without_syntax(session: Session, settings: Training) -> Training:
         )
     logger.warning("%s: this is plain text, so the links are found without syntax", session.tree_file)
     return Training(
-        model=TEXT, evidence=settings.evidence, threshold=settings.threshold, parameters=settings.parameters
+        model=TEXT,
+        evidence=settings.evidence,
+        threshold=settings.threshold,
+        parameters=settings.parameters,
+        views=settings.views,
     )
 
 

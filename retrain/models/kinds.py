@@ -22,11 +22,11 @@ class ModelKind(NamedTuple):
 BOOTSTRAP, TEXT = "bootstrap", "text"
 _MAY_KNIGHT = ModelKind("retrain.models.may_knight.model:MayKnightModel", True, "may_knight", ("start", "tolerance"))
 KINDS = {
-    "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, "guided", ("evidence",)),
+    "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, "guided", ("evidence", "views")),
     "size": _MAY_KNIGHT,
     "plain": _MAY_KNIGHT,
     BOOTSTRAP: ModelKind("retrain.models.hmm.model:HmmModel", False, "hmm"),
-    TEXT: ModelKind("retrain.models.text:TextModel", False, "guided", ("evidence",)),
+    TEXT: ModelKind("retrain.models.text:TextModel", False, "guided", ("evidence", "views")),
 }
 MODELS = tuple(name for name, kind in KINDS.items() if kind.has_forests)
 """The choices of --model."""

@@ -48,7 +48,7 @@ class OnlineAligner:
         """Of the pair that was aligned last."""
         hmm = hmm_of(self._model)
         assert hmm is not None
-        self._scorer = self._scorer or replace(hmm, preordered=None).applier(self._context)
+        self._scorer = self._scorer or replace(hmm, preordered=None, views=()).applier(self._context)
         words = list({*self._preprocessing.folded[np.append(shard.words.values, shard.leaves.values)].tolist()})
         self._scorer.meet(words, [self.vocabulary.symbols[word] for word in words])
         return self._scorer.scores(shard)

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from retrain.base.checks import check_choice, check_share
+from retrain.base.checks import check_choice, check_count, check_share
 from retrain.base.errors import RetrainError
 from retrain.corpus.settings import BINARIZATIONS
 from retrain.models.config import Parameters, changes_of, with_changes
 from retrain.models.kinds import KINDS, MODELS
 
 STARTS = ("counts", "uniform")
-_NEUTRAL = {"start": ("counts",), "tolerance": (None,), "evidence": (None, 1)}
+MOST_VIEWS = 8
+_NEUTRAL = {"start": ("counts",), "tolerance": (None,), "evidence": (None, 1), "views": (None, 0)}
 """The values that a model accepts for a setting that it does not take."""
 
 
@@ -37,6 +38,8 @@ class Training:
     """The seed from which "guided" samples alignments."""
     parameters: Parameters = Parameters()
     """The parameters of the models, as in `--config`."""
+    views: int | None = None
+    """How many subword views join the word-level HMMs, from 0 to 8. By default the corpus decides."""
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, KINDS if self.model in KINDS else MODELS)
@@ -44,6 +47,7 @@ class Training:
             raise RetrainError("parameters must be a retrain.Parameters; Parameters.load reads a file")
         check_choice("binarize", self.binarize, BINARIZATIONS)
         check_choice("start", self.start, STARTS)
+        check_count("views", self.views, least=0, most=MOST_VIEWS)
         check_share("evidence", self.evidence)
         check_share("threshold", self.threshold)
         if not all(value is None or 0 <= value < 2**62 for value in (self.iterations, self.tolerance, self.seed)):
@@ -57,6 +61,8 @@ class Training:
         """Return the settings as models and work folders hold them, with only the parameters that were changed."""
         settings = asdict(self)
         del settings["parameters"]
+        if self.views is None:
+            del settings["views"]
         changes = changes_of(self.parameters)
         return settings | {"parameters": changes} if changes else settings
 

@@ -9,11 +9,10 @@ from retrain.data.matrix import Matrices, either
 from retrain.data.shard import Shard
 from retrain.em.decoder import NO_USAGE, Aligned, Decoded
 from retrain.engine.session import Session, Task
-from retrain.models.guided.em import interpolate
+from retrain.models.guided.em import INTERPOLATED, interpolate
 from retrain.models.guided.external_weight import estimate_external_weight
 from retrain.models.guided.settings import VERSION_1, GuidedConstants
 from retrain.models.hmm.model import HmmApplier, HmmModel, thresholded
-from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS
 from retrain.models.interface import (
     AlignmentModel,
     Applier,
@@ -43,8 +42,9 @@ class TextModel(AlignmentModel):
         if session.inputs.evidence:
             share = settings.evidence or estimate_external_weight(session, preprocessing, hmm.in_order.frequencies)
             constants = constants._replace(external_weight=share)
+        constants = constants._replace(view_weight=hmm.view_weight)
         model = cls(settings, hmm.symbols, [], hmm, constants)
-        return Trained(lambda: model, partial(_stored_result, constants, model.threshold), hmm.steps, hmm)
+        return Trained(lambda: model, partial(_stored_result, hmm.steps, constants, model.threshold), hmm.steps, hmm)
 
     @property
     def threshold(self) -> float:
@@ -85,17 +85,15 @@ def _result(shard: Shard, members: Sequence[Matrices], constants: GuidedConstant
     """A pair that is set aside keeps the user's links."""
     given = shard.alignments.mean()
     has_links = bool(shard.alignments.matrices.rows)
-    interpolated = interpolate(
-        members[0], members[1], given, constants.external_weight if has_links else 0.0, constants
-    )
+    interpolated = interpolate(members, given, constants.external_weight if has_links else 0.0, constants)
     aligned = thresholded(shard, either(interpolated, shard.usable(), given), threshold)
     return aligned._replace(before=(given if has_links else members[0]).links())
 
 
-def _stored_result(constants: GuidedConstants, threshold: float, task: Task) -> Aligned:
+def _stored_result(steps: Sequence[str], constants: GuidedConstants, threshold: float, task: Task) -> Aligned:
     return _result(
         task.shard(),
-        [task.load(step, Matrices) for step in (HMM_POSTERIORS, PREORDERED_POSTERIORS)],
+        [task.load(step, Matrices) for step in steps[:INTERPOLATED]],
         constants,
         threshold,
     )

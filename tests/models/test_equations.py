@@ -20,14 +20,15 @@ from support import random_matrix, random_pair, read_shard
 
 @pytest.mark.parametrize(("weight", "silence"), [(0.0, 0.0), (0.3, 0.0), (0.3, 1.0), (1.0, 0.0)])
 def test_the_interpolation_follows_its_equation(weight, silence):
-    random, constants = Random(0), GuidedConstants(silence=silence)
-    members = [[random_matrix(random, 3, 3, random.randrange(5)) for _ in range(30)] for _ in range(3)]
+    random, constants = Random(0), GuidedConstants(silence=silence, view_weight=0.4)
+    members = [[random_matrix(random, 3, 3, random.randrange(5)) for _ in range(30)] for _ in range(4)]
     text = ["(S (A a) (A b) (A c))"] * 30, ["u v w"] * 30
-    found = em.interpolate(*(read_shard(*text, each).alignments.mean() for each in members), weight, constants)
-    for pair, (first, second, given) in enumerate(zip(*members, strict=True)):
+    *own, external = (read_shard(*text, each).alignments.mean() for each in members)
+    found = em.interpolate(own, external, weight, constants)
+    for pair, (first, second, views, given) in enumerate(zip(*members, strict=True)):
         own_weight, expected = weight if given or weight == 1 else weight * silence, {}
         for cell in product(range(3), repeat=2):
-            ours = 0.45 * first.get(cell, 0) + 0.55 * second.get(cell, 0)
+            ours = 0.6 * (0.45 * first.get(cell, 0) + 0.55 * second.get(cell, 0)) + 0.4 * views.get(cell, 0)
             mean = min((1 - own_weight) * ours + own_weight * given.get(cell, 0), 1)
             expected[cell] = mean**1.25 / (mean**1.25 + (1 - mean) ** 1.25)
         assert found.at(pair) == pytest.approx({cell: p for cell, p in expected.items() if p >= 0.01})

@@ -19,7 +19,7 @@ def scores(shared, name, *links):
     )["systems"]
 
 
-@pytest.mark.parametrize(("name", "aer", "node_f1"), [("hansards", 6.2, 66.5), ("news-zh", 16.0, 76.7)])
+@pytest.mark.parametrize(("name", "aer", "node_f1"), [("hansards", 5.8, 67.1), ("news-zh", 14.6, 78.3)])
 def test_alignment_quality_and_agreement_with_the_independent_scorer(shared, name, aer, node_f1):
     folder = shared / "corpora" / name
     retrain("align", **corpus(shared, name), output="hmm")

@@ -28,6 +28,8 @@ from retrain.derivations.sampler import Sampling, sample_forests
 from retrain.models.guided.base_measure import BaseMeasure, count_productions, log_base
 from retrain.models.guided.settings import GuidedConstants
 
+INTERPOLATED = 3
+"""So many of the HMMs' posteriors are interpolated. Further ones are features of the link classifier."""
 _SMALLEST_COUNT = 0.02
 _SHARED = 1.01
 """A rule with no more than this count is taken to come from one pair, and is not stored."""
@@ -83,21 +85,24 @@ class ShardSample(NamedTuple):
 
 
 def interpolate(
-    in_order: Matrices, preordered: Matrices, given: Matrices, external_weight: float, constants: GuidedConstants
+    members: Sequence[Matrices], given: Matrices, external_weight: float, constants: GuidedConstants
 ) -> Matrices:
-    """Return the interpolated link posteriors of the two pairs of HMMs and of the user's alignments.
+    """Return the interpolated link posteriors of the HMMs and of the user's alignments.
 
-        m = (1 - w) * ((1 - preordered_weight) * in_order + preordered_weight * preordered) + w * given
+        words = (1 - preordered_weight) * in_order + preordered_weight * preordered
+        m = (1 - w) * ((1 - view_weight) * words + view_weight * views) + w * given
         p = m^sharpness / (m^sharpness + (1 - m)^sharpness)
 
-    w is the `external_weight`. It is scaled by `silence` in a pair for which the user has no links, unless it is 1. The
-    second line sharpens the mean, which is flatter than its members. Cells below `smallest_cell` are dropped.
+    The `members` are in_order, preordered and, if there are any, the mean of the views. w is the `external_weight`. It
+    is scaled by `silence` in a pair for which the user has no links, unless it is 1. The last line sharpens the mean,
+    which is flatter than its members. Cells below `smallest_cell` are dropped.
     """
     given_share = external_weight * np.where(
         (np.diff(given.start) > 0) | (external_weight == 1), 1.0, constants.silence
     )
-    own = (1 - given_share) * (1 - constants.preordered_weight), (1 - given_share) * constants.preordered_weight
-    mean = blend(list(zip((in_order, preordered, given), (*own, given_share), strict=True)))
+    words = (1 - given_share) * (1 - constants.view_weight)
+    own = words * (1 - constants.preordered_weight), words * constants.preordered_weight, 1 - given_share - words
+    mean = blend([*zip(members, own, strict=False), (given, given_share)])
     linked = mean.p**constants.sharpness
     unlinked = (1 - mean.p) ** constants.sharpness
     mean = mean._replace(p=linked / (linked + unlinked))

@@ -49,7 +49,8 @@ class GuidedModel(SyntaxModel):
         if hmm and external_weight and settings.evidence is None:
             external_weight = estimate_external_weight(session, preprocessing, hmm.in_order.frequencies)
             constants = constants._replace(external_weight=external_weight)
-        plan = Plan(preprocessing, constants, external_weight, settings.seed)
+        constants = constants._replace(view_weight=hmm.view_weight if hmm else 0.0)
+        plan = Plan(preprocessing, constants, external_weight, settings.seed, hmm.steps if hmm else ())
         parameters = settings.parameters.guided
         iterations = parameters.iterations if settings.iterations is None else settings.iterations
         statistics, rounds = train_guided_model(
@@ -118,11 +119,10 @@ class _GuidedApplier(ForestApplier):
     rounds: list[Iteration]
 
     def apply(self, shard: Shard) -> Applied:
-        (preprocessing, constants, external_weight, seed) = self.plan
+        (preprocessing, constants, external_weight, seed, _) = self.plan
         given = shard.alignments.mean()
         members = self.hmm.matrices(shard) if self.hmm else []
-        in_order, preordered = members or (given, given)
-        interpolated = em.interpolate(in_order, preordered, given, external_weight, constants)
+        interpolated = em.interpolate(members, given, external_weight, constants)
         shard = preprocessing.apply(shard)
         sampled, anchors = sample = em.guided_forests(shard, interpolated, self.base, self.known, seed, constants)
         weighted = Weighted(sampled.forests, anchors, em.edge_weights(sampled, self.rounds, constants))
@@ -131,6 +131,6 @@ class _GuidedApplier(ForestApplier):
             weighted,
             partial(sample.tokens, shard),
             sampled.log_share,
-            given if external_weight else in_order,
+            given if external_weight else members[0],
             members,
         )

@@ -19,12 +19,13 @@ _PRIVATE_RANGES = {
     "null_backoff": (1e-3, 1e4),
     "least_null": (1e-3, 1),
     "silence": (0, 1),
+    "view_weight": (0, 1),
 }
 
 
 @stored(
     "threshold evidence preordered_share sharpness smallest_cell thresholds samples temper cut_reward strength "
-    "cut another_word from_null unlikely null_backoff least_null silence"
+    "cut another_word from_null unlikely null_backoff least_null silence view_weight"
 )
 class GuidedConstants(NamedTuple):
     """`GuidedParameters` describes the fields that users may set."""
@@ -54,6 +55,8 @@ class GuidedConstants(NamedTuple):
     """As for the HMMs."""
     silence: float = 0.0
     """What is left of the external weight in a pair for which the user has no links."""
+    view_weight: float = 0.0
+    """The weight of the subword views in the interpolation. Training sets it from the corpus."""
 
     def are_sound(self) -> bool:
         numbers = self._asdict()

@@ -3,6 +3,7 @@
 EM needs its forests on disk, so on a large corpus it takes a sample of the shards. The others are decoded at once.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from retrain.models.guided import em
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.em import Iteration, ShardSample, Statistics
 from retrain.models.guided.settings import GuidedConstants
-from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS, fallback_of
+from retrain.models.hmm.training import fallback_of
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.syntax import Grammar, gather_usage
 
@@ -38,15 +39,13 @@ class Plan(NamedTuple):
     external_weight: float
     """The weight of the user's alignments in the interpolation."""
     seed: int
+    members: Sequence[str] = ()
+    """In training: the steps that hold the HMMs' posteriors."""
 
 
 def _interpolated(plan: Plan, shard: Shard, task: Task) -> Matrices:
-    given = shard.alignments.mean()
-    in_order, preordered = (
-        task.load(step, Matrices) if plan.external_weight < 1 else given
-        for step in (HMM_POSTERIORS, PREORDERED_POSTERIORS)
-    )
-    return em.interpolate(in_order, preordered, given, plan.external_weight, plan.constants)
+    members = [task.load(step, Matrices) for step in plan.members[: em.INTERPOLATED]]
+    return em.interpolate(members, shard.alignments.mean(), plan.external_weight, plan.constants)
 
 
 def _gather(shared: tuple[Plan, list[int]], task: Task) -> Statistics:

@@ -1,15 +1,16 @@
 """The HMM aligner as a model: by itself, and as a part of the syntax models."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self, cast
+from itertools import count, takewhile
+from typing import Any, Self, cast
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import SparseCounts
+from retrain.base.arrays.ragged import Array, is_well_formed
+from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, lookup
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
@@ -20,12 +21,23 @@ from retrain.models.hmm import bootstrap
 from retrain.models.hmm.attachment import AttachmentStatistics, attach_unaligned, richer_side
 from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, lay_out_hmm
 from retrain.models.hmm.forms import Forms
+from retrain.models.hmm.schedule import affordable_views, weight_of_views
 from retrain.models.hmm.scores import score_pairs
 from retrain.models.hmm.settings import RECIPE, VERSION_1, HmmConstants
+from retrain.models.hmm.subwords import RESERVED_PIECES, Segmenter, texts_of
 from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS, BootstrapTrainer, Prior
+from retrain.models.hmm.view_training import ViewTrainer, view_constants, view_steps
+from retrain.models.hmm.views import Cutter, LaidOutView, View, mean_of
 from retrain.models.interface import AlignmentModel, Applier, Context, Parts, Result, Stored, Trained, require
 from retrain.models.parameters import HmmParameters
 from retrain.models.settings import Training
+
+_AFTER_HMMS = ("view", "base-measure", "iteration", "forests", "links", "taught", "lexicon", "rules")
+"""The steps that depend on the views."""
+
+
+def _unchanged(_: Shard, posteriors: Matrices) -> Matrices:
+    return posteriors
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,8 @@ class HmmModel(AlignmentModel):
     """The fingerprints of the training pairs. None in a model that treats every pair as one."""
     parameters: HmmParameters | None = None
     """Those of the training that has just made it, with none left to the corpus. A loaded model has only constants."""
+    views: Sequence[View] = ()
+    view_constants: HmmConstants = HmmConstants()
 
     @classmethod
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
@@ -66,7 +80,7 @@ class HmmModel(AlignmentModel):
         trainer = BootstrapTrainer(session, preprocessing, settings.parameters.hmm, prior, members)
         in_order, attachments = trainer.train_hmms()
         preordered = trainer.train_preordered(in_order, attachments) if members > 1 else None
-        return cls(
+        model = cls(
             settings,
             list(session.vocabulary.symbols),
             [],
@@ -77,11 +91,59 @@ class HmmModel(AlignmentModel):
             trainer.pairs,
             trainer.parameters,
         )
+        return model._with_views(session, preprocessing, trainer, has_prior=bool(prior)) if preordered else model
+
+    def _with_views(
+        self, session: Session, preprocessing: Preprocessing, trainer: BootstrapTrainer, has_prior: bool
+    ) -> Self:
+        number = self.settings.views
+        if number is None:
+            # Views learn from this corpus alone, and would water down what an earlier model knows.
+            number = 0 if has_prior else affordable_views(self.in_order.frequencies, int(trainer.pairs.counts.sum()))
+        session.follow("views", {"views": number} if number else {}, _AFTER_HMMS, title="the interpolation")
+        if not number:
+            return self
+        constants = view_constants(self.constants)
+        views = ViewTrainer(session, preprocessing, constants, self.in_order.frequencies, trainer.known)
+        attach = self._attacher(trainer.forms)
+        return replace(self, views=views.train(number, self._swaps(), attach), view_constants=constants)
+
+    def _swaps(self) -> Lookup | None:
+        syntax = self.preordered and self.preordered.syntax
+        return lookup(syntax.swaps) if syntax and len(syntax.tags.keys) else None
+
+    def _attacher(self, forms: Forms) -> Callable[[Shard, Matrices], Matrices]:
+        if not self.attachments:
+            return _unchanged
+        richer = richer_side(self.attachments)
+        return partial(
+            attach_unaligned,
+            attachments=self.attachments,
+            richer=richer,
+            letters=forms.letters,
+            constants=self.constants,
+        )
+
+    def _lay_out_view(self, view: View, context: Context) -> LaidOutView:
+        pieces = texts_of(view.pieces)
+        constants = self.view_constants
+        swaps = self._swaps() if view.is_preordered else None
+        cutter = Cutter(Segmenter(pieces, context.symbols, context.spare), swaps, constants)
+        hmm = lay_out_hmm(*view.hmms, Forms(pieces, constants), constants)
+        return LaidOutView(cutter, hmm._replace(trained_on=view.pairs))
 
     @property
     def steps(self) -> tuple[str, ...]:
         """Those in which `fit` has left the posteriors."""
-        return (HMM_POSTERIORS, PREORDERED_POSTERIORS) if self.preordered else (HMM_POSTERIORS,)
+        return (
+            (HMM_POSTERIORS, PREORDERED_POSTERIORS, *view_steps(len(self.views)))
+            if self.preordered
+            else (HMM_POSTERIORS,)
+        )
+
+    @property
+    def view_weight(self) -> float:
+        return weight_of_views(self.in_order.frequencies, len(self.views))
 
     @property
     def threshold(self) -> float:
@@ -92,7 +154,7 @@ class HmmModel(AlignmentModel):
         return self
 
     def applier(self, context: Context) -> "HmmApplier":
-        forms = Forms(context.symbols, self.constants, len(self.steps), context.spare)
+        forms = Forms(context.symbols, self.constants, 2 if self.preordered else 1, context.spare)
         only = context.only and context.preprocessing.fold(context.only)
         members = [(None, self.in_order.aligner), *([self.preordered] if self.preordered else [])]
         # A stream's first answer waits for this.
@@ -101,23 +163,20 @@ class HmmModel(AlignmentModel):
                 pool.submit(lay_out_hmm, self.in_order.frequencies, aligner, forms, self.constants, syntax, only)
                 for syntax, aligner in members
             ]
+            views = list(pool.map(partial(self._lay_out_view, context=context), self.views))
         hmms = [each.result()._replace(trained_on=self.pairs) for each in laid_out]
-        return HmmApplier(
-            context.preprocessing,
-            hmms,
-            self.attachments,
-            richer_side(self.attachments) if self.attachments else 0,
-            forms,
-        )
+        return HmmApplier(context.preprocessing, hmms, views, self._attacher(forms), forms)
 
     def store(self) -> Parts:
-        records = {
+        records: dict[str, tuple[Any, ...] | None] = {
             "bootstrap": self.in_order,
             "preordered": self.preordered,
             "habits": self.attachments,
             "pairs": self.pairs,
         }
-        return Parts({name: record for name, record in records.items() if record}, {"hmm": self.constants})
+        records |= {f"view{number}": view for number, view in enumerate(self.views)}
+        constants = {"hmm": self.constants} | ({"views": self.view_constants} if self.views else {})
+        return Parts({name: record for name, record in records.items() if record}, constants)
 
     @classmethod
     def restore(cls, stored: Stored) -> Self:
@@ -132,7 +191,18 @@ class HmmModel(AlignmentModel):
             require(bootstrap.is_sound(preordered.aligner) and ((tags >= 0) & (tags < len(stored.symbols))).all())
             stored.require_word_pairs(preordered.aligner.links)
         pairs = stored.record("pairs", SparseCounts) if stored.has("pairs") else None
-        return cls(stored.settings, stored.symbols, [], constants, in_order, preordered, attachments, pairs)
+        model = cls(stored.settings, stored.symbols, [], constants, in_order, preordered, attachments, pairs)
+        views = [stored.record(name, View) for name in takewhile(stored.has, map("view{}".format, count()))]
+        if not views:
+            return model
+        of_views = stored.constants("views", VERSION_1)
+        require(preordered and of_views.are_sound())
+        for view in views:
+            require(is_well_formed(*view.pieces) and bootstrap.is_sound(view.hmms.aligner))
+            pieces = texts_of(view.pieces)
+            require(pieces[: len(RESERVED_PIECES)] == RESERVED_PIECES and all(pieces[1:]))
+            replace(stored, symbols=pieces).require_word_pairs(view.hmms.frequencies, view.hmms.aligner.links)
+        return replace(model, views=views, view_constants=of_views)
 
 
 def hmm_of(model: AlignmentModel) -> HmmModel | None:
@@ -144,21 +214,21 @@ def hmm_of(model: AlignmentModel) -> HmmModel | None:
 class HmmApplier(Applier):
     preprocessing: Preprocessing
     hmms: list[Hmm]
-    attachments: AttachmentStatistics | None
-    richer: int
+    views: list[LaidOutView]
+    attach: Callable[[Shard, Matrices], Matrices]
     forms: Forms
 
     def meet(self, numbers: list[int], words: Sequence[str]) -> None:
         self.forms.meet(numbers, words)
+        for view in self.views:
+            view.cutter.segmenter.meet(numbers, words)
 
     def matrices(self, shard: Shard) -> list[Matrices]:
-        """Return the posteriors of each pair of HMMs: over the words in their own order, and then preordered."""
+        """Return the posteriors that training leaves in `HmmModel.steps`."""
         folded = self.preprocessing.fold(shard)
-        found = [bootstrap.posteriors(hmm, folded) for hmm in self.hmms]
-        if not self.attachments:
-            return found
-        known = self.attachments, self.richer, self.forms.letters, self.hmms[0].constants
-        return [attach_unaligned(folded, each, *known) for each in found]
+        views = [view.posteriors(folded) for view in self.views]
+        members = [bootstrap.posteriors(hmm, folded) for hmm in self.hmms] + ([mean_of(views)] if views else [])
+        return [*(self.attach(folded, each) for each in members), *views]
 
     def scores(self, shard: Shard) -> Array:
         return score_pairs(self.hmms[0], self.preprocessing.fold(shard), self.forms.letters)
@@ -191,5 +261,5 @@ def pair_scores(session: Session, aligner: AlignmentModel | None) -> Iterator[Ar
         aligner = HmmModel(
             Training(), symbols, [], trainer.constants, trainer.train_hmms()[0], None, None, trainer.pairs
         )
-    applier = replace(aligner, preordered=None).applier(Context(session.vocabulary.symbols, preprocessing, 0))
+    applier = replace(aligner, preordered=None, views=()).applier(Context(session.vocabulary.symbols, preprocessing, 0))
     return session.each("scoring pairs", _score, applier)
