@@ -96,20 +96,33 @@ class Runner:
         self.jobs = jobs
         self._pool = pool
         self._client = client
+        self._cluster_threads = sum(client.nthreads().values()) if client else 0
         self._progress = progress
+
+    @property
+    def is_local(self) -> bool:
+        """Whether all work is done in this process, so that results may stay in its memory."""
+        return self._client is None
+
+    @property
+    def workers(self) -> int:
+        """How many threads there are, here or on the cluster."""
+        return max(self.jobs, self._cluster_threads)
 
     def here(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         """Map on this machine's threads, for work whose input is not in the work folder."""
         return _in_order(lambda item: self._pool.submit(function, item), items, self.jobs + 1)
 
+    def tell(self, stage: str, done: int, count: int) -> None:
+        if self._progress:
+            self._progress(stage, done, count)
+
     def map(self, stage: str, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
         """Yield function(shared, 0), function(shared, 1) and so on. Each worker gets `shared` once."""
         results = self._anywhere(function, shared, count)
-        if self._progress:
-            self._progress(stage, 0, count)
+        self.tell(stage, 0, count)
         for done, result in enumerate(results, 1):
-            if self._progress:
-                self._progress(stage, done, count)
+            self.tell(stage, done, count)
             yield result
 
     def _anywhere(self, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:

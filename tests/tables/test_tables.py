@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from itertools import groupby
+from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
@@ -11,7 +12,7 @@ from nltk import Tree
 
 import retrain as api
 from retrain.tables.formats.readers import read_table
-from retrain.tables.grouping.buckets import Buckets
+from retrain.tables.grouping import shuffle
 from support import EXAMPLE, example, files, output, read, refused, retrain, write
 
 RUNNING = {
@@ -95,13 +96,15 @@ def test_filtering_keeps_the_rules_that_fit_a_test_sentence(kind):
 
 @pytest.mark.parametrize("job", [["hiero"], ["phrases", "--reordering", "order"], ["ghkm", "--format", "tiburon"]])
 def test_the_table_is_the_same_for_any_shards_buckets_threads_and_memory(monkeypatch, job):
-    whole, spilled, write_held = output("extract", *job, *EXAMPLE, jobs=1), set(), Buckets._write_held
+    whole, spilled, append = output("extract", *job, *EXAMPLE, jobs=1), set(), shuffle._append
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20)
     monkeypatch.setattr("retrain.tables.grouping.by_source._CACHED_BYTES", 5000)
     monkeypatch.setattr("retrain.tables.grouping.by_source._MEGABYTE", 200)
-    monkeypatch.setattr(Buckets, "_write_held", lambda self: spilled.add(self._spill.name) or write_held(self))
+    monkeypatch.setattr(shuffle, "_FAN_OUT", 3)
+    monkeypatch.setattr(shuffle, "_append", lambda file, run: spilled.add(Path(file.name).name) or append(file, run))
     retrain("extract", *job, *EXAMPLE, jobs=3, memory=100, output="table.gz")
-    assert read("table.gz") == whole and spilled == {"records", "totals", "counts"}
+    assert read("table.gz") == whole and {name.split("-")[0] for name in spilled} == {"records", "totals", "counts"}
+    assert max(name.count("part") for name in spilled) >= 2
 
 
 @pytest.mark.parametrize(

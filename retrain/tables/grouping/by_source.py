@@ -1,11 +1,13 @@
 """From the shards' parts to buckets of records that can each be sorted and scored alone.
 
 A bucket has all the records of a range of source sides, each with the total count of its target side. Those totals come
-from buckets by target, and find their way back through buckets by batch.
+from buckets by target, and find their way back through buckets by batch. All three steps run on the workers.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,16 +19,18 @@ from retrain.base.arrays.byte_order import places_among
 from retrain.base.arrays.ragged import Array, Ragged, starts
 from retrain.engine.runner import Runner, spread_sample
 from retrain.tables.grouping.batches import WITH_ORIENTATIONS, group_equal, keys_of
-from retrain.tables.grouping.buckets import Buckets, Dealt, deal
+from retrain.tables.grouping.shuffle import BUCKET, Runs, Shuffle, discard
 
 _MEGABYTE = 1 << 20
-_CACHED_BYTES, _FEW_BUCKETS = 4 * _MEGABYTE, 512
-"""Buckets grow past a size that suits the cache only to stay few, and then up to a small share of the memory."""
+_CACHED_BYTES = 4 * _MEGABYTE
+"""The size of a bucket, which suits the cache."""
+_COPIES = 4
+"""A thread holds so many times a run while it deals it."""
 _SAMPLED_BATCHES, _SAMPLES_PER_BUCKET = 4, 8
 """The ranges of the buckets are judged from one batch in so many."""
-_COUNTS = pa.schema({"target": pa.int64(), "count": pa.int64(), "batch": pa.int32(), "row": pa.int32()})
-_TOTALS = pa.schema({"total": pa.float64(), "row": pa.int32()})
-_COUNT_BYTES = 24
+_COUNTS = pa.schema({"target": pa.int64(), "count": pa.int64(), "batch": pa.int32(), "row": pa.int32()}).append(BUCKET)
+_TOTALS = pa.schema({"total": pa.float64(), "row": pa.int32()}).append(BUCKET)
+_COUNT_BYTES = 28
 
 
 class _Batch(NamedTuple):
@@ -53,12 +57,13 @@ class _Survey(NamedTuple):
     """Estimates."""
 
     records: int
-    bucket_bytes: int
+    size: int
+    """In bytes."""
     bounds: Ragged
     """The source side with which each bucket but the first begins."""
 
 
-def _survey(batches: Sequence[_Batch], row_bytes: int, room: int, runner: Runner) -> _Survey:
+def _survey(batches: Sequence[_Batch], row_bytes: int, runner: Runner) -> _Survey:
     spacing = max(_CACHED_BYTES // _SAMPLED_BATCHES // _SAMPLES_PER_BUCKET, 1)
 
     def sample(batch: _Batch) -> tuple[int, list[bytes]]:
@@ -71,33 +76,10 @@ def _survey(batches: Sequence[_Batch], row_bytes: int, room: int, runner: Runner
     samples = list(runner.here(sample, sampled))
     sources = sorted(source for _, each in samples for source in each)
     scale = len(batches) / max(len(samples), 1)
-    bucket_bytes = int(max(min(len(sources) * spacing * scale / _FEW_BUCKETS, room / 32), _CACHED_BYTES))
-    stride = max(round(bucket_bytes / (spacing * max(scale, 1))), 1)
+    stride = max(round(_CACHED_BYTES / (spacing * max(scale, 1))), 1)
     bounds = sorted(set(sources[stride::stride]) - {b""})
     rows = Ragged(starts(list(map(len, bounds))), np.frombuffer(b"".join(bounds), np.uint8))
-    return _Survey(int(sum(size for size, _ in samples) * scale), bucket_bytes, padded(rows))
-
-
-def _find_totals(batches: Sequence[_Batch], by_target: Buckets, totals: Buckets, runner: Runner) -> None:
-    def deal_counts(batch: _Batch) -> Dealt:
-        found = batch.read(["count", "target"])
-        places = np.full(len(found), batch.number, np.int32), np.arange(len(found), dtype=np.int32)
-        counts = pa.record_batch([found["target"], found["count"], *places], _COUNTS)
-        # The low bits are left for the hash table of `group_equal`.
-        return deal(counts, (found["target"].to_numpy() >> 32 & 0x7FFFFFFF) * by_target.count >> 31, by_target.count)
-
-    def add_up(bucket: int) -> Dealt:
-        counts = by_target.rows(bucket)
-        groups = group_equal(_writable(counts["target"]))[0]
-        number = counts["batch"].to_numpy()
-        total = np.bincount(groups, counts["count"].to_numpy())[groups].astype(np.float64, copy=False)
-        start = np.searchsorted(number, np.arange(len(batches) + 1, dtype=np.int32))
-        return Dealt(pa.record_batch([total, counts["row"]], _TOTALS), start)
-
-    for dealt in runner.here(deal_counts, batches):
-        by_target.add(dealt)
-    for dealt in runner.here(add_up, range(by_target.count)):
-        totals.add(dealt)
+    return _Survey(int(sum(size for size, _ in samples) * scale), int(len(sources) * spacing * scale), padded(rows))
 
 
 def _writable(column: pa.Array) -> Array:
@@ -105,32 +87,99 @@ def _writable(column: pa.Array) -> Array:
     return column.to_numpy(zero_copy_only=False, writable=True)
 
 
+class _Plan(NamedTuple):
+    batches: Sequence[_Batch]
+    bounds: Ragged
+    by_target: Shuffle
+    by_batch: Shuffle
+    by_source: Shuffle
+
+    def batches_of(self, group: int) -> list[_Batch]:
+        return [self.batches[number] for number in self.by_batch.buckets_of(group)]
+
+
+def _counts_of(batch: _Batch, buckets: int) -> pa.RecordBatch:
+    found = batch.read(["count", "target"])
+    places = np.full(len(found), batch.number, np.int32), np.arange(len(found), dtype=np.int32)
+    # The low bits are left for the hash table of `group_equal`.
+    bucket = (found["target"].to_numpy() >> 32 & 0x7FFFFFFF) * buckets >> 31
+    return pa.record_batch([found["target"], found["count"], *places, bucket.astype(np.int32)], _COUNTS)
+
+
+def _deal_counts(plan: _Plan, group: int) -> Runs:
+    buckets = len(plan.by_target.buckets)
+    return plan.by_target.write(group, (_counts_of(batch, buckets) for batch in plan.batches_of(group)))
+
+
+def _totals_of(counts: pa.RecordBatch) -> pa.RecordBatch:
+    groups = group_equal(_writable(counts["target"]))[0]
+    total = np.bincount(groups, counts["count"].to_numpy())[groups]
+    return pa.record_batch([total, counts["row"], counts["batch"]], _TOTALS)
+
+
+def _add_up(shared: tuple[_Plan, Runs], group: int) -> Runs:
+    plan, counts = shared
+    return plan.by_batch.write(group, map(_totals_of, plan.by_target.read(counts, group)))
+
+
+def _records_with(plan: _Plan, totals: pa.RecordBatch) -> pa.RecordBatch:
+    schema = plan.by_source.schema
+    rows = plan.batches[totals[BUCKET.name][0].as_py()].read(schema.names[:-2])
+    keys = keys_of(rows)
+    total = np.empty(len(rows))
+    total[totals["row"].to_numpy()] = totals["total"].to_numpy()
+    records = pa.record_batch([*rows.columns, total, places_among(plan.bounds, keys).astype(np.int32)], schema)
+    is_wanted = keys.lengths() > 0
+    return records if is_wanted.all() else records.filter(is_wanted)
+
+
+def _deal_records(shared: tuple[_Plan, Runs], group: int) -> Runs:
+    plan, totals = shared
+    return plan.by_source.write(group, map(partial(_records_with, plan), plan.by_batch.read(totals, group)))
+
+
+class Gathered(NamedTuple):
+    shuffle: Shuffle
+    runs: Runs
+
+    def buckets(self, group: int) -> Iterator[pa.RecordBatch]:
+        return (rows.drop_columns([BUCKET.name]) for rows in self.shuffle.read(self.runs, group))
+
+
+def _plan(parts: Sequence[Path], schema: pa.Schema, spill: Path, room: int, runner: Runner) -> _Plan:
+    batches = _list_batches(parts)
+    records, size, bounds = _survey(batches, 8 * len(schema), runner)
+    run_bytes = max(min(room // (_COPIES * runner.jobs), 4 * _CACHED_BYTES), _CACHED_BYTES)
+    is_held = runner.is_local and size < room * 3 // 4
+
+    def shuffle(name: str, columns: pa.Schema, buckets: int, groups: int) -> Shuffle:
+        return Shuffle(None if is_held else spill / name, columns, range(buckets), run_bytes, groups)
+
+    # Fewer groups mean fewer pieces, but every worker should get some.
+    writers = max(size // (4 * run_bytes), 2 * runner.workers)
+    count_buckets = records * _COUNT_BYTES // _CACHED_BYTES + 1
+    with_totals = schema.remove(schema.get_field_index("target")).append(_TOTALS[0]).append(BUCKET)
+    return _Plan(
+        batches,
+        bounds,
+        shuffle("counts", _COUNTS, count_buckets, count_buckets),
+        shuffle("totals", _TOTALS, len(batches), writers),
+        shuffle("records", with_totals, bounds.rows + 1, bounds.rows + 1),
+    )
+
+
 @contextmanager
 def gathered(
     parts: Sequence[Path], schema: pa.Schema, spill: Path, megabytes: int, runner: Runner
-) -> Iterator[Buckets]:
+) -> Iterator[Gathered]:
     """In place of its `target`, a record has that side's `total`. Records with an empty key count only for totals."""
-    batches = _list_batches(parts)
-    room = megabytes * _MEGABYTE
-    column = schema.get_field_index("target")
-    records, bucket_bytes, bounds = _survey(batches, 8 * len(schema), room, runner)
-    names = [name for name in schema.names if name != "target"]
-    with_totals = schema.remove(column).append(_TOTALS[0])
-
-    def deal_records(batch: _Batch) -> Dealt:
-        rows = batch.read(names)
-        found = totals.rows(batch.number)
-        keys = keys_of(rows)
-        total = np.empty(len(rows))
-        total[found["row"].to_numpy()] = found["total"].to_numpy()
-        bucket = np.where(keys.lengths() > 0, places_among(bounds, keys), by_source.count)
-        return deal(pa.record_batch([*rows.columns, total], with_totals), bucket, by_source.count)
-
-    with closing(Buckets(bounds.rows + 1, with_totals, spill / "records", room * 7 // 8)) as by_source:
-        with closing(Buckets(len(batches), _TOTALS, spill / "totals", room // 8)) as totals:
-            count = records * _COUNT_BYTES // bucket_bytes + 1
-            with closing(Buckets(count, _COUNTS, spill / "counts", room * 7 // 8)) as by_target:
-                _find_totals(batches, by_target, totals, runner)
-            for dealt in runner.here(deal_records, batches):
-                by_source.add(dealt)
-        yield by_source
+    plan = _plan(parts, schema, spill, megabytes * _MEGABYTE, runner)
+    counts = [*chain(*runner.map("grouping by target", _deal_counts, plan, plan.by_batch.groups))]
+    totals = [*chain(*runner.map("counting targets", _add_up, (plan, counts), plan.by_target.groups))]
+    discard(counts)
+    records = [*chain(*runner.map("grouping by source", _deal_records, (plan, totals), plan.by_batch.groups))]
+    discard(totals)
+    try:
+        yield Gathered(plan.by_source, records)
+    finally:
+        discard(records)

@@ -1,7 +1,9 @@
 """A scored table: the parts' records are gathered into buckets, and each is scored and written."""
 
 import io
-from collections.abc import Callable
+import struct
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -13,12 +15,14 @@ from retrain.base.files.output import Buffer, PathLike, atomic, compress, write_
 from retrain.engine.runner import Runner
 from retrain.engine.session import Session
 from retrain.tables.formats.styles import parser_numbers
-from retrain.tables.grouping.by_source import gathered
+from retrain.tables.grouping.by_source import Gathered, gathered
 from retrain.tables.parts import Part, part_path
 from retrain.tables.plan import TablePlan
 from retrain.tables.scoring import orientations
 from retrain.tables.scoring.probabilities import SAME_ROOT, SAME_SOURCE, Scored, Scoring, score
 from retrain.tables.serialisation.lines import first_string_rule, render_lines, render_rows, table_schema
+
+_SIZES = struct.Struct("<3q")
 
 
 def write_scored(session: Session, parts: list[Part], plan: TablePlan, schema: pa.Schema, path: PathLike) -> int:
@@ -35,61 +39,106 @@ def write_scored(session: Session, parts: list[Part], plan: TablePlan, schema: p
     )
     paths = list(map(part_path, session.tasks()))
     spill = session.workspace.scratch.folder
-    with gathered(paths, schema, spill, table.memory, session.runner) as buckets, atomic(path) as file:
-        rules = _Rules(buckets.filled(), lambda bucket: score(buckets.rows(bucket), scoring), session.runner)
+    with gathered(paths, schema, spill, table.memory, session.runner) as records, atomic(path) as file:
+        suffixes = Path(path).suffix, Path(table.reordering).suffix if table.reordering else None
+        job = _Job(records, scoring, plan, suffixes, spill, None)
         if table.format == "parquet":
-            return _write_rows(rules, len(parser_numbers(plan.shape)), file)
-        return _write_lines(rules, plan, file, Path(path).suffix)
+            return _write_rows(job, session.runner, file)
+        return _write_lines(job, session.runner, file)
 
 
-class _Rules(NamedTuple):
-    buckets: list[int]
-    scored: Callable[[int], Scored]
-    runner: Runner
+class _Job(NamedTuple):
+    records: Gathered
+    scoring: Scoring
+    plan: TablePlan
+    suffixes: tuple[str, str | None]
+    """Of the table, and of the reordering table if there is one."""
+    spill: Path
+    moved: tuple[int, int, int, int] | None
+    """The group, the bucket within it, and the bytes there of a rule that was written first."""
+
+    def scored(self, group: int) -> Iterator[Scored]:
+        return map(partial(score, scoring=self.scoring), self.records.buckets(group))
 
 
-def _tiburon_head(rules: _Rules, line: str) -> tuple[bytes, dict[int, tuple[int, int]]]:
-    """The start state and the rule that must come first. Also, by its bucket, the bytes that it is taken from."""
-    for bucket in rules.buckets:
-        if found := first_string_rule(bytes(render_lines(rules.scored(bucket), line))):
-            return b"q\n" + found[0], {bucket: found.span()}
-    return b"q\n", {}
+class _Rendered(NamedTuple):
+    """One bucket's part of the output."""
+
+    rules: int
+    table: Buffer
+    reordering: Buffer
 
 
-def _write_lines(rules: _Rules, plan: TablePlan, file: IO[bytes], suffix: str) -> int:
-    table = plan.table
-    style = plan.style
-    second_suffix = Path(plan.table.reordering or "").suffix
-    head, moved = _tiburon_head(rules, style.line) if table.format == "tiburon" else (b"", {})
+def _render(job: _Job, scored: Scored, place: tuple[int, int]) -> _Rendered:
+    style = job.plan.style
+    if job.plan.table.format == "parquet":
+        rows = render_rows(scored, len(parser_numbers(job.plan.shape)))
+        return _Rendered(len(rows), rows.serialize().to_pybytes(), b"")
+    lines: Buffer = render_lines(scored, style.line)
+    if job.moved and job.moved[:2] == place:
+        lines = b"".join((lines[: job.moved[2]], lines[job.moved[3] :]))
+    if style.empty_end:
+        lines = bytes(lines).replace(style.empty_end + b"\n", b"\n")
+    suffix, second = job.suffixes
+    oriented = b"" if second is None else compress(render_lines(scored, orientations.LINE), second)
+    return _Rendered(len(scored.rows), compress(lines, suffix), oriented)
 
-    def render(bucket: int) -> tuple[int, Buffer, Buffer]:
-        scored = rules.scored(bucket)
-        lines: Buffer = render_lines(scored, style.line)
-        if span := moved.get(bucket):
-            lines = b"".join((lines[: span[0]], lines[span[1] :]))
-        if style.empty_end:
-            lines = bytes(lines).replace(style.empty_end + b"\n", b"\n")
-        oriented = render_lines(scored, orientations.LINE) if table.reordering else b""
-        return len(scored.rows), compress(lines, suffix), compress(oriented, second_suffix)
 
+def _render_group(job: _Job, group: int) -> list[_Rendered] | Path:
+    """Where the records did not fit in memory, the output waits in a file too."""
+    parts = (_render(job, scored, (group, number)) for number, scored in enumerate(job.scored(group)))
+    shuffle = job.records.shuffle
+    if not shuffle.prefix:
+        return list(parts)
+    with atomic(path := job.spill / f"scored-{group}", durable=False) as file:
+        for rules, table, reordering in parts:
+            file.writelines((_SIZES.pack(rules, len(table), len(reordering)), table, reordering))
+    return path
+
+
+def _rendered(job: _Job, runner: Runner) -> Iterator[_Rendered]:
+    for result in runner.map("scoring", _render_group, job, job.records.shuffle.groups):
+        if isinstance(result, list):
+            yield from result
+            continue
+        with open(result, "rb") as file:
+            while sizes := file.read(_SIZES.size):
+                rules, table, reordering = _SIZES.unpack(sizes)
+                yield _Rendered(rules, file.read(table), file.read(reordering))
+        result.unlink()
+
+
+def _tiburon_head(job: _Job) -> tuple[bytes, _Job]:
+    """Return the start state with the rule that must come first, and the job that leaves that rule out."""
+    for group in range(job.records.shuffle.groups):
+        for number, scored in enumerate(job.scored(group)):
+            if found := first_string_rule(bytes(render_lines(scored, job.plan.style.line))):
+                return b"q\n" + found[0], job._replace(moved=(group, number, *found.span()))
+    return b"q\n", job
+
+
+def _write_lines(job: _Job, runner: Runner, file: IO[bytes]) -> int:
+    table = job.plan.table
+    head, job = _tiburon_head(job) if table.format == "tiburon" else (b"", job)
     written = 0
     with atomic(table.reordering) if table.reordering else io.BytesIO() as second:
         # Even an empty file is to be a whole archive.
-        file.write(compress(head, suffix))
-        second.write(compress(b"", second_suffix))
-        for count, lines, oriented in rules.runner.here(render, rules.buckets):
-            write_piece(file, lines)
-            write_piece(second, oriented)
-            written += count
+        file.write(compress(head, job.suffixes[0]))
+        second.write(compress(b"", job.suffixes[1] or ""))
+        for part in _rendered(job, runner):
+            write_piece(file, part.table)
+            write_piece(second, part.reordering)
+            written += part.rules
     return written
 
 
-def _write_rows(rules: _Rules, parsers: int, file: IO[bytes]) -> int:
+def _write_rows(job: _Job, runner: Runner, file: IO[bytes]) -> int:
     import pyarrow.parquet as pq
 
+    schema = table_schema(len(parser_numbers(job.plan.shape)))
     written = 0
-    with pq.ParquetWriter(file, table_schema(parsers), compression="zstd", use_dictionary=False) as writer:
-        for rows in rules.runner.here(lambda bucket: render_rows(rules.scored(bucket), parsers), rules.buckets):
-            writer.write_batch(rows)
-            written += len(rows)
+    with pq.ParquetWriter(file, schema, compression="zstd", use_dictionary=False) as writer:
+        for part in _rendered(job, runner):
+            writer.write_batch(pa.ipc.read_record_batch(pa.py_buffer(part.table), schema))
+            written += part.rules
     return written
