@@ -1,0 +1,1 @@
+"""Tokenisations of a line, each a list of character spans, and carrying links from one to another."""
