@@ -9,13 +9,14 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, ragged
 from retrain.corpus import problems
-from retrain.corpus.detection.formats import TREES, Opened
+from retrain.corpus.detection.formats import TREES, Format, Opened
 from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.readers import brackets
 from retrain.corpus.readers.brackets import BracketScanner, Scanned
 from retrain.corpus.readers.plain_text import UNSPLIT
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.corpus.tokeniser import encode_lines
+from retrain.corpus.tokens.icu import tokenize_lines
 from retrain.data.vocabulary import Vocabulary
 
 Fault: TypeAlias = tuple[str, str]
@@ -52,19 +53,31 @@ class Encoder:
             warn_of(faults, opened.name, sentences)
             yield scanned, heads_of(sentences)
 
-    def words(self, sentences: Sequence[Sentence], holds: str) -> tuple[Ragged, dict[int, Fault]]:
+    def words(self, sentences: Sequence[Sentence], format: Format) -> tuple[Ragged, dict[int, Fault]]:
         """The words of text, or the leaves of each sentence's first tree. A faulty sentence has none."""
         texts = [sentence.texts[0] for sentence in sentences]
-        if holds == TREES:
+        if format.holds == TREES:
             scanned = self._leaf_scanner.scan(texts)
             leaves = scanned.leaves()
             rows = Ragged(leaves.start, np.array(self.vocabulary.encode(self._aside.decode(leaves.values)), np.int32))
             faulty = np.flatnonzero(scanned.fault).tolist()
             return rows, {n: sentences[n].fault or brackets.FAULTS[scanned.fault[n]] for n in faulty}
-        rows = encode_lines(("" if text[:1] in (OVERSIZE, UNSPLIT) else text for text in texts), self._number)
+        if self._reading.tokenize and format.name != "tokens":
+            rows = encode_lines(tokenize_lines(self.written(sentences, format)), self.vocabulary.numbers.__getitem__)
+        else:
+            rows = encode_lines(map(_sound, texts), self._number)
         return rows, {
             n: sentences[n].fault or _why_empty(texts[n]) for n in np.flatnonzero(rows.lengths() == 0).tolist()
         }
+
+    def written(self, sentences: Sequence[Sentence], format: Format) -> list[str]:
+        """Return each sentence's text before any tokenising. That of a parse is empty unless its file gives it."""
+        texts = [sentence.raw if format.holds == TREES else _sound(sentence.texts[0]) for sentence in sentences]
+        return list(map(self.scanner.unescape, texts)) if self._reading.unescape else texts
+
+
+def _sound(text: str) -> str:
+    return "" if text[:1] in (OVERSIZE, UNSPLIT) else text
 
 
 def _why_empty(text: str) -> Fault:
@@ -101,6 +114,6 @@ def word_lists(opened: Opened, reading: Reading) -> Iterator[list[str]]:
     """The words or leaves of each sentence of a file. A faulty one has none, and a warning."""
     encoder = Encoder(Vocabulary(), reading)
     for batch in batches(opened, reading._replace(need_trees=False)):
-        rows, faults = encoder.words(batch, opened.format.holds)
+        rows, faults = encoder.words(batch, opened.format)
         warn_of(faults, opened.name, batch)
         yield from (encoder.vocabulary.decode(rows.at(index)) for index in range(rows.rows))

@@ -12,6 +12,7 @@ from retrain.base.files.output import STANDARD_STREAM, PathLike
 from retrain.corpus.detection.formats import check_formats
 from retrain.corpus.lines import Lines, Source, name_of
 from retrain.corpus.link_files import LinkReader
+from retrain.corpus.parsers import check_parser
 from retrain.corpus.readers.link_lines import Kind
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES, ORDERS
@@ -67,11 +68,22 @@ class Corpus:
     """Gold links on which to train the supervised link classifier."""
     columns: tuple[int | str, int | str] | None = None
     """The columns of the `bitext` that hold the source and the target: numbers from 1, or names in its header row."""
+    tokenize: bool = False
+    """Whether the text is raw, and is to be cut at ICU's word boundaries. Trees and lists of tokens stay as they
+    are.
+    """
+    parse: str | None = None
+    """Parse the target side, which is then text, with "spacy:MODEL" or "stanza:LANGUAGE"."""
+    parses: PathLike | None = None
+    """Where to keep those parses, as CoNLL-U."""
 
     def __post_init__(self) -> None:
         for name in ("trees", "kbest", "links", "matrices", "nbest"):
             object.__setattr__(self, name, listed(getattr(self, name)))
         _check_columns(self.columns, self.bitext)
+        check_parser(self.parse)
+        if self.parses and not self.parse:
+            raise RetrainError("--parses keeps the parses that --parse makes; to read parses, give --trees")
         check_choice("leaves", self.leaves, LEAVES)
         check_formats(self.formats, {*_ROLES, *map(name_of, self.paths())})
         check_choice("link_order", self.link_order, ORDERS)
@@ -93,7 +105,9 @@ class Corpus:
         return [*self.links, *self.matrices, *self.nbest]
 
     def reading(self, need_trees: bool = True) -> Reading:
-        return Reading(self.encoding, self.formats, self.leaves, self.unescape, self.strip_tags, need_trees)
+        return Reading(
+            self.encoding, self.formats, self.leaves, self.unescape, self.strip_tags, need_trees, tokenize=self.tokenize
+        )
 
     @property
     def lessons(self) -> "LinkFile | None":

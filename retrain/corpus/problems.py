@@ -9,6 +9,7 @@ from retrain.base.errors import RetrainError
 FAILED_PARSE = "failed parse"
 MALFORMED_TREE = "malformed tree"
 OTHER_LEAVES = "leaves differ"
+OTHER_TEXT = "tokens differ"
 EMPTY = "empty sentence"
 MALFORMED_TEXT = "malformed text"
 MALFORMED_BITEXT = "malformed bitext"

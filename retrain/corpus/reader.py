@@ -1,14 +1,18 @@
 """From a corpus's files to checked shards, with one record per input pair."""
 
 import logging
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import Any
 
+from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
 from retrain.corpus import problems
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Lines, Source
 from retrain.corpus.link_files import LinkReader
+from retrain.corpus.parsing import Parsing
 from retrain.corpus.readers.link_lines import NO_LINKS, Kind, Record
 from retrain.corpus.shard_encoder import ShardEncoder
 from retrain.corpus.sides import open_sides
@@ -28,10 +32,17 @@ class CorpusReader(ShardEncoder):
     """Reads shards once. When they run out, `pairs`, `problems`, `labels` and `root` describe the corpus."""
 
     def __init__(
-        self, inputs: Corpus, vocabulary: Vocabulary, need_trees: bool = True, text_will_do: bool = False
+        self,
+        inputs: Corpus,
+        vocabulary: Vocabulary,
+        need_trees: bool = True,
+        text_will_do: bool = False,
+        *,
+        parsing: Parsing | None = None,
+        is_repeated: bool = False,
     ) -> None:
-        reading = inputs.reading(need_trees)._replace(text_will_do=text_will_do)
-        sides = open_sides(inputs, reading)
+        reading = inputs.reading(need_trees)._replace(text_will_do=text_will_do, is_repeated=is_repeated)
+        sides = open_sides(inputs, reading, parsing)
         files: dict[Kind, Sequence[Source]] = {"links": inputs.links, "matrix": inputs.matrices, "nbest": inputs.nbest}
         expected = sides.files()[0].known_length()
         readers = [
@@ -66,8 +77,8 @@ class CorpusReader(ShardEncoder):
         if self._other_text:
             logger.warning("%s", self._other_text)
 
-    def shards(self, only: range | None = None) -> Iterator[Shard]:
-        """Read everything, or `only` these pairs, which count from 0. Bad pairs are noted, not refused."""
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """Yield each pair's record in every file."""
         roles = [each is not self.sides.strings for each in self.sides.files()]
         texts = [
             Column(each.name, each.sentences(self._reading._replace(need_trees=self._reading.need_trees and is_parsed)))
@@ -77,10 +88,16 @@ class CorpusReader(ShardEncoder):
         filler = Record(0, [NO_LINKS[0]._replace(weight=0.0)]) if self.inputs.partial_links else None
         links = [Column(f.name, f, filler or (Record(0, NO_LINKS) if f.is_naacl else None)) for f in files]
         # A file may end in stray blank lines, but every item of a list is a pair.
-        rows = parallel_rows(texts + links, self._is_in_memory, self._id_check)
-        if only is not None:
+        return parallel_rows(texts + links, self._is_in_memory, self._id_check)
+
+    def shards(self, only: range | Array | None = None) -> Iterator[Shard]:
+        """Read everything, or `only` these ascending pairs, which count from 0. Bad pairs are noted, not refused."""
+        rows = self.rows()
+        if isinstance(only, range):
             self.pairs = only.start
             rows = islice(rows, only.start, only.stop)
+        elif only is not None:
+            rows = _chosen(rows, only)
         while batch := list(islice(rows, SHARD_PAIRS)):
             shard = self.encode(list(zip(*batch, strict=True)))
             if shard.usable().any():
@@ -106,3 +123,12 @@ class CorpusReader(ShardEncoder):
             reasons = problems.count_kinds(self.problems)
             return RetrainError(f"no usable pair ({reasons}). The first: {self.problems[0]}")
         return None
+
+
+def _chosen(rows: Iterator[tuple[Any, ...]], numbers: Array) -> Iterator[tuple[Any, ...]]:
+    """All rows are read, so that files of unequal length are refused before any training."""
+    done = 0
+    for number in map(int, numbers):
+        yield from islice(rows, number - done, number - done + 1)
+        done = number + 1
+    deque(rows, 0)

@@ -25,6 +25,8 @@ class Sentence(NamedTuple):
     """The number that the file gives the sentence, if any."""
     heads: tuple[int, ...] | None = None
     """Of a dependency parse: the leaves that have a phrase of their own, which the brackets alone may not tell."""
+    raw: str = ""
+    """Of a parse: the text as it was written, if the file gives that."""
 
     @property
     def blank(self) -> bool:
@@ -53,3 +55,7 @@ class Reading(NamedTuple):
     """False if only the words of trees are used."""
     text_will_do: bool = False
     """Whether a job that uses trees takes plain text in their place."""
+    tokenize: bool = False
+    """Whether text is raw."""
+    is_repeated: bool = False
+    """Whether the files were opened before, so that any doubts about them have been told."""

@@ -8,3 +8,7 @@ LEAVES = ("words", "written")
 
 DEPENDENCIES, PHRASES, FORESTS = "dependencies", "phrase structure", "forests"
 """The kinds of parse."""
+
+
+LARGEST_TRAINING = 3_000_000
+"""Unless the user says otherwise, an aligner trains on at most so many pairs."""

@@ -60,6 +60,9 @@ class ShardEncoder:
         """By tree of the latest shard: `Sentence.heads`, if any tree has them."""
         self.parse_kinds: set[str] = set()
         """Which of DEPENDENCIES, PHRASES and FORESTS the parses so far have been."""
+        self.keeps_text = False
+        self.texts: list[list[str]] = []
+        """If it keeps text: the source and the target of each pair of the latest shard, as they were written."""
         self._reading = reading
         self._checks = checks
         self._encoder = Encoder(vocabulary, reading)
@@ -72,11 +75,20 @@ class ShardEncoder:
     def _note(self, index: int, kind: str, file: str, line: int, detail: str, set_aside: bool = True) -> None:
         self._found.append(Problem(self.pairs + index + 1, kind, file, line, detail, set_aside))
 
+    def forget(self, size: int) -> None:
+        """Cut the vocabulary back to this size."""
+        self.vocabulary.truncate(size)
+        self._encoder = Encoder(self.vocabulary, self._reading)
+
     def encode(self, columns: list[Sequence[Any]]) -> Shard:
         """Encode a column of records for each file of the sides, and then for each file of links."""
         self._found = []
         count = len(columns[0])
         sides = self.sides
+        if self.keeps_text:
+            files = sides.files()
+            numbers = (0, 1) if sides.strings else (len(sides.parsers), 0)
+            self.texts = [self._encoder.written(columns[number], files[number].format) for number in numbers]
         pending = iter(columns)
         words = self._encode_words(sides.strings, next(pending)) if sides.strings else None
         if sides.plain:
@@ -121,7 +133,7 @@ class ShardEncoder:
         self._note(index, problems.LONG_SENTENCE, name, line, too_long(length, self.inputs.max_length))
 
     def _encode_words(self, opened: Opened, sentences: Sequence[Sentence]) -> Ragged:
-        rows, faults = self._encoder.words(sentences, opened.format.holds)
+        rows, faults = self._encoder.words(sentences, opened.format)
         for index, (kind, detail) in faults.items():
             self._note(index, kind, opened.name, sentences[index].line, detail)
         for index in np.flatnonzero(rows.lengths() > self.inputs.max_length).tolist():
@@ -131,7 +143,7 @@ class ShardEncoder:
     def _compare_written(self, opened: Opened, sentences: Sequence[Sentence], leaves: Ragged) -> dict[str, Array]:
         """Links made for a bitext's own right side are shifted wherever the leaves are more or fewer."""
         encoder = Encoder(Vocabulary(), self._reading)
-        rows = encoder.words(sentences, opened.format.holds)[0]
+        rows = encoder.words(sentences, opened.format)[0]
         odd = np.flatnonzero((rows.lengths() != leaves.lengths()) & (rows.lengths() * leaves.lengths() > 0))
         if len(odd) and not self._other_text:
             found = difference(encoder.vocabulary.decode(rows.at(odd[0])), self.vocabulary.decode(leaves.at(odd[0])))

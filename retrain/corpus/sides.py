@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from itertools import islice, tee
 from typing import NamedTuple
 
-from retrain.base.errors import error_at, excerpt
+from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.corpus.detection.formats import TEXT, TREES, Opened, recognise
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Stream
+from retrain.corpus.parsing import Parsing, parsed
 from retrain.corpus.readers.bitext import DELIMITERS, RowLayout, missing_columns, named_columns, rows_in, split_line
 from retrain.corpus.readers.plain_text import UNSPLIT
 from retrain.corpus.sentences import Reading
@@ -30,7 +31,7 @@ class OpenedSides(NamedTuple):
         return [each for each in (self.strings, *self.parsers, self.string_trees, self.written) if each]
 
 
-def open_sides(inputs: Corpus, reading: Reading) -> OpenedSides:
+def open_sides(inputs: Corpus, reading: Reading, parsing: Parsing | None = None) -> OpenedSides:
     strings = None
     right = None
     trees = list(inputs.trees)
@@ -44,7 +45,13 @@ def open_sides(inputs: Corpus, reading: Reading) -> OpenedSides:
         right = None
     expected = strings.known_length() if strings else None
     may_be_plain = not reading.need_trees and len(trees) + len(inputs.kbest) == 1
-    parsers = [recognise(source, "trees", "words" if may_be_plain else "trees", reading, expected) for source in trees]
+    if inputs.parse:
+        if len(trees) != 1:
+            raise RetrainError("--parse takes one file of text; give it with --target-text, or in a --bitext")
+        text = recognise(trees[0], "trees", "words", reading._replace(tokenize=True))
+        parsers = [parsed(text, parsing or Parsing(inputs.parse, inputs.parses))]
+    else:
+        parsers = [recognise(each, "trees", "words" if may_be_plain else "trees", reading, expected) for each in trees]
     parsers += [recognise(source, "kbest", "kbest", reading, expected) for source in inputs.kbest]
     is_swapped = strings and strings.format.holds == TREES
     for parser in () if may_be_plain or (reading.text_will_do and len(parsers) == 1 and not is_swapped) else parsers:

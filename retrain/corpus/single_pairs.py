@@ -15,7 +15,7 @@ from retrain.corpus.sides import OpenedSides
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import Vocabulary
 
-LINE_FORMATS = ("text", "segments", "numbered", "brackets", "xml")
+LINE_FORMATS = ("text", "tokens", "pieces", "segments", "numbered", "brackets", "xml")
 """The formats of a side that have one line for each sentence."""
 _JUDGED_LINES = 20
 """A stream's formats are guessed anew at each of its first lines."""
@@ -37,6 +37,8 @@ class PairReader:
     def __init__(self, symbols: Sequence[str], inputs: Corpus) -> None:
         self.vocabulary = Vocabulary(symbols)
         self.known = len(symbols)
+        self.texts: list[list[str]] = []
+        """`ShardEncoder.texts` of the latest pair."""
         self._inputs = inputs
         self._encoders: dict[tuple[str, str], ShardEncoder] = {}
         # Each word may add its normal form, and each label its primed form.
@@ -51,6 +53,7 @@ class PairReader:
             source, target = (_opened("", name, []) for name in formats)
             sides = OpenedSides(source, [target], None, None)
             self._encoders[formats] = ShardEncoder(self._inputs, sides, (), self.vocabulary, self._inputs.reading())
+            self._encoders[formats].keeps_text = True
         return self._encoders[formats]
 
     def read(self, sides: tuple[str, str], formats: tuple[str, str]) -> Shard:
@@ -63,6 +66,7 @@ class PairReader:
                 raise RetrainError(f"{problems.MALFORMED_TREE}: the line has several trees; give one")
         encoder.problems.clear()
         shard = encoder.encode(columns)
+        self.texts = encoder.texts
         if encoder.problems:
             raise RetrainError(f"{encoder.problems[0].kind}: {encoder.problems[0].detail}")
         return shard

@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 
 _INVISIBLE = re.compile("[\u00ad\u061c\u0640\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]")
 """Soft hyphens, direction marks, joiners, variation selectors and the Arabic stroke that only stretches a word."""
@@ -33,16 +32,19 @@ def word_key(word: str) -> str:
 class Folding:
     """Maps each word to one lower-case spelling of it: that of the first known symbol with its key.
 
-    A word that no known symbol matches becomes its key, so its form does not depend on the other new words.
+    A word that no known symbol matches becomes its key, so its form does not depend on the other new words. Most
+    spellings are their keys too, so only the `exceptions` are kept, by key.
     """
 
-    def __init__(self, known: Iterable[str]) -> None:
-        self._known = tuple(known)
-
-    @cached_property
-    def _spellings(self) -> dict[str, str]:
-        return {word_key(symbol): symbol for symbol in reversed(self._known)}
+    def __init__(self, exceptions: Mapping[str, str]) -> None:
+        self.exceptions = exceptions
 
     def __call__(self, word: str) -> str:
         key = word_key(word)
-        return _lower_case(self._spellings.get(key, key))
+        return self.exceptions.get(key) or _lower_case(key)
+
+
+def folding_of(symbols: Sequence[str]) -> Folding:
+    first = {word_key(symbol): symbol for symbol in reversed(symbols)}
+    forms = ((key, _lower_case(symbol)) for key, symbol in first.items() if symbol != key)
+    return Folding({key: form for key, form in forms if form != _lower_case(key)})

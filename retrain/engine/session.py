@@ -2,24 +2,27 @@
 
 import hashlib
 import logging
+import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, TypeVar, get_args, get_type_hints
+from typing import Any, Generic, NamedTuple, TypeVar, get_args, get_type_hints
 
-from retrain.base.arrays.ragged import Ragged
+from retrain.base.arrays.ragged import Array, Ragged, ragged_text
 from retrain.base.display import visible
 from retrain.base.errors import RetrainError
 from retrain.base.files.archive import flatten
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.detection.formats import announce
 from retrain.corpus.inputs import Corpus, paths_of
-from retrain.corpus.lines import Source
+from retrain.corpus.lines import Lines, Source, read_lines
+from retrain.corpus.parsing import Parsing
 from retrain.corpus.problems import Problem, Summary, count_kinds, count_set_aside
 from retrain.corpus.reader import CorpusReader
-from retrain.data.normal_form import Folding
+from retrain.data.normal_form import folding_of
 from retrain.data.parse_forests import ParseForests
 from retrain.data.preprocessing import Preprocessing, prepare
 from retrain.data.shard import Shard
@@ -76,6 +79,13 @@ class Task:
     def heads(self) -> Ragged | None:
         """Return, by tree, the leaves that head a phrase, if the shard has dependency parses."""
         return self.workspace.scratch.find(self.name("heads"), Ragged)
+
+    def save_lines(self, name: str, side: int, lines: Sequence[str]) -> None:
+        """Keep a line of text for each pair, until the session ends."""
+        self.workspace.scratch.save(self.name(name, side), ragged_text(["\n".join(lines)]))
+
+    def lines(self, name: str, side: int) -> list[str]:
+        return self.workspace.scratch.load(self.name(name, side), Ragged).values.tobytes().decode().split("\n")
 
     def load(self, step: str, kind: type[T], part: int = 0) -> T:
         """What `Session.keep` stored for this shard."""
@@ -143,6 +153,8 @@ class Session:
     problem_list: PathLike | None = None
     ids: Sequence[int] = ()
     """The ids of the pairs, if the corpus's files have any."""
+    sampled: Array | None = None
+    """If the session has only a sample of the corpus: the numbers of its pairs there."""
     filled_shards: Sequence[int] = ()
     """The shards that have a usable pair."""
     was_read_differently: bool = False
@@ -151,8 +163,6 @@ class Session:
     """Those of `corpus/settings.py` that the corpus has."""
     entities: Mapping[str, str] = field(default_factory=dict)
     """Under --unescape: the entity that the corpus has for each character."""
-    fold: Callable[[str], str] = str.lower
-    """Gives a word the form in which models compare it. A loaded model puts its own here."""
     _claimed: bool = False
 
     @property
@@ -162,6 +172,11 @@ class Session:
     @property
     def has_trees(self) -> bool:
         return bool(self.labels)
+
+    @cached_property
+    def fold(self) -> Callable[[str], str]:
+        """What gives a word the form in which models compare it. A loaded model puts its own here."""
+        return folding_of(self.vocabulary.symbols)
 
     def claim(self, settings: Mapping[str, Any]) -> None:
         """Tie the work folder to the corpus and to a job's settings, before the job's first step."""
@@ -227,9 +242,11 @@ class Session:
             self.steps.path(task.name(step)).unlink(missing_ok=True)
         return result
 
-    def set_aside(self, pair: int, kind: str, detail: str) -> None:
-        """Note a pair, counted from 0, that turned out to be unusable after reading."""
-        problem = Problem(pair + 1, kind, self.tree_file, pair + 1, detail)
+    def set_aside(self, pair: int, kind: str, detail: str, file: str = "") -> None:
+        """Note a pair, counted from 0, that turned out to be unusable after reading. By default the trees are
+        blamed.
+        """
+        problem = Problem(pair + 1, kind, file or self.tree_file, pair + 1, detail)
         if self.inputs.strict:
             raise RetrainError(str(problem))
         self.problems.append(problem)
@@ -248,6 +265,39 @@ class Session:
         return Summary(self.pairs, self.problems)
 
 
+class _Read(NamedTuple):
+    task: Task
+    shard: Shard
+    forests: ParseForests | None
+    heads: Ragged | None
+    texts: list[list[str]]
+
+
+def _store(read: _Read) -> bytes:
+    """Return the shard's digest. Heads and texts stay out of it, since older work folders have none."""
+    task, shard, forests, heads, texts = read
+    scratch = task.workspace.scratch
+    if heads:
+        scratch.save(task.name("heads"), heads)
+    for side, lines in enumerate(texts):
+        task.save_lines("text", side, lines)
+    records = (("corpus", shard), ("parse forests", forests))
+    return "".join(digest_of(scratch.save(task.name(name), each)) for name, each in records if each).encode()
+
+
+def _parsing(inputs: Corpus, workspace: Workspace, progress: Progress | None) -> Parsing | None:
+    if not inputs.parse:
+        return None
+    parsing = Parsing(
+        inputs.parse, inputs.parses, None if workspace.is_temporary else workspace.folder / "retrain-parses"
+    )
+    text = inputs.trees[0] if inputs.trees else inputs.bitext
+    if not (progress and text and (isinstance(text, Lines) or os.path.isfile(text))):
+        return parsing
+    total = sum(1 for _ in read_lines(text, inputs.encoding))
+    return parsing._replace(progress=lambda done: progress("parsing", done, total))
+
+
 @contextmanager
 def open_session(
     inputs: Corpus,
@@ -258,32 +308,31 @@ def open_session(
     need_trees: bool = True,
     text_will_do: bool = False,
     symbols: Sequence[str] = RESERVED,
+    keeps_text: bool = False,
+    only: Array | None = None,
 ) -> Iterator[Session]:
-    """Check the outputs, and read and check the whole corpus. Nothing is trained or written before that."""
+    """Check the outputs, and read and check the whole corpus. Nothing is trained or written before that.
+
+    With `only`, the session has just those pairs. With `keeps_text`, each task has its pairs as they were written.
+    """
     resources = resources or Resources()
-    check_outputs([*outputs, resources.set_aside], [*inputs.paths(), *paths_of(also_read)])
+    check_outputs([*outputs, resources.set_aside, inputs.parses], [*inputs.paths(), *paths_of(also_read)])
     with (
         open_workspace(resources.work_dir, resources.restart) as workspace,
         open_runner(resources.jobs, resources.scheduler, workspace.folder, resources.progress) as runner,
     ):
-        reader = CorpusReader(inputs, Vocabulary(symbols), need_trees, text_will_do)
-
-        def store(numbered: tuple[int, Shard, ParseForests | None, Ragged | None]) -> bytes:
-            task = Task(workspace, numbered[0])
-            # The heads stay out of the digest, which older work folders have without them.
-            if heads := numbered[3]:
-                workspace.scratch.save(task.name("heads"), heads)
-            records = zip(("corpus", "parse forests"), numbered[1:3], strict=True)
-            return "".join(
-                digest_of(workspace.scratch.save(task.name(name), each)) for name, each in records if each
-            ).encode()
-
-        shards = ((n, shard, reader.forests, reader.heads) for n, shard in enumerate(reader.shards()))
-        digests = list(runner.here(store, shards))
+        parsing = _parsing(inputs, workspace, resources.progress)
+        reader = CorpusReader(inputs, Vocabulary(symbols), need_trees, text_will_do, parsing=parsing)
+        reader.keeps_text = keeps_text
+        shards = (
+            _Read(Task(workspace, number), shard, reader.forests, reader.heads, reader.texts)
+            for number, shard in enumerate(reader.shards(only))
+        )
+        digests = list(runner.here(_store, shards))
         if refusal := reader.refusal():
             raise refusal
         digest = hashlib.sha256(b"".join(digests) + "\n".join(reader.vocabulary.symbols).encode()).hexdigest()
-        announce(reader.files(), f"{reader.pairs:,} pairs")
+        announce(reader.files(), f"{'' if only is None else 'a sample of '}{reader.pairs:,} pairs")
         reader.warn_of_doubts()
         _check_room(workspace.folder, reader.tokens)
         yield Session(
@@ -299,8 +348,8 @@ def open_session(
             problems=reader.problems,
             tree_file=reader.sides.parsers[0].name,
             problem_list=resources.set_aside,
-            fold=Folding(reader.vocabulary.symbols),
             ids=reader.ids,
+            sampled=only,
             parse_kinds=frozenset(reader.parse_kinds),
             entities=reader.entities,
             filled_shards=reader.filled_shards,

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from retrain.base.errors import DamagedFileError, RetrainError
-from retrain.base.files.archive import flatten, narrow, read_archive, unflatten, write_archive
+from retrain.base.files.archive import flatten, narrowed, read_archive, unflatten, widened, write_archive
 from retrain.base.files.output import PathLike, remove_partial_files, write_lines
 from retrain.base.version import __version__
 from retrain.engine.locks import hold
@@ -32,21 +32,16 @@ class Store:
         return self.folder / f"{name.replace(' ', '-')}.npz"
 
     def save(self, name: str, record: T) -> T:
-        arrays = dict(flatten(record, "record"))
-        types = {key: array.dtype.str for key, array in arrays.items()}
-        narrowed = {key: narrow(array) for key, array in arrays.items()}
+        types, arrays = narrowed(dict(flatten(record, "record")))
         # No fsync: a record that a power cut tears fails its checksum, and is computed again.
-        write_archive(
-            self.path(name), {"version": _STEP_VERSION, "name": name, "types": types}, narrowed, durable=False
-        )
+        write_archive(self.path(name), {"version": _STEP_VERSION, "name": name, "types": types}, arrays, durable=False)
         return record
 
     def load(self, name: str, kind: type[T]) -> T:
         header, arrays = read_archive(self.path(name))
         with suppress(KeyError, TypeError):
             if header["version"] <= _STEP_VERSION and header["name"] == name:
-                widened = {key: arrays[key].astype(each, copy=False) for key, each in header.get("types", {}).items()}
-                return unflatten(kind, arrays | widened, "record")
+                return unflatten(kind, widened(header.get("types", {}), arrays), "record")
         raise DamagedFileError(f"{self.path(name)}: the file is damaged; run the command again to rebuild it")
 
     def find(self, name: str, kind: type[T]) -> T | None:

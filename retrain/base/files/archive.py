@@ -68,6 +68,18 @@ def narrow(array: Array) -> Array:
     return array
 
 
+def narrowed(arrays: Mapping[str, Array]) -> tuple[dict[str, str], dict[str, Array]]:
+    """Return the types of the arrays, and the arrays in their smallest exact types."""
+    return {key: array.dtype.str for key, array in arrays.items()}, {
+        key: narrow(array) for key, array in arrays.items()
+    }
+
+
+def widened(types: Mapping[str, str], arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """The inverse of `narrowed`. A type that does not hold its array exactly is a TypeError."""
+    return {key: array.astype(types.get(key, array.dtype), casting="safe", copy=False) for key, array in arrays.items()}
+
+
 def flatten(record: Any, name: str) -> Iterator[tuple[str, Array]]:
     """The arrays and numbers in a nest of stored records, under dotted names."""
     if isinstance(record, tuple):

@@ -16,7 +16,13 @@ from retrain.corpus.readers.egret import egret_forests, egret_lists
 from retrain.corpus.readers.kbest import berkeley_lists, bllip_lists, block_lists, stanford_lists
 from retrain.corpus.readers.moses_xml import xml_trees
 from retrain.corpus.readers.numbering import LineError
-from retrain.corpus.readers.plain_text import SEGMENT, numbered_sentences, plain_sentences, segment_sentences
+from retrain.corpus.readers.plain_text import (
+    SEGMENT,
+    numbered_sentences,
+    piece_sentences,
+    plain_sentences,
+    segment_sentences,
+)
 from retrain.corpus.readers.treebank import line_trees, treebank_trees
 from retrain.corpus.sentences import Reading, Sentence
 
@@ -41,6 +47,8 @@ FORMATS = {
         Format("text", TEXT, "plain text"),
         Format("segments", TEXT, "text in <s> or <seg> lines", segment_sentences),
         Format("numbered", TEXT, "text after an id", numbered_sentences),
+        Format("tokens", TEXT, "tokenised text"),
+        Format("pieces", TEXT, "subwords, which are joined", piece_sentences),
         Format("brackets", TREES, "Penn brackets, a tree a line", line_trees),
         Format("treebank", TREES, "Penn brackets in free layout", treebank_trees),
         Format("xml", TREES, "Moses XML", xml_trees),
@@ -185,7 +193,8 @@ def recognise(source: Source, role: str, wanted: str, reading: Reading, expected
         raise error_at(name, opened.first_line, f"this is {opened.format.description}, which is not read; {remedy}")
     if opened.format.holds not in {FORMATS[each].holds for each, _ in _GUESSES[wanted]}:
         raise RetrainError(f"{name}: --{role} cannot be read as {opened.format.description}; name another format")
-    warn_of_doubts(opened, reading)
+    if not reading.is_repeated:
+        warn_of_doubts(opened, reading)
     return opened
 
 
@@ -197,10 +206,10 @@ def warn_of_doubts(opened: Opened, reading: Reading) -> None:
         logger.warning("%s: the number before each line's tab is taken for an id; %s keeps it as a word", name, keep)
     if opened.format.name == "text" and not opened.is_named and (doubt := guesses.doubt(opened.sample)):
         logger.warning("%s: %s (%s says that it is text)", name, doubt.format(name=key), keep)
-    if opened.format.holds == TEXT and not opened.is_named and guesses.is_unsegmented(opened.sample):
+    is_taken_as_tokens = opened.format.holds == TEXT and opened.format.name != "tokens" and not reading.tokenize
+    if is_taken_as_tokens and not opened.is_named and (cause := guesses.why_raw(opened.sample)):
         side = {"left": "the source", "right": "the target"}.get(opened.side, "the text")
-        cause = f"{side} looks unsegmented, so whole phrases count as one word"
-        logger.warning("%s: %s; put blanks between its words (%s says that they are words)", name, cause, keep)
+        logger.warning("%s: %s %s; give --tokenize (%s says that these are its tokens)", name, side, cause, keep)
     may_be_escaped = opened.format.holds in (TEXT, TREES) and opened.format.name != "xml" and reading.unescape is None
     lines = [SEGMENT.sub(r"\2", line) for line in opened.sample.lines]
     if may_be_escaped and (found := first_escape(lines)):

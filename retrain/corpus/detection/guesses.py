@@ -41,6 +41,8 @@ _UNSPACED = (
     (re.compile("[\u0e01-\u0eff\u1000-\u109f\u1780-\u17ff]"), 16),
 )
 """Scripts without blanks between words, each with a number of its letters that few words exceed."""
+_ATTACHED = re.compile(r"[^\W\d_]{2}(?:[,;\u060c](?= )|[.?!\u061f\u3002]$)|\w[\u0964]$")
+_APART = re.compile(r" (?:[,;\u060c](?= )|[.?!\u061f\u0964\u3002]$)")
 _EDGE = re.compile(r"\[[0-9]+,[0-9]+\] => .* \|\|\| ")
 
 
@@ -214,7 +216,7 @@ def is_giza(sample: FirstLines) -> bool:
     return has_record or sample.first.startswith("# Sentence pair")
 
 
-def is_unsegmented(sample: FirstLines) -> bool:
+def _is_unsegmented(sample: FirstLines) -> bool:
     """Whether most letters of a script without blanks stand in tokens that are too long to be words."""
     tokens = [token for line in sample.filled[:200] if not line.isascii() for token in line.split(" ")]
     for script, longest in _UNSPACED:
@@ -222,6 +224,17 @@ def is_unsegmented(sample: FirstLines) -> bool:
         if 2 * sum(count for count in counts if count > longest) > sum(counts) > len(sample.filled[:200]):
             return True
     return False
+
+
+def why_raw(sample: FirstLines) -> str | None:
+    """Return what suggests that text has not been tokenised, if anything does."""
+    if _is_unsegmented(sample):
+        return "looks unsegmented, so whole phrases count as one word"
+    lines = sample.filled[:200]
+    attached, apart = (sum(len(pattern.findall(line)) for line in lines) for pattern in (_ATTACHED, _APART))
+    if attached > 4 * apart and 3 * attached > len(lines) and attached > 1:
+        return "looks raw, so punctuation counts as part of the words"
+    return None
 
 
 def is_naacl(sample: FirstLines) -> bool:

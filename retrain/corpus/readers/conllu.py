@@ -14,6 +14,7 @@ from retrain.data.vocabulary import split_tokens
 WORD_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){6,9}")
 _RANGE = re.compile(r"([0-9]{1,6})-([0-9]{1,6})")
 _ID = re.compile(r"# *sent_id *= *([0-9]{1,12})")
+TEXT_COMMENT = "# text = "
 _SHORT_ROW = 7
 """CoreNLP's columns: number, word, lemma, tag, entity, head and relation."""
 
@@ -33,7 +34,7 @@ def conllu_trees(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]:
             yield Sentence(block[0][0], (OVERSIZE,))
         elif block:
             try:
-                yield _sentence(block[0][0], rows, reading)._replace(id=_id_of(block))
+                yield _sentence(block[0][0], rows, reading)._replace(id=_id_of(block), raw=_text_of(block))
             except ValueError as error:
                 yield malformed_tree(block[0][0], str(error))
 
@@ -41,6 +42,11 @@ def conllu_trees(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]:
 def _id_of(block: list[tuple[int, str]]) -> int | None:
     comments = takewhile(lambda line: line.startswith("#"), (line for _, line in block))
     return next((int(match[1]) for match in map(_ID.fullmatch, comments) if match), None)
+
+
+def _text_of(block: list[tuple[int, str]]) -> str:
+    comments = takewhile(lambda line: line.startswith("#"), (line for _, line in block))
+    return next((line.removeprefix(TEXT_COMMENT) for line in comments if line.startswith(TEXT_COMMENT)), "")
 
 
 def _sentence(line: int, rows: list[list[str]], reading: Reading) -> Sentence:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from retrain.corpus import problems
 from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Reading, Sentence
+from retrain.corpus.tokens.pieces import join_pieces
 
 SEGMENT = re.compile(r"[ \t]*<(s|seg)(?:[ \t][^<>]*)?>(.*)</\1>", re.IGNORECASE)
 _SEGMENT_ID = re.compile(r"""[^>]*\b(?:id|snum)=["']?([0-9]{1,12})["' >]""", re.IGNORECASE)
@@ -18,6 +19,11 @@ UNSPLIT = "\udffe"
 
 def plain_sentences(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
     return (Sentence(number, (line,)) for number, line in enumerate(lines, 1))
+
+
+def piece_sentences(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]:
+    """Subwords, joined into their words."""
+    return plain_sentences((line if line.startswith(UNSPLIT) else join_pieces(line) for line in lines), reading)
 
 
 def segment_sentences(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:

@@ -12,6 +12,8 @@ from retrain.base.errors import RetrainError
 from retrain.corpus.validation.ids import IdCheck
 
 _FEWEST_TO_TELL, _MOST_SHIFTS = 8, 32
+_MOST_SIZES = 10**7
+"""The lengths of so many sentences are kept, to tell where files drift apart."""
 
 
 class Column(NamedTuple):
@@ -36,7 +38,8 @@ def parallel_rows(
         for index, record in enumerate(found):
             if record is not None and not (blank and short):
                 counts[index] = number
-                sizes[index].append(record.size)
+                if number <= _MOST_SIZES:
+                    sizes[index].append(record.size)
         if None in found:
             found = tuple(c.filler if r is None else r for c, r in zip(columns, found, strict=True))
             short = None in found
@@ -53,7 +56,7 @@ def parallel_rows(
         bounded = [index for index, column in enumerate(columns) if column.filler is None]
         least = min(bounded, key=counts.__getitem__)
         most = counts.index(max(counts))
-        pair = drift(np.array(sizes[least]), np.array(sizes[most]))
+        pair = drift(np.array(sizes[least]), np.array(sizes[most])) if counts[most] <= _MOST_SIZES else None
         advice = f"look at line {counts[least] + 1} and before"
         if pair is not None:
             advice = f"look near line {pair + 1} (in sentences), where they drift apart"
