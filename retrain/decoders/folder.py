@@ -8,15 +8,24 @@ from typing import NamedTuple
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files.output import PathLike, write_lines
 from retrain.base.files.records import from_json, stored, to_json
+from retrain.corpus.parsers import check_parser
 from retrain.corpus.settings import BINARIZATIONS
 from retrain.tables.settings import DECODERS
 
 RECORD, VERSION = "decoder.json", 2
-_NEW_IN_VERSION_2 = {"restructures": False, "entities": {}, "target_words": []}
+_NEW_IN_VERSION_2 = {
+    "restructures": False,
+    "entities": {},
+    "target_words": [],
+    "tokenize": False,
+    "parse": "",
+    "source": "",
+}
 
 
 @stored(
-    "decoder kind source_tree target_tree root binarize strip_tags leaves unescape restructures entities target_words"
+    "decoder kind source_tree target_tree root binarize strip_tags leaves unescape "
+    "restructures entities target_words tokenize parse source"
 )
 class Treatment(NamedTuple):
     """What the table's text and trees went through."""
@@ -37,6 +46,11 @@ class Treatment(NamedTuple):
     """By character: the entity that the corpus had for it, under --unescape."""
     target_words: list[str]
     """Common words of the table's target side, in its spelling, which a language model should know."""
+    tokenize: bool
+    parse: str
+    """The parser of the tree side, or "" if the user brought the trees."""
+    source: str
+    """The side that the decoder translates from."""
 
 
 class Files(NamedTuple):
@@ -62,6 +76,7 @@ def read_treatment(folder: PathLike) -> Treatment:
         if values["version"] > VERSION:
             raise RetrainError(f"{path}: a newer retrain wrote this file; upgrade")
         treatment = from_json(Treatment, _NEW_IN_VERSION_2 | values if values["version"] == 1 else values)
+        check_parser(treatment.parse or None)
         if treatment.decoder in DECODERS and treatment.binarize in BINARIZATIONS:
             return treatment
     raise DamagedFileError(f"{path}: the file is damaged; extract the table again")

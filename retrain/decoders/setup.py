@@ -97,6 +97,9 @@ def set_up_decoder(session: Session, plan: TablePlan, path: PathLike, restructur
             bool(restructurer) and rules.source == "trees",
             dict(session.entities),
             target_words,
+            inputs.tokenize,
+            inputs.parse or "",
+            rules.source or "",
         ),
     )
     if not (lm := Path(table.lm or folder / _LM)).is_file():
@@ -108,4 +111,7 @@ def set_up_decoder(session: Session, plan: TablePlan, path: PathLike, restructur
     if has_blank(folder):
         decode = f"(cd {shlex.quote(str(folder))} && {shlex.join(decoder.command(decoder.NAME))})"
     logger.info("to translate:")
-    logger.info("%s", f"  {prepare} {'TREES' if shape.source_tree else 'TEXT'} | {decode} | {prepare} --as text")
+    logger.info(
+        "%s",
+        f"  {prepare} {'TREES' if shape.source_tree and not inputs.parse else 'TEXT'} | {decode} | {prepare} --as text",
+    )

@@ -10,9 +10,10 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import DamagedFileError, RetrainError
-from retrain.base.files.archive import flatten, read_archive, write_archive
+from retrain.base.files.archive import flatten, narrowed, read_archive, widened, write_archive
 from retrain.base.files.output import PathLike
 from retrain.base.files.records import to_json
+from retrain.data.normal_form import Folding
 from retrain.data.vocabulary import RESERVED
 from retrain.models.interface import AlignmentModel, Stored, require
 from retrain.models.kinds import KINDS
@@ -46,13 +47,17 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
     }
     if model.restructurer:
         header[RESTRUCTURING] = model.restructurer.header()
-    if model.normalises:
-        header["normalises"] = True
+    if isinstance(folding := model.folding(), Folding):
+        header["spellings"] = dict(sorted(folding.exceptions.items()))
+    if model.tokenizes:
+        header["tokenizes"] = True
     return header, {key: array for name, record in records.items() for key, array in flatten(record, name)}
 
 
 def save_model(model: AlignmentModel, path: PathLike) -> None:
-    write_archive(path, *_contents(model))
+    header, arrays = _contents(model)
+    types, arrays = narrowed(arrays)
+    write_archive(path, header | {"types": types}, arrays)
 
 
 def model_digest(model: AlignmentModel) -> str:
@@ -80,12 +85,20 @@ def load_model(path: PathLike) -> AlignmentModel:
 def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
     settings = restore_training(header["settings"])
     symbols = list(header["symbols"])
+    arrays = widened(header.get("types", {}), arrays)
     require(header["format"] == FORMAT and header["version"] in range(1, VERSION + 1) and _has_sound_arrays(arrays))
     require(tuple(symbols[: len(RESERVED)]) == RESERVED and len(set(symbols)) == len(symbols))
     require("".join(symbols).encode())
     trace = [float(value) for value in header["log_likelihoods"]]
     stored = Stored(settings, symbols, trace, header, arrays)
-    model = replace(KINDS[settings.model].load().restore(stored), normalises=header.get("normalises") is True)
+    spellings = header.get("spellings", {})
+    require("".join(spellings.values()).encode() or not spellings)
+    model = replace(
+        KINDS[settings.model].load().restore(stored),
+        normalises="spellings" in header,
+        stored_folding=Folding(spellings),
+        tokenizes=header.get("tokenizes") is True,
+    )
     if stored.has(RESTRUCTURING):
         model = replace(model, restructurer=Restructurer.restore(header[RESTRUCTURING], arrays))
     return replace(model, classifier=restore_classifier(stored)) if stored.has("lessons") else model

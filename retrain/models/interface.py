@@ -11,7 +11,7 @@ from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.files.archive import unflatten
 from retrain.base.files.records import from_json, to_json
 from retrain.data.matrix import Matrices
-from retrain.data.normal_form import Folding
+from retrain.data.normal_form import Folding, folding_of
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.em.decoder import Aligned, Decoded
@@ -136,10 +136,14 @@ class AlignmentModel(ABC):
     """That of the run's table, if it had one. It changes no link, and is kept for the report and for `explain`."""
     normalises: bool = field(default=True, kw_only=True)
     """Whether it compares words in their normal form. Models from before version 3 compare them in lower case."""
+    stored_folding: Folding | None = field(default=None, kw_only=True)
+    """A loaded model's own, which spares a pass over its symbols."""
+    tokenizes: bool = field(default=False, kw_only=True)
+    """Whether it was trained on raw text, and so tokenises what it is given."""
 
     def folding(self) -> Callable[[str], str]:
         """Return what gives a word the form in which the model knows it."""
-        return Folding(self.symbols) if self.normalises else str.lower
+        return (self.stored_folding or folding_of(self.symbols)) if self.normalises else str.lower
 
     @classmethod
     @abstractmethod

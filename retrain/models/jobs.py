@@ -1,6 +1,8 @@
 """From a session's corpus to each shard's links, by training any model or by applying one."""
 
 import logging
+from dataclasses import replace
+from functools import cache
 
 from retrain.base.errors import RetrainError
 from retrain.em.decoder import Decoded
@@ -12,6 +14,7 @@ from retrain.models.hmm.parallelism import check_parallel_by_links
 from retrain.models.interface import DECODED, AlignmentModel, Applier, Context, Trained
 from retrain.models.kinds import KINDS, TEXT
 from retrain.models.languages import LanguageCheck
+from retrain.models.open_vocabulary import OpenVocabularyModel, spare_for
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
 from retrain.models.supervised.applier import full_applier
@@ -69,7 +72,8 @@ def train_model(session: Session, settings: Training, start: AlignmentModel | No
         check_parallel_by_links(session, session.preprocessing())
     _warn_of_unused(settings, bool(trained.aligner), bool(gold))
     follow_gold(session, gold, settings)
-    return train_classifier(session, trained, gold, settings) if gold else trained
+    taught = train_classifier(session, trained, gold, settings) if gold else trained
+    return taught._replace(model=cache(lambda: replace(taught.model(), tokenizes=session.inputs.tokenize)))
 
 
 def _decode(shared: tuple[Applier, float | None], task: Task) -> Decoded:
@@ -77,14 +81,25 @@ def _decode(shared: tuple[Applier, float | None], task: Task) -> Decoded:
     return applier.decode(task.shard(), threshold).decoded
 
 
+def _lay_out(session: Session, model: AlignmentModel) -> Applier:
+    """A small corpus has only a few of a large model's words, so only those are prepared."""
+    given = len(session.inputs.evidence)
+    if session.shards > 1:
+        preprocessing = session.preprocessing(model.settings.binarize)
+        return full_applier(model, Context(session.vocabulary.symbols, preprocessing, given))
+    shard = session.tasks()[0].shard()
+    laid_out = OpenVocabularyModel(model, session.vocabulary, spare_for(shard, session.vocabulary, model), given)
+    laid_out.meet(shard)
+    return laid_out.applier
+
+
 def apply_model(session: Session, model: AlignmentModel, threshold: float | None = None) -> Trained:
     """The session's vocabulary must extend the model's."""
     if session.inputs.lessons or session.inputs.dictionary:
         raise RetrainError("--train-gold and --dictionary are for training; a loaded model learns nothing")
-    session.claim({"model": model_digest(model), "threshold": threshold})
+    session.claim({"model": None if session.workspace.is_temporary else model_digest(model), "threshold": threshold})
     session.fold = model.folding()
-    preprocessing = session.preprocessing(model.settings.binarize)
-    applier = full_applier(model, Context(session.vocabulary.symbols, preprocessing, len(session.inputs.evidence)))
+    applier = _lay_out(session, model)
     _check_languages(session, model)
     session.keep(DECODED, _decode, (applier, threshold or model.threshold))
     # The total weight of forests that were sampled for new pairs is no likelihood.

@@ -130,7 +130,7 @@ class Explanation:
 
 
 def _links_as_words(alignment: Alignment, links: frozenset[Link]) -> str:
-    leaves = [token.text for token in alignment._tree if token.kind == WORD]
+    leaves = alignment.leaves
     return visible("  ".join(f"{alignment.string[i]}~{leaves[j]} ({i}-{j})" for i, j in sorted(links))) or "none"
 
 

@@ -21,7 +21,6 @@ from retrain.corpus.problems import Problem, count_kinds, count_set_aside
 from retrain.data.cells import STRING, TREE
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
-from retrain.data.tokens import WORD
 from retrain.data.word_pairs import count_links
 from retrain.em.decoder import ALIGNED, Aligned
 from retrain.engine.session import Session
@@ -141,13 +140,12 @@ def _worst_pairs(session: Session, aligner: AlignmentModel) -> list[tuple[float,
 
 
 def _pictures(number: int, pair: Alignment) -> dict[str, Any]:
-    leaves = [token.text for token in pair._tree if token.kind == WORD]
     return {
         "number": number,
         "removed": len(pair.bootstrap - pair.links),
         "added": len(pair.links - pair.bootstrap),
         "links": Markup(pair._repr_svg_()),
-        "matrix": Markup(pictures.draw_matrix(leaves, pair.string, pair.posteriors, pair.bootstrap)),
+        "matrix": Markup(pictures.draw_matrix(pair.leaves, pair.string, pair.posteriors, pair.bootstrap)),
     }
 
 

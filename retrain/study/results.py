@@ -84,6 +84,11 @@ class Alignment:
         """Under one TOP node. None if the pair came as plain text, or was set aside in reading."""
         return to_nltk(self._tree) if self._tree and self._tree[0].kind == OPEN else None
 
+    @property
+    def leaves(self) -> tuple[str, ...]:
+        """The tokens of the target side."""
+        return tuple(token.text for token in self._tree if token.kind == WORD)
+
     def __str__(self) -> str:
         return " ".join(f"{i}-{j}" for i, j in sorted(self.links))
 

@@ -59,6 +59,7 @@ def check_parallel(session: Session, preprocessing: Preprocessing, hmm: Hmm, let
     pairs, scores = map(np.concatenate, zip(*parts, strict=True))
     if len(pairs) < _FEWEST_PAIRS:
         return
+    pairs = pairs if session.sampled is None else session.sampled[pairs]
     stretches = doubtful_stretches(scores < 0)
     for first, last in stretches[:_MOST_WARNINGS]:
         logger.warning(

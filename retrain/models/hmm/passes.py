@@ -20,6 +20,8 @@ from retrain.models.hmm.settings import HmmConstants
 
 Units: TypeAlias = Callable[[Shard], Shard]
 """Gives a shard in the units that the HMMs align: folded words, or subwords."""
+_DECISIVE = 0.03
+"""Smaller counts are over half of a table. They must stay while EM can still raise them."""
 
 
 class Census(NamedTuple):
@@ -32,6 +34,14 @@ class Progress(NamedTuple):
     frequencies: SparseCounts
     """Of the shards that gave the aligner's counts."""
     aligner: Aligner
+
+
+def pruned(progress: Progress) -> Progress:
+    """Drop the counts that decide no link once training is over, and round the others to single precision."""
+    keys, counts = progress.aligner.links
+    is_kept = counts >= _DECISIVE
+    links = SparseCounts(keys[is_kept], counts[is_kept].astype(np.float32).astype(np.float64))
+    return progress._replace(aligner=progress.aligner._replace(links=links))
 
 
 def _count(units: Units, task: Task) -> Census:

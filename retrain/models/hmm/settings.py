@@ -5,7 +5,7 @@ from typing import NamedTuple
 from retrain.base.files.records import stored
 from retrain.models.parameters import HmmParameters, within_ranges
 
-RECIPE = {"HMM": 3}
+RECIPE = {"HMM": 4}
 """Raise it when training changes, so that work folders do their steps again."""
 
 _DEFAULT = HmmParameters()

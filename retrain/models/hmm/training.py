@@ -20,7 +20,7 @@ from retrain.models.hmm.bootstrap import Bootstrap, Hmm, Preordered, Syntax
 from retrain.models.hmm.forms import Forms, Letters
 from retrain.models.hmm.jumps import FROM, TO
 from retrain.models.hmm.parallelism import check_parallel
-from retrain.models.hmm.passes import Censuses, Passes, Progress
+from retrain.models.hmm.passes import Censuses, Passes, Progress, pruned
 from retrain.models.hmm.schedule import resolve, schedule_of
 from retrain.models.hmm.settings import HmmConstants
 from retrain.models.parameters import HmmParameters, with_parameters
@@ -117,7 +117,7 @@ class BootstrapTrainer:
         return jumps
 
     def train_hmms(self) -> tuple[Bootstrap, AttachmentStatistics]:
-        trained = self._passes.iterate("HMM", self._start, self._schedule.hmm, None, self._prior_jumps())
+        trained = pruned(self._passes.iterate("HMM", self._start, self._schedule.hmm, None, self._prior_jumps()))
         shared = self._preprocessing, self._passes.lay_out(trained, None)._replace(trained_on=self.pairs)
         check_parallel(self._session, *shared, self.forms.letters)
         attachments = self._session.reduce(
@@ -147,7 +147,7 @@ class BootstrapTrainer:
             syntax = Syntax(tags, preorder.frequent_contexts(swaps))
         shares = self._schedule.preordered
         start = self._start if shares[-1] == 1 else Progress(*in_order)
-        trained = self._passes.iterate("preordered HMM", start, shares, syntax)
+        trained = pruned(self._passes.iterate("preordered HMM", start, shares, syntax))
         if shares[-1] < 1:
             trained = Progress(in_order.frequencies, in_order.aligner._replace(jumps=trained.aligner.jumps))
         known = (

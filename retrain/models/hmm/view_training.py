@@ -13,7 +13,7 @@ from retrain.data.word_pairs import by_side
 from retrain.engine.session import Session, Task
 from retrain.models.hmm.bootstrap import Bootstrap
 from retrain.models.hmm.forms import Forms
-from retrain.models.hmm.passes import Censuses, Passes
+from retrain.models.hmm.passes import Censuses, Passes, pruned
 from retrain.models.hmm.settings import HmmConstants
 from retrain.models.hmm.subwords import Segmenter, Threshold, code_points, learn_pieces
 from retrain.models.hmm.views import Cutter, LaidOutView, View, mean_of
@@ -82,7 +82,7 @@ class ViewTrainer:
         censuses = Censuses(session, partial(_in_pieces, self._preprocessing, cutter))
         passes = Passes(censuses, Forms(pieces, self._constants), self._constants, cutter.spread(self._known))
         name = step.removesuffix(" posteriors")
-        trained = passes.iterate(f"{name} HMM", passes.iterate(f"{name} Model 1", None, _MODEL_1), _HMM)
+        trained = pruned(passes.iterate(f"{name} HMM", passes.iterate(f"{name} Model 1", None, _MODEL_1), _HMM))
         session.keep(step, _posteriors, (self._preprocessing, LaidOutView(cutter, passes.lay_out(trained))))
         return View(code_points(pieces), Bootstrap(*trained), censuses.of(1).pairs, int(swaps is not None))
 
