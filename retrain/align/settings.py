@@ -7,3 +7,6 @@ SPAN_DISTORTION = 0.5
 
 
 DIRECTIONS = ("source", "target")
+
+
+ANNOTATIONS = {"bio": "BIO columns", "json": "JSON lines with spans", "tags": "text with inline tags"}
