@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from retrain.api.model import Model, Realignment, RuleStatistics
     from retrain.api.outputs import Outputs
     from retrain.api.packed_parses import pack_parses, parse_forests
+    from retrain.api.projection import project
     from retrain.api.streams import align_stream
     from retrain.api.transducers import Transducer
     from retrain.corpus.inputs import Corpus, LinkFile, example_file
@@ -87,6 +88,7 @@ __all__ = [
     "parse_forests",
     "pool_links",
     "prepare",
+    "project",
     "realign",
     "realign_corpus",
     "run",
@@ -110,6 +112,7 @@ _HOMES = {
     "api.model": "Model Realignment RuleStatistics",
     "api.outputs": "Outputs",
     "api.decoder_input": "prepare",
+    "api.projection": "project",
     "api.full_run": "run",
     "api.streams": "align_stream",
     "api.transducers": "Transducer",

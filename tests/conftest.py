@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from support import EXAMPLE, missing, retrain
+from support import EXAMPLE, invented_pairs, missing, retrain
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -72,3 +72,23 @@ def visit():
         yield open_page
         browser.close()
     assert events == []
+
+
+@pytest.fixture(scope="session")
+def parser(tmp_path_factory):
+    """The folder of a tiny spaCy pipeline, which has learned that each word hangs from the first."""
+    import spacy
+    from spacy.training import Example
+
+    spacy.util.fix_random_seed(0)
+    pipeline = spacy.blank("en")
+    sizes = {"hidden_width": 8, "tok2vec": {"width": 16, "depth": 1, "embed_size": 100}}
+    pipeline.add_pipe("parser", config={"model": sizes, "min_action_freq": 1})
+    documents = [pipeline.make_doc(target) for _, target in invented_pairs(10)]
+    gold = ({"heads": [0] * len(each), "deps": ["ROOT"] + ["dep"] * (len(each) - 1)} for each in documents)
+    examples = list(map(Example.from_dict, documents, gold))
+    pipeline.initialize(lambda: examples)
+    for _ in range(5):
+        pipeline.update(examples)
+    pipeline.to_disk(folder := tmp_path_factory.mktemp("parser"))
+    return folder

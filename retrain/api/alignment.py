@@ -5,14 +5,25 @@ from typing import TYPE_CHECKING, Literal
 
 from retrain.api.arguments import LinkLists, Links, Strings, Trees, Words, corpus_of
 from retrain.api.kernels import compiling_ahead, forest_kernels
-from retrain.api.model import Model, Realignment, collect_alignments, collect_realignment, require_own_aligner
-from retrain.api.outputs import Outputs, outputs_of, paths_in, write_outputs
-from retrain.base.checks import check_choice
+from retrain.api.model import (
+    Model,
+    Realignment,
+    as_trained,
+    collect_alignments,
+    collect_realignment,
+    require_own_aligner,
+)
+from retrain.api.outputs import Outputs, needs_text, outputs_of, paths_in, unit_files
+from retrain.api.whole_corpus import align_whole_corpus
+from retrain.api.writing import read_tokenised_files, write_model_and_lexicon, write_outputs
+from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
 from retrain.corpus.reader import CorpusReader
+from retrain.corpus.sampling import training_sample
+from retrain.corpus.tokens.units import FILE, output_units
 from retrain.data.vocabulary import RESERVED, Vocabulary
 from retrain.engine.session import Resources, open_session
 from retrain.grammar import minimal
@@ -41,6 +52,7 @@ def realign(
     seed: int = 0,
     views: int | None = None,
     parameters: Parameters | None = None,
+    tokenize: bool = False,
     strict: bool = False,
     jobs: int | None = None,
 ) -> Realignment:
@@ -61,6 +73,7 @@ def realign(
         seed: The seed from which "guided" samples alignments.
         views: How many subword views join the word-level HMMs. By default the corpus decides.
         parameters: The parameters of the models, as in `--config`.
+        tokenize: Whether lines of text are raw, and are to be tokenised.
         strict: Raise an error at a pair that would be set aside.
         jobs: The number of threads. By default, one for each core.
     """
@@ -78,7 +91,9 @@ def realign(
     )
     check_choice("model", model, MODELS)
     with open_session(
-        replace(corpus_of(trees, strings, links), strict=strict), Resources(jobs=jobs), text_will_do=True
+        replace(corpus_of(trees, strings, links), strict=strict, tokenize=tokenize),
+        Resources(jobs=jobs),
+        text_will_do=True,
     ) as session:
         return collect_realignment(session, train_model(session, settings))
 
@@ -89,6 +104,7 @@ def align_words(
     *,
     threshold: float = 0.5,
     parameters: Parameters | None = None,
+    tokenize: bool = False,
     jobs: int | None = None,
 ) -> list[Alignment]:
     """Align pairs in memory with the HMM aligner alone, as `retrain align` does.
@@ -98,10 +114,13 @@ def align_words(
         strings: The source side: a path, or a sentence for each pair.
         threshold: Keep the links with this posterior.
         parameters: The parameters of the models, as in `--config`.
+        tokenize: Whether lines of text are raw, and are to be tokenised.
         jobs: The number of threads. By default, one for each core.
     """
     settings = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
-    with open_session(corpus_of(trees, strings), Resources(jobs=jobs), need_trees=False) as session:
+    with open_session(
+        replace(corpus_of(trees, strings), tokenize=tokenize), Resources(jobs=jobs), need_trees=False
+    ) as session:
         return collect_alignments(session, train_model(session, settings))
 
 
@@ -111,24 +130,45 @@ def _align(
     training: Training,
     model: Model | None,
     start: Model | None,
+    sample: int | None,
     resources: Resources | None,
 ) -> Summary:
+    check_count("sample", sample, least=0, most=10**12)
     if model and start:
         raise RetrainError("--load-model trains nothing, and --start-from trains on; give one of them")
+    if model and sample:
+        raise RetrainError("--sample chooses the pairs to train on, and --load-model trains nothing; leave it out")
     earlier = model or start
+    corpus = as_trained(corpus, earlier) if earlier else corpus
+    # The lexicon is counted on the training pairs, which a file of tokens for all pairs does not fit.
+    counts_files = bool(outputs.lexicon) and any(units.kind == FILE for units in output_units(outputs.tokens))
+    if sample and counts_files:
+        raise RetrainError("--sample does not go with a --lexicon over the tokens of files; leave one of them out")
+    only = None if model or counts_files else training_sample(corpus, sample, training.seed)
     with open_session(
         corpus,
         resources,
         paths_in(outputs),
+        also_read=unit_files(outputs),
         need_trees=(model.kind if model else training.model) in MODELS,
         text_will_do=not model,
         symbols=earlier._trained.symbols if earlier else RESERVED,
+        keeps_text=needs_text(outputs) and (only is None or bool(outputs.lexicon)),
+        only=only,
     ) as session:
+        if only is None or outputs.lexicon:
+            read_tokenised_files(session, outputs)
         if model:
             result = apply_model(session, model._trained, training.threshold)
         else:
             result = train_model(session, training, start._trained if start else None)
-        write_outputs(session, result, outputs)
+        if only is None:
+            write_outputs(session, result, outputs)
+        else:
+            if outputs.scores:
+                require_own_aligner(Model(result.model()))
+            write_model_and_lexicon(session, result, outputs)
+            align_whole_corpus(session, result.model(), outputs)
         return session.summarise("aligned")
 
 
@@ -139,6 +179,7 @@ def realign_corpus(
     *,
     model: Model | None = None,
     start: Model | None = None,
+    sample: int | None = None,
     resources: Resources | None = None,
 ) -> Summary:
     """Re-align a corpus of any size from files to files, as `retrain realign` does.
@@ -149,6 +190,8 @@ def realign_corpus(
         training: The model and its settings.
         model: A trained model. With it nothing is trained, and only the threshold of `training` counts.
         start: A trained model whose counts serve as a prior.
+        sample: Train on so many pairs from all over the corpus, and align the others as they are read. 0 stands for
+            all, and the default is 3,000,000.
         resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     training = training or Training()
@@ -161,7 +204,7 @@ def realign_corpus(
         if outputs.scores:
             require_own_aligner(model)
     with compiling_ahead([] if model else [forest_kernels(training)], resources):
-        return _align(corpus, outputs, training, model, start, resources)
+        return _align(corpus, outputs, training, model, start, sample, resources)
 
 
 def align_corpus(
@@ -172,6 +215,7 @@ def align_corpus(
     parameters: Parameters | None = None,
     model: Model | None = None,
     start: Model | None = None,
+    sample: int | None = None,
     resources: Resources | None = None,
 ) -> Summary:
     """Align a corpus of any size with the HMM aligner, as `retrain align` does. Its trees may be plain text.
@@ -183,6 +227,8 @@ def align_corpus(
         parameters: The parameters of the models, as in `--config`.
         model: A trained model. With it nothing is trained.
         start: A trained model whose counts serve as a prior.
+        sample: Train on so many pairs from all over the corpus, and align the others as they are read. 0 stands for
+            all, and the default is 3,000,000.
         resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     if model:
@@ -192,7 +238,7 @@ def align_corpus(
     if model and parameters:
         raise RetrainError("a trained model keeps its own parameters; leave out --config")
     training = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
-    return _align(corpus, outputs_of(outputs), training, model, start, resources)
+    return _align(corpus, outputs_of(outputs), training, model, start, sample, resources)
 
 
 def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:

@@ -68,11 +68,16 @@ def words_line(words: Words) -> str:
     return " ".join(_BLANKS.sub("\u00a0", word) or "\u00a0" for word in words_of(words))
 
 
-def known_format(item: Any) -> str | None:
-    """Return the format of the line that an object becomes. A line that the user wrote is guessed at, as in a file."""
+def known_format(item: Any, as_words: bool = False) -> str | None:
+    """Return the format of the line that an object becomes. A line that the user wrote is guessed at, as in a file.
+
+    `as_words` says that only the words of a document are taken.
+    """
     if is_tree(item):
         return "brackets"
-    return "text" if isinstance(item, list | tuple) and not is_one_sentence(item) else None
+    if is_one_sentence(item) or hasattr(item, "sentences"):
+        return "tokens" if as_words else None
+    return "tokens" if isinstance(item, list | tuple) else None
 
 
 def links_line(links: Links) -> str:
@@ -98,7 +103,7 @@ def source_of(name: str, items: PathLike | Iterable[Any], line: Callable[[Any], 
             heads[len(lines)] = parsed.heads
         spaced += has_space_tokens(item)
         if item is not None and line is not links_line:
-            formats.add(known_format(item))
+            formats.add(known_format(item, line is not tree_line))
     if spaced:
         cause = f"{spaced:,} documents have tokens of white space, which are left out"
         logger.warning("%s: %s; links count only the other tokens", name, cause)

@@ -57,7 +57,13 @@ def _first_pair(shard: Shard, vocabulary: Vocabulary) -> Iterator[str]:
 
 
 def write_leaves(
-    trees: PathLike, output: PathLike, *, leaves: str | None = None, format: str | None = None, encoding: str = "utf-8"
+    trees: PathLike,
+    output: PathLike,
+    *,
+    leaves: str | None = None,
+    format: str | None = None,
+    encoding: str = "utf-8",
+    tokenize: bool = False,
 ) -> None:
     """Write the tokens that links count, a sentence a line, as `retrain leaves` does.
 
@@ -67,10 +73,11 @@ def write_leaves(
         leaves: For CoNLL-U: count its syntactic "words", or the tokens as "written".
         format: The name of the input's format, in place of the guess.
         encoding: The encoding of the input.
+        tokenize: Whether the file has raw text, which is to be tokenised.
     """
     check_choice("leaves", leaves, LEAVES)
     check_outputs([output], [trees])
-    reading = Reading(encoding, {"trees": format} if format else {}, leaves, unescape=False)
+    reading = Reading(encoding, {"trees": format} if format else {}, leaves, unescape=False, tokenize=tokenize)
     check_formats(reading.formats, ["trees"])
     opened = recognise(trees, "trees", "words", reading)
     announce([opened])

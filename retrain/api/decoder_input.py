@@ -8,8 +8,9 @@ from typing import Any
 from retrain.api.arguments import Strings, Trees, is_tree, source_of, tree_line, words_line
 from retrain.base.checks import check_choice
 from retrain.base.files.output import PathLike, check_outputs, write_lines
-from retrain.corpus.detection.formats import announce, check_formats, recognise
+from retrain.corpus.detection.formats import TEXT, announce, check_formats, recognise
 from retrain.corpus.inputs import paths_of
+from retrain.corpus.parsing import Parsing, parsed
 from retrain.corpus.sentences import Reading
 from retrain.decoders.conversion import restored_lines, text_lines, tree_lines
 from retrain.decoders.folder import Treatment, read_treatment
@@ -60,7 +61,12 @@ def prepare(
     formats = {"input": format} if format else {}
     check_formats(formats, ["input"])
     reading = Reading(encoding, formats, treatment.leaves, treatment.unescape or None, treatment.strip_tags)
-    opened = recognise(lines, "input", "trees" if wants_trees else "words", reading)
+    # Text of the side that was parsed must be cut as the parser cuts it.
+    is_parsed = bool(treatment.parse) and (role == "input") == (treatment.source == "trees")
+    reading = reading._replace(tokenize=treatment.tokenize or is_parsed)
+    opened = recognise(lines, "input", "trees" if wants_trees and not is_parsed else "words", reading)
+    if is_parsed and opened.format.holds == TEXT:
+        opened = parsed(opened, Parsing(treatment.parse))
     announce([opened])
     if wants_trees:
         restructurer = load_restructurer(folder / FILE_NAME) if treatment.restructures else None

@@ -9,7 +9,8 @@ from typing import Any
 
 from retrain.api.kernels import compiling_ahead, extraction_kernels, forest_kernels
 from retrain.api.model import open_gold
-from retrain.api.outputs import Outputs, write_outputs
+from retrain.api.outputs import Outputs
+from retrain.api.writing import write_outputs
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, remove_partial_files, write_lines
@@ -77,6 +78,7 @@ def run(
     links, matrix, model, table_path, report, record = outputs = [folder / name for name in names]
     (gold_links, read) = open_gold(gold)
     work = folder / _WORK
+    corpus = replace(corpus, parses=corpus.parses or folder / "parses.conllu") if corpus.parse else corpus
     resources = replace(
         resources, work_dir=resources.work_dir or work, set_aside=resources.set_aside or folder / "set-aside.txt"
     )

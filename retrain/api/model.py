@@ -1,7 +1,7 @@
 """A trained model: applying it, and studying it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from threading import Lock
@@ -34,9 +34,10 @@ from retrain.models.files import load_model, save_model
 from retrain.models.hmm.model import hmm_of
 from retrain.models.interface import Trained
 from retrain.models.jobs import apply_model
-from retrain.models.kinds import MODELS
+from retrain.models.kinds import BOOTSTRAP, MODELS
 from retrain.models.online import OnlineAligner
 from retrain.models.results import FAILURES
+from retrain.models.settings import Training
 from retrain.models.syntax import SyntaxModel
 from retrain.study import rules as listing
 from retrain.study.explain import Explanation, alignment_of, explain_pair, explanation_lines
@@ -187,7 +188,7 @@ class Model:
             jobs: The number of threads. By default, one for each core.
         """
         check_share("threshold", threshold)
-        corpus = corpus_of(trees, strings, links)
+        corpus = as_trained(corpus_of(trees, strings, links), self)
         with open_session(
             corpus, Resources(jobs=jobs), need_trees=self.kind in MODELS, symbols=self._trained.symbols
         ) as session:
@@ -196,23 +197,23 @@ class Model:
     @cached_property
     def _online(self) -> OnlineAligner:
         require_own_aligner(self)
-        return OnlineAligner(self._trained, Corpus(bitext=Lines("pairs", [])))
+        return OnlineAligner(self._trained, as_trained(Corpus(bitext=Lines("pairs", [])), self))
 
     def align_pair(self, tree: "Tree | Words", string: Words, *, threshold: float | None = None) -> Alignment:
         """Return what `align` gives one pair, in milliseconds. A pair that would be set aside is a RetrainError.
 
         Args:
             tree: The target side: a tree, or a sentence if the model needs no trees.
-            string: The source side, as a list of tokens or a tokenised line.
+            string: The source side, as a list of tokens or a line, which is raw if the model was trained on raw text.
             threshold: Keep the links with this posterior. By default, the model's own choice.
         """
         check_share("threshold", threshold)
         sides = words_line(string), tree_line(tree)
         formats = (
-            known_format(string) or format_of_side([sides[0]], needs_trees=False),
+            known_format(string, as_words=True) or format_of_side([sides[0]], needs_trees=False),
             known_format(tree) or format_of_side([sides[1]], self.kind in MODELS),
         )
-        if self.kind in MODELS and formats[1] == "text":
+        if self.kind in MODELS and formats[1] in ("text", "tokens"):
             raise RetrainError(f"{self._name}: a {self.kind} model needs a tree, and not the words alone")
         with self._lock:
             shard, aligned = self._online.align(sides, formats, threshold)
@@ -221,7 +222,8 @@ class Model:
             return alignment_of(shard, aligned, 0, self._online.vocabulary.symbols)
 
     def _explain(self, tree: "Tree", string: Words, links: Links | None) -> Explanation:
-        return explain_pair(self._syntax, corpus_of([tree], [string], None if links is None else [links]), 1)
+        corpus = corpus_of([tree], [string], None if links is None else [links])
+        return explain_pair(self._syntax, as_trained(corpus, self), 1)
 
     def derivations(self, tree: "Tree", string: Words, links: Links | None = None, *, k: int = 1) -> list[Derivation]:
         """Return the best derivations of a pair, best first.
@@ -263,7 +265,7 @@ class Model:
         """
         check_count("line", line, most=10**12)
         check_outputs([graphml, dot], corpus.paths())
-        explanation = explain_pair(self._syntax, corpus, line)
+        explanation = explain_pair(self._syntax, as_trained(corpus, self), line)
         for path, lines in ((graphml, graphml_lines), (dot, dot_lines)):
             if path:
                 write_lines(path, lines(explanation.graph()))
@@ -291,7 +293,12 @@ class Model:
             raise RetrainError("the report compares with the bootstrap links, and this model has none; give --links")
         links, read = open_gold(gold)
         with open_session(
-            corpus, resources, [output], also_read=read, need_trees=self.kind in MODELS, symbols=self._trained.symbols
+            as_trained(corpus, self),
+            resources,
+            [output],
+            also_read=read,
+            need_trees=self.kind in MODELS,
+            symbols=self._trained.symbols,
         ) as session:
             by_pair = links.for_corpus(session.ids, session.pairs) if links else None
             write_report(session, apply_model(session, self._trained), by_pair, output)
@@ -340,3 +347,18 @@ def collect_alignments(session: Session, result: Trained) -> list[Alignment]:
 def collect_realignment(session: Session, result: Trained) -> Realignment:
     alignments = collect_alignments(session, result)
     return Realignment(alignments, Model(result.model()), session.problems)
+
+
+def as_trained(corpus: Corpus, model: Model) -> Corpus:
+    """Return the corpus as a model reads it: one that was trained on raw text tokenises."""
+    return replace(corpus, tokenize=True) if model._trained.tokenizes else corpus
+
+
+def without_trees(model: Model) -> Model:
+    """Return a model that aligns plain text. Of a syntax model, that is its first pair of HMMs."""
+    require_own_aligner(model)
+    hmm = hmm_of(model._trained)
+    if not hmm or model.kind not in MODELS:
+        return model
+    first = replace(hmm, settings=Training(model=BOOTSTRAP), preordered=None, views=())
+    return Model(replace(first, normalises=model._trained.normalises, stored_folding=model._trained.stored_folding))

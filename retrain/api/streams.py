@@ -5,16 +5,16 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from retrain.api.arguments import is_leaf_first
-from retrain.api.model import Model, require_own_aligner
-from retrain.api.outputs import Outputs, link_lines, outputs_of, paths_in
+from retrain.api.model import Model, as_trained, require_own_aligner
+from retrain.api.outputs import Outputs, outputs_of, paths_in, unit_files
+from retrain.api.rendering import Rendering, Written
+from retrain.api.writing import TokenisedFiles
 from retrain.base.checks import check_share
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.files.output import PathLike, check_outputs, output
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import arriving_lines, name_of
 from retrain.corpus.single_pairs import BitextStream
-from retrain.data.matrix import format_matrices
 from retrain.data.shard import Shard
 from retrain.em.decoder import Aligned
 from retrain.models.hmm.scores import SET_ASIDE, score_lines
@@ -31,8 +31,10 @@ def _check(corpus: Corpus, outputs: Outputs, model: Model) -> None:
         raise RetrainError("a stream is one --bitext, by default standard input; leave out the other inputs")
     if outputs.model or outputs.lexicon:
         raise RetrainError("--save-model and --lexicon need a whole corpus; leave them out with --stream")
+    if corpus.parse:
+        raise RetrainError("--parse works in batches; leave out --stream, or send trees")
     require_own_aligner(model)
-    check_outputs(paths_in(outputs), corpus.paths())
+    check_outputs(paths_in(outputs), [*corpus.paths(), *unit_files(outputs)])
 
 
 def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, threshold: float | None = None) -> None:
@@ -49,6 +51,8 @@ def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, t
     outputs = outputs_of(outputs)
     check_share("threshold", threshold)
     _check(corpus, outputs, model)
+    corpus = as_trained(corpus, model)
+    tokenised = TokenisedFiles(outputs, corpus.encoding)
     assert corpus.bitext is not None
     name = name_of(corpus.bitext)
     bitext = BitextStream(name, corpus, needs_trees=model.kind in MODELS)
@@ -61,15 +65,17 @@ def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, t
         for number, line in enumerate(arriving_lines(corpus.bitext, corpus.encoding), 1):
             if isinstance(line, str) and bitext.is_header(line):
                 continue
+            own_lines = tokenised.take(1)
             try:
                 if isinstance(line, UnicodeError):
                     raise RetrainError(
                         f"the bytes cannot be decoded ({getattr(line, 'reason', line)}); give --encoding"
                     )
                 sides = bitext.split(line)
-                answers, failure = _answer(online, *online.align(sides, bitext.formats, threshold), outputs)
+                shard, aligned = online.align(sides, bitext.formats, threshold)
+                answers, failure = _answer(online, shard, aligned, own_lines, outputs)
             except RetrainError as error:
-                answers = [b"\n", b"\n", score_lines(np.array([SET_ASIDE]))]
+                answers = [b"\t\t\n" if outputs.with_text else b"\n", b"\n", score_lines(np.array([SET_ASIDE]))]
                 failure = str(error)
             if failure and corpus.strict:
                 raise error_at(name, number, failure)
@@ -81,11 +87,12 @@ def align_stream(corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, t
                     file.flush()
 
 
-def _answer(online: OnlineAligner, shard: Shard, aligned: Aligned, outputs: Outputs) -> tuple[list[bytes], str]:
-    """Links, posteriors and score, and why the pair keeps its bootstrap links, if it does."""
-    answers = [
-        link_lines(shard, aligned, online.vocabulary.symbols, outputs),
-        format_matrices(aligned.posteriors, True, is_leaf_first(outputs.order)) if outputs.posteriors else b"",
-        score_lines(online.score(shard)) if outputs.scores else b"",
-    ]
-    return answers, ": ".join(FAILURES.get(aligned.status[0], ()))
+def _answer(
+    online: OnlineAligner, shard: Shard, aligned: Aligned, tokenised: list[list[str]], outputs: Outputs
+) -> tuple[list[bytes], str]:
+    """Return links, posteriors and score, and what went wrong with the pair, if anything did."""
+    written = list(map(Written, online.reader.texts, tokenised))
+    rendering = Rendering(shard, aligned, online.vocabulary.symbols, written, outputs)
+    scores = score_lines(online.score(shard)) if outputs.scores else b""
+    causes = [each.detail for each in rendering.mismatches] or list(FAILURES.get(aligned.status[0], ()))
+    return [rendering.link_lines(), rendering.posterior_lines(), scores], ": ".join(causes)

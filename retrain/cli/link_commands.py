@@ -10,6 +10,7 @@ from retrain.align import settings as defaults
 from retrain.base.errors import RetrainError
 from retrain.cli import options as shared
 from retrain.cli.sections import command, section
+from retrain.corpus.settings import LARGEST_TRAINING
 from retrain.models.hmm.settings import HmmConstants
 from retrain.models.kinds import require_command
 
@@ -18,6 +19,14 @@ aligning = shared.group(
         "Outputs",
         shared.output,
         shared.output_order,
+        click.option(
+            "--output-tokens",
+            "tokens",
+            multiple=True,
+            metavar="UNITS",
+            help="What links count: tokens, words, offsets, spm:MODEL or file:PATH. Give it twice if the sides differ.",
+        ),
+        shared.flag("--with-text", help="Write the source, the target and the links between tabs, as for OpusTrainer."),
         shared.flag("--as-words", help="Write each link as its two words."),
         shared.choice(
             "--direction", among=defaults.DIRECTIONS, help="Give every word of this side one link, its best."
@@ -34,10 +43,17 @@ aligning = shared.group(
         shared.file("--load-model", help="Align under this model, with no training."),
         shared.flag("--stream", help="With --load-model: answer each line of --bitext, or standard input, at once."),
         shared.file("--start-from", help="Train with this model's counts as a prior."),
+        shared.count(
+            "--sample",
+            f"Train on N pairs, or for 0 on all, and align the rest as it is read.  [default: {LARGEST_TRAINING:,}]",
+            least=0,
+            most=10**12,
+        ),
     ),
     shared.supervision,
 )
-_USUAL = "--bitext --example -o --threshold --posteriors --save-model --load-model --train-gold --config --jobs"
+_USUAL = "--bitext --example --tokenize -o --output-tokens --threshold --posteriors"
+_USUAL += " --save-model --load-model --train-gold --config --jobs"
 heuristic = shared.choice(
     "--heuristic", among=defaults.HEURISTICS, default="grow-diag-final-and", help="How two directions are combined."
 )
@@ -55,7 +71,7 @@ def _align(job: Callable[..., object], options: shared.Options, with_links: bool
     if not options["stream"]:
         corpus = shared.corpus_of(options, with_links)
         resources = shared.resources_of(options)
-        job(corpus, outputs, model=model, start=start, resources=resources, **settings)
+        job(corpus, outputs, model=model, start=start, sample=options["sample"], resources=resources, **settings)
         return
     if not model or start or options["set_aside"] or options["work_dir"] or options["scheduler"]:
         raise click.UsageError("--stream needs --load-model, and takes no --start-from, --set-aside or work folder.")
@@ -163,3 +179,35 @@ def matrix(**options: Any) -> None:
     else:
         files = [shared.link_file(options, path, kind) for kind, paths in kinds.items() for path in paths]
         retrain.pool_links(files, **shared.chosen(options, "output weights as_nbest order"))
+
+
+@command()
+@click.argument("annotations")
+@click.argument("text")
+@shared.file("--links", help="The links of the pairs.")
+@shared.file("--matrix", help="Their posteriors, which give better confidences.")
+@shared.file("--load-model", help="A model that finds the links.")
+@shared.choice("--side", among=defaults.DIRECTIONS, default="source", help="The side of the links that is annotated.")
+@shared.group(shared.tokenize, shared.output)
+@shared.file("--scores", help="Also write a line for each pair, with the confidence of each span.")
+@shared.choice(
+    "--read-as", "format", among=tuple(defaults.ANNOTATIONS), help="The format of ANNOTATIONS, if not the guess."
+)
+@shared.encoding
+def project(**options: Any) -> None:
+    """Carry annotations over to the other side of each pair.
+
+    ANNOTATIONS has one side as BIO columns, as JSON lines with spans, or as text with inline tags. TEXT has the other
+    side, a sentence a line. The output is TEXT in the format of ANNOTATIONS.
+    """
+    if sum(bool(options[name]) for name in ("links", "matrix", "load_model")) != 1:
+        raise click.UsageError("Give one of --links, --matrix and --load-model.")
+    path = options["links"] or options["matrix"]
+    retrain.project(
+        options["annotations"],
+        options["text"],
+        options["output"],
+        links=path and retrain.LinkFile(path, kind="links" if options["links"] else "matrix"),
+        model=shared.load_model(options, "output scores") if options["load_model"] else None,
+        **shared.chosen(options, "side tokenize scores format encoding"),
+    )

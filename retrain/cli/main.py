@@ -37,6 +37,7 @@ _COMMANDS = [
     table_commands.run,
     link_commands.realign,
     link_commands.align,
+    link_commands.project,
     table_commands.extract,
     table_commands.prepare,
     table_commands.pack,

@@ -107,6 +107,7 @@ read_one_as = click.option(
 leaves = choice(
     "--leaves", among=LEAVES, help="For CoNLL-U: count its syntactic words, or the tokens as written.  [default: words]"
 )
+tokenize = flag("--tokenize", help="The text is raw: cut it at ICU's word boundaries.")
 as_json = flag("--json", "as_json", help="Write JSON.")
 jobs = count("--jobs", "The number of threads. The output is the same for any number.  [default: all cores]", most=4096)
 output_order = click.option(
@@ -159,6 +160,9 @@ def corpus_with(*sides: Decorator) -> Decorator:
             help="The columns of --bitext that hold the two sides: numbers from 1, or names in its header.",
         ),
         flag("--example", help="Use the bundled Chinese-English corpus."),
+        tokenize,
+        click.option("--parse", metavar="PARSER", help="Parse the target's text, with spacy:MODEL or stanza:LANGUAGE."),
+        file("--parses", help="Keep those parses here, as CoNLL-U.  [default for run: parses.conllu in its folder]"),
         encoding,
         read_as,
         leaves,

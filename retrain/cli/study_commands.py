@@ -142,7 +142,7 @@ def compare(**options: Any) -> None:
 
 @command()
 @click.argument("trees", metavar="FILE")
-@shared.group(shared.leaves, shared.encoding, shared.read_one_as, shared.output)
+@shared.group(shared.leaves, shared.tokenize, shared.encoding, shared.read_one_as, shared.output)
 def leaves(**options: Any) -> None:
     """Print the leaves of a file's trees, a sentence a line: the tokens that links count."""
     retrain.write_leaves(**options)

@@ -203,7 +203,10 @@ def hiero(**options: Any) -> None:
     _extract("hiero", options)
 
 
-@command(usual="--trees --strings --bitext --example --out --decoder --lm --extract --links --gold --config --jobs")
+@command(
+    usual="--trees --strings --bitext --example --tokenize --parse --out --decoder --lm --extract --links"
+    " --gold --config --jobs"
+)
 @shared.group(shared.corpus, shared.string_trees)
 @click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
 @shared.group(decoding, shared.gold(required=False), shared.training, shared.supervision_files)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import retrain as api
-from retrain.api.outputs import write_outputs
+from retrain.api.writing import write_outputs
 from retrain.base.files.archive import read_archive, write_archive
 from retrain.engine.session import open_session
 from retrain.models.files import load_model, save_model

@@ -1,0 +1,165 @@
+"""A shard's links and posteriors as lines of text, over the units that the user asks for."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.align.one_way import best_link_of_each
+from retrain.api.arguments import is_leaf_first
+from retrain.api.outputs import Outputs, needs_text
+from retrain.base.arrays.ragged import Ragged, owners, ragged
+from retrain.corpus.tokens.mapping import Overlaps, carried_over, overlaps
+from retrain.corpus.tokens.spelling import OtherTextError, Spans, character_spans, common_spans
+from retrain.corpus.tokens.units import FILE, OFFSETS, OWN, OutputUnits, output_units
+from retrain.data.cells import LARGEST_INDEX
+from retrain.data.matrix import Matrices, format_matrices
+from retrain.data.shard import Shard
+from retrain.em.decoder import Aligned
+
+_NO_SPANS: tuple[Spans, Spans] = ([], []), ([], [])
+
+
+class Written(NamedTuple):
+    """One side of a shard as the user has it."""
+
+    text: Sequence[str]
+    """By pair: the raw line. It is empty for a parse that came without one."""
+    tokenised: Sequence[str]
+    """By pair: the line of the file that --output-tokens names, if it names one."""
+
+
+class Mismatch(NamedTuple):
+    pair: int
+    """Within the shard."""
+    detail: str
+    file: str
+
+
+class _Side(NamedTuple):
+    units: list[list[str]]
+    """By pair."""
+    overlaps: Overlaps | None
+    """None if the units are the aligned tokens."""
+    lines: list[str]
+    mismatches: list[Mismatch]
+
+
+def _tokens(rows: Ragged, symbols: Sequence[str]) -> list[list[str]]:
+    words = list(map(symbols.__getitem__, rows.values.tolist()))
+    return [words[first:end] for first, end in pairwise(rows.start.tolist())]
+
+
+def _spans(tokens: list[str], units: list[str]) -> tuple[Spans, Spans]:
+    if len(units) > LARGEST_INDEX:
+        raise OtherTextError(f"it has over {LARGEST_INDEX:,} tokens")
+    return common_spans(tokens, units) if tokens else _NO_SPANS
+
+
+def _side(rows: Ragged, symbols: Sequence[str], written: Written | None, units: OutputUnits) -> _Side:
+    tokens = _tokens(rows, symbols)
+    lines = [
+        text or " ".join(own) for text, own in zip(written.text if written else [""] * rows.rows, tokens, strict=True)
+    ]
+    if units.kind in (OWN, OFFSETS):
+        return _Side([own or line.split() for own, line in zip(tokens, lines, strict=True)], None, lines, [])
+    cut = units.cut(written.tokenised if written and units.kind == FILE else lines)
+    spans, mismatches = [], []
+    for pair, both in enumerate(zip(tokens, cut, strict=True)):
+        try:
+            spans.append(_spans(*both))
+        except OtherTextError as error:
+            spans.append(_NO_SPANS)
+            mismatches.append(
+                Mismatch(pair, f"{error}; tokenise the same text", units.path if units.kind == FILE else "")
+            )
+    return _Side(cut, overlaps(spans), lines, mismatches)
+
+
+def _as_they_are(rows: Ragged) -> Overlaps:
+    position = np.arange(len(rows.values)) - rows.start[owners(rows.start)]
+    return Overlaps(rows.start, position, np.ones(len(position), np.int64))
+
+
+class Rendering:
+    """`links` and `posteriors` are over the units of the output."""
+
+    def __init__(
+        self, shard: Shard, aligned: Aligned, symbols: Sequence[str], written: Sequence[Written], outputs: Outputs
+    ) -> None:
+        """`written` has both sides if the outputs need their text."""
+        self._outputs = outputs
+        self._usable = shard.usable()
+        self.mismatches: list[Mismatch] = []
+        self.links, self.posteriors = aligned.links, aligned.posteriors
+        self._sides: list[_Side] = []
+        self._offsets: list[list[Spans | None]] = []
+        rows = [shard.words, shard.leaves]
+        kinds = output_units(outputs.tokens)
+        if needs_text(outputs) or outputs.as_words:
+            self._sides = [_side(rows[n], symbols, written[n] if written else None, kinds[n]) for n in (0, 1)]
+            self.mismatches = [each for side in self._sides for each in side.mismatches]
+        if any(side.overlaps for side in self._sides):
+            words, leaves = (side.overlaps or _as_they_are(own) for side, own in zip(self._sides, rows, strict=True))
+            self.links = carried_over(self.links, words, leaves)
+            if outputs.posteriors or outputs.direction or outputs.lexicon:
+                self.posteriors = carried_over(self.posteriors, words, leaves)
+            self._usable = (np.diff(words.start) > 0) & (np.diff(leaves.start) > 0)
+            if outputs.direction:
+                rows = [ragged([range(len(units)) for units in self.units(side)]) for side in (0, 1)]
+        if kinds[0].kind == OFFSETS:
+            self._offsets = [[self._offsets_in(side, pair) for pair in range(shard.pairs)] for side in self._sides]
+        if outputs.direction == "source":
+            self.links = best_link_of_each(self.posteriors, rows[0], rows[1].lengths())
+        elif outputs.direction == "target":
+            self.links = best_link_of_each(self.posteriors.transposed(), rows[1], rows[0].lengths()).transposed()
+
+    def _offsets_in(self, side: _Side, pair: int) -> Spans | None:
+        try:
+            return character_spans(side.lines[pair], side.units[pair]) if self._usable[pair] else None
+        except OtherTextError as error:
+            self.mismatches.append(Mismatch(pair, f"{error}; tokenise the same text", ""))
+            return None
+
+    def units(self, side: int) -> list[list[str]]:
+        """Return each pair's units of a side, or none if the pair has no links over them."""
+        return [
+            units * is_usable for units, is_usable in zip(self._sides[side].units, self._usable.tolist(), strict=True)
+        ]
+
+    def _names(self, pair: int) -> list[list[str]] | None:
+        """Return how a link names each unit of both sides, or None if the pair has no links."""
+        if not self._offsets:
+            return [side.units[pair] for side in self._sides] if self._usable[pair] else None
+        spans = [each for side in self._offsets if (each := side[pair])]
+        return [list(map("{}:{}".format, *each)) for each in spans] if len(spans) == 2 else None
+
+    def _lines(self, matrices: Matrices, weighted: bool, by_name: bool) -> bytes:
+        leaf_first = is_leaf_first(self._outputs.order)
+        if not by_name:
+            return format_matrices(matrices, weighted, leaf_first)
+        link = ("{1}-{0}" if leaf_first else "{0}-{1}").replace(
+            "-", "-" if self._offsets else "<sep>"
+        ) + ":{2:g}" * weighted
+        lines = []
+        for pair in range(matrices.rows):
+            names = self._names(pair)
+            cells = (
+                [link.format(names[0][i], names[1][j], p) for (i, j), p in matrices.at(pair).items()] if names else []
+            )
+            lines.append(" ".join(cells) + "\n")
+        return "".join(lines).encode()
+
+    def link_lines(self) -> bytes:
+        lines = self._lines(self.links, False, self._outputs.as_words or bool(self._offsets))
+        if not self._outputs.with_text:
+            return lines
+        sides = self._sides[:: -1 if is_leaf_first(self._outputs.order) else 1]
+        texts = [
+            [line.replace("\t", " ") for line in s.lines] if self._offsets else map(" ".join, s.units) for s in sides
+        ]
+        return "".join(map("{}\t{}\t{}\n".format, *texts, lines.decode().split("\n"))).encode()
+
+    def posterior_lines(self) -> bytes:
+        return self._lines(self.posteriors, True, bool(self._offsets)) if self._outputs.posteriors else b""
