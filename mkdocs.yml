@@ -29,13 +29,15 @@ plugins:
             separate_signature: true
             docstring_section_style: list
             members_order: source
-            filters: ["!^_", "!^(companions|filled|lessons|limits_composing|open|paths|reading|released_and_added|resolved|to_json)$"]
+            filters: ["!^_", "!^(companions|filled|lessons|limits_composing|open|paths|reading|released_and_added|resolved|restructures|to_json)$"]
 nav:
   - index.md
   - tutorial.md
+  - recipes.md
   - Aligning:
       - aligning.md
       - plain-text.md
+      - raw-text.md
       - supervision.md
       - study.md
   - Rules and decoders:

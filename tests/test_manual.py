@@ -21,7 +21,7 @@ from surface import commands
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 UNLISTED = {"companions", "filled", "lessons", "limits_composing", "open", "paths", "reading"}
-UNLISTED |= {"released_and_added", "resolved", "to_json"}
+UNLISTED |= {"released_and_added", "resolved", "restructures", "to_json"}
 """Helpers on the records of settings. They keep working, but programs have no use for them."""
 
 
@@ -113,8 +113,12 @@ def test_the_docs_name_every_command_and_only_real_options():
         "--travatar",
         "--training",
         "--forests",
-        "--fast",
-        "--release",
+        "--mertdir",
+        "--working-dir",
+        "--batch-mira",
+        "--return-best-dev",
+        "--no-filter-phrase-table",
+        "--inputtype",
         "--priors",
     }
     assert set(re.findall(r"(?<![-\w])--[a-z][-a-z]*", text)) <= options | foreign

@@ -160,9 +160,6 @@ def corpus_with(*sides: Decorator) -> Decorator:
             help="The columns of --bitext that hold the two sides: numbers from 1, or names in its header.",
         ),
         flag("--example", help="Use the bundled Chinese-English corpus."),
-        tokenize,
-        click.option("--parse", metavar="PARSER", help="Parse the target's text, with spacy:MODEL or stanza:LANGUAGE."),
-        file("--parses", help="Keep those parses here, as CoNLL-U.  [default for run: parses.conllu in its folder]"),
         encoding,
         read_as,
         leaves,
@@ -172,7 +169,13 @@ def corpus_with(*sides: Decorator) -> Decorator:
         flag("--strict", help="Stop at a pair that would be set aside."),
     )
     partial = section("Your links", flag("--partial-links", help="A file may cover only the first pairs."))
-    return group(text, evidence, partial)
+    raw = section(
+        "Raw text",
+        tokenize,
+        click.option("--parse", metavar="PARSER", help="Parse the target's text, with spacy:MODEL or stanza:LANGUAGE."),
+        file("--parses", help="Keep those parses here, as CoNLL-U.  [default for run: parses.conllu in its folder]"),
+    )
+    return group(text, raw, evidence, partial)
 
 
 _TREES = "The parsed side: Penn brackets, CoNLL-U, Moses XML or Egret's forests. Repeat it for several parsers."

@@ -11,7 +11,7 @@ Rows: TypeAlias = Iterable[Sequence[object]]
 """A sentence's rows of CoNLL-U, each as its number, form, lemma, two tags, head and relation."""
 
 
-class Parser(NamedTuple):
+class LoadedParser(NamedTuple):
     parse: Callable[[Sequence[str]], Iterable[Rows]]
     """Takes lines that have single blanks between their words."""
     version: str
@@ -35,7 +35,7 @@ def _spacy_rows(document: Any) -> Iterator[Sequence[object]]:
         yield token.i + 1, token.text, token.lemma_, token.pos_, token.tag_, head, token.dep_
 
 
-def _spacy(model: str, is_tokenised: bool) -> Parser:
+def _spacy(model: str, is_tokenised: bool) -> LoadedParser:
     spacy = _package("spacy")
     try:
         pipeline = spacy.load(model, exclude=["ner"])
@@ -51,7 +51,7 @@ def _spacy(model: str, is_tokenised: bool) -> Parser:
         return document
 
     version = f"{spacy.__version__} {pipeline.meta['version']}"
-    return Parser(lambda lines: map(_spacy_rows, pipeline.pipe(map(one_sentence, lines))), version)
+    return LoadedParser(lambda lines: map(_spacy_rows, pipeline.pipe(map(one_sentence, lines))), version)
 
 
 def _stanza_rows(document: Any) -> Iterator[Sequence[object]]:
@@ -66,7 +66,7 @@ def _stanza_rows(document: Any) -> Iterator[Sequence[object]]:
         before += len(sentence.words)
 
 
-def _stanza(language: str, is_tokenised: bool) -> Parser:
+def _stanza(language: str, is_tokenised: bool) -> LoadedParser:
     stanza = _package("stanza")
     settings = {"tokenize_no_ssplit": True, "tokenize_pretokenized": is_tokenised, "download_method": None}
     try:
@@ -74,9 +74,9 @@ def _stanza(language: str, is_tokenised: bool) -> Parser:
     except (OSError, ValueError):
         remedy = f"""run: python -c "import stanza; stanza.download('{language}')\""""
         raise RetrainError(f"Stanza has no models for {language}; {remedy}") from None
-    return Parser(lambda lines: map(_stanza_rows, pipeline.bulk_process(list(lines))), stanza.__version__)
+    return LoadedParser(lambda lines: map(_stanza_rows, pipeline.bulk_process(list(lines))), stanza.__version__)
 
 
-def load_parser(name: str, is_tokenised: bool) -> Parser:
+def load_parser(name: str, is_tokenised: bool) -> LoadedParser:
     package, _, model = name.partition(":")
     return {"spacy": _spacy, "stanza": _stanza}[package](model, is_tokenised)

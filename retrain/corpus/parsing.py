@@ -12,7 +12,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, output, write_lines
 from retrain.corpus.detection.formats import FORMATS, TEXT, Opened
 from retrain.corpus.encoder import Encoder
-from retrain.corpus.parsers import Parser, Rows, load_parser
+from retrain.corpus.parsers import LoadedParser, Rows, load_parser
 from retrain.corpus.readers.conllu import TEXT_COMMENT, conllu_trees
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.data.vocabulary import Vocabulary
@@ -38,7 +38,7 @@ def _block(text: str, rows: Rows) -> str:
     return "\n".join([TEXT_COMMENT + text, *lines])
 
 
-def _parse_batch(texts: Sequence[str], parser: Parser, parsing: Parsing) -> list[str]:
+def _parse_batch(texts: Sequence[str], parser: LoadedParser, parsing: Parsing) -> list[str]:
     """Return a block of CoNLL-U for each text. That of an empty one is a comment alone."""
     key = hashlib.sha256(json.dumps([parsing.parser, parser.version, texts]).encode()).hexdigest()
     path = parsing.finished and parsing.finished / f"{key}.conllu"

@@ -31,7 +31,7 @@ _NODE_BONUS, _HEAD_BONUS, _CROSSING_COST = 0.1, 0.05, 0.1
 _IMPOSSIBLE = -1e9
 
 
-class Labels(NamedTuple):
+class NewLabels(NamedTuple):
     """By leaf: the symbols of its new tag, and of a phrase that starts or ends with it as its highest word."""
 
     tag: Array
@@ -76,7 +76,7 @@ def _fill_chart(trees: Described, weights: Array, sentence: tuple[int, int], cha
 
 
 @step
-def _write_tree(words: Array, labels: Labels, sentence: tuple[int, int], chart: _Chart, tokens: Array) -> None:
+def _write_tree(words: Array, labels: NewLabels, sentence: tuple[int, int], chart: _Chart, tokens: Array) -> None:
     """On the stack, an empty span stands for a closing bracket."""
     low, high = sentence
     pending = chart.pending
@@ -105,7 +105,7 @@ def _write_tree(words: Array, labels: Labels, sentence: tuple[int, int], chart: 
 
 
 @filler
-def _binarise_all(trees: Described, weights: Array, labels: Labels, chart: _Chart, written: Ragged) -> None:
+def _binarise_all(trees: Described, weights: Array, labels: NewLabels, chart: _Chart, written: Ragged) -> None:
     leaves = trees.nodes.leaves
     for tree in range(len(leaves.start) - 1):
         sentence = leaves.start[tree], leaves.start[tree + 1]
@@ -114,7 +114,7 @@ def _binarise_all(trees: Described, weights: Array, labels: Labels, chart: _Char
             _write_tree(leaves.values, labels, sentence, chart, written.values[written.start[tree] :])
 
 
-def best_binary_trees(trees: Described, weights: Array, labels: Labels) -> Ragged:
+def best_binary_trees(trees: Described, weights: Array, labels: NewLabels) -> Ragged:
     """Return binary trees under TOP, without chains of single children. An empty tree stays empty."""
     lengths = trees.nodes.leaves.lengths()
     room = int(lengths.max(initial=0)) + 1

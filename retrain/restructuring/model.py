@@ -15,8 +15,8 @@ from retrain.base.files.output import PathLike
 from retrain.base.files.records import stored
 from retrain.data.normal_form import word_key
 from retrain.data.vocabulary import Vocabulary
-from retrain.restructuring.binary_trees import Labels, best_binary_trees
-from retrain.restructuring.nodes import Nodes, nodes_of, text_key
+from retrain.restructuring.binary_trees import NewLabels, best_binary_trees
+from retrain.restructuring.nodes import HeadedNodes, nodes_of, text_key
 from retrain.restructuring.spans import WEIGHTS, Described
 
 FILE_NAME = "restructuring.npz"
@@ -57,7 +57,7 @@ class Restructurer:
         """Return every label that it can give to trees with these tags."""
         return sorted({*map(self.tag_of, tags), *(self.phrase_of(*each) for each in self.function_words)})
 
-    def describe(self, nodes: Nodes, symbols: Sequence[str]) -> Described:
+    def describe(self, nodes: HeadedNodes, symbols: Sequence[str]) -> Described:
         labels, label = np.unique(nodes.label, return_inverse=True)
         words, word = np.unique(nodes.leaves.values, return_inverse=True)
         label_keys = np.array([text_key(symbols[each]) for each in labels.tolist()], np.int64)[label]
@@ -72,7 +72,7 @@ class Restructurer:
         keys, kind = np.unique(pack(nodes.label[nodes.tag], nodes.leaves.values), return_inverse=True)
         tags, words = (vocabulary.decode(part(keys)) for part in (first_of, second_of))
         names = map(self.tag_of, tags), map(self.phrase_of, tags, map(word_key, words))
-        labels = Labels(*(np.array(vocabulary.encode(each), np.int64)[kind] for each in names))
+        labels = NewLabels(*(np.array(vocabulary.encode(each), np.int64)[kind] for each in names))
         weights = np.zeros(WEIGHTS if len(self.spans.keys) else 0, np.float32)
         weights[self.spans.keys] = self.spans.weights
         return best_binary_trees(self.describe(nodes, symbols), weights, labels)

@@ -11,7 +11,7 @@ from retrain.base.compiled.decorators import filler
 from retrain.data.tokens import CLOSE, is_open, is_word, symbol_of
 
 
-class Nodes(NamedTuple):
+class HeadedNodes(NamedTuple):
     """Nodes are in pre-order, and nodes and leaves are numbered through all the trees. A tag is a node, a word is
     not.
     """
@@ -44,7 +44,7 @@ def _claim(parent: str, child: str, is_tag: bool) -> float:
     return 2 * (parent == child) + 1.5 * child.startswith("V") + 0.4
 
 
-def _find_heads(nodes: Nodes, heads: Ragged | None, symbols: Sequence[str]) -> None:
+def _find_heads(nodes: HeadedNodes, heads: Ragged | None, symbols: Sequence[str]) -> None:
     """Fill in `head` and `height`. Of equal claims, the last of the parent's own kind of tag wins, or else the
     first.
     """
@@ -68,7 +68,7 @@ def _find_heads(nodes: Nodes, heads: Ragged | None, symbols: Sequence[str]) -> N
 
 
 @filler
-def _raise_heads(nodes: Nodes, child: Array, depth: Array) -> None:
+def _raise_heads(nodes: HeadedNodes, child: Array, depth: Array) -> None:
     for node in range(len(child)):
         depth[node] = depth[nodes.parent[node]] + 1
     for node in range(len(child) - 1, -1, -1):
@@ -77,7 +77,7 @@ def _raise_heads(nodes: Nodes, child: Array, depth: Array) -> None:
 
 
 @filler
-def _walk(trees: Ragged, nodes: Nodes) -> None:
+def _walk(trees: Ragged, nodes: HeadedNodes) -> None:
     count = leaf = 0
     for index in range(len(trees.start) - 1):
         tree = row(trees, index)
@@ -100,15 +100,15 @@ def _walk(trees: Ragged, nodes: Nodes) -> None:
                 leaf += 1
 
 
-def nodes_of(trees: Ragged, heads: Ragged | None, symbols: Sequence[str]) -> Nodes:
+def nodes_of(trees: Ragged, heads: Ragged | None, symbols: Sequence[str]) -> HeadedNodes:
     """Lay out trees that stand under TOP. `heads` has, by tree, the leaves that a dependency parse made heads."""
     words = symbol_of(trees.values[is_word(trees.values)])
     leaves = Ragged(starts(trees.sums(is_word(trees.values))), words)
     room = len(trees.values)
     tag, height = np.zeros((2, len(words)), np.int64)
     label, first, end, parent, head = np.zeros((5, room), np.int64)
-    _walk(trees, Nodes(leaves, tag, label, first, end, parent, head, height))
+    _walk(trees, HeadedNodes(leaves, tag, label, first, end, parent, head, height))
     used = slice(tag.max(initial=-1) + 1)
-    nodes = Nodes(leaves, tag, label[used], first[used], end[used], parent[used], head[used], height)
+    nodes = HeadedNodes(leaves, tag, label[used], first[used], end[used], parent[used], head[used], height)
     _find_heads(nodes, heads, symbols)
     return nodes

@@ -11,7 +11,7 @@ import numpy as np
 from retrain.base.arrays.fingerprints import mix
 from retrain.base.arrays.ragged import Array
 from retrain.base.compiled.decorators import inline, step
-from retrain.restructuring.nodes import Nodes
+from retrain.restructuring.nodes import HeadedNodes
 
 WEIGHTS = 1 << 20
 """How many weights the features are hashed to."""
@@ -22,7 +22,7 @@ _MOST_CROSSED = 2
 class Described(NamedTuple):
     """Trees with the `text_key` of everything that features look at."""
 
-    nodes: Nodes
+    nodes: HeadedNodes
     label: Array
     """By node."""
     word: Array
@@ -44,7 +44,7 @@ class Span(NamedTuple):
 
 
 @step
-def place_span(nodes: Nodes, first: int, end: int) -> Span:
+def place_span(nodes: HeadedNodes, first: int, end: int) -> Span:
     top = left = nodes.tag[first]
     crossed = 0
     while nodes.end[top] < end:
@@ -65,12 +65,12 @@ def is_candidate(span: Span) -> bool:
 
 
 @inline
-def is_node(nodes: Nodes, span: Span) -> bool:
+def is_node(nodes: HeadedNodes, span: Span) -> bool:
     return bool(nodes.first[span.top] == span.first and nodes.end[span.top] == span.end)
 
 
 @inline
-def grows_from_head(nodes: Nodes, span: Span) -> bool:
+def grows_from_head(nodes: HeadedNodes, span: Span) -> bool:
     """Whether it is a head with some of its right siblings, or with all of those and some of the left ones."""
     head = nodes.head[span.top]
     is_outward = nodes.end[span.top] == span.end or nodes.head[span.left] == head

@@ -18,7 +18,7 @@ from retrain.data.cells import leaf_of, word_of
 from retrain.data.normal_form import word_key
 from retrain.data.shard import Shard
 from retrain.restructuring.model import Restructurer, SpanWeights
-from retrain.restructuring.nodes import Nodes, nodes_of
+from retrain.restructuring.nodes import HeadedNodes, nodes_of
 from retrain.restructuring.spans import (
     FEATURES,
     WEIGHTS,
@@ -42,7 +42,7 @@ _SURE = 0.5
 
 
 class _Sample(NamedTuple):
-    nodes: Nodes
+    nodes: HeadedNodes
     links: Ragged
     """By tree: its cells."""
 
@@ -94,7 +94,7 @@ def _fit_spans(model: Restructurer, samples: Sequence[_Sample], symbols: Sequenc
     return SpanWeights(keys, fit.weights[keys].astype(np.float64))
 
 
-def _phrase_heads(nodes: Nodes) -> Array:
+def _phrase_heads(nodes: HeadedNodes) -> Array:
     return np.unique(nodes.head[nodes.end - nodes.first > 1])
 
 

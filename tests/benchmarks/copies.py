@@ -9,6 +9,11 @@ from collections import Counter
 from itertools import chain, count, islice
 from random import Random
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from xopen import xopen
+
 from measure import leaves, lines, write
 
 
@@ -35,3 +40,28 @@ def write_corpus(shared, times):
     copies = chain.from_iterable(_changed_copy(pairs, rare, number) for number in count(1))
     trees, strings = zip(*islice(chain(pairs, copies), round(times * len(pairs))), strict=True)
     return "--trees", write("trees", trees), "--strings", write("strings", strings)
+
+
+def write_plain_corpus(shared, pairs, name):
+    """The same as plain text in two .zst files, made with arrays, which is quick enough for millions of pairs."""
+    trees, strings = (lines(shared / "corpora" / "kyoto" / f"{side}.txt.gz") for side in ("trees", "strings"))
+    for side, text in (("source", strings), ("target", map(leaves, trees))):
+        split = pc.split_pattern(pa.array(list(text)), " ")
+        start, coded = split.offsets.to_numpy(), split.flatten().dictionary_encode()
+        words, tokens = coded.dictionary, coded.indices.to_numpy()
+        is_rare = np.argsort(np.argsort(-np.bincount(tokens), kind="stable")) >= 1000
+        first, rest = pc.utf8_slice_codeunits(words, 0, 1), pc.utf8_slice_codeunits(words, 1)
+        long = np.flatnonzero(np.diff(start) > 3)
+        with xopen(f"{name}.{side}.zst", "wb", compresslevel=1, threads=0) as file:
+            for number, done in enumerate(range(0, pairs, len(split))):
+                random, spelled, own, offsets = np.random.default_rng(number), words, tokens.copy(), start
+                if number:
+                    is_renamed = is_rare & (random.random(len(words)) < 0.3)
+                    spelled = pc.if_else(is_renamed, pc.binary_join_element_wise(first, str(number), rest, ""), words)
+                    at, gone = (random.integers(start[long], start[long + 1] - 1) for _ in range(2))
+                    if side == "source":
+                        own[at], own[at + 1] = own[at + 1], own[at]
+                    own, offsets = np.delete(own, gone), (start - np.searchsorted(gone, start)).astype(np.int32)
+                joined = pc.binary_join(pa.ListArray.from_arrays(offsets, spelled.take(own)), " ")[: pairs - done]
+                file.write("\n".join([*joined.to_pylist(), ""]).encode())
+    return "--source", f"{name}.source.zst", "--target", f"{name}.target.zst"

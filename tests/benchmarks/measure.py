@@ -15,6 +15,8 @@ from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
+from xopen import xopen
+
 
 class Cost(NamedTuple):
     cpu: float
@@ -97,11 +99,13 @@ def text(folder):
 
 
 def scores(folder, *links):
-    return answer("evaluate", "--gold", folder / "gold.txt", "--trees", trees(folder), *links)["systems"]
+    return answer("evaluate", "--gold", write("gold", reporting_lines(folder)), "--trees", trees(folder), *links)[
+        "systems"
+    ]
 
 
 def lines(path):
-    with (gzip.open if str(path).endswith(".gz") else open)(path, "rt", encoding="utf-8", newline="\n") as file:
+    with xopen(path, "rt", encoding="utf-8", newline="\n", threads=0) as file:
         yield from (line.rstrip("\n") for line in file)
 
 
@@ -137,3 +141,26 @@ def warm_up():
     retrain("run", "--example", "--out", "warm")
     for command in ("realign --model size", "extract hiero", "extract ghkm --unscored", "span-align"):
         retrain(*command.split(), "--example")
+
+
+def reporting_lines(folder):
+    """Return the gold with blanks for the lines on which settings were chosen. Other corpora have only such lines."""
+    gold = list(lines(folder / "gold.txt"))
+    skipped = 100 if folder.name in XLWA else len(gold) // 2 if folder.name == "czenali-cs" else 0
+    return [""] * skipped + gold[skipped:]
+
+
+def english(folder):
+    """Return the path of the tree side as plain text."""
+    retrain("leaves", trees(folder), "-o", path := f"{folder.name}.english")
+    return path
+
+
+def run_eflomal(program, folder, output):
+    """Write the grow-diag-final-and links of eflomal's defaults on the lower-cased corpus, and return its cost."""
+    source, target = (
+        write(n, map(str.lower, lines(p))) for n, p in (("f", folder / "strings.txt.gz"), ("e", english(folder)))
+    )
+    cost = timed(program, "-s", source, "-t", target, "-f", "forward", "-r", "reverse", "--overwrite")
+    retrain("symmetrize", "forward", "reverse", "-o", output)
+    return cost

@@ -10,7 +10,8 @@ from statistics import mean
 from measure import XLWA, header, lines, options, retrain, row, text, warm_up, write
 from retrain import evaluate
 
-corpora = options(__doc__).shared / "corpora"
+chosen = options(__doc__, parts=["xlwa", "news-zh", "kyoto"])
+corpora = chosen.shared / "corpora"
 LESSONS = 100
 
 
@@ -38,7 +39,7 @@ def unseen_aers(folder):
             write("words", dictionary(folder, gold[:LESSONS])),
         ),
     }
-    for count in (5, 30, LESSONS):
+    for count in (30, LESSONS):
         ways[f"{count} gold lines"] = "--train-gold", write(f"gold{count}", gold[:count])
     ways[f"{LESSONS} careless lines"] = (
         "--train-gold",
@@ -50,14 +51,14 @@ def unseen_aers(folder):
 
 
 warm_up()
-columns = [dict(unseen_aers(corpora / name)) for name in XLWA]
+columns = [dict(unseen_aers(corpora / name)) for name in XLWA if "xlwa" in chosen.parts]
 header(f"AER from line {LESSONS + 1} on, supervised by", *XLWA, "mean")
-for title in columns[0]:
+for title in columns[0] if columns else ():
     aers = [column[title] for column in columns]
     row(title, *(f"{aer:.1f}" for aer in (*aers, mean(aers))))
 
 header("5-fold cross-validation", "AER without gold", "AER with gold", "CPU s without gold", "the classifier adds")
-for name in ("news-zh", "kyoto"):
+for name in (part for part in chosen.parts if part != "xlwa"):
     job = "realign", *text(corpora / name), "--work-dir", name, "-o", "links"
     untaught = retrain(*job)
     teaching = *job, "--train-gold", corpora / name / "gold.txt"

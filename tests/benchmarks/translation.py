@@ -15,7 +15,7 @@ from retrain import example_file
 
 chosen = options(
     __doc__,
-    parts=["own", "decoder", "papers", "french"],
+    parts=["own", "tanaka", "multi30k", "restructured", "decoder", "papers", "french"],
     needs_shared=False,
     travatar="a folder with `travatar` and KenLM's `lmplz` and `build_binary`",
     training="Travatar's built source tree, for train-travatar.pl",
@@ -40,10 +40,16 @@ def test_pairs(pairs):
 
 
 @cache
-def kyoto():
-    """In lower case, with the table of `run`."""
+def kyoto_task():
+    """In lower case."""
     pairs = [(re.sub(r" [^ ()]+\)", lambda leaf: leaf[0].lower(), t), s.lower()) for t, s in pairs_of("kyoto")]
-    task = Task("kyoto", pairs, {"train": TRAIN, "test": test_pairs(pairs), "lm": slice(56_000)}, chosen.travatar)
+    return Task("kyoto", pairs, {"train": TRAIN, "test": test_pairs(pairs), "lm": slice(56_000)}, chosen.travatar)
+
+
+@cache
+def kyoto():
+    """With the table of `run`."""
+    task = kyoto_task()
     retrain("run", *task.corpus, "--decoder", "travatar", "--out", "run")
     return task
 
@@ -76,6 +82,40 @@ def own():
     retrain("run", *task.corpus, "--decoder", "travatar", "--out", "own/run")
     from_links = ours(task, "links", "--links", "own/run/links.txt")[0]
     task.compare(strings.name, {"`run --decoder travatar`": "own/run/table.gz", "the same, `--from-links`": from_links})
+
+
+def compare_trees(task, title, methods):
+    """All tables are cut from the posteriors of one run. Return its cost, and that of each table."""
+    run = f"{task.folder}/run"
+    whole = retrain("run", *task.corpus, "--decoder", "travatar", "--restructure", "learned", "--out", run)
+    tables, costs = {}, {}
+    for method in methods:
+        tables[method], costs[method] = ours(task, method, "--matrix", f"{run}/matrix.txt", "--restructure", method)
+    task.compare(title, {f"`--restructure {name}`": path for name, path in tables.items()})
+    return whole, costs
+
+
+def dependencies(name, training, tuning):
+    folder = chosen.shared / "corpora" / name
+    pairs = list(zip(records(folder / "trees.conllu.gz"), lines(folder / "strings.txt.gz"), strict=True))
+    parts = {"train": slice(training), "lm": slice(training), "test": slice(-10 if chosen.pairs else tuning, None)}
+    compare_trees(Task(name, pairs, parts, chosen.travatar), name, ("none", "head", "learned"))
+
+
+def tanaka():
+    dependencies("tanaka-ja", 50_000, 50_500)
+
+
+def multi30k():
+    dependencies("multi30k-de", 29_000, 30_014)
+
+
+def restructured():
+    whole, costs = compare_trees(kyoto_task(), "kyoto", ("none", "learned"))
+    added = costs["learned"].cpu - costs["none"].cpu
+    prepare = retrain("prepare", "kyoto/run", "kyoto/train.trees", "-o", "prepared")
+    header("CPU s of `run` with `learned`", "re-structuring adds", "trees a second in `prepare`")
+    row(f"{whole.cpu:.0f}", f"{added / (whole.cpu - added):.0%}", f"{len(records('prepared')) / prepare.cpu:,.0f}")
 
 
 def decoder():
@@ -124,7 +164,7 @@ def french():
 
 
 retrain("run", "--example", "--decoder", "travatar", "--out", "warm")
-for part in (own, decoder, papers, french):
+for part in (own, tanaka, multi30k, restructured, decoder, papers, french):
     if part.__name__ in chosen.parts and (chosen.shared or part is own):
         part()
     elif part.__name__ in chosen.parts:

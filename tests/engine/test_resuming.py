@@ -84,7 +84,7 @@ def test_a_killed_run_carries_on(finished, share, name):
     assert all(Path("out", name).read_bytes() == expected[name] for name in OUTPUTS if Path("out", name).exists())
     stderr = retrain("run", *EXAMPLE, out="out").stderr
     assert contents("out") == expected and sorted(os.listdir("out")) == sorted(os.listdir("whole"))
-    assert ("resuming" in stderr, "Model 1 pass 1" in stderr) == (share > 0.1, share < 0.1)
+    assert ("resuming" in stderr, "\nModel 1 pass 1" in stderr) == (share > 0.1, share < 0.1)
 
 
 def test_an_interruption_that_a_library_turns_into_its_own_error_ends_quietly(monkeypatch):

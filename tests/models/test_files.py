@@ -32,7 +32,7 @@ def test_a_loaded_model_gives_the_same_links_and_posteriors(model, small_shards)
 
 def test_a_model_holds_no_pickle(models):
     with np.load(models["guided"], allow_pickle=False) as archive:
-        assert all(archive[name].dtype.kind in "if" for name in archive.files if name != "header.json")
+        assert all(archive[name].dtype.kind in "iuf" for name in archive.files if name != "header.json")
         assert json.loads(archive["header.json"])["version"] == 3
 
 

@@ -61,7 +61,7 @@ def test_the_numbers_of_passes_are_those_that_are_run():
     stages = []
     resources = api.Resources(progress=lambda stage, done, _: done or stages.append(stage))
     corpus = api.Corpus(trees=TEXT[1], strings=TEXT[3])
-    api.realign_corpus(corpus, "links", api.Training(parameters=parameters), resources=resources)
+    api.realign_corpus(corpus, "links", api.Training(parameters=parameters, views=0), resources=resources)
     passes = [stage.rpartition(" pass ")[::2] for stage in stages if " pass " in stage]
     assert dict(passes) == {"Model 1": "3", "HMM": "1", "preordered HMM": "2"}
 

@@ -25,13 +25,15 @@ THRESHOLDS = tuple(
     for each in ((30, False), (3, True), (5, False), (10, True), (15, False), (5, True), (60, False), (3, False))
 )
 """In the order in which views are added. Every other view, from the first, sees the leaves preordered."""
+_LEAST_NULL = 0.001
+"""The end of the range of `null_probability`."""
 _MODEL_1, _HMM = (1 / 16,), (1 / 16, 1)
 """Further passes make a view better alone, but no better beside the others."""
 
 
 def view_constants(constants: HmmConstants) -> HmmConstants:
     """Pieces are short, and a word's ending should rather take a partner than go to NULL."""
-    return constants._replace(stem_letters=2, null_probability=constants.null_probability / 2)
+    return constants._replace(stem_letters=2, null_probability=max(constants.null_probability / 2, _LEAST_NULL))
 
 
 def view_steps(count: int) -> tuple[str, ...]:
