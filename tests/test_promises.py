@@ -14,7 +14,7 @@ STORED = DATA / "version-1"
 CORPUS = {name: STORED / f"{name}.txt" for name in ("trees", "strings")}
 
 
-@pytest.mark.parametrize(("version", "names"), [("version-1", 17), ("version-2", 50)])
+@pytest.mark.parametrize(("version", "names"), [("version-1", 17), ("version-2", 50), ("version-3", 56)])
 def test_every_released_command_option_choice_name_and_parameter_still_exists(version, names):
     now, released = surface(), json.loads((DATA / version / "surface.json").read_text())
     assert sum(not name.startswith("retrain ") for name in released) == names
@@ -99,3 +99,11 @@ def test_a_work_folder_and_a_decoders_record_of_later_versions():
     result = retrain(*job, work_dir="work")
     assert "extraction is now computed differently" in result.stderr and result.stdout.splitlines() == output(*job)
     assert output("prepare", STORED, stdin="(S (A a) (B b) (C &))") == ["(S (A a) (B b) (C &))"]
+
+
+def test_a_model_and_a_decoders_folder_with_views_and_restructured_trees():
+    folder = DATA / "version-3"
+    retrain("realign", **CORPUS, load_model=folder / "guided.npz", posteriors="matrix")
+    for found, stored in zip(read("matrix"), read(folder / "guided.matrix"), strict=True):
+        assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+    assert output("prepare", folder, CORPUS["trees"]) == read(folder / "prepared.txt")

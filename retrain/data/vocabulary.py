@@ -27,13 +27,23 @@ class Memo(dict[K, V], Generic[K, V]):
         return value
 
 
+class NumberedSymbols(list[str]):
+    """Symbols that will not change, with their numbers, from which a vocabulary is quick to make."""
+
+    def __init__(self, symbols: Iterable[str]) -> None:
+        super().__init__(symbols)
+        self.numbers = dict(zip(self, range(len(self)), strict=True))
+
+
 class Vocabulary:
     """Numbers symbols in the order in which they are first seen."""
 
     def __init__(self, symbols: Iterable[str] = RESERVED) -> None:
         self.symbols = list(symbols)
         self.numbers: Memo[str, int] = Memo(self._add)
-        self.numbers.update(zip(self.symbols, range(len(self.symbols)), strict=True))
+        self.numbers.update(
+            (symbols if isinstance(symbols, NumberedSymbols) else NumberedSymbols(self.symbols)).numbers
+        )
 
     def _add(self, symbol: str) -> int:
         self.symbols.append(symbol)

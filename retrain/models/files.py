@@ -14,7 +14,7 @@ from retrain.base.files.archive import flatten, narrowed, read_archive, widened,
 from retrain.base.files.output import PathLike
 from retrain.base.files.records import to_json
 from retrain.data.normal_form import Folding
-from retrain.data.vocabulary import RESERVED
+from retrain.data.vocabulary import RESERVED, NumberedSymbols
 from retrain.models.interface import AlignmentModel, Stored, require
 from retrain.models.kinds import KINDS
 from retrain.models.settings import restore_training
@@ -84,10 +84,10 @@ def load_model(path: PathLike) -> AlignmentModel:
 
 def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
     settings = restore_training(header["settings"])
-    symbols = list(header["symbols"])
+    symbols = NumberedSymbols(header["symbols"])
     arrays = widened(header.get("types", {}), arrays)
     require(header["format"] == FORMAT and header["version"] in range(1, VERSION + 1) and _has_sound_arrays(arrays))
-    require(tuple(symbols[: len(RESERVED)]) == RESERVED and len(set(symbols)) == len(symbols))
+    require(tuple(symbols[: len(RESERVED)]) == RESERVED and len(symbols.numbers) == len(symbols))
     require("".join(symbols).encode())
     trace = [float(value) for value in header["log_likelihoods"]]
     stored = Stored(settings, symbols, trace, header, arrays)

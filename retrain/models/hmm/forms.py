@@ -4,12 +4,12 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, extended
+from retrain.base.arrays.ragged import Array, Ragged, extended
 from retrain.data.vocabulary import Memo
 from retrain.models.hmm.orthography import bigram_sets
 from retrain.models.hmm.settings import HmmConstants
@@ -49,27 +49,47 @@ def _stem_slice(constants: HmmConstants, more: int, first: str) -> slice:
 class _Stems:
     """A stem has the number of the first symbol that has it."""
 
-    def __init__(self, symbols: Sequence[str], spare: int, constants: HmmConstants, more: int) -> None:
+    def __init__(self, symbols: Sequence[str], spare: int, constants: HmmConstants, more: int, stored: Array) -> None:
+        """The `stored` numbers are taken if they cover the symbols."""
         self._slices = Memo[str, slice](partial(_stem_slice, constants, more))
-        self._known: dict[str, int] = {}
-        numbers = map(self._known.setdefault, self._cut(symbols), range(len(symbols)))
-        self.numbers = np.append(np.fromiter(numbers, np.int32), np.zeros(spare, np.int32))
+        self._symbols = symbols
+        if len(stored) != len(symbols):
+            stored = np.fromiter(map(dict[str, int]().setdefault, self._cut(symbols), range(len(symbols))), np.int32)
+        self._size = len(stored)
+        self.numbers = np.append(stored, np.zeros(spare, np.int32))
 
     def _cut(self, words: Sequence[str]) -> list[str]:
         return [word[self._slices[word[:1]]] for word in words]
 
+    @cached_property
+    def _known(self) -> dict[str, int]:
+        first = np.flatnonzero(self.numbers[: self._size] == np.arange(self._size)).tolist()
+        return dict(zip(self._cut([self._symbols[number] for number in first]), first, strict=True))
+
     def meet(self, numbers: list[int], words: Sequence[str]) -> None:
         new: dict[str, int] = {}
-        stems = zip(self._cut(words), numbers, strict=True)
-        self.numbers[numbers] = [self._known.get(stem) or new.setdefault(stem, number) for stem, number in stems]
+        for stem, number in zip(self._cut(words), numbers, strict=True):
+            if number >= self._size:
+                self.numbers[number] = self._known.get(stem) or new.setdefault(stem, number)
 
 
 class Forms:
     """With `spare` symbols, spellings and letters are unknown until `meet`, which spares a stream the wait."""
 
-    def __init__(self, symbols: Sequence[str], constants: HmmConstants, members: int = 1, spare: int = 0) -> None:
+    def __init__(
+        self,
+        symbols: Sequence[str],
+        constants: HmmConstants,
+        members: int = 1,
+        spare: int = 0,
+        stems: Ragged | None = None,
+    ) -> None:
+        """`stems` may have, for each member, the stems that an earlier `Forms` found for these symbols."""
         # The two pairs of HMMs cut words differently, so that they make different mistakes.
-        self._stems = [_Stems(symbols, spare, constants, more) for more in (0, constants.extra_stem_letters)[:members]]
+        self._stems = [
+            _Stems(symbols, spare, constants, more, stems.at(member) if stems else np.empty(0, np.int32))
+            for member, more in enumerate((0, constants.extra_stem_letters)[:members])
+        ]
         self.stems = [each.numbers for each in self._stems]
         self.size = len(symbols) + spare
         described = symbols[:1] if spare else symbols

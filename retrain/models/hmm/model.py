@@ -9,7 +9,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, is_well_formed
+from retrain.base.arrays.ragged import Array, Ragged, is_well_formed, starts
 from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, lookup
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
@@ -53,6 +53,8 @@ class HmmModel(AlignmentModel):
     """Those of the training that has just made it, with none left to the corpus. A loaded model has only constants."""
     views: Sequence[View] = ()
     view_constants: HmmConstants = HmmConstants()
+    stems: Ragged | None = None
+    """For each pair of HMMs: each symbol's stem. Finding them again would delay a large model's first answer."""
 
     @classmethod
     def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
@@ -90,6 +92,7 @@ class HmmModel(AlignmentModel):
             attachments,
             trainer.pairs,
             trainer.parameters,
+            stems=Ragged(starts([len(each) for each in trainer.forms.stems]), np.concatenate(trainer.forms.stems)),
         )
         return model._with_views(session, preprocessing, trainer, has_prior=bool(prior)) if preordered else model
 
@@ -154,7 +157,7 @@ class HmmModel(AlignmentModel):
         return self
 
     def applier(self, context: Context) -> "HmmApplier":
-        forms = Forms(context.symbols, self.constants, 2 if self.preordered else 1, context.spare)
+        forms = Forms(context.symbols, self.constants, 2 if self.preordered else 1, context.spare, self.stems)
         only = context.only and context.preprocessing.fold(context.only)
         members = [(None, self.in_order.aligner), *([self.preordered] if self.preordered else [])]
         # A stream's first answer waits for this.
@@ -173,6 +176,7 @@ class HmmModel(AlignmentModel):
             "preordered": self.preordered,
             "habits": self.attachments,
             "pairs": self.pairs,
+            "stems": self.stems,
         }
         records |= {f"view{number}": view for number, view in enumerate(self.views)}
         constants = {"hmm": self.constants} | ({"views": self.view_constants} if self.views else {})
@@ -192,6 +196,11 @@ class HmmModel(AlignmentModel):
             stored.require_word_pairs(preordered.aligner.links)
         pairs = stored.record("pairs", SparseCounts) if stored.has("pairs") else None
         model = cls(stored.settings, stored.symbols, [], constants, in_order, preordered, attachments, pairs)
+        if stored.has("stems"):
+            stems = stored.record("stems", Ragged)
+            require(is_well_formed(*stems) and stems.rows == 1 + bool(preordered))
+            require(stems.values.min() >= 0 and stems.values.max() < len(stored.symbols))
+            model = replace(model, stems=stems)
         views = [stored.record(name, View) for name in takewhile(stored.has, map("view{}".format, count()))]
         if not views:
             return model
