@@ -19,6 +19,7 @@ chosen = options(
 )
 kyoto = chosen.shared / "corpora" / "kyoto"
 SCALE = (chosen.pairs or 60_000) / 60_000
+SAMPLE = round(1_000_000 * SCALE)
 gold = list(lines(kyoto / "gold.txt"))
 
 
@@ -59,9 +60,9 @@ if {"small", "three", "ten"} & set(chosen.parts):
 if "small" in chosen.parts:
     align(600_000, corpus_of(600_000), "all")
 if "ten" in chosen.parts:
-    align(10_000_000, corpus_of(10_000_000), "the default sample", "--sample", round(3_000_000 * SCALE))
+    align(10_000_000, corpus_of(10_000_000), f"{SAMPLE:,}", "--sample", SAMPLE)
 if "three" in chosen.parts:
-    corpus, size, model = corpus_of(3_000_000), round(1_000_000 * SCALE), Path(chosen.keep or ".", "model.npz")
+    corpus, size, model = corpus_of(3_000_000), SAMPLE, Path(chosen.keep or ".", "model.npz")
     sampled = set(training_sample(Corpus(strings=corpus[1], trees=corpus[3]), size, 0)[: len(gold)].tolist())
     unseen = [number for number in range(len(gold)) if number not in sampled]
     align(3_000_000, corpus, "all", "--save-model", model, unseen=unseen)
