@@ -149,8 +149,9 @@ class Gathered(NamedTuple):
 def _plan(parts: Sequence[Path], schema: pa.Schema, spill: Path, room: int, runner: Runner) -> _Plan:
     batches = _list_batches(parts)
     records, size, bounds = _survey(batches, 8 * len(schema), runner)
-    run_bytes = max(min(room // (_COPIES * runner.jobs), 4 * _CACHED_BYTES), _CACHED_BYTES)
-    is_held = runner.is_local and size < room * 3 // 4
+    is_held = runner.is_local and size < room * 7 // 8
+    # Long runs spare a disk many small reads. In memory, they would only be copied once more.
+    run_bytes = max(0 if is_held else min(room // (_COPIES * runner.jobs), 4 * _CACHED_BYTES), _CACHED_BYTES)
 
     def shuffle(name: str, columns: pa.Schema, buckets: int, groups: int) -> Shuffle:
         return Shuffle(None if is_held else spill / name, columns, range(buckets), run_bytes, groups)
