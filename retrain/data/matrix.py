@@ -52,6 +52,12 @@ class Matrices(NamedTuple):
         kept = self.where(self.p >= threshold - 1e-9)
         return kept._replace(p=np.ones(len(kept.cells)))
 
+    def compacted(self) -> "Matrices":
+        """Drop the cells below SMALLEST_WRITTEN, and round the others to single precision, to take less room on
+        disk.
+        """
+        return self._replace(p=self.p.astype(np.float32).astype(np.float64)).where(self.p >= SMALLEST_WRITTEN)
+
     def at(self, index: int) -> dict[Link, float]:
         span = slice(self.start[index], self.start[index + 1])
         return dict(zip(map(to_link, self.cells[span].tolist()), self.p[span].tolist(), strict=True))

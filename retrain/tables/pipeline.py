@@ -36,7 +36,7 @@ logger = logging.getLogger(__name__)
 
 
 def _count_lexicon(loader: ShardLoader, task: Task) -> SparseCounts:
-    return count_lexicon(loader._replace(restructuring=None).shard(task))
+    return count_lexicon(loader.shard(task))
 
 
 def _count_labels(loader: ShardLoader, task: Task) -> glue.Labels:

@@ -29,7 +29,7 @@ from retrain.base.arrays.ragged import Array, Ragged, owners
 from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, counts_at, sum_by_key
 from retrain.base.files.records import stored
 from retrain.data.cells import STRING, TREE, to_cell
-from retrain.data.matrix import SMALLEST_WRITTEN, Matrices, collect
+from retrain.data.matrix import Matrices, collect
 from retrain.data.shard import Shard
 from retrain.data.word_pairs import cell_positions
 from retrain.models.hmm.forms import Letters
@@ -213,6 +213,4 @@ def attach_unaligned(
             word, leaf = (own, other) if side.number == STRING else (other, own)
             pair = pair_of_word[word]
             parts.append((pair, to_cell(word - shard.words.start[pair], leaf - shard.leaves.start[pair]), p))
-    found = collect(shard.pairs, *map(np.concatenate, zip(*parts, strict=True)))
-    # In single precision, they take less room in the work folder.
-    return found._replace(p=found.p.astype(np.float32).astype(np.float64)).where(found.p >= SMALLEST_WRITTEN)
+    return collect(shard.pairs, *map(np.concatenate, zip(*parts, strict=True))).compacted()

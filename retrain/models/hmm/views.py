@@ -16,7 +16,7 @@ from retrain.base.arrays.ragged import Array, Ragged, owners, starts
 from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, sum_by_key
 from retrain.base.files.records import stored
 from retrain.data.cells import to_cell
-from retrain.data.matrix import SMALLEST_WRITTEN, Matrices, blend, collect
+from retrain.data.matrix import Matrices, blend, collect
 from retrain.data.shard import Shard
 from retrain.data.word_pairs import cell_positions
 from retrain.models.hmm import bootstrap
@@ -92,9 +92,7 @@ class LaidOutView(NamedTuple):
         fewer = np.minimum(np.bincount(words.word)[word], np.bincount(leaves.word)[leaf])
         pair = owners(found.start)
         cells = to_cell(word - shard.words.start[pair], leaf - shard.leaves.start[pair])
-        pooled = collect(shard.pairs, pair, cells, found.p / np.sqrt(fewer))
-        # In single precision, they take less room in the work folder.
-        return pooled._replace(p=pooled.p.astype(np.float32).astype(np.float64)).where(pooled.p >= SMALLEST_WRITTEN)
+        return collect(shard.pairs, pair, cells, found.p / np.sqrt(fewer)).compacted()
 
 
 def mean_of(views: Sequence[Matrices]) -> Matrices:
