@@ -45,6 +45,12 @@ class Folding:
 
 
 def folding_of(symbols: Sequence[str]) -> Folding:
-    first = {word_key(symbol): symbol for symbol in reversed(symbols)}
-    forms = ((key, _lower_case(symbol)) for key, symbol in first.items() if symbol != key)
-    return Folding({key: form for key, form in forms if form != _lower_case(key)})
+    exceptions = {}
+    # Backwards, so that the first symbol with a key has the last word.
+    for symbol in reversed(symbols):
+        key = word_key(symbol)
+        if symbol != key and (form := _lower_case(symbol)) != _lower_case(key):
+            exceptions[key] = form
+        else:
+            exceptions.pop(key, None)
+    return Folding(exceptions)

@@ -6,7 +6,7 @@ from retrain.base.arrays.packed_keys import first_of, pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, owners, row
 from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
 from retrain.base.compiled.decorators import filler
-from retrain.data.cells import leaf_of, word_of
+from retrain.data.cells import STRING, TREE, leaf_of, word_of
 from retrain.data.matrix import Matrices
 from retrain.data.vocabulary import BLANK
 
@@ -39,10 +39,17 @@ def _fill_pairs(words: Ragged, leaves: Ragged, cells: Ragged, keys: Array) -> No
 
 def by_side(counted: SparseCounts, symbols: int) -> Array:
     """Add up counts keyed `pack(word, leaf)` by [side, symbol], leaving out NULL's."""
-    sides = [np.bincount(side, counted.counts, symbols) for side in (first_of(counted.keys), second_of(counted.keys))]
-    totals = np.array(sides, np.float64)
+    totals = np.zeros((2, symbols))
+    _add_by_side(counted, totals)
     totals[:, BLANK] = 0
     return totals
+
+
+@filler
+def _add_by_side(counted: SparseCounts, totals: Array) -> None:
+    for index, key in enumerate(counted.keys):
+        totals[STRING, first_of(key)] += counted.counts[index]
+        totals[TREE, second_of(key)] += counted.counts[index]
 
 
 def null_ratios(frequency: Array, linked: Array, backoff: float, least: float) -> Array:
@@ -51,7 +58,13 @@ def null_ratios(frequency: Array, linked: Array, backoff: float, least: float) -
     It backs off to the side's share of unlinked words, which is taken to be at `least` so much.
     """
     usual = np.maximum(1 - linked.sum(1, keepdims=True) / np.maximum(frequency.sum(1, keepdims=True), 1), least)
-    return (np.maximum(frequency - linked, 0) / usual + backoff) / (frequency + backoff)
+    ratios = frequency - linked
+    # In place, since a large vocabulary makes each copy costly.
+    np.maximum(ratios, 0, out=ratios)
+    ratios /= usual
+    ratios += backoff
+    ratios /= frequency + backoff
+    return ratios
 
 
 def cell_positions(words: Ragged, leaves: Ragged, matrices: Matrices) -> tuple[Array, Array]:

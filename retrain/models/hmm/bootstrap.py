@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from retrain.base.arrays.key_order import number_distinct
+from retrain.base.arrays.packed_keys import first_of, pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, owners
 from retrain.base.arrays.sparse_counts import (
     NO_COUNTS,
@@ -18,6 +20,7 @@ from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.data.matrix import Matrices, collect
 from retrain.data.shard import Shard
 from retrain.data.tokens import is_word, symbol_of
+from retrain.data.vocabulary import BLANK
 from retrain.data.word_pairs import by_side, count_words
 from retrain.models.hmm.agreement import (
     CLASSES,
@@ -76,8 +79,11 @@ class Hmm(NamedTuple):
 
 
 def _rank(frequency: Array, first: int, count: int) -> Array:
+    """Return a class for each of the most frequent symbols, and OTHER for the rest. Ties go to the lower symbol."""
     classes = np.full(len(frequency), OTHER, np.int32)
     seen = np.flatnonzero(frequency)
+    if 0 < count < len(seen):
+        seen = np.flatnonzero(frequency >= np.partition(frequency[seen], -count)[-count])
     frequent = seen[np.argsort(-frequency[seen], kind="stable")[:count]]
     classes[frequent] = first + np.arange(len(frequent))
     return classes
@@ -132,12 +138,18 @@ def _bitext(hmm: Hmm, shard: Shard) -> tuple[Bitext, Array]:
 
 def first_counts(shard: Shard, forms: Forms, constants: HmmConstants) -> SparseCounts:
     """Model 1 on one shard alone. This finds the word pairs worth keeping, so that no table ever holds all."""
+    # The shard's symbols are numbered anew, or each shard would lay out tables of the whole vocabulary's size.
+    symbols, numbers = number_distinct(np.concatenate([[BLANK], shard.words.values, shard.leaves.values]))
+    _, words, leaves = np.split(numbers.astype(np.int32), [1, 1 + len(shard.words.values)])
+    shard = shard._replace(words=Ragged(shard.words.start, words), leaves=Ragged(shard.leaves.start, leaves))
+    stems = np.unique(forms.stems[0][symbols], return_inverse=True)[1].astype(np.int32)
     frequencies = count_words(shard.words, shard.leaves)
-    aligner = first_aligner(NO_COUNTS)
+    classes = classify(frequencies, None, len(symbols), constants)
+    links, jumps = first_aligner(NO_COUNTS)
     for _ in range(_LOCAL_ITERATIONS):
-        hmm = lay_out_hmm(frequencies, aligner, forms, constants)
-        aligner = aligner._replace(links=expect_shard(hmm, shard, use_jumps=False).links)
-    return aligner.links
+        lexicon = make_lexicon(links, frequencies, stems, forms.letter_bigrams[symbols], constants)
+        links = expect_shard(Hmm(lexicon, jumps, classes, None, constants), shard, use_jumps=False).links
+    return SparseCounts(pack(symbols[first_of(links.keys)], symbols[second_of(links.keys)]), links.counts)
 
 
 def expect_shard(hmm: Hmm, shard: Shard, use_jumps: bool) -> Aligner:

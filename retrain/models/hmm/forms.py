@@ -3,7 +3,7 @@
 import re
 import unicodedata
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -32,9 +32,9 @@ class Letters(NamedTuple):
 
 
 def letters_of(symbols: Sequence[str]) -> Letters:
-    endings = [zlib.crc32(word[-_ENDING:].encode()) >> 1 | 1 if len(word) >= _SHORTEST else 0 for word in symbols]
+    endings = (zlib.crc32(word[-_ENDING:].encode()) >> 1 | 1 if len(word) >= _SHORTEST else 0 for word in symbols)
     tests: list[Callable[[str], object]] = [_SPOKEN.search, _HIRAGANA.fullmatch, _IDEOGRAPH.fullmatch, str.isdigit]
-    return Letters(np.array(endings, np.int64), *(np.array(list(map(test, symbols)), bool) for test in tests))
+    return Letters(np.fromiter(endings, np.int64), *(np.fromiter(map(test, symbols), bool) for test in tests))
 
 
 def _stem_slice(constants: HmmConstants, more: int, first: str) -> slice:
@@ -58,8 +58,8 @@ class _Stems:
         self._size = len(stored)
         self.numbers = np.append(stored, np.zeros(spare, np.int32))
 
-    def _cut(self, words: Sequence[str]) -> list[str]:
-        return [word[self._slices[word[:1]]] for word in words]
+    def _cut(self, words: Iterable[str]) -> Iterator[str]:
+        return (word[self._slices[word[:1]]] for word in words)
 
     @cached_property
     def _known(self) -> dict[str, int]:

@@ -14,6 +14,7 @@ import numpy as np
 from retrain.base.arrays.packed_keys import first_of
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
+from retrain.data.cells import STRING, TREE
 from retrain.data.shard import Shard
 from retrain.data.word_pair_index import WordPairIndex, index_word_pairs
 from retrain.data.word_pairs import by_side, null_ratios
@@ -45,6 +46,13 @@ def _stem_keys(keys: Array, stems: Array) -> Array:
     return stems[np.ascontiguousarray(keys).view(np.int32)].view(np.int64)
 
 
+def _by_stem(counts: Array, stems: Array) -> Array:
+    summed = np.zeros_like(counts)
+    for side in (STRING, TREE):
+        np.add.at(summed[side], stems, counts[side])
+    return summed
+
+
 def make_lexicon(
     links: SparseCounts,
     frequencies: SparseCounts,
@@ -54,22 +62,27 @@ def make_lexicon(
     only: Shard | None = None,
 ) -> Lexicon:
     """`links` is keyed by `pack(word, leaf)`. With `only`, the tables hold just what that shard can look up."""
-
-    def by_stem(counts: Array) -> Array:
-        return np.array([np.bincount(stems, side, len(stems)) for side in counts])
-
     frequency = by_side(frequencies, len(stems))
     linked = by_side(links, len(stems))
+    null = null_ratios(frequency, linked, constants.null_backoff, constants.least_null)
+    totals, rarity = np.empty((2, 2, *frequency.shape), np.float32)
+    totals[WORDS] = linked
+    totals[STEMS] = _by_stem(linked, stems)
+    del linked
     if only is not None:
         needed = np.isin(stems, stems[only.words.values])[first_of(links.keys)]
         links = SparseCounts(links.keys[needed], links.counts[needed])
-    of_stems = index_word_pairs(sum_by_key(_stem_keys(links.keys, stems), links.counts), by_stem(frequency), stems)
+    stem_frequency = _by_stem(frequency, stems)
+    of_stems = index_word_pairs(sum_by_key(_stem_keys(links.keys, stems), links.counts), stem_frequency, stems)
+    of_words = index_word_pairs(links, frequency, np.arange(len(stems), dtype=np.int32))
     tokens = np.maximum(frequency.sum(1, keepdims=True), 1)
+    for level, counts in ((WORDS, frequency), (STEMS, stem_frequency)):
+        np.divide(tokens, np.maximum(counts, 1, out=counts), out=rarity[level])
     return Lexicon(
-        (index_word_pairs(links, frequency, np.arange(len(stems), dtype=np.int32)), of_stems),
-        np.array([linked, by_stem(linked)], np.float32),
-        (tokens / np.maximum([frequency, by_stem(frequency)], 1)).astype(np.float32),
-        null_ratios(frequency, linked, constants.null_backoff, constants.least_null),
+        (of_words, of_stems),
+        totals,
+        rarity,
+        null,
         constants.backoff,
         constants.identical_bonus,
         constants.similar_bonus,

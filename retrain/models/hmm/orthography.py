@@ -35,9 +35,10 @@ def _letter_pairs(word: str) -> int:
 
 def bigram_sets(symbols: Sequence[str]) -> Array:
     """By symbol: its set of letter pairs, and then their number."""
-    sets = list(map(_letter_pairs, symbols))
-    bits = np.frombuffer(b"".join(each.to_bytes(8 * _WORDS, "little") for each in sets), "<i8").reshape(-1, _WORDS)
-    return np.column_stack([bits, np.array([each.bit_count() for each in sets], np.int64)])
+    rows = bytearray()
+    for pairs in map(_letter_pairs, symbols):
+        rows += (pairs | pairs.bit_count() << 64 * _WORDS).to_bytes(8 * (_WORDS + 1), "little")
+    return np.frombuffer(rows, "<i8").reshape(-1, _WORDS + 1)
 
 
 @inline
