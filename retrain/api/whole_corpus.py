@@ -20,9 +20,10 @@ from retrain.corpus import problems
 from retrain.corpus.reader import SHARD_PAIRS, CorpusReader
 from retrain.data.shard import Shard
 from retrain.engine.session import Session, Task, digest_of
+from retrain.models.files import full_digest
 from retrain.models.hmm.scores import score_lines
 from retrain.models.interface import AlignmentModel
-from retrain.models.open_vocabulary import OpenVocabularyModel, spare_for
+from retrain.models.open_vocabulary import OpenVocabularyModel, spare_for, symbols_of
 from retrain.models.results import FAILURES
 
 _NEW_WORDS = 200_000
@@ -48,15 +49,17 @@ class _Work(NamedTuple):
     shard: Shard
     written: list[Written]
     model: OpenVocabularyModel
-    new_symbols: list[str]
-    """Those that the shard has added to the vocabulary."""
+    new_symbols: Array
+    """The shard's symbols that the model lacks. Only their spelling tells what these numbers stand for."""
 
 
-def _align(session: Session, outputs: Outputs, threshold: float | None, work: _Work) -> _Piece:
+def _align(session: Session, outputs: Outputs, threshold: float | None, recipe: str, work: _Work) -> _Piece:
+    """`recipe` is the model's digest, or empty if no piece is to be kept."""
     task, shard, written, model, new_symbols = work
     digest = b""
-    if not session.workspace.is_temporary:
-        digest = hashlib.sha256(repr((digest_of(shard), new_symbols, written, outputs, threshold)).encode()).digest()
+    if recipe:
+        made_from = recipe, digest_of(shard), session.vocabulary.decode(new_symbols), written, outputs, threshold
+        digest = hashlib.sha256(repr(made_from).encode()).digest()
         if (piece := session.steps.find(task.name(_STEP), _Piece)) and piece.digest.tobytes() == digest:
             return piece
     aligned = model.applier.decode(shard, threshold).decoded.aligned
@@ -96,17 +99,19 @@ class _Feeder:
     def until_full(self) -> Iterator[_Work]:
         """Yield shards until there are too many new words. Call it again only when all those shards are aligned."""
         vocabulary = self._session.vocabulary
-        known = size = len(self._model.symbols)
+        known = len(self._model.symbols)
         self.reader.forget(known)
         self._laid_out.forget()
         for number, shard in self._shards:
-            if known + (spare := spare_for(shard, vocabulary, self._model)) > self._laid_out.size:
+            used = symbols_of(shard)
+            if known + (spare := spare_for(used, vocabulary, self._model)) > self._laid_out.size:
                 self._laid_out = self._lay_out(2 * spare)
-            self._laid_out.meet(shard)
+            self._laid_out.meet(used)
             written = list(map(Written, self.reader.texts, self.files.take(shard.pairs)))
             task = Task(self._session.workspace, number)
-            yield _Work(task, shard, written, self._laid_out, vocabulary.symbols[size:])
-            if (size := len(vocabulary)) > known + _NEW_WORDS:
+            symbols = np.concatenate(used)
+            yield _Work(task, shard, written, self._laid_out, symbols[symbols >= known])
+            if len(vocabulary) > known + _NEW_WORDS:
                 return
         self.is_done = True
 
@@ -117,7 +122,8 @@ def align_whole_corpus(session: Session, model: AlignmentModel, outputs: Outputs
     shards = int(session.sampled[-1]) // SHARD_PAIRS + 1
     feeder = _Feeder(session, model, outputs)
     session.problems = feeder.reader.problems
-    align = partial(_align, session, outputs, model.threshold)
+    recipe = "" if session.workspace.is_temporary else full_digest(model)
+    align = partial(_align, session, outputs, model.threshold, recipe)
     tell = partial(session.runner.tell, "aligning the whole corpus")
     tell(done := 0, shards)
     with ExitStack() as stack:

@@ -1,5 +1,6 @@
 """Symbols and their numbers. Words of both languages and node labels share one vocabulary."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
 
@@ -28,31 +29,61 @@ class Memo(dict[K, V], Generic[K, V]):
 
 
 class NumberedSymbols(list[str]):
-    """Symbols that will not change, with their numbers, from which a vocabulary is quick to make."""
+    """Symbols that will not change, with a sorted index of their hashes. A dict of millions would take a second."""
 
     def __init__(self, symbols: Iterable[str]) -> None:
         super().__init__(symbols)
-        self.numbers = dict(zip(self, range(len(self)), strict=True))
+        self._bits = len(self).bit_length()
+        # Each entry is the leading bits of a symbol's hash, and then its number.
+        entries = np.fromiter(map(hash, self), np.int64, len(self)) >> self._bits << self._bits
+        entries |= np.arange(len(self))
+        entries.sort()
+        self._entries = entries.data
+
+    def __reduce__(self) -> tuple[type, tuple[list[str]]]:
+        # Another process has other hashes.
+        return NumberedSymbols, (list(self),)
+
+    def find(self, symbol: str) -> int | None:
+        """Return the first number that the symbol has, if it has any."""
+        least = hash(symbol) >> self._bits << self._bits
+        for place in range(bisect_left(self._entries, least), len(self)):
+            if (number := self._entries[place] - least) >> self._bits:
+                break
+            if self[number] == symbol:
+                return number
+        return None
+
+    def are_distinct(self) -> bool:
+        entries = np.asarray(self._entries)
+        alike = entries[1:][np.diff(entries >> self._bits) == 0] & (1 << self._bits) - 1
+        return all(self.find(self[number]) == number for number in alike.tolist())
 
 
 class Vocabulary:
     """Numbers symbols in the order in which they are first seen."""
 
     def __init__(self, symbols: Iterable[str] = RESERVED) -> None:
-        self.symbols = list(symbols)
-        self.numbers: Memo[str, int] = Memo(self._add)
-        self.numbers.update(
-            (symbols if isinstance(symbols, NumberedSymbols) else NumberedSymbols(self.symbols)).numbers
-        )
+        self._known = symbols if isinstance(symbols, NumberedSymbols) else NumberedSymbols(symbols)
+        self.symbols = list(self._known)
+        self.numbers: Memo[str, int] = Memo(self._number)
+        """Indexing gives any symbol's number, and adds a new symbol. To ask without adding, use `find`."""
 
-    def _add(self, symbol: str) -> int:
+    def _number(self, symbol: str) -> int:
+        if (number := self._known.find(symbol)) is not None:
+            return number
         self.symbols.append(symbol)
         return len(self.symbols) - 1
+
+    def find(self, symbol: str) -> int:
+        """Return a symbol's number, or BLANK if it has none."""
+        return self.numbers.get(symbol) or self._known.find(symbol) or BLANK
 
     def __len__(self) -> int:
         return len(self.symbols)
 
     def truncate(self, size: int) -> None:
+        """Forget the latest symbols. Those that the vocabulary began with must stay."""
         while len(self) > size:
             del self.numbers[self.symbols.pop()]
 
@@ -65,8 +96,9 @@ class Vocabulary:
     def table(self, change: Callable[[str], str], only: Iterable[int] | None = None) -> Array:
         """Map each symbol, or `only` these, to the number of its changed form, adding forms as needed."""
         table = np.arange(len(self), dtype=np.int32)
-        chosen = list(range(len(self)) if only is None else only)
-        table[chosen] = self.encode([change(self.symbols[number]) for number in chosen])
+        for number in range(len(self)) if only is None else only:
+            if (form := change(self.symbols[number])) != self.symbols[number]:
+                table[number] = self.numbers[form]
         return table
 
 

@@ -69,6 +69,15 @@ def model_digest(model: AlignmentModel) -> str:
     return hashlib.sha256(json.dumps(header | {"version": 1}).encode() + counts.tobytes()).hexdigest()
 
 
+def full_digest(model: AlignmentModel) -> str:
+    """Unlike `model_digest`, this changes with every constant and every count."""
+    header, arrays = _contents(model)
+    digest = hashlib.sha256(json.dumps(header).encode())
+    for array in arrays.values():
+        digest.update(array.data)
+    return digest.hexdigest()
+
+
 def load_model(path: PathLike) -> AlignmentModel:
     try:
         header, arrays = read_archive(path)
@@ -87,7 +96,7 @@ def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
     symbols = NumberedSymbols(header["symbols"])
     arrays = widened(header.get("types", {}), arrays)
     require(header["format"] == FORMAT and header["version"] in range(1, VERSION + 1) and _has_sound_arrays(arrays))
-    require(tuple(symbols[: len(RESERVED)]) == RESERVED and len(symbols.numbers) == len(symbols))
+    require(tuple(symbols[: len(RESERVED)]) == RESERVED and symbols.are_distinct())
     require("".join(symbols).encode())
     trace = [float(value) for value in header["log_likelihoods"]]
     stored = Stored(settings, symbols, trace, header, arrays)

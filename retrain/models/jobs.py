@@ -4,6 +4,8 @@ import logging
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from retrain.base.errors import RetrainError
 from retrain.em.decoder import Decoded
 from retrain.engine.session import Session, Task
@@ -11,13 +13,12 @@ from retrain.models.config import changes_of
 from retrain.models.files import model_digest
 from retrain.models.hmm.model import hmm_of
 from retrain.models.hmm.parallelism import check_parallel_by_links
-from retrain.models.interface import DECODED, AlignmentModel, Applier, Context, Trained
+from retrain.models.interface import DECODED, AlignmentModel, Applier, Trained
 from retrain.models.kinds import KINDS, TEXT
 from retrain.models.languages import LanguageCheck
-from retrain.models.open_vocabulary import OpenVocabularyModel, spare_for
+from retrain.models.open_vocabulary import OpenVocabularyModel, UsedSymbols, spare_for, symbols_of
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
-from retrain.models.supervised.applier import full_applier
 from retrain.models.supervised.training import follow_gold, read_training_gold, train_classifier
 from retrain.models.syntax import SyntaxModel
 
@@ -40,9 +41,9 @@ def _without_syntax(session: Session, settings: Training) -> Training:
 
 
 def _check_languages(session: Session, model: AlignmentModel) -> None:
-    check = LanguageCheck(model, session.tree_file, session.vocabulary.numbers, session.fold)
+    check = LanguageCheck(model, session.tree_file, session.vocabulary, session.fold)
     for index in session.sample(0):
-        check.add(session.tasks()[index].shard(), session.vocabulary.symbols)
+        check.add(session.tasks()[index].shard())
     check.warn()
 
 
@@ -82,14 +83,14 @@ def _decode(shared: tuple[Applier, float | None], task: Task) -> Decoded:
 
 
 def _lay_out(session: Session, model: AlignmentModel) -> Applier:
-    """A small corpus has only a few of a large model's words, so only those are prepared."""
-    given = len(session.inputs.evidence)
-    if session.shards > 1:
-        preprocessing = session.preprocessing(model.settings.binarize)
-        return full_applier(model, Context(session.vocabulary.symbols, preprocessing, given))
-    shard = session.tasks()[0].shard()
-    laid_out = OpenVocabularyModel(model, session.vocabulary, spare_for(shard, session.vocabulary, model), given)
-    laid_out.meet(shard)
+    """A corpus may have only a few of a large model's words, so only those are prepared."""
+    vocabulary = session.vocabulary
+    is_word, is_label = np.zeros((2, len(vocabulary)), bool)
+    for words, labels in session.runner.here(lambda task: symbols_of(task.shard()), session.tasks()):
+        is_word[words] = is_label[labels] = True
+    used = UsedSymbols(np.flatnonzero(is_word), np.flatnonzero(is_label))
+    laid_out = OpenVocabularyModel(model, vocabulary, spare_for(used, vocabulary, model), len(session.inputs.evidence))
+    laid_out.meet(used)
     return laid_out.applier
 
 

@@ -1,13 +1,15 @@
 """Noticing text that a model was not trained for: its two sides swapped, or another language."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
+from retrain.base.arrays.packed_keys import pack
+from retrain.base.arrays.sparse_counts import NO_COUNTS, counts_at
 from retrain.data.cells import STRING, TREE
 from retrain.data.shard import Shard
-from retrain.data.word_pairs import by_side
+from retrain.data.vocabulary import BLANK, Vocabulary
 from retrain.models.hmm.model import hmm_of
 from retrain.models.interface import AlignmentModel
 
@@ -22,31 +24,29 @@ _ENOUGH = 2000
 class LanguageCheck:
     """Counts on which of a model's sides the words of new text are known. Punctuation and numbers say nothing."""
 
-    def __init__(
-        self, model: AlignmentModel, name: str, numbers: Mapping[str, int], fold: Callable[[str], str]
-    ) -> None:
-        """`numbers` maps at least the model's symbols to their numbers, and `fold` is its folding."""
+    def __init__(self, model: AlignmentModel, name: str, vocabulary: Vocabulary, fold: Callable[[str], str]) -> None:
+        """The vocabulary extends the model's, and `fold` is its folding."""
         hmm = hmm_of(model)
-        self._frequency = by_side(hmm.in_order.frequencies, len(model.symbols)) if hmm else None
+        self._frequencies = hmm.in_order.frequencies if hmm else NO_COUNTS
         self._name = name
-        self._numbers = numbers
+        self._vocabulary = vocabulary
         self._fold = fold
         self._words, self._known = np.zeros((2, 2))
         self._straight = self._crossed = 0
         self.is_done = hmm is None
 
-    def add(self, shard: Shard, symbols: Sequence[str]) -> None:
-        if self._frequency is None:
+    def add(self, shard: Shard) -> None:
+        if self.is_done:
             return
         for side, rows in ((STRING, shard.words), (TREE, shard.leaves)):
-            for word in map(symbols.__getitem__, rows.values[:_ENOUGH].tolist()):
-                if any(map(str.isalpha, word)):
-                    number = self._numbers.get(self._fold(word), 0)
-                    own, other = self._frequency[[side, 1 - side], number if number < self._frequency.shape[1] else 0]
-                    self._words[side] += 1
-                    self._known[side] += own > 0
-                    self._straight += own > other
-                    self._crossed += other > own
+            words = [word for word in self._vocabulary.decode(rows.values[:_ENOUGH]) if any(map(str.isalpha, word))]
+            symbols = np.array([self._vocabulary.find(self._fold(word)) for word in words], np.int64)
+            by_side = [counts_at(self._frequencies, keys) for keys in (pack(symbols, BLANK), pack(BLANK, symbols))]
+            own, other = by_side[side], by_side[1 - side]
+            self._words[side] += len(words)
+            self._known[side] += np.count_nonzero(own)
+            self._straight += int((own > other).sum())
+            self._crossed += int((other > own).sum())
 
     def warn(self) -> None:
         """Warn if the words so far call for it. After a warning or enough words, the check `is_done`."""

@@ -8,7 +8,7 @@ from retrain.data.shard import Shard
 from retrain.em.decoder import Aligned
 from retrain.models.interface import AlignmentModel
 from retrain.models.languages import LanguageCheck
-from retrain.models.open_vocabulary import OpenVocabularyModel
+from retrain.models.open_vocabulary import OpenVocabularyModel, symbols_of
 
 
 class OnlineAligner:
@@ -19,16 +19,16 @@ class OnlineAligner:
         self.reader = PairReader(model.symbols, inputs)
         self.vocabulary = self.reader.vocabulary
         self._model = OpenVocabularyModel(model, self.vocabulary, self.reader.spare)
-        self._languages = LanguageCheck(model, name_of(inputs.bitext or ""), self.vocabulary.numbers, self._model.fold)
+        self._languages = LanguageCheck(model, name_of(inputs.bitext or ""), self.vocabulary, self._model.fold)
 
     def read(self, sides: tuple[str, str], formats: tuple[str, str]) -> Shard:
         """A pair that would be set aside is a RetrainError. The shard's symbols hold until the next call."""
         self._model.forget()
         shard = self.reader.read(sides, formats)
         if not self._languages.is_done:
-            self._languages.add(shard, self.vocabulary.symbols)
+            self._languages.add(shard)
             self._languages.warn()
-        self._model.meet(shard)
+        self._model.meet(symbols_of(shard))
         return shard
 
     def align(self, sides: tuple[str, str], formats: tuple[str, str], threshold: float | None) -> tuple[Shard, Aligned]:

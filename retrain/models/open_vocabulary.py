@@ -1,6 +1,7 @@
 """A model that is laid out once, with room for the words that it has yet to meet."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,19 @@ from retrain.data.vocabulary import Vocabulary
 from retrain.models.hmm.model import HmmApplier, hmm_of
 from retrain.models.interface import AlignmentModel, Context
 from retrain.models.supervised.applier import full_applier
+
+
+class UsedSymbols(NamedTuple):
+    """The symbols that some pairs have. Each array ascends."""
+
+    words: Array
+    labels: Array
+
+
+def symbols_of(shard: Shard) -> UsedSymbols:
+    tokens = shard.parses.trees.values
+    words = np.append(shard.words.values, shard.leaves.values)
+    return UsedSymbols(np.unique(words), np.unique(symbol_of(tokens[is_open(tokens)])))
 
 
 class OpenVocabularyModel:
@@ -45,19 +59,16 @@ class OpenVocabularyModel:
             self._scorer.meet(met.tolist(), self._vocabulary.decode(met))
         return self._scorer
 
-    def meet(self, shard: Shard) -> None:
-        """Get ready for a shard's words and labels. Their folded and primed forms join the vocabulary."""
+    def meet(self, used: UsedSymbols) -> None:
+        """Get ready for these words and labels. Their folded and primed forms join the vocabulary."""
         vocabulary = self._vocabulary
         (folded, primed_label, direction) = self.preprocessing
-        written = np.append(shard.words.values, shard.leaves.values)
-        new = np.unique(written[~self._is_folded[written]])
+        new = used.words[~self._is_folded[used.words]]
         folded[new] = vocabulary.encode(map(self.fold, vocabulary.decode(new)))
         self._is_folded[new] = True
         self._passing.append(new[np.maximum(new, folded[new]) >= len(self._model.symbols)])
         if direction != "none":
-            tokens = shard.parses.trees.values
-            labels = np.unique(symbol_of(tokens[is_open(tokens)]))
-            primed_label[labels] = vocabulary.encode(map(primed, vocabulary.decode(labels)))
+            primed_label[used.labels] = vocabulary.encode(map(primed, vocabulary.decode(used.labels)))
         strange = np.unique(folded[new][~self._is_met[folded[new]]])
         for applier in filter(None, (self.applier, self._scorer)) if len(strange) else ():
             applier.meet(strange.tolist(), vocabulary.decode(strange))
@@ -71,7 +82,6 @@ class OpenVocabularyModel:
         self._is_met[len(self._model.symbols) :] = False
 
 
-def spare_for(shard: Shard, vocabulary: Vocabulary, model: AlignmentModel) -> int:
-    """Return how many symbols past the model's there can be once a shard is met: each of its own may add a form."""
-    own = np.concatenate([shard.words.values, shard.leaves.values, symbol_of(shard.parses.trees.values)])
-    return len(vocabulary) - len(model.symbols) + len(np.unique(own)) + 1
+def spare_for(used: UsedSymbols, vocabulary: Vocabulary, model: AlignmentModel) -> int:
+    """Return how many symbols past the model's there can be once these are met: each of them may add a form."""
+    return len(vocabulary) - len(model.symbols) + len(used.words) + len(used.labels) + 1

@@ -66,7 +66,7 @@ def _count_syntax(shared: tuple[Preprocessing, HmmConstants], task: Task) -> Syn
 
 
 def _find_word(session: Session, frequency: Array, side: int, word: str) -> int:
-    symbol = session.vocabulary.numbers.get(session.fold(word), BLANK)
+    symbol = session.vocabulary.find(session.fold(word))
     return symbol if frequency[side, symbol] else BLANK
 
 

@@ -1,0 +1,31 @@
+"""A vocabulary numbers symbols as a dict would, however their hashes collide."""
+
+import pickle
+import subprocess
+import sys
+from random import Random
+
+import pytest
+
+from retrain.data import vocabulary as module
+from retrain.data.vocabulary import BLANK, RESERVED, NumberedSymbols, Vocabulary
+
+
+@pytest.mark.parametrize("hashing", [hash, len, lambda symbol: -(len(symbol) << 40)])
+def test_numbers_equal_those_of_a_dict(hashing, monkeypatch):
+    monkeypatch.setattr(module, "hash", hashing, raising=False)
+    random = Random(0)
+    words = ["".join(random.choices("abé語", k=random.randint(1, 4))) for _ in range(600)]
+    known = list(dict.fromkeys([*RESERVED, *words[:200]]))
+    expected = {symbol: number for number, symbol in enumerate(dict.fromkeys([*known, *words]))}
+    vocabulary = Vocabulary(known)
+    assert [vocabulary.find(word) for word in words] == [expected[word] if word in known else BLANK for word in words]
+    assert vocabulary.encode(words) == [expected[word] for word in words] and vocabulary.symbols == list(expected)
+    assert NumberedSymbols(known).are_distinct()
+    assert not any(NumberedSymbols([*known, repeat]).are_distinct() for repeat in known[::20])
+
+
+def test_a_worker_with_other_hashes_finds_the_same_numbers():
+    program = "import pickle, sys; print(pickle.load(sys.stdin.buffer).encode(['X', 'new', 'TOP']))"
+    printed = subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(Vocabulary()))
+    assert printed.strip() == b"[5, 6, 1]"
