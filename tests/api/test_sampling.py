@@ -76,3 +76,22 @@ def test_it_resumes_from_zst_to_zst_and_notices_a_changed_line(small_shards, mon
 
 def test_files_of_unequal_length_are_refused_before_training():
     assert "is short" in refused("align", source=TEXT[3], target=write("short", example("trees")[:-1]), sample=10)
+
+
+def test_a_stored_piece_is_not_used_once_its_words_are_spelled_differently(small_shards):
+    def links(new_word, *more):
+        lines = [f"{source} ||| {target}" for source, target in invented_pairs(500)]
+        sampled = training_sample(api.Corpus(bitext=write("corpus", lines)), 100, 0)
+        outside = sorted(set(range(500)) - set(sampled))
+        # The word gets its number in the first shard, and keeps it in the last.
+        lines[outside[0]] = lines[outside[-1]] = f"{new_word} ||| {new_word}"
+        return output("align", *more, bitext=write("corpus", lines), sample=100, as_words=True)
+
+    assert sum("apple" in line for line in links("apple", "--work-dir", "work")) == 2
+    assert links("pear", "--work-dir", "work") == links("pear")
+
+
+def test_a_stored_piece_is_not_used_once_the_model_has_changed(monkeypatch):
+    before = output("realign", *TEXT, sample=100, work_dir="work")
+    monkeypatch.setattr("retrain.models.hmm.model.affordable_views", lambda *_: 0)
+    assert output("realign", *TEXT, sample=100, work_dir="work") == output("realign", *TEXT, sample=100) != before
