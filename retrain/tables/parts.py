@@ -29,6 +29,7 @@ from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
 from retrain.restructuring.model import Restructurer
 from retrain.tables.grouping.batches import WITH_ORIENTATIONS, fixed_point, group_equal, to_batch
+from retrain.tables.grouping.storage import HeldBatches
 from retrain.tables.scoring.orientations import orientations
 from retrain.tables.scoring.probabilities import Scored
 from retrain.tables.serialisation.keys import COUNT_UNIT, Records, serialise
@@ -98,6 +99,8 @@ class Job(NamedTuple):
     """Of the records."""
     barred: int
     """The side, STRING or TREE, that may not be one bare variable, or NO_SIDE."""
+    held: HeldBatches | None
+    """None where other processes or a later run need all the records in the part files."""
 
 
 @stored("checksum rules roots unlinked too_many")
@@ -175,7 +178,7 @@ def _write_lines(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> int:
     return rules
 
 
-def _write_records(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> Iterator[SparseCounts]:
+def _write_records(file: IO[bytes], path: Path, job: Job, sources: Sequence[_Source]) -> Iterator[SparseCounts]:
     """Yield the counts of root labels on the way."""
     # lz4 is quicker, but in a run the parts share the disk with all the aligner's steps.
     options = pa.ipc.IpcWriteOptions(compression="zstd" if job.loader.realigned else "lz4", use_threads=False)
@@ -186,7 +189,8 @@ def _write_records(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> Ite
             if job.schema == WITH_ORIENTATIONS:
                 oriented = list(orientations(units, unit, found.span_pairs[found.rules.values[run]]))
             batch = to_batch(records, count, units.parser[unit], oriented)
-            writer.write_batch(batch)
+            if not (job.held and job.held.hold(path, batch)):
+                writer.write_batch(batch)
             by_root = np.bincount(batch["root"].to_numpy(), batch["count"].to_numpy() / COUNT_UNIT)
             yield sum_by_key(np.flatnonzero(by_root), by_root[by_root > 0])
 
@@ -201,7 +205,7 @@ def write_part(job: Job, task: Task) -> Part:
     sources = _sources(job.loader, shard, job.loader.forests(task))
     with atomic(path, durable=False) as file:
         rules = _write_lines(file, job, sources) if job.line else 0
-        roots = add_counts([] if job.line else _write_records(file, job, sources))
+        roots = add_counts([] if job.line else _write_records(file, path, job, sources))
     unlinked = np.setdiff1d(np.flatnonzero(shard.usable()), np.concatenate([each.units.pair for each in sources]))
     too_many = np.concatenate([each.units.pair[each.found.too_many] for each in sources])
     checksum = 0 if task.workspace.is_temporary else _checksum(path)

@@ -23,6 +23,7 @@ from retrain.restructuring.model import Restructurer
 from retrain.restructuring.training import train_restructurer
 from retrain.tables import glue
 from retrain.tables.grouping.batches import SCHEMA, WITH_ORIENTATIONS
+from retrain.tables.grouping.storage import HeldBatches, room_for_records
 from retrain.tables.lexical_tables import moses_lexical_table
 from retrain.tables.parts import Job, Part, ShardLoader, part_path, write_part
 from retrain.tables.plan import TablePlan
@@ -103,13 +104,15 @@ def extract(
         loader = loader._replace(restructuring=(restructurer, vocabulary))
     serialiser = make_serialiser(style, vocabulary.symbols, labels, source, not table.unscored)
     schema = WITH_ORIENTATIONS if table.reordering else SCHEMA
-    job = Job(loader, tables, serialiser, test, style.line if table.unscored else None, suffix, schema, barred)
+    may_hold = session.workspace.is_temporary and session.runner.is_local
+    held = HeldBatches(room_for_records(table.memory)) if may_hold else None
+    job = Job(loader, tables, serialiser, test, style.line if table.unscored else None, suffix, schema, barred, held)
     parts = (_note_problems(session, part) for part in session.each("extracting", write_part, job))
     if table.unscored:
         # A strict run must fail before it has written anything.
         written = _join_parts(session, list(parts) if session.inputs.strict else parts, path)
     else:
-        written = write_scored(session, list(parts), plan, schema, path)
+        written = write_scored(session, list(parts), job, plan, path)
     logger.info("wrote %s rules", f"{written:,}")
     if table.format == "cdec":
         logger.info("scores are natural logs, not cdec's own -log10: give EgivenF and the others positive weights")

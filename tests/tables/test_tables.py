@@ -13,6 +13,7 @@ from nltk import Tree
 import retrain as api
 from retrain.tables.formats.readers import read_table
 from retrain.tables.grouping import shuffle
+from retrain.tables.grouping.storage import HeldBatches
 from support import EXAMPLE, example, files, output, read, refused, retrain, write
 
 RUNNING = {
@@ -99,7 +100,7 @@ def test_the_table_is_the_same_for_any_shards_buckets_threads_and_memory(monkeyp
     whole, spilled, append = output("extract", *job, *EXAMPLE, jobs=1), set(), shuffle._append
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20)
     monkeypatch.setattr("retrain.tables.grouping.by_source._CACHED_BYTES", 5000)
-    monkeypatch.setattr("retrain.tables.grouping.by_source._MEGABYTE", 200)
+    monkeypatch.setattr("retrain.tables.grouping.storage._MEGABYTE", 200)
     monkeypatch.setattr(shuffle, "_FAN_OUT", 3)
     monkeypatch.setattr(shuffle, "_append", lambda file, run: spilled.add(Path(file.name).name) or append(file, run))
     retrain("extract", *job, *EXAMPLE, jobs=3, memory=100, output="table.gz")
@@ -213,3 +214,16 @@ def test_tables_of_different_formats_are_not_compared():
         retrain("extract", "ghkm", **files(**RUNNING), format=name, output=name)
     assert "different formats" in refused("compare", "moses", "cdec")
     assert "junk, line 1" in refused("compare", write("junk", ["not a rule"]))
+
+
+def test_a_table_has_the_same_bytes_however_many_of_its_records_stay_in_memory(monkeypatch):
+    monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20)
+    monkeypatch.setattr("retrain.tables.grouping.by_source._CACHED_BYTES", 5000)
+    retrain("extract", "phrases", *EXAMPLE, work_dir="work", output="from files.gz")
+    answers, hold = [], HeldBatches.hold
+    monkeypatch.setattr(HeldBatches, "hold", lambda *given: answers.append(hold(*given)) or answers[-1])
+    for megabyte, expected in ((1 << 20, {True}), (2000, {True, False}), (1, {False})):
+        answers.clear()
+        monkeypatch.setattr("retrain.tables.grouping.storage._MEGABYTE", megabyte)
+        retrain("extract", "phrases", *EXAMPLE, memory=100, jobs=3, output="table.gz")
+        assert set(answers) == expected and Path("table.gz").read_bytes() == Path("from files.gz").read_bytes()

@@ -18,11 +18,11 @@ from retrain.base.arrays.byte_buffer import padded
 from retrain.base.arrays.byte_order import places_among
 from retrain.base.arrays.ragged import Array, Ragged, starts
 from retrain.engine.runner import Runner, spread_sample
-from retrain.tables.grouping.batches import WITH_ORIENTATIONS, group_equal, keys_of
+from retrain.tables.grouping.batches import group_equal, keys_of
 from retrain.tables.grouping.shuffle import BUCKET, Runs, Shuffle, discard
+from retrain.tables.grouping.storage import StoredBatch, room_for_records
 
-_MEGABYTE = 1 << 20
-_CACHED_BYTES = 4 * _MEGABYTE
+_CACHED_BYTES = 4 << 20
 """The size of a bucket, which suits the cache."""
 _COPIES = 4
 """A thread holds so many times a run while it deals it."""
@@ -31,26 +31,6 @@ _SAMPLED_BATCHES, _SAMPLES_PER_BUCKET = 4, 8
 _COUNTS = pa.schema({"target": pa.int64(), "count": pa.int64(), "batch": pa.int32(), "row": pa.int32()}).append(BUCKET)
 _TOTALS = pa.schema({"total": pa.float64(), "row": pa.int32()}).append(BUCKET)
 _COUNT_BYTES = 28
-
-
-class _Batch(NamedTuple):
-    number: int
-    part: Path
-    place: int
-
-    def read(self, columns: Sequence[str]) -> pa.RecordBatch:
-        fields = list(map(WITH_ORIENTATIONS.get_field_index, columns))
-        options = pa.ipc.IpcReadOptions(included_fields=fields, use_threads=False)
-        with pa.OSFile(str(self.part)) as file, pa.ipc.open_file(file, options=options) as reader:
-            return reader.get_batch(self.place)
-
-
-def _list_batches(parts: Sequence[Path]) -> list[_Batch]:
-    places = []
-    for part in parts:
-        with pa.OSFile(str(part)) as file, pa.ipc.open_file(file) as reader:
-            places += [(part, place) for place in range(reader.num_record_batches)]
-    return [_Batch(number, *place) for number, place in enumerate(places)]
 
 
 class _Survey(NamedTuple):
@@ -63,10 +43,10 @@ class _Survey(NamedTuple):
     """The source side with which each bucket but the first begins."""
 
 
-def _survey(batches: Sequence[_Batch], row_bytes: int, runner: Runner) -> _Survey:
+def _survey(batches: Sequence[StoredBatch], row_bytes: int, runner: Runner) -> _Survey:
     spacing = max(_CACHED_BYTES // _SAMPLED_BATCHES // _SAMPLES_PER_BUCKET, 1)
 
-    def sample(batch: _Batch) -> tuple[int, list[bytes]]:
+    def sample(batch: StoredBatch) -> tuple[int, list[bytes]]:
         records = batch.read(["key"])
         size = starts(keys_of(records).lengths() + row_bytes)
         chosen = records["key"].take(np.searchsorted(size, np.arange(0, size[-1], spacing), "right") - 1)
@@ -88,27 +68,24 @@ def _writable(column: pa.Array) -> Array:
 
 
 class _Plan(NamedTuple):
-    batches: Sequence[_Batch]
+    batches: Sequence[StoredBatch]
     bounds: Ragged
     by_target: Shuffle
     by_batch: Shuffle
     by_source: Shuffle
 
-    def batches_of(self, group: int) -> list[_Batch]:
-        return [self.batches[number] for number in self.by_batch.buckets_of(group)]
 
-
-def _counts_of(batch: _Batch, buckets: int) -> pa.RecordBatch:
-    found = batch.read(["count", "target"])
-    places = np.full(len(found), batch.number, np.int32), np.arange(len(found), dtype=np.int32)
+def _counts_of(plan: _Plan, number: int) -> pa.RecordBatch:
+    found = plan.batches[number].read(["count", "target"])
+    buckets = len(plan.by_target.buckets)
+    places = np.full(len(found), number, np.int32), np.arange(len(found), dtype=np.int32)
     # The low bits are left for the hash table of `group_equal`.
     bucket = (found["target"].to_numpy() >> 32 & 0x7FFFFFFF) * buckets >> 31
     return pa.record_batch([found["target"], found["count"], *places, bucket.astype(np.int32)], _COUNTS)
 
 
 def _deal_counts(plan: _Plan, group: int) -> Runs:
-    buckets = len(plan.by_target.buckets)
-    return plan.by_target.write(group, (_counts_of(batch, buckets) for batch in plan.batches_of(group)))
+    return plan.by_target.write(group, map(partial(_counts_of, plan), plan.by_batch.buckets_of(group)))
 
 
 def _totals_of(counts: pa.RecordBatch) -> pa.RecordBatch:
@@ -124,7 +101,9 @@ def _add_up(shared: tuple[_Plan, Runs], group: int) -> Runs:
 
 def _records_with(plan: _Plan, totals: pa.RecordBatch) -> pa.RecordBatch:
     schema = plan.by_source.schema
-    rows = plan.batches[totals[BUCKET.name][0].as_py()].read(schema.names[:-2])
+    batch = plan.batches[totals[BUCKET.name][0].as_py()]
+    rows = batch.read(schema.names[:-2])
+    batch.release()
     keys = keys_of(rows)
     total = np.empty(len(rows))
     total[totals["row"].to_numpy()] = totals["total"].to_numpy()
@@ -146,10 +125,10 @@ class Gathered(NamedTuple):
         return (rows.drop_columns([BUCKET.name]) for rows in self.shuffle.read(self.runs, group))
 
 
-def _plan(parts: Sequence[Path], schema: pa.Schema, spill: Path, room: int, runner: Runner) -> _Plan:
-    batches = _list_batches(parts)
+def _plan(batches: Sequence[StoredBatch], schema: pa.Schema, spill: Path, megabytes: int, runner: Runner) -> _Plan:
+    room = room_for_records(megabytes)
     records, size, bounds = _survey(batches, 8 * len(schema), runner)
-    is_held = runner.is_local and size < room * 7 // 8
+    is_held = runner.is_local and size < room
     # Long runs spare a disk many small reads. In memory, they would only be copied once more.
     run_bytes = max(0 if is_held else min(room // (_COPIES * runner.jobs), 4 * _CACHED_BYTES), _CACHED_BYTES)
 
@@ -171,10 +150,10 @@ def _plan(parts: Sequence[Path], schema: pa.Schema, spill: Path, room: int, runn
 
 @contextmanager
 def gathered(
-    parts: Sequence[Path], schema: pa.Schema, spill: Path, megabytes: int, runner: Runner
+    batches: Sequence[StoredBatch], schema: pa.Schema, spill: Path, megabytes: int, runner: Runner
 ) -> Iterator[Gathered]:
     """In place of its `target`, a record has that side's `total`. Records with an empty key count only for totals."""
-    plan = _plan(parts, schema, spill, megabytes * _MEGABYTE, runner)
+    plan = _plan(batches, schema, spill, megabytes, runner)
     counts = [*chain(*runner.map("grouping by target", _deal_counts, plan, plan.by_batch.groups))]
     totals = [*chain(*runner.map("counting targets", _add_up, (plan, counts), plan.by_target.groups))]
     discard(counts)

@@ -122,7 +122,7 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
     keys = keys_of(batch)
     fields = np.zeros(len(batch), np.int64)
     order = byte_order(keys)
-    column = {name: batch[name].to_numpy()[order] for name in batch.schema.names[1:]}
+    column = {name: batch[name].to_numpy().take(order) for name in batch.schema.names[1:]}
     _agreement(keys, order, fields)
     variants = np.flatnonzero(fields < SAME_VARIANT)
     rows = order[variants]

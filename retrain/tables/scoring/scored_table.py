@@ -16,7 +16,8 @@ from retrain.engine.runner import Runner
 from retrain.engine.session import Session
 from retrain.tables.formats.styles import parser_numbers
 from retrain.tables.grouping.by_source import Gathered, gathered
-from retrain.tables.parts import Part, part_path
+from retrain.tables.grouping.storage import list_batches
+from retrain.tables.parts import Job, Part, part_path
 from retrain.tables.plan import TablePlan
 from retrain.tables.scoring import orientations
 from retrain.tables.scoring.probabilities import SAME_ROOT, SAME_SOURCE, Scored, Scoring, score
@@ -25,7 +26,7 @@ from retrain.tables.serialisation.lines import first_string_rule, render_lines, 
 _SIZES = struct.Struct("<3q")
 
 
-def write_scored(session: Session, parts: list[Part], plan: TablePlan, schema: pa.Schema, path: PathLike) -> int:
+def write_scored(session: Session, parts: list[Part], extraction: Job, plan: TablePlan, path: PathLike) -> int:
     """Return the number of rules."""
     table = plan.table
     scoring = Scoring(
@@ -37,9 +38,9 @@ def write_scored(session: Session, parts: list[Part], plan: TablePlan, schema: p
         table.top,
         table.smoothing or 0.0,
     )
-    paths = list(map(part_path, session.tasks()))
+    batches = list_batches(list(map(part_path, session.tasks())), extraction.held)
     spill = session.workspace.scratch.folder
-    with gathered(paths, schema, spill, table.memory, session.runner) as records, atomic(path) as file:
+    with gathered(batches, extraction.schema, spill, table.memory, session.runner) as records, atomic(path) as file:
         suffixes = Path(path).suffix, Path(table.reordering).suffix if table.reordering else None
         job = _Job(records, scoring, plan, suffixes, spill, None)
         if table.format == "parquet":

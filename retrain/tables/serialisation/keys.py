@@ -88,12 +88,12 @@ class _Scratch(NamedTuple):
 
 def _longest_key(units: Units, serialiser: Serialiser) -> int:
     """A bound. Each word or label of a pair is written a few times at most, amid a few dozen other bytes."""
-    lengths = serialiser.texts.lengths()
-    symbols = len(serialiser.label_text)
-    size = 64 + np.maximum(lengths[serialiser.source_texts :][:symbols], lengths[serialiser.label_text])
-    of_words = sum(side.sums(size[side.values]) for side in (units.words, units.leaves))
-    of_trees = sum(side.sums(size[symbol_of(side.values)]) for side in (units.trees, units.string_trees))
-    of_trees = np.minimum(of_trees, 4 * limits.FOREST_EDGES * size.max())
+    size = serialiser.most_bytes
+    of_words = sum(side.sums(size.take(side.values)) for side in (units.words, units.leaves))
+    of_trees = np.zeros_like(of_words)
+    for side in (units.trees, units.string_trees):
+        of_tokens = size.take(symbol_of(side.values))
+        of_trees += np.minimum(side.sums(of_tokens), 4 * limits.FOREST_EDGES * int(of_tokens.max(initial=0)))
     return int(np.max(8 * (of_words + of_trees) + 12 * np.diff(units.matrices.start)))
 
 

@@ -23,6 +23,8 @@ SOURCE, TARGET, FRAGMENT = range(3)
 """Roles."""
 VARIABLE, END, OPENING, CLOSING = range(4)
 ROOT_TEMPLATE = 12
+_AROUND = 64
+"""The most bytes that a template adds to a word or a label."""
 SOURCE_LABEL, TARGET_LABEL, OWN_LABEL, FROM_0, FROM_1 = range(5)
 _CODES = {"source_label": SOURCE_LABEL, "target_label": TARGET_LABEL, "label": OWN_LABEL, "n0": FROM_0, "n1": FROM_1}
 
@@ -38,6 +40,8 @@ class Serialiser(NamedTuple):
     """Where in `texts` the symbols start as words of the source side."""
     label_text: Array
     """By symbol."""
+    most_bytes: Array
+    """By symbol: a bound on its text, as a word or a label, with what stands around it."""
     shows_tree: Array
     """By role."""
     source: int
@@ -71,10 +75,14 @@ def make_serialiser(
     if labels == [X]:
         # Without trees every label is X, and a template that says so is written in one piece.
         templates = [re.sub(r"\{\w*label\}", symbols[X], template) for template in templates]
+    programs, spelled = compile_templates(templates, _CODES, texts)
+    lengths = spelled.lengths()
     return Serialiser(
-        *compile_templates(templates, _CODES, texts),
+        programs,
+        spelled,
         source_texts,
         label_text,
+        _AROUND + np.maximum(lengths[source_texts:][: len(symbols)], lengths[label_text]),
         np.array([side.open is not None for side in sides]),
         source,
         style.link_order,
