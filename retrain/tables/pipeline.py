@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import pyarrow as pa
+
 from retrain.base import limits
 from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, add_counts, sum_by_key
 from retrain.base.errors import RetrainError
@@ -17,7 +19,7 @@ from retrain.data.vocabulary import BLANK, ROOT, TOP
 from retrain.em.decoder import Aligned
 from retrain.engine.runner import GOLDEN_RATIO
 from retrain.engine.session import Session, Task
-from retrain.extract.lexicon import count_lexicon, lexical_tables
+from retrain.extract.lexicon import LexicalTables, count_lexicon, lexical_tables
 from retrain.extract.settings import Extraction
 from retrain.restructuring.model import Restructurer
 from retrain.restructuring.training import train_restructurer
@@ -38,6 +40,14 @@ logger = logging.getLogger(__name__)
 
 def _count_lexicon(loader: ShardLoader, task: Task) -> SparseCounts:
     return count_lexicon(loader.shard(task))
+
+
+def _lexical_tables(session: Session, loader: ShardLoader, table: Table) -> LexicalTables:
+    """They are empty if nothing needs them."""
+    counts = NO_COUNTS
+    if not table.unscored or table.lexicon or loader.rules.select == "best":
+        counts = session.reduce("lexicon", _count_lexicon, loader, add_counts, SparseCounts)
+    return lexical_tables(counts, loader.rules.moses)
 
 
 def _count_labels(loader: ShardLoader, task: Task) -> glue.Labels:
@@ -93,10 +103,7 @@ def extract(
     source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
     barred = source if plan.bars_bare_variables else NO_SIDE
     claim_extraction(session, plan, suffix, bool(realigned), loader.root, test, restructurer)
-    counts = NO_COUNTS
-    if not table.unscored or table.lexicon or rules.select == "best":
-        counts = session.reduce("lexicon", _count_lexicon, loader, add_counts, SparseCounts)
-    tables = lexical_tables(counts, rules.moses)
+    tables = _lexical_tables(session, loader, table)
     labels = [TOP, *session.labels, *primed_labels[[TOP, *session.labels]].tolist()] if rules.kind == "ghkm" else []
     if restructurer:
         tags = [vocabulary.symbols[label] for label in (TOP, *session.labels)]
@@ -107,6 +114,8 @@ def extract(
     may_hold = session.workspace.is_temporary and session.runner.is_local
     held = HeldBatches(room_for_records(table.memory)) if may_hold else None
     job = Job(loader, tables, serialiser, test, style.line if table.unscored else None, suffix, schema, barred, held)
+    # Reading and counting leave freed memory with this thread's allocator, where the workers cannot use it.
+    pa.system_memory_pool().release_unused()
     parts = (_note_problems(session, part) for part in session.each("extracting", write_part, job))
     if table.unscored:
         # A strict run must fail before it has written anything.

@@ -1,5 +1,6 @@
 """Rows of unequal length in two flat arrays."""
 
+import io
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
@@ -92,8 +93,9 @@ def ragged(rows: Sequence[Sequence[int]]) -> Ragged:
 
 def ragged_text(texts: Iterable[str]) -> Ragged:
     """Texts as rows of UTF-8 bytes."""
-    encoded = [text.encode() for text in texts]
-    return Ragged(starts([len(text) for text in encoded]), np.frombuffer(bytearray().join(encoded), np.uint8))
+    joined = io.BytesIO()
+    lengths = np.fromiter((joined.write(text.encode()) for text in texts), np.int64)
+    return Ragged(starts(lengths), np.frombuffer(joined.getbuffer(), np.uint8))
 
 
 def concatenate(parts: Sequence[Ragged]) -> Ragged:

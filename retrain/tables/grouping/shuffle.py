@@ -6,6 +6,7 @@ again. So a row is copied once for each factor of _FAN_OUT in the size of the da
 for each piece.
 """
 
+import struct
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -22,6 +23,8 @@ from retrain.base.arrays.ragged import Array, starts
 from retrain.base.errors import RetrainError
 
 _FAN_OUT = 256
+_HELD_RUNS = 3
+"""A group of at most so many runs is dealt again in memory."""
 BUCKET = pa.field("bucket", pa.int32(), nullable=False)
 """The last column of the rows."""
 _ENTRY = 16
@@ -63,6 +66,22 @@ def _append(file: IO[bytes], run: _Held) -> int:
         index.append((file.tell(), index[-1][1] + len(content)))
     file.write(np.array(index, "<i8").tobytes())
     return index[-1][0]
+
+
+def _find_piece(file: pa.OSFile, index: int, group: int) -> tuple[int, int, int]:
+    """Return where a group's piece of a run starts, and its size packed and unpacked."""
+    offset, before, end, after = struct.unpack("<4q", file.read_at(2 * _ENTRY, index + group * _ENTRY))
+    return offset, end - offset, after - before
+
+
+def _size_of(runs: Runs, group: int) -> int:
+    """Return the bytes that a group has in files, unpacked."""
+    size = 0
+    for run in runs:
+        if isinstance(run, _Spilled):
+            with pa.OSFile(str(run.path)) as file:
+                size += sum(_find_piece(file, index, group)[2] for index in run.indices)
+    return size
 
 
 @dataclass(frozen=True)
@@ -116,10 +135,9 @@ class Shuffle:
                 continue
             with pa.OSFile(str(run.path)) as file:
                 for index in run.indices:
-                    entries = np.frombuffer(file.read_at(2 * _ENTRY, index + group * _ENTRY), "<i8").tolist()
-                    offset, before, end, after = entries
-                    if after > before:
-                        content = pa.decompress(file.read_at(end - offset, offset), after - before, "lz4_raw")
+                    offset, packed, size = _find_piece(file, index, group)
+                    if size:
+                        content = pa.decompress(file.read_at(packed, offset), size, "lz4_raw")
                         yield pa.ipc.read_record_batch(content, self.schema)
 
     def read(self, runs: Runs, group: int) -> Iterator[pa.RecordBatch]:
@@ -133,7 +151,9 @@ class Shuffle:
             while rows:
                 yield rows.pop()
             return
-        prefix = self.prefix and self.prefix.with_name(f"{self.prefix.name}-part-{group}-{uuid.uuid4().hex[:8]}")
+        prefix = None
+        if self.prefix and _size_of(runs, group) > _HELD_RUNS * self.run_bytes:
+            prefix = self.prefix.with_name(f"{self.prefix.name}-part-{group}-{uuid.uuid4().hex[:8]}")
         finer = replace(self, prefix=prefix, buckets=buckets, most_groups=_FAN_OUT)
         finer_runs = finer.write(0, pieces)
         try:
