@@ -57,7 +57,7 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
 def save_model(model: AlignmentModel, path: PathLike) -> None:
     header, arrays = _contents(model)
     types, arrays = narrowed(arrays)
-    write_archive(path, header | {"types": types}, arrays)
+    write_archive(path, header | {"types": types}, arrays, compress=True)
 
 
 def model_digest(model: AlignmentModel) -> str:

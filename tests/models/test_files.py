@@ -1,6 +1,7 @@
 """A model's file gives the model back, with its own constants, and a damaged one is refused."""
 
 import json
+import zipfile
 from pathlib import Path
 from random import Random
 
@@ -45,9 +46,19 @@ def test_a_newer_or_foreign_model_is_refused(models):
         assert "damaged" in refused("rules", path)
 
 
-def test_a_truncated_or_corrupted_model_is_refused():
-    data, random = (STORED / "size.npz").read_bytes(), Random(0)
-    expected = output("rules", STORED / "size.npz")
+def test_a_model_is_deflated_where_that_pays(models):
+    with zipfile.ZipFile(models["guided"]) as archive:
+        tokens, keys = (archive.getinfo(f"grammar.rules.{name}.npy") for name in ("tokens.values", "keys"))
+    assert tokens.compress_size < tokens.file_size / 2 and keys.compress_type == zipfile.ZIP_STORED
+
+
+@pytest.mark.parametrize("is_new", [False, True])
+def test_a_truncated_or_corrupted_model_is_refused(is_new, models, monkeypatch):
+    # With such small blocks, the arrays are read on another thread, as those of a large model are.
+    monkeypatch.setattr("retrain.base.files.archive._BLOCK", 1000 if is_new else 1 << 18)
+    path = Path(models["size"] if is_new else STORED / "size.npz")
+    data, random = path.read_bytes(), Random(0)
+    expected = output("rules", path)
     for _ in range(60):
         at = random.randrange(len(data))
         Path("model").write_bytes(random.choice([data[:at], data[:at] + bytes([data[at] ^ 0x55]) + data[at + 1 :]]))

@@ -5,6 +5,8 @@ import math
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,26 +18,45 @@ from retrain.base.files.output import PathLike, atomic
 from retrain.base.files.records import stored_fields
 
 T = TypeVar("T")
-_HEADER, _BLOCK = "header.json", 1 << 18
+_HEADER, _BLOCK, _SAMPLE = "header.json", 1 << 18, 1 << 16
 
 
-def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Array], durable: bool = True) -> None:
-    # A bare ZipInfo has a fixed date, so equal contents give equal bytes.
-    with atomic(path, durable) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
+def _is_compressible(content: memoryview) -> bool:
+    """Fingerprints and fractions hardly shrink, and are the slowest to deflate."""
+    sample = content[len(content) // 2 :][:_SAMPLE]
+    return len(zlib.compress(sample, 1)) < len(sample) // 2
+
+
+def write_archive(
+    path: PathLike,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Array],
+    durable: bool = True,
+    compress: bool = False,
+) -> None:
+    # A member that is opened by name has a fixed date, so equal contents give equal bytes.
+    with atomic(path, durable) as file, zipfile.ZipFile(file, "w", compresslevel=1) as archive:
+        archive.compression = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+        with archive.open(_HEADER, "w", force_zip64=True) as member:
+            member.write(json.dumps(header).encode())
         for name, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+            content = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+            archive.compression = zipfile.ZIP_DEFLATED if compress and _is_compressible(content) else zipfile.ZIP_STORED
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(array))
-                member.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+                member.write(content)
 
 
 def read_archive(path: PathLike) -> tuple[Any, dict[str, Array]]:
     with open(path, "rb") as file:
         try:
-            with zipfile.ZipFile(file) as archive:
-                header = json.loads(archive.read(_HEADER))
+            with zipfile.ZipFile(file) as archive, ThreadPoolExecutor(1) as pool:
                 names = [name for name in archive.namelist() if name != _HEADER]
-                return header, {name.removesuffix(".npy"): _read_member(archive, name) for name in names}
+                text = archive.read(_HEADER)
+                # A large model's arrays are unpacked while its vocabulary is parsed.
+                arrays = (pool.map if len(text) > _BLOCK else map)(partial(_read_member, archive), names)
+                header = json.loads(text)
+                return header, {name.removesuffix(".npy"): array for name, array in zip(names, arrays, strict=True)}
         except (zipfile.BadZipFile, zlib.error, LookupError, ValueError, EOFError, RuntimeError, OSError):
             raise DamagedFileError(f"{path}: the file is damaged, or retrain did not write it") from None
 
