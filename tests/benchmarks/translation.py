@@ -50,7 +50,7 @@ def kyoto_task():
 def kyoto():
     """With the table of `run`."""
     task = kyoto_task()
-    retrain("run", *task.corpus, "--decoder", "travatar", "--views", 0, "--out", "run")
+    retrain("run", *task.corpus, "--decoder", "travatar", "--out", "run")
     return task
 
 
@@ -120,10 +120,10 @@ def restructured():
 
 def decoder():
     task, eflomal = kyoto(), shipped("eflomal")
-    tables = {"`run --decoder travatar --views 0`": "run/table.gz"}
+    tables = {"`run --decoder travatar`": "run/table.gz"}
     costs = {"`extract --decoder travatar`, posteriors": ours(task, "again", "--matrix", "run/matrix.txt")[1]}
     tables["the same, `--from-links`"], costs["the same, links"] = ours(task, "links", "--links", "run/links.txt")
-    ablated(WITHOUT_RULE_MODEL, "realign", *task.corpus, "--views", 0, "-o", "off.links", "--posteriors", "off")
+    ablated(WITHOUT_RULE_MODEL, "realign", *task.corpus, "-o", "off.links", "--posteriors", "off")
     tables["the same, with the rule model off"] = ours(task, "off", "--matrix", "off")[0]
     on_eflomal = {"`extract --decoder travatar`": ours(task, "eflomal", "--links", eflomal)[0]}
     if chosen.training:
