@@ -120,7 +120,7 @@ def write_outputs(session: Session, result: Trained, outputs: Outputs) -> None:
     write_model_and_lexicon(session, result, outputs)
     if outputs.scores:
         with output(outputs.scores) as file:
-            file.writelines(map(score_lines, pair_scores(session, result.aligner)))
+            file.writelines(map(score_lines, pair_scores(session, result)))
     symbols = session.vocabulary.symbols if outputs.as_words or needs_text(outputs) else ()
     done = 0
     with ExitStack() as stack:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self, TypeVar, cast
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar, cast
 
 from retrain.base.arrays.packed_keys import first_of, second_of
 from retrain.base.arrays.ragged import Array
@@ -28,6 +28,10 @@ FORESTS = "forests"
 """The step in which a syntax model keeps each shard's forests while it trains."""
 
 
+Scorer: TypeAlias = Callable[[Shard], Array]
+"""Gives each pair of a shard its score."""
+
+
 class Trained(NamedTuple):
     """It is readable while its session is open."""
 
@@ -39,6 +43,8 @@ class Trained(NamedTuple):
     """The steps that hold the posteriors of its HMMs."""
     aligner: "AlignmentModel | None" = None
     """Those HMMs, if it has any."""
+    scorer: Callable[[], Scorer] | None = None
+    """Lays out a loaded model's HMMs for scoring, which is quicker than doing so from `aligner`."""
 
 
 class Context(NamedTuple):

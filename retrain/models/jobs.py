@@ -82,7 +82,7 @@ def _decode(shared: tuple[Applier, float | None], task: Task) -> Decoded:
     return applier.decode(task.shard(), threshold).decoded
 
 
-def _lay_out(session: Session, model: AlignmentModel) -> Applier:
+def _lay_out(session: Session, model: AlignmentModel) -> OpenVocabularyModel:
     """A corpus may have only a few of a large model's words, so only those are prepared."""
     vocabulary = session.vocabulary
     is_word, is_label = np.zeros((2, len(vocabulary)), bool)
@@ -91,7 +91,7 @@ def _lay_out(session: Session, model: AlignmentModel) -> Applier:
     used = UsedSymbols(np.flatnonzero(is_word), np.flatnonzero(is_label))
     laid_out = OpenVocabularyModel(model, vocabulary, spare_for(used, vocabulary, model), len(session.inputs.evidence))
     laid_out.meet(used)
-    return laid_out.applier
+    return laid_out
 
 
 def apply_model(session: Session, model: AlignmentModel, threshold: float | None = None) -> Trained:
@@ -100,10 +100,11 @@ def apply_model(session: Session, model: AlignmentModel, threshold: float | None
         raise RetrainError("--train-gold and --dictionary are for training; a loaded model learns nothing")
     session.claim({"model": None if session.workspace.is_temporary else model_digest(model), "threshold": threshold})
     session.fold = model.folding()
-    applier = _lay_out(session, model)
+    laid_out = _lay_out(session, model)
     _check_languages(session, model)
-    session.keep(DECODED, _decode, (applier, threshold or model.threshold))
+    session.keep(DECODED, _decode, (laid_out.applier, threshold or model.threshold))
     # The total weight of forests that were sampled for new pairs is no likelihood.
     has_likelihood = isinstance(model, SyntaxModel) and model.WEIGHS_ANY_DERIVATION
     conclude(session, isinstance(model, SyntaxModel), "log likelihood" if has_likelihood else None)
-    return Trained(lambda: model, load_aligned, aligner=hmm_of(model))
+    scorer = (lambda: laid_out.prepare_scores().scores) if model.aligner else None
+    return Trained(lambda: model, load_aligned, aligner=model.aligner, scorer=scorer)

@@ -124,10 +124,10 @@ def _grammar(model: SyntaxModel) -> dict[str, Any]:
     }
 
 
-def _worst_pairs(session: Session, aligner: AlignmentModel) -> list[tuple[float, int, str, str]]:
+def _worst_pairs(session: Session, trained: Trained) -> list[tuple[float, int, str, str]]:
     """Their scores, lines and sides."""
     worst: list[tuple[float, int, str, str]] = []
-    for task, scores in zip(session.tasks(), pair_scores(session, aligner), strict=True):
+    for task, scores in zip(session.tasks(), pair_scores(session, trained), strict=True):
         shard = task.shard()
         order = np.argsort(scores, kind="stable")
         for pair in order[shard.usable()[order]][:_WORST].tolist():
@@ -212,6 +212,6 @@ def write_report(session: Session, result: Trained, gold: Matrices | None, path:
         "links": inputs.evidence,
     }
     names = {role: ", ".join(name_of(source) for source in each if source) for role, each in sources.items() if each}
-    worst = _worst_pairs(session, result.aligner) if result.aligner else []
+    worst = _worst_pairs(session, result) if result.aligner else []
     restructured = tree_changes(session, model.restructurer) if model.restructurer and session.has_trees else None
     write_lines(path, [_render(model, changes, word_pairs, symbols, session.problems, names, worst, restructured)])

@@ -13,6 +13,8 @@ from retrain.api.writing import write_outputs
 from retrain.base.files.archive import read_archive, write_archive
 from retrain.engine.session import open_session
 from retrain.models.files import load_model, save_model
+from retrain.models.hmm import forms
+from retrain.models.hmm.orthography import bigram_sets
 from retrain.models.jobs import apply_model, train_model
 from retrain.models.kinds import KINDS
 from support import DATA, EXAMPLE, TEXT, example, files, output, read, refused, retrain
@@ -116,3 +118,13 @@ def test_a_model_follows_its_stored_constants_and_unsound_ones_are_refused(model
         for name in constants:
             for value in (-1, 1e12, float("nan"), "text", None):
                 assert "damaged" in refused("rules", edited(part, name, value)), name
+
+
+def test_a_loaded_model_prepares_only_the_words_of_the_corpus(small_shards, monkeypatch):
+    retrain("align", *TEXT, save_model="model")
+    spelled = set()
+    monkeypatch.setattr(forms, "bigram_sets", lambda words: spelled.update(words) or bigram_sets(words))
+    named = files(trees=example("trees")[:3] * 40, strings=example("strings")[:3] * 40)
+    assert len(output("align", **named, load_model="model", scores="scores")) == len(read("scores")) == 120
+    text = " ".join(example("trees")[:3] + example("strings")[:3]).lower()
+    assert spelled and all(word in text for word in spelled)

@@ -28,7 +28,7 @@ from retrain.models.hmm.subwords import RESERVED_PIECES, Segmenter, texts_of
 from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS, BootstrapTrainer, Prior
 from retrain.models.hmm.view_training import ViewTrainer, view_constants, view_steps
 from retrain.models.hmm.views import Cutter, LaidOutView, View, mean_of
-from retrain.models.interface import AlignmentModel, Applier, Context, Parts, Result, Stored, Trained, require
+from retrain.models.interface import AlignmentModel, Applier, Context, Parts, Result, Scorer, Stored, Trained, require
 from retrain.models.parameters import HmmParameters
 from retrain.models.settings import Training
 
@@ -256,19 +256,24 @@ def _stored_result(threshold: float, task: Task) -> Aligned:
     return thresholded(task.shard(), task.load(HMM_POSTERIORS, Matrices), threshold)
 
 
-def _score(applier: HmmApplier, task: Task) -> Array:
-    return applier.scores(task.shard())
+def _score(scorer: Scorer, task: Task) -> Array:
+    return scorer(task.shard())
 
 
-def pair_scores(session: Session, aligner: AlignmentModel | None) -> Iterator[Array]:
-    """Shard by shard. Without an `aligner`, one is trained for this."""
+def _new_scorer(session: Session, aligner: AlignmentModel | None) -> Scorer:
+    """Without an `aligner`, one is trained for this."""
     preprocessing = session.preprocessing()
+    symbols = session.vocabulary.symbols
     if not isinstance(aligner, HmmModel):
         unguided = replace(session, inputs=replace(session.inputs, dictionary=None))
         trainer = BootstrapTrainer(unguided, preprocessing, HmmParameters(), None, 1)
-        symbols = session.vocabulary.symbols
         aligner = HmmModel(
             Training(), symbols, [], trainer.constants, trainer.train_hmms()[0], None, None, trainer.pairs
         )
-    applier = replace(aligner, preordered=None, views=()).applier(Context(session.vocabulary.symbols, preprocessing, 0))
-    return session.each("scoring pairs", _score, applier)
+    return replace(aligner, preordered=None, views=()).applier(Context(symbols, preprocessing, 0)).scores
+
+
+def pair_scores(session: Session, trained: Trained) -> Iterator[Array]:
+    """Yield them shard by shard."""
+    scorer = trained.scorer() if trained.scorer else _new_scorer(session, trained.aligner)
+    return session.each("scoring pairs", _score, scorer)
