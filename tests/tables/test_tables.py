@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from itertools import groupby
 from pathlib import Path
+from random import Random
 
 import pyarrow.parquet as pq
 import pytest
@@ -14,6 +15,7 @@ import retrain as api
 from retrain.tables.formats.readers import read_table
 from retrain.tables.grouping import shuffle
 from retrain.tables.grouping.storage import HeldBatches
+from retrain.tables.scoring import scored_table
 from support import EXAMPLE, example, files, output, read, refused, retrain, write
 
 RUNNING = {
@@ -227,3 +229,22 @@ def test_a_table_has_the_same_bytes_however_many_of_its_records_stay_in_memory(m
         monkeypatch.setattr("retrain.tables.grouping.storage._MEGABYTE", megabyte)
         retrain("extract", "phrases", *EXAMPLE, memory=100, jobs=3, output="table.gz")
         assert set(answers) == expected and Path("table.gz").read_bytes() == Path("from files.gz").read_bytes()
+
+
+@pytest.mark.parametrize("top", [[], ["--top", "1"], ["--top", "7"]], ids=str)
+@pytest.mark.parametrize("job", [["hiero"], ["ghkm", "--source", "trees"], ["ghkm"]], ids=" ".join)
+def test_a_source_side_that_overfills_a_bucket_is_split_and_scored_as_a_whole(monkeypatch, job, top):
+    random = Random(0)
+    strings = [" ".join(random.choices("ab", k=3)) for _ in range(400)]
+    words = ([random.choice("cd"), *(f"w{random.randrange(size)}" for size in (30, 5))] for _ in strings)
+    trees = [f"({random.choice('ST')} (A {a}) (N (B {b}) (C {c})))" for a, b, c in words]
+    if "trees" in job:
+        strings, trees = [f"a w{random.randrange(40)} b" for _ in trees], [re.sub(r"w\d+", "w", tree) for tree in trees]
+    named = files(trees=trees, strings=strings, links=["0-0 1-1 2-2"] * len(trees))
+    whole = output("extract", *job, *top, **named)
+    pieces, find = [], scored_table.pieces_at_edges
+    monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 100)
+    monkeypatch.setattr("retrain.tables.grouping.by_source._CACHED_BYTES", 1000)
+    monkeypatch.setattr(scored_table, "pieces_at_edges", lambda *given: pieces.extend(find(*given)) or find(*given))
+    assert output("extract", *job, *top, **named) == whole
+    assert max(Counter(piece.first_key.split(b"\0")[0] for piece in pieces).values()) > 3

@@ -1,9 +1,11 @@
-"""From the shards' parts to buckets of records that can each be sorted and scored alone.
+"""From batches of records to buckets that can each be sorted and scored alone.
 
 A bucket has all the records of a range of source sides, each with the total count of its target side. Those totals come
-from buckets by target, and find their way back through buckets by batch. All three steps run on the workers.
+from buckets by target, and find their way back through buckets by batch. All three steps run on the workers. A source
+side that would overfill a bucket is split between two of its rules.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -21,6 +23,7 @@ from retrain.engine.runner import Runner, spread_sample
 from retrain.tables.grouping.batches import group_equal, keys_of
 from retrain.tables.grouping.shuffle import BUCKET, Runs, Shuffle, discard
 from retrain.tables.grouping.storage import StoredBatch, room_for_records
+from retrain.tables.serialisation.serialiser import SAME_RULE, SAME_SOURCE, leading_fields
 
 _CACHED_BYTES = 4 << 20
 """The size of a bucket, which suits the cache."""
@@ -28,7 +31,11 @@ _COPIES = 4
 """A thread holds so many times a run while it deals it."""
 _SAMPLED_BATCHES, _SAMPLES_PER_BUCKET = 4, 8
 """The ranges of the buckets are judged from one batch in so many."""
-_COUNTS = pa.schema({"target": pa.int64(), "count": pa.int64(), "batch": pa.int32(), "row": pa.int32()}).append(BUCKET)
+_LARGEST_SOURCE = 2
+"""A source side that fills more buckets than this is split."""
+_COUNTS = pa.schema({"target": pa.int64(), "count": pa.float64(), "batch": pa.int32(), "row": pa.int32()}).append(
+    BUCKET
+)
 _TOTALS = pa.schema({"total": pa.float64(), "row": pa.int32()}).append(BUCKET)
 _COUNT_BYTES = 28
 
@@ -39,8 +46,18 @@ class _Survey(NamedTuple):
     records: int
     size: int
     """In bytes."""
-    bounds: Ragged
-    """The source side with which each bucket but the first begins."""
+    bounds: list[bytes]
+    """The source side, or the rule of a split one, with which each bucket but the first begins."""
+
+
+def _bounds(rules: Sequence[bytes]) -> list[bytes]:
+    """The rules are a bucket apart."""
+    sources = [leading_fields(rule, SAME_SOURCE) for rule in rules]
+    buckets = Counter(sources)
+    bounds = {
+        rule if buckets[source] > _LARGEST_SOURCE else source for rule, source in zip(rules, sources, strict=True)
+    }
+    return sorted(bounds - {b""})
 
 
 def _survey(batches: Sequence[StoredBatch], row_bytes: int, runner: Runner) -> _Survey:
@@ -50,21 +67,24 @@ def _survey(batches: Sequence[StoredBatch], row_bytes: int, runner: Runner) -> _
         records = batch.read(["key"])
         size = starts(keys_of(records).lengths() + row_bytes)
         chosen = records["key"].take(np.searchsorted(size, np.arange(0, size[-1], spacing), "right") - 1)
-        return len(records), [key[: key.find(0) + 1] for key in chosen.to_pylist()]
+        return len(records), [leading_fields(key, SAME_RULE) for key in chosen.to_pylist()]
 
     sampled = [batches[number] for number in spread_sample(len(batches), len(batches) // _SAMPLED_BATCHES + 1)]
     samples = list(runner.here(sample, sampled))
-    sources = sorted(source for _, each in samples for source in each)
+    rules = sorted(rule for _, each in samples for rule in each)
     scale = len(batches) / max(len(samples), 1)
     stride = max(round(_CACHED_BYTES / (spacing * max(scale, 1))), 1)
-    bounds = sorted(set(sources[stride::stride]) - {b""})
-    rows = Ragged(starts(list(map(len, bounds))), np.frombuffer(b"".join(bounds), np.uint8))
-    return _Survey(int(sum(size for size, _ in samples) * scale), int(len(sources) * spacing * scale), padded(rows))
+    records = sum(size for size, _ in samples)
+    return _Survey(int(records * scale), int(len(rules) * spacing * scale), _bounds(rules[stride::stride]))
 
 
 def _writable(column: pa.Array) -> Array:
     """numba would compile a kernel once more for an array that is read-only."""
     return column.to_numpy(zero_copy_only=False, writable=True)
+
+
+def _bucket_of(rows: pa.RecordBatch) -> int:
+    return rows[BUCKET.name][0].as_py()
 
 
 class _Plan(NamedTuple):
@@ -76,12 +96,16 @@ class _Plan(NamedTuple):
 
 
 def _counts_of(plan: _Plan, number: int) -> pa.RecordBatch:
+    """Return a row for each distinct target side of a batch, so that a frequent one cannot overfill a bucket."""
     found = plan.batches[number].read(["count", "target"])
-    buckets = len(plan.by_target.buckets)
-    places = np.full(len(found), number, np.int32), np.arange(len(found), dtype=np.int32)
+    groups, first = group_equal(_writable(found["target"]))
+    target = found["target"].to_numpy().take(first)
+    places = np.full(len(first), number, np.int32), np.arange(len(first), dtype=np.int32)
     # The low bits are left for the hash table of `group_equal`.
-    bucket = (found["target"].to_numpy() >> 32 & 0x7FFFFFFF) * buckets >> 31
-    return pa.record_batch([found["target"], found["count"], *places, bucket.astype(np.int32)], _COUNTS)
+    bucket = (target >> 32 & 0x7FFFFFFF) * len(plan.by_target.buckets) >> 31
+    return pa.record_batch(
+        [target, np.bincount(groups, found["count"].to_numpy()), *places, bucket.astype(np.int32)], _COUNTS
+    )
 
 
 def _deal_counts(plan: _Plan, group: int) -> Runs:
@@ -101,13 +125,16 @@ def _add_up(shared: tuple[_Plan, Runs], group: int) -> Runs:
 
 def _records_with(plan: _Plan, totals: pa.RecordBatch) -> pa.RecordBatch:
     schema = plan.by_source.schema
-    batch = plan.batches[totals[BUCKET.name][0].as_py()]
+    batch = plan.batches[_bucket_of(totals)]
     rows = batch.read(schema.names[:-2])
+    groups = group_equal(_writable(batch.read(["target"])["target"]))[0]
     batch.release()
     keys = keys_of(rows)
-    total = np.empty(len(rows))
+    total = np.empty(len(totals))
     total[totals["row"].to_numpy()] = totals["total"].to_numpy()
-    records = pa.record_batch([*rows.columns, total, places_among(plan.bounds, keys).astype(np.int32)], schema)
+    records = pa.record_batch(
+        [*rows.columns, total.take(groups), places_among(plan.bounds, keys).astype(np.int32)], schema
+    )
     is_wanted = keys.lengths() > 0
     return records if is_wanted.all() else records.filter(is_wanted)
 
@@ -120,14 +147,21 @@ def _deal_records(shared: tuple[_Plan, Runs], group: int) -> Runs:
 class Gathered(NamedTuple):
     shuffle: Shuffle
     runs: Runs
+    sharing: frozenset[int]
+    """The buckets that may share a source side with a neighbour."""
 
     def buckets(self, group: int) -> Iterator[pa.RecordBatch]:
         return (rows.drop_columns([BUCKET.name]) for rows in self.shuffle.read(self.runs, group))
 
+    def sharing_buckets(self, group: int) -> Iterator[pa.RecordBatch]:
+        if not self.sharing.isdisjoint(self.shuffle.buckets_of(group)):
+            yield from (rows for rows in self.shuffle.read(self.runs, group) if _bucket_of(rows) in self.sharing)
 
-def _plan(batches: Sequence[StoredBatch], schema: pa.Schema, spill: Path, megabytes: int, runner: Runner) -> _Plan:
-    room = room_for_records(megabytes)
-    records, size, bounds = _survey(batches, 8 * len(schema), runner)
+
+def _plan(
+    batches: Sequence[StoredBatch], survey: _Survey, schema: pa.Schema, spill: Path, room: int, runner: Runner
+) -> _Plan:
+    records, size, bounds = survey
     is_held = runner.is_local and size < room
     # Long runs spare a disk many small reads. In memory, they would only be copied once more.
     run_bytes = max(0 if is_held else min(room // (_COPIES * runner.jobs), 4 * _CACHED_BYTES), _CACHED_BYTES)
@@ -141,10 +175,10 @@ def _plan(batches: Sequence[StoredBatch], schema: pa.Schema, spill: Path, megaby
     with_totals = schema.remove(schema.get_field_index("target")).append(_TOTALS[0]).append(BUCKET)
     return _Plan(
         batches,
-        bounds,
+        padded(Ragged(starts(list(map(len, bounds))), np.frombuffer(b"".join(bounds), np.uint8))),
         shuffle("counts", _COUNTS, count_buckets, count_buckets),
         shuffle("totals", _TOTALS, len(batches), writers),
-        shuffle("records", with_totals, bounds.rows + 1, bounds.rows + 1),
+        shuffle("records", with_totals, len(bounds) + 1, len(bounds) + 1),
     )
 
 
@@ -153,13 +187,15 @@ def gathered(
     batches: Sequence[StoredBatch], schema: pa.Schema, spill: Path, megabytes: int, runner: Runner
 ) -> Iterator[Gathered]:
     """In place of its `target`, a record has that side's `total`. Records with an empty key count only for totals."""
-    plan = _plan(batches, schema, spill, megabytes, runner)
+    survey = _survey(batches, 8 * len(schema), runner)
+    plan = _plan(batches, survey, schema, spill, room_for_records(megabytes), runner)
     counts = [*chain(*runner.map("grouping by target", _deal_counts, plan, plan.by_batch.groups))]
     totals = [*chain(*runner.map("counting targets", _add_up, (plan, counts), plan.by_target.groups))]
     discard(counts)
     records = [*chain(*runner.map("grouping by source", _deal_records, (plan, totals), plan.by_batch.groups))]
     discard(totals)
+    splits = [number for number, bound in enumerate(survey.bounds) if bound != leading_fields(bound, SAME_SOURCE)]
     try:
-        yield Gathered(plan.by_source, records)
+        yield Gathered(plan.by_source, records, frozenset(number + side for number in splits for side in (0, 1)))
     finally:
         discard(records)

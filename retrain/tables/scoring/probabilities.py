@@ -1,5 +1,6 @@
 """From records to scored rules: relative frequencies (Xiao et al. 2010, equations 2 to 4) and pruning."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,10 @@ from retrain.base.compiled.intrinsics import bit_length, count_bits, load_word, 
 from retrain.data.cells import to_cell, word_of
 from retrain.tables.grouping.batches import keys_of
 from retrain.tables.scoring.orientations import ORIENTATIONS, orientation_scores
+from retrain.tables.scoring.split_sources import Piece, SplitSources
 from retrain.tables.serialisation.keys import COUNT_UNIT, source_words, target_words
-from retrain.tables.serialisation.serialiser import FIELDS
+from retrain.tables.serialisation.serialiser import SAME_RULE, SAME_VARIANT
 
-SAME_SOURCE, SAME_ROOT, SAME_RULE, SAME_VARIANT = 1, 2, FIELDS.index("links"), len(FIELDS)
-"""So many leading fields of two keys are equal."""
 _CHALLENGER, _HOLDER = range(2)
 _BLANK, _DASH, _ZERO = b" -0"
 
@@ -33,6 +33,7 @@ class Scoring(NamedTuple):
     top: int | None
     smoothing: float
     """What is added to the counts of both sides."""
+    split: SplitSources | None = None
 
 
 class Scored(NamedTuple):
@@ -114,47 +115,99 @@ def _most_frequent(keys: Ragged, rows: Array, counts: Array, rule_start: Array, 
     return best
 
 
+class _Sorted(NamedTuple):
+    """A bucket's records in the order of their keys. A variant is a rule with one set of links."""
+
+    keys: Ragged
+    order: Array
+    variants: Array
+    """Where in the order each starts."""
+    variant_counts: Array
+    rules: Array
+    """The first variant of each."""
+    counts: Array
+    """By rule."""
+    source_start: Array
+    """Source side n has the rules from source_start[n] to source_start[n + 1]."""
+
+    def at_edges(self) -> Iterator[tuple[bytes, slice]]:
+        """Yield the first key and the rules of the first and of the last source side, which other buckets may share."""
+        for source in {0, len(self.source_start) - 2}:
+            start, end = self.source_start[source : source + 2]
+            yield self.keys.at(self.order[self.variants[self.rules[start]]]).tobytes(), slice(start, end)
+
+
+def _sort_records(batch: pa.RecordBatch, source_fields: int) -> _Sorted:
+    keys = keys_of(batch)
+    order = byte_order(keys)
+    fields = np.zeros(len(batch), np.int64)
+    _agreement(keys, order, fields)
+    variants = np.flatnonzero(fields < SAME_VARIANT)
+    variant_counts = np.add.reduceat(batch["count"].to_numpy().take(order), variants)
+    rules = np.flatnonzero(fields[variants] < SAME_RULE)
+    counts = np.add.reduceat(variant_counts, rules) / COUNT_UNIT
+    source_start = np.append(np.flatnonzero(fields[variants[rules]] < source_fields), len(rules))
+    return _Sorted(keys, order, variants, variant_counts, rules, counts, source_start)
+
+
+def pieces_at_edges(batch: pa.RecordBatch, scoring: Scoring) -> list[Piece]:
+    found = _sort_records(batch, scoring.source_fields)
+    edges = ((key, np.sort(found.counts[own])) for key, own in found.at_edges())
+    return [
+        Piece(key, counts.sum(), counts[max(len(counts) - (scoring.top or 0), 0) :].copy()) for key, counts in edges
+    ]
+
+
+def _within_sources(found: _Sorted, scoring: Scoring) -> tuple[Array, Array]:
+    """Return, by rule, the count of its source side, and whether it is among the `top` rules of that side."""
+    source = owners(found.source_start)
+    totals: Array = np.bincount(source, found.counts)
+    rank = np.zeros(len(source), np.int64)
+    if scoring.top is not None:
+        rank[np.lexsort((-found.counts, source))] = np.arange(len(source)) - found.source_start[source]
+    if scoring.split:
+        for key, own in found.at_edges():
+            total, ahead = scoring.split.elsewhere(key, found.counts[own])
+            totals[source[own.start]] += total
+            rank[own] += ahead
+    return totals[source], rank < (np.inf if scoring.top is None else scoring.top)
+
+
 def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
-    """The rules of whole source sides, in the order of their keys.
+    """Return a bucket's rules in the order of their keys.
 
     Probabilities are found before pruning. Of occurrences with equal links, the best lexical weight counts.
     """
-    keys = keys_of(batch)
-    fields = np.zeros(len(batch), np.int64)
-    order = byte_order(keys)
-    column = {name: batch[name].to_numpy().take(order) for name in batch.schema.names[1:]}
-    _agreement(keys, order, fields)
-    variants = np.flatnonzero(fields < SAME_VARIANT)
+    keys, order, variants, variant_counts, rules, count, _ = found = _sort_records(batch, scoring.source_fields)
+    column = {name: batch[name].to_numpy() for name in batch.schema.names[1:]}
     rows = order[variants]
-    variant_counts = np.add.reduceat(column["count"], variants)
-    rules = np.flatnonzero(fields[variants] < SAME_RULE)
-    first = variants[rules]
+    first = rows[rules]
+
+    def joined(operation: np.ufunc, name: str, starts: Array) -> Array:
+        return operation.reduceat(column[name].take(order), starts)
+
     links = np.zeros((2, keys.lengths().max() // 4 + 1), np.int64)
     best, inverse_best = (
         _most_frequent(keys, rows, variant_counts, np.append(rules, len(variants)), by_source, links)
         for by_source in (False, scoring.as_moses)
     )
-    count = np.add.reduceat(variant_counts, rules) / COUNT_UNIT
-    source_start = np.append(np.flatnonzero(fields[first] < scoring.source_fields), len(rules))
-    source = owners(source_start)
-    source_count = np.bincount(source, count)[source]
-    target_count = column["total"][first] / COUNT_UNIT
+    source_count, keep = _within_sources(found, scoring)
+    target_count = column["total"].take(first) / COUNT_UNIT
+    words = column["words"].take(first)
     values = {
         "count": count,
         "source_count": source_count,
         "target_count": target_count,
         "p_source": count / (target_count + scoring.smoothing),
-        "lex_source": np.maximum.reduceat(column["lex_source"], variants)[inverse_best],
+        "lex_source": joined(np.maximum, "lex_source", variants)[inverse_best],
         "p_target": count / (source_count + scoring.smoothing),
-        "lex_target": np.maximum.reduceat(column["lex_target"], variants)[best],
-        "p_root": count / scoring.root_counts[column["root"][first]],
-        "words": target_words(column["words"][first]),
+        "lex_target": joined(np.maximum, "lex_target", variants)[best],
+        "p_root": count / scoring.root_counts[column["root"].take(first)],
+        "words": target_words(words),
     }
     if ORIENTATIONS[0] in column:
-        oriented = {name: np.add.reduceat(column[name], first) / COUNT_UNIT for name in ORIENTATIONS}
+        oriented = {name: joined(np.add, name, variants[rules]) / COUNT_UNIT for name in ORIENTATIONS}
         values |= orientation_scores(count, oriented)
-    keep = count >= np.maximum(scoring.min_count, scoring.count_per_word * source_words(column["words"][first])) - 1e-6
-    if scoring.top is not None:
-        keep[np.lexsort((-count, source))[np.arange(len(count)) - source_start[source] >= scoring.top]] = False
-    parsers = np.bitwise_or.reduceat(column["parsers"], first)
+    keep &= count >= np.maximum(scoring.min_count, scoring.count_per_word * source_words(words)) - 1e-6
+    parsers = joined(np.bitwise_or, "parsers", variants[rules])
     return Scored(keys, rows[best][keep], {name: value[keep] for name, value in values.items()}, parsers[keep])

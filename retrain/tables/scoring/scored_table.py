@@ -4,6 +4,7 @@ import io
 import struct
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -20,8 +21,10 @@ from retrain.tables.grouping.storage import list_batches
 from retrain.tables.parts import Job, Part, part_path
 from retrain.tables.plan import TablePlan
 from retrain.tables.scoring import orientations
-from retrain.tables.scoring.probabilities import SAME_ROOT, SAME_SOURCE, Scored, Scoring, score
+from retrain.tables.scoring.probabilities import Scored, Scoring, pieces_at_edges, score
+from retrain.tables.scoring.split_sources import Piece, SplitSources
 from retrain.tables.serialisation.lines import first_string_rule, render_lines, render_rows, table_schema
+from retrain.tables.serialisation.serialiser import SAME_ROOT, SAME_SOURCE
 
 _SIZES = struct.Struct("<3q")
 
@@ -42,10 +45,18 @@ def write_scored(session: Session, parts: list[Part], extraction: Job, plan: Tab
     spill = session.workspace.scratch.folder
     with gathered(batches, extraction.schema, spill, table.memory, session.runner) as records, atomic(path) as file:
         suffixes = Path(path).suffix, Path(table.reordering).suffix if table.reordering else None
+        if records.sharing:
+            pieces = session.runner.map("counting sources", _pieces_of, (records, scoring), records.shuffle.groups)
+            scoring = scoring._replace(split=SplitSources(chain.from_iterable(pieces), scoring.source_fields))
         job = _Job(records, scoring, plan, suffixes, spill, None)
         if table.format == "parquet":
             return _write_rows(job, session.runner, file)
         return _write_lines(job, session.runner, file)
+
+
+def _pieces_of(shared: tuple[Gathered, Scoring], group: int) -> list[Piece]:
+    records, scoring = shared
+    return [piece for rows in records.sharing_buckets(group) for piece in pieces_at_edges(rows, scoring)]
 
 
 class _Job(NamedTuple):

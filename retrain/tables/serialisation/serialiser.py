@@ -16,6 +16,8 @@ from retrain.data.vocabulary import X
 from retrain.tables.formats.styles import Side, Style
 
 FIELDS = ("source", "root", "target", "pairing", "links", "fragment")
+SAME_SOURCE, SAME_ROOT, SAME_RULE, SAME_VARIANT = 1, 2, FIELDS.index("links"), len(FIELDS)
+"""So many leading fields of two keys are equal."""
 END_OF_FIELD = "\0"
 END_OF_SIDE = " |||"
 """Stands before the end of the source and the target, so that keys sort as lines would."""
@@ -27,6 +29,12 @@ _AROUND = 64
 """The most bytes that a template adds to a word or a label."""
 SOURCE_LABEL, TARGET_LABEL, OWN_LABEL, FROM_0, FROM_1 = range(5)
 _CODES = {"source_label": SOURCE_LABEL, "target_label": TARGET_LABEL, "label": OWN_LABEL, "n0": FROM_0, "n1": FROM_1}
+
+
+def leading_fields(key: bytes, count: int) -> bytes:
+    """Return the first fields of a key, each with its end."""
+    end = END_OF_FIELD.encode()
+    return b"".join(field + end for field in key.split(end, count)[:-1])
 
 
 class Serialiser(NamedTuple):
