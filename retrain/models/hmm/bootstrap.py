@@ -142,12 +142,13 @@ def first_counts(shard: Shard, forms: Forms, constants: HmmConstants) -> SparseC
     symbols, numbers = number_distinct(np.concatenate([[BLANK], shard.words.values, shard.leaves.values]))
     _, words, leaves = np.split(numbers.astype(np.int32), [1, 1 + len(shard.words.values)])
     shard = shard._replace(words=Ragged(shard.words.start, words), leaves=Ragged(shard.leaves.start, leaves))
-    stems = np.unique(forms.stems[0][symbols], return_inverse=True)[1].astype(np.int32)
+    stems = number_distinct(forms.stems[0][symbols].astype(np.int64))[1].astype(np.int32)
+    letter_bigrams = forms.letter_bigrams[symbols]
     frequencies = count_words(shard.words, shard.leaves)
     classes = classify(frequencies, None, len(symbols), constants)
     links, jumps = first_aligner(NO_COUNTS)
     for _ in range(_LOCAL_ITERATIONS):
-        lexicon = make_lexicon(links, frequencies, stems, forms.letter_bigrams[symbols], constants)
+        lexicon = make_lexicon(links, frequencies, stems, letter_bigrams, constants)
         links = expect_shard(Hmm(lexicon, jumps, classes, None, constants), shard, use_jumps=False).links
     return SparseCounts(pack(symbols[first_of(links.keys)], symbols[second_of(links.keys)]), links.counts)
 

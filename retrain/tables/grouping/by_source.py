@@ -126,9 +126,10 @@ def _add_up(shared: tuple[_Plan, Runs], group: int) -> Runs:
 def _records_with(plan: _Plan, totals: pa.RecordBatch) -> pa.RecordBatch:
     schema = plan.by_source.schema
     batch = plan.batches[_bucket_of(totals)]
-    rows = batch.read(schema.names[:-2])
-    groups = group_equal(_writable(batch.read(["target"])["target"]))[0]
+    rows = batch.read([*schema.names[:-2], "target"])
     batch.release()
+    groups = group_equal(_writable(rows["target"]))[0]
+    rows = rows.drop_columns(["target"])
     keys = keys_of(rows)
     total = np.empty(len(totals))
     total[totals["row"].to_numpy()] = totals["total"].to_numpy()
