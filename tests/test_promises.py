@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import retrain as api
-from support import DATA, arguments, output, parse_matrix, read, retrain
+from support import DATA, arguments, output, parse_matrix, read, retrain, write
 from surface import surface
 
 STORED = DATA / "version-1"
@@ -107,3 +107,50 @@ def test_a_model_and_a_decoders_folder_with_views_and_restructured_trees():
     for found, stored in zip(read("matrix"), read(folder / "guided.matrix"), strict=True):
         assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
     assert output("prepare", folder, CORPUS["trees"]) == read(folder / "prepared.txt")
+
+
+THIRD = DATA / "version-3"
+
+
+@pytest.mark.parametrize(
+    ("model", "links"),
+    [("align", ""), ("text", "guided size"), ("supervised", "guided"), ("size", ""), ("links-only", "guided")],
+)
+def test_each_kind_of_model_of_version_3_aligns_as_it_did_even_when_saved_again(model, links):
+    corpus = CORPUS | {"links": [STORED / f"{name}.links" for name in links.split()]}
+    if model in ("align", "text"):
+        corpus["trees"] = write("english", output("leaves", CORPUS["trees"]))
+    api.Model.load(THIRD / f"{model}.npz").save("again.npz")
+    for path in (THIRD / f"{model}.npz", "again.npz"):
+        retrain("align" if model == "align" else "realign", **corpus, load_model=path, posteriors="matrix")
+        for found, stored in zip(read("matrix"), read(THIRD / f"{model}.matrix"), strict=True):
+            assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+    if model == "align":
+        retrain("align", **corpus, load_model="again.npz", scores="scores")
+        assert read("scores") == read(THIRD / "align.scores")
+
+
+def test_a_config_file_of_version_1():
+    loaded = api.Parameters.load(THIRD / "config.toml")
+    assert (loaded.hmm.hmm_passes, loaded.hmm.backoff, loaded.guided.preordered_weight) == (3, None, 0.4)
+    assert (loaded.guided.scaling_exponent, loaded.may_knight.max_iterations, loaded.classifier.trees) == (0.2, 3, 10)
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("run", ["run", "--views", 1, "--out", "out"]),
+        ("loaded", ["realign", "--load-model", THIRD / "guided.npz"]),
+        ("sample", ["align", "--sample", 5]),
+    ],
+)
+def test_work_folders_of_the_third_release_keep_their_training(name, command):
+    shutil.unpack_archive(THIRD / f"work-{name}.tar.xz", "work", filter="data")
+    before, result = steps(), retrain(*command, **CORPUS, work_dir="work")
+    assert "resuming" in result.stderr
+    assert (read("out/links.txt") if name == "run" else result.stdout.splitlines()) == read(THIRD / f"{name}.links")
+    assert all(steps()[path] == time for path, time in before.items() if not path.name.startswith("output"))
+    if name == "run":
+        assert read("out/table.gz") == read(THIRD / "run-table.gz")
+        old, new = (json.loads(Path(folder, "settings.json").read_text()) for folder in (THIRD, "out"))
+        assert old.keys() <= new.keys() and all(old[part] == new[part] for part in ("parameters", "corpus_sha256"))
