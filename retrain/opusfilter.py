@@ -10,8 +10,8 @@ from retrain.api.model import Model, as_trained, without_trees
 from retrain.base.errors import RetrainError
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Lines, trim_line
-from retrain.models.hmm.scores import SET_ASIDE
 from retrain.models.online import OnlineAligner
+from retrain.models.sources.hmm.scores import SET_ASIDE
 
 __all__ = ["AlignmentFilter"]
 

@@ -24,7 +24,7 @@ LAYERS = [
     "corpus",
     "engine grammar",
     "derivations extract restructuring",
-    "em align",
+    "em links",
     "models tables",
     "study decoders",
     "api",

@@ -11,9 +11,9 @@ from retrain.api.documents import has_space_tokens, is_one_sentence, parse_of, w
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
+from retrain.corpus.formats.brackets import bracket_text
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.lines import Lines, Source, trim_line
-from retrain.corpus.readers.brackets import bracket_text
 from retrain.corpus.settings import ORDERS
 from retrain.data.cells import Link
 from retrain.data.tokens import CLOSE, OPEN, WORD

@@ -6,8 +6,8 @@ Each item is one side of one pair. If it holds several sentences, their trees st
 from collections.abc import Iterator
 from typing import Any
 
-from retrain.corpus.readers.brackets import bracket_text
-from retrain.corpus.readers.conllu import Word, to_sentence
+from retrain.corpus.formats.brackets import bracket_text
+from retrain.corpus.formats.conllu import Word, to_sentence
 from retrain.corpus.sentences import Sentence
 from retrain.data.tokens import CLOSE, OPEN, WORD
 

@@ -21,11 +21,11 @@ from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxilia
 from retrain.engine.locks import hold
 from retrain.engine.session import Resources, Session, open_session
 from retrain.extract.settings import Extraction
-from retrain.models.hmm.model import HmmModel
 from retrain.models.interface import Trained
 from retrain.models.jobs import train_model
 from retrain.models.kinds import MODELS
 from retrain.models.settings import Training
+from retrain.models.sources.hmm.model import HmmModel
 from retrain.restructuring.model import Restructurer
 from retrain.study.report import write_report
 from retrain.tables.defaults import with_restructuring

@@ -17,9 +17,9 @@ from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.detection.formats import announce, recognise
 from retrain.corpus.detection.guesses import FirstLines, is_conll, is_egret, is_xml
 from retrain.corpus.encoder import Encoder
+from retrain.corpus.formats.brackets import Scanned
+from retrain.corpus.formats.treebank import without_score
 from retrain.corpus.lines import Source, Stream, name_of, peek_filled, read_lines
-from retrain.corpus.readers.brackets import Scanned
-from retrain.corpus.readers.treebank import without_score
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import BINARIZATIONS
 from retrain.corpus.sides import require_trees

@@ -31,13 +31,13 @@ from retrain.corpus.single_pairs import format_of_side
 from retrain.engine.session import Resources, Session, open_session
 from retrain.models import interface
 from retrain.models.files import load_model, save_model
-from retrain.models.hmm.model import hmm_of
 from retrain.models.interface import Trained
 from retrain.models.jobs import apply_model
 from retrain.models.kinds import BOOTSTRAP, MODELS
 from retrain.models.online import OnlineAligner
 from retrain.models.results import FAILURES
 from retrain.models.settings import Training
+from retrain.models.sources.hmm.model import hmm_of
 from retrain.models.syntax import SyntaxModel
 from retrain.study import rules as listing
 from retrain.study.explain import Explanation, alignment_of, explain_pair, explanation_lines

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from retrain.align.settings import DIRECTIONS
 from retrain.api.arguments import is_leaf_first
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
 from retrain.corpus.tokens.units import OFFSETS, output_units
+from retrain.links.settings import DIRECTIONS
 from retrain.tables.lexical_tables import SUFFIXES
 
 

@@ -6,11 +6,6 @@ from contextlib import ExitStack
 from itertools import zip_longest
 from typing import Any
 
-from retrain.align.projection import columns, inline_tags
-from retrain.align.projection.annotations import Annotated, Text, text_of
-from retrain.align.projection.json_spans import read_json_spans
-from retrain.align.projection.spans import Posteriors
-from retrain.align.settings import ANNOTATIONS, DIRECTIONS
 from retrain.api.arguments import LinkLists, link_file
 from retrain.api.model import Model, without_trees
 from retrain.base import limits
@@ -18,10 +13,15 @@ from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.files.output import PathLike, check_outputs, output
 from retrain.corpus.detection.formats import announce
+from retrain.corpus.formats.link_lines import Record
 from retrain.corpus.inputs import LinkFile, paths_of
 from retrain.corpus.lines import OVERSIZE, name_of, peek_filled, read_lines
 from retrain.corpus.link_files import sound_records, to_alignments
-from retrain.corpus.readers.link_lines import Record
+from retrain.links.projection import columns, inline_tags
+from retrain.links.projection.annotations import Annotated, Text, text_of
+from retrain.links.projection.json_spans import read_json_spans
+from retrain.links.projection.spans import Posteriors
+from retrain.links.settings import ANNOTATIONS, DIRECTIONS
 
 logger = logging.getLogger(__name__)
 

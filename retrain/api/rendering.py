@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.align.one_way import best_link_of_each
 from retrain.api.arguments import is_leaf_first
 from retrain.api.outputs import Outputs, needs_text
 from retrain.base.arrays.ragged import Ragged, owners, ragged
@@ -16,7 +15,8 @@ from retrain.corpus.tokens.units import FILE, OFFSETS, OWN, OutputUnits, output_
 from retrain.data.cells import LARGEST_INDEX
 from retrain.data.matrix import Matrices, format_matrices
 from retrain.data.shard import Shard
-from retrain.em.decoder import Aligned
+from retrain.em.alignments import Aligned
+from retrain.links.one_way import best_link_of_each
 
 _NO_SPANS: tuple[Spans, Spans] = ([], []), ([], [])
 

@@ -16,11 +16,11 @@ from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import arriving_lines, name_of
 from retrain.corpus.single_pairs import BitextStream
 from retrain.data.shard import Shard
-from retrain.em.decoder import Aligned
-from retrain.models.hmm.scores import SET_ASIDE, score_lines
+from retrain.em.alignments import Aligned
 from retrain.models.kinds import MODELS
 from retrain.models.online import OnlineAligner
 from retrain.models.results import FAILURES
+from retrain.models.sources.hmm.scores import SET_ASIDE, score_lines
 
 logger = logging.getLogger(__name__)
 

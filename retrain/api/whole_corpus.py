@@ -21,10 +21,10 @@ from retrain.corpus.reader import SHARD_PAIRS, CorpusReader
 from retrain.data.shard import Shard
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.files import full_digest
-from retrain.models.hmm.scores import score_lines
 from retrain.models.interface import AlignmentModel
 from retrain.models.open_vocabulary import OpenVocabularyModel, spare_for, symbols_of
 from retrain.models.results import FAILURES
+from retrain.models.sources.hmm.scores import score_lines
 
 _NEW_WORDS = 200_000
 """After so many words that the model lacks, they are forgotten, so that memory does not grow."""

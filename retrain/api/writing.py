@@ -19,13 +19,13 @@ from retrain.corpus.lines import read_lines
 from retrain.corpus.tokens.units import FILE, output_units
 from retrain.data.shard import one_each
 from retrain.data.vocabulary import Vocabulary
-from retrain.em.decoder import Aligned
+from retrain.em.alignments import Aligned
 from retrain.engine.session import Session, Task
 from retrain.extract.lexicon import count_lexicon
 from retrain.models.files import save_model
-from retrain.models.hmm.model import pair_scores
-from retrain.models.hmm.scores import score_lines
 from retrain.models.interface import Trained
+from retrain.models.sources.hmm.model import pair_scores
+from retrain.models.sources.hmm.scores import score_lines
 from retrain.tables.lexical_tables import write_word_tables
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import click
 
 import retrain
-from retrain.align import settings as defaults
 from retrain.base.errors import RetrainError
 from retrain.cli import options as shared
 from retrain.cli.sections import command, section
 from retrain.corpus.settings import LARGEST_TRAINING
-from retrain.models.hmm.settings import HmmConstants
+from retrain.links import settings as defaults
 from retrain.models.kinds import require_command
+from retrain.models.sources.hmm.settings import HmmConstants
 
 aligning = shared.group(
     section(

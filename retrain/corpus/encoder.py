@@ -10,10 +10,10 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, Ragged, ragged
 from retrain.corpus import problems
 from retrain.corpus.detection.formats import TREES, Format, Opened
+from retrain.corpus.formats import brackets
+from retrain.corpus.formats.brackets import BracketScanner, Scanned
+from retrain.corpus.formats.plain_text import UNSPLIT
 from retrain.corpus.lines import OVERSIZE
-from retrain.corpus.readers import brackets
-from retrain.corpus.readers.brackets import BracketScanner, Scanned
-from retrain.corpus.readers.plain_text import UNSPLIT
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.corpus.tokeniser import encode_lines
 from retrain.corpus.tokens.icu import tokenize_lines

@@ -10,10 +10,10 @@ from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import STANDARD_STREAM, PathLike
 from retrain.corpus.detection.formats import check_formats
+from retrain.corpus.formats.link_lines import Kind
 from retrain.corpus.lines import Lines, Source, name_of
 from retrain.corpus.link_files import LinkReader
 from retrain.corpus.parsers import check_parser
-from retrain.corpus.readers.link_lines import Kind
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES, ORDERS
 

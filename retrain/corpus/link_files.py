@@ -12,11 +12,11 @@ from retrain.base.errors import RetrainError, error_at
 from retrain.corpus import problems
 from retrain.corpus.detection.formats import recognise
 from retrain.corpus.detection.guesses import LINK_ID, LINK_SCORE
+from retrain.corpus.formats.giza import giza_records
+from retrain.corpus.formats.link_lines import NO_LINKS, Kind, LineParser, Record
+from retrain.corpus.formats.naacl import first_sentence, read_columns
+from retrain.corpus.formats.nbest import nbest_records
 from retrain.corpus.lines import Source
-from retrain.corpus.readers.giza import giza_records
-from retrain.corpus.readers.link_lines import NO_LINKS, Kind, LineParser, Record
-from retrain.corpus.readers.naacl import first_sentence, read_columns
-from retrain.corpus.readers.nbest import nbest_records
 from retrain.corpus.sentences import Reading
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Alignments

@@ -12,8 +12,8 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, output, write_lines
 from retrain.corpus.detection.formats import FORMATS, TEXT, Opened
 from retrain.corpus.encoder import Encoder
+from retrain.corpus.formats.conllu import TEXT_COMMENT, conllu_trees
 from retrain.corpus.parsers import LoadedParser, Rows, load_parser
-from retrain.corpus.readers.conllu import TEXT_COMMENT, conllu_trees
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.data.vocabulary import Vocabulary
 

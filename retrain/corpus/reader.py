@@ -9,11 +9,11 @@ from typing import Any
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
 from retrain.corpus import problems
+from retrain.corpus.formats.link_lines import NO_LINKS, Kind, Record
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Lines, Source
 from retrain.corpus.link_files import LinkReader
 from retrain.corpus.parsing import Parsing
-from retrain.corpus.readers.link_lines import NO_LINKS, Kind, Record
 from retrain.corpus.shard_encoder import ShardEncoder
 from retrain.corpus.sides import open_sides
 from retrain.corpus.validation.ids import id_check

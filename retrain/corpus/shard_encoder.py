@@ -10,11 +10,11 @@ from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, ragge
 from retrain.corpus import problems
 from retrain.corpus.detection.formats import Opened
 from retrain.corpus.encoder import Encoder, heads_of, too_long
+from retrain.corpus.formats import brackets
+from retrain.corpus.formats.link_lines import Record
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.link_files import to_alignments
 from retrain.corpus.problems import Problem
-from retrain.corpus.readers import brackets
-from retrain.corpus.readers.link_lines import Record
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.corpus.settings import DEPENDENCIES, FORESTS, PHRASES
 from retrain.corpus.sides import OpenedSides

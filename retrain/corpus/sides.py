@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.corpus.detection.formats import TEXT, TREES, Opened, recognise
+from retrain.corpus.formats.bitext import DELIMITERS, RowLayout, missing_columns, named_columns, rows_in, split_line
+from retrain.corpus.formats.plain_text import UNSPLIT
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Stream
 from retrain.corpus.parsing import Parsing, parsed
-from retrain.corpus.readers.bitext import DELIMITERS, RowLayout, missing_columns, named_columns, rows_in, split_line
-from retrain.corpus.readers.plain_text import UNSPLIT
 from retrain.corpus.sentences import Reading
 
 

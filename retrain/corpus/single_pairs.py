@@ -7,8 +7,8 @@ from retrain.base.errors import RetrainError
 from retrain.corpus import problems
 from retrain.corpus.detection.formats import FORMATS, TEXT, Opened, announce, guess_format, warn_of_doubts
 from retrain.corpus.detection.guesses import FirstLines
+from retrain.corpus.formats.bitext import DELIMITERS, RowLayout, missing_columns, named_columns, split_line
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.readers.bitext import DELIMITERS, RowLayout, missing_columns, named_columns, split_line
 from retrain.corpus.sentences import Sentence
 from retrain.corpus.shard_encoder import ShardEncoder
 from retrain.corpus.sides import OpenedSides

@@ -7,9 +7,9 @@ from retrain.base import limits
 from retrain.base.errors import error_at
 from retrain.corpus.detection.formats import Opened
 from retrain.corpus.encoder import Encoder, word_lists
+from retrain.corpus.formats.egret import egret_lines
 from retrain.corpus.lines import OVERSIZE, Source, name_of, read_lines
 from retrain.corpus.parses import packed_parses
-from retrain.corpus.readers.egret import egret_lines
 from retrain.corpus.sentences import Reading
 from retrain.corpus.sides import require_trees
 from retrain.data.tokens import CLOSE, OPEN, WORD

@@ -14,7 +14,7 @@ from retrain.data.matrix import Matrices
 from retrain.data.normal_form import Folding, folding_of
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
-from retrain.em.decoder import Aligned, Decoded
+from retrain.em.alignments import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.settings import Training
 from retrain.models.supervised.classifier import LinkClassifier

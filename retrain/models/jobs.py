@@ -7,18 +7,18 @@ from functools import cache
 import numpy as np
 
 from retrain.base.errors import RetrainError
-from retrain.em.decoder import Decoded
+from retrain.em.alignments import Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.config import changes_of
 from retrain.models.files import model_digest
-from retrain.models.hmm.model import hmm_of
-from retrain.models.hmm.parallelism import check_parallel_by_links
 from retrain.models.interface import DECODED, AlignmentModel, Applier, Trained
 from retrain.models.kinds import KINDS, TEXT
 from retrain.models.languages import LanguageCheck
 from retrain.models.open_vocabulary import OpenVocabularyModel, UsedSymbols, spare_for, symbols_of
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
+from retrain.models.sources.hmm.model import hmm_of
+from retrain.models.sources.hmm.parallelism import check_parallel_by_links
 from retrain.models.supervised.training import follow_gold, read_training_gold, train_classifier
 from retrain.models.syntax import SyntaxModel
 

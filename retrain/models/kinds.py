@@ -25,7 +25,7 @@ KINDS = {
     "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, "guided", ("evidence", "views")),
     "size": _MAY_KNIGHT,
     "plain": _MAY_KNIGHT,
-    BOOTSTRAP: ModelKind("retrain.models.hmm.model:HmmModel", False, "hmm"),
+    BOOTSTRAP: ModelKind("retrain.models.sources.hmm.model:HmmModel", False, "hmm"),
     TEXT: ModelKind("retrain.models.text:TextModel", False, "guided", ("evidence", "views")),
 }
 MODELS = tuple(name for name, kind in KINDS.items() if kind.has_forests)

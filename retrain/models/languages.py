@@ -10,8 +10,8 @@ from retrain.base.arrays.sparse_counts import NO_COUNTS, counts_at
 from retrain.data.cells import STRING, TREE
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import BLANK, Vocabulary
-from retrain.models.hmm.model import hmm_of
 from retrain.models.interface import AlignmentModel
+from retrain.models.sources.hmm.model import hmm_of
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import name_of
 from retrain.corpus.single_pairs import PairReader
 from retrain.data.shard import Shard
-from retrain.em.decoder import Aligned
+from retrain.em.alignments import Aligned
 from retrain.models.interface import AlignmentModel
 from retrain.models.languages import LanguageCheck
 from retrain.models.open_vocabulary import OpenVocabularyModel, symbols_of

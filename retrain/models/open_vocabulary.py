@@ -11,8 +11,8 @@ from retrain.data.shard import Shard
 from retrain.data.tokens import is_open, symbol_of
 from retrain.data.trees import primed
 from retrain.data.vocabulary import Vocabulary
-from retrain.models.hmm.model import HmmApplier, hmm_of
 from retrain.models.interface import AlignmentModel, Context
+from retrain.models.sources.hmm.model import HmmApplier, hmm_of
 from retrain.models.supervised.applier import full_applier
 
 

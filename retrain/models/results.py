@@ -7,19 +7,19 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.arrays.ragged import Array
 from retrain.corpus import problems
-from retrain.em import decoder
-from retrain.em.decoder import Aligned, Decoded
+from retrain.em import alignments
+from retrain.em.alignments import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.interface import DECODED
 
 logger = logging.getLogger(__name__)
 
 FAILURES = {
-    decoder.UNDERIVABLE: (
+    alignments.UNDERIVABLE: (
         problems.NO_DERIVATION,
         "the model's rules cannot derive it; train a model on this pair too",
     ),
-    decoder.TOO_LARGE: (
+    alignments.TOO_LARGE: (
         problems.LARGE_CHART,
         f"its forest takes over {limits.CHART_EDGES:,} edges or {limits.CHART_STEPS:,} steps; split the sentence",
     ),
@@ -45,7 +45,7 @@ def conclude(session: Session, has_forests: bool = True, likelihood: str | None 
     log_likelihood = 0.0
     changes = np.zeros(3, np.int64)
     for status, part, changed in session.each("summing up", _review, None):
-        for pair in np.flatnonzero(status >= decoder.UNDERIVABLE).tolist():
+        for pair in np.flatnonzero(status >= alignments.UNDERIVABLE).tolist():
             session.set_aside(first + pair, *FAILURES[status[pair]])
         first = first + len(status)
         log_likelihood = log_likelihood + part

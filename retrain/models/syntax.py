@@ -9,12 +9,12 @@ from retrain.base.arrays.ragged import Array, Ragged
 from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
-from retrain.em.decoder import Decoded, Usage, Weighted, add_usage, decode
+from retrain.em.alignments import Decoded, Usage, Weighted, add_usage, decode
 from retrain.em.weights import RuleWeights
 from retrain.engine.session import Session, Task
 from retrain.grammar.rules import Rules, are_sound
-from retrain.models.hmm.model import HmmApplier, HmmModel
 from retrain.models.interface import DECODED, AlignmentModel, Applier, Context, Result, Stored, require
+from retrain.models.sources.hmm.model import HmmApplier, HmmModel
 
 
 @stored("rules parameters bootstrap_counts usage")

@@ -7,12 +7,11 @@ from typing import Self
 
 from retrain.data.matrix import Matrices, either
 from retrain.data.shard import Shard
-from retrain.em.decoder import NO_USAGE, Aligned, Decoded
+from retrain.em.alignments import NO_USAGE, Aligned, Decoded
 from retrain.engine.session import Session, Task
-from retrain.models.guided.em import INTERPOLATED, interpolate
+from retrain.models.guided.equations import INTERPOLATED, interpolate
 from retrain.models.guided.external_weight import estimate_external_weight
 from retrain.models.guided.settings import VERSION_1, GuidedConstants
-from retrain.models.hmm.model import HmmApplier, HmmModel, thresholded
 from retrain.models.interface import (
     AlignmentModel,
     Applier,
@@ -26,6 +25,7 @@ from retrain.models.interface import (
 )
 from retrain.models.parameters import with_parameters
 from retrain.models.settings import Training
+from retrain.models.sources.hmm.model import HmmApplier, HmmModel, thresholded
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from retrain.data.vocabulary import Vocabulary
 from retrain.derivations.forests import NODE, NONE, RULE
 from retrain.derivations.inference import inside_outside
 from retrain.derivations.kbest import k_best
-from retrain.em.decoder import Aligned, decode
+from retrain.em.alignments import Aligned, decode
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.transducer import Token, decode_tree, format_tree
 from retrain.models.interface import Context

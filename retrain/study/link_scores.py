@@ -11,11 +11,11 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.detection.formats import Opened, announce, recognise
+from retrain.corpus.formats.brackets import BracketScanner
 from retrain.corpus.gold import Gold, has_gold, read_gold
 from retrain.corpus.inputs import LinkFile
 from retrain.corpus.lines import Source, name_of
 from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
-from retrain.corpus.readers.brackets import BracketScanner
 from retrain.corpus.sentences import Reading
 from retrain.corpus.sides import require_trees
 from retrain.corpus.validation.ids import NO_ID

@@ -22,10 +22,10 @@ from retrain.data.cells import STRING, TREE
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.data.word_pairs import count_links
-from retrain.em.decoder import ALIGNED, Aligned
+from retrain.em.alignments import ALIGNED, Aligned
 from retrain.engine.session import Session
-from retrain.models.hmm.model import pair_scores
 from retrain.models.interface import AlignmentModel, Trained
+from retrain.models.sources.hmm.model import pair_scores
 from retrain.models.syntax import SyntaxModel
 from retrain.study import pictures
 from retrain.study.evaluate import constituents, scores_of, sentence_counts

@@ -19,7 +19,7 @@ from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
 from retrain.data.trees import with_root
 from retrain.data.vocabulary import Vocabulary
-from retrain.em.decoder import Aligned
+from retrain.em.alignments import Aligned
 from retrain.engine.session import Task
 from retrain.extract.forest_rules import forest_rules
 from retrain.extract.ghkm import ghkm_filler

@@ -16,7 +16,7 @@ from retrain.data.parse_forests import LABEL
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.trees import primed
 from retrain.data.vocabulary import BLANK, ROOT, TOP
-from retrain.em.decoder import Aligned
+from retrain.em.alignments import Aligned
 from retrain.engine.runner import GOLDEN_RATIO
 from retrain.engine.session import Session, Task
 from retrain.extract.lexicon import LexicalTables, count_lexicon, lexical_tables

@@ -4,7 +4,7 @@ import pytest
 
 import retrain as api
 from retrain.base.arrays.packed_keys import first_of, second_of
-from retrain.corpus.readers.dictionary import read_dictionary
+from retrain.corpus.formats.dictionary import read_dictionary
 from support import TEXT, example, output, read, refused, retrain, write
 
 SYMBOLS = ["", "pont", "mer", "pomme", "de", "terre", "海", "bridge", "deck", "sea", "potato"]

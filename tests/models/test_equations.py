@@ -10,11 +10,11 @@ import pytest
 
 from retrain.base.compiled.decorators import filler
 from retrain.derivations.forests import HEAD, LEFT, NONE, RIGHT, RULE
-from retrain.models.guided import em
+from retrain.models.guided import equations
 from retrain.models.guided.base_measure import base_measure
 from retrain.models.guided.settings import GuidedConstants
-from retrain.models.hmm import jumps
-from retrain.models.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
+from retrain.models.sources.hmm import jumps
+from retrain.models.sources.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
 from support import random_matrix, random_pair, read_shard
 
 
@@ -24,7 +24,7 @@ def test_the_interpolation_follows_its_equation(weight, silence):
     members = [[random_matrix(random, 3, 3, random.randrange(5)) for _ in range(30)] for _ in range(4)]
     text = ["(S (A a) (A b) (A c))"] * 30, ["u v w"] * 30
     *own, external = (read_shard(*text, each).alignments.mean() for each in members)
-    found = em.interpolate(own, external, weight, constants)
+    found = equations.interpolate(own, external, weight, constants)
     for pair, (first, second, views, given) in enumerate(zip(*members, strict=True)):
         own_weight, expected = weight if given or weight == 1 else weight * silence, {}
         for cell in product(range(3), repeat=2):
@@ -58,11 +58,11 @@ def test_edge_weights_leave_each_pairs_own_counts_out():
     matrices = [random_matrix(random, len(s), len(t.leaves()), 4) for t, s in zip(trees, strings, strict=True)]
     shard = read_shard(trees, strings, matrices)
     posteriors, symbols = shard.alignments.mean(), 1 + max(shard.words.values.max(), shard.leaves.values.max())
-    statistics = em.gather_statistics(shard, posteriors, True)
+    statistics = equations.gather_statistics(shard, posteriors, True)
     # A third of the pairs are new to the model, and have no counts to leave out.
     trained_on = statistics.pairs.keys[np.arange(len(statistics.pairs.keys)) % 3 > 0]
     base = base_measure(*statistics[:3], symbols, constants)
-    scored = em.guided_forests(shard, posteriors, base, trained_on, 0, constants).guided
+    scored = equations.guided_forests(shard, posteriors, base, trained_on, 0, constants).guided
     rows, start = scored.forests.edges.tolist(), scored.forests.edge_start.tolist()
     forests = [{edge: rows[edge] for edge in range(start[pair], start[pair + 1])} for pair in range(60)]
     is_trained_on = np.isin(shard.fingerprints(), trained_on)
@@ -84,8 +84,8 @@ def test_edge_weights_leave_each_pairs_own_counts_out():
                     others = counts[rule] - own[pair][rule] if counts[rule] > 1.01 else 0
                     p = (max(others, 0) + 2 * math.exp(scored.log_base[rule])) / (of_root[scored.roots[rule]] + 2)
                     weights[edge] = scored.log_share[edge] + 0.7 * math.log(p) + 0.6
-        iterations.append(em.maximise([em.expect(scored, iterations, constants)]))
-        assert em.edge_weights(scored, iterations, constants) == pytest.approx(np.array(weights), abs=1e-4)
+        iterations.append(equations.maximise([equations.expect(scored, iterations, constants)]))
+        assert equations.edge_weights(scored, iterations, constants) == pytest.approx(np.array(weights), abs=1e-4)
     assert len(iterations[-1].rules.keys) > 10 and 0 < is_trained_on.sum() < 60
 
 

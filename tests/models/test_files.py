@@ -13,10 +13,10 @@ from retrain.api.writing import write_outputs
 from retrain.base.files.archive import read_archive, write_archive
 from retrain.engine.session import open_session
 from retrain.models.files import load_model, save_model
-from retrain.models.hmm import forms
-from retrain.models.hmm.orthography import bigram_sets
 from retrain.models.jobs import apply_model, train_model
 from retrain.models.kinds import KINDS
+from retrain.models.sources.hmm import forms
+from retrain.models.sources.hmm.orthography import bigram_sets
 from support import DATA, EXAMPLE, TEXT, example, files, output, read, refused, retrain
 
 STORED = DATA / "version-1"

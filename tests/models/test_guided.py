@@ -16,7 +16,7 @@ from retrain.data.tokens import CLOSE, is_open, is_word, symbol_of
 from retrain.data.word_pairs import by_side
 from retrain.grammar.rules import ONLY_STATE
 from retrain.models.guided.base_measure import base_measure
-from retrain.models.guided.em import gather_statistics, guided_forests
+from retrain.models.guided.equations import gather_statistics, guided_forests
 from retrain.models.guided.settings import GuidedConstants
 from retrain.study.explain import explain_pair
 from support import (

@@ -14,15 +14,15 @@ from retrain.base.arrays.sparse_counts import lookup, sum_by_key
 from retrain.base.compiled.decorators import filler
 from retrain.base.compiled.vectors import rows_of_lanes
 from retrain.data.vocabulary import RESERVED
-from retrain.models.hmm import jumps as hmm
-from retrain.models.hmm.attachment import attach_unaligned, count_attachments
-from retrain.models.hmm.emissions import fill_emissions, look_up, new_counts
-from retrain.models.hmm.forms import letters_of
-from retrain.models.hmm.lexicon import make_lexicon
-from retrain.models.hmm.orthography import bigram_sets
-from retrain.models.hmm.preorder import count_swaps, preorder
-from retrain.models.hmm.settings import HmmConstants
-from retrain.models.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
+from retrain.models.sources.hmm import jumps as hmm
+from retrain.models.sources.hmm.attachment import attach_unaligned, count_attachments
+from retrain.models.sources.hmm.emissions import fill_emissions, look_up, new_counts
+from retrain.models.sources.hmm.forms import letters_of
+from retrain.models.sources.hmm.lexicon import make_lexicon
+from retrain.models.sources.hmm.orthography import bigram_sets
+from retrain.models.sources.hmm.preorder import count_swaps, preorder
+from retrain.models.sources.hmm.settings import HmmConstants
+from retrain.models.sources.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
 from support import (
     TEXT,
     example,

@@ -6,7 +6,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from retrain.models.hmm.parallelism import doubtful_stretches
+from retrain.models.sources.hmm.parallelism import doubtful_stretches
 from support import files, invented_pairs, output, read, retrain, write
 
 

@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import retrain as api
-from retrain.align.one_way import best_link_of_each
 from retrain.base.arrays.ragged import ragged
 from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.corpus.reader import CorpusReader
@@ -18,10 +17,11 @@ from retrain.data.cells import to_cell
 from retrain.data.matrix import collect
 from retrain.data.preprocessing import prepare
 from retrain.data.vocabulary import Vocabulary
-from retrain.models.hmm import bootstrap
-from retrain.models.hmm.schedule import affordable_views, weight_of_views
-from retrain.models.hmm.subwords import FIRST, MOST_PIECES, Threshold, cut_word, learn_pieces
+from retrain.links.one_way import best_link_of_each
 from retrain.models.interface import Context
+from retrain.models.sources.hmm import inference
+from retrain.models.sources.hmm.schedule import affordable_views, weight_of_views
+from retrain.models.sources.views.subwords import FIRST, MOST_PIECES, Threshold, cut_word, learn_pieces
 from support import TEXT, example, files, output, parse_links, parse_matrix, read, refused, retrain, write
 
 
@@ -57,7 +57,7 @@ def test_pooling_over_the_pieces_of_two_words(models):
     preprocessing = prepare(vocabulary, (), "none", model.folding())
     shard = preprocessing.fold(shard)
     for view in model.hmm.applier(Context(vocabulary.symbols, preprocessing, 0)).views[:2]:
-        (words, leaves), of_pieces = view.cutter.sides(shard), bootstrap.posteriors(view.hmm, view.cutter(shard))
+        (words, leaves), of_pieces = view.cutter.sides(shard), inference.posteriors(view.hmm, view.cutter(shard))
         assert len(words.word) > len(shard.words.values) and len(leaves.word) > len(shard.leaves.values)
         pooled = view.posteriors(shard)
         for pair in range(shard.pairs):

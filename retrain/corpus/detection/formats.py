@@ -10,20 +10,20 @@ from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.detection import guesses
 from retrain.corpus.detection.guesses import FirstLines
 from retrain.corpus.entities import first_escape
-from retrain.corpus.lines import Lines, Source, Stream, name_of, peek_filled, read_lines
-from retrain.corpus.readers.conllu import conllu_trees
-from retrain.corpus.readers.egret import egret_forests, egret_lists
-from retrain.corpus.readers.kbest import berkeley_lists, bllip_lists, block_lists, stanford_lists
-from retrain.corpus.readers.moses_xml import xml_trees
-from retrain.corpus.readers.numbering import LineError
-from retrain.corpus.readers.plain_text import (
+from retrain.corpus.formats.conllu import conllu_trees
+from retrain.corpus.formats.egret import egret_forests, egret_lists
+from retrain.corpus.formats.kbest import berkeley_lists, bllip_lists, block_lists, stanford_lists
+from retrain.corpus.formats.moses_xml import xml_trees
+from retrain.corpus.formats.numbering import LineError
+from retrain.corpus.formats.plain_text import (
     SEGMENT,
     numbered_sentences,
     piece_sentences,
     plain_sentences,
     segment_sentences,
 )
-from retrain.corpus.readers.treebank import line_trees, treebank_trees
+from retrain.corpus.formats.treebank import line_trees, treebank_trees
+from retrain.corpus.lines import Lines, Source, Stream, name_of, peek_filled, read_lines
 from retrain.corpus.sentences import Reading, Sentence
 
 logger = logging.getLogger(__name__)

@@ -7,17 +7,16 @@ from contextlib import suppress
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from retrain.corpus.lines import OVERSIZE, SAMPLE
-from retrain.corpus.readers.brackets import is_failed_parse
-from retrain.corpus.readers.conllu import WORD_LINE
-from retrain.corpus.readers.egret import HEADER, LIST_HEADER
-from retrain.corpus.readers.kbest import BLLIP_HEAD, STANFORD_HEAD, berkeley_lists, block_lists
-from retrain.corpus.readers.moses_xml import SPAN
-from retrain.corpus.readers.naacl import NAACL
-from retrain.corpus.readers.numbering import LineError
-from retrain.corpus.readers.plain_text import BARS, MARKUP, NUMBERED, SEGMENT
-from retrain.corpus.readers.spreadsheet import rows_of
-from retrain.corpus.readers.treebank import (
+from retrain.corpus.formats.brackets import is_failed_parse
+from retrain.corpus.formats.conllu import WORD_LINE
+from retrain.corpus.formats.egret import HEADER, LIST_HEADER
+from retrain.corpus.formats.kbest import BLLIP_HEAD, STANFORD_HEAD, berkeley_lists, block_lists
+from retrain.corpus.formats.moses_xml import SPAN
+from retrain.corpus.formats.naacl import NAACL
+from retrain.corpus.formats.numbering import LineError
+from retrain.corpus.formats.plain_text import BARS, MARKUP, NUMBERED, SEGMENT
+from retrain.corpus.formats.spreadsheet import rows_of
+from retrain.corpus.formats.treebank import (
     BESIDE_TREES,
     NUMBER,
     SCORE_BEFORE_TREE,
@@ -28,6 +27,7 @@ from retrain.corpus.readers.treebank import (
     treebank_trees,
     without_score,
 )
+from retrain.corpus.lines import OVERSIZE, SAMPLE
 from retrain.corpus.sentences import Reading, Sentence
 
 LINK_ID = re.compile(r"[ \t]*([0-9]{1,12})(?:[ \t]*\|\|\||[ \t]+|$)")

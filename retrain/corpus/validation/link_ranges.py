@@ -9,9 +9,9 @@ from retrain.base.arrays.ragged import Array, owners
 from retrain.base.errors import RetrainError
 from retrain.corpus import problems
 from retrain.corpus.entities import plain_brackets
+from retrain.corpus.formats.link_lines import Record
 from retrain.corpus.link_files import LinkReader
 from retrain.corpus.problems import Problem
-from retrain.corpus.readers.link_lines import Record
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.normal_form import word_key
 from retrain.data.shard import Alignments

@@ -18,7 +18,7 @@ from retrain.data.matrix import Matrices, blend
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.word_pairs import by_side, cell_positions
 from retrain.engine.session import Session, Task
-from retrain.models.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS
+from retrain.models.sources.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS
 
 logger = logging.getLogger(__name__)
 

@@ -8,19 +8,19 @@ from typing import Self
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
 from retrain.data.shard import Shard
-from retrain.em.decoder import Weighted
+from retrain.em.alignments import Weighted
 from retrain.engine.session import Session
-from retrain.models.guided import em
+from retrain.models.guided import equations
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
-from retrain.models.guided.em import Iteration, Statistics
+from retrain.models.guided.equations import Iteration, Statistics
 from retrain.models.guided.external_weight import estimate_external_weight
 from retrain.models.guided.settings import RECIPE, VERSION_1, GuidedConstants
 from retrain.models.guided.training import LIKELIHOOD, Plan, train_guided_model, used_grammar
-from retrain.models.hmm.model import HmmApplier, HmmModel
 from retrain.models.interface import AlignmentModel, Context, Parts, Stored, Trained, claim_training, require
 from retrain.models.parameters import with_parameters
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
+from retrain.models.sources.hmm.model import HmmApplier, HmmModel
 from retrain.models.syntax import Applied, ForestApplier, SyntaxModel, restore_grammar
 
 
@@ -122,10 +122,12 @@ class _GuidedApplier(ForestApplier):
         (preprocessing, constants, external_weight, seed, _) = self.plan
         given = shard.alignments.mean()
         members = self.hmm.matrices(shard) if self.hmm else []
-        interpolated = em.interpolate(members, given, external_weight, constants)
+        interpolated = equations.interpolate(members, given, external_weight, constants)
         shard = preprocessing.apply(shard)
-        sampled, anchors = sample = em.guided_forests(shard, interpolated, self.base, self.known, seed, constants)
-        weighted = Weighted(sampled.forests, anchors, em.edge_weights(sampled, self.rounds, constants))
+        sampled, anchors = sample = equations.guided_forests(
+            shard, interpolated, self.base, self.known, seed, constants
+        )
+        weighted = Weighted(sampled.forests, anchors, equations.edge_weights(sampled, self.rounds, constants))
         return Applied(
             shard,
             weighted,

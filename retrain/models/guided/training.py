@@ -14,18 +14,18 @@ from retrain.base.arrays.sparse_counts import add_columns
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
-from retrain.em.decoder import Decoded, Weighted, decode, viterbi_rules
+from retrain.em.alignments import Decoded, Weighted, decode, viterbi_rules
 from retrain.em.training import log_iteration
 from retrain.em.weights import Normalisation
 from retrain.engine.session import Session, Task
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import CountedRules, Rules, merge_variants, pool_rules
-from retrain.models.guided import em
+from retrain.models.guided import equations
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
-from retrain.models.guided.em import Iteration, ShardSample, Statistics
+from retrain.models.guided.equations import Iteration, ShardSample, Statistics
 from retrain.models.guided.settings import GuidedConstants
-from retrain.models.hmm.training import fallback_of
 from retrain.models.interface import DECODED, FORESTS
+from retrain.models.sources.hmm.training import fallback_of
 from retrain.models.syntax import Grammar, gather_usage
 
 LIKELIHOOD = "leave-one-out log likelihood"
@@ -44,14 +44,14 @@ class Plan(NamedTuple):
 
 
 def _interpolated(plan: Plan, shard: Shard, task: Task) -> Matrices:
-    members = [task.load(step, Matrices) for step in plan.members[: em.INTERPOLATED]]
-    return em.interpolate(members, shard.alignments.mean(), plan.external_weight, plan.constants)
+    members = [task.load(step, Matrices) for step in plan.members[: equations.INTERPOLATED]]
+    return equations.interpolate(members, shard.alignments.mean(), plan.external_weight, plan.constants)
 
 
 def _gather(shared: tuple[Plan, list[int]], task: Task) -> Statistics:
     plan, trained_on = shared
     shard = plan.preprocessing.apply(task.shard())
-    return em.gather_statistics(shard, _interpolated(plan, shard, task), task.index in trained_on)
+    return equations.gather_statistics(shard, _interpolated(plan, shard, task), task.index in trained_on)
 
 
 class _State(NamedTuple):
@@ -63,12 +63,12 @@ class _State(NamedTuple):
 
 def _sample(state: _State, shard: Shard, task: Task) -> ShardSample:
     plan, base, known, _ = state
-    return em.guided_forests(shard, _interpolated(plan, shard, task), base, known, plan.seed, plan.constants)
+    return equations.guided_forests(shard, _interpolated(plan, shard, task), base, known, plan.seed, plan.constants)
 
 
 def _expect(state: _State, task: Task) -> Iteration:
     sample = task.once(FORESTS, ShardSample, lambda: _sample(state, state.plan.preprocessing.apply(task.shard()), task))
-    return em.expect(sample.guided, state.rounds, state.plan.constants)
+    return equations.expect(sample.guided, state.rounds, state.plan.constants)
 
 
 def _decode(shared: tuple[_State, float, list[int]], task: Task) -> tuple[Decoded, Rules]:
@@ -76,9 +76,9 @@ def _decode(shared: tuple[_State, float, list[int]], task: Task) -> tuple[Decode
     shard = state.plan.preprocessing.apply(task.shard())
     guided, anchors = sample = task.take(FORESTS, ShardSample, partial(_sample, state, shard, task))
     if task.index in trained_on:
-        weights, log_likelihood = em.weights_and_likelihood(guided, state.rounds, state.plan.constants)
+        weights, log_likelihood = equations.weights_and_likelihood(guided, state.rounds, state.plan.constants)
     else:
-        weights, log_likelihood = em.edge_weights(guided, state.rounds, state.plan.constants), 0.0
+        weights, log_likelihood = equations.edge_weights(guided, state.rounds, state.plan.constants), 0.0
     decoded = decode(shard, Weighted(guided.forests, anchors, weights), fallback_of(shard, task), threshold)
     return decoded._replace(log_likelihood=log_likelihood), viterbi_rules(decoded.usage, partial(sample.tokens, shard))
 
@@ -99,7 +99,7 @@ def train_guided_model(
     base = base_measure(*statistics[:3], len(session.vocabulary), plan.constants)
     state = _State(plan, base, statistics.pairs.keys, ())
     for iteration in range(1, iterations + 1):
-        counted = session.reduce(f"iteration {iteration}", _expect, state, em.maximise, Iteration, among)
+        counted = session.reduce(f"iteration {iteration}", _expect, state, equations.maximise, Iteration, among)
         state = state._replace(rounds=(*state.rounds, counted))
         log_iteration(iteration, counted.log_likelihood, LIKELIHOOD)
     session.keep(DECODED, _decode, (state, threshold, among))

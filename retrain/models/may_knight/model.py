@@ -13,15 +13,15 @@ from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.tokens import is_word, symbol_of
 from retrain.derivations.cky import build_forests
-from retrain.em.decoder import Weighted
+from retrain.em.alignments import Weighted
 from retrain.engine.session import Session
 from retrain.grammar.index import RuleIndex, index_rules
 from retrain.grammar.rules import Rules
-from retrain.models.hmm.model import HmmApplier, HmmModel
 from retrain.models.interface import AlignmentModel, Context, Parts, Stored, Trained, claim_training, require
 from retrain.models.may_knight.training import train_may_knight
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
+from retrain.models.sources.hmm.model import HmmApplier, HmmModel
 from retrain.models.syntax import Applied, ForestApplier, Grammar, SyntaxModel, gather_usage, restore_grammar
 
 

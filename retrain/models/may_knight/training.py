@@ -12,16 +12,16 @@ from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import one_each
 from retrain.derivations.cky import build_forests
 from retrain.derivations.forests import Anchors, DerivationForests
-from retrain.em.decoder import Decoded, Weighted, decode
+from retrain.em.alignments import Decoded, Weighted, decode
 from retrain.em.training import Expectation, Fitted, add_expectations, expect, run_em
 from retrain.em.weights import Normalisation
 from retrain.engine.session import Session, Task
 from retrain.grammar.index import RuleIndex, index_rules
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
-from retrain.models.hmm.training import HMM_POSTERIORS, fallback_of
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.settings import Training
+from retrain.models.sources.hmm.training import HMM_POSTERIORS, fallback_of
 
 logger = logging.getLogger(__name__)
 

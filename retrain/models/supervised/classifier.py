@@ -14,7 +14,7 @@ from retrain.base.errors import DamagedFileError
 from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices, either, stack
 from retrain.data.shard import Shard
-from retrain.em.decoder import ALIGNED, Aligned
+from retrain.em.alignments import ALIGNED, Aligned
 from retrain.models.supervised.boosted_trees import Boosted, score_cells
 from retrain.models.supervised.features import Tables, WordCounts, describe_cells
 

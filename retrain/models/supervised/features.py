@@ -19,8 +19,8 @@ from retrain.data.matrix import Matrices, blend
 from retrain.data.shard import Shard
 from retrain.data.tokens import is_word
 from retrain.data.word_pairs import by_side, count_links, count_words
-from retrain.models.hmm.bootstrap import count_tags, leaf_tags
-from retrain.models.hmm.orthography import bigram_sets, similarity
+from retrain.models.sources.hmm.inference import count_tags, leaf_tags
+from retrain.models.sources.hmm.orthography import bigram_sets, similarity
 
 _SMALLEST, _LIKELY = 0.003, 0.3
 _RANKED = 60

@@ -12,14 +12,14 @@ from retrain.base.arrays.ragged import Array, owners
 from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, sum_by_key
 from retrain.base.errors import error_at
 from retrain.corpus.detection.formats import announce
+from retrain.corpus.formats.link_lines import POSSIBLE
 from retrain.corpus.gold import read_gold
 from retrain.corpus.inputs import LinkFile
-from retrain.corpus.readers.link_lines import POSSIBLE
 from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
-from retrain.em.decoder import Aligned
+from retrain.em.alignments import Aligned
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.interface import Trained
 from retrain.models.parameters import ClassifierParameters

@@ -1,0 +1,160 @@
+"""CoNLL dependency parses as constituents, over their syntactic words or over the written tokens."""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby, takewhile
+from typing import NamedTuple
+
+from retrain.base.errors import excerpt
+from retrain.corpus.formats.brackets import protect
+from retrain.corpus.lines import OVERSIZE
+from retrain.corpus.sentences import Reading, Sentence, malformed_tree
+from retrain.data.vocabulary import split_tokens
+
+WORD_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){6,9}")
+_RANGE = re.compile(r"([0-9]{1,6})-([0-9]{1,6})")
+_ID = re.compile(r"# *sent_id *= *([0-9]{1,12})")
+TEXT_COMMENT = "# text = "
+_SHORT_ROW = 7
+"""CoreNLP's columns: number, word, lemma, tag, entity, head and relation."""
+
+
+class Word(NamedTuple):
+    form: str
+    tag: str
+    head: int
+    """From 1, and 0 for the root."""
+
+
+def conllu_trees(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]:
+    for filled, group in groupby(enumerate(lines, 1), key=lambda numbered: bool(numbered[1])):
+        block = list(group) if filled else []
+        rows = [line.split("\t") for _, line in block if not line.startswith("#")]
+        if [OVERSIZE] in rows:
+            yield Sentence(block[0][0], (OVERSIZE,))
+        elif block:
+            try:
+                yield _sentence(block[0][0], rows, reading)._replace(id=_id_of(block), raw=_text_of(block))
+            except ValueError as error:
+                yield malformed_tree(block[0][0], str(error))
+
+
+def _id_of(block: list[tuple[int, str]]) -> int | None:
+    comments = takewhile(lambda line: line.startswith("#"), (line for _, line in block))
+    return next((int(match[1]) for match in map(_ID.fullmatch, comments) if match), None)
+
+
+def _text_of(block: list[tuple[int, str]]) -> str:
+    comments = takewhile(lambda line: line.startswith("#"), (line for _, line in block))
+    return next((line.removeprefix(TEXT_COMMENT) for line in comments if line.startswith(TEXT_COMMENT)), "")
+
+
+def _sentence(line: int, rows: list[list[str]], reading: Reading) -> Sentence:
+    words = _words([row for row in rows if not re.fullmatch(r"\d+[-.]\d+", row[0])], reading.need_trees)
+    ranges = [(int(match[1]), int(match[2]), row[1]) for row in rows if (match := _RANGE.fullmatch(row[0])) and row[1:]]
+    if not ranges and not any(" " in word.form for word in words):
+        return to_sentence(words, line)
+    if reading.leaves == "written":
+        return to_sentence(_written(words, ranges), line)._replace(other_length=len(words))
+    length = sum(len(split_tokens(word.form)) for word in words)
+    length += sum(len(split_tokens(form)) - (last - first + 1) for first, last, form in ranges)
+    return to_sentence(words, line)._replace(other_length=length)
+
+
+def _words(rows: list[list[str]], need_heads: bool) -> list[Word]:
+    """Raise ValueError with the cause and the remedy."""
+    words = []
+    for number, row in enumerate(rows, 1):
+        if len(row) < _SHORT_ROW or not row[1].strip(" "):
+            raise ValueError(f"word {number} lacks its form or some columns; separate the columns by tabs")
+        if row[0] != str(number):
+            raise ValueError(f"word {number} is numbered {excerpt(row[0])}; put a blank line between sentences")
+        head, tags = (row[5], row[3:4]) if len(row) == _SHORT_ROW else (row[6], row[3:5])
+        if head == "_" and need_heads:
+            raise ValueError(f"HEAD of word {number} is _, so the file is tagged but not parsed; run a parser")
+        if head != "_" and not (re.fullmatch(r"[0-9]{1,6}", head) and int(head) <= len(rows)):
+            raise ValueError(f"HEAD of word {number} is {excerpt(head)}, which is no word's number; correct it")
+        if head == row[0]:
+            raise ValueError(f"word {number} is its own head; give the root the HEAD 0")
+        tag = next((tag for tag in tags if tag not in ("_", "")), "X")
+        words.append(Word(row[1], tag, 0 if head == "_" else int(head)))
+    return words
+
+
+def _written(words: list[Word], ranges: list[tuple[int, int, str]]) -> list[Word]:
+    """A multiword token takes the place of its highest word, and a word with blanks heads its later parts."""
+    rank = {word: place for place, word in enumerate(_reached([0] + [word.head for word in words]))}
+    spans = {start: (last, form) for start, last, form in ranges}
+    tokens = list[Word]()
+    place = {0: 0}
+    first = 1
+    while first <= len(words):
+        last, form = spans.get(first, (first, words[first - 1].form))
+        if not first <= last <= len(words) or not form.strip(" "):
+            raise ValueError(f"the multiword token {first}-{last} does not fit the words; correct it")
+        tag = "+".join(word.tag for word in words[first - 1 : last])
+        head = words[min(range(first, last + 1), key=rank.__getitem__) - 1].head
+        place |= dict.fromkeys(range(first, last + 1), len(tokens) + 1)
+        tokens += [Word(part, tag, first if n else head) for n, part in enumerate(split_tokens(form))]
+        first = last + 1
+    return [token._replace(head=place[token.head]) for token in tokens]
+
+
+def _reached(heads: list[int]) -> list[int]:
+    order = _top_down(heads)
+    if len(order) < len(heads):
+        stray = min(set(range(len(heads))) - set(order))
+        raise ValueError(f"the heads above word {stray} form a cycle; give one of them the HEAD 0")
+    return order
+
+
+def to_sentence(words: list[Word], line: int = 0) -> Sentence:
+    """Give each word with dependents a phrase, named after its tag, over itself and them."""
+    heads = [0] + [word.head for word in words]
+    order = _reached(heads)
+    first, last = _project(heads, order)
+    tags = [protect(word.tag) for word in words]
+    pieces = [f"({tag} {protect(word.form)})" for tag, word in zip(tags, words, strict=True)]
+    for word in reversed(order[1:]):
+        if first[word] < last[word]:
+            pieces[first[word] - 1] = f"({tags[word - 1]}P {pieces[first[word] - 1]}"
+            pieces[last[word] - 1] += ")"
+    phrase_heads = tuple(word - 1 for word in range(1, len(heads)) if first[word] < last[word])
+    return Sentence(line, (f"( {' '.join(pieces)})",), heads=phrase_heads)
+
+
+def _top_down(heads: list[int]) -> list[int]:
+    """The words that the root reaches, heads first. Words on a cycle are missing."""
+    dependents: dict[int, list[int]] = {}
+    for word in range(1, len(heads)):
+        dependents.setdefault(heads[word], []).append(word)
+    order = [0]
+    for head in order:
+        order.extend(dependents.get(head, ()))
+    return order
+
+
+def _project(heads: list[int], order: list[int]) -> tuple[list[int], list[int]]:
+    """Each word's phrase: the longest unbroken run of its descendants around it.
+
+    A dependent that a crossing arc cuts off thus joins the nearest ancestor that it touches.
+    """
+    size = [1] * len(heads)
+    for word in reversed(order[1:]):
+        size[heads[word]] += size[word]
+    # Number the words in pre-order, so that a word's descendants are a range of numbers.
+    rank = [0] * len(heads)
+    free = [1] * len(heads)
+    for word in order[1:]:
+        rank[word] = free[heads[word]]
+        free[heads[word]] += size[word]
+        free[word] = rank[word] + 1
+    first = list(range(len(heads)))
+    last = list(range(len(heads)))
+    for word in reversed(order[1:]):
+        below = range(rank[word], rank[word] + size[word])
+        while rank[first[word] - 1] in below:
+            first[word] = first[first[word] - 1]
+        while last[word] + 1 < len(heads) and rank[last[word] + 1] in below:
+            last[word] = last[last[word] + 1]
+    return first, last

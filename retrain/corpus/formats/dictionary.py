@@ -1,0 +1,169 @@
+"""Bilingual dictionaries, as people keep them: word lists, spreadsheets, CC-CEDICT, and retrain's own lexicons.
+
+A dictionary does not say how it is laid out, but the corpus does. Of all the ways to split its lines and to pick two
+columns, the one that finds the most words of the corpus is taken. Titles and headers then simply match nothing.
+"""
+
+import logging
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import permutations, product
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from retrain.base.arrays.packed_keys import pack
+from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
+from retrain.base.errors import excerpt
+from retrain.corpus.formats.spreadsheet import rows_of
+from retrain.corpus.lines import Source, name_of, read_lines
+from retrain.data.cells import STRING, TREE
+from retrain.data.vocabulary import BLANK, split_tokens
+
+logger = logging.getLogger(__name__)
+
+Finder: TypeAlias = Callable[[int, str], int]
+"""Gives the symbol of a word on a side of the corpus, or BLANK if that side lacks it."""
+_Row: TypeAlias = tuple[int, list[str]]
+
+_JUDGED_ROWS, _MOST_COLUMNS, _LONGEST_PHRASE, _MOST_WEIGHT = 2000, 12, 5, 1e6
+_COMMENT = re.compile(r"[ \t]*(#(?!\t)|//|%%)")
+_CEDICT = re.compile(r"(\S+) (\S+) \[[^\]]*\] /(.*)/")
+_CEDICT_NOTE = re.compile(r"CL:|(old )?variant of |see (also )?[^a-z]|surname |abbr\. ")
+_REMARK = re.compile(r"\([^()]*\)|\[[^][]*\]|\{[^{}]*\}|<[^<>]*>")
+_BETWEEN_SENSES = re.compile(r"[;,/|\n，；、]")
+_WEIGHT_HEADING = re.compile(r"weight|score|prob(ability)?|p\(target\|source\)", re.IGNORECASE)
+
+
+def _word_list(lines: Sequence[str]) -> Iterator[_Row]:
+    """A line without tabs is split at its blanks."""
+    for number, cells in rows_of(iter(lines), "\t"):
+        yield number, cells if len(cells) > 1 else split_tokens(cells[0])
+
+
+def _cedict(lines: Sequence[str]) -> Iterator[_Row]:
+    for number, line in enumerate(lines, 1):
+        if match := _CEDICT.fullmatch(line):
+            senses = [sense.removeprefix("to ") for sense in match[3].split("/") if not _CEDICT_NOTE.match(sense)]
+            yield number, [f"{match[1]};{match[2]}", ";".join(senses)]
+
+
+def _layouts(lines: Sequence[str]) -> Iterator[list[_Row]]:
+    """Yield the rows under each way to split the lines that could apply to them."""
+    if any(map(_CEDICT.fullmatch, lines[:_JUDGED_ROWS])):
+        yield list(_cedict(lines))
+        return
+    filled = list(filter(None, lines))
+    for delimiter in ";,|=":
+        if 2 * sum(delimiter in line and "\t" not in line for line in filled) > len(filled):
+            yield list(rows_of(iter(lines), delimiter))
+    yield list(_word_list(lines))
+
+
+def _senses(cell: str, side: int, find: Finder) -> list[list[int]]:
+    """Return the symbols of each sense in a cell that has a word of the corpus. Those of other words are BLANK."""
+    cell = cell.strip()
+    if not cell or cell == "NULL":
+        return []
+    # In a lexicon of ours, an apostrophe keeps spreadsheets from taking a word for a formula.
+    for whole in (cell.replace(" ", "\u00a0"), re.sub(r"""^'(?=[-=+@"'])""", "", cell)):
+        if symbol := find(side, whole):
+            return [[symbol]]
+    senses = (sense.split() for sense in _BETWEEN_SENSES.split(_REMARK.sub(" ", cell)))
+    found = ([find(side, word) for word in words] for words in senses if len(words) <= _LONGEST_PHRASE)
+    return [symbols for symbols in found if any(symbols)]
+
+
+class _Table(NamedTuple):
+    rows: list[_Row]
+    source: int
+    target: int
+    fit: float
+    """How many of the judged rows have words of the corpus in both columns. Parts of phrases count less."""
+
+
+def _best_columns(rows: list[_Row], find: Finder) -> _Table:
+    judged = [cells[:_MOST_COLUMNS] for _, cells in rows[:: len(rows) // _JUDGED_ROWS + 1]]
+    width = max([2, *map(len, judged)])
+    found = np.zeros((2, len(judged), width))
+    for side, (row, cells) in product((STRING, TREE), enumerate(judged)):
+        for column, cell in enumerate(cells):
+            # A column of ids or weights would match the numbers of the corpus.
+            senses = _senses(cell, side, find) if _number(cell) is None else []
+            found[side, row, column] = max((np.count_nonzero(each) / len(each) for each in senses), default=0)
+    fits = found[STRING].T @ found[TREE]
+    # Two languages share names and some words, so the first two columns in their own order get the benefit of doubt.
+    fits[0, 1] *= 2
+    source, target = max(permutations(range(width), 2), key=lambda columns: fits[columns])
+    return _Table(rows, source, target, fits[source, target] / (2 if (source, target) == (0, 1) else 1))
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(cell.replace(",", ".")) if any(map(str.isdigit, cell)) else None
+    except ValueError:
+        return None
+
+
+def _weight_column(table: _Table) -> int | None:
+    """Return the column that a header calls a weight or, without a header, a third and last column of numbers."""
+    for _, cells in table.rows[:10]:
+        for column, cell in enumerate(cells):
+            if column not in (table.source, table.target) and _WEIGHT_HEADING.fullmatch(cell.strip()):
+                return column
+    thirds = [cells[2] for _, cells in table.rows if len(cells) == 3 and cells[2].strip()]
+    is_third = {table.source, table.target} == {0, 1} and bool(thirds) and _number(thirds[0]) is not None
+    return 2 if is_third else None
+
+
+def _word_pairs(source: list[int], target: list[int]) -> Iterator[tuple[int, float]]:
+    """Yield the word pairs of two senses, each with its part of the entry's weight.
+
+    Every word of the longer sense gets one link's worth, spread over the words of the other. A phrase of which the
+    corpus has only some words counts by that fraction.
+    """
+    part = math.prod(np.count_nonzero(sense) / len(sense) for sense in (source, target)) / min(len(source), len(target))
+    return ((int(pack(i, j)), part) for i, j in product(source, target) if BLANK not in (i, j))
+
+
+def read_dictionary(source: Source, encoding: str, find: Finder) -> SparseCounts:
+    """Return a weight for each word pair that the corpus has. Other entries are only counted."""
+    name = name_of(source)
+    lines = ["" if _COMMENT.match(line) else line for line in read_lines(source, encoding)]
+    layouts = ([row for row in rows if any(cell.strip() for cell in row[1])] for rows in _layouts(lines))
+    table = max((_best_columns(rows, find) for rows in layouts), key=lambda each: each.fit)
+    weight_column = _weight_column(table)
+    weights: dict[int, float] = {}
+    used = 0
+    faulty = []
+    for number, cells in table.rows:
+        cells = cells + [""] * _MOST_COLUMNS
+        pairings = list(product(_senses(cells[table.source], STRING, find), _senses(cells[table.target], TREE, find)))
+        text = cells[weight_column].strip() if weight_column is not None and weight_column < len(cells) else ""
+        weight = _number(text) if text else 1.0
+        if weight is None or not 0 <= weight <= _MOST_WEIGHT:
+            faulty += [(number, text)] if pairings and not _WEIGHT_HEADING.fullmatch(text) else []
+            continue
+        used += bool(pairings)
+        for pairing in pairings:
+            for key, part in _word_pairs(*pairing):
+                weights[key] = max(weight * part, weights.get(key, 0.0))
+    _tell(name, table, used, faulty)
+    return sum_by_key(np.array(list(weights), np.int64), np.array(list(weights.values())))
+
+
+def _tell(name: str, table: _Table, used: int, faulty: Sequence[tuple[int, str]]) -> None:
+    columns = f"the source in column {table.source + 1} and the target in column {table.target + 1}"
+    counts = f"the corpus has the words of {used:,} of its {len(table.rows):,} entries"
+    logger.info("read %s as a dictionary, with %s: %s", name, columns, counts)
+    if not used:
+        remedy = "give words of the corpus's two languages in two columns, between tabs, commas or semicolons"
+        logger.warning(
+            "%s: none of its %d entries fits the corpus, so it has no effect; %s", name, len(table.rows), remedy
+        )
+    elif table.source > table.target:
+        logger.warning("%s: more entries fit the other way round, so it is read with %s", name, columns)
+    if faulty:
+        cause = f"{excerpt(faulty[0][1])} is no weight from 0 to {_MOST_WEIGHT:,.0f}"
+        logger.warning("%s, line %d: %s; %d such entries are skipped", name, faulty[0][0], cause, len(faulty))

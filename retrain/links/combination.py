@@ -1,0 +1,61 @@
+"""Jobs on link files alone, which stream and need no corpus: matrices, and symmetrisation."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from retrain.base.arrays.ragged import owners
+from retrain.base.errors import RetrainError, error_at
+from retrain.corpus.formats.link_lines import NO_LINKS, Record
+from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
+from retrain.corpus.reader import SHARD_PAIRS
+from retrain.corpus.validation.ids import id_check
+from retrain.corpus.validation.parallel import Column, parallel_rows
+from retrain.data.matrix import Matrices, format_matrices
+from retrain.data.shard import Alignments, pool_alignments
+from retrain.links.symmetrize import combine_nbest, symmetrize
+
+
+def _batches(files: Sequence[LinkReader]) -> Iterator[list[Sequence[Record]]]:
+    """Without a corpus, a blank line at the end is a pair without links, as long as every file has it."""
+    columns = [Column(file.name, sound_records(file), Record(0, NO_LINKS) if file.is_naacl else None) for file in files]
+    rows = parallel_rows(columns, keep_blank_end=True, ids=id_check(file.opened for file in files))
+    while batch := list(islice(rows, SHARD_PAIRS)):
+        yield list(zip(*batch, strict=True))
+
+
+def pooled(files: Sequence[LinkReader], weights: Sequence[float]) -> Iterator[Alignments]:
+    if len(files) > 1 and any(file.is_giza for file in files):
+        raise RetrainError("a GIZA++ file does not say which way it runs; give both directions with --giza")
+    for columns in _batches(files):
+        yield pool_alignments([to_alignments(records) for records in columns], weights, len(columns[0]))
+
+
+def _both_directions(forward: LinkReader, reverse: LinkReader) -> Iterator[tuple[Alignments, Alignments]]:
+    """GIZA++ writes its second direction with the sides exchanged. Other aligners do not."""
+    for first, second in _batches([forward, reverse]):
+        if reverse.is_giza:
+            second = [record.swapped() for record in second]
+        known = [(a, b) for a, b in zip(first, second, strict=True) if a.sentences and b.sentences]
+        # GIZA++ cuts some sentences short, and not alike in both directions.
+        differing = [b for a, b in known if a.sentences != b.sentences]
+        if 2 * len(differing) > len(known):
+            cause = f"the sentences are not those of {forward.name} with the sides exchanged"
+            raise error_at(reverse.name, differing[0].line, f"{cause}; give the two directions of one corpus")
+        yield to_alignments(first), to_alignments(second)
+
+
+def symmetrized(forward: LinkReader, reverse: LinkReader, heuristic: str) -> Iterator[Matrices]:
+    for first, second in _both_directions(forward, reverse):
+        yield symmetrize(first.matrices, second.matrices, heuristic)
+
+
+def combined_nbest(forward: LinkReader, reverse: LinkReader, top: int, heuristic: str) -> Iterator[Alignments]:
+    for first, second in _both_directions(forward, reverse):
+        yield combine_nbest(first, second, top, heuristic)
+
+
+def format_nbest(alignments: Alignments, first: int, leaf_first: bool) -> bytes:
+    """Lines of `PAIR ||| LINKS ||| PROBABILITY`, for a batch that `first` pairs precede."""
+    links = format_matrices(alignments.matrices.links(), False, leaf_first).decode().splitlines()
+    rows = zip((first + owners(alignments.start)).tolist(), links, alignments.weight.tolist(), strict=True)
+    return "".join("{} ||| {} ||| {:.9g}\n".format(*row) for row in rows).encode()

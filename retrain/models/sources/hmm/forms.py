@@ -1,0 +1,106 @@
+"""What the aligner knows of each symbol by its letters alone: its stems, its spelling and its script."""
+
+import re
+import unicodedata
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array, Ragged, extended
+from retrain.data.vocabulary import Memo
+from retrain.models.sources.hmm.orthography import bigram_sets
+from retrain.models.sources.hmm.settings import HmmConstants
+
+_ENDING, _SHORTEST = 2, 4
+"""Letters in an ending, and in a word that has one."""
+_SPOKEN, _HIRAGANA, _IDEOGRAPH = map(re.compile, (r"[^\W_]", "[\u3041-\u309f]+", "[\u3400-\u9fff]"))
+
+
+class Letters(NamedTuple):
+    """By symbol."""
+
+    ending: Array
+    """A fingerprint, or 0 for a short word."""
+    is_spoken: Array
+    """False for punctuation."""
+    is_hiragana: Array
+    is_ideograph: Array
+    is_number: Array
+
+
+def letters_of(symbols: Sequence[str]) -> Letters:
+    endings = (zlib.crc32(word[-_ENDING:].encode()) >> 1 | 1 if len(word) >= _SHORTEST else 0 for word in symbols)
+    tests: list[Callable[[str], object]] = [_SPOKEN.search, _HIRAGANA.fullmatch, _IDEOGRAPH.fullmatch, str.isdigit]
+    return Letters(np.fromiter(endings, np.int64), *(np.fromiter(map(test, symbols), bool) for test in tests))
+
+
+def _stem_slice(constants: HmmConstants, more: int, first: str) -> slice:
+    """A prefix that tells about as much in any script."""
+    if not first or unicodedata.east_asian_width(first) != "W":
+        return slice(constants.stem_letters + more)
+    if not unicodedata.name(first, "").startswith("CJK"):
+        return slice(constants.stem_syllables)
+    return slice(-constants.stem_ideographs, None) if more else slice(constants.stem_ideographs)
+
+
+class _Stems:
+    """A stem has the number of the first symbol that has it."""
+
+    def __init__(self, symbols: Sequence[str], spare: int, constants: HmmConstants, more: int, stored: Array) -> None:
+        """The `stored` numbers are taken if they cover the symbols."""
+        self._slices = Memo[str, slice](partial(_stem_slice, constants, more))
+        self._symbols = symbols
+        if len(stored) != len(symbols):
+            stored = np.fromiter(map(dict[str, int]().setdefault, self._cut(symbols), range(len(symbols))), np.int32)
+        self._size = len(stored)
+        self.numbers = np.append(stored, np.zeros(spare, np.int32))
+
+    def _cut(self, words: Iterable[str]) -> Iterator[str]:
+        return (word[self._slices[word[:1]]] for word in words)
+
+    @cached_property
+    def _known(self) -> dict[str, int]:
+        first = np.flatnonzero(self.numbers[: self._size] == np.arange(self._size)).tolist()
+        return dict(zip(self._cut([self._symbols[number] for number in first]), first, strict=True))
+
+    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+        new: dict[str, int] = {}
+        for stem, number in zip(self._cut(words), numbers, strict=True):
+            if number >= self._size:
+                self.numbers[number] = self._known.get(stem) or new.setdefault(stem, number)
+
+
+class Forms:
+    """With `spare` symbols, spellings and letters are unknown until `meet`, which spares a stream the wait."""
+
+    def __init__(
+        self,
+        symbols: Sequence[str],
+        constants: HmmConstants,
+        members: int = 1,
+        spare: int = 0,
+        stems: Ragged | None = None,
+    ) -> None:
+        """`stems` may have, for each member, the stems that an earlier `Forms` found for these symbols."""
+        # The two pairs of HMMs cut words differently, so that they make different mistakes.
+        self._stems = [
+            _Stems(symbols, spare, constants, more, stems.at(member) if stems else np.empty(0, np.int32))
+            for member, more in enumerate((0, constants.extra_stem_letters)[:members])
+        ]
+        self.stems = [each.numbers for each in self._stems]
+        self.size = len(symbols) + spare
+        described = symbols[:1] if spare else symbols
+        self.letter_bigrams = extended(bigram_sets(described if constants.similar_bonus else described[:1]), self.size)
+        self.letters = Letters(*(extended(column, self.size) for column in letters_of(described)))
+        self._compares_spelling = bool(constants.similar_bonus)
+
+    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+        for stems in self._stems:
+            stems.meet(numbers, words)
+        if self._compares_spelling:
+            self.letter_bigrams[numbers] = bigram_sets(words)
+        for column, values in zip(self.letters, letters_of(words), strict=True):
+            column[numbers] = values
