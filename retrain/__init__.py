@@ -1,4 +1,4 @@
-"""Syntax-based re-alignment and rule extraction for machine translation.
+"""Word alignment, and rule extraction for syntax-based machine translation.
 
 The names in `__all__` are the public API, and everything else is private. They load on first use, so that
 the command line starts quickly.
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from retrain.api.kernels import compile_kernels
     from retrain.api.links import align_spans, combine_nbest, pool_links, symmetrize
     from retrain.api.model import Model, Realignment, RuleStatistics
-    from retrain.api.outputs import Outputs
     from retrain.api.packed_parses import pack_parses, parse_forests
     from retrain.api.projection import project
     from retrain.api.streams import align_stream
@@ -35,6 +34,7 @@ if TYPE_CHECKING:
     from retrain.models.config import Parameters
     from retrain.models.parameters import ClassifierParameters, GuidedParameters, HmmParameters, MayKnightParameters
     from retrain.models.settings import Training
+    from retrain.pipeline.outputs import Outputs
     from retrain.study.evaluate import Scores
     from retrain.study.results import Alignment, Comparison, Derivation, Rule, Step
     from retrain.tables.settings import Table
@@ -110,7 +110,7 @@ _HOMES = {
     "api.packed_parses": "pack_parses parse_forests",
     "api.links": "align_spans combine_nbest pool_links symmetrize",
     "api.model": "Model Realignment RuleStatistics",
-    "api.outputs": "Outputs",
+    "pipeline.outputs": "Outputs",
     "api.decoder_input": "prepare",
     "api.projection": "project",
     "api.full_run": "run",

@@ -2,16 +2,20 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress, islice, tee
 from typing import Any
 
 from opusfilter import CLEAN_HIGH, ConfigurationError, FilterABC
 
-from retrain.api.model import Model, as_trained, without_trees
-from retrain.base.errors import RetrainError
-from retrain.corpus.inputs import Corpus
-from retrain.corpus.lines import Lines, trim_line
-from retrain.models.online import OnlineAligner
+from retrain.api.arguments import words_line
+from retrain.corpus.batches import Batch, batch_of
+from retrain.corpus.reader import SHARD_PAIRS
+from retrain.models.applier import check_scores
+from retrain.models.files import load_model
+from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.sources.hmm.scores import SET_ASIDE
+from retrain.pipeline.feeders import Feeder
+from retrain.pipeline.stages import ScoringSink
 
 __all__ = ["AlignmentFilter"]
 
@@ -27,19 +31,26 @@ class AlignmentFilter(FilterABC):
         """`model` is the path of a saved model, from OpusFilter's output folder."""
         super().__init__(**settings)
         self.threshold = threshold
-        loaded = Model.load(os.path.join(self.workdir, model))
-        corpus = as_trained(Corpus(bitext=Lines("pairs", [])), loaded)
-        self._aligner = OnlineAligner(without_trees(loaded)._trained, corpus)
+        loaded = load_model(path := os.path.join(self.workdir, model))
+        check_scores(loaded, path)
+        self._tokenizes = loaded.tokenizes
+        self._feeder = Feeder(OpenVocabularyModel(loaded.first_hmms(), has_scores=True), "pairs")
+
+    def _batches(self, pairs: Iterator[Sequence[str]]) -> Iterator[Batch]:
+        while batch := list(islice(pairs, SHARD_PAIRS)):
+            if odd := next((len(pair) for pair in batch if len(pair) != 2), None):
+                raise ConfigurationError(f"AlignmentFilter takes two input files, and there are {odd}")
+            lines = [(words_line(source), words_line(target)) for source, target in batch]
+            yield batch_of(lines, ("text", "text"), self._tokenizes)
 
     def score(self, pairs: Iterable[Sequence[str]]) -> Iterator[float]:
-        for pair in pairs:
-            if len(pair) != 2:
-                raise ConfigurationError(f"AlignmentFilter takes two input files, and there are {len(pair)}")
-            source, target = (trim_line(side.replace("\n", " ")) for side in pair)
-            try:
-                yield float(self._aligner.score(self._aligner.read((source, target), ("text", "text")))[0])
-            except RetrainError:
-                yield SET_ASIDE
+        for done in self._feeder.batches(self._batches(iter(pairs)), ScoringSink()):
+            yield from done.value.pair_scores()
+
+    def filter(self, pairs: Iterable[Sequence[str]]) -> Iterator[Sequence[str]]:
+        """OpusFilter's own would score the pairs one by one."""
+        pairs, scored = tee(pairs)
+        return compress(pairs, self.decisions(scored))
 
     def accept(self, score: float) -> bool:
         return score > self.threshold

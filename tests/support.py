@@ -131,10 +131,12 @@ def invented_pairs(count):
 
 def read_shard(trees, strings, matrix):
     named = files(trees=trees, strings=strings, matrix=matrix)
-    (shard,) = CorpusReader(
-        Corpus(trees=[named["trees"]], strings=named["strings"], matrices=[named["matrix"]]), Vocabulary()
-    ).shards()
-    return shard
+    return only_shard(Corpus(trees=[named["trees"]], strings=named["strings"], matrices=[named["matrix"]]))
+
+
+def only_shard(corpus, vocabulary=None):
+    (read,) = CorpusReader(corpus).encoded(vocabulary or Vocabulary())
+    return read.shard
 
 
 def missing(what):

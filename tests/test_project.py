@@ -26,6 +26,7 @@ LAYERS = [
     "derivations extract restructuring",
     "em links",
     "models tables",
+    "pipeline",
     "study decoders",
     "api",
     "cli",

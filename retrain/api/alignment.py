@@ -4,33 +4,25 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 from retrain.api.arguments import LinkLists, Links, Strings, Trees, Words, corpus_of
+from retrain.api.file_jobs import align_files, training_session
 from retrain.api.kernels import compiling_ahead, forest_kernels
-from retrain.api.model import (
-    Model,
-    Realignment,
-    as_trained,
-    collect_alignments,
-    collect_realignment,
-    require_own_aligner,
-)
-from retrain.api.outputs import Outputs, needs_text, outputs_of, paths_in, unit_files
-from retrain.api.whole_corpus import align_whole_corpus
-from retrain.api.writing import read_tokenised_files, write_model_and_lexicon, write_outputs
-from retrain.base.checks import check_choice, check_count
+from retrain.api.model import Model, Realignment, alignments_in
+from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
 from retrain.corpus.reader import CorpusReader
-from retrain.corpus.sampling import training_sample
-from retrain.corpus.tokens.units import FILE, output_units
-from retrain.data.vocabulary import RESERVED, Vocabulary
-from retrain.engine.session import Resources, open_session
+from retrain.data.vocabulary import Vocabulary
+from retrain.engine.session import Resources
 from retrain.grammar import minimal
 from retrain.models.config import Parameters
-from retrain.models.jobs import apply_model, train_model
-from retrain.models.kinds import BOOTSTRAP, MODELS, require_command
+from retrain.models.jobs import train_model
+from retrain.models.kinds import BOOTSTRAP, MODELS
 from retrain.models.settings import Training
+from retrain.pipeline.feeders import session_shards
+from retrain.pipeline.outputs import Outputs, outputs_of
+from retrain.pipeline.stages import Sink
 from retrain.study.results import Alignment, Rule, decode_rule
 
 if TYPE_CHECKING:
@@ -90,12 +82,14 @@ def realign(
         parameters=parameters or Parameters(),
     )
     check_choice("model", model, MODELS)
-    with open_session(
-        replace(corpus_of(trees, strings, links), strict=strict, tokenize=tokenize),
-        Resources(jobs=jobs),
-        text_will_do=True,
-    ) as session:
-        return collect_realignment(session, train_model(session, settings))
+    return _in_memory(replace(corpus_of(trees, strings, links), strict=strict, tokenize=tokenize), settings, jobs)
+
+
+def _in_memory(corpus: Corpus, training: Training, jobs: int | None) -> Realignment:
+    with training_session(corpus, training, Resources(jobs=jobs)) as session:
+        trained = train_model(session, training)
+        found = alignments_in(session_shards(session, trained, Sink()))
+        return Realignment(found, Model(trained.model()), session.summarise("aligned").problems)
 
 
 def align_words(
@@ -118,58 +112,7 @@ def align_words(
         jobs: The number of threads. By default, one for each core.
     """
     settings = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
-    with open_session(
-        replace(corpus_of(trees, strings), tokenize=tokenize), Resources(jobs=jobs), need_trees=False
-    ) as session:
-        return collect_alignments(session, train_model(session, settings))
-
-
-def _align(
-    corpus: Corpus,
-    outputs: Outputs,
-    training: Training,
-    model: Model | None,
-    start: Model | None,
-    sample: int | None,
-    resources: Resources | None,
-) -> Summary:
-    check_count("sample", sample, least=0, most=10**12)
-    if model and start:
-        raise RetrainError("--load-model trains nothing, and --start-from trains on; give one of them")
-    if model and sample:
-        raise RetrainError("--sample chooses the pairs to train on, and --load-model trains nothing; leave it out")
-    earlier = model or start
-    corpus = as_trained(corpus, earlier) if earlier else corpus
-    # The lexicon is counted on the training pairs, which a file of tokens for all pairs does not fit.
-    counts_files = bool(outputs.lexicon) and any(units.kind == FILE for units in output_units(outputs.tokens))
-    if sample and counts_files:
-        raise RetrainError("--sample does not go with a --lexicon over the tokens of files; leave one of them out")
-    only = None if model or counts_files else training_sample(corpus, sample, training.seed)
-    with open_session(
-        corpus,
-        resources,
-        paths_in(outputs),
-        also_read=unit_files(outputs),
-        need_trees=(model.kind if model else training.model) in MODELS,
-        text_will_do=not model,
-        symbols=earlier._trained.symbols if earlier else RESERVED,
-        keeps_text=needs_text(outputs) and (only is None or bool(outputs.lexicon)),
-        only=only,
-    ) as session:
-        if only is None or outputs.lexicon:
-            read_tokenised_files(session, outputs)
-        if model:
-            result = apply_model(session, model._trained, training.threshold)
-        else:
-            result = train_model(session, training, start._trained if start else None)
-        if only is None:
-            write_outputs(session, result, outputs)
-        else:
-            if outputs.scores:
-                require_own_aligner(Model(result.model()))
-            write_model_and_lexicon(session, result, outputs)
-            align_whole_corpus(session, result.model(), outputs)
-        return session.summarise("aligned")
+    return _in_memory(replace(corpus_of(trees, strings), tokenize=tokenize), settings, jobs).alignments
 
 
 def realign_corpus(
@@ -197,14 +140,10 @@ def realign_corpus(
     training = training or Training()
     outputs = outputs_of(outputs)
     check_choice("model", training.model, MODELS)
-    if model:
-        require_command(model._name, model.kind, "realign")
-        if training != Training(threshold=training.threshold):
-            raise RetrainError("a trained model keeps its own settings; only the threshold can be changed")
-        if outputs.scores:
-            require_own_aligner(model)
+    if model and training != Training(threshold=training.threshold):
+        raise RetrainError("a trained model keeps its own settings; only the threshold can be changed")
     with compiling_ahead([] if model else [forest_kernels(training)], resources):
-        return _align(corpus, outputs, training, model, start, sample, resources)
+        return align_files(corpus, outputs, training, model, start, sample, resources or Resources())
 
 
 def align_corpus(
@@ -231,14 +170,12 @@ def align_corpus(
             all, and the default is 3,000,000.
         resources: Threads, the work folder and the cluster. None of them changes the output.
     """
-    if model:
-        require_command(model._name, model.kind, "align")
-    if corpus.evidence and not (corpus.train_gold or (model and model._trained.classifier)):
+    if corpus.evidence and not (corpus.train_gold or model):
         raise RetrainError("align uses your links only as features for --train-gold; to improve them, use realign")
     if model and parameters:
         raise RetrainError("a trained model keeps its own parameters; leave out --config")
     training = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
-    return _align(corpus, outputs_of(outputs), training, model, start, sample, resources)
+    return align_files(corpus, outputs_of(outputs), training, model, start, sample, resources or Resources())
 
 
 def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:
@@ -249,12 +186,11 @@ def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:
         string: The other side, as a list of tokens or a tokenised line.
         links: The links, as (i, j) tuples or a line of i-j.
     """
-    reader = CorpusReader(replace(corpus_of([tree], [string], [links]), strict=True), Vocabulary())
-    shards = list(reader.shards())
+    reader, vocabulary = CorpusReader(replace(corpus_of([tree], [string], [links]), strict=True)), Vocabulary()
+    shards = [read.shard for read in reader.encoded(vocabulary)]
     if refusal := reader.refusal():
         raise refusal
     rules = minimal.minimal_rules(shards[0], shards[0].alignments).rules
     return [
-        decode_rule(rules.tokens.at(n), reader.vocabulary.symbols, rules.links.at(n).tolist())
-        for n in range(len(rules.keys))
+        decode_rule(rules.tokens.at(n), vocabulary.symbols, rules.links.at(n).tolist()) for n in range(len(rules.keys))
     ]

@@ -8,13 +8,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from retrain.api.documents import has_space_tokens, is_one_sentence, parse_of, words_of
-from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
 from retrain.corpus.formats.brackets import bracket_text
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.lines import Lines, Source, trim_line
-from retrain.corpus.settings import ORDERS
 from retrain.data.cells import Link
 from retrain.data.tokens import CLOSE, OPEN, WORD
 from retrain.grammar.transducer import Token
@@ -127,8 +125,3 @@ def corpus_of(trees: Trees, strings: Strings, links: LinkLists | None = None) ->
 
 def link_file(name: str, links: LinkFile | LinkLists) -> LinkFile:
     return links if isinstance(links, LinkFile) else LinkFile(source_of(name, links, links_line))
-
-
-def is_leaf_first(order: str) -> bool:
-    check_choice("order", order, ORDERS)
-    return order == "leaf-string"

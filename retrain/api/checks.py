@@ -8,9 +8,9 @@ from retrain.api.arguments import LinkLists, Trees, link_file, source_of, tree_l
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
-from retrain.corpus.detection.formats import announce, check_formats, recognise
 from retrain.corpus.encoder import word_lists
 from retrain.corpus.inputs import Corpus, LinkFile
+from retrain.corpus.opening import announce, check_formats, recognise
 from retrain.corpus.problems import Summary
 from retrain.corpus.reader import CorpusReader
 from retrain.corpus.sentences import Reading
@@ -30,16 +30,16 @@ def check(corpus: Corpus, *, plain: bool = False) -> Summary:
         corpus: The files of the corpus, and how to read them.
         plain: Whether the trees may be plain text.
     """
-    reader = CorpusReader(corpus, Vocabulary(), need_trees=not plain)
+    reader, vocabulary = CorpusReader(corpus, need_trees=not plain), Vocabulary()
     first_pair: list[str] = []
     try:
-        for shard in reader.shards():
-            first_pair = first_pair or list(_first_pair(shard, reader.vocabulary))
+        for read in reader.encoded(vocabulary):
+            first_pair = first_pair or list(_first_pair(read.shard, vocabulary))
         refusal = reader.refusal()
     except RetrainError as error:
         refusal = error
     reader.warn_of_doubts()
-    return Summary(reader.pairs, reader.problems, refusal, (f"read {'; '.join(reader.files())}", *first_pair))
+    return Summary(reader.pairs, list(reader.problems), refusal, (f"read {'; '.join(reader.files())}", *first_pair))
 
 
 def _first_pair(shard: Shard, vocabulary: Vocabulary) -> Iterator[str]:

@@ -6,12 +6,13 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
-from retrain.corpus.detection.formats import announce
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import name_of
+from retrain.corpus.opening import announce
 from retrain.corpus.sentences import Reading
 from retrain.data.vocabulary import Vocabulary
-from retrain.engine.session import Resources, Task, open_session
+from retrain.engine.reading import open_session
+from retrain.engine.session import Resources, Task
 from retrain.extract.settings import Extraction
 from retrain.study.compare import (
     RuleCensus,

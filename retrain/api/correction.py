@@ -4,7 +4,8 @@ from retrain.base.checks import check_count
 from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
-from retrain.engine.session import Resources, open_session
+from retrain.engine.reading import open_session
+from retrain.engine.session import Resources
 from retrain.models.jobs import train_model
 from retrain.models.settings import Training
 from retrain.study.correction_page import write_page

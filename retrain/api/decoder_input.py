@@ -8,9 +8,10 @@ from typing import Any
 from retrain.api.arguments import Strings, Trees, is_tree, source_of, tree_line, words_line
 from retrain.base.checks import check_choice
 from retrain.base.files.output import PathLike, check_outputs, write_lines
-from retrain.corpus.detection.formats import TEXT, announce, check_formats, recognise
+from retrain.corpus.formats.interface import TEXT
 from retrain.corpus.inputs import paths_of
-from retrain.corpus.parsing import Parsing, parsed
+from retrain.corpus.opening import announce, check_formats, recognise
+from retrain.corpus.parsing import parsed
 from retrain.corpus.sentences import Reading
 from retrain.decoders.conversion import restored_lines, text_lines, tree_lines
 from retrain.decoders.folder import Treatment, read_treatment
@@ -66,7 +67,7 @@ def prepare(
     reading = reading._replace(tokenize=treatment.tokenize or is_parsed)
     opened = recognise(lines, "input", "trees" if wants_trees and not is_parsed else "words", reading)
     if is_parsed and opened.format.holds == TEXT:
-        opened = parsed(opened, Parsing(treatment.parse))
+        opened = parsed(opened, treatment.parse)
     announce([opened])
     if wants_trees:
         restructurer = load_restructurer(folder / FILE_NAME) if treatment.restructures else None

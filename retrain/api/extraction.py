@@ -12,7 +12,8 @@ from retrain.base.files.output import STANDARD_STREAM, PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
 from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
-from retrain.engine.session import Resources, open_session
+from retrain.engine.reading import open_session
+from retrain.engine.session import Resources
 from retrain.extract.settings import Extraction
 from retrain.tables.defaults import with_restructuring
 from retrain.tables.pipeline import extract

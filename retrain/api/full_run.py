@@ -3,29 +3,32 @@
 import json
 import logging
 import shutil
+from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from retrain.api.file_jobs import training_session
 from retrain.api.kernels import compiling_ahead, extraction_kernels, forest_kernels
 from retrain.api.model import open_gold
-from retrain.api.outputs import Outputs
-from retrain.api.writing import write_outputs
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, remove_partial_files, write_lines
 from retrain.base.version import __version__
 from retrain.corpus.inputs import Corpus, LinkFile, paths_of
 from retrain.corpus.problems import Summary
+from retrain.corpus.sampling import training_sample
 from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
 from retrain.engine.locks import hold
-from retrain.engine.session import Resources, Session, open_session
+from retrain.engine.reading import open_session
+from retrain.engine.session import Resources, Session
 from retrain.extract.settings import Extraction
-from retrain.models.interface import Trained
-from retrain.models.jobs import train_model
+from retrain.models.interface import AlignmentModel, Trained
+from retrain.models.jobs import apply_model, train_model
 from retrain.models.kinds import MODELS
 from retrain.models.settings import Training
-from retrain.models.sources.hmm.model import HmmModel
+from retrain.pipeline.outputs import Outputs
+from retrain.pipeline.writing import write_outputs
 from retrain.restructuring.model import Restructurer
 from retrain.study.report import write_report
 from retrain.tables.defaults import with_restructuring
@@ -47,6 +50,7 @@ def run(
     table: Table | None = None,
     *,
     gold: LinkFile | PathLike | None = None,
+    sample: int | None = None,
     resources: Resources | None = None,
 ) -> Summary:
     """Align, re-align, extract and score in one go, as `retrain run` does.
@@ -61,6 +65,7 @@ def run(
             gives phrases, or hierarchical rules for Travatar.
         table: How to score, prune and write them.
         gold: Gold links, which only the report uses.
+        sample: Train on so many pairs from all over the corpus, and extract from all. By default, train on all.
         resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     folder = Path(folder)
@@ -89,10 +94,11 @@ def run(
 
     # This lock is held even with a work folder elsewhere, so that two runs never mix their outputs.
     with hold(folder, ".retrain.lock"):
-        with (
-            compiling_ahead([extraction_kernels(plan.rules), forest_kernels(training)], resources),
-            open_session(corpus, resources, written(), also_read=read, text_will_do=True) as session,
-        ):
+        with ExitStack() as stack:
+            stack.enter_context(compiling_ahead([extraction_kernels(plan.rules), forest_kernels(training)], resources))
+            check_outputs(written(), [*corpus.paths(), *paths_of(read)])
+            sampled = _model_of_sample(corpus, training, sample, resources)
+            session = stack.enter_context(open_session(corpus, resources, written(), also_read=read, text_will_do=True))
             if plan.rules.kind == "ghkm" and not session.has_trees:
                 if extraction:
                     cause = (
@@ -106,17 +112,37 @@ def run(
                 plan = plan_for(with_restructuring(extraction or Extraction(), table, session.parse_kinds))
             gold_by_pair = gold_links.for_corpus(session.ids, session.pairs) if gold_links else None
             remove_partial_files(folder)
-            result = train_model(session, training)
+            result = apply_model(session, sampled) if sampled else train_model(session, training)
             restructurer = extract(session, plan, table_path, result.aligned)
             result = _with_restructurer(result, restructurer)
             write_outputs(session, result, Outputs(links, posteriors=matrix, model=model))
             write_report(session, result, gold_by_pair, report)
-            write_lines(record, [json.dumps(_record(session, training, result, plan), indent=1, default=str)])
+            write_lines(
+                record,
+                [
+                    json.dumps(
+                        _record(session, training, result, plan) | {"sample": sample if sampled else None},
+                        indent=1,
+                        default=str,
+                    )
+                ],
+            )
             summary = session.summarise("used")
             set_up_decoder(session, plan, table_path, restructurer)
         # Windows cannot delete the work folder until the session has closed its lock file.
         shutil.rmtree(work, ignore_errors=True)
     return summary
+
+
+def _model_of_sample(
+    corpus: Corpus, training: Training, size: int | None, resources: Resources
+) -> AlignmentModel | None:
+    """Return None if all the pairs are to train. A sample has a work folder of its own, inside that of the run."""
+    if (only := training_sample(corpus, size or 0, training.seed)) is None:
+        return None
+    own = replace(resources, work_dir=Path(resources.work_dir or "", "retrain-sample"), set_aside=None)
+    with training_session(corpus, training, own, only=only) as session:
+        return train_model(session, training).model()
 
 
 def _with_restructurer(result: Trained, restructurer: Restructurer | None) -> Trained:
@@ -125,8 +151,8 @@ def _with_restructurer(result: Trained, restructurer: Restructurer | None) -> Tr
 
 def _record(session: Session, training: Training, result: Trained, plan: TablePlan) -> dict[str, Any]:
     parameters = training.parameters
-    if isinstance(result.aligner, HmmModel) and result.aligner.parameters:
-        parameters = replace(parameters, hmm=result.aligner.parameters)
+    if (hmm := result.mixed.mix.hmm) and hmm.fitted:
+        parameters = replace(parameters, hmm=hmm.fitted.parameters)
     return {
         "version": RECORD_VERSION,
         "retrain": __version__,

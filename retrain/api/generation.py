@@ -14,16 +14,14 @@ from retrain.base.arrays.ragged import Ragged
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
-from retrain.corpus.detection.formats import announce, recognise
-from retrain.corpus.detection.guesses import FirstLines, is_conll, is_egret, is_xml
 from retrain.corpus.encoder import Encoder
 from retrain.corpus.formats.brackets import Scanned
+from retrain.corpus.formats.interface import TREES, FirstLines
 from retrain.corpus.formats.treebank import without_score
-from retrain.corpus.lines import Source, Stream, name_of, peek_filled, read_lines
+from retrain.corpus.lines import Lines, Source, name_of, peek_filled, read_lines
+from retrain.corpus.opening import announce, guess_format, recognise, require_trees
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import BINARIZATIONS
-from retrain.corpus.sides import require_trees
-from retrain.data.preprocessing import prepare
 from retrain.data.trees import binarize_trees, map_words, primed, with_root
 from retrain.data.vocabulary import BLANK, TOP, WRAPPERS, Memo, Vocabulary
 from retrain.em.generator import Generator, best_outputs
@@ -59,12 +57,10 @@ def _as_the_model_sees(source: Source, model: Model) -> Iterator[list[tuple[Toke
     """Yield each tree in its one form. A faulty one is empty."""
     encoder = Encoder(Vocabulary(), Reading())
     vocabulary = encoder.vocabulary
-    fold = model._trained.folding()
     for scanned in _scanned(source, encoder):
-        folded, primed_labels, direction = prepare(
-            vocabulary, encoder.scanner.labels, model._trained.settings.binarize, fold
-        )
-        trees = binarize_trees(map_words(scanned.trees, folded), direction, primed_labels)
+        folded = vocabulary.table(model._trained.folding)
+        primed_labels = vocabulary.table(primed, [TOP, *encoder.scanner.labels])
+        trees = binarize_trees(map_words(scanned.trees, folded), model._trained.settings.binarize, primed_labels)
         yield from ([decode_tree(trees.at(index).tolist(), vocabulary.symbols)] for index in range(trees.rows))
 
 
@@ -97,8 +93,8 @@ def _weight(log_weight: float) -> str:
     return f"{math.exp(log_weight):.6g}" if abs(log_weight) < 700 else f"{Decimal(log_weight).exp():.5e}"
 
 
-def _starts_with_bracket(sample: FirstLines) -> bool:
-    return without_score(sample.first).lstrip().startswith("(")
+def _is_a_parsers_file(sample: FirstLines) -> bool:
+    return without_score(sample.first).lstrip().startswith("(") or guess_format(sample).holds == TREES
 
 
 def apply_grammar(
@@ -125,12 +121,12 @@ def apply_grammar(
     model = grammar if isinstance(grammar, Model) else None
     rules = _rules_of(grammar) if isinstance(grammar, Model) else grammar._grammar
     head, lines = peek_filled(read_lines(trees, encoding))
-    source = Stream(name_of(trees), lines, "")
+    source = Lines(name_of(trees), lines)
     generator = Generator(rules)
     inputs: Iterable[Iterable[tuple[Token, ...]]]
     if model:
         inputs = _as_the_model_sees(source, model)
-    elif any(test(FirstLines(head)) for test in (_starts_with_bracket, is_conll, is_xml, is_egret)):
+    elif _is_a_parsers_file(FirstLines(head)):
         inputs = _as_the_grammar_may_see(source, rules)
     else:
         inputs = ([tree] for tree in tiburon.read_trees(source))

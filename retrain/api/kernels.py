@@ -1,7 +1,6 @@
 """Compiling kernels before they are needed. numba compiles on one core, so other processes run small jobs."""
 
 import logging
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,7 @@ from retrain.base.checks import check_count
 from retrain.base.compiled.cache import cache_folder, is_writable
 from retrain.base.compiled.numba_internals import IS_USABLE
 from retrain.base.errors import RetrainError
+from retrain.engine.processes import child_environment
 from retrain.engine.runner import available_cores
 from retrain.engine.session import Resources
 from retrain.extract.settings import Extraction, uses_matrix_code
@@ -47,15 +47,11 @@ _LAST_KERNELS = {
 def _warming_up(group: str, jobs: int = sys.maxsize) -> Iterator["subprocess.Popen[bytes]"]:
     """Run a group's first jobs in another process, which is ended with the block."""
     with tempfile.TemporaryDirectory(prefix="retrain-", ignore_cleanup_errors=True) as folder:
-        paths = {
-            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-            "NUMBA_CACHE_DIR": str(cache_folder().parent.absolute()),
-            "TMPDIR": folder,
-        }
+        paths = {"NUMBA_CACHE_DIR": str(cache_folder().parent.absolute()), "TMPDIR": folder}
         with subprocess.Popen(
             [sys.executable, "-m", "retrain.api.warm_up", group, str(jobs)],
             cwd=folder,
-            env=os.environ | paths | {"OPENBLAS_NUM_THREADS": "1"},
+            env=child_environment() | paths,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 
-from retrain.api.arguments import is_leaf_first, link_file
+from retrain.api.arguments import link_file
 from retrain.base.checks import check_count, check_number
 from retrain.base.errors import RetrainError
 from retrain.base.files import output as files
 from retrain.base.files.output import PathLike, check_outputs
-from retrain.corpus.detection.formats import announce
 from retrain.corpus.formats.link_lines import Kind
 from retrain.corpus.inputs import Corpus, LinkFile, check_weights, paths_of
 from retrain.corpus.link_files import LinkReader
+from retrain.corpus.opening import announce
 from retrain.corpus.problems import Summary
+from retrain.corpus.settings import is_leaf_first
 from retrain.data.matrix import format_matrices
 from retrain.data.shard import Alignments
-from retrain.engine.session import Resources, open_session
+from retrain.engine.reading import open_session
+from retrain.engine.session import Resources
 from retrain.links import combination
 from retrain.links.refinement import refine
 from retrain.links.settings import SPAN_BEAM, SPAN_DISTORTION, SPAN_PHRASE

@@ -1,10 +1,10 @@
 """A trained model: applying it, and studying it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from threading import Lock
 from typing import TYPE_CHECKING, Any
 
 from retrain.api.arguments import (
@@ -22,23 +22,26 @@ from retrain.api.arguments import (
 from retrain.base.checks import check_choice, check_count, check_share
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
-from retrain.corpus.detection.formats import announce
+from retrain.corpus.batches import batch_of
 from retrain.corpus.gold import Gold, read_gold
 from retrain.corpus.inputs import Corpus, LinkFile
-from retrain.corpus.lines import Lines, Source
+from retrain.corpus.lines import Source
+from retrain.corpus.opening import announce
 from retrain.corpus.problems import Problem, Summary
-from retrain.corpus.single_pairs import format_of_side
-from retrain.engine.session import Resources, Session, open_session
+from retrain.corpus.reader import CorpusReader
+from retrain.corpus.streams import format_of_lines
+from retrain.engine.reading import open_session
+from retrain.engine.runner import open_runner
+from retrain.engine.session import Resources, Session
 from retrain.models import interface
+from retrain.models.applier import check_usable
 from retrain.models.files import load_model, save_model
-from retrain.models.interface import Trained
 from retrain.models.jobs import apply_model
-from retrain.models.kinds import BOOTSTRAP, MODELS
-from retrain.models.online import OnlineAligner
-from retrain.models.results import FAILURES
-from retrain.models.settings import Training
-from retrain.models.sources.hmm.model import hmm_of
+from retrain.models.kinds import MODELS
+from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.syntax import SyntaxModel
+from retrain.pipeline.feeders import Feeder
+from retrain.pipeline.stages import AlignedBatch, Sink
 from retrain.study import rules as listing
 from retrain.study.explain import Explanation, alignment_of, explain_pair, explanation_lines
 from retrain.study.graphs import dot_lines, graphml_lines
@@ -78,7 +81,7 @@ class Model:
     def __init__(self, _trained: interface.AlignmentModel, _name: str = "the model") -> None:
         self._trained = _trained
         self._name = _name
-        self._lock = Lock()
+        self._applied: dict[tuple[int, bool], OpenVocabularyModel] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self._trained, self._name)
@@ -93,6 +96,33 @@ class Model:
         if not isinstance(self._trained, SyntaxModel):
             raise RetrainError(f"{self._name}: a {self.kind} model has no rules; train one with realign, on trees")
         return self._trained
+
+    def _for(self, given: int, has_scores: bool = False) -> OpenVocabularyModel:
+        """Return the model for pairs with so many files of links. Its tables are kept for later calls."""
+        if (given, has_scores) not in self._applied:
+            check_usable(self._trained, given, has_scores, self._name)
+        return self._applied.setdefault((given, has_scores), OpenVocabularyModel(self._trained, given, has_scores))
+
+    def _as_trained(self, corpus: Corpus) -> Corpus:
+        """Return the corpus as the model reads it: one that was trained on raw text tokenises."""
+        return replace(corpus, tokenize=True) if self._trained.tokenizes else corpus
+
+    def _open(
+        self, corpus: Corpus, has_scores: bool = False, threshold: float | None = None
+    ) -> tuple[CorpusReader, Feeder]:
+        """Open a corpus that is to be aligned as it is read."""
+        check_share("threshold", threshold)
+        applied = self._for(len(corpus.evidence), has_scores)
+        reader = CorpusReader(self._as_trained(corpus), self.kind in MODELS, text_will_do=bool(self._trained.mix.hmm))
+        return reader, Feeder(applied, reader.target.name, threshold)
+
+    def _session(
+        self, corpus: Corpus, resources: Resources | None, outputs: Iterable[PathLike | None], **more: Any
+    ) -> AbstractContextManager[Session]:
+        """Open a corpus that is to be aligned and then gone through again."""
+        self._for(len(corpus.evidence))
+        wanted = {"need_trees": self.kind in MODELS, "text_will_do": bool(self._trained.mix.hmm), **more}
+        return open_session(self._as_trained(corpus), resources, outputs, symbols=self._trained.symbols, **wanted)
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":
@@ -187,17 +217,14 @@ class Model:
             threshold: Keep the links with this posterior. By default, the model's own choice.
             jobs: The number of threads. By default, one for each core.
         """
-        check_share("threshold", threshold)
-        corpus = as_trained(corpus_of(trees, strings, links), self)
-        with open_session(
-            corpus, Resources(jobs=jobs), need_trees=self.kind in MODELS, symbols=self._trained.symbols
-        ) as session:
-            return collect_realignment(session, apply_model(session, self._trained, threshold))
+        reader, feeder = self._open(corpus_of(trees, strings, links), threshold=threshold)
+        with open_runner(jobs) as runner:
+            found = alignments_in(feeder.corpus(reader, Sink(), runner))
+        return Realignment(found, self, reader.problems.summarise(reader.pairs, "aligned").problems)
 
     @cached_property
-    def _online(self) -> OnlineAligner:
-        require_own_aligner(self)
-        return OnlineAligner(self._trained, as_trained(Corpus(bitext=Lines("pairs", [])), self))
+    def _pair_feeder(self) -> Feeder:
+        return Feeder(self._for(0), "pairs")
 
     def align_pair(self, tree: "Tree | Words", string: Words, *, threshold: float | None = None) -> Alignment:
         """Return what `align` gives one pair, in milliseconds. A pair that would be set aside is a RetrainError.
@@ -210,20 +237,23 @@ class Model:
         check_share("threshold", threshold)
         sides = words_line(string), tree_line(tree)
         formats = (
-            known_format(string, as_words=True) or format_of_side([sides[0]], needs_trees=False),
-            known_format(tree) or format_of_side([sides[1]], self.kind in MODELS),
+            known_format(string, as_words=True) or format_of_lines([sides[0]]),
+            known_format(tree) or format_of_lines([sides[1]], needs_trees=self.kind in MODELS),
         )
-        if self.kind in MODELS and formats[1] in ("text", "tokens"):
+        if self.kind in MODELS and formats[1] == "tokens":
             raise RetrainError(f"{self._name}: a {self.kind} model needs a tree, and not the words alone")
-        with self._lock:
-            shard, aligned = self._online.align(sides, formats, threshold)
-            if aligned.status[0] in FAILURES:
-                raise RetrainError(": ".join(FAILURES[aligned.status[0]]))
-            return alignment_of(shard, aligned, 0, self._online.vocabulary.symbols)
+        batch = batch_of([sides], formats, self._trained.tokenizes)
+        (done,) = self._pair_feeder.at(threshold).batches([batch], Sink[AlignedBatch]())
+        for problem in (*done.findings.problems, *done.problems):
+            raise RetrainError(f"{problem.kind}: {problem.detail}")
+        return alignments_in([done.value])[0]
+
+    def _explain_line(self, corpus: Corpus, line: int) -> Explanation:
+        return explain_pair(self._syntax, self._for(len(corpus.evidence)), self._as_trained(corpus), line)
 
     def _explain(self, tree: "Tree", string: Words, links: Links | None) -> Explanation:
         corpus = corpus_of([tree], [string], None if links is None else [links])
-        return explain_pair(self._syntax, as_trained(corpus, self), 1)
+        return self._explain_line(corpus, 1)
 
     def derivations(self, tree: "Tree", string: Words, links: Links | None = None, *, k: int = 1) -> list[Derivation]:
         """Return the best derivations of a pair, best first.
@@ -265,7 +295,7 @@ class Model:
         """
         check_count("line", line, most=10**12)
         check_outputs([graphml, dot], corpus.paths())
-        explanation = explain_pair(self._syntax, as_trained(corpus, self), line)
+        explanation = self._explain_line(corpus, line)
         for path, lines in ((graphml, graphml_lines), (dot, dot_lines)):
             if path:
                 write_lines(path, lines(explanation.graph()))
@@ -289,17 +319,10 @@ class Model:
         """
         from retrain.study.report import write_report
 
-        if not (hmm_of(self._trained) or corpus.evidence):
+        if not (self._trained.mix.hmm or corpus.evidence):
             raise RetrainError("the report compares with the bootstrap links, and this model has none; give --links")
         links, read = open_gold(gold)
-        with open_session(
-            as_trained(corpus, self),
-            resources,
-            [output],
-            also_read=read,
-            need_trees=self.kind in MODELS,
-            symbols=self._trained.symbols,
-        ) as session:
+        with self._session(corpus, resources, [output], also_read=read) as session:
             by_pair = links.for_corpus(session.ids, session.pairs) if links else None
             write_report(session, apply_model(session, self._trained), by_pair, output)
             return session.summarise("aligned")
@@ -317,14 +340,6 @@ class Realignment:
     """What was wrong with any of the pairs."""
 
 
-def require_own_aligner(model: Model) -> None:
-    if not hmm_of(model._trained):
-        cause = (
-            f"this {model.kind} model was trained from links alone, so it can neither score pairs nor do without links"
-        )
-        raise RetrainError(f"{model._name}: {cause}; train one without --links")
-
-
 def open_gold(gold: LinkFile | PathLike | None) -> tuple[Gold | None, list[Source]]:
     """The gold links, and the file that they were read from."""
     if gold is None:
@@ -336,29 +351,15 @@ def open_gold(gold: LinkFile | PathLike | None) -> tuple[Gold | None, list[Sourc
     return links, [file.source]
 
 
-def collect_alignments(session: Session, result: Trained) -> list[Alignment]:
-    shards = ((task.shard(), result.aligned(task)) for task in session.tasks())
-    symbols = session.vocabulary.symbols
-    found = [alignment_of(shard, aligned, n, symbols) for shard, aligned in shards for n in range(shard.pairs)]
-    session.summarise("aligned")
-    return found
+def alignments_in(batches: Iterable[AlignedBatch]) -> list[Alignment]:
+    return [
+        alignment_of(shard, aligned, pair, symbols)
+        for shard, symbols, aligned, *_ in batches
+        for pair in range(shard.pairs)
+    ]
 
 
-def collect_realignment(session: Session, result: Trained) -> Realignment:
-    alignments = collect_alignments(session, result)
-    return Realignment(alignments, Model(result.model()), session.problems)
-
-
-def as_trained(corpus: Corpus, model: Model) -> Corpus:
-    """Return the corpus as a model reads it: one that was trained on raw text tokenises."""
-    return replace(corpus, tokenize=True) if model._trained.tokenizes else corpus
-
-
-def without_trees(model: Model) -> Model:
-    """Return a model that aligns plain text. Of a syntax model, that is its first pair of HMMs."""
-    require_own_aligner(model)
-    hmm = hmm_of(model._trained)
-    if not hmm or model.kind not in MODELS:
-        return model
-    first = replace(hmm, settings=Training(model=BOOTSTRAP), preordered=None, views=())
-    return Model(replace(first, normalises=model._trained.normalises, stored_folding=model._trained.stored_folding))
+def for_plain_text(model: Model) -> Model:
+    """Return the part of a model that aligns plain text with no links of the user's, or raise why there is none."""
+    plain = model._trained.without_trees()
+    return model if plain is model._trained else Model(plain, model._name)

@@ -3,25 +3,32 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import zip_longest
+from itertools import count, islice, tee, zip_longest
 from typing import Any
 
-from retrain.api.arguments import LinkLists, link_file
-from retrain.api.model import Model, without_trees
+from retrain.api.arguments import LinkLists, link_file, words_line
+from retrain.api.model import Model, for_plain_text
 from retrain.base import limits
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.files.output import PathLike, check_outputs, output
-from retrain.corpus.detection.formats import announce
+from retrain.corpus.batches import Batch, batch_of
 from retrain.corpus.formats.link_lines import Record
 from retrain.corpus.inputs import LinkFile, paths_of
 from retrain.corpus.lines import OVERSIZE, name_of, peek_filled, read_lines
 from retrain.corpus.link_files import sound_records, to_alignments
+from retrain.corpus.opening import announce
+from retrain.corpus.problems import EMPTY, ProblemLog, Summary
+from retrain.corpus.reader import SHARD_PAIRS
+from retrain.engine.runner import open_runner
 from retrain.links.projection import columns, inline_tags
 from retrain.links.projection.annotations import Annotated, Text, text_of
 from retrain.links.projection.json_spans import read_json_spans
-from retrain.links.projection.spans import Posteriors
+from retrain.links.projection.spans import Links, Posteriors
 from retrain.links.settings import ANNOTATIONS, DIRECTIONS
+from retrain.models.settings import THRESHOLD
+from retrain.pipeline.feeders import Feeder
+from retrain.pipeline.stages import AlignedBatch, Sink
 
 logger = logging.getLogger(__name__)
 
@@ -68,14 +75,19 @@ def _given_links(record: Record, sides: list[Text], name: str) -> Posteriors:
     return posteriors
 
 
-def _found_links(model: Model, sides: list[Text], name: str, line: int) -> Posteriors:
-    try:
-        return (
-            model.align_pair(sides[1].tokens, sides[0].tokens).posteriors if all(side.tokens for side in sides) else {}
-        )
-    except RetrainError as error:
-        logger.warning("%s", error_at(name, line, str(error)))
-        return {}
+def _found_links(model: Model, sides: Iterator[list[Text]], name: str, problems: ProblemLog) -> Iterator[Posteriors]:
+    """A pair with an empty side has no links, which is no problem."""
+
+    def batches() -> Iterator[Batch]:
+        for first in count(0, SHARD_PAIRS):
+            if not (pairs := [(words_line(a.tokens), words_line(b.tokens)) for a, b in islice(sides, SHARD_PAIRS)]):
+                return
+            yield batch_of(pairs, ("tokens", "tokens"), False, name, first)
+
+    with open_runner(None) as runner:
+        for done in Feeder(model._for(0), name).batches(batches(), Sink[AlignedBatch](), runner):
+            problems.extend(each for each in done.findings.problems if each.kind != EMPTY)
+            yield from map(done.value.aligned.posteriors.at, range(done.value.shard.pairs))
 
 
 def _in_step(inputs: list[tuple[str, Iterator[Any]]]) -> Iterator[tuple[Any, ...]]:
@@ -100,7 +112,7 @@ def project(
     scores: PathLike | None = None,
     format: str | None = None,
     encoding: str = "utf-8",
-) -> None:
+) -> Summary:
     """Carry annotations over to the other side of each pair, in their own format, as `retrain project` does.
 
     Args:
@@ -122,25 +134,37 @@ def project(
     file = None if links is None else link_file("links", links)
     check_outputs([destination, scores], paths_of([annotations, text, file.source if file else None]))
     is_raw = tokenize or bool(model and model._trained.tokenizes)
-    aligner = without_trees(model) if model else None
+    aligner = for_plain_text(model) if model else None
+    if aligner:
+        aligner._for(0)
+    name = name_of(annotations)
     inputs: list[tuple[str, Iterator[Any]]] = [
-        (name_of(annotations), _annotations(annotations, format, is_raw, encoding)),
+        (name, _annotations(annotations, format, is_raw, encoding)),
         (name_of(text), _lines(text, encoding)),
     ]
-    inputs += [(name_of(file.source), sound_records(file.open()))] if file else []
-    spans = lost = 0
+    if file:
+        reader = file.open()
+        inputs.append((reader.name, sound_records(reader, reader.name)))
+    read: Iterator[Any] = ((annotated, text_of(line, is_raw), *rest) for annotated, line, *rest in _in_step(inputs))
+    rows, ahead = tee(read)
+    step = 1 if side == "source" else -1
+    problems = ProblemLog()
+    if aligner:
+        found = _found_links(aligner, ([annotated.text, other][::step] for annotated, other in ahead), name, problems)
+    else:
+        found = (
+            _given_links(record, [annotated.text, other][::step], reader.name) for annotated, other, record in ahead
+        )
+    threshold = (model and model._trained.settings.threshold) or THRESHOLD
+    pairs = spans = lost = 0
     with ExitStack() as stack:
         written = [stack.enter_context(output(path)) for path in (destination, scores) if path]
-        for annotated, line, *record in _in_step(inputs):
-            other = text_of(line, is_raw)
-            sides = [annotated.text, other] if side == "source" else [other, annotated.text]
-            if aligner:
-                posteriors = _found_links(aligner, sides, name_of(annotations), annotated.line)
-            else:
-                posteriors = _given_links(record[0], sides, inputs[2][0])
+        for posteriors, (annotated, other, *_) in zip(found, rows, strict=True):
             turned = posteriors if side == "source" else {(j, i): p for (i, j), p in posteriors.items()}
-            projected, confidences = annotated.project(other, turned)
+            projected, confidences = annotated.project(other, Links(turned, threshold))
             for stream, content in zip(written, (projected, " ".join(map("{:g}".format, confidences))), strict=False):
                 stream.write(f"{content}\n".encode())
-            spans, lost = spans + len(confidences), lost + confidences.count(0)
+            pairs, spans, lost = pairs + 1, spans + len(confidences), lost + confidences.count(0)
+    summary = problems.summarise(pairs, "aligned") if aligner else problems.summary(pairs)
     logger.info("%s", f"projected {spans - lost:,} of {spans:,} spans; {lost:,} found no free place by their links")
+    return summary

@@ -15,12 +15,12 @@ from retrain.api.comparison import compare_tables
 from retrain.api.extraction import write_table
 from retrain.api.links import align_spans, symmetrize
 from retrain.api.model import Model
-from retrain.api.outputs import Outputs
 from retrain.api.packed_parses import pack_parses
 from retrain.corpus.inputs import Corpus, example_file
 from retrain.engine.session import Resources
 from retrain.extract.settings import Extraction
 from retrain.models.settings import Training
+from retrain.pipeline.outputs import Outputs
 from retrain.tables.settings import Table
 
 _TREES, _STRINGS, _LINKS, _GOLD = (example_file(f"{name}.txt") for name in ("trees", "strings", "links", "gold"))

@@ -11,8 +11,7 @@ from retrain.cli import options as shared
 from retrain.cli.sections import command, section
 from retrain.corpus.settings import LARGEST_TRAINING
 from retrain.links import settings as defaults
-from retrain.models.kinds import require_command
-from retrain.models.sources.hmm.settings import HmmConstants
+from retrain.models.settings import THRESHOLD
 
 aligning = shared.group(
     section(
@@ -75,7 +74,6 @@ def _align(job: Callable[..., object], options: shared.Options, with_links: bool
         return
     if not model or start or options["set_aside"] or options["work_dir"] or options["scheduler"]:
         raise click.UsageError("--stream needs --load-model, and takes no --start-from, --set-aside or work folder.")
-    require_command(options["load_model"], model.kind, "realign" if with_links else "align")
     piped = {} if options["strings"] or options["bitext"] else {"bitext": "-"}
     retrain.align_stream(shared.corpus_of(options | piped), outputs, model, threshold=options["threshold"])
 
@@ -100,7 +98,7 @@ def realign(**options: Any) -> None:
 @click.option(
     "--threshold",
     type=shared.SHARE,
-    default=HmmConstants().threshold,
+    default=THRESHOLD,
     show_default=True,
     help="Keep links with this posterior.",
 )

@@ -13,15 +13,13 @@ from retrain.cli import console
 from retrain.cli.sections import AliasedOption, section
 from retrain.corpus.settings import BINARIZATIONS, LEAVES, ORDERS
 from retrain.models.config import Parameters
-from retrain.models.guided import settings as guided
 from retrain.models.kinds import MODELS
-from retrain.models.settings import MOST_VIEWS, STARTS
+from retrain.models.settings import MOST_VIEWS, STARTS, THRESHOLD
 
 T = TypeVar("T")
 Decorator = Callable[[Any], Any]
 Options = dict[str, Any]
 
-_GUIDED = guided.GuidedConstants()
 _DEFAULTS = Parameters()
 ORDER = click.Choice(ORDERS)
 
@@ -228,7 +226,7 @@ training = section(
         "--threshold",
         type=SHARE,
         help="Keep links with this posterior: higher for precision, lower for recall."
-        f"  [default: {_GUIDED.threshold} for guided, else Viterbi links]",
+        f"  [default: {THRESHOLD} for guided, else Viterbi links]",
     ),
     count(
         "--views",

@@ -9,11 +9,11 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, ragged
 from retrain.corpus import problems
-from retrain.corpus.detection.formats import TREES, Format, Opened
 from retrain.corpus.formats import brackets
 from retrain.corpus.formats.brackets import BracketScanner, Scanned
-from retrain.corpus.formats.plain_text import UNSPLIT
-from retrain.corpus.lines import OVERSIZE
+from retrain.corpus.formats.interface import TREES, Format
+from retrain.corpus.lines import OVERSIZE, UNSPLIT
+from retrain.corpus.opening import Opened
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.corpus.tokeniser import encode_lines
 from retrain.corpus.tokens.icu import tokenize_lines
@@ -48,7 +48,7 @@ class Encoder:
 
         A faulty tree is empty, and gets a warning.
         """
-        for sentences in batches(opened, self._reading):
+        for sentences in _batches(opened):
             scanned, _, faults = self.trees([sentence._replace(texts=sentence.texts[:1]) for sentence in sentences])
             warn_of(faults, opened.name, sentences)
             yield scanned, heads_of(sentences)
@@ -97,9 +97,9 @@ def too_long(length: int, limit: int) -> str:
     return f"{length} words, and the limit is {limit}; split it or raise --max-length"
 
 
-def batches(opened: Opened, reading: Reading) -> Iterator[list[Sentence]]:
+def _batches(opened: Opened) -> Iterator[list[Sentence]]:
     """Of a file that is read without a corpus."""
-    sentences = opened.sentences(reading)
+    sentences = opened.records()
     while batch := list(islice(sentences, _BATCH)):
         yield batch
 
@@ -113,7 +113,7 @@ def warn_of(faults: Mapping[int, Fault], name: str, sentences: Sequence[Sentence
 def word_lists(opened: Opened, reading: Reading) -> Iterator[list[str]]:
     """The words or leaves of each sentence of a file. A faulty one has none, and a warning."""
     encoder = Encoder(Vocabulary(), reading)
-    for batch in batches(opened, reading._replace(need_trees=False)):
+    for batch in _batches(opened.for_words()):
         rows, faults = encoder.words(batch, opened.format)
         warn_of(faults, opened.name, batch)
         yield from (encoder.vocabulary.decode(rows.at(index)) for index in range(rows.rows))

@@ -70,7 +70,7 @@ def has_gold(links: Matrices) -> Array:
 
 
 def read_gold(file: LinkReader) -> Gold:
-    records = list(sound_records(file))
+    records = list(sound_records(file, file.name))
     gold = to_alignments(records).matrices
     if not (gold.p == 1).any():
         raise RetrainError(f"{file.name}: the gold has no sure link; write sure links as i-j")

@@ -9,10 +9,10 @@ from retrain.base import limits
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import STANDARD_STREAM, PathLike
-from retrain.corpus.detection.formats import check_formats
 from retrain.corpus.formats.link_lines import Kind
 from retrain.corpus.lines import Lines, Source, name_of
 from retrain.corpus.link_files import LinkReader
+from retrain.corpus.opening import check_formats
 from retrain.corpus.parsers import check_parser
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES, ORDERS
@@ -106,7 +106,14 @@ class Corpus:
 
     def reading(self, need_trees: bool = True) -> Reading:
         return Reading(
-            self.encoding, self.formats, self.leaves, self.unescape, self.strip_tags, need_trees, tokenize=self.tokenize
+            self.encoding,
+            self.formats,
+            self.leaves,
+            self.unescape,
+            self.strip_tags,
+            need_trees,
+            tokenize=self.tokenize,
+            partial_links=self.partial_links,
         )
 
     @property

@@ -5,7 +5,7 @@ import io
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import IO, Any, TypeAlias, TypeVar
 
@@ -14,12 +14,14 @@ from xopen import xopen
 from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.files.output import STANDARD_STREAM, PathLike
-from retrain.corpus.detection.binary import refuse_binary
+from retrain.corpus.binary import refuse_binary
 
 T = TypeVar("T")
 
 OVERSIZE = "\udfff"
 """Stands for a line over the size limit. No decoded text holds a lone surrogate."""
+UNSPLIT = "\udffe"
+"""Starts what stands for a line of a bitext that has no two sides, or cannot be decoded. The cause follows."""
 
 SAMPLE = 1000
 """A file's format is judged from so many lines that are not blank."""
@@ -37,7 +39,7 @@ _BYTE_ORDER_MARKS = {
 
 
 class Lines:
-    """Text in memory that is read as a file would be."""
+    """Text in memory that is read as a file would be. If its lines come from an iterator, it can be read once."""
 
     def __init__(
         self,
@@ -52,20 +54,10 @@ class Lines:
         self.format = format
         self.heads = heads
         self.name = name
-        self.lines: Iterable[str] = list(lines)
+        self.lines = lines
 
     def __str__(self) -> str:
         return self.name
-
-
-class Stream(Lines):
-    """Lines that can be read once, such as one side of a bitext. `skipped` lines of their file come before them."""
-
-    def __init__(self, name: str, lines: Iterator[str], side: str, skipped: int = 0) -> None:
-        super().__init__(name, ())
-        self.lines = lines
-        self.side = side
-        self.skipped = skipped
 
 
 Source: TypeAlias = PathLike | Lines
@@ -96,11 +88,12 @@ def peek_filled(lines: Iterator[str]) -> tuple[list[str], Iterator[str]]:
 
 def read_lines(source: Source, encoding: str = "utf-8") -> Iterator[str]:
     """Yield lines without their ends or outer blanks on the right. Only LF or CRLF ends a line."""
-    if isinstance(source, Lines):
-        yield from source.lines
-        return
-    with _opened(source) as raw:
-        yield from _lines_of(raw, name_of(source), encoding)
+    return iter(source.lines) if isinstance(source, Lines) else chain.from_iterable(_blocks_of_file(source, encoding))
+
+
+def _blocks_of_file(path: PathLike, encoding: str) -> Iterator[list[str]]:
+    with _opened(path) as raw:
+        yield from _blocks_of_lines(raw, name_of(path), encoding)
 
 
 @contextmanager
@@ -113,22 +106,26 @@ def _opened(path: PathLike) -> Iterator[Any]:
         yield raw
 
 
-def _lines_of(raw: IO[bytes], name: str, encoding: str) -> Iterator[str]:
+def _blocks_of_lines(raw: IO[bytes], name: str, encoding: str) -> Iterator[list[str]]:
+    """Reading is serial, so no Python code runs for each line of a block that needs no trimming."""
     unfinished = ""
-    ended = False
+    has_line_end = False
     for text in _decode(_read_blocks(raw, name), encoding, name):
-        *lines, unfinished = (unfinished + text).split("\n")
-        ended |= bool(lines)
-        yield from map(trim_line, lines)
-        unfinished = unfinished[: limits.LINE_CHARACTERS + 1]
-    if not ended and "\r" in unfinished.rstrip("\r"):
+        lines = (text := unfinished + text).split("\n")
+        unfinished = lines.pop()[: limits.LINE_CHARACTERS + 1]
+        has_line_end |= bool(lines)
+        if "\ufeff" in text or max(map(len, lines), default=0) > limits.LINE_CHARACTERS:
+            yield list(map(trim_line, lines))
+        else:
+            yield list(map(str.rstrip, lines, repeat("\r \t")))
+    if not has_line_end and "\r" in unfinished.rstrip("\r"):
         raise error_at(name, 1, "the lines end with a bare CR; save the file with LF or CRLF line ends")
     if unfinished.strip("\ufeff\x1a"):
-        yield trim_line(unfinished)
+        yield [trim_line(unfinished)]
 
 
-def arriving_lines(source: Source, encoding: str) -> Iterator[str | UnicodeError]:
-    """Yield what `read_lines` does, but each line as soon as it is there. One that cannot be decoded is its error.
+def arriving_lines(source: Source, encoding: str) -> Iterator[str]:
+    """Yield what `read_lines` does, but each line as soon as it is there. One that cannot be decoded is UNSPLIT.
 
     Compressed text and UTF-16 have no line ends to wait for, so they are read in blocks.
     """
@@ -141,7 +138,8 @@ def arriving_lines(source: Source, encoding: str) -> Iterator[str | UnicodeError
         line = stream.readline(longest)
         marks = (mark for mark, marked in _BYTE_ORDER_MARKS.items() if marked != "utf-8")
         if line.startswith((*_MAGIC, *marks)) or b"\0" in line or b"\0" in "a".encode(encoding):
-            yield from _lines_of(io.BufferedReader(_Rewound(line, stream)), name_of(source), encoding)
+            rewound = io.BufferedReader(_Rewound(line, stream))
+            yield from chain.from_iterable(_blocks_of_lines(rewound, name_of(source), encoding))
             return
         encoding = "utf-8" if line.startswith(codecs.BOM_UTF8) else encoding
         while line:
@@ -151,7 +149,7 @@ def arriving_lines(source: Source, encoding: str) -> Iterator[str | UnicodeError
             try:
                 yield trim_line(line.decode(encoding).removesuffix("\n")) if is_whole else OVERSIZE
             except UnicodeError as error:
-                yield error
+                yield f"{UNSPLIT}the bytes cannot be decoded ({getattr(error, 'reason', error)}); give --encoding"
             line = stream.readline(longest)
 
 

@@ -2,21 +2,16 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
-from itertools import starmap
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from retrain.base.arrays.ragged import ragged, starts
-from retrain.base.errors import RetrainError, error_at
+from retrain.base.errors import error_at
 from retrain.corpus import problems
-from retrain.corpus.detection.formats import recognise
-from retrain.corpus.detection.guesses import LINK_ID, LINK_SCORE
-from retrain.corpus.formats.giza import giza_records
-from retrain.corpus.formats.link_lines import NO_LINKS, Kind, LineParser, Record
-from retrain.corpus.formats.naacl import first_sentence, read_columns
-from retrain.corpus.formats.nbest import nbest_records
+from retrain.corpus.formats.link_lines import Kind, Record
 from retrain.corpus.lines import Source
+from retrain.corpus.opening import recognise
 from retrain.corpus.sentences import Reading
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Alignments
@@ -25,83 +20,32 @@ logger = logging.getLogger(__name__)
 
 
 class LinkReader:
-    """Iterates over a file's records, with i in the string and j a leaf, both from 0."""
+    """A file of links. It iterates over its records, with i in the source and j in the target, both from 0."""
 
     def __init__(
-        self,
-        source: Source,
-        kind: Kind,
-        reading: Reading,
-        order: str | None,
-        one_based: bool,
-        expected: int | None = None,
+        self, source: Source, kind: Kind, reading: Reading, order: str | None, one_based: bool, expected: int | None
     ) -> None:
         """`expected` is the number of pairs, if it is known."""
-        self.opened = recognise(source, kind, "nbest" if kind == "nbest" else "links", reading)
-        self.name, self.kind, lines, notation = self.opened.name, kind, self.opened.lines, self.opened.format.name
-        self.one_based = one_based
-        parser = LineParser(self.name, kind, one_based)
-        self.is_giza = notation == "giza"
-        self.is_naacl = notation.startswith("naacl")
-        if self.is_giza:
-            self._records = giza_records(lines, self.name, kind)
-        elif self.is_naacl:
-            self._records = self._naacl(lines, expected)
-        elif notation == "nbest":
-            self._records = nbest_records(lines, parser)
-        elif notation == "numbered-links":
-            self._records = self._numbered(lines, parser)
-        else:
-            self._refuse_other_content(parser)
-            texts = lines if notation == "links" else (LINK_SCORE.sub("", line) for line in lines)
-            self._records = starmap(parser.parse, enumerate(texts, 1))
-        self._swap = order == "leaf-string" or (order is None and self.is_naacl)
+        opened = recognise(source, kind, "nbest" if kind == "nbest" else "links", reading, expected)
+        self.name, self.kind, self.one_based = opened.name, kind, one_based
+        self.is_giza = opened.format.name == "giza"
+        self.is_naacl = opened.format.name.startswith("naacl")
+        is_swapped = order == "leaf-string" or (order is None and self.is_naacl)
+        self.opened = opened.changed(one_based=one_based and not self.is_naacl, is_swapped=is_swapped)
+        sample = opened.sample
+        # A file that holds no links is blamed now, before its length makes another file look short.
+        if opened.format.name == "links" and sample.mostly(lambda line: not re.search(r"[0-9][-?pP][0-9]", line)):
+            for line, _, fault, *_ in self.opened.file.read(enumerate(sample.lines, 1)):
+                if fault:
+                    raise error_at(self.name, line, f"{fault[0]}: {fault[1]}. Most lines have no links")
+        if kind == "matrix" and not reading.is_repeated and sample.mostly(re.compile(r":[^ \t:]*:").search, 0):
+            logger.warning("%s: the two scores of SIL's i-j:p:q are no posteriors, so each link counts 1", self.name)
 
     def __str__(self) -> str:
-        return (
-            f"{self.name} as a matrix"
-            if self.kind == "matrix" and self.opened.format.name == "links"
-            else str(self.opened)
-        )
-
-    def known_length(self) -> int | None:
-        """Of its pairs, if it is short and has a line for each."""
-        sample = self.opened.sample
-        return len(sample.lines) if sample.is_whole and self.opened.format.name.endswith("links") else None
+        return str(self.opened)
 
     def __iter__(self) -> Iterator[Record]:
-        return map(Record.swapped, self._records) if self._swap else self._records
-
-    def _refuse_other_content(self, parser: LineParser) -> None:
-        """Blame a file that holds no links now, before its length makes another file look short."""
-        sample = self.opened.sample
-        if sample.mostly(lambda line: not re.search(r"[0-9][-?pP][0-9]", line)) and self.opened.format.name == "links":
-            for number, line in enumerate(sample.lines, 1):
-                if fault := parser.parse(number, line).fault:
-                    raise error_at(self.name, number, f"{fault[0]}: {fault[1]}. Most lines have no links")
-
-    def _numbered(self, lines: Iterator[str], parser: LineParser) -> Iterator[Record]:
-        """Gold may skip ids, since it is matched to the corpus by them."""
-        previous = None
-        for number, line in enumerate(lines, 1):
-            match = LINK_ID.match(line)
-            if not match:
-                previous = None if previous is None else previous + 1
-                yield parser.parse(number, LINK_SCORE.sub("", line))
-                continue
-            if previous is not None and int(match[1]) != previous + 1 and self.kind != "gold":
-                cause = f"the id {match[1]} follows {previous}"
-                raise error_at(self.name, number, f"{cause}; give each pair one line, in order, or a list with --nbest")
-            previous = int(match[1])
-            yield parser.parse(number, LINK_SCORE.sub("", line[match.end() :]))._replace(id=previous)
-
-    def _naacl(self, lines: Iterator[str], expected: int | None) -> Iterator[Record]:
-        records = read_columns(lines, self.name, self.kind)
-        least = min(records, default=1)
-        most = max(records, default=0)
-        start = first_sentence(self.name, self.opened.format.name, least, most, expected)
-        for sentence in range(start, most + 1):
-            yield records.get(sentence, Record(0, NO_LINKS))
+        return self.opened.records()
 
 
 def to_alignments(records: Sequence[Record]) -> Alignments:
@@ -115,11 +59,11 @@ def to_alignments(records: Sequence[Record]) -> Alignments:
     return Alignments(start, Matrices(*cells, p), np.array([alignment.weight for alignment in listed]))
 
 
-def sound_records(file: LinkReader) -> Iterator[Record]:
-    """The records of a file that is read without its corpus, where any fault is an error."""
-    for record in file:
+def sound_records(records: Iterable[Record], name: str) -> Iterator[Record]:
+    """Check the records of a file that is read without its corpus, where any fault is an error."""
+    for record in records:
         if record.fault and record.fault[0] == problems.MISSING:
-            logger.warning("%s, line %d: %s: %s", file.name, record.line, *record.fault)
+            logger.warning("%s, line %d: %s: %s", name, record.line, *record.fault)
         elif record.fault:
-            raise RetrainError(str(problems.Problem(0, record.fault[0], file.name, record.line, record.fault[1])))
+            raise error_at(name, record.line, ": ".join(record.fault))
         yield record

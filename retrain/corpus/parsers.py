@@ -1,5 +1,6 @@
 """spaCy and Stanza as parsers of one sentence a line. Nothing is ever downloaded."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import import_module
@@ -80,3 +81,9 @@ def _stanza(language: str, is_tokenised: bool) -> LoadedParser:
 def load_parser(name: str, is_tokenised: bool) -> LoadedParser:
     package, _, model = name.partition(":")
     return {"spacy": _spacy, "stanza": _stanza}[package](model, is_tokenised)
+
+
+def located(name: str) -> str:
+    """Return a parser's name with an absolute path if it names a folder, since a worker may run in another."""
+    package, _, model = name.partition(":")
+    return f"{package}:{os.path.abspath(model)}" if package == "spacy" and os.path.isdir(model) else name

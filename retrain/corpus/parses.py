@@ -2,16 +2,14 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from itertools import chain, starmap
 
 import numpy as np
 
-from retrain.corpus.detection.formats import Opened
 from retrain.corpus.encoder import Encoder, warn_of
-from retrain.corpus.sentences import Reading
-from retrain.corpus.sides import require_trees
-from retrain.corpus.validation.ids import id_check
-from retrain.corpus.validation.parallel import Column, parallel_rows
+from retrain.corpus.opening import Opened, require_trees
+from retrain.corpus.sentences import Reading, Sentence
+from retrain.corpus.validation.parallel import records_in_step
 from retrain.corpus.validation.tokenisations import difference
 from retrain.data.hypergraph import Hypergraph, of_tree, pack_forests, weigh
 from retrain.data.tokens import kind_of, symbol_of
@@ -19,16 +17,8 @@ from retrain.data.vocabulary import Vocabulary
 
 logger = logging.getLogger(__name__)
 
-
-class Parse(NamedTuple):
-    """What one parser made of one sentence."""
-
-    line: int
-    forests: list[tuple[Hypergraph, float]]
-    """With weights that sum to 1. A failed parse has none."""
-    blank: bool
-    size: int
-    id: int | None
+_BATCH = 20
+"""So few are read at a time, since a forest can be large."""
 
 
 def _under_top(forest: Hypergraph, top: str) -> Hypergraph:
@@ -41,34 +31,34 @@ def _under_top(forest: Hypergraph, top: str) -> Hypergraph:
     return weigh(forest.words, [*nodes, nodes[-1]._replace(label=top)], [*edges, root], len(nodes))
 
 
-def read_parses(opened: Opened, reading: Reading, top: str) -> Iterator[Parse]:
-    """A faulty parse gets a warning. Every root gets the label `top`."""
-    require_trees(opened)
-    encoder = Encoder(Vocabulary(), reading)
-    for sentence in opened.sentences(reading):
-        scanned, _, faults = encoder.trees([sentence])
-        warn_of(faults, opened.name, [sentence] * len(sentence.texts))
-        sound = [tree for tree in range(scanned.trees.rows) if tree not in faults]
-        total = sum(sentence.weights[tree] for tree in sound)
-        symbols = encoder.vocabulary.symbols
-        trees = (
-            [(kind_of(token), symbols[symbol_of(token)]) for token in scanned.trees.at(tree).tolist()] for tree in sound
-        )
-        forests = [_under_top(sentence.forest or of_tree(tokens), top) for tokens in trees]
-        weights = (sentence.weights[tree] / total for tree in sound)
-        yield Parse(sentence.line, list(zip(forests, weights, strict=True)), sentence.blank, sentence.size, sentence.id)
+def _forests(sentence: Sentence, name: str, encoder: Encoder, top: str) -> Iterator[tuple[Hypergraph, float]]:
+    """Yield a sentence's sound parses, with weights that sum to 1. A faulty one gets a warning."""
+    scanned, _, faults = encoder.trees([sentence])
+    warn_of(faults, name, [sentence] * len(sentence.texts))
+    sound = [tree for tree in range(scanned.trees.rows) if tree not in faults]
+    total = sum(sentence.weights[tree] for tree in sound)
+    symbols = encoder.vocabulary.symbols
+    for tree in sound:
+        tokens = [(kind_of(token), symbols[symbol_of(token)]) for token in scanned.trees.at(tree).tolist()]
+        yield _under_top(sentence.forest or of_tree(tokens), top), sentence.weights[tree] / total
 
 
 def packed_parses(files: Sequence[Opened], reading: Reading, top: str = "ROOT") -> Iterator[Hypergraph | None]:
-    """The parsers weigh the same. One whose words differ from the first's is left out, with a warning."""
-    for parses in parallel_rows(
-        [Column(each.name, read_parses(each, reading, top)) for each in files], ids=id_check(files)
-    ):
+    """The parsers weigh the same, and every root gets the label `top`.
+
+    A parse whose words differ from the first's is left out, with a warning.
+    """
+    for opened in files:
+        require_trees(opened)
+    encoder = Encoder(Vocabulary(), reading)
+    for sentences in chain.from_iterable(starmap(zip, records_in_step(files, _BATCH))):
         kept: list[tuple[Hypergraph, float]] = []
-        for opened, parse in zip(files, parses, strict=True):
-            for forest, weight in parse.forests:
+        for opened, sentence in zip(files, sentences, strict=True):
+            for forest, weight in _forests(sentence, opened.name, encoder, top):
                 if kept and (found := difference(list(forest.words), list(kept[0][0].words))):
-                    logger.warning("%s, line %d: %s in the first parse; it is left out", opened.name, parse.line, found)
+                    logger.warning(
+                        "%s, line %d: %s in the first parse; it is left out", opened.name, sentence.line, found
+                    )
                 else:
                     kept.append((forest, weight))
         yield pack_forests(kept) if kept else None

@@ -1,25 +1,30 @@
-"""From a corpus's files to checked shards, with one record per input pair."""
+"""Cutting a corpus's files into batches for the workers, and gathering what they find in them."""
 
 import logging
+import os
+from array import array
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import Any
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
-from retrain.corpus import problems
-from retrain.corpus.formats.link_lines import NO_LINKS, Kind, Record
+from retrain.corpus.batches import Batch, Encoded, Findings, read_batch
+from retrain.corpus.encoder import Encoder
+from retrain.corpus.formats.interface import TREES, Entry, InputFile, side_entries
+from retrain.corpus.formats.link_lines import Kind
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Lines, Source
 from retrain.corpus.link_files import LinkReader
-from retrain.corpus.parsing import Parsing
-from retrain.corpus.shard_encoder import ShardEncoder
-from retrain.corpus.sides import open_sides
-from retrain.corpus.validation.ids import id_check
-from retrain.corpus.validation.link_ranges import LinkCheck
-from retrain.corpus.validation.parallel import Column, parallel_rows
-from retrain.data.shard import Shard
+from retrain.corpus.opening import announce, recognise
+from retrain.corpus.problems import ProblemLog
+from retrain.corpus.sides import open_bitext, open_sides
+from retrain.corpus.validation.ids import NO_ID, IdCheck
+from retrain.corpus.validation.link_ranges import runs_from_the_target
+from retrain.corpus.validation.parallel import Columns, in_step
 from retrain.data.vocabulary import Vocabulary
 
 logger = logging.getLogger(__name__)
@@ -28,107 +33,175 @@ SHARD_PAIRS = 2000
 """Sums run shard by shard, so a fixed size is what makes output independent of the number of workers."""
 
 
-class CorpusReader(ShardEncoder):
-    """Reads shards once. When they run out, `pairs`, `problems`, `labels` and `root` describe the corpus."""
+class CorpusReader:
+    """Gives its `batches` once. When the findings of all are noted, it describes the corpus."""
 
     def __init__(
         self,
         inputs: Corpus,
-        vocabulary: Vocabulary,
         need_trees: bool = True,
         text_will_do: bool = False,
         *,
-        parsing: Parsing | None = None,
+        only: Array | None = None,
         is_repeated: bool = False,
+        parsed_batches: Path | None = None,
     ) -> None:
-        reading = inputs.reading(need_trees)._replace(text_will_do=text_will_do, is_repeated=is_repeated)
-        sides = open_sides(inputs, reading, parsing)
+        """`only` may have the ascending numbers, from 0, of the pairs to read. `Reading` describes the others."""
+        reading = inputs.reading(need_trees)
+        reading = reading._replace(text_will_do=text_will_do, is_repeated=is_repeated, parsed_batches=parsed_batches)
+        bitext, sides = open_sides(inputs, reading)
         files: dict[Kind, Sequence[Source]] = {"links": inputs.links, "matrix": inputs.matrices, "nbest": inputs.nbest}
-        expected = sides.files()[0].known_length()
-        readers = [
-            LinkReader(source, kind, reading, inputs.link_order, inputs.one_based, expected)
+        expected = sides[0].known_length() if inputs.evidence else None
+        links = [
+            LinkReader(source, kind, reading, inputs.link_order, inputs.one_based, expected).opened
             for kind, sources in files.items()
             for source in sources
         ]
-        super().__init__(inputs, sides, [LinkCheck(each, inputs.link_order) for each in readers], vocabulary, reading)
-        self._id_check = id_check([*sides.files(), *(each.opened for each in readers)])
-        self._is_in_memory = isinstance(inputs.strings, Lines)
+        self.inputs = inputs
+        self.opened = [*sides, *links]
+        self.target = next(each for each in sides if each.file.role in ("trees", "kbest"))
+        self.has_trees = self.target.format.holds == TREES
+        self.pairs = self.tokens = 0
+        self.problems = ProblemLog()
         self.filled_shards: list[int] = []
-        """The numbers of the shards that have a usable pair."""
-
-    @property
-    def ids(self) -> Sequence[int]:
-        return self._id_check.ids if self._id_check else ()
+        """The numbers of the batches that have a usable pair."""
+        self.found = Findings(0)
+        """The root, the kinds of parse, the entities and the checks of all the batches so far."""
+        self.ids = array("q")
+        """By pair: the ids that came with the corpus, if there are any."""
+        self.length = None if only is None else int(only[-1]) + 1
+        """About how many pairs the files have, if that is known before they are read."""
+        self._only = only
+        self._files = self.opened
+        if bitext:
+            self._files = [bitext.changed(sides=(sides[0].file, sides[1].file)), *self.opened[2:]]
+        self._id_check = IdCheck([each.file for each in self.opened])
+        self._is_in_memory = isinstance(inputs.strings, Lines)
 
     def reads_differently(self) -> bool:
-        """Whether a release before 0.3.0 could have made other shards of these files."""
-        formats = {each.format.name for each in self.sides.files()}
-        return self._is_in_memory or "egret" in formats
+        """Return whether a release before 0.3.0 could have made other shards of these files."""
+        return self._is_in_memory or any(each.format.name == "egret" for each in self.opened)
 
     def files(self) -> list[str]:
-        """Each file's name and format."""
-        sides = [each for each in self.sides.files() if each is not self.sides.written]
-        return [*map(str, sides), *(str(check.file) for check in self._checks)]
+        """Return each file's name and format."""
+        return [str(each) for each in self.opened if each.file.role != "written"]
 
-    def warn_of_doubts(self) -> None:
-        """Once the shards are read: warn of tokens that other files may count differently."""
-        for tokenisation in self._tokenisations:
-            tokenisation.tell()
-        if self._other_text:
-            logger.warning("%s", self._other_text)
+    def expected_batches(self) -> int:
+        """Return about how many batches the whole corpus has, or 0 if it cannot be read twice to tell."""
+        if self.length is None:
+            is_in_files = all(map(os.path.isfile, self.inputs.paths())) and isinstance(
+                self.inputs.strings or self.inputs.bitext, str | os.PathLike
+            )
+            self.length = count_pairs(self.inputs) if is_in_files else 0
+        return -(-self.length // SHARD_PAIRS)
 
-    def rows(self) -> Iterator[tuple[Any, ...]]:
-        """Yield each pair's record in every file."""
-        roles = [each is not self.sides.strings for each in self.sides.files()]
-        texts = [
-            Column(each.name, each.sentences(self._reading._replace(need_trees=self._reading.need_trees and is_parsed)))
-            for each, is_parsed in zip(self.sides.files(), roles, strict=True)
-        ]
-        files = [check.file for check in self._checks]
-        filler = Record(0, [NO_LINKS[0]._replace(weight=0.0)]) if self.inputs.partial_links else None
-        links = [Column(f.name, f, filler or (Record(0, NO_LINKS) if f.is_naacl else None)) for f in files]
+    def batches(self, keeps_text: bool = False) -> Iterator[Batch]:
         # A file may end in stray blank lines, but every item of a list is a pair.
-        return parallel_rows(texts + links, self._is_in_memory, self._id_check)
+        columns = in_step(self._files, SHARD_PAIRS, self._is_in_memory, self.inputs.partial_links)
+        files = [each.file for each in self._files]
+        for number, own in enumerate(columns if self._only is None else _chosen(columns, self._only)):
+            batch = Batch(number * SHARD_PAIRS, files, own, self.inputs.max_length, self.inputs.weights, keeps_text)
+            if number == 0 and any(file.format.name == "giza" for file in files):
+                files = _with_giza_turned(batch)
+            yield batch._replace(files=list(map(_with_own_heads, files, own)))
 
-    def shards(self, only: range | Array | None = None) -> Iterator[Shard]:
-        """Read everything, or `only` these ascending pairs, which count from 0. Bad pairs are noted, not refused."""
-        rows = self.rows()
-        if isinstance(only, range):
-            self.pairs = only.start
-            rows = islice(rows, only.start, only.stop)
-        elif only is not None:
-            rows = _chosen(rows, only)
-        while batch := list(islice(rows, SHARD_PAIRS)):
-            shard = self.encode(list(zip(*batch, strict=True)))
-            if shard.usable().any():
-                self.filled_shards.append(self.pairs // SHARD_PAIRS)
-            yield shard
-            self.pairs += len(batch)
+    def note(self, findings: Findings) -> None:
+        """Add the findings of the next batch."""
+        end = self.pairs + findings.pairs
+        ids = self._id_check.add(
+            range(self.pairs, end) if self._only is None else self._only[self.pairs :], findings.ids
+        )
+        if ids and self._only is None:
+            self.ids.extend([*[NO_ID] * (self.pairs - len(self.ids)), *ids])
+        self.filled_shards += [self.pairs // SHARD_PAIRS] if findings.usable else []
+        self.pairs, self.tokens = end, self.tokens + findings.tokens
+        self.problems.extend(findings.problems)
+        self.found.merge(findings)
+
+    def encoded(self, vocabulary: Vocabulary) -> Iterator[Encoded]:
+        """Read and note the batches in this thread, and number their symbols by this vocabulary."""
+        for read in map(read_batch, self.batches()):
+            self.note(read.findings)
+            yield read.renumbered(np.array(vocabulary.encode(read.symbols), np.int32))
 
     def refusal(self) -> RetrainError | None:
-        """The reason, if there is one, why the pairs read must not be worked on."""
+        """Return the reason, if there is one, why the pairs that were noted must not be worked on."""
         if self.pairs == 0:
-            return RetrainError(f"{self.sides.parsers[0].name}: the corpus is empty")
-        for problem in self.problems:
-            if problem.kind == problems.BAD_PROBABILITY:
-                return RetrainError(str(problem))
-        for check in self._checks:
-            if refusal := check.refusal(
-                next(filter(None, (tokenisation.misfit() for tokenisation in self._tokenisations)), None)
-            ):
-                return refusal
-        if self.inputs.strict and self.problems:
-            return RetrainError(str(self.problems[0]))
-        if problems.count_set_aside(self.problems) == self.pairs:
-            reasons = problems.count_kinds(self.problems)
-            return RetrainError(f"no usable pair ({reasons}). The first: {self.problems[0]}")
+            return RetrainError(f"{self.target.name}: the corpus is empty")
+        if self.found.bad_probability:
+            return RetrainError(str(self.found.bad_probability))
+        misfit = next(filter(None, (check.misfit() for check in self.found.tokenisations)), None)
+        if refusal := next(filter(None, (check.refusal(misfit) for check in self.found.links)), None):
+            return refusal
+        first = next(iter(self.problems), None)
+        if self.inputs.strict and first:
+            return RetrainError(str(first))
+        if not self.filled_shards:
+            return RetrainError(f"no usable pair ({self.problems.kinds()}). The first: {first}")
         return None
 
+    def warn_of_doubts(self) -> None:
+        """Warn of tokens that other files may count differently."""
+        for check in self.found.tokenisations:
+            check.tell()
+        if self.found.other_text:
+            logger.warning("%s", self.found.other_text)
 
-def _chosen(rows: Iterator[tuple[Any, ...]], numbers: Array) -> Iterator[tuple[Any, ...]]:
-    """All rows are read, so that files of unequal length are refused before any training."""
-    done = 0
-    for number in map(int, numbers):
-        yield from islice(rows, number - done, number - done + 1)
-        done = number + 1
-    deque(rows, 0)
+    def accept(self) -> None:
+        """After the last batch: raise the `refusal`, or else say what was read."""
+        if refusal := self.refusal():
+            raise refusal
+        if not self.target.file.reading.is_repeated:
+            announce(self.files(), f"{'' if self._only is None else 'a sample of '}{self.pairs:,} pairs")
+            self.warn_of_doubts()
+
+
+def _chosen(batches: Iterator[Columns], numbers: Array) -> Iterator[Columns]:
+    """The files are read to their ends, so that those of unequal length are refused before any training."""
+
+    def rows() -> Iterator[tuple[Entry, ...]]:
+        done = 0
+        for columns in batches:
+            low, high = np.searchsorted(numbers, [done, done + len(columns[0])])
+            chosen = (numbers[low:high] - done).tolist()
+            yield from zip(*(map(own.__getitem__, chosen) for own in columns), strict=True)
+            done += len(columns[0])
+
+    pending = rows()
+    for first in range(0, len(numbers), SHARD_PAIRS):
+        if chosen := list(islice(pending, min(SHARD_PAIRS, len(numbers) - first))):
+            yield list(map(list, zip(*chosen, strict=True)))
+    deque(pending, 0)
+
+
+def _with_giza_turned(batch: Batch) -> list[InputFile]:
+    """A file of GIZA++ does not say which way it runs, so the first batch decides."""
+    source, entries = batch.files[0], batch.columns[0]
+    if source.sides:
+        source, entries = source.sides[0], side_entries(entries, source.read(entries), 0)
+    encoder = Encoder(Vocabulary(), source.reading)
+    words = encoder.words(source.read(entries), source.format)[0]
+    strings = [encoder.vocabulary.decode(words.at(pair)) for pair in range(words.rows)]
+    return [
+        file._replace(is_swapped=not file.is_swapped)
+        if file.format.name == "giza" and runs_from_the_target(file.read(own), strings)
+        else file
+        for file, own in zip(batch.files, batch.columns, strict=True)
+    ]
+
+
+def _with_own_heads(file: InputFile, entries: Sequence[Entry]) -> InputFile:
+    heads = file.heads
+    return file._replace(heads={line: heads[line] for line, _ in entries if line in heads}) if heads else file
+
+
+def count_pairs(inputs: Corpus) -> int:
+    """Return how many entries the source side has, without reading them."""
+    reading = inputs.reading(need_trees=False)._replace(is_repeated=True)
+    if inputs.bitext:
+        first = open_bitext(inputs, reading)[0]
+    else:
+        role, source = ("strings", inputs.strings) if inputs.strings else ("string-trees", inputs.string_trees)
+        assert source is not None
+        first = recognise(source, role, "words", reading)
+    return deque(chain([(0, None)], enumerate(first.entries(), 1)), 1)[0][0]

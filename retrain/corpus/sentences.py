@@ -1,7 +1,7 @@
 """What the readers of text and trees yield, and what they are told."""
 
 from collections.abc import Mapping
-from types import MappingProxyType
+from pathlib import Path
 from typing import NamedTuple
 
 from retrain.corpus import problems
@@ -27,14 +27,12 @@ class Sentence(NamedTuple):
     """Of a dependency parse: the leaves that have a phrase of their own, which the brackets alone may not tell."""
     raw: str = ""
     """Of a parse: the text as it was written, if the file gives that."""
+    conllu: str = ""
+    """Of a sentence that was parsed while it was read: its lines of CoNLL-U."""
 
     @property
     def blank(self) -> bool:
         return self.texts == ("",) and not self.fault
-
-    @property
-    def size(self) -> int:
-        return len(self.texts[0])
 
 
 def malformed_tree(line: int, detail: str) -> Sentence:
@@ -45,7 +43,7 @@ class Reading(NamedTuple):
     """The user's say in how files are read."""
 
     encoding: str = "utf-8"
-    formats: Mapping[str, str] = MappingProxyType({})
+    formats: Mapping[str, str] = {}
     """By a file's name or its role: the format that takes the place of the guess."""
     leaves: str | None = None
     unescape: bool | None = None
@@ -57,5 +55,9 @@ class Reading(NamedTuple):
     """Whether a job that uses trees takes plain text in their place."""
     tokenize: bool = False
     """Whether text is raw."""
+    partial_links: bool = False
+    """Whether a file of links may end before the corpus does."""
     is_repeated: bool = False
     """Whether the files were opened before, so that any doubts about them have been told."""
+    parsed_batches: Path | None = None
+    """A folder that keeps each batch of --parse under the checksum of its text, for resuming."""

@@ -1,12 +1,10 @@
 """Changing a shard's words and trees into what a model or an extractor works on."""
 
-from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from retrain.base.arrays.ragged import Array, Ragged
+from retrain.base.arrays.ragged import Array
 from retrain.data.shard import Shard
-from retrain.data.trees import binarize_trees, map_words, primed
-from retrain.data.vocabulary import TOP, Vocabulary
+from retrain.data.trees import binarize_trees, map_words
 
 
 class Preprocessing(NamedTuple):
@@ -30,15 +28,3 @@ class Preprocessing(NamedTuple):
     def apply(self, shard: Shard) -> Shard:
         """The shard as a syntax model sees it."""
         return self.binarize(self.fold(shard))
-
-
-def prepare(
-    vocabulary: Vocabulary,
-    labels: Iterable[int],
-    direction: str,
-    fold: Callable[[str], str],
-    only: Sequence[Ragged] = (),
-) -> Preprocessing:
-    """Add the primed labels to the vocabulary, and the folded forms of all words, or `only` of those in these rows."""
-    folded = vocabulary.table(fold, [word for rows in only for word in rows.values.tolist()] or None)
-    return Preprocessing(folded, vocabulary.table(primed, [TOP, *labels] if direction != "none" else ()), direction)

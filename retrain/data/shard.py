@@ -9,6 +9,8 @@ from retrain.base.arrays.fingerprints import fingerprints
 from retrain.base.arrays.ragged import Array, Ragged, owners, ragged, select_rows
 from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices, collect, stack
+from retrain.data.tokens import is_open, kind_of, symbol_of, to_token
+from retrain.data.vocabulary import RESERVED
 
 
 @stored("start trees parser weight")
@@ -90,6 +92,28 @@ class Shard(NamedTuple):
     def first_trees(self) -> Ragged:
         """One tree for each usable pair."""
         return self.parses.trees.take(self.parses.start[:-1][self.usable()])
+
+    def symbols(self) -> tuple[Array, Array]:
+        """Return the distinct words and the distinct labels, each ascending."""
+        tokens = np.append(self.parses.trees.values, self.string_trees.values)
+        words, labels = np.append(self.words.values, self.leaves.values), symbol_of(tokens[is_open(tokens)])
+        return np.unique(words), np.unique(labels)
+
+    def renumbered(self, numbers: Array) -> "Shard":
+        """Return the shard with `numbers[symbol]` for each word and label. A closing bracket needs numbers[0] = 0."""
+        trees, string_trees = (
+            Ragged(start, to_token(numbers.take(symbol_of(tokens)), kind_of(tokens)))
+            for start, tokens in (self.parses.trees, self.string_trees)
+        )
+        words, leaves = self.words.mapped(numbers), self.leaves.mapped(numbers)
+        return Shard(self.first, words, leaves, self.parses._replace(trees=trees), string_trees, self.alignments)
+
+    def with_own_symbols(self, symbols: Sequence[str]) -> tuple["Shard", list[str]]:
+        """Return the shard with only its own of these symbols numbered, and those symbols."""
+        own = np.unique(np.concatenate([np.arange(len(RESERVED)), *self.symbols()]))
+        numbers = np.zeros(own[-1] + 1, np.int32)
+        numbers[own] = np.arange(len(own))
+        return self.renumbered(numbers), list(map(symbols.__getitem__, own.tolist()))
 
     def take(self, pairs: Array) -> "Shard":
         tree_start, trees = select_rows(self.parses.start, pairs)

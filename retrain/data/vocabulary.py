@@ -1,12 +1,13 @@
 """Symbols and their numbers. Words of both languages and node labels share one vocabulary."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.ragged import Array, Ragged
 
 RESERVED = ("", "TOP", "ROOT", "S1", "-NONE-", "X")
 BLANK, TOP, ROOT, S1, TRACE, X = range(len(RESERVED))
@@ -64,20 +65,22 @@ class Vocabulary:
     """Numbers symbols in the order in which they are first seen."""
 
     def __init__(self, symbols: Iterable[str] = RESERVED) -> None:
-        self._known = symbols if isinstance(symbols, NumberedSymbols) else NumberedSymbols(symbols)
-        self.symbols = list(self._known)
+        self.symbols = list(symbols)
         self.numbers: Memo[str, int] = Memo(self._number)
         """Indexing gives any symbol's number, and adds a new symbol. To ask without adding, use `find`."""
+        self._known = symbols if isinstance(symbols, NumberedSymbols) else None
+        if self._known is None:
+            self.numbers.update(zip(self.symbols, range(len(self.symbols)), strict=True))
 
     def _number(self, symbol: str) -> int:
-        if (number := self._known.find(symbol)) is not None:
+        if self._known and (number := self._known.find(symbol)) is not None:
             return number
         self.symbols.append(symbol)
         return len(self.symbols) - 1
 
     def find(self, symbol: str) -> int:
         """Return a symbol's number, or BLANK if it has none."""
-        return self.numbers.get(symbol) or self._known.find(symbol) or BLANK
+        return self.numbers.get(symbol) or (self._known and self._known.find(symbol)) or BLANK
 
     def __len__(self) -> int:
         return len(self.symbols)
@@ -105,3 +108,9 @@ class Vocabulary:
 def split_tokens(line: str) -> list[str]:
     """Split at blanks and tabs only: U+00A0 or U+3000 may stand inside a token."""
     return list(filter(None, line.replace("\t", " ").split(" ")))
+
+
+def spelled(rows: Ragged, symbols: Sequence[str]) -> list[list[str]]:
+    """Return the words of each row."""
+    words = list(map(symbols.__getitem__, rows.values.tolist()))
+    return [words[first:end] for first, end in pairwise(rows.start.tolist())]

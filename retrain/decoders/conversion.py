@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 
 from retrain.base import limits
 from retrain.base.errors import error_at
-from retrain.corpus.detection.formats import Opened
 from retrain.corpus.encoder import Encoder, word_lists
 from retrain.corpus.formats.egret import egret_lines
 from retrain.corpus.lines import OVERSIZE, Source, name_of, read_lines
+from retrain.corpus.opening import Opened, require_trees
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.sentences import Reading
-from retrain.corpus.sides import require_trees
 from retrain.data.tokens import CLOSE, OPEN, WORD
 from retrain.data.trees import binarize_trees, primed, with_root
 from retrain.data.vocabulary import TOP, Memo, Vocabulary

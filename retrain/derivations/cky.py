@@ -32,7 +32,7 @@ from retrain.derivations.forests import (
     SOURCE_START,
     Anchors,
     DerivationForests,
-    Sink,
+    ForestBuffer,
     add_edge,
     add_item,
     add_link,
@@ -80,7 +80,9 @@ def build_forests(shard: Shard, index: RuleIndex, start_state: int = 0) -> tuple
 
 
 @inline
-def _live_item(sink: Sink, tree: int, chart: Chart, agenda: Agenda, slot: int, node: int, low: int, high: int) -> int:
+def _live_item(
+    sink: ForestBuffer, tree: int, chart: Chart, agenda: Agenda, slot: int, node: int, low: int, high: int
+) -> int:
     item = agenda.first_item[slot]
     base = sink.ends[tree, ITEMS]
     while item >= 0 and (sink.items[base + item, SOURCE_START] != low or sink.items[base + item, SOURCE_END] != high):
@@ -94,13 +96,15 @@ def _live_item(sink: Sink, tree: int, chart: Chart, agenda: Agenda, slot: int, n
 
 
 @inline
-def _tail(sink: Sink, tree: int, chart: Chart, agenda: Agenda, token: int, bindings: int, low: int, high: int) -> int:
+def _tail(
+    sink: ForestBuffer, tree: int, chart: Chart, agenda: Agenda, token: int, bindings: int, low: int, high: int
+) -> int:
     node = chart.pool[bindings + called_variable(token)]
     return _live_item(sink, tree, chart, agenda, called_slot(chart, token, bindings), node, low, high)
 
 
 @inline
-def _link_words(sink: Sink, links: Array, own_leaves: Array, rank: int, count: int, position: int) -> None:
+def _link_words(sink: ForestBuffer, links: Array, own_leaves: Array, rank: int, count: int, position: int) -> None:
     """Anchor the links of `count` consecutive words of a rule, the first of which has this rank."""
     for cell in links:
         if rank <= word_of(cell) < rank + count:
@@ -127,7 +131,7 @@ def _last_call(right: Array, before: int) -> int:
 
 @step
 def _apply_rule(
-    sink: Sink,
+    sink: ForestBuffer,
     tree: int,
     chart: Chart,
     agenda: Agenda,
@@ -192,7 +196,7 @@ def _apply_rule(
 
 @step
 def _expand_slot(
-    sink: Sink,
+    sink: ForestBuffer,
     tree: int,
     index: RuleIndex,
     layout: Layout,
@@ -228,7 +232,7 @@ def _expand_slot(
 
 @kernel
 def _fill(
-    sink: Sink,
+    sink: ForestBuffer,
     first: int,
     trees: Ragged,
     strings: Ragged,

@@ -95,7 +95,7 @@ class Anchors(NamedTuple):
     """By edge: the probability of each link, given that the edge is used."""
 
 
-class Sink(NamedTuple):
+class ForestBuffer(NamedTuple):
     """Buffers that a kernel fills with whole forests, until one more might not fit."""
 
     edges: Array
@@ -115,12 +115,12 @@ _MOST_CELLS = 4 * limits.CHART_EDGES
 
 
 @inline
-def has_room(sink: Sink) -> bool:
+def has_room(sink: ForestBuffer) -> bool:
     return max(sink.used[EDGES], sink.used[ITEMS]) < limits.CHART_EDGES and sink.used[CELLS] < _MOST_CELLS
 
 
 @inline
-def is_over_limit(sink: Sink, tree: int) -> bool:
+def is_over_limit(sink: ForestBuffer, tree: int) -> bool:
     """Whether the forest being built is too large. One more rule application always fits until then."""
     edges = sink.used[EDGES] - sink.ends[tree, EDGES]
     items = sink.used[ITEMS] - sink.ends[tree, ITEMS]
@@ -128,7 +128,7 @@ def is_over_limit(sink: Sink, tree: int) -> bool:
 
 
 @inline
-def add_item(sink: Sink, tree: int, node: int, state: int, low: int, high: int) -> int:
+def add_item(sink: ForestBuffer, tree: int, node: int, state: int, low: int, high: int) -> int:
     at = sink.used[ITEMS]
     sink.items[at, NODE] = node
     sink.items[at, STATE] = state
@@ -139,7 +139,7 @@ def add_item(sink: Sink, tree: int, node: int, state: int, low: int, high: int) 
 
 
 @inline
-def add_link(sink: Sink, cell: int, p: float) -> None:
+def add_link(sink: ForestBuffer, cell: int, p: float) -> None:
     """Give a link to the edge that is added next."""
     sink.cells[sink.used[CELLS]] = cell
     sink.p[sink.used[CELLS]] = p
@@ -147,7 +147,7 @@ def add_link(sink: Sink, cell: int, p: float) -> None:
 
 
 @inline
-def add_edge(sink: Sink, head: int, left: int, right: int, rule: int) -> None:
+def add_edge(sink: ForestBuffer, head: int, left: int, right: int, rule: int) -> None:
     at = sink.used[EDGES]
     sink.edges[at, HEAD] = head
     sink.edges[at, LEFT] = left
@@ -158,7 +158,7 @@ def add_edge(sink: Sink, head: int, left: int, right: int, rule: int) -> None:
 
 
 @inline
-def finish_forest(sink: Sink, tree: int, too_large: bool) -> None:
+def finish_forest(sink: ForestBuffer, tree: int, too_large: bool) -> None:
     sink.too_large[tree] = too_large
     for part in range(3):
         if too_large:
@@ -166,7 +166,7 @@ def finish_forest(sink: Sink, tree: int, too_large: bool) -> None:
         sink.ends[tree + 1, part] = sink.used[part]
 
 
-def fill_forests(trees: int, fill: Callable[[Sink, int], int]) -> tuple[DerivationForests, Anchors]:
+def fill_forests(trees: int, fill: Callable[[ForestBuffer, int], int]) -> tuple[DerivationForests, Anchors]:
     """Call `fill(sink, first tree)`, which returns the tree it stopped at, until every tree is done.
 
     The RULE column is left as the kernel wrote it, and `keys` empty.
@@ -174,7 +174,7 @@ def fill_forests(trees: int, fill: Callable[[Sink, int], int]) -> tuple[Derivati
     # Pages that are never written cost nothing, so the buffers can allow for the worst pair.
     size = 3 * limits.CHART_EDGES
     cell_size = 2 * _MOST_CELLS + limits.LONGEST_LENGTH**2
-    sink = Sink(
+    sink = ForestBuffer(
         np.empty((size, 4), np.int32),
         np.empty((size, 4), np.int32),
         np.empty(size, np.int64),

@@ -25,7 +25,7 @@ from retrain.derivations.forests import (
     RULE,
     Anchors,
     DerivationForests,
-    Sink,
+    ForestBuffer,
     add_edge,
     add_item,
     add_link,
@@ -147,7 +147,7 @@ def _group(drawn: Array, members: Array) -> int:
 
 
 @inline
-def _item(sink: Sink, tree: int, cuts: _Cuts, node: int, number: int) -> int:
+def _item(sink: ForestBuffer, tree: int, cuts: _Cuts, node: int, number: int) -> int:
     """The item that an alignment gives a node. All alignments with that span get it at once."""
     if cuts.item[node, number] == NONE:
         low = cuts.low[node, number]
@@ -160,7 +160,7 @@ def _item(sink: Sink, tree: int, cuts: _Cuts, node: int, number: int) -> int:
 
 
 @step
-def _find_tails(sink: Sink, tree: int, close: Array, cuts: _Cuts, node: int, number: int) -> int:
+def _find_tails(sink: ForestBuffer, tree: int, close: Array, cuts: _Cuts, node: int, number: int) -> int:
     """List the nodes of the variables in an alignment's rule, note its fingerprint, and return their number."""
     key = mix(SEED, _item(sink, tree, cuts, node, number))
     count = 0
@@ -177,7 +177,7 @@ def _find_tails(sink: Sink, tree: int, close: Array, cuts: _Cuts, node: int, num
 
 
 @step
-def _add_rule(sink: Sink, tree: int, close: Array, cells: Array, cuts: _Cuts, node: int, number: int) -> None:
+def _add_rule(sink: ForestBuffer, tree: int, close: Array, cells: Array, cuts: _Cuts, node: int, number: int) -> None:
     """Add an alignment's minimal rule at a node, on behalf of all the alignments that have the same."""
     count = _find_tails(sink, tree, close, cuts, node, number)
     mask = 0
@@ -223,7 +223,7 @@ def _cut_alignments(tree: Array, length: int, cells: Array, layout: Layout, fron
 
 
 @step
-def _add_rules(sink: Sink, tree: int, tokens: Array, close: Array, cells: Array, cuts: _Cuts) -> None:
+def _add_rules(sink: ForestBuffer, tree: int, tokens: Array, close: Array, cells: Array, cuts: _Cuts) -> None:
     for node, token in enumerate(tokens):
         for number in range(len(cuts.rule) * is_open(token)):
             cuts.rule[number] = 0
@@ -236,7 +236,7 @@ def _add_rules(sink: Sink, tree: int, tokens: Array, close: Array, cells: Array,
 
 @filler
 def _fill(
-    sink: Sink,
+    sink: ForestBuffer,
     first: int,
     trees: Ragged,
     strings: Ragged,

@@ -9,11 +9,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
+from retrain.engine.processes import ProcessPool
 
 logger = logging.getLogger(__name__)
 S = TypeVar("S")
@@ -52,10 +54,22 @@ def _silence(name: str, level: int, stack: ExitStack) -> None:
 def _in_order(
     submit: Callable[[T], Any], items: Iterable[T], window: int, result_of: Callable[[Any], Any] = Future.result
 ) -> Iterator[Any]:
-    """Keep only `window` tasks ahead of the reader, so that waiting results never pile up."""
+    """Keep only `window` tasks ahead of the reader, so that waiting results never pile up.
+
+    An error in making an item comes after the results of the earlier ones, as it would with one thread.
+    """
     running: deque[Any] = deque()
+    failures: list[RetrainError] = []
+
+    def until_failure() -> Iterator[T]:
+        try:
+            # `yield from` would close the items with this generator, and a caller may want the rest.
+            yield from chain(items)
+        except RetrainError as error:
+            failures.append(error)
+
     try:
-        for item in items:
+        for item in until_failure():
             running.append(submit(item))
             if len(running) > window:
                 yield result_of(running.popleft())
@@ -64,11 +78,13 @@ def _in_order(
     finally:
         for future in running:
             future.cancel()
+    if failures:
+        raise failures[0]
 
 
 @dataclass(frozen=True)
 class _Parcel(Generic[S]):
-    """Hides a model from Dask, which would otherwise walk through it in search of tasks."""
+    """Hides a model or a batch from Dask, which would otherwise walk through it in search of tasks."""
 
     content: S
 
@@ -76,12 +92,12 @@ class _Parcel(Generic[S]):
         return self
 
 
-def _unpack(function: Callable[[S, int], R], parcel: _Parcel[S], index: int) -> R:
-    return function(parcel.content, index)
+def _unpack(function: Callable[[S, T], R], shared: _Parcel[S], item: _Parcel[T]) -> R:
+    return function(shared.content, item.content)
 
 
-def _inspect_worker(folder: Path) -> tuple[bool, str]:
-    return folder.is_dir(), __version__
+def _inspect_worker(folder: Path | None) -> tuple[bool, str]:
+    return not folder or folder.is_dir(), __version__
 
 
 def _is_lost(client: Any, error: Exception) -> bool:
@@ -94,10 +110,12 @@ def _is_lost(client: Any, error: Exception) -> bool:
 class Runner:
     def __init__(self, jobs: int, pool: ThreadPoolExecutor, client: Any, progress: Progress | None) -> None:
         self.jobs = jobs
+        self.processes = ProcessPool(jobs if jobs > 1 else 0)
+        """Tasks call it for the parts of their work that are plain Python."""
         self._pool = pool
         self._client = client
         self._cluster_threads = sum(client.nthreads().values()) if client else 0
-        self._progress = progress
+        self.progress = progress
 
     @property
     def is_local(self) -> bool:
@@ -114,24 +132,27 @@ class Runner:
         return _in_order(lambda item: self._pool.submit(function, item), items, self.jobs + 1)
 
     def tell(self, stage: str, done: int, count: int) -> None:
-        if self._progress:
-            self._progress(stage, done, count)
+        if self.progress:
+            self.progress(stage, done, count)
 
     def map(self, stage: str, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
         """Yield function(shared, 0), function(shared, 1) and so on. Each worker gets `shared` once."""
-        results = self._anywhere(function, shared, count)
+        results = self.imap(function, shared, range(count))
         self.tell(stage, 0, count)
         for done, result in enumerate(results, 1):
             self.tell(stage, done, count)
             yield result
 
-    def _anywhere(self, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
-        """On the cluster for as long as there is one, and then here."""
-        done = 0
+    def imap(self, function: Callable[[S, T], R], shared: S, items: Iterable[T]) -> Iterator[R]:
+        """Yield function(shared, item) for each item: on the cluster for as long as there is one, and then here."""
+        items = iter(items)
+        unanswered: deque[T] = deque()
         try:
-            for result in self._on_cluster(function, shared, count) if self._client else ():
-                done += 1
+            for result in self._on_cluster(function, shared, items, unanswered) if self._client else ():
+                unanswered.popleft()
                 yield result
+        except RetrainError:
+            raise
         except Exception as error:
             has_no_workers = isinstance(error, _NoWorkersError)
             if not (has_no_workers or _is_lost(self._client, error)):
@@ -142,7 +163,9 @@ class Runner:
             remedy = "to use a cluster again, stop this run and give the same command with its --work-dir"
             cause = "no worker has joined" if has_no_workers else "the Dask scheduler is gone"
             logger.warning("%s, so this machine carries on alone; %s", cause, remedy)
-        yield from _in_order(lambda n: self._pool.submit(function, shared, n), range(done, count), 2 * self.jobs)
+        yield from _in_order(
+            lambda item: self._pool.submit(function, shared, item), chain(unanswered, items), 2 * self.jobs
+        )
 
     def _await(self, future: Any) -> Any:
         """Return a task's result. Dask itself would wait for ever, and silently, once its last worker has died."""
@@ -156,24 +179,29 @@ class Runner:
                     logger.warning("the Dask cluster has no worker left; waiting %d seconds for one", _PATIENCE)
         raise _NoWorkersError
 
-    def _on_cluster(self, function: Callable[[S, int], R], shared: S, count: int) -> Iterator[R]:
+    def _on_cluster(self, function: Callable[[S, T], R], shared: S, items: Iterator[T], sent: deque[T]) -> Iterator[R]:
         from distributed import KilledWorker
 
         client = self._client
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            # Unlike scattered data, a task's result can be made again when the workers that held it die.
-            parcel = client.submit(_Parcel(shared), key=f"model-{uuid.uuid4().hex}", pure=False)
-        window = 2 * max(sum(client.nthreads().values()), 1)
+
+        def submit(*task: Any, **more: Any) -> Any:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                return client.submit(*task, pure=False, **more)
+
+        def send(item: T) -> Any:
+            sent.append(item)
+            return submit(_unpack, function, parcel, _Parcel(item))
+
+        # Unlike scattered data, a task's result can be made again when the workers that held it die.
+        parcel = submit(_Parcel(shared), key=f"model-{uuid.uuid4().hex}")
         try:
-            yield from _in_order(
-                lambda n: client.submit(_unpack, function, parcel, n, pure=False), range(count), window, self._await
-            )
+            yield from _in_order(send, items, 2 * max(sum(client.nthreads().values()), 1), self._await)
         except KilledWorker:
             raise RetrainError("one shard keeps killing its worker; give the workers more memory") from None
 
 
-def _connect(address: str, folder: Path, stack: ExitStack) -> Any:
+def _connect(address: str, folder: Path | None, stack: ExitStack) -> Any:
     try:
         from distributed import Client
     except ImportError:
@@ -200,11 +228,16 @@ def _connect(address: str, folder: Path, stack: ExitStack) -> Any:
 
 
 @contextmanager
-def open_runner(jobs: int | None, scheduler: str | None, folder: Path, progress: Progress | None) -> Iterator[Runner]:
+def open_runner(
+    jobs: int | None, scheduler: str | None = None, folder: Path | None = None, progress: Progress | None = None
+) -> Iterator[Runner]:
+    """The workers of a cluster must see the `folder`, if there is one."""
     if jobs is not None and jobs < 1:
         raise RetrainError("jobs must be at least 1")
     jobs = jobs or available_cores()
     with ExitStack() as stack:
         pool = ThreadPoolExecutor(jobs)
         stack.callback(pool.shutdown, cancel_futures=True)
-        yield Runner(jobs, pool, _connect(scheduler, folder, stack) if scheduler else None, progress)
+        runner = Runner(jobs, pool, _connect(scheduler, folder, stack) if scheduler else None, progress)
+        stack.callback(runner.processes.close)
+        yield runner

@@ -1,34 +1,28 @@
-"""What every job starts from: a work folder, workers, and the corpus in shards on disk."""
+"""What a job works with: a work folder, workers, and the corpus in shards on disk."""
 
 import hashlib
 import logging
-import os
-import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar, get_args, get_type_hints
+from typing import Any, Generic, TypeVar, get_args, get_type_hints
+
+import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, ragged_text
-from retrain.base.display import visible
 from retrain.base.errors import RetrainError
 from retrain.base.files.archive import flatten
-from retrain.base.files.output import PathLike, check_outputs, write_lines
-from retrain.corpus.detection.formats import announce
-from retrain.corpus.inputs import Corpus, paths_of
-from retrain.corpus.lines import Lines, Source, read_lines
-from retrain.corpus.parsing import Parsing
-from retrain.corpus.problems import Problem, Summary, count_kinds, count_set_aside
-from retrain.corpus.reader import CorpusReader
+from retrain.base.files.output import PathLike
+from retrain.corpus.inputs import Corpus
+from retrain.corpus.problems import Problem, ProblemLog, Summary
 from retrain.data.normal_form import folding_of
 from retrain.data.parse_forests import ParseForests
-from retrain.data.preprocessing import Preprocessing, prepare
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
-from retrain.data.vocabulary import RESERVED, Vocabulary
-from retrain.engine.runner import Progress, Runner, open_runner, spread_sample
-from retrain.engine.workspace import Store, Workspace, open_workspace
+from retrain.data.trees import primed
+from retrain.data.vocabulary import TOP, Vocabulary
+from retrain.engine.runner import Progress, Runner, spread_sample
+from retrain.engine.workspace import Store, Workspace
 
 logger = logging.getLogger(__name__)
 S = TypeVar("S")
@@ -36,7 +30,6 @@ R = TypeVar("R")
 T = TypeVar("T")
 
 FEWEST_SHARDS = 4
-_LISTED = 10
 _BYTES_PER_TOKEN = 260
 """Of work folder, in a run with the default settings."""
 
@@ -110,6 +103,8 @@ class _Work(Generic[S, R]):
     function: Callable[[S, Task], R]
     shared: S
     shards: Sequence[int]
+    kinds: Sequence[type] = ()
+    """The types of the parts of a result that is kept."""
 
     def task(self, index: int) -> Task:
         return Task(self.workspace, self.shards[index])
@@ -125,14 +120,12 @@ def _remember(work: _Work[S, R], index: int) -> R:
     return work.workspace.steps.once(name, kind, lambda: _perform(work, index))
 
 
-def _keep(work: _Work[S, Any], index: int) -> None:
+def _keep(work: _Work[S, Sequence[Any]], index: int) -> None:
     store = work.workspace.steps
     task = work.task(index)
-    kind = get_type_hints(work.function)["return"]
-    kinds = get_args(kind) or (kind,)
-    if not all(store.find(task.name(work.step, part), each) for part, each in enumerate(kinds)):
+    if not all(store.find(task.name(work.step, part), kind) for part, kind in enumerate(work.kinds)):
         result = _perform(work, index)
-        for part, record in enumerate(result if get_args(kind) else [result]):
+        for part, record in enumerate([result] if hasattr(result, "_fields") else result):
             store.save(task.name(work.step, part), record)
 
 
@@ -148,7 +141,7 @@ class Session:
     shards: int
     digest: str
     """Of the corpus as it was read, so the same for any packaging of it."""
-    problems: list[Problem] = field(default_factory=list)
+    problems: ProblemLog = field(default_factory=ProblemLog)
     tree_file: str = ""
     problem_list: PathLike | None = None
     ids: Sequence[int] = ()
@@ -164,6 +157,9 @@ class Session:
     entities: Mapping[str, str] = field(default_factory=dict)
     """Under --unescape: the entity that the corpus has for each character."""
     _claimed: bool = False
+    _folded: Array = field(default_factory=lambda: np.empty(0, np.int32))
+    _reached: set[str] = field(default_factory=set)
+    """The steps that this run has finished or found."""
 
     @property
     def steps(self) -> Store:
@@ -186,16 +182,25 @@ class Session:
             logger.info("resuming from %s", self.workspace.folder)
         self._claimed = True
 
-    def follow(self, name: str, recipe: Mapping[str, Any], prefixes: tuple[str, ...] = ("",), title: str = "") -> None:
-        """After `claim`: have the steps with these prefixes, by default all, done again if their recipe has changed."""
-        if self.workspace.follow(name, recipe, prefixes):
+    def follow(self, name: str, recipe: Mapping[str, Any], title: str = "", only: str = "") -> None:
+        """After `claim`: if this recipe has changed, have all the steps done again that the run has yet to reach.
+
+        A step can depend only on what came before it, so no list of dependent steps is needed. If nothing depends on
+        a recipe but one step, `only` names it.
+        """
+        kept = {self.steps.path(step).stem for step in self._reached}
+        if self.workspace.follow(name, recipe, lambda step: step == only if only else step not in kept):
             logger.warning(
                 "%s: %s is now computed differently, so it is done again", self.workspace.folder, title or name
             )
 
     def preprocessing(self, direction: str = "none") -> Preprocessing:
         """Return what folds the corpus's words, and binarises its trees in this direction."""
-        return prepare(self.vocabulary, self.labels, direction, self.fold)
+        # Each symbol is folded once, however many steps ask.
+        new = self.vocabulary.symbols[len(self._folded) :]
+        self._folded = np.append(self._folded, np.array(self.vocabulary.encode(map(self.fold, new)), np.int32))
+        labels = [TOP, *self.labels] if direction != "none" else ()
+        return Preprocessing(self._folded, self.vocabulary.table(primed, labels), direction)
 
     def follow_folding(self) -> None:
         """After `claim`: have all steps done again if they compared this corpus's words by lower case alone."""
@@ -215,14 +220,24 @@ class Session:
         work = _Work(self.workspace, stage, function, shared, among or range(self.shards))
         return self.runner.map(stage, _perform, work, len(work.shards))
 
-    def keep(self, step: str, function: Callable[[S, Task], Any], shared: S, title: str = "") -> None:
-        """Store every shard's result, unless it is stored. The parts of a plain tuple are stored apart.
+    def keep(
+        self, step: str, function: Callable[[S, Task], Any], shared: S, title: str = "", kinds: Sequence[type] = ()
+    ) -> None:
+        """Store every shard's result, unless it is stored. The parts of a plain tuple, or of a list of these `kinds`,
+        are stored apart.
 
         `step` is the name in the work folder, which never changes. Progress shows the `title`, if there is one.
         """
-        work = _Work(self.workspace, step, function, shared, range(self.shards))
+        self._reached.add(step)
+        kind = get_type_hints(function)["return"]
+        work = _Work(self.workspace, step, function, shared, range(self.shards), kinds or get_args(kind) or [kind])
         for _ in self.runner.map(title or step, _keep, work, self.shards):
             pass
+
+    def find(self, step: str, kind: type[T]) -> T | None:
+        """Return what `reduce` has stored, if it is there and whole."""
+        self._reached.add(step)
+        return self.steps.find(step, kind)
 
     def reduce(
         self,
@@ -237,7 +252,7 @@ class Session:
         """Combine the results of all shards, or of those `among`, in order. They are stored until the whole is."""
         work = _Work(self.workspace, step, function, shared, among or range(self.shards))
         parts = self.runner.map(title or step, _remember, work, len(work.shards))
-        result = self.steps.once(step, kind, lambda: combine(parts))
+        result = self.find(step, kind) or self.steps.save(step, combine(parts))
         for task in self.tasks():
             self.steps.path(task.name(step)).unlink(missing_ok=True)
         return result
@@ -249,122 +264,14 @@ class Session:
         problem = Problem(pair + 1, kind, file or self.tree_file, pair + 1, detail)
         if self.inputs.strict:
             raise RetrainError(str(problem))
-        self.problems.append(problem)
+        self.problems.extend([problem])
 
     def summarise(self, action: str) -> Summary:
-        self.problems = sorted(set(self.problems))
-        if self.problem_list:
-            write_lines(self.problem_list, (visible(f"pair {problem.pair}: {problem}") for problem in self.problems))
-        for problem in self.problems[:_LISTED]:
-            logger.warning("%s", problem)
-        if len(self.problems) > _LISTED:
-            logger.warning("and %d more; --set-aside FILE lists them all", len(self.problems) - _LISTED)
-        aside = count_set_aside(self.problems)
-        reasons = f" ({count_kinds(p for p in self.problems if p.set_aside)})" if aside else ""
-        logger.info("%s", f"{action} {self.pairs - aside:,} of {self.pairs:,} pairs; {aside:,} set aside{reasons}")
-        return Summary(self.pairs, self.problems)
-
-
-class _Read(NamedTuple):
-    task: Task
-    shard: Shard
-    forests: ParseForests | None
-    heads: Ragged | None
-    texts: list[list[str]]
-
-
-def _store(read: _Read) -> bytes:
-    """Return the shard's digest. Heads and texts stay out of it, since older work folders have none."""
-    task, shard, forests, heads, texts = read
-    scratch = task.workspace.scratch
-    if heads:
-        scratch.save(task.name("heads"), heads)
-    for side, lines in enumerate(texts):
-        task.save_lines("text", side, lines)
-    records = (("corpus", shard), ("parse forests", forests))
-    return "".join(digest_of(scratch.save(task.name(name), each)) for name, each in records if each).encode()
-
-
-def _parsing(inputs: Corpus, workspace: Workspace, progress: Progress | None) -> Parsing | None:
-    if not inputs.parse:
-        return None
-    parsing = Parsing(
-        inputs.parse, inputs.parses, None if workspace.is_temporary else workspace.folder / "retrain-parses"
-    )
-    text = inputs.trees[0] if inputs.trees else inputs.bitext
-    if not (progress and text and (isinstance(text, Lines) or os.path.isfile(text))):
-        return parsing
-    total = sum(1 for _ in read_lines(text, inputs.encoding))
-    return parsing._replace(progress=lambda done: progress("parsing", done, total))
-
-
-@contextmanager
-def open_session(
-    inputs: Corpus,
-    resources: Resources | None,
-    outputs: Iterable[PathLike | None] = (),
-    *,
-    also_read: Iterable[Source | None] = (),
-    need_trees: bool = True,
-    text_will_do: bool = False,
-    symbols: Sequence[str] = RESERVED,
-    keeps_text: bool = False,
-    only: Array | None = None,
-) -> Iterator[Session]:
-    """Check the outputs, and read and check the whole corpus. Nothing is trained or written before that.
-
-    With `only`, the session has just those pairs. With `keeps_text`, each task has its pairs as they were written.
-    """
-    resources = resources or Resources()
-    check_outputs([*outputs, resources.set_aside, inputs.parses], [*inputs.paths(), *paths_of(also_read)])
-    with (
-        open_workspace(resources.work_dir, resources.restart) as workspace,
-        open_runner(resources.jobs, resources.scheduler, workspace.folder, resources.progress) as runner,
-    ):
-        parsing = _parsing(inputs, workspace, resources.progress)
-        reader = CorpusReader(inputs, Vocabulary(symbols), need_trees, text_will_do, parsing=parsing)
-        reader.keeps_text = keeps_text
-        shards = (
-            _Read(Task(workspace, number), shard, reader.forests, reader.heads, reader.texts)
-            for number, shard in enumerate(reader.shards(only))
-        )
-        digests = list(runner.here(_store, shards))
-        if refusal := reader.refusal():
-            raise refusal
-        digest = hashlib.sha256(b"".join(digests) + "\n".join(reader.vocabulary.symbols).encode()).hexdigest()
-        announce(reader.files(), f"{'' if only is None else 'a sample of '}{reader.pairs:,} pairs")
-        reader.warn_of_doubts()
-        _check_room(workspace.folder, reader.tokens)
-        yield Session(
-            inputs=inputs,
-            workspace=workspace,
-            runner=runner,
-            vocabulary=reader.vocabulary,
-            labels=sorted(reader.labels),
-            root=reader.root,
-            pairs=reader.pairs,
-            shards=len(digests),
-            digest=digest,
-            problems=reader.problems,
-            tree_file=reader.sides.parsers[0].name,
-            problem_list=resources.set_aside,
-            ids=reader.ids,
-            sampled=only,
-            parse_kinds=frozenset(reader.parse_kinds),
-            entities=reader.entities,
-            filled_shards=reader.filled_shards,
-            was_read_differently=reader.reads_differently(),
-        )
-
-
-def _check_room(folder: Path, tokens: int) -> None:
-    if (free := shutil.disk_usage(folder).free) < (needed := _BYTES_PER_TOKEN * tokens):
-        sizes = f"{free / 1e9:.1f} GB are free, and this corpus may need {needed / 1e9:.1f}"
-        logger.warning("%s: %s; free some space, or give a --work-dir on a larger disk", folder, sizes)
+        return self.problems.summarise(self.pairs, action, self.problem_list)
 
 
 def digest_of(record: Any) -> str:
     digest = hashlib.sha256()
     for _, array in flatten(record, ""):
-        digest.update(array.tobytes())
+        digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()

@@ -87,8 +87,8 @@ class Workspace:
         self._write_manifest(stored | wanted, recipes)
         return bool(stored)
 
-    def follow(self, name: str, recipe: Mapping[str, Any], prefixes: tuple[str, ...]) -> bool:
-        """Drop the steps with these prefixes if they were made by another recipe. Return whether there were any.
+    def follow(self, name: str, recipe: Mapping[str, Any], depends: Callable[[str], bool]) -> bool:
+        """Drop the steps that depend on a recipe if they were made by another. Return whether there were any.
 
         A recipe lists how the steps differ from those of version 1, which stored none.
         """
@@ -96,7 +96,7 @@ class Workspace:
         wanted = json.loads(json.dumps(recipe))
         if recipes.get(name, {}) == wanted:
             return False
-        stale = [path for path in self.steps.folder.iterdir() if path.name.startswith(prefixes)]
+        stale = [path for path in self.steps.folder.iterdir() if depends(path.name.partition(".")[0])]
         for path in stale:
             path.unlink()
         self._write_manifest(job, recipes | {name: wanted})

@@ -1,15 +1,13 @@
 """Jobs on link files alone, which stream and need no corpus: matrices, and symmetrisation."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 from retrain.base.arrays.ragged import owners
 from retrain.base.errors import RetrainError, error_at
-from retrain.corpus.formats.link_lines import NO_LINKS, Record
+from retrain.corpus.formats.link_lines import Record
 from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
 from retrain.corpus.reader import SHARD_PAIRS
-from retrain.corpus.validation.ids import id_check
-from retrain.corpus.validation.parallel import Column, parallel_rows
+from retrain.corpus.validation.parallel import records_in_step
 from retrain.data.matrix import Matrices, format_matrices
 from retrain.data.shard import Alignments, pool_alignments
 from retrain.links.symmetrize import combine_nbest, symmetrize
@@ -17,10 +15,8 @@ from retrain.links.symmetrize import combine_nbest, symmetrize
 
 def _batches(files: Sequence[LinkReader]) -> Iterator[list[Sequence[Record]]]:
     """Without a corpus, a blank line at the end is a pair without links, as long as every file has it."""
-    columns = [Column(file.name, sound_records(file), Record(0, NO_LINKS) if file.is_naacl else None) for file in files]
-    rows = parallel_rows(columns, keep_blank_end=True, ids=id_check(file.opened for file in files))
-    while batch := list(islice(rows, SHARD_PAIRS)):
-        yield list(zip(*batch, strict=True))
+    for columns in records_in_step([file.opened for file in files], SHARD_PAIRS, keep_blank_end=True):
+        yield [list(sound_records(records, file.name)) for file, records in zip(files, columns, strict=True)]
 
 
 def pooled(files: Sequence[LinkReader], weights: Sequence[float]) -> Iterator[Alignments]:

@@ -3,25 +3,28 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
-from retrain.base.errors import DamagedFileError, RetrainError
+from retrain.base.errors import DamagedFileError, RetrainError, excerpt
 from retrain.base.files.archive import flatten, narrowed, read_archive, widened, write_archive
 from retrain.base.files.output import PathLike
 from retrain.base.files.records import to_json
 from retrain.data.normal_form import Folding
 from retrain.data.vocabulary import RESERVED, NumberedSymbols
-from retrain.models.interface import AlignmentModel, Stored, require
+from retrain.engine.session import digest_of
+from retrain.models.interface import AlignmentModel
 from retrain.models.kinds import KINDS
+from retrain.models.older_files import upgraded
 from retrain.models.settings import restore_training
-from retrain.models.supervised.applier import restore_classifier
+from retrain.models.sources.mix import UnknownSourceError, restore_mix
+from retrain.models.storage import Stored, require
+from retrain.models.supervised.classifier import restore_classifier
 from retrain.restructuring.model import RESTRUCTURING, Restructurer
 
-FORMAT, VERSION = "retrain-model", 3
+FORMAT, VERSION = "retrain-model", 4
 _LARGEST = 1e18
 """Kernels add counts up in single precision, where larger ones could overflow."""
 _TYPES = {"keys": np.int64, "start": np.int64, "is_preordered": np.int64, "jumps": np.float32} | dict.fromkeys(
@@ -31,11 +34,11 @@ _TYPES = {"keys": np.int64, "start": np.int64, "is_preordered": np.int64, "jumps
 
 def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
     records, constants = model.store()
+    records = {**records, RESTRUCTURING: model.restructurer.spans if model.restructurer else None}
     if model.classifier:
-        records = {**records, "lessons": model.classifier.fitted}
-        constants = {**constants, "taught": model.classifier.calibration}
-    if model.restructurer:
-        records = {**records, RESTRUCTURING: model.restructurer.spans}
+        records["classifier"] = model.classifier.fitted
+        constants = {**constants, "classifier": to_json(model.classifier.calibration)}
+    records = {name: record for name, record in records.items() if record}
     header: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
@@ -43,12 +46,13 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
         "parts": list(records),
         "log_likelihoods": model.log_likelihoods,
         "symbols": model.symbols,
-        "constants": {name: to_json(each) for name, each in constants.items()},
+        "constants": constants,
+        "first_digest": model.first_digest,
     }
     if model.restructurer:
         header[RESTRUCTURING] = model.restructurer.header()
-    if isinstance(folding := model.folding(), Folding):
-        header["spellings"] = dict(sorted(folding.exceptions.items()))
+    if isinstance(model.folding, Folding):
+        header["spellings"] = dict(sorted(model.folding.exceptions.items()))
     if model.tokenizes:
         header["tokenizes"] = True
     return header, {key: array for name, record in records.items() for key, array in flatten(record, name)}
@@ -61,21 +65,11 @@ def save_model(model: AlignmentModel, path: PathLike) -> None:
 
 
 def model_digest(model: AlignmentModel) -> str:
-    """What ties a work folder to a model. It is that of version 1, so that older folders resume."""
+    """Return what ties a work folder to a model. It changes with every constant and every count."""
+    if model.first_digest:
+        return model.first_digest
     header, arrays = _contents(model)
-    del header["constants"]
-    counts = arrays["grammar.usage.expected" if "grammar" in header["parts"] else "bootstrap.surface.links.counts"]
-    counts = np.append(counts, model.classifier.fitted.trees.value) if model.classifier else counts
-    return hashlib.sha256(json.dumps(header | {"version": 1}).encode() + counts.tobytes()).hexdigest()
-
-
-def full_digest(model: AlignmentModel) -> str:
-    """Unlike `model_digest`, this changes with every constant and every count."""
-    header, arrays = _contents(model)
-    digest = hashlib.sha256(json.dumps(header).encode())
-    for array in arrays.values():
-        digest.update(array.data)
-    return digest.hexdigest()
+    return hashlib.sha256(json.dumps([header, *map(digest_of, arrays.values())]).encode()).hexdigest()
 
 
 def load_model(path: PathLike) -> AlignmentModel:
@@ -86,8 +80,13 @@ def load_model(path: PathLike) -> AlignmentModel:
     with suppress(LookupError, TypeError, ValueError, AttributeError, OverflowError):
         if header["format"] == FORMAT and header["version"] > VERSION:
             raise RetrainError(f"{path}: a newer retrain wrote this model (format {header['version']}); upgrade")
-        with suppress(RetrainError):
+        try:
             return _restore(header, arrays)
+        except UnknownSourceError as error:
+            cause = f"this model mixes the source {excerpt(str(error))}, which this retrain does not have"
+            raise RetrainError(f"{path}: {cause}; upgrade") from None
+        except RetrainError:
+            pass
     raise DamagedFileError(f"{path}: the file is damaged, or is not a retrain model; train the model again")
 
 
@@ -98,19 +97,27 @@ def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
     require(header["format"] == FORMAT and header["version"] in range(1, VERSION + 1) and _has_sound_arrays(arrays))
     require(tuple(symbols[: len(RESERVED)]) == RESERVED and symbols.are_distinct())
     require("".join(symbols).encode())
-    trace = [float(value) for value in header["log_likelihoods"]]
-    stored = Stored(settings, symbols, trace, header, arrays)
+    if header["version"] < VERSION:
+        header, arrays = upgraded(header, arrays)
+    stored = Stored(symbols, header, arrays)
     spellings = header.get("spellings", {})
     require("".join(spellings.values()).encode() or not spellings)
-    model = replace(
-        KINDS[settings.model].load().restore(stored),
-        normalises="spellings" in header,
-        stored_folding=Folding(spellings),
+    mix = restore_mix(stored)
+    mixed = AlignmentModel(
+        settings,
+        symbols,
+        mix,
+        log_likelihoods=[float(value) for value in header["log_likelihoods"]],
+        classifier=restore_classifier(stored, lambda files: mix.mixer(files).weights)
+        if stored.has("classifier")
+        else None,
+        restructurer=Restructurer.restore(header[RESTRUCTURING], arrays) if stored.has(RESTRUCTURING) else None,
+        # A model without spellings compares words in lower case alone.
+        folding=Folding(spellings) if "spellings" in header else str.lower,
         tokenizes=header.get("tokenizes") is True,
+        first_digest=str(header["first_digest"]),
     )
-    if stored.has(RESTRUCTURING):
-        model = replace(model, restructurer=Restructurer.restore(header[RESTRUCTURING], arrays))
-    return replace(model, classifier=restore_classifier(stored)) if stored.has("lessons") else model
+    return KINDS[settings.model].load().restore(stored, mixed)
 
 
 def _has_sound_arrays(arrays: dict[str, Array]) -> bool:

@@ -1,26 +1,27 @@
-"""What a model is to the rest of retrain: it is trained, applied, stored and restored."""
+"""A model: a mix of sources, which forests and a classifier may refine. This class is the one without forests."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self, TypeAlias, TypeVar, cast
+from functools import partial
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
-from retrain.base.arrays.packed_keys import first_of, second_of
-from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import SparseCounts
-from retrain.base.files.archive import unflatten
-from retrain.base.files.records import from_json, to_json
-from retrain.data.matrix import Matrices
-from retrain.data.normal_form import Folding, folding_of
-from retrain.data.preprocessing import Preprocessing
+import numpy as np
+
+from retrain.data.matrix import either
 from retrain.data.shard import Shard
-from retrain.em.alignments import Aligned, Decoded
-from retrain.engine.session import Session, Task
+from retrain.data.vocabulary import NumberedSymbols
+from retrain.em.alignments import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
+from retrain.engine.session import Task
+from retrain.models.kinds import BOOTSTRAP
 from retrain.models.settings import Training
+from retrain.models.sources.interface import Context, Fitting, Posteriors
+from retrain.models.sources.mix import KeptMix, Mix, Mixer
+from retrain.models.sources.user_links import UserLinks
+from retrain.models.storage import Parts, Stored
 from retrain.models.supervised.classifier import LinkClassifier
 from retrain.restructuring.model import Restructurer
 
-T = TypeVar("T")
+M = TypeVar("M", bound="AlignmentModel")
 
 DECODED = "links"
 """The step that holds each shard's `Decoded`."""
@@ -28,151 +29,96 @@ FORESTS = "forests"
 """The step in which a syntax model keeps each shard's forests while it trains."""
 
 
-Scorer: TypeAlias = Callable[[Shard], Array]
-"""Gives each pair of a shard its score."""
-
-
 class Trained(NamedTuple):
     """It is readable while its session is open."""
 
+    mixed: "AlignmentModel"
+    """The model as far as it was known before any forests. It has the mix, and so can score pairs."""
     model: Callable[[], "AlignmentModel"]
-    """Gathers the model on first use: writing links does without."""
+    """Gathers the whole model on first use, since writing links does without."""
     aligned: Callable[[Task], Aligned]
     """Loads a shard's result. It can be sent to workers."""
-    members: Sequence[str] = ()
-    """The steps that hold the posteriors of its HMMs."""
-    aligner: "AlignmentModel | None" = None
-    """Those HMMs, if it has any."""
-    scorer: Callable[[], Scorer] | None = None
-    """Lays out a loaded model's HMMs for scoring, which is quicker than doing so from `aligner`."""
 
 
-class Context(NamedTuple):
-    """What a model is applied to."""
-
-    symbols: Sequence[str]
-    """They extend the model's."""
-    preprocessing: Preprocessing
-    given: int
-    """How many files of links the pairs come with."""
-    only: Shard | None = None
-    """If there is just this shard, tables are laid out for it alone, which is quicker."""
-    spare: int = 0
-    """Room for symbols that are yet to come. If there is any, every word must go through `Applier.meet`."""
-
-
-class Result(NamedTuple):
-    decoded: Decoded
-    members: Sequence[Matrices]
-    """The posteriors of its HMMs, as in `Trained.members`."""
-
-
-class Applier(ABC):
-    """A model's tables, laid out. Nothing is learned, so each pair's result depends on it alone."""
-
-    @abstractmethod
-    def decode(self, shard: Shard, threshold: float | None) -> Result: ...
-
-    @abstractmethod
-    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
-        """Learn how these symbols are spelled. Those of a pair that the model lacks must be met together."""
-
-
-class Parts(NamedTuple):
-    """What a model puts into its file, by name."""
-
-    records: Mapping[str, tuple[Any, ...]]
-    """Of arrays."""
-    constants: Mapping[str, tuple[Any, ...]]
-    """Of numbers, which go into the header."""
-
-    def joined(self, part: "AlignmentModel | None") -> "Parts":
-        other = part.store() if part else Parts({}, {})
-        return Parts({**self.records, **other.records}, {**self.constants, **other.constants})
-
-
-def require(is_sound: object) -> None:
-    """A checksum catches accidents. These checks catch a file that was edited and packed again."""
-    if not is_sound:
-        raise ValueError
-
-
-def claim_training(session: Session, settings: Training) -> None:
-    """Tie the work folder to these settings, and to their parameters even if none was changed."""
-    session.claim({"parameters": {}} | settings.to_json())
-    session.follow_folding()
+class Refiner(Protocol):
+    def decode(self, shard: Shard, columns: Posteriors, threshold: float | None) -> Decoded:
+        """Turn the columns of a shard's mix into its links."""
 
 
 @dataclass(frozen=True)
-class Stored:
-    """An opened model file. Whatever is missing or unsound raises LookupError, TypeError or ValueError."""
-
+class AlignmentModel:
     settings: Training
-    symbols: list[str]
-    log_likelihoods: list[float]
-    header: Mapping[str, Any]
-    arrays: Mapping[str, Array]
-
-    def has(self, name: str) -> bool:
-        return name in self.header["parts"]
-
-    def record(self, name: str, kind: type[T]) -> T:
-        return unflatten(kind, self.arrays, name)
-
-    def constants(self, name: str, of_version_1: T) -> T:
-        """A constant that the file lacks is newer than the file, and takes the value that does as version 1 did."""
-        stored = self.header["constants"][name] if self.header["version"] > 1 else {}
-        return from_json(type(of_version_1), to_json(cast(tuple[Any, ...], of_version_1)) | stored)
-
-    def require_word_pairs(self, *counted_pairs: SparseCounts) -> None:
-        for keys, _ in counted_pairs:
-            most = max(first_of(keys.max(initial=0)), second_of(keys).max(initial=0))
-            require(keys.min(initial=0) >= 0 and most < len(self.symbols))
-
-
-@dataclass(frozen=True)
-class AlignmentModel(ABC):
-    settings: Training
-    symbols: list[str]
-    log_likelihoods: list[float]
+    symbols: NumberedSymbols
+    mix: Mix
+    log_likelihoods: list[float] = field(default_factory=list, kw_only=True)
     """The last is under the final weights."""
     classifier: LinkClassifier | None = field(default=None, kw_only=True)
-    """The supervised link classifier, if gold was given. It is stored and applied for every kind of model alike."""
+    """The supervised link classifier, if gold was given."""
     restructurer: Restructurer | None = field(default=None, kw_only=True)
     """That of the run's table, if it had one. It changes no link, and is kept for the report and for `explain`."""
-    normalises: bool = field(default=True, kw_only=True)
-    """Whether it compares words in their normal form. Models from before version 3 compare them in lower case."""
-    stored_folding: Folding | None = field(default=None, kw_only=True)
-    """A loaded model's own, which spares a pass over its symbols."""
+    folding: Callable[[str], str] = field(default=str.lower, kw_only=True)
+    """Gives a word the form in which the model knows it."""
     tokenizes: bool = field(default=False, kw_only=True)
     """Whether it was trained on raw text, and so tokenises what it is given."""
+    first_digest: str = field(default="", kw_only=True)
+    """Of a model from an older file: the digest under which work folders know it."""
 
-    def folding(self) -> Callable[[str], str]:
-        """Return what gives a word the form in which the model knows it."""
-        return (self.stored_folding or folding_of(self.symbols)) if self.normalises else str.lower
-
-    @classmethod
-    @abstractmethod
-    def train(cls, session: Session, settings: Training, start: "AlignmentModel | None") -> Trained:
-        """Claim the work folder, and leave each shard's result in it. The HMMs add the counts of `start`."""
+    RECIPE: ClassVar[Mapping[str, Any]] = {}
+    """Change it when training changes, so that work folders do their steps again."""
+    NEEDS_BOOTSTRAP: ClassVar[bool] = True
+    """Whether it needs first links to align a pair."""
 
     @property
-    @abstractmethod
     def threshold(self) -> float | None:
         """The posterior that makes a link, or None for Viterbi links."""
+        return self.settings.threshold or self.mix.constants.threshold
 
-    @property
-    @abstractmethod
-    def aligner(self) -> "AlignmentModel | None":
-        """The model's own HMM aligner, or None if the user's links took its place in training."""
+    def extended(self, kind: type[M], **more: Any) -> M:
+        """Return this model as one of a class with forests, which has these fields besides."""
+        return kind(**vars(self) | more)
 
-    @abstractmethod
-    def applier(self, context: Context) -> Applier: ...
+    def without_trees(self) -> "AlignmentModel":
+        """Return a model that aligns plain text."""
+        return self
 
-    @abstractmethod
-    def store(self) -> Parts: ...
+    def first_hmms(self) -> "AlignmentModel":
+        """Return the model's first pair of HMMs, which must exist, and the user's links as a model."""
+        assert self.mix.hmm is not None
+        mix = Mix({self.mix.hmm.name: self.mix.hmm.first_pair(), UserLinks.name: self.mix.user_links})
+        settings = Training(model=BOOTSTRAP, threshold=self.settings.threshold)
+        return AlignmentModel(settings, self.symbols, mix, folding=self.folding, tokenizes=self.tokenizes)
 
     @classmethod
-    @abstractmethod
-    def restore(cls, stored: Stored) -> Self:
-        """Check all that kernels will rely on."""
+    def train(cls, job: Fitting, mixed: "AlignmentModel", kept: KeptMix) -> Trained:
+        """Refine a fitted mix, and leave each shard's result in the work folder."""
+        return Trained(mixed, lambda: mixed, partial(_kept_result, kept, mixed.threshold))
+
+    def refiner(self, context: Context) -> Refiner:
+        return _Thresholder(self.mix.mixer(context.given))
+
+    def store(self) -> Parts:
+        return self.mix.store()
+
+    @classmethod
+    def restore(cls, stored: Stored, mixed: "AlignmentModel") -> "AlignmentModel":
+        """Add the class's own parts, and check all that kernels will rely on."""
+        return mixed
+
+
+class _Thresholder(NamedTuple):
+    mixer: Mixer
+
+    def decode(self, shard: Shard, columns: Posteriors, threshold: float | None) -> Decoded:
+        """A pair that is set aside keeps the user's links."""
+        assert threshold is not None
+        posteriors, first = self.mixer.mixed(columns), columns[self.mixer.bootstrap()]
+        if self.mixer.bootstrap() == UserLinks.name:
+            posteriors = either(posteriors, shard.usable(), first)
+        links = posteriors.links(threshold)
+        before = links if posteriors is first else first.links()
+        return Decoded(Aligned(before, links, posteriors, np.where(shard.usable(), ALIGNED, SKIPPED)), NO_USAGE, 0.0)
+
+
+def _kept_result(kept: KeptMix, threshold: float | None, task: Task) -> Aligned:
+    columns = kept.columns(task, kept.mixer.weighted())
+    return _Thresholder(kept.mixer).decode(task.shard(), columns, threshold).aligned

@@ -1,24 +1,27 @@
 """From a session's corpus to each shard's links, by training any model or by applying one."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
-
-import numpy as np
 
 from retrain.base.errors import RetrainError
+from retrain.data.vocabulary import NumberedSymbols
 from retrain.em.alignments import Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.config import changes_of
 from retrain.models.files import model_digest
-from retrain.models.interface import DECODED, AlignmentModel, Applier, Trained
-from retrain.models.kinds import KINDS, TEXT
-from retrain.models.languages import LanguageCheck
-from retrain.models.open_vocabulary import OpenVocabularyModel, UsedSymbols, spare_for, symbols_of
+from retrain.models.interface import DECODED, AlignmentModel, Trained
+from retrain.models.kinds import BOOTSTRAP, KINDS, TEXT
+from retrain.models.languages import LanguageCheck, count_known
+from retrain.models.open_vocabulary import OpenVocabularyModel
+from retrain.models.parameters import OF_THE_MIX
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
-from retrain.models.sources.hmm.model import hmm_of
 from retrain.models.sources.hmm.parallelism import check_parallel_by_links
+from retrain.models.sources.hmm.source import HmmSource
+from retrain.models.sources.interface import Fitting
+from retrain.models.sources.mix import KeptMix, fit_mix
+from retrain.models.sources.user_links import UserLinks
 from retrain.models.supervised.training import follow_gold, read_training_gold, train_classifier
 from retrain.models.syntax import SyntaxModel
 
@@ -30,81 +33,112 @@ def _without_syntax(session: Session, settings: Training) -> Training:
         raise RetrainError(
             f"{session.tree_file}: this is plain text, and --model {settings.model} needs trees; parse it"
         )
-    logger.warning("%s: this is plain text, so the links are found without syntax", session.tree_file)
-    return Training(
-        model=TEXT,
-        evidence=settings.evidence,
-        threshold=settings.threshold,
-        parameters=settings.parameters,
-        views=settings.views,
-    )
+    logger.info("%s: this is plain text, so the links are found without syntax", session.tree_file)
+    return replace(settings, model=TEXT, iterations=None, binarize="none", seed=0)
 
 
 def _check_languages(session: Session, model: AlignmentModel) -> None:
-    check = LanguageCheck(model, session.tree_file, session.vocabulary, session.fold)
+    check = LanguageCheck(session.tree_file)
     for index in session.sample(0):
-        check.add(session.tasks()[index].shard())
-    check.warn()
+        check.add(count_known(model, Task(session.workspace, index).shard(), session.vocabulary.symbols))
 
 
-def _warn_of_unused(settings: Training, has_hmms: bool, has_gold: bool) -> None:
-    is_used = {"hmm": has_hmms, "classifier": has_gold, KINDS[settings.model].table: True}
-    for table in changes_of(settings.parameters):
+def _warn_of_unused(session: Session, asked: Training, model: AlignmentModel, has_gold: bool) -> None:
+    """Name every setting that this job had no use for."""
+    kind = model.settings.model
+    unused = {}
+    if kind == TEXT:
+        unused = dict.fromkeys(("iterations", "binarize"), "it is for trees, and the target is plain text")
+    if kind != "guided" and session.sampled is None:
+        unused["seed"] = "this job draws no samples"
+    if not model.mix.hmm:
+        unused["views"] = "your links took the place of the HMM aligner"
+    for name, cause in unused.items():
+        if getattr(asked, name) != getattr(Training(), name):
+            logger.warning("--%s was not used: %s", name, cause)
+    is_used = {"hmm": model.mix.hmm is not None, "classifier": has_gold, KINDS[kind].table: True}
+    for table, values in changes_of(asked.parameters).items():
         if not is_used.get(table):
             logger.warning("the parameters under [%s] were not used, since this job does not train that model", table)
+        elif (kind, table) == (TEXT, "guided") and (names := [name for name in values if name not in OF_THE_MIX]):
+            logger.warning("%s under [guided] had no effect, since the target is plain text", ", ".join(names))
 
 
-def train_model(session: Session, settings: Training, start: AlignmentModel | None = None) -> Trained:
-    if settings.evidence is not None and not session.inputs.evidence:
+def _fit(session: Session, settings: Training, start: AlignmentModel | None) -> tuple[Fitting, AlignmentModel, KeptMix]:
+    kind = KINDS[settings.model]
+    preprocessing = session.preprocessing(settings.binarize)
+    symbols = NumberedSymbols(session.vocabulary.symbols)
+    job = Fitting(session, settings, preprocessing, kind.is_mixed, {}, start.mix.sources if start else {})
+    only: Sequence[str] | None = None if kind.is_mixed else (HmmSource.name, UserLinks.name)
+    if kind.has_forests and session.inputs.evidence and (settings.evidence == 1 or not kind.is_mixed):
+        only = (UserLinks.name,)
+    mix, kept = fit_mix(job, only)
+    return job, AlignmentModel(settings, symbols, mix, folding=session.fold, tokenizes=session.inputs.tokenize), kept
+
+
+def train_model(session: Session, asked: Training, start: AlignmentModel | None = None) -> Trained:
+    """Fit the sources, then the forests if the model has any, and then the classifier if there is gold."""
+    if asked.evidence is not None and not session.inputs.evidence:
         raise RetrainError("--evidence weighs your own links, and there are none; give --links or --matrix")
-    if KINDS[settings.model].has_forests and not session.has_trees:
-        settings = _without_syntax(session, settings)
-    if start and not hmm_of(start):
+    settings = _without_syntax(session, asked) if KINDS[asked.model].has_forests and not session.has_trees else asked
+    if start and not start.mix.hmm:
         raise RetrainError("the model to start from has no HMM aligner, since it was trained from links alone")
+    gold = read_training_gold(session, session.inputs.lessons) if session.inputs.lessons else None
+    # The threshold of `align` is applied as links are written, so one work folder serves them all.
+    claimed = {
+        name: value
+        for name, value in settings.to_json().items()
+        if settings.model != BOOTSTRAP or name in ("model", "parameters")
+    }
+    session.claim({"parameters": {}} | claimed)
+    session.follow_folding()
+    kind = KINDS[settings.model].load()
+    session.follow("re-alignment", kind.RECIPE)
     if start:
         _check_languages(session, start)
-    gold = read_training_gold(session, session.inputs.lessons) if session.inputs.lessons else None
-    trained = KINDS[settings.model].load().train(session, settings, start)
-    if (session.inputs.dictionary or start) and not trained.aligner:
-        logger.warning(
-            "--dictionary or --start-from was not used: it guides the HMM aligner, and your links took its place"
-        )
-    if not trained.aligner:
+    job, mixed, kept = _fit(session, settings, start)
+    _warn_of_unused(session, asked, mixed, bool(gold))
+    if (session.inputs.dictionary or start) and not mixed.mix.hmm:
+        cause = "it guides the HMM aligner, and your links took its place"
+        logger.warning("--dictionary or --start-from was not used: %s", cause)
+    trained = kind.train(job, mixed, kept)
+    if not mixed.mix.hmm:
         check_parallel_by_links(session, session.preprocessing())
-    _warn_of_unused(settings, bool(trained.aligner), bool(gold))
     follow_gold(session, gold, settings)
-    taught = train_classifier(session, trained, gold, settings) if gold else trained
-    return taught._replace(model=cache(lambda: replace(taught.model(), tokenizes=session.inputs.tokenize)))
+    return train_classifier(session, trained, kept, gold) if gold else trained
 
 
-def _decode(shared: tuple[Applier, float | None], task: Task) -> Decoded:
-    applier, threshold = shared
-    return applier.decode(task.shard(), threshold).decoded
+def scoring_model(session: Session, trained: Trained) -> OpenVocabularyModel:
+    """Return what scores the session's pairs. If the user's links took the place of the HMMs, one pair is trained."""
+    model = trained.mixed
+    if not model.mix.hmm:
+        unguided = replace(session, inputs=replace(session.inputs, dictionary=None))
+        model = _fit(unguided, Training(model=BOOTSTRAP), None)[1]
+    return OpenVocabularyModel(model.first_hmms(), has_scores=True)
 
 
-def _lay_out(session: Session, model: AlignmentModel) -> OpenVocabularyModel:
-    """A corpus may have only a few of a large model's words, so only those are prepared."""
-    vocabulary = session.vocabulary
-    is_word, is_label = np.zeros((2, len(vocabulary)), bool)
-    for words, labels in session.runner.here(lambda task: symbols_of(task.shard()), session.tasks()):
-        is_word[words] = is_label[labels] = True
-    used = UsedSymbols(np.flatnonzero(is_word), np.flatnonzero(is_label))
-    laid_out = OpenVocabularyModel(model, vocabulary, spare_for(used, vocabulary, model), len(session.inputs.evidence))
-    laid_out.meet(used)
-    return laid_out
+def warn_of_missing_trees(name: str) -> None:
+    cause = "this is plain text, so only the first HMMs of the model are used"
+    logger.warning("%s: %s; for better links, parse it or train a model on plain text", name, cause)
+
+
+def _decode(shared: tuple[OpenVocabularyModel, Sequence[str], float | None], task: Task) -> Decoded:
+    model, symbols, threshold = shared
+    with model.applied_to(*task.shard().with_own_symbols(symbols)) as (applier, pairs):
+        return applier.decode(pairs, threshold)
 
 
 def apply_model(session: Session, model: AlignmentModel, threshold: float | None = None) -> Trained:
-    """The session's vocabulary must extend the model's."""
-    if session.inputs.lessons or session.inputs.dictionary:
-        raise RetrainError("--train-gold and --dictionary are for training; a loaded model learns nothing")
+    """Leave each shard's result in the work folder, for a job that needs more than one pass over them."""
     session.claim({"model": None if session.workspace.is_temporary else model_digest(model), "threshold": threshold})
-    session.fold = model.folding()
-    laid_out = _lay_out(session, model)
+    session.fold = model.folding
+    if not session.has_trees and (plain := model.without_trees()) is not model:
+        warn_of_missing_trees(session.tree_file)
+        model = plain
     _check_languages(session, model)
-    session.keep(DECODED, _decode, (laid_out.applier, threshold or model.threshold))
+    applied = OpenVocabularyModel(model, len(session.inputs.evidence))
+    session.keep(DECODED, _decode, (applied, session.vocabulary.symbols, threshold or model.threshold))
     # The total weight of forests that were sampled for new pairs is no likelihood.
     has_likelihood = isinstance(model, SyntaxModel) and model.WEIGHS_ANY_DERIVATION
     conclude(session, isinstance(model, SyntaxModel), "log likelihood" if has_likelihood else None)
-    scorer = (lambda: laid_out.prepare_scores().scores) if model.aligner else None
-    return Trained(lambda: model, load_aligned, aligner=model.aligner, scorer=scorer)
+    return Trained(model, lambda: model, load_aligned)

@@ -1,87 +1,115 @@
-"""A model that is laid out once, with room for the words that it has yet to meet."""
+"""A model whose tables are built once, with room for the words that it lacks."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from threading import Condition
+from typing import Any
 
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
-from retrain.data.tokens import is_open, symbol_of
 from retrain.data.trees import primed
 from retrain.data.vocabulary import Vocabulary
-from retrain.models.interface import AlignmentModel, Context
-from retrain.models.sources.hmm.model import HmmApplier, hmm_of
-from retrain.models.supervised.applier import full_applier
+from retrain.models.applier import ModelApplier
+from retrain.models.interface import AlignmentModel
+from retrain.models.sources.interface import Context, Pairs
+
+_LEAST_SPARE, _MOST_SPARE = 10_000, 400_000
+"""When the spare symbols are used up, their words are forgotten, so that memory does not grow with the corpus."""
+_BATCHES_OF_ROOM = 16
 
 
-class UsedSymbols(NamedTuple):
-    """The symbols that some pairs have. Each array ascends."""
+class _Tables:
+    """Words are folded and spelled out only when a batch has them, so a large model is ready soon."""
 
-    words: Array
-    labels: Array
+    def __init__(self, model: AlignmentModel, given: int, has_scores: bool, spare: int) -> None:
+        self.spare = spare
+        self.vocabulary = Vocabulary(model.symbols)
+        self._model = model
+        self._known = len(model.symbols)
+        folded, primed_labels = np.zeros((2, self._known + spare), np.int32)
+        self.preprocessing = Preprocessing(folded, primed_labels, model.settings.binarize)
+        self.applier = ModelApplier(model, Context(model.symbols, self.preprocessing, given, spare), has_scores)
+        self._is_folded, self._is_added = np.zeros((2, self._known + spare), bool)
 
+    def room(self) -> int:
+        return self._known + self.spare - len(self.vocabulary)
 
-def symbols_of(shard: Shard) -> UsedSymbols:
-    tokens = shard.parses.trees.values
-    words = np.append(shard.words.values, shard.leaves.values)
-    return UsedSymbols(np.unique(words), np.unique(symbol_of(tokens[is_open(tokens)])))
+    def number(self, symbols: Sequence[str], words: Array, labels: Array) -> Array:
+        """Return the numbers of a batch's symbols, and get ready for those that are its words and labels.
+
+        Only the rows of words that no earlier batch had are written, so other threads may go on aligning those.
+        """
+        vocabulary = self.vocabulary
+        folded, primed_label, direction = self.preprocessing
+        numbers = np.array(vocabulary.encode(symbols), np.int32)
+        new = numbers[words][~self._is_folded[numbers[words]]]
+        folded[new] = vocabulary.encode(map(self._model.folding, vocabulary.decode(new)))
+        if direction != "none":
+            primed_label[numbers[labels]] = vocabulary.encode(map(primed, vocabulary.decode(numbers[labels])))
+        if len(added := np.unique(folded[new][~self._is_added[folded[new]]])):
+            self.applier.add_words(added.tolist(), vocabulary.decode(added))
+        self._is_folded[new] = self._is_added[added] = True
+        return numbers
+
+    def forget(self) -> None:
+        self.vocabulary.truncate(self._known)
+        self._is_folded[self.preprocessing.folded >= self._known] = False
+        self._is_folded[self._known :] = self._is_added[self._known :] = False
+        self.applier.forget()
 
 
 class OpenVocabularyModel:
-    """Words are folded and spelled out only when a shard has them, so a large model is ready soon.
+    """Threads share one. Each process that is sent one builds its own tables."""
 
-    `meet` writes only to the rows of words that no earlier shard had, so other threads may go on aligning those shards.
-    """
+    def __init__(self, model: AlignmentModel, given: int = 0, has_scores: bool = False) -> None:
+        """`given` counts the user's files of links."""
+        self.model = model
+        self._settings = given, has_scores
+        self._tables: _Tables | None = None
+        self._for_text: OpenVocabularyModel | None = None
+        self._users = 0
+        self._changed = Condition()
 
-    def __init__(self, model: AlignmentModel, vocabulary: Vocabulary, spare: int, given: int = 0) -> None:
-        """The vocabulary extends the model's by at most `spare` symbols. `given` counts the user's files of links."""
-        self._model = model
-        self._vocabulary = vocabulary
-        self.size = len(model.symbols) + spare
-        self.fold = model.folding()
-        folded, primed_labels = np.zeros((2, self.size), np.int32)
-        self.preprocessing = Preprocessing(folded, primed_labels, model.settings.binarize)
-        self._context = Context(model.symbols, self.preprocessing, given, spare=spare)
-        self.applier = full_applier(model, self._context)
-        self._scorer: HmmApplier | None = None
-        self._is_folded, self._is_met = np.zeros((2, self.size), bool)
-        self._passing: list[Array] = []
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OpenVocabularyModel, (self.model, *self._settings)
 
-    def prepare_scores(self) -> HmmApplier:
-        """Return what scores pairs. It is laid out on the first call, which must not meet another thread's."""
-        if not self._scorer:
-            hmm = hmm_of(self._model)
-            assert hmm is not None
-            self._scorer = replace(hmm, preordered=None, views=()).applier(self._context)
-            met = np.flatnonzero(self._is_met)
-            self._scorer.meet(met.tolist(), self._vocabulary.decode(met))
-        return self._scorer
+    def for_text(self) -> "OpenVocabularyModel":
+        """Return what aligns pairs that have no trees."""
+        with self._changed:
+            if not self._for_text and (plain := self.model.without_trees()) is not self.model:
+                self._for_text = OpenVocabularyModel(plain, *self._settings)
+        return self._for_text or self
 
-    def meet(self, used: UsedSymbols) -> None:
-        """Get ready for these words and labels. Their folded and primed forms join the vocabulary."""
-        vocabulary = self._vocabulary
-        (folded, primed_label, direction) = self.preprocessing
-        new = used.words[~self._is_folded[used.words]]
-        folded[new] = vocabulary.encode(map(self.fold, vocabulary.decode(new)))
-        self._is_folded[new] = True
-        self._passing.append(new[np.maximum(new, folded[new]) >= len(self._model.symbols)])
-        if direction != "none":
-            primed_label[used.labels] = vocabulary.encode(map(primed, vocabulary.decode(used.labels)))
-        strange = np.unique(folded[new][~self._is_met[folded[new]]])
-        for applier in filter(None, (self.applier, self._scorer)) if len(strange) else ():
-            applier.meet(strange.tolist(), vocabulary.decode(strange))
-        self._is_met[strange] = True
+    def _with_room(self, needed: int) -> _Tables:
+        """The caller holds the lock. Making room waits until no other batch is in use."""
+        self._changed.wait_for(lambda: not self._users or (self._tables and self._tables.room() >= needed))
+        if self._tables and self._tables.room() >= needed:
+            return self._tables
+        spare = max(min(_BATCHES_OF_ROOM * needed, _MOST_SPARE), _LEAST_SPARE, needed)
+        if self._tables and self._tables.spare >= max(spare // 4, needed):
+            self._tables.forget()
+        else:
+            # The old tables go first, so that a large model is not held twice.
+            self._tables = None
+            self._tables = _Tables(self.model, *self._settings, spare)
+        return self._tables
 
-    def forget(self) -> None:
-        """Let the symbols past the model's own be given to other words."""
-        for symbols in self._passing:
-            self._is_folded[symbols] = False
-        self._passing.clear()
-        self._is_met[len(self._model.symbols) :] = False
-
-
-def spare_for(used: UsedSymbols, vocabulary: Vocabulary, model: AlignmentModel) -> int:
-    """Return how many symbols past the model's there can be once these are met: each of them may add a form."""
-    return len(vocabulary) - len(model.symbols) + len(used.words) + len(used.labels) + 1
+    @contextmanager
+    def applied_to(self, shard: Shard, symbols: Sequence[str]) -> Iterator[tuple[ModelApplier, Pairs]]:
+        """Yield the tables, and a shard with these symbols as they number it. Both hold until the block ends."""
+        words, labels = shard.symbols()
+        with self._changed:
+            # Each word may add its normal form, and each label its primed form.
+            tables = self._with_room(len(symbols) + len(words) + len(labels))
+            numbers = tables.number(symbols, words, labels)
+            self._users += 1
+        try:
+            shard = shard.renumbered(numbers)
+            yield tables.applier, Pairs(shard, tables.preprocessing.fold(shard), tables.vocabulary.symbols)
+        finally:
+            with self._changed:
+                self._users -= 1
+                self._changed.notify_all()

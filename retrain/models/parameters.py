@@ -131,6 +131,10 @@ class HmmParameters(_Checked):
     )
 
 
+OF_THE_MIX = ("preordered_weight", "sharpness")
+"""Those of `GuidedParameters` that need no trees."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class GuidedParameters(_Checked):
     """The default model of `realign`. On plain text, only `preordered_weight` and `sharpness` apply."""

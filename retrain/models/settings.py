@@ -12,6 +12,8 @@ from retrain.models.kinds import KINDS, MODELS
 
 STARTS = ("counts", "uniform")
 MOST_VIEWS = 8
+THRESHOLD = 0.5
+"""The posterior that makes a link, unless the user asks for another."""
 _NEUTRAL = {"start": ("counts",), "tolerance": (None,), "evidence": (None, 1), "views": (None, 0)}
 """The values that a model accepts for a setting that it does not take."""
 

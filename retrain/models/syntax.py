@@ -1,11 +1,12 @@
 """What the models with rules and forests have beyond `AlignmentModel`: all that is needed to study them."""
 
-from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from retrain.base.arrays.ragged import Array, Ragged
+from retrain.base.errors import RetrainError
 from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
@@ -13,8 +14,12 @@ from retrain.em.alignments import Decoded, Usage, Weighted, add_usage, decode
 from retrain.em.weights import RuleWeights
 from retrain.engine.session import Session, Task
 from retrain.grammar.rules import Rules, are_sound
-from retrain.models.interface import DECODED, AlignmentModel, Applier, Context, Result, Stored, require
-from retrain.models.sources.hmm.model import HmmApplier, HmmModel
+from retrain.models.interface import DECODED, AlignmentModel
+from retrain.models.sources.interface import (
+    Context,
+    Posteriors,
+)
+from retrain.models.storage import Parts, Stored, require
 
 
 @stored("rules parameters bootstrap_counts usage")
@@ -50,40 +55,36 @@ class Applied(NamedTuple):
     rule_tokens: Callable[[], Ragged]
     """Gives the rules of the forests' keys."""
     log_share: Array
-    """By edge: the part of its weight that comes from the interpolated posteriors."""
+    """By edge: the part of its weight that comes from the mixed posteriors."""
     fallback: Matrices
-    members: Sequence[Matrices]
 
 
-class ForestApplier(Applier):
-    hmm: HmmApplier | None
-
-    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
-        if self.hmm:
-            self.hmm.meet(numbers, words)
-
+class ForestRefiner(ABC):
     @abstractmethod
-    def apply(self, shard: Shard) -> Applied: ...
+    def apply(self, shard: Shard, columns: Posteriors) -> Applied: ...
 
-    def decode(self, shard: Shard, threshold: float | None) -> Result:
-        applied = self.apply(shard)
-        return Result(decode(applied.shard, applied.weighted, applied.fallback, threshold), applied.members)
+    def decode(self, shard: Shard, columns: Posteriors, threshold: float | None) -> Decoded:
+        applied = self.apply(shard, columns)
+        return decode(applied.shard, applied.weighted, applied.fallback, threshold)
 
 
 @dataclass(frozen=True)
-class SyntaxModel(AlignmentModel):
+class SyntaxModel(AlignmentModel, ABC):
     grammar: Grammar
-    hmm: HmmModel | None
-    """None if the user's links took its place in training."""
 
     SECOND_WEIGHT: ClassVar[str]
     """What weighs a derivation besides its rules, as `explain` names it."""
     WEIGHS_ANY_DERIVATION: ClassVar[bool]
     """Whether a derivation has a weight even if the pair's forest lacks it."""
 
-    @property
-    def aligner(self) -> HmmModel | None:
-        return self.hmm
+    def without_trees(self) -> AlignmentModel:
+        if not self.mix.hmm:
+            cause = f"this {self.settings.model} model was trained from links alone, so it needs trees"
+            raise RetrainError(f"{cause}; parse the target, or train a model without --links")
+        return self.first_hmms()
+
+    def store(self) -> Parts:
+        return super().store().joined(Parts({"grammar": self.grammar}))
 
     @property
     def likelihood_name(self) -> str:
@@ -96,7 +97,7 @@ class SyntaxModel(AlignmentModel):
         """Of EM."""
 
     @abstractmethod
-    def applier(self, context: Context) -> ForestApplier: ...
+    def refiner(self, context: Context) -> ForestRefiner: ...
 
     @abstractmethod
     def weigh_rule(self, size: int, log_p: float, in_forest: float) -> tuple[float, float]:

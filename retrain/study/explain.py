@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -10,23 +10,21 @@ from retrain.base.arrays.ragged import Array, Ragged, select_rows
 from retrain.base.arrays.sparse_counts import positions_in
 from retrain.base.display import table_lines, visible
 from retrain.base.errors import RetrainError
-from retrain.corpus.detection.formats import announce
 from retrain.corpus.inputs import Corpus
+from retrain.corpus.opening import announce
 from retrain.corpus.reader import CorpusReader
 from retrain.data.cells import Link, to_link
-from retrain.data.preprocessing import prepare
 from retrain.data.shard import Shard, one_each
 from retrain.data.tokens import WORD, is_open, to_token
 from retrain.data.vocabulary import Vocabulary
 from retrain.derivations.forests import NODE, NONE, RULE
 from retrain.derivations.inference import inside_outside
 from retrain.derivations.kbest import k_best
-from retrain.em.alignments import Aligned, decode
+from retrain.em.alignments import Aligned
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.transducer import Token, decode_tree, format_tree
-from retrain.models.interface import Context
-from retrain.models.supervised.applier import full_applier
-from retrain.models.syntax import Applied, SyntaxModel
+from retrain.models.open_vocabulary import OpenVocabularyModel
+from retrain.models.syntax import Applied, ForestRefiner, SyntaxModel
 from retrain.study.graphs import forest_graph
 from retrain.study.results import Alignment, Derivation, Rule, Step, decode_rule, place_rules
 from retrain.study.tree_changes import changes_in
@@ -189,30 +187,22 @@ def explanation_lines(explanation: Explanation, k: int) -> Iterator[str]:
         yield from _tree_lines(explanation, tree, k)
 
 
-def explain_pair(model: SyntaxModel, inputs: Corpus, line: int) -> Explanation:
+def explain_pair(model: SyntaxModel, applied_model: OpenVocabularyModel, inputs: Corpus, line: int) -> Explanation:
     """Only this pair, counted from 1, is parsed."""
-    vocabulary = Vocabulary(model.symbols)
-    reader = CorpusReader(inputs, vocabulary)
-    shard = next(reader.shards(range(line - 1, line)), None)
-    if shard is None:
-        raise RetrainError(f"{reader.sides.parsers[0].name}: the corpus has fewer than {line:,} pairs")
+    reader = CorpusReader(inputs, only=np.array([line - 1]))
+    vocabulary = Vocabulary()
+    if (read := next(reader.encoded(vocabulary), None)) is None:
+        raise RetrainError(f"{reader.target.name}: the corpus has fewer than {line:,} pairs")
     announce(reader.files(), f"pair {line:,}")
     reader.warn_of_doubts()
-    if not shard.usable()[0]:
+    if not read.findings.usable:
         raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
-    preprocessing = prepare(
-        vocabulary, sorted(reader.labels), model.settings.binarize, model.folding(), [shard.words, shard.leaves]
-    )
-    context = Context(vocabulary.symbols, preprocessing, len(inputs.evidence), only=shard)
-    applied = model.applier(context).apply(shard)
-    if model.classifier:
-        aligned = full_applier(model, context).decode(shard, model.threshold).decoded.aligned
-    else:
-        aligned = decode(applied.shard, applied.weighted, applied.fallback, model.threshold).aligned
-    explanation = Explanation(model, applied, aligned, vocabulary.symbols)
+    with applied_model.applied_to(read.shard, vocabulary.symbols) as (applier, pairs):
+        applied = cast(ForestRefiner, applier.refiner).apply(pairs.shard, applier.columns(pairs))
+        explanation = Explanation(model, applied, applier.decode(pairs, model.threshold).aligned, list(pairs.symbols))
     if model.restructurer:
-        before = shard.parses.trees
-        after = model.restructurer.apply(before, reader.heads, vocabulary)
+        before = read.shard.parses.trees
+        after = model.restructurer.apply(before, read.heads, vocabulary)
         explanation.restructured = [
             _restructured_lines(before.at(tree), after.at(tree), vocabulary.symbols) for tree in range(before.rows)
         ]

@@ -10,14 +10,13 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.errors import RetrainError, error_at
-from retrain.corpus.detection.formats import Opened, announce, recognise
 from retrain.corpus.formats.brackets import BracketScanner
 from retrain.corpus.gold import Gold, has_gold, read_gold
 from retrain.corpus.inputs import LinkFile
 from retrain.corpus.lines import Source, name_of
 from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
+from retrain.corpus.opening import Opened, announce, recognise, require_trees
 from retrain.corpus.sentences import Reading
-from retrain.corpus.sides import require_trees
 from retrain.corpus.validation.ids import NO_ID
 from retrain.corpus.validation.tokenisations import TokenisationCheck
 from retrain.data.cells import leaf_of
@@ -32,7 +31,7 @@ logger = logging.getLogger(__name__)
 def read_spans(trees: Opened, sentences: int, reading: Reading) -> tuple[list[set[Span]], Array]:
     """The constituents and the number of leaves of the first trees. A failed parse has neither."""
     require_trees(trees)
-    records = list(islice(trees.sentences(reading), sentences))
+    records = list(islice(trees.records(), sentences))
     if len(records) < sentences:
         raise RetrainError(f"{trees.name} is short: it has {len(records)} trees but the gold has {sentences} lines")
     scanned = BracketScanner(Vocabulary(), reading).scan([record.texts[0] for record in records])
@@ -56,7 +55,7 @@ def _check_range(name: str, links: Matrices, leaves: Array) -> None:
 def _read_system(file: LinkReader, gold: Gold) -> tuple[Matrices, Matrices]:
     """Return the gold by the lines of a system's file, and the system's links for as many lines."""
     is_numbered = file.opened.format.name == "numbered-links"
-    records = list(sound_records(file) if is_numbered else islice(sound_records(file), gold.links.rows))
+    records = list(islice(sound_records(file, file.name), None if is_numbered else gold.links.rows))
     ids = [NO_ID if record.id is None else record.id for record in records] if is_numbered else []
     links = gold.by_pair(ids, file.name)
     if len(records) < links.rows:
@@ -68,9 +67,9 @@ def evaluate_files(
     gold: LinkFile, files: Sequence[LinkReader], trees: Source | None, reading: Reading, samples: int, seed: int
 ) -> dict[str, Any]:
     """Score each file on the pairs that have gold, and test each later one against the first."""
-    gold_file = gold.open("gold", files[0].known_length())
+    gold_file = gold.open("gold", files[0].opened.known_length())
     read = read_gold(gold_file)
-    parses = recognise(trees, "trees", "trees", reading, files[0].known_length()) if trees else None
+    parses = recognise(trees, "trees", "trees", reading, files[0].opened.known_length()) if trees else None
     announce(filter(None, [gold_file, *files, parses]))
     systems = [_read_system(file, read) for file in files]
     links = systems[0][0]

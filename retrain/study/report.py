@@ -1,9 +1,10 @@
 """The HTML report of a re-alignment: one file that needs no network."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from heapq import nsmallest
 from importlib.resources import files
-from itertools import pairwise
-from typing import Any
+from itertools import chain, islice, pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
@@ -17,16 +18,19 @@ from retrain.base.files.output import PathLike, write_lines
 from retrain.base.version import __version__
 from retrain.corpus.gold import has_gold
 from retrain.corpus.lines import name_of
-from retrain.corpus.problems import Problem, count_kinds, count_set_aside
+from retrain.corpus.problems import ProblemLog
 from retrain.data.cells import STRING, TREE
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
+from retrain.data.vocabulary import spelled
 from retrain.data.word_pairs import count_links
 from retrain.em.alignments import ALIGNED, Aligned
+from retrain.engine.processes import ProcessPool
 from retrain.engine.session import Session
 from retrain.models.interface import AlignmentModel, Trained
-from retrain.models.sources.hmm.model import pair_scores
 from retrain.models.syntax import SyntaxModel
+from retrain.pipeline.feeders import session_shards
+from retrain.pipeline.stages import AlignedBatch, Mismatch, Sink
 from retrain.study import pictures
 from retrain.study.evaluate import constituents, scores_of, sentence_counts
 from retrain.study.explain import alignment_of
@@ -38,6 +42,8 @@ _PAIRS, _WORD_PAIRS, _RULES, _PROBLEMS, _SIZES = 12, 15, 700, 200, 8
 _WORST, _DRAWABLE = 20, 24
 """Longer pairs are drawn only if there are too few of these: they do not fit a page."""
 _LONGEST_TEXT = 300
+_Scored: TypeAlias = tuple[float, int, str, str]
+"""A pair's score, its line and its sides."""
 
 
 class Changes:
@@ -124,19 +130,15 @@ def _grammar(model: SyntaxModel) -> dict[str, Any]:
     }
 
 
-def _worst_pairs(session: Session, trained: Trained) -> list[tuple[float, int, str, str]]:
-    """Their scores, lines and sides."""
-    worst: list[tuple[float, int, str, str]] = []
-    for task, scores in zip(session.tasks(), pair_scores(session, trained), strict=True):
-        shard = task.shard()
+class _WorstPairs(Sink[list[_Scored]]):
+    needs_scores = True
+
+    def render(self, batch: AlignedBatch, processes: ProcessPool) -> tuple[list[_Scored], list[Mismatch]]:
+        shard, symbols, scores = batch.shard, batch.symbols, np.array(batch.pair_scores())
         order = np.argsort(scores, kind="stable")
-        for pair in order[shard.usable()[order]][:_WORST].tolist():
-            string, leaves = (
-                " ".join(session.vocabulary.decode(side.at(pair))) for side in (shard.words, shard.leaves)
-            )
-            worst.append((scores[pair], shard.first + pair + 1, string, leaves))
-        worst = sorted(worst)[:_WORST]
-    return worst
+        worst = order[shard.usable()[order]][:_WORST]
+        sides = (map(" ".join, spelled(side.take(worst), symbols)) for side in (shard.words, shard.leaves))
+        return list(zip(scores[worst].tolist(), (shard.first + worst + 1).tolist(), *sides, strict=True)), []
 
 
 def _pictures(number: int, pair: Alignment) -> dict[str, Any]:
@@ -160,9 +162,9 @@ def _render(
     changes: Changes,
     word_pairs: Iterable[tuple[SparseCounts, SparseCounts]],
     symbols: Sequence[str],
-    problems: Sequence[Problem],
+    problems: ProblemLog,
     files_used: Mapping[str, str],
-    worst: Sequence[tuple[float, int, str, str]],
+    worst: Sequence[_Scored],
     restructured: TreeChanges | None,
 ) -> str:
     """`word_pairs` yields `changes.add` for every shard."""
@@ -188,10 +190,10 @@ def _render(
         scores=dict(zip(("before", "after"), scores, strict=False)),
         strokes={name: Markup(stroke) for name, stroke in pictures.STROKES.items()},
         pairs=[_pictures(number, pair) for _, _, number, pair in changes.most_changed],
-        set_aside=count_set_aside(problems),
-        problem_kinds=count_kinds(problems),
+        set_aside=problems.count_set_aside(),
+        problem_kinds=problems.kinds(),
         problem_count=len(problems),
-        problems=sorted(problems)[:_PROBLEMS],
+        problems=list(islice(problems, _PROBLEMS)),
     )
 
 
@@ -212,6 +214,8 @@ def write_report(session: Session, result: Trained, gold: Matrices | None, path:
         "links": inputs.evidence,
     }
     names = {role: ", ".join(name_of(source) for source in each if source) for role, each in sources.items() if each}
-    worst = _worst_pairs(session, result) if result.aligner else []
+    worst = (
+        nsmallest(_WORST, chain.from_iterable(session_shards(session, result, _WorstPairs()))) if model.mix.hmm else []
+    )
     restructured = tree_changes(session, model.restructurer) if model.restructurer and session.has_trees else None
     write_lines(path, [_render(model, changes, word_pairs, symbols, session.problems, names, worst, restructured)])

@@ -40,4 +40,4 @@ def claim_extraction(
         added["decoder"] = table.decoder
     if not table.unscored:
         added["records"] = 2
-    session.follow("extraction", added, (PARTS,))
+    session.follow("extraction", added, only=PARTS)

@@ -8,9 +8,9 @@ from retrain.base.arrays.ragged import Array, Ragged, owners, ragged, row, start
 from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.base.errors import RetrainError
 from retrain.base.files.records import stored
-from retrain.corpus.detection.formats import announce, recognise
 from retrain.corpus.encoder import word_lists
 from retrain.corpus.lines import Source
+from retrain.corpus.opening import announce, recognise
 from retrain.corpus.sentences import Reading
 from retrain.data.vocabulary import Vocabulary
 

@@ -80,8 +80,8 @@ def test_a_word_in_other_code_points_is_the_same_word_and_keeps_its_spelling(mod
 
 def test_an_old_model_compares_words_in_lower_case_alone(model):
     decomposed = unicodedata.normalize("NFD", "ÉTÉ")
-    assert api.Model.load(model)._trained.folding()(decomposed) == "été"
-    assert api.Model.load(DATA / "version-2" / "text.npz")._trained.folding()(decomposed) == decomposed.lower()
+    assert api.Model.load(model)._trained.folding(decomposed) == "été"
+    assert api.Model.load(DATA / "version-2" / "text.npz")._trained.folding(decomposed) == decomposed.lower()
 
 
 @pytest.mark.parametrize("stream", [{}, {"stream": True}])

@@ -8,7 +8,7 @@ import pytest
 from nltk import Tree
 
 import retrain as api
-from support import COMMAND, TEXT, example, output, parse_links, parse_matrix, read, refused, retrain, write
+from support import COMMAND, EXAMPLE, TEXT, example, output, parse_links, parse_matrix, read, refused, retrain, write
 
 STRINGS, TREES = example("strings"), example("trees")
 TARGETS = [" ".join(Tree.fromstring(tree).leaves()) for tree in TREES]
@@ -40,15 +40,16 @@ def test_a_saved_model_repeats_its_results_whole_and_streamed(command, others, o
 
 @pytest.mark.parametrize("command", ["align", "realign"])
 def test_new_pairs_get_the_same_links_alone_as_together(command, monkeypatch):
-    monkeypatch.setattr("retrain.base.limits.TREE_NODES", 100)
+    monkeypatch.setattr("retrain.models.open_vocabulary._LEAST_SPARE", 300)
+    monkeypatch.setattr("retrain.models.open_vocabulary._BATCHES_OF_ROOM", 1)
     retrain(command, *TEXT, save_model="model")
     strings = [f"{line} Zeta{n} Zetas{n} 经济{n} zz{n}" for n, line in enumerate(STRINGS)]
     trees = [f"(New{n} {tree} (NN ZETA{n}) (NN economy{n}))" for n, tree in enumerate(TREES)]
-    model = api.Model.load("model")
-    for tree, string, together in zip(trees, strings, model.align(trees, strings).alignments, strict=True):
+    model, other = api.Model.load("model"), api.Model.load("model")
+    for tree, string, together in zip(trees, strings, other.align(trees, strings).alignments, strict=True):
         alone = model.align_pair(tree, string)
         assert (alone.links, alone.string, alone.posteriors) == (together.links, together.string, together.posteriors)
-    assert len(model._online.vocabulary) < len(model._trained.symbols) + 600
+    assert len(model._for(0)._tables.vocabulary) < len(model._trained.symbols) + 600
     with pytest.raises(api.RetrainError, match="no words"):
         model.align_pair(TREES[0], "")
 
@@ -68,14 +69,31 @@ def test_a_stream_answers_at_once_and_outlives_bad_lines():
     assert "line 1: " in refused("align", load_model="model", stream=True, strict=True, stdin="x\n")
 
 
-def test_a_model_of_the_wrong_kind_is_refused_by_name(models):
+@pytest.mark.parametrize("others", [TARGETS, TREES], ids=["text", "trees"])
+@pytest.mark.parametrize(("trains", "loads"), [("align", "realign"), ("realign", "align")])
+def test_align_and_realign_load_each_others_models(trains, loads, others):
+    links = output(
+        trains, bitext=bitext(others=others), save_model="model", **({"views": 1} if loads == "align" else {})
+    )
+    for more in ({"bitext": "bitext"}, {"stream": True, "stdin": "\n".join(read("bitext"))}):
+        result = retrain(loads, load_model="model", **more)
+        assert result.stdout.splitlines() == links and "warning" not in result.stderr
+
+
+def test_a_model_of_trees_aligns_plain_text_by_its_first_hmms_and_says_so():
+    retrain("realign", *TEXT, views=0, save_model="model")
+    expected = output("align", *TEXT)
+    for more in ({}, {"stream": True}, {"work_dir": "work"}):
+        result = retrain("realign", bitext=bitext(), load_model="model", **more)
+        assert result.stdout.splitlines() == expected and result.stderr.count("only the first HMMs") == 1
+
+
+def test_what_a_model_cannot_do_is_refused_by_name(models):
     retrain("align", *TEXT, save_model="model")
-    for more in ({"bitext": bitext()}, {"stream": True}):
-        assert "this is a guided model" in refused("align", load_model=models["guided"], **more)
-        assert "this is a bootstrap model" in refused("realign", load_model="model", **more)
     assert "a bootstrap model has no rules" in refused("rules", "model")
     assert "trained from links alone" in refused("realign", load_model=models["size"], stream=True)
-    assert "expected trees" in refused("realign", load_model=models["guided"], bitext="bitext")
+    assert "expected trees" in refused("realign", load_model=models["size"], bitext=bitext())
+    assert "only as features" in refused("realign", *EXAMPLE, load_model="model")
 
 
 def test_a_model_is_a_start_for_a_small_corpus():

@@ -9,7 +9,8 @@ import pytest
 from nltk import Tree
 
 import retrain as api
-from retrain.corpus.detection.formats import FORMATS, recognise
+from retrain.corpus.formats.registry import FORMATS
+from retrain.corpus.opening import format_named, recognise
 from retrain.corpus.sentences import Reading
 from support import ROOT, corpus, example, files, output, parse_links, read, refused, retrain, write
 
@@ -285,12 +286,12 @@ def test_the_place_where_files_drift_apart_is_told(shared, change):
 def test_the_manual_has_an_example_of_each_format_that_is_read_as_such():
     page = (ROOT / "docs" / "inputs.md").read_text("utf-8")
     shown = dict(re.findall(r"^`([-a-z]+)`[^\n]*\n\n```text\n(.*?)```", page, re.DOTALL | re.MULTILINE))
-    assert shown.keys() == {name for name, each in FORMATS.items() if each.holds != "foreign"} - {
+    assert shown.keys() == {each.name for each in FORMATS if each.holds != "foreign"} - {
         "naacl-lines",
         "naacl-shifted",
     }
     del shown["tokens"], shown["pieces"]
     for name, text in shown.items():
-        wanted = {"text": "words", "trees": "trees", "bitext": "bitext", "links": "links"}[FORMATS[name].holds]
+        wanted = {"text": "words", "trees": "trees", "bitext": "bitext", "links": "links"}[format_named(name).holds]
         wanted = {"kbest": "kbest", "berkeley": "kbest", "nbest": "nbest"}.get(name, wanted)
         assert recognise(write("file", text.splitlines()), wanted, wanted, Reading()).format.name == name

@@ -13,14 +13,12 @@ from nltk import Tree
 import oracles
 import retrain
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.reader import CorpusReader
-from retrain.data.vocabulary import Vocabulary
 from retrain.derivations.cky import build_forests
 from retrain.derivations.inference import inside_outside
 from retrain.grammar.index import index_rules
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import pool_rules
-from support import files, output, parse_matrix, random_pair, random_tree, read, write
+from support import files, only_shard, output, parse_matrix, random_pair, random_tree, read, write
 
 
 def random_corpus(seed, pairs=30):
@@ -65,7 +63,7 @@ def test_expected_counts_are_the_gradient_of_the_log_likelihood():
     trees, strings, links = random_corpus(7)
     named = files(trees=trees, strings=strings, links=links)
     inputs = Corpus(trees=[named["trees"]], strings=named["strings"], links=[named["links"]])
-    (shard,) = CorpusReader(inputs, Vocabulary()).shards()
+    shard = only_shard(inputs)
     forests, _ = build_forests(shard, index_rules(pool_rules([minimal_rules(shard, shard.alignments)]).rules))
     weights = np.random.default_rng(0).normal(size=len(forests.keys))
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from retrain.links.projection.annotations import text_of
 from retrain.links.projection.inline_tags import InlineTags
-from retrain.links.projection.spans import project_layer
+from retrain.links.projection.spans import Links, project_layer
 from support import TEXT, example, files, output, read, refused, retrain, write
 
 posteriors = st.dictionaries(
@@ -21,7 +21,7 @@ posteriors = st.dictionaries(
 @given(posteriors, st.lists(st.tuples(st.integers(0, 7), st.integers(1, 3)), max_size=4))
 def test_spans_of_a_layer_never_overlap(cells, places):
     spans = [range(first, first + length) for first, length in places]
-    placed = project_layer(spans, cells, range(6))
+    placed = project_layer(spans, Links(cells), range(6))
     assert max(Counter(token for each in placed for token in each.tokens).values(), default=1) == 1
     partners = [[j for (i, j), p in cells.items() if i in span and p >= 0.5] for span in spans]
     for (tokens, confidence), own in zip(placed, partners, strict=True):
@@ -41,7 +41,9 @@ def test_tags_come_out_once_and_well_nested_around_unchanged_text(cells, items, 
         first, last = sorted(n for n, item in enumerate(items) if re.match(f"</?{name}", item))
         items[first], items[last] = sorted((items[first], items[last]), key=lambda item: item[1] == "/")
     other = "" if is_empty else "u  <b> &amp; x>y z ש"
-    line = InlineTags(1, " ".join(items), is_raw=False).project(text_of(other, False), {} if is_empty else cells)[0]
+    line = InlineTags(1, " ".join(items), is_raw=False).project(
+        text_of(other, False), Links({} if is_empty else cells)
+    )[0]
     assert "".join(ElementTree.fromstring(f"<line>{line}</line>").itertext()) == other
     assert all(line.count(item) == 1 for item in items if len(item) > 1)
 

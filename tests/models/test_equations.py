@@ -15,16 +15,24 @@ from retrain.models.guided.base_measure import base_measure
 from retrain.models.guided.settings import GuidedConstants
 from retrain.models.sources.hmm import jumps
 from retrain.models.sources.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
+from retrain.models.sources.interface import Weight
+from retrain.models.sources.mix import MixConstants, Mixer
 from support import random_matrix, random_pair, read_shard
 
 
 @pytest.mark.parametrize(("weight", "silence"), [(0.0, 0.0), (0.3, 0.0), (0.3, 1.0), (1.0, 0.0)])
 def test_the_interpolation_follows_its_equation(weight, silence):
-    random, constants = Random(0), GuidedConstants(silence=silence, view_weight=0.4)
+    random = Random(0)
+    weights = {
+        "hmm": Weight(1.0),
+        "preordered hmm": Weight(0.55),
+        "views": Weight(0.4),
+        "links": Weight(weight, silence),
+    }
     members = [[random_matrix(random, 3, 3, random.randrange(5)) for _ in range(30)] for _ in range(4)]
     text = ["(S (A a) (A b) (A c))"] * 30, ["u v w"] * 30
-    *own, external = (read_shard(*text, each).alignments.mean() for each in members)
-    found = equations.interpolate(own, external, weight, constants)
+    columns = {name: read_shard(*text, each).alignments.mean() for name, each in zip(weights, members, strict=True)}
+    found = Mixer(weights, MixConstants(sharpness=1.25, smallest_cell=0.01)).mixed(columns)
     for pair, (first, second, views, given) in enumerate(zip(*members, strict=True)):
         own_weight, expected = weight if given or weight == 1 else weight * silence, {}
         for cell in product(range(3), repeat=2):

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 import retrain as api
-from retrain.api.writing import write_outputs
 from retrain.base.files.archive import read_archive, write_archive
-from retrain.engine.session import open_session
+from retrain.engine.reading import open_session
 from retrain.models.files import load_model, save_model
 from retrain.models.jobs import apply_model, train_model
 from retrain.models.kinds import KINDS
 from retrain.models.sources.hmm import forms
 from retrain.models.sources.hmm.orthography import bigram_sets
+from retrain.pipeline.writing import write_outputs
 from support import DATA, EXAMPLE, TEXT, example, files, output, read, refused, retrain
 
 STORED = DATA / "version-1"
@@ -36,12 +36,12 @@ def test_a_loaded_model_gives_the_same_links_and_posteriors(model, small_shards)
 def test_a_model_holds_no_pickle(models):
     with np.load(models["guided"], allow_pickle=False) as archive:
         assert all(archive[name].dtype.kind in "iuf" for name in archive.files if name != "header.json")
-        assert json.loads(archive["header.json"])["version"] == 3
+        assert json.loads(archive["header.json"])["version"] == 4
 
 
 def test_a_newer_or_foreign_model_is_refused(models):
     header, arrays = read_archive(models["size"])
-    write_archive("newer", header | {"version": 4}, arrays)
+    write_archive("newer", header | {"version": 5}, arrays)
     assert "a newer retrain wrote this model" in refused("rules", "newer")
     np.savez("pickled.npz", rules=np.array([print], object))
     for path in ("pickled.npz", CORPUS["trees"]):
@@ -106,18 +106,25 @@ def test_a_model_follows_its_stored_constants_and_unsound_ones_are_refused(model
     (header, arrays), expected = read_archive(models["guided"]), posteriors(models["guided"])
 
     def edited(part, name, value):
-        constants = header["constants"] | {part: header["constants"][part] | {name: value}}
-        write_archive("edited", header | {"constants": constants}, arrays)
+        changed = header["constants"][part] | {name: value} if name else value
+        write_archive("edited", header | {"constants": header["constants"] | {part: changed}}, arrays)
         return "edited"
 
-    for part, name in (("hmm", "null"), ("hmm", "backoff"), ("guided", "temper"), ("guided", "cut")):
+    hmm = "hmm.constants"
+    for part, name in (
+        (hmm, "null_probability"),
+        (hmm, "backoff"),
+        ("guided", "scaling_exponent"),
+        ("views.weight", ""),
+    ):
         assert posteriors(edited(part, name, 0.9)) != expected
-    for part, name in (("hmm", "smallest_counted"), ("hmm", "threshold"), ("guided", "smallest_cell")):
+    for part, name in ((hmm, "smallest_counted"), ("mix", "threshold"), ("mix", "smallest_cell")):
         assert "damaged" in refused("rules", edited(part, name, 1e-300)), name
     for part, constants in header["constants"].items():
-        for name in constants:
+        for name in constants if isinstance(constants, dict) else [""]:
             for value in (-1, 1e12, float("nan"), "text", None):
-                assert "damaged" in refused("rules", edited(part, name, value)), name
+                assert "damaged" in refused("rules", edited(part, name, value)), (part, name)
+    assert "the source 'novel', which this retrain does not have" in refused("rules", edited("sources", "", ["novel"]))
 
 
 def test_a_loaded_model_prepares_only_the_words_of_the_corpus(small_shards, monkeypatch):

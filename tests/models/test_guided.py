@@ -18,7 +18,6 @@ from retrain.grammar.rules import ONLY_STATE
 from retrain.models.guided.base_measure import base_measure
 from retrain.models.guided.equations import gather_statistics, guided_forests
 from retrain.models.guided.settings import GuidedConstants
-from retrain.study.explain import explain_pair
 from support import (
     EXAMPLE,
     TEXT,
@@ -40,9 +39,7 @@ def test_guided_posteriors_equal_the_sum_over_derivations():
     trees, strings, _ = zip(*(random_pair(random, 4) for _ in range(40)), strict=True)
     result, ambiguous = api.realign(trees, strings), 0
     for tree, string, alignment in zip(trees, strings, result.alignments, strict=True):
-        forests, anchors, weights = explain_pair(
-            result.model._trained, api.corpus_of([tree], [string], None), 1
-        )._applied.weighted
+        forests, anchors, weights = result.model._explain(tree, string, None)._applied.weighted
 
         def expand(item, edges=forests.edges):
             if item < 0:

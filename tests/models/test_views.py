@@ -12,17 +12,16 @@ from hypothesis import strategies as st
 import retrain as api
 from retrain.base.arrays.ragged import ragged
 from retrain.base.arrays.sparse_counts import SparseCounts
-from retrain.corpus.reader import CorpusReader
 from retrain.data.cells import to_cell
 from retrain.data.matrix import collect
-from retrain.data.preprocessing import prepare
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.vocabulary import Vocabulary
 from retrain.links.one_way import best_link_of_each
-from retrain.models.interface import Context
 from retrain.models.sources.hmm import inference
-from retrain.models.sources.hmm.schedule import affordable_views, weight_of_views
+from retrain.models.sources.interface import Context
+from retrain.models.sources.views.source import affordable_views, weight_of_views
 from retrain.models.sources.views.subwords import FIRST, MOST_PIECES, Threshold, cut_word, learn_pieces
-from support import TEXT, example, files, output, parse_links, parse_matrix, read, refused, retrain, write
+from support import TEXT, example, files, only_shard, output, parse_links, parse_matrix, read, refused, retrain, write
 
 
 @given(
@@ -50,13 +49,13 @@ def test_a_piece_is_the_longest_string_that_is_frequent_enough(words, least, of_
 
 def test_pooling_over_the_pieces_of_two_words(models):
     model = api.Model.load(models["guided"])._trained
-    vocabulary = Vocabulary(model.symbols)
     trees = [tree.replace("ade)", "adetrade)").replace("e)", "esurplus)") for tree in example("trees")[:30]]
     strings = [line.replace("的", "的的新") for line in example("strings")[:30]]
-    (shard,) = CorpusReader(api.Corpus(**files(trees=trees, strings=strings)), vocabulary).shards()
-    preprocessing = prepare(vocabulary, (), "none", model.folding())
+    vocabulary = Vocabulary(model.symbols)
+    shard = only_shard(api.Corpus(**files(trees=trees, strings=strings)), vocabulary)
+    preprocessing = Preprocessing(vocabulary.table(model.folding), np.empty(0), "none")
     shard = preprocessing.fold(shard)
-    for view in model.hmm.applier(Context(vocabulary.symbols, preprocessing, 0)).views[:2]:
+    for view in model.mix.sources["views"].applier(Context(vocabulary.symbols, preprocessing, 0)).views[:2]:
         (words, leaves), of_pieces = view.cutter.sides(shard), inference.posteriors(view.hmm, view.cutter(shard))
         assert len(words.word) > len(shard.words.values) and len(leaves.word) > len(shard.leaves.values)
         pooled = view.posteriors(shard)
@@ -98,7 +97,7 @@ def test_the_corpus_sets_their_number_and_weight():
     assert 0 < weight_of_views(frequent, 1) < weight_of_views(frequent, 5) < weight_of_views(rare, 8) < 1
     retrain("realign", *TEXT, views=2, train_gold=api.example_file("gold.txt"), save_model="model")
     model = api.Model.load("model")._trained
-    assert len(model.hmm.views) == 2 and model.classifier.calibration.members == 5
+    assert model.classifier.calibration.columns == ("hmm", "preordered hmm", "views", "view 1", "view 2")
     assert "--views is for --model guided" in refused("realign", *TEXT, model="size", views=2)
 
 

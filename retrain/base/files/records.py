@@ -10,11 +10,14 @@ _NAMES: dict[type, tuple[str, ...]] = {}
 _types: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
-def stored(names: str) -> Callable[[type[T]], type[T]]:
-    """Let a named tuple be stored, with one of these blank-separated names for each field in turn."""
+def stored(names: str = "") -> Callable[[type[T]], type[T]]:
+    """Let a named tuple be stored, with one of these blank-separated names for each field in turn.
+
+    Without names, the fields' own are stored, and a field that is renamed needs a new version of its file.
+    """
 
     def register(kind: type[T]) -> type[T]:
-        _NAMES[kind] = tuple(names.split())
+        _NAMES[kind] = tuple(names.split() or _types(kind))
         return kind
 
     return register

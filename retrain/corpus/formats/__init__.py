@@ -1,1 +1,1 @@
-"""One reader for each input format."""
+"""The input formats. Each declares itself in its own file, and `registry.py` lists them."""

@@ -1,23 +1,23 @@
 """Files with both sides of a pair on one line, perhaps among other columns."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
 
 from retrain.base.errors import RetrainError, excerpt
-from retrain.corpus.formats.plain_text import BARS, UNSPLIT
-from retrain.corpus.formats.spreadsheet import rows_of, split_row
-from retrain.corpus.lines import OVERSIZE
+from retrain.corpus.formats.interface import BITEXT, Entry, FirstLines, Format, InputFile, always
+from retrain.corpus.formats.spreadsheet import rows_of, split_row, whole_rows
+from retrain.corpus.lines import OVERSIZE, UNSPLIT
 
-DELIMITERS = {"bars": "|||", "tabs": "\t", "csv": ",", "semicolons": ";"}
-"""By format."""
+_DELIMITERS = {"bars": "|||", "tabs": "\t", "csv": ",", "semicolons": ";"}
+BARS = re.compile(r"(?<![^ \t])\|\|\|(?![^ \t])")
 _BARS_BEFORE_TREE = re.compile(r"(?<![^ \t])\|\|\|(?=[ \t]+\([^ \t]*[ \t]*\()")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
 
 def _split_at_bars(line: str) -> list[str]:
-    cells = BARS.split(line)
-    if len(cells) == 1:
+    if line.count("|||") < 2 and "||||" not in line or len(cells := BARS.split(line)) == 1:
         return line.split("|||")
     return _BARS_BEFORE_TREE.split(line) if len(cells) > 2 and _BARS_BEFORE_TREE.search(line) else cells
 
@@ -35,52 +35,72 @@ def _split_at_tabs(line: str) -> list[str]:
     ]
 
 
-def split_line(line: str, format_name: str) -> list[str]:
+def _cells(text: str, format_name: str) -> list[str]:
     if format_name == "bars":
-        return _split_at_bars(line)
-    return _split_at_tabs(line) if format_name == "tabs" else split_row(line, DELIMITERS[format_name])
+        return _split_at_bars(text)
+    return _split_at_tabs(text) if format_name == "tabs" else split_row(text, _DELIMITERS[format_name])
 
 
-def rows_in(lines: Iterator[str], format_name: str) -> Iterator[list[str]]:
-    if format_name in ("bars", "tabs"):
-        return (split_line(line, format_name) for line in lines)
-    return (cells for _, cells in rows_of(lines, DELIMITERS[format_name]))
+def _rows(lines: Iterator[str], file: InputFile) -> Iterator[Entry]:
+    return whole_rows(lines, _DELIMITERS[file.format.name])
 
 
-def named_columns(cells: Sequence[str], columns: Sequence[int | str]) -> tuple[int, int] | None:
-    """Return the places of two columns, from 0, or None if one is a name that this row does not have."""
-    names = [cell.strip().casefold() for cell in cells]
-    if not all(isinstance(column, int) or column.strip().casefold() in names for column in columns):
-        return None
-    source, target = (each - 1 if isinstance(each, int) else names.index(each.strip().casefold()) for each in columns)
-    return source, target
+def _read(_: int, text: str, file: InputFile) -> tuple[str, str]:
+    """Without `columns`, a row must have just two cells."""
+    kind = file.format.name
+    cells = _cells(text, kind)
+    if len(cells) == 1 and cells[0] in ("", OVERSIZE):
+        return cells[0], cells[0]
+    source, target = file.columns or (0, 1)
+    separator = "tab" if kind == "tabs" else _DELIMITERS[kind]
+    if file.columns is None and len(cells) > 2 and (kind == "bars" or any(cells[2:])):
+        cause = f"the separator {separator} occurs {len(cells) - 1} times"
+        return f"{UNSPLIT}{cause}; name the two sides with --columns, as in --columns 2,3", ""
+    if len(cells) == 1:
+        return f"{UNSPLIT}the line has no {separator} between two sides; correct or remove it", ""
+    if len(cells) <= max(source, target):
+        return f"{UNSPLIT}the line has only {len(cells)} columns; correct it, or check --columns", ""
+    return cells[source].replace("\n", " ").strip(" \t"), cells[target].replace("\n", " ").strip(" \t")
 
 
-def missing_columns(name: str, columns: Sequence[int | str], first_line: str) -> RetrainError:
-    cause = (
-        f"no header row has the columns {columns[0]!r} and {columns[1]!r}, and the file starts {excerpt(first_line)}"
-    )
-    return RetrainError(f"{name}: {cause}; give --columns the names in its header, or numbers from 1")
+def _is_tab_separated(sample: FirstLines) -> bool:
+    return not sample.mostly(lambda line: "|||" in line, 0.4) and sample.mostly(lambda line: "\t" in line)
 
 
-class RowLayout(NamedTuple):
-    """Where the two sides stand in a row."""
+def _is_separated_by(delimiter: str, sample: FirstLines) -> bool:
+    """Whether nearly all rows have one number of cells. In text, a comma is followed by a blank."""
+    if sample.mostly(lambda line: "|||" in line, 0.4):
+        return False
+    sizes = Counter(len(cells) for _, cells in rows_of(iter(sample.filled), delimiter))
+    is_tight = sample.mostly(re.compile(rf'{delimiter}(?! )|"{delimiter} "').search)
+    return is_tight and any(size > 1 and count >= 0.7 * sizes.total() for size, count in sizes.items())
 
-    format: str
-    columns: tuple[int, int] | None
-    """From 0. Without them, a row must have just two cells."""
 
-    def sides(self, cells: Sequence[str]) -> tuple[str, str]:
-        """Return the source and the target. For a row that lacks them, the source is UNSPLIT and the cause."""
-        if len(cells) == 1 and cells[0] in ("", OVERSIZE):
-            return cells[0], cells[0]
-        source, target = self.columns or (0, 1)
-        separator = "tab" if self.format == "tabs" else DELIMITERS[self.format]
-        if self.columns is None and len(cells) > 2 and (self.format == "bars" or any(cells[2:])):
-            cause = f"the separator {separator} occurs {len(cells) - 1} times"
-            return f"{UNSPLIT}{cause}; name the two sides with --columns, as in --columns 2,3", ""
-        if len(cells) == 1:
-            return f"{UNSPLIT}the line has no {separator} between two sides; correct or remove it", ""
-        if len(cells) <= max(source, target):
-            return f"{UNSPLIT}the line has only {len(cells)} columns; correct it, or check --columns", ""
-        return cells[source].replace("\n", " ").strip(" \t"), cells[target].replace("\n", " ").strip(" \t")
+FORMATS = (
+    Format("tabs", BITEXT, "two sides around a tab", _is_tab_separated, _read),
+    Format("semicolons", BITEXT, "columns between semicolons", partial(_is_separated_by, ";"), _read, _rows),
+    Format("csv", BITEXT, "columns between commas", partial(_is_separated_by, ","), _read, _rows),
+    Format("bars", BITEXT, "two sides around |||", always, _read),
+)
+
+
+def with_columns(
+    file: InputFile, sample: FirstLines, columns: Sequence[int | str], is_named: bool
+) -> tuple[InputFile, int]:
+    """Return the file with the places of these columns, and how many lines stand above its first pair.
+
+    A header that has the columns' names settles the delimiter too, unless the user has named the format.
+    """
+    if file.format not in FORMATS:
+        raise RetrainError(f"{file.name}: this is {file.format.description}, which has no columns; leave out --columns")
+    wanted = [each if isinstance(each, int) else each.strip().casefold() for each in columns]
+    for format in (file.format, *(() if is_named else FORMATS[::-1])):
+        for number, line in enumerate(sample.lines or [""], 1):
+            names = [cell.strip().casefold() for cell in _cells(line, format.name)]
+            if all(isinstance(each, int) or each in names for each in wanted):
+                source, target = (each - 1 if isinstance(each, int) else names.index(each) for each in wanted)
+                has_header = any(isinstance(each, str) for each in wanted)
+                return file._replace(format=format, columns=(source, target)), number * has_header
+    cause = f"no header row has the columns {columns[0]!r} and {columns[1]!r}"
+    remedy = "give --columns the names in its header, or numbers from 1"
+    raise RetrainError(f"{file.name}: {cause}, and the file starts {excerpt(sample.first)}; {remedy}")

@@ -80,8 +80,8 @@ class BracketScanner:
         self.labels: set[int] = set()
 
     def _token(self, text: str) -> int:
-        opens = text.startswith("(")
-        text = text if text.isascii() else text.translate(_REVEAL)
+        opens = text[0] == "("
+        text = text.translate(_REVEAL) if "\ud800" in text or "\ud801" in text else text
         text = self.unescape(text) if self._reading.unescape else text
         if not opens:
             return to_token(self._numbers[text], WORD)

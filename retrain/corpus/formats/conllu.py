@@ -1,17 +1,17 @@
 """CoNLL dependency parses as constituents, over their syntactic words or over the written tokens."""
 
 import re
-from collections.abc import Iterator
-from itertools import groupby, takewhile
+from itertools import takewhile
 from typing import NamedTuple
 
 from retrain.base.errors import excerpt
 from retrain.corpus.formats.brackets import protect
+from retrain.corpus.formats.interface import TREES, FirstLines, Format, InputFile, blocks
 from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Reading, Sentence, malformed_tree
 from retrain.data.vocabulary import split_tokens
 
-WORD_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){6,9}")
+_WORD_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){6,9}")
 _RANGE = re.compile(r"([0-9]{1,6})-([0-9]{1,6})")
 _ID = re.compile(r"# *sent_id *= *([0-9]{1,12})")
 TEXT_COMMENT = "# text = "
@@ -26,27 +26,28 @@ class Word(NamedTuple):
     """From 1, and 0 for the root."""
 
 
-def conllu_trees(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]:
-    for filled, group in groupby(enumerate(lines, 1), key=lambda numbered: bool(numbered[1])):
-        block = list(group) if filled else []
-        rows = [line.split("\t") for _, line in block if not line.startswith("#")]
-        if [OVERSIZE] in rows:
-            yield Sentence(block[0][0], (OVERSIZE,))
-        elif block:
-            try:
-                yield _sentence(block[0][0], rows, reading)._replace(id=_id_of(block), raw=_text_of(block))
-            except ValueError as error:
-                yield malformed_tree(block[0][0], str(error))
+def _fits(sample: FirstLines) -> bool:
+    rows = [line for line in sample.lines if not line.startswith("#")]
+    return _WORD_LINE.fullmatch(next(filter(None, rows), "")) is not None
 
 
-def _id_of(block: list[tuple[int, str]]) -> int | None:
-    comments = takewhile(lambda line: line.startswith("#"), (line for _, line in block))
-    return next((int(match[1]) for match in map(_ID.fullmatch, comments) if match), None)
+def read_conll(line: int, text: str, file: InputFile) -> Sentence:
+    lines = text.split("\n")
+    rows = [each.split("\t") for each in lines if not each.startswith("#")]
+    if [OVERSIZE] in rows:
+        return Sentence(line, (OVERSIZE,))
+    try:
+        sentence = _sentence(line, rows, file.reading)
+    except ValueError as error:
+        return malformed_tree(line, str(error))
+    if not (comments := list(takewhile(lambda each: each.startswith("#"), lines))):
+        return sentence
+    own_id = next((int(match[1]) for match in map(_ID.fullmatch, comments) if match), None)
+    raw = next((each.removeprefix(TEXT_COMMENT) for each in comments if each.startswith(TEXT_COMMENT)), "")
+    return sentence._replace(id=own_id, raw=raw)
 
 
-def _text_of(block: list[tuple[int, str]]) -> str:
-    comments = takewhile(lambda line: line.startswith("#"), (line for _, line in block))
-    return next((line.removeprefix(TEXT_COMMENT) for line in comments if line.startswith(TEXT_COMMENT)), "")
+CONLL = Format("conll", TREES, "CoNLL", _fits, read_conll, blocks, is_by_line=False, has_ids=True)
 
 
 def _sentence(line: int, rows: list[list[str]], reading: Reading) -> Sentence:

@@ -10,18 +10,20 @@ from itertools import chain
 import numpy as np
 
 from retrain.base import limits
-from retrain.base.errors import excerpt
+from retrain.base.errors import error_at, excerpt
 from retrain.corpus import problems
 from retrain.corpus.formats.brackets import bracket_text
+from retrain.corpus.formats.interface import TREES, Entry, FirstLines, Format, InputFile
 from retrain.corpus.formats.kbest import read_list
-from retrain.corpus.formats.numbering import LineError, in_numbered_order
 from retrain.corpus.lines import OVERSIZE
-from retrain.corpus.sentences import Reading, Sentence
+from retrain.corpus.sentences import Sentence
 from retrain.data.hypergraph import Edge, Hypergraph, Node, best_tree, weigh
 from retrain.data.vocabulary import RESERVED, TRACE, Memo, split_tokens
 
-HEADER = re.compile(r"sentence(?: ([0-9]{1,12}))?(?: ?:)?")
-LIST_HEADER = re.compile(r"[0-9]+ best ?:")
+_HEADER = re.compile(r"sentence(?: ([0-9]{1,12}))?(?: ?:)?")
+_LIST_HEADER = re.compile(r"[0-9]+ best ?:")
+_EDGE = re.compile(r"\[[0-9]+,[0-9]+\] => .* \|\|\| ")
+_LONGEST_GAP = 1_000_000
 _NODE = re.compile(r"(.+?)(?:\^g)*\[([0-9]{1,6}),([0-9]{1,6})\]")
 """Egret marks phrases with ^g, to keep them apart from tags of the same name."""
 
@@ -109,36 +111,71 @@ def _sentence(header: int, lines: list[str]) -> Sentence:
     return Sentence(header, (text,), forest=forest if len(forest.heads) > len(forest.labels) else None)
 
 
-def _blocks(lines: Iterator[str], read: Callable[[int, list[str]], Sentence]) -> Iterator[Sentence]:
-    """Read each sentence from the line of its header and the filled lines below it."""
-    header, own_id = 0, None
-    block: list[str] = []
+def _blocks(lines: Iterator[str], name: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line of each header, and the header with the filled lines below it."""
+    header, block = 0, list[str]()
     for number, line in enumerate(chain(lines, ["", "sentence"]), 1):
-        if (match := HEADER.fullmatch(line)) and not (header and number == header + 1):
+        if _HEADER.fullmatch(line) and not (header and number == header + 1):
             if header:
-                yield read(header, block)._replace(id=own_id)
-            header = number
-            own_id = int(match[1]) if match[1] else None
-            block = []
+                yield header, block
+            header, block = number, [line]
         elif line and not header:
-            raise LineError(number, f"expected 'sentence 1 :' but found {excerpt(line)}")
-        elif line and len(block) < limits.FOREST_EDGES + 2:
+            raise error_at(name, number, f"expected 'sentence 1 :' but found {excerpt(line)}")
+        elif line and len(block) < limits.FOREST_EDGES + 3:
             block.append(line)
 
 
-def egret_forests(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
-    """A sentence's text is its best tree. A forest of one tree is just that."""
-    return in_numbered_order(_blocks(lines, _sentence))
+def _id_in(header: str) -> int | None:
+    return int(digits[0]) if (digits := re.search("[0-9]+", header)) else None
 
 
-def _best_trees(header: int, lines: list[str]) -> Sentence:
-    trees = [(number, line) for number, line in enumerate(lines, header + 1) if not LIST_HEADER.fullmatch(line)][1:]
-    return read_list(trees)._replace(line=header) if trees else Sentence(header, ("()",))
+def _split(lines: Iterator[str], file: InputFile) -> Iterator[Entry]:
+    """A sentence that the parser skipped gets its number as its text, and numbers out of order are refused.
+
+    The numbers may start again from the first, as they do where the outputs of several runs were joined.
+    """
+    first = previous = None
+    for line, block in _blocks(lines, file.name):
+        number = _id_in(block[0])
+        if number is not None and previous is not None:
+            starts_again = number <= 1 and first is not None and first <= 1
+            if not (starts_again or 0 < number - previous <= _LONGEST_GAP):
+                cause = f"sentence {number} follows sentence {previous}"
+                raise error_at(file.name, line, f"{cause}; join the parser's files in order")
+            yield from ((line, str(skipped)) for skipped in range(previous + 1, number))
+        first = number if first is None else first
+        previous = number
+        yield line, "\n".join(block)
 
 
-def egret_lists(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
-    """Egret's n-best output has the header, the words, a line such as "2 best:", and the trees."""
-    return in_numbered_order(_blocks(lines, _best_trees))
+def _read(line: int, text: str, file: InputFile) -> Sentence:
+    """A sentence's text is its best tree, and a forest of one tree is just that.
+
+    Egret's n-best output has the header, the words, a line such as "2 best:", and the trees.
+    """
+    header, *lines = text.split("\n")
+    if header.isdecimal():
+        detail = f"the parser skipped sentence {header}, as it does a blank line; parse it, or remove the pair"
+        sentence = Sentence(line, ("",), fault=(problems.FAILED_PARSE, detail))
+    elif file.format.name == "egret":
+        sentence = _sentence(line, lines)
+    else:
+        trees = [entry for entry in enumerate(lines, line + 1) if not _LIST_HEADER.fullmatch(entry[1])][1:]
+        sentence = read_list(trees, file.name)._replace(line=line) if trees else Sentence(line, ("()",))
+    return sentence._replace(id=_id_in(header))
+
+
+def _has_forests(sample: FirstLines) -> bool:
+    is_failed = sample.first.endswith(":") and sample.lines[2:4] == ["", ""]
+    return bool(_HEADER.fullmatch(sample.first)) and (is_failed or any(map(_EDGE.search, sample.lines)))
+
+
+def _has_lists(sample: FirstLines) -> bool:
+    return bool(_HEADER.fullmatch(sample.first)) and any(map(_LIST_HEADER.fullmatch, sample.lines))
+
+
+_FORESTS = Format("egret", TREES, "Egret's forests", _has_forests, _read, _split, is_by_line=False, has_ids=True)
+FORMATS = _FORESTS._replace(name="egret-kbest", description="Egret's k-best lists", fits=_has_lists), _FORESTS
 
 
 def egret_lines(

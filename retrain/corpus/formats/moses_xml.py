@@ -1,16 +1,16 @@
 """Moses' XML trees as bracket text: nested, or as words followed by spans."""
 
 import re
-from collections.abc import Iterator
 
 from retrain.corpus.entities import decode_entities
 from retrain.corpus.formats.brackets import is_failed_parse, protect
+from retrain.corpus.formats.interface import TREES, FirstLines, Format, InputFile
 from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Reading, Sentence, malformed_tree
 from retrain.data.vocabulary import split_tokens
 
 _TOKEN = re.compile(r"""<tree\b[^<>]*?\blabel=(?:"([^"]*)"|'([^']*)')[^<>]*>|(</tree>)|([^ \t<]+)|<""")
-SPAN = re.compile(
+_SPAN = re.compile(
     r"""<tree\b(?=[^<>]*\bspan=["']([0-9]{1,6})-([0-9]{1,6})["'])[^<>]*?\blabel=(?:"([^"]*)"|'([^']*)')[^<>]*/>"""
 )
 
@@ -43,8 +43,8 @@ def _nested(number: int, line: str, reading: Reading) -> Sentence:
 
 
 def _from_spans(number: int, line: str, reading: Reading) -> Sentence:
-    words = [_symbol(word, reading) for word in split_tokens(SPAN.sub(" ", line))]
-    nodes = [(int(first), int(last), _symbol(a or b, reading)) for first, last, a, b in SPAN.findall(line)]
+    words = [_symbol(word, reading) for word in split_tokens(_SPAN.sub(" ", line))]
+    nodes = [(int(first), int(last), _symbol(a or b, reading)) for first, last, a, b in _SPAN.findall(line)]
     if not nodes or "<tree" in words:
         return malformed_tree(number, 'expected words, and <tree span="0-1" label="NP"/> for each node')
     # Moses lists a node after its children. Of nodes with one span, the outer must come first here.
@@ -67,9 +67,15 @@ def _from_spans(number: int, line: str, reading: Reading) -> Sentence:
     )
 
 
-def xml_trees(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]:
-    for number, line in enumerate(lines, 1):
-        if line == OVERSIZE or is_failed_parse(line):
-            yield Sentence(number, (line,))
-        else:
-            yield (_from_spans if line.endswith("/>") or SPAN.search(line) else _nested)(number, line, reading)
+def _read(line: int, text: str, file: InputFile) -> Sentence:
+    if text == OVERSIZE or is_failed_parse(text):
+        return Sentence(line, (text,))
+    return (_from_spans if text.endswith("/>") or _SPAN.search(text) else _nested)(line, text, file.reading)
+
+
+def _fits(sample: FirstLines) -> bool:
+    parsed = [line for line in sample.filled if not is_failed_parse(line)]
+    return 2 * sum(line.lstrip().startswith("<tree") or bool(_SPAN.search(line)) for line in parsed) > len(parsed)
+
+
+XML = Format("xml", TREES, "Moses XML", _fits, _read)

@@ -5,36 +5,42 @@ import re
 from collections.abc import Iterator
 
 from retrain.base.errors import error_at, excerpt
-from retrain.corpus.formats.link_lines import POSSIBLE, Kind, Record, weighted_links
-from retrain.data.cells import LARGEST_INDEX, to_cell
+from retrain.corpus.formats.interface import LINKS, Entry, FirstLines, Format, InputFile
+from retrain.corpus.formats.link_lines import read_links
+from retrain.data.cells import LARGEST_INDEX
 
 logger = logging.getLogger(__name__)
 
-NAACL = re.compile(r"\s*([0-9]{1,8})\s+([0-9]{1,9})\s+([0-9]{1,9})(?:\s+([SP]))?(?:\s+[0-9.]+)?")
+_ROW = re.compile(r"\s*([0-9]{1,8})\s+([0-9]{1,9})\s+([0-9]{1,9})(?:\s+([SP]))?(?:\s+[0-9.]+)?")
 _MOST_UNLINKED = 10
 """Columns whose first number is higher are taken to start there, unless the corpus tells."""
 
 
-def read_columns(lines: Iterator[str], name: str, kind: Kind) -> dict[int, Record]:
-    """Return the record of each sentence that the file speaks of, by the number that it has there."""
-    found: dict[int, tuple[int, dict[int, float]]] = {}
+def _fits(sample: FirstLines) -> bool:
+    return sample.wanted == "links" and _ROW.fullmatch(sample.first) is not None
+
+
+def _split(lines: Iterator[str], file: InputFile) -> Iterator[Entry]:
+    """The rows may come in any order, so each sentence's are gathered into a line of links that count from 0."""
+    found: dict[int, tuple[int, list[str]]] = {}
     for number, line in enumerate(lines, 1):
         if not line:
             continue
-        match = NAACL.fullmatch(line)
+        match = _ROW.fullmatch(line)
         if not match or max(int(match[2]), int(match[3])) > LARGEST_INDEX:
             form = "expected 'SENTENCE POSITION POSITION [S|P]', counted from 1"
-            raise error_at(name, number, f"{form}, but found {excerpt(line)}")
-        _, values = found.setdefault(int(match[1]), (number, {}))
-        first = int(match[2]) - 1
-        second = int(match[3]) - 1
-        if min(first, second) >= 0:
-            value = POSSIBLE if match[4] == "P" and kind == "gold" else 1.0
-            values[to_cell(first, second)] = max(value, values.get(to_cell(first, second), 0.0))
-    return {sentence: Record(number, [weighted_links(values)]) for sentence, (number, values) in found.items()}
+            raise error_at(file.name, number, f"{form}, but found {excerpt(line)}")
+        _, links = found.setdefault(int(match[1]), (number, []))
+        if int(match[2]) and int(match[3]):
+            links.append(f"{int(match[2]) - 1}{'?' if match[4] == 'P' else '-'}{int(match[3]) - 1}")
+    most = max(found, default=0)
+    start = _first_sentence(file.name, file.format.name, min(found, default=1), most, file.expected)
+    for sentence in range(start, most + 1):
+        number, links = found.get(sentence, (0, []))
+        yield number, " ".join(links)
 
 
-def first_sentence(name: str, notation: str, least: int, most: int, expected: int | None) -> int:
+def _first_sentence(name: str, notation: str, least: int, most: int, expected: int | None) -> int:
     """The number that NAACL columns give to the corpus's first pair."""
     choose = f"--read-as {name}=naacl-"
     is_shifted = least == 0 or (least > _MOST_UNLINKED if expected is None else most > expected)
@@ -45,3 +51,11 @@ def first_sentence(name: str, notation: str, least: int, most: int, expected: in
     else:
         logger.warning("%s: its numbers start at %d, taken for line %d; see %sshifted", name, least, least, choose)
     return least if is_shifted else 1
+
+
+_NAACL = Format("naacl", LINKS, "NAACL columns", _fits, read_links, _split, is_by_line=False)
+FORMATS = (
+    _NAACL,
+    _NAACL._replace(name="naacl-lines", description="NAACL columns, numbered by line", fits=None),
+    _NAACL._replace(name="naacl-shifted", description="NAACL columns, numbered from their first", fits=None),
+)

@@ -1,49 +1,69 @@
 """Plain sentences, and the wrappers that they come in."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from retrain.corpus import problems
-from retrain.corpus.lines import OVERSIZE
-from retrain.corpus.sentences import Reading, Sentence
+from retrain.corpus.formats.interface import TEXT, Entry, FirstLines, Format, InputFile, always
+from retrain.corpus.lines import OVERSIZE, UNSPLIT
+from retrain.corpus.sentences import Sentence
 from retrain.corpus.tokens.pieces import join_pieces
 
 SEGMENT = re.compile(r"[ \t]*<(s|seg)(?:[ \t][^<>]*)?>(.*)</\1>", re.IGNORECASE)
 _SEGMENT_ID = re.compile(r"""[^>]*\b(?:id|snum)=["']?([0-9]{1,12})["' >]""", re.IGNORECASE)
-MARKUP = re.compile(r"[ \t]*(?:<[/?!]?[A-Za-z][^<>]*>[ \t]*)+")
-NUMBERED = re.compile(r"([0-9]{1,12})(?:\t|$)")
-BARS = re.compile(r"(?<![^ \t])\|\|\|(?![^ \t])")
-UNSPLIT = "\udffe"
-"""Starts the string of a bitext line that does not have two sides. The cause follows."""
+_MARKUP = re.compile(r"[ \t]*(?:<[/?!]?[A-Za-z][^<>]*>[ \t]*)+")
+_NUMBERED = re.compile(r"([0-9]{1,12})(?:\t|$)")
 
 
-def plain_sentences(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
-    return (Sentence(number, (line,)) for number, line in enumerate(lines, 1))
+def _read_pieces(line: int, text: str, _: InputFile) -> Sentence:
+    return Sentence(line, (text if text.startswith(UNSPLIT) else join_pieces(text),))
 
 
-def piece_sentences(lines: Iterator[str], reading: Reading) -> Iterator[Sentence]:
-    """Subwords, joined into their words."""
-    return plain_sentences((line if line.startswith(UNSPLIT) else join_pieces(line) for line in lines), reading)
+def _is_segmented(sample: FirstLines) -> bool:
+    others = [line for line in sample.filled if not (SEGMENT.fullmatch(line) or _MARKUP.fullmatch(line))]
+    return sum(map(bool, map(SEGMENT.fullmatch, sample.filled))) > 4 * len(others)
 
 
-def segment_sentences(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
-    """The text of <s> and <seg> lines. Blank lines, and those of markup alone, are no sentences."""
-    for number, line in enumerate(lines, 1):
-        if match := SEGMENT.fullmatch(line):
-            own_id = _SEGMENT_ID.match(line)
-            yield Sentence(number, (match[2].strip(" \t"),), id=int(own_id[1]) if own_id else None)
-        elif line == OVERSIZE:
-            yield Sentence(number, (line,))
-        elif line and not MARKUP.fullmatch(line):
-            yield Sentence(number, ("",), fault=(problems.MALFORMED_TEXT, "expected <s> or <seg> around the line"))
+def _segments(lines: Iterator[str], _: InputFile) -> Iterator[Entry]:
+    """Blank lines, and those of markup alone, are no sentences."""
+    numbered = enumerate(lines, 1)
+    return ((n, line) for n, line in numbered if line and (SEGMENT.fullmatch(line) or not _MARKUP.fullmatch(line)))
 
 
-def numbered_sentences(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
-    for number, line in enumerate(lines, 1):
-        if line in ("", OVERSIZE) or line.startswith(UNSPLIT):
-            yield Sentence(number, (line,))
-            continue
-        name, _tab, text = line.partition("\t" if "\t" in line else " ")
-        own_id = int(name) if NUMBERED.fullmatch(name) else None
-        fault = None if text else (problems.EMPTY, "the line has an id and no words; remove the pair")
-        yield Sentence(number, (text,), fault=fault, id=own_id)
+def _read_segment(line: int, text: str, _: InputFile) -> Sentence:
+    if match := SEGMENT.fullmatch(text):
+        own_id = _SEGMENT_ID.match(text)
+        return Sentence(line, (match[2].strip(" \t"),), id=int(own_id[1]) if own_id else None)
+    if text[:1] in ("", OVERSIZE, UNSPLIT):
+        return Sentence(line, (text,))
+    return Sentence(line, ("",), fault=(problems.MALFORMED_TEXT, "expected <s> or <seg> around the line"))
+
+
+def count_up(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
+    """Return whether the pattern finds consecutive numbers at the start of two or more lines."""
+    matches = [match for line in lines if (match := pattern.match(line))]
+    return len(matches) == len(lines) > 1 and all(int(a[1]) + 1 == int(b[1]) for a, b in pairwise(matches))
+
+
+def _is_numbered(sample: FirstLines) -> bool:
+    """One line will do, since a stream must answer its first line as it will answer the others."""
+    is_counting = count_up(_NUMBERED, sample.filled) or (len(sample.filled) == 1 and _NUMBERED.match(sample.first))
+    return bool(is_counting) and sample.mostly(lambda line: "\t" in line)
+
+
+def _read_numbered(line: int, text: str, _: InputFile) -> Sentence:
+    if text[:1] in ("", OVERSIZE, UNSPLIT):
+        return Sentence(line, (text,))
+    name, _tab, words = text.partition("\t" if "\t" in text else " ")
+    fault = None if words else (problems.EMPTY, "the line has an id and no words; remove the pair")
+    return Sentence(line, (words,), fault=fault, id=int(name) if _NUMBERED.fullmatch(name) else None)
+
+
+FORMATS = (
+    Format("segments", TEXT, "text in <s> or <seg> lines", _is_segmented, _read_segment, _segments, has_ids=True),
+    Format("numbered", TEXT, "text after an id", _is_numbered, _read_numbered, has_ids=True),
+    Format("text", TEXT, "plain text", always),
+    Format("tokens", TEXT, "tokenised text"),
+    Format("pieces", TEXT, "subwords, which are joined", read=_read_pieces),
+)

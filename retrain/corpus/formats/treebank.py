@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 from retrain.base import limits
+from retrain.corpus.formats.brackets import is_failed_parse
+from retrain.corpus.formats.interface import TREES, Entry, FirstLines, Format, InputFile
 from retrain.corpus.lines import OVERSIZE, peek_filled
-from retrain.corpus.sentences import Reading, Sentence
+from retrain.corpus.sentences import Sentence
 
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|Infinity|inf)"
 SCORE_BEFORE_TREE = re.compile(rf"[ \t]*{NUMBER}(?:[ \t]+|[ \t]*\|\|\|[ \t]*)(?=\()")
@@ -17,6 +19,7 @@ BESIDE_TREES = re.compile(
     rf"|(?=.*[-.]){NUMBER}"  # a score on a line of its own, which is not the 0 of a failed parse
 )
 _TREE_START = re.compile(r"[ \t]*(\([ \t]*[^ \t()]*[ \t]*\(|\([^ \t()]+[ \t]+[^ \t()]+\))")
+_LONE_BRACKET = re.compile(r"[ \t]*\(([^ \t()]+)[ \t]+([^ \t()]+)\)")
 _BRACKET = re.compile(r"[()]")
 
 
@@ -39,25 +42,28 @@ def split_trees(text: str) -> list[str]:
     return trees if len(trees) > 1 and ends[-1] == len(text) and all(map(starts_tree, trees)) else [text]
 
 
-def line_trees(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
+def _read(line: int, text: str, _: InputFile) -> Sentence:
+    return Sentence(line, (without_score(text),))
+
+
+def _line_trees(lines: Iterator[str], _: InputFile) -> Iterator[Entry]:
     """One tree a line, so a blank line is a failed parse.
 
     Two that touch are where `cat` joined a file without a last line end. Two with a blank between them are a
     sentence that the parser split, and stay one malformed record.
     """
     for number, line in enumerate(lines, 1):
-        line = without_score(line)
-        if ")(" in line and all(tree[0] == "(" for tree in split_trees(line)):
-            yield from (Sentence(number, (tree,)) for tree in split_trees(line))
+        if ")(" in line and all(tree[0] == "(" for tree in split_trees(without_score(line))):
+            yield from ((number, tree) for tree in split_trees(without_score(line)))
         else:
-            yield Sentence(number, (line,))
+            yield number, line
 
 
-def treebank_trees(lines: Iterator[str], _: Reading) -> Iterator[Sentence]:
+def treebank_trees(lines: Iterator[str], _: InputFile) -> Iterator[Entry]:
     """Trees wherever they stand: over several lines, several on a line, amid blank lines and headers."""
     sample, lines = peek_filled(map(_tree_part, lines))
     for number, text in _join_lines(lines, indented=any(line.startswith((" ", "\t")) for line in sample)):
-        yield from (Sentence(number, (tree,)) for tree in split_trees(text))
+        yield from ((number, tree) for tree in split_trees(text))
 
 
 def _tree_part(line: str) -> str:
@@ -68,7 +74,7 @@ def _depth(line: str) -> int:
     return line.count("(") - line.count(")")
 
 
-def spans_lines(sample: Sequence[str]) -> bool:
+def _spans_lines(sample: Sequence[str]) -> bool:
     """Whether trees run over several lines, as opposed to some lines being malformed."""
     sample = list(map(_tree_part, sample))
     filled = [line for line in sample if line]
@@ -103,3 +109,49 @@ def _join_lines(lines: Iterator[str], indented: bool) -> Iterator[tuple[int, str
             held[1:] = [OVERSIZE]
     if held:
         yield first, " ".join(held)
+
+
+def _is_remark(line: str) -> bool:
+    """Whether a line that starts as a tree does is text, such as the subtitles "(soft music)" or "((laughs)) yes"."""
+    if lone := _LONE_BRACKET.fullmatch(line):
+        return not lone[1].isupper() or lone[2].isupper()
+    return not line.endswith(")") and line.count("(") == line.count(")")
+
+
+def has_no_blocks(sample: FirstLines) -> bool:
+    """Return whether a file of k-best lists has just one tree for each sentence."""
+    is_one_list = sample.expected == 1 or (sample.is_whole and not sample.is_as_long_as_expected(BRACKETS))
+    return "" not in sample.lines and not is_one_list
+
+
+def _has_trees(sample: FirstLines) -> bool:
+    """Where trees are called for, malformed ones count too. Elsewhere, text that starts with a bracket is spared."""
+    if sample.wanted == "kbest":
+        return has_no_blocks(sample)
+    parsed = [line for line in sample.filled if not (is_failed_parse(line) or BESIDE_TREES.fullmatch(line))]
+    if sample.wanted == "trees":
+        count = sum(without_score(line).lstrip().startswith(("(", ")")) for line in parsed)
+        return 2 * count >= len(parsed) and (bool(parsed) or all(map(is_failed_parse, sample.filled)))
+    bracketed = list(filter(starts_tree, parsed))
+    return 2 * len(bracketed) > len(parsed) and not all(map(_is_remark, bracketed))
+
+
+def _is_treebank(sample: FirstLines) -> bool:
+    """Return whether the file has trees, and its lines are not its sentences."""
+    if sample.wanted == "kbest" or not _has_trees(sample):
+        return False
+    if _spans_lines(sample.lines):
+        return True
+    if (is_by_line := sample.is_as_long_as_expected(BRACKETS)) or sample.is_as_long_as_expected(_TREEBANK):
+        return not is_by_line
+    blocks = sample.runs(filled=True)
+    is_spaced = len(blocks) > 2 and blocks.count(1) >= 0.9 * len(blocks)
+    crowded = sum(len(split_trees(line)) > 1 for line in sample.filled[:50])
+    return is_spaced or sample.mostly(BESIDE_TREES.fullmatch, 0.02) or 5 * crowded > len(sample.filled[:50])
+
+
+_TREEBANK = Format(
+    "treebank", TREES, "Penn brackets in free layout", _is_treebank, split=treebank_trees, is_by_line=False
+)
+BRACKETS = Format("brackets", TREES, "Penn brackets, a tree a line", _has_trees, _read, _line_trees)
+FORMATS = _TREEBANK, BRACKETS

@@ -9,8 +9,8 @@ from retrain.base.arrays.ragged import Array, owners
 from retrain.base.errors import RetrainError
 from retrain.corpus import problems
 from retrain.corpus.entities import plain_brackets
+from retrain.corpus.formats.interface import InputFile
 from retrain.corpus.formats.link_lines import Record
-from retrain.corpus.link_files import LinkReader
 from retrain.corpus.problems import Problem
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.normal_form import word_key
@@ -25,31 +25,33 @@ _ADVICE = {
 }
 
 
+def runs_from_the_target(records: Sequence[Record], strings: Iterable[list[str]]) -> bool:
+    """Return whether these records of GIZA++, which may run either way, have the strings as their second sentences."""
+
+    def keys(words: list[str]) -> list[str]:
+        return [word_key(plain_brackets(word)) for word in words]
+
+    pairs = [
+        (record.sentences, keys(string)) for record, string in zip(records, strings, strict=True) if record.sentences
+    ]
+    return sum((keys(second) == string) - (keys(first) == string) for (first, second), string in pairs) > 0
+
+
 class LinkCheck:
-    def __init__(self, file: LinkReader, order: str | None) -> None:
-        self.file = file
-        swapped = order == "leaf-string" or (order is None and file.is_naacl)
-        self._other_order = "string-leaf" if swapped else "leaf-string"
-        self._giza_swapped: bool | None = None
-        self._checked = 0
-        self._faulty: list[Problem] = []
+    """What one batch, or all so far, has shown of a file of links."""
+
+    def __init__(self, file: InputFile) -> None:
+        self._name = file.name
+        self._other_order = "string-leaf" if file.is_swapped else "leaf-string"
+        self._checked = self._faulty = 0
+        self._first_fault: Problem | None = None
         self._explained_by: Counter[str] = Counter()
 
-    def orient(self, records: Sequence[Record], strings: Iterable[list[str]]) -> Sequence[Record]:
-        """Turn GIZA++ records, which may run either way, so that their first sentence is the string."""
-        if not self.file.is_giza:
-            return records
-        if self._giza_swapped is None:
-            votes = 0
-            for record, string in zip(records, strings, strict=True):
-                if record.sentences:
-                    folded = [word_key(plain_brackets(word)) for word in string]
-                    first, second = (
-                        [word_key(plain_brackets(word)) for word in side] == folded for side in record.sentences
-                    )
-                    votes += second - first
-            self._giza_swapped = votes > 0
-        return [record.swapped() for record in records] if self._giza_swapped else records
+    def merge(self, later: "LinkCheck") -> None:
+        self._checked += later._checked
+        self._faulty += later._faulty
+        self._first_fault = self._first_fault or later._first_fault
+        self._explained_by += later._explained_by
 
     def check(
         self, first: int, records: Sequence[Record], given: Alignments, words: Array, leaves: Array
@@ -65,8 +67,9 @@ class LinkCheck:
         for index in np.flatnonzero(suspect).tolist():
             record = records[index]
             if fault := record.fault or (whole[index] and self._range_fault(record, words[index], leaves[index])):
-                found.append(Problem(first + index + 1, fault[0], self.file.name, record.line, fault[1]))
-        self._faulty += [each for each in found if each.kind in (problems.OUT_OF_RANGE, problems.MALFORMED_LINKS)]
+                found.append(Problem(first + index + 1, fault[0], self._name, record.line, fault[1]))
+        faults = [each for each in found if each.kind in (problems.OUT_OF_RANGE, problems.MALFORMED_LINKS)]
+        self._faulty, self._first_fault = len(faults), next(iter(faults), None)
         return found
 
     def _range_fault(self, record: Record, words: int, leaves: int) -> tuple[str, str] | None:
@@ -92,13 +95,13 @@ class LinkCheck:
 
     def refusal(self, misfit: str | None) -> RetrainError | None:
         """An error if the faults are too many to be slips on single lines. `misfit` is a cause that is known."""
-        faulty = len(self._faulty)
-        if faulty <= max(1, _TOLERATED_SHARE * self._checked) and (faulty == 0 or faulty < self._checked):
+        faulty = self._faulty
+        if not self._first_fault or (faulty <= max(1, _TOLERATED_SHARE * self._checked) and faulty < self._checked):
             return None
         share = f"{faulty:,} of {self._checked:,} lines"
-        if self._faulty[0].kind == problems.MALFORMED_LINKS:
-            return RetrainError(f"{self._faulty[0]} ({share} are faulty)")
+        if self._first_fault.kind == problems.MALFORMED_LINKS:
+            return RetrainError(f"{self._first_fault} ({share} are faulty)")
         remedy = next((name for name in _ADVICE if name and self._explained_by[name] >= 0.9 * faulty), None)
         advice = misfit or _ADVICE[remedy].format(other=self._other_order)
-        first = str(self._faulty[0]).rpartition(";")[0]
+        first = str(self._first_fault).rpartition(";")[0]
         return RetrainError(f"{first}. Links are out of range on {share}: {advice}")

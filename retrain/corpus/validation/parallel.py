@@ -1,69 +1,116 @@
-"""Walking several line-parallel files together."""
+"""Walking several parallel files together, a batch of pairs at a time."""
 
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import zip_longest
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from operator import itemgetter
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
-from retrain.corpus.validation.ids import IdCheck
+from retrain.corpus.formats.interface import BITEXT, LINKS, Entry
+from retrain.corpus.opening import Opened
+from retrain.corpus.validation.ids import IdCheck, ids_of
+
+Columns: TypeAlias = list[list[Entry]]
+"""For each file, its entries for the same pairs."""
+FILLER = -1, ""
+"""The entry of a pair past the end of a file that may end early."""
 
 _FEWEST_TO_TELL, _MOST_SHIFTS = 8, 32
 _MOST_SIZES = 10**7
 """The lengths of so many sentences are kept, to tell where files drift apart."""
 
 
-class Column(NamedTuple):
-    name: str
-    records: Iterable[Any]
-    """Each has a `blank` attribute, and a `size` that grows with the sentence's length."""
-    filler: Any = None
-    """What follows the last record, in formats that do not write a trailing pair without links."""
+class _File:
+    def __init__(self, opened: Opened, partial_links: bool) -> None:
+        self.name = opened.name
+        # NAACL columns say nothing of last pairs that have no links.
+        self.may_end_early = opened.format.holds == LINKS and (partial_links or opened.format.name.startswith("naacl"))
+        self.sizes = array("i")
+        self._file = opened.file._replace(parse=None)
+        self._entries = opened.entries()
+
+    def take(self, count: int) -> list[Entry]:
+        entries = list(islice(self._entries, count))
+        if len(self.sizes) < _MOST_SIZES:
+            self.sizes.extend(map(len, map(itemgetter(1), entries)))
+        return entries
+
+    def is_blank(self, entry: Entry) -> bool:
+        (record,) = self._file.read([entry])
+        return not any(record) if self._file.format.holds == BITEXT else record.blank
+
+    def surplus(self, taken: list[Entry]) -> int:
+        """Return how many entries there are, from these on to the last that is not blank."""
+        count = 0
+        for number, entry in enumerate(chain(taken, chain.from_iterable(iter(lambda: self.take(1000), []))), 1):
+            if entry[1] and (count or not self.is_blank(entry)):
+                count = number
+        return count
 
 
-def parallel_rows(
-    columns: Sequence[Column], keep_blank_end: bool = False, ids: IdCheck | None = None
-) -> Iterator[tuple[Any, ...]]:
-    """Yield one record of each file per pair. Blank lines at the very end are not pairs, unless asked."""
-    counts = [0] * len(columns)
-    sizes = [array("i") for _ in columns]
-    held: list[tuple[Any, ...]] = []
-    short = uneven = False
-    for number, found in enumerate(zip_longest(*(column.records for column in columns)), 1):
-        # Most rows are settled by their first record.
-        blank = (found[0] is None or found[0].blank) and all(record is None or record.blank for record in found)
-        for index, record in enumerate(found):
-            if record is not None and not (blank and short):
-                counts[index] = number
-                if number <= _MOST_SIZES:
-                    sizes[index].append(record.size)
-        if None in found:
-            found = tuple(c.filler if r is None else r for c, r in zip(columns, found, strict=True))
-            short = None in found
-        uneven |= short and not blank
-        if short:
-            continue
-        if ids:
-            ids.add(found)
-        held.append(found)
-        if keep_blank_end or not blank:
-            yield from held
-            held.clear()
-    if uneven:
-        bounded = [index for index, column in enumerate(columns) if column.filler is None]
-        least = min(bounded, key=counts.__getitem__)
-        most = counts.index(max(counts))
-        pair = drift(np.array(sizes[least]), np.array(sizes[most])) if counts[most] <= _MOST_SIZES else None
-        advice = f"look at line {counts[least] + 1} and before"
-        if pair is not None:
-            advice = f"look near line {pair + 1} (in sentences), where they drift apart"
-        raise RetrainError(
-            f"{columns[least].name} is short: it has {counts[least]} sentences but {columns[most].name} has "
-            f"{counts[most]}; every file needs one entry per pair, so {advice}"
-        )
+def _batches(files: Sequence[_File], size: int) -> Iterator[Columns]:
+    """A file that has more than blank lines past the end of another is refused, after the pairs that they share."""
+    done = 0
+    while any(columns := [file.take(size) for file in files]):
+        longest = max(map(len, columns))
+        lengths = [longest if file.may_end_early else len(own) for file, own in zip(files, columns, strict=True)]
+        if shared := min(lengths):
+            yield [(own + [FILLER] * (shared - len(own)))[:shared] for own in columns]
+        done += shared
+        if shared < longest:
+            surplus = [file.surplus(own[shared:]) for file, own in zip(files, columns, strict=True)]
+            if any(surplus):
+                raise _too_short(files[lengths.index(shared)], done, files[surplus.index(max(surplus))], max(surplus))
+
+
+def _too_short(short: _File, count: int, long: _File, surplus: int) -> RetrainError:
+    most = count + surplus
+    pair = drift(np.array(short.sizes), np.array(long.sizes[:most])) if most <= _MOST_SIZES else None
+    advice = f"look at line {count + 1} and before"
+    if pair is not None:
+        advice = f"look near line {pair + 1} (in sentences), where they drift apart"
+    cause = f"{short.name} is short: it has {count} sentences but {long.name} has {most}"
+    return RetrainError(f"{cause}; every file needs one entry per pair, so {advice}")
+
+
+def in_step(
+    opened: Sequence[Opened], size: int, keep_blank_end: bool, partial_links: bool = False
+) -> Iterator[Columns]:
+    """Yield so many pairs at a time, and then the rest. Blank lines at the very end are not pairs, unless asked."""
+    files = [_File(each, partial_links) for each in opened]
+    held: list[Columns] = []
+    held_filled = 0
+    try:
+        for columns in _batches(files, size):
+            filled = len(columns[0])
+            while filled and not keep_blank_end and all(map(_File.is_blank, files, (c[filled - 1] for c in columns))):
+                filled -= 1
+            if filled:
+                yield from held
+                held, held_filled = [], filled % size
+            if filled == size:
+                yield columns
+            else:
+                held.append(columns)
+    except RetrainError:
+        # A fault in these pairs may be the cause of the later one, and must be told first.
+        yield from held
+        raise
+    if held_filled:
+        yield [own[:held_filled] for own in held[0]]
+
+
+def records_in_step(opened: Sequence[Opened], size: int, keep_blank_end: bool = False) -> Iterator[list[list[Any]]]:
+    """Read the batches of `in_step` in this thread, for a job that has no corpus."""
+    check = IdCheck([each.file for each in opened])
+    for number, columns in enumerate(in_step(opened, size, keep_blank_end)):
+        records = [each.file.read(own) for each, own in zip(opened, columns, strict=True)]
+        check.add(range(number * size, (number + 1) * size), ids_of([each.file for each in opened], records))
+        yield records
 
 
 def drift(shorter: Array, longer: Array) -> int | None:

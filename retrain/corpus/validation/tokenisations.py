@@ -50,6 +50,11 @@ class TokenisationCheck:
         for name, lengths in witnesses.items():
             self._votes[name] += int(np.sum(differs & (lengths == other)) - np.sum(differs & (lengths == own)))
 
+    def merge(self, later: "TokenisationCheck") -> None:
+        self._first_line = self._first_line or later._first_line
+        self._sentences += later._sentences
+        self._votes.update(later._votes)
+
     def misfit(self) -> str | None:
         """What to say if some file fits the other tokenisation better."""
         names = [name for name, votes in self._votes.items() if votes > 0]

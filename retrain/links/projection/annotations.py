@@ -7,7 +7,7 @@ from typing import NamedTuple
 from retrain.corpus.tokens.icu import tokenize_lines
 from retrain.corpus.tokens.spelling import character_spans
 from retrain.data.vocabulary import split_tokens
-from retrain.links.projection.spans import Posteriors
+from retrain.links.projection.spans import Links
 
 
 class Text(NamedTuple):
@@ -35,5 +35,5 @@ class Annotated(ABC):
     text: Text
 
     @abstractmethod
-    def project(self, other: Text, posteriors: Posteriors) -> tuple[str, list[float]]:
+    def project(self, other: Text, links: Links) -> tuple[str, list[float]]:
         """Return the other side with these annotations, in this format, and the confidence of each span."""

@@ -7,7 +7,7 @@ from itertools import groupby
 from retrain.base.errors import error_at, excerpt
 from retrain.data.vocabulary import split_tokens
 from retrain.links.projection.annotations import Annotated, Text, text_of
-from retrain.links.projection.spans import Posteriors, project_layer
+from retrain.links.projection.spans import Links, project_layer
 
 TAG = re.compile(r"O|[BIESLU](-.+)?")
 _DOCUMENT_START = "-DOCSTART-"
@@ -31,12 +31,12 @@ class TaggedColumns(Annotated):
         self.text = text_of(" ".join(token.replace(" ", "\u00a0") for token in tokens), is_raw=False)
         self._layers = layers
 
-    def project(self, other: Text, posteriors: Posteriors) -> tuple[str, list[float]]:
+    def project(self, other: Text, links: Links) -> tuple[str, list[float]]:
         columns = [other.tokens]
         confidences = []
         for spans in map(_spans, self._layers):
             columns.append(tags := ["O"] * len(other.tokens))
-            placed = project_layer([span for span, _ in spans], posteriors, range(len(tags)))
+            placed = project_layer([span for span, _ in spans], links, range(len(tags)))
             for (_, name), (tokens, confidence) in zip(spans, placed, strict=True):
                 tags[tokens.start : tokens.stop] = [("I" if n else "B") + name for n in range(len(tokens))]
                 confidences.append(confidence)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from retrain.corpus.entities import decode_entities
 from retrain.links.projection.annotations import Annotated, Text, text_of
-from retrain.links.projection.spans import Posteriors, project_layer, project_point
+from retrain.links.projection.spans import Links, project_layer, project_point
 
 TAG = re.compile(r"""<(/?)([^\W\d][-\w:.]*)(?:\s(?:"[^"]*"|'[^']*'|[^<>"'])*?)?(/?)>|<!--.*?-->""")
 _DEEPEST = 100
@@ -58,12 +58,10 @@ class InlineTags(Annotated):
         plain, self._elements = _parse(marked)
         self.text = text_of(plain, is_raw)
 
-    def _place(
-        self, elements: list[_Element], posteriors: Posteriors, within: range
-    ) -> list[tuple[range, _Element, float]]:
+    def _place(self, elements: list[_Element], links: Links, within: range) -> list[tuple[range, _Element, float]]:
         """Return the elements in their new order, each with its tokens. One without any keeps its place between two."""
         spans = [self.text.tokens_over(element.begin, element.end) for element in elements]
-        placed = project_layer(spans, posteriors, within)
+        placed = project_layer(spans, links, within)
         taken = [tokens for tokens, _ in placed if tokens]
         result = []
         for element, span, (tokens, confidence) in zip(elements, spans, placed, strict=True):
@@ -72,7 +70,7 @@ class InlineTags(Annotated):
             elif not tokens:
                 token = bisect_right(self.text.ends, element.begin)
                 is_after = element.begin in self.text.ends and token < len(self.text.tokens)
-                point = project_point(token, posteriors, within, is_after)
+                point = project_point(token, links, within, is_after)
                 tokens = range(point, point)
             result.append((tokens, element, confidence))
         for number, (tokens, element, confidence) in enumerate(result):
@@ -81,7 +79,7 @@ class InlineTags(Annotated):
                 result[number] = range(point, point), element, confidence
         return sorted(result, key=lambda each: (each[0].start, each[0].stop))
 
-    def project(self, other: Text, posteriors: Posteriors) -> tuple[str, list[float]]:
+    def project(self, other: Text, links: Links) -> tuple[str, list[float]]:
         pieces: list[str] = []
         confidences: dict[int, float] = {}
         written = 0
@@ -92,7 +90,7 @@ class InlineTags(Annotated):
             written = max(written, character)
 
         def write_all(elements: list[_Element], within: range) -> None:
-            for tokens, element, confidence in self._place(elements, posteriors, within):
+            for tokens, element, confidence in self._place(elements, links, within):
                 # A tag without tokens touches the word that its original touched.
                 follows = tokens.start > within.start and (
                     tokens.start == within.stop or element.begin in self.text.ends

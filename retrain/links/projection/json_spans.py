@@ -6,7 +6,7 @@ from typing import Any
 
 from retrain.base.errors import error_at
 from retrain.links.projection.annotations import Annotated, Text, text_of
-from retrain.links.projection.spans import Posteriors, Projected, project_layer
+from retrain.links.projection.spans import Links, Projected, project_layer
 
 _LISTS = ("spans", "entities", "ents", "label", "labels")
 """The names under which annotation tools keep the spans."""
@@ -28,13 +28,13 @@ class JsonSpans(Annotated):
         if not all(0 <= span["start"] <= span["end"] <= len(record["text"]) for span in self._spans):
             raise ValueError
 
-    def project(self, other: Text, posteriors: Posteriors) -> tuple[str, list[float]]:
+    def project(self, other: Text, links: Links) -> tuple[str, list[float]]:
         layers = [json.dumps(span.get("layer")) for span in self._spans]
         placed: dict[int, Projected] = {}
         for layer in set(layers):
             numbers = [number for number, own in enumerate(layers) if own == layer]
             spans = [self.text.tokens_over(self._spans[n]["start"], self._spans[n]["end"]) for n in numbers]
-            placed.update(zip(numbers, project_layer(spans, posteriors, range(len(other.tokens))), strict=True))
+            placed.update(zip(numbers, project_layer(spans, links, range(len(other.tokens))), strict=True))
         found = []
         for number, (tokens, confidence) in sorted(placed.items()):
             if tokens:

@@ -13,7 +13,15 @@ from retrain.data.cells import Link
 
 Posteriors: TypeAlias = Mapping[Link, float]
 """By (annotated token, token of the other side)."""
-LINKED = 0.5
+
+
+class Links(NamedTuple):
+    posteriors: Posteriors
+    threshold: float = 0.5
+
+    def into(self, tokens: range) -> list[Link]:
+        """Return the links to these tokens of the other side."""
+        return [link for link, p in self.posteriors.items() if p >= self.threshold and link[1] in tokens]
 
 
 class Projected(NamedTuple):
@@ -34,11 +42,11 @@ def _placed(span: range, partners: Sequence[int], posteriors: Posteriors) -> Pro
     return Projected(tokens, round(inside / max(touching, 1), 3))
 
 
-def project_layer(spans: Sequence[range], posteriors: Posteriors, within: range) -> list[Projected]:
+def project_layer(spans: Sequence[range], found: Links, within: range) -> list[Projected]:
     """Return a place for each span. The places lie `within` these tokens, and never overlap."""
-    links = [link for link, p in posteriors.items() if p >= LINKED and link[1] in within]
+    links = found.into(within)
     partners = [sorted(j for i, j in links if i in span) for span in spans]
-    placed = [_placed(span, own, posteriors) for span, own in zip(spans, partners, strict=True)]
+    placed = [_placed(span, own, found.posteriors) for span, own in zip(spans, partners, strict=True)]
     taken: set[int] = set()
     for number in sorted(range(len(spans)), key=lambda each: -placed[each].confidence):
         if not taken.isdisjoint(placed[number].tokens):
@@ -46,18 +54,18 @@ def project_layer(spans: Sequence[range], posteriors: Posteriors, within: range)
                 set(run) for is_taken, run in groupby(placed[number].tokens, taken.__contains__) if not is_taken
             ]
             kept = ([j for j in partners[number] if j in stretch] for stretch in stretches)
-            placed[number] = _placed(spans[number], max(kept, key=len, default=[]), posteriors)
+            placed[number] = _placed(spans[number], max(kept, key=len, default=[]), found.posteriors)
         taken.update(placed[number].tokens)
     return placed
 
 
-def project_point(token: int, posteriors: Posteriors, within: range, is_after: bool) -> int:
+def project_point(token: int, found: Links, within: range, is_after: bool) -> int:
     """Return the token before which a place between tokens belongs.
 
     The place is before `token`. It follows the nearest linked word before it if it `is_after` one, as a footnote's mark
     is, and otherwise it precedes the nearest linked word behind it.
     """
-    links = [link for link, p in posteriors.items() if p >= LINKED and link[1] in within]
+    links = found.into(within)
     before = max((link for link in links if link[0] < token), default=None)
     after = min((link for link in links if link[0] >= token), default=None)
     if before and is_after:

@@ -1,11 +1,11 @@
-"""The guided model on one shard: interpolating link posteriors, sampling forests from them, and leave-one-out EM.
+"""The guided model on one shard: sampling forests from the mixed posteriors, and leave-one-out EM.
 
     weight(edge) = share(edge) * p(r | root) ^ scaling_exponent * exp(rule_bonus)
     p(r | root)  = (c(r) - the pair's own c(r) + concentration * P0(r)) / (c(root) + concentration)
 
 Here r is the edge's rule, c an expected count of the iteration before, and P0 the base measure. share(edge) is the
 fraction, of the sampled alignments that reach the edge's head, that also use the edge. The shares alone reproduce the
-interpolated posteriors, and the rule model moves the result towards rules that other pairs use.
+mixed posteriors, and the rule model moves the result towards rules that other pairs use.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,7 @@ from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array, Ragged, owners
 from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_counts, counts_at, positions_in, sum_by_key
 from retrain.base.files.records import stored
-from retrain.data.matrix import Matrices, blend
+from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.data.word_pairs import count_links, count_words
 from retrain.derivations.applications import applications_at, example_edges, root_labels, rule_tokens
@@ -28,8 +28,6 @@ from retrain.derivations.sampler import Sampling, sample_forests
 from retrain.models.guided.base_measure import BaseMeasure, count_productions, log_base
 from retrain.models.guided.settings import GuidedConstants
 
-INTERPOLATED = 3
-"""So many of the HMMs' posteriors are interpolated. Further ones are features of the link classifier."""
 _SMALLEST_COUNT = 0.02
 _SHARED = 1.01
 """A rule with no more than this count is taken to come from one pair, and is not stored."""
@@ -84,46 +82,21 @@ class ShardSample(NamedTuple):
         return rule_tokens(uses, shard).take(stable_order(order))
 
 
-def interpolate(
-    members: Sequence[Matrices], given: Matrices, external_weight: float, constants: GuidedConstants
-) -> Matrices:
-    """Return the interpolated link posteriors of the HMMs and of the user's alignments.
-
-        words = (1 - preordered_weight) * in_order + preordered_weight * preordered
-        m = (1 - w) * ((1 - view_weight) * words + view_weight * views) + w * given
-        p = m^sharpness / (m^sharpness + (1 - m)^sharpness)
-
-    The `members` are in_order, preordered and, if there are any, the mean of the views. w is the `external_weight`. It
-    is scaled by `silence` in a pair for which the user has no links, unless it is 1. The last line sharpens the mean,
-    which is flatter than its members. Cells below `smallest_cell` are dropped.
-    """
-    given_share = external_weight * np.where(
-        (np.diff(given.start) > 0) | (external_weight == 1), 1.0, constants.silence
-    )
-    words = (1 - given_share) * (1 - constants.view_weight)
-    own = words * (1 - constants.preordered_weight), words * constants.preordered_weight, 1 - given_share - words
-    mean = blend([*zip(members, own, strict=False), (given, given_share)])
-    linked = mean.p**constants.sharpness
-    unlinked = (1 - mean.p) ** constants.sharpness
-    mean = mean._replace(p=linked / (linked + unlinked))
-    return mean.where(mean.p >= constants.smallest_cell)
-
-
-def gather_statistics(shard: Shard, interpolated: Matrices, is_trained_on: bool) -> Statistics:
+def gather_statistics(shard: Shard, mixed: Matrices, is_trained_on: bool) -> Statistics:
     return Statistics(
         count_words(shard.words, shard.leaves),
-        count_links(shard.words, shard.leaves, interpolated.where(shard.usable()[owners(interpolated.start)])),
+        count_links(shard.words, shard.leaves, mixed.where(shard.usable()[owners(mixed.start)])),
         count_productions(shard.parses.trees, shard.parses.weight),
         sum_by_key(shard.fingerprints(), np.ones(shard.pairs)) if is_trained_on else NO_COUNTS,
     )
 
 
 def guided_forests(
-    shard: Shard, interpolated: Matrices, base: BaseMeasure, known: Array, seed: int, constants: GuidedConstants
+    shard: Shard, mixed: Matrices, base: BaseMeasure, known: Array, seed: int, constants: GuidedConstants
 ) -> ShardSample:
     """`known` holds the fingerprints of the training pairs."""
     sampling = Sampling(np.array(constants.thresholds), constants.samples, seed)
-    forests, anchors, log_share = sample_forests(shard, interpolated, sampling)
+    forests, anchors, log_share = sample_forests(shard, mixed, sampling)
     pair = owners(shard.parses.start)
     weight = shard.parses.weight * (positions_in(known, shard.fingerprints()) < len(known))[pair]
     edges = np.sort(example_edges(forests))

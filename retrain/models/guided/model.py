@@ -1,31 +1,25 @@
-"""The guided model as a whole: the HMMs, the counts behind its base measure, and those of each iteration."""
+"""The guided model as a whole: the counts behind its base measure, and those of each iteration."""
 
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import count, takewhile
 from typing import Self
 
-from retrain.base.arrays.ragged import Array
-from retrain.base.errors import RetrainError
+from retrain.base.files.records import to_json
+from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.em.alignments import Weighted
-from retrain.engine.session import Session
 from retrain.models.guided import equations
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.equations import Iteration, Statistics
-from retrain.models.guided.external_weight import estimate_external_weight
-from retrain.models.guided.settings import RECIPE, VERSION_1, GuidedConstants
+from retrain.models.guided.settings import GuidedConstants
 from retrain.models.guided.training import LIKELIHOOD, Plan, train_guided_model, used_grammar
-from retrain.models.interface import AlignmentModel, Context, Parts, Stored, Trained, claim_training, require
+from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.parameters import with_parameters
 from retrain.models.results import conclude, load_aligned
-from retrain.models.settings import Training
-from retrain.models.sources.hmm.model import HmmApplier, HmmModel
-from retrain.models.syntax import Applied, ForestApplier, SyntaxModel, restore_grammar
-
-
-def _external_weight(settings: Training, constants: GuidedConstants, given: bool) -> float:
-    return (settings.evidence or constants.external_weight) if given else 0.0
+from retrain.models.sources.interface import Context, Fitting, Posteriors
+from retrain.models.sources.mix import KeptMix, Mixer
+from retrain.models.storage import Parts, Stored, require
+from retrain.models.syntax import Applied, ForestRefiner, SyntaxModel, restore_grammar
 
 
 @dataclass(frozen=True)
@@ -36,38 +30,23 @@ class GuidedModel(SyntaxModel):
 
     SECOND_WEIGHT = "share"
     WEIGHS_ANY_DERIVATION = False
+    RECIPE = {"guided": 4}
 
     @classmethod
-    def train(cls, session: Session, settings: Training, start: AlignmentModel | None) -> Trained:
-        claim_training(session, settings)
-        preprocessing = session.preprocessing(settings.binarize)
-        constants = with_parameters(GuidedConstants(), settings.parameters.guided)
-        symbols = list(session.vocabulary.symbols)
-        external_weight = _external_weight(settings, constants, bool(session.inputs.evidence))
-        session.follow("re-alignment", RECIPE)
-        hmm = HmmModel.fit(session, settings, preprocessing, start, members=2) if external_weight < 1 else None
-        if hmm and external_weight and settings.evidence is None:
-            external_weight = estimate_external_weight(session, preprocessing, hmm.in_order.frequencies)
-            constants = constants._replace(external_weight=external_weight)
-        constants = constants._replace(view_weight=hmm.view_weight if hmm else 0.0)
-        plan = Plan(preprocessing, constants, external_weight, settings.seed, hmm.steps if hmm else ())
+    def train(cls, job: Fitting, mixed: AlignmentModel, kept: KeptMix) -> Trained:
+        session, settings, preprocessing = job[:3]
         parameters = settings.parameters.guided
+        constants = with_parameters(GuidedConstants(), parameters)
         iterations = parameters.iterations if settings.iterations is None else settings.iterations
-        statistics, rounds = train_guided_model(
-            session, plan, iterations, parameters.training_share, settings.threshold or constants.threshold
-        )
+        plan = Plan(preprocessing, constants, settings.seed, kept)
+        statistics, rounds = train_guided_model(session, plan, iterations, parameters.training_share, mixed.threshold)
         trace = [*(counted.log_likelihood for counted in rounds), conclude(session, likelihood=LIKELIHOOD)]
 
         def gather() -> GuidedModel:
-            return cls(
-                settings, symbols, trace, used_grammar(session, preprocessing), hmm, constants, statistics, rounds
-            )
+            counts = {"grammar": used_grammar(session, preprocessing), "statistics": statistics, "rounds": rounds}
+            return mixed.extended(cls, log_likelihoods=trace, constants=constants, **counts)
 
-        return Trained(cache(gather), load_aligned, hmm.steps if hmm else (), hmm)
-
-    @property
-    def threshold(self) -> float:
-        return self.settings.threshold or self.constants.threshold
+        return Trained(mixed, cache(gather), load_aligned)
 
     @property
     def updates(self) -> int:
@@ -78,61 +57,43 @@ class GuidedModel(SyntaxModel):
         # Models from before version 3 have no figure from before the first update, and theirs are of another kind.
         return LIKELIHOOD if len(self.log_likelihoods) > self.updates else "total log weight of the forests"
 
-    def applier(self, context: Context) -> ForestApplier:
-        if not (context.given or self.hmm):
-            raise RetrainError("this model has no HMM aligner of its own; give --links or --matrix")
-        external_weight = _external_weight(self.settings, self.constants, bool(context.given)) if self.hmm else 1.0
-        return _GuidedApplier(
-            Plan(context.preprocessing, self.constants, external_weight, self.settings.seed),
-            self.hmm.applier(context) if self.hmm and external_weight < 1 else None,
-            base_measure(*self.statistics[:3], len(context.symbols) + context.spare, self.constants),
-            self.statistics.pairs.keys,
-            self.rounds,
-        )
+    def refiner(self, context: Context) -> ForestRefiner:
+        base = base_measure(*self.statistics[:3], len(context.symbols) + context.spare, self.constants)
+        return _GuidedRefiner(self, context.preprocessing, self.mix.mixer(context.given), base)
 
     def weigh_rule(self, size: int, log_p: float, in_forest: float) -> tuple[float, float]:
         return in_forest, 0.0
 
     def store(self) -> Parts:
-        records, constants = Parts({"grammar": self.grammar}, {"guided": self.constants}).joined(self.hmm)
         rounds = {f"round{number}": counted for number, counted in enumerate(self.rounds)}
-        return Parts({**records, "statistics": self.statistics, **rounds}, constants)
+        return (
+            super()
+            .store()
+            .joined(Parts({"statistics": self.statistics, **rounds}, {"guided": to_json(self.constants)}))
+        )
 
     @classmethod
-    def restore(cls, stored: Stored) -> Self:
-        constants = stored.constants("guided", VERSION_1)
-        statistics = stored.record("statistics", Statistics)
-        require(constants.are_sound() and stored.has("bootstrap") == stored.has("preordered"))
+    def restore(cls, stored: Stored, mixed: AlignmentModel) -> Self:
+        constants, statistics = stored.constants("guided", GuidedConstants), stored.record("statistics", Statistics)
+        require(constants.are_sound() and mixed.mix.constants.smallest_cell >= 1e-6)
         stored.require_word_pairs(statistics.frequencies, statistics.links)
-        hmm = HmmModel.restore(stored) if stored.has("bootstrap") else None
-        rounds = [stored.record(name, Iteration) for name in takewhile(stored.has, map("round{}".format, count()))]
-        grammar = restore_grammar(stored)
-        return cls(stored.settings, stored.symbols, stored.log_likelihoods, grammar, hmm, constants, statistics, rounds)
+        grammar, rounds = restore_grammar(stored), list(stored.series("round", Iteration))
+        return mixed.extended(cls, grammar=grammar, constants=constants, statistics=statistics, rounds=rounds)
 
 
 @dataclass(frozen=True)
-class _GuidedApplier(ForestApplier):
-    plan: Plan
-    hmm: HmmApplier | None
+class _GuidedRefiner(ForestRefiner):
+    model: GuidedModel
+    preprocessing: Preprocessing
+    mixer: Mixer
     base: BaseMeasure
-    known: Array
-    rounds: list[Iteration]
 
-    def apply(self, shard: Shard) -> Applied:
-        (preprocessing, constants, external_weight, seed, _) = self.plan
-        given = shard.alignments.mean()
-        members = self.hmm.matrices(shard) if self.hmm else []
-        interpolated = equations.interpolate(members, given, external_weight, constants)
-        shard = preprocessing.apply(shard)
-        sampled, anchors = sample = equations.guided_forests(
-            shard, interpolated, self.base, self.known, seed, constants
-        )
-        weighted = Weighted(sampled.forests, anchors, equations.edge_weights(sampled, self.rounds, constants))
+    def apply(self, shard: Shard, columns: Posteriors) -> Applied:
+        model, shard = self.model, self.preprocessing.apply(shard)
+        mixed, known = self.mixer.mixed(columns), model.statistics.pairs.keys
+        sample = equations.guided_forests(shard, mixed, self.base, known, model.settings.seed, model.constants)
+        sampled, anchors = sample
+        weighted = Weighted(sampled.forests, anchors, equations.edge_weights(sampled, model.rounds, model.constants))
         return Applied(
-            shard,
-            weighted,
-            partial(sample.tokens, shard),
-            sampled.log_share,
-            given if external_weight else members[0],
-            members,
+            shard, weighted, partial(sample.tokens, shard), sampled.log_share, columns[self.mixer.bootstrap()]
         )

@@ -3,7 +3,6 @@
 EM needs its forests on disk, so on a large corpus it takes a sample of the shards. The others are decoded at once.
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import add_columns
-from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
 from retrain.em.alignments import Decoded, Weighted, decode, viterbi_rules
@@ -25,7 +23,7 @@ from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.equations import Iteration, ShardSample, Statistics
 from retrain.models.guided.settings import GuidedConstants
 from retrain.models.interface import DECODED, FORESTS
-from retrain.models.sources.hmm.training import fallback_of
+from retrain.models.sources.mix import KeptMix
 from retrain.models.syntax import Grammar, gather_usage
 
 LIKELIHOOD = "leave-one-out log likelihood"
@@ -36,22 +34,14 @@ class Plan(NamedTuple):
 
     preprocessing: Preprocessing
     constants: GuidedConstants
-    external_weight: float
-    """The weight of the user's alignments in the interpolation."""
     seed: int
-    members: Sequence[str] = ()
-    """In training: the steps that hold the HMMs' posteriors."""
-
-
-def _interpolated(plan: Plan, shard: Shard, task: Task) -> Matrices:
-    members = [task.load(step, Matrices) for step in plan.members[: equations.INTERPOLATED]]
-    return equations.interpolate(members, shard.alignments.mean(), plan.external_weight, plan.constants)
+    mix: KeptMix
 
 
 def _gather(shared: tuple[Plan, list[int]], task: Task) -> Statistics:
     plan, trained_on = shared
     shard = plan.preprocessing.apply(task.shard())
-    return equations.gather_statistics(shard, _interpolated(plan, shard, task), task.index in trained_on)
+    return equations.gather_statistics(shard, plan.mix.mixed(task), task.index in trained_on)
 
 
 class _State(NamedTuple):
@@ -63,7 +53,7 @@ class _State(NamedTuple):
 
 def _sample(state: _State, shard: Shard, task: Task) -> ShardSample:
     plan, base, known, _ = state
-    return equations.guided_forests(shard, _interpolated(plan, shard, task), base, known, plan.seed, plan.constants)
+    return equations.guided_forests(shard, plan.mix.mixed(task), base, known, plan.seed, plan.constants)
 
 
 def _expect(state: _State, task: Task) -> Iteration:
@@ -71,7 +61,7 @@ def _expect(state: _State, task: Task) -> Iteration:
     return equations.expect(sample.guided, state.rounds, state.plan.constants)
 
 
-def _decode(shared: tuple[_State, float, list[int]], task: Task) -> tuple[Decoded, Rules]:
+def _decode(shared: tuple[_State, float | None, list[int]], task: Task) -> tuple[Decoded, Rules]:
     state, threshold, trained_on = shared
     shard = state.plan.preprocessing.apply(task.shard())
     guided, anchors = sample = task.take(FORESTS, ShardSample, partial(_sample, state, shard, task))
@@ -79,7 +69,7 @@ def _decode(shared: tuple[_State, float, list[int]], task: Task) -> tuple[Decode
         weights, log_likelihood = equations.weights_and_likelihood(guided, state.rounds, state.plan.constants)
     else:
         weights, log_likelihood = equations.edge_weights(guided, state.rounds, state.plan.constants), 0.0
-    decoded = decode(shard, Weighted(guided.forests, anchors, weights), fallback_of(shard, task), threshold)
+    decoded = decode(shard, Weighted(guided.forests, anchors, weights), state.plan.mix.bootstrap(task), threshold)
     return decoded._replace(log_likelihood=log_likelihood), viterbi_rules(decoded.usage, partial(sample.tokens, shard))
 
 
@@ -91,7 +81,7 @@ def _used_rules(preprocessing: Preprocessing, task: Task) -> CountedRules:
 
 
 def train_guided_model(
-    session: Session, plan: Plan, iterations: int, share: float, threshold: float
+    session: Session, plan: Plan, iterations: int, share: float, threshold: float | None
 ) -> tuple[Statistics, list[Iteration]]:
     """Run EM on this `share` of the shards, and leave every shard's result in the step DECODED."""
     among = session.sample(share)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import positions_in
 from retrain.base.files.records import stored
-from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import one_each
 from retrain.derivations.cky import build_forests
@@ -21,7 +20,7 @@ from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.settings import Training
-from retrain.models.sources.hmm.training import HMM_POSTERIORS, fallback_of
+from retrain.models.sources.mix import KeptMix
 
 logger = logging.getLogger(__name__)
 
@@ -34,9 +33,10 @@ class _Stored(NamedTuple):
     tree_weights: Array
 
 
-def _cut(preprocessing: Preprocessing, task: Task) -> CountedRules:
+def _cut(shared: tuple[Preprocessing, KeptMix], task: Task) -> CountedRules:
+    preprocessing, mix = shared
     shard = preprocessing.apply(task.shard())
-    given = shard.alignments if shard.alignments.matrices.rows else one_each(task.load(HMM_POSTERIORS, Matrices))
+    given = shard.alignments if shard.alignments.matrices.rows else one_each(mix.bootstrap(task))
     return merge_variants([minimal_rules(shard, given._replace(matrices=given.matrices.links()))])
 
 
@@ -52,12 +52,11 @@ def _expect(log_weights: Array, task: Task) -> Expectation:
     return expect(forests, tree_weights, rules, forests.per_edge(log_weights[rules]))
 
 
-def _decode(shared: tuple[Array, float | None], task: Task) -> Decoded:
-    log_weights, threshold = shared
+def _decode(shared: tuple[Array, float | None, KeptMix], task: Task) -> Decoded:
+    log_weights, threshold, mix = shared
     forests, rules, _ = task.load(FORESTS, _Stored, 0)
     weighted = Weighted(forests, task.load(FORESTS, Anchors, 1), forests.per_edge(log_weights[rules]))
-    shard = task.shard()
-    return decode(shard, weighted, fallback_of(shard, task), threshold)
+    return decode(task.shard(), weighted, mix.bootstrap(task), threshold)
 
 
 def _stopping_rule(settings: Training) -> tuple[int, float]:
@@ -68,9 +67,11 @@ def _stopping_rule(settings: Training) -> tuple[int, float]:
     return parameters.max_iterations, parameters.tolerance if settings.tolerance is None else settings.tolerance
 
 
-def train_may_knight(session: Session, preprocessing: Preprocessing, settings: Training) -> tuple[CountedRules, Fitted]:
+def train_may_knight(
+    session: Session, preprocessing: Preprocessing, settings: Training, mix: KeptMix
+) -> tuple[CountedRules, Fitted]:
     """Leave each shard's result in the step DECODED."""
-    rules, counts = session.reduce("minimal rules", _cut, preprocessing, pool_rules, CountedRules)
+    rules, counts = session.reduce("minimal rules", _cut, (preprocessing, mix), pool_rules, CountedRules)
     logger.info("%s minimal rules", f"{len(counts):,}")
     session.keep(FORESTS, _build, (preprocessing, index_rules(rules)))
     sizes = rules.sizes()
@@ -82,5 +83,5 @@ def train_may_knight(session: Session, preprocessing: Preprocessing, settings: T
 
     start = normalisation.uniform() if settings.start == "uniform" else normalisation.maximise(counts)
     trained = run_em(normalisation, start, e_step, *_stopping_rule(settings))
-    session.keep(DECODED, _decode, (trained.parameters.log_weights(sizes), settings.threshold))
+    session.keep(DECODED, _decode, (trained.parameters.log_weights(sizes), settings.threshold, mix))
     return CountedRules(rules, counts), trained

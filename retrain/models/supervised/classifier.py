@@ -3,35 +3,34 @@
 log odds(link) = log odds(the model's posterior, kept off 0 and 1) + trust * the boosted trees' score + shift
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import SparseCounts
-from retrain.base.errors import DamagedFileError
 from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices, either, stack
 from retrain.data.shard import Shard
 from retrain.em.alignments import ALIGNED, Aligned
+from retrain.models.sources.interface import Posteriors
+from retrain.models.storage import Stored, require
 from retrain.models.supervised.boosted_trees import Boosted, score_cells
-from retrain.models.supervised.features import Tables, WordCounts, describe_cells
+from retrain.models.supervised.features import FEATURES, Tables, WordCounts, describe_cells
 
 _MARGIN = 0.01
-MOST_FILES = 4
-"""Of the user's links, which are features one by one."""
 _PAIRS_AT_ONCE = 100
 """Their features fit the cache."""
 
 
-@stored("trust shift views files")
+@stored()
 class Calibration(NamedTuple):
     trust: float = 0.0
     shift: float = 0.0
     """It puts the best threshold at 0.5."""
-    members: int = 0
-    """How many other ensemble members a cell has."""
+    columns: tuple[str, ...] = ()
+    """The columns of the sources that are features, in order."""
     files: int = 0
     """How many files of links came with the gold."""
 
@@ -57,19 +56,10 @@ def probability(offsets: Array, scores: Array, calibration: Calibration) -> Arra
     return 1 / (1 + np.exp(-np.clip(offsets + calibration.trust * scores + calibration.shift, -30, 30)))
 
 
-def external_members(shard: Shard, files: int) -> list[Matrices]:
-    """Return the mean of the user's alignment files and, if there are several, each pair's first matrices."""
-    given = shard.alignments
-    members = [given.mean()] if files else []
-    if files > 1:
-        members += [given.matrices.take(given.start[:-1] + number) for number in range(min(files, MOST_FILES))]
-    return members
-
-
 def classify_links(
     shard: Shard,
     aligned: Aligned,
-    members: Sequence[Matrices],
+    columns: Posteriors,
     tables: Tables,
     classifier: LinkClassifier,
     threshold: float | None,
@@ -77,13 +67,10 @@ def classify_links(
     """The shard is in lower case. A pair that was not aligned keeps what it has."""
     calibration = classifier.calibration
     is_aligned = aligned.status == ALIGNED
-    members = [*members, *external_members(shard, calibration.files)]
-    if len(members) != calibration.members:
-        raise DamagedFileError("the model's classifier does not fit the model; train it again")
 
     def classified(pairs: Array) -> Matrices:
-        member_rows = [member.take(pairs) for member in members]
-        cells, features = describe_cells(shard.take(pairs), aligned.posteriors.take(pairs), member_rows, tables)
+        own = [columns[name].take(pairs) for name in calibration.columns]
+        cells, features = describe_cells(shard.take(pairs), aligned.posteriors.take(pairs), own, tables)
         return cells._replace(
             p=probability(log_odds(cells.p), score_cells(classifier.fitted.trees, features), calibration)
         )
@@ -93,3 +80,14 @@ def classify_links(
         links=either(cells.links(threshold or 0.5), is_aligned, aligned.links),
         posteriors=either(cells.where(cells.p >= _MARGIN), is_aligned, aligned.posteriors),
     )
+
+
+def restore_classifier(stored: Stored, known: Callable[[int], Collection[str]]) -> LinkClassifier:
+    """`known` gives the model's columns for a number of files of links."""
+    fitted, calibration = stored.record("classifier", FittedClassifier), stored.constants("classifier", Calibration)
+    require(fitted.trees.is_sound(len(FEATURES) + len(calibration.columns)))
+    require(0 <= calibration.trust <= 1 and abs(calibration.shift) < 10)
+    require(set(calibration.columns) <= set(known(calibration.files)))
+    stored.require_symbols(fitted.counts.tags.keys)
+    stored.require_word_pairs(fitted.counts.frequencies, fitted.counts.links)
+    return LinkClassifier(fitted, calibration)

@@ -25,7 +25,14 @@ from retrain.models.sources.hmm.orthography import bigram_sets, similarity
 _SMALLEST, _LIKELY = 0.003, 0.3
 _RANKED = 60
 """So many of the most frequent words of each side, and tags, are known by their rank."""
-_OF_CELL, _OF_SIDE = 14, 19
+_CELL_FEATURES = [f"posterior{i:+}{j:+}" for i in (-1, 0, 1) for j in (-1, 0, 1)]
+_CELL_FEATURES += ["source slope", "target slope", "joint count", "spelling", "distance from the diagonal"]
+_SIDE_FEATURES = ["mass", "peak", "mass before", "mass after", "offset", "offset before", "offset after", "frequency"]
+_SIDE_FEATURES += ["fertility", "rank", "length", "fertility before", "fertility after", "partner's frequency"]
+_SIDE_FEATURES += ["translation probability", "cohesion before", "cohesion after", "left context", "right context"]
+FEATURES = _CELL_FEATURES + [f"{side} {name}" for side in ("source", "target") for name in _SIDE_FEATURES]
+"""The names of a cell's features. The posteriors of the sources' columns follow them."""
+_OF_CELL, _OF_SIDE = len(_CELL_FEATURES), len(_SIDE_FEATURES)
 _MARGIN = 2
 """Of zeros around a pair's dense matrix."""
 _AROUND = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)] + [(-2, 0), (2, 0), (0, -2), (0, 2)])
@@ -81,7 +88,7 @@ def _ranks(frequency: Array) -> Array:
     return ranks
 
 
-def lay_out_tables(counts: WordCounts, symbols: Sequence[str], spare: int = 0) -> Tables:
+def build_tables(counts: WordCounts, symbols: Sequence[str], spare: int = 0) -> Tables:
     """With `spare` symbols, every word must go through `describe_words`."""
     size = len(symbols) + spare
     frequency = by_side(counts.frequencies, size)
@@ -98,10 +105,6 @@ def lay_out_tables(counts: WordCounts, symbols: Sequence[str], spare: int = 0) -
 def describe_words(tables: Tables, numbers: list[int], words: Sequence[str]) -> None:
     tables.words["length"][:, numbers] = [len(word) if any(map(str.isalnum, word)) else -1 for word in words]
     tables.letter_bigrams[numbers] = bigram_sets(words)
-
-
-def width(members: int) -> int:
-    return _OF_CELL + 2 * _OF_SIDE + members
 
 
 class _Line(NamedTuple):
@@ -132,25 +135,25 @@ def _leaf_marks(shard: Shard, tables: Tables) -> Array:
 
 
 def describe_cells(
-    shard: Shard, posteriors: Matrices, members: Sequence[Matrices], tables: Tables
+    shard: Shard, posteriors: Matrices, columns: Sequence[Matrices], tables: Tables
 ) -> tuple[Matrices, Array]:
     """The cells that are looked at, with their posteriors, and a row of features for each.
 
-    `members` are other ensemble members of the same pairs.
+    `columns` are those of the sources for the same pairs.
     """
-    cells = _candidates(shard, posteriors, members)
-    features = np.zeros((len(cells.cells), width(len(members))), np.float32)
+    cells = _candidates(shard, posteriors, columns)
+    features = np.zeros((len(cells.cells), len(FEATURES) + len(columns)), np.float32)
     _describe(shard.words, shard.leaves, _leaf_marks(shard, tables), cells, tables, features)
-    for column, member in enumerate(members, width(0)):
-        features[:, column] = member.at_cells_of(cells)
+    for place, column in enumerate(columns, len(FEATURES)):
+        features[:, place] = column.at_cells_of(cells)
     return cells, features
 
 
-def _candidates(shard: Shard, posteriors: Matrices, members: Sequence[Matrices]) -> Matrices:
+def _candidates(shard: Shard, posteriors: Matrices, columns: Sequence[Matrices]) -> Matrices:
     words = shard.words.lengths()
     leaves = shard.leaves.lengths()
     others = blend(
-        [(posteriors, np.zeros(shard.pairs)), *((member.links(_LIKELY), np.ones(shard.pairs)) for member in members)]
+        [(posteriors, np.zeros(shard.pairs)), *((each.links(_LIKELY), np.ones(shard.pairs)) for each in columns)]
     )
     room = len(_AROUND) * np.count_nonzero(posteriors.p > _LIKELY) + len(posteriors.p) + len(others.p)
     found = Matrices(np.zeros(shard.pairs + 1, np.int64), np.empty(room + 1, np.int32), np.empty(room + 1))

@@ -1,7 +1,7 @@
 """Learning from the gold lines of a session's corpus, and correcting all its pairs."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -11,10 +11,10 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, sum_by_key
 from retrain.base.errors import error_at
-from retrain.corpus.detection.formats import announce
 from retrain.corpus.formats.link_lines import POSSIBLE
 from retrain.corpus.gold import read_gold
 from retrain.corpus.inputs import LinkFile
+from retrain.corpus.opening import announce
 from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.matrix import Matrices
@@ -22,25 +22,25 @@ from retrain.data.preprocessing import Preprocessing
 from retrain.em.alignments import Aligned
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.interface import Trained
+from retrain.models.kinds import BOOTSTRAP
 from retrain.models.parameters import ClassifierParameters
 from retrain.models.settings import Training
+from retrain.models.sources.mix import KeptMix
 from retrain.models.supervised.boosted_trees import Boosted, fit_boosted, load_lightgbm, score_cells
 from retrain.models.supervised.classifier import (
     Calibration,
     FittedClassifier,
     LinkClassifier,
     classify_links,
-    external_members,
     log_odds,
     probability,
 )
 from retrain.models.supervised.features import (
     Tables,
     WordCounts,
+    build_tables,
     count_behaviour,
     describe_cells,
-    lay_out_tables,
-    width,
 )
 
 logger = logging.getLogger(__name__)
@@ -91,8 +91,8 @@ def read_training_gold(session: Session, file: LinkFile) -> Matrices:
 class _Plan(NamedTuple):
     preprocessing: Preprocessing
     aligned: Callable[[Task], Aligned]
-    steps: Sequence[str]
-    """Those that hold the HMMs' posteriors."""
+    mix: KeptMix
+    columns: tuple[str, ...]
 
 
 def _count(plan: _Plan, task: Task) -> WordCounts:
@@ -109,9 +109,8 @@ def _examples(session: Session, plan: _Plan, gold: Matrices, tables: Tables) -> 
         if len(rows):
             lines = shard.first + rows
             chosen = plan.preprocessing.fold(shard).take(rows)
-            members = [task.load(step, Matrices).take(rows) for step in plan.steps]
-            members += external_members(chosen, len(session.inputs.evidence))
-            cells, features = describe_cells(chosen, plan.aligned(task).posteriors.take(rows), members, tables)
+            columns = [each.take(rows) for each in plan.mix.columns(task, plan.columns).values()]
+            cells, features = describe_cells(chosen, plan.aligned(task).posteriors.take(rows), columns, tables)
             own = gold.take(lines)
             parts.append((features, cells.p, own.at_cells_of(cells), lines[owners(cells.start)]))
             keys.append(chosen.fingerprints())
@@ -176,9 +175,9 @@ def _judge(examples: _Examples, gold: Matrices, parameters: ClassifierParameters
 
 def _classify(shared: tuple[_Plan, Tables, LinkClassifier, float | None], task: Task) -> Aligned:
     plan, tables, classifier, threshold = shared
-    members = [task.load(step, Matrices) for step in plan.steps]
+    columns = plan.mix.columns(task, plan.columns)
     return classify_links(
-        plan.preprocessing.fold(task.shard()), plan.aligned(task), members, tables, classifier, threshold
+        plan.preprocessing.fold(task.shard()), plan.aligned(task), columns, tables, classifier, threshold
     )
 
 
@@ -186,22 +185,23 @@ def _load(task: Task) -> Aligned:
     return task.load(_CLASSIFIED, Aligned)
 
 
-def train_classifier(session: Session, trained: Trained, gold: Matrices, settings: Training) -> Trained:
+def train_classifier(session: Session, trained: Trained, mix: KeptMix, gold: Matrices) -> Trained:
     """Gold that cannot be trusted leaves the model as it is, with a warning."""
-    plan = _Plan(session.preprocessing(), trained.aligned, trained.members)
+    settings = trained.mixed.settings
+    # The posteriors of `align` are its first column, which would be the same feature twice.
+    columns = tuple(mix.mixer.weights)[settings.model == BOOTSTRAP :]
+    plan = _Plan(session.preprocessing(), trained.aligned, mix, columns)
     counts = session.reduce(
         f"{_CLASSIFIED} counts", _count, plan, add_columns, WordCounts, title="word statistics for the classifier"
     )
     counts = counts._replace(bigrams=SparseCounts(*(column[counts.bigrams.counts > 1] for column in counts.bigrams)))
-    tables = lay_out_tables(counts, session.vocabulary.symbols)
+    tables = build_tables(counts, session.vocabulary.symbols)
     examples, lines = _examples(session, plan, gold, tables) if len(gold.cells) else (None, NO_COUNTS)
     calibration = _judge(examples, gold, settings.parameters.classifier) if examples else "all its pairs were set aside"
     if not examples or isinstance(calibration, str):
         logger.warning("nothing is learned from the gold: %s", calibration)
         return trained
-    calibration = calibration._replace(
-        members=examples.features.shape[1] - width(0), files=len(session.inputs.evidence)
-    )
+    calibration = calibration._replace(columns=columns, files=len(session.inputs.evidence))
     classifier = LinkClassifier(
         FittedClassifier(counts, _fit(examples, np.ones(len(examples.p), bool), settings.parameters.classifier), lines),
         calibration,
@@ -213,4 +213,4 @@ def train_classifier(session: Session, trained: Trained, gold: Matrices, setting
 def follow_gold(session: Session, gold: Matrices | None, settings: Training) -> None:
     """Tables are cut from the corrected links, so their steps depend on the gold too."""
     recipe = {"gold": digest_of(gold), "threshold": settings.threshold} if gold else {}
-    session.follow("what the gold teaches", recipe, (_CLASSIFIED, "lexicon", "rules"), title="the link classifier")
+    session.follow("what the gold teaches", recipe, title="the link classifier")

@@ -57,6 +57,8 @@ class _Stems:
             stored = np.fromiter(map(dict[str, int]().setdefault, self._cut(symbols), range(len(symbols))), np.int32)
         self._size = len(stored)
         self.numbers = np.append(stored, np.zeros(spare, np.int32))
+        self.new: dict[str, int] = {}
+        """The stems that only spare symbols have."""
 
     def _cut(self, words: Iterable[str]) -> Iterator[str]:
         return (word[self._slices[word[:1]]] for word in words)
@@ -66,29 +68,28 @@ class _Stems:
         first = np.flatnonzero(self.numbers[: self._size] == np.arange(self._size)).tolist()
         return dict(zip(self._cut([self._symbols[number] for number in first]), first, strict=True))
 
-    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
-        new: dict[str, int] = {}
+    def add_words(self, numbers: list[int], words: Sequence[str]) -> None:
         for stem, number in zip(self._cut(words), numbers, strict=True):
             if number >= self._size:
-                self.numbers[number] = self._known.get(stem) or new.setdefault(stem, number)
+                self.numbers[number] = self._known.get(stem) or self.new.setdefault(stem, number)
 
 
 class Forms:
-    """With `spare` symbols, spellings and letters are unknown until `meet`, which spares a stream the wait."""
+    """With `spare` symbols, spellings and letters are unknown until `add_words`, which spares a stream the wait."""
 
     def __init__(
         self,
         symbols: Sequence[str],
         constants: HmmConstants,
-        members: int = 1,
+        hmms: int = 1,
         spare: int = 0,
         stems: Ragged | None = None,
     ) -> None:
-        """`stems` may have, for each member, the stems that an earlier `Forms` found for these symbols."""
+        """`stems` may have the stems that an earlier `Forms` found, for each of so many pairs of `hmms`."""
         # The two pairs of HMMs cut words differently, so that they make different mistakes.
         self._stems = [
-            _Stems(symbols, spare, constants, more, stems.at(member) if stems else np.empty(0, np.int32))
-            for member, more in enumerate((0, constants.extra_stem_letters)[:members])
+            _Stems(symbols, spare, constants, more, stems.at(number) if stems else np.empty(0, np.int32))
+            for number, more in enumerate((0, constants.extra_stem_letters)[:hmms])
         ]
         self.stems = [each.numbers for each in self._stems]
         self.size = len(symbols) + spare
@@ -97,10 +98,14 @@ class Forms:
         self.letters = Letters(*(extended(column, self.size) for column in letters_of(described)))
         self._compares_spelling = bool(constants.similar_bonus)
 
-    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+    def add_words(self, numbers: list[int], words: Sequence[str]) -> None:
         for stems in self._stems:
-            stems.meet(numbers, words)
+            stems.add_words(numbers, words)
         if self._compares_spelling:
             self.letter_bigrams[numbers] = bigram_sets(words)
         for column, values in zip(self.letters, letters_of(words), strict=True):
             column[numbers] = values
+
+    def forget(self) -> None:
+        for stems in self._stems:
+            stems.new.clear()

@@ -1,4 +1,4 @@
-"""The HMM aligner as a whole: what it stores, and how it gives a shard its matrices."""
+"""One pair of HMMs: what it stores, and how it gives a shard its counts, posteriors and scores."""
 
 from typing import NamedTuple
 
@@ -51,7 +51,7 @@ class Syntax(NamedTuple):
     swaps: SparseCounts
 
 
-@stored("frequencies surface")
+@stored()
 class Bootstrap(NamedTuple):
     frequencies: SparseCounts
     aligner: HmmCounts
@@ -96,18 +96,19 @@ def classify(frequencies: SparseCounts, syntax: Syntax | None, symbols: int, con
     return np.array([*words, _rank(np.bincount(tags.keys, tags.counts, symbols), first_tag, CLASSES - first_tag)])
 
 
-def lay_out_hmm(
+def build_hmm(
     frequencies: SparseCounts,
     aligner: HmmCounts,
     forms: Forms,
     constants: HmmConstants,
     syntax: Syntax | None = None,
-    only: Shard | None = None,
+    classes: Array | None = None,
 ) -> Hmm:
-    """With `only`, the result serves that shard alone and is made faster."""
-    lexicon = make_lexicon(aligner.links, frequencies, forms.stems[bool(syntax)], forms.letter_bigrams, constants, only)
+    """By default, the `classes` of the words follow from these frequencies."""
+    lexicon = make_lexicon(aligner.links, frequencies, forms.stems[bool(syntax)], forms.letter_bigrams, constants)
     swaps = lookup(syntax.swaps) if syntax and len(syntax.tags.keys) else None
-    return Hmm(lexicon, aligner.jumps, classify(frequencies, syntax, forms.size, constants), swaps, constants)
+    classes = classify(frequencies, syntax, forms.size, constants) if classes is None else classes
+    return Hmm(lexicon, aligner.jumps, classes, swaps, constants)
 
 
 def leaf_tags(trees: Ragged) -> Array:

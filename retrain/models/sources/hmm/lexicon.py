@@ -11,11 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.arrays.packed_keys import first_of
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
 from retrain.data.cells import STRING, TREE
-from retrain.data.shard import Shard
 from retrain.data.word_pair_index import WordPairIndex, index_word_pairs
 from retrain.data.word_pairs import by_side, null_ratios
 from retrain.models.sources.hmm.settings import HmmConstants
@@ -59,9 +57,8 @@ def make_lexicon(
     stems: Array,
     letter_bigrams: Array,
     constants: HmmConstants,
-    only: Shard | None = None,
 ) -> Lexicon:
-    """`links` is keyed by `pack(word, leaf)`. With `only`, the tables hold just what that shard can look up."""
+    """`links` is keyed by `pack(word, leaf)`."""
     frequency = by_side(frequencies, len(stems))
     linked = by_side(links, len(stems))
     null = null_ratios(frequency, linked, constants.null_backoff, constants.least_null)
@@ -69,9 +66,6 @@ def make_lexicon(
     totals[WORDS] = linked
     totals[STEMS] = _by_stem(linked, stems)
     del linked
-    if only is not None:
-        needed = np.isin(stems, stems[only.words.values])[first_of(links.keys)]
-        links = SparseCounts(links.keys[needed], links.counts[needed])
     stem_frequency = _by_stem(frequency, stems)
     of_stems = index_word_pairs(sum_by_key(_stem_keys(links.keys, stems), links.counts), stem_frequency, stems)
     of_words = index_word_pairs(links, frequency, np.arange(len(stems), dtype=np.int32))

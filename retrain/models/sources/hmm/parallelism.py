@@ -13,7 +13,7 @@ from retrain.data.word_pairs import count_links, count_words
 from retrain.engine.session import Session, Task
 from retrain.models.sources.hmm.agreement import first_hmm_counts
 from retrain.models.sources.hmm.forms import Forms, Letters
-from retrain.models.sources.hmm.inference import Hmm, lay_out_hmm
+from retrain.models.sources.hmm.inference import Hmm, build_hmm
 from retrain.models.sources.hmm.scores import score_pairs
 from retrain.models.sources.hmm.settings import HmmConstants
 
@@ -96,5 +96,5 @@ def check_parallel_by_links(session: Session, preprocessing: Preprocessing) -> N
         return
     counts = add_columns(session.each("counting links", _count, preprocessing))
     forms = Forms(session.vocabulary.symbols, HmmConstants())
-    hmm = lay_out_hmm(counts.frequencies, first_hmm_counts(counts.links), forms, HmmConstants())
+    hmm = build_hmm(counts.frequencies, first_hmm_counts(counts.links), forms, HmmConstants())
     check_parallel(session, preprocessing, hmm._replace(trained_on=counts.pairs), forms.letters)

@@ -15,7 +15,7 @@ from retrain.engine.session import Session, Task
 from retrain.models.sources.hmm import agreement, inference
 from retrain.models.sources.hmm.agreement import HmmCounts, first_hmm_counts
 from retrain.models.sources.hmm.forms import Forms
-from retrain.models.sources.hmm.inference import Hmm, Syntax, lay_out_hmm
+from retrain.models.sources.hmm.inference import Hmm, Syntax, build_hmm
 from retrain.models.sources.hmm.settings import HmmConstants
 
 Units: TypeAlias = Callable[[Shard], Shard]
@@ -92,9 +92,9 @@ class Passes:
     def classes(self, syntax: Syntax | None) -> Array:
         return inference.classify(self._censuses.of(1).frequencies, syntax, self._forms.size, self._constants)
 
-    def lay_out(self, progress: Progress, syntax: Syntax | None = None) -> Hmm:
+    def tables(self, progress: Progress, syntax: Syntax | None = None) -> Hmm:
         """Jumps are kept by class, so classes are those of the whole corpus from the start."""
-        return lay_out_hmm(*progress, self._forms, self._constants, syntax)._replace(classes=self.classes(syntax))
+        return build_hmm(*progress, self._forms, self._constants, syntax, self.classes(syntax))
 
     def _first_counts(self, step: str, share: float) -> Progress:
         shared = self._censuses.units, self._forms, self._constants
@@ -113,7 +113,6 @@ class Passes:
 
         Without a `start`, this is Model 1. If `jumps` are given, only the words' counts are learned.
         """
-        steps = self._session.steps
         (*earlier, share) = shares
         step, step_before = f"{name} pass {len(shares)}", f"{name} pass {len(earlier)}"
 
@@ -122,11 +121,11 @@ class Passes:
                 before = self.iterate(name, start, earlier, syntax, jumps)
             else:
                 before = start or self._first_counts(step_before, share)
-            shared = (self._censuses.units, self.lay_out(before, syntax), bool(start))
+            shared = (self._censuses.units, self.tables(before, syntax), bool(start))
             maximise = partial(agreement.maximise, before.aligner.jumps)
             del before
             return self._session.reduce(step, _expect, shared, maximise, HmmCounts, self._session.sample(share))
 
-        counted = steps.find(step, HmmCounts) or count()
-        steps.path(step_before).unlink(missing_ok=True)
+        counted = self._session.find(step, HmmCounts) or count()
+        self._session.steps.path(step_before).unlink(missing_ok=True)
         return self._progress(counted if jumps is None else counted._replace(jumps=jumps), share)

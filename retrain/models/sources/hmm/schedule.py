@@ -16,10 +16,8 @@ from retrain.engine.session import FEWEST_SHARDS
 from retrain.models.parameters import HmmParameters
 from retrain.models.sources.hmm.settings import HmmConstants
 
-_RARE, _MANY_RARE = 20, 0.04
+_RARE, MANY_RARE = 20, 0.04
 """A word is rare below this count, and a corpus has many if they are this fraction of its tokens."""
-_VIEW_PAIRS, _USUAL_VIEWS = 64_000, 5
-"""All views together align at most the first number of pairs."""
 _SIZES = 4.8, 6.5
 """The logarithms of the tokens in a small and in a large corpus."""
 _LARGE = {"backoff": 30.0, "leave_one_out": 0.7, "stem_letters": 4}
@@ -34,22 +32,8 @@ class Schedule(NamedTuple):
     """If these never read all the shards, they learn only jumps, and the words' counts are the first pair's."""
 
 
-def _rare_share(counts: Array) -> float:
+def rare_share(counts: Array) -> float:
     return float(counts[counts < _RARE].sum() / max(counts.sum(), 1))
-
-
-def affordable_views(frequencies: SparseCounts, pairs: int) -> int:
-    """Return how many subword views a corpus gets. They pay where words are rare, and cost the same for every pair."""
-    return min(_VIEW_PAIRS // max(pairs, 1), _USUAL_VIEWS) if _rare_share(frequencies.counts) > _MANY_RARE else 0
-
-
-def weight_of_views(frequencies: SparseCounts, views: int) -> float:
-    """Return the views' weight in the interpolation.
-
-    It rises from 0.4 for one view to about 0.5 for five, whose mistakes cancel out more. It rises further where over a
-    fifth of the tokens are of rare words, of which the word-level HMMs know little.
-    """
-    return round(views / (1.9 * views + 0.6) * (1 + 0.8 * max(_rare_share(frequencies.counts) - 0.2, 0)), 3)
 
 
 def resolve(parameters: HmmParameters, frequencies: SparseCounts, shards: int) -> HmmParameters:
@@ -66,7 +50,7 @@ def resolve(parameters: HmmParameters, frequencies: SparseCounts, shards: int) -
     }
     chosen["stem_letters"] = round(chosen["stem_letters"])
     chosen["schedule"] = parameters.schedule or (
-        "thorough" if shards <= FEWEST_SHARDS or _rare_share(counts) > _MANY_RARE else "quick"
+        "thorough" if shards <= FEWEST_SHARDS or rare_share(counts) > MANY_RARE else "quick"
     )
     chosen["preordered_passes"] = 2 if chosen["schedule"] == "quick" else 3
     return replace(parameters, **{name: value for name, value in chosen.items() if getattr(parameters, name) is None})

@@ -50,7 +50,3 @@ def score_pairs(hmm: Hmm, shard: Shard, letters: Letters) -> Array:
     )
     scores = fit - _MARGIN - _COPYING * np.maximum(2 * _copied_share(shard, letters) - 1, 0)
     return np.where(shard.usable(), np.maximum(scores, SET_ASIDE + 1), SET_ASIDE)
-
-
-def score_lines(scores: Array) -> bytes:
-    return "".join(f"{score:.3f}\n" for score in scores.tolist()).encode()

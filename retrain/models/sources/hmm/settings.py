@@ -10,7 +10,6 @@ RECIPE = {"HMM": 4}
 
 _DEFAULT = HmmParameters()
 _PRIVATE_RANGES = {
-    "threshold": (1e-6, 1),
     "smallest_counted": (1e-6, 1),
     "stem_syllables": (1, 20),
     "stem_ideographs": (1, 20),
@@ -21,16 +20,10 @@ _PRIVATE_RANGES = {
 """Kernels compute in single precision, where a smaller bound could become 0 and let padding pass for links."""
 
 
-@stored(
-    "threshold null power held_out smallest_counted frequent_words stem_letters stem_syllables stem_ideographs "
-    "backoff same_spelling null_backoff least_null swap_backoff swap_prior widest alike_spelling least_likeness "
-    "other_stems attachment fragment counter growth"
-)
+@stored()
 class HmmConstants(NamedTuple):
     """`HmmParameters` describes the fields that users may set. Those that follow the corpus are as for a small one."""
 
-    threshold: float = 0.5
-    """The posterior that makes a link, unless the user asks for another."""
     null_probability: float = _DEFAULT.null_probability
     agreement_exponent: float = _DEFAULT.agreement_exponent
     leave_one_out: float = 0.9
@@ -63,9 +56,3 @@ class HmmConstants(NamedTuple):
 
     def are_sound(self) -> bool:
         return within_ranges(self._asdict(), HmmParameters, _PRIVATE_RANGES)
-
-
-VERSION_1 = HmmConstants(
-    0.5, 0.25, 0.85, 0.8, 0.01, 100, 4, 2, 1, 20.0, 100.0, 1.0, 0.05, 5.0, 0.3, 16, 0.0, 0.3, 0, 0.0, 0.0, 0.0, 0.0
-)
-"""Those of the model files that store none. Never change them."""

@@ -9,7 +9,6 @@ from retrain.corpus.formats.dictionary import read_dictionary
 from retrain.data.cells import STRING, TREE
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
-from retrain.data.shard import Shard
 from retrain.data.vocabulary import BLANK
 from retrain.data.word_pairs import by_side
 from retrain.engine.session import Session, Task, digest_of
@@ -70,7 +69,7 @@ def _find_word(session: Session, frequency: Array, side: int, word: str) -> int:
     return symbol if frequency[side, symbol] else BLANK
 
 
-class BootstrapTrainer:
+class HmmTrainer:
     """Each `train` method leaves every shard's posteriors in the work folder."""
 
     def __init__(
@@ -79,7 +78,7 @@ class BootstrapTrainer:
         preprocessing: Preprocessing,
         parameters: HmmParameters,
         prior: Prior | None,
-        members: int,
+        hmms: int,
     ) -> None:
         self._session = session
         self._preprocessing = preprocessing
@@ -90,7 +89,7 @@ class BootstrapTrainer:
         self.constants = with_parameters(HmmConstants(), self.parameters)
         self._schedule = schedule_of(self.parameters)
         symbols = session.vocabulary.symbols
-        self.forms = Forms(symbols, self.constants, members)
+        self.forms = Forms(symbols, self.constants, hmms)
         self.known = prior.in_order.aligner.links if prior else NO_COUNTS
         if source := session.inputs.dictionary:
             frequency = by_side(self._frequencies, len(symbols))
@@ -118,7 +117,7 @@ class BootstrapTrainer:
 
     def train_hmms(self) -> tuple[Bootstrap, AttachmentStatistics]:
         trained = pruned(self._passes.iterate("HMM", self._start, self._schedule.hmm, None, self._prior_jumps()))
-        shared = self._preprocessing, self._passes.lay_out(trained, None)._replace(trained_on=self.pairs)
+        shared = self._preprocessing, self._passes.tables(trained, None)._replace(trained_on=self.pairs)
         check_parallel(self._session, *shared, self.forms.letters)
         attachments = self._session.reduce(
             "habits",
@@ -152,7 +151,7 @@ class BootstrapTrainer:
             trained = Progress(in_order.frequencies, in_order.aligner._replace(jumps=trained.aligner.jumps))
         known = (
             self._preprocessing,
-            self._passes.lay_out(trained, syntax),
+            self._passes.tables(trained, syntax),
             attachments,
             richer_side(attachments),
             self.forms.letters,
@@ -161,9 +160,3 @@ class BootstrapTrainer:
             PREORDERED_POSTERIORS, _attach, (*known, False), title="link posteriors of the preordered HMMs"
         )
         return Preordered(syntax, trained.aligner)
-
-
-def fallback_of(shard: Shard, task: Task) -> Matrices:
-    """The user's links or matrices, or else the bootstrap's."""
-    given = shard.alignments
-    return given.mean() if given.matrices.rows else task.load(HMM_POSTERIORS, Matrices)

@@ -1,4 +1,4 @@
-"""Views: further pairs of HMMs that align the same text cut into subwords, and so make other mistakes.
+"""One view: cutting a shard into pieces, and pooling the posteriors of the pieces by word.
 
     p(word i ~ leaf j) = min(1, the sum of their pieces' posteriors / the square root of the fewer pieces)
 
@@ -79,7 +79,7 @@ class Cutter:
         return sum_by_key(pack(words[entry, i], leaves[entry, j]), share[entry])
 
 
-class LaidOutView(NamedTuple):
+class ViewTables(NamedTuple):
     cutter: Cutter
     hmm: Hmm
 

@@ -91,7 +91,7 @@ class Segmenter:
         self._table = np.zeros((len(self._symbols), MOST_PIECES), np.int32)
         self._is_cut = np.zeros(len(self._symbols), bool)
 
-    def meet(self, numbers: list[int], words: Sequence[str]) -> None:
+    def add_words(self, numbers: list[int], words: Sequence[str]) -> None:
         for number, word in zip(numbers, words, strict=True):
             self._symbols[number] = word
         self._is_cut[numbers] = False

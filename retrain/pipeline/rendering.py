@@ -1,40 +1,23 @@
 """A shard's links and posteriors as lines of text, over the units that the user asks for."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from retrain.api.arguments import is_leaf_first
-from retrain.api.outputs import Outputs, needs_text
 from retrain.base.arrays.ragged import Ragged, owners, ragged
+from retrain.corpus.settings import is_leaf_first
 from retrain.corpus.tokens.mapping import Overlaps, carried_over, overlaps
 from retrain.corpus.tokens.spelling import OtherTextError, Spans, character_spans, common_spans
 from retrain.corpus.tokens.units import FILE, OFFSETS, OWN, OutputUnits, output_units
 from retrain.data.cells import LARGEST_INDEX
 from retrain.data.matrix import Matrices, format_matrices
-from retrain.data.shard import Shard
-from retrain.em.alignments import Aligned
+from retrain.data.vocabulary import spelled
 from retrain.links.one_way import best_link_of_each
+from retrain.pipeline.outputs import Outputs, needs_text
+from retrain.pipeline.stages import AlignedBatch, Mismatch, Written
 
 _NO_SPANS: tuple[Spans, Spans] = ([], []), ([], [])
-
-
-class Written(NamedTuple):
-    """One side of a shard as the user has it."""
-
-    text: Sequence[str]
-    """By pair: the raw line. It is empty for a parse that came without one."""
-    tokenised: Sequence[str]
-    """By pair: the line of the file that --output-tokens names, if it names one."""
-
-
-class Mismatch(NamedTuple):
-    pair: int
-    """Within the shard."""
-    detail: str
-    file: str
 
 
 class _Side(NamedTuple):
@@ -46,11 +29,6 @@ class _Side(NamedTuple):
     mismatches: list[Mismatch]
 
 
-def _tokens(rows: Ragged, symbols: Sequence[str]) -> list[list[str]]:
-    words = list(map(symbols.__getitem__, rows.values.tolist()))
-    return [words[first:end] for first, end in pairwise(rows.start.tolist())]
-
-
 def _spans(tokens: list[str], units: list[str]) -> tuple[Spans, Spans]:
     if len(units) > LARGEST_INDEX:
         raise OtherTextError(f"it has over {LARGEST_INDEX:,} tokens")
@@ -58,7 +36,7 @@ def _spans(tokens: list[str], units: list[str]) -> tuple[Spans, Spans]:
 
 
 def _side(rows: Ragged, symbols: Sequence[str], written: Written | None, units: OutputUnits) -> _Side:
-    tokens = _tokens(rows, symbols)
+    tokens = spelled(rows, symbols)
     lines = [
         text or " ".join(own) for text, own in zip(written.text if written else [""] * rows.rows, tokens, strict=True)
     ]
@@ -85,10 +63,8 @@ def _as_they_are(rows: Ragged) -> Overlaps:
 class Rendering:
     """`links` and `posteriors` are over the units of the output."""
 
-    def __init__(
-        self, shard: Shard, aligned: Aligned, symbols: Sequence[str], written: Sequence[Written], outputs: Outputs
-    ) -> None:
-        """`written` has both sides if the outputs need their text."""
+    def __init__(self, batch: AlignedBatch, outputs: Outputs) -> None:
+        shard, symbols, aligned, _, written = batch
         self._outputs = outputs
         self._usable = shard.usable()
         self.mismatches: list[Mismatch] = []

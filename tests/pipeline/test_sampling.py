@@ -7,8 +7,9 @@ import pytest
 from xopen import xopen
 
 import retrain as api
-from retrain.api import whole_corpus
 from retrain.corpus.sampling import training_sample
+from retrain.models import open_vocabulary
+from retrain.pipeline import writing
 from support import TEXT, example, files, invented_pairs, output, read, refused, retrain, write
 
 
@@ -25,7 +26,8 @@ def test_the_sample_is_seeded_and_spread_over_the_file(monkeypatch):
 
 @pytest.mark.parametrize("command", [["align"], ["realign", "--binarize", "left", "--views", "2"]], ids=" ".join)
 def test_it_equals_the_loaded_model_however_often_new_words_are_forgotten(command, small_shards, monkeypatch):
-    monkeypatch.setattr(whole_corpus, "_NEW_WORDS", 20)
+    monkeypatch.setattr(open_vocabulary, "_LEAST_SPARE", 1)
+    monkeypatch.setattr(open_vocabulary, "_BATCHES_OF_ROOM", 1)
     strings = [f"New{number % 170} {line}" for number, line in enumerate(example("strings"))]
     strings[200] = ""
     named = files(
@@ -57,10 +59,9 @@ def test_it_resumes_from_zst_to_zst_and_notices_a_changed_line(small_shards, mon
         with xopen("links.zst") as file:
             return file.read().splitlines()
 
-    monkeypatch.setattr(whole_corpus, "SHARD_PAIRS", 50)
-    aligned, rendering = [], whole_corpus.Rendering
+    aligned, rendering = [], writing.Rendering
     monkeypatch.setattr(
-        whole_corpus, "Rendering", lambda shard, *more: aligned.append(shard.first) or rendering(shard, *more)
+        writing, "Rendering", lambda batch, *more: aligned.append(batch.shard.first) or rendering(batch, *more)
     )
     save(pairs := invented_pairs(500))
     with pytest.raises(KeyboardInterrupt):
@@ -93,5 +94,5 @@ def test_a_stored_piece_is_not_used_once_its_words_are_spelled_differently(small
 
 def test_a_stored_piece_is_not_used_once_the_model_has_changed(monkeypatch):
     before = output("realign", *TEXT, sample=100, work_dir="work")
-    monkeypatch.setattr("retrain.models.sources.hmm.model.affordable_views", lambda *_: 0)
+    monkeypatch.setattr("retrain.models.sources.views.source.affordable_views", lambda *_: 0)
     assert output("realign", *TEXT, sample=100, work_dir="work") == output("realign", *TEXT, sample=100) != before

@@ -1,13 +1,16 @@
 """The files that an aligner writes."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import islice
 
-from retrain.api.arguments import is_leaf_first
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
-from retrain.corpus.tokens.units import OFFSETS, output_units
+from retrain.corpus.lines import read_lines
+from retrain.corpus.settings import is_leaf_first
+from retrain.corpus.tokens.units import FILE, OFFSETS, SENTENCEPIECE, output_units
 from retrain.links.settings import DIRECTIONS
 from retrain.tables.lexical_tables import SUFFIXES
 
@@ -71,3 +74,40 @@ def unit_files(outputs: Outputs) -> list[str]:
 def needs_text(outputs: Outputs) -> bool:
     """Return whether the outputs need the pairs as they were written."""
     return bool(outputs.tokens) or outputs.with_text
+
+
+class TokenisedFiles:
+    """The user's own tokenisations that --output-tokens names, read in step with the corpus."""
+
+    def __init__(self, outputs: Outputs, encoding: str) -> None:
+        self._paths = {
+            side: units.path for side, units in enumerate(output_units(outputs.tokens)) if units.kind == FILE
+        }
+        self._lines = {side: read_lines(path, encoding) for side, path in self._paths.items()}
+        self._done = 0
+
+    def take(self, pairs: int) -> list[list[str]]:
+        """Return the next lines of each side. A side without a file has none."""
+        taken = [list(islice(self._lines.get(side, ()), pairs)) for side in (0, 1)]
+        for side, path in self._paths.items():
+            if len(taken[side]) < pairs:
+                count = self._done + len(taken[side])
+                raise RetrainError(f"{path} is short: it has only {count:,} lines; give it one for each pair")
+        self._done += pairs
+        return taken
+
+    def finish(self) -> None:
+        for side, path in self._paths.items():
+            if any(self._lines[side]):
+                raise RetrainError(
+                    f"{path} is long: the corpus has only {self._done:,} pairs; give it one line for each"
+                )
+
+
+def located(outputs: Outputs) -> Outputs:
+    """Return the outputs with absolute paths for the models of --output-tokens, since a worker may run elsewhere."""
+    units = output_units(outputs.tokens)
+    names = [
+        f"{kind}:{os.path.abspath(path) if kind == SENTENCEPIECE else path}" if path else kind for kind, path in units
+    ]
+    return replace(outputs, tokens=names) if outputs.tokens else outputs

@@ -1,1 +1,0 @@
-"""Telling a file's format from its first lines."""

@@ -1,0 +1,141 @@
+"""Opening a file, and naming its format."""
+
+import logging
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import chain, dropwhile, islice
+from typing import Any, NamedTuple
+
+from retrain.base.checks import check_choice
+from retrain.base.errors import RetrainError, error_at, excerpt
+from retrain.corpus.doubts import warn_of_doubts
+from retrain.corpus.formats.interface import BITEXT, FOREIGN, LINKS, TEXT, TREES, Entry, FirstLines, Format, InputFile
+from retrain.corpus.formats.registry import FORMATS
+from retrain.corpus.lines import Lines, Source, name_of, peek_filled, read_lines
+from retrain.corpus.sentences import Reading
+
+logger = logging.getLogger(__name__)
+
+_HOLDING = {
+    "words": (TEXT, TREES),
+    "trees": (TEXT, TREES),
+    "kbest": (TREES,),
+    "bitext": (BITEXT,),
+    "links": (LINKS,),
+    "nbest": (LINKS,),
+}
+"""By what is wanted of a file: what it may hold."""
+_LAST_RESORT = {"words": "text", "trees": "text", "bitext": "bars"}
+_PARSED_AT_ONCE = 2000
+
+
+class Opened(NamedTuple):
+    file: InputFile
+    sample: FirstLines
+    lines: Iterator[str]
+    is_named: bool = False
+    """Whether the user named the format."""
+    side: str = ""
+    """For one side of a bitext, which has no lines of its own: left or right."""
+    skipped: int = 0
+    """How many lines, such as a header, stand above the first pair."""
+
+    @property
+    def name(self) -> str:
+        return self.file.name
+
+    @property
+    def format(self) -> Format:
+        return self.file.format
+
+    def __str__(self) -> str:
+        description = (
+            "a matrix" if (self.file.role, self.format.name) == ("matrix", "links") else self.format.description
+        )
+        return f"{self.name}{self.side and f', {self.side} side,'} as {description}"
+
+    @property
+    def first_line(self) -> int:
+        return next((number for number, line in enumerate(self.sample.lines, 1) if line), 1)
+
+    def changed(self, **fields: Any) -> "Opened":
+        """Return it with other fields of its `file`."""
+        return self._replace(file=self.file._replace(**fields))
+
+    def for_words(self) -> "Opened":
+        """Return it for a job that uses only the words of its trees."""
+        return self.changed(reading=self.file.reading._replace(need_trees=False))
+
+    def entries(self) -> Iterator[Entry]:
+        entries = self.file.entries(self.lines)
+        return dropwhile(lambda entry: entry[0] <= self.skipped, entries) if self.skipped else entries
+
+    def records(self) -> Iterator[Any]:
+        """Read the file in this thread, for a job that has no corpus."""
+        entries = self.entries()
+        size = _PARSED_AT_ONCE if self.file.parse else 1
+        return chain.from_iterable(map(self.file.read, iter(lambda: list(islice(entries, size)), [])))
+
+    def known_length(self) -> int | None:
+        """Return the number of its pairs, if the sample is the whole file and tells that."""
+        if not self.sample.is_whole or self.format.holds == LINKS:
+            return len(self.sample.lines) if self.sample.is_whole and self.format.is_by_line else None
+        records = self.for_words()._replace(lines=iter(self.sample.lines)).records()
+        return max((number for number, each in enumerate(records, 1) if not each.blank), default=0)
+
+
+def format_named(name: str) -> Format:
+    return next(each for each in FORMATS if each.name == name)
+
+
+def check_formats(formats: Mapping[str, str], known: Collection[str]) -> None:
+    """`known` has the names and roles of the files."""
+    for key, name in formats.items():
+        check_choice(f"the format of {key}", name, [each.name for each in FORMATS if each.holds != FOREIGN])
+        if key not in known:
+            raise RetrainError(f"--read-as {key}={name} names no input; give a file's name, or its option's")
+
+
+def guess_format(sample: FirstLines, is_by_line: bool = False) -> Format:
+    """Return the first format that fits, among all or among those whose lines can be read by themselves."""
+    holding = (*_HOLDING[sample.wanted], FOREIGN)
+    candidates = (each for each in FORMATS if each.holds in holding and (each.is_by_line or not is_by_line))
+    return next(each for each in candidates if each.fits and each.fits(sample))
+
+
+def identify(
+    name: str, sample: FirstLines, role: str, reading: Reading, known: str | None = None, side: str = ""
+) -> Opened:
+    """Name the format of a file, or of one `side` of a bitext, without its lines. A `role` is an option's name."""
+    named = (None if side else reading.formats.get(name)) or reading.formats.get(role)
+    format = format_named(chosen) if (chosen := named or known) else guess_format(sample, is_by_line=bool(side))
+    opened = Opened(
+        InputFile(name, format, reading, role, expected=sample.expected), sample, iter(()), bool(named), side
+    )
+    if format.holds == FOREIGN:
+        last_resort = _LAST_RESORT.get(sample.wanted, sample.wanted)
+        remedy = f"write each side to a file of its own, a sentence a line, or give --read-as {name}={last_resort}"
+        raise error_at(name, opened.first_line, f"this is {format.description}, which is not read; {remedy}")
+    if format.holds not in _HOLDING[sample.wanted]:
+        raise RetrainError(f"{name}: --{role} cannot be read as {format.description}; name another format")
+    if not reading.is_repeated:
+        warn_of_doubts(opened.file, sample, opened.is_named, side)
+    return opened
+
+
+def recognise(source: Source, role: str, wanted: str, reading: Reading, expected: int | None = None) -> Opened:
+    """Open a file and name its format. `wanted` and `expected` are as in `FirstLines`."""
+    head, lines = peek_filled(read_lines(source, reading.encoding))
+    known, heads = (source.format, source.heads) if isinstance(source, Lines) else (None, None)
+    opened = identify(name_of(source), FirstLines(head, wanted, expected), role, reading, known)
+    return opened._replace(lines=lines).changed(heads=heads)
+
+
+def require_trees(opened: Opened, remedy: str = "parse it first") -> None:
+    if opened.format.holds != TREES:
+        found = f"{opened.format.description} ({excerpt(opened.sample.first)})"
+        raise error_at(opened.name, opened.first_line, f"expected trees but found {found}; {remedy}")
+
+
+def announce(files: Iterable[object], what: str = "") -> None:
+    """Say in one line what was read."""
+    logger.info("read %s%s", what and f"{what}: ", "; ".join(map(str, files)))

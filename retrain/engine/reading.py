@@ -1,0 +1,130 @@
+"""Opening a session: the workers read the corpus, and its shards go to the work folder."""
+
+import hashlib
+import logging
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array
+from retrain.base.files.output import PathLike, check_outputs, output
+from retrain.corpus.batches import Batch, Encoded, Findings, read_batch
+from retrain.corpus.inputs import Corpus, paths_of
+from retrain.corpus.lines import Source
+from retrain.corpus.reader import CorpusReader
+from retrain.data.vocabulary import RESERVED, Vocabulary
+from retrain.engine.processes import ProcessPool
+from retrain.engine.runner import open_runner
+from retrain.engine.session import Resources, Session, Task, digest_of
+from retrain.engine.workspace import open_workspace
+
+logger = logging.getLogger(__name__)
+
+_BYTES_PER_TOKEN = 260
+"""Of work folder, in a run with the default settings."""
+
+
+@contextmanager
+def noting(reader: CorpusReader) -> Iterator[Callable[[Findings], None]]:
+    """Yield what takes each batch's findings in order, and keeps the parses of --parse."""
+    with output(reader.inputs.parses) if reader.inputs.parses else nullcontext() as kept:
+
+        def note(findings: Findings) -> None:
+            reader.note(findings)
+            if kept:
+                kept.write(findings.conllu.encode())
+
+        yield note
+
+
+def _read(processes: ProcessPool, batch: Batch) -> Encoded:
+    return processes.call(read_batch, batch)
+
+
+def _store(work: tuple[Task, Encoded, Array]) -> bytes:
+    """Return the shard's digest. Heads and texts stay out of it, since older work folders have none."""
+    task, read, numbers = work
+    read = read.renumbered(numbers)
+    scratch = task.workspace.scratch
+    if read.heads:
+        scratch.save(task.name("heads"), read.heads)
+    for side, lines in enumerate(read.texts):
+        task.save_lines("text", side, lines)
+    records = (("corpus", read.shard), ("parse forests", read.forests))
+    return "".join(digest_of(scratch.save(task.name(name), each)) for name, each in records if each).encode()
+
+
+@contextmanager
+def open_session(
+    inputs: Corpus,
+    resources: Resources | None,
+    outputs: Iterable[PathLike | None] = (),
+    *,
+    also_read: Iterable[Source | None] = (),
+    need_trees: bool = True,
+    text_will_do: bool = False,
+    symbols: Sequence[str] = RESERVED,
+    keeps_text: bool = False,
+    only: Array | None = None,
+) -> Iterator[Session]:
+    """Check the outputs, and read and check the whole corpus. Nothing is trained or written before that.
+
+    With `only`, the session has just those pairs. With `keeps_text`, each task has its pairs as they were written.
+    """
+    resources = resources or Resources()
+    check_outputs([*outputs, resources.set_aside, inputs.parses], [*inputs.paths(), *paths_of(also_read)])
+    with (
+        open_workspace(resources.work_dir, resources.restart) as workspace,
+        open_runner(resources.jobs, resources.scheduler, workspace.folder, resources.progress) as runner,
+    ):
+        parsed_batches = None if workspace.is_temporary else workspace.folder / "retrain-parses"
+        reader = CorpusReader(inputs, need_trees, text_will_do, only=only, parsed_batches=parsed_batches)
+        runner.processes.expected_calls = total = reader.expected_batches() if inputs.parse or only is not None else 0
+        tell = partial(runner.tell, "parsing") if inputs.parse and total else lambda *_: None
+        tell(0, total)
+        vocabulary = Vocabulary(symbols)
+        labels: set[int] = set()
+
+        def numbered() -> Iterator[tuple[Task, Encoded, Array]]:
+            """Symbols are numbered in the order of the corpus, which is the only serial part of reading a batch."""
+            with noting(reader) as note:
+                for index, read in enumerate(runner.imap(_read, runner.processes, reader.batches(keeps_text))):
+                    note(read.findings)
+                    tell(min(index + 1, total), total)
+                    numbers = np.array(vocabulary.encode(read.symbols), np.int32)
+                    labels.update(numbers[read.labels].tolist())
+                    yield Task(workspace, index), read, numbers
+
+        digests = list(runner.here(_store, numbered()))
+        reader.accept()
+        _check_room(workspace.folder, reader.tokens)
+        yield Session(
+            inputs=inputs,
+            workspace=workspace,
+            runner=runner,
+            vocabulary=vocabulary,
+            labels=sorted(labels),
+            root=vocabulary.find(reader.found.root),
+            pairs=reader.pairs,
+            shards=len(digests),
+            digest=hashlib.sha256(b"".join(digests) + "\n".join(vocabulary.symbols).encode()).hexdigest(),
+            problems=reader.problems,
+            tree_file=reader.target.name,
+            problem_list=resources.set_aside,
+            ids=reader.ids,
+            sampled=only,
+            parse_kinds=frozenset(reader.found.parse_kinds),
+            entities=reader.found.entities,
+            filled_shards=reader.filled_shards,
+            was_read_differently=reader.reads_differently(),
+        )
+
+
+def _check_room(folder: Path, tokens: int) -> None:
+    if (free := shutil.disk_usage(folder).free) < (needed := _BYTES_PER_TOKEN * tokens):
+        sizes = f"{free / 1e9:.1f} GB are free, and this corpus may need {needed / 1e9:.1f}"
+        logger.warning("%s: %s; free some space, or give a --work-dir on a larger disk", folder, sizes)

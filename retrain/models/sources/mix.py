@@ -1,0 +1,153 @@
+"""The one mix of a model's sources, for plain text and for trees, in training and in use.
+
+The columns are interpolated in turn. With the share w of each, and its posterior q of a link,
+
+    m <- (1 - w) * m + w * q
+
+A mean is flatter than its parts, so it is then sharpened, and cells below `smallest_cell` are dropped:
+
+    p = m^sharpness / (m^sharpness + (1 - m)^sharpness)
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from retrain.base.errors import RetrainError
+from retrain.base.files.records import stored, to_json
+from retrain.data.matrix import Matrices, blend
+from retrain.engine.session import Task
+from retrain.models.parameters import GuidedParameters, with_parameters, within_ranges
+from retrain.models.settings import THRESHOLD
+from retrain.models.sources.hmm.source import HmmSource
+from retrain.models.sources.interface import Context, Fitting, Loaders, Posteriors, Source, SourceApplier, Weight
+from retrain.models.sources.registry import SOURCES
+from retrain.models.sources.user_links import UserLinks
+from retrain.models.storage import Parts, Stored, require
+
+
+@stored()
+class MixConstants(NamedTuple):
+    threshold: float = THRESHOLD
+    """The posterior that makes a link, unless the user asks for another."""
+    sharpness: float = 1.0
+    smallest_cell: float = 0.0
+    """With 0, the mean is neither sharpened nor pruned."""
+
+
+class Mixer(NamedTuple):
+    """The arithmetic of a mix, without its sources' tables."""
+
+    weights: Mapping[str, Weight]
+    constants: MixConstants
+
+    def weighted(self) -> list[str]:
+        """Return the names of the columns that count. One whose share is 1 hides those before it."""
+        names: list[str] = []
+        for name, weight in self.weights.items():
+            names = [name] if weight.share == 1 else [*names, name] if weight.share else names
+        return names
+
+    def mixed(self, columns: Posteriors) -> Matrices:
+        _, sharpness, smallest_cell = self.constants
+        names = self.weighted()
+        if len(names) == 1 and not smallest_cell:
+            return columns[names[0]]
+        parts = []
+        rest = np.ones(columns[names[0]].rows)
+        for name in reversed(names):
+            share, silence = self.weights[name]
+            own = share * np.where((np.diff(columns[name].start) > 0) | (share == 1), 1.0, silence)
+            parts.append((columns[name], rest * own))
+            rest = rest * (1 - own)
+        mean = blend(parts[::-1])
+        if not smallest_cell:
+            return mean
+        linked, unlinked = mean.p**sharpness, (1 - mean.p) ** sharpness
+        mean = mean._replace(p=linked / (linked + unlinked))
+        return mean.where(mean.p >= smallest_cell)
+
+    def bootstrap(self) -> str:
+        """Return the column that re-alignment starts from: the user's links if they count, and else the first."""
+        return UserLinks.name if UserLinks.name in self.weighted() else self.weighted()[0]
+
+
+class KeptMix(NamedTuple):
+    """A mix whose columns are in the work folder. It can be sent to workers."""
+
+    mixer: Mixer
+    loaders: Loaders
+
+    def columns(self, task: Task, names: Iterable[str]) -> Posteriors:
+        return {name: self.loaders[name](task) for name in names}
+
+    def mixed(self, task: Task) -> Matrices:
+        return self.mixer.mixed(self.columns(task, self.mixer.weighted()))
+
+    def bootstrap(self, task: Task) -> Matrices:
+        return self.loaders[self.mixer.bootstrap()](task)
+
+
+@dataclass(frozen=True)
+class Mix:
+    sources: Mapping[str, Source]
+    constants: MixConstants = MixConstants()
+
+    @property
+    def hmm(self) -> HmmSource | None:
+        """None if the user's links took its place in training."""
+        return cast(HmmSource | None, self.sources.get(HmmSource.name))
+
+    @property
+    def user_links(self) -> UserLinks:
+        return cast(UserLinks, self.sources[UserLinks.name])
+
+    def mixer(self, given: int) -> Mixer:
+        weights = {name: each for source in self.sources.values() for name, each in source.weights(given).items()}
+        return Mixer(weights, self.constants)
+
+    def appliers(self, context: Context, columns: Collection[str]) -> dict[str, SourceApplier]:
+        """Build the tables of the sources that have any of these columns."""
+        needed = (each for each in self.sources.values() if set(each.weights(context.given)) & set(columns))
+        return {source.name: source.applier(context) for source in needed}
+
+    def store(self) -> Parts:
+        parts = Parts({}, {"mix": to_json(self.constants), "sources": list(self.sources)})
+        for name, source in self.sources.items():
+            parts = parts.joined(source.store(), f"{name}.")
+        return parts
+
+
+def fit_mix(job: Fitting, only: Collection[str] | None) -> tuple[Mix, KeptMix]:
+    """Fit every source, or `only` those with these names, and leave their columns in the work folder."""
+    sources: dict[str, Source] = {}
+    job = job._replace(earlier=sources)
+    for kind in SOURCES:
+        if (only is None or kind.name in only) and (source := kind.fit(job)) is not None:
+            sources[kind.name] = source
+    recipes = {name: recipe for name, source in sources.items() if (recipe := source.recipe())}
+    job.session.follow("sources", recipes, title="the mix")
+    sharpened = with_parameters(MixConstants(smallest_cell=0.01), job.settings.parameters.guided)
+    mix = Mix(sources, sharpened if job.is_mixed else MixConstants())
+    loaders = {name: loader for source in sources.values() for name, loader in source.keep(job).items()}
+    return mix, KeptMix(mix.mixer(len(job.session.inputs.evidence)), loaders)
+
+
+class UnknownSourceError(RetrainError):
+    """A model has a source that this retrain lacks. The message is its name."""
+
+
+def restore_mix(stored: Stored) -> Mix:
+    constants = stored.constants("mix", MixConstants)
+    require(within_ranges(constants._asdict(), GuidedParameters, {"threshold": (1e-6, 1), "smallest_cell": (0, 1)}))
+    kinds = {kind.name: kind for kind in SOURCES}
+    sources: dict[str, Source] = {}
+    for name in list.copy(stored.header["constants"]["sources"]):
+        if name not in kinds:
+            raise UnknownSourceError(name)
+        sources[name] = kinds[name].restore(stored.within(f"{name}."), sources)
+    mix = Mix(sources, constants)
+    require(mix.user_links.weight == 1 or mix.hmm)
+    return mix

@@ -1,0 +1,174 @@
+"""What a worker does with one batch: it reads the batch or loads its shard, aligns it, and hands it to a sink."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array
+from retrain.corpus import problems
+from retrain.corpus.batches import Batch, Findings, read_batch
+from retrain.corpus.formats.interface import TEXT
+from retrain.corpus.problems import Problem
+from retrain.data.shard import Shard
+from retrain.em.alignments import UNDERIVABLE, Aligned
+from retrain.engine.processes import ProcessPool
+from retrain.engine.session import Task, digest_of
+from retrain.engine.workspace import Store
+from retrain.models.languages import count_known
+from retrain.models.open_vocabulary import OpenVocabularyModel
+from retrain.models.results import FAILURES
+
+R = TypeVar("R")
+
+OUTPUT = "output"
+"""The step that holds each batch's piece of the outputs, for resuming."""
+
+
+class Written(NamedTuple):
+    """One side of a batch as the user has it."""
+
+    text: Sequence[str]
+    """By pair: the raw line. It is empty for a parse that came without one."""
+    tokenised: Sequence[str]
+    """By pair: the line of the file that --output-tokens names, if it names one."""
+
+
+class AlignedBatch(NamedTuple):
+    shard: Shard
+    symbols: Sequence[str]
+    """The shard's own."""
+    aligned: Aligned
+    scores: Array | None
+    written: Sequence[Written]
+    """Both sides, if the sink needs their text."""
+
+    def pair_scores(self) -> list[float]:
+        """Return the scores, which the sink must have asked for."""
+        assert self.scores is not None
+        return self.scores.tolist()
+
+
+class Mismatch(NamedTuple):
+    """A pair whose links cannot be given over the units of the output."""
+
+    pair: int
+    """Within the batch."""
+    detail: str
+    file: str
+
+
+class Sink(Generic[R]):
+    """Turns an aligned batch into what a job wants of it. This one keeps the batch as it is."""
+
+    needs_scores = needs_text = False
+    needs_symbols = True
+
+    def render(self, batch: AlignedBatch, processes: ProcessPool) -> tuple[R, list[Mismatch]]:
+        return batch, []  # type: ignore[return-value]
+
+    def once(
+        self, steps: Store, name: str, digest: str, compute: Callable[[], tuple[R, list[Any]]]
+    ) -> tuple[R, list[Any]]:
+        """Return a batch's value and its faults, which a sink may keep in the work folder under their digest."""
+        return compute()
+
+
+class ScoringSink(Sink[AlignedBatch]):
+    needs_scores = True
+
+
+class Done(NamedTuple, Generic[R]):
+    value: R
+    problems: list[Problem]
+    """Those that were found after reading."""
+    findings: Findings
+    known_words: Array | None = None
+    """The result of `count_known`, if it was asked for."""
+    lacks_trees: bool = False
+    """Whether a model with forests had to do without them."""
+
+
+class ModelJob(NamedTuple):
+    """What aligns batches that have yet to be read."""
+
+    model: OpenVocabularyModel
+    threshold: float | None
+    sink: Sink[Any]
+    processes: ProcessPool
+    steps: Store | None = None
+    """Where finished batches are kept, if the run can be resumed."""
+    recipe: str = ""
+    """It changes with all that a batch's result depends on, but the batch itself."""
+
+
+class Fed(NamedTuple):
+    batch: Batch
+    number: int
+    tokenised: Sequence[Sequence[str]] = ((), ())
+    """By side, as in `Written`."""
+    counts_known: bool = False
+
+
+def align_batch(job: ModelJob, fed: Fed) -> Done[Any]:
+    batch = fed.batch._replace(keeps_text=job.sink.needs_text)
+    read = job.processes.call(read_batch, batch)
+    files = [(side, own) for file, own in zip(batch.files, batch.columns, strict=True) for side in file.sides or [file]]
+    target, entries = next(each for each in files if each[0].role in ("trees", "kbest"))
+    model = job.model.for_text() if target.format.holds == TEXT and read.findings.usable else job.model
+    written = list(map(Written, read.texts, fed.tokenised))
+
+    def compute() -> tuple[Any, list[Any]]:
+        with model.applied_to(read.shard, read.symbols) as (applier, pairs):
+            aligned = applier.decode(pairs, job.threshold or model.model.threshold).aligned
+            scores = applier.scores(pairs) if job.sink.needs_scores else None
+        value, mismatches = job.sink.render(
+            AlignedBatch(read.shard, read.symbols, aligned, scores, written), job.processes
+        )
+        failed = np.flatnonzero(aligned.status >= UNDERIVABLE).tolist()
+        faults = [(pair, *FAILURES[aligned.status[pair]], "") for pair in failed]
+        return value, faults + [(pair, problems.OTHER_TEXT, detail, file) for pair, detail, file in mismatches]
+
+    if job.steps:
+        digest = hashlib.sha256(repr((job.recipe, digest_of(read.shard), read.symbols, written)).encode()).hexdigest()
+        value, faults = job.sink.once(job.steps, f"{OUTPUT}.0-{fed.number:06d}", digest, compute)
+    else:
+        value, faults = compute()
+    found = [
+        Problem(
+            batch.first + pair + 1,
+            kind,
+            file or target.name,
+            batch.first + pair + 1 if file else entries[pair][0],
+            detail,
+        )
+        for pair, kind, detail, file in faults
+    ]
+    known = count_known(model.model, read.shard, read.symbols) if fed.counts_known else None
+    return Done(value, found, read.findings, known, model is not job.model)
+
+
+class ShardJob(NamedTuple):
+    """What renders the shards that a session has aligned."""
+
+    aligned: Callable[[Task], Aligned]
+    symbols: Sequence[str]
+    scorer: OpenVocabularyModel | None
+    sink: Sink[Any]
+    processes: ProcessPool
+
+
+def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
+    """Also return how many pairs come before the shard."""
+    shard, symbols = task.shard().with_own_symbols(job.symbols) if job.symbols else (task.shard(), [])
+    scores = None
+    if job.scorer:
+        with job.scorer.applied_to(shard, symbols) as (applier, pairs):
+            scores = applier.scores(pairs)
+    written = [
+        Written(task.lines("text", side), task.lines("tokenised", side)) for side in (0, 1) * job.sink.needs_text
+    ]
+    return shard.first, *job.sink.render(
+        AlignedBatch(shard, symbols, job.aligned(task), scores, written), job.processes
+    )
