@@ -1,13 +1,20 @@
 """Write the bundled corpus, examples/zh-en, from the small bilingual grammar below.
 
-The grammar gives each pair its gold links, so they are model-labelled. The noisy links add the errors that a
-statistical aligner makes, among them those of Figures 2 and 3 of May & Knight (2007), which are pairs 1 and 2.
+The grammar gives each pair its gold links, so they are model-labelled. links.txt is made without them, by NLTK's IBM
+Model 2. noisy-gold.txt is the gold with errors added, among them those of Figures 2 and 3 of May & Knight (2007),
+which are pairs 1 and 2.
 """
 
 import random
 import sys
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
+
+from nltk import Tree
+from nltk.translate import AlignedSent, IBMModel2
+
+import retrain
 
 PAIRS = 360
 NAMES = {
@@ -135,6 +142,27 @@ class Writer:
         return pair
 
 
+def one_way(emitted: list[list[str]], given: list[list[str]]) -> list[list[tuple[int, int]]]:
+    """Return each pair's links as (emitted word, given word)."""
+    corpus = [AlignedSent(*pair) for pair in zip(emitted, given, strict=True)]
+    IBMModel2(corpus, 5)
+    return [[link for link in sorted(pair.alignment, key=str) if link[1] is not None] for pair in corpus]
+
+
+def ibm_links(pairs: list[Phrase]) -> list[str]:
+    """Align the text in both directions, and combine those by grow-diag-final-and."""
+    strings = [[entry[0] for entry in pair.words] for pair in pairs]
+    leaves = [Tree.fromstring(pair.tree).leaves() for pair in pairs]
+    forward = [" ".join(f"{i}-{j}" for i, j in links) for links in one_way(strings, leaves)]
+    reverse = [" ".join(f"{i}-{j}" for j, i in links) for links in one_way(leaves, strings)]
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, name) for name in ("forward", "reverse", "both")]
+        for path, lines in zip(paths, (forward, reverse), strict=False):
+            path.write_text("".join(f"{line}\n" for line in lines))
+        retrain.symmetrize(*paths)
+        return paths[2].read_text().splitlines()
+
+
 def write(folder: Path) -> None:
     writer = Writer()
     figure_2 = writer.surplus("Taiwan", word("NN", "surplus", "顺差"), word("NN", "trade", "贸易"), True)
@@ -151,7 +179,8 @@ def write(folder: Path) -> None:
         "trees.txt": [pair.tree for pair in pairs],
         "strings.txt": [" ".join(entry[0] for entry in pair.words) for pair in pairs],
         "gold.txt": [links(pair, 1) for pair in pairs],
-        "links.txt": [links(pair, 2) for pair in pairs],
+        "noisy-gold.txt": [links(pair, 2) for pair in pairs],
+        "links.txt": ibm_links(pairs),
     }
     for name, lines in files.items():
         (folder / name).write_text("".join(f"{line}\n" for line in lines), "utf-8")

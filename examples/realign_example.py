@@ -1,4 +1,4 @@
-"""Re-align the bundled corpus from Python, and look at one pair."""
+"""Re-align the bundled corpus from links with known errors, and look at the pair of May & Knight's Figure 3."""
 
 from nltk import Tree
 
@@ -10,7 +10,7 @@ def lines(name: str) -> list[str]:
 
 
 trees = [Tree.fromstring(line) for line in lines("trees.txt")]
-strings, links, gold = lines("strings.txt"), lines("links.txt"), lines("gold.txt")
+strings, links, gold = lines("strings.txt"), lines("noisy-gold.txt"), lines("gold.txt")
 
 result = retrain.realign(trees, strings, links, model="size")
 for name, found in (("before", links), ("after", result.alignments)):

@@ -20,7 +20,8 @@ ROOT = Path(__file__).resolve().parents[1]
 GRAMMARS, DATA = ROOT / "grammars", ROOT / "tests" / "data"
 COMMAND = [sys.executable, "-m", "retrain"]
 TEXT = ["--trees", example_file("trees.txt"), "--strings", example_file("strings.txt")]
-EXAMPLE = [*TEXT, "--links", example_file("links.txt")]
+EXAMPLE = [*TEXT, "--links", example_file("noisy-gold.txt")]
+"""The example with links whose errors are known."""
 
 
 def arguments(*words, **options):

@@ -16,7 +16,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from support import COMMAND, ROOT, example, output
+from support import COMMAND, EXAMPLE, ROOT, example, output
 
 LAYERS = [
     "base",
@@ -86,7 +86,7 @@ def test_help_loads_nothing_slow():
 def test_compilation_is_announced_once():
     environment = os.environ | {"NUMBA_CACHE_DIR": "cache"}
     first, second = (
-        subprocess.run([*COMMAND, "check", "--example"], env=environment, capture_output=True, text=True)
+        subprocess.run([*COMMAND, "check", *map(str, EXAMPLE)], env=environment, capture_output=True, text=True)
         for _ in range(2)
     )
     assert (first.stderr.count("compiling kernels"), second.stderr, second.returncode) == (1, "", 0)
@@ -106,7 +106,7 @@ def test_the_example_scripts_run(script, expected):
 
 def test_the_bundled_corpus_is_what_its_script_writes():
     subprocess.check_call([sys.executable, ROOT / "examples" / "make_corpus.py", "."])
-    for name in ("trees", "strings", "links", "gold"):
+    for name in ("trees", "strings", "links", "gold", "noisy-gold"):
         assert Path(f"{name}.txt").read_text("utf-8").splitlines() == example(name)
 
 

@@ -187,7 +187,7 @@ def example_file(name: str) -> Path:
     """Return the path of a file of the bundled Chinese-English corpus.
 
     Args:
-        name: "trees.txt", "strings.txt", "links.txt" or "gold.txt".
+        name: "trees.txt", "strings.txt", "gold.txt", "links.txt" for those of IBM Model 2, or "noisy-gold.txt".
     """
     package = Path(__file__).resolve().parents[1]
     installed = package / "example" / name

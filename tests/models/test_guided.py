@@ -69,7 +69,7 @@ def test_the_threshold_trades_precision_for_recall():
 
 def test_evidence_weighs_the_users_links():
     def agreement(**options):
-        return api.evaluate(output("realign", *EXAMPLE, **options), example("links")).f1
+        return api.evaluate(output("realign", *EXAMPLE, **options), example("noisy-gold")).f1
 
     assert agreement(evidence=0.01) < agreement(evidence=0.6) and agreement(evidence=1) == 100
     assert "see --evidence" in refused("realign", *EXAMPLE, weight=0.5)

@@ -34,7 +34,7 @@ def test_each_derivation_of_the_figures_is_in_the_forest(figure, numbers):
 
 
 def test_the_bootstrap_links_of_figure_2_give_its_first_derivation():
-    rules = retrain.minimal_rules(Tree.fromstring(example("trees")[0]), example("strings")[0], example("links")[0])
+    rules = retrain.minimal_rules(Tree.fromstring(example("trees")[0]), example("strings")[0], example("noisy-gold")[0])
     assert list(map(str, rules)) == [
         "TOP(x0:NP-C) -> x0",
         "NP-C(NPB(x0:NPB x1:NN) x2:PP) -> x0 x2 中 x1",
@@ -61,6 +61,6 @@ def test_plain_keeps_r2_where_size_picks_r11_and_r12(models):
 
 
 def test_the_bad_link_of_figure_3_goes():
-    pair = retrain.realign(example("trees"), example("strings"), example("links"), model="size").alignments[1]
+    pair = retrain.realign(example("trees"), example("strings"), example("noisy-gold"), model="size").alignments[1]
     assert (pair.string[1], pair.tree.leaves()[1]) == ("对外", "'s")
     assert pair.bootstrap - pair.links == {(1, 1)} and str(pair) == example("gold")[1]

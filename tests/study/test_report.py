@@ -29,7 +29,7 @@ def test_markup_and_right_to_left_words_stay_text(visit):
     words = {"台湾": "<script>alert`1`</script>", "的": '"><img/src=x/onerror=alert`1`>', "了": "שלום", "。": "{{7*7}}"}
     strings = [" ".join(words.get(word, word) for word in line.split()) for line in example("strings")]
     trees = [*example("trees")[:-1], "(<b> <i>broken"]
-    named = files(trees=trees, strings=strings, links=example("links"))
+    named = files(trees=trees, strings=strings, links=example("noisy-gold"))
     retrain("realign", **named, model="size", save_model="<u>model")
     retrain("report", "<u>model", **named, output="report.html")
     page = visit("report.html")

@@ -150,7 +150,7 @@ def test_users_text_stays_text():
 def test_alignments_and_derivations_draw_themselves(models):
     model, (tree, string, links) = (
         api.Model.load(models["size"]),
-        (example(name)[0] for name in ("trees", "strings", "links")),
+        (example(name)[0] for name in ("trees", "strings", "noisy-gold")),
     )
     picture = ElementTree.fromstring(model.align([tree], [string], [links]).alignments[0]._repr_svg_())
     assert Counter(element.get("class") for element in picture if element.get("class")) == {
