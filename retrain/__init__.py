@@ -11,6 +11,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
 
 if TYPE_CHECKING:
+    from retrain.api.aligner import AlignedPair, Aligner
     from retrain.api.alignment import align_corpus, align_words, minimal_rules, realign, realign_corpus
     from retrain.api.arguments import corpus_of
     from retrain.api.checks import check, compare_links, evaluate, write_leaves
@@ -40,6 +41,8 @@ if TYPE_CHECKING:
     from retrain.tables.settings import Table
 
 __all__ = [
+    "AlignedPair",
+    "Aligner",
     "Alignment",
     "ClassifierParameters",
     "Comparison",
@@ -99,6 +102,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "api.aligner": "AlignedPair Aligner",
     "api.alignment": "align_corpus align_words minimal_rules realign realign_corpus",
     "api.generation": "apply_grammar",
     "api.checks": "check compare_links evaluate write_leaves",

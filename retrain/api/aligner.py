@@ -1,0 +1,228 @@
+"""One object for the usual job: fit it, align with it, save it."""
+
+import logging
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+from retrain.api.arguments import (
+    LinkLists,
+    Links,
+    Words,
+    is_tree,
+    link_file,
+    links_line,
+    source_of,
+    tree_line,
+    words_line,
+)
+from retrain.api.documents import is_one_sentence
+from retrain.api.file_jobs import training_session
+from retrain.api.kernels import compiling_ahead, forest_kernels
+from retrain.api.model import Model
+from retrain.base.checks import check_count
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import PathLike, check_outputs
+from retrain.corpus.inputs import Corpus
+from retrain.corpus.lines import Lines, Source
+from retrain.corpus.sampling import training_sample
+from retrain.data.cells import Link
+from retrain.data.vocabulary import spelled
+from retrain.engine.runner import open_runner
+from retrain.engine.session import Resources
+from retrain.models.config import Parameters
+from retrain.models.jobs import train_model
+from retrain.models.settings import Training
+from retrain.pipeline.stages import AlignedBatch, ScoringSink
+
+if TYPE_CHECKING:
+    from nltk import Tree
+
+logger = logging.getLogger(__name__)
+
+Side: TypeAlias = "PathLike | Tree | Iterable[Words | Tree | None]"
+_FILE_NAME = re.compile(r"(\S*[/\\])?[^\s/\\]+\.[a-z][a-z0-9]{1,6}")
+
+
+@dataclass(frozen=True)
+class AlignedPair:
+    """One pair with its links. A pair that was set aside has no tokens and no links."""
+
+    source: tuple[str, ...]
+    """The tokens of the source."""
+    target: tuple[str, ...]
+    """The tokens of the target, or the leaves of its tree."""
+    links: list[Link]
+    """In ascending order, each (i, j) that joins `source[i]` and `target[j]`. `str()` gives them as a line of i-j."""
+    posteriors: Mapping[Link, float] = field(repr=False)
+    """The probability of each link, and of the other (i, j) that are not very unlikely."""
+    score: float
+    """How well the sides translate each other. Unrelated ones are below 0, and a pair that was set aside has -10."""
+
+    @property
+    def words(self) -> list[tuple[str, str]]:
+        """The two tokens of each link."""
+        return [(self.source[i], self.target[j]) for i, j in self.links]
+
+    def __str__(self) -> str:
+        return " ".join(f"{i}-{j}" for i, j in self.links)
+
+
+def _pairs_in(batch: AlignedBatch) -> Iterator[AlignedPair]:
+    sides = (spelled(side, batch.symbols) for side in (batch.shard.words, batch.shard.leaves))
+    for pair, (source, target, score) in enumerate(zip(*sides, batch.pair_scores(), strict=True)):
+        links, posteriors = (
+            each.at(pair) if source else {} for each in (batch.aligned.links, batch.aligned.posteriors)
+        )
+        yield AlignedPair(tuple(source), tuple(target), list(links), posteriors, score)
+
+
+def _is_one_pair(source: Any, target: Any) -> bool:
+    """A str is a sentence unless it names a file. A misspelt name must not be aligned as a sentence of one word."""
+    if any(is_tree(side) or is_one_sentence(side) for side in (source, target)):
+        return True
+    if not (isinstance(source, str) and isinstance(target, str)):
+        return False
+    return not all(os.path.exists(side) or _FILE_NAME.fullmatch(side) for side in (source, target))
+
+
+def _are_words(side: Source) -> bool:
+    lines = list(side.lines) if isinstance(side, Lines) and side.format is None else []
+    return len(lines) > 1 and not any(" " in line for line in lines)
+
+
+class Aligner:
+    """A word aligner with the defaults of `retrain realign`. Threads may share one that is fitted.
+
+    The source and the target are each a path, or one item for each pair: a line, a list of tokens, an `nltk.Tree`, or
+    a document of spaCy or Stanza. Two sentences stand for one pair. Trees in the target give better links.
+
+    Args:
+        tokenize: Whether lines are raw text, which is to be tokenised. Lists of tokens and trees stay as they are.
+        threshold: Keep the links with this posterior. By default 0.5.
+        sample: Train on so many pairs from all over a corpus in files. 0 stands for all, and the default is 3,000,000.
+        parameters: The parameters of the models, as in `--config`.
+        resources: Threads, the work folder of `fit`, and the cluster. None of them changes the result.
+    """
+
+    def __init__(
+        self,
+        *,
+        tokenize: bool = False,
+        threshold: float | None = None,
+        sample: int | None = None,
+        parameters: Parameters | None = None,
+        resources: Resources | None = None,
+    ) -> None:
+        check_count("sample", sample, least=0, most=10**12)
+        self._training = Training(threshold=threshold, parameters=parameters or Parameters())
+        self._tokenize, self._sample, self._resources = tokenize, sample, resources or Resources()
+        self._model: Model | None = None
+
+    @property
+    def model(self) -> Model:
+        """The fitted model, whose rules and derivations can be studied if it was trained on trees."""
+        if not self._model:
+            raise RetrainError("this aligner has no model yet; call fit(source, target), or Aligner.load(path)")
+        return self._model
+
+    def _corpus(self, source: Any, target: Any, links: Any, is_one_pair: bool = False) -> Corpus:
+        if is_one_pair or _is_one_pair(source, target):
+            source, target, links = [source], [target], None if links is None else [links]
+        strings, trees = source_of("source", source, _source_line), source_of("target", target, tree_line)
+        if not is_one_pair and _are_words(strings) and _are_words(trees):
+            advice = "for the tokens of one pair, use align_pair or put each list into a list"
+            logger.warning(
+                "every item of the source and the target is one word, and is taken for a sentence; %s", advice
+            )
+        given = [] if links is None else [source_of("links", links, links_line)]
+        return Corpus(strings=strings, trees=[trees], links=given, tokenize=self._tokenize)
+
+    def fit(
+        self,
+        source: Side,
+        target: Side,
+        links: LinkLists | None = None,
+        *,
+        gold: LinkLists | None = None,
+        dictionary: PathLike | None = None,
+    ) -> Self:
+        """Train on these pairs, in place of any earlier model, and return the aligner.
+
+        Args:
+            source: One side of the pairs.
+            target: The other side.
+            links: Another aligner's links to mix in: a path, or for each pair (i, j) tuples or a line of i-j.
+            gold: Gold links for the first pairs, in the same forms, from which a classifier learns.
+            dictionary: The path of a bilingual dictionary.
+        """
+        corpus = self._corpus(source, target, links)
+        corpus = replace(corpus, train_gold=None if gold is None else link_file("gold", gold), dictionary=dictionary)
+        only = training_sample(corpus, self._sample, self._training.seed)
+        with training_session(corpus, self._training, self._resources, only=only) as session:
+            with compiling_ahead([forest_kernels(self._training)] * session.has_trees, self._resources):
+                self._model = Model(train_model(session, self._training).model())
+            session.summarise("trained on")
+        return self
+
+    def _align(self, corpus: Corpus) -> Iterator[AlignedPair]:
+        resources = self._resources
+        check_outputs([resources.set_aside], corpus.paths())
+        reader, feeder = self.model._open(corpus, has_scores=True, threshold=self._training.threshold)
+
+        def pairs() -> Iterator[AlignedPair]:
+            with open_runner(resources.jobs, resources.scheduler, progress=resources.progress) as runner:
+                for batch in feeder.corpus(reader, ScoringSink(), runner):
+                    yield from _pairs_in(batch)
+            reader.problems.summarise(reader.pairs, "aligned", resources.set_aside)
+
+        return pairs()
+
+    def align(self, source: Side, target: Side, links: LinkLists | None = None) -> Iterator[AlignedPair]:
+        """Yield every pair with its links, in order. Files are read as the pairs are taken, so they may be of any size.
+
+        Args:
+            source: One side of the pairs.
+            target: The other side.
+            links: The other aligner's links for these pairs, if `fit` had some.
+        """
+        return self._align(self._corpus(source, target, links))
+
+    def align_pair(self, source: "Words | Tree", target: "Words | Tree", links: Links | None = None) -> AlignedPair:
+        """Return one pair with its links. A pair that would be set aside is a RetrainError.
+
+        Args:
+            source: A line, a list of tokens or a tree.
+            target: The same for the other side.
+            links: The other aligner's links for the pair, if `fit` had some.
+        """
+        (pair,) = self._align(self._corpus(source, target, links, is_one_pair=True))
+        return pair
+
+    def save(self, path: PathLike) -> None:
+        """Write the model, for `load` or `--load-model`.
+
+        Args:
+            path: The file.
+        """
+        self.model.save(path)
+
+    @classmethod
+    def load(cls, path: PathLike, *, threshold: float | None = None, resources: Resources | None = None) -> Self:
+        """Return an aligner with a model that `save`, `--save-model` or `retrain run` wrote.
+
+        Args:
+            path: The file.
+            threshold: Keep the links with this posterior. By default, the model's own choice.
+            resources: Threads and the cluster.
+        """
+        model = Model.load(path)
+        aligner = cls(tokenize=model._trained.tokenizes, threshold=threshold, resources=resources)
+        aligner._model = model
+        return aligner
+
+
+def _source_line(item: Any) -> str:
+    return tree_line(item) if is_tree(item) else words_line(item or "")
