@@ -11,6 +11,7 @@ from retrain.cli import options as shared
 from retrain.cli.sections import command, section
 from retrain.corpus.settings import LARGEST_TRAINING
 from retrain.links import settings as defaults
+from retrain.models.kinds import BOOTSTRAP
 from retrain.models.settings import THRESHOLD
 
 aligning = shared.group(
@@ -62,35 +63,35 @@ def _job(options: shared.Options, names: str) -> shared.Options:
     return shared.chosen(options, f"output order {names}") | {"resources": shared.resources_of(options)}
 
 
-def _align(job: Callable[..., object], options: shared.Options, with_links: bool, **settings: Any) -> None:
+def _align(
+    job: Callable[..., "retrain.Summary"], options: shared.Options, is_realign: bool, **settings: Any
+) -> "retrain.Summary":
     written = "output posteriors scores set_aside"
     model = shared.load_model(options, f"{written} save_model") if options["load_model"] else None
     start = shared.load_model(options, f"{written} save_model", "start_from") if options["start_from"] else None
     outputs = shared.build(retrain.Outputs, options, links=options["output"], model=options["save_model"])
     if not options["stream"]:
-        corpus = shared.corpus_of(options, with_links)
+        corpus = shared.corpus_of(options, with_links=model.kind != BOOTSTRAP if model else is_realign)
         resources = shared.resources_of(options)
-        job(corpus, outputs, model=model, start=start, sample=options["sample"], resources=resources, **settings)
-        return
+        return job(corpus, outputs, model=model, start=start, sample=options["sample"], resources=resources, **settings)
     if not model or start or options["set_aside"] or options["work_dir"] or options["scheduler"]:
         raise click.UsageError("--stream needs --load-model, and takes no --start-from, --set-aside or work folder.")
     piped = {} if options["strings"] or options["bitext"] else {"bitext": "-"}
-    retrain.align_stream(shared.corpus_of(options | piped), outputs, model, threshold=options["threshold"])
+    return retrain.align_stream(shared.corpus_of(options | piped), outputs, model, threshold=options["threshold"])
 
 
-@command(usual=f"--trees --strings --links --model {_USUAL}")
-@shared.group(shared.corpus_to_realign, aligning, shared.training, shared.resources)
-def realign(**options: Any) -> None:
-    """Find better word links with a syntax model.
+@command(usual=f"--source --target --links --model {_USUAL}")
+@shared.group(shared.plain_corpus, aligning, shared.training, shared.resources)
+def realign(**options: Any) -> "retrain.Summary":
+    """Find the best word links, by several aligners and by syntax if the target is parsed.
 
-    Links are 0-based i-j, with i in the string and j a leaf. Without --links, the HMM aligner gives the
-    first links. Plain text gets the best links that can be had without syntax.
+    Links are 0-based i-j, with i in the source and j in the target. Your own --links join the mix.
     """
     training = shared.training_of(options)
     fixed = [name for name in (*vars(training), "config") if name != "threshold" and shared.is_given(name)]
     if options["load_model"] and fixed:
         raise click.UsageError(f"--{fixed[0]} is a setting of training; --load-model takes it from the model.")
-    _align(retrain.realign_corpus, options, True, training=training)
+    return _align(retrain.realign_corpus, options, True, training=training)
 
 
 @command(usual=f"--source --target --scores --lexicon {_USUAL}")
@@ -103,7 +104,7 @@ def realign(**options: Any) -> None:
     help="Keep links with this posterior.",
 )
 @shared.group(shared.config, shared.resources)
-def align(**options: Any) -> None:
+def align(**options: Any) -> "retrain.Summary":
     """Align words with two HMMs trained by agreement.
 
     This is the first stage of realign alone, and needs no trees. Links are 0-based i-j, with i in the source and j in
@@ -113,7 +114,7 @@ def align(**options: Any) -> None:
         raise click.UsageError("--config is a setting of training; --load-model takes it from the model.")
     if options["load_model"] and not shared.is_given("threshold"):
         options["threshold"] = None
-    _align(
+    return _align(
         retrain.align_corpus, options, False, threshold=options["threshold"], parameters=shared.parameters_of(options)
     )
 
@@ -132,12 +133,12 @@ def align(**options: Any) -> None:
     help="The cost of jumping one word.",
 )
 @shared.group(shared.set_aside, shared.resources)
-def span_align(**options: Any) -> None:
+def span_align(**options: Any) -> "retrain.Summary":
     """Refine links by forced decoding with a phrase table. --trees may be plain text."""
     corpus = shared.corpus_of(options)
     if not corpus.evidence:
         raise click.UsageError("Give the links to refine with --links.")
-    retrain.align_spans(corpus, **_job(options, "max_phrase beam distortion spans changes"))
+    return retrain.align_spans(corpus, **_job(options, "max_phrase beam distortion spans changes"))
 
 
 @command()
@@ -192,7 +193,7 @@ def matrix(**options: Any) -> None:
     "--read-as", "format", among=tuple(defaults.ANNOTATIONS), help="The format of ANNOTATIONS, if not the guess."
 )
 @shared.encoding
-def project(**options: Any) -> None:
+def project(**options: Any) -> "retrain.Summary":
     """Carry annotations over to the other side of each pair.
 
     ANNOTATIONS has one side as BIO columns, as JSON lines with spans, or as text with inline tags. TEXT has the other
@@ -201,7 +202,7 @@ def project(**options: Any) -> None:
     if sum(bool(options[name]) for name in ("links", "matrix", "load_model")) != 1:
         raise click.UsageError("Give one of --links, --matrix and --load-model.")
     path = options["links"] or options["matrix"]
-    retrain.project(
+    return retrain.project(
         options["annotations"],
         options["text"],
         options["output"],

@@ -18,6 +18,7 @@ from retrain.base.version import __version__
 from retrain.cli import console, link_commands, study_commands, table_commands, transducer_commands
 from retrain.cli.options import jobs
 from retrain.cli.sections import command
+from retrain.cli.unused_options import warn_of_unused
 
 
 @command("compile")
@@ -108,7 +109,7 @@ class _Group(click.Group):
 
 
 def _prepare(prepared: click.Command) -> None:
-    """Give a command --quiet, and set up messages just before it runs: --help then loads nothing slow."""
+    """Give a command --quiet and its checks. Messages are set up only when it runs, so that --help is quick."""
     if isinstance(prepared, click.Group):
         for each in prepared.commands.values():
             _prepare(each)
@@ -118,7 +119,11 @@ def _prepare(prepared: click.Command) -> None:
     def run(quiet: bool, **options: Any) -> None:
         console.start(quiet)
         assert callback is not None
-        callback(**options)
+        warn_of_unused(options)
+        summary = callback(**options)
+        # A program gets the summary and may judge for itself. A script has only the exit status.
+        if summary and summary.set_aside == summary.pairs > 0:
+            raise RetrainError("no pair could be used; the warnings above say why")
 
     prepared.params.append(click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."))
     prepared.callback = run
@@ -129,9 +134,9 @@ def _prepare(prepared: click.Command) -> None:
 )
 @click.version_option(__version__, prog_name="retrain")
 def cli() -> None:
-    """Syntax-based re-alignment and rule extraction for machine translation.
+    """Word alignment, and rule extraction for syntax-based machine translation.
 
-    To begin: retrain run --example --out out
+    To begin: retrain align --source de.txt --target en.txt --tokenize --with-text
     """
 
 

@@ -157,7 +157,10 @@ def corpus_with(*sides: Decorator) -> Decorator:
             metavar="SOURCE,TARGET",
             help="The columns of --bitext that hold the two sides: numbers from 1, or names in its header.",
         ),
-        flag("--example", help="Use the bundled Chinese-English corpus."),
+        flag(
+            "--example",
+            help="Use the bundled Chinese-English corpus and, except in align, its links by IBM Model 2.",
+        ),
         encoding,
         read_as,
         leaves,
@@ -176,19 +179,22 @@ def corpus_with(*sides: Decorator) -> Decorator:
     return group(text, raw, evidence, partial)
 
 
-_TREES = "The parsed side: Penn brackets, CoNLL-U, Moses XML or Egret's forests. Repeat it for several parsers."
-_STRINGS = "The other side, as tokenised text."
-corpus = corpus_with(
-    _side("--trees", "--target-text", "trees", multiple=True, help=_TREES),
-    _side("--strings", "--source-text", "strings", help=_STRINGS),
-)
-corpus_to_realign = corpus_with(
-    _side("--trees", "--target", "--target-text", "trees", multiple=True, help=f"{_TREES} Plain text will do."),
-    _side("--strings", "--source", "--source-text", "strings", help=_STRINGS),
-)
+_TREES = "The target, parsed: Penn brackets, CoNLL-U, Moses XML or Egret's forests. Repeat it for several parsers."
+_STRINGS = "The source, as text."
+_trees = _side("--trees", "--target", "--target-text", "trees", multiple=True, help=_TREES)
+corpus = corpus_with(_trees, _side("--strings", "--source", "--source-text", "strings", help=_STRINGS))
+corpus_of_rules = corpus_with(_trees, _side("--strings", "--source-text", "strings", help=_STRINGS))
+"""For the commands in which --source may also say which side is translated from."""
 plain_corpus = corpus_with(
-    _side("--source", "--strings", "--source-text", "strings", help="One side, as tokenised text."),
-    _side("--target", "--trees", "--target-text", "trees", multiple=True, help="The other side, as text or trees."),
+    _side("--source", "--strings", "--source-text", "strings", help="One side, as text."),
+    _side(
+        "--target",
+        "--trees",
+        "--target-text",
+        "trees",
+        multiple=True,
+        help="The other side, as text or as trees in any format. Repeat it for several parsers.",
+    ),
 )
 string_trees = section("Corpus", file("--string-trees", help="Trees over the strings, for tree-to-tree rules."))
 resources = section(
@@ -279,6 +285,8 @@ def corpus_of(options: Options, with_links: bool = True) -> "retrain.Corpus":
     if any(options[name] for name in ("trees", "kbest", "strings", "bitext")):
         raise click.UsageError("--example is a whole corpus; leave out your own files.")
     has_own = not with_links or any(options[name] for name in ("links", "matrices", "nbest"))
+    if not has_own:
+        console.logger.info("the example comes with links by IBM Model 2, which are taken as --links")
     names = ("trees", "strings") if has_own else ("trees", "strings", "links")
     return build(retrain.Corpus, options, **{name: retrain.example_file(f"{name}.txt") for name in names})
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 _HEADINGS: dict[click.Parameter, str] = {}
+_SOURCE_FILES = ("--strings", "--source-text", "--bitext", "--example")
 
 
 def section(heading: str, *options: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -58,6 +59,19 @@ class Command(click.Command):
                 help="Show every option and exit.",
             )
         )
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Where --source is a choice of sides, it names the source's file if it has another value."""
+        choice = next((each.type for each in self.params if "--source" in each.opts), None)
+        if isinstance(choice, click.Choice):
+            args = list(args)
+            has_file = any(each.partition("=")[0] in _SOURCE_FILES for each in args)
+            for place, (name, equals, value) in enumerate(
+                each.partition("=") for each in args[: len(args) * (not has_file)]
+            ):
+                if name == "--source" and (value or "".join(args[place + 1 : place + 2])) not in choice.choices:
+                    args[place] = f"--strings{equals}{value}"
+        return super().parse_args(ctx, args)
 
     def option_rows(self, ctx: click.Context) -> dict[str, list[tuple[str, str]]]:
         """Return the name and the help of every option, by heading."""

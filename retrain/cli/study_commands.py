@@ -97,11 +97,13 @@ def explain(**options: Any) -> None:
 @command(usual="--trees --strings --links --example --gold -o")
 @model
 @shared.group(shared.corpus, shared.gold(required=False), shared.output, shared.set_aside, shared.resources)
-def report(**options: Any) -> None:
+def report(**options: Any) -> "retrain.Summary":
     """Write an HTML report of what a model does to a corpus."""
     model = shared.load_model(options, "output set_aside")
     corpus = shared.corpus_of(options)
-    model.write_report(corpus, options["output"], gold=shared.gold_of(options), resources=shared.resources_of(options))
+    return model.write_report(
+        corpus, options["output"], gold=shared.gold_of(options), resources=shared.resources_of(options)
+    )
 
 
 @command(usual="--test-set --json --trees --strings --links")
@@ -110,7 +112,7 @@ def report(**options: Any) -> None:
 @shared.file("--test-set", help="Also count the rules that fit these source sentences.")
 @shared.group(
     shared.as_json,
-    shared.corpus,
+    shared.corpus_of_rules,
     table_commands.direction,
     table_commands.tree_rules,
     table_commands.binarize,
@@ -152,11 +154,11 @@ def leaves(**options: Any) -> None:
 @shared.group(shared.corpus, shared.supervision, shared.output)
 @shared.count("--pairs", "How many pairs the page has.", 100)
 @shared.resources
-def correct(**options: Any) -> None:
+def correct(**options: Any) -> "retrain.Summary":
     """Write a page on which to correct the links most worth checking, as gold for --train-gold.
 
     It shows the posteriors of --matrix, or aligns the corpus first.
     """
     corpus = shared.corpus_of(options)
     resources = shared.resources_of(options)
-    retrain.write_correction_page(corpus, options["output"], pairs=options["pairs"], resources=resources)
+    return retrain.write_correction_page(corpus, options["output"], pairs=options["pairs"], resources=resources)

@@ -24,7 +24,8 @@ direction = section(
     shared.choice(
         "--source",
         among=SOURCES,
-        help="The side to translate from.  [default: trees for travatar and tiburon, else strings]",
+        help="The side to translate from. Any other value names the file of --strings."
+        "  [default: trees for travatar and tiburon, else strings]",
     ),
     shared.choice("--preset", among=("moses",), help="Take Moses' limits, counting and scores."),
 )
@@ -164,13 +165,13 @@ def extraction_of(options: shared.Options, kind: str) -> "retrain.Extraction":
     )
 
 
-def _extract(kind: str, options: shared.Options) -> None:
+def _extract(kind: str, options: shared.Options) -> "retrain.Summary":
     corpus = shared.corpus_of(options)
     if not corpus.evidence:
         raise click.UsageError("Give --links, --matrix or --nbest; `retrain run` finds the links itself.")
     rules = extraction_of(options, kind)
     table = shared.build(retrain.Table, options)
-    retrain.write_table(corpus, options["output"], rules, table, resources=shared.resources_of(options))
+    return retrain.write_table(corpus, options["output"], rules, table, resources=shared.resources_of(options))
 
 
 @click.group()
@@ -179,37 +180,41 @@ def extract() -> None:
 
 
 @extract.command(cls=Command, usual=f"{_USUAL} --minimal --compose --binarize --restructure")
-@shared.group(shared.corpus, shared.string_trees, tree_rules, binarize, common, glue)
+@shared.group(shared.corpus_of_rules, shared.string_trees, tree_rules, binarize, common, glue)
 @shared.file("--unknown-labels", help="Also write Moses' labels for unknown words.")
 @shared.flag("--tree-fragments", help="Add each rule's tree to a Moses table.")
 @machine
-def ghkm(**options: Any) -> None:
+def ghkm(**options: Any) -> "retrain.Summary":
     """Tree rules: minimal, composed and SPMT."""
-    _extract("ghkm", options)
+    return _extract("ghkm", options)
 
 
 @extract.command(cls=Command, usual=f"{_USUAL} --max-phrase")
-@shared.group(shared.corpus, loose, common, machine)
+@shared.group(shared.corpus_of_rules, loose, common, machine)
 @shared.file("--reordering", help="Also write Moses' lexicalised reordering table.")
-def phrases(**options: Any) -> None:
+def phrases(**options: Any) -> "retrain.Summary":
     """Phrase pairs. --trees may be plain text."""
-    _extract("phrases", options)
+    return _extract("phrases", options)
 
 
 @extract.command(cls=Command, usual=f"{_USUAL} --max-phrase")
-@shared.group(shared.corpus, hiero_rules, loose, common, glue, machine)
-def hiero(**options: Any) -> None:
+@shared.group(shared.corpus_of_rules, hiero_rules, loose, common, glue, machine)
+def hiero(**options: Any) -> "retrain.Summary":
     """Hierarchical rules. --trees may be plain text."""
-    _extract("hiero", options)
+    return _extract("hiero", options)
 
 
 @command(
     usual="--trees --strings --bitext --example --tokenize --parse --out --decoder --lm --extract --links"
     " --gold --config --jobs"
 )
-@shared.group(shared.corpus, shared.string_trees)
+@shared.group(shared.corpus_of_rules, shared.string_trees)
 @click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
 @shared.group(decoding, shared.gold(required=False), shared.training, shared.supervision_files)
+@section(
+    "Re-alignment",
+    shared.count("--sample", "Train on N pairs, and extract from all.  [default: all]", least=0, most=10**12),
+)
 @section(
     "Rules",
     shared.choice("--extract", "kind", among=KINDS, default="ghkm", help="The kind of rules."),
@@ -222,7 +227,7 @@ def hiero(**options: Any) -> None:
 @shared.group(
     direction, tree_rules, hiero_rules, loose, max_phrase, selection("--count-threshold"), scoring, shared.resources
 )
-def run(**options: Any) -> None:
+def run(**options: Any) -> "retrain.Summary":
     """Align, re-align, extract and score in one go.
 
     The folder gets links, matrix, model, table, report and settings. After an interruption, the same command
@@ -233,13 +238,14 @@ def run(**options: Any) -> None:
             raise click.UsageError(f"--{name.replace('_', '-')} is for --extract {kind}.")
     rules = extraction_of(options, options["kind"])
     is_open = not shared.is_given("kind") and rules == retrain.Extraction()
-    retrain.run(
+    return retrain.run(
         shared.corpus_of(options),
         options["out"],
         shared.training_of(options),
         None if is_open else rules,
         shared.build(retrain.Table, options),
         gold=shared.gold_of(options),
+        sample=options["sample"],
         resources=shared.resources_of(options),
     )
 

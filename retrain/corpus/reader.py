@@ -14,7 +14,7 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
 from retrain.corpus.batches import Batch, Encoded, Findings, read_batch
 from retrain.corpus.encoder import Encoder
-from retrain.corpus.formats.interface import TREES, Entry, InputFile, side_entries
+from retrain.corpus.formats.interface import TEXT, TREES, Entry, InputFile, side_entries
 from retrain.corpus.formats.link_lines import Kind
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Lines, Source
@@ -141,7 +141,19 @@ class CorpusReader:
         return None
 
     def warn_of_doubts(self) -> None:
-        """Warn of tokens that other files may count differently."""
+        """Warn of settings that no file had a use for, and of tokens that other files may count differently."""
+        inputs, formats = self.inputs, [each.format for each in self.opened]
+        causes = {
+            "--leaves was not used: no file is CoNLL-U": inputs.leaves
+            and all(each.name != "conll" for each in formats),
+            "--strip-tags was not used: no file has trees": inputs.strip_tags
+            and all(each.holds != TREES for each in formats),
+            "--tokenize was not used: no file is raw text": inputs.tokenize
+            and not (self._is_in_memory or inputs.parse)
+            and all(each.holds != TEXT or each.name == "tokens" for each in formats),
+        }
+        for message in filter(causes.get, causes):
+            logger.warning("%s", message)
         for check in self.found.tokenisations:
             check.tell()
         if self.found.other_text:

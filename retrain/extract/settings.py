@@ -16,6 +16,7 @@ RESTRUCTURINGS = ("none", "head", "learned")
 _ADDED = ("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior", "restructure")
 """The settings that work folders of version 1 do not have."""
 UNLIMITED = 1 << 30
+LONGEST_PHRASE = 7
 MIN_POSTERIOR = 1e-4
 """Of a rule's fragment in a parse forest."""
 BUDGET = 100
@@ -129,7 +130,7 @@ class Extraction:
         defaults: dict[str, Any] = {
             "binarize": "none",
             "spmt": False,
-            "max_phrase": 10 if self.kind == "hiero" else 7,
+            "max_phrase": 10 if self.kind == "hiero" else LONGEST_PHRASE,
             "min_gap": 2 if self.moses else 1,
             "loose": bool(self.moses or self.weighted or self.kind != "hiero"),
             "unary": bool(not self.moses or self.weighted),

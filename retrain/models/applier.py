@@ -17,6 +17,10 @@ from retrain.models.supervised.features import build_tables, describe_words
 logger = logging.getLogger(__name__)
 
 
+def _files(count: int) -> str:
+    return f"{count} file{'s' * (count != 1)} of links"
+
+
 def check_scores(model: AlignmentModel, name: str) -> None:
     if not model.mix.hmm:
         cause = f"this {model.settings.model} model was trained from links alone"
@@ -30,17 +34,16 @@ def check_usable(model: AlignmentModel, given: int, has_scores: bool, name: str)
     if has_scores:
         check_scores(model, name)
     if model.classifier and (files := model.classifier.calibration.files) != given:
-        cause = f"this model's classifier was trained with {files} files of links"
+        cause = f"this model's classifier was trained with {_files(files)}"
         remedy = "give as many, in the same order, or train a model without them"
-        raise RetrainError(f"{name}: {cause}, and the pairs come with {given}; {remedy}")
+        raise RetrainError(f"{name}: {cause}, and the pairs come with {given or 'none'}; {remedy}")
     if not (given or model.mix.hmm) and model.NEEDS_BOOTSTRAP:
         raise RetrainError(f"{name}: this model has no HMM aligner of its own; give --links or --matrix")
     if given and not (model.classifier or model.mix.user_links.weight):
         cause = "a model of align uses your links only as features for --train-gold"
         raise RetrainError(f"{name}: {cause}; to improve them, train one with realign")
     if (files := model.mix.user_links.files) > given and KINDS[model.settings.model].is_mixed:
-        cause = f"the model was trained with {files} file{'s' * (files > 1)} of links"
-        cause += f", and the pairs come with {given or 'none'}"
+        cause = f"the model was trained with {_files(files)}, and the pairs come with {given or 'none'}"
         logger.warning("%s: %s, so its links differ; give --links or --matrix as in training", name, cause)
 
 

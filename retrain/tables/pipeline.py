@@ -11,6 +11,7 @@ from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_colum
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, atomic, compress, write_lines, write_piece
 from retrain.corpus import problems
+from retrain.corpus.settings import FORESTS
 from retrain.data.cells import NO_SIDE, STRING, TREE
 from retrain.data.parse_forests import LABEL
 from retrain.data.preprocessing import Preprocessing
@@ -20,7 +21,7 @@ from retrain.em.alignments import Aligned
 from retrain.engine.runner import GOLDEN_RATIO
 from retrain.engine.session import Session, Task
 from retrain.extract.lexicon import LexicalTables, count_lexicon, lexical_tables
-from retrain.extract.settings import Extraction
+from retrain.extract.settings import LONGEST_PHRASE, Extraction
 from retrain.restructuring.model import Restructurer
 from retrain.restructuring.training import train_restructurer
 from retrain.tables import glue
@@ -77,6 +78,19 @@ def _train_restructurer(session: Session, loader: ShardLoader) -> Restructurer:
     return train_restructurer(loader.rules.restructure or "", shards, session.vocabulary.symbols)
 
 
+def _warn_of_unused(session: Session, rules: Extraction) -> None:
+    causes = {
+        "--omega was not used: it is for --select best": rules.omega != Extraction.omega and rules.select != "best",
+        "--min-posterior was not used: it is for parse forests": rules.min_posterior is not None
+        and FORESTS not in session.parse_kinds,
+        "--max-phrase was not used: among tree rules it is for --spmt": rules.kind == "ghkm"
+        and not rules.spmt
+        and rules.max_phrase != LONGEST_PHRASE,
+    }
+    for message in filter(causes.get, causes):
+        logger.warning("%s", message)
+
+
 def extract(
     session: Session, plan: TablePlan, path: PathLike, realigned: Callable[[Task], Aligned] | None = None
 ) -> Restructurer | None:
@@ -90,6 +104,7 @@ def extract(
     vocabulary = session.vocabulary
     if session.inputs.matrices and not (rules.weighted or realigned):
         raise RetrainError("the corpus has matrices, which need a weighted extraction; leave `weighted` at None")
+    _warn_of_unused(session, rules)
     test = read_test_set(table.test_set, vocabulary, session.inputs.reading()) if table.test_set else None
     primed_labels = vocabulary.table(primed, sorted({TOP, *session.labels}))
     loader = ShardLoader(

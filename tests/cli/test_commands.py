@@ -32,7 +32,8 @@ def test_help_is_short_and_all_options_come_in_groups_on_request():
 
 def test_help_gives_each_side_one_name_and_the_others_work():
     assert not re.search("--(strings|trees|source-text)", retrain("align", "--help-all").stdout)
-    assert not re.search("--(source|target)", retrain("realign", "--help-all").stdout)
+    assert not re.search("--(strings|trees|source-text)", retrain("realign", "--help-all").stdout)
+    assert not re.search("--(source|target)", retrain("span-align", "--help-all").stdout)
     assert output("align", *TEXT) == output("align", target_text=TEXT[1], source=TEXT[3])
 
 

@@ -209,7 +209,9 @@ def test_a_sentence_that_giza_cut_short_is_set_aside():
 
 
 def test_a_pair_that_a_loaded_model_cannot_derive_is_set_aside(models):
-    result = retrain("realign", **files(trees=["(NEW (P a))"], strings=["u"], links=["0-0"]), load_model=models["size"])
+    result = retrain(
+        "realign", **files(trees=["(NEW (P a))"], strings=["u"], links=["0-0"]), load_model=models["size"], status=1
+    )
     assert result.stdout == "0-0\n" and "line 1: no derivation" in result.stderr
 
 
