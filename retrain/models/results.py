@@ -32,7 +32,7 @@ def load_aligned(task: Task) -> Aligned:
 
 def _review(_shared: None, task: Task) -> tuple[Array, float, Array]:
     (before, links, _, status), _, log_likelihood = task.load(DECODED, Decoded)
-    kept = len(np.intersect1d(before.keys(), links.keys(), assume_unique=True))
+    kept = np.count_nonzero(before.at_cells_of(links))
     return status, log_likelihood, np.array([kept, len(before.cells) - kept, len(links.cells) - kept])
 
 

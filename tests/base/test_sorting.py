@@ -18,6 +18,8 @@ RANDOM = np.random.default_rng(0)
 KEYS = {
     "none": np.empty(0, np.int64),
     "equal": np.full(9, -5),
+    "many equal": np.full(900, -5),
+    "wide pairs": pack(RANDOM.integers(0, 2**22, 70_000), RANDOM.integers(0, 2**22, 70_000)),
     "pairs": pack(RANDOM.integers(5, 40, 3000), RANDOM.integers(0, 70, 3000)),
     "fingerprints": RANDOM.choice(RANDOM.integers(-(2**63), 2**63, 500), 3000),
     "apart only in the last bits": RANDOM.choice([-(2**63), -1, 0, 2**63 - 4], 3000) + RANDOM.integers(0, 4, 3000),

@@ -99,7 +99,8 @@ def guided_forests(
     forests, anchors, log_share = sample_forests(shard, mixed, sampling)
     pair = owners(shard.parses.start)
     weight = shard.parses.weight * (positions_in(known, shard.fingerprints()) < len(known))[pair]
-    edges = np.sort(example_edges(forests))
+    edges = example_edges(forests)
+    edges = edges[stable_order(edges)]
     uses = applications_at(edges, forests, anchors.items, shard)
     rule = forests.edges[edges, RULE]
     priors = np.empty(len(rule), np.float32)

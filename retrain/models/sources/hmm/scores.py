@@ -11,6 +11,7 @@ import numpy as np
 
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array, Ragged, owners
+from retrain.base.arrays.sparse_counts import counts_at, sum_by_key
 from retrain.data.cells import STRING, TREE
 from retrain.data.shard import Shard
 from retrain.models.sources.hmm.forms import Letters
@@ -37,7 +38,8 @@ def _copied_share(shard: Shard, letters: Letters) -> Array:
     words = shard.words.values
     pair = owners(shard.words.start)
     is_word = letters.is_spoken[words] & ~letters.is_number[words]
-    is_copied = np.isin(pack(pair, words), pack(owners(shard.leaves.start), shard.leaves.values))
+    leaves = pack(owners(shard.leaves.start), shard.leaves.values)
+    is_copied = counts_at(sum_by_key(leaves, np.ones(len(leaves))), pack(pair, words)) > 0
     copied = np.bincount(pair, is_word & is_copied, shard.pairs)
     return copied / np.maximum(np.bincount(pair, is_word, shard.pairs), 1)
 
