@@ -1,13 +1,16 @@
 """Named arrays and a JSON header in one .npz file, with checksums and without pickle."""
 
+import io
 import json
 import math
+import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
@@ -19,6 +22,13 @@ from retrain.base.files.records import stored_fields
 
 T = TypeVar("T")
 _HEADER, _BLOCK, _SAMPLE = "header.json", 1 << 18, 1 << 16
+_LENGTHS_IN_LOCAL_HEADER = 26
+"""Where a member's header has the lengths of its name and of its extra field, which its content follows."""
+_ARRAY_HEADER = re.compile(
+    rb"\x93NUMPY\x01\x00..\{'descr': '([<|>](?:[iuf][248]|[biu]1))', "
+    rb"'fortran_order': False, 'shape': \(([0-9, ]*)\), \} *\n",
+    re.DOTALL,
+)
 
 
 def _is_compressible(content: memoryview) -> bool:
@@ -51,28 +61,45 @@ def read_archive(path: PathLike) -> tuple[Any, dict[str, Array]]:
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive, ThreadPoolExecutor(1) as pool:
-                names = [name for name in archive.namelist() if name != _HEADER]
+                members = [each for each in archive.infolist() if each.filename != _HEADER]
                 text = archive.read(_HEADER)
                 # A large model's arrays are unpacked while its vocabulary is parsed.
-                arrays = (pool.map if len(text) > _BLOCK else map)(partial(_read_member, archive), names)
+                arrays = (pool.map if len(text) > _BLOCK else map)(partial(_read_member, archive, file), members)
                 header = json.loads(text)
-                return header, {name.removesuffix(".npy"): array for name, array in zip(names, arrays, strict=True)}
-        except (zipfile.BadZipFile, zlib.error, LookupError, ValueError, EOFError, RuntimeError, OSError):
+                return header, dict(zip((each.filename.removesuffix(".npy") for each in members), arrays, strict=True))
+        except (zipfile.BadZipFile, zlib.error, struct.error, LookupError, ValueError, EOFError, RuntimeError, OSError):
             raise DamagedFileError(f"{path}: the file is damaged, or retrain did not write it") from None
 
 
-def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
-    """Block by block into the array itself. Reading to the end is what makes zipfile verify the checksum."""
-    with archive.open(name) as member:
-        npy.read_magic(member)
-        shape, _, dtype = npy.read_array_header_1_0(member)
-        size = archive.getinfo(name).file_size - member.tell()
-        if dtype.hasobject or math.prod(shape) * dtype.itemsize != size:
+def _array_header(stream: IO[bytes], size: int) -> tuple[bytes, Array]:
+    """Read the header of a .npy file of this size, and return it with room for its array."""
+    header = stream.read(10)
+    header += stream.read(int.from_bytes(header[8:], "little"))
+    # numpy's own parser would evaluate it as Python, which takes longer than reading a shard's array.
+    if not (match := _ARRAY_HEADER.fullmatch(header)):
+        raise ValueError
+    dtype, shape = np.dtype(match[1].decode()), [int(each) for each in match[2].split(b",") if each]
+    if math.prod(shape) * dtype.itemsize != size - len(header):
+        raise ValueError
+    return header, np.empty(shape, dtype)
+
+
+def _read_member(archive: zipfile.ZipFile, file: io.BufferedReader, member: zipfile.ZipInfo) -> Array:
+    if member.compress_type == zipfile.ZIP_STORED:
+        # zipfile would copy each byte twice while it holds the GIL.
+        file.seek(member.header_offset + _LENGTHS_IN_LOCAL_HEADER)
+        file.seek(sum(struct.unpack("<HH", file.read(4))), io.SEEK_CUR)
+        header, array = _array_header(file, member.file_size)
+        content = array.reshape(-1).view(np.uint8).data
+        if file.readinto(content) != len(content) or zlib.crc32(content, zlib.crc32(header)) != member.CRC:
             raise ValueError
-        array = np.empty(shape, dtype)
-        content = array.reshape(-1).view(np.uint8)
-        for start in range(0, size, _BLOCK):
-            content[start : start + _BLOCK].data[:] = member.read(_BLOCK)
+        return array
+    # Reading to the end is what makes zipfile verify the checksum.
+    with archive.open(member) as stream:
+        array = _array_header(stream, member.file_size)[1]
+        content = array.reshape(-1).view(np.uint8).data
+        for start in range(0, len(content), _BLOCK):
+            content[start : start + _BLOCK] = stream.read(_BLOCK)
     return array
 
 
