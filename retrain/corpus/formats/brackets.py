@@ -42,7 +42,7 @@ _FUNCTION_TAGS = re.compile(r"(?<=.)[-=].*")
 
 def protect(symbol: str) -> str:
     """Make any label or word safe to stand in bracket text as one token."""
-    return symbol.translate(_HIDE)
+    return symbol if symbol.isalnum() else symbol.translate(_HIDE)
 
 
 def bracket_text(tokens: Iterable[tuple[int, str]]) -> str:

@@ -13,6 +13,8 @@ from retrain.data.vocabulary import split_tokens
 
 _WORD_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){6,9}")
 _RANGE = re.compile(r"([0-9]{1,6})-([0-9]{1,6})")
+_NO_WORD = re.compile(r"\d+[-.]\d+")
+"""The number of a multiword token or of an empty node."""
 _ID = re.compile(r"# *sent_id *= *([0-9]{1,12})")
 TEXT_COMMENT = "# text = "
 _SHORT_ROW = 7
@@ -51,8 +53,11 @@ CONLL = Format("conll", TREES, "CoNLL", _fits, read_conll, blocks, is_by_line=Fa
 
 
 def _sentence(line: int, rows: list[list[str]], reading: Reading) -> Sentence:
-    words = _words([row for row in rows if not re.fullmatch(r"\d+[-.]\d+", row[0])], reading.need_trees)
-    ranges = [(int(match[1]), int(match[2]), row[1]) for row in rows if (match := _RANGE.fullmatch(row[0])) and row[1:]]
+    others = [row for row in rows if not row[0].isdecimal() and _NO_WORD.fullmatch(row[0])]
+    words = _words([row for row in rows if not _NO_WORD.fullmatch(row[0])] if others else rows, reading.need_trees)
+    ranges = [
+        (int(match[1]), int(match[2]), row[1]) for row in others if (match := _RANGE.fullmatch(row[0])) and row[1:]
+    ]
     if not ranges and not any(" " in word.form for word in words):
         return to_sentence(words, line)
     if reading.leaves == "written":
@@ -70,14 +75,14 @@ def _words(rows: list[list[str]], need_heads: bool) -> list[Word]:
             raise ValueError(f"word {number} lacks its form or some columns; separate the columns by tabs")
         if row[0] != str(number):
             raise ValueError(f"word {number} is numbered {excerpt(row[0])}; put a blank line between sentences")
-        head, tags = (row[5], row[3:4]) if len(row) == _SHORT_ROW else (row[6], row[3:5])
+        head, tag, fine_tag = (row[5], row[3], "") if len(row) == _SHORT_ROW else (row[6], row[3], row[4])
         if head == "_" and need_heads:
             raise ValueError(f"HEAD of word {number} is _, so the file is tagged but not parsed; run a parser")
-        if head != "_" and not (re.fullmatch(r"[0-9]{1,6}", head) and int(head) <= len(rows)):
+        if head != "_" and not (len(head) < 7 and head.isascii() and head.isdecimal() and int(head) <= len(rows)):
             raise ValueError(f"HEAD of word {number} is {excerpt(head)}, which is no word's number; correct it")
         if head == row[0]:
             raise ValueError(f"word {number} is its own head; give the root the HEAD 0")
-        tag = next((tag for tag in tags if tag not in ("_", "")), "X")
+        tag = tag if tag not in ("_", "") else fine_tag if fine_tag not in ("_", "") else "X"
         words.append(Word(row[1], tag, 0 if head == "_" else int(head)))
     return words
 
