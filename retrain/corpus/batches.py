@@ -24,7 +24,7 @@ from retrain.corpus.validation.tokenisations import TokenisationCheck, differenc
 from retrain.data.cells import STRING, TREE, leaf_of, word_of
 from retrain.data.parse_forests import LABEL, ParseForests, gather_forests
 from retrain.data.shard import Alignments, Parses, Shard, pool_alignments
-from retrain.data.vocabulary import BLANK, Vocabulary
+from retrain.data.vocabulary import BLANK, BatchSymbols, Vocabulary
 
 
 class Batch(NamedTuple):
@@ -92,7 +92,7 @@ class Encoded(NamedTuple):
     """A batch that has been read. It numbers its own symbols, so that it depends on no other batch."""
 
     shard: Shard
-    symbols: list[str]
+    symbols: BatchSymbols
     labels: list[int]
     forests: ParseForests | None
     heads: Ragged | None
@@ -102,12 +102,12 @@ class Encoded(NamedTuple):
     findings: Findings
 
     def renumbered(self, numbers: Array) -> "Encoded":
-        """Return it with these numbers for its symbols, which are then those of another vocabulary."""
+        """Return it with these numbers, which are those of another vocabulary, for its symbols."""
         forests = self.forests and self.forests._replace(nodes=self.forests.nodes.copy())
         if forests:
             forests.nodes[:, LABEL] = numbers[forests.nodes[:, LABEL]]
         labels = numbers[self.labels].tolist()
-        return self._replace(shard=self.shard.renumbered(numbers), symbols=[], labels=labels, forests=forests)
+        return self._replace(shard=self.shard.renumbered(numbers), labels=labels, forests=forests)
 
 
 class _Column(NamedTuple):
@@ -197,7 +197,13 @@ class _BatchEncoder:
             alignments,
         )
         return Encoded(
-            shard, self._vocabulary.symbols, sorted(scanner.labels), forests, heads_of(sentences), texts, findings
+            shard,
+            BatchSymbols(self._vocabulary.symbols),
+            sorted(scanner.labels),
+            forests,
+            heads_of(sentences),
+            texts,
+            findings,
         )
 
     def _usable(self, count: int) -> Array:

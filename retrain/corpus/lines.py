@@ -114,7 +114,7 @@ def _blocks_of_lines(raw: IO[bytes], name: str, encoding: str) -> Iterator[list[
         lines = (text := unfinished + text).split("\n")
         unfinished = lines.pop()[: limits.LINE_CHARACTERS + 1]
         has_line_end |= bool(lines)
-        if "\ufeff" in text or max(map(len, lines), default=0) > limits.LINE_CHARACTERS:
+        if "\ufeff" in text or len(text) > limits.LINE_CHARACTERS:
             yield list(map(trim_line, lines))
         else:
             yield list(map(str.rstrip, lines, repeat("\r \t")))

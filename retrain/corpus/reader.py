@@ -122,7 +122,7 @@ class CorpusReader:
         """Read and note the batches in this thread, and number their symbols by this vocabulary."""
         for read in map(read_batch, self.batches()):
             self.note(read.findings)
-            yield read.renumbered(np.array(vocabulary.encode(read.symbols), np.int32))
+            yield read.renumbered(vocabulary.encode_batch(read.symbols))
 
     def refusal(self) -> RetrainError | None:
         """Return the reason, if there is one, why the pairs that were noted must not be worked on."""

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.fingerprints import fingerprints
+from retrain.base.arrays.key_order import distinct
 from retrain.base.arrays.ragged import Array, Ragged, owners, ragged, select_rows
 from retrain.base.files.records import stored
 from retrain.data.matrix import Matrices, collect, stack
 from retrain.data.tokens import is_open, kind_of, symbol_of, to_token
-from retrain.data.vocabulary import RESERVED
+from retrain.data.vocabulary import RESERVED, BatchSymbols
 
 
 @stored("start trees parser weight")
@@ -97,7 +98,7 @@ class Shard(NamedTuple):
         """Return the distinct words and the distinct labels, each ascending."""
         tokens = np.append(self.parses.trees.values, self.string_trees.values)
         words, labels = np.append(self.words.values, self.leaves.values), symbol_of(tokens[is_open(tokens)])
-        return np.unique(words), np.unique(labels)
+        return distinct(words), distinct(labels)
 
     def renumbered(self, numbers: Array) -> "Shard":
         """Return the shard with `numbers[symbol]` for each word and label. A closing bracket needs numbers[0] = 0."""
@@ -108,12 +109,12 @@ class Shard(NamedTuple):
         words, leaves = self.words.mapped(numbers), self.leaves.mapped(numbers)
         return Shard(self.first, words, leaves, self.parses._replace(trees=trees), string_trees, self.alignments)
 
-    def with_own_symbols(self, symbols: Sequence[str]) -> tuple["Shard", list[str]]:
+    def with_own_symbols(self, symbols: Sequence[str]) -> tuple["Shard", BatchSymbols]:
         """Return the shard with only its own of these symbols numbered, and those symbols."""
-        own = np.unique(np.concatenate([np.arange(len(RESERVED)), *self.symbols()]))
+        own = distinct(np.concatenate([np.arange(len(RESERVED)), *self.symbols()]))
         numbers = np.zeros(own[-1] + 1, np.int32)
         numbers[own] = np.arange(len(own))
-        return self.renumbered(numbers), list(map(symbols.__getitem__, own.tolist()))
+        return self.renumbered(numbers), BatchSymbols(map(symbols.__getitem__, own.tolist()))
 
     def take(self, pairs: Array) -> "Shard":
         tree_start, trees = select_rows(self.parses.start, pairs)

@@ -3,16 +3,19 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, Ragged
+from retrain.base.arrays.fingerprints import fingerprints
+from retrain.base.arrays.ragged import Array, Ragged, code_points
 
 RESERVED = ("", "TOP", "ROOT", "S1", "-NONE-", "X")
 BLANK, TOP, ROOT, S1, TRACE, X = range(len(RESERVED))
 """BLANK is no label at all, and as a word it is NULL. Symbols up to S1 label outer wrappers."""
 WRAPPERS = RESERVED[: S1 + 1]
+_SPARE_BITS, _MOST_BITS = 6, 20
+"""The table of recent symbols has 2^6 slots for each symbol of a batch, and at most 2^20."""
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -61,6 +64,17 @@ class NumberedSymbols(list[str]):
         return all(self.find(self[number]) == number for number in alike.tolist())
 
 
+class BatchSymbols(list[str]):
+    """The symbols of one batch, with a fingerprint for each. None has a line end, so they travel as one text."""
+
+    def __init__(self, symbols: Iterable[str], keys: Array | None = None) -> None:
+        super().__init__(symbols.split("\n") if isinstance(symbols, str) else symbols)
+        self.keys = fingerprints(code_points(self)) if keys is None else keys
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BatchSymbols, ("\n".join(self), self.keys)
+
+
 class Vocabulary:
     """Numbers symbols in the order in which they are first seen."""
 
@@ -69,6 +83,8 @@ class Vocabulary:
         self.numbers: Memo[str, int] = Memo(self._number)
         """Indexing gives any symbol's number, and adds a new symbol. To ask without adding, use `find`."""
         self._known = symbols if isinstance(symbols, NumberedSymbols) else None
+        self._recent = np.zeros((0, 2), np.int64)
+        """By the last bits of a symbol's fingerprint: the fingerprint and the number of the latest such symbol."""
         if self._known is None:
             self.numbers.update(zip(self.symbols, range(len(self.symbols)), strict=True))
 
@@ -89,9 +105,21 @@ class Vocabulary:
         """Forget the latest symbols. Those that the vocabulary began with must stay."""
         while len(self) > size:
             del self.numbers[self.symbols.pop()]
+        self._recent[self._recent[:, 1] >= size] = 0
 
     def encode(self, symbols: Iterable[str]) -> list[int]:
         return list(map(self.numbers.__getitem__, symbols))
+
+    def encode_batch(self, symbols: BatchSymbols) -> Array:
+        """Do as `encode`, but look up only the symbols that recent batches lacked, since that is serial."""
+        if len(self._recent) < (slots := 1 << min(len(symbols).bit_length() + _SPARE_BITS, _MOST_BITS)):
+            self._recent = np.zeros((slots, 2), np.int64)
+        places = symbols.keys & len(self._recent) - 1
+        keys, numbers = self._recent.take(places, 0).T
+        new = np.flatnonzero(keys != symbols.keys)
+        numbers[new] = self.encode(map(symbols.__getitem__, new.tolist()))
+        self._recent[places[new]] = np.column_stack([symbols.keys[new], numbers[new]])
+        return numbers.astype(np.int32)
 
     def decode(self, numbers: Array) -> list[str]:
         return [self.symbols[number] for number in numbers.tolist()]

@@ -75,7 +75,10 @@ class ProcessPool:
         helper: Any = None
         try:
             if helper := self._borrow():
-                helper.stdin.write(pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL))
+                pickler = pickle.Pickler(helper.stdin, pickle.HIGHEST_PROTOCOL)
+                # A call has no cycles, and remembering each of its lines would take most of the time.
+                pickler.fast = True
+                pickler.dump((function, arguments))
                 helper.stdin.flush()
                 return pickle.load(helper.stdout)
         except Exception:

@@ -8,8 +8,6 @@ from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from retrain.base.arrays.ragged import Array
 from retrain.base.files.output import PathLike, check_outputs, output
 from retrain.corpus.batches import Batch, Encoded, Findings, read_batch
@@ -95,7 +93,7 @@ def open_session(
                 for index, read in enumerate(runner.imap(_read, runner.processes, reader.batches(keeps_text))):
                     note(read.findings)
                     tell(min(index + 1, total), total)
-                    numbers = np.array(vocabulary.encode(read.symbols), np.int32)
+                    numbers = vocabulary.encode_batch(read.symbols)
                     labels.update(numbers[read.labels].tolist())
                     yield Task(workspace, index), read, numbers
 

@@ -204,6 +204,8 @@ class Session:
 
     def follow_folding(self) -> None:
         """After `claim`: have all steps done again if they compared this corpus's words by lower case alone."""
+        if self.workspace.is_temporary:
+            return
         differs = any(self.fold(symbol) != symbol.lower() for symbol in self.vocabulary.symbols if not symbol.isascii())
         self.follow("word forms", {"normal form": 1} if differs else {}, title="the comparison of words")
 

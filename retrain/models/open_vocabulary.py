@@ -1,6 +1,6 @@
 """A model whose tables are built once, with room for the words that it lacks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Condition
 from typing import Any
@@ -11,7 +11,7 @@ from retrain.base.arrays.ragged import Array
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.trees import primed
-from retrain.data.vocabulary import Vocabulary
+from retrain.data.vocabulary import BatchSymbols, Vocabulary
 from retrain.models.applier import ModelApplier
 from retrain.models.interface import AlignmentModel
 from retrain.models.sources.interface import Context, Pairs
@@ -37,14 +37,14 @@ class _Tables:
     def room(self) -> int:
         return self._known + self.spare - len(self.vocabulary)
 
-    def number(self, symbols: Sequence[str], words: Array, labels: Array) -> Array:
+    def number(self, symbols: BatchSymbols, words: Array, labels: Array) -> Array:
         """Return the numbers of a batch's symbols, and get ready for those that are its words and labels.
 
         Only the rows of words that no earlier batch had are written, so other threads may go on aligning those.
         """
         vocabulary = self.vocabulary
         folded, primed_label, direction = self.preprocessing
-        numbers = np.array(vocabulary.encode(symbols), np.int32)
+        numbers = vocabulary.encode_batch(symbols)
         new = numbers[words][~self._is_folded[numbers[words]]]
         folded[new] = vocabulary.encode(map(self._model.folding, vocabulary.decode(new)))
         if direction != "none":
@@ -98,7 +98,7 @@ class OpenVocabularyModel:
         return self._tables
 
     @contextmanager
-    def applied_to(self, shard: Shard, symbols: Sequence[str]) -> Iterator[tuple[ModelApplier, Pairs]]:
+    def applied_to(self, shard: Shard, symbols: BatchSymbols) -> Iterator[tuple[ModelApplier, Pairs]]:
         """Yield the tables, and a shard with these symbols as they number it. Both hold until the block ends."""
         words, labels = shard.symbols()
         with self._changed:

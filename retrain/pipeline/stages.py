@@ -12,6 +12,7 @@ from retrain.corpus.batches import Batch, Findings, read_batch
 from retrain.corpus.formats.interface import TEXT
 from retrain.corpus.problems import Problem
 from retrain.data.shard import Shard
+from retrain.data.vocabulary import BatchSymbols
 from retrain.em.alignments import UNDERIVABLE, Aligned
 from retrain.engine.processes import ProcessPool
 from retrain.engine.session import Task, digest_of
@@ -161,7 +162,7 @@ class ShardJob(NamedTuple):
 
 def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
     """Also return how many pairs come before the shard."""
-    shard, symbols = task.shard().with_own_symbols(job.symbols) if job.symbols else (task.shard(), [])
+    shard, symbols = task.shard().with_own_symbols(job.symbols) if job.symbols else (task.shard(), BatchSymbols([]))
     scores = None
     if job.scorer:
         with job.scorer.applied_to(shard, symbols) as (applier, pairs):

@@ -197,7 +197,7 @@ def explain_pair(model: SyntaxModel, applied_model: OpenVocabularyModel, inputs:
     reader.warn_of_doubts()
     if not read.findings.usable:
         raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
-    with applied_model.applied_to(read.shard, vocabulary.symbols) as (applier, pairs):
+    with applied_model.applied_to(read.shard, read.symbols) as (applier, pairs):
         applied = cast(ForestRefiner, applier.refiner).apply(pairs.shard, applier.columns(pairs))
         explanation = Explanation(model, applied, applier.decode(pairs, model.threshold).aligned, list(pairs.symbols))
     if model.restructurer:

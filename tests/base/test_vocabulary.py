@@ -29,3 +29,16 @@ def test_a_worker_with_other_hashes_finds_the_same_numbers():
     program = "import pickle, sys; print(pickle.load(sys.stdin.buffer).encode(['X', 'new', 'TOP']))"
     printed = subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(Vocabulary()))
     assert printed.strip() == b"[5, 6, 1]"
+
+
+def test_a_batch_gets_the_numbers_of_a_plain_dict_through_crowding_and_forgetting(monkeypatch):
+    monkeypatch.setattr(module, "_MOST_BITS", 4)
+    random, quick, plain = Random(0), module.Vocabulary(), module.Vocabulary()
+    for _ in range(200):
+        words = [f"w{number}" for number in random.sample(range(60), random.randint(1, 25))]
+        sent = pickle.loads(pickle.dumps(module.BatchSymbols(words)))
+        assert sent == words and quick.encode_batch(sent).tolist() == plain.encode(words)
+        if random.random() < 0.2:
+            size = random.randint(len(module.RESERVED), len(plain))
+            quick.truncate(size)
+            plain.truncate(size)

@@ -1,10 +1,15 @@
 """The bootstrap aligner."""
 
 import math
+import re
+import zlib
 from collections import Counter
 
 import numpy as np
 import pytest
+from anyascii import anyascii
+from hypothesis import given
+from hypothesis import strategies as st
 from nltk import Tree
 
 import oracles
@@ -170,3 +175,16 @@ def test_a_counter_joins_its_number_and_a_doubtful_link_grows_beside_a_sure_one(
     found = attach_unaligned(shard, first, count_attachments(shard, first, letters), 0, letters, constants)
     assert found.at(0) == pytest.approx({(0, 1): 1, (1, 0): 0.3, (1, 1): 0.7}) and found.at(1) == first.at(1)
     assert found.at(2) == pytest.approx({(0, 0): 0.9, (1, 0): 0.3 + 0.3 * 0.9 * 0.8, (1, 1): 0.2})
+
+
+@given(st.lists(st.text(st.sampled_from("aAphHcckx_1²٣-ñжふの語\u2028 "), max_size=7)))
+def test_letters_and_letter_pairs_follow_their_definitions_word_by_word(words):
+    letters, sets = letters_of(words), bigram_sets(words)
+    for number, word in enumerate(words):
+        ending = zlib.crc32(word[-2:].encode()) >> 1 | 1 if len(word) > 3 else 0
+        tests = re.search(r"[^\W_]", word), re.fullmatch("[ふの]+", word), word == "語", word.isdigit()
+        assert [column[number] for column in letters] == [ending, *map(bool, tests)]
+        latin = anyascii(word.replace("語", "")).lower().replace("ph", "f").replace("h", "").replace("c", "k")
+        kept = re.sub("[^a-z0-9]", "", re.sub(r"([a-z])\1+", r"\1", latin.translate(str.maketrans("qyjwz", "kiivs"))))
+        bits = {zlib.crc32((a + b).encode()) % 256 for a, b in zip(f"^{kept}", kept, strict=False) if len(kept) > 2}
+        assert int.from_bytes(sets[number].tobytes(), "little") == sum(1 << bit for bit in bits) + (len(bits) << 256)

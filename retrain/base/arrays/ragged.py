@@ -118,3 +118,9 @@ def is_well_formed(start: Array, values: Array) -> bool:
 @slicer
 def row(rows: Ragged, index: int) -> Array:
     return rows.values[rows.start[index] : rows.start[index + 1]]
+
+
+def code_points(texts: Sequence[str]) -> Ragged:
+    return Ragged(
+        starts(list(map(len, texts))), np.frombuffer("".join(texts).encode("utf-32-le", "surrogatepass"), np.int32)
+    )

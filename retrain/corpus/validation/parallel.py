@@ -35,7 +35,7 @@ class _File:
 
     def take(self, count: int) -> list[Entry]:
         entries = list(islice(self._entries, count))
-        if len(self.sizes) < _MOST_SIZES:
+        if len(self.sizes) < _MOST_SIZES and not self._file.reading.is_repeated:
             self.sizes.extend(map(len, map(itemgetter(1), entries)))
         return entries
 
@@ -69,7 +69,11 @@ def _batches(files: Sequence[_File], size: int) -> Iterator[Columns]:
 
 def _too_short(short: _File, count: int, long: _File, surplus: int) -> RetrainError:
     most = count + surplus
-    pair = drift(np.array(short.sizes), np.array(long.sizes[:most])) if most <= _MOST_SIZES else None
+    pair = (
+        drift(np.array(short.sizes), np.array(long.sizes[:most]))
+        if most <= len(long.sizes) and count == len(short.sizes)
+        else None
+    )
     advice = f"look at line {count + 1} and before"
     if pair is not None:
         advice = f"look near line {pair + 1} (in sentences), where they drift apart"

@@ -1,22 +1,23 @@
 """What the aligner knows of each symbol by its letters alone: its stems, its spelling and its script."""
 
-import re
 import unicodedata
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, Ragged, extended
+from retrain.base.arrays.key_order import number_distinct
+from retrain.base.arrays.packed_keys import first_of, pack, second_of
+from retrain.base.arrays.ragged import Array, Ragged, code_points, extended
 from retrain.data.vocabulary import Memo
 from retrain.models.sources.hmm.orthography import bigram_sets
 from retrain.models.sources.hmm.settings import HmmConstants
 
-_ENDING, _SHORTEST = 2, 4
-"""Letters in an ending, and in a word that has one."""
-_SPOKEN, _HIRAGANA, _IDEOGRAPH = map(re.compile, (r"[^\W_]", "[\u3041-\u309f]+", "[\u3400-\u9fff]"))
+_SHORTEST = 4
+"""The last two letters of a word with so many are its ending."""
+_HIRAGANA, _IDEOGRAPHS = (0x3041, 0x309F), (0x3400, 0x9FFF)
 
 
 class Letters(NamedTuple):
@@ -32,9 +33,24 @@ class Letters(NamedTuple):
 
 
 def letters_of(symbols: Sequence[str]) -> Letters:
-    endings = (zlib.crc32(word[-_ENDING:].encode()) >> 1 | 1 if len(word) >= _SHORTEST else 0 for word in symbols)
-    tests: list[Callable[[str], object]] = [_SPOKEN.search, _HIRAGANA.fullmatch, _IDEOGRAPH.fullmatch, str.isdigit]
-    return Letters(np.fromiter(endings, np.int64), *(np.fromiter(map(test, symbols), bool) for test in tests))
+    words = code_points(symbols)
+    lengths = words.lengths()
+    codes, character = number_distinct(words.values.astype(np.int64))
+
+    def count(has: Array) -> Array:
+        return words.sums(has[character])
+
+    is_alnum, is_digit = (np.fromiter(map(test, map(chr, codes.tolist())), bool) for test in (str.isalnum, str.isdigit))
+    hiragana, ideographs = (count((low <= codes) & (codes <= high)) for low, high in (_HIRAGANA, _IDEOGRAPHS))
+    ends = words.start[1:][lengths >= _SHORTEST]
+    endings, ending = number_distinct(pack(words.values[ends - 2], words.values[ends - 1]))
+    spelled = map("{:c}{:c}".format, first_of(endings).tolist(), second_of(endings).tolist())
+    fingerprints = np.zeros(len(symbols), np.int64)
+    fingerprints[lengths >= _SHORTEST] = (
+        np.fromiter(map(zlib.crc32, map(str.encode, spelled)), np.int64)[ending] >> 1 | 1
+    )
+    is_all = [(lengths > 0) & (found == lengths) for found in (hiragana, count(is_digit))]
+    return Letters(fingerprints, count(is_alnum) > 0, is_all[0], (lengths == 1) & (ideographs == 1), is_all[1])
 
 
 def _stem_slice(constants: HmmConstants, more: int, first: str) -> slice:

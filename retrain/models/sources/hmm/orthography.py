@@ -6,12 +6,13 @@ A word's pairs are bits of a small set, so comparing two words takes a few instr
 import re
 import zlib
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 from anyascii import anyascii
 
 from retrain.base.arrays.ragged import Array
-from retrain.base.compiled.decorators import inline
+from retrain.base.compiled.decorators import filler, inline
 from retrain.base.compiled.intrinsics import count_bits
 from retrain.data.vocabulary import Memo
 
@@ -21,24 +22,33 @@ _ALIKE = str.maketrans("cqyjwz", "kkiivs", "h")
 """Letters that languages write for one another in the words that they share."""
 _IDEOGRAPHS = re.compile("[\u3400-\u9fff]")
 """Their readings are short and match words by chance, which cost Chinese a point of AER."""
-
-
-_DROPPED = re.compile(r"(?<=[a-z])(?<=(.))\1|[^a-z0-9]")
-_BITS = Memo[str, int](lambda pair: 1 << zlib.crc32(pair.encode()) % (64 * _WORDS))
-
-
-def _letter_pairs(word: str) -> int:
-    latin = word if word.isascii() else anyascii(_IDEOGRAPHS.sub("", word))
-    letters = latin and _DROPPED.sub("", latin.lower().replace("ph", "f").translate(_ALIKE))
-    return sum(set(map(_BITS.__getitem__, map(str.__add__, f"^{letters}", letters)))) if len(letters) > 2 else 0
+_DROPPED = re.compile(r"(?<=[a-z])(?<=(.))\1|[^a-z0-9\n]")
+_LATIN = Memo[int, str](lambda code: anyascii(_IDEOGRAPHS.sub("", chr(code))).lower().replace("\n", " "))
+_START, _END = b"^\n"
+_BITS = np.array(
+    [[zlib.crc32(bytes([first, second])) % (64 * _WORDS) for second in range(128)] for first in range(128)]
+)
 
 
 def bigram_sets(symbols: Sequence[str]) -> Array:
-    """By symbol: its set of letter pairs, and then their number."""
-    rows = bytearray()
-    for pairs in map(_letter_pairs, symbols):
-        rows += (pairs | pairs.bit_count() << 64 * _WORDS).to_bytes(8 * (_WORDS + 1), "little")
-    return np.frombuffer(rows, "<i8").reshape(-1, _WORDS + 1)
+    """By symbol: its set of letter pairs, and then their number. A word of under three letters has none."""
+    latin = "\n".join([*map(str.translate, symbols, repeat(_LATIN)), ""])
+    letters = _DROPPED.sub("", latin.replace("ph", "f").translate(_ALIKE))
+    sets = np.zeros((len(symbols), _WORDS + 1), np.int64)
+    _fill_sets(np.frombuffer(letters.encode(), np.uint8), _BITS, sets)
+    return sets
+
+
+@filler
+def _fill_sets(letters: Array, bits: Array, sets: Array) -> None:
+    first = symbol = 0
+    for end in range(len(letters)):
+        if letters[end] == _END:
+            for at in range(first, end if end - first > 2 else first):
+                bit = bits[letters[at - 1] if at > first else _START, letters[at]]
+                sets[symbol, _WORDS] += 1 - (sets[symbol, bit >> 6] >> (bit & 63) & 1)
+                sets[symbol, bit >> 6] |= 1 << (bit & 63)
+            first, symbol = end + 1, symbol + 1
 
 
 @inline

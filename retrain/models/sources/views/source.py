@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from retrain.base.arrays.ragged import is_well_formed
+from retrain.base.arrays.ragged import code_points, is_well_formed
 from retrain.base.arrays.sparse_counts import Lookup, SparseCounts
 from retrain.base.files.records import to_json
 from retrain.data.matrix import Matrices
@@ -38,7 +38,6 @@ from retrain.models.sources.views.subwords import (
     RESERVED_PIECES,
     Segmenter,
     Threshold,
-    code_points,
     learn_pieces,
     texts_of,
 )

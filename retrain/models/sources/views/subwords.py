@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, Ragged, owners, starts
+from retrain.base.arrays.key_order import number_distinct
+from retrain.base.arrays.ragged import Array, Ragged, code_points, owners
 
 MOST_PIECES = 8
 """The rest of a longer word is left out."""
@@ -28,10 +29,6 @@ class Threshold(NamedTuple):
     """Whether a string is counted once for each distinct word that has it, and not for each token."""
 
 
-def code_points(texts: Sequence[str]) -> Ragged:
-    return Ragged(starts(list(map(len, texts))), np.frombuffer("".join(texts).encode("utf-32-le"), np.int32))
-
-
 def texts_of(rows: Ragged) -> list[str]:
     text = rows.values.tobytes().decode("utf-32-le")
     return [text[first:end] for first, end in pairwise(rows.start.tolist())]
@@ -47,7 +44,7 @@ def _longest_frequent(words: Ragged, weights: Array, least: int) -> Array:
     for length in range(2, _LONGEST_PIECE + 1):
         fits = position + length <= words.start[word[position] + 1]
         position = position[fits]
-        string = np.unique(string[fits] << 21 | words.values[position + length - 1], return_inverse=True)[1]
+        string = number_distinct(string[fits] << 21 | words.values[position + length - 1])[1]
         is_frequent = np.bincount(string, weights[word[position]])[string] >= least
         position, string = position[is_frequent], string[is_frequent]
         longest[position] = length
