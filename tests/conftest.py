@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -5,12 +6,26 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from retrain import compile_kernels
 from support import EXAMPLE, invented_pairs, missing, retrain
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Before a whole run, the kernels are compiled once, so that its workers do not each compile the same ones."""
+    config = session.config
+    if config.args_source == config.ArgsSource.TESTPATHS and not hasattr(config, "workerinput"):
+        compile_kernels()
+
+
+def pytest_collection_finish():
+    """The collector need not walk through all the loaded libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

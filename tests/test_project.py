@@ -71,7 +71,8 @@ def test_every_dependency_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = {re.match(r"\w+", line)[0] for line in project["dependencies"]} | {"distributed"}
     used = {name[0] for _, name in imports()} - {"retrain", *sys.stdlib_module_names}
-    assert {packages_distributions()[name][0].lower() for name in used} == declared
+    providers = packages_distributions()
+    assert {providers[name][0].lower() for name in used} == declared
 
 
 def test_help_loads_nothing_slow():

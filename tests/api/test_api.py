@@ -11,7 +11,7 @@ import pytest
 import retrain as api
 from support import EXAMPLE, example, output, read, retrain, write
 
-PATHS = {name: api.example_file(f"{name}.txt") for name in ("trees", "strings", "links")}
+PATHS = dict(zip(("trees", "strings", "links"), EXAMPLE[1::2], strict=True))
 CORPUS, GOLD = api.Corpus(**PATHS), api.example_file("gold.txt")
 IN_MEMORY = api.corpus_of(*map(example, PATHS))
 

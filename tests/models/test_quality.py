@@ -24,7 +24,7 @@ def test_alignment_quality_and_agreement_with_the_independent_scorer(shared, nam
     folder = shared / "corpora" / name
     retrain("align", **corpus(shared, name), output="hmm")
     retrain("realign", **corpus(shared, name), output="guided")
-    retrain("realign", **corpus(shared, name), links=folder / "links.giza.txt.gz", output="joined")
+    retrain("realign", **corpus(shared, name), links=folder / "links.giza.txt.gz", views=0, output="joined")
     bootstrap, guided, joined, giza = scores(shared, name, "hmm", "guided", "joined", folder / "links.giza.txt.gz")
     assert guided["aer"] <= min(aer, bootstrap["aer"] + 0.2) and guided["node_f1"] >= node_f1
     assert joined["aer"] <= giza["aer"] - 5

@@ -46,7 +46,7 @@ def listed(*words, **options):
 @pytest.mark.parametrize("name", ["plain", "size", "guided"])
 def test_the_counts_of_rules_agree_with_a_direct_count(models, name):
     model, counts = api.Model.load(models[name]), {key: Counter() for key in ("bootstrap", "forests", "viterbi")}
-    for tree, string, links in zip(*map(example, ("trees", "strings", "links")), strict=True):
+    for tree, string, links in zip(*map(example, ("trees", "strings", "noisy-gold")), strict=True):
         tree = Tree.fromstring(tree, read_leaf=str.lower)
         counts["bootstrap"].update(map(str, api.minimal_rules(tree, string, links)))
         derivations = model.derivations(tree, string, links, k=10**6 if name != "guided" else 1)
@@ -73,7 +73,7 @@ def test_the_counts_of_rules_agree_with_a_direct_count(models, name):
 @cache
 def everything(name):
     """Before training, no derivation has the weight 0."""
-    return api.realign(*map(example, ("trees", "strings", "links")), model=name, iterations=0).model
+    return api.realign(*map(example, ("trees", "strings", "noisy-gold")), model=name, iterations=0).model
 
 
 def test_filters_orders_and_formats(models):
@@ -101,7 +101,12 @@ def test_filters_orders_and_formats(models):
 
 
 def test_two_models_side_by_side_need_not_share_a_vocabulary(models):
-    backwards = files(**{name: example(name)[:200][::-1] for name in ("trees", "strings", "links")})
+    backwards = files(
+        **{
+            name: read(path)[:200][::-1]
+            for name, path in zip(("trees", "strings", "links"), EXAMPLE[1::2], strict=True)
+        }
+    )
     retrain("realign", **backwards, model="size", save_model="second")
     first, second = ({row["rule"]: row["viterbi"] for row in listed(path)} for path in (models["plain"], "second"))
     both = listed(models["plain"], "second")
