@@ -9,11 +9,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import retrain as api
-from support import EXAMPLE, example, output, read, retrain, write
+from support import EXAMPLE, output, read, retrain, write
 
 PATHS = dict(zip(("trees", "strings", "links"), EXAMPLE[1::2], strict=True))
 CORPUS, GOLD = api.Corpus(**PATHS), api.example_file("gold.txt")
-IN_MEMORY = api.corpus_of(*map(example, PATHS))
+IN_MEMORY = api.corpus_of(*map(read, PATHS.values()))
 
 
 @pytest.mark.parametrize(
