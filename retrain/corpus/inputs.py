@@ -107,7 +107,7 @@ class Corpus:
     def reading(self, need_trees: bool = True) -> Reading:
         return Reading(
             self.encoding,
-            self.formats,
+            dict(self.formats),
             self.leaves,
             self.unescape,
             self.strip_tags,
