@@ -12,7 +12,8 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
-from retrain.corpus.batches import Batch, Encoded, Findings, read_batch
+from retrain.corpus.batch_encoder import read_batch
+from retrain.corpus.batches import Batch, Encoded, Findings
 from retrain.corpus.encoder import Encoder
 from retrain.corpus.formats.interface import TEXT, TREES, Entry, InputFile, side_entries
 from retrain.corpus.formats.link_lines import Kind

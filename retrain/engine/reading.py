@@ -10,7 +10,8 @@ from pathlib import Path
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.files.output import PathLike, check_outputs, output
-from retrain.corpus.batches import Batch, Encoded, Findings, read_batch
+from retrain.corpus.batch_encoder import read_batch
+from retrain.corpus.batches import Batch, Encoded, Findings
 from retrain.corpus.inputs import Corpus, paths_of
 from retrain.corpus.lines import Source
 from retrain.corpus.reader import CorpusReader

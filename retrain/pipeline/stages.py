@@ -8,7 +8,8 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.corpus import problems
-from retrain.corpus.batches import Batch, Findings, read_batch
+from retrain.corpus.batch_encoder import read_batch
+from retrain.corpus.batches import Batch, Findings
 from retrain.corpus.formats.interface import TEXT
 from retrain.corpus.problems import Problem
 from retrain.data.shard import Shard

@@ -9,7 +9,7 @@ import pytest
 from xopen import xopen
 
 import retrain as api
-from retrain.corpus import batches
+from retrain.corpus import batch_encoder
 from retrain.corpus.problems import Problem, ProblemLog
 from retrain.engine import processes
 from support import TEXT, example, invented_pairs, output, read, refused, retrain, write
@@ -32,8 +32,8 @@ def raw_pairs():
 
 
 def test_helper_processes_read_and_render_the_same_bytes(eager_helpers, small_shards, monkeypatch):
-    here, encoder = [], batches._BatchEncoder
-    monkeypatch.setattr(batches, "_BatchEncoder", lambda *given: here.append(1) or encoder(*given))
+    here, encoder = [], batch_encoder._BatchEncoder
+    monkeypatch.setattr(batch_encoder, "_BatchEncoder", lambda *given: here.append(1) or encoder(*given))
     job = {"bitext": raw_pairs(), "tokenize": True, "sample": 200, "output_tokens": "words", "with_text": True}
     alone = retrain("align", **job, jobs=1, posteriors="1.zst", set_aside="1.txt")
     assert len(here) == 4 + 10
@@ -60,7 +60,7 @@ def test_a_helper_that_fails_or_dies_is_replaced_by_this_process(eager_helpers):
 def test_a_cluster_reads_parses_and_writes_the_pass_after_a_sample(small_shards, monkeypatch, parser):
     from distributed import LocalCluster, get_worker
 
-    workers, encoder = [], batches._BatchEncoder
+    workers, encoder = [], batch_encoder._BatchEncoder
     jobs = [
         ("align", {"bitext": raw_pairs(), "tokenize": True, "sample": 100, "with_text": True}),
         (
@@ -69,7 +69,7 @@ def test_a_cluster_reads_parses_and_writes_the_pass_after_a_sample(small_shards,
         ),
     ]
     expected = [output(command, **options) for command, options in jobs]
-    monkeypatch.setattr(batches, "_BatchEncoder", lambda *given: workers.append(get_worker()) or encoder(*given))
+    monkeypatch.setattr(batch_encoder, "_BatchEncoder", lambda *given: workers.append(get_worker()) or encoder(*given))
     with LocalCluster(
         n_workers=2, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
     ) as cluster:
