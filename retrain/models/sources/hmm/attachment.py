@@ -19,8 +19,9 @@ partner:
     p(w ~ v) += growth_weight * p(w ~ v) * p(neighbour ~ v) * (1 - w's other posteriors)
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -214,3 +215,18 @@ def attach_unaligned(
             pair = pair_of_word[word]
             parts.append((pair, to_cell(word - shard.words.start[pair], leaf - shard.leaves.start[pair]), p))
     return collect(shard.pairs, *map(np.concatenate, zip(*parts, strict=True))).compacted()
+
+
+Attacher: TypeAlias = Callable[[Shard, Matrices], Matrices]
+
+
+def _unchanged(_: Shard, posteriors: Matrices) -> Matrices:
+    return posteriors
+
+
+def attacher(attachments: AttachmentStatistics | None, letters: Letters, constants: HmmConstants) -> Attacher:
+    """Return `attach_unaligned` for one model, in a form that can be sent to workers."""
+    if not attachments:
+        return _unchanged
+    richer = richer_side(attachments)
+    return partial(attach_unaligned, attachments=attachments, richer=richer, letters=letters, constants=constants)

@@ -66,7 +66,7 @@ class Preordered(NamedTuple):
 
 
 class Hmm(NamedTuple):
-    """An aligner, with its tables laid out for one vocabulary."""
+    """An aligner, with its tables indexed by the word ids of one vocabulary."""
 
     lexicon: Lexicon
     jumps: Array

@@ -1,6 +1,6 @@
 """The word-level HMMs as a source: one pair over the leaves as they stand and, in a mix, one over preordered leaves."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,11 +11,13 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, Ragged, is_well_formed, starts
 from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, lookup
 from retrain.base.files.records import to_json
-from retrain.data.matrix import Matrices
-from retrain.data.shard import Shard
 from retrain.models.parameters import HmmParameters
 from retrain.models.sources.hmm import inference
-from retrain.models.sources.hmm.attachment import AttachmentStatistics, attach_unaligned, richer_side
+from retrain.models.sources.hmm.attachment import (
+    Attacher,
+    AttachmentStatistics,
+    attacher,
+)
 from retrain.models.sources.hmm.forms import Forms, Letters
 from retrain.models.sources.hmm.inference import Bootstrap, Hmm, Preordered, build_hmm
 from retrain.models.sources.hmm.scores import score_pairs
@@ -45,10 +47,6 @@ class FromTraining(NamedTuple):
     known: SparseCounts
     """The link counts of a dictionary or an earlier model."""
     letters: Letters
-
-
-def _unchanged(_: Shard, posteriors: Matrices) -> Matrices:
-    return posteriors
 
 
 @dataclass(frozen=True)
@@ -99,13 +97,8 @@ class HmmSource(Source):
         syntax = self.preordered and self.preordered.syntax
         return lookup(syntax.swaps) if syntax and len(syntax.tags.keys) else None
 
-    def attacher(self, letters: Letters) -> Callable[[Shard, Matrices], Matrices]:
-        if not self.attachments:
-            return _unchanged
-        richer = richer_side(self.attachments)
-        return partial(
-            attach_unaligned, attachments=self.attachments, richer=richer, letters=letters, constants=self.constants
-        )
+    def attacher(self, letters: Letters) -> Attacher:
+        return attacher(self.attachments, letters, self.constants)
 
     def applier(self, context: Context) -> "HmmApplier":
         counts = [(None, self.in_order.aligner), *([self.preordered] if self.preordered else [])]
@@ -147,7 +140,7 @@ class HmmSource(Source):
 @dataclass(frozen=True)
 class HmmApplier(SourceApplier):
     hmms: Mapping[str, Hmm]
-    attach: Callable[[Shard, Matrices], Matrices]
+    attach: Attacher
     forms: Forms
 
     def add_words(self, numbers: list[int], words: Sequence[str]) -> None:

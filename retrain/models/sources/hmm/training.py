@@ -15,7 +15,12 @@ from retrain.engine.session import Session, Task, digest_of
 from retrain.models.parameters import HmmParameters, with_parameters
 from retrain.models.sources.hmm import inference, preorder
 from retrain.models.sources.hmm.agreement import FIRST_CLASS
-from retrain.models.sources.hmm.attachment import AttachmentStatistics, attach_unaligned, count_attachments, richer_side
+from retrain.models.sources.hmm.attachment import (
+    Attacher,
+    AttachmentStatistics,
+    attacher,
+    count_attachments,
+)
 from retrain.models.sources.hmm.forms import Forms, Letters
 from retrain.models.sources.hmm.inference import Bootstrap, Hmm, Preordered, Syntax
 from retrain.models.sources.hmm.jumps import FROM, TO
@@ -39,20 +44,31 @@ class Prior(NamedTuple):
     constants: HmmConstants
 
 
-def _count_attachments(shared: tuple[Preprocessing, Hmm, Letters], task: Task) -> AttachmentStatistics:
-    preprocessing, hmm, letters = shared
-    shard = preprocessing.fold(task.shard())
-    return count_attachments(
-        shard, task.once(_RAW_POSTERIORS, Matrices, partial(inference.posteriors, hmm, shard)), letters
-    )
+class _Aligning(NamedTuple):
+    """What gives a shard the posteriors of one pair of HMMs."""
+
+    preprocessing: Preprocessing
+    hmm: Hmm
+    letters: Letters
 
 
-def _attach(shared: tuple[Preprocessing, Hmm, AttachmentStatistics, int, Letters, bool], task: Task) -> Matrices:
-    preprocessing, hmm, attachments, richer, letters, is_stored = shared
-    shard = preprocessing.fold(task.shard())
-    look = partial(inference.posteriors, hmm, shard)
-    first = task.take(_RAW_POSTERIORS, Matrices, look) if is_stored else look()
-    return attach_unaligned(shard, first, attachments, richer, letters, hmm.constants)
+def _count_attachments(job: _Aligning, task: Task) -> AttachmentStatistics:
+    shard = job.preprocessing.fold(task.shard())
+    raw = task.once(_RAW_POSTERIORS, Matrices, partial(inference.posteriors, job.hmm, shard))
+    return count_attachments(shard, raw, job.letters)
+
+
+class _Attaching(NamedTuple):
+    aligning: _Aligning
+    attach: Attacher
+    is_stored: bool
+    """Whether `_count_attachments` has left the posteriors of these HMMs."""
+
+
+def _attach(job: _Attaching, task: Task) -> Matrices:
+    shard = job.aligning.preprocessing.fold(task.shard())
+    find = partial(inference.posteriors, job.aligning.hmm, shard)
+    return job.attach(shard, task.take(_RAW_POSTERIORS, Matrices, find) if job.is_stored else find())
 
 
 def _count_syntax(shared: tuple[Preprocessing, HmmConstants], task: Task) -> Syntax:
@@ -117,24 +133,16 @@ class HmmTrainer:
 
     def train_hmms(self) -> tuple[Bootstrap, AttachmentStatistics]:
         trained = pruned(self._passes.iterate("HMM", self._start, self._schedule.hmm, None, self._prior_jumps()))
-        shared = self._preprocessing, self._passes.tables(trained, None)._replace(trained_on=self.pairs)
-        check_parallel(self._session, *shared, self.forms.letters)
+        hmm = self._passes.tables(trained)._replace(trained_on=self.pairs)
+        job = _Aligning(self._preprocessing, hmm, self.forms.letters)
+        check_parallel(self._session, *job)
         attachments = self._session.reduce(
-            "habits",
-            _count_attachments,
-            (*shared, self.forms.letters),
-            add_columns,
-            AttachmentStatistics,
-            title="attachment statistics",
+            "habits", _count_attachments, job, add_columns, AttachmentStatistics, title="attachment statistics"
         )
         if self._prior and self._prior.attachments:
             attachments = add_columns([attachments, self._prior.attachments])
-        self._session.keep(
-            HMM_POSTERIORS,
-            _attach,
-            (*shared, attachments, richer_side(attachments), self.forms.letters, True),
-            title="link posteriors",
-        )
+        attach = attacher(attachments, self.forms.letters, self.constants)
+        self._session.keep(HMM_POSTERIORS, _attach, _Attaching(job, attach, is_stored=True), title="link posteriors")
         return Bootstrap(*trained), attachments
 
     def train_preordered(self, in_order: Bootstrap, attachments: AttachmentStatistics) -> Preordered:
@@ -149,14 +157,7 @@ class HmmTrainer:
         trained = pruned(self._passes.iterate("preordered HMM", start, shares, syntax))
         if shares[-1] < 1:
             trained = Progress(in_order.frequencies, in_order.aligner._replace(jumps=trained.aligner.jumps))
-        known = (
-            self._preprocessing,
-            self._passes.tables(trained, syntax),
-            attachments,
-            richer_side(attachments),
-            self.forms.letters,
-        )
-        self._session.keep(
-            PREORDERED_POSTERIORS, _attach, (*known, False), title="link posteriors of the preordered HMMs"
-        )
+        aligning = _Aligning(self._preprocessing, self._passes.tables(trained, syntax), self.forms.letters)
+        job = _Attaching(aligning, attacher(attachments, self.forms.letters, self.constants), is_stored=False)
+        self._session.keep(PREORDERED_POSTERIORS, _attach, job, title="link posteriors of the preordered HMMs")
         return Preordered(syntax, trained.aligner)

@@ -1,6 +1,6 @@
 """The views as a source: their mean is mixed, and each is also a feature of the classifier."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,6 +17,7 @@ from retrain.data.shard import Shard
 from retrain.data.word_pairs import by_side
 from retrain.engine.session import Session, Task
 from retrain.models.sources.hmm import inference, schedule
+from retrain.models.sources.hmm.attachment import Attacher
 from retrain.models.sources.hmm.forms import Forms
 from retrain.models.sources.hmm.inference import Bootstrap, build_hmm
 from retrain.models.sources.hmm.passes import Censuses, Passes, pruned
@@ -66,7 +67,7 @@ def affordable_views(frequencies: SparseCounts, pairs: int) -> int:
 
 
 def weight_of_views(frequencies: SparseCounts, views: int) -> float:
-    """Return the views' weight in the interpolation.
+    """Return the views' weight in the mix.
 
     It rises from 0.4 for one view to about 0.5 for five, whose mistakes cancel out more. It rises further where over a
     fifth of the tokens are of rare words, of which the word-level HMMs know little.
@@ -92,7 +93,7 @@ def _posteriors(shared: tuple[Preprocessing, ViewTables], task: Task) -> Matrice
     return view.posteriors(preprocessing.fold(task.shard()))
 
 
-def _join(shared: tuple[Preprocessing, Sequence[str], Callable[[Shard, Matrices], Matrices]], task: Task) -> Matrices:
+def _join(shared: tuple[Preprocessing, Sequence[str], Attacher], task: Task) -> Matrices:
     preprocessing, steps, attach = shared
     return attach(preprocessing.fold(task.shard()), mean_of([task.load(step, Matrices) for step in steps]))
 
@@ -201,7 +202,7 @@ class ViewSource(Source):
 @dataclass(frozen=True)
 class ViewApplier(SourceApplier):
     views: list[ViewTables]
-    attach: Callable[[Shard, Matrices], Matrices]
+    attach: Attacher
     forms: Forms
 
     def add_words(self, numbers: list[int], words: Sequence[str]) -> None:
