@@ -60,7 +60,7 @@ def realign(
         tolerance: For "plain" and "size": stop at this relative gain in log likelihood.
         binarize: Binarise the trees first.
         start: For "plain" and "size": the weights that EM starts from.
-        evidence: The weight of your links in the interpolation. By default it is estimated.
+        evidence: The weight of your links in the mix. By default it is estimated.
         threshold: Keep the links with this posterior. By default, the model's own choice.
         seed: The seed from which "guided" samples alignments.
         views: How many subword views join the word-level HMMs. By default the corpus decides.

@@ -144,9 +144,9 @@ class GuidedParameters(_Checked):
         0.125, 0.001, 1.0, "The fraction of the corpus that EM trains on. It always takes at least 8,000 pairs."
     )
     preordered_weight: float = _number(
-        0.55, 0.0, 1.0, "The weight of the second pair of HMMs in the interpolated posteriors. The first has the rest."
+        0.55, 0.0, 1.0, "The weight of the second pair of HMMs in the mix of posteriors. The first has the rest."
     )
-    sharpness: float = _number(1.25, 0.1, 10.0, "The odds of each interpolated posterior are raised to this power.")
+    sharpness: float = _number(1.25, 0.1, 10.0, "The odds of each mixed posterior are raised to this power.")
     samples: int = _number(40, 1, 58, "How many alignments are sampled to build each pair's forest.")
     scaling_exponent: float = _number(
         0.15, 0.0, 5.0, "An edge's rule probability is raised to this power. 0 ignores the rule probabilities."

@@ -33,7 +33,7 @@ class Training:
     start: str = "counts"
     """For "plain" and "size": start from the "counts" of the bootstrap links' rules, or from "uniform" weights."""
     evidence: float | None = None
-    """The weight of your own links in the interpolation. 1 replaces the HMM aligner. By default it is estimated."""
+    """The weight of your own links in the mix. 1 replaces the HMM aligner. By default it is estimated."""
     threshold: float | None = None
     """Keep the links with this posterior. By default 0.5 for "guided", while the others keep their Viterbi links."""
     seed: int = 0

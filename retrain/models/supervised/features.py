@@ -71,7 +71,7 @@ _WORD = record(np.float32, "frequency fertility rank length")
 
 
 class Tables(NamedTuple):
-    """The counts, laid out for a vocabulary."""
+    """The counts, indexed by the word ids of one vocabulary."""
 
     words: Array
     """By [side, symbol]. Punctuation has a negative length."""
