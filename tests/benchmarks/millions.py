@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from copies import write_plain_corpus
-from measure import header, lines, options, retrain, row, timed, warm_up, write
+from measure import header, lines, options, retrain, row, warm_up, write
 from retrain import Corpus, evaluate
 from retrain.corpus.sampling import training_sample
 from retrain.corpus.settings import LARGEST_TRAINING
@@ -30,22 +30,14 @@ def corpus_of(pairs):
     return write_plain_corpus(chosen.shared, round(pairs * SCALE), pairs)
 
 
-def measured(*words):
-    """Return a command's cost, and the share of its CPU time that the main thread took."""
-    note = "atexit.register(lambda: Path('serial').write_text(str(time.thread_time())))"
-    program = f"import atexit, time; from pathlib import Path; from retrain.cli.main import main; {note}; main()"
-    cost = timed(sys.executable, "-c", program, *words)
-    return cost, f"{float(Path('serial').read_text()) / cost.cpu:.2f}"
-
-
 def align(pairs, corpus, title, *more, unseen=None):
     """AER is on the `unseen` gold lines, by default all."""
-    cost, serial = measured("align", *corpus, *more, "-o", "links.zst")
+    cost = retrain("align", *corpus, *more, "-o", "links.zst")
     links = list(islice(lines("links.zst"), len(gold)))
     assert sum(1 for _ in lines("links.zst")) == round(pairs * SCALE)
     aer = evaluate(*([each[n] for n in unseen or range(len(gold))] for each in (links, gold))).aer
     figures = f"{cost.cpu:.0f}", f"{1000 * cost.cpu / pairs / SCALE:.3f}", f"{cost.gigabytes:.2f}", f"{aer:.1f}"
-    row(f"{round(pairs * SCALE):,}", title, *figures, serial)
+    row(f"{round(pairs * SCALE):,}", title, *figures)
 
 
 def first_answer(model, pair, *more):
@@ -67,15 +59,15 @@ def hierarchical(pairs, jobs):
     if not Path(links := f"{pairs}.links").exists():
         retrain("align", *corpus, "-o", links)
     job = "extract", "hiero", "--strings", corpus[1], "--trees", corpus[3], "--links", links
-    cost, serial = measured(*job, "--memory", 100, "--jobs", jobs, "-o", "table.zst")
+    cost = retrain(*job, "--memory", 100, "--jobs", jobs, "-o", "table.zst")
     sizes = extracted_rules(*job), sum(1 for _ in lines("table.zst"))
     figures = (figure for size in sizes for figure in (f"{size:,}", f"{1e6 * cost.cpu / size:.2f}"))
-    row(f"{round(pairs * SCALE):,}", jobs, *figures, f"{cost.gigabytes:.2f}", serial)
+    row(f"{round(pairs * SCALE):,}", jobs, *figures, f"{cost.gigabytes:.2f}")
 
 
 warm_up()
 if {"small", "three", "ten"} & set(chosen.parts):
-    header("pairs", "trained on", "CPU s", "ms per pair", "GB", "AER", "main thread")
+    header("pairs", "trained on", "CPU s", "ms per pair", "GB", "AER")
 if "small" in chosen.parts:
     align(600_000, corpus_of(600_000), "all")
     align(600_000, corpus_of(600_000), "all, with `--tokenize`", "--tokenize", "--output-tokens", "words")
@@ -92,7 +84,7 @@ if "three" in chosen.parts:
     header("MB of the largest model", "s for one pair in a file", "the same with `--stream`")
     row(f"{model.stat().st_size / 1e6:.0f}", first_answer(model, pair), first_answer(model, pair, "--stream"))
 if {"table", "jobs"} & set(chosen.parts):
-    header("pairs", "`--jobs`", "rules extracted", "CPU µs each", "distinct rules", "CPU µs each", "GB", "main thread")
+    header("pairs", "`--jobs`", "rules extracted", "CPU µs each", "distinct rules", "CPU µs each", "GB")
 for part, runs in (("table", ((60_000, 2), (600_000, 2))), ("jobs", ((60_000, 1), (60_000, 8)))):
     for run in runs if part in chosen.parts else ():
         hierarchical(*run)
