@@ -124,3 +124,20 @@ def test_run_trains_on_a_sample_and_extracts_from_all(small_shards):
     assert read("out/table.gz") == output("extract", "ghkm", *TEXT, links="out/links.txt")
     assert "HMM pass" not in retrain(*job, out="again").stderr and read("again/table.gz") == read("out/table.gz")
     assert api.Model.load("out/model.npz").kind == "guided"
+
+
+@pytest.mark.parametrize("links", ["matrix", "load_model"])
+def test_projection_is_the_same_in_small_batches_on_helpers(links, eager_helpers, monkeypatch):
+    retrain("align", *TEXT, save_model="load_model", posteriors="matrix")
+    blocks = (
+        "".join(f"{word}\t{'O' if n % 3 else 'B-X'}\n" for n, word in enumerate(line.split(" ")))
+        for line in example("strings")
+    )
+    text = write("text", [*output("leaves", TEXT[1]), *[""] * 60])
+    job = "project", write("columns", blocks), text, f"--{links.replace('_', '-')}", links
+    whole = output(*job, scores="whole")
+    monkeypatch.setattr("retrain.pipeline.projection.SHARD_PAIRS", 20)
+    monkeypatch.setattr("retrain.engine.runner.available_cores", lambda: 2)
+    assert output(*job, scores="batches") == whole and read("batches") == read("whole") and len(read("whole")) == 360
+    write("text", read("text")[:333])
+    assert "text is short: it has only 333 sentences" in refused(*job, output="out") and not Path("out").exists()

@@ -62,19 +62,27 @@ def layer_columns(lines: Sequence[str]) -> list[int]:
     return [n for n in columns if sum(len(row) > n and bool(TAG.fullmatch(row[n])) for row in rows) > 0.7 * len(rows)]
 
 
-def read_columns(lines: Iterator[str], head: Sequence[str], name: str) -> Iterator[Annotated]:
-    """`head` has the first lines, which tell the columns of tags. A first column that counts the tokens is skipped."""
-    layers = layer_columns(head)
-    if not layers:
-        raise error_at(name, 1, "no column has tags such as B-PER and O; write a token and its tags on each line")
-    has_numbers = layers[0] > 1 and all(cells_of(line)[0].isdecimal() for line in head if is_token_line(line))
+def split_columns(lines: Iterator[str]) -> Iterator[list[tuple[int, str]]]:
+    """Yield the numbered lines of each sentence's tokens."""
     for _, block in groupby(enumerate(lines, 1), lambda numbered: bool(numbered[1])):
-        rows = [(number, cells_of(line)) for number, line in block if is_token_line(line)]
-        for number, cells in rows:
-            if len(cells) <= layers[-1] or not cells[has_numbers] or not all(TAG.fullmatch(cells[n]) for n in layers):
-                raise error_at(
-                    name, number, f"expected a token and its tags, but found {excerpt(' '.join(cells))}; correct it"
-                )
-        if rows:
-            tags = [[cells[column] for _, cells in rows] for column in layers]
-            yield TaggedColumns(rows[0][0], [cells[has_numbers] for _, cells in rows], tags)
+        if rows := [numbered for numbered in block if is_token_line(numbered[1])]:
+            yield rows
+
+
+class ColumnReader:
+    def __init__(self, head: Sequence[str], name: str) -> None:
+        """`head` has the first lines, which tell the columns of tags. A first column of token numbers is skipped."""
+        self._name, self._layers = name, layer_columns(head)
+        if not self._layers:
+            raise error_at(name, 1, "no column has tags such as B-PER and O; write a token and its tags on each line")
+        firsts = (cells_of(line)[0] for line in head if is_token_line(line))
+        self._token = int(self._layers[0] > 1 and all(map(str.isdecimal, firsts)))
+
+    def __call__(self, lines: Sequence[tuple[int, str]]) -> Annotated:
+        layers, rows = self._layers, [cells_of(line) for _, line in lines]
+        for (number, _), cells in zip(lines, rows, strict=True):
+            if len(cells) <= layers[-1] or not cells[self._token] or not all(TAG.fullmatch(cells[n]) for n in layers):
+                cause = f"expected a token and its tags, but found {excerpt(' '.join(cells))}"
+                raise error_at(self._name, number, f"{cause}; correct it")
+        tags = [[cells[column] for cells in rows] for column in layers]
+        return TaggedColumns(lines[0][0], [cells[self._token] for cells in rows], tags)

@@ -108,6 +108,10 @@ class InlineTags(Annotated):
         return "".join(pieces), [confidences[id(each)] for each in _in_order(self._elements) if each.closing]
 
 
+def read_inline_tags(is_raw: bool, numbered: tuple[int, str]) -> Annotated:
+    return InlineTags(*numbered, is_raw)
+
+
 def _in_order(elements: list[_Element]) -> Iterator[_Element]:
     for element in elements:
         yield element

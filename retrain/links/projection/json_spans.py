@@ -1,7 +1,6 @@
 """JSON lines with a `text` and its spans, which count characters from 0 and exclude their ends."""
 
 import json
-from collections.abc import Iterator
 from typing import Any
 
 from retrain.base.errors import error_at
@@ -47,12 +46,10 @@ class JsonSpans(Annotated):
         return line.encode(errors="backslashreplace").decode(), [placed[number].confidence for number in sorted(placed)]
 
 
-def read_json_spans(lines: Iterator[str], name: str, is_raw: bool) -> Iterator[Annotated]:
-    for number, line in enumerate(lines, 1):
-        try:
-            yield JsonSpans(number, json.loads(line) if line else {"text": ""}, is_raw)
-        except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
-            shape = '{"text": "...", "spans": [{"start": 0, "end": 3, "label": "..."}]}'
-            raise error_at(
-                name, number, f"expected {shape}, with each span inside the text; correct the line"
-            ) from None
+def read_json_spans(name: str, is_raw: bool, numbered: tuple[int, str]) -> Annotated:
+    number, line = numbered
+    try:
+        return JsonSpans(number, json.loads(line) if line else {"text": ""}, is_raw)
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        shape = '{"text": "...", "spans": [{"start": 0, "end": 3, "label": "..."}]}'
+        raise error_at(name, number, f"expected {shape}, with each span inside the text; correct the line") from None
