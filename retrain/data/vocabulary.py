@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
@@ -22,7 +23,11 @@ V = TypeVar("V")
 
 
 class Memo(dict[K, V], Generic[K, V]):
-    """A dict that computes what it lacks. Mapping `__getitem__` over tokens then stays in C."""
+    """A dict that computes what it lacks. Mapping `__getitem__` over tokens then stays in C.
+
+    `compute` must be no method of the memo's owner. That cycle would keep every batch's symbols until the next run of
+    the garbage collector, which the commands make rare.
+    """
 
     def __init__(self, compute: Callable[[K], V]) -> None:
         self._compute = compute
@@ -75,24 +80,26 @@ class BatchSymbols(list[str]):
         return BatchSymbols, ("\n".join(self), self.keys)
 
 
+def _number(symbols: list[str], known: NumberedSymbols | None, symbol: str) -> int:
+    """Return the number of a symbol that is `known`, or add it to the `symbols`."""
+    if known and (number := known.find(symbol)) is not None:
+        return number
+    symbols.append(symbol)
+    return len(symbols) - 1
+
+
 class Vocabulary:
     """Numbers symbols in the order in which they are first seen."""
 
     def __init__(self, symbols: Iterable[str] = RESERVED) -> None:
         self.symbols = list(symbols)
-        self.numbers: Memo[str, int] = Memo(self._number)
-        """Indexing gives any symbol's number, and adds a new symbol. To ask without adding, use `find`."""
         self._known = symbols if isinstance(symbols, NumberedSymbols) else None
+        self.numbers: Memo[str, int] = Memo(partial(_number, self.symbols, self._known))
+        """Indexing gives any symbol's number, and adds a new symbol. To ask without adding, use `find`."""
         self._recent = np.zeros((0, 2), np.int64)
         """By the last bits of a symbol's fingerprint: the fingerprint and the number of the latest such symbol."""
         if self._known is None:
             self.numbers.update(zip(self.symbols, range(len(self.symbols)), strict=True))
-
-    def _number(self, symbol: str) -> int:
-        if self._known and (number := self._known.find(symbol)) is not None:
-            return number
-        self.symbols.append(symbol)
-        return len(self.symbols) - 1
 
     def find(self, symbol: str) -> int:
         """Return a symbol's number, or BLANK if it has none."""

@@ -1,5 +1,6 @@
 """Batches give the same bytes wherever they are read and rendered, and problems do not pile up in memory."""
 
+import gc
 import os
 import pickle
 import tracemalloc
@@ -141,3 +142,24 @@ def test_projection_is_the_same_in_small_batches_on_helpers(links, eager_helpers
     assert output(*job, scores="batches") == whole and read("batches") == read("whole") and len(read("whole")) == 360
     write("text", read("text")[:333])
     assert "text is short: it has only 333 sentences" in refused(*job, output="out") and not Path("out").exists()
+
+
+@pytest.mark.parametrize("target", ["trees", "raw"])
+def test_batches_leave_nothing_for_the_garbage_collector(target, models, small_shards):
+    """The commands and their helpers seldom collect, so a cycle in each batch would fill the memory."""
+    model = api.Model.load(models["guided"])
+    lines = example("trees") if target == "trees" else output("leaves", TEXT[1])
+    outputs = api.Outputs(links="links", scores="scores", posteriors="posteriors.gz")
+
+    def garbage(pairs):
+        sides = {"strings": write("source", example("strings")[:pairs]), "trees": write("target", lines[:pairs])}
+        gc.collect()
+        gc.disable()
+        try:
+            api.realign_corpus(api.Corpus(**sides, tokenize=target == "raw"), outputs, model=model)
+            return gc.collect()
+        finally:
+            gc.enable()
+
+    garbage(350)
+    assert garbage(350) <= garbage(100)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -70,26 +71,26 @@ class Scanned(NamedTuple):
         return Ragged(start, symbol_of(tokens))
 
 
+def _token(numbers: Memo[str, int], reading: Reading, unescape: Unescaper, labels: set[int], text: str) -> int:
+    """Encode a word, or an opening bracket with its label, which is added to the `labels`."""
+    opens = text[0] == "("
+    text = text.translate(_REVEAL) if "\ud800" in text or "\ud801" in text else text
+    text = unescape(text) if reading.unescape else text
+    if not opens:
+        return to_token(numbers[text], WORD)
+    label = text[1:]
+    if reading.strip_tags and not label.startswith("-"):
+        label = _FUNCTION_TAGS.sub("", label)
+    labels.add(numbers[label])
+    return to_token(numbers[label], OPEN)
+
+
 class BracketScanner:
     def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
-        self._numbers = vocabulary.numbers
-        self._reading = reading
         self.unescape = Unescaper()
-        self._tokens: Memo[str, int] = Memo(self._token)
-        self._tokens.update({")": CLOSE})
         self.labels: set[int] = set()
-
-    def _token(self, text: str) -> int:
-        opens = text[0] == "("
-        text = text.translate(_REVEAL) if "\ud800" in text or "\ud801" in text else text
-        text = self.unescape(text) if self._reading.unescape else text
-        if not opens:
-            return to_token(self._numbers[text], WORD)
-        label = text[1:]
-        if self._reading.strip_tags and not label.startswith("-"):
-            label = _FUNCTION_TAGS.sub("", label)
-        self.labels.add(self._numbers[label])
-        return to_token(self._numbers[label], OPEN)
+        self._tokens: Memo[str, int] = Memo(partial(_token, vocabulary.numbers, reading, self.unescape, self.labels))
+        self._tokens.update({")": CLOSE})
 
     def label(self, text: str) -> int:
         return symbol_of(self._tokens[f"({protect(text)}"])
