@@ -26,7 +26,8 @@ class Ragged(NamedTuple):
         return len(self.start) - 1
 
     def lengths(self) -> Array:
-        return np.diff(self.start)
+        # For a stream's one pair, np.diff takes several times as long.
+        return self.start[1:] - self.start[:-1]
 
     def at(self, index: int) -> Array:
         return self.values[self.start[index] : self.start[index + 1]]
@@ -76,7 +77,7 @@ def starts(lengths: Array | Sequence[int]) -> Array:
 
 def owners(start: Array) -> Array:
     """For each value, the row that it is in."""
-    return np.repeat(np.arange(len(start) - 1), np.diff(start))
+    return np.arange(len(start) - 1).repeat(start[1:] - start[:-1])
 
 
 def select_rows(start: Array, rows: Array) -> tuple[Array, Array]:

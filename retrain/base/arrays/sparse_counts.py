@@ -137,10 +137,11 @@ def count_of(table: Lookup, key: int) -> float:
 
 
 def counts_at(counted: SparseCounts, keys: Array) -> Array:
-    found = positions_in(counted.keys, keys)
-    present = found < len(counted.keys)
     counts = np.zeros(len(keys))
-    counts[present] = counted.counts[found[present]]
+    if len(counted.keys):
+        found = counted.keys.searchsorted(keys)
+        present = counted.keys.take(found, mode="clip") == keys
+        counts[present] = counted.counts[found[present]]
     return counts
 
 

@@ -3,6 +3,7 @@
 They add, multiply and divide with one another and with numbers. LLVM lays them out for any processor.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -25,7 +26,9 @@ def rows_of_lanes(*shape: int) -> NDArray[Any]:
     # With an odd number of vectors, rows do not compete for the same sets of the cache.
     shape = *shape[:-1], (-(-shape[-1] // LANES) | 1) * LANES
     zeros = np.zeros(math.prod(shape) + LANES, np.float32)
-    return zeros[-zeros.ctypes.data // zeros.itemsize % LANES :][: math.prod(shape)].reshape(shape)
+    # This is quicker than `zeros.ctypes`, and a stream makes dozens of these arrays for each pair.
+    address = ctypes.addressof(ctypes.c_char.from_buffer(zeros.data))
+    return np.ndarray(shape, np.float32, zeros, -address % (LANES * zeros.itemsize))
 
 
 class _LanesType(types.Type):

@@ -102,7 +102,9 @@ def _sides(shard: Shard, matrices: Matrices, letters: Letters) -> Iterator[_Side
     rows = (shard.words, shard.leaves)
     for side in (STRING, TREE):
         symbols = rows[side].values
-        follows = np.append(letters.is_spoken[symbols] & np.roll(letters.is_spoken[symbols], 1), False)
+        is_spoken = letters.is_spoken[symbols]
+        follows = np.zeros(len(symbols) + 1, bool)
+        follows[1:-1] = is_spoken[1:] & is_spoken[:-1]
         follows[rows[side].start] = False
         linked = np.bincount(positions[side], matrices.p, len(symbols))
         pieces = _pieces(rows[side], follows[:-1], letters)
