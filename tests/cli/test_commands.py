@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -43,14 +44,11 @@ def test_plain_text_has_a_source_and_a_target():
 
 
 def test_the_tutorial_shows_what_its_commands_print():
-    """In its `console` blocks, `cat FILE` of a file that does not exist yet creates it."""
+    shutil.copytree(ROOT / "examples" / "fr-en", ".", dirs_exist_ok=True)
     page, ran = (ROOT / "docs" / "tutorial.md").read_text("utf-8"), 0
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for block in re.findall(r"```console\n(.*?)```", page, re.DOTALL):
         for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
-            if command.startswith("cat ") and not Path(command[4:]).exists():
-                Path(command[4:]).write_text(shown, "utf-8")
-                continue
             printed = subprocess.check_output(command, shell=True, env=environment, stderr=subprocess.STDOUT).decode()
             assert re.sub("compiling .*\n", "", printed) == shown, command
             ran += 1
