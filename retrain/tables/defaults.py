@@ -1,4 +1,4 @@
-"""The settings that measured best for each decoder and kind of rules. docs/benchmarks.md has the figures."""
+"""The settings that measured best for each decoder and kind of rules. docs/experiments.md has the figures."""
 
 from collections.abc import Set
 from dataclasses import replace
