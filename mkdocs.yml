@@ -35,9 +35,10 @@ nav:
   - tutorial.md
   - recipes.md
   - Aligning:
-      - aligning.md
       - plain-text.md
       - raw-text.md
+      - python.md
+      - aligning.md
       - supervision.md
       - study.md
   - Rules and decoders:
@@ -49,16 +50,19 @@ nav:
       - inputs.md
       - formats.md
       - scale.md
-      - python.md
   - Reference:
       - reference/commands.md
       - reference/parameters.md
       - reference/api.md
       - glossary.md
+  - Benchmarks:
+      - benchmarks/index.md
+      - benchmarks/alignment.md
+      - benchmarks/translation.md
+      - benchmarks/speed.md
   - Background:
       - methods.md
       - experiments.md
-      - benchmarks.md
       - bibliography.md
   - The project:
       - upgrading.md
