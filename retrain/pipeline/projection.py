@@ -35,8 +35,8 @@ class Projection(NamedTuple):
         return (pair.annotated.text, pair.other) if self.is_from_source else (pair.other, pair.annotated.text)
 
 
-class Projected(NamedTuple):
-    """One batch's share of the outputs."""
+class ProjectedBatch(NamedTuple):
+    """One batch's part of the outputs."""
 
     text: bytes
     scores: bytes
@@ -80,7 +80,7 @@ def _read(job: Projection, batch: _Rows) -> list[_Pair]:
     return pairs
 
 
-def _project(job: Projection, pairs: Sequence[_Pair], matrices: Matrices) -> Projected:
+def _project(job: Projection, pairs: Sequence[_Pair], matrices: Matrices) -> ProjectedBatch:
     texts, scores, spans, lost = [], [], 0, 0
     for index, pair in enumerate(pairs):
         posteriors = matrices.at(index)
@@ -89,10 +89,10 @@ def _project(job: Projection, pairs: Sequence[_Pair], matrices: Matrices) -> Pro
         texts.append(f"{projected}\n")
         scores.append(" ".join(map("{:g}".format, confidences)) + "\n")
         spans, lost = spans + len(confidences), lost + confidences.count(0)
-    return Projected("".join(texts).encode(), "".join(scores).encode(), len(pairs), spans, lost)
+    return ProjectedBatch("".join(texts).encode(), "".join(scores).encode(), len(pairs), spans, lost)
 
 
-def _project_by_given_links(job: Projection, batch: _Rows) -> Projected:
+def _project_by_given_links(job: Projection, batch: _Rows) -> ProjectedBatch:
     pairs = _read(job, batch)
     records = [pair.record for pair in pairs if pair.record]
     matrices = to_alignments(records).mean()
@@ -106,14 +106,14 @@ def _project_by_given_links(job: Projection, batch: _Rows) -> Projected:
     return _project(job, pairs, matrices)
 
 
-def project_by_links(job: Projection, files: Sequence[Iterator[Any]], runner: Runner) -> Iterator[Projected]:
+def project_by_links(job: Projection, files: Sequence[Iterator[Any]], runner: Runner) -> Iterator[ProjectedBatch]:
     """The last of the `files` has the records of the links."""
     return runner.here(partial(runner.processes.call, _project_by_given_links, job), _batches(files))
 
 
 def project_by_model(
     job: Projection, files: Sequence[Iterator[Any]], feeder: Feeder, runner: Runner, problems: ProblemLog
-) -> Iterator[Projected]:
+) -> Iterator[ProjectedBatch]:
     """A pair with an empty side has no links, which is none of the `problems`."""
     call = runner.processes.call
     waiting: deque[list[_Pair]] = deque()
