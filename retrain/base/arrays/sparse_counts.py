@@ -137,17 +137,16 @@ def count_of(table: Lookup, key: int) -> float:
 
 
 def counts_at(counted: SparseCounts, keys: Array) -> Array:
+    found = positions_in(counted.keys, keys)
+    present = found < len(counted.keys)
     counts = np.zeros(len(keys))
-    if len(counted.keys):
-        found = counted.keys.searchsorted(keys)
-        present = counted.keys.take(found, mode="clip") == keys
-        counts[present] = counted.counts[found[present]]
+    counts[present] = counted.counts[found[present]]
     return counts
 
 
 def positions_in(known: Array, keys: Array) -> Array:
     """Where each key stands among the ascending `known` keys, or len(known) if it is not there."""
-    found = np.searchsorted(known, keys)
-    present = found < len(known)
-    present[present] = known[found[present]] == keys[present]
-    return np.where(present, found, len(known))
+    found = known.searchsorted(keys)
+    if len(known):
+        found[known.take(found, mode="clip") != keys] = len(known)
+    return found
