@@ -67,7 +67,7 @@ class AlignedPair:
         return [(self.source[i], self.target[j]) for i, j in self.links]
 
     def __str__(self) -> str:
-        return " ".join(f"{i}-{j}" for i, j in self.links)
+        return links_line(self.links)
 
 
 def _pairs_in(batch: AlignedBatch) -> Iterator[AlignedPair]:
