@@ -15,6 +15,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
+from retrain.engine.idle_threads import thread_pool
 from retrain.engine.processes import ProcessPool
 
 logger = logging.getLogger(__name__)
@@ -236,7 +237,7 @@ def open_runner(
         raise RetrainError("jobs must be at least 1")
     jobs = jobs or available_cores()
     with ExitStack() as stack:
-        pool = ThreadPoolExecutor(jobs)
+        pool = thread_pool(jobs)
         stack.callback(pool.shutdown, cancel_futures=True)
         runner = Runner(jobs, pool, _connect(scheduler, folder, stack) if scheduler else None, progress)
         stack.callback(runner.processes.close)
