@@ -16,12 +16,13 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
+from retrain.pretrained.libraries import ENCODER_LIBRARIES
 from support import COMMAND, EXAMPLE, ROOT, example, output
 
 LAYERS = [
     "base",
     "data",
-    "corpus",
+    "corpus pretrained",
     "engine grammar",
     "derivations extract restructuring",
     "em links",
@@ -73,6 +74,8 @@ def test_every_dependency_is_declared():
     used = {name[0] for _, name in imports()} - {"retrain", *sys.stdlib_module_names}
     providers = packages_distributions()
     assert {providers[name][0].lower() for name in used} == declared
+    extra = {re.match(r"[\w-]+", line)[0] for line in project["optional-dependencies"]["encoder"]}
+    assert {name.replace("_", "-") for name in ENCODER_LIBRARIES} == extra
 
 
 def test_help_loads_nothing_slow():

@@ -1,0 +1,1 @@
+"""Pretrained encoders: finding their files, and turning the words of a sentence into vectors."""
