@@ -36,6 +36,7 @@ from retrain.models.config import Parameters
 from retrain.models.jobs import train_model
 from retrain.models.settings import Training
 from retrain.pipeline.stages import AlignedBatch, ScoringSink
+from retrain.pretrained.settings import Encoders
 
 if TYPE_CHECKING:
     from nltk import Tree
@@ -101,6 +102,8 @@ class Aligner:
 
     Args:
         tokenize: Whether lines are raw text, which is to be tokenised. Lists of tokens and trees stay as they are.
+        encoder: A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder.
+            With one, `align` and `align_pair` need no `fit`: each call then trains on the pairs that it is given.
         threshold: Keep the links with this posterior. By default 0.5.
         sample: Train on so many pairs from all over a corpus in files. 0 stands for all, and the default is 3,000,000.
         parameters: The parameters of the models, as in `--config`.
@@ -111,13 +114,14 @@ class Aligner:
         self,
         *,
         tokenize: bool = False,
+        encoder: Encoders = None,
         threshold: float | None = None,
         sample: int | None = None,
         parameters: Parameters | None = None,
         resources: Resources | None = None,
     ) -> None:
         check_count("sample", sample, least=0, most=10**12)
-        self._training = Training(threshold=threshold, parameters=parameters or Parameters())
+        self._training = Training(threshold=threshold, encoder=encoder, parameters=parameters or Parameters())
         self._tokenize, self._sample, self._resources = tokenize, sample, resources or Resources()
         self._model: Model | None = None
 
@@ -160,17 +164,23 @@ class Aligner:
         """
         corpus = self._corpus(source, target, links)
         corpus = replace(corpus, train_gold=None if gold is None else link_file("gold", gold), dictionary=dictionary)
+        self._model = self._trained_on(corpus)
+        return self
+
+    def _trained_on(self, corpus: Corpus, is_told: bool = True) -> Model:
         only = training_sample(corpus, self._sample, self._training.seed)
         with training_session(corpus, self._training, self._resources, only=only) as session:
             with compiling_ahead([forest_kernels(self._training)] * session.has_trees, self._resources):
-                self._model = Model(train_model(session, self._training).model())
-            session.summarise("trained on")
-        return self
+                model = Model(train_model(session, self._training, aligns=False).model())
+            if is_told:
+                session.summarise("trained on")
+        return model
 
     def _align(self, corpus: Corpus) -> Iterator[AlignedPair]:
         resources = self._resources
         check_outputs([resources.set_aside], corpus.paths())
-        reader, feeder = self.model._open(corpus, has_scores=True, threshold=self._training.threshold)
+        model = self._trained_on(corpus, is_told=False) if self._training.encoder and not self._model else self.model
+        reader, feeder = model._open(corpus, has_scores=True, threshold=self._training.threshold)
 
         def pairs() -> Iterator[AlignedPair]:
             with open_runner(resources.jobs, resources.scheduler, progress=resources.progress) as runner:
@@ -210,15 +220,23 @@ class Aligner:
         self.model.save(path)
 
     @classmethod
-    def load(cls, path: PathLike, *, threshold: float | None = None, resources: Resources | None = None) -> Self:
+    def load(
+        cls,
+        path: PathLike,
+        *,
+        encoder: Encoders = None,
+        threshold: float | None = None,
+        resources: Resources | None = None,
+    ) -> Self:
         """Return an aligner with a model that `save`, `--save-model` or `retrain run` wrote.
 
         Args:
             path: The file.
+            encoder: Where the model's encoder is now: a folder, or its name, which is then downloaded if need be.
             threshold: Keep the links with this posterior. By default, the model's own choice.
             resources: Threads and the cluster.
         """
-        model = Model.load(path)
+        model = Model.load(path, encoder=encoder)
         aligner = cls(tokenize=model._trained.tokenizes, threshold=threshold, resources=resources)
         aligner._model = model
         return aligner

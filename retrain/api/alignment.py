@@ -23,6 +23,7 @@ from retrain.models.settings import Training
 from retrain.pipeline.feeders import session_shards
 from retrain.pipeline.outputs import Outputs, outputs_of
 from retrain.pipeline.stages import Sink
+from retrain.pretrained.settings import Encoders
 from retrain.study.results import Alignment, Rule, decode_rule
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ def realign(
     threshold: float | None = None,
     seed: int = 0,
     views: int | None = None,
+    encoder: Encoders = None,
     parameters: Parameters | None = None,
     tokenize: bool = False,
     strict: bool = False,
@@ -64,6 +66,7 @@ def realign(
         threshold: Keep the links with this posterior. By default, the model's own choice.
         seed: The seed from which "guided" samples alignments.
         views: How many subword views join the word-level HMMs. By default the corpus decides.
+        encoder: A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder.
         parameters: The parameters of the models, as in `--config`.
         tokenize: Whether lines of text are raw, and are to be tokenised.
         strict: Raise an error at a pair that would be set aside.
@@ -79,6 +82,7 @@ def realign(
         threshold=threshold,
         seed=seed,
         views=views,
+        encoder=encoder,
         parameters=parameters or Parameters(),
     )
     check_choice("model", model, MODELS)
@@ -97,6 +101,7 @@ def align_words(
     strings: Strings,
     *,
     threshold: float = 0.5,
+    encoder: Encoders = None,
     parameters: Parameters | None = None,
     tokenize: bool = False,
     jobs: int | None = None,
@@ -107,11 +112,12 @@ def align_words(
         trees: The target side: a path, or a sentence or a tree for each pair.
         strings: The source side: a path, or a sentence for each pair.
         threshold: Keep the links with this posterior.
+        encoder: A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder.
         parameters: The parameters of the models, as in `--config`.
         tokenize: Whether lines of text are raw, and are to be tokenised.
         jobs: The number of threads. By default, one for each core.
     """
-    settings = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
+    settings = Training(model=BOOTSTRAP, threshold=threshold, encoder=encoder, parameters=parameters or Parameters())
     return _in_memory(replace(corpus_of(trees, strings), tokenize=tokenize), settings, jobs).alignments
 
 
@@ -151,6 +157,7 @@ def align_corpus(
     outputs: Outputs | PathLike,
     *,
     threshold: float | None = None,
+    encoder: Encoders = None,
     parameters: Parameters | None = None,
     model: Model | None = None,
     start: Model | None = None,
@@ -163,6 +170,7 @@ def align_corpus(
         corpus: The files of the corpus, and how to read them.
         outputs: The files to write, or the path of the links alone.
         threshold: Keep the links with this posterior. By default, the model's own choice.
+        encoder: A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder.
         parameters: The parameters of the models, as in `--config`.
         model: A trained model. With it nothing is trained.
         start: A trained model whose counts serve as a prior.
@@ -174,7 +182,9 @@ def align_corpus(
         raise RetrainError("align uses your links only as features for --train-gold; to improve them, use realign")
     if model and parameters:
         raise RetrainError("a trained model keeps its own parameters; leave out --config")
-    training = Training(model=BOOTSTRAP, threshold=threshold, parameters=parameters or Parameters())
+    if model and encoder:
+        raise RetrainError("a trained model keeps its own encoder; Model.load takes the place where that is now")
+    training = Training(model=BOOTSTRAP, threshold=threshold, encoder=encoder, parameters=parameters or Parameters())
     return align_files(corpus, outputs_of(outputs), training, model, start, sample, resources or Resources())
 
 

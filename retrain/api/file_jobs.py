@@ -26,12 +26,14 @@ from retrain.pipeline.feeders import Feeder
 from retrain.pipeline.outputs import Outputs, TokenisedFiles, needs_text, paths_in, unit_files
 from retrain.pipeline.stages import OUTPUT
 from retrain.pipeline.writing import LineWriter, read_tokenised_files, write_model_and_lexicon, write_outputs
+from retrain.pretrained.reference import open_encoders
 
 
 def training_session(
     corpus: Corpus, training: Training, resources: Resources, **more: Any
 ) -> AbstractContextManager[Session]:
     """Open a corpus to train on. Plain text will do, and then gets a model without forests."""
+    open_encoders(training.encoder)
     return open_session(corpus, resources, need_trees=training.model in MODELS, text_will_do=True, **more)
 
 
@@ -85,7 +87,9 @@ def _train(
     with training_session(corpus, training, resources, only=only, **more) as session:
         if keeps_text:
             read_tokenised_files(session, outputs)
-        trained = train_model(session, training, start._trained if start else None)
+        trained = train_model(
+            session, training, start._trained if start else None, only is None or bool(outputs.lexicon)
+        )
         if only is None:
             write_outputs(session, trained, outputs)
             return session.summarise("aligned")

@@ -29,6 +29,7 @@ from retrain.models.kinds import MODELS
 from retrain.models.settings import Training
 from retrain.pipeline.outputs import Outputs
 from retrain.pipeline.writing import write_outputs
+from retrain.pretrained.reference import open_encoders
 from retrain.restructuring.model import Restructurer
 from retrain.study.report import write_report
 from retrain.tables.defaults import with_restructuring
@@ -97,6 +98,7 @@ def run(
         with ExitStack() as stack:
             stack.enter_context(compiling_ahead([extraction_kernels(plan.rules), forest_kernels(training)], resources))
             check_outputs(written(), [*corpus.paths(), *paths_of(read)])
+            open_encoders(training.encoder)
             sampled = _model_of_sample(corpus, training, sample, resources)
             session = stack.enter_context(open_session(corpus, resources, written(), also_read=read, text_will_do=True))
             if plan.rules.kind == "ghkm" and not session.has_trees:
@@ -142,7 +144,7 @@ def _model_of_sample(
         return None
     own = replace(resources, work_dir=Path(resources.work_dir or "", "retrain-sample"), set_aside=None)
     with training_session(corpus, training, own, only=only) as session:
-        return train_model(session, training).model()
+        return train_model(session, training, aligns=False).model()
 
 
 def _with_restructurer(result: Trained, restructurer: Restructurer | None) -> Trained:
@@ -163,4 +165,4 @@ def _record(session: Session, training: Training, result: Trained, plan: TablePl
         "parameters": asdict(parameters),
         "extraction": asdict(plan.rules),
         "table": asdict(plan.table),
-    }
+    } | ({"sources": described} if (described := result.mixed.mix.describe()) else {})

@@ -42,6 +42,7 @@ from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.syntax import SyntaxModel
 from retrain.pipeline.feeders import Feeder
 from retrain.pipeline.stages import AlignedBatch, Sink
+from retrain.pretrained.settings import Encoders, encoder_names
 from retrain.study import rules as listing
 from retrain.study.explain import Explanation, alignment_of, explain_pair, explanation_lines
 from retrain.study.graphs import dot_lines, graphml_lines
@@ -125,13 +126,20 @@ class Model:
         return open_session(self._as_trained(corpus), resources, outputs, symbols=self._trained.symbols, **wanted)
 
     @classmethod
-    def load(cls, path: PathLike) -> "Model":
+    def load(cls, path: PathLike, *, encoder: Encoders = None) -> "Model":
         """Read a model that `--save-model` or `save` wrote.
 
         Args:
             path: The file.
+            encoder: Where the model's encoder is now: a folder, or its name, which is then downloaded if need be.
         """
         trained = load_model(path)
+        if names := encoder_names(encoder):
+            if not (own := trained.mix.encoder):
+                raise RetrainError(f"{path}: this model has no encoder; leave out --encoder, or train a model with it")
+            trained = replace(
+                trained, mix=replace(trained.mix, sources={**trained.mix.sources, own.name: own.found_at(names)})
+            )
         announce([f"{path} as a {trained.settings.model} model"])
         return cls(trained, str(path))
 

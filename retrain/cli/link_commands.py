@@ -52,7 +52,7 @@ aligning = shared.group(
     ),
     shared.supervision,
 )
-_USUAL = "--bitext --example --tokenize -o --output-tokens --threshold --posteriors"
+_USUAL = "--bitext --example --tokenize --encoder -o --output-tokens --threshold --posteriors"
 _USUAL += " --save-model --load-model --train-gold --config --jobs"
 heuristic = shared.choice(
     "--heuristic", among=defaults.HEURISTICS, default="grow-diag-final-and", help="How two directions are combined."
@@ -61,6 +61,11 @@ heuristic = shared.choice(
 
 def _job(options: shared.Options, names: str) -> shared.Options:
     return shared.chosen(options, f"output order {names}") | {"resources": shared.resources_of(options)}
+
+
+def _encoder_to_train(options: shared.Options) -> tuple[str, ...]:
+    """Beside --load-model, the option says where the model's own encoder is."""
+    return () if options["load_model"] else options["encoder"]
 
 
 def _align(
@@ -87,8 +92,10 @@ def realign(**options: Any) -> "retrain.Summary":
 
     Links are 0-based i-j, with i in the source and j in the target. Your own --links join the mix.
     """
-    training = shared.training_of(options)
-    fixed = [name for name in (*vars(training), "config") if name != "threshold" and shared.is_given(name)]
+    training = shared.training_of(options | {"encoder": _encoder_to_train(options)})
+    fixed = [
+        name for name in (*vars(training), "config") if name not in ("threshold", "encoder") and shared.is_given(name)
+    ]
     if options["load_model"] and fixed:
         raise click.UsageError(f"--{fixed[0]} is a setting of training; --load-model takes it from the model.")
     return _align(retrain.realign_corpus, options, True, training=training)
@@ -103,7 +110,7 @@ def realign(**options: Any) -> "retrain.Summary":
     show_default=True,
     help="Keep links with this posterior.",
 )
-@shared.group(shared.config, shared.resources)
+@shared.group(shared.encoder, shared.config, shared.resources)
 def align(**options: Any) -> "retrain.Summary":
     """Align words with two HMMs trained by agreement.
 
@@ -114,9 +121,8 @@ def align(**options: Any) -> "retrain.Summary":
         raise click.UsageError("--config is a setting of training; --load-model takes it from the model.")
     if options["load_model"] and not shared.is_given("threshold"):
         options["threshold"] = None
-    return _align(
-        retrain.align_corpus, options, False, threshold=options["threshold"], parameters=shared.parameters_of(options)
-    )
+    settings = {"encoder": _encoder_to_train(options), "parameters": shared.parameters_of(options)}
+    return _align(retrain.align_corpus, options, False, threshold=options["threshold"], **settings)
 
 
 @command("span-align", usual="--trees --strings --links --example -o --spans --max-phrase --jobs")

@@ -15,6 +15,7 @@ from retrain.corpus.settings import BINARIZATIONS, LEAVES, ORDERS
 from retrain.models.config import Parameters
 from retrain.models.kinds import MODELS
 from retrain.models.settings import MOST_VIEWS, STARTS, THRESHOLD
+from retrain.pretrained.settings import KNOWN
 
 T = TypeVar("T")
 Decorator = Callable[[Any], Any]
@@ -206,8 +207,16 @@ resources = section(
 )
 set_aside = file("--set-aside", help="List every pair that was set aside, with its reason.")
 config = file("--config", help="A TOML file of the models' parameters. `retrain config` prints the defaults.")
+encoder = click.option(
+    "--encoder",
+    multiple=True,
+    metavar="MODEL",
+    help=f"Mix in a pretrained encoder: {', '.join(KNOWN)}, a Hugging Face name or a folder. minilm suits most. "
+    "May be given twice.",
+)
 training = section(
     "Re-alignment",
+    encoder,
     choice("--model", among=MODELS, default="guided", help="guided aligns best. plain and size are May & Knight's."),
     count(
         "--iterations",
@@ -319,7 +328,7 @@ def chosen(options: Options, names: str) -> Options:
 def load_model(options: Options, outputs: str, name: str = "load_model") -> "retrain.Model":
     """`outputs` names the options whose files must not be the model's."""
     check_outputs(chosen(options, outputs).values(), [options[name]])
-    return retrain.Model.load(options[name])
+    return retrain.Model.load(options[name], encoder=options.get("encoder") if name == "load_model" else None)
 
 
 def parameters_of(options: Options) -> "retrain.Parameters | None":

@@ -205,7 +205,7 @@ def hiero(**options: Any) -> "retrain.Summary":
 
 
 @command(
-    usual="--trees --strings --bitext --example --tokenize --parse --out --decoder --lm --extract --links"
+    usual="--trees --strings --bitext --example --tokenize --parse --encoder --out --decoder --lm --extract --links"
     " --gold --config --jobs"
 )
 @shared.group(shared.corpus_of_rules, shared.string_trees)

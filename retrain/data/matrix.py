@@ -11,7 +11,7 @@ from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, selec
 from retrain.base.arrays.sparse_counts import SparseCounts, counts_at, sum_by_key
 from retrain.base.compiled.decorators import filler, inline, kernel
 from retrain.base.files.records import stored
-from retrain.data.cells import Link, leaf_of, swap_cell, to_link, word_of
+from retrain.data.cells import Link, leaf_of, swap_cell, to_cell, to_link, word_of
 
 SMALLEST_WRITTEN = 1e-3
 """Cells below this are left out of the matrices that retrain computes."""
@@ -61,6 +61,18 @@ class Matrices(NamedTuple):
     def at(self, index: int) -> dict[Link, float]:
         span = slice(self.start[index], self.start[index + 1])
         return dict(zip(map(to_link, self.cells[span].tolist()), self.p[span].tolist(), strict=True))
+
+    def dense(self, index: int, words: int, leaves: int) -> Array:
+        span = slice(self.start[index], self.start[index + 1])
+        matrix = np.zeros((words, leaves))
+        matrix[word_of(self.cells[span]), leaf_of(self.cells[span])] = self.p[span]
+        return matrix
+
+
+def from_dense(matrix: Array, smallest: float) -> Matrices:
+    """Return one matrix with the cells that reach `smallest`."""
+    i, j = np.nonzero(matrix >= smallest)
+    return Matrices(np.array([0, len(i)]), to_cell(i, j).astype(np.int32), matrix[i, j])
 
 
 def collect(rows: int, row: Array, cells: Array, p: Array) -> Matrices:

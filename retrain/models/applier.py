@@ -2,14 +2,18 @@
 
 import logging
 from collections.abc import Sequence
-from typing import cast
+from functools import partial
+
+import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
+from retrain.data.matrix import Matrices
 from retrain.em.alignments import Decoded
 from retrain.models.interface import AlignmentModel
 from retrain.models.kinds import KINDS
-from retrain.models.sources.hmm.source import HmmApplier, HmmSource
+from retrain.models.sources.hmm.scores import SET_ASIDE
+from retrain.models.sources.hmm.source import HmmSource
 from retrain.models.sources.interface import Context, Pairs, Posteriors
 from retrain.models.supervised.classifier import classify_links
 from retrain.models.supervised.features import build_tables, describe_words
@@ -42,6 +46,8 @@ def check_usable(model: AlignmentModel, given: int, has_scores: bool, name: str)
     if given and not (model.classifier or model.mix.user_links.weight):
         cause = "a model of align uses your links only as features for --train-gold"
         raise RetrainError(f"{name}: {cause}; to improve them, train one with realign")
+    for source in model.mix.sources.values():
+        source.check()
     if (files := model.mix.user_links.files) > given and KINDS[model.settings.model].is_mixed:
         cause = f"the model was trained with {_files(files)}, and the pairs come with {given or 'none'}"
         logger.warning("%s: %s, so its links differ; give --links or --matrix as in training", name, cause)
@@ -52,8 +58,9 @@ class ModelApplier:
 
     def __init__(self, model: AlignmentModel, context: Context, has_scores: bool) -> None:
         self._classifier = model.classifier
+        self._mixer = model.mix.mixer(context.given)
         self._columns = {
-            *model.mix.mixer(context.given).weighted(),
+            *self._mixer.weighted(),
             *(model.classifier.calibration.columns if model.classifier else ()),
         }
         self._sources = model.mix.appliers(context, self._columns)
@@ -74,15 +81,20 @@ class ModelApplier:
             source.forget()
 
     def columns(self, pairs: Pairs) -> Posteriors:
-        return {name: each for source in self._sources.values() for name, each in source.posteriors(pairs).items()}
+        columns: dict[str, Matrices] = {}
+        for source in self._sources.values():
+            columns |= source.posteriors(pairs._replace(mixed=partial(self._mixer.mean_of, dict(columns))))
+        return columns
 
-    def decode(self, pairs: Pairs, threshold: float | None) -> Decoded:
-        columns = self.columns(pairs)
+    def decode(self, pairs: Pairs, threshold: float | None, columns: Posteriors | None = None) -> Decoded:
+        """The `columns` are found here, unless the caller has them."""
+        columns = columns or self.columns(pairs)
         decoded = self.refiner.decode(pairs.shard, columns, threshold)
         if not (self._classifier and self._tables):
             return decoded
         aligned = classify_links(pairs.folded, decoded.aligned, columns, self._tables, self._classifier, threshold)
         return decoded._replace(aligned=aligned)
 
-    def scores(self, pairs: Pairs) -> Array:
-        return cast(HmmApplier, self._all[HmmSource.name]).scores(pairs)
+    def scores(self, pairs: Pairs, posteriors: Matrices) -> Array:
+        total = np.sum([source.scores(pairs, posteriors) for source in self._all.values()], 0)
+        return np.where(pairs.shard.usable(), np.maximum(total, SET_ASIDE + 1), SET_ASIDE)

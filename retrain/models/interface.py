@@ -82,9 +82,10 @@ class AlignmentModel:
         return self
 
     def first_hmms(self) -> "AlignmentModel":
-        """Return the model's first pair of HMMs, which must exist, and the user's links as a model."""
+        """Return the model's first pair of HMMs, which must exist, its encoder and the user's links as a model."""
         assert self.mix.hmm is not None
-        mix = Mix({self.mix.hmm.name: self.mix.hmm.first_pair(), UserLinks.name: self.mix.user_links})
+        sources = self.mix.hmm.first_pair(), self.mix.encoder, self.mix.user_links
+        mix = Mix({source.name: source for source in sources if source})
         settings = Training(model=BOOTSTRAP, threshold=self.settings.threshold)
         return AlignmentModel(settings, self.symbols, mix, folding=self.folding, tokenizes=self.tokenizes)
 

@@ -17,6 +17,7 @@ from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.parameters import OF_THE_MIX
 from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
+from retrain.models.sources.encoder.source import EncoderSource
 from retrain.models.sources.hmm.parallelism import check_parallel_by_links
 from retrain.models.sources.hmm.source import HmmSource
 from retrain.models.sources.interface import Fitting
@@ -26,6 +27,8 @@ from retrain.models.supervised.training import follow_gold, read_training_gold, 
 from retrain.models.syntax import SyntaxModel
 
 logger = logging.getLogger(__name__)
+
+_FEW_PAIRS = 1000
 
 
 def _without_syntax(session: Session, settings: Training) -> Training:
@@ -52,7 +55,7 @@ def _warn_of_unused(session: Session, asked: Training, model: AlignmentModel, ha
     if kind != "guided" and session.sampled is None:
         unused["seed"] = "this job draws no samples"
     if not model.mix.hmm:
-        unused["views"] = "your links took the place of the HMM aligner"
+        unused |= dict.fromkeys(("views", "encoder"), "your links took the place of the HMM aligner")
     for name, cause in unused.items():
         if getattr(asked, name) != getattr(Training(), name):
             logger.warning("--%s was not used: %s", name, cause)
@@ -64,31 +67,48 @@ def _warn_of_unused(session: Session, asked: Training, model: AlignmentModel, ha
             logger.warning("%s under [guided] had no effect, since the target is plain text", ", ".join(names))
 
 
-def _fit(session: Session, settings: Training, start: AlignmentModel | None) -> tuple[Fitting, AlignmentModel, KeptMix]:
+def _tell_of_encoders(session: Session, settings: Training, start: AlignmentModel | None) -> None:
+    if settings.encoder or "encoder" not in KINDS[settings.model].takes:
+        return
+    if start and start.mix.encoder:
+        logger.warning("the model to start from has an encoder, and the new one has none; give --encoder to keep it")
+    elif session.pairs < _FEW_PAIRS and not (start or session.inputs.evidence or session.sampled is not None):
+        logger.info("so few pairs say little about their words; --encoder minilm may give much better links")
+
+
+def _fit(
+    session: Session, settings: Training, start: AlignmentModel | None, aligns: bool = True
+) -> tuple[Fitting, AlignmentModel, KeptMix]:
     kind = KINDS[settings.model]
     preprocessing = session.preprocessing(settings.binarize)
     symbols = NumberedSymbols(session.vocabulary.symbols)
-    job = Fitting(session, settings, preprocessing, kind.is_mixed, {}, start.mix.sources if start else {})
-    only: Sequence[str] | None = None if kind.is_mixed else (HmmSource.name, UserLinks.name)
+    job = Fitting(
+        session, settings, preprocessing, kind.is_mixed, {}, start.mix.sources if start else {}, aligns=aligns
+    )
+    only: Sequence[str] | None = None if kind.is_mixed else (HmmSource.name, EncoderSource.name, UserLinks.name)
     if kind.has_forests and session.inputs.evidence and (settings.evidence == 1 or not kind.is_mixed):
         only = (UserLinks.name,)
     mix, kept = fit_mix(job, only)
     return job, AlignmentModel(settings, symbols, mix, folding=session.fold, tokenizes=session.inputs.tokenize), kept
 
 
-def train_model(session: Session, asked: Training, start: AlignmentModel | None = None) -> Trained:
-    """Fit the sources, then the forests if the model has any, and then the classifier if there is gold."""
+def train_model(session: Session, asked: Training, start: AlignmentModel | None = None, aligns: bool = True) -> Trained:
+    """Fit the sources, then the forests if the model has any, and then the classifier if there is gold.
+
+    Without `aligns`, the caller wants the model alone, and not the links of the session's pairs.
+    """
     if asked.evidence is not None and not session.inputs.evidence:
         raise RetrainError("--evidence weighs your own links, and there are none; give --links or --matrix")
     settings = _without_syntax(session, asked) if KINDS[asked.model].has_forests and not session.has_trees else asked
     if start and not start.mix.hmm:
         raise RetrainError("the model to start from has no HMM aligner, since it was trained from links alone")
     gold = read_training_gold(session, session.inputs.lessons) if session.inputs.lessons else None
-    # The threshold of `align` is applied as links are written, so one work folder serves them all.
+    # The threshold of `align` is applied as links are written, so one work folder serves them all. Another
+    # encoder leaves the HMMs as they are, and the mix follows it.
     claimed = {
         name: value
         for name, value in settings.to_json().items()
-        if settings.model != BOOTSTRAP or name in ("model", "parameters")
+        if name != "encoder" and (settings.model != BOOTSTRAP or name in ("model", "parameters"))
     }
     session.claim({"parameters": {}} | claimed)
     session.follow_folding()
@@ -96,8 +116,9 @@ def train_model(session: Session, asked: Training, start: AlignmentModel | None 
     session.follow("re-alignment", kind.RECIPE)
     if start:
         _check_languages(session, start)
-    job, mixed, kept = _fit(session, settings, start)
+    job, mixed, kept = _fit(session, settings, start, aligns or bool(gold) or KINDS[settings.model].has_forests)
     _warn_of_unused(session, asked, mixed, bool(gold))
+    _tell_of_encoders(session, settings, start)
     if (session.inputs.dictionary or start) and not mixed.mix.hmm:
         cause = "it guides the HMM aligner, and your links took its place"
         logger.warning("--dictionary or --start-from was not used: %s", cause)
@@ -117,8 +138,10 @@ def scoring_model(session: Session, trained: Trained) -> OpenVocabularyModel:
     return OpenVocabularyModel(model.first_hmms(), has_scores=True)
 
 
-def warn_of_missing_trees(name: str) -> None:
-    cause = "this is plain text, so only the first HMMs of the model are used"
+def warn_of_missing_trees(name: str, model: AlignmentModel) -> None:
+    cause = "this is plain text, so only the first HMMs of the model are used" + ", with its encoder" * bool(
+        model.mix.encoder
+    )
     logger.warning("%s: %s; for better links, parse it or train a model on plain text", name, cause)
 
 
@@ -133,7 +156,7 @@ def apply_model(session: Session, model: AlignmentModel, threshold: float | None
     session.claim({"model": None if session.workspace.is_temporary else model_digest(model), "threshold": threshold})
     session.fold = model.folding
     if not session.has_trees and (plain := model.without_trees()) is not model:
-        warn_of_missing_trees(session.tree_file)
+        warn_of_missing_trees(session.tree_file, model)
         model = plain
     _check_languages(session, model)
     applied = OpenVocabularyModel(model, len(session.inputs.evidence))

@@ -26,11 +26,11 @@ BOOTSTRAP, TEXT = "bootstrap", "text"
 _MIX_ALONE = "retrain.models.interface:AlignmentModel"
 _MAY_KNIGHT = ModelKind("retrain.models.may_knight.model:MayKnightModel", True, "may_knight", ("start", "tolerance"))
 KINDS = {
-    "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, "guided", ("evidence", "views")),
+    "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, "guided", ("evidence", "views", "encoder")),
     "size": _MAY_KNIGHT,
     "plain": _MAY_KNIGHT,
-    BOOTSTRAP: ModelKind(_MIX_ALONE, False, "hmm"),
-    TEXT: ModelKind(_MIX_ALONE, False, "guided", ("evidence", "views")),
+    BOOTSTRAP: ModelKind(_MIX_ALONE, False, "hmm", ("encoder",)),
+    TEXT: ModelKind(_MIX_ALONE, False, "guided", ("evidence", "views", "encoder")),
 }
 MODELS = tuple(name for name, kind in KINDS.items() if kind.has_forests)
 """The choices of --model."""

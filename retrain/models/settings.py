@@ -9,12 +9,13 @@ from retrain.base.errors import RetrainError
 from retrain.corpus.settings import BINARIZATIONS
 from retrain.models.config import Parameters, changes_of, with_changes
 from retrain.models.kinds import KINDS, MODELS
+from retrain.pretrained.settings import Encoders, encoder_names
 
 STARTS = ("counts", "uniform")
 MOST_VIEWS = 8
 THRESHOLD = 0.5
 """The posterior that makes a link, unless the user asks for another."""
-_NEUTRAL = {"start": ("counts",), "tolerance": (None,), "evidence": (None, 1), "views": (None, 0)}
+_NEUTRAL = {"start": ("counts",), "tolerance": (None,), "evidence": (None, 1), "views": (None, 0), "encoder": ((),)}
 """The values that a model accepts for a setting that it does not take."""
 
 
@@ -42,8 +43,11 @@ class Training:
     """The parameters of the models, as in `--config`."""
     views: int | None = None
     """How many subword views join the word-level HMMs, from 0 to 8. By default the corpus decides."""
+    encoder: Encoders = ()
+    """A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "encoder", encoder_names(self.encoder))
         check_choice("model", self.model, KINDS if self.model in KINDS else MODELS)
         if not isinstance(self.parameters, Parameters):
             raise RetrainError("parameters must be a retrain.Parameters; Parameters.load reads a file")
@@ -65,6 +69,8 @@ class Training:
         del settings["parameters"]
         if self.views is None:
             del settings["views"]
+        if not self.encoder:
+            del settings["encoder"]
         changes = changes_of(self.parameters)
         return settings | {"parameters": changes} if changes else settings
 

@@ -64,7 +64,7 @@ class Feeder:
         for done in runner.imap(align_batch, job, fed) if runner else map(partial(align_batch, job), fed):
             if done.lacks_trees and not self._lacked_trees:
                 self._lacked_trees = True
-                warn_of_missing_trees(self._name)
+                warn_of_missing_trees(self._name, self._model.model)
             if done.known_words is not None:
                 self._languages.add(done.known_words)
             yield done

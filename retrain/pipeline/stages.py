@@ -124,7 +124,7 @@ def align_batch(job: ModelJob, fed: Fed) -> Done[Any]:
     def compute() -> tuple[Any, list[Any]]:
         with model.applied_to(read.shard, read.symbols) as (applier, pairs):
             aligned = applier.decode(pairs, job.threshold or model.model.threshold).aligned
-            scores = applier.scores(pairs) if job.sink.needs_scores else None
+            scores = applier.scores(pairs, aligned.posteriors) if job.sink.needs_scores else None
         value, mismatches = job.sink.render(
             AlignedBatch(read.shard, read.symbols, aligned, scores, written), job.processes
         )
@@ -164,13 +164,11 @@ class ShardJob(NamedTuple):
 def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
     """Also return how many pairs come before the shard."""
     shard, symbols = task.shard().with_own_symbols(job.symbols) if job.symbols else (task.shard(), BatchSymbols([]))
-    scores = None
+    aligned, scores = job.aligned(task), None
     if job.scorer:
         with job.scorer.applied_to(shard, symbols) as (applier, pairs):
-            scores = applier.scores(pairs)
+            scores = applier.scores(pairs, aligned.posteriors)
     written = [
         Written(task.lines("text", side), task.lines("tokenised", side)) for side in (0, 1) * job.sink.needs_text
     ]
-    return shard.first, *job.sink.render(
-        AlignedBatch(shard, symbols, job.aligned(task), scores, written), job.processes
-    )
+    return shard.first, *job.sink.render(AlignedBatch(shard, symbols, aligned, scores, written), job.processes)

@@ -62,6 +62,8 @@ class Explanation:
         self.trees = applied.shard.parses.trees.rows
         self.restructured: list[list[str]] = []
         """By tree, if the model's run re-structured them: lines that show the new tree and its changes."""
+        self.by_source: dict[str, frozenset[Link]] = {}
+        """By the column of a source that the user chose: the links that it alone would give."""
 
     def _rule(self, tokens: Ragged, keys: Array, index: int) -> tuple[Rule, float]:
         """A rule with the links that the model has for it, and its log probability there."""
@@ -183,6 +185,9 @@ def explanation_lines(explanation: Explanation, k: int) -> Iterator[str]:
     yield f"string:   {visible(' '.join(pair.string))}"
     for name, links in {"before": before, "after": after, "removed": before - after, "added": after - before}.items():
         yield f"{name + ':':<10}{_links_as_words(pair, links)}"
+    for column, links in explanation.by_source.items():
+        yield from ("", f"{column}: {visible(explanation.model.mix.describe()[column])}")
+        yield f"{'alone:':<10}{_links_as_words(pair, links)}"
     for tree in range(explanation.trees):
         yield from _tree_lines(explanation, tree, k)
 
@@ -198,8 +203,12 @@ def explain_pair(model: SyntaxModel, applied_model: OpenVocabularyModel, inputs:
     if not read.findings.usable:
         raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
     with applied_model.applied_to(read.shard, read.symbols) as (applier, pairs):
-        applied = cast(ForestRefiner, applier.refiner).apply(pairs.shard, applier.columns(pairs))
-        explanation = Explanation(model, applied, applier.decode(pairs, model.threshold).aligned, list(pairs.symbols))
+        columns = applier.columns(pairs)
+        applied = cast(ForestRefiner, applier.refiner).apply(pairs.shard, columns)
+        aligned = applier.decode(pairs, model.threshold, columns).aligned
+        explanation = Explanation(model, applied, aligned, list(pairs.symbols))
+    described = (name for name in model.mix.describe() if name in columns)
+    explanation.by_source = {name: frozenset(columns[name].links().at(0)) for name in described}
     if model.restructurer:
         before = read.shard.parses.trees
         after = model.restructurer.apply(before, read.heads, vocabulary)

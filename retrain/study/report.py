@@ -170,7 +170,9 @@ def _render(
     """`word_pairs` yields `changes.add` for every shard."""
     removed, added = add_columns(word_pairs)
     scores = [scores_of(np.concatenate(counts), True) for counts in zip(*changes.gold_counts, strict=True)]
-    settings: dict[str, Any] = model.settings.to_json() | {"threshold": model.threshold}
+    settings: dict[str, Any] = model.settings.to_json() | {"threshold": model.threshold} | model.mix.describe()
+    if names := settings.pop("encoder", ()):
+        settings |= {} if model.mix.encoder else {"encoder": f"{' and '.join(names)}, with no weight"}
     for table, values in settings.pop("parameters", {}).items():
         settings |= {f"{table}.{name}": value for name, value in values.items()}
     settings |= {"iterations": model.updates} if isinstance(model, SyntaxModel) else {}

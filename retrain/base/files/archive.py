@@ -105,7 +105,7 @@ def _read_member(archive: zipfile.ZipFile, file: io.BufferedReader, member: zipf
 
 def narrow(array: Array) -> Array:
     """The same numbers in the smallest type that holds them exactly."""
-    if array.size < 100 or array.dtype.kind not in "if":
+    if array.size < 100 or array.dtype.kind not in "if" or array.dtype == np.float16:
         return array
     if array.dtype.kind == "i":
         return array.astype(np.min_scalar_type(min(int(array.min()), -1 - int(array.max()))), copy=False)

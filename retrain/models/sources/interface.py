@@ -10,6 +10,9 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
+import numpy as np
+
+from retrain.base.arrays.ragged import Array
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
@@ -31,6 +34,10 @@ class Weight(NamedTuple):
     """What is left of the share in a pair for which the column has no cell, unless the share is 1."""
 
 
+def _no_mix(*_: object) -> Matrices:
+    raise NotImplementedError("no source comes before this one")
+
+
 class Pairs(NamedTuple):
     """A batch, as a source sees it."""
 
@@ -38,6 +45,8 @@ class Pairs(NamedTuple):
     folded: Shard
     """With its words in their normal form."""
     symbols: Sequence[str]
+    mixed: Callable[[], Matrices] = _no_mix
+    """Gives the weighted mean of the sources before the one that is asked."""
 
     def words(self, side: int) -> list[list[str]]:
         """Return each pair's source or target words as they were written. A pair that is set aside has none."""
@@ -60,7 +69,12 @@ class SourceApplier(ABC):
     """A source's tables. Nothing is learned, so each pair's result depends on it alone. Threads share one."""
 
     @abstractmethod
-    def posteriors(self, pairs: Pairs) -> Posteriors: ...
+    def posteriors(self, pairs: Pairs) -> Posteriors:
+        """Return its columns, in the order of its source's `weights`."""
+
+    def scores(self, pairs: Pairs, posteriors: Matrices) -> Array:
+        """Return what it adds to the score of each pair, to which the whole model has given these posteriors."""
+        return np.zeros(pairs.shard.pairs)
 
     def add_words(self, numbers: list[int], words: Sequence[str]) -> None:  # noqa: B027
         """Fill the rows of these folded words in any tables by symbol. No batch in use has them."""
@@ -79,6 +93,13 @@ class Fitting(NamedTuple):
     """By name: the sources that were fitted before this one."""
     start: Mapping[str, Any]
     """By name: those of the model that training starts from."""
+    mixed: Callable[[Task], Matrices] = _no_mix
+    """Gives the weighted mean of the earlier sources for a shard. It can be sent to workers."""
+    aligns: bool = True
+    """False if nothing will ask for the mix of the training corpus, so that a slow source need not `keep` its part."""
+
+    def context(self) -> Context:
+        return Context(self.session.vocabulary.symbols, self.preprocessing, len(self.session.inputs.evidence))
 
 
 class Source(ABC):
@@ -109,21 +130,33 @@ class Source(ABC):
         records, constants = self.store()
         return " ".join([json.dumps(constants), *(digest_of(record) for record in records.values() if record)])
 
+    def describe(self) -> Mapping[str, str]:
+        """Return, by column, what `explain` and the report tell of those that the user chose."""
+        return {}
+
+    def check(self) -> None:  # noqa: B027
+        """Raise a RetrainError if something is missing that it needs besides the model's file."""
+
     def keep(self, job: Fitting) -> Loaders:
         """Leave its columns for the training corpus in the work folder, unless `fit` has."""
-        session = job.session
-        context = Context(session.vocabulary.symbols, job.preprocessing, len(session.inputs.evidence))
+        return self._keep(job, _posteriors)
+
+    def _keep(self, job: Fitting, find: Callable[[Any, Task], list[Matrices]], title: str = "") -> Loaders:
+        """`find` takes the applier, its context and `job.mixed`, and returns the columns in the order of `weights`."""
+        context, step = job.context(), f"{self.name} posteriors"
         names = list(self.weights(context.given))
-        step = f"{self.name} posteriors"
-        session.keep(step, _posteriors, (self.applier(context), context, names), kinds=[Matrices] * len(names))
+        job.session.keep(step, find, (self.applier(context), context, job.mixed), title, [Matrices] * len(names))
         return {name: partial(load_posteriors, step, part=part) for part, name in enumerate(names)}
 
 
-def _posteriors(shared: tuple[SourceApplier, Context, list[str]], task: Task) -> list[Matrices]:
-    applier, context, names = shared
+def pairs_of(task: Task, context: Context, mixed: Callable[[Task], Matrices]) -> Pairs:
     shard = task.shard()
-    found = applier.posteriors(Pairs(shard, context.preprocessing.fold(shard), context.symbols))
-    return [found[name] for name in names]
+    return Pairs(shard, context.preprocessing.fold(shard), context.symbols, partial(mixed, task))
+
+
+def _posteriors(shared: tuple[SourceApplier, Context, Callable[[Task], Matrices]], task: Task) -> list[Matrices]:
+    applier, context, mixed = shared
+    return list(applier.posteriors(pairs_of(task, context, mixed)).values())
 
 
 def load_posteriors(step: str, task: Task, part: int = 0) -> Matrices:

@@ -9,7 +9,7 @@ A mean is flatter than its parts, so it is then sharpened, and cells below `smal
     p = m^sharpness / (m^sharpness + (1 - m)^sharpness)
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -21,6 +21,7 @@ from retrain.data.matrix import Matrices, blend
 from retrain.engine.session import Task
 from retrain.models.parameters import GuidedParameters, with_parameters, within_ranges
 from retrain.models.settings import THRESHOLD
+from retrain.models.sources.encoder.source import EncoderSource
 from retrain.models.sources.hmm.source import HmmSource
 from retrain.models.sources.interface import Context, Fitting, Loaders, Posteriors, Source, SourceApplier, Weight
 from retrain.models.sources.registry import SOURCES
@@ -69,6 +70,10 @@ class Mixer(NamedTuple):
         mean = mean._replace(p=linked / (linked + unlinked))
         return mean.where(mean.p >= smallest_cell)
 
+    def mean_of(self, columns: Posteriors) -> Matrices:
+        """Return the weighted mean of these first columns alone, neither sharpened nor pruned."""
+        return Mixer({name: self.weights[name] for name in columns}, MixConstants()).mixed(columns)
+
     def bootstrap(self) -> str:
         """Return the column that re-alignment starts from: the user's links if they count, and else the first."""
         return UserLinks.name if UserLinks.name in self.weighted() else self.weighted()[0]
@@ -104,6 +109,13 @@ class Mix:
     def user_links(self) -> UserLinks:
         return cast(UserLinks, self.sources[UserLinks.name])
 
+    @property
+    def encoder(self) -> EncoderSource | None:
+        return cast(EncoderSource | None, self.sources.get(EncoderSource.name))
+
+    def describe(self) -> dict[str, str]:
+        return {column: text for source in self.sources.values() for column, text in source.describe().items()}
+
     def mixer(self, given: int) -> Mixer:
         weights = {name: each for source in self.sources.values() for name, each in source.weights(given).items()}
         return Mixer(weights, self.constants)
@@ -123,16 +135,20 @@ class Mix:
 def fit_mix(job: Fitting, only: Collection[str] | None) -> tuple[Mix, KeptMix]:
     """Fit every source, or `only` those with these names, and leave their columns in the work folder."""
     sources: dict[str, Source] = {}
-    job = job._replace(earlier=sources)
+    loaders: dict[str, Callable[[Task], Matrices]] = {}
+    given = len(job.session.inputs.evidence)
     for kind in SOURCES:
-        if (only is None or kind.name in only) and (source := kind.fit(job)) is not None:
+        job = job._replace(earlier=sources, mixed=KeptMix(Mix(sources).mixer(given), dict(loaders)).mixed)
+        source = kind.fit(job) if only is None or kind.name in only else None
+        recipe = source and source.recipe()
+        job.session.follow(f"source {kind.name}", {"recipe": recipe} if recipe else {}, title="the mix")
+        if source:
             sources[kind.name] = source
-    recipes = {name: recipe for name, source in sources.items() if (recipe := source.recipe())}
-    job.session.follow("sources", recipes, title="the mix")
+            loaders |= source.keep(job)
     sharpened = with_parameters(MixConstants(smallest_cell=0.01), job.settings.parameters.guided)
-    mix = Mix(sources, sharpened if job.is_mixed else MixConstants())
-    loaders = {name: loader for source in sources.values() for name, loader in source.keep(job).items()}
-    return mix, KeptMix(mix.mixer(len(job.session.inputs.evidence)), loaders)
+    is_mean = job.is_mixed or len(Mix(sources).mixer(given).weighted()) > 1
+    mix = Mix(sources, sharpened if is_mean else MixConstants())
+    return mix, KeptMix(mix.mixer(given), loaders)
 
 
 class UnknownSourceError(RetrainError):

@@ -188,8 +188,8 @@ def _load(task: Task) -> Aligned:
 def train_classifier(session: Session, trained: Trained, mix: KeptMix, gold: Matrices) -> Trained:
     """Gold that cannot be trusted leaves the model as it is, with a warning."""
     settings = trained.mixed.settings
-    # The posteriors of `align` are its first column, which would be the same feature twice.
-    columns = tuple(mix.mixer.weights)[settings.model == BOOTSTRAP :]
+    # Without an encoder, the posteriors of `align` are its first column, which would be the same feature twice.
+    columns = tuple(mix.mixer.weights)[settings.model == BOOTSTRAP and not trained.mixed.mix.encoder :]
     plan = _Plan(session.preprocessing(), trained.aligned, mix, columns)
     counts = session.reduce(
         f"{_CLASSIFIED} counts", _count, plan, add_columns, WordCounts, title="word statistics for the classifier"

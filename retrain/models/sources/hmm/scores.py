@@ -45,10 +45,9 @@ def _copied_share(shard: Shard, letters: Letters) -> Array:
 
 
 def score_pairs(hmm: Hmm, shard: Shard, letters: Letters) -> Array:
-    """Return the score of each pair of a shard whose words are folded."""
+    """Return the score of each usable pair of a shard whose words are folded."""
     ratios = word_ratios(hmm, shard)
     fit = np.minimum(
         _mean_log_ratio(shard.words, ratios[STRING], letters), _mean_log_ratio(shard.leaves, ratios[TREE], letters)
     )
-    scores = fit - _MARGIN - _COPYING * np.maximum(2 * _copied_share(shard, letters) - 1, 0)
-    return np.where(shard.usable(), np.maximum(scores, SET_ASIDE + 1), SET_ASIDE)
+    return fit - _MARGIN - _COPYING * np.maximum(2 * _copied_share(shard, letters) - 1, 0)

@@ -11,6 +11,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, Ragged, is_well_formed, starts
 from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, lookup
 from retrain.base.files.records import to_json
+from retrain.data.matrix import Matrices
 from retrain.models.parameters import HmmParameters
 from retrain.models.sources.hmm import inference
 from retrain.models.sources.hmm.attachment import (
@@ -154,5 +155,5 @@ class HmmApplier(SourceApplier):
             name: self.attach(pairs.folded, inference.posteriors(hmm, pairs.folded)) for name, hmm in self.hmms.items()
         }
 
-    def scores(self, pairs: Pairs) -> Array:
+    def scores(self, pairs: Pairs, posteriors: Matrices) -> Array:
         return score_pairs(self.hmms[HmmSource.name], pairs.folded, self.forms.letters)

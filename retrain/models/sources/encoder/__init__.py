@@ -1,0 +1,1 @@
+"""Pretrained encoders as a source of posteriors."""
