@@ -36,6 +36,7 @@ nav:
   - recipes.md
   - Aligning:
       - plain-text.md
+      - encoder.md
       - raw-text.md
       - python.md
       - aligning.md
@@ -58,6 +59,7 @@ nav:
   - Benchmarks:
       - benchmarks/index.md
       - benchmarks/alignment.md
+      - benchmarks/encoder.md
       - benchmarks/translation.md
       - benchmarks/speed.md
   - Background:

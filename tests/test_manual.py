@@ -100,6 +100,8 @@ def test_the_docs_name_every_command_and_only_real_options():
         "--version",
         "--shared",
         "--moses",
+        "--peers",
+        "--mbert",
         "--eflomal",
         "--nthreads",
         "--scheduler-file",
