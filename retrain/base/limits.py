@@ -5,6 +5,8 @@ DEFAULT_LENGTH = 400
 """Words on either side of a pair, unless --max-length says otherwise."""
 LONGEST_LENGTH = 1000
 """The most that --max-length may say."""
+ENTITIES, ENTITY_CHARACTERS = 1000, 10_000
+"""How many entities an XML file may declare, and how long each may be once it is expanded."""
 TREE_DEPTH = 500
 TREE_NODES = 10_000
 FOREST_EDGES = 100_000

@@ -151,12 +151,16 @@ def corpus_with(*sides: Decorator) -> Decorator:
         "Corpus",
         *sides,
         file("--kbest", multiple=True, help="One parser's k-best lists. May be repeated."),
-        file("--bitext", help="Both sides in one file, as 'source ||| target'. The target may be a tree."),
+        file(
+            "--bitext", help="Both sides in one file, as 'source ||| target', TMX or XLIFF. The target may be a tree."
+        ),
         click.option(
             "--columns",
+            "--languages",
             callback=_columns,
             metavar="SOURCE,TARGET",
-            help="The columns of --bitext that hold the two sides: numbers from 1, or names in its header.",
+            help="The two sides of --bitext: numbers of columns from 1, names in its header, "
+            "or the language codes of TMX or XLIFF.",
         ),
         flag(
             "--example",
@@ -213,6 +217,9 @@ encoder = click.option(
     metavar="MODEL",
     help=f"Mix in a pretrained encoder: {', '.join(KNOWN)}, a Hugging Face name or a folder. minilm suits most. "
     "May be given twice.",
+)
+models_encoder = click.option(
+    "--encoder", multiple=True, metavar="MODEL", help="Where the model's encoder is now: its name, or a folder."
 )
 training = section(
     "Re-alignment",
@@ -328,7 +335,7 @@ def chosen(options: Options, names: str) -> Options:
 def load_model(options: Options, outputs: str, name: str = "load_model") -> "retrain.Model":
     """`outputs` names the options whose files must not be the model's."""
     check_outputs(chosen(options, outputs).values(), [options[name]])
-    return retrain.Model.load(options[name], encoder=options.get("encoder") if name == "load_model" else None)
+    return retrain.Model.load(options[name], encoder=options.get("encoder") if name != "start_from" else None)
 
 
 def parameters_of(options: Options) -> "retrain.Parameters | None":

@@ -3,7 +3,7 @@
 import logging
 import re
 
-from retrain.corpus.entities import first_escape
+from retrain.corpus.entities import decode_entities, first_escape
 from retrain.corpus.formats.bitext import BARS
 from retrain.corpus.formats.interface import TEXT, TREES, FirstLines, InputFile
 from retrain.corpus.formats.link_lines import LINKS_ALONE
@@ -34,7 +34,7 @@ def _why_raw(sample: FirstLines) -> str | None:
     """Return what suggests that text has not been tokenised, if anything does."""
     if _is_unsegmented(sample):
         return "looks unsegmented, so whole phrases count as one word"
-    lines = sample.filled[:200]
+    lines = list(map(decode_entities, sample.filled[:200]))
     attached, apart = (sum(len(pattern.findall(line)) for line in lines) for pattern in (_ATTACHED, _APART))
     if attached > 4 * apart and 3 * attached > len(lines) and attached > 1:
         return "looks raw, so punctuation counts as part of the words"

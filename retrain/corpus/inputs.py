@@ -31,7 +31,7 @@ class Corpus:
     strings: Source | None = None
     """The other side, which is the source of a link i-j, as tokenised text."""
     bitext: Source | None = None
-    """Both sides in one file, as `source ||| target`."""
+    """Both sides in one file, as `source ||| target`, as columns, or as TMX or XLIFF."""
     string_trees: Source | None = None
     """Trees over the strings, for tree-to-tree rules."""
     links: Sequence[Source] = ()
@@ -67,7 +67,9 @@ class Corpus:
     train_gold: "LinkFile | Source | None" = None
     """Gold links on which to train the supervised link classifier."""
     columns: tuple[int | str, int | str] | None = None
-    """The columns of the `bitext` that hold the source and the target: numbers from 1, or names in its header row."""
+    """The columns of the `bitext` that hold the source and the target: numbers from 1, names in its header row, or
+    for TMX and XLIFF the codes of two languages.
+    """
     tokenize: bool = False
     """Whether the text is raw, and is to be cut at ICU's word boundaries. Trees and lists of tokens stay as they
     are.

@@ -2,12 +2,13 @@
 
 import codecs
 import io
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import IO, Any, TypeAlias, TypeVar
+from typing import IO, Any, NamedTuple, TypeAlias, TypeVar
 
 from xopen import xopen
 
@@ -30,12 +31,14 @@ _BLOCK = 1 << 18
 _MAGIC = {b"\x1f\x8b": "gz", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zst"}
 _MAGIC |= {b"BZh%d%s" % (level, block): "bz2" for level in range(1, 10) for block in (b"1AY&SY", b"\x17rE8")}
 _BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}\sencoding\s*=\s*["'](?!(?i:utf-?16|utf-?32|unicode))([-\w.]+)""")
+"""A file whose declaration can be read as ASCII is not UTF-16, whatever it says."""
 
 
 class Lines:
@@ -88,12 +91,45 @@ def peek_filled(lines: Iterator[str]) -> tuple[list[str], Iterator[str]]:
 
 def read_lines(source: Source, encoding: str = "utf-8") -> Iterator[str]:
     """Yield lines without their ends or outer blanks on the right. Only LF or CRLF ends a line."""
-    return iter(source.lines) if isinstance(source, Lines) else chain.from_iterable(_blocks_of_file(source, encoding))
+    return iter(source.lines) if isinstance(source, Lines) else _lines_of_file(source, encoding)
 
 
-def _blocks_of_file(path: PathLike, encoding: str) -> Iterator[list[str]]:
-    with _opened(path) as raw:
-        yield from _blocks_of_lines(raw, name_of(path), encoding)
+def _lines_of_file(path: PathLike, encoding: str) -> Iterator[str]:
+    """The file is opened when its first line is asked for."""
+    return chain.from_iterable(open_text(each, encoding).lines() for each in [path])
+
+
+class TextFile(NamedTuple):
+    """A file's text, with any byte-order mark and its own line ends. It can be read once."""
+
+    name: str
+    encoding: str
+    """The one that the file turned out to have."""
+    start: str
+    """Its first block."""
+    blocks: Iterator[str]
+
+    def lines(self, keeps_blanks: bool = False) -> Iterator[str]:
+        return chain.from_iterable(_blocks_of_lines(self.blocks, self.name, "\r" if keeps_blanks else "\r \t"))
+
+
+def open_text(path: PathLike, encoding: str) -> TextFile:
+    def blocks() -> Iterator[bytes]:
+        with _opened(path) as raw:
+            yield from _read_blocks(raw, name_of(path))
+
+    return _text_file(blocks(), name_of(path), encoding)
+
+
+def _text_file(blocks: Iterator[bytes], name: str, encoding: str) -> TextFile:
+    first = next(blocks, b"")
+    refuse_binary(name, first)
+    if encoding == "utf-8" and (declared := _XML_ENCODING.match(first)):
+        encoding = declared[1].decode()
+    encoding = next((known for mark, known in _BYTE_ORDER_MARKS.items() if first.startswith(mark)), encoding)
+    _check_encoding(encoding)
+    (start,), texts = peek(_decode(chain([first], blocks), encoding, name), 1)
+    return TextFile(name, encoding, start, texts)
 
 
 @contextmanager
@@ -106,22 +142,22 @@ def _opened(path: PathLike) -> Iterator[Any]:
         yield raw
 
 
-def _blocks_of_lines(raw: IO[bytes], name: str, encoding: str) -> Iterator[list[str]]:
+def _blocks_of_lines(blocks: Iterator[str], name: str, trimmed: str) -> Iterator[list[str]]:
     """Reading is serial, so no Python code runs for each line of a block that needs no trimming."""
     unfinished = ""
     has_line_end = False
-    for text in _decode(_read_blocks(raw, name), encoding, name):
+    for text in blocks:
         lines = (text := unfinished + text).split("\n")
         unfinished = lines.pop()[: limits.LINE_CHARACTERS + 1]
         has_line_end |= bool(lines)
         if "\ufeff" in text or len(text) > limits.LINE_CHARACTERS:
-            yield list(map(trim_line, lines))
+            yield list(map(trim_line, lines, repeat(trimmed)))
         else:
-            yield list(map(str.rstrip, lines, repeat("\r \t")))
+            yield list(map(str.rstrip, lines, repeat(trimmed)))
     if not has_line_end and "\r" in unfinished.rstrip("\r"):
         raise error_at(name, 1, "the lines end with a bare CR; save the file with LF or CRLF line ends")
     if unfinished.strip("\ufeff\x1a"):
-        yield [trim_line(unfinished)]
+        yield [trim_line(unfinished, trimmed)]
 
 
 def arriving_lines(source: Source, encoding: str) -> Iterator[str]:
@@ -139,7 +175,7 @@ def arriving_lines(source: Source, encoding: str) -> Iterator[str]:
         marks = (mark for mark, marked in _BYTE_ORDER_MARKS.items() if marked != "utf-8")
         if line.startswith((*_MAGIC, *marks)) or b"\0" in line or b"\0" in "a".encode(encoding):
             rewound = io.BufferedReader(_Rewound(line, stream))
-            yield from chain.from_iterable(_blocks_of_lines(rewound, name_of(source), encoding))
+            yield from _text_file(_read_blocks(rewound, name_of(source)), name_of(source), encoding).lines()
             return
         encoding = "utf-8" if line.startswith(codecs.BOM_UTF8) else encoding
         while line:
@@ -160,9 +196,9 @@ def _check_encoding(encoding: str) -> None:
         raise RetrainError(f"unknown encoding {encoding!r}; try utf-8, gbk, shift_jis or latin-1") from None
 
 
-def trim_line(line: str) -> str:
+def trim_line(line: str, trimmed: str = "\r \t") -> str:
     # A byte-order mark starts a later line when marked files were concatenated.
-    return OVERSIZE if len(line) > limits.LINE_CHARACTERS else line.rstrip("\r \t").removeprefix("\ufeff")
+    return OVERSIZE if len(line) > limits.LINE_CHARACTERS else line.rstrip(trimmed).removeprefix("\ufeff")
 
 
 class _Rewound(io.RawIOBase):
@@ -199,13 +235,9 @@ def _read_blocks(raw: IO[bytes], name: str) -> Iterator[bytes]:
 
 
 def _decode(blocks: Iterator[bytes], encoding: str, name: str) -> Iterator[str]:
-    first = next(blocks, b"")
-    refuse_binary(name, first)
-    encoding = next((known for mark, known in _BYTE_ORDER_MARKS.items() if first.startswith(mark)), encoding)
-    _check_encoding(encoding)
     decoder = codecs.getincrementaldecoder(encoding)()
     line = 1
-    for block in chain([first], blocks, [b""]):
+    for block in chain(blocks, [b""]):
         state = decoder.getstate()
         try:
             text = decoder.decode(block, final=not block)

@@ -10,7 +10,7 @@ from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.corpus.doubts import warn_of_doubts
 from retrain.corpus.formats.interface import BITEXT, FOREIGN, LINKS, TEXT, TREES, Entry, FirstLines, Format, InputFile
 from retrain.corpus.formats.registry import FORMATS
-from retrain.corpus.lines import Lines, Source, name_of, peek_filled, read_lines
+from retrain.corpus.lines import SAMPLE, Lines, Source, TextFile, open_text, peek_filled, trim_line
 from retrain.corpus.sentences import Reading
 
 logger = logging.getLogger(__name__)
@@ -32,6 +32,7 @@ class Opened(NamedTuple):
     file: InputFile
     sample: FirstLines
     lines: Iterator[str]
+    """Blocks of text, if the format does not come in lines. Its `sample` is then blank."""
     is_named: bool = False
     """Whether the user named the format."""
     side: str = ""
@@ -124,10 +125,28 @@ def identify(
 
 def recognise(source: Source, role: str, wanted: str, reading: Reading, expected: int | None = None) -> Opened:
     """Open a file and name its format. `wanted` and `expected` are as in `FirstLines`."""
-    head, lines = peek_filled(read_lines(source, reading.encoding))
-    known, heads = (source.format, source.heads) if isinstance(source, Lines) else (None, None)
-    opened = identify(name_of(source), FirstLines(head, wanted, expected), role, reading, known)
-    return opened._replace(lines=lines).changed(heads=heads)
+    if isinstance(source, Lines):
+        head, lines = peek_filled(iter(source.lines))
+        opened = identify(source.name, FirstLines(head, wanted, expected), role, reading, source.format)
+        return opened._replace(lines=lines).changed(heads=source.heads)
+    text = open_text(source, reading.encoding)
+    if document := document_format(text, role, reading):
+        if document.holds not in _HOLDING[wanted]:
+            remedy = "give it alone: as --bitext, or as the annotations of `retrain project`"
+            raise error_at(text.name, 1, f"this is {document.description}, which has both sides; {remedy}")
+        sample = FirstLines([""] * SAMPLE, wanted)
+        return Opened(InputFile(text.name, document, reading, role), sample, text.blocks)
+    head, lines = peek_filled(text.lines(reading.keeps_blanks))
+    opened = identify(text.name, FirstLines([line.rstrip(" \t") for line in head], wanted, expected), role, reading)
+    is_as_wanted = not reading.keeps_blanks or opened.format.name == "text"
+    return opened._replace(lines=lines if is_as_wanted else map(trim_line, lines))
+
+
+def document_format(text: TextFile, role: str, reading: Reading) -> Format | None:
+    """Return the format of a file that does not come in lines."""
+    if named := reading.formats.get(text.name) or reading.formats.get(role):
+        return format_named(named) if format_named(named).starts else None
+    return next((each for each in FORMATS if each.starts and each.starts(text.start)), None)
 
 
 def require_trees(opened: Opened, remedy: str = "parse it first") -> None:

@@ -97,8 +97,9 @@ class CorpusReader:
         return -(-self.length // SHARD_PAIRS)
 
     def batches(self, keeps_text: bool = False) -> Iterator[Batch]:
-        # A file may end in stray blank lines, but every item of a list is a pair.
-        columns = in_step(self._files, SHARD_PAIRS, self._is_in_memory, self.inputs.partial_links)
+        # A file may end in stray blank lines, but every item of a list and every unit of TMX or XLIFF is a pair.
+        keeps_end = self._is_in_memory or bool(self._files[0].format.starts)
+        columns = in_step(self._files, SHARD_PAIRS, keeps_end, self.inputs.partial_links)
         files = [each.file for each in self._files]
         for number, own in enumerate(columns if self._only is None else _chosen(columns, self._only)):
             batch = Batch(number * SHARD_PAIRS, files, own, self.inputs.max_length, self.inputs.weights, keeps_text)

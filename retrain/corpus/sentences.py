@@ -59,5 +59,7 @@ class Reading(NamedTuple):
     """Whether a file of links may end before the corpus does."""
     is_repeated: bool = False
     """Whether the files were opened before, so that any doubts about them have been told."""
+    keeps_blanks: bool = False
+    """Whether a line of plain text keeps the blanks at its end."""
     parsed_batches: Path | None = None
     """A folder that keeps each batch of --parse under the checksum of its text, for resuming."""

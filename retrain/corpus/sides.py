@@ -21,11 +21,12 @@ def open_sides(inputs: Corpus, reading: Reading) -> tuple[Opened | None, list[Op
     Where the trees come from other files, the bitext's right side has the role "written". It is only compared with
     their leaves.
     """
-    bitext = strings = None
+    bitext = strings = known = None
     targets = len(inputs.trees) + len(inputs.kbest)
     if inputs.bitext:
         bitext, (left, right) = open_bitext(inputs, reading)
-        strings = identify(bitext.name, left, "strings", reading, side="left")
+        known = "text" if bitext.format.starts else None
+        strings = identify(bitext.name, left, "strings", reading, known, side="left")
     elif inputs.strings:
         strings = recognise(inputs.strings, "strings", "words", reading)
     if inputs.parse and (len(inputs.trees) > 1 or inputs.kbest and not inputs.trees):
@@ -36,7 +37,7 @@ def open_sides(inputs: Corpus, reading: Reading) -> tuple[Opened | None, list[Op
     of_target = reading._replace(tokenize=True) if inputs.parse else reading
     parsers = [recognise(source, "trees", wanted, of_target, expected) for source in inputs.trees]
     if bitext and not targets:
-        parsers = [identify(bitext.name, right._replace(wanted=wanted), "trees", of_target, side="right")]
+        parsers = [identify(bitext.name, right._replace(wanted=wanted), "trees", of_target, known, side="right")]
     if inputs.parse:
         parsers = [parsed(parsers[0].changed(reading=reading), inputs.parse)]
     parsers += [recognise(source, "kbest", "kbest", reading, expected) for source in inputs.kbest]
@@ -46,7 +47,7 @@ def open_sides(inputs: Corpus, reading: Reading) -> tuple[Opened | None, list[Op
     sides = [strings.for_words()] if strings else []
     if bitext and targets:
         sides.append(
-            identify(bitext.name, right, "written", reading._replace(formats={}, unescape=False), side="right")
+            identify(bitext.name, right, "written", reading._replace(formats={}, unescape=False), known, "right")
         )
     sides += parsers
     if inputs.string_trees:
@@ -59,7 +60,9 @@ def open_bitext(inputs: Corpus, reading: Reading) -> tuple[Opened, list[FirstLin
     """Return the bitext, and the first lines of each of its sides."""
     assert inputs.bitext is not None
     bitext = recognise(inputs.bitext, "bitext", "bitext", reading)
-    if columns := inputs.columns:
+    if bitext.format.starts:
+        bitext = bitext.changed(languages=inputs.columns and tuple(map(str, inputs.columns)))
+    elif columns := inputs.columns:
         file, skipped = with_columns(bitext.file, bitext.sample, columns, bitext.is_named)
         bitext = bitext._replace(file=file, skipped=skipped)
     lines, *copies = tee(bitext.lines, 4)

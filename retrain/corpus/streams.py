@@ -9,8 +9,10 @@ from retrain.corpus.formats.bitext import with_columns
 from retrain.corpus.formats.interface import FOREIGN, TEXT, Entry, FirstLines, InputFile
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import UNSPLIT, arriving_lines, name_of
+from retrain.corpus.markup.units import is_localisation
 from retrain.corpus.opening import announce, format_named, guess_format, identify
 
+_NO_LINES = "a stream has a line for each pair, and TMX or XLIFF has not; leave out --stream"
 _JUDGED_PAIRS = 20
 """The formats are guessed anew at each of the first pairs."""
 
@@ -32,6 +34,8 @@ class ArrivingBitext:
         self._seen: tuple[list[str], list[str], list[str]] = [], [], []
         """The first sources, targets and whole entries."""
         self._told: set[tuple[str, str]] = set()
+        if format_named(inputs.formats.get(self.name) or inputs.formats.get("bitext", "bars")).starts:
+            raise RetrainError(f"{self.name}: {_NO_LINES}")
         for role in ("strings", "trees"):
             if not (format := format_named(inputs.formats.get(role, "text"))).is_by_line:
                 raise RetrainError(
@@ -58,6 +62,8 @@ class ArrivingBitext:
 
     def _judge(self, entry: Entry) -> None:
         self._seen[2].append(entry[1])
+        if is_localisation("\n".join(self._seen[2])):
+            raise RetrainError(f"{self.name}: {_NO_LINES}")
         if self._file.format.is_by_line:
             self._file = self._file._replace(format=self._bitext(self._seen[2]).format)
         (pair,) = self._file.read([entry])

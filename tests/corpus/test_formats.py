@@ -164,7 +164,7 @@ def test_k_best_lists(lines, share, failed):
         (["a\tb\t0-0"] * 3, "line 1: the separator tab occurs 2 times"),
         (["a b", "c d"], "line 1: the line has no ||| between two sides"),
         (['{"fr": "a", "en": "b"}'] * 3, "this is JSON"),
-        (['<?xml version="1.0"?>', '<tmx version="1.4">', "<seg>a</seg>"], "this is TMX"),
+        (['<?xml version="1.0"?>', '<tmx version="1.4">', "<seg>a</seg>"], "line 4: this is not well-formed XML"),
     ],
 )
 def test_a_bitext_is_refused_for_its_real_cause(lines, message):

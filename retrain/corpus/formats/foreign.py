@@ -11,10 +11,4 @@ def _is_json(sample: FirstLines) -> bool:
     return sample.mostly(re.compile(r'\[?\s*\{\s*"[^"]*"\s*:.*').fullmatch, 0.9)
 
 
-def _is_tmx(sample: FirstLines) -> bool:
-    return sample.first.lstrip().startswith("<") and bool(
-        re.search(r"<(tmx|xliff|tuv)[ >]", "".join(sample.filled[:50]))
-    )
-
-
-FORMATS = Format("json", FOREIGN, "JSON", _is_json), Format("tmx", FOREIGN, "TMX or XLIFF", _is_tmx)
+FORMATS = (Format("json", FOREIGN, "JSON", _is_json),)

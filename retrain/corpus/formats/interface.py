@@ -84,6 +84,8 @@ class Format(NamedTuple):
     """Whether one line can be read by itself, as a stream and a side of a bitext are."""
     has_ids: bool = False
     """Whether its records may have an `id`."""
+    starts: Callable[[str], bool] | None = None
+    """Tells a format that does not come in lines from the start of its text. Its `split` gets blocks of that text."""
 
 
 class InputFile(NamedTuple):
@@ -98,6 +100,8 @@ class InputFile(NamedTuple):
     """Of a bitext: an `InputFile` for each of its two sides."""
     columns: tuple[int, int] | None = None
     """Of a bitext: the places of its two sides, from 0."""
+    languages: tuple[str, ...] | None = None
+    """Of TMX or XLIFF: the codes of its two sides."""
     one_based: bool = False
     is_swapped: bool = False
     """Of links: whether the target comes first."""

@@ -1,0 +1,217 @@
+"""A line with tags, as its plain text and the elements over that."""
+
+import html
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from html.entities import html5
+from typing import NamedTuple
+
+from retrain.corpus.markup.tags import (
+    CDATA,
+    CDATA_END,
+    CDATA_START,
+    EMPTY,
+    END,
+    START,
+    TEXT,
+    UNFINISHED,
+    Part,
+    parts_of,
+)
+from retrain.corpus.markup.vocabulary import VOID, ends_words, identity_of, is_code, marker_of
+
+ENTITY = re.compile(r"&(#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[^\W\d][-\w.:]{0,80});")
+REFERENCE, BREAK = -1, -2
+"""Further kinds of `Run`: an entity, and the blank that stands for a break between two words."""
+_DEEPEST = 100
+
+
+class Run(NamedTuple):
+    """A stretch of the plain text, and how the line has it."""
+
+    begin: int
+    kind: int
+    written: str
+    """For CDATA, without its brackets."""
+
+
+@dataclass
+class Element:
+    """It has no `closing` if it is empty, is code, or is a tag whose partner is not in the line."""
+
+    opening: str
+    identity: str
+    number: int
+    """Of its opening among the line's parts."""
+    begin: int
+    end: int
+    is_block: bool = False
+    closing: str = ""
+    closing_number: int = 0
+    children: list["Element"] = field(default_factory=list)
+
+
+class Markup(NamedTuple):
+    text: str
+    runs: list[Run]
+    elements: list[Element] = []
+    """The outermost ones."""
+    crossing: list[Element] = []
+    """The paired markers that are not well nested among the others, as they need not be."""
+    is_unfinished: bool = False
+
+    def all_elements(self) -> list[Element]:
+        return sorted([*_below(self.elements), *self.crossing], key=lambda element: element.number)
+
+
+def _below(elements: list[Element]) -> Iterator[Element]:
+    pending = list(elements)
+    while pending:
+        yield (element := pending.pop())
+        pending += element.children
+
+
+def _partners(parts: Sequence[Part]) -> dict[int, int]:
+    """Return the number of each end tag or closing marker, by that of its start."""
+    unclosed: dict[str, list[int]] = {}
+    found = {}
+    for number, part in enumerate(parts):
+        name, is_start = marker_of(part) or (part.name, part.kind == START)
+        if is_start:
+            unclosed.setdefault(name, []).append(number)
+        elif (part.kind == END or name != part.name) and unclosed.get(name):
+            found[unclosed[name].pop()] = number
+    return found
+
+
+def _with_code_joined(parts: list[Part], is_localisation: bool) -> list[Part]:
+    """Make each element of code one empty tag."""
+    ends, joined, number = _partners(parts), [], 0
+    while number < len(parts):
+        part = parts[number]
+        if part.kind == START and number in ends and is_code(part, parts[number + 1].written, is_localisation):
+            part = part._replace(kind=EMPTY, written="".join(each.written for each in parts[number : ends[number] + 1]))
+            number = ends[number]
+        elif part.kind == START and part.name in VOID and number not in ends:
+            part = part._replace(kind=EMPTY)
+        joined.append(part)
+        number += 1
+    return joined
+
+
+def _decoded(part: Part, entities: Mapping[str, str]) -> Iterator[tuple[str, int, str]]:
+    """Yield the runs of a part as their text, their kind and their spelling. An unknown entity stays as it is."""
+    if part.kind == CDATA:
+        yield (content := part.written[len(CDATA_START) : -len(CDATA_END)]), CDATA, content
+        return
+    done = 0
+    for match in ENTITY.finditer(part.written):
+        name = match[1]
+        if text := entities.get(name) or (html.unescape(match[0]) if name[0] == "#" else html5.get(f"{name};")):
+            yield (before := part.written[done : match.start()]), TEXT, before
+            yield text, REFERENCE, match[0]
+            done = match.end()
+    yield part.written[done:], TEXT, part.written[done:]
+
+
+class _PlainText:
+    def __init__(self) -> None:
+        self.pieces: list[str] = []
+        self.runs: list[Run] = []
+        self.length = 0
+
+    def add(self, text: str, kind: int, written: str) -> None:
+        if text:
+            self.pieces.append(text)
+            self.runs.append(Run(self.length, kind, written))
+            self.length += len(text)
+
+    def end_word(self) -> None:
+        if self.pieces and not self.pieces[-1][-1].isspace():
+            self.add(" ", BREAK, "")
+
+
+def _nested(elements: Iterable[Element]) -> list[Element]:
+    """Return the outermost elements. One that crosses another ends with that."""
+    outermost: list[Element] = []
+    path = [(outermost, sys.maxsize, sys.maxsize)]
+    for element in elements:
+        while path[-1][1] < element.number:
+            path.pop()
+        siblings, last_number, last_end = path[-1]
+        siblings.append(element)
+        element.end = min(element.end, last_end)
+        if element.closing and len(path) < _DEEPEST:
+            path.append((element.children, min(element.closing_number, last_number), element.end))
+    return outermost
+
+
+def _crossing_markers(partners: Mapping[int, int], parts: Sequence[Part]) -> set[int]:
+    """Return the starts of paired markers without which no marker crosses another, or an element."""
+    found, unclosed = set(), list[int]()
+    for start, end in sorted(partners.items()):
+        is_marker = parts[start].kind == EMPTY
+        while unclosed and partners[unclosed[-1]] < (start if is_marker else end):
+            if partners[other := unclosed.pop()] > start and parts[other].kind == EMPTY:
+                found.add(other)
+        if is_marker and unclosed and partners[unclosed[-1]] < end:
+            found.add(start)
+        else:
+            unclosed.append(start)
+    return found
+
+
+def _flat(
+    parts: Sequence[Part], partners: Mapping[int, int], entities: Mapping[str, str]
+) -> tuple[_PlainText, list[Element]]:
+    """Return the text, and all the elements in the order of their starts."""
+    texts = [list(_decoded(part, entities)) if part.kind in (TEXT, CDATA, UNFINISHED) else None for part in parts]
+    # By part: whether the next character is a word's, so that a break before it has to be spelled out.
+    goes_on = [False] * (len(parts) + 1)
+    for number, runs in reversed(list(enumerate(texts))):
+        first = next((text for text, *_ in runs or () if text), "")
+        goes_on[number] = not first[0].isspace() if first else goes_on[number + 1]
+    plain, elements, by_end, is_broken = _PlainText(), [], dict[int, Element](), False
+    for number, (part, runs) in enumerate(zip(parts, texts, strict=True)):
+        is_block = runs is None and ends_words(part)
+        # The blank of a break waits for the next text or start tag, so that no element ends with it.
+        if (runs or number in partners) and (is_broken or is_block):
+            is_broken = False
+            if goes_on[number]:
+                plain.end_word()
+        is_broken |= is_block and number not in partners
+        for run in runs or ():
+            plain.add(*run)
+        if element := by_end.get(number):
+            element.end, element.closing, element.closing_number = plain.length, part.written, number
+        elif runs is None:
+            elements.append(Element(part.written, identity_of(part), number, plain.length, plain.length, is_block))
+            if number in partners:
+                by_end[partners[number]] = elements[-1]
+    return plain, elements
+
+
+def read_markup(line: str, entities: Mapping[str, str] | None = None) -> Markup:
+    """A segment of XLIFF or TMX comes with the `entities` that its file declares, even if there are none."""
+    parts = parts_of(line)
+    if entities is not None:
+        parts = [part._replace(name=part.name.rpartition(":")[2]) if ":" in part.name else part for part in parts]
+    parts = _with_code_joined(parts, entities is not None)
+    partners = _partners(parts)
+    plain, elements = _flat(parts, partners, entities or {})
+    loose = _crossing_markers(partners, parts)
+    outermost = _nested(each for each in elements if each.number not in loose)
+    crossing = [each for each in elements if each.number in loose]
+    return Markup(
+        "".join(plain.pieces), plain.runs, outermost, crossing, any(part.kind == UNFINISHED for part in parts)
+    )
+
+
+def read_escaped(line: str) -> Markup:
+    """Read a line in which entities are characters, and < is text."""
+    plain = _PlainText()
+    for run in _decoded(Part(TEXT, line), {}):
+        plain.add(*run)
+    return Markup("".join(plain.pieces), plain.runs)
