@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from retrain import compile_kernels
+from retrain import RetrainError, compile_kernels
+from retrain.pretrained.reference import refer_to
 from support import EXAMPLE, invented_pairs, missing, retrain
 
 settings.register_profile(
@@ -107,3 +108,15 @@ def parser(tmp_path_factory):
         pipeline.update(examples)
     pipeline.to_disk(folder := tmp_path_factory.mktemp("parser"))
     return folder
+
+
+@pytest.fixture(scope="session")
+def minilm():
+    """The short name of the real encoder, once it is on this machine."""
+    try:
+        refer_to("minilm")
+    except RetrainError as error:
+        if "cannot be downloaded" not in str(error):
+            raise
+        missing("MiniLM is not on this machine, and there is no network")
+    return "minilm"

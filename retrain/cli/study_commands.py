@@ -86,7 +86,7 @@ def rules(**options: Any) -> None:
 @shared.count("-k", "How many derivations to show.", 3, most=10_000)
 @shared.file("--graphml", help="Export the forest of the pair's first tree.")
 @shared.file("--dot", help="Export it for Graphviz.")
-@shared.corpus
+@shared.group(shared.corpus, shared.models_encoder)
 def explain(**options: Any) -> None:
     """Show why one pair got its links: its best derivations, and the bootstrap's."""
     corpus = shared.corpus_of(options)
@@ -97,6 +97,7 @@ def explain(**options: Any) -> None:
 @command(usual="--trees --strings --links --example --gold -o")
 @model
 @shared.group(shared.corpus, shared.gold(required=False), shared.output, shared.set_aside, shared.resources)
+@shared.models_encoder
 def report(**options: Any) -> "retrain.Summary":
     """Write an HTML report of what a model does to a corpus."""
     model = shared.load_model(options, "output set_aside")

@@ -14,7 +14,7 @@ import retrain as api
 from retrain.models.sources.encoder.adaptation import Comparer, Example, adapt
 from retrain.models.sources.encoder.equations import PoolingConstants, own_posteriors, pooled_posteriors
 from retrain.pretrained.vectors import PretrainedEncoder
-from support import invented_pairs, missing, output, parse_links, read, refused, retrain, spell, write
+from support import invented_pairs, output, parse_links, read, refused, retrain, spell, write
 from tiny_encoders import write_encoder
 
 DICTIONARY = {a: b for pair in invented_pairs(300) for a, b in zip(*map(str.split, pair), strict=True)}
@@ -211,7 +211,7 @@ def test_it_is_a_feature_of_the_classifier_and_shows_in_explain_and_the_report(t
     assert {"encoder", "encoder 1"} < set(api.Model.load("out/model.npz")._trained.classifier.calibration.columns)
     described = f"{tiny}, layer 2, with the weight 0.95"
     assert described in Path("out/report.html").read_text() and described in Path("out/settings.json").read_text()
-    lines = output("explain", "out/model.npz", **corpus, line=3)
+    lines = output("explain", "out/model.npz", **corpus, line=3, encoder=tiny)
     alone = lines[lines.index(f"encoder 1: {described}") + 1]
     assert all(f"({i}-{j})" in alone for i, j in gold[2]) and alone.count("~") == 9
 
@@ -238,16 +238,6 @@ def test_an_aligner_with_an_encoder_needs_no_fit(tiny):
     sources, targets = zip(*pairs, strict=True)
     assert [set(pair.links) for pair in aligner.align(iter(sources), iter(targets))] == gold
     assert [each.links for each in api.align_words(targets, sources, encoder=tiny)] == gold
-
-
-@pytest.fixture(scope="module")
-def minilm():
-    try:
-        return api.Aligner(encoder="minilm", tokenize=True).fit(["Ja"], ["Yes"]) and "minilm"
-    except api.RetrainError as error:
-        if "cannot be downloaded" not in str(error):
-            raise
-        missing("MiniLM is not on this machine, and there is no network")
 
 
 def test_minilm_aligns_one_pair(minilm):
