@@ -22,6 +22,8 @@ def test_every_released_command_option_choice_name_and_parameter_still_exists(ve
         # What was required may become optional.
         kept = {*now[name], *(f"{fact} required" for fact in now[name])}
         kept |= {fact.partition(", default ")[0] + ", required" for fact in now[name] if ", default " in fact}
+        # What was given once may be repeated.
+        kept |= {fact.removesuffix(" repeated") for fact in now[name]}
         assert set(facts) <= kept, name
         members = {fact.partition("(")[0] for fact in facts if "(" in fact}
         added = [fact for fact in set(now[name]) - set(facts) if fact.partition("(")[0] in members or fact[0] == "-"]

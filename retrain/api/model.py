@@ -369,5 +369,5 @@ def alignments_in(batches: Iterable[AlignedBatch]) -> list[Alignment]:
 
 def for_plain_text(model: Model) -> Model:
     """Return the part of a model that aligns plain text with no links of the user's, or raise why there is none."""
-    plain = model._trained.without_trees()
+    plain = model._trained.without_trees(with_views=True)
     return model if plain is model._trained else Model(plain, model._name)

@@ -1,98 +1,162 @@
 """Projecting annotations from one side of a corpus onto the other."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from typing import Any
 
 from retrain.api.arguments import LinkLists, link_file
 from retrain.api.model import Model, for_plain_text
 from retrain.base import limits
-from retrain.base.checks import check_choice
-from retrain.base.errors import RetrainError, error_at
-from retrain.base.files.output import PathLike, check_outputs, output
+from retrain.base.checks import check_choice, check_count
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import STANDARD_STREAM, PathLike, check_outputs, output
 from retrain.corpus.inputs import LinkFile, paths_of
-from retrain.corpus.lines import OVERSIZE, name_of, read_lines
+from retrain.corpus.lines import name_of, open_text
 from retrain.corpus.link_files import sound_records
+from retrain.corpus.opening import announce, check_formats
 from retrain.corpus.problems import ProblemLog, Summary
+from retrain.corpus.sentences import Reading
 from retrain.engine.runner import open_runner
+from retrain.links.projection.annotations import AnnotationFile, Tokenising
 from retrain.links.projection.opening import open_annotations
 from retrain.links.settings import ANNOTATIONS, DIRECTIONS
-from retrain.models.settings import THRESHOLD
+from retrain.models.kinds import TEXT
+from retrain.models.settings import THRESHOLD, Training
 from retrain.pipeline.feeders import Feeder
-from retrain.pipeline.projection import Projection, project_by_links, project_by_model
+from retrain.pipeline.projection.batches import ProjectedBatch, Projection, batches_of
+from retrain.pipeline.projection.found_links import project_after_training, project_by_model
+from retrain.pipeline.projection.given_links import project_by_links
+from retrain.pipeline.projection.translations import open_translations
+from retrain.pretrained.reference import open_encoders
+from retrain.pretrained.settings import Encoders
 
 logger = logging.getLogger(__name__)
 
-
-def _lines(path: PathLike, encoding: str) -> Iterator[str]:
-    for number, line in enumerate(read_lines(path, encoding), 1):
-        if line == OVERSIZE:
-            raise error_at(name_of(path), number, f"over {limits.LINE_CHARACTERS:,} characters; split the line")
-        yield line
+_MOST_WARNINGS = 100
 
 
 def project(
     annotations: PathLike,
-    text: PathLike,
+    text: PathLike | None,
     destination: PathLike,
     *,
     links: LinkFile | LinkLists | None = None,
     model: Model | None = None,
+    encoder: Encoders = None,
     side: str = "source",
     tokenize: bool = False,
     scores: PathLike | None = None,
     format: str | None = None,
+    text_format: str | None = None,
+    languages: Sequence[str] | None = None,
+    max_length: int | None = None,
+    set_aside: PathLike | None = None,
     encoding: str = "utf-8",
+    jobs: int | None = None,
 ) -> Summary:
     """Carry annotations over to the other side of each pair, in their own format, as `retrain project` does.
 
+    Without `links` and without a `model`, it aligns the two sides itself.
+
     Args:
-        annotations: A file of one side's sentences, as BIO columns, JSON lines with spans, or text with inline tags.
-        text: A file of the other side, a sentence a line.
+        annotations: A file of one side's sentences: columns of tags, JSON, text with inline tags, TMX or XLIFF.
+        text: A file of the other side, as `align` reads it. None for TMX and XLIFF, which have both sides.
         destination: The path to write, or "-" for standard output.
         links: The links: a path, a `LinkFile` of links or posteriors, or one item for each pair.
-        model: A trained model, which finds the links in their place.
+        model: A trained model, which finds the links.
+        encoder: A pretrained encoder, or two, with which to align the two sides.
         side: Whether the annotations are on the "source" of the links or on their "target".
         tokenize: Whether the text is raw. A model that was trained on raw text says so itself.
         scores: Where to write a line for each pair, with the confidence of each span. One that was lost has 0.
-        format: "bio", "json" or "tags", in place of the guess.
+        format: "bio", "json", "tags" or "tmx", in place of the guess.
+        text_format: The name of the format of `text`, in place of the guess.
+        languages: For TMX and XLIFF: the code of the language that has the tags, and of the one that is to get them.
+        max_length: Pairs with more tokens on either side get no links. By default the model's limit, or 400.
+        set_aside: Where to list every pair that got no links, with its reason.
         encoding: The encoding of both files.
+        jobs: The number of threads. By default, one for each core.
     """
     check_choice("side", side, DIRECTIONS)
     check_choice("format", format, ANNOTATIONS)
-    if (links is None) == (model is None):
-        raise RetrainError("give one of --links, --matrix and --load-model")
+    check_count("max_length", max_length, most=limits.LONGEST_LENGTH)
+    check_formats(formats := {"text": text_format} if text_format else {}, ["text"])
+    if languages is not None and (isinstance(languages, str) or len(languages) != 2):
+        raise RetrainError("--languages takes two codes, as in en,de")
+    training = Training(model=TEXT, encoder=encoder)
+    if (links is not None) + (model is not None) + bool(training.encoder) > 1:
+        raise RetrainError("give at most one of --links, --matrix, --load-model and --encoder")
     file = None if links is None else link_file("links", links)
-    check_outputs([destination, scores], paths_of([annotations, text, file.source if file else None]))
-    is_raw = tokenize or bool(model and model._trained.tokenizes)
-    aligner = for_plain_text(model) if model else None
+    inputs = paths_of([annotations, text, file.source if file else None])
+    if list(map(str, inputs)).count(STANDARD_STREAM) > 1:
+        raise RetrainError("only one input can be standard input (-)")
+    check_outputs([destination, scores, set_aside], inputs)
+    open_encoders(training.encoder)
     name = name_of(annotations)
-    feeder = Feeder(aligner._for(0), name) if aligner else None
-    opened = open_annotations(_lines(annotations, encoding), name, format, is_raw)
-    names = [name, name_of(text)]
-    files: list[Iterator[Any]] = [opened.entries, _lines(text, encoding)]
-    if file:
-        reader = file.open()
-        names.append(reader.name)
-        files.append(sound_records(reader, reader.name))
-    threshold = (model and model._trained.settings.threshold) or THRESHOLD
-    job = Projection(names, opened.read, is_raw, side == "source", threshold)
-    problems = ProblemLog()
+    feeder = Feeder(for_plain_text(model)._for(0), name) if model else None
+    opened = open_annotations(open_text(annotations, encoding), format, languages)
+    # Where annotations count characters, no one sees the tokens by which the two sides are aligned.
+    is_raw = tokenize or (model._trained.tokenizes if model else not (file or opened.has_tokens))
+    names, files = _open_others(opened, name, text, Reading(encoding, formats, unescape=False, tokenize=is_raw), file)
+    threshold = model._trained.settings.threshold if model else None
+    own_threshold = None if threshold == THRESHOLD else threshold
+    job = Projection(
+        names, opened.read, Tokenising(is_raw, is_raw, not file), side == "source", own_threshold, opened.encoding
+    )
+    batches, problems = batches_of(files, opened.has_translations), ProblemLog()
+    max_length = max_length or (model._trained.max_length if model else limits.DEFAULT_LENGTH)
+    with open_runner(jobs) as runner:
+        if file:
+            projected = project_by_links(job, batches, runner)
+        elif feeder:
+            projected = project_by_model(job, batches, feeder, max_length, runner, problems)
+        else:
+            projected = project_after_training(job, batches, training, max_length, runner, problems)
+        with closing(projected):  # type: ignore[type-var]
+            pairs, spans, lost = _write(projected, destination, scores, name)
+    summary = problems.summary(pairs) if file and not set_aside else problems.summarise(pairs, "aligned", set_aside)
+    logger.info("%s", f"projected {spans - lost:,} of {spans:,} spans; {lost:,} found no place")
+    return summary
+
+
+def _open_others(
+    opened: AnnotationFile, name: str, text: PathLike | None, reading: Reading, links: LinkFile | None
+) -> tuple[list[str], list[Iterator[Any]]]:
+    """Return the names of the annotations, the translations and any links, and the entries of each file."""
+    if opened.has_translations and text is not None:
+        raise RetrainError(f"{name}: this is TMX or XLIFF, whose own targets get the tags; leave out {name_of(text)}")
+    if text is None and not opened.has_translations:
+        raise RetrainError(f"{name}: this is {opened.description}; give the file of the translations after it")
+    names, files, told = [name, name], [opened.entries], [f"{name} as {opened.description}"]
+    if text is not None:
+        translations, sentences = open_translations(text, reading)
+        names[1], files, told = translations.name, [*files, sentences], [*told, str(translations)]
+    if links:
+        reader = links.open()
+        names, files = [*names, reader.name], [*files, sound_records(reader, reader.name)]
+    announce(told)
+    return names, files
+
+
+def _write(
+    batches: Iterable[ProjectedBatch], destination: PathLike, scores: PathLike | None, name: str
+) -> tuple[int, int, int]:
+    """Return how many pairs, spans and lost spans there were. Each kind of warning is told once."""
     pairs = spans = lost = 0
+    counts, first_places = Counter[str](), dict[str, str]()
     with ExitStack() as stack:
-        runner = stack.enter_context(open_runner(None))
         written = stack.enter_context(output(destination))
         written_scores = stack.enter_context(output(scores)) if scores else None
-        if feeder:
-            batches = project_by_model(job, files, feeder, runner, problems)
-        else:
-            batches = project_by_links(job, files, runner)
         for batch in batches:
             written.write(batch.text)
             if written_scores:
                 written_scores.write(batch.scores)
             pairs, spans, lost = pairs + batch.pairs, spans + batch.spans, lost + batch.lost
-    summary = problems.summarise(pairs, "aligned") if aligner else problems.summary(pairs)
-    logger.info("%s", f"projected {spans - lost:,} of {spans:,} spans; {lost:,} found no free place by their links")
-    return summary
+            for warning, place in batch.warnings:
+                if warning in counts or len(counts) < _MOST_WARNINGS:
+                    counts[warning] += 1
+                    first_places.setdefault(warning, place)
+    for warning, count in counts.items():
+        logger.warning("%s, %s%s: %s", name, first_places[warning], f" and {count - 1:,} more" * (count > 1), warning)
+    return pairs, spans, lost

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import retrain
+from retrain.base import limits
 from retrain.base.errors import RetrainError
 from retrain.cli import options as shared
 from retrain.cli.sections import command, section
@@ -186,33 +187,67 @@ def matrix(**options: Any) -> None:
         retrain.pool_links(files, **shared.chosen(options, "output weights as_nbest order"))
 
 
-@command()
+class _FormatOfAnnotations(click.Choice):  # type: ignore[type-arg]
+    """It also takes FILE=FORMAT, as the other commands do."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if "=" in value else super().convert(value, param, ctx)
+
+
+def _formats(options: shared.Options) -> dict[str, str]:
+    """Return the formats of --read-as, by the name of the argument or option that gave the file."""
+    roles = ("annotations", "text", "links", "matrix")
+    by_key = {"": roles[0]} | {key: role for role in roles for key in (role, options[role]) if key}
+    formats = {}
+    for key, _, name in (each.rpartition("=") for each in options["formats"]):
+        if key not in by_key:
+            raise click.UsageError(f"--read-as {key}={name} names no input; give a file's name.")
+        formats[by_key[key]] = name
+    return formats
+
+
+@command(usual="-o --encoder --load-model --links --matrix --side --tokenize --scores --languages --jobs")
 @click.argument("annotations")
-@click.argument("text")
+@click.argument("text", required=False)
 @shared.file("--links", help="The links of the pairs.")
-@shared.file("--matrix", help="Their posteriors, which give better confidences.")
+@shared.file("--matrix", help="Their posteriors, which give better spans.")
 @shared.file("--load-model", help="A model that finds the links.")
+@shared.encoder
 @shared.choice("--side", among=defaults.DIRECTIONS, default="source", help="The side of the links that is annotated.")
 @shared.group(shared.tokenize, shared.output)
 @shared.file("--scores", help="Also write a line for each pair, with the confidence of each span.")
-@shared.choice(
-    "--read-as", "format", among=tuple(defaults.ANNOTATIONS), help="The format of ANNOTATIONS, if not the guess."
+@click.option("--languages", metavar="FROM,TO", help="For TMX or XLIFF with over two languages: the codes of two.")
+@click.option(
+    "--read-as",
+    "formats",
+    multiple=True,
+    type=_FormatOfAnnotations(tuple(defaults.ANNOTATIONS)),
+    help="The format of ANNOTATIONS, if not the guess. FILE=FORMAT names that of another file.",
 )
-@shared.encoding
+@shared.count("--max-length", f"Longer pairs get no links.  [default: the model's, or {limits.DEFAULT_LENGTH}]")
+@shared.group(shared.set_aside, shared.encoding, shared.jobs)
 def project(**options: Any) -> "retrain.Summary":
-    """Carry annotations over to the other side of each pair.
+    """Carry annotations or tags over to a translation.
 
-    ANNOTATIONS has one side as BIO columns, as JSON lines with spans, or as text with inline tags. TEXT has the other
-    side, a sentence a line. The output is TEXT in the format of ANNOTATIONS.
+    ANNOTATIONS has one side as columns of tags, as JSON with spans, or as text with inline tags. TEXT has the other
+    side, a sentence a line. The output is TEXT in the format of ANNOTATIONS. TMX and XLIFF need no TEXT: their targets
+    get the tags of their sources.
+
+    Without --links, --matrix or --load-model, it aligns the two sides itself.
     """
-    if sum(bool(options[name]) for name in ("links", "matrix", "load_model")) != 1:
-        raise click.UsageError("Give one of --links, --matrix and --load-model.")
-    path = options["links"] or options["matrix"]
+    if options["links"] and options["matrix"]:
+        raise click.UsageError("Give at most one of --links, --matrix and --load-model.")
+    kind: Any = "links" if options["links"] else "matrix"
+    formats = _formats(options)
     return retrain.project(
         options["annotations"],
         options["text"],
         options["output"],
-        links=path and retrain.LinkFile(path, kind="links" if options["links"] else "matrix"),
-        model=shared.load_model(options, "output scores") if options["load_model"] else None,
-        **shared.chosen(options, "side tokenize scores format encoding"),
+        links=options[kind] and retrain.LinkFile(options[kind], kind=kind, format=formats.get(kind)),
+        model=shared.load_model(options, "output scores set_aside") if options["load_model"] else None,
+        encoder=_encoder_to_train(options),
+        languages=options["languages"] and options["languages"].split(","),
+        format=formats.get("annotations"),
+        text_format=formats.get("text"),
+        **shared.chosen(options, "side tokenize scores max_length set_aside encoding jobs"),
     )

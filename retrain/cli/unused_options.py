@@ -40,6 +40,9 @@ _RULES = (
         "samples seed", lambda given: given["samples"] and len(given["links"]) < 2, "there is no second file to test"
     ),
     _Rule("leaves", lambda given: given["samples"] and not given["trees"], "there are no --trees"),
+    _Rule(
+        "max_length", lambda given: given["annotations"] and (given["links"] or given["matrix"]), "nothing is aligned"
+    ),
     _Rule("memory", lambda given: given["unscored"], "an unscored table is not sorted"),
     _Rule("loose", lambda given: given["kind"] == "ghkm", "it is for --extract phrases or hiero"),
     _Rule(

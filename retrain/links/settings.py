@@ -9,4 +9,4 @@ SPAN_DISTORTION = 0.5
 DIRECTIONS = ("source", "target")
 
 
-ANNOTATIONS = {"bio": "BIO columns", "json": "JSON lines with spans", "tags": "text with inline tags"}
+ANNOTATIONS = {"bio": "BIO columns", "json": "JSON with spans", "tags": "text with inline tags", "tmx": "TMX or XLIFF"}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from retrain.base import limits
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import DamagedFileError, RetrainError, excerpt
 from retrain.base.files.archive import flatten, narrowed, read_archive, widened, write_archive
@@ -55,6 +56,8 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
         header["spellings"] = dict(sorted(model.folding.exceptions.items()))
     if model.tokenizes:
         header["tokenizes"] = True
+    if model.max_length != limits.DEFAULT_LENGTH:
+        header["max_length"] = model.max_length
     return header, {key: array for name, record in records.items() for key, array in flatten(record, name)}
 
 
@@ -115,6 +118,7 @@ def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
         # A model without spellings compares words in lower case alone.
         folding=Folding(spellings) if "spellings" in header else str.lower,
         tokenizes=header.get("tokenizes") is True,
+        max_length=min(max(int(header.get("max_length", limits.DEFAULT_LENGTH)), 1), limits.LONGEST_LENGTH),
         first_digest=str(header["first_digest"]),
     )
     return KINDS[settings.model].load().restore(stored, mixed)

@@ -7,15 +7,16 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from retrain.base import limits
 from retrain.data.matrix import either
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import NumberedSymbols
 from retrain.em.alignments import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
 from retrain.engine.session import Task
 from retrain.models.kinds import BOOTSTRAP
-from retrain.models.settings import Training
+from retrain.models.settings import THRESHOLD, Training
 from retrain.models.sources.interface import Context, Fitting, Posteriors
-from retrain.models.sources.mix import KeptMix, Mix, Mixer
+from retrain.models.sources.mix import KeptMix, Mix, MixConstants, Mixer
 from retrain.models.sources.user_links import UserLinks
 from retrain.models.storage import Parts, Stored
 from retrain.models.supervised.classifier import LinkClassifier
@@ -60,6 +61,8 @@ class AlignmentModel:
     """Gives a word the form in which the model knows it."""
     tokenizes: bool = field(default=False, kw_only=True)
     """Whether it was trained on raw text, and so tokenises what it is given."""
+    max_length: int = field(default=limits.DEFAULT_LENGTH, kw_only=True)
+    """The --max-length that it was trained with."""
     first_digest: str = field(default="", kw_only=True)
     """Of a model from an older file: the digest under which work folders know it."""
 
@@ -77,15 +80,21 @@ class AlignmentModel:
         """Return this model as one of a class with forests, which has these fields besides."""
         return kind(**vars(self) | more)
 
-    def without_trees(self) -> "AlignmentModel":
-        """Return a model that aligns plain text."""
+    def without_trees(self, with_views: bool = False) -> "AlignmentModel":
+        """Return a model that aligns plain text. `align` takes no views of a syntax model, since it never has."""
         return self
 
-    def first_hmms(self) -> "AlignmentModel":
-        """Return the model's first pair of HMMs, which must exist, its encoder and the user's links as a model."""
+    def first_hmms(self, with_views: bool = False) -> "AlignmentModel":
+        """Return the model's first pair of HMMs, which must exist, its encoder and the user's links as a model.
+
+        `with_views` adds the views that need no trees.
+        """
         assert self.mix.hmm is not None
-        sources = self.mix.hmm.first_pair(), self.mix.encoder, self.mix.user_links
-        mix = Mix({source.name: source for source in sources if source})
+        views = self.mix.views.in_order() if with_views and self.mix.views else None
+        sources = self.mix.hmm.first_pair(), views, self.mix.encoder, self.mix.user_links
+        is_mean = bool(views or self.mix.encoder)
+        constants = self.mix.constants._replace(threshold=THRESHOLD) if is_mean else MixConstants()
+        mix = Mix({source.name: source for source in sources if source}, constants)
         settings = Training(model=BOOTSTRAP, threshold=self.settings.threshold)
         return AlignmentModel(settings, self.symbols, mix, folding=self.folding, tokenizes=self.tokenizes)
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from retrain.base.errors import RetrainError
 from retrain.data.vocabulary import NumberedSymbols
@@ -89,7 +90,8 @@ def _fit(
     if kind.has_forests and session.inputs.evidence and (settings.evidence == 1 or not kind.is_mixed):
         only = (UserLinks.name,)
     mix, kept = fit_mix(job, only)
-    return job, AlignmentModel(settings, symbols, mix, folding=session.fold, tokenizes=session.inputs.tokenize), kept
+    reading: dict[str, Any] = {"tokenizes": session.inputs.tokenize, "max_length": session.inputs.max_length}
+    return job, AlignmentModel(settings, symbols, mix, folding=session.fold, **reading), kept
 
 
 def train_model(session: Session, asked: Training, start: AlignmentModel | None = None, aligns: bool = True) -> Trained:
@@ -139,9 +141,8 @@ def scoring_model(session: Session, trained: Trained) -> OpenVocabularyModel:
 
 
 def warn_of_missing_trees(name: str, model: AlignmentModel) -> None:
-    cause = "this is plain text, so only the first HMMs of the model are used" + ", with its encoder" * bool(
-        model.mix.encoder
-    )
+    used = "the first HMMs and the encoder" if model.mix.encoder else "the first HMMs"
+    cause = f"this is plain text, so only {used} of the model are used"
     logger.warning("%s: %s; for better links, parse it or train a model on plain text", name, cause)
 
 

@@ -77,11 +77,11 @@ class SyntaxModel(AlignmentModel, ABC):
     WEIGHS_ANY_DERIVATION: ClassVar[bool]
     """Whether a derivation has a weight even if the pair's forest lacks it."""
 
-    def without_trees(self) -> AlignmentModel:
+    def without_trees(self, with_views: bool = False) -> AlignmentModel:
         if not self.mix.hmm:
             cause = f"this {self.settings.model} model was trained from links alone, so it needs trees"
             raise RetrainError(f"{cause}; parse the target, or train a model without --links")
-        return self.first_hmms()
+        return self.first_hmms(with_views)
 
     def store(self) -> Parts:
         return super().store().joined(Parts({"grammar": self.grammar}))

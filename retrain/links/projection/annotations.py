@@ -1,39 +1,44 @@
-"""What every kind of annotated sentence has, and the text that it is projected onto."""
+"""What every kind of annotated sentence has."""
 
 from abc import ABC, abstractmethod
-from bisect import bisect_left, bisect_right
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
-from retrain.corpus.tokens.icu import tokenize_lines
-from retrain.corpus.tokens.spelling import character_spans
-from retrain.data.vocabulary import split_tokens
-from retrain.links.projection.spans import Links
+from retrain.links.projection.spans import Posteriors
+from retrain.links.projection.texts import Text
 
 
-class Text(NamedTuple):
-    """A line with its tokens, and the characters at which each begins and ends."""
+class Tokenising(NamedTuple):
+    """How the two sides are cut, so that their tokens are those that the links count."""
 
-    line: str
-    tokens: list[str]
-    begins: list[int]
-    ends: list[int]
-
-    def tokens_over(self, begin: int, end: int) -> range:
-        """Return the tokens that have any of these characters."""
-        return range(bisect_right(self.ends, begin), bisect_left(self.begins, end) if end > begin else 0)
-
-
-def text_of(line: str, is_raw: bool) -> Text:
-    flat = line.replace("\n", " ")
-    tokens = split_tokens(tokenize_lines([flat])[0] if is_raw else flat)
-    return Text(line, tokens, *character_spans(flat, tokens))
+    is_own_raw: bool
+    is_other_raw: bool
+    is_free: bool
+    """Whether the links have yet to be found, so that any further cut will do."""
 
 
 class Annotated(ABC):
-    line: int
-    """Where it starts in its file."""
-    text: Text
+    """A sentence with its annotations, and its translation."""
+
+    def __init__(self, line: int, text: Text, other: Text) -> None:
+        self.line, self.text, self.other = line, text, other
+        self.place = f"line {line}"
+        self.warnings: list[str] = []
+        """What was not read or not carried over. One text stands for every case of its kind."""
 
     @abstractmethod
-    def project(self, other: Text, links: Links) -> tuple[str, list[float]]:
-        """Return the other side with these annotations, in this format, and the confidence of each span."""
+    def project(self, posteriors: Posteriors) -> tuple[str, list[float]]:
+        """Return the translation with the annotations, as its part of the file, and the confidence of each span."""
+
+
+class AnnotationFile(NamedTuple):
+    entries: Iterator[Any]
+    """Each sentence's part of the file, not yet read."""
+    read: Callable[[Any, str, Tokenising], Annotated]
+    """Reads one entry with its translation, in any process."""
+    description: str
+    has_tokens: bool = False
+    """Whether it marks tokens, and not characters, so that the translation's tokens show in the output."""
+    has_translations: bool = False
+    encoding: str = "utf-8"
+    """Of the output."""

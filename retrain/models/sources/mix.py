@@ -26,6 +26,7 @@ from retrain.models.sources.hmm.source import HmmSource
 from retrain.models.sources.interface import Context, Fitting, Loaders, Posteriors, Source, SourceApplier, Weight
 from retrain.models.sources.registry import SOURCES
 from retrain.models.sources.user_links import UserLinks
+from retrain.models.sources.views.source import ViewSource
 from retrain.models.storage import Parts, Stored, require
 
 
@@ -108,6 +109,10 @@ class Mix:
     @property
     def user_links(self) -> UserLinks:
         return cast(UserLinks, self.sources[UserLinks.name])
+
+    @property
+    def views(self) -> ViewSource | None:
+        return cast(ViewSource | None, self.sources.get(ViewSource.name))
 
     @property
     def encoder(self) -> EncoderSource | None:

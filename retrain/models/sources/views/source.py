@@ -164,6 +164,11 @@ class ViewSource(Source):
     def weights(self, given: int) -> Mapping[str, Weight]:
         return {self.name: Weight(self.weight)} | dict.fromkeys(_names(len(self.views)), Weight(0.0))
 
+    def in_order(self) -> Self | None:
+        """Return it without the views that see the leaves preordered, if any is left."""
+        views = [view for view in self.views if not view.is_preordered]
+        return replace(self, views=views) if views else None
+
     def recipe(self) -> str:
         return ""
 

@@ -1,0 +1,58 @@
+"""What a record's offsets count. The texts that its spans quote tell."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from retrain.links.projection.texts import Stretch, Text
+
+
+class Counting(NamedTuple):
+    unit: str
+    """ "characters", "tokens", or an encoding whose units are counted."""
+    includes_end: bool = False
+
+    def __str__(self) -> str:
+        units = {"utf-16-le": "UTF-16 units", "utf-8": "UTF-8 bytes"}.get(self.unit, self.unit)
+        return units + ", and include their ends" * self.includes_end
+
+
+CHARACTERS, TOKENS = Counting("characters"), Counting("tokens")
+OTHERS = (Counting("utf-16-le"), Counting("utf-8"), Counting("characters", includes_end=True))
+
+
+class Ruler:
+    """Turns offsets into characters of one text, and back."""
+
+    def __init__(self, text: Text, counting: Counting) -> None:
+        self._text, self._counting = text, counting
+        self._offsets: Sequence[int] = range(len(text.line) + 1)
+        if counting.unit.startswith("utf"):
+            size = len(" ".encode(counting.unit))
+            self._offsets = [
+                0,
+                *accumulate(len(each.encode(counting.unit, "surrogatepass")) // size for each in text.line),
+            ]
+
+    def stretch(self, start: int, end: int) -> Stretch | None:
+        """Return None if the offsets are outside the text, or within a character."""
+        end += self._counting.includes_end
+        if self._counting == TOKENS:
+            return self._text.stretch_of(range(start, end)) if 0 <= start < end <= len(self._text.tokens) else None
+        first, last = (bisect_left(self._offsets, each) for each in (start, end))
+        is_sound = first <= last < len(self._offsets) and (self._offsets[first], self._offsets[last]) == (start, end)
+        return Stretch(first, last) if is_sound else None
+
+    def offsets(self, stretch: Stretch) -> tuple[int, int]:
+        if self._counting == TOKENS:
+            tokens = self._text.tokens_over(stretch)
+            return tokens.start, tokens.stop
+        return self._offsets[stretch.begin], self._offsets[stretch.end] - self._counting.includes_end
+
+    def fits(self, start: int, end: int, quoted: str | None) -> bool:
+        """White space may differ, and Label Studio writes a line break as a backslash and n."""
+        if not (stretch := self.stretch(start, end)) or quoted is None:
+            return bool(stretch)
+        found = self._text.line[stretch.begin : stretch.end].split()
+        return found in (quoted.split(), quoted.replace("\\n", " ").split())

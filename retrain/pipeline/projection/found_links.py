@@ -1,0 +1,103 @@
+"""Projecting along the links of a model, which may first be trained on the same pairs."""
+
+import pickle
+import tempfile
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import IO
+
+from retrain.corpus.batches import Batch, batch_of
+from retrain.corpus.inputs import Corpus
+from retrain.corpus.lines import Lines
+from retrain.corpus.problems import EMPTY, Problem, ProblemLog
+from retrain.corpus.reader import SHARD_PAIRS
+from retrain.data.matrix import Matrices
+from retrain.engine.reading import open_session
+from retrain.engine.runner import Runner
+from retrain.engine.session import Resources
+from retrain.links.projection.annotations import Annotated
+from retrain.models.jobs import train_model
+from retrain.models.settings import Training
+from retrain.pipeline.feeders import Feeder
+from retrain.pipeline.projection.batches import ProjectedBatch, Projection, Rows, project_pairs, read_pairs
+from retrain.pipeline.stages import AlignedBatch, Sink
+
+_Linked = Iterator[tuple[list[Annotated], Matrices]]
+
+
+def _read(job: Projection, batches: Iterator[Rows], runner: Runner) -> Iterator[list[Annotated]]:
+    return filter(None, runner.here(partial(runner.processes.call, read_pairs, job), batches))
+
+
+def _lines(job: Projection, pairs: Sequence[Annotated]) -> list[tuple[str, str]]:
+    return [(" ".join(source.tokens), " ".join(target.tokens)) for source, target in map(job.sides, pairs)]
+
+
+def _note(found: Iterable[Problem], job: Projection, pairs: Sequence[Annotated], problems: ProblemLog) -> None:
+    """A pair with an empty side has no links, which is no problem. Others are blamed on their annotations' line."""
+    own = (each for each in found if each.kind != EMPTY)
+    problems.extend(replace(each, file=job.names[0], line=pairs[(each.pair - 1) % SHARD_PAIRS].line) for each in own)
+
+
+def _projected(job: Projection, linked: _Linked, runner: Runner) -> Iterator[ProjectedBatch]:
+    return runner.here(lambda batch: runner.processes.call(project_pairs, job, *batch), linked)
+
+
+def project_by_model(
+    job: Projection, batches: Iterator[Rows], feeder: Feeder, max_length: int, runner: Runner, problems: ProblemLog
+) -> Iterator[ProjectedBatch]:
+    waiting: deque[list[Annotated]] = deque()
+
+    def tokenised() -> Iterator[Batch]:
+        for number, pairs in enumerate(_read(job, batches, runner)):
+            waiting.append(pairs)
+            batch = batch_of(_lines(job, pairs), ("tokens", "tokens"), False, job.names[0], number * SHARD_PAIRS)
+            yield batch._replace(max_length=max_length)
+
+    def linked() -> _Linked:
+        for done in feeder.batches(tokenised(), Sink[AlignedBatch](), runner):
+            _note(done.findings.problems, job, waiting[0], problems)
+            yield waiting.popleft(), done.value.aligned.posteriors
+
+    return _projected(job, linked(), runner)
+
+
+def _unpickled(file: IO[bytes]) -> Iterator[list[Annotated]]:
+    end = file.tell()
+    file.seek(0)
+    while file.tell() < end:
+        yield pickle.load(file)
+
+
+def project_after_training(
+    job: Projection, batches: Iterator[Rows], training: Training, max_length: int, runner: Runner, problems: ProblemLog
+) -> Iterator[ProjectedBatch]:
+    """Align the pairs as `realign` does. They wait in files without a name, since the inputs may be pipes."""
+    with (
+        tempfile.TemporaryFile() as kept,
+        tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace", newline="\n") as sources,
+        tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace", newline="\n") as targets,
+    ):
+        for pairs in _read(job, batches, runner):
+            pickle.dump(pairs, kept)
+            for file, lines in zip((sources, targets), zip(*_lines(job, pairs), strict=True), strict=True):
+                file.writelines(f"{line}\n" for line in lines)
+        names = job.names[:2] if job.is_from_source else job.names[1::-1]
+        sides = []
+        for name, file in zip(names, (sources, targets), strict=True):
+            file.seek(0)
+            sides.append(Lines(name, (line[:-1] for line in file), "tokens"))
+        corpus = Corpus(strings=sides[0], trees=[sides[1]], max_length=max_length, unescape=False)
+        with open_session(corpus, Resources(jobs=runner.jobs, progress=runner.progress), need_trees=False) as session:
+            trained, found = train_model(session, training), defaultdict(list)
+            for problem in (each for each in session.problems if each.kind != EMPTY):
+                found[(problem.pair - 1) // SHARD_PAIRS].append(problem)
+
+            def linked() -> _Linked:
+                for task, pairs in zip(session.tasks(), _unpickled(kept), strict=True):
+                    _note(found.get(task.index, ()), job, pairs, problems)
+                    yield pairs, trained.aligned(task).posteriors
+
+            yield from _projected(job, linked(), runner)
