@@ -56,6 +56,11 @@ def _shortened(shared, pairs):
             write(copy, (f"{sentence}\n" for sentence in sentences))
         else:
             write(copy, within if path.parent.name == "giza" else islice(within, pairs))
+    for path in shared.glob("spans/*/*.gz"):
+        (copy := Path("shortened", path.relative_to(shared))).parent.mkdir(parents=True, exist_ok=True)
+        write(copy, (records_between_blanks(path) if ".bio" in path.suffixes else list(lines(path)))[:pairs])
+    shutil.copytree(shared / "tools", "shortened/tools", copy_function=shutil.copyfile)
+    os.chmod("shortened/tools", 0o755)
     return Path("shortened").resolve()
 
 
@@ -113,6 +118,10 @@ def records(path):
     """A file's sentences: its lines, or for CoNLL-U its blocks with their last line end."""
     if not re.match(r"#|1\t", next(lines(path))):
         return list(lines(path))
+    return records_between_blanks(path)
+
+
+def records_between_blanks(path):
     return [f"{block}\n" for block in "\n".join(lines(path)).strip("\n").split("\n\n")]
 
 
@@ -157,10 +166,12 @@ def english(folder):
 
 
 def run_eflomal(program, folder, output):
+    return eflomal_links(program, folder / "strings.txt.gz", english(folder), output)
+
+
+def eflomal_links(program, source, target, output):
     """Write the grow-diag-final-and links of eflomal's defaults on the lower-cased corpus, and return its cost."""
-    source, target = (
-        write(n, map(str.lower, lines(p))) for n, p in (("f", folder / "strings.txt.gz"), ("e", english(folder)))
-    )
+    source, target = (write(name, map(str.lower, lines(path))) for name, path in (("f", source), ("e", target)))
     cost = timed(program, "-s", source, "-t", target, "-f", "forward", "-r", "reverse", "--overwrite")
     retrain("symmetrize", "forward", "reverse", "-o", output)
     return cost
