@@ -38,6 +38,7 @@ nav:
       - plain-text.md
       - encoder.md
       - raw-text.md
+      - projection.md
       - python.md
       - aligning.md
       - supervision.md

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 from functools import partial
+from pathlib import Path
 
 import click
 import pytest
@@ -141,3 +142,14 @@ def test_the_docs_examples_run():
         exec(block, {})
     for line in lines:
         retrain(*shlex.split(line, comments=True))
+
+
+def test_the_examples_of_projection_give_what_the_page_shows(minilm):
+    blocks = re.findall(r"```text\n(.*?)```", (ROOT / "docs" / "projection.md").read_text("utf-8"), re.DOTALL)
+    assert len(blocks) == 5
+    for command, shown in (each for block in blocks for each in re.findall(r"\$ (.*)\n((?:(?!\$ ).*\n)*)", block)):
+        program, *words = command.split()
+        if program == "cat":
+            Path(words[0]).write_text(shown, "utf-8")
+        else:
+            assert retrain(*words).stdout == shown
