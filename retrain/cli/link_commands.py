@@ -187,7 +187,7 @@ def matrix(**options: Any) -> None:
         retrain.pool_links(files, **shared.chosen(options, "output weights as_nbest order"))
 
 
-class _FormatOfAnnotations(click.Choice):  # type: ignore[type-arg]
+class _FormatOfAnnotations(click.Choice):
     """It also takes FILE=FORMAT, as the other commands do."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
