@@ -7,11 +7,12 @@ differences between surely linked words, with a ridge of its mean eigenvalue:
 
 That plays down the directions in which translations differ. The weight in the mix rises linearly with
 
-    (the encoder's sure links - those that a sure link of the statistical sources contradicts + 2)
+    (the encoder's sure links - those that a sure link of the statistical sources contradicts + 2 / pairs)
     / (the sure links of the statistical sources + a tenth of the words)
 
 Only links between two different words of letters count, since any encoder matches a number with itself. They are
-counted before whitening, which could learn a small sample by heart.
+counted before whitening, which could learn a small sample by heart. The last term gives the encoder the benefit of the
+doubt on a pair or two, where the statistical sources have next to nothing to lose.
 """
 
 from collections.abc import Callable, Sequence
@@ -97,7 +98,7 @@ def _whitening(examples: Sequence[Example], plain: Comparer, product: Product) -
 
 
 def _weight(examples: Sequence[Example], plain: Comparer, constants: PoolingConstants) -> float:
-    theirs, ours = float(_PRIOR_LINKS), 0.0
+    theirs, ours = _PRIOR_LINKS / len(examples), 0.0
     for vectors, prior, is_telling in examples:
         found = (own_posteriors(plain.cosines(vectors), constants) > _SURE) & is_telling
         sure = prior > _SURE
