@@ -30,6 +30,8 @@ GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 _PATIENCE = 15
 """Seconds without any worker after which a cluster is given up. A worker that is restarted needs a few."""
+_RETRIES = 2
+"""A task is safe to repeat, and a network's file system may fail once."""
 
 
 class _NoWorkersError(Exception):
@@ -93,12 +95,27 @@ class _Parcel(Generic[S]):
         return self
 
 
-def _unpack(function: Callable[[S, T], R], shared: _Parcel[S], item: _Parcel[T]) -> R:
+def _inspect_worker(folder: Path | None) -> tuple[bool, str]:
+    return not folder or folder.is_dir(), __version__
+
+
+def _unpack(
+    function: Callable[[S, T], R], shared: _Parcel[S], item: _Parcel[T], folder: Path | None, version: str
+) -> R:
+    """A worker may have joined since the others were checked."""
+    if _inspect_worker(folder) != (True, version):
+        raise RetrainError(f"a worker that joined late lacks retrain {version}, or cannot see the work folder")
     return function(shared.content, item.content)
 
 
-def _inspect_worker(folder: Path | None) -> tuple[bool, str]:
-    return not folder or folder.is_dir(), __version__
+def _check_workers(client: Any, folder: Path | None) -> None:
+    for worker, answer in client.run(_inspect_worker, folder, on_error="return").items():
+        if isinstance(answer, OSError):
+            continue
+        if isinstance(answer, Exception) or answer[1] != __version__:
+            raise RetrainError(f"the worker {worker} does not have retrain {__version__}; install it there")
+        if not answer[0]:
+            raise RetrainError(f"the worker {worker} cannot see {folder}; give a --work-dir that is shared")
 
 
 def _is_lost(client: Any, error: Exception) -> bool:
@@ -109,8 +126,12 @@ def _is_lost(client: Any, error: Exception) -> bool:
 
 
 class Runner:
-    def __init__(self, jobs: int, pool: ThreadPoolExecutor, client: Any, progress: Progress | None) -> None:
+    def __init__(
+        self, jobs: int, pool: ThreadPoolExecutor, client: Any, progress: Progress | None, folder: Path | None = None
+    ) -> None:
+        """The workers of the `client` must see the `folder`."""
         self.jobs = jobs
+        self._folder = folder
         self.processes = ProcessPool(jobs if jobs > 1 else 0)
         """Tasks call it for the parts of their work that are plain Python."""
         self._pool = pool
@@ -175,6 +196,9 @@ class Runner:
             try:
                 return future.result(timeout=1)
             except TimeoutError:
+                # A task's own time-out has the same type as that of the wait.
+                if future.done():
+                    return future.result()
                 alone = 0 if self._client.nthreads() else alone + 1
                 if alone == 1:
                     logger.warning("the Dask cluster has no worker left; waiting %d seconds for one", _PATIENCE)
@@ -192,7 +216,7 @@ class Runner:
 
         def send(item: T) -> Any:
             sent.append(item)
-            return submit(_unpack, function, parcel, _Parcel(item))
+            return submit(_unpack, function, parcel, _Parcel(item), self._folder, __version__, retries=_RETRIES)
 
         # Unlike scattered data, a task's result can be made again when the workers that held it die.
         parcel = submit(_Parcel(shared), key=f"model-{uuid.uuid4().hex}")
@@ -200,6 +224,11 @@ class Runner:
             yield from _in_order(send, items, 2 * max(sum(client.nthreads().values()), 1), self._await)
         except KilledWorker:
             raise RetrainError("one shard keeps killing its worker; give the workers more memory") from None
+        except Exception as error:
+            # A worker that joined late may not even be able to unpack a task.
+            if not isinstance(error, _NoWorkersError) and not _is_lost(client, error):
+                _check_workers(client, self._folder)
+            raise
 
 
 def _connect(address: str, folder: Path | None, stack: ExitStack) -> Any:
@@ -218,13 +247,7 @@ def _connect(address: str, folder: Path | None, stack: ExitStack) -> Any:
     if not client.nthreads():
         logger.info("waiting for a worker to join %s", address)
         client.wait_for_workers(1)
-    for worker, answer in client.run(_inspect_worker, folder, on_error="return").items():
-        if isinstance(answer, OSError):
-            continue
-        if isinstance(answer, Exception) or answer[1] != __version__:
-            raise RetrainError(f"the worker {worker} does not have retrain {__version__}; install it there")
-        if not answer[0]:
-            raise RetrainError(f"the worker {worker} cannot see {folder}; give a --work-dir that is shared")
+    _check_workers(client, folder)
     return client
 
 
@@ -239,6 +262,6 @@ def open_runner(
     with ExitStack() as stack:
         pool = thread_pool(jobs)
         stack.callback(pool.shutdown, cancel_futures=True)
-        runner = Runner(jobs, pool, _connect(scheduler, folder, stack) if scheduler else None, progress)
+        runner = Runner(jobs, pool, _connect(scheduler, folder, stack) if scheduler else None, progress, folder)
         stack.callback(runner.processes.close)
         yield runner

@@ -6,6 +6,7 @@ again. So a row is copied once for each factor of _FAN_OUT in the size of the da
 for each piece.
 """
 
+import errno
 import struct
 import uuid
 from collections.abc import Iterable, Iterator
@@ -120,12 +121,14 @@ class Shuffle:
         """Deal rows that all belong to its buckets."""
         if not self.prefix:
             return list(self._runs(batches))
-        path = self.prefix.with_name(f"{self.prefix.name}-{writer}")
+        # A task may run twice, even at once. Only the file of the attempt that answered is ever read.
+        path = self.prefix.with_name(f"{self.prefix.name}-{writer}-{uuid.uuid4().hex[:8]}")
         try:
             with open(path, "wb") as file:
                 return [_Spilled(path, list(map(partial(_append, file), self._runs(batches))))]
         except OSError as error:
-            raise RetrainError(f"{path}: sorting failed ({error.strerror}); free some disk space") from None
+            remedy = "free some disk space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "run the command again"
+            raise RetrainError(f"{path}: sorting failed ({error.strerror or error}); {remedy}") from None
 
     def _pieces(self, runs: Runs, group: int) -> Iterator[pa.RecordBatch]:
         for run in runs:
