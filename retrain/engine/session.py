@@ -15,7 +15,7 @@ from retrain.base.files.archive import flatten
 from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Problem, ProblemLog, Summary
-from retrain.data.normal_form import folding_of
+from retrain.data.normal_form import folding_of, without_accents
 from retrain.data.parse_forests import ParseForests
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
@@ -203,11 +203,12 @@ class Session:
         return Preprocessing(self._folded, self.vocabulary.table(primed, labels), direction)
 
     def follow_folding(self) -> None:
-        """After `claim`: have all steps done again if they compared this corpus's words by lower case alone."""
+        """After `claim`: have all steps done again if they compared this corpus's words in an older way."""
         if self.workspace.is_temporary:
             return
         differs = any(self.fold(symbol) != symbol.lower() for symbol in self.vocabulary.symbols if not symbol.isascii())
-        self.follow("word forms", {"normal form": 1} if differs else {}, title="the comparison of words")
+        has_accents = any(without_accents(symbol) != symbol for symbol in self.vocabulary.symbols)
+        self.follow("word forms", {"normal form": 1 + has_accents} if differs else {}, title="the comparison of words")
 
     def tasks(self) -> list[Task]:
         return [Task(self.workspace, index) for index in range(self.shards)]

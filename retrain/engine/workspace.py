@@ -124,7 +124,7 @@ class Workspace:
                 # A model that was trained without this entry had the default parameters.
                 defaults: dict[str, Any] = {"parameters": {}} if "model" in manifest["job"] else {}
                 return defaults | dict(manifest["job"]), dict(manifest.get("recipes", {}))
-        except (ValueError, LookupError, TypeError):
+        except (ValueError, LookupError, TypeError, RecursionError):
             raise DamagedFileError(f"{path}: the file is damaged; {_REMEDY}") from None
         raise RetrainError(f"{self.folder}: a newer retrain made this work folder; upgrade, or {_REMEDY}")
 

@@ -50,9 +50,10 @@ class Parameters:
         lines = list(read_lines(path))
         try:
             return with_changes(tomllib.loads("\n".join(lines)))
-        except tomllib.TOMLDecodeError as error:
+        except (ValueError, RecursionError) as error:
+            cause = error if isinstance(error, tomllib.TOMLDecodeError) else "a value is too long or too deep"
             raise RetrainError(
-                f"{name_of(path)}: this is not TOML ({error}); `retrain config` shows the form"
+                f"{name_of(path)}: this is not TOML ({cause}); `retrain config` shows the form"
             ) from None
         except _BadEntryError as error:
             raise error_at(name_of(path), _line_of(error.keys, lines), str(error)) from None

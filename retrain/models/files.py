@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +14,7 @@ from retrain.base.errors import DamagedFileError, RetrainError, excerpt
 from retrain.base.files.archive import flatten, narrowed, read_archive, widened, write_archive
 from retrain.base.files.output import PathLike
 from retrain.base.files.records import to_json
+from retrain.corpus.tokens.icu import icu_version
 from retrain.data.normal_form import Folding
 from retrain.data.vocabulary import RESERVED, NumberedSymbols
 from retrain.engine.session import digest_of
@@ -24,6 +26,8 @@ from retrain.models.sources.mix import UnknownSourceError, restore_mix
 from retrain.models.storage import Stored, require
 from retrain.models.supervised.classifier import restore_classifier
 from retrain.restructuring.model import RESTRUCTURING, Restructurer
+
+logger = logging.getLogger(__name__)
 
 FORMAT, VERSION = "retrain-model", 4
 _LARGEST = 1e18
@@ -54,8 +58,11 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
         header[RESTRUCTURING] = model.restructurer.header()
     if isinstance(model.folding, Folding):
         header["spellings"] = dict(sorted(model.folding.exceptions.items()))
+        header |= {"drops_accents": True} if model.folding.drops_accents else {}
     if model.tokenizes:
         header["tokenizes"] = True
+    if model.icu:
+        header["icu"] = model.icu
     if model.max_length != limits.DEFAULT_LENGTH:
         header["max_length"] = model.max_length
     return header, {key: array for name, record in records.items() for key, array in flatten(record, name)}
@@ -84,13 +91,21 @@ def load_model(path: PathLike) -> AlignmentModel:
         if header["format"] == FORMAT and header["version"] > VERSION:
             raise RetrainError(f"{path}: a newer retrain wrote this model (format {header['version']}); upgrade")
         try:
-            return _restore(header, arrays)
+            return _with_icu_checked(_restore(header, arrays), path)
         except UnknownSourceError as error:
             cause = f"this model mixes the source {excerpt(str(error))}, which this retrain does not have"
             raise RetrainError(f"{path}: {cause}; upgrade") from None
         except RetrainError:
             pass
     raise DamagedFileError(f"{path}: the file is damaged, or is not a retrain model; train the model again")
+
+
+def _with_icu_checked(model: AlignmentModel, path: PathLike) -> AlignmentModel:
+    if model.icu and model.icu != icu_version():
+        cause = f"the model's text was tokenised by ICU {model.icu[:20]}, and this machine has {icu_version()}"
+        remedy = "install the same release of icu4py, or train the model again"
+        logger.warning("%s: %s, so some tokens and links may differ; %s", path, cause, remedy)
+    return model
 
 
 def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
@@ -116,9 +131,10 @@ def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
         else None,
         restructurer=Restructurer.restore(header[RESTRUCTURING], arrays) if stored.has(RESTRUCTURING) else None,
         # A model without spellings compares words in lower case alone.
-        folding=Folding(spellings) if "spellings" in header else str.lower,
+        folding=Folding(spellings, header.get("drops_accents") is True) if "spellings" in header else str.lower,
         tokenizes=header.get("tokenizes") is True,
         max_length=min(max(int(header.get("max_length", limits.DEFAULT_LENGTH)), 1), limits.LONGEST_LENGTH),
+        icu=str(header.get("icu", "")),
         first_digest=str(header["first_digest"]),
     )
     return KINDS[settings.model].load().restore(stored, mixed)

@@ -61,6 +61,8 @@ class AlignmentModel:
     """Gives a word the form in which the model knows it."""
     tokenizes: bool = field(default=False, kw_only=True)
     """Whether it was trained on raw text, and so tokenises what it is given."""
+    icu: str = field(default="", kw_only=True)
+    """The release of ICU that tokenised its corpus, if that is known."""
     max_length: int = field(default=limits.DEFAULT_LENGTH, kw_only=True)
     """The --max-length that it was trained with."""
     first_digest: str = field(default="", kw_only=True)

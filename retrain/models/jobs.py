@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from retrain.base.errors import RetrainError
+from retrain.corpus.tokens.icu import icu_version
 from retrain.data.vocabulary import NumberedSymbols
 from retrain.em.alignments import Decoded
 from retrain.engine.session import Session, Task
@@ -91,6 +92,7 @@ def _fit(
         only = (UserLinks.name,)
     mix, kept = fit_mix(job, only)
     reading: dict[str, Any] = {"tokenizes": session.inputs.tokenize, "max_length": session.inputs.max_length}
+    reading["icu"] = icu_version() if session.inputs.tokenize else ""
     return job, AlignmentModel(settings, symbols, mix, folding=session.fold, **reading), kept
 
 

@@ -13,7 +13,7 @@ from retrain.base.arrays.ragged import Array, Ragged, owners, starts
 from retrain.base.display import table_lines, tsv_line
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, atomic, write_lines
-from retrain.data.normal_form import word_key
+from retrain.data.normal_form import without_accents, word_key
 from retrain.data.tokens import OPEN, WORD, is_variable, kind_of, symbol_of, to_token
 from retrain.data.vocabulary import Vocabulary
 from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
@@ -99,7 +99,11 @@ def select(
         keep &= table.rules.roots() == number(label)
     if word is not None:
         # A model from before version 3 may have several spellings of one word.
-        spellings = [number for number, symbol in enumerate(table.symbols) if word_key(symbol) == word_key(word)]
+        spellings = [
+            number
+            for number, symbol in enumerate(table.symbols)
+            if word_key(without_accents(symbol)) == word_key(without_accents(word))
+        ]
         keep &= tokens.sums(np.isin(tokens.values, to_token(np.array(spellings, np.int32), WORD))) > 0
     if size is not None:
         keep &= table.columns["size"] == size
