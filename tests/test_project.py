@@ -21,8 +21,8 @@ from support import COMMAND, EXAMPLE, ROOT, example, output
 
 LAYERS = [
     "base",
-    "data",
-    "corpus pretrained",
+    "data pretrained",
+    "corpus",
     "engine grammar",
     "derivations extract restructuring",
     "em links",

@@ -25,7 +25,8 @@ aligning = shared.group(
             "tokens",
             multiple=True,
             metavar="UNITS",
-            help="What links count: tokens, words, offsets, spm:MODEL or file:PATH. Give it twice if the sides differ.",
+            help="What links count: tokens, words, offsets, hf:TOKENIZER, hf+special:TOKENIZER, spm:MODEL or "
+            "file:PATH. Give it twice if the sides differ.",
         ),
         shared.flag("--with-text", help="Write the source, the target and the links between tabs, as for OpusTrainer."),
         shared.flag("--as-words", help="Write each link as its two words."),

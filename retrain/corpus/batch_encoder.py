@@ -8,7 +8,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, ragged, starts
 from retrain.corpus import problems
 from retrain.corpus.batches import Batch, Encoded, Findings
-from retrain.corpus.encoder import Encoder, heads_of, too_long
+from retrain.corpus.encoder import Encoder, heads_of, raw_texts, too_long
 from retrain.corpus.formats import brackets
 from retrain.corpus.formats.interface import TEXT, InputFile, side_entries
 from retrain.corpus.link_files import to_alignments
@@ -74,9 +74,7 @@ class _BatchEncoder:
         findings, scanner = self._findings, self._encoder.scanner
         count = findings.pairs
         source, target = self._with_role("strings", "string-trees")[0], self._parsers[0]
-        texts = [
-            self._encoder.written(each.records, each.file.format) for each in (source, target) * self._batch.keeps_text
-        ]
+        texts = [raw_texts(each.records, each.file.format) for each in (source, target) * self._batch.keeps_text]
         words = self._encode_words(source) if source.file.role == "strings" else None
         parsed = [] if target.file.format.holds == TEXT else [self._parse(parser) for parser in self._parsers]
         leaves = self._agreed_leaves(parsed, count) if parsed else self._encode_words(target)

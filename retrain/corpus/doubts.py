@@ -8,6 +8,7 @@ from retrain.corpus.formats.bitext import BARS
 from retrain.corpus.formats.interface import TEXT, TREES, FirstLines, InputFile
 from retrain.corpus.formats.link_lines import LINKS_ALONE
 from retrain.corpus.formats.plain_text import SEGMENT, count_up
+from retrain.corpus.tokens.pieces import MARKS, mark_of
 
 logger = logging.getLogger(__name__)
 
@@ -16,6 +17,8 @@ _UNSPACED = (
     (re.compile("[\u0e01-\u0eff\u1000-\u109f\u1780-\u17ff]"), 16),
 )
 """Scripts without blanks between words, each with a number of its letters that few words exceed."""
+_IN_PIECES = 0.2
+"""Text is in subwords if this share of its lines has one kind of mark."""
 _ATTACHED = re.compile(r"[^\W\d_]{2}(?:[,;\u060c](?= )|[.?!\u061f\u3002]$)|\w[\u0964]$")
 _APART = re.compile(r" (?:[,;\u060c](?= )|[.?!\u061f\u0964\u3002]$)")
 
@@ -73,6 +76,16 @@ def warn_of_doubts(file: InputFile, sample: FirstLines, is_named: bool, side: st
         logger.warning("%s: the number before each line's tab is taken for an id; %s keeps it as a word", name, keep)
     if format.name == "text" and not is_named and (doubt := _other_content(sample)):
         logger.warning("%s: %s (%s says that it is text)", name, doubt.format(name=key), keep)
+    if format.name == "pieces" and sample.filled and not file.mark:
+        logger.warning("%s: its first lines have none of the marks %s, so nothing is joined", name, " ".join(MARKS))
+    if (
+        format.name == "text"
+        and reading.tokenize
+        and not is_named
+        and (mark := mark_of(sample.filled[:200], _IN_PIECES))
+    ):
+        state = f"the text is in subwords with {mark} already, and would be cut again"
+        logger.warning("%s: %s; give --read-as %s=pieces to join them, or =tokens to keep them", name, state, key)
     is_taken_as_tokens = format.holds == TEXT and format.name != "tokens" and not reading.tokenize
     if is_taken_as_tokens and not is_named and (cause := _why_raw(sample)):
         subject = {"left": "the source", "right": "the target"}.get(side, "the text")

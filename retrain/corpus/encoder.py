@@ -71,9 +71,14 @@ class Encoder:
         }
 
     def written(self, sentences: Sequence[Sentence], format: Format) -> list[str]:
-        """Return each sentence's text before any tokenising. That of a parse is empty unless its file gives it."""
-        texts = [sentence.raw if format.holds == TREES else _sound(sentence.texts[0]) for sentence in sentences]
+        """Return each sentence's text with its entities decoded, if the user asks for that."""
+        texts = raw_texts(sentences, format)
         return list(map(self.scanner.unescape, texts)) if self._reading.unescape else texts
+
+
+def raw_texts(sentences: Sequence[Sentence], format: Format) -> list[str]:
+    """Return each sentence's text before any tokenising. That of a parse is empty unless its file gives it."""
+    return [sentence.raw if format.holds == TREES else _sound(sentence.texts[0]) for sentence in sentences]
 
 
 def _sound(text: str) -> str:

@@ -15,6 +15,15 @@ def decode_entities(text: str) -> str:
     return _ENTITY.sub(lambda entity: re.sub("[ \t\n]", "\u00a0", html.unescape(entity[0])) or entity[0], text)
 
 
+def entity_places(text: str) -> list[int]:
+    """Return where each character of the decoded text starts in this one, and last its length."""
+    places, done = [], 0
+    for entity in _ENTITY.finditer(text):
+        places += [*range(done, entity.start()), *[entity.start()] * len(decode_entities(entity[0]))]
+        done = entity.end()
+    return [*places, *range(done, len(text) + 1)]
+
+
 class Unescaper:
     """Decodes entities, and notes in `seen` the entity that first stood for each character."""
 

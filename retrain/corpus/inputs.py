@@ -18,6 +18,7 @@ from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES, ORDERS
 
 _ROLES = ("trees", "kbest", "strings", "bitext", "string-trees", "links", "matrix", "nbest", "test-set")
+_OTHER_NAMES = {"source": "strings", "source-text": "strings", "target": "trees", "target-text": "trees"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +88,10 @@ class Corpus:
         if self.parses and not self.parse:
             raise RetrainError("--parses keeps the parses that --parse makes; to read parses, give --trees")
         check_choice("leaves", self.leaves, LEAVES)
-        check_formats(self.formats, {*_ROLES, *map(name_of, self.paths())})
+        names = set(map(name_of, self.paths()))
+        formats = {key if key in names else _OTHER_NAMES.get(key, key): each for key, each in self.formats.items()}
+        object.__setattr__(self, "formats", formats)
+        check_formats(formats, {*_ROLES, *names})
         check_choice("link_order", self.link_order, ORDERS)
         if (self.strings is None) == (self.bitext is None) and (self.strings or not self.string_trees):
             raise RetrainError("give the source side once: with --strings (--source for align), or in a --bitext")
@@ -116,6 +120,7 @@ class Corpus:
             need_trees,
             tokenize=self.tokenize,
             partial_links=self.partial_links,
+            max_length=self.max_length,
         )
 
     @property

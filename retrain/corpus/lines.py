@@ -109,8 +109,16 @@ class TextFile(NamedTuple):
     """Its first block."""
     blocks: Iterator[str]
 
-    def lines(self, keeps_blanks: bool = False) -> Iterator[str]:
-        return chain.from_iterable(_blocks_of_lines(self.blocks, self.name, "\r" if keeps_blanks else "\r \t"))
+    def lines(self, keeps_blanks: bool = False, keeps_marks: bool = False) -> Iterator[str]:
+        """`keeps_marks` leaves the byte-order marks that start any line but the first."""
+        blocks = chain((block.removeprefix("\ufeff") for block in islice(self.blocks, 1)), self.blocks)
+        lines = chain.from_iterable(_blocks_of_lines(blocks, self.name, "\r" if keeps_blanks else "\r \t"))
+        return lines if keeps_marks else without_marks(lines)
+
+
+def without_marks(lines: Iterable[str]) -> Iterator[str]:
+    """A byte-order mark starts a later line when marked files were joined."""
+    return map(str.removeprefix, lines, repeat("\ufeff"))
 
 
 def open_text(path: PathLike, encoding: str) -> TextFile:
@@ -150,14 +158,14 @@ def _blocks_of_lines(blocks: Iterator[str], name: str, trimmed: str) -> Iterator
         lines = (text := unfinished + text).split("\n")
         unfinished = lines.pop()[: limits.LINE_CHARACTERS + 1]
         has_line_end |= bool(lines)
-        if "\ufeff" in text or len(text) > limits.LINE_CHARACTERS:
-            yield list(map(trim_line, lines, repeat(trimmed)))
+        if len(text) > limits.LINE_CHARACTERS:
+            yield list(map(_within_limit, lines, repeat(trimmed)))
         else:
             yield list(map(str.rstrip, lines, repeat(trimmed)))
     if not has_line_end and "\r" in unfinished.rstrip("\r"):
         raise error_at(name, 1, "the lines end with a bare CR; save the file with LF or CRLF line ends")
     if unfinished.strip("\ufeff\x1a"):
-        yield [trim_line(unfinished, trimmed)]
+        yield [_within_limit(unfinished, trimmed)]
 
 
 def arriving_lines(source: Source, encoding: str) -> Iterator[str]:
@@ -196,9 +204,12 @@ def _check_encoding(encoding: str) -> None:
         raise RetrainError(f"unknown encoding {encoding!r}; try utf-8, gbk, shift_jis or latin-1") from None
 
 
-def trim_line(line: str, trimmed: str = "\r \t") -> str:
-    # A byte-order mark starts a later line when marked files were concatenated.
-    return OVERSIZE if len(line) > limits.LINE_CHARACTERS else line.rstrip(trimmed).removeprefix("\ufeff")
+def _within_limit(line: str, trimmed: str) -> str:
+    return OVERSIZE if len(line) > limits.LINE_CHARACTERS else line.rstrip(trimmed)
+
+
+def trim_line(line: str) -> str:
+    return _within_limit(line, "\r \t").removeprefix("\ufeff")
 
 
 class _Rewound(io.RawIOBase):

@@ -10,8 +10,9 @@ from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.corpus.doubts import warn_of_doubts
 from retrain.corpus.formats.interface import BITEXT, FOREIGN, LINKS, TEXT, TREES, Entry, FirstLines, Format, InputFile
 from retrain.corpus.formats.registry import FORMATS
-from retrain.corpus.lines import SAMPLE, Lines, Source, TextFile, open_text, peek_filled, trim_line
+from retrain.corpus.lines import SAMPLE, Lines, Source, TextFile, open_text, peek_filled, trim_line, without_marks
 from retrain.corpus.sentences import Reading
+from retrain.corpus.tokens.pieces import mark_of
 
 logger = logging.getLogger(__name__)
 
@@ -118,6 +119,8 @@ def identify(
         raise error_at(name, opened.first_line, f"this is {format.description}, which is not read; {remedy}")
     if format.holds not in _HOLDING[sample.wanted]:
         raise RetrainError(f"{name}: --{role} cannot be read as {format.description}; name another format")
+    if format.name == "pieces":
+        opened = opened.changed(mark=mark_of(sample.filled))
     if not reading.is_repeated:
         warn_of_doubts(opened.file, sample, opened.is_named, side)
     return opened
@@ -134,12 +137,18 @@ def recognise(source: Source, role: str, wanted: str, reading: Reading, expected
         if document.holds not in _HOLDING[wanted]:
             remedy = "give it alone: as --bitext, or as the annotations of `retrain project`"
             raise error_at(text.name, 1, f"this is {document.description}, which has both sides; {remedy}")
-        sample = FirstLines([""] * SAMPLE, wanted)
+        sample = FirstLines([""] * SAMPLE, wanted, is_cut_short=True)
         return Opened(InputFile(text.name, document, reading, role), sample, text.blocks)
-    head, lines = peek_filled(text.lines(reading.keeps_blanks))
-    opened = identify(text.name, FirstLines([line.rstrip(" \t") for line in head], wanted, expected), role, reading)
-    is_as_wanted = not reading.keeps_blanks or opened.format.name == "text"
-    return opened._replace(lines=lines if is_as_wanted else map(trim_line, lines))
+    head, lines = peek_filled(text.lines(reading.keeps_blanks, keeps_marks=True))
+    opened = identify(
+        text.name,
+        FirstLines(list(map(trim_line, head)), wanted, expected, sum(map(bool, head)) == SAMPLE),
+        role,
+        reading,
+    )
+    if opened.format.name not in ("text", "tokens"):
+        lines = map(trim_line, lines) if reading.keeps_blanks and wanted != "bitext" else without_marks(lines)
+    return opened._replace(lines=lines)
 
 
 def document_format(text: TextFile, role: str, reading: Reading) -> Format | None:

@@ -28,6 +28,13 @@ def _package(name: str) -> Any:
         return import_module(name)
     except ImportError:
         raise RetrainError(f"--parse needs {name}, which is not installed; run: pip install {name}") from None
+    except Exception as error:
+        raise _failure(f"{name} cannot be imported", error) from None
+
+
+def _failure(what: str, error: Exception) -> RetrainError:
+    """A parser's package raises whatever its components do."""
+    return RetrainError(f"{what}: {' '.join(str(error).split())[:400] or type(error).__name__}")
 
 
 def _spacy_rows(document: Any) -> Iterator[Sequence[object]]:
@@ -42,6 +49,8 @@ def _spacy(model: str, is_tokenised: bool) -> LoadedParser:
         pipeline = spacy.load(model, exclude=["ner"])
     except OSError:
         raise RetrainError(f"spaCy has no model {model}; run: python -m spacy download {model}") from None
+    except Exception as error:
+        raise _failure(f"spaCy cannot load {model}", error) from None
     if not any("token.head" in pipeline.get_pipe_meta(name).assigns for name in pipeline.pipe_names):
         raise RetrainError(f"the spaCy model {model} has no dependency parser; name one that has")
 
@@ -75,6 +84,8 @@ def _stanza(language: str, is_tokenised: bool) -> LoadedParser:
     except (OSError, ValueError):
         remedy = f"""run: python -c "import stanza; stanza.download('{language}')\""""
         raise RetrainError(f"Stanza has no models for {language}; {remedy}") from None
+    except Exception as error:
+        raise _failure(f"Stanza cannot load its models for {language}", error) from None
     return LoadedParser(lambda lines: map(_stanza_rows, pipeline.bulk_process(list(lines))), stanza.__version__)
 
 

@@ -59,7 +59,9 @@ class Reading(NamedTuple):
     """Whether a file of links may end before the corpus does."""
     is_repeated: bool = False
     """Whether the files were opened before, so that any doubts about them have been told."""
+    max_length: int | None = None
+    """A line that is surely longer is not parsed."""
     keeps_blanks: bool = False
-    """Whether a line of plain text keeps the blanks at its end."""
+    """Whether a line of plain text or of a bitext keeps the blanks and tabs at its end."""
     parsed_batches: Path | None = None
     """A folder that keeps each batch of --parse under the checksum of its text, for resuming."""

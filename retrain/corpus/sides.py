@@ -59,12 +59,14 @@ def open_sides(inputs: Corpus, reading: Reading) -> tuple[Opened | None, list[Op
 def open_bitext(inputs: Corpus, reading: Reading) -> tuple[Opened, list[FirstLines]]:
     """Return the bitext, and the first lines of each of its sides."""
     assert inputs.bitext is not None
-    bitext = recognise(inputs.bitext, "bitext", "bitext", reading)
+    # The tabs at the end of a row count its empty cells.
+    bitext = recognise(inputs.bitext, "bitext", "bitext", reading._replace(keeps_blanks=bool(inputs.columns)))
     if bitext.format.starts:
         bitext = bitext.changed(languages=inputs.columns and tuple(map(str, inputs.columns)))
     elif columns := inputs.columns:
-        file, skipped = with_columns(bitext.file, bitext.sample, columns, bitext.is_named)
-        bitext = bitext._replace(file=file, skipped=skipped)
+        head, rows = peek_filled(bitext.lines)
+        file, skipped = with_columns(bitext.file, FirstLines(head), columns, bitext.is_named)
+        bitext = bitext._replace(file=file, lines=rows, skipped=skipped)
     lines, *copies = tee(bitext.lines, 4)
     first, left, right = (bitext._replace(lines=each) for each in copies)
     entries = list(islice(first.entries(), len(bitext.sample.lines)))

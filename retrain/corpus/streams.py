@@ -84,6 +84,8 @@ class ArrivingBitext:
         skipped = len(head) - any(head)
         if self._inputs.columns and head:
             file, skipped = with_columns(file, FirstLines(head), self._inputs.columns, is_named=True)
+            # One row does not tell how many cells the others have.
+            file = file if skipped else file._replace(width=None)
         self._file = file
         lines = chain(head, self._lines)
         entries = enumerate(lines, 1) if file.format.is_by_line else file.entries(lines)

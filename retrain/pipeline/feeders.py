@@ -105,7 +105,7 @@ def session_shards(session: Session, trained: Trained, sink: Sink[R]) -> Iterato
     """Feed the shards that a session has aligned."""
     scorer = scoring_model(session, trained) if sink.needs_scores else None
     symbols = session.vocabulary.symbols if sink.needs_symbols or scorer else ()
-    job = ShardJob(trained.aligned, symbols, scorer, sink, session.runner.processes)
+    job = ShardJob(trained.aligned, symbols, scorer, sink, session.runner.processes, bool(session.inputs.unescape))
     for first, value, mismatches in session.each("scoring pairs" if scorer else "writing", render_shard, job):
         for pair, detail, file in mismatches:
             session.set_aside(first + pair, problems.OTHER_TEXT, detail, file)

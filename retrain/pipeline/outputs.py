@@ -1,8 +1,7 @@
 """The files that an aligner writes."""
 
-import os
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from itertools import islice
 
 from retrain.base.checks import check_choice, check_count
@@ -10,7 +9,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
 from retrain.corpus.lines import read_lines
 from retrain.corpus.settings import is_leaf_first
-from retrain.corpus.tokens.units import FILE, OFFSETS, SENTENCEPIECE, output_units
+from retrain.corpus.tokens.units import FILE, OFFSETS, OutputUnits, output_units
 from retrain.links.settings import DIRECTIONS
 from retrain.tables.lexical_tables import SUFFIXES
 
@@ -40,7 +39,8 @@ class Outputs:
     """Give every word of the "source" or of the "target" exactly one link, its likeliest, whatever the threshold."""
     tokens: str | Sequence[str] | None = None
     """What links, posteriors and the lexicon count, in place of the aligned "tokens": "words" between white space,
-    character "offsets", the pieces of "spm:MODEL", or the tokens in "file:PATH". Give one for both sides, or two.
+    character "offsets", the pieces of "spm:MODEL" or of "hf:TOKENIZER", or the tokens in "file:PATH". Give one for both
+    sides, or two. A TOKENIZER is a tokenizer.json or a Hugging Face name, and "hf+special:" counts its special tokens.
     """
     with_text: bool = False
     """Whether each line of links starts with the source and the target as its links count them, between tabs."""
@@ -66,8 +66,8 @@ def paths_in(outputs: Outputs) -> list[PathLike | None]:
 
 def unit_files(outputs: Outputs) -> list[str]:
     """Check the models and files that `outputs.tokens` names, and return their paths."""
-    for units in output_units(outputs.tokens):
-        units.check()
+    for units in dict.fromkeys(loaded_units(outputs)):
+        units.tell()
     return [units.path for units in output_units(outputs.tokens) if units.path]
 
 
@@ -104,10 +104,8 @@ class TokenisedFiles:
                 )
 
 
-def located(outputs: Outputs) -> Outputs:
-    """Return the outputs with absolute paths for the models of --output-tokens, since a worker may run elsewhere."""
+def loaded_units(outputs: Outputs) -> list[OutputUnits]:
+    """Return the units of both sides with their models, since a worker may not see those files."""
     units = output_units(outputs.tokens)
-    names = [
-        f"{kind}:{os.path.abspath(path) if kind == SENTENCEPIECE else path}" if path else kind for kind, path in units
-    ]
-    return replace(outputs, tokens=names) if outputs.tokens else outputs
+    loaded = {each: each.loaded() for each in dict.fromkeys(units)}
+    return [loaded[each] for each in units]

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -35,6 +36,8 @@ class Written(NamedTuple):
     """By pair: the raw line. It is empty for a parse that came without one."""
     tokenised: Sequence[str]
     """By pair: the line of the file that --output-tokens names, if it names one."""
+    is_escaped: bool = False
+    """Whether the tokens are those of the text with its entities decoded."""
 
 
 class AlignedBatch(NamedTuple):
@@ -119,7 +122,7 @@ def align_batch(job: ModelJob, fed: Fed) -> Done[Any]:
     files = [(side, own) for file, own in zip(batch.files, batch.columns, strict=True) for side in file.sides or [file]]
     target, entries = next(each for each in files if each[0].role in ("trees", "kbest"))
     model = job.model.for_text() if target.format.holds == TEXT and read.findings.usable else job.model
-    written = list(map(Written, read.texts, fed.tokenised))
+    written = list(map(Written, read.texts, fed.tokenised, repeat(bool(target.reading.unescape))))
 
     def compute() -> tuple[Any, list[Any]]:
         with model.applied_to(read.shard, read.symbols) as (applier, pairs):
@@ -159,6 +162,7 @@ class ShardJob(NamedTuple):
     scorer: OpenVocabularyModel | None
     sink: Sink[Any]
     processes: ProcessPool
+    is_escaped: bool
 
 
 def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
@@ -169,6 +173,7 @@ def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
         with job.scorer.applied_to(shard, symbols) as (applier, pairs):
             scores = applier.scores(pairs, aligned.posteriors)
     written = [
-        Written(task.lines("text", side), task.lines("tokenised", side)) for side in (0, 1) * job.sink.needs_text
+        Written(task.lines("text", side), task.lines("tokenised", side), job.is_escaped)
+        for side in (0, 1) * job.sink.needs_text
     ]
     return shard.first, *job.sink.render(AlignedBatch(shard, symbols, aligned, scores, written), job.processes)

@@ -1,7 +1,8 @@
 """The sinks that write files: links, posteriors and scores line by line, and the lexicon."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -13,6 +14,7 @@ from retrain.base.arrays.ragged import Array, ragged
 from retrain.base.arrays.sparse_counts import SparseCounts, add_counts, sum_by_key
 from retrain.base.files.output import Buffer, atomic, compress, output, write_piece
 from retrain.base.files.records import stored
+from retrain.corpus.tokens.units import OutputUnits
 from retrain.data.shard import one_each
 from retrain.data.vocabulary import Vocabulary
 from retrain.em.alignments import Aligned
@@ -23,7 +25,7 @@ from retrain.extract.lexicon import count_lexicon
 from retrain.models.files import save_model
 from retrain.models.interface import Trained
 from retrain.pipeline.feeders import session_shards
-from retrain.pipeline.outputs import Outputs, TokenisedFiles, located, needs_text
+from retrain.pipeline.outputs import Outputs, TokenisedFiles, loaded_units, needs_text
 from retrain.pipeline.rendering import Rendering
 from retrain.pipeline.stages import AlignedBatch, Mismatch, Sink
 from retrain.tables.lexical_tables import write_word_tables
@@ -53,8 +55,8 @@ class _KeptPiece(NamedTuple):
     """In JSON."""
 
 
-def _lines(batch: AlignedBatch, outputs: Outputs) -> tuple[Piece, list[Mismatch]]:
-    rendering = Rendering(batch, outputs)
+def _lines(batch: AlignedBatch, outputs: Outputs, units: Sequence[OutputUnits]) -> tuple[Piece, list[Mismatch]]:
+    rendering = Rendering(batch, outputs, units)
     scores = b"" if batch.scores is None else ("{:.3f}\n" * len(batch.scores)).format(*batch.scores.tolist()).encode()
     return [rendering.link_lines(), rendering.posterior_lines(), scores], rendering.mismatches
 
@@ -65,18 +67,21 @@ class LineWriter(Sink[Piece]):
     def __init__(self, outputs: Outputs, is_stream: bool = False) -> None:
         self.needs_scores, self.needs_text = bool(outputs.scores), needs_text(outputs)
         self.needs_symbols = self.needs_text or outputs.as_words
-        self._outputs, self._is_stream = located(outputs), is_stream
+        self._outputs, self._units, self._is_stream = outputs, loaded_units(outputs), is_stream
         self._paths = outputs.links, outputs.posteriors, outputs.scores
 
     def render(self, batch: AlignedBatch, processes: ProcessPool) -> tuple[Piece, list[Mismatch]]:
         # Links by number are written by compiled code, and any others by plain Python.
-        piece, mismatches = (processes if self.needs_symbols else ProcessPool()).call(_lines, batch, self._outputs)
+        piece, mismatches = (processes if self.needs_symbols else ProcessPool()).call(
+            _lines, batch, self._outputs, self._units
+        )
         suffixes = ("" if self._is_stream else Path(path or "").suffix for path in self._paths)
         return list(map(compress, piece, suffixes)), mismatches
 
     def once(
         self, steps: Store, name: str, digest: str, compute: Callable[[], tuple[Piece, list[Any]]]
     ) -> tuple[Piece, list[Any]]:
+        digest += "".join(f" {zlib.crc32(each.content)}" for each in self._units if each.content)
         if (kept := steps.find(name, _KeptPiece)) and kept.digest.tobytes() == digest.encode():
             return [part.tobytes() for part in kept[1:4]], json.loads(kept.faults.tobytes())
         piece, faults = compute()
@@ -101,11 +106,11 @@ def _count_words(aligned: Callable[[Task], Aligned], task: Task) -> SparseCounts
     return count_lexicon(task.shard()._replace(alignments=one_each(aligned(task).posteriors)))
 
 
-def _count_units(batch: AlignedBatch, outputs: Outputs) -> tuple[SparseCounts, list[str]]:
+def _count_units(batch: AlignedBatch, outputs: Outputs, units: Sequence[OutputUnits]) -> tuple[SparseCounts, list[str]]:
     """The counts are over a vocabulary of the batch's own."""
-    rendering = Rendering(batch, outputs)
+    rendering = Rendering(batch, outputs, units)
     vocabulary = Vocabulary()
-    words, leaves = (ragged(list(map(vocabulary.encode, rendering.units(side)))) for side in (0, 1))
+    words, leaves = (ragged(list(map(vocabulary.encode, rendering.vocabulary_units(side)))) for side in (0, 1))
     shard = batch.shard._replace(words=words, leaves=leaves, alignments=one_each(rendering.posteriors))
     return count_lexicon(shard), vocabulary.symbols
 
@@ -114,12 +119,12 @@ class _UnitCounter(Sink[tuple[SparseCounts, list[str]]]):
     needs_text = True
 
     def __init__(self, outputs: Outputs) -> None:
-        self._outputs = located(outputs)
+        self._outputs, self._units = outputs, loaded_units(outputs)
 
     def render(
         self, batch: AlignedBatch, processes: ProcessPool
     ) -> tuple[tuple[SparseCounts, list[str]], list[Mismatch]]:
-        return processes.call(_count_units, batch, self._outputs), []
+        return processes.call(_count_units, batch, self._outputs, self._units), []
 
 
 def _in_vocabulary(parts: Iterator[tuple[SparseCounts, list[str]]], vocabulary: Vocabulary) -> Iterator[SparseCounts]:

@@ -4,6 +4,8 @@ import hashlib
 import logging
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from retrain.base.errors import RetrainError
@@ -74,37 +76,55 @@ def find_folder(name: str, revision: str = "") -> Path | None:
     return None
 
 
-def download(name: str, revision: str = "") -> Path:
-    """Fetch an encoder into the Hub's cache, and return its folder. Its family is checked before the large files."""
+@contextmanager
+def _downloading(name: str, known: str = "") -> Iterator[None]:
     hub = library("huggingface_hub")
-
-    def fetch(file: str, commit: str | None) -> Path | None:
-        # A download would try an absent network again and again, with a warning each time.
-        try:
-            hub.get_hf_file_metadata(hub.hf_hub_url(name, file, revision=commit))
-        except hub.utils.EntryNotFoundError:
-            return None
-        return Path(hub.hf_hub_download(name, file, revision=commit))
-
     try:
-        if not (config := fetch(CONFIG, revision or None)):
-            raise _lacks(name, CONFIG)
-        read_architecture(config, name)
-        folder = config.parent
-        logger.info("downloading %s, which is then kept in %s", name, folder.parents[2])
-        if not (fetch(TOKENIZER, folder.name) or fetch(WORD_PIECES, folder.name)):
-            raise _lacks(name, TOKENIZER)
-        for file in _missing(folder):
-            if not fetch(file, folder.name):
-                raise _lacks(name, file)
+        yield
     except RetrainError:
         raise
     except (hub.utils.RepositoryNotFoundError, hub.utils.RevisionNotFoundError, hub.utils.HFValidationError):
         cause = "this is no folder, and the Hugging Face Hub has no such model that is open to you"
-        raise RetrainError(f"{name}: {cause}; check the name, or give one of {', '.join(KNOWN)}") from None
+        raise RetrainError(f"{name}: {cause}; check the name{known and f', or give one of {known}'}") from None
     # Each release of the Hub's client has the errors of another HTTP library.
     except Exception as error:
         cause = f"it is not on this machine, and cannot be downloaded ({type(error).__name__})"
         reason = f": {error.strerror}" if isinstance(error, OSError) and error.strerror else ""
         raise RetrainError(f"{name}: {cause}{reason}; check the network, or give a folder that has it") from None
+
+
+def _fetch(name: str, file: str, commit: str | None) -> Path | None:
+    hub = library("huggingface_hub")
+    # A download would try an absent network again and again, with a warning each time.
+    try:
+        hub.get_hf_file_metadata(hub.hf_hub_url(name, file, revision=commit))
+    except hub.utils.EntryNotFoundError:
+        return None
+    return Path(hub.hf_hub_download(name, file, revision=commit))
+
+
+def download(name: str, revision: str = "") -> Path:
+    """Fetch an encoder into the Hub's cache, and return its folder. Its family is checked before the large files."""
+    with _downloading(name, ", ".join(KNOWN)):
+        if not (config := _fetch(name, CONFIG, revision or None)):
+            raise _lacks(name, CONFIG)
+        read_architecture(config, name)
+        folder = config.parent
+        logger.info("downloading %s, which is then kept in %s", name, folder.parents[2])
+        if not (_fetch(name, TOKENIZER, folder.name) or _fetch(name, WORD_PIECES, folder.name)):
+            raise _lacks(name, TOKENIZER)
+        for file in _missing(folder):
+            if not _fetch(name, file, folder.name):
+                raise _lacks(name, file)
     return folder
+
+
+def tokenizer_file(given: str) -> Path:
+    """Return the tokeniser of any model on the Hub, which is downloaded once."""
+    hub, name = library("huggingface_hub", "--output-tokens"), KNOWN[given].name if given in KNOWN else given
+    with _downloading(name):
+        if isinstance(cached := hub.try_to_load_from_cache(name, TOKENIZER), str):
+            return Path(cached)
+        if not (path := _fetch(name, TOKENIZER, None)):
+            raise _lacks(name, TOKENIZER)
+    return path

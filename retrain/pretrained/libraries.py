@@ -10,12 +10,12 @@ ENCODER_LIBRARIES = ("onnxruntime", "onnx", "safetensors", "tokenizers", "huggin
 _NO_TELEMETRY = "ORT_DISABLE_TELEMETRY"
 
 
-def library(name: str) -> Any:
+def library(name: str, option: str = "--encoder") -> Any:
     try:
         return import_module(name)
     except ImportError:
         remedy = "in the checkout, run: pip install '.[encoder]'"
-        raise RetrainError(f"--encoder needs {name}, which is not installed; {remedy}") from None
+        raise RetrainError(f"{option} needs {name}, which is not installed; {remedy}") from None
 
 
 def load_libraries() -> None:

@@ -11,6 +11,7 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.display import tsv_line
 from retrain.base.files.output import PathLike, write_lines
+from retrain.corpus.tokens.units import has_white_space
 from retrain.data.cells import STRING
 from retrain.data.vocabulary import BLANK
 from retrain.extract.lexicon import LexicalTables, lexical_tables
@@ -47,6 +48,9 @@ def write_word_tables(counts: SparseCounts, symbols: Sequence[str], prefix: Path
     table = rows(both, source, target, counts.counts.round(3), of_target.round(7), of_source.round(7))
     heading = "source", "target", "count", "p(target|source)", "p(source|target)"
     write_lines(f"{prefix}.tsv", map(tsv_line, chain([heading], table)))
+    # Marian splits a shortlist at any white space, and stops without a word where that fails.
+    is_spaced = np.array(list(map(has_white_space, spelled)))
+    forward, backward = (each[~(is_spaced[source[each]] | is_spaced[target[each]])] for each in (forward, backward))
     write_lines(f"{prefix}.s2t", starmap("{} {} {:.7f}".format, rows(forward, target, source, of_target)))
     write_lines(f"{prefix}.t2s", starmap("{} {} {:.7f}".format, rows(backward, source, target, of_source)))
 

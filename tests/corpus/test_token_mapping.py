@@ -42,6 +42,8 @@ STYLES = {
     "plain": lambda text, first, last: text,
     "sentencepiece": lambda text, first, last: "▁" * first + unicodedata.normalize("NFKC", text),
     "subword-nmt": lambda text, first, last: text.replace("&", "&amp;").replace("(", "-LRB-") + "@@" * (not last),
+    "opennmt": lambda text, first, last: "￭" * (not first and len(text) > 1) + text + "￭" * (not last),
+    "xlm": lambda text, first, last: text + "</w>" * last,
     "wordpiece": lambda text, first, last: "##" * (not first) + without_accents(text),
 }
 
@@ -100,13 +102,44 @@ def test_every_piece_of_a_real_model_goes_to_the_word_that_it_came_from(pieces, 
     assert other == pieces.encode(" ".join(own), out_type=str)
     ends = np.cumsum([0, *map(len, by_word)])
     assert overlapping(own, other) == [set(range(a, b)) for a, b in pairwise(ends)]
-    assert join_pieces(" ".join(other)) == pieces.decode(other)
+    assert join_pieces(" ".join(other), "▁") == pieces.decode(other)
 
 
 def test_unknown_pieces_take_the_letters_between_the_known_ones():
     assert overlapping(["a", "語語", "b", "😀"], ["a", "[UNK]", "b", "[UNK]"]) == [{0}, {1}, {2}, {3}]
     assert overlapping(["語", "ש", "ab"], ["▁", "<unk>", "▁a", "b"]) == [{0, 1}, {1}, {2, 3}]
     assert overlapping(["\u200f"], ["\u200f"]) == [{0}] and overlapping(["##", "a"], ["##", "a"]) == [{0}, {1}]
+
+
+def test_an_unknown_piece_is_a_whole_word_where_it_can_be():
+    assert overlapping(["na℃", "a", "b℃"], ["[UNK]", "a", "[UNK]"]) == [{0}, {1}, {2}]
+    assert overlapping(["語", "ש", "to", "😀to"], ["[UNK]", "[UNK]", "to", "[UNK]"]) == [{0}, {1}, {2}, {3}]
+    assert overlapping(["x語a", "a"], ["▁x", "<unk>", "a", "▁a"]) == [{0, 1, 2}, {3}]
+
+
+@given(st.data(), words)
+def test_pieces_of_bytes_go_to_the_characters_that_they_share_a_byte_with(data, text):
+    from tokenizers.pre_tokenizers import ByteLevel
+
+    own = list(map("".join, text))
+    owner = [n for n, word in enumerate(own) for _ in (" " * bool(n) + word).encode()]
+    spelled = "".join(each for each, _ in ByteLevel(False, use_regex=False).pre_tokenize_str(" ".join(own)))
+    starts = [at for at in range(len(owner)) if not at or owner[at] != owner[at - 1] or data.draw(st.booleans())]
+    other = [spelled[a:b] for a, b in pairwise([*starts, len(owner)])]
+    assert overlapping(own, other) == [{k for k, at in enumerate(starts) if owner[at] == n} for n in range(len(own))]
+    assert join_pieces(" ".join(other), "Ġ") == " ".join(own)
+
+
+def test_a_piece_with_bytes_of_two_words_and_bytes_without_a_word_mark():
+    assert overlapping(["猫", "が"], ["çĮ", "«ãģ", "Į"]) == [{0, 1}, {1, 2}]
+    assert overlapping(["我", "猫"], ["我", "<0xE7>", "<0x8C>", "<0xAB>"]) == [{0}, {1, 2, 3}]
+
+
+@pytest.mark.parametrize("ends", [(["[CLS]"], ["[SEP]", "[PAD]"]), (["eng_Latn"], ["</s>"]), ([">>fr<<", "<s>"], [])])
+def test_special_tokens_at_the_ends_count_and_get_no_links(ends):
+    first = len(ends[0])
+    assert overlapping(["ab", "c"], [*ends[0], "▁a", "b", "▁c", *ends[1]]) == [{first, first + 1}, {first + 2}]
+    assert overlapping(["<s>", "c"], ["<s>", "c"]) == [{0}, {1}]
 
 
 @pytest.mark.parametrize(
@@ -126,7 +159,9 @@ def test_another_text_is_named_with_its_place(other, place):
 
 @given(
     st.lists(
-        st.lists(st.sampled_from([*LETTERS, " ", "\t", "\u00a0", "\r", "\u2028", "\u200f", "ไทย", "."])).map("".join)
+        st.lists(
+            st.sampled_from([*LETTERS, " ", "\t", "\u00a0", "\r", "\u2028", "\u200f", "ไทย", ".", "ー東京", "ｰ"])
+        ).map("".join)
     )
 )
 def test_tokenising_loses_only_white_space_and_offsets_find_each_token(lines):
@@ -143,6 +178,3 @@ def test_scripts_without_blanks_and_respelled_tokens():
         "猫 在 睡觉 。",
     ]
     assert character_spans("f( x)", ["f", "-LRB-", "x", "-RRB-"]) == ([0, 1, 3, 4], [1, 2, 4, 5])
-    assert {
-        join_pieces(line) for line in ("▁un believ able ▁cat", "un@@ believ@@ able cat", "un ##believ ##able cat")
-    } == {"unbelievable cat"}

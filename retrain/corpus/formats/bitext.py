@@ -48,14 +48,21 @@ def _rows(lines: Iterator[str], file: InputFile) -> Iterator[Entry]:
 def _read(_: int, text: str, file: InputFile) -> tuple[str, str]:
     """Without `columns`, a row must have just two cells."""
     kind = file.format.name
-    cells = _cells(text, kind)
-    if len(cells) == 1 and cells[0] in ("", OVERSIZE):
-        return cells[0], cells[0]
+    if (trimmed := text.rstrip(" \t")) in ("", OVERSIZE):
+        return trimmed, trimmed
+    cells = _cells(text if kind == "tabs" else trimmed, kind)
+    if cells == [""]:
+        return "", ""
     source, target = file.columns or (0, 1)
     separator = "tab" if kind == "tabs" else _DELIMITERS[kind]
     if file.columns is None and len(cells) > 2 and (kind == "bars" or any(cells[2:])):
         cause = f"the separator {separator} occurs {len(cells) - 1} times"
         return f"{UNSPLIT}{cause}; name the two sides with --columns, as in --columns 2,3", ""
+    if file.width and len(cells) > file.width:
+        return (
+            f"{UNSPLIT}the row has {len(cells)} cells, and not {file.width}; quote a cell with a {separator} in it",
+            "",
+        )
     if len(cells) == 1:
         return f"{UNSPLIT}the line has no {separator} between two sides; correct or remove it", ""
     if len(cells) <= max(source, target):
@@ -84,6 +91,14 @@ FORMATS = (
 )
 
 
+def _width(rows: Sequence[list[str]], header: int) -> int | None:
+    """Return the usual number of cells, or the header's. Rows may all go on past a header, as with empty cells."""
+    counts = Counter(map(len, rows))
+    usual = min(counts, key=lambda size: (-counts[size], size), default=0)
+    is_padded = all(not any(row[header:]) for row in rows if len(row) == usual)
+    return max(header, usual if not header or is_padded or counts[usual] > 2 else 0) or None
+
+
 def with_columns(
     file: InputFile, sample: FirstLines, columns: Sequence[int | str], is_named: bool
 ) -> tuple[InputFile, int]:
@@ -100,7 +115,9 @@ def with_columns(
             if all(isinstance(each, int) or each in names for each in wanted):
                 source, target = (each - 1 if isinstance(each, int) else names.index(each) for each in wanted)
                 has_header = any(isinstance(each, str) for each in wanted)
-                return file._replace(format=format, columns=(source, target)), number * has_header
+                rows = file._replace(format=format).entries(iter(sample.lines[number * has_header :]))
+                width = _width([_cells(text, format.name) for _, text in rows if text.strip()], len(names) * has_header)
+                return file._replace(format=format, columns=(source, target), width=width), number * has_header
     cause = f"no header row has the columns {columns[0]!r} and {columns[1]!r}"
     remedy = "give --columns the names in its header, or numbers from 1"
     raise RetrainError(f"{file.name}: {cause}, and the file starts {excerpt(sample.first)}; {remedy}")

@@ -7,6 +7,7 @@ columns, the one that finds the most words of the corpus is taken. Titles and he
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import permutations, product
 from typing import NamedTuple, TypeAlias
@@ -15,7 +16,9 @@ import numpy as np
 
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
-from retrain.base.errors import excerpt
+from retrain.base.errors import RetrainError, excerpt
+from retrain.corpus.formats import foreign
+from retrain.corpus.formats.interface import FirstLines
 from retrain.corpus.formats.spreadsheet import rows_of
 from retrain.corpus.lines import Source, name_of, read_lines
 from retrain.data.cells import STRING, TREE
@@ -29,6 +32,14 @@ _Row: TypeAlias = tuple[int, list[str]]
 
 _JUDGED_ROWS, _MOST_COLUMNS, _LONGEST_PHRASE, _MOST_WEIGHT = 2000, 12, 5, 1e6
 _COMMENT = re.compile(r"[ \t]*(#(?!\t)|//|%%)")
+_FEWEST_ROWS = 5
+_LAYOUTS = {
+    "XML": re.compile(r"\s*<[?!/]?[A-Za-z][^<>\t]*>(?:\s*$|[^\t]*>$)"),
+    "a gettext catalogue": re.compile(r"msg(id|str|ctxt)\S* \""),
+    "a Toolbox file": re.compile(r"\\[a-z]{1,3} "),
+    "a Lingvo DSL file": re.compile(r"\s+\[(m\d?|trn|b|p|c|ex)[] ]"),
+}
+"""How the lines of other layouts start."""
 _CEDICT = re.compile(r"(\S+) (\S+) \[[^\]]*\] /(.*)/")
 _CEDICT_NOTE = re.compile(r"CL:|(old )?variant of |see (also )?[^a-z]|surname |abbr\. ")
 _REMARK = re.compile(r"\([^()]*\)|\[[^][]*\]|\{[^{}]*\}|<[^<>]*>")
@@ -127,10 +138,25 @@ def _word_pairs(source: list[int], target: list[int]) -> Iterator[tuple[int, flo
     return ((int(pack(i, j)), part) for i, j in product(source, target) if BLANK not in (i, j))
 
 
+def _refuse_other_layouts(name: str, lines: Sequence[str]) -> None:
+    """A table has an entry on each line. Split at blanks, the lines of any other layout would give false entries."""
+    sample = FirstLines(list(filter(None, lines))[:_JUDGED_ROWS])
+    found = next((layout for layout, start in _LAYOUTS.items() if sample.mostly(start.match, 0.3)), None)
+    found = found or next((each.description for each in foreign.FORMATS if each.fits and each.fits(sample)), None)
+    has_delimiter = any(sample.mostly(re.compile(re.escape(each)).search) for each in "\t;,|=") or any(
+        map(_CEDICT.fullmatch, sample.lines)
+    )
+    widths = Counter(len(split_tokens(line)) for line in sample.lines)
+    if found or not (has_delimiter or widths.total() < _FEWEST_ROWS or 2 * max(widths[2], widths[3]) > widths.total()):
+        remedy = "write each entry on a line, with a tab between the word and its translations"
+        raise RetrainError(f"{name}: this {f'is {found}, and ' * bool(found)}is no table of words; {remedy}")
+
+
 def read_dictionary(source: Source, encoding: str, find: Finder) -> SparseCounts:
     """Return a weight for each word pair that the corpus has. Other entries are only counted."""
     name = name_of(source)
     lines = ["" if _COMMENT.match(line) else line for line in read_lines(source, encoding)]
+    _refuse_other_layouts(name, lines)
     layouts = ([row for row in rows if any(cell.strip() for cell in row[1])] for rows in _layouts(lines))
     table = max((_best_columns(rows, find) for rows in layouts), key=lambda each: each.fit)
     weight_column = _weight_column(table)

@@ -24,11 +24,13 @@ class FirstLines(NamedTuple):
     """What the job wants of the file: "words", "trees", "kbest", "bitext", "links" or "nbest"."""
     expected: int | None = None
     """How many sentences the corpus has, if another file has told. It settles what short files leave open."""
+    is_cut_short: bool = False
+    """Whether more lines may follow, though fewer than SAMPLE are filled."""
 
     @property
     def is_whole(self) -> bool:
         """Whether these are all the lines of the file."""
-        return sum(map(bool, self.lines)) < SAMPLE
+        return sum(map(bool, self.lines)) < SAMPLE and not self.is_cut_short
 
     @property
     def filled(self) -> list[str]:
@@ -100,6 +102,10 @@ class InputFile(NamedTuple):
     """Of a bitext: an `InputFile` for each of its two sides."""
     columns: tuple[int, int] | None = None
     """Of a bitext: the places of its two sides, from 0."""
+    width: int | None = None
+    """Of a bitext with `columns`: how many cells its rows have."""
+    mark: str = ""
+    """Of subwords: the one of `pieces.MARKS` that the file uses."""
     languages: tuple[str, ...] | None = None
     """Of TMX or XLIFF: the codes of its two sides."""
     one_based: bool = False

@@ -16,8 +16,13 @@ _MARKUP = re.compile(r"[ \t]*(?:<[/?!]?[A-Za-z][^<>]*>[ \t]*)+")
 _NUMBERED = re.compile(r"([0-9]{1,12})(?:\t|$)")
 
 
-def _read_pieces(line: int, text: str, _: InputFile) -> Sentence:
-    return Sentence(line, (text if text.startswith(UNSPLIT) else join_pieces(text),))
+def _read_pieces(line: int, text: str, file: InputFile) -> Sentence:
+    return Sentence(line, (text if text.startswith(UNSPLIT) else join_pieces(text, file.mark),))
+
+
+def _read_text(line: int, text: str, _: InputFile) -> Sentence:
+    """Files that were joined have a byte-order mark within. It is no word, but offsets count it."""
+    return Sentence(line, (text[1:] and f" {text[1:]}" if text[:1] == "\ufeff" else text,))
 
 
 def _is_segmented(sample: FirstLines) -> bool:
@@ -63,7 +68,7 @@ def _read_numbered(line: int, text: str, _: InputFile) -> Sentence:
 FORMATS = (
     Format("segments", TEXT, "text in <s> or <seg> lines", _is_segmented, _read_segment, _segments, has_ids=True),
     Format("numbered", TEXT, "text after an id", _is_numbered, _read_numbered, has_ids=True),
-    Format("text", TEXT, "plain text", always),
-    Format("tokens", TEXT, "tokenised text"),
+    Format("text", TEXT, "plain text", always, _read_text),
+    Format("tokens", TEXT, "tokenised text", read=_read_text),
     Format("pieces", TEXT, "subwords, which are joined", read=_read_pieces),
 )

@@ -4,22 +4,25 @@ The letters are those that survive any usual normalisation: compatibility forms 
 and accents, control characters and white space are dropped. A token's span is then the run of letters that it spells.
 """
 
+import re
 import unicodedata
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
-from itertools import accumulate, groupby
+from itertools import accumulate, islice, pairwise, repeat, starmap
+from operator import itemgetter
 from os.path import commonprefix
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from retrain.base.errors import excerpt
-from retrain.corpus.entities import decode_entities, plain_brackets
-from retrain.corpus.tokens.pieces import WORD_START, without_marks
+from retrain.corpus.entities import decode_entities, entity_places, plain_brackets
+from retrain.corpus.tokens.pieces import MARKS, WORD_START, Spelling, special_ends, spelling_of
 from retrain.data.vocabulary import Memo
 
 Spans: TypeAlias = tuple[list[int], list[int]]
 """Where each token begins and ends."""
 _UNKNOWN = frozenset(("<unk>", "[UNK]", "<UNK>", "\u2047"))
+_MOST_PLACES = 30
 _SILENT = ("Mn", "Me", "Cc", "Cf", "Zs", "Zl", "Zp")
 
 
@@ -46,40 +49,84 @@ def _consecutive(letters: Sequence[str]) -> Spans:
     return [0, *ends[:-1]][: len(ends)], ends
 
 
-def _around_unknown(tokens: Sequence[str], letters: Sequence[str], text: str) -> Spans | None:
-    """Unknown pieces take the letters up to the next match of the known ones. Neighbours among them share those."""
-    begins: list[int] = []
-    ends: list[int] = []
-    groups = groupby(zip(tokens, letters, strict=True), lambda each: each[0] in _UNKNOWN)
-    runs = [(is_unknown, [each[1] for each in run]) for is_unknown, run in groups]
-    at = 0
-    for number, (is_unknown, run) in enumerate(runs):
-        if is_unknown:
-            following = "".join(runs[number + 1][1]) if runs[number + 1 :] else ""
-            end = len(text) - len(following) if number + 2 >= len(runs) else text.find(following, at + 1)
-            spans = [at] * len(run), [end] * len(run)
-        else:
-            end = at + len("".join(run)) if text.startswith("".join(run), at) else -1
-            low, high = _consecutive(run)
-            spans = [at + place for place in low], [at + place for place in high]
-        if end < at:
+def _places_of(known: Sequence[str], text: str, boundaries: Collection[int]) -> list[int] | None:
+    """Return where each of these runs of letters starts. Unknown pieces stand between any two of them.
+
+    The first starts the text, and the last ends it. Of all the ways, the one wins in which most runs start and end at
+    the `boundaries` of tokens, since an unknown piece mostly stands for a whole word.
+    """
+    if not text.startswith(known[0]):
+        return None
+    ways: list[tuple[int, int, Any]] = [(len(known[0]), 0, (0, None))]
+    """By the end of the last run so far: its score, and the starts of the runs as a linked list."""
+    for number, run in enumerate(known[1:], 2):
+        is_last = number == len(known)
+        found = re.finditer(f"(?={re.escape(run)})", text[ways[0][0] :]) if not is_last else ()
+        starts = (
+            [len(text) - len(run)] * text.endswith(run)
+            if is_last
+            else [ways[0][0] + each.start() for each in islice(found, _MOST_PLACES)]
+        )
+        longer = []
+        for start in starts:
+            if before := [way for way in ways if way[0] < start + is_last]:
+                _, score, path = max(before, key=itemgetter(1))
+                longer.append(
+                    (start + len(run), score + (start in boundaries) + (start + len(run) in boundaries), (start, path))
+                )
+        if not (ways := longer):
             return None
-        begins += spans[0]
-        ends += spans[1]
-        at = end
-    return (begins, ends) if at == len(text) else None
+    places, path = list[int](), ways[0][2]
+    while path:
+        places, path = [path[0], *places], path[1]
+    return places
 
 
-def _readings(own: Sequence[str], other: Sequence[str]) -> Iterator[tuple[Sequence[str], Sequence[str]]]:
-    """Yield the tokens as they stand, then without the marks of subwords, and then without escapes too."""
-    yield own, other
-    yield own, without_marks(other)
+def _around_unknown(tokens: Sequence[str], letters: Sequence[str], text: str, own: Spans) -> Spans | None:
+    """Unknown pieces take the letters between the known ones: a token each if that fits, and else all of them."""
+    # Pieces that spell nothing, such as a lone WORD_START, do not part two unknown ones.
+    known, unknown = [""], list[list[int]]()
+    for number, (token, spelled) in enumerate(zip(tokens, letters, strict=True)):
+        if token not in _UNKNOWN:
+            known[-1] += spelled
+        elif known[-1] or not unknown:
+            known.append("")
+            unknown.append([number])
+        else:
+            unknown[-1].append(number)
+    if not (places := _places_of(known, text, {*own[0], len(text)})):
+        return None
+    taken: dict[int, tuple[int, int]] = {}
+    for numbers, run, begin, end in zip(unknown, known, places, places[1:], strict=False):
+        cuts = [begin + len(run), *own[0][bisect_right(own[0], begin + len(run)) : bisect_left(own[0], end)], end]
+        taken |= dict(
+            zip(numbers, pairwise(cuts) if len(cuts) == len(numbers) + 1 else repeat((cuts[0], end)), strict=False)
+        )
+    begins, ends = [], [0]
+    for number, spelled in enumerate(letters):
+        begin, end = taken.get(number) or (ends[-1], ends[-1] + len(spelled))
+        begins.append(begin)
+        ends.append(end)
+    return list(accumulate(reversed(begins), min))[::-1], ends[1:]
 
-    def plain(tokens: Sequence[str]) -> list[str]:
-        return [plain_brackets(decode_entities(token)).replace("@-@", "-") for token in tokens]
 
-    yield plain(own), plain(without_marks(other))
-    yield plain(without_marks(own)), plain(without_marks(other))
+def _plain(tokens: Sequence[str]) -> list[str]:
+    return [plain_brackets(decode_entities(token)).replace("@-@", "-") for token in tokens]
+
+
+def _readings(own: Sequence[str], other: Sequence[str]) -> Iterator[tuple[Sequence[str], Spelling]]:
+    """Yield the tokens as they stand, then under each mark of subwords, and then without escapes too.
+
+    Only a reading that spells the text is taken, so a mark need not be guessed.
+    """
+    yield own, Spelling(list(other))
+    spellings = {}
+    for mark in MARKS:
+        spellings[mark] = spelling_of(other, mark)
+        yield own, spellings[mark]
+    for mark, spelling in spellings.items():
+        yield _plain(own), spelling._replace(texts=_plain(spelling.texts))
+        yield _plain(spelling_of(own, mark).texts), spelling._replace(texts=_plain(spelling.texts))
 
 
 def _with_silent_tokens_placed(tokens: Sequence[str], spans: Spans, length: int) -> Spans:
@@ -93,21 +140,40 @@ def _with_silent_tokens_placed(tokens: Sequence[str], spans: Spans, length: int)
     return begins, ends
 
 
+def _matched(own: Sequence[str], other: Spelling) -> tuple[Spans, Spans] | None:
+    letters, other_letters = list(map(_letters, own)), list(map(_letters, other.texts))
+    text, other_text = "".join(letters), "".join(other_letters)
+    if bool(own) != bool(other.texts) or (text != other_text and _UNKNOWN.isdisjoint(other.texts)):
+        return None
+    own_spans = _consecutive(letters)
+    spans = (
+        _consecutive(other_letters)
+        if text == other_text
+        else _around_unknown(other.texts, other_letters, text, own_spans)
+    )
+    if not spans:
+        return None
+    for number in other.continuing:
+        spans[0][number] -= bool(other_letters[number] and spans[0][number])
+    if "" in letters:
+        own_spans = _with_silent_tokens_placed(own, own_spans, len(text))
+    may_be_silent = "" in other_letters or text != other_text
+    return own_spans, _with_silent_tokens_placed(other.texts, spans, len(text)) if may_be_silent else spans
+
+
 def common_spans(own: Sequence[str], other: Sequence[str]) -> tuple[Spans, Spans]:
-    """Return the spans of both tokenisations of one line. None is empty, and both lists ascend."""
-    for first, second in _readings(own, other):
-        letters, other_letters = list(map(_letters, first)), list(map(_letters, second))
-        text, other_text = "".join(letters), "".join(other_letters)
-        spans = _consecutive(other_letters) if text == other_text else None
-        if not spans and not _UNKNOWN.isdisjoint(second):
-            spans = _around_unknown(second, other_letters, text)
-        if spans and bool(own) == bool(other):
-            own_spans = _consecutive(letters)
-            if "" in letters:
-                own_spans = _with_silent_tokens_placed(first, own_spans, len(text))
-            may_be_silent = "" in other_letters or text != other_text
-            return own_spans, _with_silent_tokens_placed(second, spans, len(text)) if may_be_silent else spans
-    at = len(commonprefix([text, other_text]))
+    """Return the spans of both tokenisations of one line. Both lists ascend, and only special tokens are empty."""
+    for first, last in dict.fromkeys([(0, 0), special_ends(other), special_ends(other, with_languages=True)]):
+        inner = other[first : len(other) - last]
+        if spans := next(filter(None, starmap(_matched, _readings(own, inner))), None):
+            end = max(spans[0][1], default=0)
+            begins, ends = ([0] * first + places + [end] * last for places in spans[1])
+            return spans[0], (begins, ends)
+    letters = list(map(_letters, _plain(own)))
+    text = "".join(letters)
+    spelled = ([""] * first + list(map(_letters, _plain(spelling_of(inner, mark).texts))) for mark in MARKS)
+    other_letters = max(spelled, key=lambda each: len(commonprefix([text, "".join(each)])))
+    at = len(commonprefix([text, "".join(other_letters)]))
     places = (sum(end <= at for end in _consecutive(each)[1]) for each in (other_letters, letters))
     found, expected = (
         f"{excerpt(tokens[n])} (token {n + 1})" if n < len(tokens) else "the end of the line"
@@ -133,3 +199,10 @@ def character_spans(line: str, tokens: Sequence[str]) -> Spans:
         [places[bisect_right(last, begin)] for begin in token_begins],
         [places[bisect_left(first, end) - 1] + 1 for end in token_ends],
     )
+
+
+def escaped_spans(line: str, tokens: Sequence[str]) -> Spans:
+    """Return the offsets, in a line with entities, of tokens that were cut from it once those were decoded."""
+    places = entity_places(line)
+    begins, ends = character_spans(decode_entities(line), tokens)
+    return [places[each] for each in begins], [places[each] for each in ends]
