@@ -75,6 +75,10 @@ LAYOUTS = {
         ],
         "data": {"source": "news", "body": text},
     },
+    "offsets and lengths": lambda text, spans: {
+        "text": text,
+        "entities": [{"offset": a, "length": b - a} for a, b, _ in spans],
+    },
     "Prodigy": prodigy,
     "spaCy's pairs": lambda text, spans: [text, {"entities": list(map(list, spans))}],
     "spaCy's documents": lambda text, spans: {
@@ -156,6 +160,16 @@ def test_positions_that_cannot_be_projected_are_left_out_with_a_message():
         json.loads(result.stdout) == {"tokens": ["y", "x"], "ner_tags": [1, 0]}
         and "pos_tags describes each token" in result.stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("field", "left"),
+    [([[0, 3]], []), ([["PER", 0, 3]], []), ([{"from": 0, "to": 3}], []), (["U-PER", "O"], None), ([[5, 2]], [[5, 2]])],
+)
+def test_positions_under_any_name_are_not_copied(field, left):
+    result = project(json.dumps({"text": ENGLISH, "marks": field, "cats": {"end": 1}}), GERMAN, LINKS)
+    found = json.loads(result.stdout)
+    assert (found.get("marks"), found["cats"]) == (left, {"end": 1}) and ("marks" in result.stderr) == (left != field)
 
 
 @pytest.mark.parametrize(

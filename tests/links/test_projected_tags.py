@@ -115,6 +115,7 @@ def test_no_line_loses_a_tag_or_changes_the_translation(items, cells):
             'jetzt <bpt i="1">&lt;b&gt;</bpt>OK<ept i="1">&lt;/b&gt;</ept> tippen',
         ),
         ("Go <script>var a = '<b>';</script><i>home</i>", "0-0 1-1", "Geh <script>var a = '<b>';</script><i>heim</i>"),
+        ("Hi <ph>$user</ph> <ut>\\b</ut>there", "0-0 1-1", "Hallo <ph>$user</ph><ut>\\b</ut>du"),
         ("See <ph>the list</ph>", "0-2 1-0 2-1", "<ph>die Liste</ph> ansehen"),
         ("First<br>second <b>line</b>", "0-0 1-2 2-1", "Premier<br> <b>ligne</b> deux"),
         ("<li>Tea</li><li>Milk</li>", "0-1 1-4", "<li>le thé ;</li> <li>du lait frais</li>"),

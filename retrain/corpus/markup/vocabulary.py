@@ -20,7 +20,7 @@ _BLOCKS = _names(
 _BREAK_TYPES = ("lb", "xlf:lb", "pb", "xlf:pb", "cb", "line_break")
 _BREAK_CODE = re.compile(rf"(?:&lt;|<!\[CDATA\[<)/?(?:{'|'.join(sorted(_BLOCKS))})\b|>\\[nt]<", re.IGNORECASE)
 _OF_A_PLACEHOLDER = frozenset(("id", "x", "ctype", "assoc", "type", "equiv-text"))
-_LOOKS_LIKE_CODE = re.compile(r"&lt;/?\w.*&gt;|\{.*\}|%.{1,4}|\\\w+", re.DOTALL)
+_LOOKS_LIKE_CODE = re.compile(r"&lt;[/!?]?\w.*&gt;|<!\[CDATA\[.*|\{.*\}|(?:[%$\\\[]|&amp;)\S+", re.DOTALL)
 _MARKERS = {"bpt": "ept", "bx": "ex", "sc": "ec", "sm": "em"}
 """The end of each kind of paired marker, by its start."""
 _ANGULAR = re.compile(r"(START|CLOSE)_(.+?)(?:_\d+)?")
@@ -31,10 +31,10 @@ def is_code(start: Part, content: str, is_localisation: bool) -> bool:
 
     In DITA, <ph> is a phrase. So outside XLIFF and TMX it is code only if it has their attributes, or looks like code.
     """
-    if start.name in (*RAW_TEXT, "bpt", "ept"):
+    if start.name in (*RAW_TEXT, "bpt", "ept", "ut"):
         return True
     if is_localisation:
-        return start.name in ("ph", "it", "ut")
+        return start.name in ("ph", "it")
     if start.name == "ph":
         return not _OF_A_PLACEHOLDER.isdisjoint(start.attributes) or bool(_LOOKS_LIKE_CODE.fullmatch(content))
     return start.name == "it" and "pos" in start.attributes

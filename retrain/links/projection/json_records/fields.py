@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from retrain.links.projection.json_records.files import Path
+from retrain.links.projection.schemes import TAG
 
 LOST: Any = type("Lost", (), {})
 """Stands for what has no place in the translation. The nearest list around it drops that item."""
@@ -18,12 +19,14 @@ _ENDS = (
     ("start_char", "end_char"),
     ("char_start", "char_end"),
     ("answer_start", "answer_end"),
+    ("offset", "length"),
 )
 _QUOTES = ("text", "word", "quote", "mention", "surface")
 _POSITION = re.compile(
     r"(^|_)(start|end|begin|offset|span|position|pos|head|tail|child|loc|boundarie|mapping|mask)s?($|_)"
-    r"|(token|word|char)s?_(id|idx|index|indices|range)"
+    r"|(token|word|char)s?_(id|idx|index|indices|range)|^(from|to)$"
 )
+_OF_EACH_TOKEN = ("deps", "lemmas", "morphs", "pos", "spaces")
 _COUNTS = re.compile(r"time|date|year|count|(^|_)(num|n|total)_")
 
 
@@ -66,6 +69,12 @@ def _has_numbers(value: Any) -> bool:
 
 def _is_position(key: str, value: Any) -> bool:
     name = re.sub("(?<=[a-z])(?=[A-Z])", "_", key).lower()
+    if isinstance(value, list) and len(value) > 1 and all(isinstance(each, str | bool) for each in value):
+        return (
+            name in _OF_EACH_TOKEN
+            or all(isinstance(each, str) and TAG.fullmatch(each) for each in value)
+            and "O" in value
+        )
     return bool(_POSITION.search(name)) and not _COUNTS.search(name) and _has_numbers(value)
 
 
@@ -74,6 +83,16 @@ def _is_plain(value: Any) -> bool:
     return not isinstance(value, dict | list) or (
         isinstance(value, list) and all(not isinstance(each, dict | list) for each in value)
     )
+
+
+def _holds_positions(value: list[Any], path: Path) -> bool:
+    """An item with two ascending numbers does, and so does any with several under a name that speaks of spans."""
+    numbers = list(filter(_is_whole, value))
+    if len(numbers) < 2 or not isinstance(path[-1], int):
+        return False
+    names = (key for key in path if isinstance(key, str))
+    is_named = any(_is_position(key, 0) or key in (*SPAN_LISTS, "relations") for key in names)
+    return is_named or (len(numbers) == 2 and 0 <= numbers[0] <= numbers[1])
 
 
 class Walker:
@@ -89,7 +108,10 @@ class Walker:
         """Unlike an item of a list, the record stays when one of its fields is lost."""
         kept = {}
         for key, value in record.items():
-            if _is_plain(value) and _is_position(key, value) and not self._is_listed_span(value, (key,)):
+            if key == "cats":
+                # spaCy's scores are by the names of categories, whatever those are.
+                kept[key] = value
+            elif _is_plain(value) and _is_position(key, value) and not self._is_listed_span(value, (key,)):
                 self._drop((key,))
             elif (walked := self.walk(value, (key,))) is not LOST:
                 kept[key] = walked
@@ -102,13 +124,7 @@ class Walker:
             return value
         if self._is_listed_span(value, path):
             return self._listed_span(value, path)
-        if (
-            path
-            and isinstance(path[-1], int)
-            and len(value) > 1
-            and sum(map(_is_whole, value)) > 1
-            and any(_is_position(key, 0) or key in (*SPAN_LISTS, "relations") for key in path if isinstance(key, str))
-        ):
+        if _holds_positions(value, path):
             self._drop(path)
             return LOST
         return [each for number, item in enumerate(value) if (each := self.walk(item, (*path, number))) is not LOST]
@@ -148,7 +164,7 @@ class Walker:
         if (
             len(path) == 2
             and path[0] in SPAN_LISTS
-            and (odd := next((key for keys in _ENDS for key in keys if key in value), None))
+            and (odd := next((key for keys in _ENDS[:-1] for key in keys if key in value), None))
         ):
             self._fault(path, f"has {odd}, but not two whole numbers for its start and its end")
         walked = {key: self.walk(each, (*path, key)) for key, each in value.items()}
@@ -176,10 +192,13 @@ class Walker:
 
     def _span(self, value: dict[str, Any], path: Path, ends: tuple[str, ...], quote: str | None) -> Any:
         start, end = value[ends[0]], value[ends[1]] if len(ends) > 1 else None
+        end = start + end if ends[-1] == "length" else end
         moved = self._move(Found(path, start, end, value[quote] if quote else None, _layer(path, value.get("layer"))))
         if moved is LOST:
             return LOST
         new: dict[str, Any] = dict(zip(ends, moved[:2], strict=False)) | ({quote: moved.quoted} if quote else {})
+        if ends[-1] == "length":
+            new["length"] = moved.end - moved.start
         if moved.tokens:
             new |= {
                 key: own
