@@ -236,3 +236,17 @@ def test_any_record_is_projected_or_refused(fields, has_text, is_raw):
     else:
         line, confidences = pair.project({(n, 0): 1.0 for n in range(len(pair.text.tokens))})
         assert isinstance(json.loads(line), dict) and '"x' in line and all(0 <= each <= 1 for each in confidences)
+
+
+def test_offsets_beside_tags_count_in_the_text_and_not_in_the_joined_tokens():
+    tokens = ["(", "(", "Ada", ")", ")", "saw", "it"]
+    record = {"text": "((Ada)) saw it", "tokens": tokens, "ner_tags": ["O", "O", "B-PER", *"OOOO"]}
+    record["spans"] = [[2, 5, "PER"], [8, 11, "VERB"]]
+    links = "0-2 1-3 2-4 3-5 4-6 5-1 6-0"
+    found = json.loads(project(json.dumps(record), "es sah ( ( Eva ) )", links).stdout)
+    assert [found["text"][begin:end] for begin, end, _ in found["spans"]] == ["Eva", "sah"]
+    assert found["ner_tags"] == [*"OOOO", "B-PER", *"OO"]
+    record["tokens"] = ["-LRB-", "-LRB-", *tokens[2:]]
+    result = project(json.dumps(record), "es sah ( ( Eva ) )", links)
+    assert json.loads(result.stdout) == found | {"spans": []}
+    assert "the tokens do not spell the text" in result.stderr

@@ -100,6 +100,19 @@ def text_of_tokens(tokens: Iterable[str]) -> Text:
     return text_of(" ".join(re.sub("[ \t\r\n]", "\u00a0", token) or "\u00a0" for token in tokens), is_raw=False)
 
 
+def text_with_tokens(line: str, tokens: Iterable[str]) -> Text | None:
+    """Return the line cut into these tokens, or None if it does not consist of them and of white space."""
+    listed = list(tokens)
+    begins, ends, end = [], [], 0
+    for token in listed:
+        begin = line.find(token, end)
+        if begin < 0 or line[end:begin].strip():
+            return None
+        begins.append(begin)
+        ends.append(end := begin + len(token))
+    return None if line[end:].strip() or not all(listed) else Text(line, text_of_tokens(listed).tokens, begins, ends)
+
+
 @lru_cache(1 << 16)
 def is_punctuation(token: str) -> bool:
     return all(unicodedata.category(each)[0] == "P" and each not in _STAND_FOR_WORDS for each in token)

@@ -20,7 +20,7 @@ from retrain.links.projection.json_records.offsets import CHARACTERS, OTHERS, TO
 from retrain.links.projection.json_records.tokens import misfit, own_tokens, project_token_fields, token_objects
 from retrain.links.projection.schemes import Scheme
 from retrain.links.projection.spans import NOWHERE, Posteriors, Projected, Projector
-from retrain.links.projection.texts import Stretch, text_of, text_of_tokens
+from retrain.links.projection.texts import Stretch, text_of, text_of_tokens, text_with_tokens
 
 _HASHES = ("_input_hash", "_task_hash")
 """Prodigy would take a translation with its original's hashes for a duplicate."""
@@ -64,8 +64,13 @@ class JsonRecord(Annotated):
         )
         self._path, self._tokens = text_path(self._record) or (), token_field(self._record)
         has_tags = self._tokens and (not self._path or any(key in self._record for key in schemes))
+        self._can_place_offsets = True
         if self._tokens and has_tags:
-            text = text_of_tokens(self._record[self._tokens])
+            # Offsets beside the tags count in the record's text, whose blanks need not be those between its tokens.
+            tokens = self._record[self._tokens]
+            spelled = text_with_tokens(self._own_text(), tokens) if self._path else None
+            self._can_place_offsets = not self._path or spelled is not None
+            text = spelled or text_of_tokens(tokens)
         else:
             text = text_of(self._own_text(), tokenising.is_own_raw)
         self._counts_tokens = bool(has_tags)
@@ -133,6 +138,12 @@ class JsonRecord(Annotated):
             return [ruler.fits(*ends(span, counting), span.quoted) for span in found]
 
         self._counting = TOKENS if not self._path else CHARACTERS
+        if not self._can_place_offsets:
+            self.warnings += [
+                f"the tokens do not spell the text, so {field_name(span.path)} has no place among them and is left out"
+                for span in found
+            ]
+            return {}
         if not all(fits := fitting(self._counting)) and any(span.quoted for span in found):
             others = (*OTHERS, TOKENS) if self._path else (Counting("characters"),)
             if better := next((each for each in others if all(fitting(each))), None):
