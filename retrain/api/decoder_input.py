@@ -15,8 +15,8 @@ from retrain.corpus.parsing import parsed
 from retrain.corpus.sentences import Reading
 from retrain.decoders.conversion import restored_lines, text_lines, tree_lines
 from retrain.decoders.folder import Treatment, read_treatment
-from retrain.decoders.language_model import check_spelling, training_advice
 from retrain.decoders.relocation import configuration_in
+from retrain.decoders.usage import check_language_models, tell_how_to_translate
 from retrain.restructuring.model import FILE_NAME, load_restructurer
 from retrain.tables.settings import ROLES
 
@@ -50,6 +50,8 @@ def prepare(
         configuration = configuration_in(folder, treatment.decoder)
         configuration.point_here()
         logger.info("%s now names the files in its own folder", configuration.path)
+        check_language_models(folder, treatment)
+        tell_how_to_translate(folder, treatment)
         return
     wants_trees = role == "input" and treatment.source_tree
     lines = source_of("input", source, tree_line if wants_trees else _leaves_line)
@@ -89,5 +91,4 @@ def _check_configuration(folder: Path, treatment: Treatment) -> None:
         logger.warning(
             "%s: it names the files in %s, and not those beside it; run `%s`", configuration.path, old, remedy
         )
-    for path in configuration.language_models():
-        check_spelling(path, treatment.target_words, training_advice(folder))
+    check_language_models(folder, treatment)

@@ -43,6 +43,9 @@ class Configuration:
     def language_models(self) -> list[Path]:
         return [self.path.parent / entry.path for entry in self._entries if entry.is_lm]
 
+    def has_relative_paths(self) -> bool:
+        return not all(os.path.isabs(entry.path) for entry in self._entries)
+
     def old_place(self) -> Path | None:
         """Return the other folder that it names for a table which stands beside it, if there is one."""
         here = self.path.parent

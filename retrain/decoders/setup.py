@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +11,9 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, write_lines
 from retrain.decoders import moses, travatar
 from retrain.decoders.folder import RECORD, Files, Treatment, write_treatment
-from retrain.decoders.language_model import check_spelling, common_target_words, training_advice
+from retrain.decoders.language_model import common_target_words
 from retrain.decoders.relocation import has_blank
+from retrain.decoders.usage import check_language_models, tell_how_to_translate
 from retrain.engine.session import Session
 from retrain.restructuring.model import FILE_NAME, Restructurer, save_restructurer
 from retrain.tables.pipeline import root_of
@@ -83,35 +83,22 @@ def set_up_decoder(session: Session, plan: TablePlan, path: PathLike, restructur
     write_lines(folder / decoder.NAME, decoder.configuration(plan, _files(table, Path(path))))
     sides = (shape.source_tree, shape.target_tree)
     inputs = session.inputs
-    write_treatment(
-        folder,
-        Treatment(
-            table.decoder,
-            rules.kind,
-            *sides,
-            root,
-            rules.binarize or "none",
-            inputs.strip_tags,
-            inputs.leaves or "words",
-            bool(inputs.unescape),
-            bool(restructurer) and rules.source == "trees",
-            dict(session.entities),
-            target_words,
-            inputs.tokenize,
-            inputs.parse or "",
-            rules.source or "",
-        ),
+    treatment = Treatment(
+        table.decoder,
+        rules.kind,
+        *sides,
+        root,
+        rules.binarize or "none",
+        inputs.strip_tags,
+        inputs.leaves or "words",
+        bool(inputs.unescape),
+        bool(restructurer) and rules.source == "trees",
+        dict(session.entities),
+        target_words,
+        inputs.tokenize,
+        inputs.parse or "",
+        rules.source or "",
     )
-    if not (lm := Path(table.lm or folder / _LM)).is_file():
-        level = logging.WARNING if table.lm else logging.INFO
-        logger.log(level, "%s does not exist yet; %s, and save it there", lm, training_advice(folder))
-    check_spelling(lm, target_words, training_advice(folder))
-    prepare = shlex.join(["retrain", "prepare", str(folder)])
-    decode = shlex.join(decoder.command(str(folder / decoder.NAME)))
-    if has_blank(folder):
-        decode = f"(cd {shlex.quote(str(folder))} && {shlex.join(decoder.command(decoder.NAME))})"
-    logger.info("to translate:")
-    logger.info(
-        "%s",
-        f"  {prepare} {'TREES' if shape.source_tree and not inputs.parse else 'TEXT'} | {decode} | {prepare} --as text",
-    )
+    write_treatment(folder, treatment)
+    check_language_models(folder, treatment, logging.WARNING if table.lm else logging.INFO)
+    tell_how_to_translate(folder, treatment)

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -159,6 +160,22 @@ def test_a_moved_folder_is_noticed_and_mended_with_its_tuned_weights(small, deco
     retrain("prepare", "new", "--as", "config")
     assert Path(f"new/{decoder}.ini").read_text() == tuned.replace("/old/", "/new/")
     assert "--as config" not in retrain("prepare", "new", stdin="a").stderr
+
+
+@pytest.mark.parametrize(("old", "new"), [("old", "new place"), ("old place", "new"), ("old", "new")])
+@pytest.mark.parametrize("decoder", ["moses", "travatar"])
+def test_the_command_printed_after_a_move_finds_the_files(small, decoder, old, new):
+    retrain("extract", "hiero", *small, decoder=decoder, output=f"{old}/table.gz")
+    shutil.move(old, new)
+    told = retrain("prepare", new, "--as", "config").stderr
+    assert f"{new}/lm.arpa does not exist yet" in told
+    assert "lm.arpa does not exist yet" in retrain("prepare", new, stdin="a", quiet=True).stderr
+    write(f"{new}/lm.arpa", [])
+    assert "does not exist" not in retrain("prepare", new, "--as", "config").stderr
+    # This decoder opens the files that its configuration names, from wherever it is started.
+    stand_in = rf"""{decoder}() {{ grep -oE '[^ =]*(table\.gz|lm\.arpa|glue\.txt)' "$2" | xargs ls; }}"""
+    listed = subprocess.check_output(["bash", "-c", f"{stand_in}; {told.split(' | ')[1]}"], text=True)
+    assert sorted(Path(name).name for name in listed.split()) == ["glue.txt", "lm.arpa", "table.gz"]
 
 
 def test_a_language_model_may_come_later_and_its_spelling_is_checked():

@@ -1,0 +1,35 @@
+"""Telling the user how to translate with a decoder's folder, and what it still lacks."""
+
+import logging
+import shlex
+from pathlib import Path
+
+from retrain.decoders import moses, travatar
+from retrain.decoders.folder import Treatment
+from retrain.decoders.language_model import check_spelling, training_advice
+from retrain.decoders.relocation import configuration_in
+
+logger = logging.getLogger(__name__)
+
+
+def check_language_models(folder: Path, treatment: Treatment, level_if_missing: int = logging.WARNING) -> None:
+    """Tell of each language model of the configuration that is missing, or that spells unlike the table."""
+    for path in configuration_in(folder, treatment.decoder).language_models():
+        if not path.is_file():
+            advice = training_advice(folder)
+            logger.log(level_if_missing, "%s does not exist yet; %s, and save it there", path, advice)
+        check_spelling(path, treatment.target_words, training_advice(folder))
+
+
+def tell_how_to_translate(folder: Path, treatment: Treatment) -> None:
+    """Log a command that works from the current folder. A decoder looks for relative paths where it is started."""
+    command = {"moses": moses.command, "travatar": travatar.command}[treatment.decoder]
+    configuration = configuration_in(folder, treatment.decoder)
+    if configuration.has_relative_paths():
+        decode = f"(cd {shlex.quote(str(folder))} && {shlex.join(command(configuration.path.name))})"
+    else:
+        decode = shlex.join(command(str(configuration.path)))
+    prepare = shlex.join(["retrain", "prepare", str(folder)])
+    source = "TREES" if treatment.source_tree and not treatment.parse else "TEXT"
+    logger.info("to translate:")
+    logger.info("  %s %s | %s | %s --as text", prepare, source, decode, prepare)
