@@ -75,8 +75,9 @@ def tune(decoder, kind, part, iterations):
     if decoder == "travatar":
         given = {"travatar-dir": chosen.training, "travatar-config": start, "working-dir": work}
         given |= {"src": source, "ref": references, "max-iters": iterations, "tune-options": "-algorithm lbfgs"}
-        given |= {"in-format": "word"} if kind == "hierarchical" else {}
-        timed("perl", chosen.training / "script/mert/mert-travatar.pl", *(f"-{k}={v}" for k, v in given.items()))
+        more = ["-in-format=word", "-no-filter-rt"] if kind == "hierarchical" else []
+        script = chosen.training / "script/mert/mert-travatar.pl"
+        timed("perl", script, *(f"-{k}={v}" for k, v in given.items()), *more)
         return work / "travatar.ini"
     more = [] if kind == "phrases" else ["--no-filter-phrase-table"]
     more += ["--inputtype", 3] if kind == "tree-to-string" else []
