@@ -150,6 +150,9 @@ def fit_mix(job: Fitting, only: Collection[str] | None) -> tuple[Mix, KeptMix]:
         if source:
             sources[kind.name] = source
             loaders |= source.keep(job)
+    # The loop cannot notice a source that the work folder had, and that is no longer registered.
+    recipes = {name: recipe for name, source in sources.items() if (recipe := source.recipe())}
+    job.session.follow("sources", recipes, title="the mix")
     sharpened = with_parameters(MixConstants(smallest_cell=0.01), job.settings.parameters.guided)
     is_mean = job.is_mixed or len(Mix(sources).mixer(given).weighted()) > 1
     mix = Mix(sources, sharpened if is_mean else MixConstants())
