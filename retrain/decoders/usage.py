@@ -14,7 +14,8 @@ logger = logging.getLogger(__name__)
 
 def check_language_models(folder: Path, treatment: Treatment, level_if_missing: int = logging.WARNING) -> None:
     """Tell of each language model of the configuration that is missing, or that spells unlike the table."""
-    for path in configuration_in(folder, treatment.decoder).language_models():
+    for named in configuration_in(folder, treatment.decoder).language_models():
+        path = folder / named.name if named.parent.resolve() == folder.resolve() else named
         if not path.is_file():
             advice = training_advice(folder)
             logger.log(level_if_missing, "%s does not exist yet; %s, and save it there", path, advice)
