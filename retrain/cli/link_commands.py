@@ -90,7 +90,7 @@ def _align(
 @command(usual=f"--source --target --links --model {_USUAL}")
 @shared.group(shared.plain_corpus, aligning, shared.training, shared.resources)
 def realign(**options: Any) -> "retrain.Summary":
-    """Find the best word links, by several aligners and by syntax if the target is parsed.
+    """Find the best word links, by several aligners and, given parses, by syntax.
 
     Links are 0-based i-j, with i in the source and j in the target. Your own --links join the mix.
     """
