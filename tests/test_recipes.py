@@ -38,7 +38,10 @@ def test_the_recipes(parser):
     last = [len(pieces.encode(side)) - 1 for side in pairs[0]]
     assert max(parse_links(read("guided.txt")[0])) == tuple(last)
     used = {piece for line in pieces.encode(read(english), out_type=str) for piece in line}
-    assert {line.split()[0] for line in read("lex.s2t")} <= used | {"NULL"}
+    assert {line.split()[0] for line in read("lex.s2t")} <= used & set(map(pieces.id_to_piece, range(len(pieces)))) | {
+        "NULL",
+        "<unk>",
+    }
     assert len(read("lex.s2t")) > 100
     assert read("opustrainer.tsv")[0].split("\t")[:2] == pairs[0]
     assert read("clean.tsv") == list(map("{}\t{}".format, read("clean.de"), read("clean.en")))
