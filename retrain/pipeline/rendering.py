@@ -11,7 +11,7 @@ from retrain.corpus.entities import decode_entities
 from retrain.corpus.settings import is_leaf_first
 from retrain.corpus.tokens.mapping import Overlaps, carried_over, overlaps
 from retrain.corpus.tokens.spelling import OtherTextError, Spans, character_spans, common_spans, escaped_spans
-from retrain.corpus.tokens.subword_models import Cut
+from retrain.corpus.tokens.subword_models import Segmentation
 from retrain.corpus.tokens.units import FILE, OFFSETS, OWN, OutputUnits, in_one_piece
 from retrain.data.cells import LARGEST_INDEX
 from retrain.data.matrix import Matrices, format_matrices
@@ -26,7 +26,7 @@ _NO_SPANS: tuple[Spans, Spans] = ([], []), ([], [])
 
 
 class _Side(NamedTuple):
-    cuts: list[Cut]
+    cuts: list[Segmentation]
     """By pair."""
     overlaps: Overlaps | None
     """None if the units are the aligned tokens."""
@@ -35,7 +35,7 @@ class _Side(NamedTuple):
     mismatches: list[Mismatch]
 
 
-def _spans(tokens: list[str], line: str, cut: Cut) -> tuple[Spans, Spans]:
+def _spans(tokens: list[str], line: str, cut: Segmentation) -> tuple[Spans, Spans]:
     if len(cut.units) > LARGEST_INDEX:
         raise OtherTextError(f"it has over {LARGEST_INDEX:,} tokens")
     if not tokens:
@@ -51,7 +51,9 @@ def _side(rows: Ragged, symbols: Sequence[str], written: Written | None, units: 
         [text or " ".join(own) for text, own in zip(each, tokens, strict=True)] for each in (plain, raw)
     )
     if units.kind in (OWN, OFFSETS):
-        return _Side([Cut(own or line.split()) for own, line in zip(tokens, lines, strict=True)], None, own_lines, [])
+        return _Side(
+            [Segmentation(own or line.split()) for own, line in zip(tokens, lines, strict=True)], None, own_lines, []
+        )
     cuts = units.cut(written.tokenised if written and units.kind == FILE else lines)
     spans, mismatches = [], []
     for pair, each in enumerate(zip(tokens, lines, cuts, strict=True)):

@@ -17,7 +17,7 @@ from retrain.corpus.markup.tags import (
     START,
     TEXT,
     UNFINISHED,
-    Part,
+    MarkupPart,
     parts_of,
 )
 from retrain.corpus.markup.vocabulary import VOID, ends_words, identity_of, is_code, marker_of
@@ -73,7 +73,7 @@ def _below(elements: list[Element]) -> Iterator[Element]:
         pending += element.children
 
 
-def _partners(parts: Sequence[Part]) -> dict[int, int]:
+def _partners(parts: Sequence[MarkupPart]) -> dict[int, int]:
     """Return the number of each end tag or closing marker, by that of its start."""
     unclosed: dict[str, list[int]] = {}
     found = {}
@@ -86,7 +86,7 @@ def _partners(parts: Sequence[Part]) -> dict[int, int]:
     return found
 
 
-def _with_code_joined(parts: list[Part], is_localisation: bool) -> list[Part]:
+def _with_code_joined(parts: list[MarkupPart], is_localisation: bool) -> list[MarkupPart]:
     """Make each element of code one empty tag."""
     ends, joined, number = _partners(parts), [], 0
     while number < len(parts):
@@ -101,7 +101,7 @@ def _with_code_joined(parts: list[Part], is_localisation: bool) -> list[Part]:
     return joined
 
 
-def _decoded(part: Part, entities: Mapping[str, str]) -> Iterator[tuple[str, int, str]]:
+def _decoded(part: MarkupPart, entities: Mapping[str, str]) -> Iterator[tuple[str, int, str]]:
     """Yield the runs of a part as their text, their kind and their spelling. An unknown entity stays as it is."""
     if part.kind == CDATA:
         yield (content := part.written[len(CDATA_START) : -len(CDATA_END)]), CDATA, content
@@ -148,7 +148,7 @@ def _nested(elements: Iterable[Element]) -> list[Element]:
     return outermost
 
 
-def _crossing_markers(partners: Mapping[int, int], parts: Sequence[Part]) -> set[int]:
+def _crossing_markers(partners: Mapping[int, int], parts: Sequence[MarkupPart]) -> set[int]:
     """Return the starts of paired markers without which no marker crosses another, or an element."""
     found, unclosed = set(), list[int]()
     for start, end in sorted(partners.items()):
@@ -164,7 +164,7 @@ def _crossing_markers(partners: Mapping[int, int], parts: Sequence[Part]) -> set
 
 
 def _flat(
-    parts: Sequence[Part], partners: Mapping[int, int], entities: Mapping[str, str]
+    parts: Sequence[MarkupPart], partners: Mapping[int, int], entities: Mapping[str, str]
 ) -> tuple[_PlainText, list[Element]]:
     """Return the text, and all the elements in the order of their starts."""
     texts = [list(_decoded(part, entities)) if part.kind in (TEXT, CDATA, UNFINISHED) else None for part in parts]
@@ -212,6 +212,6 @@ def read_markup(line: str, entities: Mapping[str, str] | None = None) -> Markup:
 def read_escaped(line: str) -> Markup:
     """Read a line in which entities are characters, and < is text."""
     plain = _PlainText()
-    for run in _decoded(Part(TEXT, line), {}):
+    for run in _decoded(MarkupPart(TEXT, line), {}):
         plain.add(*run)
     return Markup("".join(plain.pieces), plain.runs)

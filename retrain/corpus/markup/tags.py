@@ -19,7 +19,7 @@ _MOST_RESTARTS = 8
 """Each unfinished tag costs a search to the end of the line. After so many, the rest is text."""
 
 
-class Part(NamedTuple):
+class MarkupPart(NamedTuple):
     kind: int
     written: str
     name: str = ""
@@ -80,15 +80,15 @@ def _as_html(line: str) -> str:
     return _NAMES_THAT_HTML_LACKS.sub(r"\1x", line).replace("\n", " ").replace("&", "+").replace("</>", "+++")
 
 
-def _part(kind: int, written: str, attributes: Mapping[str, str | None]) -> Part:
+def _part(kind: int, written: str, attributes: Mapping[str, str | None]) -> MarkupPart:
     name = _NAME.match(written) if kind in (START, END, EMPTY) else None
-    return Part(kind, written, name[1].lower() if name else "", attributes)
+    return MarkupPart(kind, written, name[1].lower() if name else "", attributes)
 
 
-def parts_of(line: str) -> list[Part]:
+def parts_of(line: str) -> list[MarkupPart]:
     if "<" not in line:
-        return [Part(TEXT, line)] if line else []
-    parts: list[Part] = []
+        return [MarkupPart(TEXT, line)] if line else []
+    parts: list[MarkupPart] = []
     masked, done = _as_html(line), 0
     for _ in range(_MOST_RESTARTS):
         tokeniser = _Tokeniser(masked[done:])
@@ -99,9 +99,9 @@ def parts_of(line: str) -> list[Part]:
         if tokeniser.cdata_elem:
             # A script that the line does not close takes the rest of it.
             start = max(number for number, part in enumerate(parts) if part.kind == START)
-            return [*parts[:start], Part(OTHER, "".join(part.written for part in parts[start:]) + line[done:])]
+            return [*parts[:start], MarkupPart(OTHER, "".join(part.written for part in parts[start:]) + line[done:])]
         if done == len(line):
             return parts
-        parts.append(Part(UNFINISHED if done + 1 < len(line) else TEXT, line[done]))
+        parts.append(MarkupPart(UNFINISHED if done + 1 < len(line) else TEXT, line[done]))
         done += 1
-    return [*parts, Part(TEXT, line[done:])]
+    return [*parts, MarkupPart(TEXT, line[done:])]

@@ -2,7 +2,7 @@
 
 import re
 
-from retrain.corpus.markup.tags import EMPTY, RAW_TEXT, START, Part
+from retrain.corpus.markup.tags import EMPTY, RAW_TEXT, START, MarkupPart
 
 
 def _names(listed: str) -> frozenset[str]:
@@ -26,7 +26,7 @@ _MARKERS = {"bpt": "ept", "bx": "ex", "sc": "ec", "sm": "em"}
 _ANGULAR = re.compile(r"(START|CLOSE)_(.+?)(?:_\d+)?")
 
 
-def is_code(start: Part, content: str, is_localisation: bool) -> bool:
+def is_code(start: MarkupPart, content: str, is_localisation: bool) -> bool:
     """Return whether an element holds code and no words. `content` is its first part.
 
     In DITA, <ph> is a phrase. So outside XLIFF and TMX it is code only if it has their attributes, or looks like code.
@@ -40,7 +40,7 @@ def is_code(start: Part, content: str, is_localisation: bool) -> bool:
     return start.name == "it" and "pos" in start.attributes
 
 
-def ends_words(part: Part) -> bool:
+def ends_words(part: MarkupPart) -> bool:
     """Return whether a tag, or an element of code, stands for a line break or the edge of a block."""
     if part.name in _BLOCKS:
         return True
@@ -51,7 +51,7 @@ def ends_words(part: Part) -> bool:
     )
 
 
-def marker_of(part: Part) -> tuple[str, bool] | None:
+def marker_of(part: MarkupPart) -> tuple[str, bool] | None:
     """Return what a paired marker shares with its partner, and whether it is the first of the two."""
     if part.kind != EMPTY:
         return None
@@ -65,7 +65,7 @@ def marker_of(part: Part) -> tuple[str, bool] | None:
     return f"/{end} {shared}", part.name in _MARKERS
 
 
-def identity_of(part: Part) -> str:
+def identity_of(part: MarkupPart) -> str:
     """Return what tells a tag again in a translation, where its other attributes or its code may differ."""
     own = next(filter(None, map(part.attributes.get, ("id", "mid", "i", "x", "startref"))), None)
     return f"{part.name} {own}" if own and part.kind in (START, EMPTY) else part.written

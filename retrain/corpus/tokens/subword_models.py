@@ -13,7 +13,7 @@ from retrain.pretrained.files import TOKENIZER, tokenizer_file
 from retrain.pretrained.libraries import library
 
 
-class Cut(NamedTuple):
+class Segmentation(NamedTuple):
     """One line in other units."""
 
     units: list[str]
@@ -45,7 +45,7 @@ def _sentencepiece(content: bytes, name: str) -> Any:
     return model
 
 
-def sentencepiece_cuts(content: bytes, name: str, lines: Sequence[str]) -> list[Cut]:
+def sentencepiece_cuts(content: bytes, name: str, lines: Sequence[str]) -> list[Segmentation]:
     """An unknown piece is spelled as the text has it. A lexicon cannot name that, nor a piece NULL."""
     model = _sentencepiece(content, name)
     unknown = model.id_to_piece(model.unk_id())
@@ -54,7 +54,7 @@ def sentencepiece_cuts(content: bytes, name: str, lines: Sequence[str]) -> list[
         piece for piece in set().union(*by_line) if piece == "NULL" or model.piece_to_id(piece) == model.unk_id()
     }
     return [
-        Cut(own, None, [unknown if piece in lacking else piece for piece in own] if lacking else None)
+        Segmentation(own, None, [unknown if piece in lacking else piece for piece in own] if lacking else None)
         for own in by_line
     ]
 
@@ -90,7 +90,7 @@ def _spans(line: str, encoding: Any) -> Spans:
     return list(accumulate(begins, max)), ends[1:]
 
 
-def tokenizer_cuts(content: bytes, name: str, lines: Sequence[str], with_special: bool) -> list[Cut]:
+def tokenizer_cuts(content: bytes, name: str, lines: Sequence[str], with_special: bool) -> list[Segmentation]:
     tokenizer, cuts = _tokenizer(content, name), []
     for line in lines:
         try:
@@ -99,5 +99,5 @@ def tokenizer_cuts(content: bytes, name: str, lines: Sequence[str], with_special
             raise RetrainError(
                 f"{name}: the tokeniser fails ({str(error).splitlines()[0][:100]}); give another"
             ) from None
-        cuts.append(Cut(list(map(tokenizer.id_to_token, encoding.ids)), _spans(line, encoding)))
+        cuts.append(Segmentation(list(map(tokenizer.id_to_token, encoding.ids)), _spans(line, encoding)))
     return cuts

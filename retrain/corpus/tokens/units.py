@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from retrain.base.errors import RetrainError
-from retrain.corpus.tokens.subword_models import Cut, model_bytes, sentencepiece_cuts, tokenizer_cuts
+from retrain.corpus.tokens.subword_models import Segmentation, model_bytes, sentencepiece_cuts, tokenizer_cuts
 from retrain.data.vocabulary import split_tokens
 
 logger = logging.getLogger(__name__)
@@ -24,13 +24,13 @@ class OutputUnits(NamedTuple):
     content: bytes = b""
     """Of a model, once it is `loaded`."""
 
-    def cut(self, lines: Sequence[str]) -> list[Cut]:
+    def cut(self, lines: Sequence[str]) -> list[Segmentation]:
         """Cut raw lines, or for a FILE its own."""
         if self.kind == SENTENCEPIECE:
             return sentencepiece_cuts(self.content, self.path, lines)
         if self.kind in _MODELS:
             return tokenizer_cuts(self.content, self.path, lines, self.kind == WITH_SPECIAL)
-        return list(map(Cut, map(split_tokens if self.kind == FILE else str.split, lines)))
+        return list(map(Segmentation, map(split_tokens if self.kind == FILE else str.split, lines)))
 
     def loaded(self) -> "OutputUnits":
         """Check the file, and return the units with all that a worker needs of it."""

@@ -41,23 +41,23 @@ class ProjectedBatch(NamedTuple):
     """Each with the line or the record of the annotations that it is about."""
 
 
-class Rows(NamedTuple):
+class EntryBatch(NamedTuple):
     first: int
     """How many pairs come before these."""
     rows: list[tuple[Any, ...]]
     """By pair: the entry of each file, or None for a file that has ended."""
 
 
-def batches_of(files: Sequence[Iterator[Any]], has_translations: bool) -> Iterator[Rows]:
+def batches_of(files: Sequence[Iterator[Any]], has_translations: bool) -> Iterator[EntryBatch]:
     """The `files` are those of `Projection.names`, without the second if the first `has_translations`."""
     rows = zip_longest(*files)
     for first in count(0, SHARD_PAIRS):
         if not (taken := list(islice(rows, SHARD_PAIRS))):
             return
-        yield Rows(first, [(row[0], row[0] and "", *row[1:]) for row in taken] if has_translations else taken)
+        yield EntryBatch(first, [(row[0], row[0] and "", *row[1:]) for row in taken] if has_translations else taken)
 
 
-def read_pairs(job: Projection, batch: Rows) -> list[Annotated]:
+def read_pairs(job: Projection, batch: EntryBatch) -> list[Annotated]:
     """Every file must have each pair, but blank lines may follow the last."""
     pairs = []
     for done, row in enumerate(batch.rows, batch.first):

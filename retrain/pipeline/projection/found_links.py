@@ -21,13 +21,13 @@ from retrain.links.projection.annotations import Annotated
 from retrain.models.jobs import train_model
 from retrain.models.settings import Training
 from retrain.pipeline.feeders import Feeder
-from retrain.pipeline.projection.batches import ProjectedBatch, Projection, Rows, project_pairs, read_pairs
+from retrain.pipeline.projection.batches import EntryBatch, ProjectedBatch, Projection, project_pairs, read_pairs
 from retrain.pipeline.stages import AlignedBatch, Sink
 
 _Linked = Iterator[tuple[list[Annotated], Matrices]]
 
 
-def _read(job: Projection, batches: Iterator[Rows], runner: Runner) -> Iterator[list[Annotated]]:
+def _read(job: Projection, batches: Iterator[EntryBatch], runner: Runner) -> Iterator[list[Annotated]]:
     return filter(None, runner.here(partial(runner.processes.call, read_pairs, job), batches))
 
 
@@ -46,7 +46,12 @@ def _projected(job: Projection, linked: _Linked, runner: Runner) -> Iterator[Pro
 
 
 def project_by_model(
-    job: Projection, batches: Iterator[Rows], feeder: Feeder, max_length: int, runner: Runner, problems: ProblemLog
+    job: Projection,
+    batches: Iterator[EntryBatch],
+    feeder: Feeder,
+    max_length: int,
+    runner: Runner,
+    problems: ProblemLog,
 ) -> Iterator[ProjectedBatch]:
     waiting: deque[list[Annotated]] = deque()
 
@@ -72,7 +77,12 @@ def _unpickled(file: IO[bytes]) -> Iterator[list[Annotated]]:
 
 
 def project_after_training(
-    job: Projection, batches: Iterator[Rows], training: Training, max_length: int, runner: Runner, problems: ProblemLog
+    job: Projection,
+    batches: Iterator[EntryBatch],
+    training: Training,
+    max_length: int,
+    runner: Runner,
+    problems: ProblemLog,
 ) -> Iterator[ProjectedBatch]:
     """Align the pairs as `realign` does. They wait in files without a name, since the inputs may be pipes."""
     with (

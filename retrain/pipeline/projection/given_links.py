@@ -11,14 +11,14 @@ from retrain.data.cells import leaf_of, word_of
 from retrain.data.matrix import Matrices
 from retrain.engine.runner import Runner
 from retrain.links.projection.annotations import Annotated
-from retrain.pipeline.projection.batches import ProjectedBatch, Projection, Rows, project_pairs, read_pairs
+from retrain.pipeline.projection.batches import EntryBatch, ProjectedBatch, Projection, project_pairs, read_pairs
 
 logger = logging.getLogger(__name__)
 
 _FEWEST_TO_TELL = 3
 
 
-def _read(job: Projection, batch: Rows) -> tuple[list[Annotated], Matrices]:
+def _read(job: Projection, batch: EntryBatch) -> tuple[list[Annotated], Matrices]:
     pairs = read_pairs(job, batch)
     return pairs, to_alignments([row[2] for row in batch.rows[: len(pairs)]]).mean()
 
@@ -29,7 +29,7 @@ def _reach(matrices: Matrices, index: int) -> tuple[int, int]:
     return int(word_of(cells).max(initial=-1)) + 1, int(leaf_of(cells).max(initial=-1)) + 1
 
 
-def _project(job: Projection, batch: Rows) -> ProjectedBatch:
+def _project(job: Projection, batch: EntryBatch) -> ProjectedBatch:
     pairs, matrices = _read(job, batch)
     for index, pair in enumerate(pairs):
         sources, targets = (len(side.tokens) for side in job.sides(pair))
@@ -41,7 +41,7 @@ def _project(job: Projection, batch: Rows) -> ProjectedBatch:
     return project_pairs(job, pairs, matrices)
 
 
-def _as_the_links_count(job: Projection, batch: Rows) -> Projection:
+def _as_the_links_count(job: Projection, batch: EntryBatch) -> Projection:
     """Links over ICU's tokens go past the number of words between blanks. Those over the words end just there."""
     pairs, matrices = _read(job, batch)
     tokenising = job.tokenising
@@ -61,7 +61,7 @@ def _as_the_links_count(job: Projection, batch: Rows) -> Projection:
     return job._replace(tokenising=tokenising)
 
 
-def project_by_links(job: Projection, batches: Iterator[Rows], runner: Runner) -> Iterator[ProjectedBatch]:
+def project_by_links(job: Projection, batches: Iterator[EntryBatch], runner: Runner) -> Iterator[ProjectedBatch]:
     """The last entry of each row is the record of its links."""
     head, batches = peek(batches, 1)
     if head and job.tokenising.is_other_raw:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from retrain.links.projection.texts import Stretch, Text
 
 
-class Counting(NamedTuple):
+class OffsetUnit(NamedTuple):
     unit: str
     """ "characters", "tokens", or an encoding whose units are counted."""
     includes_end: bool = False
@@ -18,14 +18,14 @@ class Counting(NamedTuple):
         return units + ", and include their ends" * self.includes_end
 
 
-CHARACTERS, TOKENS = Counting("characters"), Counting("tokens")
-OTHERS = (Counting("utf-16-le"), Counting("utf-8"), Counting("characters", includes_end=True))
+CHARACTERS, TOKENS = OffsetUnit("characters"), OffsetUnit("tokens")
+OTHERS = (OffsetUnit("utf-16-le"), OffsetUnit("utf-8"), OffsetUnit("characters", includes_end=True))
 
 
 class Ruler:
     """Turns offsets into characters of one text, and back."""
 
-    def __init__(self, text: Text, counting: Counting) -> None:
+    def __init__(self, text: Text, counting: OffsetUnit) -> None:
         self._text, self._counting = text, counting
         self._offsets: Sequence[int] = range(len(text.line) + 1)
         if counting.unit.startswith("utf"):

@@ -16,7 +16,7 @@ from retrain.links.projection.json_records.files import (
     token_field,
     written,
 )
-from retrain.links.projection.json_records.offsets import CHARACTERS, OTHERS, TOKENS, Counting, Ruler
+from retrain.links.projection.json_records.offsets import CHARACTERS, OTHERS, TOKENS, OffsetUnit, Ruler
 from retrain.links.projection.json_records.tokens import misfit, own_tokens, project_token_fields, token_objects
 from retrain.links.projection.schemes import Scheme
 from retrain.links.projection.spans import NOWHERE, Posteriors, Projected, Projector
@@ -126,14 +126,14 @@ class JsonRecord(Annotated):
     def _believed(self, found: Sequence[Found]) -> dict[Path, tuple[Stretch, str]]:
         """Return the characters and the layer of each span, and settle what the offsets count."""
 
-        def ends(span: Found, counting: Counting) -> tuple[int, int]:
+        def ends(span: Found, counting: OffsetUnit) -> tuple[int, int]:
             if span.end is not None:
                 return span.start, span.end
             unit = counting.unit if counting.unit.startswith("utf") else "utf-32-le"
             length = len(str(span.quoted).encode(unit, "surrogatepass")) // len(" ".encode(unit))
             return span.start, span.start + length - counting.includes_end
 
-        def fitting(counting: Counting) -> list[bool]:
+        def fitting(counting: OffsetUnit) -> list[bool]:
             ruler = Ruler(self.text, counting)
             return [ruler.fits(*ends(span, counting), span.quoted) for span in found]
 
@@ -145,7 +145,7 @@ class JsonRecord(Annotated):
             ]
             return {}
         if not all(fits := fitting(self._counting)) and any(span.quoted for span in found):
-            others = (*OTHERS, TOKENS) if self._path else (Counting("characters"),)
+            others = (*OTHERS, TOKENS) if self._path else (OffsetUnit("characters"),)
             if better := next((each for each in others if all(fitting(each))), None):
                 self.warnings.append(
                     f"the offsets count {better}, as the spans' own texts show, and so do those written"
