@@ -121,6 +121,14 @@ def without_marks(lines: Iterable[str]) -> Iterator[str]:
     return map(str.removeprefix, lines, repeat("\ufeff"))
 
 
+def refusing_oversize(lines: Iterator[str], name: str, unit: str = "line") -> Iterator[str]:
+    """Yield the lines of a file in which none can be set aside. `unit` is what the user is told to split."""
+    for number, line in enumerate(lines, 1):
+        if line == OVERSIZE:
+            raise error_at(name, number, f"over {limits.LINE_CHARACTERS:,} characters; split the {unit}")
+        yield line
+
+
 def open_text(path: PathLike, encoding: str) -> TextFile:
     def blocks() -> Iterator[bytes]:
         with _opened(path) as raw:

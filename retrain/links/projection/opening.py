@@ -1,13 +1,12 @@
 """Recognising a file of annotations, and cutting it into sentences that workers can read."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
-from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at
-from retrain.corpus.lines import OVERSIZE, SAMPLE, TextFile, peek, peek_filled
+from retrain.corpus.lines import SAMPLE, TextFile, peek, peek_filled, refusing_oversize
 from retrain.corpus.markup.languages import translations
 from retrain.corpus.markup.tags import TEXT, UNFINISHED, parts_of
 from retrain.corpus.markup.units import is_localisation, units_of
@@ -22,13 +21,6 @@ from retrain.links.settings import ANNOTATIONS
 
 _JSON = re.compile(r'[\s\ufeff]*(\[\s*)*(\{\s*"(?:[^"\\\n]|\\.)*+"\s*:|\[\s*"(?:[^"\\\n]|\\.)*+"\s*,\s*\{)')
 _DOCUMENT = re.compile(r"[\s\ufeff]*<(\?xml\s[^>]*>\s*\n|!doctype\s|html[\s>])", re.IGNORECASE)
-
-
-def within_the_limit(lines: Iterator[str], name: str) -> Iterator[str]:
-    for number, line in enumerate(lines, 1):
-        if line == OVERSIZE:
-            raise error_at(name, number, f"over {limits.LINE_CHARACTERS:,} characters; split the line")
-        yield line
 
 
 def _guess(head: Sequence[str], name: str) -> str:
@@ -64,7 +56,7 @@ def open_annotations(file: TextFile, format: str | None, languages: Sequence[str
     if not format and _DOCUMENT.match(file.start):
         remedy = "write each sentence with its tags on a line, or give --read-as tags if the lines are the sentences"
         raise error_at(name, 1, f"this is a whole document of HTML or XML; {remedy}")
-    head, lines = peek_filled(within_the_limit(file.lines(keeps_blanks=True), name))
+    head, lines = peek_filled(refusing_oversize(file.lines(keeps_blanks=True), name))
     head = [line.rstrip(" \t") for line in head]
     if (format or _guess(head, name)) == "tags":
         return AnnotationFile(enumerate(lines, 1), read_inline_tags, ANNOTATIONS["tags"])

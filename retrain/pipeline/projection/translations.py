@@ -7,9 +7,9 @@ from retrain.base.files.output import PathLike
 from retrain.corpus import problems
 from retrain.corpus.encoder import word_lists
 from retrain.corpus.formats.interface import TREES
+from retrain.corpus.lines import refusing_oversize
 from retrain.corpus.opening import Opened, recognise
 from retrain.corpus.sentences import Reading
-from retrain.links.projection.opening import within_the_limit
 
 
 def open_translations(path: PathLike, reading: Reading) -> tuple[Opened, Iterator[str]]:
@@ -17,7 +17,7 @@ def open_translations(path: PathLike, reading: Reading) -> tuple[Opened, Iterato
     opened = recognise(path, "text", "words", reading._replace(keeps_blanks=True))
     if opened.format.holds == TREES:
         return opened, map(" ".join, word_lists(opened, reading))
-    return opened, _sentences(opened._replace(lines=within_the_limit(opened.lines, opened.name)))
+    return opened, _sentences(opened._replace(lines=refusing_oversize(opened.lines, opened.name)))
 
 
 def _sentences(opened: Opened) -> Iterator[str]:

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
-from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at
-from retrain.corpus.lines import OVERSIZE, TextFile
+from retrain.corpus.lines import TextFile, refusing_oversize
 
 Path: TypeAlias = tuple[str | int, ...]
 
@@ -132,9 +131,7 @@ def json_entries(file: TextFile) -> Iterator[JsonEntry]:
     if not is_by_line:
         yield from _documents("".join(blocks), file.name)
         return
-    for number, line in enumerate(file._replace(blocks=blocks).lines(), 1):
-        if line == OVERSIZE:
-            raise error_at(file.name, number, f"over {limits.LINE_CHARACTERS:,} characters; split the record")
+    for number, line in enumerate(refusing_oversize(file._replace(blocks=blocks).lines(), file.name, "record"), 1):
         yield JsonEntry(number, line)
 
 
