@@ -9,11 +9,10 @@ from typing import Any
 
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, write_lines
-from retrain.decoders import moses, travatar
 from retrain.decoders.folder import RECORD, Files, Treatment, write_treatment
 from retrain.decoders.language_model import common_target_words
 from retrain.decoders.relocation import has_blank
-from retrain.decoders.usage import check_language_models, tell_how_to_translate
+from retrain.decoders.usage import check_language_models, decoder_module, tell_how_to_translate
 from retrain.engine.session import Session
 from retrain.restructuring.model import FILE_NAME, Restructurer, save_restructurer
 from retrain.tables.pipeline import root_of
@@ -22,10 +21,6 @@ from retrain.tables.settings import Table
 
 logger = logging.getLogger(__name__)
 _LM = "lm.arpa"
-
-
-def _decoder(table: Table) -> Any:
-    return {"moses": moses, "travatar": travatar}[table.decoder or ""]
 
 
 def with_auxiliary_files(plan: TablePlan, folder: Path) -> TablePlan:
@@ -62,7 +57,7 @@ def decoder_outputs(table: Table, path: PathLike) -> list[Path]:
     if Path(path).suffix in (".bz2", ".xz", ".zst"):
         raise RetrainError(f"{path}: {table.decoder} reads plain and .gz tables; choose another name")
     _files(table, Path(path))
-    return [Path(path).with_name(name) for name in (_decoder(table).NAME, RECORD, FILE_NAME)]
+    return [Path(path).with_name(name) for name in (decoder_module(table.decoder).NAME, RECORD, FILE_NAME)]
 
 
 def set_up_decoder(session: Session, plan: TablePlan, path: PathLike, restructurer: Restructurer | None) -> None:
@@ -78,7 +73,7 @@ def set_up_decoder(session: Session, plan: TablePlan, path: PathLike, restructur
     if restructurer:
         save_restructurer(restructurer, folder / FILE_NAME)
     target_words = common_target_words(session, table.decoder, into_trees=rules.source == "strings")
-    decoder = _decoder(table)
+    decoder = decoder_module(table.decoder)
     root = session.vocabulary.symbols[root_of(session, rules)]
     write_lines(folder / decoder.NAME, decoder.configuration(plan, _files(table, Path(path))))
     sides = (shape.source_tree, shape.target_tree)

@@ -3,6 +3,7 @@
 import logging
 import shlex
 from pathlib import Path
+from types import ModuleType
 
 from retrain.decoders import moses, travatar
 from retrain.decoders.folder import Treatment
@@ -10,6 +11,10 @@ from retrain.decoders.language_model import check_spelling, training_advice
 from retrain.decoders.relocation import configuration_in
 
 logger = logging.getLogger(__name__)
+
+
+def decoder_module(name: str) -> ModuleType:
+    return {"moses": moses, "travatar": travatar}[name]
 
 
 def check_language_models(folder: Path, treatment: Treatment, level_if_missing: int = logging.WARNING) -> None:
@@ -24,7 +29,7 @@ def check_language_models(folder: Path, treatment: Treatment, level_if_missing: 
 
 def tell_how_to_translate(folder: Path, treatment: Treatment) -> None:
     """Log a command that works from the current folder. A decoder looks for relative paths where it is started."""
-    command = {"moses": moses.command, "travatar": travatar.command}[treatment.decoder]
+    command = decoder_module(treatment.decoder).command
     configuration = configuration_in(folder, treatment.decoder)
     if configuration.has_relative_paths():
         decode = f"(cd {shlex.quote(str(folder))} && {shlex.join(command(configuration.path.name))})"
