@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from retrain.corpus.tokens.icu import tokenize_lines
 from retrain.corpus.tokens.mapping import carried_over, overlaps
-from retrain.corpus.tokens.pieces import join_pieces
+from retrain.corpus.tokens.pieces import join_pieces, mark_of
 from retrain.corpus.tokens.spelling import OtherTextError, character_spans, common_spans
 from retrain.data.cells import to_cell
 from retrain.data.matrix import collect
@@ -178,3 +178,5 @@ def test_scripts_without_blanks_and_respelled_tokens():
         "猫 在 睡觉 。",
     ]
     assert character_spans("f( x)", ["f", "-LRB-", "x", "-RRB-"]) == ([0, 1, 3, 4], [1, 2, 4, 5])
+    lines = "▁un believ able ▁cat", "un@@ believ@@ able cat", "un ##believ ##able cat"
+    assert {join_pieces(line, mark_of([line])) for line in lines} == {"unbelievable cat"}
