@@ -207,7 +207,7 @@ class Session:
         if self.workspace.is_temporary:
             return
         differs = any(self.fold(symbol) != symbol.lower() for symbol in self.vocabulary.symbols if not symbol.isascii())
-        has_accents = any(without_accents(symbol) != symbol for symbol in self.vocabulary.symbols)
+        has_accents = differs and any(without_accents(symbol) != symbol for symbol in self.vocabulary.symbols)
         self.follow("word forms", {"normal form": 1 + has_accents} if differs else {}, title="the comparison of words")
 
     def tasks(self) -> list[Task]:

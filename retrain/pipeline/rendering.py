@@ -46,10 +46,9 @@ def _spans(tokens: list[str], line: str, cut: Segmentation) -> tuple[Spans, Span
 def _side(rows: Ragged, symbols: Sequence[str], written: Written | None, units: OutputUnits) -> _Side:
     tokens = spelled(rows, symbols)
     raw = written.text if written else [""] * rows.rows
-    plain = map(decode_entities, raw) if written and written.is_escaped else raw
-    lines, own_lines = (
-        [text or " ".join(own) for text, own in zip(each, tokens, strict=True)] for each in (plain, raw)
-    )
+    lines = own_lines = [text or " ".join(own) for text, own in zip(raw, tokens, strict=True)]
+    if written and written.is_escaped:
+        lines = [decode_entities(text) or line for text, line in zip(raw, own_lines, strict=True)]
     if units.kind in (OWN, OFFSETS):
         return _Side(
             [Segmentation(own or line.split()) for own, line in zip(tokens, lines, strict=True)], None, own_lines, []

@@ -68,6 +68,7 @@ class LineWriter(Sink[Piece]):
         self.needs_scores, self.needs_text = bool(outputs.scores), needs_text(outputs)
         self.needs_symbols = self.needs_text or outputs.as_words
         self._outputs, self._units, self._is_stream = outputs, loaded_units(outputs), is_stream
+        self._model_checksums = "".join(f" {zlib.crc32(each.content)}" for each in self._units if each.content)
         self._paths = outputs.links, outputs.posteriors, outputs.scores
 
     def render(self, batch: AlignedBatch, processes: ProcessPool) -> tuple[Piece, list[Mismatch]]:
@@ -81,7 +82,7 @@ class LineWriter(Sink[Piece]):
     def once(
         self, steps: Store, name: str, digest: str, compute: Callable[[], tuple[Piece, list[Any]]]
     ) -> tuple[Piece, list[Any]]:
-        digest += "".join(f" {zlib.crc32(each.content)}" for each in self._units if each.content)
+        digest += self._model_checksums
         if (kept := steps.find(name, _KeptPiece)) and kept.digest.tobytes() == digest.encode():
             return [part.tobytes() for part in kept[1:4]], json.loads(kept.faults.tobytes())
         piece, faults = compute()

@@ -141,17 +141,18 @@ def fit_mix(job: Fitting, only: Collection[str] | None) -> tuple[Mix, KeptMix]:
     """Fit every source, or `only` those with these names, and leave their columns in the work folder."""
     sources: dict[str, Source] = {}
     loaders: dict[str, Callable[[Task], Matrices]] = {}
+    recipes: dict[str, str] = {}
     given = len(job.session.inputs.evidence)
     for kind in SOURCES:
         job = job._replace(earlier=sources, mixed=KeptMix(Mix(sources).mixer(given), dict(loaders)).mixed)
         source = kind.fit(job) if only is None or kind.name in only else None
-        recipe = source and source.recipe()
+        if recipe := source and source.recipe():
+            recipes[kind.name] = recipe
         job.session.follow(f"source {kind.name}", {"recipe": recipe} if recipe else {}, title="the mix")
         if source:
             sources[kind.name] = source
             loaders |= source.keep(job)
     # The loop cannot notice a source that the work folder had, and that is no longer registered.
-    recipes = {name: recipe for name, source in sources.items() if (recipe := source.recipe())}
     job.session.follow("sources", recipes, title="the mix")
     sharpened = with_parameters(MixConstants(smallest_cell=0.01), job.settings.parameters.guided)
     is_mean = job.is_mixed or len(Mix(sources).mixer(given).weighted()) > 1

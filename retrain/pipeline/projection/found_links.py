@@ -102,7 +102,7 @@ def project_after_training(
         corpus = Corpus(strings=sides[0], trees=[sides[1]], max_length=max_length, unescape=False)
         with open_session(corpus, Resources(jobs=runner.jobs, progress=runner.progress), need_trees=False) as session:
             trained, found = train_model(session, training), defaultdict(list)
-            for problem in (each for each in session.problems if each.kind != EMPTY):
+            for problem in session.problems:
                 found[(problem.pair - 1) // SHARD_PAIRS].append(problem)
 
             def linked() -> _Linked:

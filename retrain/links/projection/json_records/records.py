@@ -145,7 +145,7 @@ class JsonRecord(Annotated):
             ]
             return {}
         if not all(fits := fitting(self._counting)) and any(span.quoted for span in found):
-            others = (*OTHERS, TOKENS) if self._path else (OffsetUnit("characters"),)
+            others = (*OTHERS, TOKENS) if self._path else (CHARACTERS,)
             if better := next((each for each in others if all(fitting(each))), None):
                 self.warnings.append(
                     f"the offsets count {better}, as the spans' own texts show, and so do those written"
