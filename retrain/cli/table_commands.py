@@ -14,7 +14,7 @@ from retrain.tables.settings import DECODERS, ROLES
 
 _KIND_OF_OPTION = {
     **dict.fromkeys(("minimal", "compose", "max_size", "max_depth", "max_nodes", "max_scope", "max_height"), "ghkm"),
-    **dict.fromkeys(("unary", "attach", "spmt", "keep_root", "string_trees", "restructure"), "ghkm"),
+    **dict.fromkeys(("unary", "attach", "spmt", "keep_root", "string_trees", "restructure", "back_off"), "ghkm"),
     **dict.fromkeys(("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior"), "ghkm"),
     **dict.fromkeys(("max_symbols", "max_variables", "min_gap"), "hiero"),
 }
@@ -130,6 +130,14 @@ scoring = section(
     shared.file("--test-set", help="Keep the rules that fit these source sentences."),
     shared.count("--memory", "Megabytes for sorting; the rest goes to disk.", 800, least=100),
 )
+back_off = section(
+    "Table",
+    click.option(
+        "--back-off/--no-back-off",
+        default=None,
+        help="Let rules that differ only in labels and brackets share their counts.  [default: with --decoder]",
+    ),
+)
 decoding = section(
     "Decoder",
     shared.choice(
@@ -180,7 +188,7 @@ def extract() -> None:
 
 
 @extract.command(cls=Command, usual=f"{_USUAL} --minimal --compose --binarize --restructure")
-@shared.group(shared.corpus_of_rules, shared.string_trees, tree_rules, binarize, common, glue)
+@shared.group(shared.corpus_of_rules, shared.string_trees, tree_rules, binarize, common, back_off, glue)
 @shared.file("--unknown-labels", help="Also write Moses' labels for unknown words.")
 @shared.flag("--tree-fragments", help="Add each rule's tree to a Moses table.")
 @machine
@@ -225,7 +233,15 @@ def hiero(**options: Any) -> "retrain.Summary":
     ),
 )
 @shared.group(
-    direction, tree_rules, hiero_rules, loose, max_phrase, selection("--count-threshold"), scoring, shared.resources
+    direction,
+    tree_rules,
+    hiero_rules,
+    loose,
+    max_phrase,
+    selection("--count-threshold"),
+    scoring,
+    back_off,
+    shared.resources,
 )
 def run(**options: Any) -> "retrain.Summary":
     """Align, re-align, extract and score in one go.

@@ -48,5 +48,6 @@ def with_defaults(inputs: Corpus, rules: Extraction, table: Table) -> tuple[Extr
         elif rules.compose != 1 and rules.attach != "all" and not inputs.string_trees and rules.spmt is not False:
             rules = rules.filled({"spmt": True, "compose_spmt": True})
     defaults: dict[str, Any] = _TABLE | ({"count_per_word": _COUNT_PER_WORD} if rules.select == "expected" else {})
+    defaults |= {"back_off": True} if rules.kind == "ghkm" else {}
     defaults |= _RESTRUCTURED if rules.restructures else {}
     return rules, replace(table, **{name: value for name, value in defaults.items() if getattr(table, name) is None})

@@ -28,9 +28,9 @@ from retrain.extract.occurrences import Occurrences, Units, new_occurrences, ref
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
 from retrain.restructuring.model import Restructurer
-from retrain.tables.grouping.batches import WITH_ORIENTATIONS, fixed_point, group_equal, to_batch
+from retrain.tables.grouping.batches import fixed_point, group_equal, to_batch
 from retrain.tables.grouping.storage import HeldBatches
-from retrain.tables.scoring.orientations import orientations
+from retrain.tables.scoring.orientations import ORIENTATIONS, orientations
 from retrain.tables.scoring.probabilities import Scored
 from retrain.tables.serialisation.keys import COUNT_UNIT, Records, serialise
 from retrain.tables.serialisation.lines import render_lines
@@ -186,9 +186,9 @@ def _write_records(file: IO[bytes], path: Path, job: Job, sources: Sequence[_Sou
         for records, count, run, found, units in _serialised(job, sources):
             unit = found.unit[run]
             oriented = []
-            if job.schema == WITH_ORIENTATIONS:
+            if ORIENTATIONS[0] in job.schema.names:
                 oriented = list(orientations(units, unit, found.span_pairs[found.rules.values[run]]))
-            batch = to_batch(records, count, units.parser[unit], oriented)
+            batch = to_batch(records, count, units.parser[unit], job.schema, oriented)
             if not (job.held and job.held.hold(path, batch)):
                 writer.write_batch(batch)
             by_root = np.bincount(batch["root"].to_numpy(), batch["count"].to_numpy() / COUNT_UNIT)

@@ -25,7 +25,7 @@ from retrain.extract.settings import LONGEST_PHRASE, Extraction
 from retrain.restructuring.model import Restructurer
 from retrain.restructuring.training import train_restructurer
 from retrain.tables import glue
-from retrain.tables.grouping.batches import SCHEMA, WITH_ORIENTATIONS
+from retrain.tables.grouping.batches import record_schema
 from retrain.tables.grouping.storage import HeldBatches, room_for_records
 from retrain.tables.lexical_tables import moses_lexical_table
 from retrain.tables.parts import Job, Part, ShardLoader, part_path, write_part
@@ -124,8 +124,8 @@ def extract(
         tags = [vocabulary.symbols[label] for label in (TOP, *session.labels)]
         labels += [ROOT, *vocabulary.encode(restructurer.labels(tags))]
         loader = loader._replace(restructuring=(restructurer, vocabulary))
-    serialiser = make_serialiser(style, vocabulary.symbols, labels, source, not table.unscored)
-    schema = WITH_ORIENTATIONS if table.reordering else SCHEMA
+    serialiser = make_serialiser(style, vocabulary.symbols, labels, source, not table.unscored, bool(table.back_off))
+    schema = record_schema(bool(table.reordering), bool(table.back_off))
     may_hold = session.workspace.is_temporary and session.runner.is_local
     held = HeldBatches(room_for_records(table.memory)) if may_hold else None
     job = Job(loader, tables, serialiser, test, style.line if table.unscored else None, suffix, schema, barred, held)

@@ -74,6 +74,8 @@ def _shape(inputs: Corpus, rules: Extraction, table: Table) -> Shape:
         raise RetrainError("--string-trees does not go with --matrix, --spmt, --attach or --unary")
     if table.unscored and (table.min_count or table.count_per_word or table.top or table.smoothing):
         raise RetrainError("pruning and smoothing are for a scored table; leave out --unscored")
+    if table.back_off and (table.unscored or not is_ghkm):
+        raise RetrainError("--back-off is for a scored table of tree rules; leave it out")
     if (table.glue or table.unknown_labels) and (
         table.format not in ("moses", "stsg", table.decoder) or shape.source_tree or rules.kind == "phrases"
     ):

@@ -38,6 +38,8 @@ def claim_extraction(
         added["orientations"] = True
     if table.decoder:
         added["decoder"] = table.decoder
+    if table.back_off:
+        added["back-off"] = 1
     if not table.unscored:
         added["records"] = 2
     session.follow("extraction", added, only=PARTS)

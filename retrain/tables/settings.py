@@ -47,6 +47,10 @@ class Table:
     """The language model that the configuration names. It may be made later."""
     count_per_word: float | None = None
     """The least count of a rule, for each word of its source side."""
+    back_off: bool | None = None
+    """Whether tree rules with the same words and variables share their counts, whatever their labels and brackets. By
+    default they do in a decoder's table.
+    """
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FORMATS)

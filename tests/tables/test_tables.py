@@ -97,7 +97,15 @@ def test_filtering_keeps_the_rules_that_fit_a_test_sentence(kind):
     assert 0 < len(kept) < len(whole) and kept == list(filter(fits, whole))
 
 
-@pytest.mark.parametrize("job", [["hiero"], ["phrases", "--reordering", "order"], ["ghkm", "--format", "tiburon"]])
+@pytest.mark.parametrize(
+    "job",
+    [
+        ["hiero"],
+        ["phrases", "--reordering", "order"],
+        ["ghkm", "--format", "tiburon"],
+        ["ghkm", "--format", "travatar", "--back-off"],
+    ],
+)
 def test_the_table_is_the_same_for_any_shards_buckets_threads_and_memory(monkeypatch, job):
     whole, spilled, append = output("extract", *job, *EXAMPLE, jobs=1), set(), shuffle._append
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20)

@@ -11,22 +11,24 @@ from retrain.base.compiled.decorators import kernel
 from retrain.tables.scoring.orientations import ORIENTATIONS
 from retrain.tables.serialisation.keys import COUNT_UNIT, Records
 
-SCHEMA = pa.schema(
-    [
-        pa.field(name, kind, nullable=False)
-        for name, kind in {
-            "key": pa.large_binary(),
-            "count": pa.int64(),
-            "target": pa.int64(),
-            "lex_source": pa.float64(),
-            "lex_target": pa.float64(),
-            "root": pa.int32(),
-            "words": pa.int32(),
-            "parsers": pa.int32(),
-        }.items()
-    ]
-)
-WITH_ORIENTATIONS = pa.schema([*SCHEMA, *(pa.field(name, pa.int64(), nullable=False) for name in ORIENTATIONS)])
+_COLUMNS = {
+    "key": pa.large_binary(),
+    "count": pa.int64(),
+    "target": pa.int64(),
+    "lex_source": pa.float64(),
+    "lex_target": pa.float64(),
+    "root": pa.int32(),
+    "words": pa.int32(),
+    "parsers": pa.int32(),
+}
+BARE = ("bare_source", "bare_target", "bare_rule")
+FINGERPRINTS = ("target", *BARE)
+"""The columns that identify something whose count in the whole corpus is needed for scoring."""
+
+
+def record_schema(has_orientations: bool, backs_off: bool) -> pa.Schema:
+    optional = dict.fromkeys([*ORIENTATIONS * has_orientations, *BARE * backs_off], pa.int64())
+    return pa.schema(pa.field(name, kind, nullable=False) for name, kind in (_COLUMNS | optional).items())
 
 
 @kernel
@@ -53,7 +55,9 @@ def fixed_point(counts: Array) -> Array:
     return np.maximum(np.rint(counts * COUNT_UNIT), 1).astype(np.int64)
 
 
-def to_batch(records: Records, count: Array, parser: Array, oriented: Sequence[Array] = ()) -> pa.RecordBatch:
+def to_batch(
+    records: Records, count: Array, parser: Array, schema: pa.Schema, oriented: Sequence[Array] = ()
+) -> pa.RecordBatch:
     """One row per distinct key, in order of first appearance.
 
     `oriented` has the chance of each of the ORIENTATIONS, if they are wanted.
@@ -78,8 +82,9 @@ def to_batch(records: Records, count: Array, parser: Array, oriented: Sequence[A
         records.words[first].astype(np.int32),
         merged(np.bitwise_or, 1 << parser),
         *(merged(np.add, np.rint(count * chance * COUNT_UNIT).astype(np.int64)) for chance in oriented),
+        *(getattr(records, name)[first] for name in BARE if name in schema.names),
     ]
-    return pa.record_batch(columns, WITH_ORIENTATIONS if oriented else SCHEMA)
+    return pa.record_batch(columns, schema)
 
 
 def keys_of(batch: pa.RecordBatch) -> Ragged:

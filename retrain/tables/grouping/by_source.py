@@ -1,8 +1,9 @@
 """From batches of records to buckets that can each be sorted and scored alone.
 
-A bucket has all the records of a range of source sides, each with the total count of its target side. Those totals come
-from buckets by target, and find their way back through buckets by batch. All three steps run on the workers. A source
-side that would overfill a bucket is split between two of its rules.
+A bucket has all the records of a range of source sides, each with the total count of its target side, and for
+back-off also of its bare sides and its bare rule. Those totals come from buckets by fingerprint, and find their way
+back through buckets by batch. All three steps run on the workers. A source side that would overfill a bucket is split
+between two of its rules.
 """
 
 from collections import Counter
@@ -20,7 +21,7 @@ from retrain.base.arrays.byte_buffer import padded
 from retrain.base.arrays.byte_order import places_among
 from retrain.base.arrays.ragged import Array, Ragged, starts
 from retrain.engine.runner import Runner, spread_sample
-from retrain.tables.grouping.batches import group_equal, keys_of
+from retrain.tables.grouping.batches import FINGERPRINTS, group_equal, keys_of
 from retrain.tables.grouping.shuffle import BUCKET, Runs, Shuffle, discard
 from retrain.tables.grouping.storage import StoredBatch, room_for_records
 from retrain.tables.serialisation.serialiser import SAME_RULE, SAME_SOURCE, leading_fields
@@ -33,11 +34,11 @@ _SAMPLED_BATCHES, _SAMPLES_PER_BUCKET = 4, 8
 """The ranges of the buckets are judged from one batch in so many."""
 _LARGEST_SOURCE = 2
 """A source side that fills more buckets than this is split."""
-_COUNTS = pa.schema({"target": pa.int64(), "count": pa.float64(), "batch": pa.int32(), "row": pa.int32()}).append(
-    BUCKET
+_COUNTS = pa.schema(
+    [("fingerprint", pa.int64()), ("count", pa.float64()), ("batch", pa.int32()), ("row", pa.int32()), BUCKET]
 )
 _TOTALS = pa.schema({"total": pa.float64(), "row": pa.int32()}).append(BUCKET)
-_COUNT_BYTES = 28
+_COUNT_BYTES, _TOTAL_BYTES = 28, 16
 
 
 class _Survey(NamedTuple):
@@ -90,52 +91,59 @@ def _bucket_of(rows: pa.RecordBatch) -> int:
 class _Plan(NamedTuple):
     batches: Sequence[StoredBatch]
     bounds: Ragged
-    by_target: Shuffle
+    counted: list[str]
+    """Those of the FINGERPRINTS that the records have."""
+    by_fingerprint: Shuffle
     by_batch: Shuffle
     by_source: Shuffle
 
 
+def _fingerprints(plan: _Plan, rows: pa.RecordBatch) -> Array:
+    """Return one column after another. Their seeds differ, so they can be counted together."""
+    return np.concatenate([rows[name].to_numpy() for name in plan.counted])
+
+
 def _counts_of(plan: _Plan, number: int) -> pa.RecordBatch:
-    """Return a row for each distinct target side of a batch, so that a frequent one cannot overfill a bucket."""
-    found = plan.batches[number].read(["count", "target"])
-    groups, first = group_equal(_writable(found["target"]))
-    target = found["target"].to_numpy().take(first)
+    """Return a row for each distinct fingerprint of a batch, so that a frequent one cannot overfill a bucket."""
+    found = plan.batches[number].read(["count", *plan.counted])
+    fingerprints = _fingerprints(plan, found)
+    groups, first = group_equal(fingerprints)
+    distinct = fingerprints.take(first)
+    counts = np.bincount(groups, np.tile(found["count"].to_numpy(), len(plan.counted)))
     places = np.full(len(first), number, np.int32), np.arange(len(first), dtype=np.int32)
     # The low bits are left for the hash table of `group_equal`.
-    bucket = (target >> 32 & 0x7FFFFFFF) * len(plan.by_target.buckets) >> 31
-    return pa.record_batch(
-        [target, np.bincount(groups, found["count"].to_numpy()), *places, bucket.astype(np.int32)], _COUNTS
-    )
+    bucket = (distinct >> 32 & 0x7FFFFFFF) * len(plan.by_fingerprint.buckets) >> 31
+    return pa.record_batch([distinct, counts, *places, bucket.astype(np.int32)], _COUNTS)
 
 
 def _deal_counts(plan: _Plan, group: int) -> Runs:
-    return plan.by_target.write(group, map(partial(_counts_of, plan), plan.by_batch.buckets_of(group)))
+    return plan.by_fingerprint.write(group, map(partial(_counts_of, plan), plan.by_batch.buckets_of(group)))
 
 
 def _totals_of(counts: pa.RecordBatch) -> pa.RecordBatch:
-    groups = group_equal(_writable(counts["target"]))[0]
+    groups = group_equal(_writable(counts["fingerprint"]))[0]
     total = np.bincount(groups, counts["count"].to_numpy())[groups]
     return pa.record_batch([total, counts["row"], counts["batch"]], _TOTALS)
 
 
 def _add_up(shared: tuple[_Plan, Runs], group: int) -> Runs:
     plan, counts = shared
-    return plan.by_batch.write(group, map(_totals_of, plan.by_target.read(counts, group)))
+    return plan.by_batch.write(group, map(_totals_of, plan.by_fingerprint.read(counts, group)))
 
 
 def _records_with(plan: _Plan, totals: pa.RecordBatch) -> pa.RecordBatch:
     schema = plan.by_source.schema
     batch = plan.batches[_bucket_of(totals)]
-    rows = batch.read([*schema.names[:-2], "target"])
+    kept = schema.names[: -1 - len(plan.counted)]
+    rows = batch.read([*kept, *plan.counted])
     batch.release()
-    groups = group_equal(_writable(rows["target"]))[0]
-    rows = rows.drop_columns(["target"])
+    groups = group_equal(_fingerprints(plan, rows))[0]
     keys = keys_of(rows)
     total = np.empty(len(totals))
     total[totals["row"].to_numpy()] = totals["total"].to_numpy()
-    records = pa.record_batch(
-        [*rows.columns, total.take(groups), places_among(plan.bounds, keys).astype(np.int32)], schema
-    )
+    bucket = places_among(plan.bounds, keys).astype(np.int32)
+    columns = [*rows.select(kept).columns, *total.take(groups).reshape(len(plan.counted), -1), bucket]
+    records = pa.record_batch(columns, schema)
     is_wanted = keys.lengths() > 0
     return records if is_wanted.all() else records.filter(is_wanted)
 
@@ -163,7 +171,9 @@ def _plan(
     batches: Sequence[StoredBatch], survey: _Survey, schema: pa.Schema, spill: Path, room: int, runner: Runner
 ) -> _Plan:
     records, size, bounds = survey
-    is_held = runner.is_local and size < room
+    counted = [name for name in FINGERPRINTS if name in schema.names]
+    # The room leaves enough for the counts of one column.
+    is_held = runner.is_local and size + records * (len(counted) - 1) * (_COUNT_BYTES + _TOTAL_BYTES) < room
     # Long runs spare a disk many small reads. In memory, they would only be copied once more.
     run_bytes = max(0 if is_held else min(room // (_COPIES * runner.jobs), 4 * _CACHED_BYTES), _CACHED_BYTES)
 
@@ -172,11 +182,13 @@ def _plan(
 
     # Fewer groups mean fewer pieces, but every worker should get some.
     writers = max(size // (4 * run_bytes), 2 * runner.workers)
-    count_buckets = records * _COUNT_BYTES // _CACHED_BYTES + 1
-    with_totals = schema.remove(schema.get_field_index("target")).append(_TOTALS[0]).append(BUCKET)
+    count_buckets = records * len(counted) * _COUNT_BYTES // _CACHED_BYTES + 1
+    totals = [(f"{name}_total", pa.float64()) for name in counted]
+    with_totals = pa.schema([*(field for field in schema if field.name not in counted), *totals, BUCKET])
     return _Plan(
         batches,
         padded(Ragged(starts(list(map(len, bounds))), np.frombuffer(b"".join(bounds), np.uint8))),
+        counted,
         shuffle("counts", _COUNTS, count_buckets, count_buckets),
         shuffle("totals", _TOTALS, len(batches), writers),
         shuffle("records", with_totals, len(bounds) + 1, len(bounds) + 1),
@@ -187,11 +199,14 @@ def _plan(
 def gathered(
     batches: Sequence[StoredBatch], schema: pa.Schema, spill: Path, megabytes: int, runner: Runner
 ) -> Iterator[Gathered]:
-    """In place of its `target`, a record has that side's `total`. Records with an empty key count only for totals."""
+    """Yield the buckets. In place of a fingerprint such as `target`, a record there has its count, `target_total`.
+
+    Records with an empty key count only for those totals.
+    """
     survey = _survey(batches, 8 * len(schema), runner)
     plan = _plan(batches, survey, schema, spill, room_for_records(megabytes), runner)
     counts = [*chain(*runner.map("grouping by target", _deal_counts, plan, plan.by_batch.groups))]
-    totals = [*chain(*runner.map("counting targets", _add_up, (plan, counts), plan.by_target.groups))]
+    totals = [*chain(*runner.map("counting targets", _add_up, (plan, counts), plan.by_fingerprint.groups))]
     discard(counts)
     records = [*chain(*runner.map("grouping by source", _deal_records, (plan, totals), plan.by_batch.groups))]
     discard(totals)

@@ -9,8 +9,6 @@ from typing import TypeAlias
 
 import pyarrow as pa
 
-from retrain.tables.grouping.batches import WITH_ORIENTATIONS
-
 _MEGABYTE = 1 << 20
 
 
@@ -23,12 +21,13 @@ def room_for_records(megabytes: int) -> int:
 class _InFile:
     part: Path
     place: int
+    schema: pa.Schema
 
     def read(self, columns: Sequence[str]) -> pa.RecordBatch:
-        fields = list(map(WITH_ORIENTATIONS.get_field_index, columns))
+        fields = list(map(self.schema.get_field_index, columns))
         options = pa.ipc.IpcReadOptions(included_fields=fields, use_threads=False)
         with pa.OSFile(str(self.part)) as file, pa.ipc.open_file(file, options=options) as reader:
-            return reader.get_batch(self.place)
+            return reader.get_batch(self.place).select(columns)
 
     def release(self) -> None:
         """The file stays, for a run that is resumed."""
@@ -65,10 +64,10 @@ class HeldBatches:
             return self._room >= 0
 
 
-def list_batches(parts: Sequence[Path], held: HeldBatches | None) -> list[StoredBatch]:
+def list_batches(parts: Sequence[Path], schema: pa.Schema, held: HeldBatches | None) -> list[StoredBatch]:
     batches: list[StoredBatch] = []
     for part in parts:
         batches += held.by_part[part] if held else []
         with pa.OSFile(str(part)) as file, pa.ipc.open_file(file) as reader:
-            batches += [_InFile(part, place) for place in range(reader.num_record_batches)]
+            batches += [_InFile(part, place, schema) for place in range(reader.num_record_batches)]
     return batches

@@ -11,7 +11,8 @@ from retrain.base.arrays.ragged import Array, Ragged, owners
 from retrain.base.compiled.decorators import filler, inline, kernel, step
 from retrain.base.compiled.intrinsics import bit_length, count_bits, load_word, zero_bytes
 from retrain.data.cells import to_cell, word_of
-from retrain.tables.grouping.batches import keys_of
+from retrain.tables.grouping.batches import BARE, keys_of
+from retrain.tables.scoring.back_off import BareCounts, backed_off
 from retrain.tables.scoring.orientations import ORIENTATIONS, orientation_scores
 from retrain.tables.scoring.split_sources import Piece, SplitSources
 from retrain.tables.serialisation.keys import COUNT_UNIT, source_words, target_words
@@ -192,7 +193,7 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
         for by_source in (False, scoring.as_moses)
     )
     source_count, keep = _within_sources(found, scoring)
-    target_count = column["total"].take(first) / COUNT_UNIT
+    target_count = column["target_total"].take(first) / COUNT_UNIT
     words = column["words"].take(first)
     values = {
         "count": count,
@@ -205,6 +206,9 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
         "p_root": count / scoring.root_counts[column["root"].take(first)],
         "words": target_words(words),
     }
+    if f"{BARE[0]}_total" in column:
+        bare = BareCounts(*(column[f"{name}_total"].take(first) / COUNT_UNIT for name in BARE))
+        values |= backed_off(count, source_count, bare, scoring.smoothing)
     if ORIENTATIONS[0] in column:
         oriented = {name: joined(np.add, name, variants[rules]) / COUNT_UNIT for name in ORIENTATIONS}
         values |= orientation_scores(count, oriented)

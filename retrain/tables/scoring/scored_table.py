@@ -41,7 +41,7 @@ def write_scored(session: Session, parts: list[Part], extraction: Job, plan: Tab
         table.top,
         table.smoothing or 0.0,
     )
-    batches = list_batches(list(map(part_path, session.tasks())), extraction.held)
+    batches = list_batches(list(map(part_path, session.tasks())), extraction.schema, extraction.held)
     spill = session.workspace.scratch.folder
     with gathered(batches, extraction.schema, spill, table.memory, session.runner) as records, atomic(path) as file:
         suffixes = Path(path).suffix, Path(table.reordering).suffix if table.reordering else None

@@ -20,6 +20,7 @@ from retrain.extract.occurrences import NO_NODE, NODE, RULES, STRING_NODE, Occur
 from retrain.tables.formats.styles import AS_TEXT, BY_TARGET, WORDS_FIRST
 from retrain.tables.serialisation.rule_sides import (
     RuleSides,
+    bare_fingerprint,
     enter_unit,
     lexical_weight,
     list_symbols,
@@ -53,7 +54,7 @@ _BUFFER = 1 << 25
 
 
 class Records(NamedTuple):
-    """Unless the speller weighs, only the keys and their fingerprints are set."""
+    """Unless the serialiser weighs, only the keys and their fingerprints are set."""
 
     keys: Ragged
     """Empty where the test set has no use for the rule."""
@@ -63,6 +64,10 @@ class Records(NamedTuple):
     root: Array
     words: Array
     """How many each side has: see `source_words` and `target_words`."""
+    bare_source: Array
+    bare_target: Array
+    bare_rule: Array
+    """The fingerprints without labels and brackets, if the serialiser backs off."""
     lex_source: Array
     """The lexical weight of the source, given the target."""
     lex_target: Array
@@ -112,7 +117,7 @@ def serialise(
     while first < found.used[RULES]:
         size = found.used[RULES] - first
         keys = Ragged(np.zeros(size + 1, np.int64), buffer.text)
-        records = Records(keys, *np.empty((4, size), np.int64), *np.empty((2, size)))
+        records = Records(keys, *np.empty((7, size), np.int64), *np.empty((2, size)))
         done = _serialise(found, first, units, words, serialiser, test, scratch, records)
         keys = Ragged(keys.start[: done + 1], buffer.text)
         yield slice(first, first + done), Records(keys, *(column[:done] for column in records[1:]))
@@ -330,6 +335,10 @@ def _serialise(
             records.root[done], records.words[done] = labels[TREE], to_cell(sizes[source], sizes[target])
             records.lex_source[done] = lexical_weight(sides, source, units, unit, gaps, words)
             records.lex_target[done] = lexical_weight(sides, target, units, unit, gaps, words)
+        if serialiser.backs_off:
+            records.bare_source[done] = bare_fingerprint(sides, source, source, sentences[source], gaps)
+            records.bare_target[done] = bare_fingerprint(sides, target, source, sentences[target], gaps)
+            records.bare_rule[done] = mix(mix(SEED, records.bare_source[done]), records.bare_target[done])
         if test is not None:
             size = list_symbols(sides.runs[source, : gaps + 1], sentences[source], scratch.symbols)
             buffer.at[0] = buffer.at[0] if can_apply(test, scratch.symbols[:size]) else start

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from retrain.base.arrays.fingerprints import SEED, mix, mix_all
 from retrain.base.arrays.ragged import Array, row
 from retrain.base.compiled.decorators import inline, record, step
 from retrain.data.cells import STRING, TREE, index_words, leaf_of, to_cell, word_of
@@ -139,3 +140,14 @@ def list_symbols(runs: Array, sentence: Array, symbols: Array) -> int:
             symbols[_rank(run, position) + number] = sentence[position]
         symbols[_rank(run, run.high) + number] = -1
     return _rank(runs[-1], runs[-1].high) + len(runs) - 1
+
+
+@step
+def bare_fingerprint(sides: RuleSides, side: int, source: int, sentence: Array, gaps: int) -> int:
+    """Identify a side by its words and variables alone. A variable is known by its place in the `source` side."""
+    fingerprint = mix(SEED, side)
+    for number, run in enumerate(sides.runs[side, : gaps + 1]):
+        fingerprint = mix_all(fingerprint, sentence[run.low : run.high])
+        if number < gaps:
+            fingerprint = mix(fingerprint, ~sides.gap_rank[source, run.gap])
+    return fingerprint

@@ -61,10 +61,12 @@ class Serialiser(NamedTuple):
     root_in_target: bool
     weigh: bool
     """Whether to find lexical weights."""
+    backs_off: bool
+    """Whether to find the fingerprints of the sides without their labels and brackets."""
 
 
 def make_serialiser(
-    style: Style, symbols: Sequence[str], labels: Sequence[int], source: int, weigh: bool
+    style: Style, symbols: Sequence[str], labels: Sequence[int], source: int, weigh: bool, backs_off: bool
 ) -> Serialiser:
     labels = [X, *labels]
     texts = [*map(style.word, symbols), *(style.label(symbols[label]) for label in labels)]
@@ -99,4 +101,5 @@ def make_serialiser(
         style.tight,
         "target_label" in templates[-1],
         weigh,
+        backs_off,
     )
