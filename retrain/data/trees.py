@@ -52,6 +52,11 @@ def leaves_after(layout: Layout, node: int) -> int:
     return layout.leaves_before[layout.close[node] + 1]
 
 
+def tag_positions(tokens: Array) -> Array:
+    """Return where the nodes stand whose only child is a word."""
+    return np.flatnonzero(is_open(tokens[:-2]) & is_word(tokens[1:-1]) & (tokens[2:] == CLOSE))
+
+
 def map_words(trees: Ragged, table: Array) -> Ragged:
     tokens = trees.values
     return Ragged(trees.start, np.where(is_word(tokens), to_token(table[symbol_of(tokens)], WORD), tokens))

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import SparseCounts, add_counts, sum_by_key
+from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_counts, sum_by_key
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files.output import atomic, compress
 from retrain.base.files.records import stored
@@ -178,19 +178,29 @@ def _write_lines(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> int:
     return rules
 
 
-def _write_records(file: IO[bytes], path: Path, job: Job, sources: Sequence[_Source]) -> Iterator[SparseCounts]:
-    """Yield the counts of root labels on the way."""
+@contextmanager
+def record_writer(path: Path, job: Job) -> Iterator[Callable[[pa.RecordBatch], None]]:
+    """Yield what stores a batch of records: in memory while there is room, and then in the file."""
     # lz4 is quicker, but in a run the parts share the disk with all the aligner's steps.
     options = pa.ipc.IpcWriteOptions(compression="zstd" if job.loader.realigned else "lz4", use_threads=False)
-    with pa.ipc.new_file(file, job.schema, options=options) as writer:
+    with atomic(path, durable=False) as file, pa.ipc.new_file(file, job.schema, options=options) as writer:
+
+        def write(batch: pa.RecordBatch) -> None:
+            if not (job.held and job.held.hold(path, batch)):
+                writer.write_batch(batch)
+
+        yield write
+
+
+def _write_records(path: Path, job: Job, sources: Sequence[_Source]) -> Iterator[SparseCounts]:
+    """Yield the counts of root labels on the way."""
+    with record_writer(path, job) as write:
         for records, count, run, found, units in _serialised(job, sources):
             unit = found.unit[run]
             oriented = []
             if ORIENTATIONS[0] in job.schema.names:
                 oriented = list(orientations(units, unit, found.span_pairs[found.rules.values[run]]))
-            batch = to_batch(records, count, units.parser[unit], job.schema, oriented)
-            if not (job.held and job.held.hold(path, batch)):
-                writer.write_batch(batch)
+            write(batch := to_batch(records, count, units.parser[unit], job.schema, oriented))
             by_root = np.bincount(batch["root"].to_numpy(), batch["count"].to_numpy() / COUNT_UNIT)
             yield sum_by_key(np.flatnonzero(by_root), by_root[by_root > 0])
 
@@ -203,9 +213,11 @@ def write_part(job: Job, task: Task) -> Part:
             return part
     shard = job.loader.shard(task)
     sources = _sources(job.loader, shard, job.loader.forests(task))
-    with atomic(path, durable=False) as file:
-        rules = _write_lines(file, job, sources) if job.line else 0
-        roots = add_counts([] if job.line else _write_records(file, path, job, sources))
+    if job.line:
+        with atomic(path, durable=False) as file:
+            rules, roots = _write_lines(file, job, sources), NO_COUNTS
+    else:
+        rules, roots = 0, add_counts(_write_records(path, job, sources))
     unlinked = np.setdiff1d(np.flatnonzero(shard.usable()), np.concatenate([each.units.pair for each in sources]))
     too_many = np.concatenate([each.units.pair[each.found.too_many] for each in sources])
     checksum = 0 if task.workspace.is_temporary else _checksum(path)

@@ -34,6 +34,7 @@ from retrain.tables.resuming import claim_extraction
 from retrain.tables.scoring.scored_table import write_scored
 from retrain.tables.serialisation.serialiser import make_serialiser
 from retrain.tables.settings import Table
+from retrain.tables.tags import corpus_tags
 from retrain.tables.test_set import read_test_set
 
 logger = logging.getLogger(__name__)
@@ -76,6 +77,12 @@ def _train_restructurer(session: Session, loader: ShardLoader) -> Restructurer:
     order = sorted(session.filled_shards, key=lambda index: index * GOLDEN_RATIO % 1)
     shards = ((loader.linked(tasks[index]), tasks[index].heads()) for index in order)
     return train_restructurer(loader.rules.restructure or "", shards, session.vocabulary.symbols)
+
+
+def _tags_for_word_rules(session: Session, plan: TablePlan, restructurer: Restructurer | None) -> list[int]:
+    """Only a table that translates from the corpus's trees has any."""
+    tags = corpus_tags(session) if plan.table.back_off and plan.rules.source == "trees" else []
+    return session.vocabulary.encode(sorted({*map(restructurer.tag_of, tags)} if restructurer else tags))
 
 
 def _warn_of_unused(session: Session, rules: Extraction) -> None:
@@ -136,7 +143,7 @@ def extract(
         # A strict run must fail before it has written anything.
         written = _join_parts(session, list(parts) if session.inputs.strict else parts, path)
     else:
-        written = write_scored(session, list(parts), job, plan, path)
+        written = write_scored(session, list(parts), _tags_for_word_rules(session, plan, restructurer), job, plan, path)
     logger.info("wrote %s rules", f"{written:,}")
     if table.format == "cdec":
         logger.info("scores are natural logs, not cdec's own -log10: give EgivenF and the others positive weights")

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import product
 from random import Random
 
 import pyarrow.parquet as pq
@@ -87,3 +88,46 @@ def test_pruning_and_the_test_set_leave_the_shared_counts_whole():
 def test_tables_that_cannot_back_off_refuse_it():
     assert "scored table of tree rules" in refused("extract", "ghkm", *EXAMPLE, "--back-off", "--unscored")
     assert "ghkm" in refused("run", *EXAMPLE, "--back-off", extract="hiero", out="out")
+
+
+TAGGED = {
+    "trees": ["(S (DT the) (NN dog) (VB barks))", "(S (NP (NN dog)) (VB sleeps))", "(S (DT the) (NN cat))"],
+    "strings": ["der Hund bellt", "Hund schläft tief", "die Katze"],
+    "links": ["0-0 1-1 2-2", "0-0 1-1", "0-0 1-1"],
+}
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"min_count": 5}, {"top": 1}, {"top": 1, "min_count": 2}, {"smoothing": 0}], ids=str
+)
+def test_a_known_word_has_a_rule_under_every_tag_whatever_is_pruned(options):
+    table = rows(**files(**TAGGED), source="trees", back_off=True, **options)
+    expected = {"dog": {"Hund"}, "cat": {"Katze"}, "barks": {"bellt"}, "sleeps": {"schläft"}, "the": {"der", "die"}}
+    for tag, (word, translations) in product(("DT", "NN", "VB"), expected.items()):
+        found = [row["target"] for row in table if row["source"] == f"({tag} {word})"]
+        assert found and set(found) <= translations and len(found) <= options.get("top", 2)
+    assert all(0 < row[name] <= 1 for row in table for name in row if name.startswith(("p_", "lex_")))
+    assert not any(row["source"] in ("(NP cat)", "(S cat)") for row in table)
+
+
+def test_a_word_rule_has_no_count_and_gives_way_to_an_extracted_one():
+    named = files(trees=["(S (N bank))"] * 3 + ["(S (V bank))"], strings=["Ufer"] * 3 + ["neigen"], links=["0-0"] * 4)
+
+    def as_verb(**options):
+        table = rows(**named, source="trees", minimal=True, back_off=True, **options)
+        return {row["target"]: row["count"] for row in table if row["source"] == "(V bank)"}
+
+    assert as_verb() == {"Ufer": 0, "neigen": 1}
+    assert as_verb(top=1) == {"neigen": 1}
+    assert as_verb(top=1, min_count=2) == {"Ufer": 0}
+
+
+@pytest.mark.parametrize(
+    ("decoder", "rule"), [("travatar", 'V ( "dog" ) ||| "Hund" |||'), ("moses", "dog [V] ||| Hund [X] |||")]
+)
+def test_word_rules_have_the_tags_of_the_restructured_trees_and_stand_in_order(monkeypatch, decoder, rule):
+    monkeypatch.setattr("retrain.restructuring.training._MOST_TAGS", 2)
+    monkeypatch.setattr("retrain.tables.word_rules._RULES_PER_FILE", 4)
+    retrain("extract", "ghkm", **files(**TAGGED), decoder=decoder, source="trees", restructure="head", output="table")
+    table = read("table")
+    assert sum(line.startswith(rule) for line in table) == 1 and table == sorted(table, key=str.encode)

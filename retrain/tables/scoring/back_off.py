@@ -12,9 +12,13 @@ decoder has no choice of labels to make, so a rare label says nothing against a 
 
 from typing import NamedTuple
 
+import numpy as np
+
 from retrain.base.arrays.ragged import Array
 
 PRIOR_STRENGTH = 4.0
+_UNSEEN = 0.1
+"""Stands for a count of 0, which only the rules of `word_rules.py` have."""
 
 
 class BareCounts(NamedTuple):
@@ -25,10 +29,18 @@ class BareCounts(NamedTuple):
     rule: Array
 
 
-def backed_off(count: Array, source_count: Array, bare: BareCounts, smoothing: float) -> dict[str, Array]:
-    """Return `p_target` and `p_source` for each rule."""
-    prior = bare.rule / (bare.source + smoothing)
+def _share(count: Array, total: Array, smoothing: float = 0.0) -> Array:
+    count = np.where(count > 0, count, _UNSEEN)
+    return count / (np.maximum(total, count) + smoothing)
+
+
+def backed_off(
+    count: Array, source_count: Array, root_count: Array, bare: BareCounts, smoothing: float
+) -> dict[str, Array]:
+    """Return `p_target`, `p_source` and `p_root` for each rule. The last is the plain relative frequency."""
+    prior = _share(bare.rule, bare.source, smoothing)
     return {
         "p_target": (count + PRIOR_STRENGTH * prior) / (source_count + PRIOR_STRENGTH),
-        "p_source": bare.rule / (bare.target + smoothing),
+        "p_source": _share(bare.rule, bare.target, smoothing),
+        "p_root": _share(count, root_count),
     }

@@ -19,6 +19,7 @@ from retrain.tables.serialisation.keys import COUNT_UNIT, source_words, target_w
 from retrain.tables.serialisation.serialiser import SAME_RULE, SAME_VARIANT
 
 _CHALLENGER, _HOLDER = range(2)
+_PRUNED = -1.0
 _BLANK, _DASH, _ZERO = b" -0"
 
 
@@ -128,6 +129,8 @@ class _Sorted(NamedTuple):
     """The first variant of each."""
     counts: Array
     """By rule."""
+    standing: Array
+    """By rule: its count, or _PRUNED if that is too low. The `top` rules of a source side are chosen by this."""
     source_start: Array
     """Source side n has the rules from source_start[n] to source_start[n + 1]."""
 
@@ -138,40 +141,46 @@ class _Sorted(NamedTuple):
             yield self.keys.at(self.order[self.variants[self.rules[start]]]).tobytes(), slice(start, end)
 
 
-def _sort_records(batch: pa.RecordBatch, source_fields: int) -> _Sorted:
+def _sort_records(batch: pa.RecordBatch, scoring: Scoring) -> _Sorted:
     keys = keys_of(batch)
     order = byte_order(keys)
     fields = np.zeros(len(batch), np.int64)
     _agreement(keys, order, fields)
     variants = np.flatnonzero(fields < SAME_VARIANT)
-    variant_counts = np.add.reduceat(batch["count"].to_numpy().take(order), variants)
+    record_counts = batch["count"].to_numpy().take(order)
+    variant_counts = np.add.reduceat(record_counts, variants)
     rules = np.flatnonzero(fields[variants] < SAME_RULE)
     counts = np.add.reduceat(variant_counts, rules) / COUNT_UNIT
-    source_start = np.append(np.flatnonzero(fields[variants[rules]] < source_fields), len(rules))
-    return _Sorted(keys, order, variants, variant_counts, rules, counts, source_start)
+    length = source_words(batch["words"].to_numpy().take(order[variants[rules]]))
+    is_frequent = counts >= np.maximum(scoring.min_count, scoring.count_per_word * length) - 1e-6
+    # Only the records of `word_rules.py` have no count. Such a rule stays, unless better ones fill the top.
+    is_word_rule = np.minimum.reduceat(record_counts, variants[rules]) == 0
+    standing = np.where(is_frequent | is_word_rule, counts, _PRUNED)
+    source_start = np.append(np.flatnonzero(fields[variants[rules]] < scoring.source_fields), len(rules))
+    return _Sorted(keys, order, variants, variant_counts, rules, counts, standing, source_start)
 
 
 def pieces_at_edges(batch: pa.RecordBatch, scoring: Scoring) -> list[Piece]:
-    found = _sort_records(batch, scoring.source_fields)
-    edges = ((key, np.sort(found.counts[own])) for key, own in found.at_edges())
+    found = _sort_records(batch, scoring)
+    edges = ((key, found.counts[own].sum(), np.sort(found.standing[own])) for key, own in found.at_edges())
     return [
-        Piece(key, counts.sum(), counts[max(len(counts) - (scoring.top or 0), 0) :].copy()) for key, counts in edges
+        Piece(key, total, rising[max(len(rising) - (scoring.top or 0), 0) :].copy()) for key, total, rising in edges
     ]
 
 
 def _within_sources(found: _Sorted, scoring: Scoring) -> tuple[Array, Array]:
-    """Return, by rule, the count of its source side, and whether it is among the `top` rules of that side."""
+    """Return, by rule, the count of its source side, and whether pruning keeps it."""
     source = owners(found.source_start)
     totals: Array = np.bincount(source, found.counts)
     rank = np.zeros(len(source), np.int64)
     if scoring.top is not None:
-        rank[np.lexsort((-found.counts, source))] = np.arange(len(source)) - found.source_start[source]
+        rank[np.lexsort((-found.standing, source))] = np.arange(len(source)) - found.source_start[source]
     if scoring.split:
         for key, own in found.at_edges():
-            total, ahead = scoring.split.elsewhere(key, found.counts[own])
+            total, ahead = scoring.split.elsewhere(key, found.standing[own])
             totals[source[own.start]] += total
             rank[own] += ahead
-    return totals[source], rank < (np.inf if scoring.top is None else scoring.top)
+    return totals[source], (found.standing != _PRUNED) & (rank < (np.inf if scoring.top is None else scoring.top))
 
 
 def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
@@ -179,7 +188,7 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
 
     Probabilities are found before pruning. Of occurrences with equal links, the best lexical weight counts.
     """
-    keys, order, variants, variant_counts, rules, count, _ = found = _sort_records(batch, scoring.source_fields)
+    keys, order, variants, variant_counts, rules, count, _, _ = found = _sort_records(batch, scoring)
     column = {name: batch[name].to_numpy() for name in batch.schema.names[1:]}
     rows = order[variants]
     first = rows[rules]
@@ -194,24 +203,24 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
     )
     source_count, keep = _within_sources(found, scoring)
     target_count = column["target_total"].take(first) / COUNT_UNIT
-    words = column["words"].take(first)
+    root_count = scoring.root_counts[column["root"].take(first)]
     values = {
         "count": count,
         "source_count": source_count,
         "target_count": target_count,
-        "p_source": count / (target_count + scoring.smoothing),
         "lex_source": joined(np.maximum, "lex_source", variants)[inverse_best],
-        "p_target": count / (source_count + scoring.smoothing),
         "lex_target": joined(np.maximum, "lex_target", variants)[best],
-        "p_root": count / scoring.root_counts[column["root"].take(first)],
-        "words": target_words(words),
+        "words": target_words(column["words"].take(first)),
     }
     if f"{BARE[0]}_total" in column:
         bare = BareCounts(*(column[f"{name}_total"].take(first) / COUNT_UNIT for name in BARE))
-        values |= backed_off(count, source_count, bare, scoring.smoothing)
+        values |= backed_off(count, source_count, root_count, bare, scoring.smoothing)
+    else:
+        values["p_source"] = count / (target_count + scoring.smoothing)
+        values["p_target"] = count / (source_count + scoring.smoothing)
+        values["p_root"] = count / root_count
     if ORIENTATIONS[0] in column:
         oriented = {name: joined(np.add, name, variants[rules]) / COUNT_UNIT for name in ORIENTATIONS}
         values |= orientation_scores(count, oriented)
-    keep &= count >= np.maximum(scoring.min_count, scoring.count_per_word * source_words(words)) - 1e-6
     parsers = joined(np.bitwise_or, "parsers", variants[rules])
     return Scored(keys, rows[best][keep], {name: value[keep] for name, value in values.items()}, parsers[keep])

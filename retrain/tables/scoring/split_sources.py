@@ -17,7 +17,7 @@ class Piece(NamedTuple):
     total: float
     """Of their counts."""
     highest: Array
-    """The ascending counts of those rules that `top` could keep."""
+    """The ascending counts of those rules that `top` could keep. A rule that is too rare to keep has a negative one."""
 
 
 class SplitSources:
