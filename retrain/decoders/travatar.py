@@ -9,6 +9,7 @@ from retrain.tables.plan import TablePlan
 
 NAME = "travatar.ini"
 _WEIGHTS = {"egfp": 0.25, "egfl": 0.1, "fgep": 0.1, "fgel": 0.1, "lm": 0.5, "p": -0.1, "w": 0.65, "unk": -3.0}
+_BACK_OFF_WEIGHTS = {"egfp": 0.27, "egfl": 0.08, "fgel": 0.09}
 _TREE_WEIGHTS = {"rootp": 0.0}
 _HIERO_WEIGHTS = {"glue": 0.0}
 
@@ -19,7 +20,7 @@ def configuration(plan: TablePlan, files: Files) -> Iterator[str]:
     if plan.shape.source_tree:
         # The decoder binarises its input itself. A mismatch with the table costs BLEU without a warning.
         sections["binarize"] = [plan.rules.binarize]
-        weights = weights | _TREE_WEIGHTS
+        weights = weights | _TREE_WEIGHTS | (_BACK_OFF_WEIGHTS if plan.table.back_off else {})
     else:
         sections |= {"tm_file": [files.table, files.glue], "tm_storage": ["fsm"], "in_format": ["word"]}
         sections |= {"binarize": ["none"], "hiero_span_limit": [plan.rules.max_phrase, limits.LONGEST_LENGTH]}

@@ -45,7 +45,7 @@ def test_the_probabilities_follow_their_equations(source):
         prior = rules[sides] / (sources[sides[0]] + 2)
         changed = {
             "p_target": (before["count"] + PRIOR_STRENGTH * prior) / (before["source_count"] + PRIOR_STRENGTH),
-            "p_source": rules[sides] / (targets[sides[1]] + 2),
+            "p_source": (before["p_source"] * rules[sides] / (targets[sides[1]] + 2)) ** 0.5,
         }
         assert after == pytest.approx(before | changed)
 

@@ -4,10 +4,10 @@ With s and t for the sides, s' and t' for their bare forms, and a for the smooth
 
     p(t' | s') = c(s', t') / (c(s') + a)
     p(t | s)   = (c(s, t) + k p(t' | s')) / (c(s) + k)
-    p(s | t)   = c(s', t') / (c(t') + a)
+    p(s | t)   = the geometric mean of c(s, t) / (c(t) + a) and c(s', t') / (c(t') + a)
 
-The second is the posterior mean under a Dirichlet prior of strength k. The third leaves the labels out altogether: the
-decoder has no choice of labels to make, so a rare label says nothing against a translation.
+The second is the posterior mean under a Dirichlet prior of strength k. That would not serve for the third, since a
+common target side has a high count even where the labelled source side is rare.
 """
 
 from typing import NamedTuple
@@ -21,8 +21,8 @@ _UNSEEN = 0.1
 """Stands for a count of 0, which only the rules of `word_rules.py` have."""
 
 
-class BareCounts(NamedTuple):
-    """By rule: the counts of all rules that have the same bare source, bare target, and both."""
+class Counts(NamedTuple):
+    """By rule: the counts of its source side, of its target side, and of both together."""
 
     source: Array
     target: Array
@@ -30,17 +30,16 @@ class BareCounts(NamedTuple):
 
 
 def _share(count: Array, total: Array, smoothing: float = 0.0) -> Array:
-    count = np.where(count > 0, count, _UNSEEN)
     return count / (np.maximum(total, count) + smoothing)
 
 
-def backed_off(
-    count: Array, source_count: Array, root_count: Array, bare: BareCounts, smoothing: float
-) -> dict[str, Array]:
+def backed_off(labelled: Counts, bare: Counts, root_count: Array, smoothing: float) -> dict[str, Array]:
     """Return `p_target`, `p_source` and `p_root` for each rule. The last is the plain relative frequency."""
-    prior = _share(bare.rule, bare.source, smoothing)
+    bare_count = np.where(bare.rule > 0, bare.rule, _UNSEEN)
+    prior = _share(bare_count, bare.source, smoothing)
+    count = np.where(labelled.rule > 0, labelled.rule, _UNSEEN * prior)
     return {
-        "p_target": (count + PRIOR_STRENGTH * prior) / (source_count + PRIOR_STRENGTH),
-        "p_source": _share(bare.rule, bare.target, smoothing),
+        "p_target": (labelled.rule + PRIOR_STRENGTH * prior) / (labelled.source + PRIOR_STRENGTH),
+        "p_source": np.sqrt(_share(count, labelled.target, smoothing) * _share(bare_count, bare.target, smoothing)),
         "p_root": _share(count, root_count),
     }

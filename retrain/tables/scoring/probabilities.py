@@ -12,7 +12,7 @@ from retrain.base.compiled.decorators import filler, inline, kernel, step
 from retrain.base.compiled.intrinsics import bit_length, count_bits, load_word, zero_bytes
 from retrain.data.cells import to_cell, word_of
 from retrain.tables.grouping.batches import BARE, keys_of
-from retrain.tables.scoring.back_off import BareCounts, backed_off
+from retrain.tables.scoring.back_off import Counts, backed_off
 from retrain.tables.scoring.orientations import ORIENTATIONS, orientation_scores
 from retrain.tables.scoring.split_sources import Piece, SplitSources
 from retrain.tables.serialisation.keys import COUNT_UNIT, source_words, target_words
@@ -213,8 +213,8 @@ def score(batch: pa.RecordBatch, scoring: Scoring) -> Scored:
         "words": target_words(column["words"].take(first)),
     }
     if f"{BARE[0]}_total" in column:
-        bare = BareCounts(*(column[f"{name}_total"].take(first) / COUNT_UNIT for name in BARE))
-        values |= backed_off(count, source_count, root_count, bare, scoring.smoothing)
+        bare = Counts(*(column[f"{name}_total"].take(first) / COUNT_UNIT for name in BARE))
+        values |= backed_off(Counts(source_count, target_count, count), bare, root_count, scoring.smoothing)
     else:
         values["p_source"] = count / (target_count + scoring.smoothing)
         values["p_target"] = count / (source_count + scoring.smoothing)
