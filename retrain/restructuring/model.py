@@ -15,13 +15,14 @@ from retrain.base.files.output import PathLike
 from retrain.base.files.records import stored
 from retrain.data.normal_form import word_key
 from retrain.data.vocabulary import Vocabulary
+from retrain.restructuring.annotation import Annotation, Dependencies
 from retrain.restructuring.binary_trees import NewLabels, best_binary_trees
-from retrain.restructuring.nodes import HeadedNodes, nodes_of, text_key
+from retrain.restructuring.nodes import HeadedNodes, governors, nodes_of, text_key
 from retrain.restructuring.spans import WEIGHTS, Described
 
 FILE_NAME = "restructuring.npz"
 RESTRUCTURING = "restructuring"
-_FORMAT, _VERSION = "retrain-restructuring", 1
+_FORMAT, _VERSION = "retrain-restructuring", 2
 
 
 @stored("keys weights")
@@ -46,6 +47,8 @@ class Restructurer:
     shortens_tags: bool
     """Whether tags are merged by their first letters."""
     spans: SpanWeights
+    annotation: Annotation | None = None
+    """Version 1 has none."""
 
     def tag_of(self, tag: str) -> str:
         return tag[:1] if self.shortens_tags else tag
@@ -55,7 +58,18 @@ class Restructurer:
 
     def labels(self, tags: Sequence[str]) -> list[str]:
         """Return every label that it can give to trees with these tags."""
-        return sorted({*map(self.tag_of, tags), *(self.phrase_of(*each) for each in self.function_words)})
+        phrases = (self.phrase_of(*each) for each in self.function_words)
+        return sorted({*map(self.tag_of, tags), *phrases, *self.annotated_labels()})
+
+    def annotated_labels(self) -> list[str]:
+        return self.annotation.labels() if self.annotation else []
+
+    def dependencies(self, nodes: HeadedNodes, symbols: Sequence[str]) -> Dependencies:
+        tags, tag = np.unique(nodes.label[nodes.tag], return_inverse=True)
+        merged = [self.tag_of(symbols[each]) for each in tags.tolist()]
+        names = sorted(set(merged))
+        tag = np.array(list(map(names.index, merged)), np.int64)[tag]
+        return Dependencies(names, tag, nodes.leaves.values, governors(nodes))
 
     def describe(self, nodes: HeadedNodes, symbols: Sequence[str]) -> Described:
         labels, label = np.unique(nodes.label, return_inverse=True)
@@ -73,6 +87,8 @@ class Restructurer:
         tags, words = (vocabulary.decode(part(keys)) for part in (first_of, second_of))
         names = map(self.tag_of, tags), map(self.phrase_of, tags, map(word_key, words))
         labels = NewLabels(*(np.array(vocabulary.encode(each), np.int64)[kind] for each in names))
+        if self.annotation:
+            self.annotation.annotate(self.dependencies(nodes, symbols), *labels, vocabulary)
         weights = np.zeros(WEIGHTS if len(self.spans.keys) else 0, np.float32)
         weights[self.spans.keys] = self.spans.weights
         return best_binary_trees(self.describe(nodes, symbols), weights, labels)
@@ -82,6 +98,7 @@ class Restructurer:
             "frequent_words": sorted(self.frequent_words),
             "function_words": sorted(self.function_words),
             "shortens_tags": self.shortens_tags,
+            "annotation": self.annotation and self.annotation._asdict(),
         }
 
     @classmethod
@@ -92,7 +109,11 @@ class Restructurer:
         if not (is_shaped and ((keys >= 0) & (keys < WEIGHTS) & (np.abs(weights) < 1e3)).all()):
             raise ValueError
         function_words = frozenset((str(tag), str(word)) for tag, word in header["function_words"])
-        return cls(frozenset(map(str, header["frequent_words"])), function_words, bool(header["shortens_tags"]), spans)
+        frequent_words = frozenset(map(str, header["frequent_words"]))
+        annotation = (
+            Annotation.restore(header["annotation"]) if "annotation" in header and header["annotation"] else None
+        )
+        return cls(frequent_words, function_words, bool(header["shortens_tags"]), spans, annotation)
 
 
 def save_restructurer(model: Restructurer, path: PathLike) -> None:

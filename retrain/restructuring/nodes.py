@@ -112,3 +112,12 @@ def nodes_of(trees: Ragged, heads: Ragged | None, symbols: Sequence[str]) -> Hea
     nodes = HeadedNodes(leaves, tag, label[used], first[used], end[used], parent[used], head[used], height)
     _find_heads(nodes, heads, symbols)
     return nodes
+
+
+def governors(nodes: HeadedNodes) -> Array:
+    """Return, by leaf, the leaf that it depends on. The head of a whole tree gets itself."""
+    governor = np.arange(len(nodes.tag))
+    above = nodes.head[nodes.parent]
+    is_highest = nodes.head != above
+    governor[nodes.head[is_highest]] = above[is_highest]
+    return governor

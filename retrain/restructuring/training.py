@@ -19,6 +19,7 @@ from retrain.data.normal_form import word_key
 from retrain.data.shard import Shard
 from retrain.restructuring.model import Restructurer, SpanWeights
 from retrain.restructuring.nodes import HeadedNodes, nodes_of
+from retrain.restructuring.noun_classes import Linked, learn_annotation
 from retrain.restructuring.spans import (
     FEATURES,
     WEIGHTS,
@@ -45,6 +46,8 @@ class _Sample(NamedTuple):
     nodes: HeadedNodes
     links: Ragged
     """By tree: its cells."""
+    strings: Ragged
+    """By tree: the words of its pair."""
 
 
 class _Fit(NamedTuple):
@@ -87,7 +90,7 @@ def _descend(trees: Described, links: Ragged, order: Array, fit: _Fit) -> None:
 def _fit_spans(model: Restructurer, samples: Sequence[_Sample], symbols: Sequence[str]) -> SpanWeights:
     fit = _Fit(np.zeros(WEIGHTS, np.float32), np.ones(WEIGHTS, np.float32), np.zeros(FEATURES, np.int64))
     random = np.random.RandomState(0)
-    for nodes, links in samples:
+    for nodes, links, _ in samples:
         useful = np.flatnonzero((nodes.leaves.lengths() <= _LONGEST) & (links.lengths() > 0))
         _descend(model.describe(nodes, symbols), links, random.permutation(useful), fit)
     keys = np.flatnonzero(fit.weights)
@@ -101,7 +104,7 @@ def _phrase_heads(nodes: HeadedNodes) -> Array:
 def _words_by_tag(samples: Sequence[_Sample], symbols: Sequence[str], only_heads: bool) -> dict[str, Counter[str]]:
     tagged = (
         pack(nodes.label[nodes.tag], nodes.leaves.values)[_phrase_heads(nodes) if only_heads else slice(None)]
-        for nodes, _ in samples
+        for nodes, _, _ in samples
     )
     words: dict[str, Counter[str]] = defaultdict(Counter)
     for key, count in zip(*add_counts(sum_by_key(keys, np.ones(len(keys))) for keys in tagged), strict=True):
@@ -114,15 +117,28 @@ def _is_closed(words: Counter[str]) -> bool:
     return sum(count for _, count in words.most_common(few)) >= share * words.total()
 
 
+def _linked(model: Restructurer, sample: _Sample, symbols: Sequence[str]) -> Linked:
+    nodes, links, strings = sample
+    tree = owners(links.start)
+    words = strings.values[strings.start[tree] + word_of(links.values)]
+    return Linked(model.dependencies(nodes, symbols), nodes.leaves.start[tree] + leaf_of(links.values), words)
+
+
 def train_restructurer(
-    method: str, shards: Iterable[tuple[Shard, Ragged | None]], symbols: Sequence[str]
+    method: str, shards: Iterable[tuple[Shard, Ragged | None]], symbols: Sequence[str], annotates: bool
 ) -> Restructurer:
-    """Learn from as many of these shards, each with its heads, as it takes. `method` is "head" or "learned"."""
+    """Learn from as many of these shards, each with its heads, as it takes. `method` is "head" or "learned".
+
+    If it `annotates`, a learned model also labels nouns and their modifiers by what they depend on.
+    """
     samples: list[_Sample] = []
     for shard, heads in shards:
         mean = shard.alignments.mean()
-        links = Ragged(mean.start, mean.cells).where(mean.p >= _SURE).take(owners(shard.parses.start))
-        samples.append(_Sample(nodes_of(shard.parses.trees, heads, symbols), links))
+        links = Ragged(mean.start, mean.cells).where(mean.p >= _SURE)
+        pairs = owners(shard.parses.start)
+        samples.append(
+            _Sample(nodes_of(shard.parses.trees, heads, symbols), links.take(pairs), shard.words.take(pairs))
+        )
         if sum(len(each.nodes.tag) for each in samples) >= _ENOUGH_LEAVES:
             break
     by_tag = _words_by_tag(samples, symbols, only_heads=False)
@@ -140,4 +156,8 @@ def train_restructurer(
         if 2 * as_heads[tag][word] > words[word]
     ]
     model = replace(model, frequent_words=frozenset(frequent), function_words=frozenset(function_words))
+    if annotates:
+        model = replace(
+            model, annotation=learn_annotation([_linked(model, each, symbols) for each in samples], symbols)
+        )
     return replace(model, spans=_fit_spans(model, samples, symbols))

@@ -36,6 +36,7 @@ from retrain.tables.serialisation.serialiser import make_serialiser
 from retrain.tables.settings import Table
 from retrain.tables.tags import corpus_tags
 from retrain.tables.test_set import read_test_set
+from retrain.tables.word_rules import WordLabels
 
 logger = logging.getLogger(__name__)
 
@@ -71,18 +72,19 @@ def root_of(session: Session, rules: Extraction) -> int:
     return session.root or (ROOT if rules.restructures else BLANK)
 
 
-def _train_restructurer(session: Session, loader: ShardLoader) -> Restructurer:
+def _train_restructurer(session: Session, loader: ShardLoader, annotates: bool) -> Restructurer:
     tasks = session.tasks()
     # In this order, the first few shards are spread over the whole corpus.
     order = sorted(session.filled_shards, key=lambda index: index * GOLDEN_RATIO % 1)
     shards = ((loader.linked(tasks[index]), tasks[index].heads()) for index in order)
-    return train_restructurer(loader.rules.restructure or "", shards, session.vocabulary.symbols)
+    return train_restructurer(loader.rules.restructure or "", shards, session.vocabulary.symbols, annotates)
 
 
-def _tags_for_word_rules(session: Session, plan: TablePlan, restructurer: Restructurer | None) -> list[int]:
-    """Only a table that translates from the corpus's trees has any."""
-    tags = corpus_tags(session) if plan.table.back_off and plan.rules.source == "trees" else []
-    return session.vocabulary.encode(sorted({*map(restructurer.tag_of, tags)} if restructurer else tags))
+def _word_labels(session: Session, plan: TablePlan, restructurer: Restructurer | None) -> WordLabels:
+    tags, annotated = corpus_tags(session) if plan.has_word_rules else [], []
+    if restructurer:
+        tags, annotated = sorted({*map(restructurer.tag_of, tags)}), restructurer.annotated_labels()
+    return WordLabels(*map(session.vocabulary.encode, (tags, annotated)))
 
 
 def _warn_of_unused(session: Session, rules: Extraction) -> None:
@@ -120,7 +122,8 @@ def extract(
         root_of(session, rules),
         realigned,
     )
-    restructurer = _train_restructurer(session, loader) if rules.restructures else None
+    # Finer labels pay only where counts are shared, and every word has a rule under each.
+    restructurer = _train_restructurer(session, loader, plan.has_word_rules) if rules.restructures else None
     suffix = Path(path).suffix
     source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
     barred = source if plan.bars_bare_variables else NO_SIDE
@@ -143,7 +146,7 @@ def extract(
         # A strict run must fail before it has written anything.
         written = _join_parts(session, list(parts) if session.inputs.strict else parts, path)
     else:
-        written = write_scored(session, list(parts), _tags_for_word_rules(session, plan, restructurer), job, plan, path)
+        written = write_scored(session, list(parts), _word_labels(session, plan, restructurer), job, plan, path)
     logger.info("wrote %s rules", f"{written:,}")
     if table.format == "cdec":
         logger.info("scores are natural logs, not cdec's own -log10: give EgivenF and the others positive weights")

@@ -22,6 +22,11 @@ class TablePlan(NamedTuple):
     bars_bare_variables: bool
     """Whether no rule's source side may be one variable."""
 
+    @property
+    def has_word_rules(self) -> bool:
+        """Whether every source word gets a rule under every tag."""
+        return bool(self.table.back_off) and self.rules.source == "trees"
+
 
 def plan_table(
     inputs: Corpus, rules: Extraction, table: Table, name: PathLike = "", realigned: bool = False

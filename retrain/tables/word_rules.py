@@ -1,10 +1,10 @@
 """A rule for each source word under every tag, so that no known word goes untranslated for the tag that it has.
 
-A word gets the translation e with the highest p(e | word) p(word | e) in the lexical tables. These rules join the
-extracted ones with the count 0, so they change no other rule's scores, and have only what back-off gives them.
+The strength of a translation e is p(e | word) p(word | e) in the lexical tables. These rules join the extracted ones
+with the count 0, so they change no other rule's scores, and have only the probability that back-off gives them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,31 +23,43 @@ from retrain.tables.grouping.batches import to_batch
 from retrain.tables.parts import Job, record_writer
 from retrain.tables.serialisation.keys import serialise
 
+_TRANSLATIONS, _LEAST_STRENGTH = 5, 0.02
+"""The most translations of a word, and how strong each must be beside its best."""
 _RULES_PER_FILE = 100_000
+
+
+class WordLabels(NamedTuple):
+    """The labels under which every word gets rules."""
+
+    tags: Sequence[int] = ()
+    """A word seldom has a tag that is new for it, so its best translation is enough."""
+    annotated: Sequence[int] = ()
+    """A word often stands in a new context, so under these it gets several, for the language model to choose from."""
 
 
 class _Work(NamedTuple):
     job: Job
     leaves: Array
     words: Array
-    """The translation of each leaf."""
-    tags: Array
-    folder: Path
+    """A translation of the leaf at the same index."""
+    labels: Array
+    prefix: Path
 
 
-def _best_translations(tables: LexicalTables, symbols: Sequence[str]) -> tuple[Array, Array]:
-    """Return each leaf that has a link, and its translation."""
+def _ranked_translations(tables: LexicalTables, symbols: Sequence[str]) -> tuple[Array, Array, Array]:
+    """Return leaves, their translations, and the rank of each among those of its leaf, from 0."""
     keys = tables.of_words.keys
     is_link = (first_of(keys) != BLANK) & (second_of(keys) != BLANK)
-    words, leaves = first_of(keys[is_link]), second_of(keys[is_link])
+    words, leaves = (part(keys[is_link]).astype(np.int32) for part in (first_of, second_of))
     # Single precision hides the order in which the shards' counts were added, and the text settles a tie.
     strength = (tables.of_words.counts * tables.of_leaves.counts)[is_link].astype(np.float32)
     strongest = np.zeros(len(symbols), np.float32)
     np.maximum.at(strongest, leaves, strength)
-    is_best = strength == strongest[leaves]
-    candidates = zip(leaves[is_best].tolist(), words[is_best].tolist(), strict=True)
-    best = dict(sorted(candidates, key=lambda pair: symbols[pair[1]]))
-    return np.array(list(best), np.int32), np.array(list(best.values()), np.int32)
+    close = np.flatnonzero(strength >= _LEAST_STRENGTH * strongest[leaves])
+    text_rank = np.argsort(sorted(range(len(symbols)), key=symbols.__getitem__))
+    order = close[np.lexsort((text_rank[words[close]], -strength[close], leaves[close]))]
+    leaves, words = leaves[order], words[order]
+    return leaves, words, np.arange(len(order)) - np.searchsorted(leaves, leaves)
 
 
 def _one_word_pairs(tags: Array, leaves: Array, words: Array) -> tuple[Occurrences, Units]:
@@ -65,11 +77,11 @@ def _one_word_pairs(tags: Array, leaves: Array, words: Array) -> tuple[Occurrenc
 
 def _write_file(work: _Work, number: int) -> Path:
     job = work.job
-    end = min((number + 1) * _RULES_PER_FILE, len(work.leaves) * len(work.tags))
-    leaf, tag = np.divmod(np.arange(number * _RULES_PER_FILE, end), len(work.tags))
-    found, units = _one_word_pairs(work.tags[tag], work.leaves[leaf], work.words[leaf])
+    end = min((number + 1) * _RULES_PER_FILE, len(work.leaves) * len(work.labels))
+    leaf, label = np.divmod(np.arange(number * _RULES_PER_FILE, end), len(work.labels))
+    found, units = _one_word_pairs(work.labels[label], work.leaves[leaf], work.words[leaf])
     words = translations(job.tables, units.words, units.leaves, units.matrices)
-    with record_writer(path := work.folder / f"word-rules-{number}.part", job) as write:
+    with record_writer(path := work.prefix.with_suffix(f".{number}.part"), job) as write:
         for run, records in serialise(found, units, words, job.serialiser, job.test):
             batch = to_batch(records, found.counts[run], units.parser[run], job.schema)
             for name in ("count", "parsers"):
@@ -79,9 +91,13 @@ def _write_file(work: _Work, number: int) -> Path:
     return path
 
 
-def write_word_rules(session: Session, job: Job, tags: Sequence[int]) -> list[Path]:
-    """Return the files of the records."""
-    leaves, words = _best_translations(job.tables, session.vocabulary.symbols)
-    work = _Work(job, leaves, words, np.array(tags, np.int32), session.workspace.scratch.folder)
-    files = -(-len(leaves) * len(tags) // _RULES_PER_FILE)
-    return list(session.runner.map("adding rules for words", _write_file, work, files))
+def write_word_rules(session: Session, job: Job, labels: WordLabels) -> Iterator[Path]:
+    """Yield the files of the records."""
+    if not labels.tags:
+        return
+    leaves, words, rank = _ranked_translations(job.tables, session.vocabulary.symbols)
+    for own, most in ((labels.tags, 1), (labels.annotated, _TRANSLATIONS)):
+        prefix = session.workspace.scratch.folder / f"word-rules-{most}"
+        work = _Work(job, leaves[rank < most], words[rank < most], np.array(own, np.int32), prefix)
+        if files := -(-len(work.leaves) * len(own) // _RULES_PER_FILE):
+            yield from session.runner.map("adding rules for words", _write_file, work, files)

@@ -50,7 +50,7 @@ def test_the_learned_brackets_follow_the_links(links, shape):
     # Only one bracketing agrees: the other's two leaves have the third between their partners.
     system(["(S (A a) (B b) (C c))"] * 50, ["x y z"] * 50, [links] * 50, decoder="travatar", restructure="learned")
     (tree,) = output("prepare", "out", stdin="(S (A a) (B b) (C c))")
-    assert re.sub(r"\(\S+ ", "(", re.sub(r"\(\w (\w)\)", r"\1", tree)) == f"({shape})"
+    assert re.sub(r"\(\S+ ", "(", re.sub(r"\(\S+ (\w)\)", r"\1", tree)) == f"({shape})"
 
 
 @filler
@@ -100,6 +100,13 @@ def test_the_tree_is_the_best_of_all_bracketings(seed):
     assert len(chosen) == len(tree.leaves()) - 1 and sum(map(score, chosen)) == pytest.approx(best, abs=1e-5)
 
 
+def counted_rules(path):
+    """Return the sides and the counts of the rules that were extracted, and not added for a word."""
+    rules = (line.split(" ||| ") for line in read(path))
+    counts = ((rule[:2], rule[3].split() if "=" in rule[2] else rule[4].split()[::-1]) for rule in rules)
+    return sorted((sides, own) for sides, own in counts if float(own[0]))
+
+
 @pytest.mark.parametrize("decoder", ["travatar", "moses"])
 def test_prepare_gives_the_trees_that_the_rules_came_from(decoder, small_shards):
     options = {"decoder": decoder, "source": "trees", "restructure": "learned"}
@@ -112,7 +119,7 @@ def test_prepare_gives_the_trees_that_the_rules_came_from(decoder, small_shards)
     assert output("leaves", prepared) == output("leaves", EXAMPLE[1])
     same = {"decoder": decoder, "source": "trees", "smoothing": 2}
     retrain("extract", "ghkm", *EXAMPLE[2:], trees=prepared, **same, output="again/table")
-    assert sorted(read("again/table")) == sorted(read("out/table"))
+    assert counted_rules("again/table") == counted_rules("out/table")
 
 
 def test_several_parsers_string_to_tree_tables_and_failed_parses():

@@ -25,18 +25,18 @@ from retrain.tables.scoring.probabilities import Scored, Scoring, pieces_at_edge
 from retrain.tables.scoring.split_sources import Piece, SplitSources
 from retrain.tables.serialisation.lines import first_string_rule, render_lines, render_rows, table_schema
 from retrain.tables.serialisation.serialiser import SAME_ROOT, SAME_SOURCE
-from retrain.tables.word_rules import write_word_rules
+from retrain.tables.word_rules import WordLabels, write_word_rules
 
 _SIZES = struct.Struct("<3q")
 
 
 def write_scored(
-    session: Session, parts: list[Part], tags: list[int], extraction: Job, plan: TablePlan, path: PathLike
+    session: Session, parts: list[Part], labels: WordLabels, extraction: Job, plan: TablePlan, path: PathLike
 ) -> int:
-    """Return the number of rules. Every source word gets a rule under each of the `tags`."""
+    """Return the number of rules. Every source word gets a rule under each of the `labels`."""
     table = plan.table
     scoring = Scoring(
-        np.bincount(*add_counts(part.roots for part in parts), minlength=max(tags, default=-1) + 1),
+        np.bincount(*add_counts(part.roots for part in parts), minlength=max([0, *labels.tags, *labels.annotated]) + 1),
         SAME_ROOT if plan.shape.source_tree else SAME_SOURCE,
         plan.shape.as_moses,
         table.min_count,
@@ -44,7 +44,7 @@ def write_scored(
         table.top,
         table.smoothing or 0.0,
     )
-    files = [*map(part_path, session.tasks()), *(write_word_rules(session, extraction, tags) if tags else ())]
+    files = [*map(part_path, session.tasks()), *write_word_rules(session, extraction, labels)]
     batches = list_batches(files, extraction.schema, extraction.held)
     spill = session.workspace.scratch.folder
     with gathered(batches, extraction.schema, spill, table.memory, session.runner) as records, atomic(path) as file:
