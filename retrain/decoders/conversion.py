@@ -3,7 +3,10 @@
 import logging
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from retrain.base import limits
+from retrain.base.arrays.ragged import Ragged
 from retrain.base.errors import error_at
 from retrain.corpus.encoder import Encoder, word_lists
 from retrain.corpus.formats.egret import egret_lines
@@ -11,8 +14,8 @@ from retrain.corpus.lines import OVERSIZE, Source, name_of, read_lines
 from retrain.corpus.opening import Opened, require_trees
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.sentences import Reading
-from retrain.data.tokens import CLOSE, OPEN, WORD
-from retrain.data.trees import binarize_trees, primed, with_root
+from retrain.data.tokens import CLOSE, OPEN, WORD, symbol_of, to_token
+from retrain.data.trees import binarize_trees, primed, tag_positions, with_root
 from retrain.data.vocabulary import TOP, Memo, Vocabulary
 from retrain.decoders.folder import Treatment
 from retrain.grammar.transducer import Token, decode_tree
@@ -32,6 +35,14 @@ def _xml(tokens: Sequence[Token]) -> str:
     return " ".join(pieces[kind].format(escapes.moses(text)) for kind, text in tokens)
 
 
+def _with_known_tags(trees: Ragged, known: Sequence[int]) -> Ragged:
+    """Put the first of the known tags in place of any other, which no rule would fit."""
+    at = tag_positions(trees.values)
+    tokens = trees.values.copy()
+    tokens[at[~np.isin(symbol_of(tokens[at]), known)]] = to_token(known[0], OPEN)
+    return Ragged(trees.start, tokens)
+
+
 def tree_lines(
     opened: Opened, reading: Reading, treatment: Treatment, restructurer: Restructurer | None
 ) -> Iterator[str]:
@@ -46,8 +57,10 @@ def tree_lines(
     is_moses = treatment.decoder == "moses"
     encoder = Encoder(vocabulary, reading)
     root = vocabulary.numbers[treatment.root]
+    tags = vocabulary.encode(treatment.tags)
     for scanned, heads in encoder.all_best_trees(opened):
-        trees = with_root(restructurer.apply(scanned.trees, heads, vocabulary) if restructurer else scanned.trees, root)
+        trees = _with_known_tags(scanned.trees, tags) if tags else scanned.trees
+        trees = with_root(restructurer.apply(trees, heads, vocabulary) if restructurer else trees, root)
         if is_moses and not restructurer:
             primed_labels = vocabulary.table(primed, sorted({TOP, root, *encoder.scanner.labels}))
             trees = binarize_trees(trees, treatment.binarize, primed_labels)

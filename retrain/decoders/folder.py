@@ -12,20 +12,17 @@ from retrain.corpus.parsers import check_parser
 from retrain.corpus.settings import BINARIZATIONS
 from retrain.tables.settings import DECODERS
 
-RECORD, VERSION = "decoder.json", 2
-_NEW_IN_VERSION_2 = {
-    "restructures": False,
-    "entities": {},
-    "target_words": [],
-    "tokenize": False,
-    "parse": "",
-    "source": "",
+RECORD, VERSION = "decoder.json", 3
+_NEW_IN_VERSION: dict[int, dict[str, object]] = {
+    2: {"restructures": False, "entities": {}, "target_words": [], "tokenize": False, "parse": "", "source": ""},
+    3: {"tags": []},
 }
+"""The fields that each version added, with the values that earlier files stand for."""
 
 
 @stored(
     "decoder kind source_tree target_tree root binarize strip_tags leaves unescape "
-    "restructures entities target_words tokenize parse source"
+    "restructures entities target_words tokenize parse source tags"
 )
 class Treatment(NamedTuple):
     """What the table's text and trees went through."""
@@ -51,6 +48,8 @@ class Treatment(NamedTuple):
     """The parser of the tree side, or "" if the user brought the trees."""
     source: str
     """The side that the decoder translates from."""
+    tags: list[str]
+    """If every word has a rule under each of the corpus's tags: those tags. The first stands in for any other."""
 
 
 class Files(NamedTuple):
@@ -75,7 +74,9 @@ def read_treatment(folder: PathLike) -> Treatment:
         values = json.loads(path.read_bytes())
         if values["version"] > VERSION:
             raise RetrainError(f"{path}: a newer retrain wrote this file; upgrade")
-        treatment = from_json(Treatment, _NEW_IN_VERSION_2 | values if values["version"] == 1 else values)
+        for version, fields in _NEW_IN_VERSION.items():
+            values = fields | values if values["version"] < version else values
+        treatment = from_json(Treatment, values)
         check_parser(treatment.parse or None)
         if treatment.decoder in DECODERS and treatment.binarize in BINARIZATIONS:
             return treatment

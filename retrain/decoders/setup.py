@@ -18,6 +18,7 @@ from retrain.restructuring.model import FILE_NAME, Restructurer, save_restructur
 from retrain.tables.pipeline import root_of
 from retrain.tables.plan import TablePlan
 from retrain.tables.settings import Table
+from retrain.tables.tags import corpus_tags
 
 logger = logging.getLogger(__name__)
 _LM = "lm.arpa"
@@ -93,6 +94,7 @@ def set_up_decoder(session: Session, plan: TablePlan, path: PathLike, restructur
         inputs.tokenize,
         inputs.parse or "",
         rules.source or "",
+        corpus_tags(session) if plan.has_word_rules else [],
     )
     write_treatment(folder, treatment)
     check_language_models(folder, treatment, logging.WARNING if table.lm else logging.INFO)

@@ -131,3 +131,34 @@ def test_word_rules_have_the_tags_of_the_restructured_trees_and_stand_in_order(m
     retrain("extract", "ghkm", **files(**TAGGED), decoder=decoder, source="trees", restructure="head", output="table")
     table = read("table")
     assert sum(line.startswith(rule) for line in table) == 1 and table == sorted(table, key=str.encode)
+
+
+@pytest.mark.parametrize("options", [{}, {"restructure": "learned"}], ids=str)
+def test_prepare_replaces_a_tag_that_the_corpus_lacks(options):
+    def prepared(tag, *words):
+        retrain("extract", "ghkm", *words, **files(**TAGGED), **options, decoder="travatar", output="out/table")
+        return output("prepare", "out", stdin=f"(S (DT the) ({tag} dog))")
+
+    # NN and VB have the most distinct words, and NN comes first in the alphabet.
+    assert prepared("UH") == prepared("NN") != prepared("VB")
+    assert "(UH dog)" in prepared("UH", "--no-back-off")[0]
+
+
+def test_a_cluster_gives_the_same_table(small_shards, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("retrain.tables.word_rules._RULES_PER_FILE", 5000)
+    job = "extract", "ghkm", *EXAMPLE, "--decoder", "travatar", "--restructure", "learned"
+    retrain(*job, output="here/table")
+    settings = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, processes=False, **settings) as cluster:
+        retrain(*job, scheduler=cluster.scheduler_address, output="there/table")
+    assert read("there/table") == read("here/table")
+
+
+def test_a_work_folder_without_back_off_extracts_again():
+    job = "extract", "ghkm", *EXAMPLE, "--decoder", "travatar"
+    retrain(*job, "--no-back-off", work_dir="work", output="out/table")
+    assert "extraction is now computed differently" in retrain(*job, work_dir="work", output="out/table").stderr
+    retrain(*job, output="fresh/table")
+    assert read("out/table") == read("fresh/table")
