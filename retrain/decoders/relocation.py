@@ -43,6 +43,9 @@ class Configuration:
     def language_models(self) -> list[Path]:
         return [self.path.parent / entry.path for entry in self._entries if entry.is_lm]
 
+    def tables(self) -> list[str]:
+        return [entry.path for entry in self._entries if not entry.is_lm]
+
     def has_relative_paths(self) -> bool:
         return not all(os.path.isabs(entry.path) for entry in self._entries)
 

@@ -31,6 +31,10 @@ def tell_how_to_translate(folder: Path, treatment: Treatment) -> None:
     """Log a command that works from the current folder. A decoder looks for relative paths where it is started."""
     command = decoder_module(treatment.decoder).command
     configuration = configuration_in(folder, treatment.decoder)
+    if treatment.decoder == "moses" and (cut := [path for path in configuration.tables() if "=" in path]):
+        # Relative paths would not help, since the tuning script filters from another folder.
+        remedy = "before you tune or filter, rename it and run `retrain prepare FOLDER --as config`"
+        logger.warning("%s: Moses reads this path, but its filter cuts it at the =; %s", cut[0], remedy)
     if configuration.has_relative_paths():
         decode = f"(cd {shlex.quote(str(folder))} && {shlex.join(command(configuration.path.name))})"
     else:

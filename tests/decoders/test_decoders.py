@@ -128,6 +128,17 @@ def test_a_folder_with_a_blank_is_decoded_from_within(small):
     assert "(cd 'my out' && moses -f moses.ini)" in told and "path=table.gz " in Path("my out/moses.ini").read_text()
 
 
+@pytest.mark.parametrize("decoder", ["moses", "travatar"])
+def test_a_path_that_moses_filter_would_cut_gets_a_warning_until_it_is_renamed(small, decoder):
+    told = retrain("extract", "hiero", *small, decoder=decoder, quiet=True, output="rate=0.1/table.gz").stderr
+    assert ("rate=0.1/table.gz: Moses reads this path, but its filter cuts it" in told) == (decoder == "moses")
+    shutil.move("rate=0.1", "slow")
+    assert "filter" not in retrain("prepare", "slow", "--as", "config").stderr
+    assert "rate=" not in Path(f"slow/{decoder}.ini").read_text()
+    shutil.move("slow", "a=b")
+    assert ("its filter cuts it" in retrain("prepare", "a=b", "--as", "config").stderr) == (decoder == "moses")
+
+
 def test_what_a_decoder_cannot_do_is_refused(small):
     for words, message in {
         "phrases --decoder travatar -o t": "give --decoder moses",
