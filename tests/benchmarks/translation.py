@@ -7,18 +7,18 @@ import re
 import sys
 from functools import cache
 from itertools import islice
-from pathlib import Path
 
-from bleu import Task
-from measure import WITHOUT_RULE_MODEL, ablated, header, leaves, lines, options, records, retrain, row, timed, write
+from bleu import Task, eflomal_with_travatar, parsed_task, travatar_training
+from measure import WITHOUT_RULE_MODEL, ablated, header, leaves, lines, options, records, retrain, row, write
 from retrain import example_file
 
 chosen = options(
     __doc__,
-    parts=["own", "tanaka", "multi30k", "restructured", "decoder", "papers", "french"],
+    parts=["own", "german", "czech", "japanese", "restructured", "decoder", "papers", "french"],
     needs_shared=False,
     travatar="a folder with `travatar` and KenLM's `lmplz` and `build_binary`",
     training="Travatar's built source tree, for train-travatar.pl",
+    eflomal="the program eflomal-align, for the parts with dependency parses",
     trees="your own parses, a tree a line or CoNLL-U",
     strings="their translations",
 )
@@ -65,12 +65,8 @@ def ours(task, name, *words):
 
 
 def theirs(task, name, links):
-    """Travatar's links have the leaf first."""
-    write("turned", (re.sub(r"(\d+)-(\d+)", r"\2-\1", line) for line in lines(links)))
-    given = {"work_dir": name, "travatar_dir": chosen.training, "align_file": "turned", "no_lm": "true"}
-    given |= {"src_file": task.corpus[1], "trg_file": task.corpus[3]}
-    script = chosen.training / "script" / "train" / "train-travatar.pl"
-    return Path(name, "model", "rule-table.gz"), timed("perl", script, *(f"-{k}={v}" for k, v in given.items()))
+    model, cost = travatar_training(chosen.training, task, name, links)
+    return model / "rule-table.gz", cost
 
 
 def own():
@@ -84,38 +80,50 @@ def own():
     task.compare(strings.name, {"`run --decoder travatar`": "own/run/table.gz", "the same, `--from-links`": from_links})
 
 
-def compare_trees(task, title, methods):
-    """All tables are cut from the posteriors of one run. Return its cost, and that of each table."""
-    run = f"{task.folder}/run"
+def compare_trees(task, methods, others):
+    """Each method's table is cut from the posteriors of one run. Return the cost of that run, and of each table."""
+    run = task.folder / "run"
     whole = retrain("run", *task.corpus, "--decoder", "travatar", "--restructure", "learned", "--out", run)
-    tables, costs = {}, {}
-    for method in methods:
-        tables[method], costs[method] = ours(task, method, "--matrix", f"{run}/matrix.txt", "--restructure", method)
-    task.compare(title, {f"`--restructure {name}`": path for name, path in tables.items()})
+    tables, costs = dict(others), {}
+    for number, method in enumerate(methods):
+        words = f"--restructure {method}"
+        tables[f"`{words}`"], costs[method] = ours(task, number, "--matrix", run / "matrix.txt", *words.split())
+    task.compare(task.folder, tables)
     return whole, costs
 
 
-def dependencies(name, training, tuning):
-    folder = chosen.shared / "corpora" / name
-    pairs = list(zip(records(folder / "trees.conllu.gz"), lines(folder / "strings.txt.gz"), strict=True))
-    parts = {"train": slice(training), "lm": slice(training), "test": slice(-10 if chosen.pairs else tuning, None)}
-    compare_trees(Task(name, pairs, parts, chosen.travatar), name, ("none", "head", "learned"))
+def dependencies(language):
+    task, others, seconds = parsed_task(chosen.shared, language, chosen.travatar), {}, "skipped"
+    if chosen.eflomal and chosen.training:
+        model, plain, cpu = eflomal_with_travatar(chosen.eflomal, chosen.training, task)
+        others, seconds = {"eflomal with Travatar's training": model / "rule-table.gz"}, f"{cpu:.0f}"
+        task.prepared_by[model / "rule-table.gz"] = plain
+    whole, costs = compare_trees(task, ("none", "head", "learned --no-back-off", "learned"), others)
+    added = costs["learned"].cpu - costs["learned --no-back-off"].cpu
+    header("CPU s of eflomal and Travatar's training", "of `run`", "back-off adds")
+    row(seconds, f"{whole.cpu:.0f}", f"{added / (whole.cpu - added):.0%}")
 
 
-def tanaka():
-    dependencies("tanaka-ja", 50_000, 50_500)
+def german():
+    dependencies("German")
 
 
-def multi30k():
-    dependencies("multi30k-de", 29_000, 30_014)
+def czech():
+    dependencies("Czech")
+
+
+def japanese():
+    dependencies("Japanese")
 
 
 def restructured():
-    whole, costs = compare_trees(kyoto_task(), "kyoto", ("none", "learned"))
-    added = costs["learned"].cpu - costs["none"].cpu
+    whole, costs = compare_trees(kyoto_task(), ("none --no-back-off", "none", "learned --no-back-off", "learned"), {})
+    restructuring = costs["learned"].cpu - costs["none"].cpu
+    back_off = costs["learned"].cpu - costs["learned --no-back-off"].cpu
     prepare = retrain("prepare", "kyoto/run", "kyoto/train.trees", "-o", "prepared")
-    header("CPU s of `run` with `learned`", "re-structuring adds", "trees a second in `prepare`")
-    row(f"{whole.cpu:.0f}", f"{added / (whole.cpu - added):.0%}", f"{len(records('prepared')) / prepare.cpu:,.0f}")
+    header("CPU s of `run` with `learned`", "re-structuring adds", "back-off adds", "trees a second in `prepare`")
+    shares = (f"{added / (whole.cpu - added):.0%}" for added in (restructuring, back_off))
+    row(f"{whole.cpu:.0f}", *shares, f"{len(records('prepared')) / prepare.cpu:,.0f}")
 
 
 def decoder():
@@ -163,8 +171,8 @@ def french():
     task.compare("hansards-large", tables)
 
 
-retrain("run", "--example", "--decoder", "travatar", "--out", "warm")
-for part in (own, tanaka, multi30k, restructured, decoder, papers, french):
+retrain("run", "--example", "--decoder", "travatar", "--restructure", "learned", "--out", "warm")
+for part in (own, german, czech, japanese, restructured, decoder, papers, french):
     if part.__name__ in chosen.parts and (chosen.shared or part is own):
         part()
     elif part.__name__ in chosen.parts:
