@@ -3,10 +3,12 @@
 Both have the same tuning lines, 5-gram language model and beam. The ablation is of the German system.
 """
 
+import re
 import statistics
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 
 from bleu import PARSED, bleu_of, eflomal_with_travatar, parsed_task
@@ -24,7 +26,7 @@ if not (chosen.travatar and chosen.training and chosen.eflomal):
     sys.exit()
 if chosen.pairs:
     sys.exit("BLEU needs the whole corpora; leave out --pairs")
-SEEDS = 1, 2, 3
+RUNS, SEEDS = 3, range(1, 19)
 BEAM = "-pop_limit 200"
 
 
@@ -45,13 +47,18 @@ def theirs(task):
 
 
 def tuned_score(task, configuration, work, seed):
-    """Return the test BLEU after MERT. Its restarts and iterations are fewer than the script's, which take hours."""
+    """Return the test BLEU after MERT, or None if it lost the language model, as docs/decoding.md describes.
+
+    Its restarts and iterations are fewer than the script's own, which take hours.
+    """
     given = {"travatar-dir": chosen.training, "travatar-config": configuration, "working-dir": work / f"mert-{seed}"}
     given |= {"src": work / "tune", "ref": task.folder / "tune.strings", "nbest": 100, "max-iters": 8}
     given |= {"decoder-options": BEAM, "tune-options": f"-restarts 3 -rand_seed {seed}"}
     script = chosen.training / "script/mert/mert-travatar.pl"
     timed("perl", script, "-no-filter-rt", *(f"-{name}={value}" for name, value in given.items()))
     tuned, output = work / f"mert-{seed}/travatar.ini", work / f"output-{seed}"
+    if not all(re.search(r"\blm=", path.read_text()) for path in tuned.parent.glob("run*.weights")):
+        return None
     decoder = chosen.travatar / "travatar", "-config_file", tuned, *BEAM.split()
     timed("sh", "-c", f'exec "$@" < {work}/test > {output}', "-", *decoder)
     return bleu_of(list(lines(output)), task.references)
@@ -66,8 +73,12 @@ def tuned_scores(task, model, folder):
     scripts = chosen.training / "script/train"
     rule_filter = f"{sys.executable} {scripts}/filter-rule-table.py {work}/both"
     timed("perl", scripts / "filter-model.pl", model / "travatar.ini", work / "start.ini", work / "rules", rule_filter)
-    with ThreadPoolExecutor(len(SEEDS)) as pool:
-        scores = list(pool.map(partial(tuned_score, task, work / "start.ini", work), SEEDS))
+    scores, seeds = [], iter(SEEDS)
+    with ThreadPoolExecutor(RUNS) as pool:
+        while tried := list(islice(seeds, RUNS - len(scores))):
+            scores += filter(None, pool.map(partial(tuned_score, task, work / "start.ini", work), tried))
+    if len(scores) < RUNS:
+        sys.exit(f"{folder}: only {len(scores)} of {len(SEEDS)} tunings kept the language model")
     return f"{statistics.mean(scores):.2f} ({min(scores):.2f} to {max(scores):.2f})"
 
 

@@ -74,7 +74,7 @@ def tune(decoder, kind, part, iterations):
     )
     if decoder == "travatar":
         given = {"travatar-dir": chosen.training, "travatar-config": start, "working-dir": work}
-        given |= {"src": source, "ref": references, "max-iters": iterations, "tune-options": "-restarts 3"}
+        given |= {"src": source, "ref": references, "max-iters": iterations, "decoder-options": "-search cp"}
         more = ["-in-format=word", "-no-filter-rt"] if kind == "hierarchical" else []
         script = chosen.training / "script/mert/mert-travatar.pl"
         timed("perl", script, *(f"-{k}={v}" for k, v in given.items()), *more)

@@ -1,4 +1,4 @@
-"""Rows, offsets, dictionaries, spellings and parsers that once were trusted too far."""
+"""Rows, offsets, dictionaries, spellings and parsers are checked before they are trusted."""
 
 import re
 import shutil
