@@ -14,7 +14,9 @@ STORED = DATA / "version-1"
 CORPUS = {name: STORED / f"{name}.txt" for name in ("trees", "strings")}
 
 
-@pytest.mark.parametrize(("version", "names"), [("version-1", 17), ("version-2", 50), ("version-3", 56)])
+@pytest.mark.parametrize(
+    ("version", "names"), [("version-1", 17), ("version-2", 50), ("version-3", 56), ("version-4", 58)]
+)
 def test_every_released_command_option_choice_name_and_parameter_still_exists(version, names):
     now, released = surface(), json.loads((DATA / version / "surface.json").read_text())
     assert sum(not name.startswith("retrain ") for name in released) == names
@@ -156,3 +158,31 @@ def test_work_folders_of_the_third_release_keep_their_training(name, command):
         assert read("out/table.gz") == read(THIRD / "run-table.gz")
         old, new = (json.loads(Path(folder, "settings.json").read_text()) for folder in (THIRD, "out"))
         assert old.keys() <= new.keys() and all(old[part] == new[part] for part in ("parameters", "corpus_sha256"))
+
+
+FOURTH = DATA / "version-4"
+
+
+def test_a_model_of_version_4_and_a_decoders_folder_with_annotated_labels():
+    retrain("realign", **CORPUS, load_model=FOURTH / "guided.npz", posteriors="matrix")
+    for found, stored in zip(read("matrix"), read(FOURTH / "guided.matrix"), strict=True):
+        assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+    trees = write("trees", [*read(CORPUS["trees"]), "(S (UH taiwan) (NN unknown))"])
+    assert output("prepare", FOURTH, trees) == read(FOURTH / "prepared.txt")
+
+
+def test_a_model_of_version_4_with_an_encoder(minilm):
+    english = write("english", output("leaves", CORPUS["trees"]))
+    retrain("align", source=CORPUS["strings"], target=english, load_model=FOURTH / "encoder.npz", posteriors="matrix")
+    for lines in zip(read("matrix"), read(FOURTH / "encoder.matrix"), strict=True):
+        found, stored = map(parse_matrix, lines)
+        # The encoder's 8-bit products are rounded differently on different processors.
+        assert max(abs(found.get(link, 0) - stored.get(link, 0)) for link in {*found, *stored}) < 0.1
+
+
+def test_a_work_folder_of_the_fourth_release_resumes():
+    shutil.unpack_archive(FOURTH / "work-run.tar.xz", "work", filter="data")
+    job = {"views": 1, "decoder": "travatar", "restructure": "learned"}
+    before, result = steps(), retrain("run", **CORPUS, **job, work_dir="work", out="out")
+    assert "resuming" in result.stderr and read("out/links.txt") == read(FOURTH / "run.links")
+    assert all(steps()[path] == time for path, time in before.items() if not path.name.startswith("output"))
