@@ -49,7 +49,7 @@ class Treatment(NamedTuple):
     source: str
     """The side that the decoder translates from."""
     tags: list[str]
-    """If every word has a rule under each of the corpus's tags: those tags. The first stands in for any other."""
+    """The corpus's tags, if words got rules under them. The first stands in for any other."""
 
 
 class Files(NamedTuple):

@@ -34,9 +34,8 @@ from retrain.tables.resuming import claim_extraction
 from retrain.tables.scoring.scored_table import write_scored
 from retrain.tables.serialisation.serialiser import make_serialiser
 from retrain.tables.settings import Table
-from retrain.tables.tags import corpus_tags
 from retrain.tables.test_set import read_test_set
-from retrain.tables.word_rules import WordLabels
+from retrain.tables.word_rules import WordLabels, word_labels
 
 logger = logging.getLogger(__name__)
 
@@ -78,13 +77,6 @@ def _train_restructurer(session: Session, loader: ShardLoader, annotates: bool) 
     order = sorted(session.filled_shards, key=lambda index: index * GOLDEN_RATIO % 1)
     shards = ((loader.linked(tasks[index]), tasks[index].heads()) for index in order)
     return train_restructurer(loader.rules.restructure or "", shards, session.vocabulary.symbols, annotates)
-
-
-def _word_labels(session: Session, plan: TablePlan, restructurer: Restructurer | None) -> WordLabels:
-    tags, annotated = corpus_tags(session) if plan.has_word_rules else [], []
-    if restructurer:
-        tags, annotated = sorted({*map(restructurer.tag_of, tags)}), restructurer.annotated_labels()
-    return WordLabels(*map(session.vocabulary.encode, (tags, annotated)))
 
 
 def _warn_of_unused(session: Session, rules: Extraction) -> None:
@@ -146,7 +138,8 @@ def extract(
         # A strict run must fail before it has written anything.
         written = _join_parts(session, list(parts) if session.inputs.strict else parts, path)
     else:
-        written = write_scored(session, list(parts), _word_labels(session, plan, restructurer), job, plan, path)
+        labels_of_words = word_labels(session, restructurer) if plan.has_word_rules else WordLabels()
+        written = write_scored(session, list(parts), labels_of_words, job, plan, path)
     logger.info("wrote %s rules", f"{written:,}")
     if table.format == "cdec":
         logger.info("scores are natural logs, not cdec's own -log10: give EgivenF and the others positive weights")

@@ -4,6 +4,7 @@ The strength of a translation e is p(e | word) p(word | e) in the lexical tables
 with the count 0, so they change no other rule's scores, and have only the probability that back-off gives them.
 """
 
+import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -19,10 +20,15 @@ from retrain.data.vocabulary import BLANK
 from retrain.engine.session import Session
 from retrain.extract.lexicon import LexicalTables, translations
 from retrain.extract.occurrences import NO_NODE, RULES, Occurrences, Units
+from retrain.restructuring.model import Restructurer
 from retrain.tables.grouping.batches import to_batch
 from retrain.tables.parts import Job, record_writer
 from retrain.tables.serialisation.keys import serialise
+from retrain.tables.tags import corpus_tags
 
+logger = logging.getLogger(__name__)
+_MOST_TAGS = 64
+"""Enough for parts of speech. Thousands of supertags or morphological tags would swamp the table."""
 _TRANSLATIONS, _LEAST_STRENGTH = 5, 0.02
 """The most translations of a word, and how strong each must be beside its best."""
 _RULES_PER_FILE = 100_000
@@ -35,6 +41,20 @@ class WordLabels(NamedTuple):
     """A word seldom has a tag that is new for it, so its best translation is enough."""
     annotated: Sequence[int] = ()
     """A word often stands in a new context, so under these it gets several, for the language model to choose from."""
+
+
+def word_labels(session: Session, restructurer: Restructurer | None) -> WordLabels:
+    tags, annotated = corpus_tags(session), []
+    if restructurer:
+        tags, annotated = list(dict.fromkeys(map(restructurer.tag_of, tags))), restructurer.annotated_labels()
+    if len(tags) > _MOST_TAGS:
+        logger.warning(
+            "the trees have %s tags, and only the %d with the most words get a rule for every word; %s",
+            f"{len(tags):,}",
+            _MOST_TAGS,
+            "give coarser tags" + ("" if restructurer else ", or --restructure learned"),
+        )
+    return WordLabels(*map(session.vocabulary.encode, (tags[:_MOST_TAGS], annotated)))
 
 
 class _Work(NamedTuple):

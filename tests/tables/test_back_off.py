@@ -133,6 +133,15 @@ def test_word_rules_have_the_tags_of_the_restructured_trees_and_stand_in_order(m
     assert sum(line.startswith(rule) for line in table) == 1 and table == sorted(table, key=str.encode)
 
 
+def test_a_huge_tag_set_does_not_swamp_the_table():
+    trees = [f"(S (T{number} w{number}) (N n{number}))" for number in range(200)]
+    named = files(trees=trees, strings=["a b"] * 200, links=["0-0 1-1"] * 200)
+    result = retrain("extract", "ghkm", **named, format="travatar", back_off=True)
+    assert "the trees have 201 tags, and only the 64" in result.stderr
+    tags = {line.split()[0] for line in result.stdout.splitlines() if '"w7" ) |||' in line}
+    assert "N" in tags and len(tags - {"T7"}) in (63, 64)
+
+
 @pytest.mark.parametrize("options", [{}, {"restructure": "learned"}], ids=str)
 def test_prepare_replaces_a_tag_that_the_corpus_lacks(options):
     def prepared(tag, *words):
