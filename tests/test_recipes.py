@@ -48,5 +48,5 @@ def test_the_recipes(parser):
     assert len(read("clean.de")) > 130 and pairs[7][0] not in read("clean.de")
     spans = [[(span["start"], span["end"]) for span in json.loads(line)["spans"]] for line in read("names.de.jsonl")]
     assert spans.count([(7, 20)]) > 120
-    assert len(read("input.txt")) == len(read("lm.txt")) == 150 and read("input.txt")[0].startswith("(ROOT (X (X ")
+    assert len(read("input.txt")) == len(read("lm.txt")) == 150 and read("input.txt")[0].startswith("(ROOT (X^ (X^ ")
     assert Path("system/parses.conllu").read_text().count("# text = ") == 150
