@@ -7,16 +7,17 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, TypeAlias, cast
 
 from xopen import xopen
+from zlib_ng.gzip_ng import GzipNGFile
 
 from retrain.base.errors import RetrainError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Buffer: TypeAlias = bytes | memoryview
 STANDARD_STREAM = "-"
-_COMPRESSIONS = {".gz": 1, ".bz2": 9, ".xz": 1, ".zst": 3}
+_COMPRESSIONS = {".gz": 2, ".bz2": 9, ".xz": 1, ".zst": 3}
 """Suffixes, and levels chosen for speed."""
 
 
@@ -62,6 +63,11 @@ def atomic(path: PathLike, durable: bool = True) -> Iterator[IO[bytes]]:
 def _compressing(file: IO[bytes], suffix: str) -> Iterator[IO[bytes]]:
     if suffix not in _COMPRESSIONS:
         yield file
+        return
+    if suffix == ".gz":
+        # xopen would take ISA-L, which is quicker, but now and then gives other bytes for the same data.
+        with GzipNGFile("", "wb", _COMPRESSIONS[suffix], file, mtime=0) as gzipped:
+            yield cast(IO[bytes], gzipped)
         return
     with xopen(file, "wb", format=suffix[1:], compresslevel=_COMPRESSIONS[suffix], threads=0) as compressed:
         yield compressed
