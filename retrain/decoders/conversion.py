@@ -14,6 +14,7 @@ from retrain.corpus.lines import OVERSIZE, Source, name_of, read_lines
 from retrain.corpus.opening import Opened, require_trees
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.sentences import Reading
+from retrain.data.hypergraph import Hypergraph
 from retrain.data.tokens import CLOSE, OPEN, WORD, symbol_of, to_token
 from retrain.data.trees import binarize_trees, primed, tag_positions, with_root
 from retrain.data.vocabulary import TOP, Memo, Vocabulary
@@ -43,6 +44,15 @@ def _with_known_tags(trees: Ragged, known: Sequence[int]) -> Ragged:
     return Ragged(trees.start, tokens)
 
 
+def _forest_with_known_tags(forest: Hypergraph, known: Sequence[str]) -> Hypergraph:
+    """Do the same for a forest, in which a tag is the head of an edge without tails."""
+    labels = list(forest.labels)
+    for node in forest.heads[forest.tails.lengths() == 0].tolist():
+        if labels[node] not in known:
+            labels[node] = known[0]
+    return forest._replace(labels=labels)
+
+
 def tree_lines(
     opened: Opened, reading: Reading, treatment: Treatment, restructurer: Restructurer | None
 ) -> Iterator[str]:
@@ -51,6 +61,8 @@ def tree_lines(
     if opened.format.name == "egret" and treatment.decoder == "travatar" and not restructurer:
         logger.info("these are forests: give the decoder -in_format egret")
         for number, forest in enumerate(packed_parses([opened], reading, treatment.root or "ROOT"), 1):
+            if forest and treatment.tags:
+                forest = _forest_with_known_tags(forest, treatment.tags)
             yield from egret_lines(number, forest, escapes.penn_label, escapes.penn_word)
         return
     vocabulary = Vocabulary()

@@ -153,6 +153,19 @@ def test_prepare_replaces_a_tag_that_the_corpus_lacks(options):
     assert "(UH dog)" in prepared("UH", "--no-back-off")[0]
 
 
+def test_prepare_replaces_such_a_tag_in_a_forest_and_keeps_its_phrases():
+    def prepared(tag):
+        edges = ["DT[0,0] => the", "VB[1,1] => dog", f"{tag}[1,1] => dog", f"NEW[1,1] => {tag}[1,1]"]
+        edges += ["ROOT[0,1] => DT[0,0] VB[1,1]", "ROOT[0,1] => DT[0,0] NEW[1,1]"]
+        forest = ["sentence 1 :", "the dog", *(f"{edge} ||| -1" for edge in edges), ""]
+        return output("prepare", "out", files(forest=forest)["forest"])
+
+    retrain("extract", "ghkm", **files(**TAGGED), decoder="travatar", output="out/table")
+    assert prepared("UH") == prepared("NN")
+    edges = {line.partition(" |||")[0] for line in prepared("UH")}
+    assert {"VB[1,1] => dog", "NN[1,1] => dog", "NEW[1,1] => NN[1,1]"} < edges
+
+
 def test_a_cluster_gives_the_same_table(small_shards, monkeypatch):
     from distributed import LocalCluster
 
