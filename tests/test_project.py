@@ -70,7 +70,7 @@ def test_tests_mirror_the_packages():
 
 def test_every_dependency_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = {re.match(r"\w+", line)[0] for line in project["dependencies"]} | {"distributed"}
+    declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]} | {"distributed"}
     used = {name[0] for _, name in imports()} - {"retrain", *sys.stdlib_module_names}
     providers = packages_distributions()
     assert {providers[name][0].lower() for name in used} == declared
