@@ -164,13 +164,13 @@ class Aligner:
         """
         corpus = self._corpus(source, target, links)
         corpus = replace(corpus, train_gold=None if gold is None else link_file("gold", gold), dictionary=dictionary)
-        self._model = self._trained_on(corpus)
+        self._model = self._trained_on(corpus, self._resources)
         return self
 
-    def _trained_on(self, corpus: Corpus, is_told: bool = True) -> Model:
+    def _trained_on(self, corpus: Corpus, resources: Resources, is_told: bool = True) -> Model:
         only = training_sample(corpus, self._sample, self._training.seed)
-        with training_session(corpus, self._training, self._resources, only=only) as session:
-            with compiling_ahead([forest_kernels(self._training)] * session.has_trees, self._resources):
+        with training_session(corpus, self._training, resources, only=only) as session:
+            with compiling_ahead([forest_kernels(self._training)] * session.has_trees, resources):
                 model = Model(train_model(session, self._training, aligns=False).model())
             if is_told:
                 session.summarise("trained on")
@@ -179,7 +179,11 @@ class Aligner:
     def _align(self, corpus: Corpus) -> Iterator[AlignedPair]:
         resources = self._resources
         check_outputs([resources.set_aside], corpus.paths())
-        model = self._trained_on(corpus, is_told=False) if self._training.encoder and not self._model else self.model
+        if self._training.encoder and not self._model:
+            # The work folder is that of `fit`, and holds one corpus. A cluster cannot see a temporary one.
+            model = self._trained_on(corpus, replace(resources, work_dir=None, scheduler=None), is_told=False)
+        else:
+            model = self.model
         reader, feeder = model._open(corpus, has_scores=True, threshold=self._training.threshold)
 
         def pairs() -> Iterator[AlignedPair]:

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import shutil
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -22,6 +21,7 @@ from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxilia
 from retrain.engine.locks import hold
 from retrain.engine.reading import open_session
 from retrain.engine.session import Resources, Session
+from retrain.engine.workspace import SAMPLE, remove_workspace
 from retrain.extract.settings import Extraction
 from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.jobs import apply_model, train_model
@@ -83,7 +83,7 @@ def run(
     names = ("links.txt", "matrix.txt", "model.npz", table_name, "report.html", "settings.json")
     links, matrix, model, table_path, report, record = outputs = [folder / name for name in names]
     (gold_links, read) = open_gold(gold)
-    work = folder / _WORK
+    work = None if resources.work_dir else folder / _WORK
     corpus = replace(corpus, parses=corpus.parses or folder / "parses.conllu") if corpus.parse else corpus
     resources = replace(
         resources, work_dir=resources.work_dir or work, set_aside=resources.set_aside or folder / "set-aside.txt"
@@ -109,7 +109,7 @@ def run(
                     raise RetrainError(f"{session.tree_file}: {cause}")
                 plan = plan_for(Extraction(kind="hiero" if plan.table.format == "travatar" else "phrases"))
                 check_outputs(written(), [*corpus.paths(), *paths_of(read)])
-                logger.warning("without trees, the table is that of --extract %s", plan.rules.kind)
+                logger.info("without trees, the table is that of --extract %s", plan.rules.kind)
             else:
                 plan = plan_for(with_restructuring(extraction or Extraction(), table, session.parse_kinds))
             gold_by_pair = gold_links.for_corpus(session.ids, session.pairs) if gold_links else None
@@ -132,7 +132,8 @@ def run(
             summary = session.summarise("used")
             set_up_decoder(session, plan, table_path, restructurer)
         # Windows cannot delete the work folder until the session has closed its lock file.
-        shutil.rmtree(work, ignore_errors=True)
+        if work:
+            remove_workspace(work)
     return summary
 
 
@@ -142,7 +143,7 @@ def _model_of_sample(
     """Return None if all the pairs are to train. A sample has a work folder of its own, inside that of the run."""
     if (only := training_sample(corpus, size or 0, training.seed)) is None:
         return None
-    own = replace(resources, work_dir=Path(resources.work_dir or "", "retrain-sample"), set_aside=None)
+    own = replace(resources, work_dir=Path(resources.work_dir or "", SAMPLE), set_aside=None)
     with training_session(corpus, training, own, only=only) as session:
         return train_model(session, training, aligns=False).model()
 

@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,7 +14,7 @@ import click
 
 import retrain
 from retrain.base.errors import RetrainError
-from retrain.base.files.output import write_lines
+from retrain.base.files.output import TEMPORARY, write_lines
 from retrain.base.version import __version__
 from retrain.cli import console, link_commands, study_commands, table_commands, transducer_commands
 from retrain.cli.options import jobs
@@ -63,14 +64,18 @@ _COMMANDS = [
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """After Ctrl-C or SIGTERM, any error is that interruption: a library may turn it into an error of its own."""
+    """After a signal to stop, any error is that interruption: a library may turn it into an error of its own."""
     received = []
 
     def interrupt(number: int, _: object) -> None:
         received.append(number)
         raise KeyboardInterrupt
 
-    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # Under nohup, SIGHUP is ignored and must stay so.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, interrupt) for number in numbers}
     try:
         yield
     except Exception:
@@ -80,6 +85,15 @@ def _interruptible() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def _described(error: OSError) -> str:
+    name, remedy = str(error.filename or "a file"), ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        is_temporary = name.startswith(os.path.join(tempfile.gettempdir(), TEMPORARY))
+        remedy = "; free some space and run the command again"
+        remedy += ", or set TMPDIR, since this is in the temporary folder" * is_temporary
+    return f"{name}: {error.strerror or error}{remedy}"
 
 
 class _Group(click.Group):
@@ -100,9 +114,7 @@ class _Group(click.Group):
         except RetrainError as error:
             console.say(f"error: {error}")
         except OSError as error:
-            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-            remedy = "; free some space and run the command again" if is_full else ""
-            console.say(f"error: {error.filename or 'a file'}: {error.strerror or error}{remedy}")
+            console.say(f"error: {_described(error)}")
         except MemoryError:
             console.say("error: out of memory; lower --jobs, or use a machine with more")
         return ctx.exit(1)

@@ -19,7 +19,7 @@ from retrain.data.vocabulary import RESERVED, Vocabulary
 from retrain.engine.processes import ProcessPool
 from retrain.engine.runner import open_runner
 from retrain.engine.session import Resources, Session, Task, digest_of
-from retrain.engine.workspace import open_workspace
+from retrain.engine.workspace import PARSES, open_workspace
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def open_session(
         open_workspace(resources.work_dir, resources.restart) as workspace,
         open_runner(resources.jobs, resources.scheduler, workspace.folder, resources.progress) as runner,
     ):
-        parsed_batches = None if workspace.is_temporary else workspace.folder / "retrain-parses"
+        parsed_batches = None if workspace.is_temporary else workspace.folder / PARSES
         reader = CorpusReader(inputs, need_trees, text_will_do, only=only, parsed_batches=parsed_batches)
         runner.processes.expected_calls = total = reader.expected_batches() if inputs.parse or only is not None else 0
         tell = partial(runner.tell, "parsing") if inputs.parse and total else lambda *_: None
@@ -125,5 +125,7 @@ def open_session(
 
 def _check_room(folder: Path, tokens: int) -> None:
     if (free := shutil.disk_usage(folder).free) < (needed := _BYTES_PER_TOKEN * tokens):
-        sizes = f"{free / 1e9:.1f} GB are free, and this corpus may need {needed / 1e9:.1f}"
+        from rich.filesize import decimal
+
+        sizes = f"{decimal(free)} are free, and this corpus may need {decimal(needed)}"
         logger.warning("%s: %s; free some space, or give a --work-dir on a larger disk", folder, sizes)

@@ -30,8 +30,6 @@ R = TypeVar("R")
 T = TypeVar("T")
 
 FEWEST_SHARDS = 4
-_BYTES_PER_TOKEN = 260
-"""Of work folder, in a run with the default settings."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files.archive import flatten, narrowed, read_archive, unflatten, widened, write_archive
-from retrain.base.files.output import PathLike, remove_partial_files, write_lines
+from retrain.base.files.output import TEMPORARY, PathLike, remove_partial_files, write_lines
 from retrain.base.version import __version__
 from retrain.engine.locks import hold
 
@@ -20,6 +20,8 @@ T = TypeVar("T")
 WORK_VERSION, _STEP_VERSION = 2, 2
 _REMEDY = "give --restart to discard its work, or use another folder"
 _MANIFEST, _LOCK, _STEPS, _SCRATCH = "retrain-work.json", "retrain.lock", "retrain-steps", "retrain-scratch"
+PARSES, SAMPLE = "retrain-parses", "retrain-sample"
+"""The folders of the batches that --parse has finished, and of the work on a run's sample."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,17 @@ class Workspace:
         shutil.rmtree(self.steps.folder, ignore_errors=True)
 
 
+def remove_workspace(folder: Path) -> None:
+    """Remove what retrain wrote in a work folder, and the folder if that leaves it empty."""
+    for name in (_STEPS, _SCRATCH, PARSES, SAMPLE):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    with suppress(OSError):
+        for name in (_MANIFEST, _LOCK):
+            (folder / name).unlink(missing_ok=True)
+        remove_partial_files(folder)
+        folder.rmdir()
+
+
 def _empty(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
@@ -142,7 +155,7 @@ def _empty(folder: Path) -> None:
 def open_workspace(folder: PathLike | None, restart: bool = False) -> Iterator[Workspace]:
     """Hold a work folder, or a temporary one."""
     with ExitStack() as stack:
-        held = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="retrain-", ignore_cleanup_errors=True))
+        held = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix=TEMPORARY, ignore_cleanup_errors=True))
         workspace = Workspace(Path(held).resolve(), not folder)
         stack.enter_context(hold(workspace.folder, _LOCK))
         stack.callback(shutil.rmtree, workspace.scratch.folder, ignore_errors=True)

@@ -31,8 +31,7 @@ def test_run_deletes_its_work_folder_only_after_closing_its_files(monkeypatch):
     opened, seen = [], []
     flock = locks._flock
     monkeypatch.setattr(locks, "_flock", lambda file: opened.append(file) or flock(file))
-    watch = SimpleNamespace(rmtree=lambda *_, **__: seen.extend(file.closed for file in opened))
-    monkeypatch.setattr("retrain.api.full_run.shutil", watch)
+    monkeypatch.setattr("retrain.api.full_run.remove_workspace", lambda _: seen.extend(file.closed for file in opened))
     retrain("run", *TEXT, out="out")
     assert seen == [False, True]
 

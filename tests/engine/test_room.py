@@ -1,5 +1,6 @@
 """What a large corpus costs: samples of its shards, and room on disk."""
 
+import re
 import shutil
 from pathlib import Path
 from types import SimpleNamespace
@@ -43,4 +44,4 @@ def test_sampled_training_is_nearly_as_good_is_saved_whole_and_resumes(monkeypat
 def test_a_small_disk_is_noticed_before_training(monkeypatch):
     assert "warning" not in retrain("align", *TEXT).stderr
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
-    assert "give a --work-dir on a larger disk" in retrain("align", *TEXT).stderr
+    assert re.search(r"1.0 kB are free, and this corpus may need [1-9].* larger disk", retrain("align", *TEXT).stderr)

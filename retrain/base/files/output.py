@@ -1,13 +1,15 @@
 """Writing files so that they appear whole or not at all."""
 
+import glob
 import io
 import os
+import stat
 import sys
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, TypeAlias, cast
+from typing import IO, Any, TypeAlias, cast
 
 from xopen import xopen
 from zlib_ng.gzip_ng import GzipNGFile
@@ -17,6 +19,8 @@ from retrain.base.errors import RetrainError
 PathLike: TypeAlias = str | os.PathLike[str]
 Buffer: TypeAlias = bytes | memoryview
 STANDARD_STREAM = "-"
+TEMPORARY = "retrain-"
+"""How the names of our temporary folders start."""
 _COMPRESSIONS = {".gz": 2, ".bz2": 9, ".xz": 1, ".zst": 3}
 """Suffixes, and levels chosen for speed."""
 
@@ -29,34 +33,80 @@ def _is_stream(path: PathLike) -> bool:
 
 
 @contextmanager
-def atomic(path: PathLike, durable: bool = True) -> Iterator[IO[bytes]]:
-    """Yield a file that takes the name `path` when the block ends without an error."""
-    if str(path) == STANDARD_STREAM:
-        # Under `python -u` the stream is raw, and would take only a part of a long write without a word.
-        is_raw = isinstance(sys.stdout.buffer, io.RawIOBase)
-        with open(sys.stdout.fileno(), "wb", closefd=False) if is_raw else nullcontext(sys.stdout.buffer) as stream:
-            yield stream
-            stream.flush()
+def naming(name: PathLike) -> Iterator[None]:
+    """Blame this name for an OSError of the block. The system names no file when a write fails."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = str(name)
+        raise
+
+
+class _NamedFile(io.FileIO):
+    """Only its own errors bear its name, and not those of whatever else is done while it is open."""
+
+    def __init__(self, name: PathLike, *arguments: Any, **more: Any) -> None:
+        with naming(name):
+            super().__init__(*arguments, **more)
+        self.name = str(name)
+
+    def write(self, data: Any) -> int:
+        with naming(self.name):
+            return super().write(data)
+
+
+@contextmanager
+def _standard_output() -> Iterator[IO[bytes]]:
+    if sys.stdout is not sys.__stdout__:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
         return
+    sys.stdout.flush()
+    with io.BufferedWriter(_NamedFile("standard output", sys.stdout.fileno(), "wb", closefd=False)) as stream:
+        yield stream
+
+
+def _take_permissions(partial: Path, target: Path) -> None:
+    """Those of the file that it replaces. Without its group, another group would get that one's rights."""
+    old = target.stat()
+    with suppress(OSError, AttributeError):
+        os.chown(partial, -1, old.st_gid)
+        os.chown(partial, old.st_uid, -1)
+    with suppress(OSError):
+        partial.chmod(stat.S_IMODE(old.st_mode) & ~(stat.S_IRWXG * (partial.stat().st_gid != old.st_gid)))
+
+
+@contextmanager
+def atomic(path: PathLike, durable: bool = True) -> Iterator[IO[bytes]]:
+    """Yield a file that takes the name `path`, and the mode of any file there, when the block ends without an error.
+
+    A `durable` one is on the disk by then, and what killed runs left of it is gone.
+    """
     if _is_stream(path):
-        with open(path, "ab") as stream:
+        is_standard = str(path) == STANDARD_STREAM
+        with _standard_output() if is_standard else io.BufferedWriter(_NamedFile(path, path, "ab")) as stream:
             yield stream
         return
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
+    mode = 0o600 if (replaces := target.exists()) else 0o666
     try:
-        with open(partial, "xb") as file:
+        with io.BufferedWriter(_NamedFile(path, partial, "xb", opener=lambda *given: os.open(*given, mode))) as file:
+            begun = partial.stat().st_mtime
+            if replaces:
+                with suppress(FileNotFoundError):
+                    _take_permissions(partial, target)
             yield file
+            file.flush()
             if durable:
-                file.flush()
-                os.fsync(file.fileno())
-        os.replace(partial, target)
-    except OSError as error:
-        if error.filename in (None, str(partial)):
-            error.filename = str(path)
-        raise
+                with naming(path):
+                    os.fsync(file.fileno())
+        with naming(path):
+            os.replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+    if durable:
+        remove_partial_files(target.parent, glob.escape(target.name[:100]), begun)
 
 
 @contextmanager
@@ -98,10 +148,12 @@ def write_piece(file: IO[bytes], data: Buffer) -> None:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def remove_partial_files(folder: Path) -> None:
-    """Remove what killed writers left in a folder that no one else is writing in."""
-    for partial in folder.glob(f".*.{'[0-9a-f]' * 8}.partial"):
-        partial.unlink()
+def remove_partial_files(folder: Path, pattern: str = "*", idle_since: float = float("inf")) -> None:
+    """Remove what killed writers left. Where others may be writing, `idle_since` spares their files."""
+    for partial in folder.glob(f".{pattern}.{'[0-9a-f]' * 8}.partial"):
+        with suppress(OSError):
+            if partial.stat().st_mtime < idle_since:
+                partial.unlink()
 
 
 def write_lines(path: PathLike, lines: Iterable[str]) -> None:

@@ -6,8 +6,9 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import IO
+from pathlib import Path
 
+from retrain.base.files.output import TEMPORARY, atomic
 from retrain.corpus.batches import Batch, batch_of
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Lines
@@ -69,11 +70,14 @@ def project_by_model(
     return _projected(job, linked(), runner)
 
 
-def _unpickled(file: IO[bytes]) -> Iterator[list[Annotated]]:
-    end = file.tell()
-    file.seek(0)
-    while file.tell() < end:
-        yield pickle.load(file)
+def _unpickled(path: Path) -> Iterator[list[Annotated]]:
+    with open(path, "rb") as file:
+        while file.peek(1):
+            yield pickle.load(file)
+
+
+def _side(job: Projection, path: Path, side: int) -> Iterator[str]:
+    return (lines[side] for pairs in _unpickled(path) for lines in _lines(job, pairs))
 
 
 def project_after_training(
@@ -84,21 +88,13 @@ def project_after_training(
     runner: Runner,
     problems: ProblemLog,
 ) -> Iterator[ProjectedBatch]:
-    """Align the pairs as `realign` does. They wait in files without a name, since the inputs may be pipes."""
-    with (
-        tempfile.TemporaryFile() as kept,
-        tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace", newline="\n") as sources,
-        tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace", newline="\n") as targets,
-    ):
-        for pairs in _read(job, batches, runner):
-            pickle.dump(pairs, kept)
-            for file, lines in zip((sources, targets), zip(*_lines(job, pairs), strict=True), strict=True):
-                file.writelines(f"{line}\n" for line in lines)
+    """Align the pairs as `realign` does. They wait in a temporary folder, since the inputs may be pipes."""
+    with tempfile.TemporaryDirectory(prefix=TEMPORARY) as folder:
+        with atomic(kept := Path(folder, "pairs"), durable=False) as file:
+            for pairs in _read(job, batches, runner):
+                pickle.dump(pairs, file)
         names = job.names[:2] if job.is_from_source else job.names[1::-1]
-        sides = []
-        for name, file in zip(names, (sources, targets), strict=True):
-            file.seek(0)
-            sides.append(Lines(name, (line[:-1] for line in file), "tokens"))
+        sides = [Lines(name, _side(job, kept, side), "tokens") for side, name in enumerate(names)]
         corpus = Corpus(strings=sides[0], trees=[sides[1]], max_length=max_length, unescape=False)
         with open_session(corpus, Resources(jobs=runner.jobs, progress=runner.progress), need_trees=False) as session:
             trained, found = train_model(session, training), defaultdict(list)
