@@ -1,6 +1,7 @@
 """Compiling kernels before they are needed. numba compiles on one core, so other processes run small jobs."""
 
 import logging
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,8 +14,8 @@ from retrain.base.checks import check_count
 from retrain.base.compiled.cache import cache_folder, is_writable
 from retrain.base.compiled.numba_internals import IS_USABLE
 from retrain.base.errors import RetrainError
-from retrain.engine.processes import child_environment
-from retrain.engine.runner import available_cores
+from retrain.base.files.output import TEMPORARY
+from retrain.engine.processes import available_cores, can_start_python
 from retrain.engine.session import Resources
 from retrain.extract.settings import Extraction, uses_matrix_code
 from retrain.models.settings import Training
@@ -46,12 +47,13 @@ _LAST_KERNELS = {
 @contextmanager
 def _warming_up(group: str, jobs: int = sys.maxsize) -> Iterator["subprocess.Popen[bytes]"]:
     """Run a group's first jobs in another process, which is ended with the block."""
-    with tempfile.TemporaryDirectory(prefix="retrain-", ignore_cleanup_errors=True) as folder:
+    with tempfile.TemporaryDirectory(prefix=TEMPORARY, ignore_cleanup_errors=True) as folder:
         paths = {"NUMBA_CACHE_DIR": str(cache_folder().parent.absolute()), "TMPDIR": folder}
+        paths |= {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
         with subprocess.Popen(
             [sys.executable, "-m", "retrain.api.warm_up", group, str(jobs)],
             cwd=folder,
-            env=child_environment() | paths,
+            env=os.environ | paths,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
@@ -79,6 +81,8 @@ def compile_kernels(*, jobs: int | None = None) -> Path:
     check_count("jobs", jobs)
     if not IS_USABLE:
         raise RetrainError("kernels cannot be cached under this numba; upgrade retrain, or install an older numba")
+    if not can_start_python():
+        raise RetrainError("a frozen application has no Python to compile in; its jobs compile their own kernels")
     if not is_writable():
         raise RetrainError(f"{cache_folder().parent}: cannot be written; set NUMBA_CACHE_DIR to a folder that can")
     with ThreadPoolExecutor(jobs or available_cores()) as pool:
@@ -94,7 +98,7 @@ def compiling_ahead(groups: Sequence[str], resources: Resources | None) -> Itera
     cores = min((resources and resources.jobs) or available_cores(), available_cores())
     missing = [group for group in groups if not any(cache_folder().glob(f"{_LAST_KERNELS[group]}*"))]
     with ExitStack() as stack:
-        for group in missing[: cores - 1] if IS_USABLE and is_writable() else ():
+        for group in missing[: cores - 1] if IS_USABLE and can_start_python() and is_writable() else ():
             with suppress(OSError):
                 stack.enter_context(_warming_up(group, jobs=1))
         yield

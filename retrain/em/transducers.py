@@ -19,7 +19,7 @@ from retrain.derivations.forests import Anchors, DerivationForests
 from retrain.derivations.inference import inside_outside
 from retrain.em.training import Expectation, add_expectations, expect, run_em
 from retrain.em.weights import Normalisation, RuleWeights, TiedNormalisation
-from retrain.engine.runner import available_cores
+from retrain.engine.processes import available_cores
 from retrain.grammar.index import index_rules
 from retrain.grammar.tiburon import TrainingPair
 from retrain.grammar.transducer import TransducerGrammar, encode_rules, encode_tree, order_states

@@ -1,7 +1,6 @@
 """Running one function over many shards, on threads or on a Dask cluster, with results in shard order."""
 
 import logging
-import os
 import uuid
 import warnings
 from collections import deque
@@ -16,7 +15,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
 from retrain.engine.idle_threads import thread_pool
-from retrain.engine.processes import ProcessPool
+from retrain.engine.processes import ProcessPool, available_cores
 
 logger = logging.getLogger(__name__)
 S = TypeVar("S")
@@ -36,10 +35,6 @@ _RETRIES = 2
 
 class _NoWorkersError(Exception):
     pass
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def spread_sample(size: int, count: int) -> list[int]:

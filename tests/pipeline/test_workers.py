@@ -3,6 +3,9 @@
 import gc
 import os
 import pickle
+import signal
+import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -50,12 +53,47 @@ def test_a_helper_that_fails_or_dies_is_replaced_by_this_process(eager_helpers):
     pool = processes.ProcessPool(1)
     try:
         assert [pool.call(os.getpid) == os.getpid() for _ in range(4)] == [True, True, False, False]
-        pool._helpers[0].kill()
-        assert pool.call(os.getpid) == os.getpid()
         with pytest.raises(ValueError, match="invalid literal"):
             pool.call(int, "x")
+        os.kill(pool.call(os.getpid), signal.SIGKILL)
+        assert pool.call(os.getpid) == os.getpid()
     finally:
         pool.close()
+
+
+def test_a_frozen_application_is_never_started_again(eager_helpers, monkeypatch):
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
+    monkeypatch.setattr("retrain.api.kernels._warming_up", lambda *_, **__: pytest.fail("a process was started"))
+    monkeypatch.setattr("retrain.api.kernels.cache_folder", Path)
+    pool = processes.ProcessPool(2)
+    assert {pool.call(os.getpid) for _ in range(4)} == {os.getpid()}
+    assert len(output("realign", *TEXT, views=0, jobs=2)) == 360
+    assert "frozen" in refused("compile")
+
+
+def test_the_default_number_of_threads_keeps_to_a_containers_quota(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
+    assert processes.available_cores() > 1
+    exists, opened = os.path.exists, open
+    quota = write("cpu.max", ["100000 100000"])
+    monkeypatch.setattr(os.path, "exists", lambda path: path == "/sys/fs/cgroup/cpu.max" or exists(path))
+    monkeypatch.setattr("builtins.open", lambda path, *more: opened(quota if "cpu.max" in path else path, *more))
+    assert processes.available_cores() == 1
+
+
+def test_helpers_end_with_a_killed_parent():
+    script = [
+        "import os, signal",
+        "from retrain.engine import processes",
+        "processes._LEAST_WORK = processes._WORK_PER_HELPER = 1e-9",
+        "pool = processes.ProcessPool(1)",
+        "print({pool.call(os.getpid) for _ in range(4)} != {os.getpid()}, flush=True)",
+        "os.kill(os.getpid(), signal.SIGKILL)",
+    ]
+    # The pipes stay open for as long as any helper lives.
+    ended = subprocess.run([sys.executable, write("job.py", script)], capture_output=True, text=True, timeout=120)
+    assert ended.stdout == "True\n"
 
 
 def test_a_cluster_reads_parses_and_writes_the_pass_after_a_sample(small_shards, monkeypatch, parser):
