@@ -81,7 +81,7 @@ def write_leaves(
     check_formats(reading.formats, ["trees"])
     opened = recognise(trees, "trees", "words", reading)
     announce([opened])
-    write_lines(output, map(" ".join, word_lists(opened, reading)))
+    write_lines(output, map(" ".join, word_lists(opened)))
 
 
 def compare_links(

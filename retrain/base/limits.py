@@ -15,3 +15,5 @@ CHART_STEPS = 100_000_000
 RULES_PER_PAIR = 500_000
 PARSERS = 31
 """A rule's parser indicators are the bits of one 32-bit integer."""
+NUMBER_GAP = 100_000
+"""How many pairs a file that numbers its pairs may skip at once, if no other file says how many there are."""

@@ -18,8 +18,8 @@ from retrain.corpus.settings import DEPENDENCIES, FORESTS, PHRASES
 from retrain.corpus.validation.ids import ids_of
 from retrain.corpus.validation.link_ranges import LinkCheck
 from retrain.corpus.validation.parallel import FILLER
-from retrain.corpus.validation.tokenisations import TokenisationCheck, difference, respell
-from retrain.data.cells import STRING, TREE, leaf_of, word_of
+from retrain.corpus.validation.tokenisations import TokenisationCheck, difference, reach_of, respell, spell_alike
+from retrain.data.cells import STRING, TREE
 from retrain.data.parse_forests import gather_forests
 from retrain.data.shard import Alignments, Parses, Shard, pool_alignments
 from retrain.data.vocabulary import BLANK, BatchSymbols, Vocabulary
@@ -129,7 +129,7 @@ class _BatchEncoder:
 
     def _encode_words(self, column: _Column) -> Ragged:
         file, sentences = column
-        rows, faults = self._encoder.words(sentences, file.format)
+        rows, faults = self._encoder.words(sentences, file)
         for index, (kind, detail) in faults.items():
             self._note(index, kind, file.name, sentences[index].line, detail)
         for index in np.flatnonzero(rows.lengths() > self._batch.max_length).tolist():
@@ -137,14 +137,16 @@ class _BatchEncoder:
         return rows
 
     def _compare_written(self, column: _Column, leaves: Ragged) -> Array:
-        """Links made for a bitext's own right side are shifted wherever the leaves are more or fewer."""
+        """A tree must spell its bitext's right side. If links are given, it must also have as many tokens."""
         file, sentences = column
-        encoder = Encoder(Vocabulary(), self._parsers[0].file.reading)
-        rows = encoder.words(sentences, file.format)[0]
-        for odd in np.flatnonzero((rows.lengths() != leaves.lengths()) & (rows.lengths() * leaves.lengths() > 0))[:1]:
-            found = difference(encoder.vocabulary.decode(rows.at(odd)), self._vocabulary.decode(leaves.at(odd)))
-            cause = f"{found} in {self._parsers[0].file.name}; links count the leaves, not this side"
-            self._findings.other_text = f"{file.name}, line {sentences[odd].line}: {cause}"
+        encoder, has_links = Encoder(Vocabulary(), file.reading), bool(self._with_role("links", "matrix", "nbest"))
+        rows = encoder.words(sentences, file)[0]
+        for pair in np.flatnonzero(rows.lengths() * leaves.lengths()).tolist():
+            written, parsed = encoder.vocabulary.decode(rows.at(pair)), self._vocabulary.decode(leaves.at(pair))
+            if written != parsed and ((has_links and len(written) != len(parsed)) or not spell_alike(written, parsed)):
+                cause = f"{difference(written, parsed)} in {self._parsers[0].file.name}"
+                remedy = "parse these very tokens, or give the source alone with --strings"
+                self._note(pair, problems.OTHER_LEAVES, file.name, sentences[pair].line, f"{cause}; {remedy}")
         return rows.lengths()
 
     def _compare_tokenisations(
@@ -153,7 +155,7 @@ class _BatchEncoder:
         for file, sentences in self._columns:
             if file.format.name == "conll":
                 side = TREE if file.role in ("trees", "kbest") else STRING
-                linked = {column.file.name: _reach(each, side) for column, each in given}
+                linked = {column.file.name: reach_of(each, side) for column, each in given}
                 self._findings.tokenisations.append(check := TokenisationCheck(file.name, file.reading.leaves))
                 check.add(sentences, sides[side].lengths(), linked | (written if side == TREE else {}))
 
@@ -228,15 +230,6 @@ class _BatchEncoder:
         self._findings.links.append(check := LinkCheck(file))
         self._found += check.check(self._batch.first, records, alignments, words.lengths(), leaves.lengths())
         return alignments
-
-
-def _reach(given: Alignments, side: int) -> Array:
-    """By pair: one past the last position of a side that has a link."""
-    reach = np.zeros(len(given.start) - 1, np.int64)
-    cells = given.matrices.cells
-    pair = owners(given.start)[owners(given.matrices.start)]
-    np.maximum.at(reach, pair, (leaf_of(cells) if side == TREE else word_of(cells)) + 1)
-    return reach
 
 
 def _only(rows: Ragged, keep: Array) -> Ragged:

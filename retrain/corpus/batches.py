@@ -62,15 +62,13 @@ class Findings:
     ids: dict[int, list[Numbered]] = field(default_factory=dict)
     links: list[LinkCheck] = field(default_factory=list)
     tokenisations: list[TokenisationCheck] = field(default_factory=list)
-    other_text: str = ""
-    """A warning that the right side of a bitext is not the leaves of the trees."""
     conllu: str = ""
     """The parses that --parse has made."""
     bad_probability: Problem | None = None
 
     def merge(self, later: "Findings") -> None:
         """Add what a later batch says of the corpus as a whole."""
-        self.root, self.other_text = self.root or later.root, self.other_text or later.other_text
+        self.root = self.root or later.root
         bad = (problem for problem in later.problems if problem.kind == problems.BAD_PROBABILITY)
         self.bad_probability = self.bad_probability or next(bad, None)
         self.parse_kinds |= later.parse_kinds

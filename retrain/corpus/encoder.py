@@ -11,7 +11,7 @@ from retrain.base.arrays.ragged import Array, Ragged, ragged
 from retrain.corpus import problems
 from retrain.corpus.formats import brackets
 from retrain.corpus.formats.brackets import BracketScanner, Scanned
-from retrain.corpus.formats.interface import TREES, Format
+from retrain.corpus.formats.interface import TREES, Format, InputFile
 from retrain.corpus.lines import OVERSIZE, UNSPLIT
 from retrain.corpus.opening import Opened
 from retrain.corpus.sentences import Reading, Sentence
@@ -53,16 +53,16 @@ class Encoder:
             warn_of(faults, opened.name, sentences)
             yield scanned, heads_of(sentences)
 
-    def words(self, sentences: Sequence[Sentence], format: Format) -> tuple[Ragged, dict[int, Fault]]:
+    def words(self, sentences: Sequence[Sentence], file: InputFile) -> tuple[Ragged, dict[int, Fault]]:
         """The words of text, or the leaves of each sentence's first tree. A faulty sentence has none."""
-        texts = [sentence.texts[0] for sentence in sentences]
+        texts, format = [sentence.texts[0] for sentence in sentences], file.format
         if format.holds == TREES:
             scanned = self._leaf_scanner.scan(texts)
             leaves = scanned.leaves()
             rows = Ragged(leaves.start, np.array(self.vocabulary.encode(self._aside.decode(leaves.values)), np.int32))
             faulty = np.flatnonzero(scanned.fault).tolist()
             return rows, {n: sentences[n].fault or brackets.FAULTS[scanned.fault[n]] for n in faulty}
-        if self._reading.tokenize and format.name != "tokens":
+        if file.reading.tokenize and format.name != "tokens":
             rows = encode_lines(tokenize_lines(self.written(sentences, format)), self.vocabulary.numbers.__getitem__)
         else:
             rows = encode_lines(map(_sound, texts), self._number)
@@ -115,10 +115,10 @@ def warn_of(faults: Mapping[int, Fault], name: str, sentences: Sequence[Sentence
             logging.getLogger(__name__).warning("%s, line %d: %s: %s", name, sentences[index].line, kind, detail)
 
 
-def word_lists(opened: Opened, reading: Reading) -> Iterator[list[str]]:
+def word_lists(opened: Opened) -> Iterator[list[str]]:
     """The words or leaves of each sentence of a file. A faulty one has none, and a warning."""
-    encoder = Encoder(Vocabulary(), reading)
+    encoder = Encoder(Vocabulary(), opened.file.reading)
     for batch in _batches(opened.for_words()):
-        rows, faults = encoder.words(batch, opened.format)
+        rows, faults = encoder.words(batch, opened.file)
         warn_of(faults, opened.name, batch)
         yield from (encoder.vocabulary.decode(rows.at(index)) for index in range(rows.rows))

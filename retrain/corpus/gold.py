@@ -1,6 +1,5 @@
 """Reading gold links, and finding the pairs that they are for."""
 
-import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,10 +9,8 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
 from retrain.corpus.validation.ids import NO_ID
-from retrain.data.cells import leaf_of, word_of
+from retrain.corpus.validation.numbering import lacks_index_0
 from retrain.data.matrix import Matrices, collect
-
-logger = logging.getLogger(__name__)
 
 
 class Gold(NamedTuple):
@@ -23,6 +20,8 @@ class Gold(NamedTuple):
     links: Matrices
     ids: Array
     """By row: the id that the file gives it, or NO_ID."""
+    is_named: bool
+    """Whether the user named its format, and so says that it is for the first lines whatever its ids."""
 
     def _places(self, ids: Sequence[int], owner: str) -> Array:
         """Return the pair of each row, from 0. `ids` are those of the file `owner`, if it has any."""
@@ -33,9 +32,11 @@ class Gold(NamedTuple):
         starts = self.ids[numbered] - numbered
         is_in_step = bool((starts == starts[0]).all())
         if is_in_step and (not ids or {int(starts[0]), ids[0]} <= {0, 1}):
-            if starts[0] > 1 or (ids and starts[0] != ids[0]):
+            may_be_later = starts[0] > (ids[0] if ids else 1) and len(rows) != len(ids)
+            if may_be_later and not self.is_named:
                 cause = f"its ids start at {starts[0]}, and {owner} has {f'ids from {ids[0]}' if ids else 'none'}"
-                logger.warning("%s: %s; the gold is taken to be for the first lines", self.name, cause)
+                remedy = f"if it is for the first lines, give --read-as {self.name}=numbered-links"
+                raise error_at(self.name, 1, f"{cause}; {remedy}, and else a blank line for each pair before it")
             return rows
         if not ids:
             row = int(numbered[np.argmax(starts != starts[0])])
@@ -74,6 +75,7 @@ def read_gold(file: LinkReader) -> Gold:
     gold = to_alignments(records).matrices
     if not (gold.p == 1).any():
         raise RetrainError(f"{file.name}: the gold has no sure link; write sure links as i-j")
-    if not (file.one_based or file.is_naacl) and word_of(gold.cells).all() and leaf_of(gold.cells).all():
+    if not (file.one_based or file.is_naacl or file.opened.is_named) and lacks_index_0(gold):
         raise RetrainError(f"{file.name}: index 0 never occurs, so the gold looks 1-based; give --gold-one-based")
-    return Gold(file.name, gold, np.array([NO_ID if record.id is None else record.id for record in records]))
+    ids = np.array([NO_ID if record.id is None else record.id for record in records])
+    return Gold(file.name, gold, ids, file.opened.is_named)

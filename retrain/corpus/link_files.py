@@ -39,7 +39,7 @@ class LinkReader:
                 if fault:
                     raise error_at(self.name, line, f"{fault[0]}: {fault[1]}. Most lines have no links")
         if kind == "matrix" and not reading.is_repeated and sample.mostly(re.compile(r":[^ \t:]*:").search, 0):
-            logger.warning("%s: the two scores of SIL's i-j:p:q are no posteriors, so each link counts 1", self.name)
+            logger.info("%s: the two scores of SIL's i-j:p:q are no posteriors, so each link counts 1", self.name)
 
     def __str__(self) -> str:
         return str(self.opened)

@@ -115,7 +115,7 @@ def identify(
     )
     if format.holds == FOREIGN:
         last_resort = _LAST_RESORT.get(sample.wanted, sample.wanted)
-        remedy = f"write each side to a file of its own, a sentence a line, or give --read-as {name}={last_resort}"
+        remedy = f"{format.remedy}, or give --read-as {name}={last_resort}"
         raise error_at(name, opened.first_line, f"this is {format.description}, which is not read; {remedy}")
     if format.holds not in _HOLDING[sample.wanted]:
         raise RetrainError(f"{name}: --{role} cannot be read as {format.description}; name another format")

@@ -58,6 +58,8 @@ class CorpusReader:
             for kind, sources in files.items()
             for source in sources
         ]
+        if expected is None and any(each.format.name == "naacl" for each in links) and _is_in_files(inputs):
+            links = [each.changed(expected=count_pairs(inputs)) for each in links]
         self.inputs = inputs
         self.opened = [*sides, *links]
         self.target = next(each for each in sides if each.file.role in ("trees", "kbest"))
@@ -90,10 +92,7 @@ class CorpusReader:
     def expected_batches(self) -> int:
         """Return about how many batches the whole corpus has, or 0 if it cannot be read twice to tell."""
         if self.length is None:
-            is_in_files = all(map(os.path.isfile, self.inputs.paths())) and isinstance(
-                self.inputs.strings or self.inputs.bitext, str | os.PathLike
-            )
-            self.length = count_pairs(self.inputs) if is_in_files else 0
+            self.length = count_pairs(self.inputs) if _is_in_files(self.inputs) else 0
         return -(-self.length // SHARD_PAIRS)
 
     def batches(self, keeps_text: bool = False) -> Iterator[Batch]:
@@ -135,6 +134,8 @@ class CorpusReader:
         misfit = next(filter(None, (check.misfit() for check in self.found.tokenisations)), None)
         if refusal := next(filter(None, (check.refusal(misfit) for check in self.found.links)), None):
             return refusal
+        if refusal := next(filter(None, (check.refusal() for check in self.found.tokenisations)), None):
+            return refusal
         first = next(iter(self.problems), None)
         if self.inputs.strict and first:
             return RetrainError(str(first))
@@ -158,8 +159,6 @@ class CorpusReader:
             logger.warning("%s", message)
         for check in self.found.tokenisations:
             check.tell()
-        if self.found.other_text:
-            logger.warning("%s", self.found.other_text)
 
     def accept(self) -> None:
         """After the last batch: raise the `refusal`, or else say what was read."""
@@ -194,7 +193,7 @@ def _with_giza_turned(batch: Batch) -> list[InputFile]:
     if source.sides:
         source, entries = source.sides[0], side_entries(entries, source.read(entries), 0)
     encoder = Encoder(Vocabulary(), source.reading)
-    words = encoder.words(source.read(entries), source.format)[0]
+    words = encoder.words(source.read(entries), source)[0]
     strings = [encoder.vocabulary.decode(words.at(pair)) for pair in range(words.rows)]
     return [
         file._replace(is_swapped=not file.is_swapped)
@@ -207,6 +206,11 @@ def _with_giza_turned(batch: Batch) -> list[InputFile]:
 def _with_own_heads(file: InputFile, entries: Sequence[Entry]) -> InputFile:
     heads = file.heads
     return file._replace(heads={line: heads[line] for line, _ in entries if line in heads}) if heads else file
+
+
+def _is_in_files(inputs: Corpus) -> bool:
+    """Whether the source side can be read twice."""
+    return all(map(os.path.isfile, inputs.paths())) and isinstance(inputs.strings or inputs.bitext, str | os.PathLike)
 
 
 def count_pairs(inputs: Corpus) -> int:

@@ -63,5 +63,7 @@ class Reading(NamedTuple):
     """A line that is surely longer is not parsed."""
     keeps_blanks: bool = False
     """Whether a line of plain text or of a bitext keeps the blanks and tabs at its end."""
+    keeps_features: bool = False
+    """Whether `strip_tags` leaves the features between ## in a label, as an old decoder's table has them."""
     parsed_batches: Path | None = None
     """A folder that keeps each batch of --parse under the checksum of its text, for resuming."""

@@ -33,7 +33,7 @@ def open_sides(inputs: Corpus, reading: Reading) -> tuple[Opened | None, list[Op
         raise RetrainError("--parse takes one file of text; give it with --target, or in a --bitext")
     expected = strings.known_length() if strings else None
     may_be_plain = not reading.need_trees and targets <= 1
-    wanted = "words" if may_be_plain or inputs.parse else "trees"
+    wanted = "words" if may_be_plain or inputs.parse or (reading.text_will_do and targets <= 1) else "trees"
     of_target = reading._replace(tokenize=True) if inputs.parse else reading
     parsers = [recognise(source, "trees", wanted, of_target, expected) for source in inputs.trees]
     if bitext and not targets:

@@ -6,6 +6,7 @@ from itertools import chain
 from retrain.base.errors import RetrainError
 from retrain.corpus.batches import Batch
 from retrain.corpus.formats.bitext import with_columns
+from retrain.corpus.formats.foreign import JSON
 from retrain.corpus.formats.interface import FOREIGN, TEXT, Entry, FirstLines, InputFile
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import UNSPLIT, arriving_lines, name_of
@@ -18,11 +19,14 @@ _JUDGED_PAIRS = 20
 
 
 def format_of_lines(lines: list[str], wanted: str = "words", needs_trees: bool = False) -> str:
-    """Guess a format from these lines alone, and refuse none. Where trees are needed, text is a malformed tree."""
+    """Guess a format from these lines alone, which may look like JSON by chance.
+
+    Where trees are needed, text is a malformed tree.
+    """
     format = guess_format(FirstLines(lines, wanted), is_by_line=wanted != "bitext")
     if needs_trees and format.holds in (TEXT, FOREIGN):
         return "brackets"
-    return format.name if format.holds != FOREIGN else "bars" if wanted == "bitext" else "text"
+    return format.name if format != JSON else "bars" if wanted == "bitext" else "text"
 
 
 class ArrivingBitext:

@@ -87,7 +87,7 @@ def word_escape(decoder: str) -> escapes.Escape:
 def text_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterator[str]:
     """Of sentences, or of the leaves of trees."""
     escape = Memo(word_escape(treatment.decoder))
-    return (" ".join(map(escape.__getitem__, words)) for words in word_lists(opened, reading))
+    return (" ".join(map(escape.__getitem__, words)) for words in word_lists(opened))
 
 
 def restored_lines(source: Source, treatment: Treatment) -> Iterator[str]:

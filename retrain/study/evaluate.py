@@ -9,7 +9,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.display import table_lines, visible
 from retrain.data.aer import error_terms, link_counts
-from retrain.data.cells import Link, leaf_of, to_cell, word_of
+from retrain.data.cells import Link
 from retrain.data.matrix import Matrices
 from retrain.data.tokens import CLOSE, is_open, is_word
 
@@ -94,18 +94,6 @@ def paired_bootstrap(first: Array, second: Array, samples: int, seed: int) -> di
     p = (np.sum(np.abs(leads - lead) >= np.abs(lead), 0) + 1) / (samples + 1)
     columns = zip(MEASURES, lead.tolist(), *np.percentile(leads, [2.5, 97.5], axis=0).tolist(), p.tolist(), strict=True)
     return {name: dict(zip(("difference", "low", "high", "p"), rest, strict=True)) for name, *rest in columns}
-
-
-def looks_swapped(gold: Matrices, guess: Matrices) -> bool:
-    straight, crossed = (len(np.intersect1d(gold.keys(), each.keys())) for each in (guess, guess.transposed()))
-    return crossed > 1.5 * straight
-
-
-def looks_one_based(gold: Matrices, guess: Matrices) -> bool:
-    if not (word_of(guess.cells).all() and leaf_of(guess.cells).all()):
-        return False
-    straight, lowered = (len(np.intersect1d(gold.keys(), guess.keys() - each)) for each in (0, to_cell(1, 1)))
-    return lowered > straight
 
 
 def evaluation_lines(result: dict[str, Any]) -> Iterator[str]:

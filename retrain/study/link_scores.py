@@ -18,9 +18,11 @@ from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
 from retrain.corpus.opening import Opened, announce, recognise, require_trees
 from retrain.corpus.sentences import Reading
 from retrain.corpus.validation.ids import NO_ID
-from retrain.corpus.validation.tokenisations import TokenisationCheck
-from retrain.data.cells import leaf_of
+from retrain.corpus.validation.numbering import misfit_of
+from retrain.corpus.validation.tokenisations import TokenisationCheck, reach_of
+from retrain.data.cells import TREE, leaf_of
 from retrain.data.matrix import Matrices
+from retrain.data.shard import one_each
 from retrain.data.vocabulary import Vocabulary
 from retrain.study import evaluate
 from retrain.study.evaluate import Span
@@ -28,9 +30,10 @@ from retrain.study.evaluate import Span
 logger = logging.getLogger(__name__)
 
 
-def read_spans(trees: Opened, sentences: int, reading: Reading) -> tuple[list[set[Span]], Array]:
+def read_spans(trees: Opened, gold: Matrices, gold_name: str, reading: Reading) -> tuple[list[set[Span]], Array]:
     """The constituents and the number of leaves of the first trees. A failed parse has neither."""
     require_trees(trees)
+    sentences = gold.rows
     records = list(islice(trees.records(), sentences))
     if len(records) < sentences:
         raise RetrainError(f"{trees.name} is short: it has {len(records)} trees but the gold has {sentences} lines")
@@ -39,7 +42,9 @@ def read_spans(trees: Opened, sentences: int, reading: Reading) -> tuple[list[se
         logger.warning("%s: node F1 leaves out %d sentences without a sound tree", trees.name, failed)
     tokenisation = TokenisationCheck(trees.name, reading.leaves)
     lengths = scanned.leaves().lengths()
-    tokenisation.add(records, lengths, {})
+    tokenisation.add(records, lengths, {gold_name: reach_of(one_each(gold), TREE)})
+    if refusal := tokenisation.refusal():
+        raise refusal
     tokenisation.tell()
     return [evaluate.constituents(scanned.trees.at(n)) for n in range(sentences)], lengths
 
@@ -50,6 +55,18 @@ def _check_range(name: str, links: Matrices, leaves: Array) -> None:
     if len(outside):
         cause = f"a link is past the tree's {leaves[outside[0]]} leaves"
         raise error_at(name, outside[0] + 1, f"{cause}; is the file swapped or 1-based? See --help for the options")
+
+
+def _check_numbering(gold_file: LinkReader, file: LinkReader, gold: Matrices, guess: Matrices) -> None:
+    if not (misfit := misfit_of((gold_file, file), (gold, guess))):
+        return
+    causes, options = ["swapped"] * misfit.is_swapped, ["--link-order or --gold-order leaf-string"] * misfit.is_swapped
+    if misfit.from_one is not None:
+        causes.append(("the gold is taken as 1-based", "it is taken as 1-based")[misfit.from_one])
+        options.append(("--gold-one-based", "--one-based")[misfit.from_one])
+    as_it_is = f"--read-as {(gold_file if misfit.from_one == 0 else file).name}=links"
+    cause = f"agrees better with the gold when {' and '.join(causes)}"
+    raise RetrainError(f"{file.name} {cause}; give {' and '.join(options)}, or {as_it_is} to score it as it stands")
 
 
 def _read_system(file: LinkReader, gold: Gold) -> tuple[Matrices, Matrices]:
@@ -77,7 +94,7 @@ def evaluate_files(
         raise RetrainError(
             f"{parses.name}: the files of links have other ids, so one file of trees cannot fit them all"
         )
-    spans, leaves = read_spans(parses, links.rows, reading) if parses else (None, None)
+    spans, leaves = read_spans(parses, links, read.name, reading) if parses else (None, None)
     if blank := links.rows - np.count_nonzero(has_gold(links)):
         logger.info("%s", f"{blank:,} of the first {links.rows:,} pairs have no gold, and are not scored")
     counts = []
@@ -85,10 +102,7 @@ def evaluate_files(
         if leaves is not None:
             _check_range(read.name, own_gold, leaves)
             _check_range(file.name, guess, leaves)
-        if evaluate.looks_swapped(own_gold, guess):
-            logger.warning("%s agrees better with the gold when swapped; see --link-order and --gold-order", file.name)
-        elif evaluate.looks_one_based(own_gold, guess):
-            logger.warning("%s: index 0 never occurs, so the links look 1-based; give --one-based", file.name)
+        _check_numbering(gold_file, file, own_gold, guess)
         counts.append(evaluate.sentence_counts(own_gold, guess, spans)[has_gold(own_gold)])
     names = [file.name for file in files]
     measures = evaluate.MEASURES if trees else evaluate.MEASURES[:-1]

@@ -29,7 +29,7 @@ EVERYTHING = Sentences(ragged([]), ragged([]))
 def read_test_set(source: Source, vocabulary: Vocabulary, reading: Reading) -> Sentences:
     """Plain sentences, or the leaves of trees."""
     opened = recognise(source, "test-set", "words", reading)
-    words = ragged([vocabulary.encode(sentence) for sentence in word_lists(opened, reading)])
+    words = ragged([vocabulary.encode(sentence) for sentence in word_lists(opened)])
     if len(words.values) == 0:
         raise RetrainError(f"{opened.name}: the test set has no words")
     announce([opened], "the test set")

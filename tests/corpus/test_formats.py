@@ -90,7 +90,7 @@ FORMS = {
     "NAACL from 1001": (
         "links",
         lambda n, line: "\n".join(f"{n + 1001} {j + 1} {i + 1}" for i, j in parse_links(line)),
-        "start at 1001",
+        "NAACL columns",
     ),
 }
 
@@ -247,7 +247,7 @@ def test_plain_text_is_pointed_to_what_needs_no_trees():
 
 def test_possible_links_and_scores_in_gold_and_matrices():
     links = write("links", ["0-0 1-1", "0-0"])
-    for gold in (["0-0 1-1-P", "0-0-S 1-1"], ["7\t0-0 1p1", "8\t0-0 1-1"]):
+    for gold in (["0-0 1-1-P", "0-0-S 1-1"], ["1\t0-0 1p1", "2\t0-0 1-1"]):
         scores = api.evaluate(links, write("gold", gold))
         assert (scores.precision, scores.recall) == pytest.approx((100, 200 / 3))
     result = retrain("matrix", matrix=write("sil", ["0-0:0.9:0.8"]))
@@ -257,12 +257,11 @@ def test_possible_links_and_scores_in_gold_and_matrices():
 
 def test_evaluate_notices_where_numbers_start():
     gold = write("gold", ["0-0 1-1 2-2"] * 3)
-    assert "look 1-based; give --one-based" in retrain("evaluate", write("one", ["1-1 2-2 3-3"] * 3), gold=gold).stderr
+    assert "1-based; give --one-based" in refused("evaluate", write("one", ["1-1 2-2 3-3"] * 3), gold=gold)
     naacl = write("naacl", [f"{n} {i} {i} S" for n in (101, 102, 103) for i in (1, 2, 3)])
     longer = write("longer", ["0-1"] * 100 + read(gold))
-    for links, said in ((gold, "taken for the first pair"), (longer, "taken for line 101")):
-        result = retrain("evaluate", links, gold=naacl, json=True)
-        assert said in result.stderr and json.loads(result.stdout)["systems"][0]["aer"] == 0
+    assert api.evaluate(gold, naacl).aer == api.evaluate(longer, naacl).aer == 0
+    assert "=naacl-lines or =naacl-shifted" in refused("evaluate", write("longest", read(longer) * 2), gold=naacl)
     assert api.evaluate(longer, api.LinkFile(naacl, format="naacl-shifted")).aer == 100
 
 

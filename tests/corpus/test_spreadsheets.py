@@ -45,11 +45,11 @@ def test_senses_phrases_and_weights():
     assert entries(["# CC-CEDICT", "海 海 [hai3] /ocean/sea/CL:片[pian4]/"]) == {("海", "sea"): 1}
 
 
-def test_our_own_lexicon_is_a_dictionary_and_one_that_fits_nothing_gets_a_warning():
+def test_our_own_lexicon_is_a_dictionary_and_one_that_fits_nothing_is_refused():
     retrain("align", *TEXT, lexicon="lex", lexicon_top=1)
     result = retrain("align", *TEXT, dictionary="lex.tsv")
     assert "source in column 1 and the target in column 2" in result.stderr and "warning" not in result.stderr
-    assert "none of its 1 entries" in retrain("align", *TEXT, dictionary=write("d", ["un\teins"]), quiet=True).stderr
+    assert "none of its 1 entries" in refused("align", *TEXT, dictionary=write("d", ["un\teins"]))
 
 
 def test_null_takes_no_place_among_the_likeliest_translations():

@@ -27,7 +27,9 @@ def pairs(**options):
 def test_links_over_written_tokens_or_over_words():
     named = files(trees=CONTRACTED, strings=["goes to harbour ."], links=["0-0 1-1 2-2 3-3"])
     assert pairs(**named, leaves="written") == (["goes ||| va", "to ||| au", "harbour ||| port", ". ||| ."], ANY)
-    assert "links.txt seems to count the written tokens of trees.txt; give --leaves written" in pairs(**named)[1]
+    message = refused("extract", "phrases", **named)
+    assert "links.txt seems to count the written tokens of trees.txt; give --leaves written" in message
+    assert "give --leaves written" in refused("evaluate", "links.txt", gold="links.txt", trees="trees.txt")
     write("links.txt", ["0-0 1-1 2-3 3-4"])
     assert "harbour ||| port" in pairs(**named)[0] and "warning" not in pairs(**named, leaves="words")[1]
     assert "give --leaves words" in refused("extract", "phrases", **named, leaves="written")
@@ -35,9 +37,16 @@ def test_links_over_written_tokens_or_over_words():
 
 def test_a_bitext_shows_that_the_leaves_are_other_tokens():
     named = files(trees=CONTRACTED, bitext=["goes to harbour . ||| va au port ."])
-    told = retrain("check", **named).stderr
-    assert "word 2 is 'au' here and 'à' in trees.txt" in told and "give --leaves written" in told
+    told = retrain("check", **named, status=1)
+    assert "word 2 is 'au' here and 'à' in trees.txt" in told.stdout and "give --leaves written" in told.stderr
     assert not retrain("check", **named, leaves="written").stderr
+
+
+def test_a_bitext_whose_side_is_not_that_of_the_tree_sets_the_pair_aside():
+    trees = ["(S (N owls) (V hunt) (. .))"] * 3
+    named = files(trees=trees, bitext=["a b . ||| owls hunt .", "a b . ||| Owls hunt.", "c d . ||| cats nap ."])
+    assert [bool(line) for line in output("realign", **named)] == [True, True, False]
+    assert "2 set aside (leaves differ" in retrain("extract", "ghkm", **named, **files(links=["0-0"] * 3)).stderr
 
 
 def test_a_word_with_a_blank():
@@ -51,8 +60,8 @@ def test_a_word_with_a_blank():
 
 def test_the_leaves_can_be_printed():
     trees = write("trees", [*CONTRACTED, *rows("1 a 1"), *SPACED])
-    assert output("leaves", trees) == ["va à le port .", "", "7\u00a0000 ports ferment"]
-    assert output("leaves", trees, leaves="written") == ["va au port .", "", "7 000 ports ferment"]
+    assert output("leaves", trees) == ["va à le port .", "a", "7\u00a0000 ports ferment"]
+    assert output("leaves", trees, leaves="written") == ["va au port .", "a", "7 000 ports ferment"]
 
 
 def test_written_tokens_keep_their_place_in_the_tree():

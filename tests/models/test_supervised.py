@@ -100,7 +100,7 @@ def test_a_dictionary_settles_what_the_corpus_cannot():
     result = retrain("align", **named, dictionary=write("dictionary", entries))
     assert result.stdout.startswith("0-1 1-0\n") and "2 of its 4 entries" in result.stderr
     assert "warning" not in result.stderr and output("align", **named)[0] != "0-1 1-0"
-    assert "other way round" in retrain("align", **named, dictionary=write("turned", ["tom matou"])).stderr
+    assert "source in column 2" in retrain("align", **named, dictionary=write("turned", ["tom matou"])).stderr
     bad = write("bad", ["matou red 1", "écarlate tom -1"])
     assert "bad, line 2: '-1' is no weight" in retrain("align", **named, dictionary=bad).stderr
 

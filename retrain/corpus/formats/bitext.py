@@ -16,10 +16,12 @@ _BARS_BEFORE_TREE = re.compile(r"(?<![^ \t])\|\|\|(?=[ \t]+\([^ \t]*[ \t]*\()")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
 
-def _split_at_bars(line: str) -> list[str]:
+def _split_at_bars(line: str, has_columns: bool) -> list[str]:
+    """A line of just a source and a tree may have bars among its words."""
     if line.count("|||") < 2 and "||||" not in line or len(cells := BARS.split(line)) == 1:
         return line.split("|||")
-    return _BARS_BEFORE_TREE.split(line) if len(cells) > 2 and _BARS_BEFORE_TREE.search(line) else cells
+    is_pair = len(cells) > 2 and not has_columns and cells[-1].endswith(")")
+    return _BARS_BEFORE_TREE.split(line) if is_pair and _BARS_BEFORE_TREE.search(line) else cells
 
 
 def _split_at_tabs(line: str) -> list[str]:
@@ -35,9 +37,9 @@ def _split_at_tabs(line: str) -> list[str]:
     ]
 
 
-def _cells(text: str, format_name: str) -> list[str]:
+def _cells(text: str, format_name: str, has_columns: bool = True) -> list[str]:
     if format_name == "bars":
-        return _split_at_bars(text)
+        return _split_at_bars(text, has_columns)
     return _split_at_tabs(text) if format_name == "tabs" else split_row(text, _DELIMITERS[format_name])
 
 
@@ -50,7 +52,7 @@ def _read(_: int, text: str, file: InputFile) -> tuple[str, str]:
     kind = file.format.name
     if (trimmed := text.rstrip(" \t")) in ("", OVERSIZE):
         return trimmed, trimmed
-    cells = _cells(text if kind == "tabs" else trimmed, kind)
+    cells = _cells(text if kind == "tabs" else trimmed, kind, bool(file.columns))
     if cells == [""]:
         return "", ""
     source, target = file.columns or (0, 1)
@@ -67,7 +69,9 @@ def _read(_: int, text: str, file: InputFile) -> tuple[str, str]:
         return f"{UNSPLIT}the line has no {separator} between two sides; correct or remove it", ""
     if len(cells) <= max(source, target):
         return f"{UNSPLIT}the line has only {len(cells)} columns; correct it, or check --columns", ""
-    return cells[source].replace("\n", " ").strip(" \t"), cells[target].replace("\n", " ").strip(" \t")
+    # The blanks around bars belong to them. Those that start a cell are its own, and offsets count them.
+    trim = str.strip if kind == "bars" else str.rstrip
+    return trim(cells[source].replace("\n", " "), " \t"), trim(cells[target].replace("\n", " "), " \t")
 
 
 def _is_tab_separated(sample: FirstLines) -> bool:

@@ -23,7 +23,10 @@ FAULTS = {
     FAILED: (problems.FAILED_PARSE, "the parser gave no tree; parse the sentence again, or add a parser"),
     UNBALANCED: (problems.MALFORMED_TREE, "the brackets do not make one tree; write ( as -LRB-, ) as -RRB-"),
     NO_LABEL: (problems.MALFORMED_TREE, "a node is empty or has no label; write ( as -LRB-, ) as -RRB-"),
-    NO_TAG: (problems.MALFORMED_TREE, "a word has no tag of its own; join or split tokens such as '1 1/2'"),
+    NO_TAG: (
+        problems.MALFORMED_TREE,
+        "a word has no tag of its own; write (X word), and join tokens such as '1 1/2'",
+    ),
     TOO_LARGE: (
         problems.LARGE_TREE,
         f"deeper than {limits.TREE_DEPTH} or over {limits.TREE_NODES:,} nodes; split the sentence",
@@ -79,6 +82,8 @@ def _token(numbers: Memo[str, int], reading: Reading, unescape: Unescaper, label
     if not opens:
         return to_token(numbers[text], WORD)
     label = text[1:]
+    if reading.strip_tags and not reading.keeps_features:
+        label = label.partition("##")[0] or label
     if reading.strip_tags and not label.startswith("-"):
         label = _FUNCTION_TAGS.sub("", label)
     labels.add(numbers[label])

@@ -54,10 +54,19 @@ CONLL = Format("conll", TREES, "CoNLL", _fits, read_conll, blocks, is_by_line=Fa
 
 def _sentence(line: int, rows: list[list[str]], reading: Reading) -> Sentence:
     others = [row for row in rows if not row[0].isdecimal() and _NO_WORD.fullmatch(row[0])]
-    words = _words([row for row in rows if not _NO_WORD.fullmatch(row[0])] if others else rows, reading.need_trees)
+    own = [row for row in rows if not _NO_WORD.fullmatch(row[0])] if others else rows
     ranges = [
         (int(match[1]), int(match[2]), row[1]) for row in others if (match := _RANGE.fullmatch(row[0])) and row[1:]
     ]
+    try:
+        return _over_leaves(line, _words(own), ranges, reading)
+    except ValueError:
+        if reading.need_trees:
+            raise
+        return _over_leaves(line, _words(own, has_heads=False), ranges, reading)
+
+
+def _over_leaves(line: int, words: list[Word], ranges: list[tuple[int, int, str]], reading: Reading) -> Sentence:
     if not ranges and not any(" " in word.form for word in words):
         return to_sentence(words, line)
     if reading.leaves == "written":
@@ -67,7 +76,7 @@ def _sentence(line: int, rows: list[list[str]], reading: Reading) -> Sentence:
     return to_sentence(words, line)._replace(other_length=length)
 
 
-def _words(rows: list[list[str]], need_heads: bool) -> list[Word]:
+def _words(rows: list[list[str]], has_heads: bool = True) -> list[Word]:
     """Raise ValueError with the cause and the remedy."""
     words = []
     for number, row in enumerate(rows, 1):
@@ -76,14 +85,15 @@ def _words(rows: list[list[str]], need_heads: bool) -> list[Word]:
         if row[0] != str(number):
             raise ValueError(f"word {number} is numbered {excerpt(row[0])}; put a blank line between sentences")
         head, tag, fine_tag = (row[5], row[3], "") if len(row) == _SHORT_ROW else (row[6], row[3], row[4])
-        if head == "_" and need_heads:
+        head = head if has_heads else "0"
+        if head == "_":
             raise ValueError(f"HEAD of word {number} is _, so the file is tagged but not parsed; run a parser")
-        if head != "_" and not (len(head) < 7 and head.isascii() and head.isdecimal() and int(head) <= len(rows)):
+        if not (len(head) < 7 and head.isascii() and head.isdecimal() and int(head) <= len(rows)):
             raise ValueError(f"HEAD of word {number} is {excerpt(head)}, which is no word's number; correct it")
         if head == row[0]:
             raise ValueError(f"word {number} is its own head; give the root the HEAD 0")
         tag = tag if tag not in ("_", "") else fine_tag if fine_tag not in ("_", "") else "X"
-        words.append(Word(row[1], tag, 0 if head == "_" else int(head)))
+        words.append(Word(row[1], tag, int(head)))
     return words
 
 

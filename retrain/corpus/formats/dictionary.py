@@ -16,7 +16,7 @@ import numpy as np
 
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
-from retrain.base.errors import RetrainError, excerpt
+from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.corpus.formats import foreign
 from retrain.corpus.formats.interface import FirstLines
 from retrain.corpus.formats.spreadsheet import rows_of
@@ -30,7 +30,7 @@ Finder: TypeAlias = Callable[[int, str], int]
 """Gives the symbol of a word on a side of the corpus, or BLANK if that side lacks it."""
 _Row: TypeAlias = tuple[int, list[str]]
 
-_JUDGED_ROWS, _MOST_COLUMNS, _LONGEST_PHRASE, _MOST_WEIGHT = 2000, 12, 5, 1e6
+_JUDGED_ROWS, _MOST_COLUMNS, _LONGEST_PHRASE, _MOST_WEIGHT = 2000, 12, 5, 1e9
 _COMMENT = re.compile(r"[ \t]*(#(?!\t)|//|%%)")
 _FEWEST_ROWS = 5
 _LAYOUTS = {
@@ -44,7 +44,9 @@ _CEDICT = re.compile(r"(\S+) (\S+) \[[^\]]*\] /(.*)/")
 _CEDICT_NOTE = re.compile(r"CL:|(old )?variant of |see (also )?[^a-z]|surname |abbr\. ")
 _REMARK = re.compile(r"\([^()]*\)|\[[^][]*\]|\{[^{}]*\}|<[^<>]*>")
 _BETWEEN_SENSES = re.compile(r"[;,/|\n，；、]")
-_WEIGHT_HEADING = re.compile(r"weight|score|prob(ability)?|p\(target\|source\)", re.IGNORECASE)
+_WEIGHT_HEADING = re.compile(r"weight|score|count|freq(uency)?|prob(ability)?|p\(target\|source\)", re.IGNORECASE)
+_MARK = re.compile(r"(?<=\s)[^\w\s(){}\[\],;.\"']{1,3}(?=\s)|::|[-=]>|\|\|\|")
+"""Such as `::`, `|||` or a dash, between a word and its translation."""
 
 
 def _word_list(lines: Sequence[str]) -> Iterator[_Row]:
@@ -60,16 +62,29 @@ def _cedict(lines: Sequence[str]) -> Iterator[_Row]:
             yield number, [f"{match[1]};{match[2]}", ";".join(senses)]
 
 
+def _own_mark(lines: Sequence[str]) -> re.Pattern[str] | None:
+    """Return the mark that most lines have between their two languages, if they have no tabs."""
+    filled = list(filter(None, lines))[:_JUDGED_ROWS]
+    marks = Counter(mark for line in filled if "\t" not in line for mark in dict.fromkeys(_MARK.findall(line)))
+    for mark, count in marks.most_common(1):
+        if 2 * count > len(filled):
+            return re.compile(re.escape(mark) if len(mark) > 1 else rf"\s{re.escape(mark)}\s")
+    return None
+
+
 def _layouts(lines: Sequence[str]) -> Iterator[list[_Row]]:
     """Yield the rows under each way to split the lines that could apply to them."""
     if any(map(_CEDICT.fullmatch, lines[:_JUDGED_ROWS])):
         yield list(_cedict(lines))
         return
+    if mark := _own_mark(lines):
+        yield [(number, mark.split(line)) for number, line in enumerate(lines, 1)]
     filled = list(filter(None, lines))
     for delimiter in ";,|=":
         if 2 * sum(delimiter in line and "\t" not in line for line in filled) > len(filled):
             yield list(rows_of(iter(lines), delimiter))
-    yield list(_word_list(lines))
+    if not mark:
+        yield list(_word_list(lines))
 
 
 def _senses(cell: str, side: int, find: Finder) -> list[list[int]]:
@@ -111,21 +126,25 @@ def _best_columns(rows: list[_Row], find: Finder) -> _Table:
 
 
 def _number(cell: str) -> float | None:
+    """Several scores, as a phrase table has them, give their geometric mean."""
     try:
-        return float(cell.replace(",", ".")) if any(map(str.isdigit, cell)) else None
+        numbers = [float(each.replace(",", ".")) for each in cell.split()] if any(map(str.isdigit, cell)) else []
     except ValueError:
         return None
+    if len(numbers) > 1:
+        return math.prod(numbers) ** (1 / len(numbers)) if min(numbers) >= 0 else None
+    return numbers[0] if numbers else None
 
 
 def _weight_column(table: _Table) -> int | None:
-    """Return the column that a header calls a weight or, without a header, a third and last column of numbers."""
+    """Return the last column that a header calls a weight or, without a header, a column of numbers after the words."""
     for _, cells in table.rows[:10]:
-        for column, cell in enumerate(cells):
-            if column not in (table.source, table.target) and _WEIGHT_HEADING.fullmatch(cell.strip()):
+        for column in reversed(range(len(cells))):
+            if column not in (table.source, table.target) and _WEIGHT_HEADING.fullmatch(cells[column].strip()):
                 return column
-    thirds = [cells[2] for _, cells in table.rows if len(cells) == 3 and cells[2].strip()]
-    is_third = {table.source, table.target} == {0, 1} and bool(thirds) and _number(thirds[0]) is not None
-    return 2 if is_third else None
+    column = max(table.source, table.target) + 1
+    first = next((cells[column] for _, cells in table.rows if cells[column:] and cells[column].strip()), "")
+    return None if _number(first) is None else column
 
 
 def _word_pairs(source: list[int], target: list[int]) -> Iterator[tuple[int, float]]:
@@ -143,13 +162,29 @@ def _refuse_other_layouts(name: str, lines: Sequence[str]) -> None:
     sample = FirstLines(list(filter(None, lines))[:_JUDGED_ROWS])
     found = next((layout for layout, start in _LAYOUTS.items() if sample.mostly(start.match, 0.3)), None)
     found = found or next((each.description for each in foreign.FORMATS if each.fits and each.fits(sample)), None)
-    has_delimiter = any(sample.mostly(re.compile(re.escape(each)).search) for each in "\t;,|=") or any(
-        map(_CEDICT.fullmatch, sample.lines)
-    )
+    has_delimiter = any(sample.mostly(re.compile(re.escape(each)).search) for each in "\t;,|=")
+    has_delimiter |= any(map(_CEDICT.fullmatch, sample.lines)) or bool(_own_mark(sample.lines))
     widths = Counter(len(split_tokens(line)) for line in sample.lines)
     if found or not (has_delimiter or widths.total() < _FEWEST_ROWS or 2 * max(widths[2], widths[3]) > widths.total()):
         remedy = "write each entry on a line, with a tab between the word and its translations"
         raise RetrainError(f"{name}: this {f'is {found}, and ' * bool(found)}is no table of words; {remedy}")
+
+
+def _no_weight(name: str, line: int, text: str) -> RetrainError:
+    return error_at(name, line, f"{excerpt(text)} is no weight from 0 to {_MOST_WEIGHT:,.0f}; correct or remove it")
+
+
+def _entries(name: str, table: _Table, find: Finder) -> Iterator[tuple[int, float, list[tuple[list[int], list[int]]]]]:
+    """Yield the line, the weight and the pairs of senses of each entry whose words the corpus has."""
+    column = _weight_column(table)
+    for line, cells in table.rows:
+        cells = cells + [""] * _MOST_COLUMNS
+        pairings = list(product(_senses(cells[table.source], STRING, find), _senses(cells[table.target], TREE, find)))
+        text = cells[column].strip() if column is not None and column < len(cells) else ""
+        if pairings and not _WEIGHT_HEADING.fullmatch(text):
+            if (weight := _number(text) if text else 1.0) is None:
+                raise _no_weight(name, line, text)
+            yield line, weight, pairings
 
 
 def read_dictionary(source: Source, encoding: str, find: Finder) -> SparseCounts:
@@ -159,37 +194,21 @@ def read_dictionary(source: Source, encoding: str, find: Finder) -> SparseCounts
     _refuse_other_layouts(name, lines)
     layouts = ([row for row in rows if any(cell.strip() for cell in row[1])] for rows in _layouts(lines))
     table = max((_best_columns(rows, find) for rows in layouts), key=lambda each: each.fit)
-    weight_column = _weight_column(table)
     weights: dict[int, float] = {}
-    used = 0
-    faulty = []
-    for number, cells in table.rows:
-        cells = cells + [""] * _MOST_COLUMNS
-        pairings = list(product(_senses(cells[table.source], STRING, find), _senses(cells[table.target], TREE, find)))
-        text = cells[weight_column].strip() if weight_column is not None and weight_column < len(cells) else ""
-        weight = _number(text) if text else 1.0
-        if weight is None or not 0 <= weight <= _MOST_WEIGHT:
-            faulty += [(number, text)] if pairings and not _WEIGHT_HEADING.fullmatch(text) else []
-            continue
-        used += bool(pairings)
+    entries = list(_entries(name, table, find))
+    if not entries:
+        remedy = "give words of the corpus's two languages in two columns, or leave out --dictionary"
+        raise RetrainError(f"{name}: none of its {len(table.rows):,} entries fits the corpus; {remedy}")
+    # fast_align writes the logarithms of its probabilities.
+    given = np.array([weight for _, weight, _ in entries])
+    are_logs = (given <= 0).all() and given.any()
+    for line, weight, pairings in entries:
+        if not 0 <= (weight := math.exp(weight) if are_logs else weight) <= _MOST_WEIGHT:
+            raise _no_weight(name, line, f"{weight:g}")
         for pairing in pairings:
             for key, part in _word_pairs(*pairing):
                 weights[key] = max(weight * part, weights.get(key, 0.0))
-    _tell(name, table, used, faulty)
-    return sum_by_key(np.array(list(weights), np.int64), np.array(list(weights.values())))
-
-
-def _tell(name: str, table: _Table, used: int, faulty: Sequence[tuple[int, str]]) -> None:
     columns = f"the source in column {table.source + 1} and the target in column {table.target + 1}"
-    counts = f"the corpus has the words of {used:,} of its {len(table.rows):,} entries"
+    counts = f"the corpus has the words of {len(entries):,} of its {len(table.rows):,} entries"
     logger.info("read %s as a dictionary, with %s: %s", name, columns, counts)
-    if not used:
-        remedy = "give words of the corpus's two languages in two columns, between tabs, commas or semicolons"
-        logger.warning(
-            "%s: none of its %d entries fits the corpus, so it has no effect; %s", name, len(table.rows), remedy
-        )
-    elif table.source > table.target:
-        logger.warning("%s: more entries fit the other way round, so it is read with %s", name, columns)
-    if faulty:
-        cause = f"{excerpt(faulty[0][1])} is no weight from 0 to {_MOST_WEIGHT:,.0f}"
-        logger.warning("%s, line %d: %s; %d such entries are skipped", name, faulty[0][0], cause, len(faulty))
+    return sum_by_key(np.array(list(weights), np.int64), np.array(list(weights.values())))

@@ -23,7 +23,6 @@ from retrain.data.vocabulary import RESERVED, TRACE, Memo, split_tokens
 _HEADER = re.compile(r"sentence(?: ([0-9]{1,12}))?(?: ?:)?")
 _LIST_HEADER = re.compile(r"[0-9]+ best ?:")
 _EDGE = re.compile(r"\[[0-9]+,[0-9]+\] => .* \|\|\| ")
-_LONGEST_GAP = 1_000_000
 _NODE = re.compile(r"(.+?)(?:\^g)*\[([0-9]{1,6}),([0-9]{1,6})\]")
 """Egret marks phrases with ^g, to keep them apart from tags of the same name."""
 
@@ -139,7 +138,7 @@ def _split(lines: Iterator[str], file: InputFile) -> Iterator[Entry]:
         number = _id_in(block[0])
         if number is not None and previous is not None:
             starts_again = number <= 1 and first is not None and first <= 1
-            if not (starts_again or 0 < number - previous <= _LONGEST_GAP):
+            if not (starts_again or 0 < number - previous <= limits.NUMBER_GAP):
                 cause = f"sentence {number} follows sentence {previous}"
                 raise error_at(file.name, line, f"{cause}; join the parser's files in order")
             yield from ((line, str(skipped)) for skipped in range(previous + 1, number))

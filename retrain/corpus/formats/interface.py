@@ -88,6 +88,8 @@ class Format(NamedTuple):
     """Whether its records may have an `id`."""
     starts: Callable[[str], bool] | None = None
     """Tells a format that does not come in lines from the start of its text. Its `split` gets blocks of that text."""
+    remedy: str = ""
+    """Of a FOREIGN one: what to do with such a file."""
 
 
 class InputFile(NamedTuple):

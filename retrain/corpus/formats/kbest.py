@@ -9,15 +9,15 @@ from itertools import groupby, pairwise
 from retrain.base.errors import error_at, excerpt
 from retrain.corpus.formats.brackets import is_failed_parse
 from retrain.corpus.formats.interface import TREES, Entry, FirstLines, Format, InputFile, blocks
-from retrain.corpus.formats.treebank import (
-    BRACKETS,
+from retrain.corpus.formats.tree_text import (
     NUMBER,
+    SCORE_AFTER_TREE,
     SCORE_BEFORE_TREE,
-    has_no_blocks,
     starts_tree,
-    treebank_trees,
+    with_traces_marked,
     without_score,
 )
+from retrain.corpus.formats.treebank import BRACKETS, has_no_blocks, treebank_trees
 from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Sentence
 
@@ -28,7 +28,7 @@ _STANFORD_HEAD = re.compile(rf"# Parse ([0-9]+) with score ({NUMBER})")
 def _sentence(line: int, texts: Sequence[str], scores: Sequence[float]) -> Sentence:
     best = max(scores, default=0.0)
     weights = tuple(math.exp(max(score - best, -700.0)) if score != best else 1.0 for score in scores)
-    return Sentence(line, tuple(texts) or ("()",), weights or (1.0,))
+    return Sentence(line, tuple(map(with_traces_marked, texts)) or ("()",), weights or (1.0,))
 
 
 def _log_probability(text: str, name: str, line: int) -> float:
@@ -38,8 +38,18 @@ def _log_probability(text: str, name: str, line: int) -> float:
     raise error_at(name, line, f"expected a tree or its log probability but found {excerpt(text)}")
 
 
+def _with_later_score(tree: str, score: float, base: float) -> tuple[str, float]:
+    """NLTK gives a probability as p, and its logarithm to base 2 as logprob."""
+    if not (match := SCORE_AFTER_TREE.search(tree)):
+        return tree, score
+    value = min(float(match[2]), 1e300)
+    if match[1] in ("p", "prob"):
+        return tree[: match.start()], math.log(value) if value > 0 else -math.inf
+    return tree[: match.start()], value * math.log(2 if match[1] else base)
+
+
 def read_list(block: Sequence[Entry], name: str, base: float = math.e) -> Sentence:
-    """A log probability may stand before each tree, on its line or the line above. Without them all weigh the same."""
+    """A log probability may stand beside each tree, or on the line above. Without them all weigh the same."""
     texts: list[str] = []
     scores = []
     score = 0.0
@@ -55,7 +65,8 @@ def read_list(block: Sequence[Entry], name: str, base: float = math.e) -> Senten
         if bracket:
             texts.append(bracket + tree)
             scores.append(score)
-    return _sentence(block[0][0], texts, scores)
+    scored = [_with_later_score(*each, base) for each in zip(texts, scores, strict=True)]
+    return _sentence(block[0][0], [text for text, _ in scored], [score for _, score in scored])
 
 
 def filled_lines(line: int, text: str) -> list[Entry]:

@@ -9,7 +9,7 @@ from retrain.base import limits
 from retrain.base.errors import error_at, excerpt
 from retrain.corpus import problems
 from retrain.corpus.formats.interface import LINKS, Entry, FirstLines, Format, InputFile, always
-from retrain.corpus.formats.treebank import NUMBER
+from retrain.corpus.formats.tree_text import NUMBER
 from retrain.corpus.lines import OVERSIZE
 from retrain.data.cells import LARGEST_INDEX, swap_cell, to_cell
 
@@ -18,6 +18,9 @@ POSSIBLE = 0.5
 """The value of a possible link in a gold matrix. A sure link has 1."""
 
 _LINK = re.compile(r"([0-9]{1,9})([-?pP])([0-9]{1,9})(?:-?([SPsp])|:[-+.0-9eE]+:[-+.0-9eE]+)?")
+_TO_NULL = re.compile(r"(?:NULL|None)[-?][0-9]+(?::.*)?|[0-9]+[-?](?:NULL|None)(?::.*)?", re.IGNORECASE)
+_NO_CELL = -1
+"""That of a link to no word."""
 LINKS_ALONE = re.compile(r"(?:[ \t]*[0-9]+[-?p][0-9]+(?:-?[SP]|:[0-9.]+)?)+")
 _ID = re.compile(r"[ \t]*([0-9]{1,12})(?:[ \t]*\|\|\||[ \t]+|$)")
 _SCORE = re.compile(rf"(?:\|\|\|[ \t]*|[ \t]+|^)(?:{NUMBER}|-?nan)$")
@@ -66,19 +69,23 @@ class _FaultError(Exception):
 
 
 def weighted_links(values: dict[int, float]) -> WeightedLinks:
-    cells = sorted(cell for cell, p in values.items() if p > 0)
+    cells = sorted(cell for cell, p in values.items() if p > 0 and cell != _NO_CELL)
     return WeightedLinks(cells, [values[cell] for cell in cells])
 
 
 def _cell(base: int, token: str) -> int:
     match = _LINK.fullmatch(token)
     if not match:
+        if _TO_NULL.fullmatch(token):
+            return _NO_CELL
         remedy = "give a matrix with --matrix" if ":" in token else "write links as i-j"
         raise _FaultError(problems.MALFORMED_LINKS, f"{excerpt(token)} is not a link; {remedy}")
     i = int(match[1]) - base
     j = int(match[3]) - base
-    if min(i, j) < 0:
+    if max(i, j) < 0:
         raise _FaultError(problems.MALFORMED_LINKS, f"{token} has index 0; leave out --one-based")
+    if min(i, j) < 0:
+        return _NO_CELL
     if max(i, j) > LARGEST_INDEX:
         raise _FaultError(problems.MALFORMED_LINKS, f"{token} is past any sentence; remove the link")
     return to_cell(i, j)
@@ -103,7 +110,7 @@ def _alignment(text: str, file: InputFile) -> WeightedLinks:
     if file.role == "gold":
         values = dict.fromkeys(map(cell, tokens), POSSIBLE)
         return weighted_links(values | {cell(token): 1.0 for token in tokens if _is_sure(token)})
-    return WeightedLinks(sorted(set(map(cell, tokens))))
+    return WeightedLinks(sorted(set(map(cell, tokens)) - {_NO_CELL}))
 
 
 def read_links(line: int, text: str, file: InputFile) -> Record:

@@ -1,19 +1,16 @@
 """The columns of the HLT-NAACL 2003 shared task: a sentence's number, two positions from 1, and S or P."""
 
-import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import repeat
 
 from retrain.base.errors import error_at, excerpt
 from retrain.corpus.formats.interface import LINKS, Entry, FirstLines, Format, InputFile
 from retrain.corpus.formats.link_lines import read_links
+from retrain.corpus.formats.nbest import check_number
 from retrain.data.cells import LARGEST_INDEX
 
-logger = logging.getLogger(__name__)
-
 _ROW = re.compile(r"\s*([0-9]{1,8})\s+([0-9]{1,9})\s+([0-9]{1,9})(?:\s+([SP]))?(?:\s+[0-9.]+)?")
-_MOST_UNLINKED = 10
-"""Columns whose first number is higher are taken to start there, unless the corpus tells."""
 
 
 def _fits(sample: FirstLines) -> bool:
@@ -33,24 +30,26 @@ def _split(lines: Iterator[str], file: InputFile) -> Iterator[Entry]:
         _, links = found.setdefault(int(match[1]), (number, []))
         if int(match[2]) and int(match[3]):
             links.append(f"{int(match[2]) - 1}{'?' if match[4] == 'P' else '-'}{int(match[3]) - 1}")
-    most = max(found, default=0)
-    start = _first_sentence(file.name, file.format.name, min(found, default=1), most, file.expected)
-    for sentence in range(start, most + 1):
-        number, links = found.get(sentence, (0, []))
+    start, done = _first_sentence(file, found) if found else 1, 0
+    for sentence, (number, links) in sorted(found.items()):
+        if file.format.name != "naacl-lines":
+            check_number(sentence - start, done, number, file)
+        yield from repeat((0, ""), sentence - start - done)
         yield number, " ".join(links)
+        done = sentence - start + 1
 
 
-def _first_sentence(name: str, notation: str, least: int, most: int, expected: int | None) -> int:
-    """The number that NAACL columns give to the corpus's first pair."""
-    choose = f"--read-as {name}=naacl-"
-    is_shifted = least == 0 or (least > _MOST_UNLINKED if expected is None else most > expected)
-    if notation != "naacl" or least == 1:
-        return least if notation == "naacl-shifted" else min(least, 1)
-    if is_shifted:
-        logger.warning("%s: its numbers start at %d, taken for the first pair; see %slines", name, least, choose)
-    else:
-        logger.warning("%s: its numbers start at %d, taken for line %d; see %sshifted", name, least, least, choose)
-    return least if is_shifted else 1
+def _first_sentence(file: InputFile, found: Mapping[int, tuple[int, list[str]]]) -> int:
+    """Return the number of the corpus's first pair. Numbers from 17 may count its lines, or start with its first."""
+    least, most, notation = min(found), max(found), file.format.name
+    if notation == "naacl-lines" or least <= 1:
+        return min(least, 1)
+    if notation == "naacl-shifted" or (file.expected is not None and most > file.expected):
+        return least
+    if most == file.expected:
+        return 1
+    cause = f"the numbers start at {least}, which may be line {least} of the corpus or its first line"
+    raise error_at(file.name, found[least][0], f"{cause}; give --read-as {file.name}=naacl-lines or =naacl-shifted")
 
 
 _NAACL = Format("naacl", LINKS, "NAACL columns", _fits, read_links, _split, is_by_line=False)

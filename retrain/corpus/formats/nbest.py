@@ -5,9 +5,17 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+from retrain.base import limits
 from retrain.base.errors import error_at, excerpt
 from retrain.corpus.formats.interface import LINKS, Entry, FirstLines, Format, InputFile
 from retrain.corpus.formats.link_lines import NO_LINKS, Record, read_links
+
+
+def check_number(pair: int, done: int, line: int, file: InputFile) -> None:
+    """Refuse the number, from 0, of a pair that is far past those which are `done`, before any are made up for it."""
+    if pair > (done if file.expected is None else max(file.expected, done)) + limits.NUMBER_GAP:
+        cause = f"this sentence's number is over {limits.NUMBER_GAP:,} past the {done:,} before it"
+        raise error_at(file.name, line, f"{cause}; correct it")
 
 
 def by_pair(alignments: Iterator[tuple[int, Entry]], file: InputFile) -> Iterator[Entry]:
@@ -17,6 +25,7 @@ def by_pair(alignments: Iterator[tuple[int, Entry]], file: InputFile) -> Iterato
         lines, texts = zip(*(entry for _, entry in group), strict=True)
         if pair < expected:
             raise error_at(file.name, lines[0], "the pairs are out of order; sort them by number")
+        check_number(pair, expected, lines[0], file)
         yield from ((lines[0], str(skipped + 1)) for skipped in range(expected, pair))
         yield lines[0], "\n".join(texts if file.role == "nbest" else texts[:1])
         expected = pair + 1

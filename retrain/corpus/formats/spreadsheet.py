@@ -10,10 +10,10 @@ _MOST_LINES = 20
 
 
 def _parsed(lines: list[str], delimiter: str) -> list[str] | None:
+    is_spaced = any(f'{delimiter} "' in line for line in lines)
     try:
-        return next(
-            csv.reader([f"{line}\n" for line in lines], delimiter=delimiter, strict=True, skipinitialspace=True)
-        )
+        rows = csv.reader([f"{line}\n" for line in lines], delimiter=delimiter, strict=True, skipinitialspace=is_spaced)
+        return next(rows)
     except csv.Error:
         return None
 

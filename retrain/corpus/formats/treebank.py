@@ -2,48 +2,32 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
 
 from retrain.base import limits
 from retrain.corpus.formats.brackets import is_failed_parse
 from retrain.corpus.formats.interface import TREES, Entry, FirstLines, Format, InputFile
+from retrain.corpus.formats.tree_text import (
+    NUMBER,
+    WRAPPER,
+    is_remark,
+    split_trees,
+    starts_tree,
+    with_traces_marked,
+    without_score,
+)
 from retrain.corpus.lines import OVERSIZE, peek_filled
 from retrain.corpus.sentences import Sentence
 
-NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|Infinity|inf)"
-SCORE_BEFORE_TREE = re.compile(rf"[ \t]*{NUMBER}(?:[ \t]+|[ \t]*\|\|\|[ \t]*)(?=\()")
 BESIDE_TREES = re.compile(
     r"[ \t]*<[/?!]?[A-Za-z].*"  # SGML, as in the Chinese Treebank
     r"|[\w:]+\(.+-[0-9]+'*, .+-[0-9]+'*\)"  # Stanford's dependencies
     r"|(?:#|%%|\*x\*).*"  # comments
     rf"|(?=.*[-.]){NUMBER}"  # a score on a line of its own, which is not the 0 of a failed parse
 )
-_TREE_START = re.compile(r"[ \t]*(\([ \t]*[^ \t()]*[ \t]*\(|\([^ \t()]+[ \t]+[^ \t()]+\))")
-_LONE_BRACKET = re.compile(r"[ \t]*\(([^ \t()]+)[ \t]+([^ \t()]+)\)")
-_BRACKET = re.compile(r"[()]")
-
-
-def without_score(line: str) -> str:
-    match = None if line.startswith("(") else SCORE_BEFORE_TREE.match(line)
-    return line[match.end() :] if match else line
-
-
-def starts_tree(line: str) -> bool:
-    """This spares text that merely starts with a bracket."""
-    return _TREE_START.match(without_score(line)) is not None
-
-
-def split_trees(text: str) -> list[str]:
-    """The whole trees that stand side by side in a text. Any other text stays in one piece."""
-    marks = list(_BRACKET.finditer(text))
-    depths = accumulate(1 if mark[0] == "(" else -1 for mark in marks)
-    ends = [mark.end() for mark, depth in zip(marks, depths, strict=True) if depth == 0]
-    trees = [text[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-    return trees if len(trees) > 1 and ends[-1] == len(text) and all(map(starts_tree, trees)) else [text]
 
 
 def _read(line: int, text: str, _: InputFile) -> Sentence:
-    return Sentence(line, (without_score(text),))
+    return Sentence(line, (with_traces_marked(without_score(text)),))
 
 
 def _line_trees(lines: Iterator[str], _: InputFile) -> Iterator[Entry]:
@@ -59,7 +43,7 @@ def _line_trees(lines: Iterator[str], _: InputFile) -> Iterator[Entry]:
             yield number, line
 
 
-def treebank_trees(lines: Iterator[str], _: InputFile) -> Iterator[Entry]:
+def treebank_trees(lines: Iterator[str], _: InputFile | None = None) -> Iterator[Entry]:
     """Trees wherever they stand: over several lines, several on a line, amid blank lines and headers."""
     sample, lines = peek_filled(map(_tree_part, lines))
     for number, text in _join_lines(lines, indented=any(line.startswith((" ", "\t")) for line in sample)):
@@ -91,15 +75,19 @@ def _indent(line: str) -> int:
 def _join_lines(lines: Iterator[str], indented: bool) -> Iterator[tuple[int, str]]:
     """Join each tree's lines. A tree that never closes ends where the layout shows the next to begin."""
     held: list[str] = []
-    first = depth = size = 0
+    first = last = depth = size = 0
     for number, line in enumerate(lines, 1):
-        if held:
-            deeper = _indent(line) > _indent(held[0]) or line.lstrip().startswith(")")
-            if not line or not (deeper if indented else depth > 0):
-                yield first, " ".join(held)
-                held = []
         if not line:
             continue
+        if held:
+            goes_on = _indent(line) > _indent(held[0]) or line.lstrip().startswith(")") if indented else depth > 0
+            if number > last + 1:
+                # Without indents, only the wrapper of the next tree tells that an open one has ended.
+                goes_on &= depth > 0 and (indented or (bool(WRAPPER.match(held[0])) and not WRAPPER.match(line)))
+            if not goes_on:
+                yield first, " ".join(held)
+                held = []
+        last = number
         if not held:
             first, depth, size = number, 0, 0
         depth += _depth(line)
@@ -111,17 +99,15 @@ def _join_lines(lines: Iterator[str], indented: bool) -> Iterator[tuple[int, str
         yield first, " ".join(held)
 
 
-def _is_remark(line: str) -> bool:
-    """Whether a line that starts as a tree does is text, such as the subtitles "(soft music)" or "((laughs)) yes"."""
-    if lone := _LONE_BRACKET.fullmatch(line):
-        return not lone[1].isupper() or lone[2].isupper()
-    return not line.endswith(")") and line.count("(") == line.count(")")
-
-
 def has_no_blocks(sample: FirstLines) -> bool:
     """Return whether a file of k-best lists has just one tree for each sentence."""
     is_one_list = sample.expected == 1 or (sample.is_whole and not sample.is_as_long_as_expected(BRACKETS))
     return "" not in sample.lines and not is_one_list
+
+
+def _are_trees(texts: Sequence[str]) -> bool:
+    bracketed = list(filter(starts_tree, texts))
+    return 2 * len(bracketed) > len(texts) and not all(map(is_remark, bracketed))
 
 
 def _has_trees(sample: FirstLines) -> bool:
@@ -132,8 +118,9 @@ def _has_trees(sample: FirstLines) -> bool:
     if sample.wanted == "trees":
         count = sum(without_score(line).lstrip().startswith(("(", ")")) for line in parsed)
         return 2 * count >= len(parsed) and (bool(parsed) or all(map(is_failed_parse, sample.filled)))
-    bracketed = list(filter(starts_tree, parsed))
-    return 2 * len(bracketed) > len(parsed) and not all(map(_is_remark, bracketed))
+    if not any(line.lstrip().startswith("(") for line in parsed[:2]):
+        return _are_trees(parsed)
+    return _are_trees(parsed) or _are_trees([text for _, text in treebank_trees(iter(sample.lines))])
 
 
 def _is_treebank(sample: FirstLines) -> bool:
@@ -151,7 +138,7 @@ def _is_treebank(sample: FirstLines) -> bool:
 
 
 _TREEBANK = Format(
-    "treebank", TREES, "Penn brackets in free layout", _is_treebank, split=treebank_trees, is_by_line=False
+    "treebank", TREES, "Penn brackets in free layout", _is_treebank, _read, treebank_trees, is_by_line=False
 )
 BRACKETS = Format("brackets", TREES, "Penn brackets, a tree a line", _has_trees, _read, _line_trees)
 FORMATS = _TREEBANK, BRACKETS

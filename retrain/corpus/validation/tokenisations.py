@@ -7,11 +7,13 @@ from itertools import zip_longest
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array
-from retrain.base.errors import excerpt
-from retrain.corpus.entities import plain_brackets
+from retrain.base.arrays.ragged import Array, owners
+from retrain.base.errors import RetrainError, excerpt
+from retrain.corpus.entities import decode_entities, plain_brackets
 from retrain.corpus.sentences import Sentence
-from retrain.data.normal_form import canonical
+from retrain.data.cells import TREE, leaf_of, word_of
+from retrain.data.normal_form import canonical, word_key
+from retrain.data.shard import Alignments
 from retrain.data.tokens import WORD, is_word, to_token
 
 logger = logging.getLogger(__name__)
@@ -26,9 +28,24 @@ def difference(ours: Sequence[str], theirs: Sequence[str]) -> str | None:
     return None
 
 
+def spell_alike(ours: Sequence[str], theirs: Sequence[str]) -> bool:
+    """Whether two tokenisations have the same letters and digits, whatever their case and escapes."""
+    texts = (word_key(plain_brackets(decode_entities(" ".join(words)))) for words in (ours, theirs))
+    return len({"".join(filter(str.isalnum, text)) for text in texts}) == 1
+
+
 def respell(tree: Array, leaves: Array) -> None:
     """Give a tree the leaves of an agreeing tokenisation, in place."""
     tree[is_word(tree)] = to_token(leaves, WORD)
+
+
+def reach_of(given: Alignments, side: int) -> Array:
+    """By pair: one past the last position of a side that has a link."""
+    reach = np.zeros(len(given.start) - 1, np.int64)
+    cells = given.matrices.cells
+    pair = owners(given.start)[owners(given.matrices.start)]
+    np.maximum.at(reach, pair, (leaf_of(cells) if side == TREE else word_of(cells)) + 1)
+    return reach
 
 
 class TokenisationCheck:
@@ -61,11 +78,14 @@ class TokenisationCheck:
         counted, option = ("syntactic words", "words") if self._leaves == "written" else ("written tokens", "written")
         return f"{names[0]} seems to count the {counted} of {self._name}; give --leaves {option}" if names else None
 
+    def refusal(self) -> RetrainError | None:
+        """The user's own choice of --leaves stands."""
+        misfit = self.misfit() if self._leaves is None else None
+        return RetrainError(f"{misfit}, or --leaves words if it does not") if misfit else None
+
     def tell(self) -> None:
-        if misfit := self.misfit():
-            logger.warning("%s", misfit)
-        elif self._sentences and self._leaves is None:
-            logger.warning(
+        if self._sentences and self._leaves is None:
+            logger.info(
                 "%s, line %d: %d sentences have a multiword token, or a word with a blank (written U+00A0). Links "
                 "count the syntactic words (see `retrain leaves`); for the text's tokens, give --leaves written",
                 self._name,

@@ -16,7 +16,7 @@ def open_translations(path: PathLike, reading: Reading) -> tuple[Opened, Iterato
     """Also return each sentence as it was written. That of a parse is its leaves."""
     opened = recognise(path, "text", "words", reading._replace(keeps_blanks=True))
     if opened.format.holds == TREES:
-        return opened, map(" ".join, word_lists(opened, reading))
+        return opened, map(" ".join, word_lists(opened))
     return opened, _sentences(opened._replace(lines=refusing_oversize(opened.lines, opened.name)))
 
 
