@@ -9,9 +9,12 @@ from opusfilter import CLEAN_HIGH, ConfigurationError, FilterABC
 
 from retrain.api.arguments import words_line
 from retrain.corpus.batches import Batch, batch_of
+from retrain.corpus.purpose import SHOWN, Purpose
 from retrain.corpus.reader import SHARD_PAIRS
+from retrain.corpus.sentences import Reading
 from retrain.models.applier import check_scores
 from retrain.models.files import load_model
+from retrain.models.languages import IN_NOISE
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.sources.hmm.scores import SET_ASIDE
 from retrain.pipeline.feeders import Feeder
@@ -27,21 +30,22 @@ class AlignmentFilter(FilterABC):
     accept_threshold = SET_ASIDE - 1
     reject_threshold = -SET_ASIDE
 
-    def __init__(self, model: str, threshold: float = 0.0, **settings: Any) -> None:
-        """`model` is the path of a saved model, from OpusFilter's output folder."""
+    def __init__(self, model: str, threshold: float = 0.0, force: bool = False, **settings: Any) -> None:
+        """`model` is the path of a saved model, from OpusFilter's output folder. `force` is that of the commands."""
         super().__init__(**settings)
         self.threshold = threshold
         loaded = load_model(path := os.path.join(self.workdir, model))
         check_scores(loaded, path)
-        self._tokenizes = loaded.tokenizes
-        self._feeder = Feeder(OpenVocabularyModel(loaded.first_hmms(), has_scores=True), "pairs")
+        purpose = Purpose(SHOWN, has_scores=True, cuts=loaded.cuts)
+        self._reading = Reading(tokenize=loaded.tokenizes, purpose=purpose, force=force, is_repeated=True)
+        self._feeder = Feeder(OpenVocabularyModel(loaded.first_hmms(), has_scores=True), fewest=IN_NOISE)
 
     def _batches(self, pairs: Iterator[Sequence[str]]) -> Iterator[Batch]:
         while batch := list(islice(pairs, SHARD_PAIRS)):
             if odd := next((len(pair) for pair in batch if len(pair) != 2), None):
                 raise ConfigurationError(f"AlignmentFilter takes two input files, and there are {odd}")
             lines = [(words_line(source), words_line(target)) for source, target in batch]
-            yield batch_of(lines, ("text", "text"), self._tokenizes)
+            yield batch_of(lines, ("text", "text"), self._reading)
 
     def score(self, pairs: Iterable[Sequence[str]]) -> Iterator[float]:
         for done in self._feeder.batches(self._batches(iter(pairs)), ScoringSink()):

@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,8 @@ def _in_temporary_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def small_shards(monkeypatch):
+    # A module that was first imported later would keep the small size for all further tests.
+    import_module("retrain.api.projection")
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 50)
 
 

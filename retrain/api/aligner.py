@@ -1,6 +1,5 @@
 """One object for the usual job: fit it, align with it, save it."""
 
-import logging
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -27,6 +26,8 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Lines, Source
+from retrain.corpus.purpose import SHOWN, Purpose
+from retrain.corpus.raw_text import is_unsegmented
 from retrain.corpus.sampling import training_sample
 from retrain.data.cells import Link
 from retrain.data.vocabulary import spelled
@@ -41,9 +42,8 @@ from retrain.pretrained.settings import Encoders
 if TYPE_CHECKING:
     from nltk import Tree
 
-logger = logging.getLogger(__name__)
-
 Side: TypeAlias = "PathLike | Tree | Iterable[Words | Tree | None]"
+_PURPOSE = Purpose(SHOWN, has_scores=True)
 _FILE_NAME = re.compile(r"(\S*[/\\])?[^\s/\\]+\.[a-z][a-z0-9]{1,6}")
 
 
@@ -91,7 +91,7 @@ def _is_one_pair(source: Any, target: Any) -> bool:
 
 def _are_words(side: Source) -> bool:
     lines = list(side.lines) if isinstance(side, Lines) and side.format is None else []
-    return len(lines) > 1 and not any(" " in line for line in lines)
+    return len(lines) > 1 and not any(" " in line for line in lines) and not is_unsegmented(lines)
 
 
 class Aligner:
@@ -108,6 +108,7 @@ class Aligner:
         sample: Train on so many pairs from all over a corpus in files. 0 stands for all, and the default is 3,000,000.
         parameters: The parameters of the models, as in `--config`.
         resources: Threads, the work folder of `fit`, and the cluster. None of them changes the result.
+        force: Whether to go on though the sides seem out of step, swapped, or unsuited to the model.
     """
 
     def __init__(
@@ -119,10 +120,12 @@ class Aligner:
         sample: int | None = None,
         parameters: Parameters | None = None,
         resources: Resources | None = None,
+        force: bool = False,
     ) -> None:
         check_count("sample", sample, least=0, most=10**12)
         self._training = Training(threshold=threshold, encoder=encoder, parameters=parameters or Parameters())
         self._tokenize, self._sample, self._resources = tokenize, sample, resources or Resources()
+        self._force = force
         self._model: Model | None = None
 
     @property
@@ -136,13 +139,11 @@ class Aligner:
         if is_one_pair or _is_one_pair(source, target):
             source, target, links = [source], [target], None if links is None else [links]
         strings, trees = source_of("source", source, _source_line), source_of("target", target, tree_line)
-        if not is_one_pair and _are_words(strings) and _are_words(trees):
-            advice = "for the tokens of one pair, use align_pair or put each list into a list"
-            logger.warning(
-                "every item of the source and the target is one word, and is taken for a sentence; %s", advice
-            )
+        if not (is_one_pair or self._force) and _are_words(strings) and _are_words(trees):
+            cause = "every item of the source and the target is one word, and would be taken for a sentence"
+            raise RetrainError(f"{cause}; use align_pair for the tokens of one pair, or put each word into a list")
         given = [] if links is None else [source_of("links", links, links_line)]
-        return Corpus(strings=strings, trees=[trees], links=given, tokenize=self._tokenize)
+        return Corpus(strings=strings, trees=[trees], links=given, tokenize=self._tokenize, force=self._force)
 
     def fit(
         self,
@@ -169,7 +170,7 @@ class Aligner:
 
     def _trained_on(self, corpus: Corpus, resources: Resources, is_told: bool = True) -> Model:
         only = training_sample(corpus, self._sample, self._training.seed)
-        with training_session(corpus, self._training, resources, only=only) as session:
+        with training_session(corpus, self._training, resources, only=only, purpose=_PURPOSE) as session:
             with compiling_ahead([forest_kernels(self._training)] * session.has_trees, resources):
                 model = Model(train_model(session, self._training, aligns=False).model())
             if is_told:
@@ -184,7 +185,7 @@ class Aligner:
             model = self._trained_on(corpus, replace(resources, work_dir=None, scheduler=None), is_told=False)
         else:
             model = self.model
-        reader, feeder = model._open(corpus, has_scores=True, threshold=self._training.threshold)
+        reader, feeder = model._open(corpus, _PURPOSE, self._training.threshold)
 
         def pairs() -> Iterator[AlignedPair]:
             with open_runner(resources.jobs, resources.scheduler, progress=resources.progress) as runner:
@@ -231,6 +232,7 @@ class Aligner:
         encoder: Encoders = None,
         threshold: float | None = None,
         resources: Resources | None = None,
+        force: bool = False,
     ) -> Self:
         """Return an aligner with a model that `save`, `--save-model` or `retrain run` wrote.
 
@@ -239,12 +241,13 @@ class Aligner:
             encoder: Where the model's encoder is now: a folder, or its name, which is then downloaded if need be.
             threshold: Keep the links with this posterior. By default, the model's own choice.
             resources: Threads and the cluster.
+            force: Whether to go on though the sides seem out of step, swapped, or unsuited to the model.
         """
         model = Model.load(path, encoder=encoder)
-        aligner = cls(tokenize=model._trained.tokenizes, threshold=threshold, resources=resources)
+        aligner = cls(tokenize=model._trained.tokenizes, threshold=threshold, resources=resources, force=force)
         aligner._model = model
         return aligner
 
 
 def _source_line(item: Any) -> str:
-    return tree_line(item) if is_tree(item) else words_line(item or "")
+    return tree_line(item) if is_tree(item) else words_line(item)

@@ -12,6 +12,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
+from retrain.corpus.purpose import SHOWN, Purpose
 from retrain.corpus.reader import CorpusReader
 from retrain.data.vocabulary import Vocabulary
 from retrain.engine.session import Resources
@@ -90,7 +91,7 @@ def realign(
 
 
 def _in_memory(corpus: Corpus, training: Training, jobs: int | None) -> Realignment:
-    with training_session(corpus, training, Resources(jobs=jobs)) as session:
+    with training_session(corpus, training, Resources(jobs=jobs), purpose=Purpose(SHOWN)) as session:
         trained = train_model(session, training)
         found = alignments_in(session_shards(session, trained, Sink()))
         return Realignment(found, Model(trained.model()), session.summarise("aligned").problems)

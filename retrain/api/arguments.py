@@ -4,7 +4,8 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from numbers import Number, Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from retrain.api.documents import has_space_tokens, is_one_sentence, parse_of, words_of
@@ -50,20 +51,37 @@ def tree_tokens(tree: "Tree | str") -> Iterator[Token]:
             yield node if isinstance(node, Token) else Token(WORD, str(node))
 
 
+def is_missing(item: Any) -> bool:
+    """Whether it is an empty cell, as Python, NumPy, pandas or Arrow has it."""
+    is_of_pandas = "pandas" in sys.modules and (item is sys.modules["pandas"].NA or item is sys.modules["pandas"].NaT)
+    return item is None or is_of_pandas or (isinstance(item, Real) and item != item)
+
+
+def plain(item: Any) -> Any:
+    """Return a cell of a table as Python's own None, str or list. A tree or a document stays as it is."""
+    if hasattr(item, "as_py"):
+        item = item.as_py()
+    elif hasattr(item, "tolist") or hasattr(item, "to_list"):
+        item = item.tolist() if hasattr(item, "tolist") else item.to_list()
+    if isinstance(item, bytes | Mapping):
+        raise RetrainError(f"expected a line or a list of tokens but found {type(item).__name__}; convert it first")
+    return None if is_missing(item) else str(item) if isinstance(item, Number) else item
+
+
 def tree_line(tree: "Tree | Words | None") -> str:
     """None is a failed parse, and a str is bracket text. A document of spaCy or Stanza gives its parse."""
     if parsed := parse_of(tree):
         return parsed.texts[0]
-    if tree is None or not is_tree(tree):
-        return "()" if tree is None else words_line(tree)
-    return bracket_text(tree_tokens(tree))
+    return bracket_text(tree_tokens(tree)) if is_tree(tree) else words_line(tree)
 
 
-def words_line(words: Words) -> str:
+def words_line(words: Words | None) -> str:
     """Every item of a list stays one token, even an empty one, so that links count the items."""
-    if isinstance(words, str):
-        return trim_line(words.strip("\r\n").replace("\n", " "))
-    return " ".join(_BLANKS.sub("\u00a0", word) or "\u00a0" for word in words_of(words))
+    words = plain(words)
+    if words is None or isinstance(words, str):
+        return trim_line((words or "").strip("\r\n").replace("\n", " "))
+    tokens = (word if type(word) is str else str(plain(word) or "") for word in words_of(words))
+    return " ".join(_BLANKS.sub("\u00a0", token) or "\u00a0" for token in tokens)
 
 
 def known_format(item: Any, as_words: bool = False) -> str | None:
@@ -75,13 +93,13 @@ def known_format(item: Any, as_words: bool = False) -> str | None:
         return "brackets"
     if is_one_sentence(item) or hasattr(item, "sentences"):
         return "tokens" if as_words else None
-    return "tokens" if isinstance(item, list | tuple) else None
+    return "tokens" if isinstance(plain(item), list | tuple) else None
 
 
 def links_line(links: Links) -> str:
     if isinstance(links, str | Alignment):
         return str(links).strip()
-    return " ".join(f"{i}-{j}" for i, j in links)
+    return " ".join(f"{i}-{j}" for i, j in (links if isinstance(links, Mapping) else plain(links) or ()))
 
 
 def source_of(name: str, items: PathLike | Iterable[Any], line: Callable[[Any], str]) -> Source:
@@ -89,12 +107,15 @@ def source_of(name: str, items: PathLike | Iterable[Any], line: Callable[[Any], 
         return items
     if is_tree(items) or is_one_sentence(items):
         raise RetrainError(f"{name}: expected a list of trees but found one tree; put it in a list")
+    if hasattr(items, "columns"):
+        raise RetrainError(f"{name}: expected one column but found a table; give a column of it")
     lines = []
     formats = set()
     heads = {}
     spaced = 0
     # Items are taken one by one, since a parser's documents can be large.
     for item in getattr(items, "sentences", items):
+        item = item if line is links_line else plain(item)
         parsed = parse_of(item) if line is tree_line else None
         lines.append(parsed.texts[0] if parsed else line(item))
         if parsed and parsed.heads is not None:
@@ -104,8 +125,8 @@ def source_of(name: str, items: PathLike | Iterable[Any], line: Callable[[Any], 
             formats.add(known_format(item, line is not tree_line))
     if spaced:
         cause = f"{spaced:,} documents have tokens of white space, which are left out"
-        logger.warning("%s: %s; links count only the other tokens", name, cause)
-    return Lines(name, lines, formats.pop() if len(formats) == 1 else None, heads)
+        logger.info("%s: %s; links count only the other tokens", name, cause)
+    return Lines(name, lines, formats.pop() if len(formats) == 1 else None, heads, are_items=True)
 
 
 def corpus_of(trees: Trees, strings: Strings, links: LinkLists | None = None) -> Corpus:

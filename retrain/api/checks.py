@@ -1,6 +1,7 @@
 """Checking a corpus, and scoring links against gold links."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,14 +11,20 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.encoder import word_lists
 from retrain.corpus.inputs import Corpus, LinkFile
-from retrain.corpus.opening import announce, check_formats, recognise
+from retrain.corpus.opening import announce, check_formats, recognise, with_escapes_settled
 from retrain.corpus.problems import Summary
+from retrain.corpus.purpose import NUMBERED, Purpose
 from retrain.corpus.reader import CorpusReader
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import Vocabulary
+from retrain.engine.reading import open_session
 from retrain.grammar.transducer import decode_tree, format_tree
+from retrain.models.jobs import train_model
+from retrain.models.kinds import BOOTSTRAP
+from retrain.models.settings import Training
+from retrain.models.sources.hmm.parallelism import can_judge
 from retrain.study.evaluate import Scores, evaluation_lines
 from retrain.study.link_scores import evaluate_files
 from retrain.study.results import Comparison
@@ -30,16 +37,25 @@ def check(corpus: Corpus, *, plain: bool = False) -> Summary:
         corpus: The files of the corpus, and how to read them.
         plain: Whether the trees may be plain text.
     """
-    reader, vocabulary = CorpusReader(corpus, need_trees=not plain), Vocabulary()
+    reader, vocabulary = CorpusReader(corpus, not plain, purpose=Purpose(NUMBERED, not plain)), Vocabulary()
     first_pair: list[str] = []
     try:
         for read in reader.encoded(vocabulary):
             first_pair = first_pair or list(_first_pair(read.shard, vocabulary))
         refusal = reader.refusal()
+        if not refusal and can_judge(reader.pairs, reader.unmatched) and corpus.can_be_read_again():
+            _judge_words(corpus, reader.purpose)
     except RetrainError as error:
         refusal = error
-    reader.warn_of_doubts()
+    reader.tell_of_reading()
     return Summary(reader.pairs, list(reader.problems), refusal, (f"read {'; '.join(reader.files())}", *first_pair))
+
+
+def _judge_words(corpus: Corpus, purpose: Purpose) -> None:
+    """Lengths have left a doubt, which training the first HMMs settles."""
+    corpus = replace(corpus, parse=None, parses=None, train_gold=None, dictionary=None)
+    with open_session(corpus, None, need_trees=False, purpose=purpose) as session:
+        train_model(session, Training(model=BOOTSTRAP), aligns=False)
 
 
 def _first_pair(shard: Shard, vocabulary: Vocabulary) -> Iterator[str]:
@@ -77,9 +93,9 @@ def write_leaves(
     """
     check_choice("leaves", leaves, LEAVES)
     check_outputs([output], [trees])
-    reading = Reading(encoding, {"trees": format} if format else {}, leaves, unescape=False, tokenize=tokenize)
+    reading = Reading(encoding, {"trees": format} if format else {}, leaves, tokenize=tokenize)
     check_formats(reading.formats, ["trees"])
-    opened = recognise(trees, "trees", "words", reading)
+    (opened,) = with_escapes_settled([recognise(trees, "trees", "words", reading)])
     announce([opened])
     write_lines(output, map(" ".join, word_lists(opened)))
 

@@ -9,6 +9,7 @@ from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import name_of
 from retrain.corpus.opening import announce
+from retrain.corpus.purpose import FOR_TABLE
 from retrain.corpus.sentences import Reading
 from retrain.data.vocabulary import Vocabulary
 from retrain.engine.reading import open_session
@@ -84,7 +85,7 @@ def compare_parsers(
     """
     plan = plan_table(corpus, extraction or Extraction(), Table(format="parquet"))
     names = [name_of(source) for source in (*corpus.trees, *corpus.kbest)]
-    with open_session(corpus, resources) as session:
+    with open_session(corpus, resources, purpose=FOR_TABLE) as session:
         figures = {
             "names": names,
             "agreement": bracket_agreement(session.each("brackets", _count_brackets, len(names))),
@@ -92,7 +93,7 @@ def compare_parsers(
         if corpus.evidence:
             path = session.workspace.scratch.folder / "table.parquet"
             extract(session, plan, path)
-            (census,) = _censuses([path], None, test_set, corpus.reading())
+            (census,) = _censuses([path], None, test_set, session.inputs.reading())
             figures |= compare_rules(names, [census.of_parser(n) for n in range(len(names))], bool(test_set))
         session.summarise("compared")
     return Comparison(figures, comparison_lines)

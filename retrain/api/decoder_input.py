@@ -79,7 +79,7 @@ def prepare(
 
 
 def _leaves_line(item: Any) -> str:
-    return "" if item is None else tree_line(item) if is_tree(item) else words_line(item)
+    return tree_line(item) if is_tree(item) else words_line(item)
 
 
 def _check_configuration(folder: Path, treatment: Treatment) -> None:

@@ -11,6 +11,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.output import STANDARD_STREAM, PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
+from retrain.corpus.purpose import FOR_TABLE
 from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
 from retrain.engine.reading import open_session
 from retrain.engine.session import Resources
@@ -72,7 +73,7 @@ def _extracted(
     outputs = [output, *plan.table.companions(), *decoder_outputs(plan.table, output or "")]
     read = [table.test_set, table.lm]
     need_trees = plan.rules.kind == "ghkm"
-    with open_session(corpus, resources, outputs, also_read=read, need_trees=need_trees) as session:
+    with open_session(corpus, resources, outputs, also_read=read, need_trees=need_trees, purpose=FOR_TABLE) as session:
         path = output or session.workspace.scratch.folder / "table"
         plan = plan_for(with_restructuring(extraction, table, session.parse_kinds))
         restructurer = extract(session, plan, path)

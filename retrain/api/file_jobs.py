@@ -23,7 +23,7 @@ from retrain.models.kinds import MODELS
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.settings import Training
 from retrain.pipeline.feeders import Feeder
-from retrain.pipeline.outputs import Outputs, TokenisedFiles, needs_text, paths_in, unit_files
+from retrain.pipeline.outputs import Outputs, TokenisedFiles, needs_text, paths_in, purpose_of, unit_files
 from retrain.pipeline.stages import OUTPUT
 from retrain.pipeline.writing import LineWriter, read_tokenised_files, write_model_and_lexicon, write_outputs
 from retrain.pretrained.reference import open_encoders
@@ -58,13 +58,13 @@ def align_files(
         check_scores(model._trained, model._name)
     if outputs.lexicon or resources.work_dir:
         more = {"also_read": unit_files(outputs), "keeps_text": needs_text(outputs)}
-        with model._session(corpus, resources, paths_in(outputs), **more) as session:
+        with model._session(corpus, resources, paths_in(outputs), purpose_of(outputs), **more) as session:
             read_tokenised_files(session, outputs)
             applied = apply_model(session, model._trained, training.threshold)
             write_outputs(session, applied._replace(model=lambda: model._trained), outputs)
             return session.summarise("aligned")
     check_outputs([*paths_in(outputs), resources.set_aside, corpus.parses], [*corpus.paths(), *unit_files(outputs)])
-    reader, feeder = model._open(corpus, bool(outputs.scores), training.threshold)
+    reader, feeder = model._open(corpus, purpose_of(outputs), training.threshold)
     writer = LineWriter(outputs)
     with open_runner(resources.jobs, resources.scheduler, progress=resources.progress) as runner:
         writer.write(feeder.corpus(reader, writer, runner, TokenisedFiles(outputs, corpus.encoding)))
@@ -82,7 +82,9 @@ def _train(
         raise RetrainError("--sample does not go with a --lexicon over the tokens of files; leave one of them out")
     only = training_sample(corpus, 0 if counts_files else sample, training.seed)
     keeps_text = needs_text(outputs) and (only is None or bool(outputs.lexicon))
-    more: dict[str, Any] = {"symbols": start._trained.symbols} if start else {}
+    more: dict[str, Any] = {"purpose": purpose_of(outputs)}
+    if start:
+        more = {"symbols": start._trained.symbols, "purpose": purpose_of(outputs)._replace(cuts=start._trained.cuts)}
     more |= {"outputs": paths_in(outputs), "also_read": unit_files(outputs), "keeps_text": keeps_text}
     with training_session(corpus, training, resources, only=only, **more) as session:
         if keeps_text:
@@ -95,20 +97,22 @@ def _train(
             return session.summarise("aligned")
         if outputs.scores:
             check_scores(trained.mixed, "the model")
+        summary = _align_whole_corpus(session, trained.model(), outputs)
         write_model_and_lexicon(session, trained, outputs)
-        return _align_whole_corpus(session, trained.model(), outputs)
+        return summary
 
 
 def _align_whole_corpus(session: Session, model: AlignmentModel, outputs: Outputs) -> Summary:
     """Align all the pairs under the model of the session's sample."""
     assert session.sampled is not None
     inputs = session.inputs
-    reader = CorpusReader(inputs, session.has_trees, is_repeated=True)
+    reader = CorpusReader(inputs, session.has_trees, is_repeated=True, purpose=session.purpose)
     reader.length = int(session.sampled[-1]) + 1
     session.follow("output", {"pieces": 2}, title="the output", only=OUTPUT)
     steps = None if session.workspace.is_temporary else session.steps
     recipe = repr((model_digest(model), replace(outputs, model=None))) if steps else ""
-    feeder = Feeder(OpenVocabularyModel(model, len(inputs.evidence), bool(outputs.scores)), "", checks_languages=False)
+    feeder = Feeder(OpenVocabularyModel(model, len(inputs.evidence), bool(outputs.scores)))
+    feeder.languages.is_done = True
     writer = LineWriter(outputs)
     writer.write(feeder.corpus(reader, writer, session.runner, TokenisedFiles(outputs, inputs.encoding), steps, recipe))
     return reader.problems.summarise(reader.pairs, "aligned", session.problem_list)

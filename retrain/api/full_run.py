@@ -16,6 +16,7 @@ from retrain.base.files.output import PathLike, check_outputs, remove_partial_fi
 from retrain.base.version import __version__
 from retrain.corpus.inputs import Corpus, LinkFile, paths_of
 from retrain.corpus.problems import Summary
+from retrain.corpus.purpose import NUMBERED, Purpose
 from retrain.corpus.sampling import training_sample
 from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
 from retrain.engine.locks import hold
@@ -41,6 +42,7 @@ logger = logging.getLogger(__name__)
 
 RECORD_VERSION = 1
 _WORK = "retrain-work"
+_PURPOSE = Purpose(NUMBERED, writes_table=True)
 
 
 def run(
@@ -100,7 +102,9 @@ def run(
             check_outputs(written(), [*corpus.paths(), *paths_of(read)])
             open_encoders(training.encoder)
             sampled = _model_of_sample(corpus, training, sample, resources)
-            session = stack.enter_context(open_session(corpus, resources, written(), also_read=read, text_will_do=True))
+            session = stack.enter_context(
+                open_session(corpus, resources, written(), also_read=read, text_will_do=True, purpose=_PURPOSE)
+            )
             if plan.rules.kind == "ghkm" and not session.has_trees:
                 if extraction:
                     cause = (
@@ -144,7 +148,7 @@ def _model_of_sample(
     if (only := training_sample(corpus, size or 0, training.seed)) is None:
         return None
     own = replace(resources, work_dir=Path(resources.work_dir or "", SAMPLE), set_aside=None)
-    with training_session(corpus, training, own, only=only) as session:
+    with training_session(corpus, training, own, only=only, purpose=_PURPOSE) as session:
         return train_model(session, training, aligns=False).model()
 
 

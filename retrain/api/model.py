@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from retrain.api.arguments import (
     LinkLists,
     Links,
@@ -28,7 +30,9 @@ from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.lines import Source
 from retrain.corpus.opening import announce
 from retrain.corpus.problems import Problem, Summary
+from retrain.corpus.purpose import FOR_LINKS, SHOWN, Purpose
 from retrain.corpus.reader import CorpusReader
+from retrain.corpus.sentences import Reading
 from retrain.corpus.streams import format_of_lines
 from retrain.engine.reading import open_session
 from retrain.engine.runner import open_runner
@@ -44,7 +48,7 @@ from retrain.pipeline.feeders import Feeder
 from retrain.pipeline.stages import AlignedBatch, Sink
 from retrain.pretrained.settings import Encoders, encoder_names
 from retrain.study import rules as listing
-from retrain.study.explain import Explanation, alignment_of, explain_pair, explanation_lines
+from retrain.study.explain import Explanation, alignment_of, explain_links, explain_pair, explanation_lines
 from retrain.study.graphs import dot_lines, graphml_lines
 from retrain.study.results import Alignment, Derivation, Rule, decode_rule
 from retrain.study.settings import RULE_FORMATS, RULE_ORDERS, RULES_LISTED
@@ -108,22 +112,29 @@ class Model:
         """Return the corpus as the model reads it: one that was trained on raw text tokenises."""
         return replace(corpus, tokenize=True) if self._trained.tokenizes else corpus
 
-    def _open(
-        self, corpus: Corpus, has_scores: bool = False, threshold: float | None = None
-    ) -> tuple[CorpusReader, Feeder]:
+    def _reading(self, purpose: Purpose) -> dict[str, Any]:
+        """Return how a corpus is opened for it."""
+        wanted = {"need_trees": self.kind in MODELS, "text_will_do": bool(self._trained.mix.hmm)}
+        return wanted | {"purpose": purpose._replace(cuts=self._trained.cuts)}
+
+    def _open(self, corpus: Corpus, purpose: Purpose, threshold: float | None = None) -> tuple[CorpusReader, Feeder]:
         """Open a corpus that is to be aligned as it is read."""
         check_share("threshold", threshold)
-        applied = self._for(len(corpus.evidence), has_scores)
-        reader = CorpusReader(self._as_trained(corpus), self.kind in MODELS, text_will_do=bool(self._trained.mix.hmm))
-        return reader, Feeder(applied, reader.target.name, threshold)
+        applied = self._for(len(corpus.evidence), purpose.has_scores)
+        return CorpusReader(self._as_trained(corpus), **self._reading(purpose)), Feeder(applied, threshold)
 
     def _session(
-        self, corpus: Corpus, resources: Resources | None, outputs: Iterable[PathLike | None], **more: Any
+        self,
+        corpus: Corpus,
+        resources: Resources | None,
+        outputs: Iterable[PathLike | None],
+        purpose: Purpose,
+        **more: Any,
     ) -> AbstractContextManager[Session]:
         """Open a corpus that is to be aligned and then gone through again."""
         self._for(len(corpus.evidence))
-        wanted = {"need_trees": self.kind in MODELS, "text_will_do": bool(self._trained.mix.hmm), **more}
-        return open_session(self._as_trained(corpus), resources, outputs, symbols=self._trained.symbols, **wanted)
+        more |= self._reading(purpose)
+        return open_session(self._as_trained(corpus), resources, outputs, symbols=self._trained.symbols, **more)
 
     @classmethod
     def load(cls, path: PathLike, *, encoder: Encoders = None) -> "Model":
@@ -225,14 +236,14 @@ class Model:
             threshold: Keep the links with this posterior. By default, the model's own choice.
             jobs: The number of threads. By default, one for each core.
         """
-        reader, feeder = self._open(corpus_of(trees, strings, links), threshold=threshold)
+        reader, feeder = self._open(corpus_of(trees, strings, links), Purpose(SHOWN), threshold)
         with open_runner(jobs) as runner:
             found = alignments_in(feeder.corpus(reader, Sink(), runner))
         return Realignment(found, self, reader.problems.summarise(reader.pairs, "aligned").problems)
 
     @cached_property
     def _pair_feeder(self) -> Feeder:
-        return Feeder(self._for(0), "pairs")
+        return Feeder(self._for(0))
 
     def align_pair(self, tree: "Tree | Words", string: Words, *, threshold: float | None = None) -> Alignment:
         """Return what `align` gives one pair, in milliseconds. A pair that would be set aside is a RetrainError.
@@ -250,18 +261,21 @@ class Model:
         )
         if self.kind in MODELS and formats[1] == "tokens":
             raise RetrainError(f"{self._name}: a {self.kind} model needs a tree, and not the words alone")
-        batch = batch_of([sides], formats, self._trained.tokenizes)
+        reading = Reading(tokenize=self._trained.tokenizes, purpose=Purpose(SHOWN, cuts=self._trained.cuts))
+        batch = batch_of([sides], formats, reading)
         (done,) = self._pair_feeder.at(threshold).batches([batch], Sink[AlignedBatch]())
         for problem in (*done.findings.problems, *done.problems):
             raise RetrainError(f"{problem.kind}: {problem.detail}")
         return alignments_in([done.value])[0]
 
-    def _explain_line(self, corpus: Corpus, line: int) -> Explanation:
-        return explain_pair(self._syntax, self._for(len(corpus.evidence)), self._as_trained(corpus), line)
+    def _reader_of_line(self, corpus: Corpus, line: int) -> CorpusReader:
+        wanted = self._reading(Purpose(SHOWN))
+        wanted["text_will_do"] = False
+        return CorpusReader(self._as_trained(corpus), only=np.array([line - 1]), **wanted)
 
     def _explain(self, tree: "Tree", string: Words, links: Links | None) -> Explanation:
         corpus = corpus_of([tree], [string], None if links is None else [links])
-        return self._explain_line(corpus, 1)
+        return explain_pair(self._syntax, self._for(len(corpus.evidence)), self._reader_of_line(corpus, 1), 1)
 
     def derivations(self, tree: "Tree", string: Words, links: Links | None = None, *, k: int = 1) -> list[Derivation]:
         """Return the best derivations of a pair, best first.
@@ -303,7 +317,10 @@ class Model:
         """
         check_count("line", line, most=10**12)
         check_outputs([graphml, dot], corpus.paths())
-        explanation = self._explain_line(corpus, line)
+        applied, reader = self._for(len(corpus.evidence)), self._reader_of_line(corpus, line)
+        if not (graphml or dot or isinstance(self._trained, SyntaxModel)):
+            return "\n".join(explain_links(applied, reader, line))
+        explanation = explain_pair(self._syntax, applied, reader, line)
         for path, lines in ((graphml, graphml_lines), (dot, dot_lines)):
             if path:
                 write_lines(path, lines(explanation.graph()))
@@ -330,7 +347,7 @@ class Model:
         if not (self._trained.mix.hmm or corpus.evidence):
             raise RetrainError("the report compares with the bootstrap links, and this model has none; give --links")
         links, read = open_gold(gold)
-        with self._session(corpus, resources, [output], also_read=read) as session:
+        with self._session(corpus, resources, [output], FOR_LINKS, also_read=read) as session:
             by_pair = links.for_corpus(session.ids, session.pairs) if links else None
             write_report(session, apply_model(session, self._trained), by_pair, output)
             return session.summarise("aligned")

@@ -17,6 +17,7 @@ from retrain.corpus.lines import name_of, open_text
 from retrain.corpus.link_files import sound_records
 from retrain.corpus.opening import announce, check_formats
 from retrain.corpus.problems import ProblemLog, Summary
+from retrain.corpus.purpose import AS_TOKENS, GIVEN, INSIDE, SHOWN, TOKENISED, WHOLE, Purpose
 from retrain.corpus.sentences import Reading
 from retrain.engine.runner import open_runner
 from retrain.links.projection.annotations import AnnotationFile, Tokenising
@@ -55,6 +56,7 @@ def project(
     set_aside: PathLike | None = None,
     encoding: str = "utf-8",
     jobs: int | None = None,
+    force: bool = False,
 ) -> Summary:
     """Carry annotations over to the other side of each pair, in their own format, as `retrain project` does.
 
@@ -77,6 +79,7 @@ def project(
         set_aside: Where to list every pair that got no links, with its reason.
         encoding: The encoding of both files.
         jobs: The number of threads. By default, one for each core.
+        force: Whether to go on though the files seem out of step, swapped, or unsuited to the model.
     """
     check_choice("side", side, DIRECTIONS)
     check_choice("format", format, ANNOTATIONS)
@@ -94,15 +97,27 @@ def project(
     check_outputs([destination, scores, set_aside], inputs)
     open_encoders(training.encoder)
     name = name_of(annotations)
-    feeder = Feeder(for_plain_text(model)._for(0), name) if model else None
+    turning = f"give --side {'target' if side == 'source' else 'source'}"
+    feeder = Feeder(for_plain_text(model)._for(0), turning=turning) if model else None
     opened = open_annotations(open_text(annotations, encoding), format, languages)
     # Where annotations count characters, no one sees the tokens by which the two sides are aligned.
-    is_raw = tokenize or (model._trained.tokenizes if model else not (file or opened.has_tokens))
-    names, files = _open_others(opened, name, text, Reading(encoding, formats, unescape=False, tokenize=is_raw), file)
+    is_free = not (file or opened.has_tokens)
+    trained = model._trained.cuts[side == "source"] if model else AS_TOKENS
+    is_raw = tokenize or (model._trained.tokenizes if model else is_free)
+    purpose = Purpose(GIVEN if file else SHOWN, cuts=(trained, trained))
+    reading = Reading(encoding, formats, unescape=False, tokenize=is_raw, purpose=purpose, force=force)
+    names, files, cut = _open_others(opened, name, text, reading, file)
+    is_raw |= is_free and (cut in (INSIDE, TOKENISED) or (opened.has_translations and trained != WHOLE))
     threshold = model._trained.settings.threshold if model else None
-    own_threshold = None if threshold == THRESHOLD else threshold
     job = Projection(
-        names, opened.read, Tokenising(is_raw, is_raw, not file), side == "source", own_threshold, opened.encoding
+        names,
+        opened.read,
+        Tokenising(is_raw, is_raw or cut == TOKENISED, not file),
+        side == "source",
+        None if threshold == THRESHOLD else threshold,
+        opened.encoding,
+        cut == INSIDE and not is_raw,
+        force,
     )
     batches, problems = batches_of(files, opened.has_translations), ProblemLog()
     max_length = max_length or (model._trained.max_length if model else limits.DEFAULT_LENGTH)
@@ -122,21 +137,23 @@ def project(
 
 def _open_others(
     opened: AnnotationFile, name: str, text: PathLike | None, reading: Reading, links: LinkFile | None
-) -> tuple[list[str], list[Iterator[Any]]]:
-    """Return the names of the annotations, the translations and any links, and the entries of each file."""
+) -> tuple[list[str], list[Iterator[Any]], str]:
+    """Return the names and the entries of the annotations, the translations and any links, and the text's cut."""
     if opened.has_translations and text is not None:
         raise RetrainError(f"{name}: this is TMX or XLIFF, whose own targets get the tags; leave out {name_of(text)}")
     if text is None and not opened.has_translations:
         raise RetrainError(f"{name}: this is {opened.description}; give the file of the translations after it")
     names, files, told = [name, name], [opened.entries], [f"{name} as {opened.description}"]
+    cut = AS_TOKENS
     if text is not None:
         translations, sentences = open_translations(text, reading)
         names[1], files, told = translations.name, [*files, sentences], [*told, str(translations)]
+        cut = translations.file.cut
     if links:
         reader = links.open()
         names, files = [*names, reader.name], [*files, sound_records(reader, reader.name)]
     announce(told)
-    return names, files
+    return names, files, cut
 
 
 def _write(

@@ -11,8 +11,9 @@ from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import ProblemLog, Summary
 from retrain.corpus.streams import ArrivingBitext
 from retrain.models.applier import check_scores
+from retrain.models.languages import IN_NOISE
 from retrain.pipeline.feeders import Feeder
-from retrain.pipeline.outputs import Outputs, TokenisedFiles, outputs_of, paths_in, unit_files
+from retrain.pipeline.outputs import Outputs, TokenisedFiles, outputs_of, paths_in, purpose_of, unit_files
 from retrain.pipeline.writing import LineWriter, Piece
 
 logger = logging.getLogger(__name__)
@@ -48,14 +49,15 @@ def align_stream(
     # A stream has no links, so a model that was trained from links alone has nothing to start from.
     check_scores(model._trained, model._name)
     applied = model._for(0, bool(outputs.scores))
-    bitext = ArrivingBitext(model._as_trained(corpus))
+    bitext = ArrivingBitext(model._as_trained(corpus), purpose_of(outputs)._replace(cuts=model._trained.cuts))
+    feeder = Feeder(applied, threshold, fewest=IN_NOISE if outputs.scores else 0)
     writer = LineWriter(outputs, is_stream=True)
     tokenised = TokenisedFiles(outputs, corpus.encoding)
     problems, pairs = ProblemLog(), 0
 
     def answers() -> Iterator[Piece]:
         nonlocal pairs
-        for done in Feeder(applied, bitext.name, threshold).batches(bitext.batches(), writer, tokenised=tokenised):
+        for done in feeder.batches(bitext.batches(), writer, tokenised=tokenised):
             pairs += 1
             for problem in (*done.findings.problems, *done.problems)[:1]:
                 if corpus.strict:

@@ -226,7 +226,7 @@ def _formats(options: shared.Options) -> dict[str, str]:
     help="The format of ANNOTATIONS, if not the guess. FILE=FORMAT names that of another file.",
 )
 @shared.count("--max-length", f"Longer pairs get no links.  [default: the model's, or {limits.DEFAULT_LENGTH}]")
-@shared.group(shared.set_aside, shared.encoding, shared.jobs)
+@shared.group(shared.set_aside, shared.encoding, shared.force, shared.jobs)
 def project(**options: Any) -> "retrain.Summary":
     """Carry annotations or tags over to a translation.
 
@@ -250,5 +250,5 @@ def project(**options: Any) -> "retrain.Summary":
         languages=options["languages"] and options["languages"].split(","),
         format=formats.get("annotations"),
         text_format=formats.get("text"),
-        **shared.chosen(options, "side tokenize scores max_length set_aside encoding jobs"),
+        **shared.chosen(options, "side tokenize scores max_length set_aside encoding force jobs"),
     )

@@ -101,12 +101,17 @@ read_as = click.option(
     help="Read a file, or an option's files, in this format and not in the one guessed. May be repeated.",
 )
 read_one_as = click.option(
-    "--read-as", "format", metavar="FORMAT", help="Read FILE in this format, not the one guessed."
+    "--read-as",
+    "format",
+    metavar="FORMAT",
+    callback=lambda _context, _option, given: given and given.rpartition("=")[2],
+    help="Read FILE in this format, not the one guessed.",
 )
 leaves = choice(
     "--leaves", among=LEAVES, help="For CoNLL-U: count its syntactic words, or the tokens as written.  [default: words]"
 )
 tokenize = flag("--tokenize", help="The text is raw: cut it at ICU's word boundaries.")
+force = flag("--force", help="Go on though the files seem out of step, swapped, or unsuited to the model.")
 as_json = flag("--json", "as_json", help="Write JSON.")
 jobs = count("--jobs", "The number of threads. The output is the same for any number.  [default: all cores]", most=4096)
 output_order = click.option(
@@ -173,6 +178,7 @@ def corpus_with(*sides: Decorator) -> Decorator:
         flag("--strip-tags", help="Drop function tags: read NP-SBJ-1 as NP."),
         count("--max-length", "Set longer sentences aside.", limits.DEFAULT_LENGTH),
         flag("--strict", help="Stop at a pair that would be set aside."),
+        force,
     )
     partial = section("Your links", flag("--partial-links", help="A file may cover only the first pairs."))
     raw = section(

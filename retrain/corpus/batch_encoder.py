@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, ragged, starts
+from retrain.base.errors import error_at
 from retrain.corpus import problems
 from retrain.corpus.batches import Batch, Encoded, Findings
 from retrain.corpus.encoder import Encoder, heads_of, raw_texts, too_long
@@ -13,16 +15,21 @@ from retrain.corpus.formats import brackets
 from retrain.corpus.formats.interface import TEXT, InputFile, side_entries
 from retrain.corpus.link_files import to_alignments
 from retrain.corpus.problems import Problem
+from retrain.corpus.purpose import INSIDE
 from retrain.corpus.sentences import Sentence
 from retrain.corpus.settings import DEPENDENCIES, FORESTS, PHRASES
 from retrain.corpus.validation.ids import ids_of
 from retrain.corpus.validation.link_ranges import LinkCheck
 from retrain.corpus.validation.parallel import FILLER
+from retrain.corpus.validation.shifts import FEWEST_UNRELATED, judge_lengths
 from retrain.corpus.validation.tokenisations import TokenisationCheck, difference, reach_of, respell, spell_alike
 from retrain.data.cells import STRING, TREE
 from retrain.data.parse_forests import gather_forests
 from retrain.data.shard import Alignments, Parses, Shard, pool_alignments
 from retrain.data.vocabulary import BLANK, BatchSymbols, Vocabulary
+
+_FEWEST_WORDS = 4
+"""A shorter pair is often a name or a heading, whose words no other pair has."""
 
 
 class _Column(NamedTuple):
@@ -74,7 +81,8 @@ class _BatchEncoder:
         findings, scanner = self._findings, self._encoder.scanner
         count = findings.pairs
         source, target = self._with_role("strings", "string-trees")[0], self._parsers[0]
-        texts = [raw_texts(each.records, each.file.format) for each in (source, target) * self._batch.keeps_text]
+        keeps_text = self._batch.keeps_text or INSIDE in (source.file.cut, target.file.cut)
+        texts = [raw_texts(each.records, each.file.format) for each in (source, target) * keeps_text]
         words = self._encode_words(source) if source.file.role == "strings" else None
         parsed = [] if target.file.format.holds == TEXT else [self._parse(parser) for parser in self._parsers]
         leaves = self._agreed_leaves(parsed, count) if parsed else self._encode_words(target)
@@ -109,6 +117,8 @@ class _BatchEncoder:
             _only(string_trees, usable),
             alignments,
         )
+        if not target.file.reading.force:
+            self._compare_sides(shard, source, target)
         return Encoded(
             shard,
             BatchSymbols(self._vocabulary.symbols),
@@ -118,6 +128,26 @@ class _BatchEncoder:
             texts,
             findings,
         )
+
+    def _compare_sides(self, shard: Shard, source: _Column, target: _Column) -> None:
+        findings, sides = self._findings, (shard.words, shard.leaves)
+        sizes = np.fromiter(map(len, self._vocabulary.symbols), np.int64)
+        shift, unmatched = judge_lengths(*(side.sums(sizes[side.values]) for side in sides))
+        if shift:
+            moved = f"{abs(shift.lines):,} {'later' if shift.lines > 0 else 'earlier'} in {target.file.name}"
+            cause = f"from near here the files are out of step, and each translation stands {moved}"
+            remedy = "look for a line that one of them lacks or has twice, or give --force"
+            findings.shift = error_at(source.file.name, source.records[shift.pair].line, f"{cause}; {remedy}")
+        is_copy = (bool(unmatched) or shard.first == 0) and findings.usable >= FEWEST_UNRELATED and self._is_copy(shard)
+        findings.is_copy = is_copy and shard.first == 0
+        if unmatched and not (is_copy or target.file.reading.purpose.has_scores):
+            is_telling = np.minimum(*(side.lengths() for side in sides)) >= _FEWEST_WORDS
+            findings.unmatched = [each.start + np.flatnonzero(is_telling[each]) for each in unmatched]
+
+    def _is_copy(self, shard: Shard) -> bool:
+        is_word = np.fromiter(map(str.isalpha, self._vocabulary.symbols), bool)[shard.words.values]
+        words, leaves = (pack(owners(side.start), side.values) for side in (shard.words, shard.leaves))
+        return bool(2 * np.count_nonzero(np.isin(words[is_word], leaves)) > np.count_nonzero(is_word))
 
     def _usable(self, count: int) -> Array:
         usable = np.ones(count, bool)

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 from retrain.base import limits
 from retrain.base.arrays.ragged import Array, Ragged
+from retrain.base.errors import RetrainError
 from retrain.corpus import problems
-from retrain.corpus.formats.interface import InputFile
-from retrain.corpus.opening import format_named
+from retrain.corpus.formats.interface import Entry, FirstLines, InputFile
+from retrain.corpus.lines import SAMPLE
+from retrain.corpus.opening import identify, with_escapes_settled
 from retrain.corpus.problems import Problem
 from retrain.corpus.sentences import Reading
 from retrain.corpus.validation.ids import Numbered
@@ -32,19 +34,27 @@ class Batch(NamedTuple):
     """Those of the files of links."""
     keeps_text: bool = False
 
+    def side(self, *roles: str) -> tuple[InputFile, list[Entry]]:
+        """Return the first file that has one of these roles, and the entries that hold it."""
+        files = zip(self.files, self.columns, strict=True)
+        return next((side, own) for file, own in files for side in file.sides or [file] if side.role in roles)
+
 
 def batch_of(
-    pairs: Sequence[tuple[str, str]], formats: tuple[str, str], tokenize: bool, name: str = "", first: int = 0
+    pairs: Sequence[tuple[str, str]],
+    formats: Sequence[str],
+    reading: Reading,
+    names: Sequence[str] = ("source", "target"),
+    first: int = 0,
 ) -> Batch:
     """Return a batch of sources and targets that are in memory, and whose formats are known."""
-    reading = Reading(tokenize=tokenize)
-    files = [
-        InputFile(name, format_named(each), reading, role)
-        for each, role in zip(formats, ("strings", "trees"), strict=True)
+    sides = list(map(list, zip(*pairs, strict=True)))
+    opened = [
+        identify(name, FirstLines(lines[:SAMPLE]), role, reading, format)
+        for name, lines, format, role in zip(names, sides, formats, ("strings", "trees"), strict=True)
     ]
-    return Batch(
-        first, files, [list(enumerate(side, first + 1)) for side in zip(*pairs, strict=True)], limits.DEFAULT_LENGTH
-    )
+    files = [each.file for each in with_escapes_settled(opened)]
+    return Batch(first, files, [list(enumerate(side, first + 1)) for side in sides], limits.DEFAULT_LENGTH)
 
 
 @dataclass
@@ -65,10 +75,16 @@ class Findings:
     conllu: str = ""
     """The parses that --parse has made."""
     bad_probability: Problem | None = None
+    shift: RetrainError | None = None
+    unmatched: list[Array] = field(default_factory=list)
+    """For each stretch whose lengths do not go together, the pairs by whose words it can be judged."""
+    is_copy: bool = False
+    """Whether the two sides are nearly the same text. Only the first batch tells."""
 
     def merge(self, later: "Findings") -> None:
         """Add what a later batch says of the corpus as a whole."""
-        self.root = self.root or later.root
+        self.root, self.shift = self.root or later.root, self.shift or later.shift
+        self.is_copy |= later.is_copy
         bad = (problem for problem in later.problems if problem.kind == problems.BAD_PROBABILITY)
         self.bad_probability = self.bad_probability or next(bad, None)
         self.parse_kinds |= later.parse_kinds

@@ -62,7 +62,7 @@ class Encoder:
             rows = Ragged(leaves.start, np.array(self.vocabulary.encode(self._aside.decode(leaves.values)), np.int32))
             faulty = np.flatnonzero(scanned.fault).tolist()
             return rows, {n: sentences[n].fault or brackets.FAULTS[scanned.fault[n]] for n in faulty}
-        if file.reading.tokenize and format.name != "tokens":
+        if file.tokenizes:
             rows = encode_lines(tokenize_lines(self.written(sentences, format)), self.vocabulary.numbers.__getitem__)
         else:
             rows = encode_lines(map(_sound, texts), self._number)

@@ -60,7 +60,7 @@ class Corpus:
     leaves: str | None = None
     """For CoNLL-U: count its syntactic "words" (the default), or the tokens as "written"."""
     unescape: bool | None = None
-    """Whether the words have Moses' escapes, such as `&amp;`. By default a warning says if they seem to."""
+    """Whether the words have Moses' escapes, such as `&amp;`. By default they have if they seem to."""
     partial_links: bool = False
     """Whether a file of links may end before the corpus does."""
     dictionary: Source | None = None
@@ -79,6 +79,8 @@ class Corpus:
     """Parse the target side, which is then text, with "spacy:MODEL" or "stanza:LANGUAGE"."""
     parses: PathLike | None = None
     """Where to keep those parses, as CoNLL-U."""
+    force: bool = False
+    """Whether to take the files as they stand, though they seem out of step, swapped, or not to be text."""
 
     def __post_init__(self) -> None:
         for name in ("trees", "kbest", "links", "matrices", "nbest"):
@@ -121,6 +123,7 @@ class Corpus:
             tokenize=self.tokenize,
             partial_links=self.partial_links,
             max_length=self.max_length,
+            force=self.force,
         )
 
     @property
@@ -129,6 +132,9 @@ class Corpus:
         if self.train_gold is None or isinstance(self.train_gold, LinkFile):
             return self.train_gold
         return LinkFile(self.train_gold, encoding=self.encoding)
+
+    def can_be_read_again(self) -> bool:
+        return all(map(os.path.isfile, self.paths()))
 
     def paths(self) -> list[PathLike]:
         known = self.dictionary, self.lessons.source if self.lessons else None

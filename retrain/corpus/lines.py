@@ -50,10 +50,12 @@ class Lines:
         lines: Iterable[str],
         format: str | None = None,
         heads: Mapping[int, tuple[int, ...]] | None = None,
+        are_items: bool = False,
     ) -> None:
         """Lines that were made from objects come with their `format`, and dependencies with `Sentence.heads` by
-        line.
+        line. Lines that `are_items` of a list are one pair's each.
         """
+        self.are_items = are_items
         self.format = format
         self.heads = heads
         self.name = name

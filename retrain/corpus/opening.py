@@ -1,18 +1,22 @@
 """Opening a file, and naming its format."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from itertools import chain, dropwhile, islice
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, compress, dropwhile, islice
 from typing import Any, NamedTuple
 
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError, error_at, excerpt
-from retrain.corpus.doubts import warn_of_doubts
+from retrain.corpus.doubts import refuse_other_content
+from retrain.corpus.entities import first_escape
 from retrain.corpus.formats.interface import BITEXT, FOREIGN, LINKS, TEXT, TREES, Entry, FirstLines, Format, InputFile
+from retrain.corpus.formats.plain_text import SEGMENT
 from retrain.corpus.formats.registry import FORMATS
 from retrain.corpus.lines import SAMPLE, Lines, Source, TextFile, open_text, peek_filled, trim_line, without_marks
+from retrain.corpus.purpose import INSIDE, TOKENISED
+from retrain.corpus.raw_text import cut_of
 from retrain.corpus.sentences import Reading
-from retrain.corpus.tokens.pieces import mark_of
+from retrain.corpus.tokens.pieces import MARKS, mark_of
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +30,7 @@ _HOLDING = {
 }
 """By what is wanted of a file: what it may hold."""
 _LAST_RESORT = {"words": "text", "trees": "text", "bitext": "bars"}
+_CUTS = {INSIDE: ", which is raw and is tokenised inside", TOKENISED: ", which is raw and is tokenised"}
 _PARSED_AT_ONCE = 2000
 
 
@@ -53,7 +58,7 @@ class Opened(NamedTuple):
         description = (
             "a matrix" if (self.file.role, self.format.name) == ("matrix", "links") else self.format.description
         )
-        return f"{self.name}{self.side and f', {self.side} side,'} as {description}"
+        return f"{self.name}{self.side and f', {self.side} side,'} as {description}{_CUTS.get(self.file.cut, '')}"
 
     @property
     def first_line(self) -> int:
@@ -107,9 +112,15 @@ def guess_format(sample: FirstLines, is_by_line: bool = False) -> Format:
 def identify(
     name: str, sample: FirstLines, role: str, reading: Reading, known: str | None = None, side: str = ""
 ) -> Opened:
-    """Name the format of a file, or of one `side` of a bitext, without its lines. A `role` is an option's name."""
+    """Name the format of a file, or of one `side` of a bitext, without its lines. A `role` is an option's name.
+
+    A `known` format is not doubted. "prose" stands for text that is never tokenised, as that of TMX.
+    """
+    is_prose, known = known == "prose", "text" if known == "prose" else known
     named = (None if side else reading.formats.get(name)) or reading.formats.get(role)
-    format = format_named(chosen) if (chosen := named or known) else guess_format(sample, is_by_line=bool(side))
+    format = (
+        format_named(chosen) if (chosen := named or known) else guess_format(sample, bool(side) or sample.are_items)
+    )
     opened = Opened(
         InputFile(name, format, reading, role, expected=sample.expected), sample, iter(()), bool(named), side
     )
@@ -119,18 +130,43 @@ def identify(
         raise error_at(name, opened.first_line, f"this is {format.description}, which is not read; {remedy}")
     if format.holds not in _HOLDING[sample.wanted]:
         raise RetrainError(f"{name}: --{role} cannot be read as {format.description}; name another format")
+    key = {"left": "strings", "right": "trees"}.get(side, name)
     if format.name == "pieces":
         opened = opened.changed(mark=mark_of(sample.filled))
-    if not reading.is_repeated:
-        warn_of_doubts(opened.file, sample, opened.is_named, side)
+        if not (opened.file.mark or sample.is_whole):
+            cause = f"its first lines have none of the marks {' '.join(MARKS)}"
+            raise RetrainError(f"{name}: {cause}; leave out --read-as, or give {key}=tokens")
+    if format.name == "text" and not (chosen or reading.force):
+        refuse_other_content(opened.file, sample, key)
+    if format.holds == TEXT and format.name != "tokens" and not reading.tokenize and role != "written":
+        lines = [each.texts[0] for each in opened.file.read(opened.file.entries(iter(sample.filled)))]
+        is_settled = opened.is_named and format.name in ("text", "pieces")
+        opened = opened.changed(cut=cut_of(opened.file, lines, is_settled, key, is_prose))
     return opened
+
+
+def with_escapes_settled(files: Sequence[Opened], writes_table: bool = False) -> list[Opened]:
+    """Have Moses' escapes undone in all the files if any seems to have them, and the user has not said.
+
+    They do harm only where a table would escape them again, or where a tokeniser would cut them up.
+    """
+    is_open = [each.file.reading.unescape is None and each.format.name != "xml" for each in files]
+    for each in compress(files, is_open):
+        does_harm = writes_table or each.file.tokenizes or each.file.parse
+        if does_harm and (found := first_escape([SEGMENT.sub(r"\2", line) for line in each.sample.lines])):
+            if not each.file.reading.is_repeated:
+                logger.info("%s, line %d: %s is taken for an escape; --no-unescape keeps it", each.name, *found)
+            return [each.changed(reading=each.file.reading._replace(unescape=True)) for each in files]
+    return list(files)
 
 
 def recognise(source: Source, role: str, wanted: str, reading: Reading, expected: int | None = None) -> Opened:
     """Open a file and name its format. `wanted` and `expected` are as in `FirstLines`."""
     if isinstance(source, Lines):
         head, lines = peek_filled(iter(source.lines))
-        opened = identify(source.name, FirstLines(head, wanted, expected), role, reading, source.format)
+        opened = identify(
+            source.name, FirstLines(head, wanted, expected, are_items=source.are_items), role, reading, source.format
+        )
         return opened._replace(lines=lines).changed(heads=source.heads)
     text = open_text(source, reading.encoding)
     if document := document_format(text, role, reading):

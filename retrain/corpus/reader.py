@@ -5,6 +5,7 @@ import os
 from array import array
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -17,11 +18,13 @@ from retrain.corpus.batches import Batch, Encoded, Findings
 from retrain.corpus.encoder import Encoder
 from retrain.corpus.formats.interface import TEXT, TREES, Entry, InputFile, side_entries
 from retrain.corpus.formats.link_lines import Kind
+from retrain.corpus.formats.tree_text import with_traces_marked, without_score
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Lines, Source
 from retrain.corpus.link_files import LinkReader
 from retrain.corpus.opening import announce, recognise
 from retrain.corpus.problems import ProblemLog
+from retrain.corpus.purpose import AS_GIVEN, GIVEN, INSIDE, TOKENISED, Purpose
 from retrain.corpus.sides import open_bitext, open_sides
 from retrain.corpus.validation.ids import NO_ID, IdCheck
 from retrain.corpus.validation.link_ranges import runs_from_the_target
@@ -32,6 +35,7 @@ logger = logging.getLogger(__name__)
 
 SHARD_PAIRS = 2000
 """Sums run shard by shard, so a fixed size is what makes output independent of the number of workers."""
+_READ_ANEW = ("numbered", "treebank", "conll")
 
 
 class CorpusReader:
@@ -46,9 +50,11 @@ class CorpusReader:
         only: Array | None = None,
         is_repeated: bool = False,
         parsed_batches: Path | None = None,
+        purpose: Purpose = AS_GIVEN,
     ) -> None:
         """`only` may have the ascending numbers, from 0, of the pairs to read. `Reading` describes the others."""
-        reading = inputs.reading(need_trees)
+        self.purpose = purpose._replace(tokens=GIVEN) if inputs.evidence or inputs.train_gold else purpose
+        reading = inputs.reading(need_trees)._replace(purpose=self.purpose)
         reading = reading._replace(text_will_do=text_will_do, is_repeated=is_repeated, parsed_batches=parsed_batches)
         bitext, sides = open_sides(inputs, reading)
         files: dict[Kind, Sequence[Source]] = {"links": inputs.links, "matrix": inputs.matrices, "nbest": inputs.nbest}
@@ -60,14 +66,17 @@ class CorpusReader:
         ]
         if expected is None and any(each.format.name == "naacl" for each in links) and _is_in_files(inputs):
             links = [each.changed(expected=count_pairs(inputs)) for each in links]
-        self.inputs = inputs
+        self.inputs = replace(inputs, unescape=True) if sides[-1].file.reading.unescape else inputs
         self.opened = [*sides, *links]
         self.target = next(each for each in sides if each.file.role in ("trees", "kbest"))
+        self.source = next(each for each in sides if each.file.role in ("strings", "string-trees"))
         self.has_trees = self.target.format.holds == TREES
         self.pairs = self.tokens = 0
         self.problems = ProblemLog()
         self.filled_shards: list[int] = []
         """The numbers of the batches that have a usable pair."""
+        self.unmatched: dict[int, list[Array]] = {}
+        """`Findings.unmatched`, by the number of a batch that has any."""
         self.found = Findings(0)
         """The root, the kinds of parse, the entities and the checks of all the batches so far."""
         self.ids = array("q")
@@ -81,9 +90,19 @@ class CorpusReader:
         self._id_check = IdCheck([each.file for each in self.opened])
         self._is_in_memory = isinstance(inputs.strings, Lines)
 
-    def reads_differently(self) -> bool:
-        """Return whether a release before 0.3.0 could have made other shards of these files."""
-        return self._is_in_memory or any(each.format.name == "egret" for each in self.opened)
+    @property
+    def cuts(self) -> tuple[str, str]:
+        return self.source.file.cut, self.target.file.cut
+
+    def first_read_so(self) -> int:
+        """Return the first version of work folders under which these files surely gave the same shards as now."""
+        for file, sample, *_ in self.opened:
+            has_trees = file.format.holds == TREES
+            is_mended = has_trees and any(with_traces_marked(without_score(line)) != line for line in sample.lines)
+            is_changed = file.reading.unescape or file.reading.strip_tags or file.cut in (INSIDE, TOKENISED)
+            if is_mended or is_changed or file.role == "written" or file.format.name in _READ_ANEW:
+                return 3
+        return 2 if self._is_in_memory or any(each.format.name == "egret" for each in self.opened) else 1
 
     def files(self) -> list[str]:
         """Return each file's name and format."""
@@ -114,6 +133,7 @@ class CorpusReader:
         )
         if ids and self._only is None:
             self.ids.extend([*[NO_ID] * (self.pairs - len(self.ids)), *ids])
+        self.unmatched |= {self.pairs // SHARD_PAIRS: findings.unmatched} if findings.unmatched else {}
         self.filled_shards += [self.pairs // SHARD_PAIRS] if findings.usable else []
         self.pairs, self.tokens = end, self.tokens + findings.tokens
         self.problems.extend(findings.problems)
@@ -136,6 +156,8 @@ class CorpusReader:
             return refusal
         if refusal := next(filter(None, (check.refusal() for check in self.found.tokenisations)), None):
             return refusal
+        if self.found.shift:
+            return self.found.shift
         first = next(iter(self.problems), None)
         if self.inputs.strict and first:
             return RetrainError(str(first))
@@ -143,8 +165,8 @@ class CorpusReader:
             return RetrainError(f"no usable pair ({self.problems.kinds()}). The first: {first}")
         return None
 
-    def warn_of_doubts(self) -> None:
-        """Warn of settings that no file had a use for, and of tokens that other files may count differently."""
+    def tell_of_reading(self) -> None:
+        """Warn of settings that no file had a use for, and say what is unusual about the corpus."""
         inputs, formats = self.inputs, [each.format for each in self.opened]
         causes = {
             "--leaves was not used: no file is CoNLL-U": inputs.leaves
@@ -159,6 +181,9 @@ class CorpusReader:
             logger.warning("%s", message)
         for check in self.found.tokenisations:
             check.tell()
+        if self.found.is_copy:
+            level = logging.WARNING if self.purpose.has_scores else logging.INFO
+            logger.log(level, "the two sides are nearly the same text, and --scores puts such copies below 0")
 
     def accept(self) -> None:
         """After the last batch: raise the `refusal`, or else say what was read."""
@@ -166,7 +191,7 @@ class CorpusReader:
             raise refusal
         if not self.target.file.reading.is_repeated:
             announce(self.files(), f"{'' if self._only is None else 'a sample of '}{self.pairs:,} pairs")
-            self.warn_of_doubts()
+            self.tell_of_reading()
 
 
 def _chosen(batches: Iterator[Columns], numbers: Array) -> Iterator[Columns]:
@@ -210,12 +235,12 @@ def _with_own_heads(file: InputFile, entries: Sequence[Entry]) -> InputFile:
 
 def _is_in_files(inputs: Corpus) -> bool:
     """Whether the source side can be read twice."""
-    return all(map(os.path.isfile, inputs.paths())) and isinstance(inputs.strings or inputs.bitext, str | os.PathLike)
+    return inputs.can_be_read_again() and isinstance(inputs.strings or inputs.bitext, str | os.PathLike)
 
 
 def count_pairs(inputs: Corpus) -> int:
     """Return how many entries the source side has, without reading them."""
-    reading = inputs.reading(need_trees=False)._replace(is_repeated=True)
+    reading = inputs.reading(need_trees=False)._replace(is_repeated=True, force=True)
     if inputs.bitext:
         first = open_bitext(inputs, reading)[0]
     else:

@@ -19,7 +19,7 @@ _FEWEST_BYTES = 3
 def _obstacle(inputs: Corpus) -> str | None:
     if inputs.lessons or inputs.parse:
         return "it does not go with --train-gold or --parse"
-    if not all(map(os.path.isfile, inputs.paths())):
+    if not inputs.can_be_read_again():
         return "the corpus is read more than once, so give files and not pipes"
     return None
 

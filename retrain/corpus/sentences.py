@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from retrain.corpus import problems
+from retrain.corpus.purpose import AS_GIVEN, Purpose
 from retrain.data.hypergraph import Hypergraph
 
 
@@ -21,8 +22,8 @@ class Sentence(NamedTuple):
     """Of CoNLL-U: how many leaves it would have under the other choice of --leaves, if they differ."""
     forest: Hypergraph | None = None
     """The one text is its best tree."""
-    id: int | None = None
-    """The number that the file gives the sentence, if any."""
+    id: int | str | None = None
+    """The number or the name that the file gives the sentence, if any."""
     heads: tuple[int, ...] | None = None
     """Of a dependency parse: the leaves that have a phrase of their own, which the brackets alone may not tell."""
     raw: str = ""
@@ -33,6 +34,10 @@ class Sentence(NamedTuple):
     @property
     def blank(self) -> bool:
         return self.texts == ("",) and not self.fault
+
+
+def id_of(text: str) -> int | str:
+    return int(text) if len(text) <= 12 and text.isascii() and text.isdecimal() else text
 
 
 def malformed_tree(line: int, detail: str) -> Sentence:
@@ -47,7 +52,7 @@ class Reading(NamedTuple):
     """By a file's name or its role: the format that takes the place of the guess."""
     leaves: str | None = None
     unescape: bool | None = None
-    """Whether the words have Moses' escapes. None warns if they seem to."""
+    """Whether the words have Moses' escapes. None leaves it to `with_escapes_settled`."""
     strip_tags: bool = False
     need_trees: bool = True
     """False if only the words of trees are used."""
@@ -58,11 +63,14 @@ class Reading(NamedTuple):
     partial_links: bool = False
     """Whether a file of links may end before the corpus does."""
     is_repeated: bool = False
-    """Whether the files were opened before, so that any doubts about them have been told."""
+    """Whether the files were opened before, so that they have been described."""
     max_length: int | None = None
     """A line that is surely longer is not parsed."""
     keeps_blanks: bool = False
     """Whether a line of plain text or of a bitext keeps the blanks and tabs at its end."""
+    purpose: Purpose = AS_GIVEN
+    force: bool = False
+    """Whether the files are taken as they stand, whatever they seem to be."""
     keeps_features: bool = False
     """Whether `strip_tags` leaves the features between ## in a label, as an old decoder's table has them."""
     parsed_batches: Path | None = None

@@ -8,7 +8,7 @@ from retrain.corpus.formats.bitext import with_columns
 from retrain.corpus.formats.interface import TREES, FirstLines, side_entries
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import UNSPLIT, peek_filled
-from retrain.corpus.opening import Opened, identify, recognise, require_trees
+from retrain.corpus.opening import Opened, identify, recognise, require_trees, with_escapes_settled
 from retrain.corpus.parsing import parsed
 from retrain.corpus.sentences import Reading
 
@@ -25,7 +25,7 @@ def open_sides(inputs: Corpus, reading: Reading) -> tuple[Opened | None, list[Op
     targets = len(inputs.trees) + len(inputs.kbest)
     if inputs.bitext:
         bitext, (left, right) = open_bitext(inputs, reading)
-        known = "text" if bitext.format.starts else None
+        known = "prose" if bitext.format.starts else None
         strings = identify(bitext.name, left, "strings", reading, known, side="left")
     elif inputs.strings:
         strings = recognise(inputs.strings, "strings", "words", reading)
@@ -53,7 +53,7 @@ def open_sides(inputs: Corpus, reading: Reading) -> tuple[Opened | None, list[Op
     if inputs.string_trees:
         sides.append(recognise(inputs.string_trees, "string-trees", "trees", reading, expected))
         require_trees(sides[-1])
-    return bitext, sides
+    return bitext, with_escapes_settled(sides, reading.purpose.writes_table)
 
 
 def open_bitext(inputs: Corpus, reading: Reading) -> tuple[Opened, list[FirstLines]]:

@@ -11,7 +11,8 @@ from retrain.corpus.formats.interface import FOREIGN, TEXT, Entry, FirstLines, I
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import UNSPLIT, arriving_lines, name_of
 from retrain.corpus.markup.units import is_localisation
-from retrain.corpus.opening import announce, format_named, guess_format, identify
+from retrain.corpus.opening import announce, format_named, guess_format, identify, with_escapes_settled
+from retrain.corpus.purpose import Purpose
 
 _NO_LINES = "a stream has a line for each pair, and TMX or XLIFF has not; leave out --stream"
 _JUDGED_PAIRS = 20
@@ -30,10 +31,11 @@ def format_of_lines(lines: list[str], wanted: str = "words", needs_trees: bool =
 
 
 class ArrivingBitext:
-    def __init__(self, inputs: Corpus) -> None:
+    def __init__(self, inputs: Corpus, purpose: Purpose) -> None:
         assert inputs.bitext is not None
         self.name = name_of(inputs.bitext)
         self._inputs = inputs
+        self._reading = inputs.reading()._replace(purpose=purpose)
         self._lines = arriving_lines(inputs.bitext, inputs.encoding)
         self._seen: tuple[list[str], list[str], list[str]] = [], [], []
         """The first sources, targets and whole entries."""
@@ -49,7 +51,7 @@ class ArrivingBitext:
 
     def _bitext(self, lines: list[str]) -> InputFile:
         guess = format_of_lines(lines, "bitext")
-        return identify(self.name, FirstLines(lines, "bitext"), "bitext", self._inputs.reading(), guess).file
+        return identify(self.name, FirstLines(lines, "bitext"), "bitext", self._reading, guess).file
 
     def _side(self, number: int) -> InputFile:
         """Each new guess is told once."""
@@ -57,8 +59,9 @@ class ArrivingBitext:
         lines = self._seen[number]
         guess = format_of_lines(lines)
         is_new = bool(lines) and (side, guess) not in self._told
-        reading = self._inputs.reading()._replace(is_repeated=not is_new)
+        reading = self._reading._replace(is_repeated=not is_new)
         opened = identify(self.name, FirstLines(lines), role, reading, guess, side)
+        (opened,) = with_escapes_settled([opened])
         if is_new:
             self._told.add((side, guess))
             announce([opened])

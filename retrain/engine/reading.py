@@ -14,6 +14,7 @@ from retrain.corpus.batch_encoder import read_batch
 from retrain.corpus.batches import Batch, Encoded, Findings
 from retrain.corpus.inputs import Corpus, paths_of
 from retrain.corpus.lines import Source
+from retrain.corpus.purpose import AS_GIVEN, Purpose
 from retrain.corpus.reader import CorpusReader
 from retrain.data.vocabulary import RESERVED, Vocabulary
 from retrain.engine.processes import ProcessPool
@@ -69,6 +70,7 @@ def open_session(
     symbols: Sequence[str] = RESERVED,
     keeps_text: bool = False,
     only: Array | None = None,
+    purpose: Purpose = AS_GIVEN,
 ) -> Iterator[Session]:
     """Check the outputs, and read and check the whole corpus. Nothing is trained or written before that.
 
@@ -81,7 +83,9 @@ def open_session(
         open_runner(resources.jobs, resources.scheduler, workspace.folder, resources.progress) as runner,
     ):
         parsed_batches = None if workspace.is_temporary else workspace.folder / PARSES
-        reader = CorpusReader(inputs, need_trees, text_will_do, only=only, parsed_batches=parsed_batches)
+        reader = CorpusReader(
+            inputs, need_trees, text_will_do, only=only, parsed_batches=parsed_batches, purpose=purpose
+        )
         runner.processes.expected_calls = total = reader.expected_batches() if inputs.parse or only is not None else 0
         tell = partial(runner.tell, "parsing") if inputs.parse and total else lambda *_: None
         tell(0, total)
@@ -102,7 +106,7 @@ def open_session(
         reader.accept()
         _check_room(workspace.folder, reader.tokens)
         yield Session(
-            inputs=inputs,
+            inputs=reader.inputs,
             workspace=workspace,
             runner=runner,
             vocabulary=vocabulary,
@@ -119,7 +123,11 @@ def open_session(
             parse_kinds=frozenset(reader.found.parse_kinds),
             entities=reader.found.entities,
             filled_shards=reader.filled_shards,
-            was_read_differently=reader.reads_differently(),
+            first_read_so=reader.first_read_so(),
+            source_file=reader.source.name,
+            purpose=reader.purpose,
+            cuts=reader.cuts,
+            unmatched=reader.unmatched,
         )
 
 

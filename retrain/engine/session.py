@@ -15,6 +15,7 @@ from retrain.base.files.archive import flatten
 from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Problem, ProblemLog, Summary
+from retrain.corpus.purpose import AS_GIVEN, Purpose
 from retrain.data.normal_form import folding_of, without_accents
 from retrain.data.parse_forests import ParseForests
 from retrain.data.preprocessing import Preprocessing
@@ -148,8 +149,14 @@ class Session:
     """If the session has only a sample of the corpus: the numbers of its pairs there."""
     filled_shards: Sequence[int] = ()
     """The shards that have a usable pair."""
-    was_read_differently: bool = False
-    """Whether an earlier release would have made another corpus of the same files."""
+    first_read_so: int = 1
+    """The first version of work folders under which the same files surely gave the same corpus."""
+    source_file: str = ""
+    purpose: Purpose = AS_GIVEN
+    cuts: tuple[str, ...] = AS_GIVEN.cuts
+    """How the source and the target were cut."""
+    unmatched: Mapping[int, list[Array]] = field(default_factory=dict)
+    """`Findings.unmatched`, by shard."""
     parse_kinds: frozenset[str] = frozenset()
     """Those of `corpus/settings.py` that the corpus has."""
     entities: Mapping[str, str] = field(default_factory=dict)
@@ -174,7 +181,7 @@ class Session:
 
     def claim(self, settings: Mapping[str, Any]) -> None:
         """Tie the work folder to the corpus and to a job's settings, before the job's first step."""
-        if self.was_read_differently and self.workspace.drop_older_reading(self.digest):
+        if self.workspace.drop_older_reading(self.digest, self.first_read_so):
             logger.warning("%s: the corpus is now read differently, so its steps are done again", self.workspace.folder)
         if self.workspace.claim({"inputs": self.digest, **settings}) and not self._claimed:
             logger.info("resuming from %s", self.workspace.folder)

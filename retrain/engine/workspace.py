@@ -17,7 +17,7 @@ from retrain.engine.locks import hold
 
 T = TypeVar("T")
 
-WORK_VERSION, _STEP_VERSION = 2, 2
+WORK_VERSION, _STEP_VERSION = 3, 2
 _REMEDY = "give --restart to discard its work, or use another folder"
 _MANIFEST, _LOCK, _STEPS, _SCRATCH = "retrain-work.json", "retrain.lock", "retrain-steps", "retrain-scratch"
 PARSES, SAMPLE = "retrain-parses", "retrain-sample"
@@ -104,13 +104,15 @@ class Workspace:
         self._write_manifest(job, recipes | {name: wanted})
         return bool(stale)
 
-    def drop_older_reading(self, digest: str) -> bool:
-        """Drop the work of a release before 0.3.0 if its corpus had another digest. Return whether there was any."""
-        job, _ = self._read_manifest()
-        if job.get("inputs", digest) == digest or "retrain" in json.loads((self.folder / _MANIFEST).read_bytes()):
+    def drop_older_reading(self, digest: str, first_read_so: int) -> bool:
+        """Drop the work of a version before this one if its corpus had another digest. Return whether there was any."""
+        if self._read_manifest()[0].get("inputs", digest) == digest:
             return False
-        self.discard()
-        return True
+        manifest = json.loads((self.folder / _MANIFEST).read_bytes())
+        # Release 0.3.0 changed the readers, and began to name itself, within version 2.
+        if is_older := (manifest["version"] if "retrain" in manifest else 1) < first_read_so:
+            self.discard()
+        return is_older
 
     def _write_manifest(self, job: Mapping[str, Any], recipes: Mapping[str, Any]) -> None:
         manifest = {"version": WORK_VERSION, "retrain": __version__, "job": job, "recipes": recipes}

@@ -8,6 +8,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
+from retrain.corpus.validation.shifts import unrelated
 from retrain.data.matrix import Matrices
 from retrain.em.alignments import Decoded
 from retrain.models.interface import AlignmentModel
@@ -34,7 +35,7 @@ def check_scores(model: AlignmentModel, name: str) -> None:
 
 
 def check_usable(model: AlignmentModel, given: int, has_scores: bool, name: str) -> None:
-    """Refuse a model that cannot align or score pairs with so many files of links, and warn if it misses some."""
+    """Refuse a model that cannot align or score pairs with so many files of links."""
     if has_scores:
         check_scores(model, name)
     if model.classifier and (files := model.classifier.calibration.files) != given:
@@ -50,7 +51,7 @@ def check_usable(model: AlignmentModel, given: int, has_scores: bool, name: str)
         source.check()
     if (files := model.mix.user_links.files) > given and KINDS[model.settings.model].is_mixed:
         cause = f"the model was trained with {_files(files)}, and the pairs come with {given or 'none'}"
-        logger.warning("%s: %s, so its links differ; give --links or --matrix as in training", name, cause)
+        logger.info("%s: %s, so its own sources weigh more", name, cause)
 
 
 class ModelApplier:
@@ -94,6 +95,16 @@ class ModelApplier:
             return decoded
         aligned = classify_links(pairs.folded, decoded.aligned, columns, self._tables, self._classifier, threshold)
         return decoded._replace(aligned=aligned)
+
+    def unrelated(self, pairs: Pairs, unmatched: Sequence[Array], name: str) -> RetrainError | None:
+        """Return the refusal of the first of these stretches whose words show no translations."""
+        if not (unmatched and HmmSource.name in self._all):
+            return None
+        columns = self.columns(pairs)
+        scores = self.scores(pairs, self._mixer.mixed(columns))
+        return next(
+            filter(None, (unrelated(name, pairs.shard.first + 1 + rows, scores[rows]) for rows in unmatched)), None
+        )
 
     def scores(self, pairs: Pairs, posteriors: Matrices) -> Array:
         total = np.sum([source.scores(pairs, posteriors) for source in self._all.values()], 0)

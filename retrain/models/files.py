@@ -14,6 +14,7 @@ from retrain.base.errors import DamagedFileError, RetrainError, excerpt
 from retrain.base.files.archive import flatten, narrowed, read_archive, widened, write_archive
 from retrain.base.files.output import PathLike
 from retrain.base.files.records import to_json
+from retrain.corpus.purpose import CUTS, WHOLE
 from retrain.corpus.tokens.icu import icu_version
 from retrain.data.normal_form import Folding
 from retrain.data.vocabulary import RESERVED, NumberedSymbols
@@ -29,7 +30,7 @@ from retrain.restructuring.model import RESTRUCTURING, Restructurer
 
 logger = logging.getLogger(__name__)
 
-FORMAT, VERSION = "retrain-model", 4
+FORMAT, VERSION = "retrain-model", 5
 _LARGEST = 1e18
 """Kernels add counts up in single precision, where larger ones could overflow."""
 _TYPES = {"keys": np.int64, "start": np.int64, "is_preordered": np.int64, "jumps": np.float32} | dict.fromkeys(
@@ -61,6 +62,8 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
         header |= {"drops_accents": True} if model.folding.drops_accents else {}
     if model.tokenizes:
         header["tokenizes"] = True
+    if model.cuts != (WHOLE, WHOLE):
+        header["cuts"] = model.cuts
     if model.icu:
         header["icu"] = model.icu
     if model.max_length != limits.DEFAULT_LENGTH:
@@ -79,6 +82,8 @@ def model_digest(model: AlignmentModel) -> str:
     if model.first_digest:
         return model.first_digest
     header, arrays = _contents(model)
+    # Work folders know a model of version 4 by the digest that it had then.
+    header["version"] = 4
     return hashlib.sha256(json.dumps([header, *map(digest_of, arrays.values())]).encode()).hexdigest()
 
 
@@ -115,11 +120,12 @@ def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
     require(header["format"] == FORMAT and header["version"] in range(1, VERSION + 1) and _has_sound_arrays(arrays))
     require(tuple(symbols[: len(RESERVED)]) == RESERVED and symbols.are_distinct())
     require("".join(symbols).encode())
-    if header["version"] < VERSION:
+    if header["version"] < 4:
         header, arrays = upgraded(header, arrays)
     stored = Stored(symbols, header, arrays)
     spellings = header.get("spellings", {})
     require("".join(spellings.values()).encode() or not spellings)
+    require(len(cuts := tuple(header.get("cuts", (WHOLE, WHOLE)))) == 2 and set(cuts) <= set(CUTS))
     mix = restore_mix(stored)
     mixed = AlignmentModel(
         settings,
@@ -133,6 +139,7 @@ def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
         # A model without spellings compares words in lower case alone.
         folding=Folding(spellings, header.get("drops_accents") is True) if "spellings" in header else str.lower,
         tokenizes=header.get("tokenizes") is True,
+        cuts=cuts,
         max_length=min(max(int(header.get("max_length", limits.DEFAULT_LENGTH)), 1), limits.LONGEST_LENGTH),
         icu=str(header.get("icu", "")),
         first_digest=str(header["first_digest"]),

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from retrain.base import limits
+from retrain.corpus.purpose import WHOLE
 from retrain.data.matrix import either
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import NumberedSymbols
@@ -61,6 +62,8 @@ class AlignmentModel:
     """Gives a word the form in which the model knows it."""
     tokenizes: bool = field(default=False, kw_only=True)
     """Whether it was trained on raw text, and so tokenises what it is given."""
+    cuts: tuple[str, ...] = field(default=(WHOLE, WHOLE), kw_only=True)
+    """How the source and the target of its corpus were cut, if not by `tokenizes`."""
     icu: str = field(default="", kw_only=True)
     """The release of ICU that tokenised its corpus, if that is known."""
     max_length: int = field(default=limits.DEFAULT_LENGTH, kw_only=True)
@@ -98,7 +101,8 @@ class AlignmentModel:
         constants = self.mix.constants._replace(threshold=THRESHOLD) if is_mean else MixConstants()
         mix = Mix({source.name: source for source in sources if source}, constants)
         settings = Training(model=BOOTSTRAP, threshold=self.settings.threshold)
-        return AlignmentModel(settings, self.symbols, mix, folding=self.folding, tokenizes=self.tokenizes)
+        reading: dict[str, Any] = {"folding": self.folding, "tokenizes": self.tokenizes, "cuts": self.cuts}
+        return AlignmentModel(settings, self.symbols, mix, **reading)
 
     @classmethod
     def train(cls, job: Fitting, mixed: "AlignmentModel", kept: KeptMix) -> Trained:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from retrain.base.errors import RetrainError
+from retrain.corpus.purpose import INSIDE, TOKENISED
 from retrain.corpus.tokens.icu import icu_version
 from retrain.data.vocabulary import NumberedSymbols
 from retrain.em.alignments import Decoded
@@ -42,10 +43,11 @@ def _without_syntax(session: Session, settings: Training) -> Training:
     return replace(settings, model=TEXT, iterations=None, binarize="none", seed=0)
 
 
-def _check_languages(session: Session, model: AlignmentModel) -> None:
-    check = LanguageCheck(session.tree_file)
-    for index in session.sample(0):
-        check.add(count_known(model, Task(session.workspace, index).shard(), session.vocabulary.symbols))
+def _check_languages(session: Session, model: AlignmentModel, is_prior: bool = False) -> None:
+    check = LanguageCheck(is_prior or bool(model.mix.encoder))
+    for index in () if session.inputs.force else session.sample(0):
+        known = count_known(model, Task(session.workspace, index).shard(), session.vocabulary.symbols)
+        check.add(known, (session.source_file, session.tree_file))
 
 
 def _warn_of_unused(session: Session, asked: Training, model: AlignmentModel, has_gold: bool) -> None:
@@ -92,7 +94,8 @@ def _fit(
         only = (UserLinks.name,)
     mix, kept = fit_mix(job, only)
     reading: dict[str, Any] = {"tokenizes": session.inputs.tokenize, "max_length": session.inputs.max_length}
-    reading["icu"] = icu_version() if session.inputs.tokenize else ""
+    uses_icu = session.inputs.tokenize or {INSIDE, TOKENISED}.intersection(session.cuts)
+    reading |= {"icu": icu_version() if uses_icu else "", "cuts": session.cuts}
     return job, AlignmentModel(settings, symbols, mix, folding=session.fold, **reading), kept
 
 
@@ -106,6 +109,8 @@ def train_model(session: Session, asked: Training, start: AlignmentModel | None 
     settings = _without_syntax(session, asked) if KINDS[asked.model].has_forests and not session.has_trees else asked
     if start and not start.mix.hmm:
         raise RetrainError("the model to start from has no HMM aligner, since it was trained from links alone")
+    if start:
+        _check_languages(session, start, is_prior=True)
     gold = read_training_gold(session, session.inputs.lessons) if session.inputs.lessons else None
     # The threshold of `align` is applied as links are written, so one work folder serves them all. Another
     # encoder leaves the HMMs as they are, and the mix follows it.
@@ -118,8 +123,6 @@ def train_model(session: Session, asked: Training, start: AlignmentModel | None 
     session.follow_folding()
     kind = KINDS[settings.model].load()
     session.follow("re-alignment", kind.RECIPE)
-    if start:
-        _check_languages(session, start)
     job, mixed, kept = _fit(session, settings, start, aligns or bool(gold) or KINDS[settings.model].has_forests)
     _warn_of_unused(session, asked, mixed, bool(gold))
     _tell_of_encoders(session, settings, start)
@@ -154,15 +157,24 @@ def _decode(shared: tuple[OpenVocabularyModel, Sequence[str], float | None], tas
         return applier.decode(pairs, threshold)
 
 
+def _refuse_unrelated(session: Session, model: OpenVocabularyModel) -> None:
+    for index, found in session.unmatched.items():
+        shard, symbols = Task(session.workspace, index).shard().with_own_symbols(session.vocabulary.symbols)
+        with model.applied_to(shard, symbols) as (applier, pairs):
+            if refusal := applier.unrelated(pairs, found, session.source_file):
+                raise refusal
+
+
 def apply_model(session: Session, model: AlignmentModel, threshold: float | None = None) -> Trained:
     """Leave each shard's result in the work folder, for a job that needs more than one pass over them."""
+    _check_languages(session, model)
     session.claim({"model": None if session.workspace.is_temporary else model_digest(model), "threshold": threshold})
     session.fold = model.folding
     if not session.has_trees and (plain := model.without_trees()) is not model:
         warn_of_missing_trees(session.tree_file, model)
         model = plain
-    _check_languages(session, model)
     applied = OpenVocabularyModel(model, len(session.inputs.evidence))
+    _refuse_unrelated(session, applied)
     session.keep(DECODED, _decode, (applied, session.vocabulary.symbols, threshold or model.threshold))
     # The total weight of forests that were sampled for new pairs is no likelihood.
     has_likelihood = isinstance(model, SyntaxModel) and model.WEIGHS_ANY_DERIVATION

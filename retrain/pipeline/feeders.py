@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator
 from copy import copy
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from retrain.corpus import problems
 from retrain.corpus.batches import Batch
+from retrain.corpus.purpose import INSIDE
 from retrain.corpus.reader import CorpusReader
 from retrain.engine.processes import ProcessPool
 from retrain.engine.reading import noting
@@ -24,15 +25,12 @@ R = TypeVar("R")
 
 
 class Feeder:
-    """Has a model align batches, and warns once if the model does not suit them. It may be used again and again."""
+    """Has a model align batches, and refuses those that it does not suit. It may be used again and again."""
 
-    def __init__(
-        self, model: OpenVocabularyModel, name: str, threshold: float | None = None, checks_languages: bool = True
-    ) -> None:
-        """`name` is that of the input, for messages."""
-        self._model, self._name, self._threshold = model, name, threshold
-        self._languages = LanguageCheck(name)
-        self._languages.is_done = not checks_languages
+    def __init__(self, model: OpenVocabularyModel, threshold: float | None = None, **judging: Any) -> None:
+        """`judging` has the further settings of its `LanguageCheck`."""
+        self._model, self._threshold = model, threshold
+        self.languages = LanguageCheck(bool(model.model.mix.encoder), **judging)
         self._lacked_trees = False
 
     def at(self, threshold: float | None) -> "Feeder":
@@ -57,16 +55,18 @@ class Feeder:
                 batch,
                 number,
                 tokenised.take(len(batch.columns[0])) if tokenised else ((), ()),
-                not self._languages.is_done,
+                not self.languages.is_done,
             )
             for number, batch in enumerate(batches)
         )
         for done in runner.imap(align_batch, job, fed) if runner else map(partial(align_batch, job), fed):
             if done.lacks_trees and not self._lacked_trees:
                 self._lacked_trees = True
-                warn_of_missing_trees(self._name, self._model.model)
+                warn_of_missing_trees(done.names[1], self._model.model)
             if done.known_words is not None:
-                self._languages.add(done.known_words)
+                self.languages.add(done.known_words, done.names)
+            if done.findings.shift:
+                raise done.findings.shift
             yield done
 
     def corpus(
@@ -104,8 +104,9 @@ class Feeder:
 def session_shards(session: Session, trained: Trained, sink: Sink[R]) -> Iterator[R]:
     """Feed the shards that a session has aligned."""
     scorer = scoring_model(session, trained) if sink.needs_scores else None
-    symbols = session.vocabulary.symbols if sink.needs_symbols or scorer else ()
-    job = ShardJob(trained.aligned, symbols, scorer, sink, session.runner.processes, bool(session.inputs.unescape))
+    symbols = session.vocabulary.symbols if sink.needs_symbols or scorer or INSIDE in session.cuts else ()
+    is_escaped = bool(session.inputs.unescape)
+    job = ShardJob(trained.aligned, symbols, scorer, sink, session.runner.processes, is_escaped, session.cuts)
     for first, value, mismatches in session.each("scoring pairs" if scorer else "writing", render_shard, job):
         for pair, detail, file in mismatches:
             session.set_aside(first + pair, problems.OTHER_TEXT, detail, file)

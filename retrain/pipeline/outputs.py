@@ -8,8 +8,9 @@ from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
 from retrain.corpus.lines import read_lines
+from retrain.corpus.purpose import NUMBERED, SHOWN, Purpose
 from retrain.corpus.settings import is_leaf_first
-from retrain.corpus.tokens.units import FILE, OFFSETS, OutputUnits, output_units
+from retrain.corpus.tokens.units import FILE, OFFSETS, OWN, OutputUnits, output_units
 from retrain.links.settings import DIRECTIONS
 from retrain.tables.lexical_tables import SUFFIXES
 
@@ -74,6 +75,18 @@ def unit_files(outputs: Outputs) -> list[str]:
 def needs_text(outputs: Outputs) -> bool:
     """Return whether the outputs need the pairs as they were written."""
     return bool(outputs.tokens) or outputs.with_text
+
+
+def counts_tokens(outputs: Outputs) -> list[bool]:
+    """Return by side whether the units of the output are the corpus's own."""
+    return [units.kind in (OWN, OFFSETS) for units in output_units(outputs.tokens)]
+
+
+def purpose_of(outputs: Outputs) -> Purpose:
+    """Tokens are shown where a reader of the output need not know how the lines were cut."""
+    has_other_units = all(units.kind != OWN for units in output_units(outputs.tokens))
+    is_shown = outputs.with_text or has_other_units or (outputs.as_words and not outputs.posteriors)
+    return Purpose(SHOWN if is_shown else NUMBERED, has_scores=bool(outputs.scores))
 
 
 class TokenisedFiles:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Ragged, owners, ragged
+from retrain.base.arrays.ragged import Ragged, ragged
 from retrain.corpus.entities import decode_entities
 from retrain.corpus.settings import is_leaf_first
-from retrain.corpus.tokens.mapping import Overlaps, carried_over, overlaps
+from retrain.corpus.tokens.mapping import Overlaps, as_they_are, carried_over, overlaps
 from retrain.corpus.tokens.spelling import OtherTextError, Spans, character_spans, common_spans, escaped_spans
 from retrain.corpus.tokens.subword_models import Segmentation
 from retrain.corpus.tokens.units import FILE, OFFSETS, OWN, OutputUnits, in_one_piece
@@ -66,11 +66,6 @@ def _side(rows: Ragged, symbols: Sequence[str], written: Written | None, units: 
     return _Side(cuts, overlaps(spans), own_lines, mismatches)
 
 
-def _as_they_are(rows: Ragged) -> Overlaps:
-    position = np.arange(len(rows.values)) - rows.start[owners(rows.start)]
-    return Overlaps(rows.start, position, np.ones(len(position), np.int64))
-
-
 class Rendering:
     """`links` and `posteriors` are over the units of the output."""
 
@@ -88,7 +83,7 @@ class Rendering:
             self._sides = [_side(rows[n], symbols, written[n] if written else None, kinds[n]) for n in (0, 1)]
             self.mismatches = [each for side in self._sides for each in side.mismatches]
         if any(side.overlaps for side in self._sides):
-            words, leaves = (side.overlaps or _as_they_are(own) for side, own in zip(self._sides, rows, strict=True))
+            words, leaves = (side.overlaps or as_they_are(own) for side, own in zip(self._sides, rows, strict=True))
             self.links = carried_over(self.links, words, leaves)
             if outputs.posteriors or outputs.direction or outputs.lexicon:
                 self.posteriors = carried_over(self.posteriors, words, leaves)

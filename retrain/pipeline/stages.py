@@ -13,6 +13,7 @@ from retrain.corpus.batch_encoder import read_batch
 from retrain.corpus.batches import Batch, Findings
 from retrain.corpus.formats.interface import TEXT
 from retrain.corpus.problems import Problem
+from retrain.corpus.purpose import INSIDE
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import BatchSymbols
 from retrain.em.alignments import UNDERIVABLE, Aligned
@@ -22,6 +23,7 @@ from retrain.engine.workspace import Store
 from retrain.models.languages import count_known
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.results import FAILURES
+from retrain.pipeline.words import over_words
 
 R = TypeVar("R")
 
@@ -69,6 +71,8 @@ class Sink(Generic[R]):
 
     needs_scores = needs_text = False
     needs_symbols = True
+    counts_words: Sequence[bool] = True, True
+    """By side: whether it wants the words of text that was tokenised inside, and not those tokens."""
 
     def render(self, batch: AlignedBatch, processes: ProcessPool) -> tuple[R, list[Mismatch]]:
         return batch, []  # type: ignore[return-value]
@@ -89,6 +93,8 @@ class Done(NamedTuple, Generic[R]):
     problems: list[Problem]
     """Those that were found after reading."""
     findings: Findings
+    names: Sequence[str]
+    """Of the files of the source and the target."""
     known_words: Array | None = None
     """The result of `count_known`, if it was asked for."""
     lacks_trees: bool = False
@@ -116,26 +122,33 @@ class Fed(NamedTuple):
     counts_known: bool = False
 
 
+def _inside(cuts: Sequence[str], sink: Sink[Any]) -> list[int]:
+    """Return the sides whose links go back from their tokens to their words."""
+    return [side for side, cut in enumerate(cuts) if cut == INSIDE and sink.counts_words[side]]
+
+
 def align_batch(job: ModelJob, fed: Fed) -> Done[Any]:
     batch = fed.batch._replace(keeps_text=job.sink.needs_text)
     read = job.processes.call(read_batch, batch)
-    files = [(side, own) for file, own in zip(batch.files, batch.columns, strict=True) for side in file.sides or [file]]
-    target, entries = next(each for each in files if each[0].role in ("trees", "kbest"))
+    findings = read.findings
+    source, (target, entries) = batch.side("strings", "string-trees")[0], batch.side("trees", "kbest")
+    is_escaped = bool(target.reading.unescape)
+    texts = [read.texts[side] if side in _inside((source.cut, target.cut), job.sink) else () for side in (0, 1)]
     model = job.model.for_text() if target.format.holds == TEXT and read.findings.usable else job.model
-    written = list(map(Written, read.texts, fed.tokenised, repeat(bool(target.reading.unescape))))
+    written = list(map(Written, read.texts, fed.tokenised, repeat(is_escaped)))
 
     def compute() -> tuple[Any, list[Any]]:
         with model.applied_to(read.shard, read.symbols) as (applier, pairs):
+            findings.shift = findings.shift or applier.unrelated(pairs, findings.unmatched, source.name)
             aligned = applier.decode(pairs, job.threshold or model.model.threshold).aligned
             scores = applier.scores(pairs, aligned.posteriors) if job.sink.needs_scores else None
-        value, mismatches = job.sink.render(
-            AlignedBatch(read.shard, read.symbols, aligned, scores, written), job.processes
-        )
+        shown = over_words(read.shard, read.symbols, aligned, texts, is_escaped)
+        value, mismatches = job.sink.render(AlignedBatch(*shown, scores, written), job.processes)
         failed = np.flatnonzero(aligned.status >= UNDERIVABLE).tolist()
         faults = [(pair, *FAILURES[aligned.status[pair]], "") for pair in failed]
         return value, faults + [(pair, problems.OTHER_TEXT, detail, file) for pair, detail, file in mismatches]
 
-    if job.steps:
+    if job.steps and not findings.unmatched:
         digest = hashlib.sha256(repr((job.recipe, digest_of(read.shard), read.symbols, written)).encode()).hexdigest()
         value, faults = job.sink.once(job.steps, f"{OUTPUT}.0-{fed.number:06d}", digest, compute)
     else:
@@ -150,8 +163,10 @@ def align_batch(job: ModelJob, fed: Fed) -> Done[Any]:
         )
         for pair, kind, detail, file in faults
     ]
-    known = count_known(model.model, read.shard, read.symbols) if fed.counts_known else None
-    return Done(value, found, read.findings, known, model is not job.model)
+    known = (
+        count_known(model.model, read.shard, read.symbols) if fed.counts_known and not target.reading.force else None
+    )
+    return Done(value, found, findings, (source.name, target.name), known, model is not job.model)
 
 
 class ShardJob(NamedTuple):
@@ -163,6 +178,7 @@ class ShardJob(NamedTuple):
     sink: Sink[Any]
     processes: ProcessPool
     is_escaped: bool
+    cuts: Sequence[str]
 
 
 def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
@@ -176,4 +192,6 @@ def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
         Written(task.lines("text", side), task.lines("tokenised", side), job.is_escaped)
         for side in (0, 1) * job.sink.needs_text
     ]
-    return shard.first, *job.sink.render(AlignedBatch(shard, symbols, aligned, scores, written), job.processes)
+    texts = [task.lines("text", side) if side in _inside(job.cuts, job.sink) else () for side in (0, 1)]
+    shown = over_words(shard, symbols, aligned, texts, job.is_escaped)
+    return shard.first, *job.sink.render(AlignedBatch(*shown, scores, written), job.processes)

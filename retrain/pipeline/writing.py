@@ -25,7 +25,7 @@ from retrain.extract.lexicon import count_lexicon
 from retrain.models.files import save_model
 from retrain.models.interface import Trained
 from retrain.pipeline.feeders import session_shards
-from retrain.pipeline.outputs import Outputs, TokenisedFiles, loaded_units, needs_text
+from retrain.pipeline.outputs import Outputs, TokenisedFiles, counts_tokens, loaded_units, needs_text
 from retrain.pipeline.rendering import Rendering
 from retrain.pipeline.stages import AlignedBatch, Mismatch, Sink
 from retrain.tables.lexical_tables import write_word_tables
@@ -67,6 +67,7 @@ class LineWriter(Sink[Piece]):
     def __init__(self, outputs: Outputs, is_stream: bool = False) -> None:
         self.needs_scores, self.needs_text = bool(outputs.scores), needs_text(outputs)
         self.needs_symbols = self.needs_text or outputs.as_words
+        self.counts_words = counts_tokens(outputs)
         self._outputs, self._units, self._is_stream = outputs, loaded_units(outputs), is_stream
         self._model_checksums = "".join(f" {zlib.crc32(each.content)}" for each in self._units if each.content)
         self._paths = outputs.links, outputs.posteriors, outputs.scores
@@ -120,7 +121,7 @@ class _UnitCounter(Sink[tuple[SparseCounts, list[str]]]):
     needs_text = True
 
     def __init__(self, outputs: Outputs) -> None:
-        self._outputs, self._units = outputs, loaded_units(outputs)
+        self._outputs, self._units, self.counts_words = outputs, loaded_units(outputs), counts_tokens(outputs)
 
     def render(
         self, batch: AlignedBatch, processes: ProcessPool

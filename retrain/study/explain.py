@@ -10,7 +10,7 @@ from retrain.base.arrays.ragged import Array, Ragged, select_rows
 from retrain.base.arrays.sparse_counts import positions_in
 from retrain.base.display import table_lines, visible
 from retrain.base.errors import RetrainError
-from retrain.corpus.inputs import Corpus
+from retrain.corpus.batches import Encoded
 from retrain.corpus.opening import announce
 from retrain.corpus.reader import CorpusReader
 from retrain.data.cells import Link, to_link
@@ -23,7 +23,9 @@ from retrain.derivations.kbest import k_best
 from retrain.em.alignments import Aligned
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.transducer import Token, decode_tree, format_tree
+from retrain.models.interface import AlignmentModel
 from retrain.models.open_vocabulary import OpenVocabularyModel
+from retrain.models.sources.interface import Posteriors
 from retrain.models.syntax import Applied, ForestRefiner, SyntaxModel
 from retrain.study.graphs import forest_graph
 from retrain.study.results import Alignment, Derivation, Rule, Step, decode_rule, place_rules
@@ -62,8 +64,7 @@ class Explanation:
         self.trees = applied.shard.parses.trees.rows
         self.restructured: list[list[str]] = []
         """By tree, if the model's run re-structured them: lines that show the new tree and its changes."""
-        self.by_source: dict[str, frozenset[Link]] = {}
-        """By the column of a source that the user chose: the links that it alone would give."""
+        self.link_lines: list[str] = []
 
     def _rule(self, tokens: Ragged, keys: Array, index: int) -> tuple[Rule, float]:
         """A rule with the links that the model has for it, and its log probability there."""
@@ -179,36 +180,52 @@ def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:
 
 
 def explanation_lines(explanation: Explanation, k: int) -> Iterator[str]:
-    pair = explanation.alignment
-    before = pair.bootstrap
-    after = pair.links
-    yield f"string:   {visible(' '.join(pair.string))}"
-    for name, links in {"before": before, "after": after, "removed": before - after, "added": after - before}.items():
-        yield f"{name + ':':<10}{_links_as_words(pair, links)}"
-    for column, links in explanation.by_source.items():
-        yield from ("", f"{column}: {visible(explanation.model.mix.describe()[column])}")
-        yield f"{'alone:':<10}{_links_as_words(pair, links)}"
+    yield from explanation.link_lines
     for tree in range(explanation.trees):
         yield from _tree_lines(explanation, tree, k)
 
 
-def explain_pair(model: SyntaxModel, applied_model: OpenVocabularyModel, inputs: Corpus, line: int) -> Explanation:
-    """Only this pair, counted from 1, is parsed."""
-    reader = CorpusReader(inputs, only=np.array([line - 1]))
-    vocabulary = Vocabulary()
+def _link_lines(pair: Alignment, model: AlignmentModel, columns: Posteriors) -> Iterator[str]:
+    before, after = pair.bootstrap, pair.links
+    yield f"string:   {visible(' '.join(pair.string))}"
+    for name, links in {"before": before, "after": after, "removed": before - after, "added": after - before}.items():
+        yield f"{name + ':':<10}{_links_as_words(pair, links)}"
+    for column, description in model.mix.describe().items():
+        if column in columns:
+            yield from ("", f"{column}: {visible(description)}")
+            yield f"{'alone:':<10}{_links_as_words(pair, frozenset(columns[column].links().at(0)))}"
+
+
+def _only_pair(reader: CorpusReader, vocabulary: Vocabulary, line: int) -> Encoded:
     if (read := next(reader.encoded(vocabulary), None)) is None:
         raise RetrainError(f"{reader.target.name}: the corpus has fewer than {line:,} pairs")
     announce(reader.files(), f"pair {line:,}")
-    reader.warn_of_doubts()
+    reader.tell_of_reading()
     if not read.findings.usable:
         raise RetrainError(str(next(problem for problem in reader.problems if problem.set_aside)))
+    return read
+
+
+def explain_links(applied_model: OpenVocabularyModel, reader: CorpusReader, line: int) -> list[str]:
+    """Return what can be said of a reader's only pair, which has this line, under a model without rules."""
+    read, model = _only_pair(reader, Vocabulary(), line), applied_model.model
+    with applied_model.applied_to(read.shard, read.symbols) as (applier, pairs):
+        columns = applier.columns(pairs)
+        pair = alignment_of(pairs.shard, applier.decode(pairs, model.threshold, columns).aligned, 0, pairs.symbols)
+    return list(_link_lines(pair, model, columns))
+
+
+def explain_pair(
+    model: SyntaxModel, applied_model: OpenVocabularyModel, reader: CorpusReader, line: int
+) -> Explanation:
+    """Explain a reader's only pair, which has this line."""
+    read = _only_pair(reader, vocabulary := Vocabulary(), line)
     with applied_model.applied_to(read.shard, read.symbols) as (applier, pairs):
         columns = applier.columns(pairs)
         applied = cast(ForestRefiner, applier.refiner).apply(pairs.shard, columns)
         aligned = applier.decode(pairs, model.threshold, columns).aligned
         explanation = Explanation(model, applied, aligned, list(pairs.symbols))
-    described = (name for name in model.mix.describe() if name in columns)
-    explanation.by_source = {name: frozenset(columns[name].links().at(0)) for name in described}
+    explanation.link_lines = list(_link_lines(explanation.alignment, model, columns))
     if model.restructurer:
         before = read.shard.parses.trees
         after = model.restructurer.apply(before, read.heads, vocabulary)

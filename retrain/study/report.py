@@ -19,6 +19,7 @@ from retrain.base.version import __version__
 from retrain.corpus.gold import has_gold
 from retrain.corpus.lines import name_of
 from retrain.corpus.problems import ProblemLog
+from retrain.corpus.purpose import INSIDE
 from retrain.data.cells import STRING, TREE
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
@@ -59,8 +60,8 @@ class Changes:
         self.most_changed: list[tuple[bool, int, int, Alignment]] = []
         self.gold_counts: list[list[Array]] = []
 
-    def add(self, shard: Shard, aligned: Aligned) -> tuple[SparseCounts, SparseCounts]:
-        """Return the word pairs of the links that were removed, and of those that were added."""
+    def add(self, shard: Shard, aligned: Aligned, written: Aligned) -> tuple[SparseCounts, SparseCounts]:
+        """Return the word pairs of the links that were removed and added. Gold counts what is `written`."""
         before, after = (links.where(aligned.status[owners(links.start)] == ALIGNED) for links in aligned[:2])
         removed = before.where(~np.isin(before.keys(), after.keys()))
         added = after.where(~np.isin(after.keys(), before.keys()))
@@ -91,7 +92,7 @@ class Changes:
             )
             is_new &= has_gold(self._gold)[shard.first + rows]
             counts = [
-                sentence_counts(self._gold.take(shard.first + rows), links, spans)[is_new] for links in aligned[:2]
+                sentence_counts(self._gold.take(shard.first + rows), links, spans)[is_new] for links in written[:2]
             ]
             if is_new.any():
                 self.gold_counts.append(counts)
@@ -209,7 +210,11 @@ def write_report(session: Session, result: Trained, gold: Matrices | None, path:
         gold,
         model.classifier.fitted.lines.keys if model.classifier else NO_COUNTS.keys,
     )
-    word_pairs = (changes.add(task.shard(), result.aligned(task)) for task in session.tasks())
+    written = session_shards(session, result, Sink[AlignedBatch]()) if gold and INSIDE in session.cuts else None
+    word_pairs = (
+        changes.add(task.shard(), aligned := result.aligned(task), next(written).aligned if written else aligned)
+        for task in session.tasks()
+    )
     sources: dict[str, list[Any]] = {
         "trees" if session.has_trees else "target": [*inputs.trees, *inputs.kbest],
         "strings" if session.has_trees else "source": [inputs.strings or inputs.bitext],

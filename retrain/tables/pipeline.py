@@ -11,6 +11,7 @@ from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_colum
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, atomic, compress, write_lines, write_piece
 from retrain.corpus import problems
+from retrain.corpus.purpose import MATCHED, Purpose
 from retrain.corpus.settings import FORESTS
 from retrain.data.cells import NO_SIDE, STRING, TREE
 from retrain.data.parse_forests import LABEL
@@ -106,7 +107,9 @@ def extract(
     if session.inputs.matrices and not (rules.weighted or realigned):
         raise RetrainError("the corpus has matrices, which need a weighted extraction; leave `weighted` at None")
     _warn_of_unused(session, rules)
-    test = read_test_set(table.test_set, vocabulary, session.inputs.reading()) if table.test_set else None
+    source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
+    reading = session.inputs.reading()._replace(purpose=Purpose(MATCHED, cuts=(session.cuts[source],) * 2))
+    test = read_test_set(table.test_set, vocabulary, reading) if table.test_set else None
     primed_labels = vocabulary.table(primed, sorted({TOP, *session.labels}))
     loader = ShardLoader(
         rules,
@@ -117,7 +120,6 @@ def extract(
     # Finer labels pay only where counts are shared, and every word has a rule under each.
     restructurer = _train_restructurer(session, loader, plan.has_word_rules) if rules.restructures else None
     suffix = Path(path).suffix
-    source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
     barred = source if plan.bars_bare_variables else NO_SIDE
     claim_extraction(session, plan, suffix, bool(realigned), loader.root, test, restructurer)
     tables = _lexical_tables(session, loader, table)

@@ -10,7 +10,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.records import stored
 from retrain.corpus.encoder import word_lists
 from retrain.corpus.lines import Source
-from retrain.corpus.opening import announce, recognise
+from retrain.corpus.opening import announce, recognise, with_escapes_settled
 from retrain.corpus.sentences import Reading
 from retrain.data.vocabulary import Vocabulary
 
@@ -28,7 +28,7 @@ EVERYTHING = Sentences(ragged([]), ragged([]))
 
 def read_test_set(source: Source, vocabulary: Vocabulary, reading: Reading) -> Sentences:
     """Plain sentences, or the leaves of trees."""
-    opened = recognise(source, "test-set", "words", reading)
+    (opened,) = with_escapes_settled([recognise(source, "test-set", "words", reading)], writes_table=True)
     words = ragged([vocabulary.encode(sentence) for sentence in word_lists(opened)])
     if len(words.values) == 0:
         raise RetrainError(f"{opened.name}: the test set has no words")

@@ -48,7 +48,7 @@ def word_labels(session: Session, restructurer: Restructurer | None) -> WordLabe
     if restructurer:
         tags, annotated = list(dict.fromkeys(map(restructurer.tag_of, tags))), restructurer.annotated_labels()
     if len(tags) > _MOST_TAGS:
-        logger.warning(
+        logger.info(
             "the trees have %s tags, and only the %d with the most words get a rule for every word; %s",
             f"{len(tags):,}",
             _MOST_TAGS,

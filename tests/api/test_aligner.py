@@ -74,6 +74,6 @@ def test_a_bad_pair_keeps_its_place_and_mistakes_are_named(aligner):
             call()
 
 
-def test_the_tokens_of_one_pair_are_not_silently_taken_for_lines(aligner, caplog):
-    assert len(list(aligner.align(SOURCES[0].split(), TARGETS[0].split()))) > 5
-    assert "align_pair" in caplog.text
+def test_the_tokens_of_one_pair_are_not_taken_for_lines(aligner):
+    with pytest.raises(api.RetrainError, match="align_pair"):
+        aligner.align(SOURCES[0].split(), TARGETS[0].split())

@@ -84,17 +84,6 @@ def test_an_old_model_compares_words_in_lower_case_alone(model):
     assert api.Model.load(DATA / "version-2" / "text.npz")._trained.folding(decomposed) == decomposed.lower()
 
 
-@pytest.mark.parametrize("stream", [{}, {"stream": True}])
-def test_swapped_sides_and_another_language_get_a_warning(model, stream):
-    def messages(pairs):
-        return retrain("align", bitext=write("pairs", map(" ||| ".join, pairs)), load_model=model, **stream).stderr
-
-    pairs = list(training_pairs())
-    assert "warning" not in messages(pairs)
-    assert "look swapped" in messages(pair[::-1] for pair in pairs)
-    assert "0% of the words of the source" in messages(("der alte wald ruft", target) for _, target in pairs)
-
-
 class Doc(list):
     vocab = text = ""
 

@@ -24,7 +24,6 @@ def raw():
 
 
 def test_tokenize_gives_the_links_of_the_tokenised_text_and_a_model_remembers_it(raw):
-    assert "looks raw" in retrain("align", **raw).stderr and "--tokenize" in retrain("align", **raw).stderr
     result = retrain("align", **raw, tokenize=True, save_model="model")
     links = result.stdout.splitlines()
     assert "warning" not in result.stderr

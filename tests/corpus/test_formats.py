@@ -1,6 +1,5 @@
 """Every format is named and read as the clean file is, and what is ambiguous is never settled in silence."""
 
-import json
 import math
 import re
 from pathlib import Path
@@ -58,7 +57,8 @@ FORMS = {
         lambda n, line: '<doc id="a">\n<p>\n' * (n % 5 == 0) + f'<seg id="{n}">{line}</seg>',
         "<seg>",
     ),
-    "ids": ("strings", "{}\t{}".format, "the number before each line's tab is taken for an id"),
+    "ids": ("strings", "{}\t{}".format, "strings.txt as text after an id"),
+    "named ids": ("strings", lambda n, line: f"doc3-s{7 * n}\t{line}", "strings.txt as text after an id"),
     "CoNLL-U strings": ("strings", lambda _, line: conll(line), "strings.txt as CoNLL"),
     "7 columns": ("strings", lambda _, line: conll(line, 7), "strings.txt as CoNLL"),
     "trees as strings": (
@@ -177,22 +177,21 @@ def test_one_bad_line_of_a_bitext_is_one_problem():
 
 
 @pytest.mark.parametrize(
-    ("strings", "warning"),
+    ("strings", "cause"),
     [
         (["1 u v", "2 w x", "3 y z"], "--read-as strings.txt=numbered"),
-        (["s7\tu v", "s9\tw x", "s12\ty z"], "--read-as strings.txt=numbered"),
         (["u\tv", "w\tx", "y\tz"], "columns"),
-        (["0-0 1-1"] * 3, "look like links"),
+        (["0-0 1-1"] * 3, "the lines are links"),
         (["<p>u v</p>"] * 3, "markup"),
         (["u/DT v/NN"] * 3, "tags or factors"),
-        (["c&apos; est", "R&amp;D x", "y z"], "line 1: with &apos;, the text looks escaped"),
     ],
 )
-def test_doubtful_text_is_read_as_it_stands_with_a_warning(strings, warning):
+def test_text_that_holds_something_else_is_refused_until_its_format_is_named(strings, cause):
     named = files(trees=[FIRST] * 3, strings=strings)
-    result = retrain("check", **named)
-    assert warning in result.stderr and f"string: {' '.join(strings[0].split())}\n" in result.stdout
-    assert not retrain("check", **named, read_as="strings=text", no_unescape=True).stderr
+    assert cause in refused("check", **named) and cause in refused("align", **named)
+    for override in ({"read_as": "strings=text"}, {"force": True}):
+        result = retrain("check", **named, **override)
+        assert f"string: {' '.join(strings[0].split())}\n" in result.stdout and not result.stderr
 
 
 @pytest.mark.parametrize(

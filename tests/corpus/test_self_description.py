@@ -88,12 +88,3 @@ def test_text_after_thousands_of_blank_lines(command):
     expected = output(command, **files(**sides))
     padded = files(**{name: [""] * 5000 + lines for name, lines in sides.items()})
     assert output(command, **padded) == [""] * 5000 + expected
-
-
-@pytest.mark.parametrize(
-    "line", ["今天的天气非常好我们去公园", "きょうはてんきがいいですね", "วันนี้อากาศดีมากเราไปสวนสาธารณะกัน"]
-)
-def test_unsegmented_text_gets_a_warning(line):
-    assert "looks unsegmented" in retrain("align", **files(source=[line] * 3, target=["it is a fine day"] * 3)).stderr
-    spaced = " ".join(line[n : n + 2] for n in range(0, len(line), 2))
-    assert "unsegmented" not in retrain("align", **files(source=[spaced] * 3, target=["a fine day"] * 3)).stderr

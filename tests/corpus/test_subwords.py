@@ -25,15 +25,16 @@ def sources(**options):
 
 
 @pytest.mark.parametrize("lines", MARKED.values(), ids=MARKED)
-def test_one_mark_holds_for_the_whole_file_and_tokenising_it_again_gets_a_warning(lines):
+def test_one_mark_holds_for_the_whole_file_and_tokenising_it_again_is_refused(lines):
     corpus = files(source=lines, target=["u v"] * len(lines))
     assert sources(**corpus, read_as="source=pieces")[:2] == ["untidy ##cat", "a ##b"]
-    assert "give --read-as source.txt=pieces" in retrain("align", **corpus, tokenize=True).stderr
+    assert "give --read-as source.txt=pieces" in refused("align", **corpus, tokenize=True)
 
 
-def test_pieces_without_a_mark_get_a_warning_and_text_with_a_few_such_signs_none():
+def test_a_long_file_of_pieces_without_a_mark_is_refused_and_text_with_a_few_such_signs_is_not():
     corpus = files(source=["un tidy", "a b"], target=["Ġnien ta' Ġużeppi hu sabiħ", "## a title"])
-    assert "none of the marks" in retrain("align", **corpus, read_as="source=pieces").stderr
+    long = write("long", ["un tidy"] * 1001)
+    assert "none of the marks" in refused("align", source=long, target=long, read_as="source=pieces")
     assert "subwords" not in retrain("align", **corpus, tokenize=True, read_as="target=text").stderr
     assert "subwords" not in retrain("align", **corpus, tokenize=True).stderr
 

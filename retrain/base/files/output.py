@@ -57,7 +57,7 @@ class _NamedFile(io.FileIO):
 
 @contextmanager
 def _standard_output() -> Iterator[IO[bytes]]:
-    if sys.stdout is not sys.__stdout__:
+    if id(sys.stdout) != id(sys.__stdout__):
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
@@ -91,7 +91,9 @@ def atomic(path: PathLike, durable: bool = True) -> Iterator[IO[bytes]]:
     partial = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
     mode = 0o600 if (replaces := target.exists()) else 0o666
     try:
-        with io.BufferedWriter(_NamedFile(path, partial, "xb", opener=lambda *given: os.open(*given, mode))) as file:
+        with io.BufferedWriter(
+            _NamedFile(path, partial, "xb", opener=lambda name, flags: os.open(name, flags, mode))
+        ) as file:
             begun = partial.stat().st_mtime
             if replaces:
                 with suppress(FileNotFoundError):

@@ -8,14 +8,14 @@ from retrain.base.errors import excerpt
 from retrain.corpus.formats.brackets import protect
 from retrain.corpus.formats.interface import TREES, FirstLines, Format, InputFile, blocks
 from retrain.corpus.lines import OVERSIZE
-from retrain.corpus.sentences import Reading, Sentence, malformed_tree
+from retrain.corpus.sentences import Reading, Sentence, id_of, malformed_tree
 from retrain.data.vocabulary import split_tokens
 
 _WORD_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){6,9}")
 _RANGE = re.compile(r"([0-9]{1,6})-([0-9]{1,6})")
 _NO_WORD = re.compile(r"\d+[-.]\d+")
 """The number of a multiword token or of an empty node."""
-_ID = re.compile(r"# *sent_id *= *([0-9]{1,12})")
+_ID = re.compile(r"# *sent_id *= *(.+)")
 TEXT_COMMENT = "# text = "
 _SHORT_ROW = 7
 """CoreNLP's columns: number, word, lemma, tag, entity, head and relation."""
@@ -44,7 +44,7 @@ def read_conll(line: int, text: str, file: InputFile) -> Sentence:
         return malformed_tree(line, str(error))
     if not (comments := list(takewhile(lambda each: each.startswith("#"), lines))):
         return sentence
-    own_id = next((int(match[1]) for match in map(_ID.fullmatch, comments) if match), None)
+    own_id = next((id_of(match[1]) for match in map(_ID.fullmatch, comments) if match), None)
     raw = next((each.removeprefix(TEXT_COMMENT) for each in comments if each.startswith(TEXT_COMMENT)), "")
     return sentence._replace(id=own_id, raw=raw)
 

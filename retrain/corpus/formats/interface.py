@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from retrain.base.errors import RetrainError
 from retrain.corpus.lines import OVERSIZE, SAMPLE
+from retrain.corpus.purpose import INSIDE, TOKENISED
 from retrain.corpus.sentences import Reading, Sentence
 
 TEXT, TREES, BITEXT, LINKS, FOREIGN = "text", "trees", "bitext", "links", "foreign"
@@ -26,6 +27,8 @@ class FirstLines(NamedTuple):
     """How many sentences the corpus has, if another file has told. It settles what short files leave open."""
     is_cut_short: bool = False
     """Whether more lines may follow, though fewer than SAMPLE are filled."""
+    are_items: bool = False
+    """Whether each line is known to be one pair's."""
 
     @property
     def is_whole(self) -> bool:
@@ -108,6 +111,8 @@ class InputFile(NamedTuple):
     """Of a bitext with `columns`: how many cells its rows have."""
     mark: str = ""
     """Of subwords: the one of `pieces.MARKS` that the file uses."""
+    cut: str = ""
+    """Of text: one of `purpose.CUTS`."""
     languages: tuple[str, ...] | None = None
     """Of TMX or XLIFF: the codes of its two sides."""
     one_based: bool = False
@@ -119,6 +124,11 @@ class InputFile(NamedTuple):
     """Those of `Lines`."""
     parse: Callable[[list[Sentence], "InputFile"], list[Sentence]] | None = None
     """Turns sentences of text into parses."""
+
+    @property
+    def tokenizes(self) -> bool:
+        is_raw = self.reading.tokenize or self.cut in (INSIDE, TOKENISED)
+        return is_raw and self.format.holds == TEXT and self.format.name != "tokens"
 
     def entries(self, lines: Iterator[str]) -> Iterator[Entry]:
         return self.format.split(lines, self) if self.format.split else enumerate(lines, 1)

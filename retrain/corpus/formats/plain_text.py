@@ -7,13 +7,13 @@ from itertools import pairwise
 from retrain.corpus import problems
 from retrain.corpus.formats.interface import TEXT, Entry, FirstLines, Format, InputFile, always
 from retrain.corpus.lines import OVERSIZE, UNSPLIT
-from retrain.corpus.sentences import Sentence
+from retrain.corpus.sentences import Sentence, id_of
 from retrain.corpus.tokens.pieces import join_pieces
 
 SEGMENT = re.compile(r"[ \t]*<(s|seg)(?:[ \t][^<>]*)?>(.*)</\1>", re.IGNORECASE)
-_SEGMENT_ID = re.compile(r"""[^>]*\b(?:id|snum)=["']?([0-9]{1,12})["' >]""", re.IGNORECASE)
+_SEGMENT_ID = re.compile(r"""[^>]*\b(?:id|snum)=["']?([^"' >]+)["' >]""", re.IGNORECASE)
 _MARKUP = re.compile(r"[ \t]*(?:<[/?!]?[A-Za-z][^<>]*>[ \t]*)+")
-_NUMBERED = re.compile(r"([0-9]{1,12})(?:\t|$)")
+_NAMED = re.compile(r"([^ \t]*[0-9][^ \t]*)(?:\t[^\t]*)?")
 
 
 def _read_pieces(line: int, text: str, file: InputFile) -> Sentence:
@@ -39,7 +39,7 @@ def _segments(lines: Iterator[str], _: InputFile) -> Iterator[Entry]:
 def _read_segment(line: int, text: str, _: InputFile) -> Sentence:
     if match := SEGMENT.fullmatch(text):
         own_id = _SEGMENT_ID.match(text)
-        return Sentence(line, (match[2].strip(" \t"),), id=int(own_id[1]) if own_id else None)
+        return Sentence(line, (match[2].strip(" \t"),), id=id_of(own_id[1]) if own_id else None)
     if text[:1] in ("", OVERSIZE, UNSPLIT):
         return Sentence(line, (text,))
     return Sentence(line, ("",), fault=(problems.MALFORMED_TEXT, "expected <s> or <seg> around the line"))
@@ -53,8 +53,8 @@ def count_up(pattern: re.Pattern[str], lines: Sequence[str]) -> bool:
 
 def _is_numbered(sample: FirstLines) -> bool:
     """One line will do, since a stream must answer its first line as it will answer the others."""
-    is_counting = count_up(_NUMBERED, sample.filled) or (len(sample.filled) == 1 and _NUMBERED.match(sample.first))
-    return bool(is_counting) and sample.mostly(lambda line: "\t" in line)
+    ids = {match[1] for match in map(_NAMED.fullmatch, sample.filled) if match}
+    return 0 < len(ids) == len(sample.filled) and sample.mostly(lambda line: "\t" in line)
 
 
 def _read_numbered(line: int, text: str, _: InputFile) -> Sentence:
@@ -62,7 +62,7 @@ def _read_numbered(line: int, text: str, _: InputFile) -> Sentence:
         return Sentence(line, (text,))
     name, _tab, words = text.partition("\t" if "\t" in text else " ")
     fault = None if words else (problems.EMPTY, "the line has an id and no words; remove the pair")
-    return Sentence(line, (words,), fault=fault, id=int(name) if _NUMBERED.fullmatch(name) else None)
+    return Sentence(line, (words,), fault=fault, id=id_of(name))
 
 
 FORMATS = (

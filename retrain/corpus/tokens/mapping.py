@@ -8,7 +8,7 @@ import numpy as np
 
 from retrain.base.arrays.key_order import stable_order
 from retrain.base.arrays.packed_keys import pack, second_of
-from retrain.base.arrays.ragged import Array, owners, starts
+from retrain.base.arrays.ragged import Array, Ragged, owners, starts
 from retrain.corpus.tokens.spelling import Spans
 from retrain.data.cells import leaf_of, to_cell, word_of
 from retrain.data.matrix import Matrices
@@ -21,6 +21,11 @@ class Overlaps(NamedTuple):
     """By line: where its aligned tokens start."""
     first: Array
     length: Array
+
+
+def as_they_are(rows: Ragged) -> Overlaps:
+    position = np.arange(len(rows.values)) - rows.start[owners(rows.start)]
+    return Overlaps(rows.start, position, np.ones(len(position), np.int64))
 
 
 def _in_one_text(lines: Sequence[Spans]) -> tuple[Array, Array, Array]:

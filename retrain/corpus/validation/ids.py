@@ -1,18 +1,18 @@
-"""Comparing the numbers that parallel files give their lines."""
+"""Comparing the ids that parallel files give their lines."""
 
-import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from retrain.base.arrays.ragged import Array
-from retrain.base.errors import error_at
+from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.formats.interface import InputFile
-
-logger = logging.getLogger(__name__)
 
 NO_ID = -1
 _NEAR = 1000
 """Ids that are further apart belong to different numberings, and say nothing of the pairing."""
+_MOST_STRAY = 100_000
+"""So many ids that the other file did not have at their place are remembered."""
 _LINE_IDS = ("numbered", "segments", "numbered-links")
 """The formats whose ids come with the corpus. A parser numbers whatever it is given."""
 
@@ -23,7 +23,7 @@ class Numbered(NamedTuple):
     file: int
     """Its file's place among those that are checked."""
     line: int
-    id: int
+    id: int | str
 
 
 def ids_of(files: Sequence[InputFile], columns: Sequence[Sequence[Any]]) -> dict[int, list[Numbered]]:
@@ -37,55 +37,75 @@ def ids_of(files: Sequence[InputFile], columns: Sequence[Sequence[Any]]) -> dict
 
 
 class IdCheck:
-    """Is shown the ids of a corpus's pairs in order. Files may differ in whether they count from 0 or from 1."""
+    """Is shown the ids of a corpus's pairs in order, and refuses files that have the same ids at different places.
+
+    Files may differ in whether they count from 0 or from 1.
+    """
 
     def __init__(self, files: Sequence[InputFile]) -> None:
         self._files = files
         self._first: dict[int, int] = {}
-        self._previous: dict[int, int] = {}
-        self._has_warned = False
+        self._previous: dict[int, int | str] = {}
+        self._stray: dict[tuple[int, int], set[int | str]] = defaultdict(set)
+        """By a file and the one that it is compared with."""
+        self._has_restarted: set[int] = set()
+        self._has_own_ids = {number for number, file in enumerate(files) if file.format.name in _LINE_IDS}
+        """The files whose ids are more than a parser's count of its input."""
 
     def add(self, pairs: Sequence[int] | Array, found: Mapping[int, list[Numbered]]) -> list[int]:
-        """Check a batch whose pairs have these places in the corpus, and return the ids that came with the corpus."""
+        """Check a batch whose pairs have these places in the corpus, and return the numbers that came with them."""
         ids: list[int] = []
         for index, numbered in sorted(found.items()):
             for record in numbered:
-                self._first.setdefault(record.file, record.id - int(pairs[index]))
-            for other in numbered[1:]:
-                self._compare(numbered[0], other)
-            if len(numbered) == 1:
-                self._follow(numbered[0])
+                self._note(record, int(pairs[index]))
+            if not self._files[0].reading.force:
+                for other in numbered[1:]:
+                    self._compare(numbered[0], other)
+                if len(numbered) == 1:
+                    self._follow(numbered[0])
             self._previous.update((record.file, record.id) for record in numbered)
-            if own := [record.id for record in numbered if self._files[record.file].format.name in _LINE_IDS]:
-                ids += [*[NO_ID] * (index - len(ids)), own[0]]
+            own = (record.id for record in numbered if self._files[record.file].format.name in _LINE_IDS)
+            if isinstance(number := next(own, None), int):
+                ids += [*[NO_ID] * (index - len(ids)), number]
         return ids
 
-    def _warn(self, record: Numbered, cause: str) -> None:
-        if not self._has_warned:
-            logger.warning("%s", error_at(self._files[record.file].name, record.line, cause))
-        self._has_warned = True
+    def _note(self, record: Numbered, pair: int) -> None:
+        if isinstance(record.id, str) or self._first.setdefault(record.file, record.id - pair) not in (0, 1):
+            self._has_own_ids.add(record.file)
+        elif record.id <= 1 and record.file in self._previous:
+            self._has_restarted.add(record.file)
+
+    def _rises(self, record: Numbered) -> bool:
+        previous = self._previous.get(record.file, NO_ID)
+        return isinstance(record.id, int) and isinstance(previous, int) and record.id > previous
+
+    def _refusal(self, record: Numbered, cause: str) -> RetrainError:
+        remedy = "give the files the same lines in the same order, or remove the ids if they number other things"
+        override = " (--force pairs the lines as they stand)" * any(each.role == "trees" for each in self._files)
+        return error_at(self._files[record.file].name, record.line, f"{cause}; {remedy}{override}")
 
     def _compare(self, first: Numbered, second: Numbered) -> None:
-        starts = [self._first[each.file] for each in (first, second)]
-        difference = second.id - first.id - (starts[1] - starts[0] if set(starts) == {0, 1} else 0)
-        if difference == 0:
+        starts = [self._first.get(each.file, 0) for each in (first, second)]
+        own = second.id - starts[1] + starts[0] if isinstance(second.id, int) and set(starts) == {0, 1} else second.id
+        if own == first.id:
             return
-        cause = f"the id is {second.id}, but {self._files[first.file].name} has {first.id} for the same pair"
-        is_certain = abs(difference) < _NEAR and all(
-            self._files[each.file].format.name in _LINE_IDS and each.id > self._previous.get(each.file, NO_ID)
-            for each in (first, second)
-        )
-        if is_certain:
-            remedy = "give the files the same lines in the same order, or remove the ids if they number other things"
-            raise error_at(self._files[second.file].name, second.line, f"{cause}; {remedy}")
-        self._warn(second, f"{cause}; lines are paired by their places, so check that they match")
+        both = {first.file, second.file}
+        are_lines = [self._files[file].format.name in _LINE_IDS for file in both]
+        is_near = isinstance(own, int) and isinstance(first.id, int) and abs(own - first.id) < _NEAR
+        is_certain = is_near and all(are_lines) and self._rises(first) and self._rises(second)
+        # A parser's count says nothing of the ids of lines, nor of a count that starts again.
+        is_count = any(are_lines) and not both <= self._has_own_ids or both & self._has_restarted
+        ours, theirs = self._stray[first.file, second.file], self._stray[second.file, first.file]
+        if is_certain or (not is_count and (own in ours or first.id in theirs)):
+            other = self._files[first.file].name
+            raise self._refusal(second, f"the id is {second.id}, but {other} has {first.id} for the same pair")
+        if len(ours) < _MOST_STRAY:
+            ours.add(first.id)
+            theirs.add(own)
 
     def _follow(self, record: Numbered) -> None:
         """With no other ids to compare with, only a file's own order can tell of a fault."""
-        kind = self._files[record.file].format.name
         previous = self._previous.get(record.file)
-        remedy = "lines are paired by their places, so check that the other files are in this order too"
-        if previous is None and kind.startswith("egret") and self._first[record.file] > 1:
-            self._warn(record, f"the parser's sentences start at {record.id}; {remedy}")
-        elif previous is not None and kind != "conll" and 1 < record.id <= previous:
-            self._warn(record, f"the id {record.id} follows {previous}; {remedy}")
+        goes_back = isinstance(record.id, int) and isinstance(previous, int) and 1 < record.id <= previous
+        if goes_back and self._files[record.file].format.name != "conll":
+            raise self._refusal(record, f"the id {record.id} follows {previous}")

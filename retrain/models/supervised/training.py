@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, owners
-from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, sum_by_key
-from retrain.base.errors import error_at
+from retrain.base.arrays.sparse_counts import SparseCounts, add_columns, sum_by_key
+from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.formats.link_lines import POSSIBLE
 from retrain.corpus.gold import read_gold
 from retrain.corpus.inputs import LinkFile
+from retrain.corpus.lines import name_of
 from retrain.corpus.opening import announce
 from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import leaf_of, word_of
@@ -47,6 +48,7 @@ logger = logging.getLogger(__name__)
 
 _CLASSIFIED = "taught"
 _FOLDS = 5
+_FEWEST_LINES = 2 * _FOLDS
 _CAUTIOUS, _CONFIDENT = Calibration(0.7, 0.15), Calibration(1.0, 0.25)
 """Choosing among more of these by cross-validation did worse: a hundred lines are too few."""
 _SURE, _FITTING, _CAREFUL = 0.95, 0.5, 0.8
@@ -84,7 +86,10 @@ def read_training_gold(session: Session, file: LinkFile) -> Matrices:
             cause = "a link is past its pair's words; is the file swapped or 1-based? See --gold-order"
             raise error_at(reader.name, shard.first + line + 1, cause)
     gold = gold.where(usable[owners(gold.start)])
-    announce([reader], f"{np.count_nonzero(np.diff(gold.start)):,} gold lines to learn from")
+    if (lines := np.count_nonzero(np.diff(gold.start))) < _FEWEST_LINES:
+        cause = f"it has gold for {lines} usable pairs, and it takes {_FEWEST_LINES} to tell a gain from chance"
+        raise RetrainError(f"{reader.name}: {cause}; add more, or leave out --train-gold")
+    announce([reader], f"{lines:,} gold lines to learn from")
     return gold
 
 
@@ -157,19 +162,20 @@ def _calibrate(examples: _Examples, scores: Array, gold: Matrices) -> Calibratio
     return calibration if is_gain else None
 
 
-def _judge(examples: _Examples, gold: Matrices, parameters: ClassifierParameters) -> Calibration | str:
-    """Return how far to trust the trees, or why not at all."""
-    if len(np.unique(examples.line)) < 2 * _FOLDS:
-        return f"it takes {2 * _FOLDS} lines to tell a gain from chance"
-    misfit = "it has only {:.0%} of the model's surest links; check that it fits these lines"
+def _judge(examples: _Examples, gold: Matrices, parameters: ClassifierParameters, name: str) -> Calibration | str:
+    """Return how far to trust the trees, or why not at all. Gold for other sentences is refused."""
+    misfit = "it has only {:.0%} of the model's surest links"
     sure = examples.p > _SURE
     if sure.any() and (share := np.mean(examples.gold[sure] > 0)) < _FITTING:
-        return misfit.format(share)
+        remedy = "check that it fits these lines and --gold-order, or leave out --train-gold"
+        raise RetrainError(f"{name}: this is no gold for these pairs: {misfit.format(share)}; {remedy}")
+    if len(np.unique(examples.line)) < _FEWEST_LINES:
+        return "too many of its pairs were set aside"
     scores = _unseen_scores(examples, parameters)
     calibration = _calibrate(examples, scores, gold)
     kept = sure & (log_odds(examples.p) + scores > 0)
     if calibration != _CONFIDENT and kept.any() and (share := np.mean(examples.gold[kept] > 0)) < _CAREFUL:
-        return misfit.format(share)
+        return f"{misfit.format(share)}; check that it is complete"
     return calibration or "cross-validation shows a loss; add more lines"
 
 
@@ -186,7 +192,7 @@ def _load(task: Task) -> Aligned:
 
 
 def train_classifier(session: Session, trained: Trained, mix: KeptMix, gold: Matrices) -> Trained:
-    """Gold that cannot be trusted leaves the model as it is, with a warning."""
+    """Gold that would make the links worse leaves the model as it is, with a warning."""
     settings = trained.mixed.settings
     # Without an encoder, the posteriors of `align` are its first column, which would be the same feature twice.
     columns = tuple(mix.mixer.weights)[settings.model == BOOTSTRAP and not trained.mixed.mix.encoder :]
@@ -196,10 +202,13 @@ def train_classifier(session: Session, trained: Trained, mix: KeptMix, gold: Mat
     )
     counts = counts._replace(bigrams=SparseCounts(*(column[counts.bigrams.counts > 1] for column in counts.bigrams)))
     tables = build_tables(counts, session.vocabulary.symbols)
-    examples, lines = _examples(session, plan, gold, tables) if len(gold.cells) else (None, NO_COUNTS)
-    calibration = _judge(examples, gold, settings.parameters.classifier) if examples else "all its pairs were set aside"
-    if not examples or isinstance(calibration, str):
-        logger.warning("nothing is learned from the gold: %s", calibration)
+    examples, lines = _examples(session, plan, gold, tables)
+    assert session.inputs.lessons is not None
+    calibration = _judge(examples, gold, settings.parameters.classifier, name_of(session.inputs.lessons.source))
+    if isinstance(calibration, str):
+        logger.warning(
+            "the links are better without the classifier, so nothing is learned from the gold: %s", calibration
+        )
         return trained
     calibration = calibration._replace(columns=columns, files=len(session.inputs.evidence))
     classifier = LinkClassifier(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import count, islice, zip_longest
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from retrain.base.errors import RetrainError
 from retrain.corpus.formats.link_lines import Record
@@ -10,6 +10,8 @@ from retrain.corpus.reader import SHARD_PAIRS
 from retrain.data.matrix import Matrices
 from retrain.links.projection.annotations import Annotated, Tokenising
 from retrain.links.projection.texts import Text
+
+T = TypeVar("T")
 
 
 class Projection(NamedTuple):
@@ -23,10 +25,16 @@ class Projection(NamedTuple):
     threshold: float | None
     """If the model has one of its own: only the links that reach it count."""
     encoding: str
+    is_cut_inside: bool
+    """Whether the other side's words are raw, and are tokenised inside to be aligned."""
+    force: bool
+
+    def in_order(self, own: T, other: T) -> tuple[T, T]:
+        """Return them as the source and the target of the links."""
+        return (own, other) if self.is_from_source else (other, own)
 
     def sides(self, pair: Annotated) -> tuple[Text, Text]:
-        """Return the source and the target of the links."""
-        return (pair.text, pair.other) if self.is_from_source else (pair.other, pair.text)
+        return self.in_order(pair.text, pair.other)
 
 
 class ProjectedBatch(NamedTuple):

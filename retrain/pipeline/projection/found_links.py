@@ -13,7 +13,9 @@ from retrain.corpus.batches import Batch, batch_of
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import Lines
 from retrain.corpus.problems import EMPTY, Problem, ProblemLog
+from retrain.corpus.purpose import INSIDE, NUMBERED, Purpose
 from retrain.corpus.reader import SHARD_PAIRS
+from retrain.corpus.sentences import Reading
 from retrain.data.matrix import Matrices
 from retrain.engine.reading import open_session
 from retrain.engine.runner import Runner
@@ -21,11 +23,13 @@ from retrain.engine.session import Resources
 from retrain.links.projection.annotations import Annotated
 from retrain.models.jobs import train_model
 from retrain.models.settings import Training
-from retrain.pipeline.feeders import Feeder
+from retrain.pipeline.feeders import Feeder, session_shards
 from retrain.pipeline.projection.batches import EntryBatch, ProjectedBatch, Projection, project_pairs, read_pairs
 from retrain.pipeline.stages import AlignedBatch, Sink
 
 _Linked = Iterator[tuple[list[Annotated], Matrices]]
+_PURPOSE = Purpose(NUMBERED, cuts=(INSIDE, INSIDE))
+"""It bears only on a side that is given as text, and not as tokens."""
 
 
 def _read(job: Projection, batches: Iterator[EntryBatch], runner: Runner) -> Iterator[list[Annotated]]:
@@ -34,6 +38,10 @@ def _read(job: Projection, batches: Iterator[EntryBatch], runner: Runner) -> Ite
 
 def _lines(job: Projection, pairs: Sequence[Annotated]) -> list[tuple[str, str]]:
     return [(" ".join(source.tokens), " ".join(target.tokens)) for source, target in map(job.sides, pairs)]
+
+
+def _formats(job: Projection) -> tuple[str, str]:
+    return job.in_order("tokens", "text" if job.is_cut_inside else "tokens")
 
 
 def _note(found: Iterable[Problem], job: Projection, pairs: Sequence[Annotated], problems: ProblemLog) -> None:
@@ -55,11 +63,14 @@ def project_by_model(
     problems: ProblemLog,
 ) -> Iterator[ProjectedBatch]:
     waiting: deque[list[Annotated]] = deque()
+    reading = Reading(unescape=False, purpose=_PURPOSE, force=job.force)
 
     def tokenised() -> Iterator[Batch]:
         for number, pairs in enumerate(_read(job, batches, runner)):
             waiting.append(pairs)
-            batch = batch_of(_lines(job, pairs), ("tokens", "tokens"), False, job.names[0], number * SHARD_PAIRS)
+            batch = batch_of(
+                _lines(job, pairs), _formats(job), reading, job.in_order(*job.names[:2]), number * SHARD_PAIRS
+            )
             yield batch._replace(max_length=max_length)
 
     def linked() -> _Linked:
@@ -93,17 +104,19 @@ def project_after_training(
         with atomic(kept := Path(folder, "pairs"), durable=False) as file:
             for pairs in _read(job, batches, runner):
                 pickle.dump(pairs, file)
-        names = job.names[:2] if job.is_from_source else job.names[1::-1]
-        sides = [Lines(name, _side(job, kept, side), "tokens") for side, name in enumerate(names)]
-        corpus = Corpus(strings=sides[0], trees=[sides[1]], max_length=max_length, unescape=False)
-        with open_session(corpus, Resources(jobs=runner.jobs, progress=runner.progress), need_trees=False) as session:
+        names = job.in_order(*job.names[:2])
+        sides = [Lines(names[side], _side(job, kept, side), _formats(job)[side]) for side in (0, 1)]
+        corpus = Corpus(strings=sides[0], trees=[sides[1]], max_length=max_length, unescape=False, force=job.force)
+        resources = Resources(jobs=runner.jobs, progress=runner.progress)
+        with open_session(corpus, resources, need_trees=False, purpose=_PURPOSE) as session:
             trained, found = train_model(session, training), defaultdict(list)
             for problem in session.problems:
                 found[(problem.pair - 1) // SHARD_PAIRS].append(problem)
 
             def linked() -> _Linked:
-                for task, pairs in zip(session.tasks(), _unpickled(kept), strict=True):
-                    _note(found.get(task.index, ()), job, pairs, problems)
-                    yield pairs, trained.aligned(task).posteriors
+                aligned = session_shards(session, trained, Sink[AlignedBatch]())
+                for index, (batch, pairs) in enumerate(zip(aligned, _unpickled(kept), strict=True)):
+                    _note(found.get(index, ()), job, pairs, problems)
+                    yield pairs, batch.aligned.posteriors
 
             yield from _projected(job, linked(), runner)

@@ -57,7 +57,7 @@ def _as_the_links_count(job: Projection, batch: EntryBatch) -> Projection:
             tokenising = tokenising._replace(**{name: False})
     if tokenising != job.tokenising:
         cause = "no link goes past the words between the blanks of its line, though --tokenize finds more tokens"
-        logger.warning("%s: %s, so the links are taken to count those words", job.names[-1], cause)
+        logger.info("%s: %s, so the links are taken to count those words", job.names[-1], cause)
     return job._replace(tokenising=tokenising)
 
 
