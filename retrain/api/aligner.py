@@ -179,7 +179,7 @@ class Aligner:
 
     def _align(self, corpus: Corpus) -> Iterator[AlignedPair]:
         resources = self._resources
-        check_outputs([resources.set_aside], corpus.paths())
+        check_outputs([resources.set_aside], [*corpus.paths(), *(self._model._files() if self._model else ())])
         if self._training.encoder and not self._model:
             # The work folder is that of `fit`, and holds one corpus. A cluster cannot see a temporary one.
             model = self._trained_on(corpus, replace(resources, work_dir=None, scheduler=None), is_told=False)

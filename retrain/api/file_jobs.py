@@ -26,14 +26,14 @@ from retrain.pipeline.feeders import Feeder
 from retrain.pipeline.outputs import Outputs, TokenisedFiles, needs_text, paths_in, purpose_of, unit_files
 from retrain.pipeline.stages import OUTPUT
 from retrain.pipeline.writing import LineWriter, read_tokenised_files, write_model_and_lexicon, write_outputs
-from retrain.pretrained.reference import open_encoders
+from retrain.pretrained.reference import files_of, open_encoders
 
 
 def training_session(
     corpus: Corpus, training: Training, resources: Resources, **more: Any
 ) -> AbstractContextManager[Session]:
     """Open a corpus to train on. Plain text will do, and then gets a model without forests."""
-    open_encoders(training.encoder)
+    more["also_read"] = [*more.get("also_read", ()), *files_of(open_encoders(training.encoder))]
     return open_session(corpus, resources, need_trees=training.model in MODELS, text_will_do=True, **more)
 
 
@@ -46,6 +46,8 @@ def align_files(
     sample: int | None,
     resources: Resources,
 ) -> Summary:
+    if given := model or start:
+        check_outputs([*paths_in(outputs), resources.set_aside, corpus.parses], given._files())
     if not model:
         return _train(start._as_trained(corpus) if start else corpus, outputs, training, start, sample, resources)
     if start:

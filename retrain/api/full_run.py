@@ -30,7 +30,7 @@ from retrain.models.kinds import MODELS
 from retrain.models.settings import Training
 from retrain.pipeline.outputs import Outputs
 from retrain.pipeline.writing import write_outputs
-from retrain.pretrained.reference import open_encoders
+from retrain.pretrained.reference import files_of, open_encoders
 from retrain.restructuring.model import Restructurer
 from retrain.study.report import write_report
 from retrain.tables.defaults import with_restructuring
@@ -99,8 +99,8 @@ def run(
     with hold(folder, ".retrain.lock"):
         with ExitStack() as stack:
             stack.enter_context(compiling_ahead([extraction_kernels(plan.rules), forest_kernels(training)], resources))
+            read += files_of(open_encoders(training.encoder))
             check_outputs(written(), [*corpus.paths(), *paths_of(read)])
-            open_encoders(training.encoder)
             sampled = _model_of_sample(corpus, training, sample, resources)
             session = stack.enter_context(
                 open_session(corpus, resources, written(), also_read=read, text_will_do=True, purpose=_PURPOSE)

@@ -1,6 +1,7 @@
 """A trained model: applying it, and studying it."""
 
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -46,6 +47,7 @@ from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.syntax import SyntaxModel
 from retrain.pipeline.feeders import Feeder
 from retrain.pipeline.stages import AlignedBatch, Sink
+from retrain.pretrained.reference import files_of
 from retrain.pretrained.settings import Encoders, encoder_names
 from retrain.study import rules as listing
 from retrain.study.explain import Explanation, alignment_of, explain_links, explain_pair, explanation_lines
@@ -86,6 +88,7 @@ class Model:
     def __init__(self, _trained: interface.AlignmentModel, _name: str = "the model") -> None:
         self._trained = _trained
         self._name = _name
+        self._path: str | None = None
         self._applied: dict[tuple[int, bool], OpenVocabularyModel] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -108,6 +111,11 @@ class Model:
             check_usable(self._trained, given, has_scores, self._name)
         return self._applied.setdefault((given, has_scores), OpenVocabularyModel(self._trained, given, has_scores))
 
+    def _files(self) -> list[PathLike | None]:
+        """Return the files that it came from, which no output may replace."""
+        encoders = self._trained.mix.encoder.encoders if self._trained.mix.encoder else ()
+        return [self._path, *files_of(each.reference for each in encoders)]
+
     def _as_trained(self, corpus: Corpus) -> Corpus:
         """Return the corpus as the model reads it: one that was trained on raw text tokenises."""
         return replace(corpus, tokenize=True) if self._trained.tokenizes else corpus
@@ -127,12 +135,13 @@ class Model:
         self,
         corpus: Corpus,
         resources: Resources | None,
-        outputs: Iterable[PathLike | None],
+        outputs: Sequence[PathLike | None],
         purpose: Purpose,
         **more: Any,
     ) -> AbstractContextManager[Session]:
         """Open a corpus that is to be aligned and then gone through again."""
         self._for(len(corpus.evidence))
+        check_outputs([*outputs, resources.set_aside if resources else None], self._files())
         more |= self._reading(purpose)
         return open_session(self._as_trained(corpus), resources, outputs, symbols=self._trained.symbols, **more)
 
@@ -146,13 +155,13 @@ class Model:
         """
         trained = load_model(path)
         if names := encoder_names(encoder):
-            if not (own := trained.mix.encoder):
+            if not trained.mix.encoder:
                 raise RetrainError(f"{path}: this model has no encoder; leave out --encoder, or train a model with it")
-            trained = replace(
-                trained, mix=replace(trained.mix, sources={**trained.mix.sources, own.name: own.found_at(names)})
-            )
+            trained = trained.with_encoders(lambda own: own.found_at(names))
         announce([f"{path} as a {trained.settings.model} model"])
-        return cls(trained, str(path))
+        model = cls(trained, str(path))
+        model._path = os.path.abspath(path)
+        return model
 
     def save(self, path: PathLike) -> None:
         """Write the model, for `--load-model` or `load`.
@@ -160,7 +169,7 @@ class Model:
         Args:
             path: The file.
         """
-        check_outputs([path], [])
+        check_outputs([path], self._files()[1:])
         save_model(self._trained, path)
 
     @property
@@ -208,7 +217,7 @@ class Model:
         check_choice("sort", sort, RULE_ORDERS)
         check_choice("format", format, RULE_FORMATS)
         check_count("limit", limit, least=0)
-        check_outputs([output], [])
+        check_outputs([output], [*self._files(), *(beside._files() if beside else ())])
         format = format or next((each[1:] for each in Path(output).suffixes if each[1:] in RULE_FORMATS), "table")
         limit = RULES_LISTED if limit is None and format == "table" else limit or None
         table = listing.rule_table(self._syntax)
@@ -316,7 +325,7 @@ class Model:
             dot: Where to write it for Graphviz.
         """
         check_count("line", line, most=10**12)
-        check_outputs([graphml, dot], corpus.paths())
+        check_outputs([graphml, dot], [*corpus.paths(), *self._files()])
         applied, reader = self._for(len(corpus.evidence)), self._reader_of_line(corpus, line)
         if not (graphml or dot or isinstance(self._trained, SyntaxModel)):
             return "\n".join(explain_links(applied, reader, line))

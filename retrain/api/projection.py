@@ -30,7 +30,7 @@ from retrain.pipeline.projection.batches import ProjectedBatch, Projection, batc
 from retrain.pipeline.projection.found_links import project_after_training, project_by_model
 from retrain.pipeline.projection.given_links import project_by_links
 from retrain.pipeline.projection.translations import open_translations
-from retrain.pretrained.reference import open_encoders
+from retrain.pretrained.reference import files_of, open_encoders
 from retrain.pretrained.settings import Encoders
 
 logger = logging.getLogger(__name__)
@@ -94,8 +94,8 @@ def project(
     inputs = paths_of([annotations, text, file.source if file else None])
     if list(map(str, inputs)).count(STANDARD_STREAM) > 1:
         raise RetrainError("only one input can be standard input (-)")
-    check_outputs([destination, scores, set_aside], inputs)
-    open_encoders(training.encoder)
+    models = model._files() if model else files_of(open_encoders(training.encoder))
+    check_outputs([destination, scores, set_aside], [*inputs, *models])
     name = name_of(annotations)
     turning = f"give --side {'target' if side == 'source' else 'source'}"
     feeder = Feeder(for_plain_text(model)._for(0), turning=turning) if model else None

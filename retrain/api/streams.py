@@ -46,6 +46,7 @@ def align_stream(
     outputs = outputs_of(outputs)
     check_share("threshold", threshold)
     _check(corpus, outputs)
+    check_outputs(paths_in(outputs), model._files())
     # A stream has no links, so a model that was trained from links alone has nothing to start from.
     check_scores(model._trained, model._name)
     applied = model._for(0, bool(outputs.scores))

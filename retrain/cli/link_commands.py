@@ -73,9 +73,8 @@ def _encoder_to_train(options: shared.Options) -> tuple[str, ...]:
 def _align(
     job: Callable[..., "retrain.Summary"], options: shared.Options, is_realign: bool, **settings: Any
 ) -> "retrain.Summary":
-    written = "output posteriors scores set_aside"
-    model = shared.load_model(options, f"{written} save_model") if options["load_model"] else None
-    start = shared.load_model(options, f"{written} save_model", "start_from") if options["start_from"] else None
+    model = shared.load_model(options) if options["load_model"] else None
+    start = shared.load_model(options, "start_from") if options["start_from"] else None
     outputs = shared.build(retrain.Outputs, options, links=options["output"], model=options["save_model"])
     if not options["stream"]:
         corpus = shared.corpus_of(options, with_links=model.kind != BOOTSTRAP if model else is_realign)
@@ -245,7 +244,7 @@ def project(**options: Any) -> "retrain.Summary":
         options["text"],
         options["output"],
         links=options[kind] and retrain.LinkFile(options[kind], kind=kind, format=formats.get(kind)),
-        model=shared.load_model(options, "output scores set_aside") if options["load_model"] else None,
+        model=shared.load_model(options) if options["load_model"] else None,
         encoder=_encoder_to_train(options),
         languages=options["languages"] and options["languages"].split(","),
         format=formats.get("annotations"),

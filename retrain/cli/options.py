@@ -338,9 +338,7 @@ def chosen(options: Options, names: str) -> Options:
     return {name: options[name] for name in names.split()}
 
 
-def load_model(options: Options, outputs: str, name: str = "load_model") -> "retrain.Model":
-    """`outputs` names the options whose files must not be the model's."""
-    check_outputs(chosen(options, outputs).values(), [options[name]])
+def load_model(options: Options, name: str = "load_model") -> "retrain.Model":
     return retrain.Model.load(options[name], encoder=options.get("encoder") if name != "start_from" else None)
 
 

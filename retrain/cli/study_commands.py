@@ -75,8 +75,8 @@ def check(**options: Any) -> None:
 @shared.output
 def rules(**options: Any) -> None:
     """List a model's rules with their probabilities and counts, or two models' side by side."""
-    first = shared.load_model(options, "output")
-    second = shared.load_model(options, "output", "second") if options["second"] else None
+    first = shared.load_model(options)
+    second = shared.load_model(options, "second") if options["second"] else None
     first.write_rules(beside=second, **shared.chosen(options, "output label word size pattern sort limit format"))
 
 
@@ -90,7 +90,7 @@ def rules(**options: Any) -> None:
 def explain(**options: Any) -> None:
     """Show why one pair got its links: its best derivations, and the bootstrap's."""
     corpus = shared.corpus_of(options)
-    model = shared.load_model(options, "graphml dot")
+    model = shared.load_model(options)
     write_lines("-", [model.explain(corpus, **shared.chosen(options, "line k graphml dot"))])
 
 
@@ -100,7 +100,7 @@ def explain(**options: Any) -> None:
 @shared.models_encoder
 def report(**options: Any) -> "retrain.Summary":
     """Write an HTML report of what a model does to a corpus."""
-    model = shared.load_model(options, "output set_aside")
+    model = shared.load_model(options)
     corpus = shared.corpus_of(options)
     return model.write_report(
         corpus, options["output"], gold=shared.gold_of(options), resources=shared.resources_of(options)

@@ -4,6 +4,9 @@ import hashlib
 import json
 import logging
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +29,8 @@ from retrain.models.settings import restore_training
 from retrain.models.sources.mix import UnknownSourceError, restore_mix
 from retrain.models.storage import Stored, require
 from retrain.models.supervised.classifier import restore_classifier
+from retrain.pretrained.places import last_name, with_path, without_path
+from retrain.pretrained.settings import encoder_names
 from retrain.restructuring.model import RESTRUCTURING, Restructurer
 
 logger = logging.getLogger(__name__)
@@ -72,7 +77,10 @@ def _contents(model: AlignmentModel) -> tuple[dict[str, Any], dict[str, Array]]:
 
 
 def save_model(model: AlignmentModel, path: PathLike) -> None:
-    header, arrays = _contents(model)
+    model = replace(
+        model, settings=replace(model.settings, encoder=list(map(last_name, encoder_names(model.settings.encoder))))
+    )
+    header, arrays = _contents(model.with_encoders(lambda own: own.with_references(without_path)))
     types, arrays = narrowed(arrays)
     write_archive(path, header | {"types": types}, arrays, compress=True)
 
@@ -96,7 +104,9 @@ def load_model(path: PathLike) -> AlignmentModel:
         if header["format"] == FORMAT and header["version"] > VERSION:
             raise RetrainError(f"{path}: a newer retrain wrote this model (format {header['version']}); upgrade")
         try:
-            return _with_icu_checked(_restore(header, arrays), path)
+            placed = partial(with_path, beside=Path(path).parent)
+            model = _restore(header, arrays).with_encoders(lambda own: own.with_references(placed))
+            return _with_icu_checked(model, path)
         except UnknownSourceError as error:
             cause = f"this model mixes the source {excerpt(str(error))}, which this retrain does not have"
             raise RetrainError(f"{path}: {cause}; upgrade") from None

@@ -1,9 +1,9 @@
 """A model: a mix of sources, which forests and a classifier may refine. This class is the one without forests."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from retrain.em.alignments import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
 from retrain.engine.session import Task
 from retrain.models.kinds import BOOTSTRAP
 from retrain.models.settings import THRESHOLD, Training
+from retrain.models.sources.encoder.source import EncoderSource
 from retrain.models.sources.interface import Context, Fitting, Posteriors
 from retrain.models.sources.mix import KeptMix, Mix, MixConstants, Mixer
 from retrain.models.sources.user_links import UserLinks
@@ -84,6 +85,11 @@ class AlignmentModel:
     def extended(self, kind: type[M], **more: Any) -> M:
         """Return this model as one of a class with forests, which has these fields besides."""
         return kind(**vars(self) | more)
+
+    def with_encoders(self, change: Callable[[EncoderSource], EncoderSource]) -> Self:
+        if not (own := self.mix.encoder):
+            return self
+        return replace(self, mix=replace(self.mix, sources={**self.mix.sources, own.name: change(own)}))
 
     def without_trees(self, with_views: bool = False) -> "AlignmentModel":
         """Return a model that aligns plain text. `align` takes no views of a syntax model, since it never has."""

@@ -1,5 +1,6 @@
 """The files that an aligner writes."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import islice
@@ -12,6 +13,7 @@ from retrain.corpus.purpose import NUMBERED, SHOWN, Purpose
 from retrain.corpus.settings import is_leaf_first
 from retrain.corpus.tokens.units import FILE, OFFSETS, OWN, OutputUnits, output_units
 from retrain.links.settings import DIRECTIONS
+from retrain.pretrained.files import TOKENIZER
 from retrain.tables.lexical_tables import SUFFIXES
 
 
@@ -69,7 +71,12 @@ def unit_files(outputs: Outputs) -> list[str]:
     """Check the models and files that `outputs.tokens` names, and return their paths."""
     for units in dict.fromkeys(loaded_units(outputs)):
         units.tell()
-    return [units.path for units in output_units(outputs.tokens) if units.path]
+    return [
+        path
+        for units in output_units(outputs.tokens)
+        if units.path
+        for path in (units.path, os.path.join(units.path, TOKENIZER))
+    ]
 
 
 def needs_text(outputs: Outputs) -> bool:

@@ -4,8 +4,6 @@ import hashlib
 import logging
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from retrain.base.errors import RetrainError
@@ -32,14 +30,16 @@ def full_name(given: str) -> str:
     return given
 
 
-def _own_files(folder: Path) -> tuple[str, ...]:
+def own_files(folder: Path) -> list[Path]:
     """Return the files that decide the vectors. Older BERT models have a list of pieces in place of a tokeniser."""
-    has_list = (folder / WORD_PIECES).is_file() and not (folder / TOKENIZER).is_file()
-    return (CONFIG, TOKENIZER_CONFIG, WORD_PIECES, WEIGHTS) if has_list else (CONFIG, TOKENIZER, WEIGHTS)
+    if (folder / TOKENIZER).is_file() or not (folder / WORD_PIECES).is_file():
+        return [folder / name for name in (CONFIG, TOKENIZER, WEIGHTS)]
+    settings = [TOKENIZER_CONFIG] * (folder / TOKENIZER_CONFIG).is_file()
+    return [folder / name for name in (CONFIG, *settings, WORD_PIECES, WEIGHTS)]
 
 
 def _missing(folder: Path) -> list[str]:
-    return [file for file in _own_files(folder) if not (folder / file).is_file()]
+    return [file.name for file in own_files(folder) if not file.is_file()]
 
 
 def _lacks(name: str, file: str) -> RetrainError:
@@ -47,17 +47,18 @@ def _lacks(name: str, file: str) -> RetrainError:
     return RetrainError(f"{name}: it has no {file}{reason}; save it with a current transformers, and give that folder")
 
 
-def checksum_of(folder: Path) -> str:
+def checksum_of_files(folder: Path) -> str:
+    """Return the checksum under which a model of version 4 knows its encoder."""
     digest = hashlib.sha256()
-    for name in _own_files(folder):
-        with open(folder / name, "rb") as file:
+    for path in own_files(folder):
+        with open(path, "rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
 
 
 def stamp_of(folder: Path) -> tuple[tuple[int, int], ...]:
     """Return what tells, without reading them, that the files have not changed."""
-    return tuple((each.st_size, each.st_mtime_ns) for each in ((folder / name).stat() for name in _own_files(folder)))
+    return tuple((each.st_size, each.st_mtime_ns) for each in map(os.stat, own_files(folder)))
 
 
 def find_folder(name: str, revision: str = "") -> Path | None:
@@ -69,62 +70,59 @@ def find_folder(name: str, revision: str = "") -> Path | None:
         for file in _missing(Path(name)):
             raise _lacks(name, file)
         return Path(name)
-    for each in (revision or None, None):
-        config = library("huggingface_hub").try_to_load_from_cache(name, CONFIG, revision=each)
-        if isinstance(config, str) and not _missing(Path(config).parent):
-            return Path(config).parent
-    return None
+    config = library("huggingface_hub").try_to_load_from_cache(name, CONFIG, revision=revision or None)
+    return Path(config).parent if isinstance(config, str) and not _missing(Path(config).parent) else None
 
 
-@contextmanager
-def _downloading(name: str, known: str = "") -> Iterator[None]:
-    hub = library("huggingface_hub")
-    try:
-        yield
-    except RetrainError:
-        raise
-    except (hub.utils.RepositoryNotFoundError, hub.utils.RevisionNotFoundError, hub.utils.HFValidationError):
-        cause = "this is no folder, and the Hugging Face Hub has no such model that is open to you"
-        raise RetrainError(f"{name}: {cause}; check the name{known and f', or give one of {known}'}") from None
-    # Each release of the Hub's client has the errors of another HTTP library.
-    except Exception as error:
-        cause = f"it is not on this machine, and cannot be downloaded ({type(error).__name__})"
-        reason = f": {error.strerror}" if isinstance(error, OSError) and error.strerror else ""
-        raise RetrainError(f"{name}: {cause}{reason}; check the network, or give a folder that has it") from None
+def _failure(error: BaseException) -> str:
+    """Return the cause and the remedy. The Hub's client wraps the error that it met in one of its own."""
+    hub, error = library("huggingface_hub"), error.__cause__ or error
+    if hub.constants.HF_HUB_OFFLINE:
+        return "since HF_HUB_OFFLINE is set; unset it"
+    if status := getattr(getattr(error, "response", None), "status_code", None):
+        return f"since the Hub answers with the status {status}; try again later"
+    return f"({getattr(error, 'strerror', None) or type(error).__name__}); check the network"
 
 
 def _fetch(name: str, file: str, commit: str | None) -> Path | None:
+    """Return None if the model has no such file. The Hub's client tries again after a passing error."""
     hub = library("huggingface_hub")
-    # A download would try an absent network again and again, with a warning each time.
     try:
-        hub.get_hf_file_metadata(hub.hf_hub_url(name, file, revision=commit))
-    except hub.utils.EntryNotFoundError:
+        return Path(hub.hf_hub_download(name, file, revision=commit))
+    except hub.errors.RemoteEntryNotFoundError:
         return None
-    return Path(hub.hf_hub_download(name, file, revision=commit))
+    except hub.errors.GatedRepoError:
+        cause = "this model is gated; accept its terms on the Hugging Face Hub, and log in with `hf auth login`"
+    except (hub.errors.RepositoryNotFoundError, hub.errors.RevisionNotFoundError, hub.errors.HFValidationError):
+        cause = "this is no folder, and the Hugging Face Hub has no such model that is open to you"
+        cause += f"; check the name, or give one of {', '.join(KNOWN)}"
+    # Each release of the Hub's client has the errors of another HTTP library.
+    except Exception as error:
+        cause = f"it is not on this machine, and cannot be downloaded {_failure(error)}, or give a folder that has it"
+    raise RetrainError(f"{name}: {cause}")
 
 
 def download(name: str, revision: str = "") -> Path:
     """Fetch an encoder into the Hub's cache, and return its folder. Its family is checked before the large files."""
-    with _downloading(name, ", ".join(KNOWN)):
-        if not (config := _fetch(name, CONFIG, revision or None)):
-            raise _lacks(name, CONFIG)
-        read_architecture(config, name)
-        folder = config.parent
-        logger.info("downloading %s, which is then kept in %s", name, folder.parents[2])
-        if not (_fetch(name, TOKENIZER, folder.name) or _fetch(name, WORD_PIECES, folder.name)):
+    if not (config := _fetch(name, CONFIG, revision or None)):
+        raise _lacks(name, CONFIG)
+    read_architecture(config, name)
+    folder = config.parent
+    logger.info("downloading %s, which is then kept in %s", name, folder.parents[2])
+    if not _fetch(name, TOKENIZER, folder.name):
+        _fetch(name, TOKENIZER_CONFIG, folder.name)
+        if not _fetch(name, WORD_PIECES, folder.name):
             raise _lacks(name, TOKENIZER)
-        for file in _missing(folder):
-            if not _fetch(name, file, folder.name):
-                raise _lacks(name, file)
+    if not _fetch(name, WEIGHTS, folder.name):
+        raise _lacks(name, WEIGHTS)
     return folder
 
 
 def tokenizer_file(given: str) -> Path:
     """Return the tokeniser of any model on the Hub, which is downloaded once."""
     hub, name = library("huggingface_hub", "--output-tokens"), KNOWN[given].name if given in KNOWN else given
-    with _downloading(name):
-        if isinstance(cached := hub.try_to_load_from_cache(name, TOKENIZER), str):
-            return Path(cached)
-        if not (path := _fetch(name, TOKENIZER, None)):
-            raise _lacks(name, TOKENIZER)
+    if _HUB_NAME.fullmatch(name) and isinstance(cached := hub.try_to_load_from_cache(name, TOKENIZER), str):
+        return Path(cached)
+    if not (path := _fetch(name, TOKENIZER, None)):
+        raise _lacks(name, TOKENIZER)
     return path

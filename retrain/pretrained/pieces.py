@@ -13,15 +13,21 @@ _LONGEST_WORD = 200
 _REMEMBERED = 50_000
 _MEANINGLESS = ("[UNK]", "<unk>", "▁", "Ġ")
 """The unknown piece, and the blank before a word, as each kind of tokeniser spells them."""
+_SETTINGS = {
+    "do_lower_case": "lowercase",
+    "strip_accents": "strip_accents",
+    "tokenize_chinese_chars": "handle_chinese_chars",
+}
 
 
 def _tokenizer(folder: Path) -> Any:
     tokenizers = library("tokenizers")
     if (folder / TOKENIZER).is_file():
         return tokenizers.Tokenizer.from_file(str(folder / TOKENIZER))
-    lowercase = json.loads((folder / TOKENIZER_CONFIG).read_bytes()).get("do_lower_case", True)
+    given = json.loads((folder / TOKENIZER_CONFIG).read_bytes()) if (folder / TOKENIZER_CONFIG).is_file() else {}
+    settings = {name: given[key] for key, name in _SETTINGS.items() if key in given}
     return tokenizers.Tokenizer.from_str(
-        tokenizers.BertWordPieceTokenizer(str(folder / WORD_PIECES), lowercase=lowercase).to_str()
+        tokenizers.BertWordPieceTokenizer(str(folder / WORD_PIECES), **settings).to_str()
     )
 
 
@@ -39,6 +45,11 @@ class PieceCutter:
         special = [number for number, token in tokenizer.get_added_tokens_decoder().items() if token.special]
         self._meaningless = {*special, *map(tokenizer.token_to_id, _MEANINGLESS)}
         self.cut = lru_cache(_REMEMBERED)(self._cut)
+
+    def description(self) -> list[Any]:
+        """Return what tells it from other tokenisers, whichever release of a library has saved it."""
+        pieces = list(map(self._tokenizer.id_to_token, range(self.size)))
+        return [pieces, [self._cut(word) for word in ("The", "hår", "é", "東京", "\uff21.", "it's")]]
 
     def _cut(self, word: str) -> tuple[list[int], bool]:
         """Return a word's pieces, and whether the encoder knows any of them."""

@@ -1,6 +1,9 @@
 """A word's vector is the mean of its pieces' vectors, at one layer of an encoder that has read the sentence."""
 
+import hashlib
+import json
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +11,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
 from retrain.pretrained.architecture import read_architecture
-from retrain.pretrained.files import CONFIG, WEIGHTS, checksum_of
+from retrain.pretrained.files import CONFIG, WEIGHTS, checksum_of_files
 from retrain.pretrained.network import build_network, build_product
 from retrain.pretrained.pieces import PieceCutter
 from retrain.pretrained.weights import Tensors
@@ -34,7 +37,7 @@ class PretrainedEncoder:
 
     def __init__(self, folder: Path, name: str) -> None:
         self.architecture = architecture = read_architecture(folder / CONFIG, name)
-        self.checksum = checksum_of(folder)
+        self.folder = folder
         try:
             self.cutter = PieceCutter(folder)
             tensors = Tensors(folder / WEIGHTS)
@@ -53,6 +56,16 @@ class PretrainedEncoder:
             reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0][:200]
             raise RetrainError(f"{folder}: the encoder's files cannot be used ({reason}); get them again") from None
         self.product = build_product()
+        used = json.dumps([architecture, self.cutter.description(), tensors.digests()])
+        self.checksum = hashlib.sha256(used.encode()).hexdigest()
+        """It covers only what decides the vectors, so a copy that was saved anew has the same."""
+
+    @cached_property
+    def _checksum_of_files(self) -> str:
+        return checksum_of_files(self.folder)
+
+    def has_checksum(self, checksum: str) -> bool:
+        return checksum == self.checksum or checksum == self._checksum_of_files
 
     def piece_vectors(self, pieces: list[int]) -> Array:
         """Return the vectors of a sentence's pieces, of which there may be any number."""

@@ -174,7 +174,7 @@ def test_a_model_holds_no_weights_follows_a_moved_folder_and_refuses_other_weigh
     with zipfile.ZipFile("m.npz") as archive:
         reference = json.loads(archive.read("header.json"))["constants"]["encoder.reference0"]
         own = [each.file_size for each in archive.infolist() if each.filename.startswith("encoder.")]
-    assert (reference["name"], reference["layer"], len(reference["checksum"])) == (str(Path("first").resolve()), 2, 64)
+    assert (reference["name"], reference["layer"], len(reference["checksum"])) == ("first", 2, 64)
     assert sum(own) < Path("first/model.safetensors").stat().st_size / 20
     Path("first").rename("moved")
     assert "not on this machine" in refused("align", **corpus, load_model="m.npz")
@@ -209,7 +209,7 @@ def test_it_is_a_feature_of_the_classifier_and_shows_in_explain_and_the_report(t
     retrain("run", **corpus, encoder=tiny, train_gold=write("gold", map(spell, wanted[:30])), out="out")
     assert aer(read("out/links.txt")[30:], wanted[30:]) < 2
     assert {"encoder", "encoder 1"} < set(api.Model.load("out/model.npz")._trained.classifier.calibration.columns)
-    described = f"{tiny}, layer 2, with the weight 0.95"
+    described = f"{tiny.name}, layer 2, with the weight 0.95"
     assert described in Path("out/report.html").read_text() and described in Path("out/settings.json").read_text()
     lines = output("explain", "out/model.npz", **corpus, line=3, encoder=tiny)
     alone = lines[lines.index(f"encoder 1: {described}") + 1]

@@ -1,23 +1,23 @@
-"""Finding an encoder: what is downloaded, and what is refused. The Hub is a stand-in on this machine."""
+"""An encoder in a folder: what is refused, and how a model finds it again."""
 
-import hashlib
-import http.server
+import json
 import os
 import shutil
-import subprocess
 import sys
-import threading
+import zipfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 from safetensors.numpy import save_file
 
-from support import COMMAND, refused, write
+import retrain as api
+from retrain.pretrained.pieces import PieceCutter
+from support import output, refused, write
 from tiny_encoders import write_encoder
 
 WORDS = {"chat": "cat", "noir": "black", "le": "the"}
-COMMIT = "1234567" * 5 + "89abc"
 
 
 def rewrite(name, change):
@@ -69,64 +69,88 @@ def test_a_missing_package_names_the_extra(monkeypatch):
     assert "needs onnx" in line and "'.[encoder]'" in line
 
 
-class Hub(http.server.BaseHTTPRequestHandler):
-    def do_HEAD(self):
-        self.server.requests.append((self.command, self.path))
-        name, _, place = self.path[1:].partition("/resolve/")
-        path = Path("hub", name, place.partition("/")[2])
-        content = path.read_bytes() if path.is_file() else b""
-        self.send_response(200 if content else 404)
-        if not content:
-            self.send_header("X-Error-Code", "EntryNotFound" if place and path.parent.is_dir() else "RepoNotFound")
-        self.send_header("X-Repo-Commit", COMMIT)
-        self.send_header("ETag", f'"{hashlib.sha256(content).hexdigest()}"')
-        self.send_header("Content-Length", str(len(content)))
-        self.end_headers()
-        return content
-
-    def do_GET(self):
-        self.wfile.write(self.do_HEAD())
-
-    def log_message(self, *_):
-        pass
+PAIR = {"source": "source", "target": "target"}
 
 
-def test_a_named_model_is_downloaded_once_and_nothing_else_is():
-    write_encoder("hub/tests/tiny", WORDS)
-    write_encoder("hub/tests/other", WORDS, model_type="t5")
-    write("hub/tests/tiny/pytorch_model.bin", ["a pickle"])
-    write("pairs", ["le chat noir ||| the black cat"])
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
-        server.requests = requests = []
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+@pytest.fixture
+def pair(monkeypatch):
+    monkeypatch.setattr("retrain.pretrained.places.user_cache", lambda: Path("cache").resolve())
+    write("source", ["le chat noir"]), write("target", ["the black cat"])
 
-        def align(home, *words):
-            requests.clear()
-            environment = {name: value for name, value in os.environ.items() if not name.startswith(("HF_", "ORT_"))}
-            environment |= {"HF_HOME": home, "HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}", "NO_PROXY": "*"}
-            command = [*COMMAND, "align", "--bitext", "pairs", *words]
-            return subprocess.run(command, env=environment, capture_output=True, text=True)
 
-        def fetched():
-            return {path.rpartition("/")[2] for method, path in requests if method == "GET" and "/resolve/" in path}
+def test_a_model_has_no_path_and_still_finds_its_folder(pair):
+    write_encoder(folder := Path("home/alice/bert").resolve(), WORDS)
+    links = output("realign", **PAIR, encoder=folder, save_model="m.npz")
+    assert b"alice" not in zipfile.ZipFile("m.npz").read("header.json")
+    assert output("realign", **PAIR, load_model="m.npz") == links == ["0-0 1-2 2-1"]
+    shutil.rmtree("cache")
+    assert "give --encoder with a folder" in refused("realign", **PAIR, load_model="m.npz")
+    shutil.move("m.npz", folder.parent)
+    assert output("realign", **PAIR, load_model=folder.parent / "m.npz") == links
 
-        try:
-            first = align("here", "--encoder", "tests/tiny", "--save-model", "m.npz")
-            assert first.stdout == "0-0 1-2 2-1\n" and "downloading tests/tiny" in first.stderr
-            assert fetched() == {"config.json", "tokenizer.json", "model.safetensors"}
-            assert align("here", "--encoder", "tests/tiny").stdout == first.stdout and not requests
-            assert "give --encoder with tests/tiny to download it" in align("there", "--load-model", "m.npz").stderr
-            assert not requests
-            assert align("there", "--load-model", "m.npz", "--encoder", "tests/tiny").stdout == first.stdout
-            assert all(f"/{COMMIT}/" in path for _, path in requests if "/resolve/" in path)
-            assert "of the family 't5'" in align("here", "--encoder", "tests/other").stderr
-            assert fetched() == {"config.json"}
-            assert "has no such model" in align("here", "--encoder", "tests/none").stderr
-        finally:
-            server.shutdown()
-    (line,) = align("new", "--encoder", "tests/tiny").stderr.splitlines()
-    assert "cannot be downloaded" in line and "check the network" in line
-    assert align("there", "--load-model", "m.npz").stdout == first.stdout
+
+def test_a_copy_that_was_saved_anew_is_the_same_encoder_and_other_weights_are_not(pair):
+    tensors = write_encoder("first", WORDS)
+    links = output("align", **PAIR, encoder="first", save_model="m.npz")
+    write_encoder("copy", WORDS, transformers_version="5.27.1")
+    renamed = {f"bert.{name}": tensor for name, tensor in tensors.items()} | {"pooler.dense.bias": np.ones(3)}
+    save_file(renamed, "copy/model.safetensors", {"format": "pt"})
+    write("copy/tokenizer.json", [json.dumps(json.loads(Path("copy/tokenizer.json").read_bytes()), sort_keys=True)])
+    assert output("align", **PAIR, load_model="m.npz", encoder="copy") == links
+    tensors["embeddings.word_embeddings.weight"][-1, 0] += 1
+    save_file(tensors, "copy/model.safetensors")
+    assert "other weights" in refused("align", **PAIR, load_model="m.npz", encoder="copy")
+
+
+@pytest.mark.parametrize(
+    ("settings", "pieces"),
+    [(None, [[5], [5], [1, 1]]), ({"strip_accents": False, "tokenize_chinese_chars": False}, [[4], [5], [6]])],
+)
+def test_a_list_of_pieces_is_cut_as_its_settings_say(settings, pieces):
+    write("vocab.txt", ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "hår", "har", "東京", "[MASK]"])
+    if settings:
+        write("tokenizer_config.json", [json.dumps(settings)])
+    assert [PieceCutter(Path()).cut(word)[0] for word in ("Hår", "har", "東京")] == pieces
+
+
+def test_a_list_of_pieces_needs_no_settings(pair):
+    write_encoder("model", WORDS)
+    pieces = json.loads(Path("model/tokenizer.json").read_bytes())["model"]["vocab"]
+    write("model/vocab.txt", pieces), os.remove("model/tokenizer.json")
+    assert output("align", **PAIR, encoder="model") == ["0-0 1-2 2-1"]
+
+
+def test_no_file_of_an_encoder_a_tokeniser_or_a_model_is_overwritten(pair):
+    write_encoder("model", WORDS)
+    output("align", **PAIR, encoder="model", save_model="m.tsv")
+    for options in (
+        {"encoder": "model", "output": "model/config.json"},
+        {"load_model": "m.tsv", "scores": "model/model.safetensors"},
+        {"load_model": "m.tsv", "lexicon": "m"},
+        {"start_from": "m.tsv", "posteriors": "m.tsv"},
+        {"output_tokens": "hf:model", "output": "model/tokenizer.json"},
+    ):
+        assert "this output is also an input" in refused("align", **PAIR, **options)
+    with pytest.raises(api.RetrainError, match="also an input"):
+        api.align_corpus(api.Corpus(strings="source", trees="target"), "m.tsv", model=api.Model.load("m.tsv"))
+
+
+def test_explain_shows_the_links_of_a_model_without_rules(pair):
+    write_encoder("model", WORDS)
+    output("realign", **PAIR, encoder="model", save_model="m.npz")
+    assert "alone:    le~the (0-0)  chat~cat (1-2)  noir~black (2-1)" in output("explain", "m.npz", **PAIR, line=1)
+
+
+def test_without_a_corpus_an_unrelated_pair_scores_below_zero(minilm):
+    aligner = api.Aligner(encoder=minilm, tokenize=True)
+    sources = [
+        "Der Arzt wohnt neben der alten Kirche.",
+        "Im Herbst fallen die Blätter.",
+        "Ich habe den Schlüssel verloren.",
+    ]
+    targets = ["The doctor lives next to the old church.", "In autumn the leaves fall.", "I have lost the key."]
+    for i, j in product(range(3), repeat=2):
+        assert (aligner.align_pair(sources[i], targets[j]).score > 0) == (i == j)
 
 
 def test_onnx_runtime_loads_with_its_telemetry_off_and_the_environment_is_put_back(monkeypatch):

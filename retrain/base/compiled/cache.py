@@ -17,7 +17,7 @@ import llvmlite
 import numba
 import numpy as np
 
-from retrain.base.files.output import atomic
+from retrain.base.files.output import atomic, user_cache
 
 logger = logging.getLogger(__name__)
 
@@ -34,8 +34,7 @@ def _package_digest() -> str:
 
 def cache_folder() -> Path:
     """Each state of the source, and of the compiler, has its own."""
-    own = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "retrain")
-    return Path(numba.config.CACHE_DIR or own, _package_digest())
+    return Path(numba.config.CACHE_DIR or user_cache(), _package_digest())
 
 
 def is_writable() -> bool:

@@ -25,6 +25,10 @@ _COMPRESSIONS = {".gz": 2, ".bz2": 9, ".xz": 1, ".zst": 3}
 """Suffixes, and levels chosen for speed."""
 
 
+def user_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "retrain")
+
+
 def _is_stream(path: PathLike) -> bool:
     """Whether the path is a pipe or device, which must be written in place."""
     named_descriptor = str(path).startswith(("/dev/std", "/dev/fd/"))

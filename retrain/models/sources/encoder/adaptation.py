@@ -43,6 +43,9 @@ class Adaptation(NamedTuple):
     whitening: Array
     """Empty if the corpus has too few links to learn from."""
 
+    def unwhitened(self) -> "Adaptation":
+        return self._replace(whitening=np.empty(0))
+
 
 class Example(NamedTuple):
     """One pair of the sample."""

@@ -18,6 +18,7 @@ from retrain.models.sources.encoder.equations import (
     coverage_scores,
     own_posteriors,
     pooled_posteriors,
+    similarity_score,
 )
 from retrain.models.sources.hmm.attachment import Attacher
 from retrain.models.sources.hmm.forms import Forms
@@ -25,6 +26,8 @@ from retrain.models.sources.interface import Pairs, Posteriors, SourceApplier
 from retrain.pretrained.reference import EncoderReference, open_encoder
 
 _SMALLEST = 0.005
+_TINY_CORPUS = 4000
+"""In words of both sides."""
 Vectors = Mapping[int, Sequence[Array]]
 """By pair and side."""
 
@@ -52,8 +55,16 @@ class EncoderApplier(SourceApplier):
         self.forms.add_words(numbers, words)
 
     def scores(self, pairs: Pairs, posteriors: Matrices) -> Array:
-        weight = max(each.weight for each in self.encoders)
-        return weight * coverage_scores(pairs.shard.words, pairs.shard.leaves, posteriors)
+        gains = coverage_scores(pairs.shard.words, pairs.shard.leaves, posteriors)
+        if self.frequencies.counts.sum() < _TINY_CORPUS:
+            finders = [
+                self._cosines(each._replace(adaptation=each.adaptation.unwhitened()), pairs, {})
+                for each in self.encoders
+            ]
+            # Encoding is slow, and the others are below 0 already.
+            for pair in np.flatnonzero(gains > -1).tolist():
+                gains[pair] = min(gains[pair], similarity_score(self._mean([find(pair) for find in finders])))
+        return max(each.weight for each in self.encoders) * gains
 
     def _cosines(self, adapted: AdaptedEncoder, pairs: Pairs, known: Vectors) -> Callable[[int], Array]:
         encoder = open_encoder(adapted.reference, self.may_download)

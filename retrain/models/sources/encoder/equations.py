@@ -17,6 +17,11 @@ says little there.
 A pair's score gains, times the encoder's weight, by how much of it is linked. The bound keeps a copied line below 0:
 
     8 * (min(0.85, the lesser, of the two sides, of the mean over its words of their highest posterior) - 0.6)
+
+A softmax finds partners in any sentence, and only the statistical sources can object. So where the corpus was too
+small for them, the gain is at most
+
+    16 * (the same lesser mean of the highest cosines - 0.37)
 """
 
 from typing import NamedTuple
@@ -80,3 +85,8 @@ def coverage_scores(words: Ragged, leaves: Ragged, posteriors: Matrices) -> Arra
         np.maximum.at(highest, positions, posteriors.p)
         means.append(np.bincount(owners(side.start), highest, side.rows) / np.maximum(side.lengths(), 1))
     return 8 * (np.minimum(np.min(means, 0), 0.85) - 0.6)
+
+
+def similarity_score(cosines: Array) -> float:
+    """Return the most that a pair's score gains under an encoder of weight 1, if its corpus was tiny."""
+    return float(16 * (min(np.nan_to_num(cosines).max(axis).mean() for axis in (0, 1)) - 0.37))

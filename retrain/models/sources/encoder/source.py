@@ -27,7 +27,7 @@ from retrain.models.sources.interface import (
     pairs_of,
 )
 from retrain.models.storage import Parts, Stored, require
-from retrain.pretrained.files import full_name
+from retrain.pretrained.places import last_name
 from retrain.pretrained.reference import EncoderReference, open_encoder, open_encoders, refer_to
 from retrain.pretrained.settings import MOST_ENCODERS
 
@@ -75,7 +75,7 @@ class EncoderSource(Source):
 
     def describe(self) -> Mapping[str, str]:
         return {
-            column: f"{name}{f' at {revision[:7]}' if revision else ''}, layer {layer}, with the weight {weight:g}"
+            column: f"{last_name(name)}{revision and f' at {revision[:7]}'}, layer {layer}, with the weight {weight:g}"
             for column, ((name, revision, _, layer), _, weight) in zip(self.own_columns(), self.encoders, strict=True)
         }
 
@@ -86,15 +86,20 @@ class EncoderSource(Source):
 
     def found_at(self, names: Sequence[str]) -> Self:
         """Return the source with the encoders that the user has named, which must be its own."""
-        revisions = {encoder.reference.name: encoder.reference.revision for encoder in self.encoders}
-        found = {each.checksum: each for each in (refer_to(name, revisions.get(full_name(name), "")) for name in names)}
+        own = [each.reference for each in self.encoders]
+        found = {each.checksum: each for each in (refer_to(name, own) for name in names)}
         encoders = [
             each._replace(reference=found.pop(each.reference.checksum, each.reference)) for each in self.encoders
         ]
         for other in found.values():
-            cause = f"these are other weights than those of the model's encoder, {' and '.join(revisions)}"
+            cause = (
+                f"these are other weights than those of the model's encoder, {' and '.join(each.name for each in own)}"
+            )
             raise RetrainError(f"{other.name}: {cause}; give those, or train the model again")
         return replace(self, encoders=encoders, is_asked_for=len(names) >= len(encoders))
+
+    def with_references(self, change: Callable[[EncoderReference], EncoderReference]) -> Self:
+        return replace(self, encoders=[each._replace(reference=change(each.reference)) for each in self.encoders])
 
     def applier(self, context: Context) -> EncoderApplier:
         hmm = self.hmm
