@@ -69,7 +69,7 @@ def visit():
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
-        page, events = browser.new_page(), []
+        page, events = browser.new_context().new_page(), []
         allowed_starts = []
 
         def note(request):

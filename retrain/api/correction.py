@@ -8,7 +8,7 @@ from retrain.engine.reading import open_session
 from retrain.engine.session import Resources
 from retrain.models.jobs import train_model
 from retrain.models.settings import Training
-from retrain.study.correction_page import write_page
+from retrain.study.correction_page import first_key, write_page
 
 
 def write_correction_page(
@@ -26,9 +26,10 @@ def write_correction_page(
     """
     check_count("pairs", pairs)
     with open_session(corpus, resources, [output], text_will_do=True) as session:
+        key = first_key(session)
         if corpus.matrices:
-            write_page(session, lambda task: task.shard().alignments.mean(), pairs, output)
+            write_page(session, lambda task: task.shard().alignments.mean(), pairs, output, key)
         else:
             result = train_model(session, Training())
-            write_page(session, lambda task: result.aligned(task).posteriors, pairs, output)
+            write_page(session, lambda task: result.aligned(task).posteriors, pairs, output, key)
         return session.summarise("chose among")

@@ -1,9 +1,11 @@
 """A page on which a person corrects the links of the pairs most worth checking."""
 
+import base64
 import hashlib
 import heapq
 from collections.abc import Callable, Iterator
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,11 @@ from retrain.base.display import visible
 from retrain.base.files.output import PathLike, write_lines
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
+from retrain.data.vocabulary import spelled
 from retrain.engine.session import Session, Task
+from retrain.models.supervised.training import FEWEST_LINES
 
+_ID_BYTES = 6
 _SHORTEST, _LONGEST = 5, 30
 """Shorter pairs give the classifier few examples, and longer ones do not fit a screen. They are taken only if
 others are lacking.
@@ -52,10 +57,35 @@ def _candidates(
                 yield doubts[pair], {"line": shard.first + pair + 1, "string": string, "leaves": leaves, "p": cells}
 
 
-def write_page(session: Session, load: Callable[[Task], Matrices], count: int, path: PathLike) -> None:
+def _ids(session: Session) -> Iterator[str]:
+    """A browser keeps the work on a pair under its words, so it outlasts any change elsewhere in the corpus."""
+    for shard in map(Task.shard, session.tasks()):
+        sides = (map(" ".join, spelled(side, session.vocabulary.symbols)) for side in (shard.words, shard.leaves))
+        digests = (hashlib.sha256("\t".join(pair).encode()).digest()[:_ID_BYTES] for pair in zip(*sides, strict=True))
+        yield base64.b64encode(b"".join(digests)).decode()
+
+
+def first_key(session: Session) -> str:
+    """Before any training: return the key under which a page of version 1 kept its work on this corpus."""
+    digest = hashlib.sha256(b"".join(task.shard().fingerprints().tobytes() for task in session.tasks()))
+    return f"retrain-{digest.hexdigest()[:16]}"
+
+
+def write_page(session: Session, load: Callable[[Task], Matrices], count: int, path: PathLike, key: str) -> None:
+    """`key` is the session's `first_key`."""
     pairs = [pair for _, pair in heapq.nlargest(count, _candidates(session, load, count), key=lambda each: each[0])]
     template = files(__package__).joinpath("correct.html").read_text("utf-8")
-    environment = Environment(autoescape=True, undefined=StrictUndefined)
-    # Work is kept under the sentences, so a later page for the same corpus takes it up.
-    text = hashlib.sha256(b"".join(task.shard().fingerprints().tobytes() for task in session.tasks()))
-    write_lines(path, [environment.from_string(template).render(pairs=pairs, key=f"retrain-{text.hexdigest()[:16]}")])
+    source = Path(session.source_file)
+    page = (
+        Environment(autoescape=True, undefined=StrictUndefined)
+        .from_string(template)
+        .render(
+            pairs=pairs,
+            name=visible("/".join(source.absolute().parts[-2:]) if source.is_file() else source.name),
+            fewest=FEWEST_LINES,
+            ids="".join(_ids(session)),
+            id_length=_ID_BYTES * 4 // 3,
+            first_key=key,
+        )
+    )
+    write_lines(path, [page])

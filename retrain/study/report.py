@@ -43,6 +43,17 @@ _PAIRS, _WORD_PAIRS, _RULES, _PROBLEMS, _SIZES = 12, 15, 700, 200, 8
 _WORST, _DRAWABLE = 20, 24
 """Longer pairs are drawn only if there are too few of these: they do not fit a page."""
 _LONGEST_TEXT = 300
+_MEANINGS = {
+    "size": "How many nodes of the tree the rule expands.",
+    "probability": "The probability of the rule, given the label of its root.",
+    "weight": "That, times the factor for the rule's size if the model has one.",
+    "rank": "The rank of the probability among all rules.",
+    "expected": "How often the trained model expects the rule to be used.",
+    "bootstrap": "How often the links from before re-alignment use it.",
+    "forests": "For how many pairs it is among the possible rules.",
+    "viterbi": "How often the best derivation of a pair uses it.",
+    "change": "The uses after re-alignment less those before: viterbi minus bootstrap.",
+}
 _Scored: TypeAlias = tuple[float, int, str, str]
 """A pair's score, its line and its sides."""
 
@@ -127,6 +138,7 @@ def _grammar(model: SyntaxModel) -> dict[str, Any]:
         "sizes": _size_rows(model),
         "rule_count": len(model.grammar.rules.keys),
         "columns": list(table.columns),
+        "meanings": _MEANINGS,
         "rules": list(table.rows()),
     }
 
@@ -145,8 +157,8 @@ class _WorstPairs(Sink[list[_Scored]]):
 def _pictures(number: int, pair: Alignment) -> dict[str, Any]:
     return {
         "number": number,
-        "removed": len(pair.bootstrap - pair.links),
-        "added": len(pair.links - pair.bootstrap),
+        "removed": [(pair.string[i], pair.leaves[j]) for i, j in sorted(pair.bootstrap - pair.links)],
+        "added": [(pair.string[i], pair.leaves[j]) for i, j in sorted(pair.links - pair.bootstrap)],
         "links": Markup(pair._repr_svg_()),
         "matrix": Markup(pictures.draw_matrix(pair.leaves, pair.string, pair.posteriors, pair.bootstrap)),
     }

@@ -42,3 +42,23 @@ def test_markup_and_right_to_left_words_stay_text(visit):
 def test_a_saved_model_gives_the_report_of_its_run():
     retrain("run", *EXAMPLE, out="out")
     assert retrain("report", "out/model.npz", *EXAMPLE).stdout_bytes == Path("out/report.html").read_bytes()
+
+
+def test_a_narrow_window_scrolls_sideways_and_sorting_goes_to_the_top(visit):
+    retrain("run", *EXAMPLE, out="out")
+    page = visit("out/report.html")
+    for width in (800, 380):
+        page.set_viewport_size({"width": width, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        scales = page.locator(".pair svg").evaluate_all("all => all.map(each => each.getScreenCTM().a)")
+        assert min(scales) == 1 and page.locator("#rules td").first.bounding_box()["width"] >= 300
+    pair = page.locator(".pair").first
+    assert (
+        pair.locator("dd").all_text_contents()
+        and pair.locator("dd bdi").count() == 2 * pair.locator("line.removed, line.added").count()
+    )
+    table = page.locator(".scroll.tall")
+    table.evaluate("each => each.scrollTop = 900")
+    page.get_by_role("button", name="bootstrap").click()
+    assert table.evaluate("each => each.scrollTop") == 0
+    assert page.locator("#meanings dt").all_text_contents() == page.locator("#rules th").all_text_contents()[1:]

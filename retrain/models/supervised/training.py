@@ -48,7 +48,7 @@ logger = logging.getLogger(__name__)
 
 _CLASSIFIED = "taught"
 _FOLDS = 5
-_FEWEST_LINES = 2 * _FOLDS
+FEWEST_LINES = 2 * _FOLDS
 _CAUTIOUS, _CONFIDENT = Calibration(0.7, 0.15), Calibration(1.0, 0.25)
 """Choosing among more of these by cross-validation did worse: a hundred lines are too few."""
 _SURE, _FITTING, _CAREFUL = 0.95, 0.5, 0.8
@@ -86,8 +86,8 @@ def read_training_gold(session: Session, file: LinkFile) -> Matrices:
             cause = "a link is past its pair's words; is the file swapped or 1-based? See --gold-order"
             raise error_at(reader.name, shard.first + line + 1, cause)
     gold = gold.where(usable[owners(gold.start)])
-    if (lines := np.count_nonzero(np.diff(gold.start))) < _FEWEST_LINES:
-        cause = f"it has gold for {lines} usable pairs, and it takes {_FEWEST_LINES} to tell a gain from chance"
+    if (lines := np.count_nonzero(np.diff(gold.start))) < FEWEST_LINES:
+        cause = f"it has gold for {lines} usable pairs, and it takes {FEWEST_LINES} to tell a gain from chance"
         raise RetrainError(f"{reader.name}: {cause}; add more, or leave out --train-gold")
     announce([reader], f"{lines:,} gold lines to learn from")
     return gold
@@ -169,7 +169,7 @@ def _judge(examples: _Examples, gold: Matrices, parameters: ClassifierParameters
     if sure.any() and (share := np.mean(examples.gold[sure] > 0)) < _FITTING:
         remedy = "check that it fits these lines and --gold-order, or leave out --train-gold"
         raise RetrainError(f"{name}: this is no gold for these pairs: {misfit.format(share)}; {remedy}")
-    if len(np.unique(examples.line)) < _FEWEST_LINES:
+    if len(np.unique(examples.line)) < FEWEST_LINES:
         return "too many of its pairs were set aside"
     scores = _unseen_scores(examples, parameters)
     calibration = _calibrate(examples, scores, gold)
