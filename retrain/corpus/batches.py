@@ -17,7 +17,7 @@ from retrain.corpus.validation.ids import Numbered
 from retrain.corpus.validation.link_ranges import LinkCheck
 from retrain.corpus.validation.parallel import Columns
 from retrain.corpus.validation.tokenisations import TokenisationCheck
-from retrain.data.parse_forests import LABEL, ParseForests
+from retrain.data.parse_forests import ParseForests
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import BatchSymbols
 
@@ -110,8 +110,6 @@ class Encoded(NamedTuple):
 
     def renumbered(self, numbers: Array) -> "Encoded":
         """Return it with these numbers, which are those of another vocabulary, for its symbols."""
-        forests = self.forests and self.forests._replace(nodes=self.forests.nodes.copy())
-        if forests:
-            forests.nodes[:, LABEL] = numbers[forests.nodes[:, LABEL]]
+        forests = self.forests and self.forests.renumbered(numbers)
         labels = numbers[self.labels].tolist()
         return self._replace(shard=self.shard.renumbered(numbers), labels=labels, forests=forests)

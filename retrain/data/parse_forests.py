@@ -32,6 +32,11 @@ class ParseForests(NamedTuple):
     def roots(self) -> Array:
         return np.flatnonzero(np.bincount(self.tails.values, minlength=len(self.nodes)) == 0)
 
+    def renumbered(self, numbers: Array) -> "ParseForests":
+        nodes = self.nodes.copy()
+        nodes[:, LABEL] = numbers[nodes[:, LABEL]]
+        return self._replace(nodes=nodes)
+
     def take_edges(self, edges: Array) -> "ParseForests":
         return ParseForests(*self[:3], self.heads[edges], self.tails.take(edges), self.p[edges], self.posterior[edges])
 

@@ -2,9 +2,10 @@
 
 import hashlib
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
 import numpy as np
@@ -128,6 +129,12 @@ def _keep(work: _Work[S, Sequence[Any]], index: int) -> None:
             store.save(task.name(work.step, part), record)
 
 
+def _renumber(numbers: Array, task: Task) -> None:
+    task.workspace.scratch.save(task.name("corpus"), task.shard().renumbered(numbers))
+    if forests := task.parse_forests():
+        task.workspace.scratch.save(task.name("parse forests"), forests.renumbered(numbers))
+
+
 @dataclass
 class Session:
     inputs: Corpus
@@ -161,6 +168,8 @@ class Session:
     """Those of `corpus/settings.py` that the corpus has."""
     entities: Mapping[str, str] = field(default_factory=dict)
     """Under --unescape: the entity that the corpus has for each character."""
+    first_seen: Array | None = None
+    """After `renumber`: by symbol, the number that it had."""
     _claimed: bool = False
     _folded: Array = field(default_factory=lambda: np.empty(0, np.int32))
     _reached: set[str] = field(default_factory=set)
@@ -206,6 +215,14 @@ class Session:
         self._folded = np.append(self._folded, np.array(self.vocabulary.encode(map(self.fold, new)), np.int32))
         labels = [TOP, *self.labels] if direction != "none" else ()
         return Preprocessing(self._folded, self.vocabulary.table(primed, labels), direction)
+
+    def renumber(self, order: Array) -> None:
+        """After `preprocessing`: give the numbers from 0 up to the symbols that now have these, in every shard."""
+        numbers = np.argsort(order).astype(np.int32)
+        self._folded = numbers[np.append(self._folded, np.arange(len(self._folded), len(order)))[order]]
+        self.vocabulary, self.first_seen = Vocabulary(self.vocabulary.decode(order)), order
+        self.labels, self.root = sorted(numbers[self.labels].tolist()), int(numbers[self.root])
+        deque(self.runner.here(partial(_renumber, numbers), self.tasks()), 0)
 
     def follow_folding(self) -> None:
         """After `claim`: have all steps done again if they compared this corpus's words in an older way."""

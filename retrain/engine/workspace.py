@@ -20,6 +20,7 @@ T = TypeVar("T")
 WORK_VERSION, _STEP_VERSION = 3, 2
 _REMEDY = "give --restart to discard its work, or use another folder"
 _MANIFEST, _LOCK, _STEPS, _SCRATCH = "retrain-work.json", "retrain.lock", "retrain-steps", "retrain-scratch"
+_SORTED = "sorted symbols"
 PARSES, SAMPLE = "retrain-parses", "retrain-sample"
 """The folders of the batches that --parse has finished, and of the work on a run's sample."""
 
@@ -84,10 +85,15 @@ class Workspace:
             raise RetrainError(f"{self.folder}: changed since its work began: {', '.join(changed)}; {_REMEDY}")
         if not stored:
             _empty(self.steps.folder)
+            recipes[_SORTED] = {}
         self.steps.folder.mkdir(exist_ok=True)
         remove_partial_files(self.steps.folder)
         self._write_manifest(stored | wanted, recipes)
         return bool(stored)
+
+    def sorts_symbols(self) -> bool:
+        """After `claim`: False if it began before version 3, so that its steps have the symbols as they were read."""
+        return _SORTED in self._read_manifest()[1]
 
     def follow(self, name: str, recipe: Mapping[str, Any], depends: Callable[[str], bool]) -> bool:
         """Drop the steps that depend on a recipe if they were made by another. Return whether there were any.

@@ -8,7 +8,7 @@ from typing import Any
 from retrain.base.errors import RetrainError
 from retrain.corpus.purpose import INSIDE, TOKENISED
 from retrain.corpus.tokens.icu import icu_version
-from retrain.data.vocabulary import NumberedSymbols
+from retrain.data.vocabulary import RESERVED, NumberedSymbols
 from retrain.em.alignments import Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.config import changes_of
@@ -16,6 +16,7 @@ from retrain.models.files import model_digest
 from retrain.models.interface import DECODED, AlignmentModel, Trained
 from retrain.models.kinds import BOOTSTRAP, KINDS, TEXT
 from retrain.models.languages import LanguageCheck, count_known
+from retrain.models.numbering import sort_symbols
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.parameters import OF_THE_MIX
 from retrain.models.results import conclude, load_aligned
@@ -120,6 +121,8 @@ def train_model(session: Session, asked: Training, start: AlignmentModel | None 
         if name != "encoder" and (settings.model != BOOTSTRAP or name in ("model", "parameters"))
     }
     session.claim({"parameters": {}} | claimed)
+    if session.workspace.sorts_symbols():
+        sort_symbols(session, len(start.symbols if start else RESERVED), settings.parameters.hmm.frequent_words)
     session.follow_folding()
     kind = KINDS[settings.model].load()
     session.follow("re-alignment", kind.RECIPE)

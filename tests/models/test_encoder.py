@@ -180,7 +180,8 @@ def test_a_model_holds_no_weights_follows_a_moved_folder_and_refuses_other_weigh
     assert "not on this machine" in refused("align", **corpus, load_model="m.npz")
     assert output("align", **corpus, load_model="m.npz", encoder="moved", save_model="n.npz") == links
     assert output("realign", **corpus, load_model="n.npz") == links
-    write_encoder("first", DICTIONARY, seed=1)
+    for name in ("first", "moved"):
+        write_encoder(name, DICTIONARY, seed=1)
     assert "other weights" in refused("align", **corpus, load_model="m.npz")
     assert "other weights" in refused("realign", **corpus, load_model="n.npz", encoder="first")
     assert "give --encoder to keep it" in retrain("align", **corpus, start_from="n.npz").stderr

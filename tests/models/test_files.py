@@ -36,12 +36,12 @@ def test_a_loaded_model_gives_the_same_links_and_posteriors(model, small_shards)
 def test_a_model_holds_no_pickle(models):
     with np.load(models["guided"], allow_pickle=False) as archive:
         assert all(archive[name].dtype.kind in "iuf" for name in archive.files if name != "header.json")
-        assert json.loads(archive["header.json"])["version"] == 4
+        assert json.loads(archive["header.json"])["version"] == 5
 
 
 def test_a_newer_or_foreign_model_is_refused(models):
     header, arrays = read_archive(models["size"])
-    write_archive("newer", header | {"version": 5}, arrays)
+    write_archive("newer", header | {"version": 6}, arrays)
     assert "a newer retrain wrote this model" in refused("rules", "newer")
     np.savez("pickled.npz", rules=np.array([print], object))
     for path in ("pickled.npz", CORPUS["trees"]):
@@ -135,3 +135,25 @@ def test_a_loaded_model_prepares_only_the_words_of_the_corpus(small_shards, monk
     assert len(output("align", **named, load_model="model", scores="scores")) == len(read("scores")) == 120
     text = " ".join(example("trees")[:3] + example("strings")[:3]).lower()
     assert spelled and all(word in text for word in spelled)
+
+
+@pytest.mark.parametrize("command", ["align", "realign"])
+def test_a_model_does_not_tell_in_which_order_its_words_stood(command):
+    sentences = ["zora quill has measles at yew lane", "bert oak lives near the old mill"]
+    listed = []
+    for lines in (sentences, [" ".join(line.split()[::-1]) for line in sentences[::-1]]):
+        retrain(command, **files(source=lines, target=map(str.upper, lines)), save_model="m.npz")
+        model = api.Model.load("m.npz")._trained
+        listed.append(
+            [
+                list(model.symbols),
+                *(view.pieces.values.tolist() for view in (model.mix.views.views if model.mix.views else ())),
+            ]
+        )
+    assert listed[0] == listed[1] and len(listed[0]) == (1 if command == "align" else 6)
+
+
+def test_sorting_the_symbols_changes_no_link(monkeypatch):
+    links = output("realign", *TEXT)
+    monkeypatch.setattr("retrain.engine.workspace.Workspace.sorts_symbols", lambda _: False)
+    assert output("realign", *TEXT) == links

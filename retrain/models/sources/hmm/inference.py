@@ -78,13 +78,18 @@ class Hmm(NamedTuple):
     """By fingerprint: the copies of a pair in the training corpus. None stands for one copy of every pair."""
 
 
-def _rank(frequency: Array, first: int, count: int) -> Array:
-    """Return a class for each of the most frequent symbols, and OTHER for the rest. Ties go to the lower symbol."""
-    classes = np.full(len(frequency), OTHER, np.int32)
+def commonest(frequency: Array, count: int) -> Array:
+    """Return so many symbols, the most frequent first. Ties go to the lower symbol."""
     seen = np.flatnonzero(frequency)
     if 0 < count < len(seen):
         seen = np.flatnonzero(frequency >= np.partition(frequency[seen], -count)[-count])
-    frequent = seen[np.argsort(-frequency[seen], kind="stable")[:count]]
+    return seen[np.argsort(-frequency[seen], kind="stable")[:count]]
+
+
+def _rank(frequency: Array, first: int, count: int) -> Array:
+    """Return a class for each of the most frequent symbols, and OTHER for the rest."""
+    classes = np.full(len(frequency), OTHER, np.int32)
+    frequent = commonest(frequency, count)
     classes[frequent] = first + np.arange(len(frequent))
     return classes
 

@@ -16,6 +16,7 @@ from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.word_pairs import by_side
 from retrain.engine.session import Session, Task
+from retrain.models.numbering import in_sorted_order
 from retrain.models.sources.hmm import inference, schedule
 from retrain.models.sources.hmm.attachment import Attacher
 from retrain.models.sources.hmm.forms import Forms
@@ -114,13 +115,26 @@ class _Trainer:
         self._constants = constants
         self._known = known
         # One inventory for both languages cuts a name or a number alike on both sides.
-        counts = by_side(frequencies, len(session.vocabulary)).sum(0)
-        self._used = np.flatnonzero(counts)
-        self._counts = counts[self._used]
+        counts = by_side(frequencies, len(session.vocabulary))
+        used = np.flatnonzero(counts.sum(0))
+        self._used = used if session.first_seen is None else used[np.argsort(session.first_seen[used])]
+        self._counts = counts[:, self._used]
+
+    def _pieces(self, threshold: Threshold) -> list[str]:
+        """They are found in the order of the corpus, which a model must not show."""
+        words = self._session.vocabulary.decode(self._used)
+        pieces = learn_pieces(words, self._counts.sum(0), threshold)
+        if self._session.first_seen is None:
+            return pieces
+        cuts = Segmenter(pieces, words).pieces_of(np.arange(len(words)))
+        counts = np.array([np.bincount(cuts.ravel(), side.repeat(cuts.shape[1]), len(pieces)) for side in self._counts])
+        counts[:, 0] = 0
+        order = in_sorted_order(pieces, counts, self._constants.frequent_words, range(len(RESERVED_PIECES)))
+        return [pieces[number] for number in order.tolist()]
 
     def train(self, name: str, threshold: Threshold, swaps: Lookup | None) -> View:
         session = self._session
-        pieces = learn_pieces(session.vocabulary.decode(self._used), self._counts, threshold)
+        pieces = self._pieces(threshold)
         cutter = Cutter(Segmenter(pieces, session.vocabulary.symbols), swaps, self._constants)
         # Workers on other machines then get the words cut already.
         cutter.segmenter.pieces_of(self._used)
