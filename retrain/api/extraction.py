@@ -12,7 +12,7 @@ from retrain.base.files.output import STANDARD_STREAM, PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
 from retrain.corpus.purpose import FOR_TABLE
-from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
+from retrain.decoders.setup import check_language_model, decoder_outputs, set_up_decoder, with_auxiliary_files
 from retrain.engine.reading import open_session
 from retrain.engine.session import Resources
 from retrain.extract.settings import Extraction
@@ -70,12 +70,13 @@ def _extracted(
         if str(output) == STANDARD_STREAM:
             raise RetrainError("a decoder's files go beside its table; name the table, as in -o FOLDER/table.gz")
         Path(output).parent.mkdir(parents=True, exist_ok=True)
-    outputs = [output, *plan.table.companions(), *decoder_outputs(plan.table, output or "")]
+    outputs = [output, *plan.table.companions(), *decoder_outputs(plan, output)]
     read = [table.test_set, table.lm]
     need_trees = plan.rules.kind == "ghkm"
     with open_session(corpus, resources, outputs, also_read=read, need_trees=need_trees, purpose=FOR_TABLE) as session:
         path = output or session.workspace.scratch.folder / "table"
         plan = plan_for(with_restructuring(extraction, table, session.parse_kinds))
+        check_language_model(session, plan, path)
         restructurer = extract(session, plan, path)
         summary = session.summarise("used")
         set_up_decoder(session, plan, path, restructurer)

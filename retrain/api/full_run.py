@@ -2,7 +2,7 @@
 
 import json
 import logging
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,9 @@ from retrain.corpus.inputs import Corpus, LinkFile, paths_of
 from retrain.corpus.problems import Summary
 from retrain.corpus.purpose import NUMBERED, Purpose
 from retrain.corpus.sampling import training_sample
-from retrain.decoders.setup import decoder_outputs, set_up_decoder, with_auxiliary_files
+from retrain.decoders.folder import AUXILIARY
+from retrain.decoders.relocation import files_of_table
+from retrain.decoders.setup import check_language_model, decoder_outputs, set_up_decoder, with_auxiliary_files
 from retrain.engine.locks import hold
 from retrain.engine.reading import open_session
 from retrain.engine.session import Resources, Session
@@ -81,8 +83,7 @@ def run(
         return with_auxiliary_files(plan_table(corpus, rules, table, realigned=True), folder)
 
     plan = plan_for(extraction or Extraction())
-    table_name = "table.parquet" if plan.table.format == "parquet" else "table.gz"
-    names = ("links.txt", "matrix.txt", "model.npz", table_name, "report.html", "settings.json")
+    names = ("links.txt", "matrix.txt", "model.npz", _table_name(plan.table.format), "report.html", "settings.json")
     links, matrix, model, table_path, report, record = outputs = [folder / name for name in names]
     (gold_links, read) = open_gold(gold)
     work = None if resources.work_dir else folder / _WORK
@@ -93,7 +94,7 @@ def run(
     read += [each for each in (table.test_set, table.lm) if each]
 
     def written() -> list[PathLike | None]:
-        return [*outputs, *plan.table.companions(), *decoder_outputs(plan.table, table_path)]
+        return [*outputs, *plan.table.companions(), *decoder_outputs(plan, table_path)]
 
     # This lock is held even with a work folder elsewhere, so that two runs never mix their outputs.
     with hold(folder, ".retrain.lock"):
@@ -117,7 +118,9 @@ def run(
             else:
                 plan = plan_for(with_restructuring(extraction or Extraction(), table, session.parse_kinds))
             gold_by_pair = gold_links.for_corpus(session.ids, session.pairs) if gold_links else None
+            check_language_model(session, plan, table_path)
             remove_partial_files(folder)
+            earlier = _earlier_files(record)
             result = apply_model(session, sampled) if sampled else train_model(session, training)
             restructurer = extract(session, plan, table_path, result.aligned)
             result = _with_restructurer(result, restructurer)
@@ -134,11 +137,25 @@ def run(
                 ],
             )
             summary = session.summarise("used")
-            set_up_decoder(session, plan, table_path, restructurer)
+            set_up_decoder(session, plan, table_path, restructurer, [each for each in earlier if each != table_path])
         # Windows cannot delete the work folder until the session has closed its lock file.
         if work:
             remove_workspace(work)
     return summary
+
+
+def _earlier_files(record: Path) -> list[Path]:
+    """Return the table that an earlier run has left in the folder, and the files that go with it."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        table = json.loads(record.read_bytes())["table"]
+        path = record.with_name(_table_name(table["format"]))
+        own = [record.with_name(file) for name, file in AUXILIARY.items() if Path(table.get(name) or "").name == file]
+        return [path, *files_of_table(path), *own]
+    return []
+
+
+def _table_name(format: str | None) -> str:
+    return "table.parquet" if format == "parquet" else "table.gz"
 
 
 def _model_of_sample(

@@ -276,12 +276,12 @@ def run(**options: Any) -> "retrain.Summary":
     default="input",
     help="The decoder's input, text for its lm, its output as text, or the config of a moved folder.",
 )
-@shared.group(shared.encoding, shared.read_one_as, shared.output)
+@shared.group(shared.encoding, shared.read_one_as, shared.force, shared.output)
 def prepare(**options: Any) -> None:
     """Spell trees or text as the table in FOLDER does, or undo that in a decoder's output.
 
-    FOLDER was written with --decoder. Without FILE, standard input is read. After the folder was moved or copied,
-    --as config points its configuration at the new place.
+    FOLDER was written with --decoder, or is a table for cdec, Joshua or Tiburon. Without FILE, standard input is
+    read. The configuration of a folder that was moved is pointed at the new place, and --as config does only that.
     """
     retrain.prepare(**options)
 

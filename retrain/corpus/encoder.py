@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, ragged
+from retrain.base.errors import error_at
 from retrain.corpus import problems
 from retrain.corpus.formats import brackets
 from retrain.corpus.formats.brackets import BracketScanner, Scanned
@@ -50,7 +51,7 @@ class Encoder:
         """
         for sentences in _batches(opened):
             scanned, _, faults = self.trees([sentence._replace(texts=sentence.texts[:1]) for sentence in sentences])
-            warn_of(faults, opened.name, sentences)
+            _judge(faults, opened.name, sentences)
             yield scanned, heads_of(sentences)
 
     def words(self, sentences: Sequence[Sentence], file: InputFile) -> tuple[Ragged, dict[int, Fault]]:
@@ -115,10 +116,17 @@ def warn_of(faults: Mapping[int, Fault], name: str, sentences: Sequence[Sentence
             logging.getLogger(__name__).warning("%s, line %d: %s: %s", name, sentences[index].line, kind, detail)
 
 
+def _judge(faults: Mapping[int, Fault], name: str, batch: Sequence[Sentence]) -> None:
+    """A few malformed trees are slips, but a whole batch of them is another format."""
+    if len(batch) > 2 and sum(kind == problems.MALFORMED_TREE for kind, _ in faults.values()) == len(batch):
+        raise error_at(name, batch[0].line, f"no tree is sound: {faults[0][1]}")
+    warn_of(faults, name, batch)
+
+
 def word_lists(opened: Opened) -> Iterator[list[str]]:
     """The words or leaves of each sentence of a file. A faulty one has none, and a warning."""
     encoder = Encoder(Vocabulary(), opened.file.reading)
     for batch in _batches(opened.for_words()):
         rows, faults = encoder.words(batch, opened.file)
-        warn_of(faults, opened.name, batch)
+        _judge(faults, opened.name, batch)
         yield from (encoder.vocabulary.decode(rows.at(index)) for index in range(rows.rows))

@@ -1,7 +1,8 @@
 """New trees and text in a table's spelling, and a decoder's output back in the user's. No sentence is left out."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -26,14 +27,35 @@ from retrain.tables.formats import escapes
 logger = logging.getLogger(__name__)
 
 
-def _penn(tokens: Sequence[Token]) -> str:
-    pieces = {OPEN: lambda text: f" ({escapes.penn_label(text)}", WORD: lambda text: f" {escapes.penn_word(text)}"}
+def _penn(label: escapes.Escape, word: escapes.Escape, tokens: Sequence[Token]) -> str:
+    pieces = {OPEN: lambda text: f" ({label(text)}", WORD: lambda text: f" {word(text)}"}
     return "".join(")" if kind == CLOSE else pieces[kind](text) for kind, text in tokens)[1:] or "()"
 
 
 def _xml(tokens: Sequence[Token]) -> str:
     pieces = {OPEN: '<tree label="{}">', WORD: "{}", CLOSE: "</tree>"}
     return " ".join(pieces[kind].format(escapes.moses(text)) for kind, text in tokens)
+
+
+def _tiburon(tokens: Sequence[Token]) -> str:
+    text = ""
+    for kind, symbol in tokens:
+        text += ")" if kind == CLOSE else " " * (text[-1:] not in "(") + escapes.tiburon(symbol) + "(" * (kind == OPEN)
+    return text
+
+
+_TREES: dict[str, Callable[[Sequence[Token]], str]] = {
+    "moses": _xml,
+    "travatar": partial(_penn, escapes.penn_label, escapes.penn_word),
+    "tiburon": _tiburon,
+}
+_WORDS = {
+    "moses": escapes.moses,
+    "travatar": escapes.bare_travatar_word,
+    "cdec": escapes.cdec_word,
+    "joshua": escapes.joshua_word,
+    "tiburon": escapes.tiburon,
+}
 
 
 def _with_known_tags(trees: Ragged, known: Sequence[int]) -> Ragged:
@@ -56,7 +78,7 @@ def _forest_with_known_tags(forest: Hypergraph, known: Sequence[str]) -> Hypergr
 def tree_lines(
     opened: Opened, reading: Reading, treatment: Treatment, restructurer: Restructurer | None
 ) -> Iterator[str]:
-    """Travatar binarises its input itself, and takes forests. Moses does neither, and gets their best trees."""
+    """Travatar binarises its input itself, and takes forests. The others do neither, and get their best trees."""
     require_trees(opened, "this table translates from trees")
     if opened.format.name == "egret" and treatment.decoder == "travatar" and not restructurer:
         logger.info("these are forests: give the decoder -in_format egret")
@@ -65,28 +87,30 @@ def tree_lines(
                 forest = _forest_with_known_tags(forest, treatment.tags)
             yield from egret_lines(number, forest, escapes.penn_label, escapes.penn_word)
         return
+    if opened.format.name == "egret":
+        logger.info("this table takes trees, so each forest gives its best")
     vocabulary = Vocabulary()
-    is_moses = treatment.decoder == "moses"
+    spell = _TREES.get(treatment.decoder, partial(_penn, escapes.cdec_label, escapes.tree_word))
     encoder = Encoder(vocabulary, reading)
     root = vocabulary.numbers[treatment.root]
     tags = vocabulary.encode(treatment.tags)
     for scanned, heads in encoder.all_best_trees(opened):
         trees = _with_known_tags(scanned.trees, tags) if tags else scanned.trees
         trees = with_root(restructurer.apply(trees, heads, vocabulary) if restructurer else trees, root)
-        if is_moses and not restructurer:
+        if treatment.decoder != "travatar" and not restructurer:
             primed_labels = vocabulary.table(primed, sorted({TOP, root, *encoder.scanner.labels}))
             trees = binarize_trees(trees, treatment.binarize, primed_labels)
         for index in range(trees.rows):
-            yield (_xml if is_moses else _penn)(decode_tree(trees.at(index).tolist(), vocabulary.symbols))
+            yield spell(decode_tree(trees.at(index).tolist(), vocabulary.symbols))
 
 
-def word_escape(decoder: str) -> escapes.Escape:
-    return escapes.moses if decoder == "moses" else escapes.bare_travatar_word
+def word_escape(decoder: str, reads_trees: bool = False) -> escapes.Escape:
+    return escapes.tree_word if decoder == "cdec" and reads_trees else _WORDS.get(decoder, escapes.tree_word)
 
 
-def text_lines(opened: Opened, reading: Reading, treatment: Treatment) -> Iterator[str]:
+def text_lines(opened: Opened, treatment: Treatment) -> Iterator[str]:
     """Of sentences, or of the leaves of trees."""
-    escape = Memo(word_escape(treatment.decoder))
+    escape = Memo(word_escape(treatment.decoder, treatment.source_tree))
     return (" ".join(map(escape.__getitem__, words)) for words in word_lists(opened))
 
 
@@ -96,4 +120,7 @@ def restored_lines(source: Source, treatment: Treatment) -> Iterator[str]:
     for number, line in enumerate(read_lines(source), 1):
         if line == OVERSIZE:
             raise error_at(name_of(source), number, f"over {limits.LINE_CHARACTERS:,} characters; split the line")
-        yield escapes.unescape(line.strip(" ")).replace("\n", " ").translate(entities)
+        if treatment.decoder == "tiburon":
+            line = line.replace('"', "")
+        unescape = escapes.unescape_joshua if treatment.decoder == "joshua" else escapes.unescape
+        yield unescape(line.strip(" ")).replace("\n", " ").translate(entities)

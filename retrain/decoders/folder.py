@@ -9,27 +9,32 @@ from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files.output import PathLike, write_lines
 from retrain.base.files.records import from_json, stored, to_json
 from retrain.corpus.parsers import check_parser
+from retrain.corpus.purpose import CUTS, WHOLE
 from retrain.corpus.settings import BINARIZATIONS
-from retrain.tables.settings import DECODERS
+from retrain.tables.formats.styles import FORMATS
 
-RECORD, VERSION = "decoder.json", 3
+RECORD, VERSION = "decoder.json", 4
+AUXILIARY = {"glue": "glue.txt", "unknown_labels": "unknown-labels.txt", "reordering": "reordering.gz"}
 _NEW_IN_VERSION: dict[int, dict[str, object]] = {
     2: {"restructures": False, "entities": {}, "target_words": [], "tokenize": False, "parse": "", "source": ""},
     3: {"tags": []},
+    4: {"cuts": [WHOLE, WHOLE], "may_unescape": False, "keeps_features": True},
 }
 """The fields that each version added, with the values that earlier files stand for."""
 
 
 @stored(
     "decoder kind source_tree target_tree root binarize strip_tags leaves unescape "
-    "restructures entities target_words tokenize parse source tags"
+    "restructures entities target_words tokenize parse source tags cuts may_unescape keeps_features"
 )
 class Treatment(NamedTuple):
     """What the table's text and trees went through."""
 
     decoder: str
+    """The format of the table."""
     kind: str
     source_tree: bool
+    """Whether the decoder reads trees."""
     target_tree: bool
     root: str
     """The label of the wrapper around each tree, or "" for none."""
@@ -50,6 +55,12 @@ class Treatment(NamedTuple):
     """The side that the decoder translates from."""
     tags: list[str]
     """The corpus's tags, if words got rules under them. The first stands in for any other."""
+    cuts: list[str]
+    """How the strings and the side of the trees were cut, if not by `tokenize`."""
+    may_unescape: bool
+    """Whether Moses' escapes are undone in input that seems to have them."""
+    keeps_features: bool
+    """As in `Reading`."""
 
 
 class Files(NamedTuple):
@@ -62,14 +73,30 @@ class Files(NamedTuple):
     reordering: str
 
 
-def write_treatment(folder: Path, treatment: Treatment) -> None:
-    write_lines(folder / RECORD, [json.dumps({"version": VERSION, **to_json(treatment)}, indent=1)])
+def beside(table: PathLike, name: str, is_configured: bool) -> Path:
+    """Return the path of a table's record or model. Tables without a configuration may share a folder."""
+    return Path(table).with_name(name if is_configured else f"{Path(table).name}.{name}")
 
 
-def read_treatment(folder: PathLike) -> Treatment:
-    path = Path(folder, RECORD)
-    if not path.is_file():
-        raise RetrainError(f"{folder}: has no {RECORD}; name a folder that `run` or `extract` wrote with --decoder")
+def find_record(place: PathLike) -> Path:
+    """Return the record of a folder's table, or of the table that is named."""
+    place = Path(place)
+    if place.is_dir():
+        found = [place / RECORD] if (place / RECORD).is_file() else sorted(place.glob(f"*.{RECORD}"))
+    else:
+        found = [path for path in (beside(place, RECORD, False),) if path.is_file()] if place.name else []
+    if len(found) > 1:
+        raise RetrainError(f"{place}: has several tables; name one, such as {str(found[0]).removesuffix(f'.{RECORD}')}")
+    if not found:
+        raise RetrainError(f"{place}: has no {RECORD}; name a folder that `run` or `extract` wrote with --decoder")
+    return found[0]
+
+
+def write_treatment(path: Path, treatment: Treatment) -> None:
+    write_lines(path, [json.dumps({"version": VERSION, **to_json(treatment)}, indent=1)])
+
+
+def read_treatment(path: Path) -> Treatment:
     with suppress(ValueError, LookupError, TypeError, AttributeError):
         values = json.loads(path.read_bytes())
         if values["version"] > VERSION:
@@ -78,6 +105,7 @@ def read_treatment(folder: PathLike) -> Treatment:
             values = fields | values if values["version"] < version else values
         treatment = from_json(Treatment, values)
         check_parser(treatment.parse or None)
-        if treatment.decoder in DECODERS and treatment.binarize in BINARIZATIONS:
+        is_cut = len(treatment.cuts) == 2 and set(treatment.cuts) <= set(CUTS)
+        if treatment.decoder in FORMATS and treatment.binarize in BINARIZATIONS and is_cut:
             return treatment
     raise DamagedFileError(f"{path}: the file is damaged; extract the table again")

@@ -1,6 +1,5 @@
 """Checking that a language model spells words as the table does."""
 
-import logging
 import mmap
 import shlex
 from collections.abc import Sequence
@@ -14,8 +13,6 @@ from retrain.corpus.lines import read_lines
 from retrain.decoders.conversion import word_escape
 from retrain.engine.session import Session
 from retrain.tables.formats.escapes import unescape
-
-logger = logging.getLogger(__name__)
 
 _KENLM = b"mmap lm http://kheafield.com/code"
 _WORDS = 300
@@ -47,8 +44,8 @@ def _known_words(path: Path, wanted: set[str]) -> set[str] | None:
     return wanted & words if words else None
 
 
-def check_spelling(path: Path, target_words: Sequence[str], remedy: str) -> None:
-    """Warn if the model lacks many of the table's common words, or has one of them under other escapes."""
+def check_spelling(path: Path, target_words: Sequence[str], folder: Path) -> None:
+    """Raise an error if the model lacks many of the table's common words, or has one of them under other escapes."""
     if not (target_words and path.is_file()):
         return
     others = {word: {unescape(word), word_escape("moses")(word)} - {word} for word in target_words}
@@ -64,7 +61,7 @@ def check_spelling(path: Path, target_words: Sequence[str], remedy: str) -> None
         cause += f", such as {excerpt(missing[0])}"
     else:
         return
-    logger.warning("%s: %s; %s", path, cause, remedy)
+    raise RetrainError(f"{path}: {cause}; {training_advice(folder)}, or give --force")
 
 
 def training_advice(folder: Path) -> str:

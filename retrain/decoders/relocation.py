@@ -2,12 +2,15 @@
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import write_lines
 from retrain.corpus.lines import read_lines
+from retrain.decoders.folder import AUXILIARY, RECORD, Treatment, beside, read_treatment
+from retrain.restructuring.model import FILE_NAME
 
 _MOSES_PATH = re.compile(r"(?<=\bpath=)\S+")
 _SECTIONS_OF_PATHS = ("[tm_file]", "[lm_file]", "[unknown-lhs]")
@@ -78,3 +81,26 @@ def configuration_in(folder: Path, decoder: str) -> Configuration:
     if not (path := folder / f"{decoder}.ini").is_file():
         raise RetrainError(f"{folder}: has no {path.name}; copy the decoder's whole folder")
     return Configuration(path)
+
+
+def files_of_table(table: Path) -> list[Path]:
+    """Return the files that retrain has written beside a table of this name, which fit no other."""
+    files = [beside(table, name, is_configured=False) for name in (RECORD, FILE_NAME)]
+    with suppress(RetrainError, OSError):
+        treatment = read_treatment(table.with_name(RECORD))
+        configuration = configuration_in(table.parent, treatment.decoder)
+        named = [Path(path).name for path in configuration.tables()]
+        if table.name in named:
+            own = [RECORD, FILE_NAME, configuration.path.name, *set(AUXILIARY.values()).intersection(named)]
+            files += map(table.with_name, own)
+    return files
+
+
+def own_files(record: Path, treatment: Treatment) -> list[Path]:
+    """Return a record with its table and its configuration, which `prepare` must not replace."""
+    if record.name != RECORD:
+        return [record, Path(str(record).removesuffix(f".{RECORD}"))]
+    with suppress(RetrainError):
+        configuration = configuration_in(record.parent, treatment.decoder)
+        return [record, configuration.path, *(record.with_name(Path(each).name) for each in configuration.tables())]
+    return [record]

@@ -3,16 +3,18 @@
 import logging
 import os
 import re
+import shlex
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from retrain.base.errors import RetrainError
-from retrain.base.files.output import PathLike, write_lines
-from retrain.decoders.folder import RECORD, Files, Treatment, write_treatment
-from retrain.decoders.language_model import common_target_words
-from retrain.decoders.relocation import has_blank
-from retrain.decoders.usage import check_language_models, decoder_module, tell_how_to_translate
+from retrain.base.files.output import PathLike, is_stream, write_lines
+from retrain.decoders.folder import AUXILIARY, RECORD, Files, Treatment, beside, write_treatment
+from retrain.decoders.language_model import check_spelling, common_target_words
+from retrain.decoders.relocation import files_of_table, has_blank
+from retrain.decoders.usage import decoder_module, language_models, tell_how_to_translate
 from retrain.engine.session import Session
 from retrain.restructuring.model import FILE_NAME, Restructurer, save_restructurer
 from retrain.tables.pipeline import root_of
@@ -33,8 +35,9 @@ def with_auxiliary_files(plan: TablePlan, folder: Path) -> TablePlan:
         "unknown_labels": shape.target_tree and not shape.source_tree and table.format == "moses",
         "reordering": shape.kind == "phrases" and table.decoder,
     }
-    names = {"glue": "glue.txt", "unknown_labels": "unknown-labels.txt", "reordering": "reordering.gz"}
-    paths: dict[str, Any] = {name: getattr(table, name) or folder / names[name] for name in names if needed[name]}
+    paths: dict[str, Any] = {
+        name: getattr(table, name) or folder / file for name, file in AUXILIARY.items() if needed[name]
+    }
     return plan._replace(table=replace(table, **paths))
 
 
@@ -49,53 +52,90 @@ def _files(table: Table, path: Path) -> Files:
     return Files(*(str(name or "") for name in named))
 
 
-def decoder_outputs(table: Table, path: PathLike) -> list[Path]:
+def _needs_preparing(plan: TablePlan, path: PathLike | None) -> bool:
+    """Whether input must have the table's own escapes or brackets. Moses and Travatar have tools for their escapes."""
+    is_special = plan.table.format in ("cdec", "joshua", "tiburon") or (
+        plan.rules.restructures and plan.rules.source == "trees"
+    )
+    return bool(plan.table.decoder or (is_special and path and not is_stream(path)))
+
+
+def decoder_outputs(plan: TablePlan, path: PathLike | None) -> list[Path]:
     """What `set_up_decoder` will write. What it could not do is refused now."""
-    if not table.decoder:
+    table = plan.table
+    if not (path and _needs_preparing(plan, path)):
         return []
+    own = [beside(path, name, bool(table.decoder)) for name in (RECORD, FILE_NAME)]
+    if not table.decoder:
+        return own
     if table.lm and os.path.isdir(table.lm):
         raise RetrainError(f"{table.lm}: this is a folder; name the language model's file")
     if Path(path).suffix in (".bz2", ".xz", ".zst"):
         raise RetrainError(f"{path}: {table.decoder} reads plain and .gz tables; choose another name")
     _files(table, Path(path))
-    return [Path(path).with_name(name) for name in (decoder_module(table.decoder).NAME, RECORD, FILE_NAME)]
+    return [Path(path).with_name(decoder_module(table.decoder).NAME), *own]
 
 
-def set_up_decoder(session: Session, plan: TablePlan, path: PathLike, restructurer: Restructurer | None) -> None:
-    """Write the configuration beside the table at `path`, and tell how to decode."""
-    rules = plan.rules
-    table = plan.table
-    shape = plan.shape
-    folder = Path(path).parent
-    if not table.decoder:
-        if restructurer and rules.source == "trees":
-            logger.warning("this table fits only re-structured trees; with --decoder, `retrain prepare` makes them")
+def _target_words(session: Session, plan: TablePlan) -> list[str]:
+    return (
+        common_target_words(session, plan.table.decoder, plan.rules.source == "strings") if plan.table.decoder else []
+    )
+
+
+def check_language_model(session: Session, plan: TablePlan, path: PathLike) -> None:
+    """Before the work: refuse an --lm that spells its words unlike the table."""
+    if plan.table.lm and not session.inputs.force:
+        check_spelling(Path(plan.table.lm), _target_words(session, plan), Path(path).parent)
+
+
+def _treatment(session: Session, plan: TablePlan, restructures: bool) -> Treatment:
+    rules, inputs = plan.rules, session.inputs
+    reads_trees = plan.shape.source_tree and not plan.style.parses_source
+    return Treatment(
+        decoder=plan.table.format or "",
+        kind=rules.kind,
+        source_tree=reads_trees,
+        target_tree=plan.shape.target_tree,
+        root=session.vocabulary.symbols[root_of(session, rules)],
+        binarize=rules.binarize or "none",
+        strip_tags=inputs.strip_tags,
+        leaves=inputs.leaves or "words",
+        unescape=bool(inputs.unescape),
+        restructures=restructures and reads_trees and rules.source == "trees",
+        entities=dict(session.entities),
+        target_words=_target_words(session, plan),
+        tokenize=inputs.tokenize,
+        parse=inputs.parse or "",
+        source=rules.source or "",
+        tags=corpus_tags(session) if plan.has_word_rules else [],
+        cuts=list(session.cuts),
+        may_unescape=inputs.unescape is None,
+        keeps_features=False,
+    )
+
+
+def set_up_decoder(
+    session: Session, plan: TablePlan, path: PathLike, restructurer: Restructurer | None, also: Sequence[Path] = ()
+) -> None:
+    """Replace the earlier files of the table at `path`, and those `also`, by its own. Tell how to decode."""
+    path, table = Path(path), plan.table
+    if is_stream(path):
+        return
+    needed = [*decoder_outputs(plan, path), *table.companions(), *session.inputs.paths(), table.lm, table.test_set]
+    kept = {os.path.realpath(each) for each in needed if each}
+    model, record = (beside(path, name, bool(table.decoder)) for name in (FILE_NAME, RECORD))
+    for stale in (*files_of_table(path), *also):
+        if os.path.realpath(stale) not in kept or (stale == model and not restructurer):
+            stale.unlink(missing_ok=True)
+    if not _needs_preparing(plan, path):
         return
     if restructurer:
-        save_restructurer(restructurer, folder / FILE_NAME)
-    target_words = common_target_words(session, table.decoder, into_trees=rules.source == "strings")
-    decoder = decoder_module(table.decoder)
-    root = session.vocabulary.symbols[root_of(session, rules)]
-    write_lines(folder / decoder.NAME, decoder.configuration(plan, _files(table, Path(path))))
-    sides = (shape.source_tree, shape.target_tree)
-    inputs = session.inputs
-    treatment = Treatment(
-        table.decoder,
-        rules.kind,
-        *sides,
-        root,
-        rules.binarize or "none",
-        inputs.strip_tags,
-        inputs.leaves or "words",
-        bool(inputs.unescape),
-        bool(restructurer) and rules.source == "trees",
-        dict(session.entities),
-        target_words,
-        inputs.tokenize,
-        inputs.parse or "",
-        rules.source or "",
-        corpus_tags(session) if plan.has_word_rules else [],
-    )
-    write_treatment(folder, treatment)
-    check_language_models(folder, treatment, logging.WARNING if table.lm else logging.INFO)
-    tell_how_to_translate(folder, treatment)
+        save_restructurer(restructurer, model)
+    write_treatment(record, treatment := _treatment(session, plan, bool(restructurer)))
+    if table.decoder:
+        decoder = decoder_module(table.decoder)
+        write_lines(path.with_name(decoder.NAME), decoder.configuration(plan, _files(table, path)))
+        language_models(path.parent, treatment)
+        tell_how_to_translate(path.parent, treatment)
+    else:
+        logger.info("`%s FILE` makes input for this table", shlex.join(["retrain", "prepare", str(path)]))

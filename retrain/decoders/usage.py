@@ -2,12 +2,13 @@
 
 import logging
 import shlex
+from itertools import filterfalse
 from pathlib import Path
 from types import ModuleType
 
 from retrain.decoders import moses, travatar
 from retrain.decoders.folder import Treatment
-from retrain.decoders.language_model import check_spelling, training_advice
+from retrain.decoders.language_model import training_advice
 from retrain.decoders.relocation import configuration_in
 
 logger = logging.getLogger(__name__)
@@ -17,14 +18,13 @@ def decoder_module(name: str) -> ModuleType:
     return {"moses": moses, "travatar": travatar}[name]
 
 
-def check_language_models(folder: Path, treatment: Treatment, level_if_missing: int = logging.WARNING) -> None:
-    """Tell of each language model of the configuration that is missing, or that spells unlike the table."""
-    for named in configuration_in(folder, treatment.decoder).language_models():
-        path = folder / named.name if named.parent.resolve() == folder.resolve() else named
-        if not path.is_file():
-            advice = training_advice(folder)
-            logger.log(level_if_missing, "%s does not exist yet; %s, and save it there", path, advice)
-        check_spelling(path, treatment.target_words, training_advice(folder))
+def language_models(folder: Path, treatment: Treatment) -> list[Path]:
+    """Return those of the configuration, and tell of each that is missing."""
+    named = configuration_in(folder, treatment.decoder).language_models()
+    paths = [folder / each.name if each.parent.resolve() == folder.resolve() else each for each in named]
+    for path in filterfalse(Path.is_file, paths):
+        logger.info("%s does not exist yet; %s, and save it there", path, training_advice(folder))
+    return paths
 
 
 def tell_how_to_translate(folder: Path, treatment: Treatment) -> None:

@@ -24,7 +24,7 @@ from retrain.restructuring.model import Restructurer
 from retrain.tables.grouping.batches import to_batch
 from retrain.tables.parts import Job, record_writer
 from retrain.tables.serialisation.keys import serialise
-from retrain.tables.tags import corpus_tags
+from retrain.tables.tags import corpus_tags, string_tags
 
 logger = logging.getLogger(__name__)
 _MOST_TAGS = 64
@@ -63,6 +63,8 @@ class _Work(NamedTuple):
     words: Array
     """A translation of the leaf at the same index."""
     labels: Array
+    target_tags: Array | None
+    """By symbol, if the target has trees too."""
     prefix: Path
 
 
@@ -82,14 +84,19 @@ def _ranked_translations(tables: LexicalTables, symbols: Sequence[str]) -> tuple
     return leaves, words, np.arange(len(order)) - np.searchsorted(leaves, leaves)
 
 
-def _one_word_pairs(tags: Array, leaves: Array, words: Array) -> tuple[Occurrences, Units]:
+def _tagged(tags: Array, words: Array) -> Ragged:
+    tokens = np.column_stack([to_token(tags, OPEN), to_token(words, WORD), np.full(len(tags), CLOSE, np.int32)])
+    return Ragged(3 * np.arange(len(tags) + 1), tokens.ravel())
+
+
+def _one_word_pairs(tags: Array, leaves: Array, words: Array, target_tags: Array | None) -> tuple[Occurrences, Units]:
     """Return pairs such as `(NN dog)` and `Hund`, each of which is one rule."""
     size = len(tags)
     start, each, zeros = np.arange(size + 1), np.arange(size), np.zeros(size, np.int32)
-    trees = np.column_stack([to_token(tags, OPEN), to_token(leaves, WORD), zeros + CLOSE]).ravel()
-    sides = Ragged(start, words), Ragged(start, leaves), Ragged(3 * start, trees), Ragged(0 * start, zeros[:0])
+    over_words = Ragged(0 * start, zeros[:0]) if target_tags is None else _tagged(target_tags[words], words)
+    sides = Ragged(start, words), Ragged(start, leaves), _tagged(tags, leaves), over_words
     units = Units(*sides, Matrices(start, zeros, np.ones(size)), each, zeros, np.ones(size), each)
-    whole_pair = np.array([[0, 1, 0, 1, 0, NO_NODE]], np.int32)
+    whole_pair = np.array([[0, 1, 0, 1, 0, NO_NODE if target_tags is None else 0]], np.int32)
     used = np.zeros(4, np.int64)
     used[RULES] = size
     return Occurrences(whole_pair, Ragged(start, zeros), np.zeros(size), each, used, used, np.zeros(size, bool)), units
@@ -99,7 +106,7 @@ def _write_file(work: _Work, number: int) -> Path:
     job = work.job
     end = min((number + 1) * _RULES_PER_FILE, len(work.leaves) * len(work.labels))
     leaf, label = np.divmod(np.arange(number * _RULES_PER_FILE, end), len(work.labels))
-    found, units = _one_word_pairs(work.labels[label], work.leaves[leaf], work.words[leaf])
+    found, units = _one_word_pairs(work.labels[label], work.leaves[leaf], work.words[leaf], work.target_tags)
     words = translations(job.tables, units.words, units.leaves, units.matrices)
     with record_writer(path := work.prefix.with_suffix(f".{number}.part"), job) as write:
         for run, records in serialise(found, units, words, job.serialiser, job.test):
@@ -116,8 +123,9 @@ def write_word_rules(session: Session, job: Job, labels: WordLabels) -> Iterator
     if not labels.tags:
         return
     leaves, words, rank = _ranked_translations(job.tables, session.vocabulary.symbols)
+    target_tags = string_tags(session) if session.inputs.string_trees else None
     for own, most in ((labels.tags, 1), (labels.annotated, _TRANSLATIONS)):
         prefix = session.workspace.scratch.folder / f"word-rules-{most}"
-        work = _Work(job, leaves[rank < most], words[rank < most], np.array(own, np.int32), prefix)
+        work = _Work(job, leaves[rank < most], words[rank < most], np.array(own, np.int32), target_tags, prefix)
         if files := -(-len(work.leaves) * len(own) // _RULES_PER_FILE):
             yield from session.runner.map("adding rules for words", _write_file, work, files)

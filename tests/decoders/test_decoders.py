@@ -51,6 +51,9 @@ def test_the_configuration_names_real_files_and_weighs_every_feature(small, deco
             for line in read(path)
             for name in re.findall(r"(\w+)=", line.split(" ||| ")[2])
         }
+        features |= {"parse"} if kind == "ghkm" else set()
+        features |= {"unmatch_trg"} if "string_trees" in options else set()
+        assert ini["search"] == ["cp"] and ini.get("consider_trg") == (["true"] if "string_trees" in options else None)
         assert features | {"lm", "unk"} == {line.partition("=")[0] for line in ini["weight_vals"]}
         assert ini["binarize"] == ["right" if kind == "ghkm" else "none"] and len(ini["tm_file"]) == 1 + (
             kind == "hiero"
@@ -110,7 +113,17 @@ TREE = (
 )
 def test_prepare_spells_as_the_table_does(decoder, tree, text):
     named = files(trees=[TREE], strings=["( &amp; c'"], links=["0-0 1-1 2-2"])
-    retrain("extract", "ghkm", **named, decoder=decoder, source="trees", strip_tags=True, output="out/table")
+    retrain(
+        "extract",
+        "ghkm",
+        **named,
+        decoder=decoder,
+        source="trees",
+        strip_tags=True,
+        no_unescape=True,
+        restructure="none",
+        output="out/table",
+    )
     unwrapped = TREE.removeprefix('<tree label="ROOT"> ').removesuffix(" </tree>")
     result = retrain("prepare", "out", write("new", [unwrapped, "", TREE]))
     assert result.stdout.splitlines()[::2] == [tree, tree] and "new, line 2: failed parse" in result.stderr
@@ -163,14 +176,12 @@ def test_moses_filter_is_told_to_spare_the_glue_rules(small):
 @pytest.mark.parametrize("move", [shutil.move, shutil.copytree])
 def test_a_moved_folder_is_noticed_and_mended_with_its_tuned_weights(small, decoder, kind, move):
     retrain("extract", kind, *small, decoder=decoder, output="old/table.gz")
-    assert "--as config" not in retrain("prepare", "old", stdin="a").stderr
     tuned = Path(f"old/{decoder}.ini").read_text().replace("0.5", "0.125")
     Path(f"old/{decoder}.ini").write_text(tuned.replace(" filterable=false", ""))
     move("old", "new")
-    assert "retrain prepare new --as config" in retrain("prepare", "new", stdin="a").stderr
-    retrain("prepare", "new", "--as", "config")
+    assert "now names those beside it" in retrain("prepare", "new", stdin="a").stderr
     assert Path(f"new/{decoder}.ini").read_text() == tuned.replace("/old/", "/new/")
-    assert "--as config" not in retrain("prepare", "new", stdin="a").stderr
+    assert "now names" not in retrain("prepare", "new", stdin="a").stderr
 
 
 @pytest.mark.parametrize(("old", "new"), [("old", "new place"), ("old place", "new"), ("old", "new")])
@@ -180,7 +191,7 @@ def test_the_command_printed_after_a_move_finds_the_files(small, decoder, old, n
     shutil.move(old, new)
     told = retrain("prepare", new, "--as", "config").stderr
     assert f"{new}/lm.arpa does not exist yet" in told
-    assert "lm.arpa does not exist yet" in retrain("prepare", new, stdin="a", quiet=True).stderr
+    assert "lm.arpa does not exist yet" in retrain("prepare", new, stdin="a").stderr
     write(f"{new}/lm.arpa", [])
     assert "does not exist" not in retrain("prepare", new, "--as", "config").stderr
     # This decoder opens the files that its configuration names, from wherever it is started.
@@ -196,16 +207,23 @@ def test_a_language_model_may_come_later_and_its_spelling_is_checked():
     ).stderr
     assert "later.lm does not exist yet" in told and f"path={Path('later.lm').resolve()}" in read_ini()
 
-    def warning(words, is_binary):
+    def message(words, is_binary):
         write("later.lm", ["\\data\\", "", "\\1-grams:", *(f"-1\t{word}\t0" for word in words), "", "\\end\\"])
         if is_binary:
             Path("later.lm").write_bytes("\0".join(["mmap lm http://kheafield.com/code", "<unk>", *words, ""]).encode())
-        return retrain("prepare", "out", "trees.txt", quiet=True).stderr
+        result = retrain("prepare", "out", "trees.txt", quiet=True, status=None)
+        assert bool(result.stderr) == bool(result.exit_code) != bool(result.stdout)
+        return result.stderr
 
     for is_binary in (False, True):
-        assert warning(output("prepare", "out", "strings.txt", "--as", "lm")[0].split(), is_binary) == ""
-        assert "c&apos;" in warning(["c'", "Est", "la", "pluie"], is_binary)
-        assert "such as 'Est'" in warning(["c&apos;", "est", "la", "pluie"], is_binary)
+        assert message(output("prepare", "out", "strings.txt", "--as", "lm")[0].split(), is_binary) == ""
+        assert "c&apos;" in message(["c'", "Est", "la", "pluie"], is_binary)
+        assert "such as 'Est'" in message(["c&apos;", "est", "la", "pluie"], is_binary)
+    assert output("prepare", "out", "trees.txt", force=True)
+    assert "--force" in refused(
+        "extract", "ghkm", **named, decoder="moses", source="trees", lm="later.lm", output="new/t"
+    )
+    assert not Path("new/t").exists()
 
 
 def read_ini():

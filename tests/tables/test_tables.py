@@ -134,7 +134,7 @@ def test_the_table_is_the_same_for_any_shards_buckets_threads_and_memory(monkeyp
         (
             {"format": "cdec"},
             "[VP] ||| ne [VP,1] pas ||| does not [VP,1] ||| EgivenF=0 LexEgivenF=-0.693147 "
-            "FgivenE=0 LexFgivenE=-1.38629 RuleGivenRoot=-0.693147 LogCount=0 ||| 0-1 2-1",
+            "FgivenE=0 LexFgivenE=-1.38629 RuleGivenRoot=-0.693147 LogCount=0.693147 ||| 0-1 2-1",
         ),
         ({"format": "tiburon"}, "q.VP(VBZ(does) RB(not) x0:VP) -> ne q.x0 pas # 0.5"),
     ],

@@ -29,7 +29,7 @@ def user_cache() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "retrain")
 
 
-def _is_stream(path: PathLike) -> bool:
+def is_stream(path: PathLike) -> bool:
     """Whether the path is a pipe or device, which must be written in place."""
     named_descriptor = str(path).startswith(("/dev/std", "/dev/fd/"))
     special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
@@ -86,7 +86,7 @@ def atomic(path: PathLike, durable: bool = True) -> Iterator[IO[bytes]]:
 
     A `durable` one is on the disk by then, and what killed runs left of it is gone.
     """
-    if _is_stream(path):
+    if is_stream(path):
         is_standard = str(path) == STANDARD_STREAM
         with _standard_output() if is_standard else io.BufferedWriter(_NamedFile(path, path, "ab")) as stream:
             yield stream
@@ -170,9 +170,9 @@ def write_lines(path: PathLike, lines: Iterable[str]) -> None:
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
     """Refuse, before any work, outputs that cannot be written or would overwrite something in use."""
-    taken = {os.path.realpath(path): "an input" for path in inputs if path and not _is_stream(path)}
+    taken = {os.path.realpath(path): "an input" for path in inputs if path and not is_stream(path)}
     for path in outputs:
-        if path is None or (_is_stream(path) and str(path) != STANDARD_STREAM):
+        if path is None or (is_stream(path) and str(path) != STANDARD_STREAM):
             continue
         real = STANDARD_STREAM if str(path) == STANDARD_STREAM else os.path.realpath(path)
         if real in taken:

@@ -189,7 +189,9 @@ def egret_lines(
     names = []
     seen = Counter[Node]()
     for node in forest.nodes():
-        names.append(str(node._replace(label=label(node.label) + "^g" * seen[node])))
+        # Travatar tells nodes apart by their whole names, and would keep a mark on the label as part of it.
+        start, _, span = str(node._replace(label=label(node.label))).rpartition("[")
+        names.append(f"{start}[{'0' * seen[node]}{span}")
         seen[node] += 1
     yield " ".join(words)
     # Adding 0.0 turns -0.0, which would be printed with its sign, into 0.0.

@@ -147,7 +147,7 @@ def _synchronous(shape: Shape) -> Style:
     line += " FgivenE={p_source:log} LexFgivenE={lex_source:log}"
     if shape.kind == "ghkm":
         line += " RuleGivenRoot={p_root:log}"
-    line += " LogCount={count:log}" + _indicators(shape, " Parser#={parser#}") + " ||| {links}"
+    line += " LogCount={count:log1p}" + _indicators(shape, " Parser#={parser#}") + " ||| {links}"
     return Style(side, side, line, escapes.cdec_word, escapes.cdec_label, label, parses_source=True)
 
 

@@ -33,7 +33,7 @@ def _value(scored: Scored, reference: str) -> Array:
     value = scored.parsers >> int(name[6:]) - 1 & 1 if name.startswith("parser") else scored.values[name]
     if function == "log":
         return np.log(np.maximum(value, 1e-300))
-    return np.exp(value) if function == "exp" else value
+    return getattr(np, function)(value) if function else value
 
 
 def render_lines(scored: Scored, line: str) -> memoryview:
