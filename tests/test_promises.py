@@ -182,7 +182,16 @@ def test_a_model_of_version_4_with_an_encoder(minilm):
 
 def test_a_work_folder_of_the_fourth_release_resumes():
     shutil.unpack_archive(FOURTH / "work-run.tar.xz", "work", filter="data")
-    job = {"views": 1, "decoder": "travatar", "restructure": "learned"}
+    job = {"views": 1, "decoder": "travatar", "restructure": "learned", "back_off": True}
     before, result = steps(), retrain("run", **CORPUS, **job, work_dir="work", out="out")
     assert "resuming" in result.stderr and read("out/links.txt") == read(FOURTH / "run.links")
     assert all(steps()[path] == time for path, time in before.items() if not path.name.startswith("output"))
+
+
+def test_a_work_folder_whose_trees_were_not_restructured_by_default_keeps_its_training():
+    shutil.unpack_archive(FOURTH / "work-decoder.tar.xz", "work", filter="data")
+    before, result = steps(), retrain("run", **CORPUS, decoder="travatar", work_dir="work", out="out")
+    assert "resuming" in result.stderr and "extraction is now computed differently" in result.stderr
+    assert {path.name[:5] for path, time in steps().items() if before.get(path) != time} == {"rules"}
+    retrain("run", **CORPUS, decoder="travatar", out="fresh")
+    assert read("out/table.gz") == read("fresh/table.gz")

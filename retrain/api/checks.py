@@ -10,7 +10,7 @@ from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.encoder import word_lists
-from retrain.corpus.inputs import Corpus, LinkFile
+from retrain.corpus.inputs import Corpus, LinkFile, can_be_read_again
 from retrain.corpus.opening import announce, check_formats, recognise, with_escapes_settled
 from retrain.corpus.problems import Summary
 from retrain.corpus.purpose import NUMBERED, Purpose
@@ -43,7 +43,7 @@ def check(corpus: Corpus, *, plain: bool = False) -> Summary:
         for read in reader.encoded(vocabulary):
             first_pair = first_pair or list(_first_pair(read.shard, vocabulary))
         refusal = reader.refusal()
-        if not refusal and can_judge(reader.pairs, reader.unmatched) and corpus.can_be_read_again():
+        if not refusal and can_judge(reader.pairs, reader.unmatched) and can_be_read_again(corpus):
             _judge_words(corpus, reader.purpose)
     except RetrainError as error:
         refusal = error

@@ -16,7 +16,7 @@ from retrain.decoders.setup import check_language_model, decoder_outputs, set_up
 from retrain.engine.reading import open_session
 from retrain.engine.session import Resources
 from retrain.extract.settings import Extraction
-from retrain.tables.defaults import with_restructuring
+from retrain.tables.defaults import for_parses
 from retrain.tables.pipeline import extract
 from retrain.tables.plan import TablePlan, plan_table
 from retrain.tables.settings import Table
@@ -60,12 +60,12 @@ def _extracted(
     if not corpus.evidence:
         raise RetrainError("give --links, --matrix or --nbest; `retrain run` finds the links itself")
 
-    def plan_for(rules: Extraction) -> TablePlan:
+    def plan_for(rules: Extraction, table: Table) -> TablePlan:
         plan = plan_table(corpus, rules, table, output or "")
         return with_auxiliary_files(plan, Path(output).parent) if output and table.decoder else plan
 
     extraction = extraction or Extraction()
-    plan = plan_for(extraction)
+    plan = plan_for(extraction, table)
     if output and table.decoder:
         if str(output) == STANDARD_STREAM:
             raise RetrainError("a decoder's files go beside its table; name the table, as in -o FOLDER/table.gz")
@@ -75,7 +75,7 @@ def _extracted(
     need_trees = plan.rules.kind == "ghkm"
     with open_session(corpus, resources, outputs, also_read=read, need_trees=need_trees, purpose=FOR_TABLE) as session:
         path = output or session.workspace.scratch.folder / "table"
-        plan = plan_for(with_restructuring(extraction, table, session.parse_kinds))
+        plan = plan_for(*for_parses(extraction, table, session.parse_kinds))
         check_language_model(session, plan, path)
         restructurer = extract(session, plan, path)
         summary = session.summarise("used")

@@ -35,7 +35,7 @@ from retrain.pipeline.writing import write_outputs
 from retrain.pretrained.reference import files_of, open_encoders
 from retrain.restructuring.model import Restructurer
 from retrain.study.report import write_report
-from retrain.tables.defaults import with_restructuring
+from retrain.tables.defaults import for_parses
 from retrain.tables.pipeline import extract
 from retrain.tables.plan import TablePlan, plan_table
 from retrain.tables.settings import Table
@@ -79,10 +79,10 @@ def run(
     check_choice("model", training.model, MODELS)
     table = table or Table()
 
-    def plan_for(rules: Extraction) -> TablePlan:
+    def plan_for(rules: Extraction, table: Table) -> TablePlan:
         return with_auxiliary_files(plan_table(corpus, rules, table, realigned=True), folder)
 
-    plan = plan_for(extraction or Extraction())
+    plan = plan_for(extraction or Extraction(), table)
     names = ("links.txt", "matrix.txt", "model.npz", _table_name(plan.table.format), "report.html", "settings.json")
     links, matrix, model, table_path, report, record = outputs = [folder / name for name in names]
     (gold_links, read) = open_gold(gold)
@@ -112,11 +112,11 @@ def run(
                         "this is plain text, and tree rules need trees; parse it, or give --extract phrases or hiero"
                     )
                     raise RetrainError(f"{session.tree_file}: {cause}")
-                plan = plan_for(Extraction(kind="hiero" if plan.table.format == "travatar" else "phrases"))
+                plan = plan_for(Extraction(kind="hiero" if plan.table.format == "travatar" else "phrases"), table)
                 check_outputs(written(), [*corpus.paths(), *paths_of(read)])
                 logger.info("without trees, the table is that of --extract %s", plan.rules.kind)
             else:
-                plan = plan_for(with_restructuring(extraction or Extraction(), table, session.parse_kinds))
+                plan = plan_for(*for_parses(extraction or Extraction(), table, session.parse_kinds))
             gold_by_pair = gold_links.for_corpus(session.ids, session.pairs) if gold_links else None
             check_language_model(session, plan, table_path)
             remove_partial_files(folder)

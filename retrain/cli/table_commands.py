@@ -54,7 +54,7 @@ tree_rules = section(
         "--restructure",
         among=RESTRUCTURINGS,
         help="Give the trees new nodes and labels: outward from the head, or as learned from the links."
-        "  [default: learned for --decoder with dependencies, else none]",
+        "  [default: learned with --decoder, else none]",
     ),
     click.option(
         "--unary/--no-unary",
@@ -135,7 +135,8 @@ back_off = section(
     click.option(
         "--back-off/--no-back-off",
         default=None,
-        help="Let rules that differ only in labels and brackets share their counts.  [default: with --decoder]",
+        help="Let rules that differ only in labels and brackets share their counts."
+        "  [default: with --decoder, where it gains]",
     ),
 )
 decoding = section(

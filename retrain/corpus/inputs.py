@@ -133,9 +133,6 @@ class Corpus:
             return self.train_gold
         return LinkFile(self.train_gold, encoding=self.encoding)
 
-    def can_be_read_again(self) -> bool:
-        return all(map(os.path.isfile, self.paths()))
-
     def paths(self) -> list[PathLike]:
         known = self.dictionary, self.lessons.source if self.lessons else None
         return paths_of(
@@ -169,6 +166,10 @@ class LinkFile:
     def open(self, kind: Kind | None = None, expected: int | None = None) -> LinkReader:
         reading = Reading(self.encoding, {name_of(self.source): self.format} if self.format else {})
         return LinkReader(self.source, kind or self.kind, reading, self.order, self.one_based, expected)
+
+
+def can_be_read_again(corpus: Corpus) -> bool:
+    return all(map(os.path.isfile, corpus.paths()))
 
 
 def listed(sources: Source | Sequence[Source]) -> tuple[Source, ...]:

@@ -19,7 +19,7 @@ from retrain.corpus.encoder import Encoder
 from retrain.corpus.formats.interface import TEXT, TREES, Entry, InputFile, side_entries
 from retrain.corpus.formats.link_lines import Kind
 from retrain.corpus.formats.tree_text import with_traces_marked, without_score
-from retrain.corpus.inputs import Corpus
+from retrain.corpus.inputs import Corpus, can_be_read_again
 from retrain.corpus.lines import Lines, Source
 from retrain.corpus.link_files import LinkReader
 from retrain.corpus.opening import announce, recognise
@@ -235,7 +235,7 @@ def _with_own_heads(file: InputFile, entries: Sequence[Entry]) -> InputFile:
 
 def _is_in_files(inputs: Corpus) -> bool:
     """Whether the source side can be read twice."""
-    return inputs.can_be_read_again() and isinstance(inputs.strings or inputs.bitext, str | os.PathLike)
+    return can_be_read_again(inputs) and isinstance(inputs.strings or inputs.bitext, str | os.PathLike)
 
 
 def count_pairs(inputs: Corpus) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
-from retrain.corpus.inputs import Corpus
+from retrain.corpus.inputs import Corpus, can_be_read_again
 from retrain.corpus.lines import Lines
 from retrain.corpus.reader import count_pairs
 from retrain.corpus.settings import LARGEST_TRAINING
@@ -19,7 +19,7 @@ _FEWEST_BYTES = 3
 def _obstacle(inputs: Corpus) -> str | None:
     if inputs.lessons or inputs.parse:
         return "it does not go with --train-gold or --parse"
-    if not inputs.can_be_read_again():
+    if not can_be_read_again(inputs):
         return "the corpus is read more than once, so give files and not pipes"
     return None
 

@@ -171,5 +171,8 @@ def best_outputs(generator: Generator, tree: Sequence[Token], k: int, distinct: 
         return generator.derivations(tree, k)
     found, is_certain = generator.distinct_outputs(tree, k)
     if not is_certain:
-        logger.warning("%s: only the %d outputs with the best derivations were ranked", name, k + _MORE_CANDIDATES[-1])
+        most = k + _MORE_CANDIDATES[-1]
+        logger.warning(
+            "%s: the weights are exact, but only the %d outputs with the best derivations were ranked", name, most
+        )
     return found

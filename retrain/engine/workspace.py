@@ -91,6 +91,9 @@ class Workspace:
         self._write_manifest(stored | wanted, recipes)
         return bool(stored)
 
+    def claimed(self, name: str, default: Any) -> Any:
+        return self._read_manifest()[0].get(name, default)
+
     def sorts_symbols(self) -> bool:
         """After `claim`: False if it began before version 3, so that its steps have the symbols as they were read."""
         return _SORTED in self._read_manifest()[1]

@@ -87,7 +87,7 @@ class Extraction:
     """Skip the fragments of a parse forest that are less likely than this. By default 0.0001."""
     restructure: str | None = None
     """Give the trees new nodes and labels: "none", outward from the "head", or as "learned" from the links. By default
-    "learned" for a decoder's table from dependency parses, and otherwise "none".
+    "learned" for a decoder's table, unless it is cut from parse forests or `binarize` is given, and otherwise "none".
     """
 
     def __post_init__(self) -> None:

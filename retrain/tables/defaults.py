@@ -23,18 +23,21 @@ def prefers_posteriors(inputs: Corpus, rules: Extraction, table: Table) -> bool:
     return bool(table.decoder) and rules.kind == "ghkm" and not needs_links
 
 
-def with_restructuring(rules: Extraction, table: Table, parse_kinds: Set[str]) -> Extraction:
-    """Settle --restructure, once the corpus has shown what kinds of parse it has.
+def for_parses(rules: Extraction, table: Table, parse_kinds: Set[str]) -> tuple[Extraction, Table]:
+    """Settle --restructure and --back-off, once the corpus has shown what kinds of parse it has.
 
-    Dependency parses always reach a decoder through `prepare`, which can re-structure them. Brackets may go to it
-    directly, so their default stays.
+    On re-structured trees, back-off gains only where it brings finer labels to a source of dependencies.
     """
     if rules.restructures and FORESTS in parse_kinds:
         raise RetrainError("--restructure takes trees, and these are parse forests; give their best trees")
-    is_open = rules.kind == "ghkm" and rules.binarize is None and not rules.moses
-    if is_open and table.decoder and parse_kinds == {DEPENDENCIES}:
-        return rules.filled({"restructure": "learned"})
-    return rules
+    if not table.decoder or rules.kind != "ghkm" or rules.moses:
+        return rules, table
+    if rules.binarize is None and FORESTS not in parse_kinds:
+        rules = rules.filled({"restructure": "learned"})
+    from_trees = rules.source == "trees" if rules.source else table.decoder == "travatar"
+    if table.back_off is None and rules.restructures and not (from_trees and parse_kinds == {DEPENDENCIES}):
+        table = replace(table, back_off=False)
+    return rules, table
 
 
 def with_defaults(inputs: Corpus, rules: Extraction, table: Table) -> tuple[Extraction, Table]:

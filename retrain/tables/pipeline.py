@@ -121,7 +121,7 @@ def extract(
     restructurer = _train_restructurer(session, loader, plan.has_word_rules) if rules.restructures else None
     suffix = Path(path).suffix
     barred = source if plan.bars_bare_variables else NO_SIDE
-    claim_extraction(session, plan, suffix, bool(realigned), loader.root, test, restructurer)
+    claim_extraction(session, plan, suffix, bool(realigned), test, restructurer)
     tables = _lexical_tables(session, loader, table)
     labels = [TOP, *session.labels, *primed_labels[[TOP, *session.labels]].tolist()] if rules.kind == "ghkm" else []
     if restructurer:

@@ -12,7 +12,6 @@ def claim_extraction(
     plan: TablePlan,
     suffix: str,
     is_realigned: bool,
-    root: int,
     test: Sentences | None,
     restructurer: Restructurer | None,
 ) -> None:
@@ -25,7 +24,8 @@ def claim_extraction(
         table.tree_fragments,
         table.unscored and suffix,
         is_realigned,
-        root,
+        # The root's label stood here. It follows from the corpus and the recipe.
+        session.workspace.claimed("table", [0] * 5)[4],
         digest_of(test or EVERYTHING),
     ]
     session.claim({"extraction": released, "table": settings})

@@ -49,7 +49,7 @@ class Table:
     """The least count of a rule, for each word of its source side."""
     back_off: bool | None = None
     """Whether tree rules with the same words and variables share their counts, whatever their labels and brackets. By
-    default they do in a decoder's table.
+    default they do in a decoder's table, but on re-structured trees only if it translates from dependencies.
     """
 
     def __post_init__(self) -> None:

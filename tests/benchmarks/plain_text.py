@@ -51,7 +51,8 @@ def signs(folder, share, copies):
     Random(0).shuffle(pairs)
     count = round(share * len(pairs))
     wrong = [(pairs[n][0], pairs[(n + 1) % count][1]) for n in range(count)] * copies
-    retrain("align", "--bitext", bitext("noisy", wrong + pairs[count:]), "--scores", "scores", "-o", "links")
+    # The wrong pairs stand together, each with the next one's target, which is a shift.
+    retrain("align", "--force", "--bitext", bitext("noisy", wrong + pairs[count:]), "--scores", "scores", "-o", "links")
     scores = list(map(float, lines("scores")))
     right = [[score < 0 for score in scores[: len(wrong)]], [score > 0 for score in scores[len(wrong) :]]]
     return " / ".join(f"{100 * mean(each):.1f}" for each in right if each)

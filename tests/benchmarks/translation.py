@@ -23,6 +23,8 @@ chosen = options(
     strings="their translations",
 )
 TRAIN = slice(chosen.pairs) if chosen.pairs else slice(1000, 31000)
+AS_PARSED = "--restructure", "none"
+"""Links and extractors are compared on the same trees."""
 if chosen.travatar and chosen.pairs:
     sys.exit("BLEU needs the whole corpora; leave out --pairs or --travatar")
 
@@ -50,7 +52,7 @@ def kyoto_task():
 def kyoto():
     """With the table of `run`."""
     task = kyoto_task()
-    retrain("run", *task.corpus, "--decoder", "travatar", "--out", "run")
+    retrain("run", *task.corpus, *AS_PARSED, "--decoder", "travatar", "--out", "run")
     return task
 
 
@@ -61,6 +63,7 @@ def shipped(aligner):
 
 def ours(task, name, *words):
     path = f"{task.folder}/{name}/table.gz"
+    words = words if "--restructure" in words or task.folder.name == "own" else (*words, *AS_PARSED)
     return path, retrain("extract", "ghkm", *task.corpus, *words, "--decoder", "travatar", "-o", path)
 
 
@@ -83,7 +86,7 @@ def own():
 def compare_trees(task, methods, others):
     """Each method's table is cut from the posteriors of one run. Return the cost of that run, and of each table."""
     run = task.folder / "run"
-    whole = retrain("run", *task.corpus, "--decoder", "travatar", "--restructure", "learned", "--out", run)
+    whole = retrain("run", *task.corpus, "--decoder", "travatar", "--back-off", "--out", run)
     tables, costs = dict(others), {}
     for number, method in enumerate(methods):
         words = f"--restructure {method}"
@@ -117,9 +120,10 @@ def japanese():
 
 
 def restructured():
-    whole, costs = compare_trees(kyoto_task(), ("none --no-back-off", "none", "learned --no-back-off", "learned"), {})
-    restructuring = costs["learned"].cpu - costs["none"].cpu
-    back_off = costs["learned"].cpu - costs["learned --no-back-off"].cpu
+    methods = "none --no-back-off", "none", "learned", "learned --back-off"
+    whole, costs = compare_trees(kyoto_task(), methods, {})
+    restructuring = costs["learned --back-off"].cpu - costs["none"].cpu
+    back_off = costs["learned --back-off"].cpu - costs["learned"].cpu
     prepare = retrain("prepare", "kyoto/run", "kyoto/train.trees", "-o", "prepared")
     header("CPU s of `run` with `learned`", "re-structuring adds", "back-off adds", "trees a second in `prepare`")
     shares = (f"{added / (whole.cpu - added):.0%}" for added in (restructuring, back_off))
@@ -164,10 +168,13 @@ def french():
     pairs = pairs_of("hansards-large")
     parts = {"train": slice(60_000), "test": test_pairs(pairs), "lm": slice(200_000)}
     task = Task("french", pairs, parts, chosen.travatar)
-    retrain("run", *task.corpus, "--decoder", "travatar", "--out", "french/run")
+    retrain("run", *task.corpus, *AS_PARSED, "--decoder", "travatar", "--out", "french/run")
     plain = "--format", "travatar", "--binarize", "right", "--top", 20
     retrain("extract", "ghkm", *task.corpus, "--links", "french/run/links.txt", *plain, "-o", "french/plain.gz")
-    tables = {f"`{' '.join(map(str, plain))}`": "french/plain.gz", "`--decoder travatar`": "french/run/table.gz"}
+    tables = {
+        f"`{' '.join(map(str, plain))}`": "french/plain.gz",
+        "`--decoder travatar --restructure none`": "french/run/table.gz",
+    }
     task.compare("hansards-large", tables)
 
 

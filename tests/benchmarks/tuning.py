@@ -74,7 +74,7 @@ def tune(decoder, kind, part, iterations):
     )
     if decoder == "travatar":
         given = {"travatar-dir": chosen.training, "travatar-config": start, "working-dir": work}
-        given |= {"src": source, "ref": references, "max-iters": iterations, "decoder-options": "-search cp"}
+        given |= {"src": source, "ref": references, "max-iters": iterations}
         more = ["-in-format=word", "-no-filter-rt"] if kind == "hierarchical" else []
         script = chosen.training / "script/mert/mert-travatar.pl"
         timed("perl", script, *(f"-{k}={v}" for k, v in given.items()), *more)
@@ -98,7 +98,7 @@ def tune(decoder, kind, part, iterations):
 
 if "restructuring" in chosen.parts:
     header("string-to-tree under Moses", "translated", "BLEU", "length ratio")
-    for method in ("none --no-back-off", "none", "learned --no-back-off", "learned"):
+    for method in ("none --no-back-off", "none", "learned", "learned --back-off"):
         build("moses", "string-to-tree", "--restructure", *method.split())("test")
         row(f"`--restructure {method}`", *bleu("moses", "system/moses.ini", "test"))
 

@@ -102,12 +102,12 @@ def test_an_interruption_that_a_library_turns_into_its_own_error_ends_quietly(mo
 def test_a_run_that_fills_the_disk_again_and_again_still_finishes(finished, monkeypatch):
     room, attempts = iter(()), 0
 
-    def open_until_full(path, mode):
+    def open_until_full(name, path, mode, opening=files._NamedFile, **more):
         if mode == "xb" and next(room, None) is None:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        return open(path, mode)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(name))
+        return opening(name, path, mode, **more)
 
-    monkeypatch.setattr(files, "open", open_until_full, raising=False)
+    monkeypatch.setattr(files, "_NamedFile", open_until_full)
     while True:
         room, attempts = iter(range(40)), attempts + 1
         result = retrain("run", *EXAMPLE, out="out", status=None)

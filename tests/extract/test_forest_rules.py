@@ -182,6 +182,6 @@ def test_work_grows_with_the_edges_and_not_with_the_trees():
 
 
 def test_travatar_gets_forests_in_its_tables_spelling():
-    retrain("extract", "ghkm", *EXAMPLE, decoder="travatar", output="out/table.gz")
+    retrain("extract", "ghkm", *EXAMPLE, decoder="travatar", restructure="none", output="out/table.gz")
     lines = output("prepare", "out", write("forests", [line.replace(" b", " (") for line in (*GOOD, *TOPS)]))
     assert lines[:2] == ["sentence 1 :", "a &#40;"] and lines[-2:] == ["ROOT[0,1] => S[0,1] ||| 0", ""]

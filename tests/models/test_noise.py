@@ -1,4 +1,4 @@
-"""Wrong pairs cannot vouch for themselves, and a corpus that is not parallel gets a warning."""
+"""Wrong pairs cannot vouch for themselves, and a corpus that is not parallel is refused."""
 
 import re
 from random import Random
@@ -6,8 +6,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from retrain.models.sources.hmm.parallelism import doubtful_stretches
-from support import files, invented_pairs, output, read, retrain, write
+from support import files, invented_pairs, read, retrain, write
 
 
 def shuffled(pairs, share, copies):
@@ -15,6 +14,8 @@ def shuffled(pairs, share, copies):
     chosen = Random(0).sample(range(len(pairs)), round(share * len(pairs)))
     wrong = [(pairs[own][0], pairs[other][1]) for own, other in zip(chosen, np.roll(chosen, 1), strict=True)]
     right = [pair for number, pair in enumerate(pairs) if number not in set(chosen)]
+    # In the order in which they were chosen, they would be a shift by one line.
+    Random(1).shuffle(wrong)
     return right + wrong * copies, np.arange(len(right) + len(wrong) * copies) >= len(right)
 
 
@@ -41,23 +42,22 @@ def test_on_real_text(shared, share, copies):
 
 
 @pytest.mark.parametrize("command", [["align"], ["realign"], ["realign", "--model", "size"], ["run", "--out", "out"]])
-def test_every_training_command_says_where_the_sides_drift_apart(command):
+def test_every_training_command_refuses_a_stretch_of_unrelated_pairs(command):
     sources, targets = map(list, zip(*invented_pairs(500), strict=True))
 
-    def messages(targets):
+    def run(targets, status):
         trees = [f"(S {' '.join(f'(W {word})' for word in line.split())})" for line in targets]
-        sides = files(strings=sources, trees=trees)
-        links = files(links=output("align", **sides)) if "size" in command else {}
-        return retrain(*command, **sides, **links).stderr
+        diagonals = (
+            " ".join(f"{n}-{n}" for n in range(min(a.count(" "), b.count(" ")) + 1))
+            for a, b in zip(sources, targets, strict=True)
+        )
+        return retrain(
+            *command,
+            **files(strings=sources, trees=trees, **{"links": diagonals} if "size" in command else {}),
+            status=status,
+        ).stderr
 
-    assert "parallel" not in messages(targets)
-    warning = messages(targets[:300] + targets[301:400] + targets[300:301] + targets[400:])
-    (stretch,) = re.findall(r"strings.txt: .* parallel from near line (\d+) to near line (\d+)", warning)
+    assert "warning" not in run(targets, 0)
+    message = run(targets[:300] + targets[300:400][::-1] + targets[400:], 1)
+    (stretch,) = re.findall(r"strings.txt: .* from near line (\d+) to at least line (\d+)", message)
     assert list(map(int, stretch)) == pytest.approx([301, 400], abs=10)
-
-
-def test_stretches_are_the_best_sums():
-    assert doubtful_stretches(np.array([False] * 9 + [True] * 24 + [False] * 9)) == []
-    is_wrong = np.array([False] * 5 + [True] * 20 + [False] + [True] * 20 + [False] * 30 + [True] * 25)
-    assert doubtful_stretches(is_wrong) == [(5, 45), (76, 100)]
-    assert doubtful_stretches(np.arange(3000) % 3 > 0) == []

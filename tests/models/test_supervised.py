@@ -53,11 +53,9 @@ def test_the_users_links_become_features():
     assert "trained with 2 files of links" in refused("align", *TEXT, load_model="model")
 
 
-def test_too_little_gold_or_gold_of_other_lines_changes_nothing():
-    plain = output("realign", *TEXT)
-    for gold, reason in ((GOLD[:5], "it takes 10 lines"), (["0-0 1-2"] * 100, "of the model's surest links")):
-        result = retrain("realign", *TEXT, train_gold=write("gold", gold))
-        assert result.stdout.splitlines() == plain and reason in result.stderr
+def test_too_little_gold_or_gold_of_other_lines_is_refused():
+    for gold, reason in ((GOLD[:5], "it takes 10 to tell"), (["0-0 1-2"] * 100, "of the model's surest links")):
+        assert reason in refused("realign", *TEXT, train_gold=write("gold", gold))
     assert "gold, line 2: a link is past" in refused("realign", *TEXT, train_gold=write("gold", ["0-0", "0-90"]))
 
 
@@ -102,7 +100,7 @@ def test_a_dictionary_settles_what_the_corpus_cannot():
     assert "warning" not in result.stderr and output("align", **named)[0] != "0-1 1-0"
     assert "source in column 2" in retrain("align", **named, dictionary=write("turned", ["tom matou"])).stderr
     bad = write("bad", ["matou red 1", "écarlate tom -1"])
-    assert "bad, line 2: '-1' is no weight" in retrain("align", **named, dictionary=bad).stderr
+    assert "bad, line 2: '-1' is no weight" in refused("align", **named, dictionary=bad)
 
 
 def test_links_get_the_share_that_they_deserve():

@@ -117,7 +117,7 @@ def test_prepare_gives_the_trees_that_the_rules_came_from(decoder, small_shards)
     )
     prepared = write("prepared", output("prepare", "out", EXAMPLE[1]))
     assert output("leaves", prepared) == output("leaves", EXAMPLE[1])
-    same = {"decoder": decoder, "source": "trees", "smoothing": 2}
+    same = {"decoder": decoder, "source": "trees", "smoothing": 2, "restructure": "none", "no_back_off": True}
     retrain("extract", "ghkm", *EXAMPLE[2:], trees=prepared, **same, output="again/table")
     assert counted_rules("again/table") == counted_rules("out/table")
 
@@ -135,13 +135,13 @@ class Doc(list):
     vocab = text = ""
 
 
-def test_dependencies_are_restructured_by_default_and_brackets_are_not():
+def test_a_decoders_trees_are_restructured_by_default():
     def is_restructured(trees, **options):
         system(trees, ["x y z"] * 2, ["0-0 1-1 2-2"] * 2, decoder="travatar", **options)
         return json.loads(Path("out/decoder.json").read_text())["restructures"]
 
     rows = [("a", "NOUN", 0), ("b", "NOUN", 1), ("c", "NOUN", 1)]
-    assert not is_restructured(["(S (A a) (B b) (C c))"] * 2)
+    assert is_restructured(["(S (A a) (B b) (C c))"] * 2)
     assert not is_restructured(conllu(rows, rows), binarize="left")
     assert not is_restructured(conllu(rows, rows), restructure="none")
     assert is_restructured(conllu(rows, rows))

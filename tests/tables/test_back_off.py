@@ -1,8 +1,10 @@
 """Rules with the same words and variables share their counts, whatever their labels and brackets."""
 
+import json
 import re
 from collections import Counter
 from itertools import product
+from pathlib import Path
 from random import Random
 
 import pyarrow.parquet as pq
@@ -68,7 +70,9 @@ def test_a_rare_tag_takes_the_translation_that_the_word_has_elsewhere():
 @pytest.mark.parametrize("decoder", ["travatar", "moses"])
 def test_it_is_a_decoders_default_and_leaves_the_configuration_readable_by_old_weights(decoder):
     def table(*words):
-        retrain("extract", "ghkm", *EXAMPLE, *words, source="trees", decoder=decoder, output="out/table")
+        retrain(
+            "extract", "ghkm", *EXAMPLE, *words, source="trees", restructure="none", decoder=decoder, output="out/table"
+        )
         return read("out/table")
 
     def columns(lines):
@@ -128,7 +132,16 @@ def test_a_word_rule_has_no_count_and_gives_way_to_an_extracted_one():
 def test_word_rules_have_the_tags_of_the_restructured_trees_and_stand_in_order(monkeypatch, decoder, rule):
     monkeypatch.setattr("retrain.restructuring.training._MOST_TAGS", 2)
     monkeypatch.setattr("retrain.tables.word_rules._RULES_PER_FILE", 4)
-    retrain("extract", "ghkm", **files(**TAGGED), decoder=decoder, source="trees", restructure="head", output="table")
+    retrain(
+        "extract",
+        "ghkm",
+        **files(**TAGGED),
+        decoder=decoder,
+        source="trees",
+        restructure="head",
+        back_off=True,
+        output="table",
+    )
     table = read("table")
     assert sum(line.startswith(rule) for line in table) == 1 and table == sorted(table, key=str.encode)
 
@@ -142,10 +155,10 @@ def test_a_huge_tag_set_does_not_swamp_the_table():
     assert "N" in tags and len(tags - {"T7"}) in (63, 64)
 
 
-@pytest.mark.parametrize("options", [{}, {"restructure": "learned"}], ids=str)
+@pytest.mark.parametrize("options", [{"restructure": "none"}, {"restructure": "learned"}], ids=str)
 def test_prepare_replaces_a_tag_that_the_corpus_lacks(options):
-    def prepared(tag, *words):
-        retrain("extract", "ghkm", *words, **files(**TAGGED), **options, decoder="travatar", output="out/table")
+    def prepared(tag, back_off="--back-off"):
+        retrain("extract", "ghkm", back_off, **files(**TAGGED), **options, decoder="travatar", output="out/table")
         return output("prepare", "out", stdin=f"(S (DT the) ({tag} dog))")
 
     # NN and VB have the most distinct words, and NN comes first in the alphabet.
@@ -160,7 +173,7 @@ def test_prepare_replaces_such_a_tag_in_a_forest_and_keeps_its_phrases():
         forest = ["sentence 1 :", "the dog", *(f"{edge} ||| -1" for edge in edges), ""]
         return output("prepare", "out", files(forest=forest)["forest"])
 
-    retrain("extract", "ghkm", **files(**TAGGED), decoder="travatar", output="out/table")
+    retrain("extract", "ghkm", **files(**TAGGED), decoder="travatar", restructure="none", output="out/table")
     assert prepared("UH") == prepared("NN")
     edges = {line.partition(" |||")[0] for line in prepared("UH")}
     assert {"VB[1,1] => dog", "NN[1,1] => dog", "NEW[1,1] => NN[1,1]"} < edges
@@ -179,8 +192,21 @@ def test_a_cluster_gives_the_same_table(small_shards, monkeypatch):
 
 
 def test_a_work_folder_without_back_off_extracts_again():
-    job = "extract", "ghkm", *EXAMPLE, "--decoder", "travatar"
+    job = "extract", "ghkm", *EXAMPLE, "--decoder", "travatar", "--restructure", "none"
     retrain(*job, "--no-back-off", work_dir="work", output="out/table")
     assert "extraction is now computed differently" in retrain(*job, work_dir="work", output="out/table").stderr
     retrain(*job, output="fresh/table")
     assert read("out/table") == read("fresh/table")
+
+
+@pytest.mark.parametrize(
+    ("is_dependency", "source", "backs_off"),
+    [(True, "trees", True), (True, "strings", False), (False, "trees", False), (False, "strings", False)],
+)
+def test_restructured_trees_back_off_only_as_a_source_of_dependencies(is_dependency, source, backs_off):
+    tree = (
+        "1\ta\t_\tDET\t_\t_\t2\tdet\t_\t_\n2\tb\t_\tNOUN\t_\t_\t0\troot\t_\t_\n" if is_dependency else "(S (A a) (B b))"
+    )
+    retrain("run", **files(trees=[tree], strings=["x y"]), decoder="moses", source=source, out="out")
+    settings = json.loads(Path("out/settings.json").read_text())
+    assert (settings["extraction"]["restructure"], settings["table"]["back_off"]) == ("learned", backs_off)

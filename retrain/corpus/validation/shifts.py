@@ -71,7 +71,7 @@ def judge_lengths(source: Array, target: Array) -> tuple[Shift | None, list[slic
     if (deviations := np.nanstd(logs, 1, keepdims=True)).min() < 1e-6:
         return None, [slice(0, len(source))]
     x, y = np.clip((logs - np.nanmean(logs, 1, keepdims=True)) / deviations, -_FARTHEST, _FARTHEST)
-    if np.nanmean(np.diff(x) ** 2) < _SORTED:
+    if np.mean(np.diff(x[is_known]) ** 2) < _SORTED:
         # In a corpus that is sorted by length, only the words can tell.
         return None, [slice(0, len(source))]
     found = [each for each in stretches(-_log_ratios(x, y), _UNMATCHED) if each.stop - each.start >= FEWEST_UNRELATED]
