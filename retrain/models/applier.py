@@ -8,13 +8,13 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
-from retrain.corpus.validation.shifts import unrelated
 from retrain.data.matrix import Matrices
 from retrain.em.alignments import Decoded
 from retrain.models.interface import AlignmentModel
 from retrain.models.kinds import KINDS
+from retrain.models.sources.hmm.parallelism import refusal_of
 from retrain.models.sources.hmm.scores import SET_ASIDE
-from retrain.models.sources.hmm.source import HmmSource
+from retrain.models.sources.hmm.source import HmmApplier, HmmSource
 from retrain.models.sources.interface import Context, Pairs, Posteriors
 from retrain.models.supervised.classifier import classify_links
 from retrain.models.supervised.features import build_tables, describe_words
@@ -58,7 +58,7 @@ class ModelApplier:
     """Nothing is learned, so each pair's result depends on it alone. Threads share one."""
 
     def __init__(self, model: AlignmentModel, context: Context, has_scores: bool) -> None:
-        self._classifier = model.classifier
+        self._classifier, self._has_encoder = model.classifier, bool(model.mix.encoder)
         self._mixer = model.mix.mixer(context.given)
         self._columns = {
             *self._mixer.weighted(),
@@ -98,13 +98,11 @@ class ModelApplier:
 
     def unrelated(self, pairs: Pairs, unmatched: Sequence[Array], name: str) -> RetrainError | None:
         """Return the refusal of the first of these stretches whose words show no translations."""
-        if not (unmatched and HmmSource.name in self._all):
+        hmm = self._all.get(HmmSource.name)
+        # Beside an encoder, the HMMs may know next to nothing.
+        if not (unmatched and isinstance(hmm, HmmApplier)) or self._has_encoder:
             return None
-        columns = self.columns(pairs)
-        scores = self.scores(pairs, self._mixer.mixed(columns))
-        return next(
-            filter(None, (unrelated(name, pairs.shard.first + 1 + rows, scores[rows]) for rows in unmatched)), None
-        )
+        return refusal_of(hmm.hmms[HmmSource.name], hmm.forms.letters, pairs.folded, unmatched, name)
 
     def scores(self, pairs: Pairs, posteriors: Matrices) -> Array:
         total = np.sum([source.scores(pairs, posteriors) for source in self._all.values()], 0)

@@ -124,3 +124,19 @@ def test_one_swapped_pair_ends_neither_an_aligner_nor_a_stream_that_is_filtered(
     lines = [f"{TARGETS[0]} ||| {SOURCES[0]}", *map(" ||| ".join, zip(SOURCES, TARGETS, strict=True))]
     retrain("align", bitext=write("pairs", lines), load_model=model, stream=True, scores="scores")
     assert float(read("scores")[0]) < 0 < float(read("scores")[1])
+
+
+def test_a_shift_is_found_among_sentences_of_nearly_one_length(shared):
+    source, target = (read(shared / "corpora" / "xlwa-it" / f"{name}.txt.gz") for name in ("strings", "english"))
+    message = refused("align", **files(source=source[:700] + source[701:] + source[700:701], target=target))
+    assert abs(int(message.split(", line ")[1].split(":")[0]) - 701) < 20
+
+
+def test_a_weak_model_is_not_taken_for_a_corpus_that_is_no_translation(shared):
+    """In most of news-zh, lengths say nothing."""
+    corpus = {name: read(shared / "corpora" / "news-zh" / f"{name}.txt.gz") for name in ("strings", "trees")}
+    retrain("align", **files(**{name: lines[:150] for name, lines in corpus.items()}), save_model="m")
+    assert (
+        len(output("align", **files(**{name: lines[1000:3000] for name, lines in corpus.items()}), load_model="m"))
+        == 2000
+    )

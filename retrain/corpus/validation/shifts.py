@@ -18,13 +18,17 @@ from retrain.base.errors import RetrainError
 
 _RHO, _OUTLIERS, _FARTHEST = 0.8, 0.1, 2.0
 """The last bounds x and y, since very short lines are commoner than a normal has them."""
-_UNMATCHED, _SHIFTED = 8.0, 25.0
-"""In nats. Chance reaches the second once in e^25 tries."""
-_SHIFTS_TRIED = 3
-_SORTED = 0.2
-"""The mean squared step of x from line to line, which is 2 in a shuffled corpus."""
+_UNMATCHED, _SHIFTED, _PER_DISTANCE = 8.0, 25.0, 4.0
+"""In nats. A far shift needs more for the log of its distance, since some far passage has like lengths by chance."""
+_SHIFTS_TRIED, _WINDOW = 3, 101
+_SORTED, _REPEATED = 0.2, 0.7
+"""The mean squared difference of x from the next line, and from a line further off. It is 2 in a shuffled corpus."""
 FEWEST_UNRELATED, _RIGHT_PAIR = 25, 4
 """By its words, a stretch gains 1 for each pair that scores below 0, and loses the second number for any other."""
+_WEAK = 0.65
+"""The mean score of unrelated training pairs is about 0.85 of that of mismatched ones, and under a model of 40 pairs
+that of translations is 0.5 of it.
+"""
 
 
 class Shift(NamedTuple):
@@ -50,16 +54,34 @@ def _log_ratios(x: Array, y: Array) -> Array:
     return np.nan_to_num(np.log(_OUTLIERS + (1 - _OUTLIERS) * np.exp(exponent) / np.sqrt(1 - _RHO**2)))
 
 
+def _standardised(logs: Array) -> Array:
+    """Lengths differ from text to text, so each is compared with those around it."""
+    sums = (
+        np.convolve(each, np.ones(_WINDOW))[_WINDOW // 2 :][: len(logs)]
+        for each in np.nan_to_num([logs * 0 + 1, logs, logs**2])
+    )
+    count, total, squares = sums
+    mean = total / np.maximum(count, 1)
+    deviation = np.sqrt(np.maximum(squares / np.maximum(count, 1) - mean**2, 1e-4))
+    return np.clip((logs - mean) / deviation, -_FARTHEST, _FARTHEST)
+
+
 def _shift_in(x: Array, y: Array, stretch: slice) -> Shift | None:
+    # Lengths often fit by chance for some lines after a shift has begun.
+    stretch = slice(max(stretch.start - _WINDOW, 0), stretch.stop)
     size = stretch.stop - stretch.start
-    padded = np.pad(y, size, constant_values=np.nan)
-    straight = _log_ratios(x[stretch], y[stretch])
-    products = np.correlate(np.nan_to_num(padded), np.nan_to_num(x[stretch]))
+    sides, padded = np.array([x, y])[:, stretch], np.pad([x, y], ((0, 0), (size, size)), constant_values=np.nan)
+    straight = _log_ratios(*sides)
+    products = np.correlate(np.nan_to_num(padded[1]), np.nan_to_num(sides[0]))
     for start in np.argsort(-products)[:_SHIFTS_TRIED].tolist():
-        moved = _log_ratios(x[stretch], padded[start : start + size])
-        for part in stretches(moved - straight, _SHIFTED):
-            if moved[part].sum() >= _SHIFTED:
-                return Shift(stretch.start + part.start, start - size - stretch.start)
+        there = padded[:, start : start + size]
+        moved = _log_ratios(sides[0], there[1])
+        lines = start - size - stretch.start
+        least = _SHIFTED + _PER_DISTANCE * np.log(max(abs(lines), 1))
+        for part in stretches(moved - straight, least):
+            # A passage that stands twice fits its other copy too.
+            if moved[part].sum() >= least and np.nanmean((sides - there)[:, part] ** 2, 1).min() > _REPEATED:
+                return Shift(stretch.start + part.start, lines)
     return None
 
 
@@ -68,19 +90,22 @@ def judge_lengths(source: Array, target: Array) -> tuple[Shift | None, list[slic
     if np.count_nonzero(is_known := source * target > 0) < FEWEST_UNRELATED:
         return None, []
     logs = np.log(np.where(is_known, [source, target], np.nan))
-    if (deviations := np.nanstd(logs, 1, keepdims=True)).min() < 1e-6:
+    if np.mean(np.diff(known := logs[0, is_known]) ** 2) <= _SORTED * known.var():
+        # Where the lengths are sorted or all alike, only the words can tell.
         return None, [slice(0, len(source))]
-    x, y = np.clip((logs - np.nanmean(logs, 1, keepdims=True)) / deviations, -_FARTHEST, _FARTHEST)
-    if np.mean(np.diff(x[is_known]) ** 2) < _SORTED:
-        # In a corpus that is sorted by length, only the words can tell.
-        return None, [slice(0, len(source))]
+    x, y = map(_standardised, logs)
     found = [each for each in stretches(-_log_ratios(x, y), _UNMATCHED) if each.stop - each.start >= FEWEST_UNRELATED]
     return next(filter(None, (_shift_in(x, y, each) for each in found)), None), found
 
 
-def unrelated(name: str, lines: Array, scores: Array) -> RetrainError | None:
-    """Return the refusal of an unmatched stretch, if its words show no translations either."""
+def unrelated(name: str, lines: Array, scores: Array, mismatched: Array) -> RetrainError | None:
+    """Return the refusal of an unmatched stretch, if its words show no translations either.
+
+    A weak model puts translations below 0 too, but still above the same sources with `mismatched` targets.
+    """
     for found in stretches(np.where(scores < 0, 1, -_RIGHT_PAIR), FEWEST_UNRELATED):
+        if scores[found].mean() > _WEAK * mismatched[found].mean():
+            continue
         place = f"from near line {lines[found.start]:,} to at least line {lines[found.stop - 1]:,}"
         remedy = "look for lines that one side lacks, filter the pairs by --scores, or give --force"
         return RetrainError(f"{name}: the two sides are no translations {place}; {remedy}")

@@ -1,14 +1,16 @@
 """Judging by their words the stretches of a corpus whose lengths do not go together."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.arrays.sparse_counts import SparseCounts, add_columns, sum_by_key
+from retrain.base.errors import RetrainError
 from retrain.corpus.validation.shifts import unrelated
 from retrain.data.preprocessing import Preprocessing
+from retrain.data.shard import Shard
 from retrain.data.word_pairs import count_links, count_words
 from retrain.engine.session import Session, Task
 from retrain.models.sources.hmm.agreement import first_hmm_counts
@@ -25,22 +27,27 @@ def can_judge(pairs: int, unmatched: Mapping[int, list[Array]]) -> bool:
     return bool(unmatched) and pairs >= _FEWEST_PAIRS
 
 
-def _score(shared: tuple[Preprocessing, Hmm, Letters], task: Task) -> tuple[int, Array]:
-    preprocessing, hmm, letters = shared
-    shard = task.shard()
-    return shard.first, score_pairs(hmm, preprocessing.fold(shard), letters)
+def refusal_of(
+    hmm: Hmm, letters: Letters, shard: Shard, unmatched: Sequence[Array], name: str, sampled: Array | None = None
+) -> RetrainError | None:
+    """Judge these stretches of a folded shard. `sampled` has the places of a sample's pairs in its corpus."""
+    others, usable = np.arange(shard.pairs), np.flatnonzero(shard.usable())
+    others[usable] = np.roll(usable, len(usable) // 2)
+    own, mismatched = (
+        score_pairs(hmm, each, letters) for each in (shard, shard._replace(leaves=shard.leaves.take(others)))
+    )
+    lines = 1 + (shard.first + np.arange(shard.pairs) if sampled is None else sampled[shard.first :])
+    return next(filter(None, (unrelated(name, lines[rows], own[rows], mismatched[rows]) for rows in unmatched)), None)
 
 
 def check_parallel(session: Session, preprocessing: Preprocessing, hmm: Hmm, letters: Letters) -> None:
-    """Refuse an unmatched stretch in which nearly all the pairs score below 0."""
-    if not can_judge(session.pairs, session.unmatched):
-        return
-    scored = session.each("checking pairs", _score, (preprocessing, hmm, letters), list(session.unmatched))
-    for (first, scores), found in zip(scored, session.unmatched.values(), strict=True):
-        for rows in found:
-            pairs = first + rows if session.sampled is None else session.sampled[first + rows]
-            if refusal := unrelated(session.source_file, pairs + 1, scores[rows]):
-                raise refusal
+    def judge(index: int) -> RetrainError | None:
+        shard = preprocessing.fold(Task(session.workspace, index).shard())
+        return refusal_of(hmm, letters, shard, session.unmatched[index], session.source_file, session.sampled)
+
+    if can_judge(session.pairs, session.unmatched):
+        for refusal in filter(None, session.runner.here(judge, session.unmatched)):
+            raise refusal
 
 
 class _Counts(NamedTuple):
