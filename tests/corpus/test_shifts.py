@@ -140,3 +140,9 @@ def test_a_weak_model_is_not_taken_for_a_corpus_that_is_no_translation(shared):
         len(output("align", **files(**{name: lines[1000:3000] for name, lines in corpus.items()}), load_model="m"))
         == 2000
     )
+
+
+def test_a_short_stretch_of_wrong_pairs_in_a_long_corpus_is_mere_noise(model):
+    targets = shuffled(TARGETS, range(200, 250))
+    assert "no translations" in refused("align", **files(source=SOURCES, target=targets), load_model=model)
+    assert len(output("align", **files(source=SOURCES * 30, target=TARGETS * 29 + targets), load_model=model)) == 12_000

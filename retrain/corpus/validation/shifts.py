@@ -25,6 +25,8 @@ _SORTED, _REPEATED = 0.2, 0.7
 """The mean squared difference of x from the next line, and from a line further off. It is 2 in a shuffled corpus."""
 FEWEST_UNRELATED, _RIGHT_PAIR = 25, 4
 """By its words, a stretch gains 1 for each pair that scores below 0, and loses the second number for any other."""
+_SHARE, _MOST_UNRELATED = 1 / 160, 400
+"""In a large corpus, some dozens of wrong pairs in a row are mere noise. The Hansards have several such stretches."""
 _WEAK = 0.65
 """The mean score of unrelated training pairs is about 0.85 of that of mismatched ones, and under a model of 40 pairs
 that of translations is 0.5 of it.
@@ -98,12 +100,14 @@ def judge_lengths(source: Array, target: Array) -> tuple[Shift | None, list[slic
     return next(filter(None, (_shift_in(x, y, each) for each in found)), None), found
 
 
-def unrelated(name: str, lines: Array, scores: Array, mismatched: Array) -> RetrainError | None:
+def unrelated(name: str, lines: Array, scores: Array, mismatched: Array, pairs: int) -> RetrainError | None:
     """Return the refusal of an unmatched stretch, if its words show no translations either.
 
-    A weak model puts translations below 0 too, but still above the same sources with `mismatched` targets.
+    A weak model puts translations below 0 too, but still above the same sources with `mismatched` targets. The
+    corpus has at least so many `pairs`.
     """
-    for found in stretches(np.where(scores < 0, 1, -_RIGHT_PAIR), FEWEST_UNRELATED):
+    least = np.clip(_SHARE * pairs, FEWEST_UNRELATED, _MOST_UNRELATED)
+    for found in stretches(np.where(scores < 0, 1, -_RIGHT_PAIR), least):
         if scores[found].mean() > _WEAK * mismatched[found].mean():
             continue
         place = f"from near line {lines[found.start]:,} to at least line {lines[found.stop - 1]:,}"

@@ -28,22 +28,25 @@ def can_judge(pairs: int, unmatched: Mapping[int, list[Array]]) -> bool:
 
 
 def refusal_of(
-    hmm: Hmm, letters: Letters, shard: Shard, unmatched: Sequence[Array], name: str, sampled: Array | None = None
+    hmm: Hmm, letters: Letters, shard: Shard, unmatched: Sequence[Array], name: str, session: Session | None = None
 ) -> RetrainError | None:
-    """Judge these stretches of a folded shard. `sampled` has the places of a sample's pairs in its corpus."""
+    """Judge these stretches of a folded shard. Without a `session`, the corpus is known only up to here."""
     others, usable = np.arange(shard.pairs), np.flatnonzero(shard.usable())
     others[usable] = np.roll(usable, len(usable) // 2)
     own, mismatched = (
         score_pairs(hmm, each, letters) for each in (shard, shard._replace(leaves=shard.leaves.take(others)))
     )
+    sampled, pairs = (session.sampled, session.pairs) if session else (None, shard.first + shard.pairs)
     lines = 1 + (shard.first + np.arange(shard.pairs) if sampled is None else sampled[shard.first :])
-    return next(filter(None, (unrelated(name, lines[rows], own[rows], mismatched[rows]) for rows in unmatched)), None)
+    return next(
+        filter(None, (unrelated(name, lines[rows], own[rows], mismatched[rows], pairs) for rows in unmatched)), None
+    )
 
 
 def check_parallel(session: Session, preprocessing: Preprocessing, hmm: Hmm, letters: Letters) -> None:
     def judge(index: int) -> RetrainError | None:
         shard = preprocessing.fold(Task(session.workspace, index).shard())
-        return refusal_of(hmm, letters, shard, session.unmatched[index], session.source_file, session.sampled)
+        return refusal_of(hmm, letters, shard, session.unmatched[index], session.source_file, session)
 
     if can_judge(session.pairs, session.unmatched):
         for refusal in filter(None, session.runner.here(judge, session.unmatched)):
