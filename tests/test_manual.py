@@ -146,7 +146,7 @@ def test_the_docs_examples_run():
 
 def test_the_examples_of_projection_give_what_the_page_shows(minilm):
     blocks = re.findall(r"```text\n(.*?)```", (ROOT / "docs" / "projection.md").read_text("utf-8"), re.DOTALL)
-    assert len(blocks) == 5
+    assert len(blocks) == 6
     for command, shown in (each for block in blocks for each in re.findall(r"\$ (.*)\n((?:(?!\$ ).*\n)*)", block)):
         program, *words = command.split()
         if program == "cat":

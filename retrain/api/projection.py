@@ -1,9 +1,10 @@
 """Projecting annotations from one side of a corpus onto the other."""
 
+import codecs
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing, nullcontext
 from typing import Any
 
 from retrain.api.arguments import LinkLists, link_file
@@ -16,7 +17,7 @@ from retrain.corpus.inputs import LinkFile, paths_of
 from retrain.corpus.lines import name_of, open_text
 from retrain.corpus.link_files import sound_records
 from retrain.corpus.opening import announce, check_formats
-from retrain.corpus.problems import ProblemLog, Summary
+from retrain.corpus.problems import LEFT_AS_IT_IS, LEFT_OUT, ProblemLog, Summary
 from retrain.corpus.purpose import AS_TOKENS, GIVEN, INSIDE, SHOWN, TOKENISED, WHOLE, Purpose
 from retrain.corpus.sentences import Reading
 from retrain.engine.runner import open_runner
@@ -57,6 +58,7 @@ def project(
     encoding: str = "utf-8",
     jobs: int | None = None,
     force: bool = False,
+    fields: Sequence[str] = (),
 ) -> Summary:
     """Carry annotations over to the other side of each pair, in their own format, as `retrain project` does.
 
@@ -76,10 +78,12 @@ def project(
         text_format: The name of the format of `text`, in place of the guess.
         languages: For TMX and XLIFF: the code of the language that has the tags, and of the one that is to get them.
         max_length: Pairs with more tokens on either side get no links. By default the model's limit, or 400.
-        set_aside: Where to list every pair that got no links, with its reason.
+        set_aside: Where to list every pair that got no links, lost a span or was left as it is, with its reason.
         encoding: The encoding of both files.
         jobs: The number of threads. By default, one for each core.
-        force: Whether to go on though the files seem out of step, swapped, or unsuited to the model.
+        force: Whether to go on though the files seem out of step, swapped, or unsuited to the model, or have too few
+            pairs to learn from.
+        fields: For JSON in a layout of your own: the path of the text, and that of each list of spans.
     """
     check_choice("side", side, DIRECTIONS)
     check_choice("format", format, ANNOTATIONS)
@@ -99,7 +103,7 @@ def project(
     name = name_of(annotations)
     turning = f"give --side {'target' if side == 'source' else 'source'}"
     feeder = Feeder(for_plain_text(model)._for(0), turning=turning) if model else None
-    opened = open_annotations(open_text(annotations, encoding), format, languages)
+    opened = open_annotations(open_text(annotations, encoding), format, languages, fields)
     # Where annotations count characters, no one sees the tokens by which the two sides are aligned.
     is_free = not (file or opened.has_tokens)
     trained = model._trained.cuts[side == "source"] if model else AS_TOKENS
@@ -115,7 +119,6 @@ def project(
         Tokenising(is_raw, is_raw or cut == TOKENISED, not file),
         side == "source",
         None if threshold == THRESHOLD else threshold,
-        opened.encoding,
         cut == INSIDE and not is_raw,
         force,
     )
@@ -129,9 +132,12 @@ def project(
         else:
             projected = project_after_training(job, batches, training, max_length, runner, problems)
         with closing(projected):  # type: ignore[type-var]
-            pairs, spans, lost = _write(projected, destination, scores, name)
-    summary = problems.summary(pairs) if file and not set_aside else problems.summarise(pairs, "aligned", set_aside)
-    logger.info("%s", f"projected {spans - lost:,} of {spans:,} spans; {lost:,} found no place")
+            counts = _write(projected, opened, destination, scores, name, problems)
+    summary = problems.summarise(counts["pairs"], "used" if file else "aligned", set_aside)
+    spans, lost, left = (counts[each] for each in ("spans", "lost", LEFT_AS_IT_IS))
+    also = f"; {left:,} targets were left as they are" * bool(left)
+    also += f"; {counts[LEFT_OUT]:,} questions were left out" * bool(counts[LEFT_OUT])
+    logger.info("%s", f"projected {spans - lost:,} of {spans:,} spans; {lost:,} found no place{also}")
     return summary
 
 
@@ -157,23 +163,33 @@ def _open_others(
 
 
 def _write(
-    batches: Iterable[ProjectedBatch], destination: PathLike, scores: PathLike | None, name: str
-) -> tuple[int, int, int]:
-    """Return how many pairs, spans and lost spans there were. Each kind of warning is told once."""
-    pairs = spans = lost = 0
-    counts, first_places = Counter[str](), dict[str, str]()
-    with ExitStack() as stack:
-        written = stack.enter_context(output(destination))
-        written_scores = stack.enter_context(output(scores)) if scores else None
-        for batch in batches:
-            written.write(batch.text)
-            if written_scores:
-                written_scores.write(batch.scores)
-            pairs, spans, lost = pairs + batch.pairs, spans + batch.spans, lost + batch.lost
-            for warning, place in batch.warnings:
-                if warning in counts or len(counts) < _MOST_WARNINGS:
-                    counts[warning] += 1
-                    first_places.setdefault(warning, place)
-    for warning, count in counts.items():
+    batches: Iterable[ProjectedBatch],
+    opened: AnnotationFile,
+    destination: PathLike,
+    scores: PathLike | None,
+    name: str,
+    problems: ProblemLog,
+) -> Counter[str]:
+    """Count the pairs, the spans, the lost ones, and each kind of problem. Each kind of warning is told once."""
+    counts, warnings, first_places = Counter[str](), Counter[str](), dict[str, str]()
+    with output(destination) as written, output(scores) if scores else nullcontext() as written_scores:
+
+        def pieces() -> Iterator[Any]:
+            for batch in batches:
+                yield from batch.pieces
+                if written_scores:
+                    written_scores.write(batch.scores)
+                problems.extend(batch.problems)
+                counts.update(
+                    (each.kind for each in batch.problems), pairs=len(batch.pieces), spans=batch.spans, lost=batch.lost
+                )
+                for warning, place in batch.warnings:
+                    if warning in warnings or len(warnings) < _MOST_WARNINGS:
+                        warnings[warning] += 1
+                        first_places.setdefault(warning, place)
+
+        for data in codecs.iterencode(opened.joined(pieces()), opened.encoding, "xmlcharrefreplace"):
+            written.write(data)
+    for warning, count in warnings.items():
         logger.warning("%s, %s%s: %s", name, first_places[warning], f" and {count - 1:,} more" * (count > 1), warning)
-    return pairs, spans, lost
+    return counts

@@ -218,6 +218,9 @@ def _formats(options: shared.Options) -> dict[str, str]:
 @shared.file("--scores", help="Also write a line for each pair, with the confidence of each span.")
 @click.option("--languages", metavar="FROM,TO", help="For TMX or XLIFF with over two languages: the codes of two.")
 @click.option(
+    "--fields", metavar="TEXT,SPANS", help="For JSON in a layout of your own: the text, and each list of spans."
+)
+@click.option(
     "--read-as",
     "formats",
     multiple=True,
@@ -247,6 +250,7 @@ def project(**options: Any) -> "retrain.Summary":
         model=shared.load_model(options) if options["load_model"] else None,
         encoder=_encoder_to_train(options),
         languages=options["languages"] and options["languages"].split(","),
+        fields=options["fields"].split(",") if options["fields"] else (),
         format=formats.get("annotations"),
         text_format=formats.get("text"),
         **shared.chosen(options, "side tokenize scores max_length set_aside encoding force jobs"),

@@ -38,6 +38,10 @@ MALFORMED_FOREST = "malformed forest"
 LARGE_FOREST = "forest too large"
 MISSING = "missing from GIZA++"
 CUT_SHORT = "cut short by GIZA++"
+LOST_SPAN = "lost span"
+LEFT_OUT = "left out"
+LEFT_AS_IT_IS = "left as it is"
+TAG_AS_TEXT = "tag as text"
 
 
 @dataclass(frozen=True, order=True)
@@ -55,7 +59,7 @@ class Problem:
     detail: str
     """The cause and the remedy."""
     set_aside: bool = True
-    """False when the pair is still used, because another parser has a tree for it."""
+    """False when the pair is still used, because another parser has a tree for it, or `project` has written it."""
 
     def __str__(self) -> str:
         return f"{self.file}, line {self.line}: {self.kind}: {self.detail}"

@@ -35,7 +35,7 @@ logger = logging.getLogger(__name__)
 
 SHARD_PAIRS = 2000
 """Sums run shard by shard, so a fixed size is what makes output independent of the number of workers."""
-_READ_ANEW = ("numbered", "treebank", "conll")
+_READ_ANEW = ("numbered", "treebank", "conll", "tmx")
 
 
 class CorpusReader:
@@ -96,7 +96,7 @@ class CorpusReader:
 
     def first_read_so(self) -> int:
         """Return the first version of work folders under which these files surely gave the same shards as now."""
-        for file, sample, *_ in self.opened:
+        for file, sample, *_ in (*self._files[:1], *self.opened):
             has_trees = file.format.holds == TREES
             is_mended = has_trees and any(with_traces_marked(without_score(line)) != line for line in sample.lines)
             is_changed = file.reading.unescape or file.reading.strip_tags or file.cut in (INSIDE, TOKENISED)

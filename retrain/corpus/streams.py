@@ -10,7 +10,7 @@ from retrain.corpus.formats.foreign import JSON
 from retrain.corpus.formats.interface import FOREIGN, TEXT, Entry, FirstLines, InputFile
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.lines import UNSPLIT, arriving_lines, name_of
-from retrain.corpus.markup.units import is_localisation
+from retrain.corpus.markup.scopes import is_localisation
 from retrain.corpus.opening import announce, format_named, guess_format, identify, with_escapes_settled
 from retrain.corpus.purpose import Purpose
 

@@ -10,7 +10,10 @@ from projecting import project, projected
 from retrain.base.errors import RetrainError
 from retrain.links.projection.annotations import Tokenising
 from retrain.links.projection.json_records.files import JsonEntry
+from retrain.links.projection.json_records.layouts import LAYOUTS as KNOWN
 from retrain.links.projection.json_records.records import JsonRecord
+from retrain.links.projection.json_records.survey import Habits
+from support import read
 
 ENGLISH, GERMAN, LINKS = "Ada saw Old Town", "Die Altstadt sah Ada", "0-3 1-2 2-1 3-1"
 
@@ -75,10 +78,14 @@ LAYOUTS = {
         ],
         "data": {"source": "news", "body": text},
     },
-    "offsets and lengths": lambda text, spans: {
-        "text": text,
-        "entities": [{"offset": a, "length": b - a} for a, b, _ in spans],
+    "Label Studio's JSON-MIN": lambda text, spans: {
+        "id": 3,
+        "Title": "A day",
+        "Review": text,
+        "marked": [{"start": a, "end": b, "text": text[a:b], "labels": [label]} for a, b, label in spans],
+        "annotation_id": 1,
     },
+    "Prodigy's review": lambda text, spans: prodigy(text, spans) | {"versions": [prodigy(text, spans[:1])]},
     "Prodigy": prodigy,
     "spaCy's pairs": lambda text, spans: [text, {"entities": list(map(list, spans))}],
     "spaCy's documents": lambda text, spans: {
@@ -89,7 +96,7 @@ LAYOUTS = {
     "Hugging Face's numbers": lambda text, spans: hugging_face(text, spans, True),
     "token offsets": lambda text, spans: {
         "tokens": text.split(),
-        "ner": [[text[:a].count(" "), text[:b].count(" ") + 1, label] for a, b, label in spans],
+        "entities": [[text[:a].count(" "), text[:b].count(" ") + 1, label] for a, b, label in spans],
     },
     "SQuAD's rows": lambda text, spans: {
         "context": text,
@@ -121,8 +128,10 @@ def test_a_document_of_squad_keeps_its_shape_and_its_indentation(indent):
 
 @given(st.lists(st.tuples(st.integers(0, 23), st.integers(0, 23)).map(sorted), max_size=6), st.booleans())
 def test_under_identity_links_any_spans_come_back(spans, is_raw):
-    record = {"text": "The Bank of  (Old) Town.", "label": [[*span, "X"] for span in spans]}
-    pair = JsonRecord("", {}, JsonEntry(1, json.dumps(record)), record["text"], Tokenising(is_raw, is_raw, False))
+    record = {"text": "A&amp;B of  (Old) %s {0}.", "label": [[*span, "X"] for span in spans]}
+    pair = JsonRecord(
+        "", Habits(KNOWN), JsonEntry(1, json.dumps(record)), record["text"], Tokenising(is_raw, is_raw, False)
+    )
     assert json.loads(pair.project({(n, n): 1.0 for n in range(len(pair.text.tokens))})[0]) == record
 
 
@@ -134,42 +143,111 @@ def test_spans_that_are_apart_stay_apart_unless_their_layers_differ():
     assert (len(spans(None)), len(spans(2))) == (1, 2)
 
 
-def test_positions_that_cannot_be_projected_are_left_out_with_a_message():
-    record = {
-        "text": ENGLISH,
-        "startOffset": 8,
-        "start_time": 3,
-        "_task_hash": 5,
-        "meta": {"year": 1, "token_index": 2},
-    }
-    record |= {"marks": [{"label": "a", "position": 8}, {"label": "b"}], "tokens": [{"text": "Ada", "lemma": "ada"}]}
-    result = project(json.dumps(record), "Ada", "0-0")
-    assert json.loads(result.stdout) == {
-        "text": "Ada",
-        "start_time": 3,
-        "meta": {"year": 1},
-        "marks": [{"label": "b"}],
-        "tokens": [{"text": "Ada"}],
-    }
-    assert all(
-        name in result.stderr
-        for name in ("startOffset has", "meta.token_index has", "marks[].position has", "their lemma")
-    )
-    result = project(json.dumps({"tokens": ["a", "b"], "pos_tags": [7, 9], "ner_tags": [0, 1]}), "y x", "0-1 1-0")
-    assert (
-        json.loads(result.stdout) == {"tokens": ["y", "x"], "ner_tags": [1, 0]}
-        and "pos_tags describes each token" in result.stderr
-    )
+EXTRA = st.sampled_from(["from", "to", "loc", "start_page", "position", "offset", "meta", "audio", "pages", "users"])
+EXTRAS = st.recursive(
+    st.integers(-1, 20) | st.sampled_from(["note", "", "\ud83d", None, 0.5, True]),
+    lambda inner: (
+        st.lists(inner, max_size=4)
+        | st.dictionaries(EXTRA | st.sampled_from(["start", "end", "text", "id", "spans"]), inner, max_size=4)
+    ),
+    max_leaves=10,
+)
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(list(LAYOUTS)), st.lists(st.dictionaries(EXTRA, EXTRAS, max_size=4), min_size=2, max_size=2))
+def test_whatever_is_not_text_or_an_annotation_comes_out_equal(name, extras):
+    def records(text, spans):
+        own = LAYOUTS[name](text, spans)
+        return [[own[0], own[1] | each] if isinstance(own, list) else own | each for each in extras]
+
+    lines = projected(list(map(json.dumps, records(ENGLISH, OWN))), [GERMAN] * 2, [LINKS] * 2)
+    assert list(map(json.loads, lines)) == records(GERMAN, OTHER)
+
+
+def test_pages_seconds_and_comments_are_no_spans():
+    others = {"from": "ada", "to": "bob", "loc": [2, 5], "meta": {"pages": {"start": 0, "end": 3}}}
+    others |= {"audio": {"start": 4, "end": 7}, "comments": [{"id": "LOC", "position": 8}]}
+    layout = LAYOUTS["doccano with relations"]
+    result = project(json.dumps(layout(ENGLISH, OWN) | others), GERMAN, "0-3")
+    assert json.loads(result.stdout) == layout(GERMAN, OTHER[:1]) | others and "1 of 2 spans" in result.stderr
+
+
+def test_what_describes_each_token_is_left_out_and_a_list_that_is_as_long_by_chance_is_not():
+    def row(tokens, tags, **more):
+        return {"tokens": tokens.split(), "ner_tags": tags, "users": ["m", "n"], **more}
+
+    rows = row("a b", [0, 1], langs=["en"] * 2, pos_tags=[7, 9]), row("c", [1], langs=["en"], pos_tags=[7])
+    result = project(list(map(json.dumps, rows)), ["y x", "z"], ["0-1 1-0", "0-0"])
+    assert list(map(json.loads, result.stdout.splitlines())) == [row("y x", [1, 0]), row("z", [1])]
+    assert "pos_tags describes each token" in result.stderr
+
+
+def test_a_translation_has_none_of_prodigy_s_hashes():
+    record = {"text": "a", "spans": [], "_task_hash": 5, "_input_hash": 6}
+    assert json.loads(projected(json.dumps(record), "x")) == {"text": "x", "spans": []}
+    assert json.loads(projected(json.dumps(record), "a")) == record
 
 
 @pytest.mark.parametrize(
-    ("field", "left"),
-    [([[0, 3]], []), ([["PER", 0, 3]], []), ([{"from": 0, "to": 3}], []), (["U-PER", "O"], None), ([[5, 2]], [[5, 2]])],
+    ("fields", "spans"),
+    [
+        ("body,marks", lambda text, spans: list(map(list, spans))),
+        ("body,marks:from:to", lambda text, spans: [{"from": a, "to": b, "word": text[a:b]} for a, b, _ in spans]),
+    ],
 )
-def test_positions_under_any_name_are_not_copied(field, left):
-    result = project(json.dumps({"text": ENGLISH, "marks": field, "cats": {"end": 1}}), GERMAN, LINKS)
-    found = json.loads(result.stdout)
-    assert (found.get("marks"), found["cats"]) == (left, {"end": 1}) and ("marks" in result.stderr) == (left != field)
+def test_a_layout_of_one_s_own_is_refused_until_its_fields_are_named(fields, spans):
+    own, other = (
+        {"text": "A title", "body": text, "marks": spans(text, at)} for text, at in ((ENGLISH, OWN), (GERMAN, OTHER))
+    )
+    assert "--fields" in project(json.dumps(own), GERMAN, LINKS, status=1).stderr
+    assert json.loads(projected(json.dumps(own), GERMAN, LINKS, fields=fields)) == other
+
+
+def test_label_studio_s_text_is_the_field_that_the_spans_belong_to():
+    def task(text, spans):
+        own = LAYOUTS["Label Studio"](text, spans)
+        for each in own["annotations"][0]["result"]:
+            each["to_name"] = "body"
+        return own | {"data": {"text": "Ada saw Old Town, and what came of it", "body": text}}
+
+    given, expected = ([task(text, spans), task(text, [])] for text, spans in ((ENGLISH, OWN), (GERMAN, OTHER)))
+    assert json.loads(projected(json.dumps(given), [GERMAN] * 2, [LINKS] * 2)) == expected
+
+
+def test_the_unit_of_offsets_is_that_of_the_file():
+    def record(text, start):
+        return {"text": text, "annotations": [{"start": start, "end": start + 3, "text": "Ada"}]}
+
+    lines = projected([json.dumps(record("Ada", 0)), json.dumps(record("😀 Ada", 3))], ["😀 Ada"] * 2, ["0-1", "1-1"])
+    assert list(map(json.loads, lines)) == [record("😀 Ada", 3)] * 2
+
+
+def test_blank_lines_half_an_emoji_and_whole_floats_are_read():
+    lines = [r'{"text": "a b \ud83d", "label": [[2.0, 3.0, "X"]]}', "", " ", '{"text": "c", "label": []}']
+    found = projected(lines, ["y x", "z"], ["1-0", "0-0"])
+    assert list(map(json.loads, found)) == [{"text": "y x", "label": [[0, 1, "X"]]}, {"text": "z", "label": []}]
+
+
+@pytest.mark.parametrize("lost", [{0}, {1}, {2}, {0, 1}, {1, 2}, {0, 1, 2}])
+@pytest.mark.parametrize("indent", ["lines", None, 2])
+def test_a_question_that_loses_its_answers_is_left_out_and_listed(lost, indent):
+    def rows(text, spans, numbers):
+        return [LAYOUTS["SQuAD's rows"](text, spans) | {"id": f"q{n}"} for n in numbers]
+
+    own, links = rows(ENGLISH, OWN, range(3)), ["1-2" if n in lost else LINKS for n in range(3)]
+    lines = list(map(json.dumps, own)) if indent == "lines" else json.dumps(own, indent=indent)
+    result = project(lines, [GERMAN] * 3, links, set_aside="listed")
+    found = list(map(json.loads, result.stdout.splitlines())) if indent == "lines" else json.loads(result.stdout)
+    assert found == rows(GERMAN, OTHER, sorted({0, 1, 2} - lost))
+    assert all(f"'q{n}' has lost its answers" in "".join(read("listed")) for n in lost)
+
+
+def test_a_question_that_never_had_an_answer_stays():
+    none = {"id": "none", "answers": [], "is_impossible": True}
+    result = project(json.dumps({"context": ENGLISH, "qas": [*answers(ENGLISH, OWN), none]}), GERMAN, "0-3")
+    assert json.loads(result.stdout)["qas"] == [*answers(GERMAN, OTHER[:1]), none]
+    assert "projected 1 of 2 spans; 1 found no place; 1 questions were left out" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -178,7 +256,7 @@ def test_positions_under_any_name_are_not_copied(field, left):
         ((5, 8), (6, 9), "count UTF-16 units"),
         ((8, 11), (8, 11), "count UTF-8 bytes"),
         ((4, 6), (5, 7), "include their ends"),
-        ((0, 2), (5, 8), "taken to be where that text is"),
+        ((0, 2), (5, 8), "taken to be where it is"),
     ],
 )
 def test_a_span_whose_text_contradicts_its_offsets_is_not_believed(own, other, told):
@@ -188,7 +266,10 @@ def test_a_span_whose_text_contradicts_its_offsets_is_not_believed(own, other, t
     result = project(json.dumps(record("😀 é Ada sang", own)), "😀 so Ada", "0-0 2-2")
     assert json.loads(result.stdout) == record("😀 so Ada", other) and told in result.stderr
     result = project(json.dumps(record("Ada or Ada", (1, 5))), "Ada", "0-0")
-    assert json.loads(result.stdout)["annotations"] == [] and "annotations[] contradicts its offsets" in result.stderr
+    assert json.loads(result.stdout)["annotations"] == [] and "annotations contradicts its offsets" in result.stderr
+
+
+IN_HTML = {"start": "/p[1]/text()[1]", "end": "/p[1]/text()[1]", "startOffset": 0, "endOffset": 1, "text": "a"}
 
 
 @pytest.mark.parametrize(
@@ -201,6 +282,13 @@ def test_a_span_whose_text_contradicts_its_offsets_is_not_believed(own, other, t
         (
             ['{"text": "a", "entities": [{"start": "0", "end": 1}]}'],
             "line 1: entities[0] has start, but not two whole numbers",
+        ),
+        (['{"text": "a", "label": [["0", "1", "X"]]}'], "line 1: label[0] does not start with two whole numbers"),
+        (['{"text": "a", "label": [[0.5, 1, "X"]]}'], "line 1: label[0] does not start with two whole numbers"),
+        (['{"text": "a", "note": 1}'], "no record has annotations"),
+        (
+            [json.dumps({"data": {"html": "a"}, "annotations": [{"result": [{"value": IN_HTML}]}]})],
+            "marks a place in HTML",
         ),
         (['{"text": "a"}', '{"body": "a"}'], 'line 2: no field "text"'),
         (['[{"text": "a"},', '{"body": "a"}]'], 'record 2: no field "text"'),
@@ -230,7 +318,7 @@ values = st.recursive(
 def test_any_record_is_projected_or_refused(fields, has_text, is_raw):
     entry = JsonEntry(1, json.dumps(fields | ({"text": "a b"} if has_text else {})))
     try:
-        pair = JsonRecord("", {}, entry, "x y", Tokenising(is_raw, is_raw, False))
+        pair = JsonRecord("", Habits(KNOWN), entry, "x y", Tokenising(is_raw, is_raw, False))
     except RetrainError as error:
         assert "line 1" in str(error)
     else:

@@ -1,6 +1,5 @@
 """Tags come out once each and well nested, with their code whole, around a translation that is unchanged."""
 
-import gzip
 import sys
 from collections import Counter
 from pathlib import Path
@@ -15,7 +14,6 @@ from retrain.corpus.markup.elements import read_markup
 from retrain.corpus.markup.tags import CDATA, TEXT, UNFINISHED, parts_of
 from retrain.links.projection.annotations import Tokenising
 from retrain.links.projection.inline_tags import read_inline_tags
-from support import refused, retrain, write
 
 PAIRS = [
     ("<b>", "</b>"),
@@ -84,7 +82,9 @@ def test_under_any_links_the_markup_is_sound_and_the_translation_stays_text(line
     root = ElementTree.fromstring(f"<line>{found}</line>")
     for code in (each for name in ("bpt", "ept", "ph", "script") for each in root.iter(name)):
         code.text = ""
-    assert "".join(root.itertext()) == translation and tags_of(found) == tags_of(line)
+    text, placeholders = "".join(root.itertext()), line.count("<x/>") + line.count("<ph")
+    assert text.replace(" ", "") == translation.replace(" ", "") and tags_of(found) == tags_of(line)
+    assert 0 <= len(text) - len(translation) <= 2 * placeholders
     assert all(found.count(item) == line.count(item) for item in (*POINTS, *PAIRS[4]))
     assert all(found.find(start) <= found.find(end) for start, end in PAIRS)
     assert all(each in found for each in ("{0}", "%1$s") if each in translation)
@@ -115,7 +115,7 @@ def test_no_line_loses_a_tag_or_changes_the_translation(items, cells):
             'jetzt <bpt i="1">&lt;b&gt;</bpt>OK<ept i="1">&lt;/b&gt;</ept> tippen',
         ),
         ("Go <script>var a = '<b>';</script><i>home</i>", "0-0 1-1", "Geh <script>var a = '<b>';</script><i>heim</i>"),
-        ("Hi <ph>$user</ph> <ut>\\b</ut>there", "0-0 1-1", "Hallo <ph>$user</ph><ut>\\b</ut>du"),
+        ("Hi <ph>$user</ph> <ut>\\b</ut>there", "0-0 1-1", "Hallo <ph>$user</ph> <ut>\\b</ut>du"),
         ("See <ph>the list</ph>", "0-2 1-0 2-1", "<ph>die Liste</ph> ansehen"),
         ("First<br>second <b>line</b>", "0-0 1-2 2-1", "Premier<br> <b>ligne</b> deux"),
         ("<li>Tea</li><li>Milk</li>", "0-1 1-4", "<li>le thé ;</li> <li>du lait frais</li>"),
@@ -168,59 +168,26 @@ def test_the_work_is_linear_in_the_line(piece):
     assert calls(1600) < 4.8 * calls(400)
 
 
-UNIT = '<trans-unit id="{}">\r\n  <source>{}</source>\r\n'
-UNIT += "  <target state='final'>{}</target><!-- é -->\r\n</trans-unit>\r\n"
-SEGMENTS = [
-    ('Shut <g id="1">the door</g>', "Die T&#252;r zu", '<g id="1">Die T&#252;r</g> zu', "0-2 1-0 2-1"),
-    (
-        'A <ph id="1">%s</ph>b <g id="2">c</g>',
-        "<![CDATA[x y <z>]]>",
-        '<![CDATA[x ]]><ph id="1">%s</ph><![CDATA[y ]]><g id="2"><![CDATA[<z>]]></g>',
-        "0-0 1-1 2-2",
-    ),
-    ('<g id="1">a</g> b', 'x > <g id="1" ctype="bold">y</g>', None, "0-0"),
-    (
-        '<g id="1">a</g> b<x id="2"/>',
-        'x<x id="2" equiv-text="!"/> y',
-        'x<x id="2" equiv-text="!"/> <g id="1">y</g>',
-        "0-1 1-0",
-    ),
-    ('<g id="1">a</g>', "", None, ""),
-    ('<g id="1">a</g>', '<mrk mtype="term">x</mrk>', None, "0-0"),
-]
-
-
-def xliff(is_done):
-    units = (
-        UNIT.format(n, source, (is_done and done) or target) for n, (source, target, done, _) in enumerate(SEGMENTS)
-    )
-    languages = 'source-language="en" target-language="de"'
-    return f'<xliff version="1.2"><file {languages}><body>\r\n{"".join(units)}</body></file></xliff> '
-
-
 @pytest.mark.parametrize(
-    ("start", "encoding"),
-    [("", "utf-8"), ("\ufeff", "utf-16-be"), ('<?xml version="1.0" encoding="cp1252"?>', "cp1252")],
+    ("line", "translation", "links", "expected"),
+    [
+        (
+            'a <span class="x">red</span> car',
+            "ein <span>rotes</span> Auto",
+            None,
+            'ein <span class="x">rotes</span> Auto',
+        ),
+        ("Send it to <x/> now", "Jetzt an senden", "0-2 2-1 3-0", "Jetzt an <x/> senden"),
+        ("You have <x/> new files", "Du hast neue Dateien", None, "Du hast <x/> neue Dateien"),
+        ("<x/> files", "Dateien", None, "<x/> Dateien"),
+        ("You have <x/> files", "你 有 文件", None, "你 有 <x/>文件"),
+        ('See <ph id="1">{0}</ph> files', "Sieh {0} Dateien", "0-0 1-2", 'Sieh <ph id="1">{0}</ph> Dateien'),
+    ],
 )
-def test_an_xliff_file_gets_its_tags_and_no_other_byte_changes(start, encoding):
-    Path("in.xlf").write_bytes((start + xliff(False)).encode(encoding))
-    result = retrain("project", "in.xlf", links=write("links", (each[-1] for each in SEGMENTS)), output="out.xlf.gz")
-    assert gzip.decompress(Path("out.xlf.gz").read_bytes()) == (start + xliff(True)).encode(encoding)
-    assert "in.xlf, line 22: the target lacks tags, but has others" in result.stderr
-    assert retrain("project", "out.xlf.gz", links="links").stdout_bytes == (start + xliff(True)).encode(encoding)
-    assert "leave out links" in refused("project", "in.xlf", "links")
+def test_a_tag_means_what_it_stands_for(line, translation, links, expected):
+    assert projected(line, translation, links) == expected
 
 
-def test_tmx_gets_the_tags_in_the_language_that_is_named():
-    def memory(french):
-        texts = {"de": "a b", "en": '<bpt i="1">{\\b </bpt>red<ept i="1">}</ept> car', "fr": french}
-        return (
-            "<tmx><body><tu>"
-            + "".join(f'<tuv xml:lang="{code}"><seg>{text}</seg></tuv>' for code, text in texts.items())
-            + "</tu></body></tmx>"
-        )
-
-    result = retrain(
-        "project", write("in", [memory("auto rouge")]), links=write("links", ["0-1 1-0"]), languages="en,fr"
-    )
-    assert result.stdout == memory('auto <bpt i="1">{\\b </bpt>rouge<ept i="1">}</ept>') + "\n"
+def test_a_tag_that_only_the_translation_has_is_listed():
+    result = project("a <b>red</b> car", "ein <i>rotes</i> Auto", set_aside="listed")
+    assert "&lt;i&gt;" in result.stdout and "the original has no '<i>'" in Path("listed").read_text()

@@ -30,7 +30,13 @@ def test_by_itself_it_gives_what_the_posteriors_of_realign_give_from_pipes_and_o
     assert result.stdout.splitlines() == output("project", tagged, text, matrix="matrix")
     assert result.stdout == retrain("project", "-", text, stdin="\n".join(read(tagged)), jobs=3, max_length=20).stdout
     assert result.stdout.splitlines()[:60] == list(map(first_two, targets[:60]))
-    assert "tagged, line 71: over the length limit" in result.stderr and len(read("aside")) == 1
+    listed = [line.split(": ")[1:3] for line in read("aside")]
+    assert sorted(listed) == [
+        ["tagged, line 71", "lost span"],
+        ["tagged, line 71", "over the length limit"],
+        ["tagged, line 72", "lost span"],
+    ]
+    assert "projected 128 of 130 spans; 2 found no place" in result.stderr
 
 
 def test_with_an_encoder_one_raw_pair_is_enough():
@@ -46,7 +52,8 @@ def test_words_that_only_tags_parted_are_parted_in_the_translation():
         write("tagged", ["<u>Setup</u><u>Users</u>", *pairs[0] * 5]),
         write("text", ["AufbauNutzer", *pairs[1] * 5]),
     )
-    assert output("project", tagged, text)[0] == "<u>Aufbau</u><u>Nutzer</u>"
+    assert output("project", tagged, text, force=True)[0] == "<u>Aufbau</u><u>Nutzer</u>"
+    assert "too few pairs to learn from (21 of 100)" in refused("project", tagged, text, quiet=True)
 
 
 def test_a_model_gives_what_its_posteriors_give_and_either_side_may_be_annotated():

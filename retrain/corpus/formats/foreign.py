@@ -37,8 +37,14 @@ def _foreign(description: str, fits: Callable[[FirstLines], bool], remedy: str) 
 
 
 JSON = _foreign("JSON", _is_json, "write each side to a file of its own, a sentence a line")
+GETTEXT = _foreign(
+    "gettext's PO",
+    lambda sample: any(line.startswith('msgid "') for line in sample.lines),
+    "convert it to XLIFF or TMX, as po2xliff and po2tmx of the Translate Toolkit do",
+)
 FORMATS = (
     JSON,
+    GETTEXT,
     _foreign("CoNLL-U Plus", _is_conllu_plus, _TO_CONLLU),
     _foreign("CoNLL-2009", partial(_mostly, re.compile(r"[0-9]+(\t[^\t]+){12,}").fullmatch, 0.9, 1), _TO_CONLLU),
     _foreign("NeGra's export format", partial(_has, r"#BOS [0-9]"), _TO_BRACKETS),

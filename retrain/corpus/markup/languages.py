@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from retrain.base.errors import RetrainError, error_at
-from retrain.corpus.markup.units import Segment, Unit, code_of
+from retrain.corpus.markup.scopes import code_of
+from retrain.corpus.markup.units import Segment, Unit
 
 
 class Translated(NamedTuple):

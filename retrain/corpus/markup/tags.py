@@ -25,6 +25,8 @@ class MarkupPart(NamedTuple):
     name: str = ""
     """Of a tag, in lower case."""
     attributes: Mapping[str, str | None] = {}
+    code: str = ""
+    """What a tag of XLIFF or TMX stands for in the original document, as far as the file tells."""
 
 
 class _Tokeniser(HTMLParser):
@@ -82,6 +84,9 @@ def _as_html(line: str) -> str:
 
 def _part(kind: int, written: str, attributes: Mapping[str, str | None]) -> MarkupPart:
     name = _NAME.match(written) if kind in (START, END, EMPTY) else None
+    if attributes and "&" in written:
+        # The tokeniser has seen the line without its entities.
+        attributes = next((found[2] for found in _Tokeniser(written.replace("\n", " ")).found), attributes)
     return MarkupPart(kind, written, name[1].lower() if name else "", attributes)
 
 

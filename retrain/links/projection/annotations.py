@@ -22,13 +22,25 @@ class Annotated(ABC):
 
     def __init__(self, line: int, text: Text, other: Text) -> None:
         self.line, self.text, self.other = line, text, other
-        self.place = f"line {line}"
+        self.record = 0
+        """Its number from 1, in a document of JSON."""
         self.warnings: list[str] = []
         """What was not read or not carried over. One text stands for every case of its kind."""
+        self.problems: list[tuple[str, str]] = []
+        """The kind and the detail of each thing to list."""
+
+    @property
+    def needs_links(self) -> bool:
+        """Whether it has anything to place."""
+        return True
+
+    @property
+    def place(self) -> str:
+        return f"record {self.record}" if self.record else f"line {self.line}"
 
     @abstractmethod
-    def project(self, posteriors: Posteriors) -> tuple[str, list[float]]:
-        """Return the translation with the annotations, as its part of the file, and the confidence of each span."""
+    def project(self, posteriors: Posteriors) -> tuple[Any, list[float]]:
+        """Return the translation with the annotations, as its piece of the file, and the confidence of each span."""
 
 
 class AnnotationFile(NamedTuple):
@@ -42,3 +54,5 @@ class AnnotationFile(NamedTuple):
     has_translations: bool = False
     encoding: str = "utf-8"
     """Of the output."""
+    joined: Callable[[Iterator[Any]], Iterator[str]] = iter
+    """Turns the pieces of all the sentences into the text of the file."""

@@ -1,48 +1,23 @@
 """Inline tags, such as <b>...</b> or <x id="1"/>. Each comes out exactly once, and all are well nested."""
 
-import heapq
 import html
-from bisect import bisect_right
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
+from retrain.base.errors import excerpt
+from retrain.corpus import problems
 from retrain.corpus.markup.elements import BREAK, ENTITY, REFERENCE, Element, Markup, Run, read_escaped, read_markup
 from retrain.corpus.markup.tags import CDATA, CDATA_END, CDATA_START, TEXT
-from retrain.data.cells import Link
 from retrain.links.projection.annotations import Annotated, Tokenising
-from retrain.links.projection.spans import Posteriors, Projector
-from retrain.links.projection.texts import Stretch, Text, is_punctuation, text_of
+from retrain.links.projection.placeholders import is_spaced_word
+from retrain.links.projection.spans import Posteriors
+from retrain.links.projection.tag_places import Placer, Tag, span_of
+from retrain.links.projection.texts import Stretch, Text, text_of
+from retrain.links.projection.twins import spelled_out, twins_of
 
-
-class _Tag(NamedTuple):
-    at: int
-    """In the translation."""
-    number: int
-    """Among the parts of the original."""
-    written: str
-
-
-class _Placed(NamedTuple):
-    stretch: Stretch
-    element: Element
-
-
-def _span(element: Element) -> Stretch:
-    return Stretch(element.begin, element.end)
-
-
-def tags_in(markup: Markup) -> Counter[tuple[str, bool]]:
-    return Counter((element.identity, bool(element.closing)) for element in markup.all_elements())
-
-
-def _translation(line: str, own: Markup) -> Markup:
-    """Read a translation's entities, and its tags if all are the original's. What the original has as text is text."""
-    is_literal = any(match[0] in own.text for match in ENTITY.finditer(line))
-    if "<" in line and not is_literal and (marked := read_markup(line)).elements and tags_in(marked) <= tags_in(own):
-        return marked
-    return Markup(line, [Run(0, TEXT, line)]) if is_literal else read_escaped(line)
+_ADJOINING = re.compile(rf"(?<!\]){re.escape(CDATA_END + CDATA_START)}")
 
 
 def _texts(own: Markup, other: Markup, tokenising: Tokenising) -> tuple[Text, Text]:
@@ -50,179 +25,121 @@ def _texts(own: Markup, other: Markup, tokenising: Tokenising) -> tuple[Text, Te
     text, translation = text_of(own.text, tokenising.is_own_raw), text_of(other.text, tokenising.is_other_raw)
     if not (tokenising.is_free and own.elements):
         return text, translation
-    edges = (at for element in own.all_elements() for at in _span(element))
+    edges = (at for element in own.all_elements() for at in span_of(element))
     cut = text.cut_at(at for at in edges if own.text[at : at + 1].isupper())
     if cut is text and all(run.kind != BREAK for run in own.runs):
         return text, translation
     return cut, translation.cut_at(translation.capitals_within_words(except_in=cut.tokens))
 
 
-def _written(markup: Markup, tags: Sequence[_Tag], is_escaped: bool) -> Iterator[str]:
-    """Yield the translation as it was spelled, with the tags in it. CDATA is closed before a tag and opened again."""
-    pending = list(tags)[::-1]
-    for (begin, kind, written), following in pairwise([*markup.runs, Run(len(markup.text), TEXT, "")]):
-        places = [begin]
-        while pending and pending[-1].at < following.begin and (kind != REFERENCE or pending[-1].at <= begin):
-            places.append(max(pending[-1].at, places[-1]))
-            yield _spelled(written[places[-2] - begin : places[-1] - begin], kind, is_escaped) + pending.pop().written
-        yield _spelled(written[places[-1] - begin :], kind, is_escaped)
-    yield from (tag.written for tag in reversed(pending))
+def _with_blanks(tags: Sequence[Tag], text: str) -> list[Tag]:
+    """Part each placeholder for a word from the words beside it. The blank stands outside the tags around it."""
+    spaced = list(tags)
+    for number, tag in enumerate(tags):
+        if not tag.is_word:
+            continue
+        first, last = (_last_there(tags, number, step) for step in (-1, 1))
+        before = [each for each in tags[max(first - 1, 0) : first] if each.is_word and each.at == tag.at]
+        # Two placeholders that touch in the original go on touching.
+        if before[0].number + 1 != tags[first].number if before else is_spaced_word(text[max(tag.at - 1, 0) : tag.at]):
+            spaced[first] = spaced[first]._replace(written=f" {spaced[first].written}")
+        after = [each for each in tags[last + 1 : last + 2] if each.is_word and each.at == tag.at]
+        if is_spaced_word(text[tag.at : tag.at + 1]) and not after:
+            spaced[last] = spaced[last]._replace(written=f"{spaced[last].written} ")
+    return spaced
 
 
-def _spelled(text: str, kind: int, is_escaped: bool) -> str:
-    if kind == CDATA and text:
-        return f"{CDATA_START}{text}{CDATA_END}"
-    return html.escape(text, quote=False) if kind == TEXT and not is_escaped else text
-
-
-class _Placer:
-    """Finds the place of every tag. One that the translation has stays where it is, as far as nesting allows."""
-
-    def __init__(self, own: Markup, other: Markup, texts: tuple[Text, Text], posteriors: Posteriors) -> None:
-        there: dict[tuple[str, bool], list[Element]] = {}
-        for element in reversed(other.all_elements()):
-            there.setdefault((element.identity, bool(element.closing)), []).append(element)
-        same = (
-            (each, there.get((each.identity, bool(each.closing)))) for each in (own.all_elements() if there else ())
-        )
-        kept = [(element, listed.pop()) for element, listed in same if listed]
-        self._kept = {element.number: twin for element, twin in kept}
-        self._projector = Projector(*texts, _with_links_between(kept, texts, posteriors))
-        self.confidences: dict[int, float] = {}
-
-    def _filled(self, placed: list[_Placed], around: Stretch, within: Stretch) -> list[_Placed]:
-        """Blocks take the words that are left beside them, wherever the original has none outside."""
-        own, other = self._projector.own, self._projector.other
-        edges = [(around.begin, within.begin), *((each.element.end, each.stretch.end) for each in placed)]
-        stretches = [list(each.stretch) for each in placed]
-        for number, (own_begin, begin) in enumerate(edges):
-            own_end, end = (
-                (placed[number].element.begin, stretches[number][0])
-                if number < len(placed)
-                else (around.end, within.end)
-            )
-            gap = other.tokens_over(Stretch(begin, end))
-            if not gap or own_end < own_begin or own.tokens_over(Stretch(own_begin, own_end)):
-                continue
-            takers = [0 <= each < len(placed) and placed[each].element.is_block for each in (number - 1, number)]
-            # Punctuation ends the block before it, and a word that is left over mostly starts the next.
-            split = (
-                next((n for n in gap if not is_punctuation(other.tokens[n])), gap.stop)
-                if all(takers)
-                else gap.stop
-                if takers[0]
-                else gap.start
-            )
-            if takers[0] and split > gap.start:
-                stretches[number - 1][1] = min(other.ends[split - 1], end)
-            if takers[1] and split < gap.stop:
-                stretches[number][0] = max(other.begins[split], begin)
-        return [_Placed(Stretch(*stretch), each.element) for stretch, each in zip(stretches, placed, strict=True)]
-
-    def _enclosing(self, elements: Sequence[Element], around: Stretch, within: Stretch) -> list[_Placed]:
-        """Return, in their new order, the elements that find words to enclose."""
-        projector, placed = self._projector, []
-        words, translated = projector.own.trimmed(around), projector.other.trimmed(within)
-        for element, (stretch, confidence) in zip(
-            elements, projector.spans(list(map(_span, elements)), within), strict=True
+def _last_there(tags: Sequence[Tag], number: int, step: int) -> int:
+    """Return the outermost of the start tags just before a tag, or of the end tags just after it."""
+    while 0 <= number + step < len(tags) and (other := tags[number + step]).at == tags[number].at:
+        if (
+            other.is_word
+            or other.written.startswith("</") != (step > 0)
+            or (other.number - tags[number].number) != step
         ):
-            if words.end > words.begin and projector.own.trimmed(_span(element)) == words:
-                stretch, confidence = translated, float(translated.end > translated.begin)
-            self.confidences[element.number] = confidence
-            placed += [_Placed(stretch, element)] * (stretch.end > stretch.begin)
-        return self._filled(sorted(placed, key=lambda each: each.stretch), around, within)
+            break
+        number += step
+    return number
 
-    def _in_order(self, elements: Sequence[Element], around: Stretch, within: Stretch) -> list[_Placed]:
-        """An element without words stands where its start belongs, and outside the others."""
-        placed = self._enclosing(elements, around, within)
-        taken, begins = {each.element.number for each in placed}, [each.stretch.begin for each in placed]
-        for element in (each for each in elements if each.number not in taken):
-            twin = self._kept.get(element.number)
-            at = (
-                twin.begin
-                if twin and within.begin <= twin.begin <= within.end
-                else self._projector.point(element.begin, around, within)
+
+def _written(markup: Markup, tags: Sequence[Tag], is_escaped: bool, left_out: Sequence[Stretch]) -> Iterator[str]:
+    """Yield the translation as it was spelled, with the tags in it. CDATA is closed before a tag and opened again."""
+    pending, gone = list(tags)[::-1], {at for each in left_out for at in range(*each)}
+
+    def spelled(run: Run, begin: int, end: int | None) -> str:
+        text = run.written[begin - run.begin : end and end - run.begin] if end != begin else ""
+        if gone:
+            text = "".join(
+                each for at, each in enumerate(text, begin) if (begin if run.kind == REFERENCE else at) not in gone
             )
-            if (number := bisect_right(begins, at) - 1) >= 0 and at < (over := placed[number]).stretch.end:
-                at = (
-                    over.stretch.begin
-                    if element.number < over.element.number or at == over.stretch.begin
-                    else over.stretch.end
-                )
-            placed.append(_Placed(Stretch(at, at), element))
-        return sorted(placed, key=lambda each: (each.stretch, each.element.number))
+        if run.kind == CDATA and text:
+            return f"{CDATA_START}{text}{CDATA_END}"
+        return html.escape(text, quote=False) if run.kind == TEXT and not is_escaped else text
 
-    def _ends(self, element: Element, stretch: Stretch) -> list[_Tag]:
-        spelled = self._kept.get(element.number, element)
-        return [
-            _Tag(stretch.begin, element.number, spelled.opening),
-            _Tag(stretch.end, element.closing_number, spelled.closing),
-        ]
-
-    def nested(self, elements: Sequence[Element], around: Stretch, within: Stretch, tags: list[_Tag]) -> list[_Tag]:
-        """Add the tags of these elements, and of all below them, to `tags`."""
-        placed, done = self._in_order(elements, around, within), within.begin
-        for number, (stretch, element) in enumerate(placed):
-            room = Stretch(done, placed[number + 1].stretch.begin if number + 1 < len(placed) else within.end)
-            stretch = self._projector.with_blanks(_span(element), stretch, room)
-            opening, closing = self._ends(element, stretch)
-            tags.append(opening)
-            if element.children:
-                self.nested(element.children, _span(element), stretch, tags)
-            tags += [closing] * bool(element.closing)
-            done = stretch.end
-        return tags
-
-    def crossing(self, elements: Sequence[Element]) -> list[_Tag]:
-        """Each pair is placed by itself. Its two markers are empty elements, and may stand anywhere."""
-        own, other = self._projector.own.whole(), self._projector.other.whole()
-        tags = []
-        for element in elements:
-            ((stretch, _),) = self._in_order([element], own, other)
-            tags += self._ends(element, self._projector.with_blanks(_span(element), stretch, other))
-        return sorted(tags)
-
-
-def _with_links_between(
-    kept: Sequence[tuple[Element, Element]], texts: tuple[Text, Text], posteriors: Posteriors
-) -> Posteriors:
-    """Tie the words of each element to those of its twin in the translation, and to no others."""
-    marks = [[0] * len(text.tokens) for text in texts]
-    edges: dict[Link, float] = {}
-    for twins in kept:
-        own, other = tokens = [text.tokens_over(_span(element)) for text, element in zip(texts, twins, strict=True)]
-        if own and other:
-            for side, marked in zip(marks, tokens, strict=True):
-                side[marked.start : marked.stop] = [twins[0].number + 1] * len(marked)
-            edges |= {(own[min(n, len(own) - 1)], j): 1.0 for n, j in enumerate(other)}
-    if not edges:
-        return posteriors
-    return {(i, j): p for (i, j), p in {**posteriors, **edges}.items() if marks[0][i] == marks[1][j]}
+    for run, following in pairwise([*markup.runs, Run(len(markup.text), TEXT, "")]):
+        done = run.begin
+        while pending and pending[-1].at < following.begin and (run.kind != REFERENCE or pending[-1].at <= run.begin):
+            yield spelled(run, done, done := max(pending[-1].at, done)) + pending.pop().written
+        yield spelled(run, done, None)
+    yield from (tag.written for tag in reversed(pending))
 
 
 class InlineTags(Annotated):
     def __init__(self, line: int, own: Markup, other: Markup, tokenising: Tokenising) -> None:
         super().__init__(line, *_texts(own, other, tokenising))
-        self._own, self._other = own, other
+        self._own, self._other, self._twins = own, other, twins_of(own, other)
 
-    def tagged(self, posteriors: Posteriors, is_escaped: bool = False) -> tuple[str, list[float]]:
-        """Return the translation with the tags. Unless it `is_escaped`, its text is escaped here."""
-        own, tags, confidences = self._own, [], []
-        if own.elements or own.crossing:
-            placer = _Placer(own, self._other, (self.text, self.other), posteriors)
-            nested = placer.nested(own.elements, self.text.whole(), self.other.whole(), [])
-            tags = list(heapq.merge(nested, placer.crossing(own.crossing)))
-            confidences = [placer.confidences[each.number] for each in own.all_elements() if each.closing]
-        return "".join(_written(self._other, tags, is_escaped)), confidences
+    @property
+    def needs_links(self) -> bool:
+        return len(self._twins) < len(self._own.all_elements())
 
-    def project(self, posteriors: Posteriors) -> tuple[str, list[float]]:
-        line, confidences = self.tagged(posteriors)
-        return f"{line}\n", confidences
+    def placed(self, posteriors: Posteriors, spelled: Mapping[int, Stretch]) -> tuple[list[Tag], list[float]]:
+        """Return all the tags in their places. A placeholder that is `spelled` out takes the place of that text."""
+        elements = self._own.all_elements()
+        if not elements:
+            return [], []
+        stand_ins = {
+            each.number: replace(each, begin=at.begin, end=at.end)
+            for each in elements
+            if (at := spelled.get(each.number))
+        }
+        placer = Placer(self._own, self._twins | stand_ins, (self.text, self.other), posteriors)
+        return placer.tags(), [placer.confidences[each.number] for each in elements if each.closing]
+
+    def written(self, tags: Sequence[Tag], spelled: Mapping[int, Stretch], is_escaped: bool) -> str:
+        """Unless the translation `is_escaped`, its text is escaped here."""
+        text = "".join(_written(self._other, _with_blanks(tags, self._other.text), is_escaped, list(spelled.values())))
+        return _ADJOINING.sub("", text) if is_escaped else text
+
+    def project(self, posteriors: Posteriors) -> tuple[object, list[float]]:
+        spelled, doubtful = spelled_out(self._own, self._other, self._twins)
+        if doubtful:
+            self.problems.append(
+                (problems.TAG_AS_TEXT, f"the translation has {excerpt(doubtful)} beside its tag; remove one")
+            )
+        for element in self._own.all_elements() if self._twins else ():
+            if (twin := self._twins.get(element.number)) and not (twin.part.attributes or twin.part.code):
+                self._twins[element.number] = replace(twin, part=element.part, closing=element.closing)
+        tags, confidences = self.placed(posteriors, spelled)
+        return f"{self.written(tags, spelled, is_escaped=False)}\n", confidences
 
 
-def read_inline_tags(numbered: tuple[int, str], translation: str, tokenising: Tokenising) -> Annotated:
-    own = read_markup(numbered[1])
-    annotated = InlineTags(numbered[0], own, _translation(translation, own), tokenising)
+def read_inline_tags(numbered: tuple[int, str], line: str, tokenising: Tokenising) -> Annotated:
+    """Read the translation's entities, and its tags if all are the original's. The original's text stays text."""
+    own, strangers = read_markup(numbered[1]), list[Element]()
+    if any(match[0] in own.text for match in ENTITY.finditer(line)):
+        other = Markup(line, [Run(0, TEXT, line)])
+    else:
+        other = read_markup(line)
+        known = {each.number for each in twins_of(own, other).values()}
+        strangers = [each for each in other.all_elements() if each.number not in known]
+        other = other if known and not strangers else read_escaped(line)
+    annotated = InlineTags(numbered[0], own, other, tokenising)
+    if stranger := next((each.opening for each in strangers if each.opening not in own.text), None):
+        detail = (
+            f"the original has no {excerpt(stranger)}, so the translation's tags are escaped; remove it if it is a tag"
+        )
+        annotated.problems.append((problems.TAG_AS_TEXT, detail))
     if own.is_unfinished:
         annotated.warnings.append(
             "a tag or a comment is never finished, so it is read as text; close it, or write &lt;"

@@ -2,21 +2,20 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import partial
 
 from retrain.base.errors import RetrainError, error_at
-from retrain.corpus.lines import SAMPLE, TextFile, peek, peek_filled, refusing_oversize
+from retrain.corpus.formats.foreign import GETTEXT
+from retrain.corpus.formats.interface import FirstLines
+from retrain.corpus.lines import TextFile, peek_filled, refusing_oversize
 from retrain.corpus.markup.languages import translations
+from retrain.corpus.markup.scopes import is_localisation
 from retrain.corpus.markup.tags import TEXT, UNFINISHED, parts_of
-from retrain.corpus.markup.units import is_localisation, units_of
+from retrain.corpus.markup.units import units_of
 from retrain.links.projection import columns
 from retrain.links.projection.annotations import AnnotationFile
 from retrain.links.projection.inline_tags import read_inline_tags
-from retrain.links.projection.json_records.files import json_entries, record_of, token_field
-from retrain.links.projection.json_records.records import JsonRecord
-from retrain.links.projection.json_records.tokens import tag_schemes
-from retrain.links.projection.localisation import read_unit, with_the_rest
+from retrain.links.projection.json_records.opening import open_json
+from retrain.links.projection.localisation import TranslationUnit, in_order
 from retrain.links.settings import ANNOTATIONS
 
 _JSON = re.compile(r'[\s\ufeff]*(\[\s*)*(\{\s*"(?:[^"\\\n]|\\.)*+"\s*:|\[\s*"(?:[^"\\\n]|\\.)*+"\s*,\s*\{)')
@@ -32,32 +31,27 @@ def _guess(head: Sequence[str], name: str) -> str:
     raise RetrainError(f"{name}: no annotations were found; give {formats}, or --read-as tags if they start late")
 
 
-def _open_json(file: TextFile) -> AnnotationFile:
-    head, entries = peek(json_entries(file), SAMPLE)
-    records = []
-    for entry in head:
-        # A faulty record is blamed in its turn.
-        with suppress(RetrainError):
-            records.append(record_of(entry, file.name))
-    schemes = tag_schemes(records)
-    has_tokens = bool(schemes) or any(token_field(each) and "text" not in each for each in records)
-    return AnnotationFile(entries, partial(JsonRecord, file.name, schemes), ANNOTATIONS["json"], has_tokens)
-
-
-def open_annotations(file: TextFile, format: str | None, languages: Sequence[str] | None) -> AnnotationFile:
+def open_annotations(
+    file: TextFile, format: str | None, languages: Sequence[str] | None, fields: Sequence[str] = ()
+) -> AnnotationFile:
     name = file.name
+    is_json = format == "json" or (not format and _JSON.match(file.start))
+    if fields and not is_json:
+        raise RetrainError(f"{name}: --fields is for JSON; leave it out")
     if format == "tmx" or (not format and is_localisation(file.start)):
-        units = with_the_rest(translations(units_of(file.blocks, name), languages, name))
-        return AnnotationFile(units, read_unit, ANNOTATIONS["tmx"], has_translations=True, encoding=file.encoding)
+        units = translations(units_of(file.blocks, name), languages, name)
+        return AnnotationFile(units, TranslationUnit, ANNOTATIONS["tmx"], False, True, file.encoding, in_order)
     if languages:
         raise RetrainError(f"{name}: --languages is for TMX and XLIFF; leave it out")
-    if format == "json" or (not format and _JSON.match(file.start)):
-        return _open_json(file)
+    if is_json:
+        return open_json(file, fields)
     if not format and _DOCUMENT.match(file.start):
         remedy = "write each sentence with its tags on a line, or give --read-as tags if the lines are the sentences"
         raise error_at(name, 1, f"this is a whole document of HTML or XML; {remedy}")
     head, lines = peek_filled(refusing_oversize(file.lines(keeps_blanks=True), name))
     head = [line.rstrip(" \t") for line in head]
+    if not format and GETTEXT.fits and GETTEXT.fits(FirstLines(head)):
+        raise RetrainError(f"{name}: this is {GETTEXT.description}, which is not read; {GETTEXT.remedy}")
     if (format or _guess(head, name)) == "tags":
         return AnnotationFile(enumerate(lines, 1), read_inline_tags, ANNOTATIONS["tags"])
     reader = columns.ColumnReader(head, name)

@@ -54,6 +54,7 @@ class Projector:
             self._totals[j] += p
         self._totals_before = [0.0, *accumulate(self._totals)]
         self._placeholders = {} if whole_tokens else other.placeholders()
+        self._own_placeholders = own.placeholders() if self._placeholders else {}
 
     def _with_whole_words(self, tokens: range, inside: Mapping[int, float], is_free: Callable[[int], bool]) -> range:
         """Take in the other parts of a word such as e-mail, unless they are the partners of other words."""
@@ -132,7 +133,8 @@ class Projector:
         begin, end = refined(self.own, self.own.trimmed(span), self.other, tokens)
         if self._whole_tokens:
             begin, end = self.other.stretch_of(self.other.tokens_over(Stretch(begin, end)))
-        begin, end = self._placeholders.get(begin, (begin,))[0], self._placeholders.get(end, (0, end))[1]
+        if self._own_placeholders.keys().isdisjoint(span):
+            begin, end = self._placeholders.get(begin, (begin,))[0], self._placeholders.get(end, (0, end))[1]
         return Projected(Stretch(max(begin, within.begin), min(end, within.end)), round(between / max(touching, 1), 3))
 
     def spans(self, spans: Sequence[Stretch], within: Stretch | None = None) -> list[Projected]:
@@ -169,7 +171,7 @@ class Projector:
         free = self.other.trimmed(Stretch(begin, max(begin, end)))
         return Projected(free, confidence) if free.end > free.begin else NOWHERE
 
-    def _partners(self, tokens: range, allowed: range) -> list[int]:
+    def partners(self, tokens: range, allowed: range) -> list[int]:
         """Return the partners of the first of these tokens that has any."""
         found = (
             sorted(j for j, p in self._rows[i].items() if p >= _FOR_OTHERS and j in allowed) for i in tokens[:_FARTHEST]
@@ -190,13 +192,14 @@ class Projector:
             return min(within.begin + at - around.begin, within.end)
         following = bisect_right(own.ends, at)
         if following in tokens and own.begins[following] < at:
-            for j in self._partners(range(following, following + 1), allowed):
+            for j in self.partners(range(following, following + 1), allowed):
                 if place := place_within(own.tokens[following], at - own.begins[following], other.tokens[j]):
-                    return self._outside_placeholders(other.begins[j] + place, within)
+                    place += other.begins[j]
+                    return place if at in self._own_placeholders else self.outside_placeholders(place, within)
             following += 1
         blanks = max(at - (own.ends[following - 1] if following > tokens.start else around.begin), 0)
-        before = self._partners(range(following - 1, tokens.start - 1, -1), allowed)
-        after = self._partners(range(following, tokens.stop), allowed)
+        before = self.partners(range(following - 1, tokens.start - 1, -1), allowed)
+        after = self.partners(range(following, tokens.stop), allowed)
         if following <= tokens.start:
             token = allowed.start
         elif following < tokens.stop and before and not blanks:
@@ -206,9 +209,9 @@ class Projector:
         begin = other.ends[token - 1] if token > allowed.start else within.begin
         end = other.begins[token] if token < allowed.stop else within.end
         touches_next = blanks and following < len(own.tokens) and own.begins[following] == at
-        return self._outside_placeholders(end if touches_next else min(begin + blanks, end), within)
+        return self.outside_placeholders(end if touches_next else min(begin + blanks, end), within)
 
-    def _outside_placeholders(self, at: int, within: Stretch) -> int:
+    def outside_placeholders(self, at: int, within: Stretch) -> int:
         return max(min(self._placeholders.get(at, (0, at))[1], within.end), within.begin)
 
     def with_blanks(self, span: Stretch, place: Stretch, room: Stretch) -> Stretch:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from retrain.base.errors import RetrainError
 from retrain.corpus.formats.link_lines import Record
+from retrain.corpus.problems import LEFT_AS_IT_IS, LOST_SPAN, Problem
 from retrain.corpus.reader import SHARD_PAIRS
 from retrain.data.matrix import Matrices
 from retrain.links.projection.annotations import Annotated, Tokenising
@@ -24,7 +25,6 @@ class Projection(NamedTuple):
     is_from_source: bool
     threshold: float | None
     """If the model has one of its own: only the links that reach it count."""
-    encoding: str
     is_cut_inside: bool
     """Whether the other side's words are raw, and are tokenised inside to be aligned."""
     force: bool
@@ -40,13 +40,13 @@ class Projection(NamedTuple):
 class ProjectedBatch(NamedTuple):
     """One batch's part of the outputs."""
 
-    text: bytes
+    pieces: list[Any]
     scores: bytes
-    pairs: int
     spans: int
     lost: int
     warnings: list[tuple[str, str]]
     """Each with the line or the record of the annotations that it is about."""
+    problems: list[Problem]
 
 
 class EntryBatch(NamedTuple):
@@ -80,15 +80,24 @@ def read_pairs(job: Projection, batch: EntryBatch) -> list[Annotated]:
     return pairs
 
 
-def project_pairs(job: Projection, pairs: Sequence[Annotated], matrices: Matrices) -> ProjectedBatch:
-    texts, scores, warnings, spans, lost = [], [], [], 0, 0
+def problem_of(job: Projection, pair: Annotated, number: int, kind: str, detail: str, set_aside: bool) -> Problem:
+    """It is blamed on the annotations."""
+    return Problem(number, kind, job.names[0], pair.line, f"{pair.place}: " * bool(pair.record) + detail, set_aside)
+
+
+def project_pairs(job: Projection, first: int, pairs: Sequence[Annotated], matrices: Matrices) -> ProjectedBatch:
+    """So many pairs come `first`."""
+    pieces, scores, warnings, problems, spans, lost = [], [], [], [], 0, 0
     matrices = matrices.links(job.threshold) if job.threshold else matrices
     matrices = matrices if job.is_from_source else matrices.transposed()
     for index, pair in enumerate(pairs):
-        projected, confidences = pair.project(matrices.at(index))
-        texts.append(projected)
+        piece, confidences = pair.project(matrices.at(index))
+        pieces.append(piece)
         scores.append(" ".join(map("{:g}".format, confidences)) + "\n")
         warnings += [(warning, pair.place) for warning in dict.fromkeys(pair.warnings)]
         spans, lost = spans + len(confidences), lost + confidences.count(0)
-    text = "".join(texts).encode(job.encoding, "xmlcharrefreplace")
-    return ProjectedBatch(text, "".join(scores).encode(), len(pairs), spans, lost, warnings)
+        if 0 in confidences and all(kind != LEFT_AS_IT_IS for kind, _ in pair.problems):
+            detail = f"{confidences.count(0)} of its {len(confidences)} spans found no place; mark them yourself"
+            pair.problems.append((LOST_SPAN, detail))
+        problems += [problem_of(job, pair, first + index + 1, *each, False) for each in pair.problems]
+    return ProjectedBatch(pieces, "".join(scores).encode(), spans, lost, warnings, problems)

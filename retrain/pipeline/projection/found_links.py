@@ -4,10 +4,11 @@ import pickle
 import tempfile
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 
+from retrain.base.errors import RetrainError
 from retrain.base.files.output import TEMPORARY, atomic
 from retrain.corpus.batches import Batch, batch_of
 from retrain.corpus.inputs import Corpus
@@ -24,10 +25,19 @@ from retrain.links.projection.annotations import Annotated
 from retrain.models.jobs import train_model
 from retrain.models.settings import Training
 from retrain.pipeline.feeders import Feeder, session_shards
-from retrain.pipeline.projection.batches import EntryBatch, ProjectedBatch, Projection, project_pairs, read_pairs
+from retrain.pipeline.projection.batches import (
+    EntryBatch,
+    ProjectedBatch,
+    Projection,
+    problem_of,
+    project_pairs,
+    read_pairs,
+)
 from retrain.pipeline.stages import AlignedBatch, Sink
 
 _Linked = Iterator[tuple[list[Annotated], Matrices]]
+FEWEST_PAIRS = 100
+"""With 50 pairs, F1 on the sets of names is 58, and with 100 it is 70."""
 _PURPOSE = Purpose(NUMBERED, cuts=(INSIDE, INSIDE))
 """It bears only on a side that is given as text, and not as tokens."""
 
@@ -45,13 +55,18 @@ def _formats(job: Projection) -> tuple[str, str]:
 
 
 def _note(found: Iterable[Problem], job: Projection, pairs: Sequence[Annotated], problems: ProblemLog) -> None:
-    """A pair with an empty side has no links, which is no problem. Others are blamed on their annotations' line."""
+    """A pair with an empty side has no links, which is no problem."""
     own = (each for each in found if each.kind != EMPTY)
-    problems.extend(replace(each, file=job.names[0], line=pairs[(each.pair - 1) % SHARD_PAIRS].line) for each in own)
+    problems.extend(
+        problem_of(job, pairs[(each.pair - 1) % SHARD_PAIRS], each.pair, each.kind, each.detail, each.set_aside)
+        for each in own
+    )
 
 
 def _projected(job: Projection, linked: _Linked, runner: Runner) -> Iterator[ProjectedBatch]:
-    return runner.here(lambda batch: runner.processes.call(project_pairs, job, *batch), linked)
+    return runner.here(
+        lambda each: runner.processes.call(project_pairs, job, each[0], *each[1]), zip(count(0, SHARD_PAIRS), linked)
+    )
 
 
 def project_by_model(
@@ -102,8 +117,14 @@ def project_after_training(
     """Align the pairs as `realign` does. They wait in a temporary folder, since the inputs may be pipes."""
     with tempfile.TemporaryDirectory(prefix=TEMPORARY) as folder:
         with atomic(kept := Path(folder, "pairs"), durable=False) as file:
+            usable, needs_links = 0, False
             for pairs in _read(job, batches, runner):
                 pickle.dump(pairs, file)
+                usable += sum(bool(pair.text.tokens and pair.other.tokens) for pair in pairs)
+                needs_links = needs_links or any(pair.needs_links for pair in pairs)
+        if usable < FEWEST_PAIRS and needs_links and not (training.encoder or job.force):
+            cause = f"there are too few pairs to learn from ({usable} of {FEWEST_PAIRS})"
+            raise RetrainError(f"{job.names[0]}: {cause}; give --encoder minilm, --load-model or --links, or --force")
         names = job.in_order(*job.names[:2])
         sides = [Lines(names[side], _side(job, kept, side), _formats(job)[side]) for side in (0, 1)]
         corpus = Corpus(strings=sides[0], trees=[sides[1]], max_length=max_length, unescape=False, force=job.force)

@@ -38,7 +38,7 @@ def _project(job: Projection, batch: EntryBatch) -> ProjectedBatch:
             cause = f"the link {i}-{j} is past the {sources} and {targets} tokens of its pair"
             remedy = "check --side, give --tokenize if the aligner had it, and count no tags"
             raise error_at(job.names[-1], batch.rows[index][2].line, f"{cause}; {remedy}")
-    return project_pairs(job, pairs, matrices)
+    return project_pairs(job, batch.first, pairs, matrices)
 
 
 def _as_the_links_count(job: Projection, batch: EntryBatch) -> Projection:

@@ -1,4 +1,4 @@
-"""What a record's offsets count. The texts that its spans quote tell."""
+"""What a file's offsets count. The texts that its spans quote tell."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ class OffsetUnit(NamedTuple):
 
 
 CHARACTERS, TOKENS = OffsetUnit("characters"), OffsetUnit("tokens")
-OTHERS = (OffsetUnit("utf-16-le"), OffsetUnit("utf-8"), OffsetUnit("characters", includes_end=True))
+UNITS = (CHARACTERS, OffsetUnit("utf-16-le"), OffsetUnit("utf-8"), OffsetUnit("characters", includes_end=True))
 
 
 class Ruler:
@@ -28,7 +28,7 @@ class Ruler:
     def __init__(self, text: Text, counting: OffsetUnit) -> None:
         self._text, self._counting = text, counting
         self._offsets: Sequence[int] = range(len(text.line) + 1)
-        if counting.unit.startswith("utf"):
+        if counting.unit.startswith("utf") and not text.line.isascii():
             size = len(" ".encode(counting.unit))
             self._offsets = [
                 0,
@@ -50,9 +50,25 @@ class Ruler:
             return tokens.start, tokens.stop
         return self._offsets[stretch.begin], self._offsets[stretch.end] - self._counting.includes_end
 
-    def fits(self, start: int, end: int, quoted: str | None) -> bool:
-        """White space may differ, and Label Studio writes a line break as a backslash and n."""
-        if not (stretch := self.stretch(start, end)) or quoted is None:
-            return bool(stretch)
+    def fitting(self, offsets: Sequence[int], quoted: str | None) -> Stretch | None:
+        """Return the characters of a span, if they are those that it quotes. Without an end, it is as long as those.
+
+        White space may differ, and Label Studio writes a line break as a backslash and n.
+        """
+        if len(offsets) > 1:
+            stretch = self.stretch(*offsets)
+        elif stretch := self.stretch(offsets[0], offsets[0] - self._counting.includes_end):
+            stretch = Stretch(stretch.begin, stretch.begin + len(quoted or ""))
+        if not stretch or quoted is None:
+            return stretch
         found = self._text.line[stretch.begin : stretch.end].split()
-        return found in (quoted.split(), quoted.replace("\\n", " ").split())
+        return stretch if found in (quoted.split(), quoted.replace("\\n", " ").split()) else None
+
+    def parts_words(self, offsets: Sequence[int]) -> bool:
+        """Return whether a span has whole words, and no blank at its edges."""
+        if not (stretch := self.stretch(*offsets)):
+            return False
+        line, inside = self._text.line, self._text.line[stretch.begin : stretch.end]
+        return inside == inside.strip() and not any(
+            0 < at < len(line) and line[at - 1 : at + 1].isalnum() for at in stretch
+        )

@@ -1,0 +1,67 @@
+"""Reading a file of JSON twice: to settle what holds for all of it, and then record by record."""
+
+import logging
+import pickle
+import tempfile
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import IO, Any
+
+from retrain.base.errors import RetrainError
+from retrain.base.files.output import TEMPORARY, naming
+from retrain.corpus.lines import TextFile
+from retrain.links.projection.annotations import AnnotationFile
+from retrain.links.projection.json_records.files import JsonEntry, as_object, json_entries, value_of, without_gaps
+from retrain.links.projection.json_records.layouts import (
+    NAME_THE_FIELDS,
+    RecordLayout,
+    found_at,
+    named_layouts,
+    texts_in,
+)
+from retrain.links.projection.json_records.offsets import CHARACTERS
+from retrain.links.projection.json_records.records import JsonRecord
+from retrain.links.projection.json_records.spans import RecordError, looks_like_spans
+from retrain.links.projection.json_records.survey import Survey
+from retrain.links.settings import ANNOTATIONS
+
+logger = logging.getLogger(__name__)
+
+
+def _is_record(layouts: Sequence[RecordLayout], value: Any, needs_annotations: bool) -> bool:
+    record = as_object(value) or {}
+    fitting = [layout for layout in layouts if texts_in(record, layout)]
+    paths = (path for layout in fitting for path in (*layout.spans, "ner_tags", "qas"))
+    return bool(fitting) and (
+        not needs_annotations
+        or any(any(found_at(record, path)) for path in paths)
+        or any(map(looks_like_spans, record.values()))
+    )
+
+
+def _entries(kept: IO[bytes], count: int) -> Iterator[JsonEntry]:
+    with kept:
+        kept.seek(0)
+        yield from (pickle.load(kept) for _ in range(count))
+
+
+def open_json(file: TextFile, fields: Sequence[str]) -> AnnotationFile:
+    """The records wait in a temporary file, since the input may be a pipe."""
+    layouts = named_layouts(fields)
+    survey, count, is_faulty = Survey(layouts), 0, False
+    kept = tempfile.TemporaryFile(prefix=TEMPORARY)  # noqa: SIM115
+    for count, entry in enumerate(json_entries(file, partial(_is_record, layouts)), 1):  # noqa: B007
+        with naming(tempfile.gettempdir()):
+            pickle.dump(entry, kept)
+        try:
+            survey.add(as_object(value_of(entry)) or {})
+        except (RecordError, RecursionError):
+            # It is blamed in its turn, unless the other records settle what it leaves open.
+            is_faulty = True
+    habits = survey.habits()
+    if not (survey.has_annotations or is_faulty):
+        raise RetrainError(f"{file.name}: no record has annotations in a layout that is known; {NAME_THE_FIELDS}")
+    if habits.unit != CHARACTERS:
+        logger.info("%s: the offsets count %s, as the spans show, and so do those written", file.name, habits.unit)
+    read, has_tokens = partial(JsonRecord, file.name, habits), bool(habits.schemes) or survey.counts_tokens
+    return AnnotationFile(_entries(kept, count), read, ANNOTATIONS["json"], has_tokens, joined=without_gaps)
