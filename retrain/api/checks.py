@@ -17,14 +17,10 @@ from retrain.corpus.purpose import NUMBERED, Purpose
 from retrain.corpus.reader import CorpusReader
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES
+from retrain.corpus.validation.shifts import can_judge
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import Vocabulary
-from retrain.engine.reading import open_session
 from retrain.grammar.transducer import decode_tree, format_tree
-from retrain.models.jobs import train_model
-from retrain.models.kinds import BOOTSTRAP
-from retrain.models.settings import Training
-from retrain.models.sources.hmm.parallelism import can_judge
 from retrain.study.evaluate import Scores, evaluation_lines
 from retrain.study.link_scores import evaluate_files
 from retrain.study.results import Comparison
@@ -53,6 +49,12 @@ def check(corpus: Corpus, *, plain: bool = False) -> Summary:
 
 def _judge_words(corpus: Corpus, purpose: Purpose) -> None:
     """Lengths have left a doubt, which training the first HMMs settles."""
+    # That is rare, and importing the models takes a fifth of a second.
+    from retrain.engine.reading import open_session
+    from retrain.models.jobs import train_model
+    from retrain.models.kinds import BOOTSTRAP
+    from retrain.models.settings import Training
+
     corpus = replace(corpus, parse=None, parses=None, train_gold=None, dictionary=None)
     with open_session(corpus, None, need_trees=False, purpose=purpose) as session:
         train_model(session, Training(model=BOOTSTRAP), aligns=False)

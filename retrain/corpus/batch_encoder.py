@@ -145,8 +145,10 @@ class _BatchEncoder:
             findings.unmatched = [each.start + np.flatnonzero(is_telling[each]) for each in unmatched]
 
     def _is_copy(self, shard: Shard) -> bool:
-        is_word = np.fromiter(map(str.isalpha, self._vocabulary.symbols), bool)[shard.words.values]
-        words, leaves = (pack(owners(side.start), side.values) for side in (shard.words, shard.leaves))
+        """Judge about 200 of its pairs."""
+        sides = [side.take(np.arange(0, shard.pairs, shard.pairs // 200 + 1)) for side in (shard.words, shard.leaves)]
+        is_word = np.fromiter(map(str.isalpha, self._vocabulary.decode(sides[0].values)), bool)
+        words, leaves = (pack(owners(side.start), side.values) for side in sides)
         return bool(2 * np.count_nonzero(np.isin(words[is_word], leaves)) > np.count_nonzero(is_word))
 
     def _usable(self, count: int) -> Array:

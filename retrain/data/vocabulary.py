@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
@@ -80,12 +79,18 @@ class BatchSymbols(list[str]):
         return BatchSymbols, ("\n".join(self), self.keys)
 
 
-def _number(symbols: list[str], known: NumberedSymbols | None, symbol: str) -> int:
-    """Return the number of a symbol that is `known`, or add it to the `symbols`."""
-    if known and (number := known.find(symbol)) is not None:
+class _Numbers(dict[str, int]):
+    """A symbol that is not `known` is added to the `symbols`. A `Memo` would take a second call for each."""
+
+    def __init__(self, symbols: list[str], known: NumberedSymbols | None) -> None:
+        self._symbols, self._known = symbols, known
+
+    def __missing__(self, symbol: str) -> int:
+        if not self._known or (number := self._known.find(symbol)) is None:
+            number = len(self._symbols)
+            self._symbols.append(symbol)
+        self[symbol] = number
         return number
-    symbols.append(symbol)
-    return len(symbols) - 1
 
 
 class Vocabulary:
@@ -94,7 +99,7 @@ class Vocabulary:
     def __init__(self, symbols: Iterable[str] = RESERVED) -> None:
         self.symbols = list(symbols)
         self._known = symbols if isinstance(symbols, NumberedSymbols) else None
-        self.numbers: Memo[str, int] = Memo(partial(_number, self.symbols, self._known))
+        self.numbers: dict[str, int] = _Numbers(self.symbols, self._known)
         """Indexing gives any symbol's number, and adds a new symbol. To ask without adding, use `find`."""
         self._recent = np.zeros((0, 2), np.int64)
         """By the last bits of a symbol's fingerprint: the fingerprint and the number of the latest such symbol."""

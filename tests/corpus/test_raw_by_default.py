@@ -84,7 +84,8 @@ def test_a_script_without_blanks_is_tokenised_where_the_output_shows_its_tokens(
     assert len(api.Aligner().fit(*corpus.values()).align_pair(line, "a day").source) > 3
     assert all(i == 0 for each in output("align", **corpus, read_as="source=tokens") for i, _ in parse_links(each))
     tags = write("bio", ["it O", "is O", "fine B-X", ""] * 3)
-    assert output("project", tags, corpus["source"]) == output("project", tags, corpus["source"], tokenize=True)
+    job = "project", tags, corpus["source"], "--force"
+    assert output(*job) == output(*job, tokenize=True)
     assert "no blanks" in refused("project", tags, corpus["source"], links=write("links", ["0-0"] * 3))
     spaced = " ".join(line[n : n + 2] for n in range(0, len(line), 2))
     assert "raw" not in retrain("align", **files(source=[spaced] * 3, target=["a fine day"] * 3)).stderr

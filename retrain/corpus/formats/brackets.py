@@ -74,7 +74,7 @@ class Scanned(NamedTuple):
         return Ragged(start, symbol_of(tokens))
 
 
-def _token(numbers: Memo[str, int], reading: Reading, unescape: Unescaper, labels: set[int], text: str) -> int:
+def _token(numbers: dict[str, int], reading: Reading, unescape: Unescaper, labels: set[int], text: str) -> int:
     """Encode a word, or an opening bracket with its label, which is added to the `labels`."""
     opens = text[0] == "("
     text = text.translate(_REVEAL) if "\ud800" in text or "\ud801" in text else text

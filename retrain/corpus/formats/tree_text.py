@@ -32,7 +32,7 @@ def without_score(line: str) -> str:
     """Return the line without a score or an id before its tree, and without a score after it."""
     if line[:1] != "(" and (match := SCORE_BEFORE_TREE.match(line) or _ID_BEFORE_TREE.match(line)):
         line = line[match.end() :]
-    if not line.endswith("))") and (match := SCORE_AFTER_TREE.search(line, max(len(line) - 60, 0))):
+    if not line.endswith(("))", ") )")) and (match := SCORE_AFTER_TREE.search(line, max(len(line) - 60, 0))):
         line = line[: match.start()]
     return line
 

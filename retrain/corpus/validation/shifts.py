@@ -9,6 +9,7 @@ A stretch is unmatched if its sum of log r is well below 0. It is shifted if the
 are moved by some lines, which mere noise never is. Stretches come from Page's CUSUM test.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ FEWEST_UNRELATED, _RIGHT_PAIR = 25, 4
 """By its words, a stretch gains 1 for each pair that scores below 0, and loses the second number for any other."""
 _SHARE, _MOST_UNRELATED = 1 / 160, 400
 """In a large corpus, some dozens of wrong pairs in a row are mere noise. The Hansards have several such stretches."""
+_FEWEST_PAIRS = 200
+"""A smaller corpus has too little besides a pair to judge it by."""
 _WEAK = 0.65
 """The mean score of unrelated training pairs is about 0.85 of that of mismatched ones, and under a model of 40 pairs
 that of translations is 0.5 of it.
@@ -100,14 +103,24 @@ def judge_lengths(source: Array, target: Array) -> tuple[Shift | None, list[slic
     return next(filter(None, (_shift_in(x, y, each) for each in found)), None), found
 
 
+def _fewest_unrelated(pairs: int) -> float:
+    """Return the length of the shortest stretch that a corpus of so many pairs is refused for."""
+    return float(np.clip(_SHARE * pairs, FEWEST_UNRELATED, _MOST_UNRELATED))
+
+
+def can_judge(pairs: int, unmatched: Mapping[int, list[Array]]) -> bool:
+    """Return whether a stretch is long enough to be refused, and there is enough to judge its words by."""
+    longest = max((len(rows) for found in unmatched.values() for rows in found), default=0)
+    return longest >= _fewest_unrelated(pairs) and pairs >= _FEWEST_PAIRS
+
+
 def unrelated(name: str, lines: Array, scores: Array, mismatched: Array, pairs: int) -> RetrainError | None:
     """Return the refusal of an unmatched stretch, if its words show no translations either.
 
     A weak model puts translations below 0 too, but still above the same sources with `mismatched` targets. The
     corpus has at least so many `pairs`.
     """
-    least = np.clip(_SHARE * pairs, FEWEST_UNRELATED, _MOST_UNRELATED)
-    for found in stretches(np.where(scores < 0, 1, -_RIGHT_PAIR), least):
+    for found in stretches(np.where(scores < 0, 1, -_RIGHT_PAIR), _fewest_unrelated(pairs)):
         if scores[found].mean() > _WEAK * mismatched[found].mean():
             continue
         place = f"from near line {lines[found.start]:,} to at least line {lines[found.stop - 1]:,}"

@@ -1,6 +1,6 @@
 """Judging by their words the stretches of a corpus whose lengths do not go together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.arrays.sparse_counts import SparseCounts, add_columns, sum_by_key
 from retrain.base.errors import RetrainError
-from retrain.corpus.validation.shifts import unrelated
+from retrain.corpus.validation.shifts import can_judge, unrelated
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.word_pairs import count_links, count_words
@@ -18,13 +18,6 @@ from retrain.models.sources.hmm.forms import Forms, Letters
 from retrain.models.sources.hmm.inference import Hmm, build_hmm
 from retrain.models.sources.hmm.scores import score_pairs
 from retrain.models.sources.hmm.settings import HmmConstants
-
-_FEWEST_PAIRS = 200
-"""A smaller corpus has too little besides a pair to judge it by."""
-
-
-def can_judge(pairs: int, unmatched: Mapping[int, list[Array]]) -> bool:
-    return bool(unmatched) and pairs >= _FEWEST_PAIRS
 
 
 def refusal_of(
