@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from retrain.base.arrays.fingerprints import fingerprints
 from retrain.base.arrays.packed_keys import pack
-from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, ragged, starts
+from retrain.base.arrays.ragged import Array, Ragged, code_points, concatenate, owners, ragged, starts
 from retrain.base.errors import error_at
 from retrain.corpus import problems
 from retrain.corpus.batches import Batch, Encoded, Findings
@@ -117,11 +118,12 @@ class _BatchEncoder:
             _only(string_trees, usable),
             alignments,
         )
+        spellings = code_points(self._vocabulary.symbols)
         if not target.file.reading.force:
-            self._compare_sides(shard, source, target)
+            self._compare_sides(shard, spellings.lengths(), source, target)
         return Encoded(
             shard,
-            BatchSymbols(self._vocabulary.symbols),
+            BatchSymbols(self._vocabulary.symbols, fingerprints(spellings)),
             sorted(scanner.labels),
             forests,
             heads_of(sentences),
@@ -129,9 +131,9 @@ class _BatchEncoder:
             findings,
         )
 
-    def _compare_sides(self, shard: Shard, source: _Column, target: _Column) -> None:
+    def _compare_sides(self, shard: Shard, sizes: Array, source: _Column, target: _Column) -> None:
+        """`sizes` has the number of characters of each symbol."""
         findings, sides = self._findings, (shard.words, shard.leaves)
-        sizes = np.fromiter(map(len, self._vocabulary.symbols), np.int64)
         shift, unmatched = judge_lengths(*(side.sums(sizes[side.values]) for side in sides))
         if shift:
             moved = f"{abs(shift.lines):,} {'later' if shift.lines > 0 else 'earlier'} in {target.file.name}"

@@ -76,6 +76,9 @@ class Scanned(NamedTuple):
 
 def _token(numbers: dict[str, int], reading: Reading, unescape: Unescaper, labels: set[int], text: str) -> int:
     """Encode a word, or an opening bracket with its label, which is added to the `labels`."""
+    if text.isalnum():
+        # Most words have nothing to reveal or to unescape.
+        return to_token(numbers[text], WORD)
     opens = text[0] == "("
     text = text.translate(_REVEAL) if "\ud800" in text or "\ud801" in text else text
     text = unescape(text) if reading.unescape else text
@@ -101,13 +104,14 @@ class BracketScanner:
         return symbol_of(self._tokens[f"({protect(text)}"])
 
     def scan(self, texts: Sequence[str]) -> Scanned:
-        oversize = np.array([OVERSIZE in text for text in texts], bool)
-        lines = ("" if OVERSIZE in text or is_failed_parse(text) else _attach_labels(text) for text in texts)
+        oversize = [OVERSIZE in text for text in texts]
+        judged = zip(texts, oversize, strict=True)
+        lines = ("" if is_long or is_failed_parse(text) else _attach_labels(text) for text, is_long in judged)
         raw = encode_lines(lines, self._tokens.__getitem__, brackets=True)
         trees = Ragged(np.zeros(raw.rows + 1, np.int64), np.empty(len(raw.values) + 2 * raw.rows, np.int32))
         fault, wrapper = np.zeros((2, raw.rows), np.int32)
         _clean_trees(raw, trees, fault, wrapper)
-        fault[oversize] = TOO_LONG
+        fault[np.array(oversize, bool)] = TOO_LONG
         return Scanned(Ragged(trees.start, trees.values[: trees.start[-1]]), fault, wrapper)
 
 

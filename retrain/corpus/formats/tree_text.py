@@ -19,6 +19,7 @@ _TAGGED_WORD, _TWO_TAGGED_WORDS = re.compile(_TAGGED), re.compile(rf"{_TAGGED}[ 
 _BARE_WORD = re.compile(rf"\([ \t]*+{_TOKEN}[ \t]++{_TOKEN}[ \t]*+[^)]|\)[ \t]*+[^ \t()]")
 
 _OWN_ID = re.compile(r"(?:^[^(]*\([^(]*|(?<=\))[ \t]*(?=\(ID[^()]*\)[ \t]*\)$))(\(ID[ \t][^()]*\))")
+_WRAPPER_LENGTH = 40
 _STARRED = r"\*(?:[^ \t()]*\*)?(?:-[0-9]+)?"
 _EMPTY_ANYWHERE = re.compile(
     rf"(?:W?(?:NP|PP|QP|AD[JV]P)|CP|IP|VP|S|SBAR)(?:[-=;]\S*)? {_STARRED}"
@@ -32,14 +33,15 @@ def without_score(line: str) -> str:
     """Return the line without a score or an id before its tree, and without a score after it."""
     if line[:1] != "(" and (match := SCORE_BEFORE_TREE.match(line) or _ID_BEFORE_TREE.match(line)):
         line = line[match.end() :]
-    if not line.endswith(("))", ") )")) and (match := SCORE_AFTER_TREE.search(line, max(len(line) - 60, 0))):
+    if not line.endswith("))") and (match := SCORE_AFTER_TREE.search(line, max(len(line) - 60, 0))):
         line = line[: match.start()]
     return line
 
 
 def with_traces_marked(tree: str) -> str:
     """Tag the tree's id and its empty elements -NONE-, as the Penn Treebank does, so that they are dropped."""
-    own_id = _OWN_ID.search(tree) if "(ID" in tree and WRAPPER.match(tree) else None
+    may_have_id = tree.startswith("(ID", tree.rfind("(")) or "(ID" in tree[:_WRAPPER_LENGTH]
+    own_id = _OWN_ID.search(tree) if may_have_id and WRAPPER.match(tree) else None
     if own_id:
         tree = tree[: own_id.start(1)] + tree[own_id.end(1) :]
     elif "*" not in tree:
