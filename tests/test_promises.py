@@ -163,12 +163,13 @@ def test_work_folders_of_the_third_release_keep_their_training(name, command):
 FOURTH = DATA / "version-4"
 
 
-def test_a_model_of_version_4_and_a_decoders_folder_with_annotated_labels():
-    retrain("realign", **CORPUS, load_model=FOURTH / "guided.npz", posteriors="matrix")
-    for found, stored in zip(read("matrix"), read(FOURTH / "guided.matrix"), strict=True):
+@pytest.mark.parametrize("folder", [FOURTH, DATA / "version-5"], ids=[4, 5])
+def test_a_later_model_and_a_decoders_folder_with_annotated_labels(folder):
+    retrain("realign", **CORPUS, load_model=folder / "guided.npz", posteriors="matrix")
+    for found, stored in zip(read("matrix"), read(folder / "guided.matrix"), strict=True):
         assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
     trees = write("trees", [*read(CORPUS["trees"]), "(S (UH taiwan) (NN unknown))"])
-    assert output("prepare", FOURTH, trees) == read(FOURTH / "prepared.txt")
+    assert output("prepare", folder, trees) == read(folder / "prepared.txt")
 
 
 def test_a_model_of_version_4_with_an_encoder(minilm):
@@ -180,11 +181,16 @@ def test_a_model_of_version_4_with_an_encoder(minilm):
         assert max(abs(found.get(link, 0) - stored.get(link, 0)) for link in {*found, *stored}) < 0.1
 
 
-def test_a_work_folder_of_the_fourth_release_resumes():
-    shutil.unpack_archive(FOURTH / "work-run.tar.xz", "work", filter="data")
-    job = {"views": 1, "decoder": "travatar", "restructure": "learned", "back_off": True}
+@pytest.mark.parametrize(
+    ("folder", "options"),
+    [(FOURTH, {"restructure": "learned", "back_off": True}), (DATA / "version-5", {})],
+    ids=[4, 5],
+)
+def test_a_later_work_folder_resumes(folder, options):
+    shutil.unpack_archive(folder / "work-run.tar.xz", "work", filter="data")
+    job = {"views": 1, "decoder": "travatar", **options}
     before, result = steps(), retrain("run", **CORPUS, **job, work_dir="work", out="out")
-    assert "resuming" in result.stderr and read("out/links.txt") == read(FOURTH / "run.links")
+    assert "resuming" in result.stderr and read("out/links.txt") == read(folder / "run.links")
     assert all(steps()[path] == time for path, time in before.items() if not path.name.startswith("output"))
 
 
