@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import retrain as api
-from support import EXAMPLE, example, files, read, retrain
+from support import EXAMPLE, example, example_file, files, read, retrain
 
 
 def column(page, number):
@@ -44,14 +44,23 @@ def test_a_saved_model_gives_the_report_of_its_run():
     assert retrain("report", "out/model.npz", *EXAMPLE).stdout_bytes == Path("out/report.html").read_bytes()
 
 
+BROKEN_WORDS = """cells => cells.filter(cell => {
+    const range = document.createRange();
+    range.selectNodeContents(cell);
+    const lines = new Set([...range.getClientRects()].map(each => Math.round(each.top)));
+    return /^\\p{L}{1,12}$/u.test(cell.textContent) && !cell.querySelector("button") && lines.size > 1;
+}).map(cell => cell.textContent)"""
+
+
 def test_a_narrow_window_scrolls_sideways_and_sorting_goes_to_the_top(visit):
-    retrain("run", *EXAMPLE, out="out")
+    retrain("run", *EXAMPLE, gold=example_file("gold.txt"), out="out")
     page = visit("out/report.html")
     for width in (800, 380):
         page.set_viewport_size({"width": width, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         scales = page.locator(".pair svg").evaluate_all("all => all.map(each => each.getScreenCTM().a)")
         assert min(scales) == 1 and page.locator("#rules td").first.bounding_box()["width"] >= 300
+        assert page.locator("th, td").evaluate_all(BROKEN_WORDS) == []
     pair = page.locator(".pair").first
     assert (
         pair.locator("dd").all_text_contents()
