@@ -285,6 +285,7 @@ IN_HTML = {"start": "/p[1]/text()[1]", "end": "/p[1]/text()[1]", "startOffset": 
         ),
         (['{"text": "a", "label": [["0", "1", "X"]]}'], "line 1: label[0] does not start with two whole numbers"),
         (['{"text": "a", "label": [[0.5, 1, "X"]]}'], "line 1: label[0] does not start with two whole numbers"),
+        (['[{"body": "a", "marks": [{"start": 0, "end": 1, "text": "a", "labels": ["X"]}]}]'], "record 1: no field"),
         (['{"text": "a", "note": 1}'], "no record has annotations"),
         (
             [json.dumps({"data": {"html": "a"}, "annotations": [{"result": [{"value": IN_HTML}]}]})],

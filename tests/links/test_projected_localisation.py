@@ -1,6 +1,7 @@
 """XLIFF and TMX: a target gets the tags that its unit lacks, or is left as it is and listed."""
 
 import gzip
+import html
 import re
 import sys
 from collections import Counter
@@ -135,6 +136,23 @@ DATA = '<originalData><data id="a">&lt;b></data><data id="z">&lt;/b></data></ori
 )
 def test_a_code_means_what_its_type_and_its_data_say(layout, source, target, links, expected):
     assert run(layout(source, target), links).stdout == layout(source, expected) + "\n" and not read("listed")
+
+
+@pytest.mark.parametrize(
+    "codes",
+    [
+        ("[b]", "[/b]"),
+        ("{\\b ", "}"),
+        ("{1>", "<1}"),
+        ("{{#link to}}", "{{/link}}"),
+        ("{% if new %}", "{% endif %}"),
+        [f'<mq:rxt displaytext="{tag}" val="{tag}" />' for tag in ("&lt;b&gt;", "&lt;/b&gt;")],
+    ],
+)
+def test_codes_that_open_and_close_one_element_are_a_span(codes):
+    start, end = (f'<ph id="{n}">{html.escape(code)}</ph>' for n, code in enumerate(codes))
+    source = f"{start}red car{end} ok"
+    assert run(one(source, "bon auto rouge"), "0-2 1-1 2-0").stdout == one(source, f"bon {start}auto rouge{end}") + "\n"
 
 
 FIXED = '<ph id="1" canReorder="firstNo"/> has <ph id="2" canReorder="no"/> dogs'

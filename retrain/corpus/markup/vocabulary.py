@@ -1,5 +1,6 @@
 """What the tags of HTML, DITA, XLIFF 1.2, XLIFF 2 and TMX mean for the words around them."""
 
+import html
 import re
 from collections.abc import Mapping
 
@@ -39,6 +40,10 @@ _LOOKS_LIKE_CODE = re.compile(r"&lt;[/!?]?\w.*&gt;|<!\[CDATA\[.*|\{.*\}|(?:[%$\\
 _ANGULAR = re.compile(r"(START|CLOSE)_(.+?)(?:_\d+)?")
 _ONE_TAG = re.compile(r"[<\[](/?)([\w:.-]+)(?:[\s=][^<>\[\]]*)?(?<!/)[>\]]|\{\\\w.*(?<!\})|(\})", re.DOTALL)
 """The start or the end of an element of XML or BBCode, or of a group of RTF."""
+_OTHER_START = re.compile(r"\{(\w+)>|\{\{#(\w+).*\}\}|\{%-?\s*(?!end)(\w+).*%\}")
+_OTHER_END = re.compile(r"<(\w+)\}|\{\{/(\w+)\s*\}\}|\{%-?\s*end(\w+)\s*-?%\}")
+"""The same as Phrase, Handlebars and Jinja write them."""
+_OF_MEMOQ = re.compile(r'<mq:rxt(?:-req)?\s(?:[^<>]*\s)?val="([^"]*)"[^<>]*>')
 _NO_WORDS = _names("fmt image x-img x-image bold italic underlined fnote enote index comment")
 
 
@@ -84,7 +89,12 @@ def ends_words(part: MarkupPart) -> bool:
 
 
 def _marker_by_code(part: MarkupPart) -> tuple[str, bool] | None:
-    if not (tag := _ONE_TAG.fullmatch(part.code.strip())) or (tag[2] or "").lower() in VOID:
+    code = part.code.strip()
+    code = html.unescape(wrapped[1]) if (wrapped := _OF_MEMOQ.fullmatch(code)) else code
+    for pattern in (_OTHER_START, _OTHER_END):
+        if other := pattern.fullmatch(code):
+            return f"/{{{other[other.lastindex or 0]}", pattern is _OTHER_START
+    if not (tag := _ONE_TAG.fullmatch(code)) or (tag[2] or "").lower() in VOID:
         return None
     return f"/<{(tag[2] or '').lower()}", not (tag[1] or tag[3])
 

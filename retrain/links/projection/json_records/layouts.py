@@ -60,7 +60,11 @@ RELATIONS = "relations"
 """doccano's name their ends by ids, and Prodigy's repeat them. Label Studio's stand among the spans."""
 HASHES = ("_input_hash", "_task_hash")
 """Prodigy would take a translation with its original's hashes for a duplicate."""
-OF_EACH_TOKEN = "heads deps tags pos lemmas morphs spaces sent_starts pos_tags upos xpos feats head deprel".split()  # noqa: SIM905
+OF_EACH_TOKEN = (
+    *("heads", "deps", "tags", "pos", "lemmas", "morphs", "spaces", "sent_starts"),
+    *("pos_tags", "upos", "xpos", "feats", "head", "deprel", "langs"),
+)
+"""Of spaCy, and then of Hugging Face's datasets."""
 EXTENSIONS = ("underscore_token", "underscore_span")
 """spaCy's values by offset."""
 NAME_THE_FIELDS = "name the text and the lists of spans with --fields, as in --fields body,mentions"

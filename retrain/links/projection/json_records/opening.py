@@ -16,6 +16,7 @@ from retrain.links.projection.json_records.layouts import (
     NAME_THE_FIELDS,
     RecordLayout,
     found_at,
+    is_token_list,
     named_layouts,
     texts_in,
 )
@@ -31,12 +32,13 @@ logger = logging.getLogger(__name__)
 def _is_record(layouts: Sequence[RecordLayout], value: Any, needs_annotations: bool) -> bool:
     record = as_object(value) or {}
     fitting = [layout for layout in layouts if texts_in(record, layout)]
+    if not (fitting and needs_annotations):
+        return bool(fitting)
     paths = (path for layout in fitting for path in (*layout.spans, "ner_tags", "qas"))
-    return bool(fitting) and (
-        not needs_annotations
-        or any(any(found_at(record, path)) for path in paths)
-        or any(map(looks_like_spans, record.values()))
-    )
+    # A span has a text and labels too, and is no record.
+    found = (holder[key] for path in paths for holder, key, _ in found_at(record, path))
+    has_lists = any(isinstance(each, list | dict) and not (each and is_token_list(each)) for each in found)
+    return has_lists or any(map(looks_like_spans, record.values()))
 
 
 def _entries(kept: IO[bytes], count: int) -> Iterator[JsonEntry]:
