@@ -183,6 +183,11 @@ def test_what_describes_each_token_is_left_out_and_a_list_that_is_as_long_by_cha
     assert "pos_tags describes each token" in result.stderr
 
 
+def test_the_only_sentence_of_a_document_covers_all_of_its_translation():
+    record = {"text": ENGLISH, "ents": [], "sents": [{"start": 0, "end": len(ENGLISH)}]}
+    assert json.loads(projected(json.dumps(record), GERMAN, LINKS))["sents"] == [{"start": 0, "end": len(GERMAN)}]
+
+
 def test_a_translation_has_none_of_prodigy_s_hashes():
     record = {"text": "a", "spans": [], "_task_hash": 5, "_input_hash": 6}
     assert json.loads(projected(json.dumps(record), "x")) == {"text": "x", "spans": []}

@@ -29,7 +29,7 @@ from retrain.links.projection.json_records.survey import Habits, fields_of, toke
 from retrain.links.projection.json_records.tokens import are_token_objects, misfit, token_objects
 from retrain.links.projection.schemes import project_tags
 from retrain.links.projection.spans import NOWHERE, Posteriors, Projected, Projector
-from retrain.links.projection.texts import Stretch, text_of, text_of_tokens, text_with_tokens
+from retrain.links.projection.texts import Stretch, Text, text_of, text_of_tokens, text_with_tokens
 
 _WITH_CONFIDENCE = ("spans", "entities", "ents", "label", "labels")
 
@@ -105,10 +105,12 @@ class _Record:
                     layers[f"{name} {isinstance(span.holder, dict) and span.holder.get('layer') or ''}"].append(stretch)
         placed: dict[Stretch, Projected] = {}
         own, other = self.text.whole(), projector.other.whole()
-        for stretches in layers.values():
+        for name, stretches in layers.items():
             for stretch, found in zip(stretches, projector.spans(stretches), strict=True):
                 if not self.text.tokens_over(stretch) and projector.other.tokens and not self.counts_tokens:
                     found = Projected(Stretch(at := projector.point(stretch.begin, own, other), at), 1.0)
+                elif name.startswith("sents ") and self.text.trimmed(stretch) == self.text.trimmed(own):
+                    found = Projected(projector.other.trimmed(other), 1.0)
                 found = found._replace(stretch=projector.with_blanks(stretch, found.stretch, other))
                 placed.setdefault(stretch, found if found.confidence else NOWHERE)
         return placed
@@ -126,54 +128,59 @@ class _Record:
             self._record[RELATIONS] = kept(self._record[RELATIONS])
         return left
 
-    def _drop(self, keys: list[str]) -> None:
-        for key in filter(self._record.__contains__, keys):
+    def _move(self, span: JsonSpan, found: Projected, listed: Text, ruler: Ruler) -> None:
+        """Write a span's new offsets, and whatever else it has that repeats them."""
+        (begin, end), holder = found.stretch, span.holder
+        for key, offset in zip(span.ends, ruler.offsets(found.stretch), strict=False):
+            holder[key] = offset
+        if span.quote:
+            holder[span.quote] = listed.line[begin:end]
+        if isinstance(holder, dict) and self.fields.layout.copies and (tokens := listed.tokens_over(found.stretch)):
+            holder |= {key: tokens[at] for key, at in (("token_start", 0), ("token_end", -1)) if key in holder}
+            if (role := span.name.rpartition(".")[2].removesuffix("_span")) in ("head", "child"):
+                span.item[role] = tokens[-1]
+            elif span.name.partition("[")[0] in _WITH_CONFIDENCE and span.ends[0] == "start":
+                holder.setdefault("confidence", found.confidence)
+
+    def _translate(self, listed: Text, ruler: Ruler, is_pair: bool) -> None:
+        """Write the text and its tokens, and leave out what holds only for the original's."""
+        record = self._record
+        self.fields.holder[self.fields.key] = listed.line
+        if self._tokens:
+            record[self._tokens] = listed.tokens
+        elif are_token_objects(record.get("tokens")):
+            record["tokens"] = token_objects(record["tokens"], listed, ruler, self._warnings)
+        described = self._habits.of_each_token if self._tokens else OF_EACH_TOKEN if is_pair else ()
+        for key in sorted(record.keys() & {*described, *EXTENSIONS} - {*self._schemes, self._tokens}):
             self._warnings.append(f"{key} describes each token of the original, and is left out")
-            del self._record[key]
+            del record[key]
+        for key in HASHES:
+            record.pop(key, None)
 
     def project(self, projector: Projector, is_pair: bool) -> tuple[list[float], list[dict[str, Any]]]:
-        """Rewrite it. Return the confidences, and the objects that would now say something false."""
+        """Rewrite it. Return the confidences, and the questions that have lost all their answers."""
         record, fields, other = self._record, self.fields, projector.other
         placed, ruler = self._placed(projector), Ruler(other, self._unit)
         found = {name: placed[stretch] if stretch else NOWHERE for name, stretch in self._stretches.items()}
-        confidences = [found[span.name].confidence for span in fields.spans]
         tags = {key: project_tags(record[key], scheme, projector) for key, scheme in self._schemes.items()}
+        confidences = [found[span.name].confidence for span in fields.spans]
         confidences += [each for _, own in tags.values() for each in own]
         is_same = other.line == self.text.line and all(own == record[key] for key, (own, _) in tags.items())
         if is_same and all(found[name].stretch == stretch for name, stretch in self._stretches.items()):
             return confidences, []
         listed = other.cut_at(at for each in placed.values() for at in each.stretch)
         for span in (*fields.spans, *self._ends):
-            stretch, confidence = found[span.name]
-            new: dict[Any, Any] = dict(zip(span.ends, ruler.offsets(stretch), strict=False))
-            new |= {span.quote: other.line[stretch.begin : stretch.end]} if span.quote else {}
-            if isinstance(span.holder, dict) and fields.layout.copies and (tokens := listed.tokens_over(stretch)):
-                edges = {"token_start": tokens[0], "token_end": tokens[-1]}
-                new |= {key: edges[key] for key in edges if key in span.holder}
-                if (end := span.name.rpartition(".")[2].removesuffix("_span")) in ("head", "child"):
-                    span.item[end] = tokens[-1]
-                elif span.name.partition("[")[0] in _WITH_CONFIDENCE and span.ends[0] == "start":
-                    span.holder.setdefault("confidence", confidence)
-            for key, value in new.items():
-                span.holder[key] = value
-        false = []
+            self._move(span, found[span.name], listed, ruler)
+        unanswered = []
         for each in fields.lists:
             left = self._without([span for span in each.spans if not found[span.name].confidence], each)
             if fields.layout.needs_a_span and each.key == "answers" and each.spans and not left:
-                false.append(each.owner)
+                unanswered.append(each.owner)
         if broken := {id(span.item) for span in self._ends if not found[span.name].confidence}:
             record[RELATIONS] = [each for each in record[RELATIONS] if id(each) not in broken]
-        fields.holder[fields.key] = other.line
         record |= {key: own for key, (own, _) in tags.items()}
-        if self._tokens:
-            record[self._tokens] = listed.tokens
-        elif are_token_objects(record.get("tokens")):
-            record["tokens"] = token_objects(record["tokens"], listed, ruler, self._warnings)
-        described = self._habits.of_each_token if self._tokens else OF_EACH_TOKEN if is_pair else ()
-        self._drop([key for key in (*described, *EXTENSIONS) if key not in tags and key != self._tokens])
-        for key in HASHES:
-            record.pop(key, None)
-        return confidences, false
+        self._translate(listed, ruler, is_pair)
+        return confidences, unanswered
 
 
 class JsonRecord(Annotated):
@@ -199,13 +206,13 @@ class JsonRecord(Annotated):
         record, is_pair = self._object, isinstance(self._value, list)
         projector = Projector(self.text, self.other, posteriors, whole_tokens=self._records[0].counts_tokens)
         results = [each.project(projector, is_pair) for each in self._records]
-        confidences, false = [each for own, _ in results for each in own], results[0][1]
-        for question in false:
+        confidences, unanswered = [each for own, _ in results for each in own], results[0][1]
+        for question in unanswered:
             name = excerpt(str(question.get("id") or question.get("question") or ""))
             self.problems.append(
                 (problems.LEFT_OUT, f"the question {name} has lost its answers, and would seem to have none")
             )
-        if gone := set(map(id, false)):
+        if gone := set(map(id, unanswered)):
             if id(record) in gone:
                 return written(self._entry, None), confidences
             record["qas"] = [each for each in record["qas"] if id(each) not in gone]
