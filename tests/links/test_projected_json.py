@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from projecting import project, projected
@@ -126,9 +126,10 @@ def test_a_document_of_squad_keeps_its_shape_and_its_indentation(indent):
     assert project(squad(ENGLISH, OWN), [GERMAN] * 4, [LINKS] * 4).stdout == squad(GERMAN, OTHER) + "\n"
 
 
+@example([[9, 16]], False)
 @given(st.lists(st.tuples(st.integers(0, 23), st.integers(0, 23)).map(sorted), max_size=6), st.booleans())
 def test_under_identity_links_any_spans_come_back(spans, is_raw):
-    record = {"text": "A&amp;B of  (Old) %s {0}.", "label": [[*span, "X"] for span in spans]}
+    record = {"text": 'A&amp;B "o"f  (Old) %s {0}.', "label": [[*span, "X"] for span in spans]}
     pair = JsonRecord(
         "", Habits(KNOWN), JsonEntry(1, json.dumps(record)), record["text"], Tokenising(is_raw, is_raw, False)
     )

@@ -53,7 +53,7 @@ def _surplus(text: str, opening: str, closing: str) -> int:
 def _balanced(label: str, other: Text, span: Stretch) -> Stretch:
     """Take in the bracket or quote next to a span whose partner is inside, if the original's are balanced."""
     line, (begin, end) = other.line, span
-    if sum(map(label.count, set("".join(_BRACKETS)))) % 2:
+    if line[begin:end] == label or sum(map(label.count, set("".join(_BRACKETS)))) % 2:
         return span
     for opening, closing in map(tuple, _BRACKETS):
         if not (surplus := _surplus(line[begin:end], opening, closing)):
