@@ -19,7 +19,9 @@ def bitext(name, pairs):
 
 
 def scored(pairs):
-    retrain("align", "--bitext", bitext("pairs", pairs), "--load-model", "model", "--scores", "scores", "-o", "links")
+    """A file of nothing but noise would be refused."""
+    job = "align", "--force", "--bitext", bitext("pairs", pairs)
+    retrain(*job, "--load-model", "model", "--scores", "scores", "-o", "links")
     return list(map(float, lines("scores")))
 
 
