@@ -11,11 +11,11 @@ from retrain.api.arguments import (
     Links,
     Words,
     is_tree,
+    leaves_line,
     link_file,
     links_line,
     source_of,
     tree_line,
-    words_line,
 )
 from retrain.api.documents import is_one_sentence
 from retrain.api.file_jobs import training_session
@@ -138,7 +138,7 @@ class Aligner:
     def _corpus(self, source: Any, target: Any, links: Any, is_one_pair: bool = False) -> Corpus:
         if is_one_pair or _is_one_pair(source, target):
             source, target, links = [source], [target], None if links is None else [links]
-        strings, trees = source_of("source", source, _source_line), source_of("target", target, tree_line)
+        strings, trees = source_of("source", source, leaves_line), source_of("target", target, tree_line)
         if not (is_one_pair or self._force) and _are_words(strings) and _are_words(trees):
             cause = "every item of the source and the target is one word, and would be taken for a sentence"
             raise RetrainError(f"{cause}; use align_pair for the tokens of one pair, or put each word into a list")
@@ -247,7 +247,3 @@ class Aligner:
         aligner = cls(tokenize=model._trained.tokenizes, threshold=threshold, resources=resources, force=force)
         aligner._model = model
         return aligner
-
-
-def _source_line(item: Any) -> str:
-    return tree_line(item) if is_tree(item) else words_line(item)

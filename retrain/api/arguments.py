@@ -75,6 +75,11 @@ def tree_line(tree: "Tree | Words | None") -> str:
     return bracket_text(tree_tokens(tree)) if is_tree(tree) else words_line(tree)
 
 
+def leaves_line(item: Any) -> str:
+    """Return the line of an item of which only the words count. A document's parse is not wanted."""
+    return tree_line(item) if is_tree(item) else words_line(item)
+
+
 def words_line(words: Words | None) -> str:
     """Every item of a list stays one token, even an empty one, so that links count the items."""
     words = plain(words)

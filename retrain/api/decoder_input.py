@@ -3,9 +3,8 @@
 import logging
 import os
 from pathlib import Path
-from typing import Any
 
-from retrain.api.arguments import Strings, Trees, is_tree, source_of, tree_line, words_line
+from retrain.api.arguments import Strings, Trees, leaves_line, source_of, tree_line
 from retrain.base.checks import check_choice
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.formats.interface import TEXT
@@ -58,7 +57,7 @@ def prepare(
         tell_how_to_translate(folder, treatment)
         return
     wants_trees = role == "input" and treatment.source_tree
-    lines = source_of("input", source, tree_line if wants_trees else _leaves_line)
+    lines = source_of("input", source, tree_line if wants_trees else leaves_line)
     model = record.with_name(record.name.removesuffix(RECORD) + FILE_NAME)
     check_outputs([output], [*paths_of([lines]), *own_files(record, treatment), model])
     if role == "text":
@@ -92,10 +91,6 @@ def prepare(
         write_lines(output, tree_lines(opened, opened.file.reading, treatment, restructurer))
     else:
         write_lines(output, text_lines(opened, treatment))
-
-
-def _leaves_line(item: Any) -> str:
-    return tree_line(item) if is_tree(item) else words_line(item)
 
 
 def _check_configuration(folder: Path, treatment: Treatment, force: bool) -> None:
