@@ -6,6 +6,7 @@ from pathlib import Path
 
 from retrain.api.arguments import Strings, Trees, leaves_line, source_of, tree_line
 from retrain.base.checks import check_choice
+from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.formats.interface import TEXT
 from retrain.corpus.inputs import paths_of
@@ -99,7 +100,9 @@ def _check_configuration(folder: Path, treatment: Treatment, force: bool) -> Non
         if os.access(folder, os.W_OK):
             configuration.point_here()
             logger.info("%s named the files in %s, and now names those beside it", configuration.path, old)
-        else:
-            logger.warning("%s: it names the files in %s, and cannot be rewritten", configuration.path, old)
+        elif not force:
+            cause = f"it names the files in {old}, and cannot be rewritten"
+            remedy = "copy the folder to a place that you may write, or give --force to decode with those files"
+            raise RetrainError(f"{configuration.path}: {cause}; {remedy}")
     for path in language_models(folder, treatment):
         check_spelling(path, () if force else treatment.target_words, folder)

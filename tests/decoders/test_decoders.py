@@ -1,6 +1,7 @@
 """A decoder's folder is complete, and `prepare` spells new input as its table does."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -182,6 +183,16 @@ def test_a_moved_folder_is_noticed_and_mended_with_its_tuned_weights(small, deco
     assert "now names those beside it" in retrain("prepare", "new", stdin="a").stderr
     assert Path(f"new/{decoder}.ini").read_text() == tuned.replace("/old/", "/new/")
     assert "now names" not in retrain("prepare", "new", stdin="a").stderr
+
+
+def test_a_moved_folder_that_cannot_be_written_is_refused(small, monkeypatch):
+    retrain("extract", "phrases", *small, decoder="moses", output="old/table.gz")
+    shutil.copytree("old", "new")
+    access = os.access
+    monkeypatch.setattr(os, "access", lambda path, mode: access(path, mode) and (str(path), mode) != ("new", os.W_OK))
+    assert "cannot be rewritten" in refused("prepare", "new", stdin="a")
+    assert retrain("prepare", "new", force=True, stdin="a").stdout == "a\n"
+    assert Path("new/moses.ini").read_text() == Path("old/moses.ini").read_text()
 
 
 @pytest.mark.parametrize(("old", "new"), [("old", "new place"), ("old place", "new"), ("old", "new")])
