@@ -105,6 +105,7 @@ def apply_grammar(
     k: int = 1,
     distinct: bool = False,
     encoding: str = "utf-8",
+    force: bool = False,
 ) -> None:
     """Write the best outputs of each tree, as `retrain apply` does.
 
@@ -115,6 +116,7 @@ def apply_grammar(
         k: How many outputs each tree gets.
         distinct: List each output once, with the sum of its derivations.
         encoding: The encoding of the input.
+        force: Whether to list distinct outputs though a better one may have been missed.
     """
     check_count("k", k)
     check_outputs([output], [trees])
@@ -135,7 +137,7 @@ def apply_grammar(
     def answers() -> Iterator[str]:
         for number, forms in enumerate(inputs):
             name = f"{source.name}, tree {number + 1}"
-            tried = (best_outputs(generator, tree, k, distinct, name) for tree in forms if tree)
+            tried = (best_outputs(generator, tree, k, distinct, name, force) for tree in forms if tree)
             found = next(filter(None, tried), [])
             for log_weight, symbols in found:
                 yield f"{number} ||| {tiburon.format_output(symbols, rules.writes_trees)} ||| {_weight(log_weight)}"

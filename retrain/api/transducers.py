@@ -118,7 +118,7 @@ class Transducer:
         return Generator(self._grammar)
 
     def apply(
-        self, tree: "Tree", k: int = 1, *, distinct: bool = False
+        self, tree: "Tree", k: int = 1, *, distinct: bool = False, force: bool = False
     ) -> list[tuple["tuple[str, ...] | Tree", float]]:
         """Return the outputs and weights of the best derivations. An output is a tuple of words, or a tree.
 
@@ -126,9 +126,10 @@ class Transducer:
             tree: An `nltk.Tree`.
             k: How many to return.
             distinct: List each output once, with the sum of its derivations.
+            force: Whether to list distinct outputs though a better one may have been missed.
         """
         check_count("k", k)
-        found = best_outputs(self._generator, list(tree_tokens(tree)), k, distinct, "the tree")
+        found = best_outputs(self._generator, list(tree_tokens(tree)), k, distinct, "the tree", force)
         shape = (lambda symbols: to_nltk(bracket_tokens(symbols))) if self._grammar.writes_trees else tuple
         return [(shape(symbols), math.exp(log_weight)) for log_weight, symbols in found]
 

@@ -45,6 +45,7 @@ def binarize(grammar: str, encoding: str, output: str) -> None:
 @shared.file("--trees", default="-", help="In Tiburon's notation, or Penn brackets.  [default: standard input]")
 @shared.count("-k", "How many outputs each tree gets.", 1, most=100_000)
 @shared.flag("--distinct", help="Add up the derivations of equal outputs.")
+@shared.flag("--force", help="With --distinct, go on though a better output may have been missed.")
 @shared.group(shared.encoding, shared.output)
 def apply(grammar: str, **options: Any) -> None:
     """Write the best outputs of each tree, as 'tree ||| output ||| weight'.

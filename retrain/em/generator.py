@@ -1,6 +1,5 @@
 """The best outputs of a transducer for a tree (Huang & Chiang 2005, algorithm 2). Weights are natural logs."""
 
-import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,8 +14,6 @@ from retrain.derivations.kbest import best_first
 from retrain.em.transducers import Parser
 from retrain.grammar.tiburon import TrainingPair
 from retrain.grammar.transducer import Call, Token, TransducerGrammar, TransducerRule, order_states
-
-logger = logging.getLogger(__name__)
 
 _LONGEST_OUTPUT = 100_000
 _MORE_CANDIDATES = (1, 10, 100, 1000)
@@ -166,13 +163,13 @@ class Generator:
         return summed[:k], False
 
 
-def best_outputs(generator: Generator, tree: Sequence[Token], k: int, distinct: bool, name: str) -> list[Output]:
+def best_outputs(
+    generator: Generator, tree: Sequence[Token], k: int, distinct: bool, name: str, force: bool
+) -> list[Output]:
     if not distinct:
         return generator.derivations(tree, k)
     found, is_certain = generator.distinct_outputs(tree, k)
-    if not is_certain:
-        most = k + _MORE_CANDIDATES[-1]
-        logger.warning(
-            "%s: the weights are exact, but only the %d outputs with the best derivations were ranked", name, most
-        )
+    if not (is_certain or force):
+        cause = f"an output beyond the {k + _MORE_CANDIDATES[-1]:,} with the best derivations might weigh more"
+        raise RetrainError(f"{name}: {cause}; leave out --distinct, or give --force to rank only those")
     return found

@@ -60,6 +60,17 @@ def test_the_best_outputs_are_those_of_brute_force(seed):
     assert distinct == pytest.approx({words: sums[words] for words in distinct})
 
 
+def test_a_ranking_of_distinct_outputs_that_is_not_certain_is_refused():
+    """The output z has the most weight, in 4,096 derivations that are each worse than those of 4,096 other outputs."""
+    tree, calls = f"S({' '.join('a' * 12)})", [f"x{n}" for n in range(12)]
+    left = f"q.S({' '.join(f'{each}:' for each in calls)})"
+    rules = ["q", f"{left} -> r.{' r.'.join(calls)} # 1", f"{left} -> z s.{' s.'.join(calls)} # 0.5"]
+    rules += ["r.a -> u # 0.5", "r.a -> v # 0.5", "s.a -> *e* # 0.5", "s.a -> *e* # 0.5"]
+    job = "apply", "--distinct", "--grammar", write("rules", rules), "--trees", write("trees", [tree])
+    assert "might weigh more" in refused(*job)
+    assert float(output(*job, force=True)[0].split(" ||| ")[2]) == pytest.approx(0.5**12, rel=1e-3)
+
+
 def test_the_command_answers_every_tree():
     trees = "S(NP(he) VP(V(sees) NP(him)))\nS(NP(she))\n"
     expected = ["0 ||| il voit lui ||| 0.5", "0 ||| il le voit ||| 0.5", "1 |||  ||| 0"]
