@@ -13,11 +13,11 @@ trees, strings, links, *gold = sys.argv[1:] or map(retrain.example_file, FILES)
 used = {}
 scores = {"bootstrap": retrain.evaluate(links, gold[0], trees)} if gold else {}
 for model in ("plain", "size"):
-    result = retrain.realign(trees, strings, links, model=model)
-    rows = list(result.model.rules())
+    aligner = retrain.Aligner(model=model).fit(strings, trees, links)
+    rows = list(aligner.model.rules())
     used["bootstrap"] = {row.rule: row.bootstrap for row in rows}
     used[model] = {row.rule: row.viterbi for row in rows}
-    scores |= {model: retrain.evaluate(result.alignments, gold[0], trees)} if gold else {}
+    scores |= {model: retrain.evaluate(aligner.align(strings, trees), gold[0], trees)} if gold else {}
 
 print(f"{'':10}{'rule uses':>11}{'distinct':>10}{'mean size':>11}{'size 1':>8}{'AER':>7}{'node F1':>9}")
 for name, counts in used.items():

@@ -12,11 +12,12 @@ def lines(name: str) -> list[str]:
 trees = [Tree.fromstring(line) for line in lines("trees.txt")]
 strings, links, gold = lines("strings.txt"), lines("noisy-gold.txt"), lines("gold.txt")
 
-result = retrain.realign(trees, strings, links, model="size")
-for name, found in (("before", links), ("after", result.alignments)):
+aligner = retrain.Aligner(model="size").fit(strings, trees, links)
+pairs = list(aligner.align(strings, trees, links))
+for name, found in (("before", links), ("after", pairs)):
     print(f"AER {name}: {retrain.evaluate(found, gold).aer:.1f}")
 
-pair = result.alignments[1]
-print("removed:", [(pair.string[i], trees[1].leaves()[j]) for i, j in pair.bootstrap - pair.links])
-for derivation in result.model.derivations(trees[1], strings[1], k=2):
+pair = pairs[1]
+print("removed:", [(pair.source[i], pair.target[j]) for i, j in pair.bootstrap if (i, j) not in pair.links])
+for derivation in aligner.model.derivations(trees[1], strings[1], k=2):
     print(f"\nlog weight {derivation.log_weight:.2f}", *derivation.rules, sep="\n  ")

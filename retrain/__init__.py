@@ -11,8 +11,8 @@ from retrain.base.errors import RetrainError
 from retrain.base.version import __version__
 
 if TYPE_CHECKING:
-    from retrain.api.aligner import AlignedPair, Aligner
-    from retrain.api.alignment import align_corpus, align_words, minimal_rules, realign, realign_corpus
+    from retrain.api.aligner import Aligner
+    from retrain.api.alignment import align_corpus, minimal_rules, realign_corpus
     from retrain.api.arguments import corpus_of
     from retrain.api.checks import check, compare_links, evaluate, write_leaves
     from retrain.api.comparison import compare_parsers, compare_tables
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from retrain.api.generation import apply_grammar
     from retrain.api.kernels import compile_kernels
     from retrain.api.links import align_spans, combine_nbest, pool_links, symmetrize
-    from retrain.api.model import Model, Realignment, RuleStatistics
+    from retrain.api.model import Model, RuleStatistics
     from retrain.api.packed_parses import pack_parses, parse_forests
     from retrain.api.projection import project
     from retrain.api.streams import align_stream
@@ -37,73 +37,13 @@ if TYPE_CHECKING:
     from retrain.models.settings import Training
     from retrain.pipeline.outputs import Outputs
     from retrain.study.evaluate import Scores
-    from retrain.study.results import Alignment, Comparison, Derivation, Rule, Step
+    from retrain.study.results import AlignedPair, Comparison, Derivation, Rule, Step
     from retrain.tables.settings import Table
 
-__all__ = [
-    "AlignedPair",
-    "Aligner",
-    "Alignment",
-    "ClassifierParameters",
-    "Comparison",
-    "Corpus",
-    "Derivation",
-    "Extraction",
-    "GuidedParameters",
-    "HmmParameters",
-    "LinkFile",
-    "MayKnightParameters",
-    "Model",
-    "Outputs",
-    "Parameters",
-    "Problem",
-    "Realignment",
-    "Resources",
-    "RetrainError",
-    "Rule",
-    "RuleStatistics",
-    "ScoredRule",
-    "Scores",
-    "Step",
-    "Summary",
-    "Table",
-    "Training",
-    "Transducer",
-    "__version__",
-    "align_corpus",
-    "align_spans",
-    "align_stream",
-    "align_words",
-    "apply_grammar",
-    "check",
-    "combine_nbest",
-    "compare_links",
-    "compare_parsers",
-    "compare_tables",
-    "compile_kernels",
-    "corpus_of",
-    "evaluate",
-    "example_file",
-    "extract_rules",
-    "extract_table",
-    "minimal_rules",
-    "pack_parses",
-    "parse_forests",
-    "pool_links",
-    "prepare",
-    "project",
-    "realign",
-    "realign_corpus",
-    "run",
-    "symmetrize",
-    "write_correction_page",
-    "write_leaves",
-    "write_table",
-]
 
 _HOMES = {
-    "api.aligner": "AlignedPair Aligner",
-    "api.alignment": "align_corpus align_words minimal_rules realign realign_corpus",
+    "api.aligner": "Aligner",
+    "api.alignment": "align_corpus minimal_rules realign_corpus",
     "api.generation": "apply_grammar",
     "api.checks": "check compare_links evaluate write_leaves",
     "api.comparison": "compare_parsers compare_tables",
@@ -113,7 +53,7 @@ _HOMES = {
     "api.extraction": "ScoredRule extract_rules extract_table write_table",
     "api.packed_parses": "pack_parses parse_forests",
     "api.links": "align_spans combine_nbest pool_links symmetrize",
-    "api.model": "Model Realignment RuleStatistics",
+    "api.model": "Model RuleStatistics",
     "pipeline.outputs": "Outputs",
     "api.decoder_input": "prepare",
     "api.projection": "project",
@@ -128,9 +68,10 @@ _HOMES = {
     "models.parameters": "ClassifierParameters GuidedParameters HmmParameters MayKnightParameters",
     "models.settings": "Training",
     "study.evaluate": "Scores",
-    "study.results": "Alignment Comparison Derivation Rule Step",
+    "study.results": "AlignedPair Comparison Derivation Rule Step",
     "tables.settings": "Table",
 }
+__all__ = sorted(["RetrainError", "__version__", *" ".join(_HOMES.values()).split()])
 
 
 def __getattr__(name: str) -> Any:

@@ -12,13 +12,12 @@ from retrain.corpus.batches import Batch, batch_of
 from retrain.corpus.purpose import SHOWN, Purpose
 from retrain.corpus.reader import SHARD_PAIRS
 from retrain.corpus.sentences import Reading
-from retrain.models.applier import check_scores
 from retrain.models.files import load_model
 from retrain.models.languages import IN_NOISE
-from retrain.models.open_vocabulary import OpenVocabularyModel
+from retrain.models.loaded import LoadedModel, check_scores
 from retrain.models.sources.hmm.scores import SET_ASIDE
-from retrain.pipeline.feeders import Feeder
-from retrain.pipeline.stages import ScoringSink
+from retrain.pipeline.applier import Applier
+from retrain.pipeline.stages import AlignedBatch, Sink
 
 __all__ = ["AlignmentFilter"]
 
@@ -34,11 +33,11 @@ class AlignmentFilter(FilterABC):
         """`model` is the path of a saved model, from OpusFilter's output folder. `force` is that of the commands."""
         super().__init__(**settings)
         self.threshold = threshold
-        loaded = load_model(path := os.path.join(self.workdir, model))
-        check_scores(loaded, path)
-        purpose = Purpose(SHOWN, has_scores=True, cuts=loaded.cuts)
-        self._reading = Reading(tokenize=loaded.tokenizes, purpose=purpose, force=force, is_repeated=True)
-        self._feeder = Feeder(OpenVocabularyModel(loaded.first_hmms(), has_scores=True), fewest=IN_NOISE)
+        trained = load_model(path := os.path.join(self.workdir, model))
+        check_scores(trained, path)
+        self._applier = Applier(LoadedModel(trained.first_hmms()), Purpose(SHOWN, has_scores=True), fewest=IN_NOISE)
+        purpose = self._applier.purpose
+        self._reading = Reading(tokenize=trained.tokenizes, purpose=purpose, force=force, is_repeated=True)
 
     def _batches(self, pairs: Iterator[Sequence[str]]) -> Iterator[Batch]:
         while batch := list(islice(pairs, SHARD_PAIRS)):
@@ -48,7 +47,7 @@ class AlignmentFilter(FilterABC):
             yield batch_of(lines, ("text", "text"), self._reading)
 
     def score(self, pairs: Iterable[Sequence[str]]) -> Iterator[float]:
-        for done in self._feeder.batches(self._batches(iter(pairs)), ScoringSink()):
+        for done in self._applier.align_batches(self._batches(iter(pairs)), Sink[AlignedBatch]()):
             yield from done.value.pair_scores()
 
     def filter(self, pairs: Iterable[Sequence[str]]) -> Iterator[Sequence[str]]:

@@ -6,11 +6,12 @@ import sys
 from pathlib import Path
 from random import Random
 
+import click
 import pytest
 from click.testing import CliRunner
 from nltk import Tree
 
-from retrain import example_file
+from retrain import Aligner, Model, Outputs, Training, corpus_of, example_file, realign_corpus
 from retrain.cli.main import cli
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.reader import CorpusReader
@@ -143,3 +144,20 @@ def only_shard(corpus, vocabulary=None):
 def missing(what):
     """Skip visibly, except in CI, which must run everything."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(what)
+
+
+def realigned(trees, strings, links=None, **settings):
+    """The model that an Aligner fits to these pairs, and the pairs as it aligns them."""
+    aligner = Aligner(**settings).fit(strings, trees, links)
+    return aligner.model, list(aligner.align(strings, trees, links))
+
+
+def trained_on(trees, strings, links=None, **settings):
+    """The same for any settings of `Training`, with the links that training wrote."""
+    realign_corpus(corpus_of(trees, strings, links), Outputs("links", model="model"), Training(**settings))
+    return Model.load("model"), list(map(parse_links, read("links")))
+
+
+def commands(group=cli, prefix=""):
+    for name, command in group.commands.items():
+        yield from commands(command, f"{name} ") if isinstance(command, click.Group) else [(prefix + name, command)]

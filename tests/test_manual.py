@@ -17,13 +17,13 @@ import click
 import pytest
 
 import retrain as api
-from support import ROOT, retrain
-from surface import commands
+from retrain.cli.main import cli
+from support import DATA, ROOT, commands, retrain
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-UNLISTED = {"companions", "filled", "lessons", "limits_composing", "open", "paths", "reading"}
+UNLISTED = {"companions", "filled", "lessons", "limits_composing", "loaded", "open", "paths", "reading"}
 UNLISTED |= {"released_and_added", "resolved", "restructures", "to_json"}
-"""Helpers on the records of settings. They keep working, but programs have no use for them."""
+"""Members that only retrain itself uses."""
 
 
 @pytest.fixture(scope="module")
@@ -131,17 +131,32 @@ def test_the_docs_name_every_command_and_only_real_options():
             assert (page.parent / link).exists(), link
 
 
-def test_the_docs_examples_run():
-    """Python blocks, and the shell lines that need no file of the reader's own."""
+MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
+RELEASED = (DATA / "version-4" / "manual.txt").read_text("utf-8")
+"""The examples of the manual of release 0.4.0."""
+
+
+@pytest.mark.parametrize(
+    "program", dict.fromkeys(re.findall(r"```python\n(.*?)```", MANUAL + RELEASED, re.DOTALL)), ids=lambda _: ""
+)
+def test_the_programs_of_this_manual_and_of_the_released_one_run(program):
+    exec(program, {})
+
+
+def test_the_commands_of_both_manuals_run_or_get_as_far_as_the_readers_own_files():
     shutil.copytree(ROOT / "grammars", "grammars")
-    text = "\n".join(page.read_text("utf-8") for page in PAGES)
-    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-    lines = re.findall(r"^(?:.*/bin/)?retrain (.*(?:--example|grammars/|out/).*)$", text, re.MULTILINE)
-    assert blocks and len(lines) > 10
-    for block in blocks:
-        exec(block, {})
+    lines = dict.fromkeys(
+        re.findall(r"^(?:\$ |.*/bin/)?retrain ([a-z-]+ [-\w][^|>\n]*)$", RELEASED + MANUAL, re.MULTILINE)
+    )
+    ran = 0
     for line in lines:
-        retrain(*shlex.split(line, comments=True))
+        if re.search("--example|grammars/|rules .*npz", line):
+            ran += bool(retrain(*shlex.split(line, comments=True)))
+        elif line.split()[0] in cli.commands:
+            words = shlex.split(line, comments=True)
+            name = " ".join(words[: 1 + (words[0] == "extract")])
+            dict(commands())[name].make_context(name, words[len(name.split()) :])
+    assert ran > 20 and len(lines) > 70
 
 
 def test_the_examples_of_projection_give_what_the_page_shows(minilm):

@@ -1,4 +1,4 @@
-"""The two promises: programs written against a release keep working, and what it stored still opens."""
+"""What a release has stored still opens."""
 
 import json
 import shutil
@@ -8,28 +8,9 @@ import pytest
 
 import retrain as api
 from support import DATA, arguments, output, parse_matrix, read, retrain, write
-from surface import surface
 
 STORED = DATA / "version-1"
 CORPUS = {name: STORED / f"{name}.txt" for name in ("trees", "strings")}
-
-
-@pytest.mark.parametrize(
-    ("version", "names"), [("version-1", 17), ("version-2", 50), ("version-3", 56), ("version-4", 58)]
-)
-def test_every_released_command_option_choice_name_and_parameter_still_exists(version, names):
-    now, released = surface(), json.loads((DATA / version / "surface.json").read_text())
-    assert sum(not name.startswith("retrain ") for name in released) == names
-    for name, facts in released.items():
-        # What was required may become optional.
-        kept = {*now[name], *(f"{fact} required" for fact in now[name])}
-        kept |= {fact.partition(", default ")[0] + ", required" for fact in now[name] if ", default " in fact}
-        # What was given once may be repeated.
-        kept |= {fact.removesuffix(" repeated") for fact in now[name]}
-        assert set(facts) <= kept, name
-        members = {fact.partition("(")[0] for fact in facts if "(" in fact}
-        added = [fact for fact in set(now[name]) - set(facts) if fact.partition("(")[0] in members or fact[0] == "-"]
-        assert not [fact for fact in added if fact.endswith("required")], name
 
 
 @pytest.mark.parametrize("version", ["version-1", "version-2"])

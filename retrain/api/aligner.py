@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from retrain.api.arguments import (
@@ -21,7 +21,7 @@ from retrain.api.documents import is_one_sentence
 from retrain.api.file_jobs import training_session
 from retrain.api.kernels import compiling_ahead, forest_kernels
 from retrain.api.model import Model
-from retrain.base.checks import check_count
+from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs
 from retrain.corpus.inputs import Corpus
@@ -29,15 +29,17 @@ from retrain.corpus.lines import Lines, Source
 from retrain.corpus.purpose import SHOWN, Purpose
 from retrain.corpus.raw_text import is_unsegmented
 from retrain.corpus.sampling import training_sample
-from retrain.data.cells import Link
-from retrain.data.vocabulary import spelled
 from retrain.engine.runner import open_runner
 from retrain.engine.session import Resources
 from retrain.models.config import Parameters
 from retrain.models.jobs import train_model
+from retrain.models.kinds import BOOTSTRAP, MODELS, TEXT
+from retrain.models.loaded import LoadedModel
 from retrain.models.settings import Training
-from retrain.pipeline.stages import AlignedBatch, ScoringSink
+from retrain.pipeline.applier import Applier
+from retrain.pipeline.stages import AlignedBatch, Sink
 from retrain.pretrained.settings import Encoders
+from retrain.study.results import AlignedPair, aligned_pairs
 
 if TYPE_CHECKING:
     from nltk import Tree
@@ -45,39 +47,6 @@ if TYPE_CHECKING:
 Side: TypeAlias = "PathLike | Tree | Iterable[Words | Tree | None]"
 _PURPOSE = Purpose(SHOWN, has_scores=True)
 _FILE_NAME = re.compile(r"(\S*[/\\])?[^\s/\\]+\.[a-z][a-z0-9]{1,6}")
-
-
-@dataclass(frozen=True)
-class AlignedPair:
-    """One pair with its links. A pair that was set aside has no tokens and no links."""
-
-    source: tuple[str, ...]
-    """The tokens of the source."""
-    target: tuple[str, ...]
-    """The tokens of the target, or the leaves of its tree."""
-    links: list[Link]
-    """In ascending order, each (i, j) that joins `source[i]` and `target[j]`. `str()` gives them as a line of i-j."""
-    posteriors: Mapping[Link, float] = field(repr=False)
-    """The probability of each link, and of the other (i, j) that are not very unlikely."""
-    score: float
-    """How well the sides translate each other. Unrelated ones are below 0, and a pair that was set aside has -10."""
-
-    @property
-    def words(self) -> list[tuple[str, str]]:
-        """The two tokens of each link."""
-        return [(self.source[i], self.target[j]) for i, j in self.links]
-
-    def __str__(self) -> str:
-        return links_line(self.links)
-
-
-def _pairs_in(batch: AlignedBatch) -> Iterator[AlignedPair]:
-    sides = (spelled(side, batch.symbols) for side in (batch.shard.words, batch.shard.leaves))
-    for pair, (source, target, score) in enumerate(zip(*sides, batch.pair_scores(), strict=True)):
-        links, posteriors = (
-            each.at(pair) if source else {} for each in (batch.aligned.links, batch.aligned.posteriors)
-        )
-        yield AlignedPair(tuple(source), tuple(target), list(links), posteriors, score)
 
 
 def _is_one_pair(source: Any, target: Any) -> bool:
@@ -101,10 +70,13 @@ class Aligner:
     a document of spaCy or Stanza. Two sentences stand for one pair. Trees in the target give better links.
 
     Args:
+        model: The kind that `fit` trains: "guided", May & Knight's "size" or "plain", or "bootstrap" for the HMMs of
+            `retrain align`. A `Model` that is trained already needs no `fit`.
+        iterations: Run exactly so many iterations of EM over the forests.
         tokenize: Whether lines are raw text, which is to be tokenised. Lists of tokens and trees stay as they are.
         encoder: A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder.
             With one, `align` and `align_pair` need no `fit`: each call then trains on the pairs that it is given.
-        threshold: Keep the links with this posterior. By default 0.5.
+        threshold: Keep the links with this posterior. By default, the model's own choice.
         sample: Train on so many pairs from all over a corpus in files. 0 stands for all, and the default is 3,000,000.
         parameters: The parameters of the models, as in `--config`.
         resources: Threads, the work folder of `fit`, and the cluster. None of them changes the result.
@@ -114,6 +86,8 @@ class Aligner:
     def __init__(
         self,
         *,
+        model: str | Model = "guided",
+        iterations: int | None = None,
         tokenize: bool = False,
         encoder: Encoders = None,
         threshold: float | None = None,
@@ -123,10 +97,20 @@ class Aligner:
         force: bool = False,
     ) -> None:
         check_count("sample", sample, least=0, most=10**12)
-        self._training = Training(threshold=threshold, encoder=encoder, parameters=parameters or Parameters())
-        self._tokenize, self._sample, self._resources = tokenize, sample, resources or Resources()
-        self._force = force
-        self._model: Model | None = None
+        self._model = model if isinstance(model, Model) else None
+        kind = model if isinstance(model, str) else model.kind.replace(TEXT, Training().model)
+        check_choice("model", kind, (*MODELS, BOOTSTRAP))
+        if self._model and (iterations is not None or encoder or parameters):
+            raise RetrainError("a trained model keeps its own settings; only the threshold can be changed")
+        self._training = Training(
+            model=kind,
+            iterations=iterations,
+            threshold=threshold,
+            encoder=encoder,
+            parameters=parameters or Parameters(),
+        )
+        self._tokenize = tokenize or bool(self._model and self._model.loaded.model.tokenizes)
+        self._sample, self._resources, self._force = sample, resources or Resources(), force
 
     @property
     def model(self) -> Model:
@@ -172,25 +156,27 @@ class Aligner:
         only = training_sample(corpus, self._sample, self._training.seed)
         with training_session(corpus, self._training, resources, only=only, purpose=_PURPOSE) as session:
             with compiling_ahead([forest_kernels(self._training)] * session.has_trees, resources):
-                model = Model(train_model(session, self._training, aligns=False).model())
+                model = Model(LoadedModel(train_model(session, self._training, aligns=False).model()))
             if is_told:
                 session.summarise("trained on")
         return model
 
     def _align(self, corpus: Corpus) -> Iterator[AlignedPair]:
         resources = self._resources
-        check_outputs([resources.set_aside], [*corpus.paths(), *(self._model._files() if self._model else ())])
+        check_outputs([resources.set_aside], [*corpus.paths(), *(self._model.loaded.files() if self._model else ())])
         if self._training.encoder and not self._model:
             # The work folder is that of `fit`, and holds one corpus. A cluster cannot see a temporary one.
             model = self._trained_on(corpus, replace(resources, work_dir=None, scheduler=None), is_told=False)
         else:
             model = self.model
-        reader, feeder = model._open(corpus, _PURPOSE, self._training.threshold)
+        purpose = _PURPOSE._replace(has_scores=bool(model.loaded.model.mix.hmm))
+        applier = Applier(model.loaded, purpose, len(corpus.evidence), self._training.threshold)
+        reader = applier.reader(corpus)
 
         def pairs() -> Iterator[AlignedPair]:
             with open_runner(resources.jobs, resources.scheduler, progress=resources.progress) as runner:
-                for batch in feeder.corpus(reader, ScoringSink(), runner):
-                    yield from _pairs_in(batch)
+                for batch in applier.align_corpus(reader, Sink[AlignedBatch](), runner):
+                    yield from aligned_pairs(batch.shard, batch.symbols, batch.aligned, batch.scores)
             reader.problems.summarise(reader.pairs, "aligned", resources.set_aside)
 
         return pairs()
@@ -243,7 +229,4 @@ class Aligner:
             resources: Threads and the cluster.
             force: Whether to go on though the sides seem out of step, swapped, or unsuited to the model.
         """
-        model = Model.load(path, encoder=encoder)
-        aligner = cls(tokenize=model._trained.tokenizes, threshold=threshold, resources=resources, force=force)
-        aligner._model = model
-        return aligner
+        return cls(model=Model.load(path, encoder=encoder), threshold=threshold, resources=resources, force=force)

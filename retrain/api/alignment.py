@@ -1,125 +1,30 @@
-"""Aligning pairs: in memory, or from files to files."""
+"""Aligning a corpus from files to files, and the minimal rules of one pair."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
-from retrain.api.arguments import LinkLists, Links, Strings, Trees, Words, corpus_of
-from retrain.api.file_jobs import align_files, training_session
+from retrain.api.arguments import Links, Words, corpus_of
+from retrain.api.file_jobs import align_files
 from retrain.api.kernels import compiling_ahead, forest_kernels
-from retrain.api.model import Model, Realignment, alignments_in
+from retrain.api.model import Model
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
-from retrain.corpus.purpose import SHOWN, Purpose
 from retrain.corpus.reader import CorpusReader
 from retrain.data.vocabulary import Vocabulary
 from retrain.engine.session import Resources
 from retrain.grammar import minimal
 from retrain.models.config import Parameters
-from retrain.models.jobs import train_model
 from retrain.models.kinds import BOOTSTRAP, MODELS
 from retrain.models.settings import Training
-from retrain.pipeline.feeders import session_shards
 from retrain.pipeline.outputs import Outputs, outputs_of
-from retrain.pipeline.stages import Sink
 from retrain.pretrained.settings import Encoders
-from retrain.study.results import Alignment, Rule, decode_rule
+from retrain.study.results import Rule, decode_rule
 
 if TYPE_CHECKING:
     from nltk import Tree
-
-
-def realign(
-    trees: Trees,
-    strings: Strings,
-    links: LinkLists | None = None,
-    *,
-    model: Literal["guided", "size", "plain"] = "guided",
-    iterations: int | None = None,
-    tolerance: float | None = None,
-    binarize: Literal["none", "left", "right"] = "none",
-    start: Literal["counts", "uniform"] = "counts",
-    evidence: float | None = None,
-    threshold: float | None = None,
-    seed: int = 0,
-    views: int | None = None,
-    encoder: Encoders = None,
-    parameters: Parameters | None = None,
-    tokenize: bool = False,
-    strict: bool = False,
-    jobs: int | None = None,
-) -> Realignment:
-    """Train a model on pairs in memory and align them, as `retrain realign` does.
-
-    Args:
-        trees: A path, or for each pair an `nltk.Tree`, bracket text, a spaCy or Stanza document, or None for a
-            failed parse.
-        strings: A path, or for each pair a list of tokens or a tokenised line.
-        links: Your own links: a path, or for each pair (i, j) tuples or a line of i-j.
-        model: "guided", or May & Knight's "size" or "plain".
-        iterations: Run exactly so many iterations of EM.
-        tolerance: For "plain" and "size": stop at this relative gain in log likelihood.
-        binarize: Binarise the trees first.
-        start: For "plain" and "size": the weights that EM starts from.
-        evidence: The weight of your links in the mix. By default it is estimated.
-        threshold: Keep the links with this posterior. By default, the model's own choice.
-        seed: The seed from which "guided" samples alignments.
-        views: How many subword views join the word-level HMMs. By default the corpus decides.
-        encoder: A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder.
-        parameters: The parameters of the models, as in `--config`.
-        tokenize: Whether lines of text are raw, and are to be tokenised.
-        strict: Raise an error at a pair that would be set aside.
-        jobs: The number of threads. By default, one for each core.
-    """
-    settings = Training(
-        model=model,
-        iterations=iterations,
-        tolerance=tolerance,
-        binarize=binarize,
-        start=start,
-        evidence=evidence,
-        threshold=threshold,
-        seed=seed,
-        views=views,
-        encoder=encoder,
-        parameters=parameters or Parameters(),
-    )
-    check_choice("model", model, MODELS)
-    return _in_memory(replace(corpus_of(trees, strings, links), strict=strict, tokenize=tokenize), settings, jobs)
-
-
-def _in_memory(corpus: Corpus, training: Training, jobs: int | None) -> Realignment:
-    with training_session(corpus, training, Resources(jobs=jobs), purpose=Purpose(SHOWN)) as session:
-        trained = train_model(session, training)
-        found = alignments_in(session_shards(session, trained, Sink()))
-        return Realignment(found, Model(trained.model()), session.summarise("aligned").problems)
-
-
-def align_words(
-    trees: "Trees | Strings",
-    strings: Strings,
-    *,
-    threshold: float = 0.5,
-    encoder: Encoders = None,
-    parameters: Parameters | None = None,
-    tokenize: bool = False,
-    jobs: int | None = None,
-) -> list[Alignment]:
-    """Align pairs in memory with the HMM aligner alone, as `retrain align` does.
-
-    Args:
-        trees: The target side: a path, or a sentence or a tree for each pair.
-        strings: The source side: a path, or a sentence for each pair.
-        threshold: Keep the links with this posterior.
-        encoder: A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder.
-        parameters: The parameters of the models, as in `--config`.
-        tokenize: Whether lines of text are raw, and are to be tokenised.
-        jobs: The number of threads. By default, one for each core.
-    """
-    settings = Training(model=BOOTSTRAP, threshold=threshold, encoder=encoder, parameters=parameters or Parameters())
-    return _in_memory(replace(corpus_of(trees, strings), tokenize=tokenize), settings, jobs).alignments
 
 
 def realign_corpus(

@@ -17,7 +17,7 @@ from retrain.corpus.lines import Lines, Source, trim_line
 from retrain.data.cells import Link
 from retrain.data.tokens import CLOSE, OPEN, WORD
 from retrain.grammar.transducer import Token
-from retrain.study.results import Alignment
+from retrain.study.results import AlignedPair
 
 if TYPE_CHECKING:
     from nltk import Tree
@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 Words: TypeAlias = str | Sequence[str]
 """A sentence: its tokens, or a line that blanks split."""
-Links: TypeAlias = str | Iterable[Link] | Alignment
+Links: TypeAlias = str | Iterable[Link] | AlignedPair
 """One pair's links: (i, j) tuples, or a line of i-j."""
 Trees: TypeAlias = "PathLike | Iterable[Tree | str | None]"
 Strings: TypeAlias = PathLike | Iterable[Words]
@@ -102,7 +102,7 @@ def known_format(item: Any, as_words: bool = False) -> str | None:
 
 
 def links_line(links: Links) -> str:
-    if isinstance(links, str | Alignment):
+    if isinstance(links, str | AlignedPair):
         return str(links).strip()
     return " ".join(f"{i}-{j}" for i, j in (links if isinstance(links, Mapping) else plain(links) or ()))
 

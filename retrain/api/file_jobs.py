@@ -15,16 +15,14 @@ from retrain.corpus.tokens.units import FILE, output_units
 from retrain.engine.reading import open_session
 from retrain.engine.runner import open_runner
 from retrain.engine.session import Resources, Session
-from retrain.models.applier import check_scores
-from retrain.models.files import model_digest, save_model
+from retrain.models.files import save_model
 from retrain.models.interface import AlignmentModel
-from retrain.models.jobs import apply_model, train_model
+from retrain.models.jobs import train_model
 from retrain.models.kinds import MODELS
-from retrain.models.open_vocabulary import OpenVocabularyModel
+from retrain.models.loaded import LoadedModel
 from retrain.models.settings import Training
-from retrain.pipeline.feeders import Feeder
+from retrain.pipeline.applier import Applier
 from retrain.pipeline.outputs import Outputs, TokenisedFiles, needs_text, paths_in, purpose_of, unit_files
-from retrain.pipeline.stages import OUTPUT
 from retrain.pipeline.writing import LineWriter, read_tokenised_files, write_model_and_lexicon, write_outputs
 from retrain.pretrained.reference import files_of, open_encoders
 
@@ -47,36 +45,44 @@ def align_files(
     resources: Resources,
 ) -> Summary:
     if given := model or start:
-        check_outputs([*paths_in(outputs), resources.set_aside, corpus.parses], given._files())
+        check_outputs([*paths_in(outputs), resources.set_aside, corpus.parses], given.loaded.files())
     if not model:
-        return _train(start._as_trained(corpus) if start else corpus, outputs, training, start, sample, resources)
+        return _train(corpus, outputs, training, start.loaded.model if start else None, sample, resources)
     if start:
         raise RetrainError("--load-model trains nothing, and --start-from trains on; give one of them")
     if sample:
         raise RetrainError("--sample chooses the pairs to train on, and --load-model trains nothing; leave it out")
     if corpus.lessons or corpus.dictionary:
         raise RetrainError("--train-gold and --dictionary are for training; a loaded model learns nothing")
-    if outputs.scores:
-        check_scores(model._trained, model._name)
+    return _apply(corpus, outputs, model.loaded, training.threshold, resources)
+
+
+def _apply(
+    corpus: Corpus, outputs: Outputs, loaded: LoadedModel, threshold: float | None, resources: Resources
+) -> Summary:
+    applier = Applier(loaded, purpose_of(outputs), len(corpus.evidence), threshold)
     if outputs.lexicon or resources.work_dir:
         more = {"also_read": unit_files(outputs), "keeps_text": needs_text(outputs)}
-        with model._session(corpus, resources, paths_in(outputs), purpose_of(outputs), **more) as session:
+        with applier.session(corpus, resources, paths_in(outputs), **more) as session:
             read_tokenised_files(session, outputs)
-            applied = apply_model(session, model._trained, training.threshold)
-            write_outputs(session, applied._replace(model=lambda: model._trained), outputs)
+            write_outputs(session, applier.align_session(session)._replace(model=lambda: loaded.model), outputs)
             return session.summarise("aligned")
     check_outputs([*paths_in(outputs), resources.set_aside, corpus.parses], [*corpus.paths(), *unit_files(outputs)])
-    reader, feeder = model._open(corpus, purpose_of(outputs), training.threshold)
-    writer = LineWriter(outputs)
+    reader, writer = applier.reader(corpus), LineWriter(outputs)
     with open_runner(resources.jobs, resources.scheduler, progress=resources.progress) as runner:
-        writer.write(feeder.corpus(reader, writer, runner, TokenisedFiles(outputs, corpus.encoding)))
+        writer.write(applier.align_corpus(reader, writer, runner, TokenisedFiles(outputs, corpus.encoding)))
     if outputs.model:
-        save_model(model._trained, outputs.model)
+        save_model(loaded.model, outputs.model)
     return reader.problems.summarise(reader.pairs, "aligned", resources.set_aside)
 
 
 def _train(
-    corpus: Corpus, outputs: Outputs, training: Training, start: Model | None, sample: int | None, resources: Resources
+    corpus: Corpus,
+    outputs: Outputs,
+    training: Training,
+    start: AlignmentModel | None,
+    sample: int | None,
+    resources: Resources,
 ) -> Summary:
     # The lexicon is counted on the training pairs, which a file of tokens for all pairs does not fit.
     counts_files = bool(outputs.lexicon) and any(units.kind == FILE for units in output_units(outputs.tokens))
@@ -86,19 +92,16 @@ def _train(
     keeps_text = needs_text(outputs) and (only is None or bool(outputs.lexicon))
     more: dict[str, Any] = {"purpose": purpose_of(outputs)}
     if start:
-        more = {"symbols": start._trained.symbols, "purpose": purpose_of(outputs)._replace(cuts=start._trained.cuts)}
+        corpus = replace(corpus, tokenize=corpus.tokenize or start.tokenizes)
+        more = {"symbols": start.symbols, "purpose": purpose_of(outputs)._replace(cuts=start.cuts)}
     more |= {"outputs": paths_in(outputs), "also_read": unit_files(outputs), "keeps_text": keeps_text}
     with training_session(corpus, training, resources, only=only, **more) as session:
         if keeps_text:
             read_tokenised_files(session, outputs)
-        trained = train_model(
-            session, training, start._trained if start else None, only is None or bool(outputs.lexicon)
-        )
+        trained = train_model(session, training, start, only is None or bool(outputs.lexicon))
         if only is None:
             write_outputs(session, trained, outputs)
             return session.summarise("aligned")
-        if outputs.scores:
-            check_scores(trained.mixed, "the model")
         summary = _align_whole_corpus(session, trained.model(), outputs)
         write_model_and_lexicon(session, trained, outputs)
         return summary
@@ -110,11 +113,8 @@ def _align_whole_corpus(session: Session, model: AlignmentModel, outputs: Output
     inputs = session.inputs
     reader = CorpusReader(inputs, session.has_trees, is_repeated=True, purpose=session.purpose)
     reader.length = int(session.sampled[-1]) + 1
-    session.follow("output", {"pieces": 2}, title="the output", only=OUTPUT)
-    steps = None if session.workspace.is_temporary else session.steps
-    recipe = repr((model_digest(model), replace(outputs, model=None))) if steps else ""
-    feeder = Feeder(OpenVocabularyModel(model, len(inputs.evidence), bool(outputs.scores)))
-    feeder.languages.is_done = True
-    writer = LineWriter(outputs)
-    writer.write(feeder.corpus(reader, writer, session.runner, TokenisedFiles(outputs, inputs.encoding), steps, recipe))
+    applier, writer = Applier(LoadedModel(model), session.purpose, len(inputs.evidence)), LineWriter(outputs)
+    applier.languages.is_done = True
+    writer.keep_in(session, model)
+    writer.write(applier.align_corpus(reader, writer, session.runner, TokenisedFiles(outputs, inputs.encoding)))
     return reader.problems.summarise(reader.pairs, "aligned", session.problem_list)

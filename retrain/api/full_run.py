@@ -27,9 +27,11 @@ from retrain.engine.session import Resources, Session
 from retrain.engine.workspace import SAMPLE, remove_workspace
 from retrain.extract.settings import Extraction
 from retrain.models.interface import AlignmentModel, Trained
-from retrain.models.jobs import apply_model, train_model
+from retrain.models.jobs import train_model
 from retrain.models.kinds import MODELS
+from retrain.models.loaded import LoadedModel
 from retrain.models.settings import Training
+from retrain.pipeline.applier import Applier
 from retrain.pipeline.outputs import Outputs
 from retrain.pipeline.writing import write_outputs
 from retrain.pretrained.reference import files_of, open_encoders
@@ -121,7 +123,10 @@ def run(
             check_language_model(session, plan, table_path)
             remove_partial_files(folder)
             earlier = _earlier_files(record)
-            result = apply_model(session, sampled) if sampled else train_model(session, training)
+            if sampled:
+                result = Applier(LoadedModel(sampled), _PURPOSE, len(corpus.evidence)).align_session(session)
+            else:
+                result = train_model(session, training)
             restructurer = extract(session, plan, table_path, result.aligned)
             result = _with_restructurer(result, restructurer)
             write_outputs(session, result, Outputs(links, posteriors=matrix, model=model))

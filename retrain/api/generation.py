@@ -35,7 +35,7 @@ logger = logging.getLogger(__name__)
 def _rules_of(model: Model) -> transducer.TransducerGrammar:
     if model.kind not in ("plain", "size"):
         raise RetrainError(
-            f"{model._name}: a {model.kind} model has no closed set of rules; train one with --model size"
+            f"{model.loaded.name}: a {model.kind} model has no closed set of rules; train one with --model size"
         )
     rules = (
         TransducerRule(
@@ -58,9 +58,9 @@ def _as_the_model_sees(source: Source, model: Model) -> Iterator[list[tuple[Toke
     encoder = Encoder(Vocabulary(), Reading())
     vocabulary = encoder.vocabulary
     for scanned in _scanned(source, encoder):
-        folded = vocabulary.table(model._trained.folding)
+        folded = vocabulary.table(model.loaded.model.folding)
         primed_labels = vocabulary.table(primed, [TOP, *encoder.scanner.labels])
-        trees = binarize_trees(map_words(scanned.trees, folded), model._trained.settings.binarize, primed_labels)
+        trees = binarize_trees(map_words(scanned.trees, folded), model.loaded.model.settings.binarize, primed_labels)
         yield from ([decode_tree(trees.at(index).tolist(), vocabulary.symbols)] for index in range(trees.rows))
 
 

@@ -1,58 +1,39 @@
 """A trained model: applying it, and studying it."""
 
-import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from retrain.api.arguments import (
-    LinkLists,
     Links,
-    Strings,
-    Trees,
     Words,
     corpus_of,
-    known_format,
     link_file,
-    tree_line,
-    words_line,
 )
-from retrain.base.checks import check_choice, check_count, check_share
+from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
-from retrain.corpus.batches import batch_of
 from retrain.corpus.gold import Gold, read_gold
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.corpus.lines import Source
 from retrain.corpus.opening import announce
-from retrain.corpus.problems import Problem, Summary
+from retrain.corpus.problems import Summary
 from retrain.corpus.purpose import FOR_LINKS, SHOWN, Purpose
 from retrain.corpus.reader import CorpusReader
-from retrain.corpus.sentences import Reading
-from retrain.corpus.streams import format_of_lines
-from retrain.engine.reading import open_session
-from retrain.engine.runner import open_runner
-from retrain.engine.session import Resources, Session
-from retrain.models import interface
-from retrain.models.applier import check_usable
+from retrain.engine.session import Resources
 from retrain.models.files import load_model, save_model
-from retrain.models.jobs import apply_model
-from retrain.models.kinds import MODELS
+from retrain.models.loaded import LoadedModel
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.syntax import SyntaxModel
-from retrain.pipeline.feeders import Feeder
-from retrain.pipeline.stages import AlignedBatch, Sink
-from retrain.pretrained.reference import files_of
+from retrain.pipeline.applier import Applier
 from retrain.pretrained.settings import Encoders, encoder_names
 from retrain.study import rules as listing
-from retrain.study.explain import Explanation, alignment_of, explain_links, explain_pair, explanation_lines
+from retrain.study.explain import Explanation, explain_links, explain_pair, explanation_lines
 from retrain.study.graphs import dot_lines, graphml_lines
-from retrain.study.results import Alignment, Derivation, Rule, decode_rule
+from retrain.study.results import Derivation, Rule, decode_rule
 from retrain.study.settings import RULE_FORMATS, RULE_ORDERS, RULES_LISTED
 
 if TYPE_CHECKING:
@@ -83,67 +64,15 @@ class RuleStatistics:
 
 
 class Model:
-    """A trained model, from `realign` or `Model.load`. It sees words in lower case, and trees under TOP."""
+    """A trained model, from `Aligner.model` or `Model.load`. It sees words in lower case, and trees under TOP."""
 
-    def __init__(self, _trained: interface.AlignmentModel, _name: str = "the model") -> None:
-        self._trained = _trained
-        self._name = _name
-        self._path: str | None = None
-        self._applied: dict[tuple[int, bool], OpenVocabularyModel] = {}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self._trained, self._name)
+    def __init__(self, loaded: LoadedModel) -> None:
+        self.loaded = loaded
 
     @property
     def kind(self) -> str:
         """guided, size or plain; text from `realign` without trees; bootstrap from `align`."""
-        return self._trained.settings.model
-
-    @property
-    def _syntax(self) -> SyntaxModel:
-        if not isinstance(self._trained, SyntaxModel):
-            raise RetrainError(f"{self._name}: a {self.kind} model has no rules; train one with realign, on trees")
-        return self._trained
-
-    def _for(self, given: int, has_scores: bool = False) -> OpenVocabularyModel:
-        """Return the model for pairs with so many files of links. Its tables are kept for later calls."""
-        if (given, has_scores) not in self._applied:
-            check_usable(self._trained, given, has_scores, self._name)
-        return self._applied.setdefault((given, has_scores), OpenVocabularyModel(self._trained, given, has_scores))
-
-    def _files(self) -> list[PathLike | None]:
-        """Return the files that it came from, which no output may replace."""
-        encoders = self._trained.mix.encoder.encoders if self._trained.mix.encoder else ()
-        return [self._path, *files_of(each.reference for each in encoders)]
-
-    def _as_trained(self, corpus: Corpus) -> Corpus:
-        """Return the corpus as the model reads it: one that was trained on raw text tokenises."""
-        return replace(corpus, tokenize=True) if self._trained.tokenizes else corpus
-
-    def _reading(self, purpose: Purpose) -> dict[str, Any]:
-        """Return how a corpus is opened for it."""
-        wanted = {"need_trees": self.kind in MODELS, "text_will_do": bool(self._trained.mix.hmm)}
-        return wanted | {"purpose": purpose._replace(cuts=self._trained.cuts)}
-
-    def _open(self, corpus: Corpus, purpose: Purpose, threshold: float | None = None) -> tuple[CorpusReader, Feeder]:
-        """Open a corpus that is to be aligned as it is read."""
-        check_share("threshold", threshold)
-        applied = self._for(len(corpus.evidence), purpose.has_scores)
-        return CorpusReader(self._as_trained(corpus), **self._reading(purpose)), Feeder(applied, threshold)
-
-    def _session(
-        self,
-        corpus: Corpus,
-        resources: Resources | None,
-        outputs: Sequence[PathLike | None],
-        purpose: Purpose,
-        **more: Any,
-    ) -> AbstractContextManager[Session]:
-        """Open a corpus that is to be aligned and then gone through again."""
-        self._for(len(corpus.evidence))
-        check_outputs([*outputs, resources.set_aside if resources else None], self._files())
-        more |= self._reading(purpose)
-        return open_session(self._as_trained(corpus), resources, outputs, symbols=self._trained.symbols, **more)
+        return self.loaded.model.settings.model
 
     @classmethod
     def load(cls, path: PathLike, *, encoder: Encoders = None) -> "Model":
@@ -159,9 +88,7 @@ class Model:
                 raise RetrainError(f"{path}: this model has no encoder; leave out --encoder, or train a model with it")
             trained = trained.with_encoders(lambda own: own.found_at(names))
         announce([f"{path} as a {trained.settings.model} model"])
-        model = cls(trained, str(path))
-        model._path = os.path.abspath(path)
-        return model
+        return cls(LoadedModel(trained, path))
 
     def save(self, path: PathLike) -> None:
         """Write the model, for `--load-model` or `load`.
@@ -169,8 +96,8 @@ class Model:
         Args:
             path: The file.
         """
-        check_outputs([path], self._files()[1:])
-        save_model(self._trained, path)
+        check_outputs([path], self.loaded.files()[1:])
+        save_model(self.loaded.model, path)
 
     @property
     def log_likelihoods(self) -> list[float]:
@@ -178,11 +105,11 @@ class Model:
 
         Under "guided", each pair is judged without its own counts.
         """
-        return list(self._trained.log_likelihoods)
+        return list(self.loaded.model.log_likelihoods)
 
     def rules(self) -> Iterator[RuleStatistics]:
         """Yield every rule with its probability and counts."""
-        table = listing.rule_table(self._syntax)
+        table = listing.rule_table(self.loaded.with_rules())
         names = ("probability", "weight", "rank", "expected", "bootstrap", "forests", "viterbi")
         for index, row in enumerate(zip(*(table.columns[name].tolist() for name in names), strict=True)):
             rule = decode_rule(table.rules.tokens.at(index), table.symbols, table.rules.links.at(index).tolist())
@@ -217,74 +144,22 @@ class Model:
         check_choice("sort", sort, RULE_ORDERS)
         check_choice("format", format, RULE_FORMATS)
         check_count("limit", limit, least=0)
-        check_outputs([output], [*self._files(), *(beside._files() if beside else ())])
+        check_outputs([output], [*self.loaded.files(), *(beside.loaded.files() if beside else ())])
         format = format or next((each[1:] for each in Path(output).suffixes if each[1:] in RULE_FORMATS), "table")
         limit = RULES_LISTED if limit is None and format == "table" else limit or None
-        table = listing.rule_table(self._syntax)
+        table = listing.rule_table(self.loaded.with_rules())
         if beside:
-            table = listing.side_by_side(table, listing.rule_table(beside._syntax))
+            table = listing.side_by_side(table, listing.rule_table(beside.loaded.with_rules()))
         table = listing.select(table, label, word, size, pattern)
         listing.write_rules(table.take(listing.ranking(table, sort, limit)), output, format)
 
-    def align(
-        self,
-        trees: Trees,
-        strings: Strings,
-        links: LinkLists | None = None,
-        *,
-        threshold: float | None = None,
-        jobs: int | None = None,
-    ) -> "Realignment":
-        """Align pairs with no training.
-
-        Args:
-            trees: A path, or for each pair an `nltk.Tree`, bracket text, a spaCy or Stanza document, or None for a
-                failed parse.
-            strings: A path, or for each pair a list of tokens or a tokenised line.
-            links: Your own links: a path, or for each pair (i, j) tuples or a line of i-j.
-            threshold: Keep the links with this posterior. By default, the model's own choice.
-            jobs: The number of threads. By default, one for each core.
-        """
-        reader, feeder = self._open(corpus_of(trees, strings, links), Purpose(SHOWN), threshold)
-        with open_runner(jobs) as runner:
-            found = alignments_in(feeder.corpus(reader, Sink(), runner))
-        return Realignment(found, self, reader.problems.summarise(reader.pairs, "aligned").problems)
-
-    @cached_property
-    def _pair_feeder(self) -> Feeder:
-        return Feeder(self._for(0))
-
-    def align_pair(self, tree: "Tree | Words", string: Words, *, threshold: float | None = None) -> Alignment:
-        """Return what `align` gives one pair, in milliseconds. A pair that would be set aside is a RetrainError.
-
-        Args:
-            tree: The target side: a tree, or a sentence if the model needs no trees.
-            string: The source side, as a list of tokens or a line, which is raw if the model was trained on raw text.
-            threshold: Keep the links with this posterior. By default, the model's own choice.
-        """
-        check_share("threshold", threshold)
-        sides = words_line(string), tree_line(tree)
-        formats = (
-            known_format(string, as_words=True) or format_of_lines([sides[0]]),
-            known_format(tree) or format_of_lines([sides[1]], needs_trees=self.kind in MODELS),
-        )
-        if self.kind in MODELS and formats[1] == "tokens":
-            raise RetrainError(f"{self._name}: a {self.kind} model needs a tree, and not the words alone")
-        reading = Reading(tokenize=self._trained.tokenizes, purpose=Purpose(SHOWN, cuts=self._trained.cuts))
-        batch = batch_of([sides], formats, reading)
-        (done,) = self._pair_feeder.at(threshold).batches([batch], Sink[AlignedBatch]())
-        for problem in (*done.findings.problems, *done.problems):
-            raise RetrainError(f"{problem.kind}: {problem.detail}")
-        return alignments_in([done.value])[0]
-
-    def _reader_of_line(self, corpus: Corpus, line: int) -> CorpusReader:
-        wanted = self._reading(Purpose(SHOWN))
-        wanted["text_will_do"] = False
-        return CorpusReader(self._as_trained(corpus), only=np.array([line - 1]), **wanted)
-
     def _explain(self, tree: "Tree", string: Words, links: Links | None) -> Explanation:
         corpus = corpus_of([tree], [string], None if links is None else [links])
-        return explain_pair(self._syntax, self._for(len(corpus.evidence)), self._reader_of_line(corpus, 1), 1)
+        return explain_pair(self.loaded.with_rules(), *self._open_line(corpus, 1), 1)
+
+    def _open_line(self, corpus: Corpus, line: int) -> tuple[OpenVocabularyModel, CorpusReader]:
+        applier = Applier(self.loaded, Purpose(SHOWN), len(corpus.evidence))
+        return applier.tables, applier.reader(corpus, only=np.array([line - 1]), text_will_do=False)
 
     def derivations(self, tree: "Tree", string: Words, links: Links | None = None, *, k: int = 1) -> list[Derivation]:
         """Return the best derivations of a pair, best first.
@@ -325,11 +200,11 @@ class Model:
             dot: Where to write it for Graphviz.
         """
         check_count("line", line, most=10**12)
-        check_outputs([graphml, dot], [*corpus.paths(), *self._files()])
-        applied, reader = self._for(len(corpus.evidence)), self._reader_of_line(corpus, line)
-        if not (graphml or dot or isinstance(self._trained, SyntaxModel)):
+        check_outputs([graphml, dot], [*corpus.paths(), *self.loaded.files()])
+        applied, reader = self._open_line(corpus, line)
+        if not (graphml or dot or isinstance(self.loaded.model, SyntaxModel)):
             return "\n".join(explain_links(applied, reader, line))
-        explanation = explain_pair(self._syntax, applied, reader, line)
+        explanation = explain_pair(self.loaded.with_rules(), applied, reader, line)
         for path, lines in ((graphml, graphml_lines), (dot, dot_lines)):
             if path:
                 write_lines(path, lines(explanation.graph()))
@@ -353,25 +228,14 @@ class Model:
         """
         from retrain.study.report import write_report
 
-        if not (self._trained.mix.hmm or corpus.evidence):
+        if not (self.loaded.model.mix.hmm or corpus.evidence):
             raise RetrainError("the report compares with the bootstrap links, and this model has none; give --links")
         links, read = open_gold(gold)
-        with self._session(corpus, resources, [output], FOR_LINKS, also_read=read) as session:
+        applier = Applier(self.loaded, FOR_LINKS, len(corpus.evidence))
+        with applier.session(corpus, resources, [output], also_read=read) as session:
             by_pair = links.for_corpus(session.ids, session.pairs) if links else None
-            write_report(session, apply_model(session, self._trained), by_pair, output)
+            write_report(session, applier.align_session(session), by_pair, output)
             return session.summarise("aligned")
-
-
-@dataclass(frozen=True)
-class Realignment:
-    """The result of aligning pairs in memory."""
-
-    alignments: list[Alignment] = field(repr=False)
-    """One for each pair, in order."""
-    model: Model
-    """The model that aligned them."""
-    problems: list[Problem]
-    """What was wrong with any of the pairs."""
 
 
 def open_gold(gold: LinkFile | PathLike | None) -> tuple[Gold | None, list[Source]]:
@@ -383,17 +247,3 @@ def open_gold(gold: LinkFile | PathLike | None) -> tuple[Gold | None, list[Sourc
     links = read_gold(reader)
     announce([reader], "the gold")
     return links, [file.source]
-
-
-def alignments_in(batches: Iterable[AlignedBatch]) -> list[Alignment]:
-    return [
-        alignment_of(shard, aligned, pair, symbols)
-        for shard, symbols, aligned, *_ in batches
-        for pair in range(shard.pairs)
-    ]
-
-
-def for_plain_text(model: Model) -> Model:
-    """Return the part of a model that aligns plain text with no links of the user's, or raise why there is none."""
-    plain = model._trained.without_trees(with_views=True)
-    return model if plain is model._trained else Model(plain, model._name)

@@ -8,7 +8,7 @@ from contextlib import closing, nullcontext
 from typing import Any
 
 from retrain.api.arguments import LinkLists, link_file
-from retrain.api.model import Model, for_plain_text
+from retrain.api.model import Model
 from retrain.base import limits
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
@@ -26,7 +26,7 @@ from retrain.links.projection.opening import open_annotations
 from retrain.links.settings import ANNOTATIONS, DIRECTIONS
 from retrain.models.kinds import TEXT
 from retrain.models.settings import THRESHOLD, Training
-from retrain.pipeline.feeders import Feeder
+from retrain.pipeline.applier import Applier
 from retrain.pipeline.projection.batches import ProjectedBatch, Projection, batches_of
 from retrain.pipeline.projection.found_links import project_after_training, project_by_model
 from retrain.pipeline.projection.given_links import project_by_links
@@ -98,21 +98,22 @@ def project(
     inputs = paths_of([annotations, text, file.source if file else None])
     if list(map(str, inputs)).count(STANDARD_STREAM) > 1:
         raise RetrainError("only one input can be standard input (-)")
-    models = model._files() if model else files_of(open_encoders(training.encoder))
+    models = model.loaded.files() if model else files_of(open_encoders(training.encoder))
     check_outputs([destination, scores, set_aside], [*inputs, *models])
     name = name_of(annotations)
     turning = f"give --side {'target' if side == 'source' else 'source'}"
-    feeder = Feeder(for_plain_text(model)._for(0), turning=turning) if model else None
+    trained = model.loaded.model if model else None
+    applier = Applier(model.loaded.for_plain_text(), Purpose(SHOWN), turning=turning) if model else None
     opened = open_annotations(open_text(annotations, encoding), format, languages, fields)
     # Where annotations count characters, no one sees the tokens by which the two sides are aligned.
     is_free = not (file or opened.has_tokens)
-    trained = model._trained.cuts[side == "source"] if model else AS_TOKENS
-    is_raw = tokenize or (model._trained.tokenizes if model else is_free)
-    purpose = Purpose(GIVEN if file else SHOWN, cuts=(trained, trained))
+    trained_cut = trained.cuts[side == "source"] if trained else AS_TOKENS
+    is_raw = tokenize or (trained.tokenizes if trained else is_free)
+    purpose = Purpose(GIVEN if file else SHOWN, cuts=(trained_cut, trained_cut))
     reading = Reading(encoding, formats, unescape=False, tokenize=is_raw, purpose=purpose, force=force)
     names, files, cut = _open_others(opened, name, text, reading, file)
-    is_raw |= is_free and (cut in (INSIDE, TOKENISED) or (opened.has_translations and trained != WHOLE))
-    threshold = model._trained.settings.threshold if model else None
+    is_raw |= is_free and (cut in (INSIDE, TOKENISED) or (opened.has_translations and trained_cut != WHOLE))
+    threshold = trained.settings.threshold if trained else None
     job = Projection(
         names,
         opened.read,
@@ -123,12 +124,12 @@ def project(
         force,
     )
     batches, problems = batches_of(files, opened.has_translations), ProblemLog()
-    max_length = max_length or (model._trained.max_length if model else limits.DEFAULT_LENGTH)
+    max_length = max_length or (trained.max_length if trained else limits.DEFAULT_LENGTH)
     with open_runner(jobs) as runner:
         if file:
             projected = project_by_links(job, batches, runner)
-        elif feeder:
-            projected = project_by_model(job, batches, feeder, max_length, runner, problems)
+        elif applier:
+            projected = project_by_model(job, batches, applier, max_length, runner, problems)
         else:
             projected = project_after_training(job, batches, training, max_length, runner, problems)
         with closing(projected):  # type: ignore[type-var]

@@ -4,15 +4,16 @@ import logging
 from collections.abc import Iterator
 
 from retrain.api.model import Model
-from retrain.base.checks import check_share
+from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import ProblemLog, Summary
 from retrain.corpus.streams import ArrivingBitext
-from retrain.models.applier import check_scores
+from retrain.engine.processes import available_cores
 from retrain.models.languages import IN_NOISE
-from retrain.pipeline.feeders import Feeder
+from retrain.models.loaded import check_scores
+from retrain.pipeline.applier import Applier
 from retrain.pipeline.outputs import Outputs, TokenisedFiles, outputs_of, paths_in, purpose_of, unit_files
 from retrain.pipeline.writing import LineWriter, Piece
 
@@ -31,7 +32,12 @@ def _check(corpus: Corpus, outputs: Outputs) -> None:
 
 
 def align_stream(
-    corpus: Corpus, outputs: Outputs | PathLike, model: Model, *, threshold: float | None = None
+    corpus: Corpus,
+    outputs: Outputs | PathLike,
+    model: Model,
+    *,
+    threshold: float | None = None,
+    jobs: int | None = None,
 ) -> Summary:
     """Answer each line of a bitext as it arrives, as `--stream` does.
 
@@ -42,23 +48,25 @@ def align_stream(
         outputs: The files to write, or the path of the links alone.
         model: The trained model.
         threshold: Keep the links with this posterior. By default, the model's own choice.
+        jobs: How many threads build the model's tables. By default, one for each core.
     """
     outputs = outputs_of(outputs)
-    check_share("threshold", threshold)
+    check_count("jobs", jobs)
     _check(corpus, outputs)
-    check_outputs(paths_in(outputs), model._files())
+    check_outputs(paths_in(outputs), model.loaded.files())
     # A stream has no links, so a model that was trained from links alone has nothing to start from.
-    check_scores(model._trained, model._name)
-    applied = model._for(0, bool(outputs.scores))
-    bitext = ArrivingBitext(model._as_trained(corpus), purpose_of(outputs)._replace(cuts=model._trained.cuts))
-    feeder = Feeder(applied, threshold, fewest=IN_NOISE if outputs.scores else 0)
+    check_scores(model.loaded.model, model.loaded.name)
+    applier = Applier(model.loaded, purpose_of(outputs), 0, threshold, fewest=IN_NOISE if outputs.scores else 0)
+    bitext = ArrivingBitext(applier.as_trained(corpus), applier.purpose)
     writer = LineWriter(outputs, is_stream=True)
     tokenised = TokenisedFiles(outputs, corpus.encoding)
     problems, pairs = ProblemLog(), 0
 
     def answers() -> Iterator[Piece]:
         nonlocal pairs
-        for done in feeder.batches(bitext.batches(), writer, tokenised=tokenised):
+        for done in applier.align_batches(
+            bitext.batches(), writer, tokenised=tokenised, jobs=jobs or available_cores()
+        ):
             pairs += 1
             for problem in (*done.findings.problems, *done.problems)[:1]:
                 if corpus.strict:

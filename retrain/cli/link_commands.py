@@ -83,7 +83,9 @@ def _align(
     if not model or start or options["set_aside"] or options["work_dir"] or options["scheduler"]:
         raise click.UsageError("--stream needs --load-model, and takes no --start-from, --set-aside or work folder.")
     piped = {} if options["strings"] or options["bitext"] else {"bitext": "-"}
-    return retrain.align_stream(shared.corpus_of(options | piped), outputs, model, threshold=options["threshold"])
+    return retrain.align_stream(
+        shared.corpus_of(options | piped), outputs, model, **shared.chosen(options, "threshold jobs")
+    )
 
 
 @command(usual=f"--source --target --links --model {_USUAL}")

@@ -192,16 +192,15 @@ def corpus_with(*sides: Decorator) -> Decorator:
 
 _TREES = "The target, parsed: Penn brackets, CoNLL-U, Moses XML or Egret's forests. Repeat it for several parsers."
 _STRINGS = "The source, as text."
-_trees = _side("--trees", "--target", "--target-text", "trees", multiple=True, help=_TREES)
-corpus = corpus_with(_trees, _side("--strings", "--source", "--source-text", "strings", help=_STRINGS))
-corpus_of_rules = corpus_with(_trees, _side("--strings", "--source-text", "strings", help=_STRINGS))
+_trees = _side("--trees", "--target", "trees", multiple=True, help=_TREES)
+corpus = corpus_with(_trees, _side("--strings", "--source", "strings", help=_STRINGS))
+corpus_of_rules = corpus_with(_trees, _side("--strings", "strings", help=_STRINGS))
 """For the commands in which --source may also say which side is translated from."""
 plain_corpus = corpus_with(
-    _side("--source", "--strings", "--source-text", "strings", help="One side, as text."),
+    _side("--source", "--strings", "strings", help="One side, as text."),
     _side(
         "--target",
         "--trees",
-        "--target-text",
         "trees",
         multiple=True,
         help="The other side, as text or as trees in any format. Repeat it for several parsers.",

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 _HEADINGS: dict[click.Parameter, str] = {}
-_SOURCE_FILES = ("--strings", "--source-text", "--bitext", "--example")
+_SOURCE_FILES = ("--strings", "--bitext", "--example")
 
 
 def section(heading: str, *options: Callable[[Any], Any]) -> Callable[[Any], Any]:

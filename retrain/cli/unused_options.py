@@ -33,7 +33,7 @@ _RULES = (
     _Rule("link_order one_based partial_links", lambda given: not _has_links(given), "no links are read"),
     _Rule("gold_order gold_one_based", lambda given: not _has_gold(given), "no gold is read"),
     _Rule("restart", lambda given: not (given["work_dir"] or given.get("out")), "there is no --work-dir"),
-    _Rule("jobs sample", lambda given: given["stream"], "a stream is answered line by line, under a loaded model"),
+    _Rule("sample", lambda given: given["stream"], "a stream is answered line by line, under a loaded model"),
     _Rule("threshold", lambda given: given["direction"], "--direction gives every word one link"),
     _Rule("top heuristic", lambda given: not given["giza"], "it is for --giza"),
     _Rule(

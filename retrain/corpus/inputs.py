@@ -18,7 +18,7 @@ from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES, ORDERS
 
 _ROLES = ("trees", "kbest", "strings", "bitext", "string-trees", "links", "matrix", "nbest", "test-set")
-_OTHER_NAMES = {"source": "strings", "source-text": "strings", "target": "trees", "target-text": "trees"}
+_OTHER_NAMES = {"source": "strings", "target": "trees"}
 
 
 @dataclass(frozen=True, kw_only=True)

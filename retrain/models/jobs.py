@@ -9,17 +9,14 @@ from retrain.base.errors import RetrainError
 from retrain.corpus.purpose import INSIDE, TOKENISED
 from retrain.corpus.tokens.icu import icu_version
 from retrain.data.vocabulary import RESERVED, NumberedSymbols
-from retrain.em.alignments import Decoded
-from retrain.engine.session import Session, Task
+from retrain.engine.session import Session
 from retrain.models.config import changes_of
-from retrain.models.files import model_digest
-from retrain.models.interface import DECODED, AlignmentModel, Trained
+from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.kinds import BOOTSTRAP, KINDS, TEXT
-from retrain.models.languages import LanguageCheck, count_known
+from retrain.models.languages import LanguageCheck
 from retrain.models.numbering import sort_symbols
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.parameters import OF_THE_MIX
-from retrain.models.results import conclude, load_aligned
 from retrain.models.settings import Training
 from retrain.models.sources.encoder.source import EncoderSource
 from retrain.models.sources.hmm.parallelism import check_parallel_by_links
@@ -28,7 +25,6 @@ from retrain.models.sources.interface import Fitting
 from retrain.models.sources.mix import KeptMix, fit_mix
 from retrain.models.sources.user_links import UserLinks
 from retrain.models.supervised.training import follow_gold, read_training_gold, train_classifier
-from retrain.models.syntax import SyntaxModel
 
 logger = logging.getLogger(__name__)
 
@@ -42,13 +38,6 @@ def _without_syntax(session: Session, settings: Training) -> Training:
         )
     logger.info("%s: this is plain text, so the links are found without syntax", session.tree_file)
     return replace(settings, model=TEXT, iterations=None, binarize="none", seed=0)
-
-
-def _check_languages(session: Session, model: AlignmentModel, is_prior: bool = False) -> None:
-    check = LanguageCheck(is_prior or bool(model.mix.encoder))
-    for index in () if session.inputs.force else session.sample(0):
-        known = count_known(model, Task(session.workspace, index).shard(), session.vocabulary.symbols)
-        check.add(known, (session.source_file, session.tree_file))
 
 
 def _warn_of_unused(session: Session, asked: Training, model: AlignmentModel, has_gold: bool) -> None:
@@ -111,7 +100,7 @@ def train_model(session: Session, asked: Training, start: AlignmentModel | None 
     if start and not start.mix.hmm:
         raise RetrainError("the model to start from has no HMM aligner, since it was trained from links alone")
     if start:
-        _check_languages(session, start, is_prior=True)
+        LanguageCheck(takes_any=True).add_sample(session, start)
     gold = read_training_gold(session, session.inputs.lessons) if session.inputs.lessons else None
     # The threshold of `align` is applied as links are written, so one work folder serves them all. Another
     # encoder leaves the HMMs as they are, and the mix follows it.
@@ -146,40 +135,3 @@ def scoring_model(session: Session, trained: Trained) -> OpenVocabularyModel:
         unguided = replace(session, inputs=replace(session.inputs, dictionary=None))
         model = _fit(unguided, Training(model=BOOTSTRAP), None)[1]
     return OpenVocabularyModel(model.first_hmms(), has_scores=True)
-
-
-def warn_of_missing_trees(name: str, model: AlignmentModel) -> None:
-    used = "the first HMMs and the encoder" if model.mix.encoder else "the first HMMs"
-    cause = f"this is plain text, so only {used} of the model are used"
-    logger.warning("%s: %s; for better links, parse it or train a model on plain text", name, cause)
-
-
-def _decode(shared: tuple[OpenVocabularyModel, Sequence[str], float | None], task: Task) -> Decoded:
-    model, symbols, threshold = shared
-    with model.applied_to(*task.shard().with_own_symbols(symbols)) as (applier, pairs):
-        return applier.decode(pairs, threshold)
-
-
-def _refuse_unrelated(session: Session, model: OpenVocabularyModel) -> None:
-    for index, found in session.unmatched.items():
-        shard, symbols = Task(session.workspace, index).shard().with_own_symbols(session.vocabulary.symbols)
-        with model.applied_to(shard, symbols) as (applier, pairs):
-            if refusal := applier.unrelated(pairs, found, session.source_file):
-                raise refusal
-
-
-def apply_model(session: Session, model: AlignmentModel, threshold: float | None = None) -> Trained:
-    """Leave each shard's result in the work folder, for a job that needs more than one pass over them."""
-    _check_languages(session, model)
-    session.claim({"model": None if session.workspace.is_temporary else model_digest(model), "threshold": threshold})
-    session.fold = model.folding
-    if not session.has_trees and (plain := model.without_trees()) is not model:
-        warn_of_missing_trees(session.tree_file, model)
-        model = plain
-    applied = OpenVocabularyModel(model, len(session.inputs.evidence))
-    _refuse_unrelated(session, applied)
-    session.keep(DECODED, _decode, (applied, session.vocabulary.symbols, threshold or model.threshold))
-    # The total weight of forests that were sampled for new pairs is no likelihood.
-    has_likelihood = isinstance(model, SyntaxModel) and model.WEIGHS_ANY_DERIVATION
-    conclude(session, isinstance(model, SyntaxModel), "log likelihood" if has_likelihood else None)
-    return Trained(model, lambda: model, load_aligned)

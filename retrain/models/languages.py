@@ -10,6 +10,7 @@ from retrain.base.arrays.sparse_counts import NO_COUNTS, counts_at
 from retrain.base.errors import RetrainError
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import BLANK
+from retrain.engine.session import Session, Task
 from retrain.models.interface import AlignmentModel
 
 _FEWEST_SWAPPED, _FEWEST_UNKNOWN = 4, 100
@@ -61,3 +62,8 @@ class LanguageCheck:
                 remedy = "check the language and the tokenisation, train a model on such text, or give --force"
                 raise RetrainError(f"{names[side]}: {cause} of the {('source', 'target')[side]}; {remedy}")
         self._counts, self.is_done = total, self.is_done or words.min() >= _ENOUGH
+
+    def add_sample(self, session: Session, model: AlignmentModel) -> None:
+        for index in () if session.inputs.force else session.sample(0):
+            known = count_known(model, Task(session.workspace, index).shard(), session.vocabulary.symbols)
+            self.add(known, (session.source_file, session.tree_file))

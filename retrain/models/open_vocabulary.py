@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Condition
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
+from retrain.base.errors import RetrainError
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.trees import primed
 from retrain.data.vocabulary import BatchSymbols, Vocabulary
-from retrain.models.applier import ModelApplier
+from retrain.em.alignments import Decoded
 from retrain.models.interface import AlignmentModel
+from retrain.models.predictor import ModelPredictor
 from retrain.models.sources.interface import Context, Pairs
 
 _LEAST_SPARE, _MOST_SPARE = 10_000, 400_000
@@ -24,14 +26,16 @@ _BATCHES_OF_ROOM = 16
 class _Tables:
     """Words are folded and spelled out only when a batch has them, so a large model is ready soon."""
 
-    def __init__(self, model: AlignmentModel, given: int, has_scores: bool, spare: int) -> None:
+    def __init__(self, model: AlignmentModel, given: int, has_scores: bool, spare: int, jobs: int) -> None:
         self.spare = spare
         self.vocabulary = Vocabulary(model.symbols)
         self._model = model
         self._known = len(model.symbols)
         folded, primed_labels = np.zeros((2, self._known + spare), np.int32)
         self.preprocessing = Preprocessing(folded, primed_labels, model.settings.binarize)
-        self.applier = ModelApplier(model, Context(model.symbols, self.preprocessing, given, spare), has_scores)
+        self.predictor = ModelPredictor(
+            model, Context(model.symbols, self.preprocessing, given, spare, jobs), has_scores
+        )
         self._is_folded, self._is_added = np.zeros((2, self._known + spare), bool)
 
     def room(self) -> int:
@@ -50,7 +54,7 @@ class _Tables:
         if direction != "none":
             primed_label[numbers[labels]] = vocabulary.encode(map(primed, vocabulary.decode(numbers[labels])))
         if len(added := np.unique(folded[new][~self._is_added[folded[new]]])):
-            self.applier.add_words(added.tolist(), vocabulary.decode(added))
+            self.predictor.add_words(added.tolist(), vocabulary.decode(added))
         self._is_folded[new] = self._is_added[added] = True
         return numbers
 
@@ -58,7 +62,14 @@ class _Tables:
         self.vocabulary.truncate(self._known)
         self._is_folded[self.preprocessing.folded >= self._known] = False
         self._is_folded[self._known :] = self._is_added[self._known :] = False
-        self.applier.forget()
+        self.predictor.forget()
+
+
+class Prediction(NamedTuple):
+    decoded: Decoded
+    scores: Array | None
+    refusal: RetrainError | None
+    """Of a stretch of pairs that are no translations."""
 
 
 class OpenVocabularyModel:
@@ -83,7 +94,7 @@ class OpenVocabularyModel:
                 self._for_text = OpenVocabularyModel(plain, *self._settings)
         return self._for_text or self
 
-    def _with_room(self, needed: int) -> _Tables:
+    def _with_room(self, needed: int, jobs: int) -> _Tables:
         """The caller holds the lock. Making room waits until no other batch is in use."""
         self._changed.wait_for(lambda: not self._users or (self._tables and self._tables.room() >= needed))
         if self._tables and self._tables.room() >= needed:
@@ -94,22 +105,35 @@ class OpenVocabularyModel:
         else:
             # The old tables go first, so that a large model is not held twice.
             self._tables = None
-            self._tables = _Tables(self.model, *self._settings, spare)
+            self._tables = _Tables(self.model, *self._settings, spare, jobs)
         return self._tables
 
     @contextmanager
-    def applied_to(self, shard: Shard, symbols: BatchSymbols) -> Iterator[tuple[ModelApplier, Pairs]]:
-        """Yield the tables, and a shard with these symbols as they number it. Both hold until the block ends."""
+    def applied_to(self, shard: Shard, symbols: BatchSymbols, jobs: int) -> Iterator[tuple[ModelPredictor, Pairs]]:
+        """Yield the tables, and a shard with these symbols as they number it. Both hold until the block ends.
+
+        If the tables have yet to be built, so many threads do that.
+        """
         words, labels = shard.symbols()
         with self._changed:
             # Each word may add its normal form, and each label its primed form.
-            tables = self._with_room(len(symbols) + len(words) + len(labels))
+            tables = self._with_room(len(symbols) + len(words) + len(labels), jobs)
             numbers = tables.number(symbols, words, labels)
             self._users += 1
         try:
             shard = shard.renumbered(numbers)
-            yield tables.applier, Pairs(shard, tables.preprocessing.fold(shard), tables.vocabulary.symbols)
+            yield tables.predictor, Pairs(shard, tables.preprocessing.fold(shard), tables.vocabulary.symbols)
         finally:
             with self._changed:
                 self._users -= 1
                 self._changed.notify_all()
+
+    def predict(
+        self, shard: Shard, symbols: BatchSymbols, threshold: float | None, unmatched: list[Array], name: str, jobs: int
+    ) -> Prediction:
+        """Align a shard of the file `name`, and judge the stretches whose lengths are `unmatched` by their words."""
+        _, has_scores = self._settings
+        with self.applied_to(shard, symbols, jobs) as (predictor, pairs):
+            decoded = predictor.decode(pairs, threshold or self.model.threshold)
+            scores = predictor.scores(pairs, decoded.aligned.posteriors) if has_scores else None
+            return Prediction(decoded, scores, predictor.unrelated(pairs, unmatched, name))

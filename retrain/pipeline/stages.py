@@ -1,7 +1,6 @@
 """What a worker does with one batch: it reads the batch or loads its shard, aligns it, and hands it to a sink."""
 
-import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -10,7 +9,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.corpus import problems
 from retrain.corpus.batch_encoder import read_batch
-from retrain.corpus.batches import Batch, Findings
+from retrain.corpus.batches import Batch, Encoded, Findings
 from retrain.corpus.formats.interface import TEXT
 from retrain.corpus.problems import Problem
 from retrain.corpus.purpose import INSIDE
@@ -18,17 +17,15 @@ from retrain.data.shard import Shard
 from retrain.data.vocabulary import BatchSymbols
 from retrain.em.alignments import UNDERIVABLE, Aligned
 from retrain.engine.processes import ProcessPool
-from retrain.engine.session import Task, digest_of
-from retrain.engine.workspace import Store
+from retrain.engine.session import Session, Task
+from retrain.models.interface import Trained
+from retrain.models.jobs import scoring_model
 from retrain.models.languages import count_known
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.results import FAILURES
 from retrain.pipeline.words import over_words
 
 R = TypeVar("R")
-
-OUTPUT = "output"
-"""The step that holds each batch's piece of the outputs, for resuming."""
 
 
 class Written(NamedTuple):
@@ -78,14 +75,10 @@ class Sink(Generic[R]):
         return batch, []  # type: ignore[return-value]
 
     def once(
-        self, steps: Store, name: str, digest: str, compute: Callable[[], tuple[R, list[Any]]]
+        self, number: int, read: Encoded, written: Sequence[Written], compute: Callable[[], tuple[R, list[Any]]]
     ) -> tuple[R, list[Any]]:
-        """Return a batch's value and its faults, which a sink may keep in the work folder under their digest."""
+        """Return the value and the faults of the batch with this number, which a sink may keep for resuming."""
         return compute()
-
-
-class ScoringSink(Sink[AlignedBatch]):
-    needs_scores = True
 
 
 class Done(NamedTuple, Generic[R]):
@@ -108,10 +101,7 @@ class ModelJob(NamedTuple):
     threshold: float | None
     sink: Sink[Any]
     processes: ProcessPool
-    steps: Store | None = None
-    """Where finished batches are kept, if the run can be resumed."""
-    recipe: str = ""
-    """It changes with all that a batch's result depends on, but the batch itself."""
+    jobs: int
 
 
 class Fed(NamedTuple):
@@ -138,21 +128,15 @@ def align_batch(job: ModelJob, fed: Fed) -> Done[Any]:
     written = list(map(Written, read.texts, fed.tokenised, repeat(is_escaped)))
 
     def compute() -> tuple[Any, list[Any]]:
-        with model.applied_to(read.shard, read.symbols) as (applier, pairs):
-            findings.shift = findings.shift or applier.unrelated(pairs, findings.unmatched, source.name)
-            aligned = applier.decode(pairs, job.threshold or model.model.threshold).aligned
-            scores = applier.scores(pairs, aligned.posteriors) if job.sink.needs_scores else None
+        found = model.predict(read.shard, read.symbols, job.threshold, findings.unmatched, source.name, job.jobs)
+        aligned, findings.shift = found.decoded.aligned, findings.shift or found.refusal
         shown = over_words(read.shard, read.symbols, aligned, texts, is_escaped)
-        value, mismatches = job.sink.render(AlignedBatch(*shown, scores, written), job.processes)
+        value, mismatches = job.sink.render(AlignedBatch(*shown, found.scores, written), job.processes)
         failed = np.flatnonzero(aligned.status >= UNDERIVABLE).tolist()
         faults = [(pair, *FAILURES[aligned.status[pair]], "") for pair in failed]
         return value, faults + [(pair, problems.OTHER_TEXT, detail, file) for pair, detail, file in mismatches]
 
-    if job.steps and not findings.unmatched:
-        digest = hashlib.sha256(repr((job.recipe, digest_of(read.shard), read.symbols, written)).encode()).hexdigest()
-        value, faults = job.sink.once(job.steps, f"{OUTPUT}.0-{fed.number:06d}", digest, compute)
-    else:
-        value, faults = compute()
+    value, faults = job.sink.once(fed.number, read, written, compute)
     found = [
         Problem(
             batch.first + pair + 1,
@@ -186,8 +170,8 @@ def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
     shard, symbols = task.shard().with_own_symbols(job.symbols) if job.symbols else (task.shard(), BatchSymbols([]))
     aligned, scores = job.aligned(task), None
     if job.scorer:
-        with job.scorer.applied_to(shard, symbols) as (applier, pairs):
-            scores = applier.scores(pairs, aligned.posteriors)
+        with job.scorer.applied_to(shard, symbols, jobs=1) as (predictor, pairs):
+            scores = predictor.scores(pairs, aligned.posteriors)
     written = [
         Written(task.lines("text", side), task.lines("tokenised", side), job.is_escaped)
         for side in (0, 1) * job.sink.needs_text
@@ -195,3 +179,15 @@ def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
     texts = [task.lines("text", side) if side in _inside(job.cuts, job.sink) else () for side in (0, 1)]
     shown = over_words(shard, symbols, aligned, texts, job.is_escaped)
     return shard.first, *job.sink.render(AlignedBatch(*shown, scores, written), job.processes)
+
+
+def session_shards(session: Session, trained: Trained, sink: Sink[R]) -> Iterator[R]:
+    """Feed the shards that a session has aligned."""
+    scorer = scoring_model(session, trained) if sink.needs_scores else None
+    symbols = session.vocabulary.symbols if sink.needs_symbols or scorer or INSIDE in session.cuts else ()
+    is_escaped = bool(session.inputs.unescape)
+    job = ShardJob(trained.aligned, symbols, scorer, sink, session.runner.processes, is_escaped, session.cuts)
+    for first, value, mismatches in session.each("scoring pairs" if scorer else "writing", render_shard, job):
+        for pair, detail, file in mismatches:
+            session.set_aside(first + pair, problems.OTHER_TEXT, detail, file)
+        yield value

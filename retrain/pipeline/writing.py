@@ -1,9 +1,11 @@
 """The sinks that write files: links, posteriors and scores line by line, and the lexicon."""
 
+import hashlib
 import json
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,22 +16,23 @@ from retrain.base.arrays.ragged import Array, ragged
 from retrain.base.arrays.sparse_counts import SparseCounts, add_counts, sum_by_key
 from retrain.base.files.output import Buffer, atomic, compress, output, write_piece
 from retrain.base.files.records import stored
+from retrain.corpus.batches import Encoded
 from retrain.corpus.tokens.units import OutputUnits
 from retrain.data.shard import one_each
 from retrain.data.vocabulary import Vocabulary
 from retrain.em.alignments import Aligned
 from retrain.engine.processes import ProcessPool
-from retrain.engine.session import Session, Task
+from retrain.engine.session import Session, Task, digest_of
 from retrain.engine.workspace import Store
 from retrain.extract.lexicon import count_lexicon
-from retrain.models.files import save_model
-from retrain.models.interface import Trained
-from retrain.pipeline.feeders import session_shards
+from retrain.models.files import model_digest, save_model
+from retrain.models.interface import AlignmentModel, Trained
 from retrain.pipeline.outputs import Outputs, TokenisedFiles, counts_tokens, loaded_units, needs_text
 from retrain.pipeline.rendering import Rendering
-from retrain.pipeline.stages import AlignedBatch, Mismatch, Sink
+from retrain.pipeline.stages import AlignedBatch, Mismatch, Sink, Written, session_shards
 from retrain.tables.lexical_tables import write_word_tables
 
+_OUTPUT = "output"
 Piece: TypeAlias = list[Buffer]
 """One batch's part of the links, the posteriors and the scores."""
 
@@ -69,7 +72,7 @@ class LineWriter(Sink[Piece]):
         self.needs_symbols = self.needs_text or outputs.as_words
         self.counts_words = counts_tokens(outputs)
         self._outputs, self._units, self._is_stream = outputs, loaded_units(outputs), is_stream
-        self._model_checksums = "".join(f" {zlib.crc32(each.content)}" for each in self._units if each.content)
+        self._kept: tuple[Store, str] | None = None
         self._paths = outputs.links, outputs.posteriors, outputs.scores
 
     def render(self, batch: AlignedBatch, processes: ProcessPool) -> tuple[Piece, list[Mismatch]]:
@@ -80,10 +83,20 @@ class LineWriter(Sink[Piece]):
         suffixes = ("" if self._is_stream else Path(path or "").suffix for path in self._paths)
         return list(map(compress, piece, suffixes)), mismatches
 
+    def keep_in(self, session: Session, model: AlignmentModel) -> None:
+        """Have each piece kept in the session's work folder, so that a run can be resumed."""
+        session.follow("output", {"pieces": 2}, title="the output", only=_OUTPUT)
+        if not session.workspace.is_temporary:
+            self._kept = session.steps, repr((model_digest(model), replace(self._outputs, model=None)))
+
     def once(
-        self, steps: Store, name: str, digest: str, compute: Callable[[], tuple[Piece, list[Any]]]
+        self, number: int, read: Encoded, written: Sequence[Written], compute: Callable[[], tuple[Piece, list[Any]]]
     ) -> tuple[Piece, list[Any]]:
-        digest += self._model_checksums
+        if not self._kept or read.findings.unmatched:
+            return compute()
+        (steps, recipe), name = self._kept, f"{_OUTPUT}.0-{number:06d}"
+        digest = hashlib.sha256(repr((recipe, digest_of(read.shard), read.symbols, written)).encode()).hexdigest()
+        digest += "".join(f" {zlib.crc32(each.content)}" for each in self._units if each.content)
         if (kept := steps.find(name, _KeptPiece)) and kept.digest.tobytes() == digest.encode():
             return [part.tobytes() for part in kept[1:4]], json.loads(kept.faults.tobytes())
         piece, faults = compute()

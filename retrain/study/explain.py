@@ -1,7 +1,7 @@
 """Why one pair got its links: its best derivations under a model, beside the bootstrap's."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
@@ -14,13 +14,14 @@ from retrain.corpus.batches import Encoded
 from retrain.corpus.opening import announce
 from retrain.corpus.reader import CorpusReader
 from retrain.data.cells import Link, to_link
-from retrain.data.shard import Shard, one_each
-from retrain.data.tokens import WORD, is_open, to_token
+from retrain.data.shard import one_each
+from retrain.data.tokens import is_open
 from retrain.data.vocabulary import Vocabulary
 from retrain.derivations.forests import NODE, NONE, RULE
 from retrain.derivations.inference import inside_outside
 from retrain.derivations.kbest import k_best
 from retrain.em.alignments import Aligned
+from retrain.engine.processes import available_cores
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.transducer import Token, decode_tree, format_tree
 from retrain.models.interface import AlignmentModel
@@ -28,20 +29,11 @@ from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.sources.interface import Posteriors
 from retrain.models.syntax import Applied, ForestRefiner, SyntaxModel
 from retrain.study.graphs import forest_graph
-from retrain.study.results import Alignment, Derivation, Rule, Step, decode_rule, place_rules
+from retrain.study.results import AlignedPair, Derivation, Rule, Step, aligned_pairs, decode_rule, place_rules
 from retrain.study.tree_changes import changes_in
 
 if TYPE_CHECKING:
     import networkx as nx
-
-
-def alignment_of(shard: Shard, aligned: Aligned, pair: int, symbols: Sequence[str]) -> Alignment:
-    first, end = shard.parses.start[pair : pair + 2]
-    tree = shard.parses.trees.at(first) if first < end else to_token(shard.leaves.at(pair), WORD)
-    string = tuple(symbols[word] for word in shard.words.at(pair).tolist())
-    links = frozenset(aligned.links.at(pair))
-    before = frozenset(aligned.before.at(pair))
-    return Alignment(decode_tree(tree.tolist(), symbols), string, links, before, aligned.posteriors.at(pair))
 
 
 class _Use(NamedTuple):
@@ -60,7 +52,7 @@ class Explanation:
         self._symbols = symbols
         self._aligned = aligned
         self._tokens = applied.rule_tokens()
-        self.alignment = alignment_of(applied.shard, self._aligned, 0, symbols)
+        (self.pair,) = aligned_pairs(applied.shard, symbols, aligned)
         self.trees = applied.shard.parses.trees.rows
         self.restructured: list[list[str]] = []
         """By tree, if the model's run re-structured them: lines that show the new tree and its changes."""
@@ -82,7 +74,7 @@ class Explanation:
             Step(rule, depth, *self.model.weigh_rule(rule.size, log_p, in_forest), log_guide)
             for (rule, log_p, in_forest, log_guide), (_, depth) in zip(parts, places, strict=True)
         )
-        return Derivation(self.tree(tree), self.alignment.string, tuple(steps), links)
+        return Derivation(self.tree(tree), self.pair.source, tuple(steps), links)
 
     def tree(self, tree: int) -> tuple[Token, ...]:
         return decode_tree(self._applied.shard.parses.trees.at(tree).tolist(), self._symbols)
@@ -119,7 +111,7 @@ class Explanation:
             rule, log_p = self._rule(rules.tokens, rules.keys, index)
             weight = float(in_forest[positions_in(forests.keys, rules.keys[index : index + 1])[0]])
             parts.append(_Use(rule, log_p, weight, 0.0))
-        return self._derivation(tree, parts, self.alignment.bootstrap)
+        return self._derivation(tree, parts, frozenset(self.pair.bootstrap))
 
     def graph(self, tree: int = 0) -> "nx.DiGraph":
         forests, anchors, weights = self._applied.weighted
@@ -130,9 +122,8 @@ class Explanation:
         )
 
 
-def _links_as_words(alignment: Alignment, links: frozenset[Link]) -> str:
-    leaves = alignment.leaves
-    return visible("  ".join(f"{alignment.string[i]}~{leaves[j]} ({i}-{j})" for i, j in sorted(links))) or "none"
+def _links_as_words(pair: AlignedPair, links: Iterable[Link]) -> str:
+    return visible("  ".join(f"{pair.source[i]}~{pair.target[j]} ({i}-{j})" for i, j in sorted(links))) or "none"
 
 
 def _derivation_lines(derivation: Derivation, rival: Derivation | None, second: str) -> Iterator[str]:
@@ -162,7 +153,7 @@ def _restructured_lines(before: Array, after: Array, symbols: Sequence[str]) -> 
 def _tree_lines(explanation: Explanation, tree: int, k: int) -> Iterator[str]:
     best = explanation.derivations(k, tree)
     second = explanation.model.SECOND_WEIGHT
-    bootstrap = explanation.bootstrap_derivation(tree) if explanation.alignment.bootstrap else None
+    bootstrap = explanation.bootstrap_derivation(tree) if explanation.pair.bootstrap else None
     yield from ("", f"tree:     {visible(format_tree(explanation.tree(tree)))}")
     yield from explanation.restructured[tree] if explanation.restructured else ()
     if not best:
@@ -185,15 +176,15 @@ def explanation_lines(explanation: Explanation, k: int) -> Iterator[str]:
         yield from _tree_lines(explanation, tree, k)
 
 
-def _link_lines(pair: Alignment, model: AlignmentModel, columns: Posteriors) -> Iterator[str]:
-    before, after = pair.bootstrap, pair.links
-    yield f"string:   {visible(' '.join(pair.string))}"
+def _link_lines(pair: AlignedPair, model: AlignmentModel, columns: Posteriors) -> Iterator[str]:
+    before, after = set(pair.bootstrap), set(pair.links)
+    yield f"string:   {visible(' '.join(pair.source))}"
     for name, links in {"before": before, "after": after, "removed": before - after, "added": after - before}.items():
         yield f"{name + ':':<10}{_links_as_words(pair, links)}"
     for column, description in model.mix.describe().items():
         if column in columns:
             yield from ("", f"{column}: {visible(description)}")
-            yield f"{'alone:':<10}{_links_as_words(pair, frozenset(columns[column].links().at(0)))}"
+            yield f"{'alone:':<10}{_links_as_words(pair, columns[column].links().at(0))}"
 
 
 def _only_pair(reader: CorpusReader, vocabulary: Vocabulary, line: int) -> Encoded:
@@ -209,9 +200,9 @@ def _only_pair(reader: CorpusReader, vocabulary: Vocabulary, line: int) -> Encod
 def explain_links(applied_model: OpenVocabularyModel, reader: CorpusReader, line: int) -> list[str]:
     """Return what can be said of a reader's only pair, which has this line, under a model without rules."""
     read, model = _only_pair(reader, Vocabulary(), line), applied_model.model
-    with applied_model.applied_to(read.shard, read.symbols) as (applier, pairs):
-        columns = applier.columns(pairs)
-        pair = alignment_of(pairs.shard, applier.decode(pairs, model.threshold, columns).aligned, 0, pairs.symbols)
+    with applied_model.applied_to(read.shard, read.symbols, available_cores()) as (predictor, pairs):
+        columns = predictor.columns(pairs)
+        (pair,) = aligned_pairs(pairs.shard, pairs.symbols, predictor.decode(pairs, model.threshold, columns).aligned)
     return list(_link_lines(pair, model, columns))
 
 
@@ -220,12 +211,12 @@ def explain_pair(
 ) -> Explanation:
     """Explain a reader's only pair, which has this line."""
     read = _only_pair(reader, vocabulary := Vocabulary(), line)
-    with applied_model.applied_to(read.shard, read.symbols) as (applier, pairs):
-        columns = applier.columns(pairs)
-        applied = cast(ForestRefiner, applier.refiner).apply(pairs.shard, columns)
-        aligned = applier.decode(pairs, model.threshold, columns).aligned
+    with applied_model.applied_to(read.shard, read.symbols, available_cores()) as (predictor, pairs):
+        columns = predictor.columns(pairs)
+        applied = cast(ForestRefiner, predictor.refiner).apply(pairs.shard, columns)
+        aligned = predictor.decode(pairs, model.threshold, columns).aligned
         explanation = Explanation(model, applied, aligned, list(pairs.symbols))
-    explanation.link_lines = list(_link_lines(explanation.alignment, model, columns))
+    explanation.link_lines = list(_link_lines(explanation.pair, model, columns))
     if model.restructurer:
         before = read.shard.parses.trees
         after = model.restructurer.apply(before, read.heads, vocabulary)

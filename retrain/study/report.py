@@ -30,12 +30,10 @@ from retrain.engine.processes import ProcessPool
 from retrain.engine.session import Session
 from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.syntax import SyntaxModel
-from retrain.pipeline.feeders import session_shards
-from retrain.pipeline.stages import AlignedBatch, Mismatch, Sink
+from retrain.pipeline.stages import AlignedBatch, Mismatch, Sink, session_shards
 from retrain.study import pictures
 from retrain.study.evaluate import constituents, scores_of, sentence_counts
-from retrain.study.explain import alignment_of
-from retrain.study.results import Alignment
+from retrain.study.results import AlignedPair, aligned_pairs
 from retrain.study.rules import ranking, rule_table
 from retrain.study.tree_changes import TreeChanges, tree_changes
 
@@ -68,7 +66,7 @@ class Changes:
         self._gold = gold
         self._trained_on = trained_on
         self.pairs = self.changed = self.kept = 0
-        self.most_changed: list[tuple[bool, int, int, Alignment]] = []
+        self.most_changed: list[tuple[bool, int, int, AlignedPair]] = []
         self.gold_counts: list[list[Array]] = []
 
     def add(self, shard: Shard, aligned: Aligned, written: Aligned) -> tuple[SparseCounts, SparseCounts]:
@@ -82,14 +80,9 @@ class Changes:
         self.kept += len(before.cells) - len(removed.cells)
         too_long = np.maximum(shard.words.lengths(), shard.leaves.lengths()) > _DRAWABLE
         order = np.lexsort((-changes, too_long))
-        for pair in order[changes[order] > 0][:_PAIRS].tolist():
-            entry = (
-                bool(too_long[pair]),
-                -int(changes[pair]),
-                shard.first + pair + 1,
-                alignment_of(shard, aligned, pair, self._symbols),
-            )
-            self.most_changed.append(entry)
+        chosen = order[changes[order] > 0][:_PAIRS]
+        for pair, shown in zip(chosen.tolist(), aligned_pairs(shard, self._symbols, aligned, only=chosen), strict=True):
+            self.most_changed.append((bool(too_long[pair]), -int(changes[pair]), shard.first + pair + 1, shown))
         self.most_changed = sorted(self.most_changed)[:_PAIRS]
         sides = shard.words.mapped(self._folded), shard.leaves.mapped(self._folded)
         if self._gold and shard.first < self._gold.rows:
@@ -154,13 +147,13 @@ class _WorstPairs(Sink[list[_Scored]]):
         return list(zip(scores[worst].tolist(), (shard.first + worst + 1).tolist(), *sides, strict=True)), []
 
 
-def _pictures(number: int, pair: Alignment) -> dict[str, Any]:
+def _pictures(number: int, pair: AlignedPair) -> dict[str, Any]:
     return {
         "number": number,
-        "removed": [(pair.string[i], pair.leaves[j]) for i, j in sorted(pair.bootstrap - pair.links)],
-        "added": [(pair.string[i], pair.leaves[j]) for i, j in sorted(pair.links - pair.bootstrap)],
+        "removed": [(pair.source[i], pair.target[j]) for i, j in pair.bootstrap if (i, j) not in pair.links],
+        "added": [(pair.source[i], pair.target[j]) for i, j in pair.links if (i, j) not in pair.bootstrap],
         "links": Markup(pair._repr_svg_()),
-        "matrix": Markup(pictures.draw_matrix(pair.leaves, pair.string, pair.posteriors, pair.bootstrap)),
+        "matrix": Markup(pictures.draw_matrix(pair.target, pair.source, pair.posteriors, pair.bootstrap)),
     }
 
 

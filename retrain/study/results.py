@@ -1,12 +1,18 @@
 """Rules, derivations and alignments as people and programs look at them. These classes are public."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from retrain.base.arrays.ragged import Array
 from retrain.data.cells import Link, to_link
+from retrain.data.shard import Shard
 from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, symbol_of
+from retrain.data.vocabulary import Memo, spelled
+from retrain.em.alignments import Aligned
 from retrain.grammar.rules import ONLY_STATE
 from retrain.grammar.transducer import Token, decode_tree, format_tree
 from retrain.study import pictures
@@ -66,34 +72,55 @@ def decode_rule(tokens: Array, symbols: Sequence[str], cells: Iterable[int] = ()
 
 
 @dataclass(frozen=True)
-class Alignment:
-    """One pair's links. A link (i, j) joins string[i] and the j-th leaf of the tree."""
+class AlignedPair:
+    """One pair with its links. A pair that was set aside has no tokens and no links."""
 
+    source: tuple[str, ...]
+    """The tokens of the source."""
+    target: tuple[str, ...]
+    """The tokens of the target, or the leaves of its tree."""
+    links: list[Link]
+    """In ascending order, each (i, j) that joins `source[i]` and `target[j]`. `str()` gives them as a line of i-j."""
+    posteriors: Mapping[Link, float] = field(repr=False)
+    """The probability of each link, and of the other (i, j) that are not very unlikely."""
+    score: float
+    """How well the sides translate each other. Unrelated ones are below 0, and a pair that was set aside has -10. It is
+    NaN under a model that was trained from links alone.
+    """
+    bootstrap: list[Link] = field(repr=False)
+    """The links before re-alignment: your own if you gave any, and else those of the first HMMs."""
     _tree: tuple[Token, ...] = field(repr=False)
-    string: tuple[str, ...]
-    """The tokens of the string, which is the source side."""
-    links: frozenset[Link]
-    """The links (i, j). `str()` gives them as a line of i-j."""
-    bootstrap: frozenset[Link] = field(repr=False)
-    """The links before re-alignment."""
-    posteriors: Mapping[Link, float] = field(repr=False, hash=False)
-    """The posterior of each link that has one of at least 0.001."""
+
+    @property
+    def words(self) -> list[tuple[str, str]]:
+        """The two tokens of each link."""
+        return [(self.source[i], self.target[j]) for i, j in self.links]
 
     @property
     def tree(self) -> "Tree | None":
-        """Under one TOP node. None if the pair came as plain text, or was set aside in reading."""
-        return to_nltk(self._tree) if self._tree and self._tree[0].kind == OPEN else None
-
-    @property
-    def leaves(self) -> tuple[str, ...]:
-        """The tokens of the target side."""
-        return tuple(token.text for token in self._tree if token.kind == WORD)
+        """The tree of the target, under one TOP node. None if the target is plain text."""
+        return to_nltk(self._tree) if self._tree else None
 
     def __str__(self) -> str:
-        return " ".join(f"{i}-{j}" for i, j in sorted(self.links))
+        return " ".join(f"{i}-{j}" for i, j in self.links)
 
     def _repr_svg_(self) -> str:
-        return pictures.draw_links(self._tree, self.string, self.bootstrap, self.links)
+        tree = self._tree or [Token(WORD, word) for word in self.target]
+        return pictures.draw_links(tree, self.source, self.bootstrap, self.links)
+
+
+def aligned_pairs(
+    shard: Shard, symbols: Sequence[str], aligned: Aligned, scores: Array | None = None, only: Array | None = None
+) -> Iterator[AlignedPair]:
+    tokens = Memo[int, Token](lambda token: decode_tree([token], symbols)[0])
+    chosen = np.arange(shard.pairs) if only is None else only
+    sides = (spelled(side.take(chosen), symbols) for side in (shard.words, shard.leaves))
+    for pair, source, target in zip(chosen.tolist(), *sides, strict=True):
+        before, links, posteriors = (each.at(pair) if source else {} for each in aligned[:3])
+        first, end = shard.parses.start[pair : pair + 2]
+        tree = tuple(map(tokens.__getitem__, shard.parses.trees.at(first).tolist())) if first < end else ()
+        score = math.nan if scores is None else float(scores[pair])
+        yield AlignedPair(tuple(source), tuple(target), list(links), posteriors, score, list(before), tree)
 
 
 @dataclass(frozen=True)

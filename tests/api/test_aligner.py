@@ -1,5 +1,6 @@
 """`Aligner` gives what `retrain realign` does, from any kind of input."""
 
+import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -8,7 +9,7 @@ import pytest
 from nltk import Tree
 
 import retrain as api
-from support import TEXT, example, invented_pairs, output, parse_matrix, read, write
+from support import EXAMPLE, TEXT, example, invented_pairs, output, parse_links, parse_matrix, read, write
 
 SOURCES, TARGETS = ([f"{side.capitalize()}." for side in sides] for sides in zip(*invented_pairs(150), strict=True))
 
@@ -77,3 +78,29 @@ def test_a_bad_pair_keeps_its_place_and_mistakes_are_named(aligner):
 def test_the_tokens_of_one_pair_are_not_taken_for_lines(aligner):
     with pytest.raises(api.RetrainError, match="align_pair"):
         aligner.align(SOURCES[0].split(), TARGETS[0].split())
+
+
+@pytest.mark.parametrize("model", ["plain", "size", "guided"])
+def test_it_trains_each_kind_of_model_and_keeps_the_bootstrap_links(model):
+    sides = [example(name) for name in ("strings", "trees", "noisy-gold")]
+    aligner = api.Aligner(model=model, iterations=2).fit(*sides)
+    pairs = list(api.Aligner(model=aligner.model).align(*sides))
+    assert list(map(str, pairs)) == output("realign", *EXAMPLE, model=model, iterations=2) != sides[2]
+    assert [set(pair.bootstrap) for pair in pairs] == list(map(parse_links, sides[2]))
+    assert len(aligner.model.log_likelihoods) == 3 and math.isnan(pairs[0].score) == (model != "guided")
+    with pytest.raises(api.RetrainError, match="keeps its own settings"):
+        api.Aligner(model=aligner.model, iterations=1)
+
+
+@pytest.mark.parametrize("more", [{}, {"stream": True}, {"work_dir": "work"}])
+def test_a_models_tables_are_built_by_no_more_threads_than_jobs(aligner, more, monkeypatch):
+    aligner.save("model")
+    sizes, start = [], ThreadPoolExecutor.__init__
+
+    def noting(pool, size=None, **settings):
+        sizes.append(size)
+        start(pool, size, **settings)
+
+    monkeypatch.setattr(ThreadPoolExecutor, "__init__", noting)
+    output("align", bitext=write("pair", [f"{SOURCES[0]} ||| {TARGETS[0]}"]), load_model="model", jobs=1, **more)
+    assert len(sizes) >= 2 and set(sizes) == {1}

@@ -77,7 +77,7 @@ def test_check_returns_problems_and_the_refusal():
         (lambda: api.Extraction(omega=float("nan")), "omega must be a number"),
         (lambda: api.Table(format="csv"), "format must be one of"),
         (lambda: api.Training(model="size", evidence=0.5), "--evidence is for --model guided"),
-        (lambda: api.realign(*PATHS.values(), model="bootstrap"), "model must be one of guided, size, plain"),
+        (lambda: api.Aligner(model="best"), "model must be one of guided, size, plain"),
         (lambda: api.align_spans(CORPUS, "out", beam=0), "beam must be"),
         (lambda: api.Outputs("out", order="sideways"), "order must be one of"),
         (lambda: api.write_table(CORPUS, PATHS["links"]), "is also an input"),

@@ -9,7 +9,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import retrain as api
-from support import DATA, output, parse_links, retrain, write
+from support import DATA, output, parse_links, realigned, retrain, write
 
 WORDS = {"été": "summer", "île": "island", "forêt": "forest", "ışık": "light", "için": "for", "mer": "sea"}
 
@@ -42,19 +42,17 @@ def test_batch_stream_and_api_agree(model, pairs, has_ids):
     bitext = write("bitext", (f"{number}\t{line}" for number, line in enumerate(lines)) if has_ids else lines)
     batch = output("align", bitext=bitext, load_model=model, **options)
     assert output("align", bitext=bitext, load_model=model, stream=True, **options) == batch
-    loaded = api.Model.load(model)
+    loaded = api.Aligner.load(model)
     sources, targets = map(list, zip(*pairs, strict=True))
-    assert [set(each.links) for each in loaded.align(targets, sources).alignments] == list(map(parse_links, batch))
+    assert [set(each.links) for each in loaded.align(sources, targets)] == list(map(parse_links, batch))
     for source, target, line in zip(sources, targets, batch, strict=True):
         if source and target:
-            assert loaded.align_pair(target, source).links == parse_links(line)
+            assert set(loaded.align_pair(source, target).links) == parse_links(line)
 
 
 def test_an_empty_token_keeps_its_index(model):
-    loaded = api.Model.load(model)
-    target, source = ["sea", "", "summer"], ["mer", "été"]
-    assert loaded.align_pair(target, source).links == {(0, 0), (1, 2)}
-    assert loaded.align([target], [source]).alignments[0].links == {(0, 0), (1, 2)}
+    loaded, source, target = api.Aligner.load(model), ["mer", "été"], ["sea", "", "summer"]
+    assert loaded.align_pair(source, target).links == next(loaded.align([source], [target])).links == [(0, 0), (1, 2)]
 
 
 @pytest.mark.parametrize(
@@ -80,8 +78,8 @@ def test_a_word_in_other_code_points_is_the_same_word_and_keeps_its_spelling(mod
 
 def test_an_old_model_compares_words_in_lower_case_alone(model):
     decomposed = unicodedata.normalize("NFD", "ÉTÉ")
-    assert api.Model.load(model)._trained.folding(decomposed) == "été"
-    assert api.Model.load(DATA / "version-2" / "text.npz")._trained.folding(decomposed) == decomposed.lower()
+    assert api.Model.load(model).loaded.model.folding(decomposed) == "été"
+    assert api.Model.load(DATA / "version-2" / "text.npz").loaded.model.folding(decomposed) == decomposed.lower()
 
 
 class Doc(list):
@@ -98,5 +96,5 @@ def test_odd_documents_of_spacy_and_stanza():
 
     tree = node("ROOT", node("NP", node("CD", node("5 000")), node("NN", node("seas"))))
     parsed = SimpleNamespace(sentences=[SimpleNamespace(words=[], constituency=tree)])
-    found = api.realign([tokens, SimpleNamespace(sentences=[]), parsed], ["une mer", "rien", "5000 mers"]).alignments
+    _, found = realigned([tokens, SimpleNamespace(sentences=[]), parsed], ["une mer", "rien", "5000 mers"])
     assert [each.tree and each.tree.leaves() for each in found] == [["a", "sea"], None, ["5\u00a0000", "seas"]]

@@ -8,7 +8,20 @@ import pytest
 from nltk import Tree
 
 import retrain as api
-from support import COMMAND, EXAMPLE, TEXT, example, output, parse_links, parse_matrix, read, refused, retrain, write
+from support import (
+    COMMAND,
+    EXAMPLE,
+    TEXT,
+    example,
+    output,
+    parse_links,
+    parse_matrix,
+    read,
+    realigned,
+    refused,
+    retrain,
+    write,
+)
 
 STRINGS, TREES = example("strings"), example("trees")
 TARGETS = [" ".join(Tree.fromstring(tree).leaves()) for tree in TREES]
@@ -45,13 +58,13 @@ def test_new_pairs_get_the_same_links_alone_as_together(command, monkeypatch):
     retrain(command, *TEXT, save_model="model")
     strings = [f"{line} Zeta{n} Zetas{n} 经济{n} zz{n}" for n, line in enumerate(STRINGS)]
     trees = [f"(New{n} {tree} (NN ZETA{n}) (NN economy{n}))" for n, tree in enumerate(TREES)]
-    model, other = api.Model.load("model"), api.Model.load("model")
-    for tree, string, together in zip(trees, strings, other.align(trees, strings).alignments, strict=True):
-        alone = model.align_pair(tree, string)
-        assert (alone.links, alone.string, alone.posteriors) == (together.links, together.string, together.posteriors)
-    assert len(model._for(0)._tables.vocabulary) < len(model._trained.symbols) + 600
+    aligner = api.Aligner.load("model")
+    for tree, string, together in zip(trees, strings, api.Aligner.load("model").align(strings, trees), strict=True):
+        assert aligner.align_pair(string, tree) == together
+    loaded = aligner.model.loaded
+    assert len(loaded.tables(0, True)._tables.vocabulary) < len(loaded.model.symbols) + 600
     with pytest.raises(api.RetrainError, match="no words"):
-        model.align_pair(TREES[0], "")
+        aligner.align_pair("", TREES[0])
 
 
 def test_a_stream_answers_at_once_and_outlives_bad_lines():
@@ -107,7 +120,7 @@ def test_a_model_is_a_start_for_a_small_corpus():
 
 
 def test_realign_and_run_take_plain_text(visit):
-    sides = {"source_text": write("source", STRINGS), "target_text": write("target", TARGETS)}
+    sides = {"source": write("source", STRINGS), "target": write("target", TARGETS)}
     result = retrain("realign", source="source", target="target")
     assert "without syntax" in result.stderr and "--extract phrases" in retrain("run", **sides, out="out").stderr
     assert read("out/links.txt") == result.stdout.splitlines()
@@ -171,7 +184,7 @@ def test_documents_of_spacy_and_stanza_are_trees():
     conllu = write(
         "conllu", (f"{n}\t{form}\t_\t{tag}\t_\t_\t{head}\t_\t_\t_" for n, (form, tag, head) in enumerate(rows, 1))
     )
-    expected = api.realign(conllu, ["le chat dort"]).alignments[0]
+    expected = realigned(conllu, ["le chat dort"])[1][0]
     for trees in ([tokens], [sentence], SimpleNamespace(sentences=[sentence])):
-        assert api.realign(trees, ["le chat dort"]).alignments[0]._tree == expected._tree
-    assert api.align_words([sentence], [tokens])[0].string == ("the", "(", "sleeps")
+        assert realigned(trees, ["le chat dort"])[1][0].tree == expected.tree
+    assert realigned([sentence], [tokens])[1][0].source == ("the", "(", "sleeps")

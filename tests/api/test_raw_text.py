@@ -34,11 +34,12 @@ def test_tokenize_gives_the_links_of_the_tokenised_text_and_a_model_remembers_it
         == output("align", **raw, load_model="model")
         == output("align", bitext=bitext, load_model="model", stream=True)
     )
-    model = api.Model.load("model")
-    pair = model.align_pair(TARGETS[0], SOURCES[0])
-    assert str(pair) == links[0] and " ".join(pair.leaves) == output("leaves", raw["target"], tokenize=True)[0]
-    assert model.align_pair(TARGETS[0].split(), SOURCES[0]).leaves == tuple(TARGETS[0].split())
-    assert list(map(str, api.align_words(TARGETS, SOURCES, tokenize=True))) == links
+    aligner = api.Aligner.load("model")
+    pair = aligner.align_pair(SOURCES[0], TARGETS[0])
+    assert str(pair) == links[0] and " ".join(pair.target) == output("leaves", raw["target"], tokenize=True)[0]
+    assert aligner.align_pair(SOURCES[0], TARGETS[0].split()).target == tuple(TARGETS[0].split())
+    fitted = api.Aligner(model="bootstrap", tokenize=True).fit(SOURCES, TARGETS)
+    assert list(map(str, fitted.align(SOURCES, TARGETS))) == links
 
 
 def test_words_offsets_and_three_columns(raw):

@@ -38,7 +38,7 @@ def watch():
     return lambda: 1
 
 kernel(lambda: watched())()
-retrain.Corpus, retrain.realign
+retrain.Corpus, retrain.Aligner
 
 @jitclass([("x", numba.int64)])
 class Box:

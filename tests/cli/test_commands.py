@@ -9,8 +9,7 @@ import sys
 from pathlib import Path
 
 import retrain as api
-from support import ROOT, TEXT, files, output, retrain
-from surface import commands
+from support import ROOT, TEXT, commands, files, output, retrain
 
 
 def test_commands_reach_the_work_through_the_public_api_alone():
@@ -32,10 +31,10 @@ def test_help_is_short_and_all_options_come_in_groups_on_request():
 
 
 def test_help_gives_each_side_one_name_and_the_others_work():
-    assert not re.search("--(strings|trees|source-text)", retrain("align", "--help-all").stdout)
-    assert not re.search("--(strings|trees|source-text)", retrain("realign", "--help-all").stdout)
+    assert not re.search("--(strings|trees)", retrain("align", "--help-all").stdout)
+    assert not re.search("--(strings|trees)", retrain("realign", "--help-all").stdout)
     assert not re.search("--(source|target)", retrain("span-align", "--help-all").stdout)
-    assert output("align", *TEXT) == output("align", target_text=TEXT[1], source=TEXT[3])
+    assert output("align", *TEXT) == output("align", target=TEXT[1], source=TEXT[3])
 
 
 def test_plain_text_has_a_source_and_a_target():

@@ -11,7 +11,7 @@ import retrain as api
 from retrain.corpus.formats.registry import FORMATS
 from retrain.corpus.opening import format_named, recognise
 from retrain.corpus.sentences import Reading
-from support import ROOT, corpus, example, files, output, parse_links, read, refused, retrain, write
+from support import ROOT, corpus, example, files, output, parse_links, read, realigned, refused, retrain, write
 
 CLEAN = {name: example(name)[:12] for name in ("trees", "strings", "links")}
 LONG = {name: example(name) * 4 for name in CLEAN}
@@ -208,7 +208,9 @@ def test_text_that_holds_something_else_is_refused_until_its_format_is_named(str
 def test_ordinary_text_reads_as_it_is_without_a_word(strings):
     named = files(trees=[FIRST] * 3, strings=strings)
     assert not retrain("check", **named).stderr
-    assert [pair.string for pair in api.align_words(**named)] == [tuple(line.split()) for line in strings]
+    assert [pair.source for pair in realigned(**named, model="bootstrap")[1]] == [
+        tuple(line.split()) for line in strings
+    ]
 
 
 def test_an_option_overrides_the_guess():

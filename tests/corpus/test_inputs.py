@@ -12,8 +12,7 @@ import pytest
 from nltk import Tree
 from xopen import xopen
 
-import retrain as api
-from support import COMMAND, arguments, example, files, output, parse_links, read, refused, retrain, write
+from support import COMMAND, arguments, example, files, output, parse_links, read, realigned, refused, retrain, write
 
 PAIRS = 60
 CLEAN = {name: example(name)[:PAIRS] for name in ("trees", "strings", "links")}
@@ -147,18 +146,18 @@ def test_conllu_becomes_constituents_in_word_order():
         "4 on _ ADP _ _ 2",
     ]
     conllu = write("parse", ["# text = A hearing is on", *(row.replace(" ", "\t") + "\tdep\t_\t_" for row in rows), ""])
-    (pair,) = api.realign(conllu, ["u v w x"], ["0-0 1-1 2-2 3-3"], model="plain").alignments
+    _, (pair,) = realigned(conllu, ["u v w x"], ["0-0 1-1 2-2 3-3"], model="plain")
     assert [tag for _, tag in pair.tree.pos()] == ["DET", "NOUN", "VERB", "ADP"]
     assert ["A", "hearing"] in [each.leaves() for each in pair.tree.subtrees()] and str(pair) == "0-0 1-1 2-2 3-3"
 
 
 def test_the_scanner_agrees_with_nltk_and_keeps_awkward_tokens():
-    pairs = api.realign(CLEAN["trees"], CLEAN["strings"], CLEAN["links"], model="plain").alignments
+    _, pairs = realigned(CLEAN["trees"], CLEAN["strings"], CLEAN["links"], model="plain")
     assert [pair.tree[0] for pair in pairs] == list(map(Tree.fromstring, CLEAN["trees"]))
     tokens = ["\\", "1\\/2", "|||", "a\u00a0b", "\u3000", "a\u2028b", "a\x85b"]
     named = files(trees=["(S " + " ".join(f"(, {token})" for token in tokens) + ")"], strings=[tokens], links=["6-6"])
-    (pair,) = api.realign(**named, model="plain").alignments
-    assert pair.tree.leaves() == list(pair.string) == tokens
+    _, (pair,) = realigned(**named, model="plain")
+    assert pair.tree.leaves() == list(pair.source) == tokens
 
 
 def with_line(side, line, number=2):

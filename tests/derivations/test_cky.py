@@ -11,14 +11,24 @@ import pytest
 from nltk import Tree
 
 import oracles
-import retrain
 from retrain.corpus.inputs import Corpus
 from retrain.derivations.cky import build_forests
 from retrain.derivations.inference import inside_outside
 from retrain.grammar.index import index_rules
 from retrain.grammar.minimal import minimal_rules
 from retrain.grammar.rules import pool_rules
-from support import files, only_shard, output, parse_matrix, random_pair, random_tree, read, write
+from support import (
+    files,
+    only_shard,
+    output,
+    parse_matrix,
+    random_pair,
+    random_tree,
+    read,
+    realigned,
+    trained_on,
+    write,
+)
 
 
 def random_corpus(seed, pairs=30):
@@ -30,19 +40,19 @@ def random_corpus(seed, pairs=30):
 @pytest.mark.parametrize("seed", range(3))
 def test_derivations_counts_and_posteriors_equal_brute_force(seed, model):
     trees, strings, links = random_corpus(seed)
-    result = retrain.realign(trees, strings, links, model=model, iterations=1)
-    rows = list(result.model.rules())
+    trained, pairs = realigned(trees, strings, links, model=model, iterations=1)
+    rows = list(trained.rules())
     rules = oracles.as_oracle_rules(row.rule for row in rows)
     log_likelihood, expected, forests, ambiguous = 0.0, Counter(), Counter(), 0
-    for tree, string, alignment in zip(trees, strings, result.alignments, strict=True):
+    for tree, string, alignment in zip(trees, strings, pairs, strict=True):
         listed = list(oracles.derivations(rules, Tree("TOP", [tree]), string))
         weights = [math.prod(rows[rule].weight for rule in derivation) for derivation in listed]
-        found = result.model.derivations(tree, string, k=len(listed) + 1)
+        found = trained.derivations(tree, string, k=len(listed) + 1)
         assert [d.log_weight for d in found] == pytest.approx(sorted(map(math.log, weights), reverse=True))
         assert Counter(frozenset(Counter(d.rules).items()) for d in found) == Counter(
             frozenset(Counter(rows[rule].rule for rule in derivation).items()) for derivation in listed
         )
-        assert alignment.links == found[0].links
+        assert set(alignment.links) == found[0].links
         assert len({sum(rule.size for rule in derivation.rules) for derivation in found}) == 1
         posteriors = Counter()
         for derivation in found:
@@ -54,7 +64,7 @@ def test_derivations_counts_and_posteriors_equal_brute_force(seed, model):
         log_likelihood += math.log(sum(weights))
         ambiguous += len(listed) > 1
     assert ambiguous >= 3
-    assert result.model.log_likelihoods[-1] == pytest.approx(log_likelihood)
+    assert trained.log_likelihoods[-1] == pytest.approx(log_likelihood)
     assert [row.expected for row in rows] == pytest.approx([expected[n] for n in range(len(rows))])
     assert [row.forests for row in rows] == [forests[n] for n in range(len(rows))]
 
@@ -78,15 +88,16 @@ def test_expected_counts_are_the_gradient_of_the_log_likelihood():
 @pytest.mark.parametrize("binarize", ["none", "left", "right"])
 @pytest.mark.parametrize("start", ["counts", "uniform"])
 def test_every_pair_derives_and_em_never_lowers_its_objective(model, binarize, start):
-    result = retrain.realign(*random_corpus(11, 200), model=model, binarize=binarize, start=start, iterations=12)
-    trace = result.model.log_likelihoods
-    assert not result.problems and len(trace) == 13 and trace[-1] > trace[0]
+    trained, _ = trained_on(*random_corpus(11, 200), model=model, binarize=binarize, start=start, iterations=12)
+    trace = trained.log_likelihoods
+    assert sum(row.viterbi for row in trained.rules() if row.rule.fragment.label() == "TOP") == 200
+    assert len(trace) == 13 and trace[-1] > trace[0]
     assert all(later >= earlier - 1e-8 for earlier, later in pairwise(trace))
 
 
 def test_competing_derivations_have_equal_atom_counts_under_size():
     trees, strings, links = random_corpus(5)
-    model = retrain.realign(trees, strings, links, model="size", start="uniform", iterations=0).model
+    model, _ = trained_on(trees, strings, links, model="size", start="uniform", iterations=0)
     for tree, string in zip(trees, strings, strict=True):
         steps = [derivation.steps for derivation in model.derivations(tree, string, k=50)]
         # At the uniform start all size atoms weigh the same, so their total weight tells their number.
@@ -97,7 +108,7 @@ def test_competing_derivations_have_equal_atom_counts_under_size():
 
 def test_training_stops_when_it_has_converged():
     corpus = random_corpus(11, 200)
-    trace = retrain.realign(*corpus, model="plain", iterations=500, tolerance=1e-3).model.log_likelihoods
+    trace = trained_on(*corpus, model="plain", iterations=500, tolerance=1e-3)[0].log_likelihoods
     gains = [(later - earlier) / -earlier for earlier, later in pairwise(trace[:-1])]
     assert gains[-1] <= 1e-3 < min(gains[:-1])
 
@@ -108,14 +119,14 @@ def test_long_pairs_do_not_underflow(model):
     trees = [random_tree(random, [f"e{random.randrange(10**4)}" for _ in range(length)]) for _ in range(20)]
     strings = [[leaf.replace("e", "f") for leaf in tree.leaves()] for tree in trees]
     links = [{(n, n) for n in range(length)}] * 20
-    result = retrain.realign(trees, strings, links, model=model, evidence=1)
-    assert [alignment.links for alignment in result.alignments] == links
-    assert -math.inf < result.model.log_likelihoods[-1] < (-1000 * 20 if model != "guided" else 0)
+    trained, found = trained_on(trees, strings, links, model=model, evidence=1)
+    assert found == links
+    assert -math.inf < trained.log_likelihoods[-1] < (-1000 * 20 if model != "guided" else 0)
 
 
 def test_a_forest_graph_is_acyclic_and_holds_only_what_the_goal_reaches():
     trees, strings, links = random_corpus(2)
-    model = retrain.realign(trees, strings, links, model="plain", iterations=1).model
+    model, _ = realigned(trees, strings, links, model="plain", iterations=1)
     for tree, string in zip(trees, strings, strict=True):
         graph = model.forest(tree, string)
         assert nx.is_directed_acyclic_graph(graph) and nx.descendants(graph, "item0") == set(graph) - {"item0"}

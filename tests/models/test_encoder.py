@@ -209,7 +209,7 @@ def test_it_is_a_feature_of_the_classifier_and_shows_in_explain_and_the_report(t
     wanted = [{link for link in links if link[0]} for links in gold]
     retrain("run", **corpus, encoder=tiny, train_gold=write("gold", map(spell, wanted[:30])), out="out")
     assert aer(read("out/links.txt")[30:], wanted[30:]) < 2
-    assert {"encoder", "encoder 1"} < set(api.Model.load("out/model.npz")._trained.classifier.calibration.columns)
+    assert {"encoder", "encoder 1"} < set(api.Model.load("out/model.npz").loaded.model.classifier.calibration.columns)
     described = f"{tiny.name}, layer 2, with the weight 0.95"
     assert described in Path("out/report.html").read_text() and described in Path("out/settings.json").read_text()
     lines = output("explain", "out/model.npz", **corpus, line=3, encoder=tiny)
@@ -238,7 +238,7 @@ def test_an_aligner_with_an_encoder_needs_no_fit(tiny):
     assert set(aligner.align_pair(*pairs[0]).links) == gold[0]
     sources, targets = zip(*pairs, strict=True)
     assert [set(pair.links) for pair in aligner.align(iter(sources), iter(targets))] == gold
-    assert [each.links for each in api.align_words(targets, sources, encoder=tiny)] == gold
+    assert [set(each.links) for each in api.Aligner(model="bootstrap", encoder=tiny).align(sources, targets)] == gold
 
 
 def test_minilm_aligns_one_pair(minilm):

@@ -143,7 +143,7 @@ def test_a_model_does_not_tell_in_which_order_its_words_stood(command):
     listed = []
     for lines in (sentences, [" ".join(line.split()[::-1]) for line in sentences[::-1]]):
         retrain(command, **files(source=lines, target=map(str.upper, lines)), save_model="m.npz")
-        model = api.Model.load("m.npz")._trained
+        model = api.Model.load("m.npz").loaded.model
         listed.append(
             [
                 list(model.symbols),

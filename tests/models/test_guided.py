@@ -28,6 +28,7 @@ from support import (
     random_pair,
     read,
     read_shard,
+    realigned,
     refused,
     retrain,
 )
@@ -37,9 +38,9 @@ def test_guided_posteriors_equal_the_sum_over_derivations():
 
     random = Random(1)
     trees, strings, _ = zip(*(random_pair(random, 4) for _ in range(40)), strict=True)
-    result, ambiguous = api.realign(trees, strings), 0
-    for tree, string, alignment in zip(trees, strings, result.alignments, strict=True):
-        forests, anchors, weights = result.model._explain(tree, string, None)._applied.weighted
+    (model, pairs), ambiguous = realigned(trees, strings), 0
+    for tree, string, alignment in zip(trees, strings, pairs, strict=True):
+        forests, anchors, weights = model._explain(tree, string, None)._applied.weighted
 
         def expand(item, edges=forests.edges):
             if item < 0:
@@ -56,7 +57,7 @@ def test_guided_posteriors_equal_the_sum_over_derivations():
                     {link: p * weight / sum(listed.values()) for link, p in anchors.links.at(edge).items()}
                 )
         assert alignment.posteriors == pytest.approx({link: p for link, p in posteriors.items() if p >= 1e-3})
-        best = [derivation.log_weight for derivation in result.model.derivations(tree, string, k=20)]
+        best = [derivation.log_weight for derivation in model.derivations(tree, string, k=20)]
         assert best == pytest.approx(sorted(map(math.log, listed.values()), reverse=True)[:20])
         ambiguous += len(listed) > 1
     assert ambiguous > 10

@@ -37,6 +37,7 @@ from support import (
     parse_matrix,
     read,
     read_shard,
+    realigned,
     retrain,
     write,
 )
@@ -129,7 +130,7 @@ def test_plain_text_aligns_as_its_trees_do():
     bitext = write("bitext", map("{} ||| {}".format, example("strings"), leaves))
     links = output("align", *TEXT, posteriors="matrix")
     assert output("align", **files(trees=leaves, strings=example("strings"))) == links == output("align", bitext=bitext)
-    assert list(map(str, api.align_words(leaves, example("strings")))) == links
+    assert list(map(str, realigned(leaves, example("strings"), model="bootstrap")[1])) == links
     assert [{link for link, p in parse_matrix(line).items() if p >= 0.5} for line in read("matrix")] == list(
         map(parse_links, links)
     )
@@ -142,7 +143,7 @@ def test_words_that_are_spelled_alike_are_linked_across_scripts():
     pairs = [
         (f"u {first} {second}", f"a {english} {other}") for (first, other), (second, english) in (names[:2], names[2:])
     ]
-    found = api.align_words(*zip(*((leaves, string) for string, leaves in pairs + filler), strict=True))
+    _, found = realigned(*zip(*((target, source) for source, target in pairs + filler), strict=True), model="bootstrap")
     assert [str(pair) for pair in found[:2]] == ["0-0 1-2 2-1"] * 2
 
 

@@ -9,7 +9,7 @@ from nltk import Tree
 import retrain
 from retrain.grammar.tiburon import read_training_pairs
 from retrain.study.results import to_nltk
-from support import GRAMMARS, example
+from support import GRAMMARS, example, realigned
 
 R2, R11, R12 = "NPB(NNP(taiwan) POS('s)) -> 台湾", "NPB(x0:NNP POS('s)) -> x0", "NNP(taiwan) -> 台湾"
 DERIVATIONS = [
@@ -61,6 +61,6 @@ def test_plain_keeps_r2_where_size_picks_r11_and_r12(models):
 
 
 def test_the_bad_link_of_figure_3_goes():
-    pair = retrain.realign(example("trees"), example("strings"), example("noisy-gold"), model="size").alignments[1]
-    assert (pair.string[1], pair.tree.leaves()[1]) == ("对外", "'s")
-    assert pair.bootstrap - pair.links == {(1, 1)} and str(pair) == example("gold")[1]
+    pair = realigned(example("trees"), example("strings"), example("noisy-gold"), model="size")[1][1]
+    assert (pair.source[1], pair.target[1]) == ("对外", "'s")
+    assert set(pair.bootstrap) - set(pair.links) == {(1, 1)} and str(pair) == example("gold")[1]

@@ -10,7 +10,7 @@ import pytest
 
 import retrain as api
 from retrain.models.sources.hmm.schedule import schedule_of
-from support import EXAMPLE, TEXT, example, files, output, parse_matrix, read, refused, retrain, write
+from support import EXAMPLE, TEXT, example, files, output, parse_matrix, read, realigned, refused, retrain, write
 
 TABLES = {table.name: table.default for table in fields(api.Parameters)}
 RANGED = [(table, each) for table, record in TABLES.items() for each in fields(record) if "range" in each.metadata]
@@ -77,7 +77,7 @@ def test_each_schedule_ends_with_a_pass_over_everything(schedule, shares):
 def test_a_program_and_a_file_set_the_same_parameters():
     parameters = api.Parameters(hmm=api.HmmParameters(null_probability=0.8, backoff=1))
     config = write("config.toml", [str(parameters)])
-    found = list(map(str, api.align_words(TEXT[1], TEXT[3], parameters=parameters)))
+    found = list(map(str, realigned(TEXT[1], TEXT[3], model="bootstrap", parameters=parameters)[1]))
     assert found == output("align", *TEXT, config=config) != output("align", *TEXT)
 
 

@@ -48,14 +48,14 @@ def test_a_piece_is_the_longest_string_that_is_frequent_enough(words, least, of_
 
 
 def test_pooling_over_the_pieces_of_two_words(models):
-    model = api.Model.load(models["guided"])._trained
+    model = api.Model.load(models["guided"]).loaded.model
     trees = [tree.replace("ade)", "adetrade)").replace("e)", "esurplus)") for tree in example("trees")[:30]]
     strings = [line.replace("的", "的的新") for line in example("strings")[:30]]
     vocabulary = Vocabulary(model.symbols)
     shard = only_shard(api.Corpus(**files(trees=trees, strings=strings)), vocabulary)
     preprocessing = Preprocessing(vocabulary.table(model.folding), np.empty(0), "none")
     shard = preprocessing.fold(shard)
-    for view in model.mix.sources["views"].applier(Context(vocabulary.symbols, preprocessing, 0)).views[:2]:
+    for view in model.mix.sources["views"].predictor(Context(vocabulary.symbols, preprocessing, 0)).views[:2]:
         (words, leaves), of_pieces = view.cutter.sides(shard), inference.posteriors(view.hmm, view.cutter(shard))
         assert len(words.word) > len(shard.words.values) and len(leaves.word) > len(shard.leaves.values)
         pooled = view.posteriors(shard)
@@ -96,7 +96,7 @@ def test_the_corpus_sets_their_number_and_weight():
     assert affordable_views(frequent, 1000) == weight_of_views(rare, 0) == 0
     assert 0 < weight_of_views(frequent, 1) < weight_of_views(frequent, 5) < weight_of_views(rare, 8) < 1
     retrain("realign", *TEXT, views=2, train_gold=api.example_file("gold.txt"), save_model="model")
-    model = api.Model.load("model")._trained
+    model = api.Model.load("model").loaded.model
     assert model.classifier.calibration.columns == ("hmm", "preordered hmm", "views", "view 1", "view 2")
     assert "--views is for --model guided" in refused("realign", *TEXT, model="size", views=2)
 

@@ -58,7 +58,7 @@ def test_a_source_is_trained_saved_loaded_and_streamed(has_trees, toy_source, to
 def test_a_source_is_a_column_of_the_classifier(toy_source):
     gold = [{(i, i) for i in range(len(source.split()) - 1)} for source, _ in invented_pairs(60)]
     aligner = api.Aligner().fit(*zip(*invented_pairs(150), strict=True), gold=gold)
-    assert aligner.model._trained.classifier.calibration.columns[-1] == "capitals"
+    assert aligner.model.loaded.model.classifier.calibration.columns[-1] == "capitals"
 
 
 def test_a_format_of_several_lines_is_guessed_named_sampled_and_checked(toy_format, small_shards):

@@ -8,7 +8,6 @@ import pytest
 
 import retrain as api
 from projecting import project, projected
-from retrain.api.model import for_plain_text
 from support import TEXT, example, files, invented_pairs, output, read, refused, retrain, write
 from tiny_encoders import write_encoder
 
@@ -65,7 +64,11 @@ def test_a_model_gives_what_its_posteriors_give_and_either_side_may_be_annotated
     assert lines == output(*job, load_model="first")
     assert [re.sub("</?b>", "", line) for line in lines] == example("strings") and lines[0].startswith("<b>台湾")
     # Of the two views, one sees the leaves in their own order.
-    assert list(for_plain_text(api.Model.load("whole"))._trained.mix.mixer(0).weights) == ["hmm", "views", "view 1"]
+    assert list(api.Model.load("whole").loaded.for_plain_text().model.mix.mixer(0).weights) == [
+        "hmm",
+        "views",
+        "view 1",
+    ]
     for name in ("first", "whole"):
         retrain(*job, load_model=name, scores=f"{name}.scores")
     assert read("first.scores") != read("whole.scores")

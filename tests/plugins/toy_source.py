@@ -7,7 +7,7 @@ import numpy as np
 from retrain.base.arrays.sparse_counts import SparseCounts, add_counts, counts_at, sum_by_key
 from retrain.data.cells import to_cell
 from retrain.data.matrix import collect
-from retrain.models.sources.interface import Source, SourceApplier, Weight
+from retrain.models.sources.interface import Source, SourcePredictor, Weight
 from retrain.models.storage import Parts
 
 
@@ -17,7 +17,7 @@ def _count_lengths(_, task) -> SparseCounts:
 
 
 @dataclass(frozen=True)
-class Capitals(Source, SourceApplier):
+class Capitals(Source, SourcePredictor):
     lengths: SparseCounts
 
     name = "capitals"
@@ -29,7 +29,7 @@ class Capitals(Source, SourceApplier):
     def weights(self, given):
         return {self.name: Weight(0.9, silence=0.0)}
 
-    def applier(self, context):
+    def predictor(self, context):
         return self
 
     def posteriors(self, pairs):

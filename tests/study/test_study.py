@@ -12,7 +12,7 @@ import pytest
 from nltk import Tree
 
 import retrain as api
-from support import EXAMPLE, example, files, output, read, refused, retrain, write
+from support import EXAMPLE, example, files, output, read, realigned, refused, retrain, write
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", '"];x->y;//', "\x1b[2J", "[red]", "&lt;", "\\", "\u202eab"]
 
@@ -73,7 +73,7 @@ def test_the_counts_of_rules_agree_with_a_direct_count(models, name):
 @cache
 def everything(name):
     """Before training, no derivation has the weight 0."""
-    return api.realign(*map(example, ("trees", "strings", "noisy-gold")), model=name, iterations=0).model
+    return api.Aligner(model=name, iterations=0).fit(*map(example, ("strings", "trees", "noisy-gold"))).model
 
 
 def test_filters_orders_and_formats(models):
@@ -146,8 +146,7 @@ def test_users_text_stays_text():
     assert "\x1b" not in retrain("rules", "model", limit=0).stdout
     cells = [line.split("\t")[-1] for line in output("rules", "model", format="tsv")]
     assert "'=1(x0:P x1:P) -> x0 x1" in cells and not any(cell.startswith("=") for cell in cells)
-    result = api.realign(**named, model="size")
-    for pair, token in zip(result.alignments, shown, strict=True):
+    for pair, token in zip(realigned(**named, model="size")[1], shown, strict=True):
         picture = ElementTree.fromstring(pair._repr_svg_())
         assert token in [element.text for element in picture] and len(picture.findall("*[@class='kept']")) == 2
 
@@ -157,7 +156,7 @@ def test_alignments_and_derivations_draw_themselves(models):
         api.Model.load(models["size"]),
         (example(name)[0] for name in ("trees", "strings", "noisy-gold")),
     )
-    picture = ElementTree.fromstring(model.align([tree], [string], [links]).alignments[0]._repr_svg_())
+    picture = ElementTree.fromstring(api.Aligner(model=model).align_pair(string, tree, links)._repr_svg_())
     assert Counter(element.get("class") for element in picture if element.get("class")) == {
         "kept": 6,
         "removed": 2,

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class LinkCheck:
         self._first_fault: Problem | None = None
         self._explained_by: Counter[str] = Counter()
 
-    def merge(self, later: "LinkCheck") -> None:
+    def merge(self, later: Self) -> None:
         self._checked += later._checked
         self._faulty += later._faulty
         self._first_fault = self._first_fault or later._first_fault

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
+from typing import Self
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class TokenisationCheck:
         for name, lengths in witnesses.items():
             self._votes[name] += int(np.sum(differs & (lengths == other)) - np.sum(differs & (lengths == own)))
 
-    def merge(self, later: "TokenisationCheck") -> None:
+    def merge(self, later: Self) -> None:
         self._first_line = self._first_line or later._first_line
         self._sentences += later._sentences
         self._votes.update(later._votes)

@@ -63,9 +63,11 @@ class Context(NamedTuple):
     """How many files of links the pairs come with."""
     spare: int = 0
     """Room for symbols that the model lacks. If there is any, every word must go through `add_words` before its use."""
+    jobs: int = 1
+    """How many threads may build the tables."""
 
 
-class SourceApplier(ABC):
+class SourcePredictor(ABC):
     """A source's tables. Nothing is learned, so each pair's result depends on it alone. Threads share one."""
 
     @abstractmethod
@@ -99,7 +101,8 @@ class Fitting(NamedTuple):
     """False if nothing will ask for the mix of the training corpus, so that a slow source need not `keep` its part."""
 
     def context(self) -> Context:
-        return Context(self.session.vocabulary.symbols, self.preprocessing, len(self.session.inputs.evidence))
+        session, given = self.session, len(self.session.inputs.evidence)
+        return Context(session.vocabulary.symbols, self.preprocessing, given, jobs=session.runner.jobs)
 
 
 class Source(ABC):
@@ -115,7 +118,7 @@ class Source(ABC):
         """Return the columns that it has for pairs with so many files of links."""
 
     @abstractmethod
-    def applier(self, context: Context) -> SourceApplier: ...
+    def predictor(self, context: Context) -> SourcePredictor: ...
 
     @abstractmethod
     def store(self) -> Parts: ...
@@ -142,10 +145,10 @@ class Source(ABC):
         return self._keep(job, _posteriors)
 
     def _keep(self, job: Fitting, find: Callable[[Any, Task], list[Matrices]], title: str = "") -> Loaders:
-        """`find` takes the applier, its context and `job.mixed`, and returns the columns in the order of `weights`."""
+        """`find` takes the predictor, its context and `job.mixed`, and gives the columns in the order of `weights`."""
         context, step = job.context(), f"{self.name} posteriors"
         names = list(self.weights(context.given))
-        job.session.keep(step, find, (self.applier(context), context, job.mixed), title, [Matrices] * len(names))
+        job.session.keep(step, find, (self.predictor(context), context, job.mixed), title, [Matrices] * len(names))
         return {name: partial(load_posteriors, step, part=part) for part, name in enumerate(names)}
 
 
@@ -154,9 +157,9 @@ def pairs_of(task: Task, context: Context, mixed: Callable[[Task], Matrices]) ->
     return Pairs(shard, context.preprocessing.fold(shard), context.symbols, partial(mixed, task))
 
 
-def _posteriors(shared: tuple[SourceApplier, Context, Callable[[Task], Matrices]], task: Task) -> list[Matrices]:
-    applier, context, mixed = shared
-    return list(applier.posteriors(pairs_of(task, context, mixed)).values())
+def _posteriors(shared: tuple[SourcePredictor, Context, Callable[[Task], Matrices]], task: Task) -> list[Matrices]:
+    predictor, context, mixed = shared
+    return list(predictor.posteriors(pairs_of(task, context, mixed)).values())
 
 
 def load_posteriors(step: str, task: Task, part: int = 0) -> Matrices:

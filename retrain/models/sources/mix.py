@@ -23,7 +23,7 @@ from retrain.models.parameters import GuidedParameters, with_parameters, within_
 from retrain.models.settings import THRESHOLD
 from retrain.models.sources.encoder.source import EncoderSource
 from retrain.models.sources.hmm.source import HmmSource
-from retrain.models.sources.interface import Context, Fitting, Loaders, Posteriors, Source, SourceApplier, Weight
+from retrain.models.sources.interface import Context, Fitting, Loaders, Posteriors, Source, SourcePredictor, Weight
 from retrain.models.sources.registry import SOURCES
 from retrain.models.sources.user_links import UserLinks
 from retrain.models.sources.views.source import ViewSource
@@ -125,10 +125,10 @@ class Mix:
         weights = {name: each for source in self.sources.values() for name, each in source.weights(given).items()}
         return Mixer(weights, self.constants)
 
-    def appliers(self, context: Context, columns: Collection[str]) -> dict[str, SourceApplier]:
+    def predictors(self, context: Context, columns: Collection[str]) -> dict[str, SourcePredictor]:
         """Build the tables of the sources that have any of these columns."""
         needed = (each for each in self.sources.values() if set(each.weights(context.given)) & set(columns))
-        return {source.name: source.applier(context) for source in needed}
+        return {source.name: source.predictor(context) for source in needed}
 
     def store(self) -> Parts:
         parts = Parts({}, {"mix": to_json(self.constants), "sources": list(self.sources)})

@@ -25,7 +25,16 @@ from retrain.data.word_pairs import by_side, cell_positions
 from retrain.engine.session import Session, Task
 from retrain.models.kinds import KINDS
 from retrain.models.sources.hmm.training import HMM_POSTERIORS, PREORDERED_POSTERIORS
-from retrain.models.sources.interface import Context, Fitting, Loaders, Pairs, Posteriors, Source, SourceApplier, Weight
+from retrain.models.sources.interface import (
+    Context,
+    Fitting,
+    Loaders,
+    Pairs,
+    Posteriors,
+    Source,
+    SourcePredictor,
+    Weight,
+)
 from retrain.models.storage import Parts, Stored
 
 logger = logging.getLogger(__name__)
@@ -110,7 +119,7 @@ class UserLinks(Source):
     def keep(self, job: Fitting) -> Loaders:
         return {name: partial(_column_of_task, number) for number, name in enumerate(self.weights(self.files))}
 
-    def applier(self, context: Context) -> SourceApplier:
+    def predictor(self, context: Context) -> SourcePredictor:
         return _LinkApplier(list(self.weights(context.given)))
 
     def store(self) -> Parts:
@@ -122,7 +131,7 @@ class UserLinks(Source):
 
 
 @dataclass(frozen=True)
-class _LinkApplier(SourceApplier):
+class _LinkApplier(SourcePredictor):
     names: list[str]
 
     def posteriors(self, pairs: Pairs) -> Posteriors:

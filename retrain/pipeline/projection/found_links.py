@@ -24,7 +24,7 @@ from retrain.engine.session import Resources
 from retrain.links.projection.annotations import Annotated
 from retrain.models.jobs import train_model
 from retrain.models.settings import Training
-from retrain.pipeline.feeders import Feeder, session_shards
+from retrain.pipeline.applier import Applier
 from retrain.pipeline.projection.batches import (
     EntryBatch,
     ProjectedBatch,
@@ -33,7 +33,7 @@ from retrain.pipeline.projection.batches import (
     project_pairs,
     read_pairs,
 )
-from retrain.pipeline.stages import AlignedBatch, Sink
+from retrain.pipeline.stages import AlignedBatch, Sink, session_shards
 
 _Linked = Iterator[tuple[list[Annotated], Matrices]]
 FEWEST_PAIRS = 100
@@ -72,7 +72,7 @@ def _projected(job: Projection, linked: _Linked, runner: Runner) -> Iterator[Pro
 def project_by_model(
     job: Projection,
     batches: Iterator[EntryBatch],
-    feeder: Feeder,
+    applier: Applier,
     max_length: int,
     runner: Runner,
     problems: ProblemLog,
@@ -89,7 +89,7 @@ def project_by_model(
             yield batch._replace(max_length=max_length)
 
     def linked() -> _Linked:
-        for done in feeder.batches(tokenised(), Sink[AlignedBatch](), runner):
+        for done in applier.align_batches(tokenised(), Sink[AlignedBatch](), runner):
             _note(done.findings.problems, job, waiting[0], problems)
             yield waiting.popleft(), done.value.aligned.posteriors
 

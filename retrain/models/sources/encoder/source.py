@@ -12,8 +12,8 @@ from retrain.base.files.records import to_json
 from retrain.data.matrix import Matrices
 from retrain.engine.session import Task
 from retrain.models.sources.encoder.adaptation import Adaptation, adapt
-from retrain.models.sources.encoder.applier import AdaptedEncoder, EncoderApplier
 from retrain.models.sources.encoder.equations import PoolingConstants
+from retrain.models.sources.encoder.predictor import AdaptedEncoder, EncoderPredictor
 from retrain.models.sources.encoder.sample import SampleVectors, encode_sample, step_of
 from retrain.models.sources.hmm.attachment import attacher
 from retrain.models.sources.hmm.forms import Forms
@@ -34,11 +34,11 @@ from retrain.pretrained.settings import MOST_ENCODERS
 logger = logging.getLogger(__name__)
 
 
-def _posteriors(shared: tuple[EncoderApplier, Context, Callable[[Task], Matrices]], task: Task) -> list[Matrices]:
-    applier, context, mixed = shared
+def _posteriors(shared: tuple[EncoderPredictor, Context, Callable[[Task], Matrices]], task: Task) -> list[Matrices]:
+    predictor, context, mixed = shared
     pairs = pairs_of(task, context, mixed)
-    known = [task.load(step_of(each.reference), SampleVectors).by_pair(pairs.shard) for each in applier.encoders]
-    return list(applier.posteriors(pairs, known).values())
+    known = [task.load(step_of(each.reference), SampleVectors).by_pair(pairs.shard) for each in predictor.encoders]
+    return list(predictor.posteriors(pairs, known).values())
 
 
 @dataclass(frozen=True)
@@ -101,13 +101,13 @@ class EncoderSource(Source):
     def with_references(self, change: Callable[[EncoderReference], EncoderReference]) -> Self:
         return replace(self, encoders=[each._replace(reference=change(each.reference)) for each in self.encoders])
 
-    def applier(self, context: Context) -> EncoderApplier:
+    def predictor(self, context: Context) -> EncoderPredictor:
         hmm = self.hmm
         forms = Forms(context.symbols, hmm.constants._replace(similar_bonus=0.0), hmms=0, spare=context.spare)
         own = list(self.weights(0)), self.encoders, self.is_asked_for, self.constants
         # Function words keep the links that the HMMs attached to them, and would get too many from a second round.
         attach = attacher(hmm.attachments, forms.letters, hmm.constants._replace(attachment_weight=0.0))
-        return EncoderApplier(*own, hmm.in_order.frequencies, attach, forms)
+        return EncoderPredictor(*own, hmm.in_order.frequencies, attach, forms)
 
     def keep(self, job: Fitting) -> Loaders:
         return self._keep(job, _posteriors, "encoding") if job.aligns else {}

@@ -31,7 +31,7 @@ from retrain.models.sources.interface import (
     Pairs,
     Posteriors,
     Source,
-    SourceApplier,
+    SourcePredictor,
     Weight,
     load_posteriors,
 )
@@ -101,7 +101,7 @@ class HmmSource(Source):
     def attacher(self, letters: Letters) -> Attacher:
         return attacher(self.attachments, letters, self.constants)
 
-    def applier(self, context: Context) -> "HmmApplier":
+    def predictor(self, context: Context) -> "HmmPredictor":
         counts = [(None, self.in_order.aligner), *([self.preordered] if self.preordered else [])]
         forms = Forms(context.symbols, self.constants, len(counts), context.spare, self.stems)
 
@@ -110,9 +110,9 @@ class HmmSource(Source):
             return hmm._replace(trained_on=self.pairs)
 
         # A stream's first answer waits for this.
-        with ThreadPoolExecutor() as pool:
+        with ThreadPoolExecutor(context.jobs) as pool:
             hmms = dict(zip(self.weights(0), pool.map(build, counts), strict=True))
-        return HmmApplier(hmms, self.attacher(forms.letters), forms)
+        return HmmPredictor(hmms, self.attacher(forms.letters), forms)
 
     def store(self) -> Parts:
         records = {name: getattr(self, name) for name in ("in_order", "preordered", "attachments", "pairs", "stems")}
@@ -139,7 +139,7 @@ class HmmSource(Source):
 
 
 @dataclass(frozen=True)
-class HmmApplier(SourceApplier):
+class HmmPredictor(SourcePredictor):
     hmms: Mapping[str, Hmm]
     attach: Attacher
     forms: Forms

@@ -31,7 +31,7 @@ from retrain.models.sources.interface import (
     Pairs,
     Posteriors,
     Source,
-    SourceApplier,
+    SourcePredictor,
     Weight,
     load_posteriors,
 )
@@ -196,11 +196,11 @@ class ViewSource(Source):
         hmm = build_hmm(*view.hmms, Forms(pieces, self.constants), self.constants)
         return ViewTables(cutter, hmm._replace(trained_on=view.pairs))
 
-    def applier(self, context: Context) -> "ViewApplier":
+    def predictor(self, context: Context) -> "ViewPredictor":
         forms = Forms(context.symbols, self.constants._replace(similar_bonus=0.0), hmms=0, spare=context.spare)
-        with ThreadPoolExecutor() as pool:
+        with ThreadPoolExecutor(context.jobs) as pool:
             views = list(pool.map(partial(self._tables, context), self.views))
-        return ViewApplier(views, self.hmm.attacher(forms.letters), forms)
+        return ViewPredictor(views, self.hmm.attacher(forms.letters), forms)
 
     def store(self) -> Parts:
         views = {f"view{number}": view for number, view in enumerate(self.views)}
@@ -219,7 +219,7 @@ class ViewSource(Source):
 
 
 @dataclass(frozen=True)
-class ViewApplier(SourceApplier):
+class ViewPredictor(SourcePredictor):
     views: list[ViewTables]
     attach: Attacher
     forms: Forms

@@ -22,7 +22,7 @@ from retrain.models.sources.encoder.equations import (
 )
 from retrain.models.sources.hmm.attachment import Attacher
 from retrain.models.sources.hmm.forms import Forms
-from retrain.models.sources.interface import Pairs, Posteriors, SourceApplier
+from retrain.models.sources.interface import Pairs, Posteriors, SourcePredictor
 from retrain.pretrained.reference import EncoderReference, open_encoder
 
 _SMALLEST = 0.005
@@ -39,7 +39,7 @@ class AdaptedEncoder(NamedTuple):
 
 
 @dataclass(frozen=True)
-class EncoderApplier(SourceApplier):
+class EncoderPredictor(SourcePredictor):
     """It holds no weights, so it can be sent to workers, each of which opens the encoders once."""
 
     columns: Sequence[str]
