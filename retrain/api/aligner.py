@@ -23,9 +23,9 @@ from retrain.api.kernels import compiling_ahead, forest_kernels
 from retrain.api.model import Model
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Lines, Source
 from retrain.base.files.output import PathLike, check_outputs
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.lines import Lines, Source
 from retrain.corpus.purpose import SHOWN, Purpose
 from retrain.corpus.raw_text import is_unsegmented
 from retrain.corpus.sampling import training_sample

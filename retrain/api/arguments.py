@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from retrain.api.documents import has_space_tokens, is_one_sentence, parse_of, words_of
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Lines, Source, trim_line
 from retrain.base.files.output import PathLike
 from retrain.corpus.formats.brackets import bracket_text
 from retrain.corpus.inputs import Corpus, LinkFile
-from retrain.corpus.lines import Lines, Source, trim_line
 from retrain.data.cells import Link
 from retrain.data.tokens import CLOSE, OPEN, WORD
 from retrain.grammar.transducer import Token

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from retrain.base.arrays.ragged import Array
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import name_of
 from retrain.base.files.output import PathLike
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.lines import name_of
 from retrain.corpus.opening import announce
 from retrain.corpus.purpose import FOR_TABLE
 from retrain.corpus.sentences import Reading

@@ -13,12 +13,12 @@ from retrain.api.transducers import Transducer
 from retrain.base.arrays.ragged import Ragged
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Lines, Source, name_of, peek_filled, read_lines
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.encoder import Encoder
 from retrain.corpus.formats.brackets import Scanned
 from retrain.corpus.formats.interface import TREES, FirstLines
 from retrain.corpus.formats.tree_text import without_score
-from retrain.corpus.lines import Lines, Source, name_of, peek_filled, read_lines
 from retrain.corpus.opening import announce, guess_format, recognise, require_trees
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import BINARIZATIONS

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from retrain.base.checks import check_count
 from retrain.base.compiled.cache import cache_folder, is_writable
-from retrain.base.compiled.numba_internals import IS_USABLE
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import TEMPORARY
 from retrain.engine.processes import available_cores, can_start_python
@@ -79,8 +78,6 @@ def compile_kernels(*, jobs: int | None = None) -> Path:
         jobs: How many processes compile at once. By default, one for each core.
     """
     check_count("jobs", jobs)
-    if not IS_USABLE:
-        raise RetrainError("kernels cannot be cached under this numba; upgrade retrain, or install an older numba")
     if not can_start_python():
         raise RetrainError("a frozen application has no Python to compile in; its jobs compile their own kernels")
     if not is_writable():
@@ -98,7 +95,7 @@ def compiling_ahead(groups: Sequence[str], resources: Resources | None) -> Itera
     cores = min((resources and resources.jobs) or available_cores(), available_cores())
     missing = [group for group in groups if not any(cache_folder().glob(f"{_LAST_KERNELS[group]}*"))]
     with ExitStack() as stack:
-        for group in missing[: cores - 1] if IS_USABLE and can_start_python() and is_writable() else ():
+        for group in missing[: cores - 1] if can_start_python() and is_writable() else ():
             with suppress(OSError):
                 stack.enter_context(_warming_up(group, jobs=1))
         yield

@@ -15,10 +15,10 @@ from retrain.api.arguments import (
 )
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Source
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.gold import Gold, read_gold
 from retrain.corpus.inputs import Corpus, LinkFile
-from retrain.corpus.lines import Source
 from retrain.corpus.opening import announce
 from retrain.corpus.problems import Summary
 from retrain.corpus.purpose import FOR_LINKS, SHOWN, Purpose

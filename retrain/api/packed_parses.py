@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Source, name_of
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.formats.egret import egret_lines
 from retrain.corpus.inputs import listed, paths_of
-from retrain.corpus.lines import Source, name_of
 from retrain.corpus.opening import announce, check_formats, recognise
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.sentences import Reading

@@ -12,9 +12,9 @@ from retrain.api.model import Model
 from retrain.base import limits
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import name_of, open_text
 from retrain.base.files.output import STANDARD_STREAM, PathLike, check_outputs, output
 from retrain.corpus.inputs import LinkFile, paths_of
-from retrain.corpus.lines import name_of, open_text
 from retrain.corpus.link_files import sound_records
 from retrain.corpus.opening import announce, check_formats
 from retrain.corpus.problems import LEFT_AS_IT_IS, LEFT_OUT, ProblemLog, Summary

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Literal
 from retrain.api.arguments import Words, is_tree, tree_tokens
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Lines, name_of
 from retrain.base.files.output import PathLike, check_outputs, write_lines
-from retrain.corpus.lines import Lines, name_of
 from retrain.corpus.opening import announce
 from retrain.data.vocabulary import split_tokens
 from retrain.derivations.inference import inside_outside

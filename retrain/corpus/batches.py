@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from retrain.base import limits
 from retrain.base.arrays.ragged import Array, Ragged
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import SAMPLE
 from retrain.corpus import problems
 from retrain.corpus.formats.interface import Entry, FirstLines, InputFile
-from retrain.corpus.lines import SAMPLE
 from retrain.corpus.opening import identify, with_escapes_settled
 from retrain.corpus.problems import Problem
 from retrain.corpus.sentences import Reading

@@ -9,11 +9,11 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, ragged
 from retrain.base.errors import error_at
+from retrain.base.files.lines import OVERSIZE, UNSPLIT
 from retrain.corpus import problems
 from retrain.corpus.formats import brackets
 from retrain.corpus.formats.brackets import BracketScanner, Scanned
 from retrain.corpus.formats.interface import TREES, Format, InputFile
-from retrain.corpus.lines import OVERSIZE, UNSPLIT
 from retrain.corpus.opening import Opened
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.corpus.tokeniser import encode_lines

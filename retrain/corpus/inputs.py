@@ -8,9 +8,9 @@ from pathlib import Path
 from retrain.base import limits
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Lines, Source, name_of
 from retrain.base.files.output import STANDARD_STREAM, PathLike
 from retrain.corpus.formats.link_lines import Kind
-from retrain.corpus.lines import Lines, Source, name_of
 from retrain.corpus.link_files import LinkReader
 from retrain.corpus.opening import check_formats
 from retrain.corpus.parsers import check_parser

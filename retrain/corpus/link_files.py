@@ -8,9 +8,9 @@ import numpy as np
 
 from retrain.base.arrays.ragged import ragged, starts
 from retrain.base.errors import error_at
+from retrain.base.files.lines import Source
 from retrain.corpus import problems
 from retrain.corpus.formats.link_lines import Kind, Record
-from retrain.corpus.lines import Source
 from retrain.corpus.opening import recognise
 from retrain.corpus.sentences import Reading
 from retrain.data.matrix import Matrices

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError, error_at, excerpt
+from retrain.base.files.lines import SAMPLE, Lines, Source, TextFile, open_text, peek_filled, trim_line, without_marks
 from retrain.corpus.doubts import refuse_other_content
 from retrain.corpus.entities import first_escape
 from retrain.corpus.formats.interface import BITEXT, FOREIGN, LINKS, TEXT, TREES, Entry, FirstLines, Format, InputFile
 from retrain.corpus.formats.plain_text import SEGMENT
 from retrain.corpus.formats.registry import FORMATS
-from retrain.corpus.lines import SAMPLE, Lines, Source, TextFile, open_text, peek_filled, trim_line, without_marks
 from retrain.corpus.purpose import INSIDE, TOKENISED
 from retrain.corpus.raw_text import cut_of
 from retrain.corpus.sentences import Reading

@@ -13,6 +13,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Lines, Source
 from retrain.corpus.batch_encoder import read_batch
 from retrain.corpus.batches import Batch, Encoded, Findings
 from retrain.corpus.encoder import Encoder
@@ -20,7 +21,6 @@ from retrain.corpus.formats.interface import TEXT, TREES, Entry, InputFile, side
 from retrain.corpus.formats.link_lines import Kind
 from retrain.corpus.formats.tree_text import with_traces_marked, without_score
 from retrain.corpus.inputs import Corpus, can_be_read_again
-from retrain.corpus.lines import Lines, Source
 from retrain.corpus.link_files import LinkReader
 from retrain.corpus.opening import announce, recognise
 from retrain.corpus.problems import ProblemLog

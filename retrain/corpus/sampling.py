@@ -7,8 +7,8 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Lines
 from retrain.corpus.inputs import Corpus, can_be_read_again
-from retrain.corpus.lines import Lines
 from retrain.corpus.reader import count_pairs
 from retrain.corpus.settings import LARGEST_TRAINING
 

@@ -4,10 +4,10 @@ from itertools import islice, tee
 from operator import itemgetter
 
 from retrain.base.errors import RetrainError, error_at
+from retrain.base.files.lines import UNSPLIT, peek_filled
 from retrain.corpus.formats.bitext import with_columns
 from retrain.corpus.formats.interface import TREES, FirstLines, side_entries
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.lines import UNSPLIT, peek_filled
 from retrain.corpus.opening import Opened, identify, recognise, require_trees, with_escapes_settled
 from retrain.corpus.parsing import parsed
 from retrain.corpus.sentences import Reading

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from itertools import chain
 
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import UNSPLIT, arriving_lines, name_of
 from retrain.corpus.batches import Batch
 from retrain.corpus.formats.bitext import with_columns
 from retrain.corpus.formats.foreign import JSON
 from retrain.corpus.formats.interface import FOREIGN, TEXT, Entry, FirstLines, InputFile
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.lines import UNSPLIT, arriving_lines, name_of
 from retrain.corpus.markup.scopes import is_localisation
 from retrain.corpus.opening import announce, format_named, guess_format, identify, with_escapes_settled
 from retrain.corpus.purpose import Purpose

@@ -9,9 +9,9 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.arrays.ragged import Ragged
 from retrain.base.errors import error_at
+from retrain.base.files.lines import OVERSIZE, Source, name_of, read_lines
 from retrain.corpus.encoder import Encoder, word_lists
 from retrain.corpus.formats.egret import egret_lines
-from retrain.corpus.lines import OVERSIZE, Source, name_of, read_lines
 from retrain.corpus.opening import Opened, require_trees
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.sentences import Reading

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from retrain.base.errors import RetrainError, excerpt
-from retrain.corpus.lines import read_lines
+from retrain.base.files.lines import read_lines
 from retrain.decoders.conversion import word_escape
 from retrain.engine.session import Session
 from retrain.tables.formats.escapes import unescape

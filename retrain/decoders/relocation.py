@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import read_lines
 from retrain.base.files.output import write_lines
-from retrain.corpus.lines import read_lines
 from retrain.decoders.folder import AUXILIARY, RECORD, Treatment, beside, read_treatment
 from retrain.restructuring.model import FILE_NAME
 

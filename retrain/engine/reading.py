@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 
 from retrain.base.arrays.ragged import Array
+from retrain.base.files.lines import Source
 from retrain.base.files.output import PathLike, check_outputs, output
 from retrain.corpus.batch_encoder import read_batch
 from retrain.corpus.batches import Batch, Encoded, Findings
 from retrain.corpus.inputs import Corpus, paths_of
-from retrain.corpus.lines import Source
 from retrain.corpus.purpose import AS_GIVEN, Purpose
 from retrain.corpus.reader import CorpusReader
 from retrain.data.vocabulary import RESERVED, Vocabulary

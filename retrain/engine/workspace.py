@@ -168,7 +168,8 @@ def open_workspace(folder: PathLike | None, restart: bool = False) -> Iterator[W
     with ExitStack() as stack:
         held = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix=TEMPORARY, ignore_cleanup_errors=True))
         workspace = Workspace(Path(held).resolve(), not folder)
-        stack.enter_context(hold(workspace.folder, _LOCK))
+        if folder:
+            stack.enter_context(hold(workspace.folder, _LOCK))
         stack.callback(shutil.rmtree, workspace.scratch.folder, ignore_errors=True)
         if restart:
             workspace.discard()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at, excerpt
-from retrain.corpus.lines import OVERSIZE, Source, name_of, read_lines
+from retrain.base.files.lines import OVERSIZE, Source, name_of, read_lines
 from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD
 from retrain.grammar.transducer import (
     Call,

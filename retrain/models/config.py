@@ -10,8 +10,8 @@ from difflib import get_close_matches
 from typing import Any
 
 from retrain.base.errors import RetrainError, error_at
+from retrain.base.files.lines import name_of, read_lines
 from retrain.base.files.output import PathLike
-from retrain.corpus.lines import name_of, read_lines
 from retrain.models.parameters import (
     AUTO,
     ClassifierParameters,

@@ -7,8 +7,8 @@ from itertools import islice
 
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import read_lines
 from retrain.base.files.output import PathLike
-from retrain.corpus.lines import read_lines
 from retrain.corpus.purpose import NUMBERED, SHOWN, Purpose
 from retrain.corpus.settings import is_leaf_first
 from retrain.corpus.tokens.units import FILE, OFFSETS, OWN, OutputUnits, output_units

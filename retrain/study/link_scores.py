@@ -10,10 +10,10 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.errors import RetrainError, error_at
+from retrain.base.files.lines import Source, name_of
 from retrain.corpus.formats.brackets import BracketScanner
 from retrain.corpus.gold import Gold, has_gold, read_gold
 from retrain.corpus.inputs import LinkFile
-from retrain.corpus.lines import Source, name_of
 from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
 from retrain.corpus.opening import Opened, announce, recognise, require_trees
 from retrain.corpus.sentences import Reading

@@ -14,10 +14,10 @@ from retrain.base.arrays.packed_keys import first_of, second_of
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns
 from retrain.base.display import visible
+from retrain.base.files.lines import name_of
 from retrain.base.files.output import PathLike, write_lines
 from retrain.base.version import __version__
 from retrain.corpus.gold import has_gold
-from retrain.corpus.lines import name_of
 from retrain.corpus.problems import ProblemLog
 from retrain.corpus.purpose import INSIDE
 from retrain.data.cells import STRING, TREE

@@ -7,9 +7,9 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, Ragged, owners, ragged, row, starts
 from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Source
 from retrain.base.files.records import stored
 from retrain.corpus.encoder import word_lists
-from retrain.corpus.lines import Source
 from retrain.corpus.opening import announce, recognise, with_escapes_settled
 from retrain.corpus.sentences import Reading
 from retrain.data.vocabulary import Vocabulary

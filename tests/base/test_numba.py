@@ -1,11 +1,12 @@
-"""numba stays as other code knows it, and retrain works without its private names."""
+"""numba stays as other code knows it, and one module alone knows its private names."""
 
 import ast
 import os
+import re
 import subprocess
 import sys
 
-from support import ROOT, read, retrain
+from support import ROOT
 
 
 def run(script, *arguments, **environment):
@@ -53,28 +54,20 @@ def test_nothing_global_changes_even_while_a_kernel_compiles():
     assert run(USERS_CODE, NUMBA_CACHE_DIR="cache").stdout == "2 True True True\n"
 
 
+def names_of_numba(source):
+    """What a module imports from numba, or reaches by a dotted name."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{each.name}" for each in node.names)
+        elif isinstance(node, ast.Import | ast.Attribute):
+            yield from [each.name for each in node.names] if isinstance(node, ast.Import) else [ast.unparse(node)]
+
+
 def test_one_module_alone_has_the_private_names_of_numba():
-    for path in ROOT.glob("retrain/**/*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("numba."):
-                # numba's guide to extensions documents cgutils.
-                assert node.module == "numba.extending" or [each.name for each in node.names] == ["cgutils"], path
-
-
-WITHOUT_A_PRIVATE_NAME = """
-import numba.core.compiler
-del numba.core.compiler.CompileResult._rebuild
-from retrain.cli.main import main
-main()
-"""
-
-
-def test_plain_njit_gives_the_example_the_same_output():
-    result = run(WITHOUT_A_PRIVATE_NAME, "run", "--example", "--out", "plain", NUMBA_CACHE_DIR="cache")
-    assert result.stderr.count("so each run compiles them") == 1 and not os.path.exists("cache")
-    retrain("run", example=True, out="usual")
-    for name in ("links.txt", "matrix.txt", "table.gz"):
-        assert read(f"plain/{name}") == read(f"usual/{name}")
+    # numba's guide to extensions documents cgutils.
+    private = re.compile(r"numba\.(core\.(?!cgutils)|(.*\.)?_[a-z])").match
+    modules = {path: names_of_numba(path.read_text("utf-8")) for path in ROOT.glob("retrain/**/*.py")}
+    assert [path.name for path, used in modules.items() if any(map(private, used))] == ["numba_internals.py"]
 
 
 PAST_THE_END = """

@@ -10,12 +10,12 @@ from random import Random
 import pytest
 from distributed import LocalCluster, get_worker
 
-from retrain import RetrainError
-from retrain.engine import runner
+from retrain import Corpus, Resources, RetrainError, align_corpus
+from retrain.engine import cluster as clusters
 from retrain.engine.runner import open_runner
 from support import TEXT, retrain
 
-UNPACK = runner._unpack
+UNPACK = clusters._unpack
 
 
 @pytest.fixture
@@ -77,7 +77,7 @@ def test_tasks_that_die_stall_and_run_twice_give_the_same_bytes(seed, cluster, s
     expected = results("here")
     for name, value in {"random": Random(seed), "cluster": cluster, "done": [], "late": []}.items():
         monkeypatch.setattr(Mischief, name, value)
-    monkeypatch.setattr(runner, "_unpack", unreliable)
+    monkeypatch.setattr(clusters, "_unpack", unreliable)
     try:
         assert results("there", scheduler=cluster.scheduler_address) == expected
     finally:
@@ -103,10 +103,24 @@ def test_a_worker_that_joins_late_gets_the_same_checks(cluster, tmp_path, monkey
         if fault == "folder":
             folder.rmdir()
         else:
-            monkeypatch.setattr(runner, "_inspect_worker", of_another_release)
+            monkeypatch.setattr(clusters, "_inspect_worker", of_another_release)
         with pytest.raises(RetrainError, match=f"the worker .* {cause}"):
             list(own.map("adding", max, 1, 3))
 
 
 def of_another_release(_folder):
     return True, "0.0.1"
+
+
+def test_a_job_that_loses_its_last_worker_says_so_and_can_be_resumed(cluster, monkeypatch):
+    def progress(stage, done, total):
+        if stage == "HMM pass 1" and cluster.workers:
+            cluster.scale(0)
+            cluster.sync(cluster._correct_state)
+
+    monkeypatch.setattr(clusters, "_PATIENCE", 1)
+    resources = Resources(scheduler=cluster.scheduler_address, progress=progress, work_dir="work")
+    with pytest.raises(RetrainError, match="has had no worker"):
+        align_corpus(Corpus(trees=TEXT[1], strings=TEXT[3]), "links", resources=resources)
+    result = retrain("align", *TEXT, work_dir="work")
+    assert "resuming" in result.stderr and result.stdout == retrain("align", *TEXT).stdout

@@ -13,8 +13,7 @@ from pathlib import Path
 import pytest
 
 from retrain.base.files import output as files
-from retrain.engine.locks import hold
-from support import EXAMPLE, TEXT, arguments, example, output, read, refused, retrain, write
+from support import EXAMPLE, arguments, example, output, read, refused, retrain, write
 
 OUTPUTS = ("links.txt", "matrix.txt", "model.npz", "table.gz", "report.html")
 LAUNCHER = """
@@ -141,12 +140,6 @@ def test_changed_inputs_and_settings_are_noticed():
     )
 
 
-def test_two_runs_cannot_share_a_folder():
-    with hold(Path("work"), "retrain.lock"):
-        process = launch("realign", *EXAMPLE, work_dir="work")
-        assert "another run is using this folder" in process.communicate()[1] and process.returncode == 1
-
-
 def wait_for(condition, process):
     deadline = time.monotonic() + 240
     while not condition():
@@ -191,24 +184,7 @@ def test_a_cluster_that_loses_a_process_gives_the_local_output(finished, victim)
         (workers[0] if victim == "worker" else scheduler).kill()
         assert not Path("out/links.txt").exists()
         stderr = run.communicate(timeout=240)[1]
-        assert run.returncode == 0 and "Traceback" not in stderr, stderr
-        assert ("this machine carries on alone" in stderr) == (victim == "scheduler")
+        assert run.returncode == (victim == "scheduler") and "Traceback" not in stderr, stderr
+    if victim == "scheduler":
+        assert "the Dask scheduler is gone" in stderr and "resuming" in retrain("run", *EXAMPLE, out="out").stderr
     assert contents("out") == finished[0]
-
-
-def test_without_flock_a_killed_run_does_not_lock_its_folder_for_good(monkeypatch):
-    def unsupported(*_):
-        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
-
-    monkeypatch.setattr("fcntl.flock", unsupported)
-    job, owner = ("align", *TEXT, "--work-dir", "work"), Path("work/retrain.lock.owner")
-    links = output(*job)
-    with hold(Path("work"), "retrain.lock"):
-        assert "another run" in refused(*job)
-        host = owner.read_text().split()[0]
-    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
-        owner.write_text(f"{host} {ended.pid}")
-    result = retrain(*job)
-    assert "taking over" in result.stderr and "resuming" in result.stderr and result.stdout.splitlines() == links
-    owner.write_text(f"elsewhere {ended.pid}")
-    assert f"delete {owner.resolve()}, which loses no work" in refused(*job)

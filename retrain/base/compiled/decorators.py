@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from retrain.base.compiled.numba_internals import allocation_options, compile_kernel, compile_step
+from retrain.base.compiled.numba_internals import NO_ALLOCATION, compile_kernel, compile_step
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,7 +34,7 @@ def inline(function: F) -> F:
 
 def accessor(function: F) -> F:
     """Inline a function that packs or unpacks a value. From Python it takes numbers or whole arrays."""
-    return cast(F, register_jitable(forceinline=True, **allocation_options(False))(function))
+    return cast(F, register_jitable(forceinline=True, **NO_ALLOCATION)(function))
 
 
 def slicer(function: F) -> F:

@@ -10,9 +10,9 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.arrays.ragged import Array, Ragged, row
 from retrain.base.compiled.decorators import filler, step
+from retrain.base.files.lines import OVERSIZE
 from retrain.corpus import problems
 from retrain.corpus.entities import Unescaper
-from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Reading
 from retrain.corpus.tokeniser import encode_lines
 from retrain.data.tokens import CLOSE, OPEN, WORD, is_open, is_word, symbol_of, to_token

@@ -5,9 +5,9 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from retrain.base.errors import excerpt
+from retrain.base.files.lines import OVERSIZE
 from retrain.corpus.formats.brackets import protect
 from retrain.corpus.formats.interface import TREES, FirstLines, Format, InputFile, blocks
-from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Reading, Sentence, id_of, malformed_tree
 from retrain.data.vocabulary import split_tokens
 

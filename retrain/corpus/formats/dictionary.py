@@ -17,10 +17,10 @@ import numpy as np
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
 from retrain.base.errors import RetrainError, error_at, excerpt
+from retrain.base.files.lines import Source, name_of, read_lines
 from retrain.corpus.formats import foreign
 from retrain.corpus.formats.interface import FirstLines
 from retrain.corpus.formats.spreadsheet import rows_of
-from retrain.corpus.lines import Source, name_of, read_lines
 from retrain.data.cells import STRING, TREE
 from retrain.data.vocabulary import BLANK, split_tokens
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from retrain.base import limits
 from retrain.base.errors import error_at, excerpt
+from retrain.base.files.lines import OVERSIZE
 from retrain.corpus import problems
 from retrain.corpus.formats.brackets import bracket_text
 from retrain.corpus.formats.interface import TREES, Entry, FirstLines, Format, InputFile
 from retrain.corpus.formats.kbest import read_list
-from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Sentence
 from retrain.data.hypergraph import Edge, Hypergraph, Node, best_tree, weigh
 from retrain.data.vocabulary import RESERVED, TRACE, Memo, split_tokens

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Any, NamedTuple, TypeAlias
 
 from retrain.base.errors import RetrainError
-from retrain.corpus.lines import OVERSIZE, SAMPLE
+from retrain.base.files.lines import OVERSIZE, SAMPLE
 from retrain.corpus.purpose import INSIDE, TOKENISED
 from retrain.corpus.sentences import Reading, Sentence
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import groupby, pairwise
 
 from retrain.base.errors import error_at, excerpt
+from retrain.base.files.lines import OVERSIZE
 from retrain.corpus.formats.brackets import is_failed_parse
 from retrain.corpus.formats.interface import TREES, Entry, FirstLines, Format, InputFile, blocks
 from retrain.corpus.formats.tree_text import (
@@ -18,7 +19,6 @@ from retrain.corpus.formats.tree_text import (
     without_score,
 )
 from retrain.corpus.formats.treebank import BRACKETS, has_no_blocks, treebank_trees
-from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Sentence
 
 _BLLIP_HEAD = re.compile(r"[0-9]{1,6}[ \t]+[^ \t(]+")

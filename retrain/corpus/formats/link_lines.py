@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from retrain.base import limits
 from retrain.base.errors import error_at, excerpt
+from retrain.base.files.lines import OVERSIZE
 from retrain.corpus import problems
 from retrain.corpus.formats.interface import LINKS, Entry, FirstLines, Format, InputFile, always
 from retrain.corpus.formats.tree_text import NUMBER
-from retrain.corpus.lines import OVERSIZE
 from retrain.data.cells import LARGEST_INDEX, swap_cell, to_cell
 
 Kind: TypeAlias = Literal["links", "gold", "matrix", "nbest"]

@@ -2,10 +2,10 @@
 
 import re
 
+from retrain.base.files.lines import OVERSIZE
 from retrain.corpus.entities import decode_entities
 from retrain.corpus.formats.brackets import is_failed_parse, protect
 from retrain.corpus.formats.interface import TREES, FirstLines, Format, InputFile
-from retrain.corpus.lines import OVERSIZE
 from retrain.corpus.sentences import Reading, Sentence, malformed_tree
 from retrain.data.vocabulary import split_tokens
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from retrain.base.files.lines import OVERSIZE, UNSPLIT
 from retrain.corpus import problems
 from retrain.corpus.formats.interface import TEXT, Entry, FirstLines, Format, InputFile, always
-from retrain.corpus.lines import OVERSIZE, UNSPLIT
 from retrain.corpus.sentences import Sentence, id_of
 from retrain.corpus.tokens.pieces import join_pieces
 

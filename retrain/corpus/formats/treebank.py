@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from retrain.base import limits
+from retrain.base.files.lines import OVERSIZE, peek_filled
 from retrain.corpus.formats.brackets import is_failed_parse
 from retrain.corpus.formats.interface import TREES, Entry, FirstLines, Format, InputFile
 from retrain.corpus.formats.tree_text import (
@@ -15,7 +16,6 @@ from retrain.corpus.formats.tree_text import (
     with_traces_marked,
     without_score,
 )
-from retrain.corpus.lines import OVERSIZE, peek_filled
 from retrain.corpus.sentences import Sentence
 
 BESIDE_TREES = re.compile(

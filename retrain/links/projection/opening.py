@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from retrain.base.errors import RetrainError, error_at
+from retrain.base.files.lines import TextFile, peek_filled, refusing_oversize
 from retrain.corpus.formats.foreign import GETTEXT
 from retrain.corpus.formats.interface import FirstLines
-from retrain.corpus.lines import TextFile, peek_filled, refusing_oversize
 from retrain.corpus.markup.languages import translations
 from retrain.corpus.markup.scopes import is_localisation
 from retrain.corpus.markup.tags import TEXT, UNFINISHED, parts_of

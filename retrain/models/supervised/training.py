@@ -11,10 +11,10 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.arrays.sparse_counts import SparseCounts, add_columns, sum_by_key
 from retrain.base.errors import RetrainError, error_at
+from retrain.base.files.lines import name_of
 from retrain.corpus.formats.link_lines import POSSIBLE
 from retrain.corpus.gold import read_gold
 from retrain.corpus.inputs import LinkFile
-from retrain.corpus.lines import name_of
 from retrain.corpus.opening import announce
 from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import leaf_of, word_of

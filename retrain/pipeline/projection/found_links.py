@@ -9,10 +9,10 @@ from itertools import count
 from pathlib import Path
 
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import Lines
 from retrain.base.files.output import TEMPORARY, atomic
 from retrain.corpus.batches import Batch, batch_of
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.lines import Lines
 from retrain.corpus.problems import EMPTY, Problem, ProblemLog
 from retrain.corpus.purpose import INSIDE, NUMBERED, Purpose
 from retrain.corpus.reader import SHARD_PAIRS

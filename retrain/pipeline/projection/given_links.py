@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from retrain.base.errors import error_at
-from retrain.corpus.lines import peek
+from retrain.base.files.lines import peek
 from retrain.corpus.link_files import to_alignments
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.matrix import Matrices

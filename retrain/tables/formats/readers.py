@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from retrain.base.errors import RetrainError, error_at, excerpt
+from retrain.base.files.lines import peek, read_lines
 from retrain.base.files.output import PathLike
-from retrain.corpus.lines import peek, read_lines
 from retrain.tables.formats.escapes import unescape, unescape_joshua
 
 Symbols: TypeAlias = tuple[str | None, ...]

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from retrain.base.errors import RetrainError, error_at
-from retrain.corpus.lines import TextFile, refusing_oversize
+from retrain.base.files.lines import TextFile, refusing_oversize
 from retrain.links.projection.json_records.spans import RecordError
 
 _MARK = "\udffd"

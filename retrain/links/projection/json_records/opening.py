@@ -8,8 +8,8 @@ from functools import partial
 from typing import IO, Any
 
 from retrain.base.errors import RetrainError
+from retrain.base.files.lines import TextFile
 from retrain.base.files.output import TEMPORARY, naming
-from retrain.corpus.lines import TextFile
 from retrain.links.projection.annotations import AnnotationFile
 from retrain.links.projection.json_records.files import JsonEntry, as_object, json_entries, value_of, without_gaps
 from retrain.links.projection.json_records.layouts import (
