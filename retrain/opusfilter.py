@@ -10,8 +10,8 @@ from opusfilter import CLEAN_HIGH, ConfigurationError, FilterABC
 from retrain.api.arguments import words_line
 from retrain.corpus.batches import Batch, batch_of
 from retrain.corpus.purpose import SHOWN, Purpose
-from retrain.corpus.reader import SHARD_PAIRS
 from retrain.corpus.sentences import Reading
+from retrain.data.shard import SHARD_PAIRS
 from retrain.models.files import load_model
 from retrain.models.languages import IN_NOISE
 from retrain.models.loaded import LoadedModel, check_scores

@@ -21,14 +21,15 @@ from support import COMMAND, EXAMPLE, ROOT, example, output
 
 LAYERS = [
     "base",
-    "data pretrained",
+    "data markup pretrained",
+    "core",
     "corpus",
-    "engine grammar",
-    "derivations extract restructuring",
-    "em links",
+    "engine",
+    "extract restructuring",
+    "links",
     "models tables",
     "pipeline",
-    "study decoders",
+    "projection study decoders",
     "api",
     "cli",
 ]

@@ -10,12 +10,12 @@ from retrain.api.model import Model
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike
+from retrain.core import ghkm
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Summary
 from retrain.corpus.reader import CorpusReader
 from retrain.data.vocabulary import Vocabulary
 from retrain.engine.session import Resources
-from retrain.grammar import minimal
 from retrain.models.config import Parameters
 from retrain.models.kinds import BOOTSTRAP, MODELS
 from retrain.models.settings import Training
@@ -106,7 +106,7 @@ def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:
     shards = [read.shard for read in reader.encoded(vocabulary)]
     if refusal := reader.refusal():
         raise refusal
-    rules = minimal.minimal_rules(shards[0], shards[0].alignments).rules
+    rules = ghkm.minimal_rules(shards[0], shards[0].alignments).rules
     return [
         decode_rule(rules.tokens.at(n), vocabulary.symbols, rules.links.at(n).tolist()) for n in range(len(rules.keys))
     ]

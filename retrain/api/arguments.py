@@ -12,11 +12,11 @@ from retrain.api.documents import has_space_tokens, is_one_sentence, parse_of, w
 from retrain.base.errors import RetrainError
 from retrain.base.files.lines import Lines, Source, trim_line
 from retrain.base.files.output import PathLike
+from retrain.core.trees import Token
 from retrain.corpus.formats.brackets import bracket_text
 from retrain.corpus.inputs import Corpus, LinkFile
 from retrain.data.cells import Link
 from retrain.data.tokens import CLOSE, OPEN, WORD
-from retrain.grammar.transducer import Token
 from retrain.study.results import AlignedPair
 
 if TYPE_CHECKING:

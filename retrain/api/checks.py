@@ -9,6 +9,7 @@ from retrain.api.arguments import LinkLists, Trees, link_file, source_of, tree_l
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.core.trees import decode_tree, format_tree
 from retrain.corpus.encoder import word_lists
 from retrain.corpus.inputs import Corpus, LinkFile, can_be_read_again
 from retrain.corpus.opening import announce, check_formats, recognise, with_escapes_settled
@@ -20,7 +21,6 @@ from retrain.corpus.settings import LEAVES
 from retrain.corpus.validation.shifts import can_judge
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import Vocabulary
-from retrain.grammar.transducer import decode_tree, format_tree
 from retrain.study.evaluate import Scores, evaluation_lines
 from retrain.study.link_scores import evaluate_files
 from retrain.study.results import Comparison

@@ -15,6 +15,10 @@ from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.lines import Lines, Source, name_of, peek_filled, read_lines
 from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.core.transducers import tiburon, transducer
+from retrain.core.transducers.application import Generator
+from retrain.core.transducers.transducer import TransducerGrammar, TransducerRule
+from retrain.core.trees import Call, Token, decode_tree, format_tree, hedge_of
 from retrain.corpus.encoder import Encoder
 from retrain.corpus.formats.brackets import Scanned
 from retrain.corpus.formats.interface import TREES, FirstLines
@@ -24,9 +28,6 @@ from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import BINARIZATIONS
 from retrain.data.trees import binarize_trees, map_words, primed, with_root
 from retrain.data.vocabulary import BLANK, TOP, WRAPPERS, Memo, Vocabulary
-from retrain.em.generator import Generator, best_outputs
-from retrain.grammar import tiburon, transducer
-from retrain.grammar.transducer import Call, Token, TransducerGrammar, TransducerRule, decode_tree
 from retrain.tables.formats import escapes
 
 logger = logging.getLogger(__name__)
@@ -37,12 +38,10 @@ def _rules_of(model: Model) -> transducer.TransducerGrammar:
         raise RetrainError(
             f"{model.loaded.name}: a {model.kind} model has no closed set of rules; train one with --model size"
         )
-    rules = (
-        TransducerRule(
-            "q", row.rule._left, tuple(Call("q", s) if isinstance(s, int) else s for s in row.rule.right), row.weight
-        )
-        for row in model.rules()
-    )
+    rules = []
+    for row in model.rules():
+        right = tuple(Call("q", each) if isinstance(each, int) else each for each in row.rule.right)
+        rules.append(TransducerRule("q", hedge_of(row.rule._left)[0], right, row.weight))
     return transducer.TransducerGrammar("q", tuple(rules))
 
 
@@ -71,7 +70,7 @@ def _as_the_grammar_may_see(source: Source, rules: TransducerGrammar) -> Iterato
     """
     encoder = Encoder(Vocabulary(), Reading())
     vocabulary = encoder.vocabulary
-    known = {token.text for rule in rules.rules for token in rule.left}
+    known = {token.text for rule in rules.rules for token in rule.pattern}
     wrappers = [number for number, label in enumerate(WRAPPERS) if label in known or number == BLANK]
     is_binarised = any(primed(label) in known for label in known if label)
     spelled = Memo[str, str](lambda text: text if text in known else escapes.tiburon(text))
@@ -137,10 +136,10 @@ def apply_grammar(
     def answers() -> Iterator[str]:
         for number, forms in enumerate(inputs):
             name = f"{source.name}, tree {number + 1}"
-            tried = (best_outputs(generator, tree, k, distinct, name, force) for tree in forms if tree)
+            tried = (generator.best(tree, k, distinct, name, force) for tree in forms if tree)
             found = next(filter(None, tried), [])
-            for log_weight, symbols in found:
-                yield f"{number} ||| {tiburon.format_output(symbols, rules.writes_trees)} ||| {_weight(log_weight)}"
+            for log_weight, tokens, *_ in found:
+                yield f"{number} ||| {format_tree(tokens) or tiburon.EMPTY_STRING} ||| {_weight(log_weight)}"
             if not found:
                 logger.warning("%s: the rules give it no output", name)
                 yield f"{number} |||  ||| 0"

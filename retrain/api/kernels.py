@@ -34,11 +34,11 @@ _GROUPS = (
 )
 """The groups of kernels in `warm_up.py`, slowest first."""
 _LAST_KERNELS = {
-    "tree rules": "retrain.extract.ghkm.",
-    "tree rules from matrices": "retrain.extract.ghkm.",
+    "tree rules": "retrain.extract.tree_rules.",
+    "tree rules from matrices": "retrain.extract.tree_rules.",
     "phrases": "retrain.extract.phrases.",
-    "derivation forests": "retrain.derivations.sampler.",
-    "plain and size": "retrain.derivations.cky.",
+    "derivation forests": "retrain.core.sampler.",
+    "plain and size": "retrain.core.cky.",
 }
 """By group: the module whose kernels are compiled last, so that the group is whole if the cache has those."""
 

@@ -32,7 +32,7 @@ from retrain.pipeline.applier import Applier
 from retrain.pretrained.settings import Encoders, encoder_names
 from retrain.study import rules as listing
 from retrain.study.explain import Explanation, explain_links, explain_pair, explanation_lines
-from retrain.study.graphs import dot_lines, graphml_lines
+from retrain.study.graphs import derivation_graph, dot_lines, graphml_lines
 from retrain.study.results import Derivation, Rule, decode_rule
 from retrain.study.settings import RULE_FORMATS, RULE_ORDERS, RULES_LISTED
 
@@ -185,7 +185,7 @@ class Model:
             string: The other side, as a list of tokens or a tokenised line.
             links: Your own links for the pair, if the model was trained with some.
         """
-        return self._explain(tree, string, links).graph()
+        return derivation_graph(self._explain(tree, string, links).forest())
 
     def explain(
         self, corpus: Corpus, line: int, *, k: int = 3, graphml: PathLike | None = None, dot: PathLike | None = None
@@ -207,7 +207,7 @@ class Model:
         explanation = explain_pair(self.loaded.with_rules(), applied, reader, line)
         for path, lines in ((graphml, graphml_lines), (dot, dot_lines)):
             if path:
-                write_lines(path, lines(explanation.graph()))
+                write_lines(path, lines(derivation_graph(explanation.forest())))
         return "\n".join(explanation_lines(explanation, k))
 
     def write_report(

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from retrain.base.errors import RetrainError
 from retrain.base.files.lines import Source, name_of
 from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.core.parse_forest import ParseForest
 from retrain.corpus.formats.egret import egret_lines
 from retrain.corpus.inputs import listed, paths_of
 from retrain.corpus.opening import announce, check_formats, recognise
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.sentences import Reading
-from retrain.data.hypergraph import Hypergraph
 from retrain.study.graphs import parse_graph
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def _packed(
     trees: Source | Sequence[Source], kbest: Source | Sequence[Source], reading: Reading
-) -> Iterator[Hypergraph | None]:
+) -> Iterator[ParseForest | None]:
     check_formats(reading.formats, {"trees", "kbest", *map(name_of, (*listed(trees), *listed(kbest)))})
     files = [
         recognise(source, role, role, reading)

@@ -21,18 +21,18 @@ from retrain.corpus.problems import LEFT_AS_IT_IS, LEFT_OUT, ProblemLog, Summary
 from retrain.corpus.purpose import AS_TOKENS, GIVEN, INSIDE, SHOWN, TOKENISED, WHOLE, Purpose
 from retrain.corpus.sentences import Reading
 from retrain.engine.runner import open_runner
-from retrain.links.projection.annotations import AnnotationFile, Tokenising
-from retrain.links.projection.opening import open_annotations
 from retrain.links.settings import ANNOTATIONS, DIRECTIONS
 from retrain.models.kinds import TEXT
 from retrain.models.settings import THRESHOLD, Training
 from retrain.pipeline.applier import Applier
-from retrain.pipeline.projection.batches import ProjectedBatch, Projection, batches_of
-from retrain.pipeline.projection.found_links import project_after_training, project_by_model
-from retrain.pipeline.projection.given_links import project_by_links
-from retrain.pipeline.projection.translations import open_translations
 from retrain.pretrained.reference import files_of, open_encoders
 from retrain.pretrained.settings import Encoders
+from retrain.projection.annotations import AnnotationFile, Tokenising
+from retrain.projection.batches import ProjectedBatch, Projection, batches_of
+from retrain.projection.found_links import project_after_training, project_by_model
+from retrain.projection.given_links import project_by_links
+from retrain.projection.opening import open_annotations
+from retrain.projection.translations import open_translations
 
 logger = logging.getLogger(__name__)
 

@@ -11,16 +11,24 @@ from retrain.base.checks import check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.lines import Lines, name_of
 from retrain.base.files.output import PathLike, check_outputs, write_lines
+from retrain.core.alignments import Weighted
+from retrain.core.derivations import unpack
+from retrain.core.transducers import transducer
+from retrain.core.transducers.application import Generator
+from retrain.core.transducers.binarize import binarize
+from retrain.core.transducers.tiburon import (
+    TrainingPair,
+    format_rule,
+    read_training_pairs,
+    read_transducer,
+    transducer_lines,
+)
+from retrain.core.transducers.training import Parser, train_transducer
+from retrain.core.trees import tokens_of
 from retrain.corpus.opening import announce
 from retrain.data.vocabulary import split_tokens
-from retrain.derivations.inference import inside_outside
-from retrain.em.generator import Generator, best_outputs
-from retrain.em.transducers import Parser, train_transducer
-from retrain.grammar import transducer
-from retrain.grammar.binarize import binarize
-from retrain.grammar.tiburon import TrainingPair, format_rule, read_training_pairs, read_transducer, transducer_lines
-from retrain.grammar.transducer import bracket_symbols, bracket_tokens
-from retrain.study.graphs import forest_graph
+from retrain.engine.processes import available_cores
+from retrain.study.graphs import derivation_graph
 from retrain.study.results import to_nltk
 
 if TYPE_CHECKING:
@@ -30,9 +38,8 @@ if TYPE_CHECKING:
 
 def _pair(tree: "Tree", output: "Words | Tree", line: int = 1) -> TrainingPair:
     words = split_tokens(output) if isinstance(output, str) else output
-    return TrainingPair(
-        tuple(tree_tokens(tree)), bracket_symbols(tree_tokens(output)) if is_tree(output) else tuple(words), 1.0, line
-    )
+    tokens = tree_tokens(output) if is_tree(output) else tokens_of(tuple(words))
+    return TrainingPair(tuple(tree_tokens(tree)), tuple(tokens), 1.0, line)
 
 
 class Transducer:
@@ -110,7 +117,9 @@ class Transducer:
         else:
             name = "pairs"
             listed = [_pair(tree, string, line) for line, (tree, string) in enumerate(pairs, 1)]
-        trained = train_transducer(self._grammar, listed, iterations, model == "size", conditional, jobs, strict, name)
+        trained = train_transducer(
+            self._grammar, listed, iterations, model == "size", conditional, jobs or available_cores(), strict, name
+        )
         return Transducer(*trained)
 
     @cached_property
@@ -129,9 +138,9 @@ class Transducer:
             force: Whether to list distinct outputs though a better one may have been missed.
         """
         check_count("k", k)
-        found = best_outputs(self._generator, list(tree_tokens(tree)), k, distinct, "the tree", force)
-        shape = (lambda symbols: to_nltk(bracket_tokens(symbols))) if self._grammar.writes_trees else tuple
-        return [(shape(symbols), math.exp(log_weight)) for log_weight, symbols in found]
+        found = self._generator.best(list(tree_tokens(tree)), k, distinct, "the tree", force)
+        shape = to_nltk if self._grammar.writes_trees else lambda tokens: tuple(token.text for token in tokens)
+        return [(shape(each.output), math.exp(each.log_weight)) for each in found]
 
     def log_probability(self, tree: "Tree", string: "Words | Tree") -> float:
         """Return the natural log of a pair's total weight, or -inf.
@@ -153,6 +162,6 @@ class Transducer:
         parser = Parser(self._grammar)
         pair = _pair(tree, string)
         ((_, forests, anchors),) = parser.parse_one(pair)
-        weights = forests.per_edge(parser.log_weights[forests.keys])
+        weighted = Weighted(forests, anchors, forests.per_edge(parser.log_weights[forests.keys]))
         rules = [format_rule(self._grammar.rules[n]) for n in forests.keys]
-        return forest_graph(forests, anchors, 0, pair.tree, rules, weights, inside_outside(forests, weights)[1])
+        return derivation_graph(unpack(weighted, 0, pair.tree, rules.__getitem__))

@@ -12,6 +12,7 @@ TREE_NODES = 10_000
 FOREST_EDGES = 100_000
 CHART_EDGES = 500_000
 CHART_STEPS = 100_000_000
+OUTPUT_SYMBOLS = 100_000
 RULES_PER_PAIR = 500_000
 PARSERS = 31
 """A rule's parser indicators are the bits of one 32-bit integer."""

@@ -9,6 +9,7 @@ from retrain.base.arrays.fingerprints import fingerprints
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array, Ragged, code_points, concatenate, owners, ragged, starts
 from retrain.base.errors import error_at
+from retrain.core.parse_forest_arrays import gather_forests
 from retrain.corpus import problems
 from retrain.corpus.batches import Batch, Encoded, Findings
 from retrain.corpus.encoder import Encoder, heads_of, raw_texts, too_long
@@ -25,7 +26,6 @@ from retrain.corpus.validation.parallel import FILLER
 from retrain.corpus.validation.shifts import FEWEST_UNRELATED, judge_lengths
 from retrain.corpus.validation.tokenisations import TokenisationCheck, difference, reach_of, respell, spell_alike
 from retrain.data.cells import STRING, TREE
-from retrain.data.parse_forests import gather_forests
 from retrain.data.shard import Alignments, Parses, Shard, pool_alignments
 from retrain.data.vocabulary import BLANK, BatchSymbols, Vocabulary
 

@@ -8,6 +8,7 @@ from retrain.base import limits
 from retrain.base.arrays.ragged import Array, Ragged
 from retrain.base.errors import RetrainError
 from retrain.base.files.lines import SAMPLE
+from retrain.core.parse_forest_arrays import ParseForests
 from retrain.corpus import problems
 from retrain.corpus.formats.interface import Entry, FirstLines, InputFile
 from retrain.corpus.opening import identify, with_escapes_settled
@@ -17,7 +18,6 @@ from retrain.corpus.validation.ids import Numbered
 from retrain.corpus.validation.link_ranges import LinkCheck
 from retrain.corpus.validation.parallel import Columns
 from retrain.corpus.validation.tokenisations import TokenisationCheck
-from retrain.data.parse_forests import ParseForests
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import BatchSymbols
 

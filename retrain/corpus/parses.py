@@ -4,14 +4,13 @@ import logging
 from collections.abc import Iterator, Sequence
 from itertools import chain, starmap
 
-import numpy as np
-
+from retrain.core.grammar import columns_of
+from retrain.core.parse_forest import ParseForest, of_tree, pack_forests
 from retrain.corpus.encoder import Encoder, warn_of
 from retrain.corpus.opening import Opened, require_trees
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.corpus.validation.parallel import records_in_step
 from retrain.corpus.validation.tokenisations import difference
-from retrain.data.hypergraph import Hypergraph, of_tree, pack_forests, weigh
 from retrain.data.tokens import kind_of, symbol_of
 from retrain.data.vocabulary import Vocabulary
 
@@ -21,17 +20,16 @@ _BATCH = 20
 """So few are read at a time, since a forest can be large."""
 
 
-def _under_top(forest: Hypergraph, top: str) -> Hypergraph:
+def _under_top(forest: ParseForest, top: str) -> ParseForest:
     if forest.has_wrapper():
-        return forest._replace(labels=[*forest.labels[:-1], top])
-    nodes = forest.nodes()
-    scores = np.log(np.maximum(forest.p, 1e-300)).tolist()
-    edges = list(zip(forest.heads.tolist(), map(tuple, forest.tail_lists()), scores, strict=True))
-    root = len(nodes), (len(nodes) - 1,), 0.0
-    return weigh(forest.words, [*nodes, nodes[-1]._replace(label=top)], [*edges, root], len(nodes))
+        return forest.relabelled({len(forest.nodes) - 1: top})
+    root = len(forest.nodes)
+    edges = zip(forest.heads.tolist(), forest.tail_lists(), forest.scores.tolist(), strict=True)
+    nodes = [*forest.nodes, forest.nodes[-1]._replace(label=top)]
+    return ParseForest(forest.words, nodes, *columns_of([*edges, (root, [root - 1], 0.0)]))
 
 
-def _forests(sentence: Sentence, name: str, encoder: Encoder, top: str) -> Iterator[tuple[Hypergraph, float]]:
+def _forests(sentence: Sentence, name: str, encoder: Encoder, top: str) -> Iterator[tuple[ParseForest, float]]:
     """Yield a sentence's sound parses, with weights that sum to 1. A faulty one gets a warning."""
     scanned, _, faults = encoder.trees([sentence])
     warn_of(faults, name, [sentence] * len(sentence.texts))
@@ -43,7 +41,7 @@ def _forests(sentence: Sentence, name: str, encoder: Encoder, top: str) -> Itera
         yield _under_top(sentence.forest or of_tree(tokens), top), sentence.weights[tree] / total
 
 
-def packed_parses(files: Sequence[Opened], reading: Reading, top: str = "ROOT") -> Iterator[Hypergraph | None]:
+def packed_parses(files: Sequence[Opened], reading: Reading, top: str = "ROOT") -> Iterator[ParseForest | None]:
     """The parsers weigh the same, and every root gets the label `top`.
 
     A parse whose words differ from the first's is left out, with a warning.
@@ -52,7 +50,7 @@ def packed_parses(files: Sequence[Opened], reading: Reading, top: str = "ROOT") 
         require_trees(opened)
     encoder = Encoder(Vocabulary(), reading)
     for sentences in chain.from_iterable(starmap(zip, records_in_step(files, _BATCH))):
-        kept: list[tuple[Hypergraph, float]] = []
+        kept: list[tuple[ParseForest, float]] = []
         for opened, sentence in zip(files, sentences, strict=True):
             for forest, weight in _forests(sentence, opened.name, encoder, top):
                 if kept and (found := difference(list(forest.words), list(kept[0][0].words))):

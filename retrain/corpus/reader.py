@@ -29,12 +29,11 @@ from retrain.corpus.sides import open_bitext, open_sides
 from retrain.corpus.validation.ids import NO_ID, IdCheck
 from retrain.corpus.validation.link_ranges import runs_from_the_target
 from retrain.corpus.validation.parallel import Columns, in_step
+from retrain.data.shard import SHARD_PAIRS
 from retrain.data.vocabulary import Vocabulary
 
 logger = logging.getLogger(__name__)
 
-SHARD_PAIRS = 2000
-"""Sums run shard by shard, so a fixed size is what makes output independent of the number of workers."""
 _READ_ANEW = ("numbered", "treebank", "conll", "tmx")
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from retrain.core.parse_forest import ParseForest
 from retrain.corpus import problems
 from retrain.corpus.purpose import AS_GIVEN, Purpose
-from retrain.data.hypergraph import Hypergraph
 
 
 class Sentence(NamedTuple):
@@ -20,7 +20,7 @@ class Sentence(NamedTuple):
     """The kind of problem and its detail, where the file's own reader found one."""
     other_length: int = 0
     """Of CoNLL-U: how many leaves it would have under the other choice of --leaves, if they differ."""
-    forest: Hypergraph | None = None
+    forest: ParseForest | None = None
     """The one text is its best tree."""
     id: int | str | None = None
     """The number or the name that the file gives the sentence, if any."""

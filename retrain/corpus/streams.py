@@ -10,9 +10,9 @@ from retrain.corpus.formats.bitext import with_columns
 from retrain.corpus.formats.foreign import JSON
 from retrain.corpus.formats.interface import FOREIGN, TEXT, Entry, FirstLines, InputFile
 from retrain.corpus.inputs import Corpus
-from retrain.corpus.markup.scopes import is_localisation
 from retrain.corpus.opening import announce, format_named, guess_format, identify, with_escapes_settled
 from retrain.corpus.purpose import Purpose
+from retrain.markup.scopes import is_localisation
 
 _NO_LINES = "a stream has a line for each pair, and TMX or XLIFF has not; leave out --stream"
 _JUDGED_PAIRS = 20

@@ -13,6 +13,9 @@ from retrain.data.matrix import Matrices, collect, stack
 from retrain.data.tokens import is_open, kind_of, symbol_of, to_token
 from retrain.data.vocabulary import RESERVED, BatchSymbols
 
+SHARD_PAIRS = 2000
+"""Sums run shard by shard, so a fixed size is what makes output independent of the number of workers."""
+
 
 @stored("start trees parser weight")
 class Parses(NamedTuple):

@@ -10,17 +10,17 @@ from retrain.base import limits
 from retrain.base.arrays.ragged import Ragged
 from retrain.base.errors import error_at
 from retrain.base.files.lines import OVERSIZE, Source, name_of, read_lines
+from retrain.core.parse_forest import ParseForest
+from retrain.core.trees import Token, decode_tree, format_tree
 from retrain.corpus.encoder import Encoder, word_lists
 from retrain.corpus.formats.egret import egret_lines
 from retrain.corpus.opening import Opened, require_trees
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.sentences import Reading
-from retrain.data.hypergraph import Hypergraph
 from retrain.data.tokens import CLOSE, OPEN, WORD, symbol_of, to_token
 from retrain.data.trees import binarize_trees, primed, tag_positions, with_root
 from retrain.data.vocabulary import TOP, Memo, Vocabulary
 from retrain.decoders.folder import Treatment
-from retrain.grammar.transducer import Token, decode_tree
 from retrain.restructuring.model import Restructurer
 from retrain.tables.formats import escapes
 
@@ -38,10 +38,7 @@ def _xml(tokens: Sequence[Token]) -> str:
 
 
 def _tiburon(tokens: Sequence[Token]) -> str:
-    text = ""
-    for kind, symbol in tokens:
-        text += ")" if kind == CLOSE else " " * (text[-1:] not in "(") + escapes.tiburon(symbol) + "(" * (kind == OPEN)
-    return text
+    return format_tree(Token(kind, escapes.tiburon(text)) for kind, text in tokens)
 
 
 _TREES: dict[str, Callable[[Sequence[Token]], str]] = {
@@ -66,13 +63,10 @@ def _with_known_tags(trees: Ragged, known: Sequence[int]) -> Ragged:
     return Ragged(trees.start, tokens)
 
 
-def _forest_with_known_tags(forest: Hypergraph, known: Sequence[str]) -> Hypergraph:
+def _forest_with_known_tags(forest: ParseForest, known: Sequence[str]) -> ParseForest:
     """Do the same for a forest, in which a tag is the head of an edge without tails."""
-    labels = list(forest.labels)
-    for node in forest.heads[forest.tails.lengths() == 0].tolist():
-        if labels[node] not in known:
-            labels[node] = known[0]
-    return forest._replace(labels=labels)
+    tags = forest.heads[forest.tails.lengths() == 0].tolist()
+    return forest.relabelled({tag: known[0] for tag in tags if forest.nodes[tag].label not in known})
 
 
 def tree_lines(

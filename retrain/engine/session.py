@@ -14,11 +14,11 @@ from retrain.base.arrays.ragged import Array, Ragged, ragged_text
 from retrain.base.errors import RetrainError
 from retrain.base.files.archive import flatten
 from retrain.base.files.output import PathLike
+from retrain.core.parse_forest_arrays import ParseForests
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Problem, ProblemLog, Summary
 from retrain.corpus.purpose import AS_GIVEN, Purpose
 from retrain.data.normal_form import folding_of, without_accents
-from retrain.data.parse_forests import ParseForests
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.trees import primed

@@ -10,15 +10,15 @@ from retrain.base import limits
 from retrain.base.arrays.ragged import Array, Ragged, row, starts
 from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.base.compiled.intrinsics import widen
+from retrain.core.ghkm import find_frontier
+from retrain.core.parse_forest_arrays import FIRST_LEAF, LABEL, LAST_LEAF, ParseForests
 from retrain.data.cells import leaf_of, word_of
-from retrain.data.parse_forests import FIRST_LEAF, LABEL, LAST_LEAF, ParseForests
 from retrain.data.tokens import CLOSE, OPEN, WORD, to_token
 from retrain.data.trees import lay_out
 from retrain.extract.areas import empty, outside_cost, span_pair_tightness, sum_costs
 from retrain.extract.budget import Budget, new_budget, settle
 from retrain.extract.composition import FIRST_RULE, Composition
 from retrain.extract.fragments import GROWTH, NODE_FACTS, ORDINARY, PLACE, WHOLE, ForestSearch, grow, may_cut
-from retrain.extract.ghkm import TreeJob, job_of, new_search
 from retrain.extract.lexicon import Translations
 from retrain.extract.nodes import add_attachments, mark_extended_tags, pair_node
 from retrain.extract.occurrences import (
@@ -42,7 +42,7 @@ from retrain.extract.occurrences import (
 )
 from retrain.extract.settings import MIN_POSTERIOR, Extraction
 from retrain.extract.spmt import is_phrase
-from retrain.grammar.frontier import find_frontier
+from retrain.extract.tree_rules import TreeJob, job_of, new_search
 
 _LONGEST_PATHS = 32 * limits.RULES_PER_PAIR
 

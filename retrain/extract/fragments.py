@@ -13,8 +13,8 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.arrays.ragged import Array, row
 from retrain.base.compiled.decorators import inline, record, step
+from retrain.core.parse_forest_arrays import FIRST_LEAF, ParseForests
 from retrain.data.cells import NO_SIDE
-from retrain.data.parse_forests import FIRST_LEAF, ParseForests
 from retrain.extract.areas import most_cost
 from retrain.extract.budget import Budget
 from retrain.extract.composition import (
@@ -27,7 +27,6 @@ from retrain.extract.composition import (
     offer_rule,
     touches_phrase,
 )
-from retrain.extract.ghkm import TreeJob
 from retrain.extract.measures import Limits, is_bare, is_within
 from retrain.extract.occurrences import (
     NODE,
@@ -43,6 +42,7 @@ from retrain.extract.occurrences import (
     add_span_pair,
     is_over_limit,
 )
+from retrain.extract.tree_rules import TreeJob
 
 GROWTH = record(
     np.int64, "size nodes depth height gaps outside at choice pending written", floats="parts chance merit posterior"

@@ -7,6 +7,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, row
 from retrain.base.compiled.decorators import inline, step
 from retrain.base.compiled.intrinsics import widen
+from retrain.core.ghkm import Frontier, find_frontier, new_frontier
 from retrain.data.cells import TREE, leaf_of, word_of
 from retrain.data.tokens import is_open
 from retrain.data.trees import Layout, lay_out, leaves_after, new_layout
@@ -14,7 +15,6 @@ from retrain.extract.areas import Areas, Selection, keep_best, pair_span
 from retrain.extract.budget import Budget, rank_span_pairs
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import NO_NODE, SPAN_PAIRS, Occurrences, Units, add_span_pair, is_over_limit
-from retrain.grammar.frontier import Frontier, find_frontier, new_frontier
 
 TOP, LEFT, RIGHT, ALL = range(4)
 """Where unlinked words go, in the order of ATTACHMENTS."""

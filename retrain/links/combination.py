@@ -7,11 +7,10 @@ from retrain.base.arrays.ragged import owners
 from retrain.base.errors import RetrainError, error_at
 from retrain.corpus.formats.link_lines import Record
 from retrain.corpus.link_files import LinkReader, sound_records, to_alignments
-from retrain.corpus.reader import SHARD_PAIRS
 from retrain.corpus.validation.numbering import lacks_index_0, misfit_of
 from retrain.corpus.validation.parallel import records_in_step
 from retrain.data.matrix import Matrices, format_matrices
-from retrain.data.shard import Alignments, pool_alignments
+from retrain.data.shard import SHARD_PAIRS, Alignments, pool_alignments
 from retrain.links.symmetrize import combine_nbest, symmetrize
 
 logger = logging.getLogger(__name__)

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from retrain.base import limits
+from retrain.core.alignments import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
 from retrain.corpus.purpose import WHOLE
 from retrain.data.matrix import either
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import NumberedSymbols
-from retrain.em.alignments import ALIGNED, NO_USAGE, SKIPPED, Aligned, Decoded
 from retrain.engine.session import Task
 from retrain.models.kinds import BOOTSTRAP
 from retrain.models.settings import THRESHOLD, Training

@@ -9,11 +9,11 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
+from retrain.core.alignments import Decoded
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.trees import primed
 from retrain.data.vocabulary import BatchSymbols, Vocabulary
-from retrain.em.alignments import Decoded
 from retrain.models.interface import AlignmentModel
 from retrain.models.predictor import ModelPredictor
 from retrain.models.sources.interface import Context, Pairs

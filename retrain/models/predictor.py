@@ -7,8 +7,8 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
+from retrain.core.alignments import Decoded
 from retrain.data.matrix import Matrices
-from retrain.em.alignments import Decoded
 from retrain.models.interface import AlignmentModel
 from retrain.models.sources.hmm.parallelism import refusal_of
 from retrain.models.sources.hmm.scores import SET_ASIDE

@@ -6,9 +6,9 @@ import numpy as np
 
 from retrain.base import limits
 from retrain.base.arrays.ragged import Array
+from retrain.core import alignments
+from retrain.core.alignments import Aligned, Decoded
 from retrain.corpus import problems
-from retrain.em import alignments
-from retrain.em.alignments import Aligned, Decoded
 from retrain.engine.session import Session, Task
 from retrain.models.interface import DECODED
 

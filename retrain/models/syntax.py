@@ -8,12 +8,12 @@ from typing import ClassVar, NamedTuple
 from retrain.base.arrays.ragged import Array, Ragged
 from retrain.base.errors import RetrainError
 from retrain.base.files.records import stored
+from retrain.core.alignments import Decoded, Usage, Weighted, add_usage, decode
+from retrain.core.em import RuleWeights
+from retrain.core.rules import Rules, are_sound
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
-from retrain.em.alignments import Decoded, Usage, Weighted, add_usage, decode
-from retrain.em.weights import RuleWeights
 from retrain.engine.session import Session, Task
-from retrain.grammar.rules import Rules, are_sound
 from retrain.models.interface import DECODED, AlignmentModel
 from retrain.models.sources.interface import (
     Context,

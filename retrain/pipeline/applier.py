@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, TypeVar
 from retrain.base.arrays.ragged import Array
 from retrain.base.checks import check_share
 from retrain.base.files.output import PathLike, check_outputs
+from retrain.core.alignments import Decoded
 from retrain.corpus.batches import Batch
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.purpose import Purpose
 from retrain.corpus.reader import CorpusReader
-from retrain.em.alignments import Decoded
 from retrain.engine.processes import ProcessPool
 from retrain.engine.reading import noting, open_session
 from retrain.engine.runner import Runner

@@ -7,6 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
+from retrain.core.alignments import UNDERIVABLE, Aligned
 from retrain.corpus import problems
 from retrain.corpus.batch_encoder import read_batch
 from retrain.corpus.batches import Batch, Encoded, Findings
@@ -15,7 +16,6 @@ from retrain.corpus.problems import Problem
 from retrain.corpus.purpose import INSIDE
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import BatchSymbols
-from retrain.em.alignments import UNDERIVABLE, Aligned
 from retrain.engine.processes import ProcessPool
 from retrain.engine.session import Session, Task
 from retrain.models.interface import Trained

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from retrain.base.arrays.ragged import Ragged, owners
+from retrain.core.alignments import Aligned
 from retrain.corpus.entities import decode_entities
 from retrain.corpus.tokeniser import encode_lines
 from retrain.corpus.tokens.mapping import Overlaps, as_they_are, carried_over
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import Vocabulary
-from retrain.em.alignments import Aligned
 
 
 def _words_over(

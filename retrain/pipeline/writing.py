@@ -16,11 +16,11 @@ from retrain.base.arrays.ragged import Array, ragged
 from retrain.base.arrays.sparse_counts import SparseCounts, add_counts, sum_by_key
 from retrain.base.files.output import Buffer, atomic, compress, output, write_piece
 from retrain.base.files.records import stored
+from retrain.core.alignments import Aligned
 from retrain.corpus.batches import Encoded
 from retrain.corpus.tokens.units import OutputUnits
 from retrain.data.shard import one_each
 from retrain.data.vocabulary import Vocabulary
-from retrain.em.alignments import Aligned
 from retrain.engine.processes import ProcessPool
 from retrain.engine.session import Session, Task, digest_of
 from retrain.engine.workspace import Store

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple, cast
+from itertools import islice
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -10,6 +11,12 @@ from retrain.base.arrays.ragged import Array, Ragged, select_rows
 from retrain.base.arrays.sparse_counts import positions_in
 from retrain.base.display import table_lines, visible
 from retrain.base.errors import RetrainError
+from retrain.core.alignments import Aligned
+from retrain.core.derivations import DerivationForest, unpack
+from retrain.core.forests import NODE, NONE, RULE
+from retrain.core.ghkm import minimal_rules
+from retrain.core.kbest import best_first
+from retrain.core.trees import Token, decode_tree, format_tree
 from retrain.corpus.batches import Encoded
 from retrain.corpus.opening import announce
 from retrain.corpus.reader import CorpusReader
@@ -17,23 +24,13 @@ from retrain.data.cells import Link, to_link
 from retrain.data.shard import one_each
 from retrain.data.tokens import is_open
 from retrain.data.vocabulary import Vocabulary
-from retrain.derivations.forests import NODE, NONE, RULE
-from retrain.derivations.inference import inside_outside
-from retrain.derivations.kbest import k_best
-from retrain.em.alignments import Aligned
 from retrain.engine.processes import available_cores
-from retrain.grammar.minimal import minimal_rules
-from retrain.grammar.transducer import Token, decode_tree, format_tree
 from retrain.models.interface import AlignmentModel
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.sources.interface import Posteriors
 from retrain.models.syntax import Applied, ForestRefiner, SyntaxModel
-from retrain.study.graphs import forest_graph
 from retrain.study.results import AlignedPair, Derivation, Rule, Step, aligned_pairs, decode_rule, place_rules
 from retrain.study.tree_changes import changes_in
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 
 class _Use(NamedTuple):
@@ -69,7 +66,7 @@ class Explanation:
         )
 
     def _derivation(self, tree: int, parts: Sequence[_Use], links: frozenset[Link]) -> Derivation:
-        places = place_rules([use.rule._left for use in parts])
+        places = place_rules([use.rule for use in parts])
         steps = (
             Step(rule, depth, *self.model.weigh_rule(rule.size, log_p, in_forest), log_guide)
             for (rule, log_p, in_forest, log_guide), (_, depth) in zip(parts, places, strict=True)
@@ -82,11 +79,11 @@ class Explanation:
     def derivations(self, k: int, tree: int = 0) -> list[Derivation]:
         (forests, anchors, weights) = self._applied.weighted
         log_share = self._applied.log_share
-        low, high = forests.edge_start[tree : tree + 2]
+        forest = self.forest(tree)
         node = anchors.items[forests.heads(), NODE]
         found = []
-        for _, used in k_best(forests.edges[low:high], weights[low:high], k):
-            edges = low + np.array(used)
+        for derived in islice(best_first(forest.grammar), k):
+            edges = forest.edges[derived.productions()]
             parts = []
             for edge in sorted(edges[forests.edges[edges, RULE] != NONE].tolist(), key=node.__getitem__):
                 rule, log_p = self._rule(self._tokens, forests.keys, forests.edges[edge, RULE])
@@ -113,13 +110,11 @@ class Explanation:
             parts.append(_Use(rule, log_p, weight, 0.0))
         return self._derivation(tree, parts, frozenset(self.pair.bootstrap))
 
-    def graph(self, tree: int = 0) -> "nx.DiGraph":
-        forests, anchors, weights = self._applied.weighted
-        tokens = self._tokens
-        rules = [str(decode_rule(tokens.at(index), self._symbols)) for index in range(tokens.rows)]
-        return forest_graph(
-            forests, anchors, tree, self.tree(tree), rules, weights, inside_outside(forests, weights)[1]
-        )
+    def forest(self, tree: int = 0) -> DerivationForest:
+        def rule(number: int) -> str:
+            return str(decode_rule(self._tokens.at(number), self._symbols))
+
+        return unpack(self._applied.weighted, tree, self.tree(tree), rule)
 
 
 def _links_as_words(pair: AlignedPair, links: Iterable[Link]) -> str:

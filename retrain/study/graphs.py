@@ -1,72 +1,54 @@
 """Forests as networkx graphs, and their GraphML and DOT files."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING
 
-from retrain.base.arrays.ragged import Array
 from retrain.base.display import visible
-from retrain.data.hypergraph import Hypergraph
-from retrain.derivations.forests import NONE, PARTIAL, Anchors, DerivationForests
-from retrain.grammar.transducer import Token
+from retrain.core.derivations import DerivationForest
+from retrain.core.grammar import TreeGrammar
+from retrain.core.parse_forest import ParseForest
+from retrain.core.trees import Tree
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-def forest_graph(
-    forests: DerivationForests,
-    anchors: Anchors,
-    tree: int,
-    tokens: Sequence[Token],
-    rules: Sequence[str],
-    weights: Array,
-    posteriors: Array,
-) -> "nx.DiGraph":
-    """A node of kind "item" points to the nodes of kind "rule" that derive it, and those to their tails.
-
-    The goal is "item0". An item of kind "partial" holds the first variables of a rule with more than two.
-    """
+def _graph(grammar: TreeGrammar, label: Callable[[int], str], partial: Collection[int] = ()) -> "nx.DiGraph":
+    """A node of kind "item" points to the nodes of kind "rule" that derive it, and those to their tails."""
     import networkx as nx
 
     graph = nx.DiGraph()
-    for number, (node, state, low, high) in enumerate(
-        anchors.items[forests.item_start[tree] : forests.item_start[tree + 1]].tolist()
-    ):
-        kind = "partial" if state == PARTIAL else "item"
-        label = f"{tokens[node].text} {low}:{high}"
-        graph.add_node(f"item{number}", kind=kind, label=label, start=low, end=high)
-    for number, edge in enumerate(range(*forests.edge_start[tree : tree + 2])):
-        head, left, right, rule = forests.edges[edge].tolist()
-        label = "" if rule == NONE else rules[rule]
+    # The goal, which is the first state or the last, is item0.
+    names = [f"item{abs(state - grammar.start)}" for state in range(len(grammar.states))]
+    for state, (text, first, last) in enumerate(grammar.states if len(grammar.heads) else ()):
+        kind = "partial" if state in partial else "item"
+        graph.add_node(names[state], kind=kind, label=f"{text} {first}:{last}", start=first, end=last)
+    rows = zip(grammar.heads.tolist(), grammar.log_weights.tolist(), grammar.posteriors().tolist(), strict=True)
+    for number, (head, log_weight, posterior) in enumerate(rows):
         name = f"rule{number}"
-        graph.add_node(
-            name, kind="rule", label=label, log_weight=float(weights[edge]), posterior=float(posteriors[edge])
-        )
-        graph.add_edges_from(
-            [(f"item{head}", name), *((name, f"item{tail}") for tail in (left, right) if tail != NONE)]
-        )
+        graph.add_node(name, kind="rule", label=label(number), log_weight=log_weight, posterior=posterior)
+        graph.add_edges_from([(names[head], name), *((name, names[tail]) for tail in grammar.tails.at(number))])
     return graph
 
 
-def parse_graph(forest: Hypergraph | None) -> "nx.DiGraph":
-    """As `forest_graph`. An item's span counts leaves, and a rule is one edge of the parse forest."""
+def derivation_graph(forest: DerivationForest) -> "nx.DiGraph":
+    def label(production: int) -> str:
+        return "".join(term.label for term in forest.grammar.right(production) if isinstance(term, Tree))
+
+    return _graph(forest.grammar, label, forest.partial)
+
+
+def parse_graph(forest: ParseForest | None) -> "nx.DiGraph":
     import networkx as nx
 
-    graph = nx.DiGraph()
     if forest is None:
-        return graph
-    nodes = forest.nodes()
-    names = [f"item{number}" for number in reversed(range(len(forest.labels)))]
-    for name, (label, first, last) in zip(names, nodes, strict=True):
-        graph.add_node(name, kind="item", label=f"{label} {first}:{last}", start=first, end=last)
-    for edge, (head, tails) in enumerate(zip(forest.heads.tolist(), forest.tail_lists(), strict=True)):
-        right = " ".join(nodes[tail].label for tail in tails) or forest.words[nodes[head].first]
-        name = f"rule{edge}"
-        weights = {"log_weight": math.log(max(forest.p[edge], 1e-300)), "posterior": float(forest.posterior[edge])}
-        graph.add_node(name, kind="rule", label=f"{nodes[head].label} -> {right}", **weights)
-        graph.add_edges_from([(names[head], name), *((name, names[tail]) for tail in tails)])
-    return graph
+        return nx.DiGraph()
+
+    def label(edge: int) -> str:
+        head, tails = forest.nodes[forest.heads[edge]], [forest.nodes[tail].label for tail in forest.tails.at(edge)]
+        return f"{head.label} -> {' '.join(tails) or forest.words[head.first]}"
+
+    return _graph(forest.grammar().normalised(), label)
 
 
 def graphml_lines(graph: "nx.DiGraph") -> Iterator[str]:

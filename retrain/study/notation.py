@@ -7,8 +7,8 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, ragged_text, row
 from retrain.base.compiled.decorators import inline, kernel
+from retrain.core.rules import MAX_VARIABLES, ONLY_STATE
 from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, is_word, kind_of, symbol_of
-from retrain.grammar.rules import MAX_VARIABLES, ONLY_STATE
 
 _AMBIGUOUS = re.compile(r'x[0-9]+(:.*)?|->|.*[()].*|".*"', re.DOTALL)
 _NOTHING, _BLANK, _NEWLINE, _FIRST_VARIABLE = range(4)

@@ -8,9 +8,9 @@ from itertools import accumulate
 from rich.cells import cell_len
 
 from retrain.base.display import visible
+from retrain.core.trees import Token
 from retrain.data.cells import Link
 from retrain.data.tokens import CLOSE, OPEN, WORD
-from retrain.grammar.transducer import Token
 
 STROKES = {
     "kept": 'stroke="#777" stroke-width="1.2"',

@@ -17,6 +17,7 @@ from retrain.base.display import visible
 from retrain.base.files.lines import name_of
 from retrain.base.files.output import PathLike, write_lines
 from retrain.base.version import __version__
+from retrain.core.alignments import ALIGNED, Aligned
 from retrain.corpus.gold import has_gold
 from retrain.corpus.problems import ProblemLog
 from retrain.corpus.purpose import INSIDE
@@ -25,7 +26,6 @@ from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import spelled
 from retrain.data.word_pairs import count_links
-from retrain.em.alignments import ALIGNED, Aligned
 from retrain.engine.processes import ProcessPool
 from retrain.engine.session import Session
 from retrain.models.interface import AlignmentModel, Trained

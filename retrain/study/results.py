@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
+from retrain.core.alignments import Aligned
+from retrain.core.rules import ONLY_STATE
+from retrain.core.trees import Token, decode_tree, format_tree
 from retrain.data.cells import Link, to_link
 from retrain.data.shard import Shard
 from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, symbol_of
 from retrain.data.vocabulary import Memo, spelled
-from retrain.em.alignments import Aligned
-from retrain.grammar.rules import ONLY_STATE
-from retrain.grammar.transducer import Token, decode_tree, format_tree
 from retrain.study import pictures
 from retrain.study.notation import quoted
 
@@ -162,13 +162,13 @@ class Derivation:
         return sum(step.log_rule + step.log_size + step.log_guide for step in self.steps)
 
     def _repr_svg_(self) -> str:
-        roots = [position for position, _ in place_rules([rule._left for rule in self.rules])]
+        roots = [position for position, _ in place_rules(self.rules)]
         return pictures.draw_links(self._tree, self.string, self.links, self.links, roots)
 
 
-def place_rules(fragments: Sequence[Sequence[Token]]) -> list[tuple[int, int]]:
+def place_rules(rules: Sequence[Rule]) -> list[tuple[int, int]]:
     """For the rules of a derivation in pre-order: the token position of each root, and its depth among rules."""
-    places = [(0, 0)]
+    fragments, places = [rule._left for rule in rules], [(0, 0)]
     position = 0
     pending = [iter(fragments[0])]
     while pending:

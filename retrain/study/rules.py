@@ -13,10 +13,10 @@ from retrain.base.arrays.ragged import Array, Ragged, owners, starts
 from retrain.base.display import table_lines, tsv_line
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, atomic, write_lines
+from retrain.core.rules import ONLY_STATE, Rules, join_rules
 from retrain.data.normal_form import without_accents, word_key
 from retrain.data.tokens import OPEN, WORD, is_variable, kind_of, symbol_of, to_token
 from retrain.data.vocabulary import Vocabulary
-from retrain.grammar.rules import ONLY_STATE, Rules, join_rules
 from retrain.models.syntax import SyntaxModel
 from retrain.study.notation import format_rules
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
+from retrain.core.trees import decode_tree, format_tree
 from retrain.data.tokens import CLOSE, is_open, symbol_of
 from retrain.data.vocabulary import Vocabulary
 from retrain.engine.session import Session
-from retrain.grammar.transducer import decode_tree, format_tree
 from retrain.restructuring.model import Restructurer
 
 _TREES, _CHANGES, _EXAMPLES, _LONGEST_EXAMPLE = 1000, 20, 6, 12

@@ -14,19 +14,19 @@ from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_count
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files.output import atomic, compress
 from retrain.base.files.records import stored
-from retrain.data.parse_forests import ParseForests, binarize_forests, reroot_forests
+from retrain.core.alignments import Aligned
+from retrain.core.parse_forest_arrays import ParseForests, binarize_forests, reroot_forests
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
 from retrain.data.trees import with_root
 from retrain.data.vocabulary import Vocabulary
-from retrain.em.alignments import Aligned
 from retrain.engine.session import Task
 from retrain.extract.forest_rules import forest_rules
-from retrain.extract.ghkm import ghkm_filler
 from retrain.extract.lexicon import LexicalTables, Translations, translations
 from retrain.extract.occurrences import Occurrences, Units, new_occurrences, refill, units_of
 from retrain.extract.phrases import phrase_filler
 from retrain.extract.settings import Extraction
+from retrain.extract.tree_rules import ghkm_filler
 from retrain.restructuring.model import Restructurer
 from retrain.tables.grouping.batches import fixed_point, group_equal, to_batch
 from retrain.tables.grouping.storage import HeldBatches

@@ -10,15 +10,15 @@ from retrain.base import limits
 from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_columns, add_counts, sum_by_key
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, atomic, compress, write_lines, write_piece
+from retrain.core.alignments import Aligned
+from retrain.core.parse_forest_arrays import LABEL
 from retrain.corpus import problems
 from retrain.corpus.purpose import MATCHED, Purpose
 from retrain.corpus.settings import FORESTS
 from retrain.data.cells import NO_SIDE, STRING, TREE
-from retrain.data.parse_forests import LABEL
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.trees import primed
 from retrain.data.vocabulary import BLANK, ROOT, TOP
-from retrain.em.alignments import Aligned
 from retrain.engine.runner import GOLDEN_RATIO
 from retrain.engine.session import Session, Task
 from retrain.extract.lexicon import LexicalTables, count_lexicon, lexical_tables

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from measure import eflomal_links, header, lines, options, records_between_blanks, retrain, row, timed, warm_up, write
-from retrain.corpus.markup.elements import read_markup
+from retrain.markup.elements import read_markup
 
 chosen = options(
     __doc__,

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from retrain.base.compiled.decorators import filler
-from retrain.derivations.forests import HEAD, LEFT, NONE, RIGHT, RULE
+from retrain.core.forests import HEAD, LEFT, NONE, RIGHT, RULE
 from retrain.models.guided import equations
 from retrain.models.guided.base_measure import base_measure
 from retrain.models.guided.settings import GuidedConstants

@@ -11,10 +11,10 @@ import pytest
 import retrain as api
 from retrain.base.arrays.fingerprints import fingerprints
 from retrain.base.arrays.packed_keys import pack
+from retrain.core.rules import ONLY_STATE
 from retrain.data.cells import TREE
 from retrain.data.tokens import CLOSE, is_open, is_word, symbol_of
 from retrain.data.word_pairs import by_side
-from retrain.grammar.rules import ONLY_STATE
 from retrain.models.guided.base_measure import base_measure
 from retrain.models.guided.equations import gather_statistics, guided_forests
 from retrain.models.guided.settings import GuidedConstants

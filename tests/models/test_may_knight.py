@@ -7,7 +7,7 @@ import pytest
 from nltk import Tree
 
 import retrain
-from retrain.grammar.tiburon import read_training_pairs
+from retrain.core.transducers.tiburon import read_training_pairs
 from retrain.study.results import to_nltk
 from support import GRAMMARS, example, realigned
 
@@ -28,8 +28,13 @@ def test_each_derivation_of_the_figures_is_in_the_forest(figure, numbers):
     (pair,) = read_training_pairs(GRAMMARS / f"{figure}.train")
     tree = to_nltk(pair.tree)
     alone = retrain.Transducer.fromstring("\n".join(["q", *(named[number] for number in numbers)]))
-    assert math.exp(alone.log_probability(tree, pair.string)) == pytest.approx(1)
-    labels = {label for _, label in retrain.Transducer.fromstring(text).forest(tree, pair.string).nodes(data="label")}
+    assert math.exp(alone.log_probability(tree, [token.text for token in pair.output])) == pytest.approx(1)
+    labels = {
+        label
+        for _, label in retrain.Transducer.fromstring(text)
+        .forest(tree, [token.text for token in pair.output])
+        .nodes(data="label")
+    }
     assert {f"{named[number]} # 1" for number in numbers} <= labels
 
 

@@ -175,8 +175,8 @@ def test_projection_is_the_same_in_small_batches_on_helpers(links, eager_helpers
     text = write("text", [*output("leaves", TEXT[1]), *[""] * 60])
     job = "project", write("columns", blocks), text, f"--{links.replace('_', '-')}", links
     whole = output(*job, scores="whole")
-    monkeypatch.setattr("retrain.pipeline.projection.batches.SHARD_PAIRS", 20)
-    monkeypatch.setattr("retrain.pipeline.projection.found_links.SHARD_PAIRS", 20)
+    monkeypatch.setattr("retrain.projection.batches.SHARD_PAIRS", 20)
+    monkeypatch.setattr("retrain.projection.found_links.SHARD_PAIRS", 20)
     monkeypatch.setattr("retrain.engine.runner.available_cores", lambda: 2)
     assert output(*job, scores="batches") == whole and read("batches") == read("whole") and len(read("whole")) == 360
     write("text", read("text")[:333])

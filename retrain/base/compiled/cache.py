@@ -78,7 +78,7 @@ def write_kernel(name: str, key: str, data: bytes) -> None:
 _NOTICES = {
     "retrain": "compiling kernels, which takes some seconds; later runs reuse them",
     "retrain.models.sources": "compiling the aligner",
-    "retrain.derivations": "compiling derivation forests",
+    "retrain.core": "compiling derivation forests",
     "retrain.extract": "compiling extraction",
     "retrain.tables": "compiling tables",
 }

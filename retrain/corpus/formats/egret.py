@@ -12,12 +12,14 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.errors import error_at, excerpt
 from retrain.base.files.lines import OVERSIZE
+from retrain.core.grammar import Constituent, Production
+from retrain.core.kbest import best_first
+from retrain.core.parse_forest import ParseForest, name_of_node, parse_forest
 from retrain.corpus import problems
 from retrain.corpus.formats.brackets import bracket_text
 from retrain.corpus.formats.interface import TREES, Entry, FirstLines, Format, InputFile
 from retrain.corpus.formats.kbest import read_list
 from retrain.corpus.sentences import Sentence
-from retrain.data.hypergraph import Edge, Hypergraph, Node, best_tree, weigh
 from retrain.data.vocabulary import RESERVED, TRACE, Memo, split_tokens
 
 _HEADER = re.compile(r"sentence(?: ([0-9]{1,12}))?(?: ?:)?")
@@ -28,12 +30,12 @@ _NODE = re.compile(r"(.+?)(?:\^g)*\[([0-9]{1,6}),([0-9]{1,6})\]")
 
 
 @lru_cache(1 << 16)
-def _node(name: str) -> Node:
+def _node(name: str) -> Constituent:
     if not (match := _NODE.fullmatch(name)):
         raise ValueError(f"expected LABEL[first,last], or a tag's own word, but found {excerpt(name)}")
     if match[1] == RESERVED[TRACE]:
         raise ValueError("the forest has traces (-NONE-), which are no words; remove them")
-    return Node(match[1], int(match[2]), int(match[3]) + 1)
+    return Constituent(match[1], int(match[2]), int(match[3]) + 1)
 
 
 class _Edges:
@@ -41,8 +43,8 @@ class _Edges:
 
     def __init__(self, words: list[str]) -> None:
         self.words = words
-        self.nodes = list[Node]()
-        self.edges = list[Edge]()
+        self.nodes = list[Constituent]()
+        self.edges = list[Production]()
         self._numbers = Memo[str, int](self._add_node)
 
     def _add_node(self, name: str) -> int:
@@ -75,13 +77,12 @@ class _Edges:
             )
         self.edges.append((head, tails, score))
 
-    def forest(self) -> Hypergraph:
+    def forest(self) -> ParseForest:
         root = self.edges[-1][0]
         if self.nodes[root][1:] != (0, len(self.words)):
-            raise ValueError(
-                f"the last head, {self.nodes[root]}, is the root but does not cover all the words; correct it"
-            )
-        return weigh(self.words, self.nodes, self.edges, root)
+            name = name_of_node(self.nodes[root])
+            raise ValueError(f"the last head, {name}, is the root but does not cover all the words; correct it")
+        return parse_forest(self.words, self.nodes, self.edges, root)
 
 
 def _number(text: str) -> float:
@@ -106,8 +107,8 @@ def _sentence(header: int, lines: list[str]) -> Sentence:
     except ValueError as error:
         place = header + 2 + len(edges.edges) if len(edges.edges) < len(lines) - 1 else header
         return Sentence(place, ("",), fault=(problems.MALFORMED_FOREST, str(error)))
-    text = bracket_text(best_tree(forest))
-    return Sentence(header, (text,), forest=forest if len(forest.heads) > len(forest.labels) else None)
+    text = bracket_text(next(best_first(forest.grammar())).output)
+    return Sentence(header, (text,), forest=forest if len(forest.heads) > len(forest.nodes) else None)
 
 
 def _blocks(lines: Iterator[str], name: str) -> Iterator[tuple[int, list[str]]]:
@@ -178,7 +179,7 @@ FORMATS = _FORESTS._replace(name="egret-kbest", description="Egret's k-best list
 
 
 def egret_lines(
-    number: int, forest: Hypergraph | None, label: Callable[[str], str] = str, word: Callable[[str], str] = str
+    number: int, forest: ParseForest | None, label: Callable[[str], str] = str, word: Callable[[str], str] = str
 ) -> Iterator[str]:
     """Of the sentence with this number. None is a failed parse."""
     yield f"sentence {number} :"
@@ -187,16 +188,16 @@ def egret_lines(
         return
     words = list(map(word, forest.words))
     names = []
-    seen = Counter[Node]()
-    for node in forest.nodes():
+    seen = Counter[Constituent]()
+    for node in forest.nodes:
         # Travatar tells nodes apart by their whole names, and would keep a mark on the label as part of it.
-        start, _, span = str(node._replace(label=label(node.label))).rpartition("[")
+        start, _, span = name_of_node(node._replace(label=label(node.label))).rpartition("[")
         names.append(f"{start}[{'0' * seen[node]}{span}")
         seen[node] += 1
     yield " ".join(words)
     # Adding 0.0 turns -0.0, which would be printed with its sign, into 0.0.
-    scores = np.log(np.maximum(forest.posterior, 1e-300)).round(12) + 0.0
+    scores = np.log(np.maximum(forest.posteriors(), 1e-300)).round(12) + 0.0
     for head, tails, score in zip(forest.heads.tolist(), forest.tail_lists(), scores.tolist(), strict=True):
-        right = " ".join(names[tail] for tail in tails) or words[forest.spans[head, 0]]
+        right = " ".join(names[tail] for tail in tails) or words[forest.nodes[head].first]
         yield f"{names[head]} => {right} ||| {score:.10g}"
     yield ""

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from retrain.corpus.formats.interface import BITEXT, Entry, Format, InputFile
-from retrain.corpus.markup.elements import read_markup
-from retrain.corpus.markup.languages import translations
-from retrain.corpus.markup.scopes import is_localisation
-from retrain.corpus.markup.units import units_of
+from retrain.markup.elements import read_markup
+from retrain.markup.languages import translations
+from retrain.markup.scopes import is_localisation
+from retrain.markup.units import units_of
 
 _BETWEEN, _PLAIN = "\0", "\ufffe"
 """XML cannot hold them. The second starts a pair whose markup has been read, since a worker lacks what that takes."""

@@ -16,14 +16,14 @@ from retrain.base.arrays.packed_keys import second_of
 from retrain.base.arrays.ragged import Array, Ragged, row
 from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, count_of, lookup, sum_by_key
 from retrain.base.compiled.decorators import filler, inline, kernel
+from retrain.core.forests import NODE, SOURCE_END, SOURCE_START
+from retrain.core.rule_uses import Applications, skip_variables
 from retrain.data.cells import STRING, TREE
 from retrain.data.shard import Shard
 from retrain.data.tokens import CLOSE, is_open, is_word, symbol_of, to_token
 from retrain.data.trees import Layout, lay_out, leaves_after, new_layout
 from retrain.data.word_pair_index import WordPairIndex, find_cells, index_word_pairs, new_places
 from retrain.data.word_pairs import by_side, null_ratios
-from retrain.derivations.applications import Applications, skip_variables
-from retrain.derivations.forests import NODE, SOURCE_END, SOURCE_START
 from retrain.models.guided.settings import GuidedConstants
 
 

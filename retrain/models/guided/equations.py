@@ -18,13 +18,13 @@ from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array, Ragged, owners
 from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_counts, counts_at, positions_in, sum_by_key
 from retrain.base.files.records import stored
+from retrain.core.forests import NONE, RULE, Anchors, Forests
+from retrain.core.inference import inside_outside
+from retrain.core.rule_uses import applications_at, example_edges, root_labels, rule_tokens
+from retrain.core.sampler import Sampling, sample_forests
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.data.word_pairs import count_links, count_words
-from retrain.derivations.applications import applications_at, example_edges, root_labels, rule_tokens
-from retrain.derivations.forests import NONE, RULE, Anchors, DerivationForests
-from retrain.derivations.inference import inside_outside
-from retrain.derivations.sampler import Sampling, sample_forests
 from retrain.models.guided.base_measure import BaseMeasure, count_productions, log_base
 from retrain.models.guided.settings import GuidedConstants
 
@@ -57,7 +57,7 @@ class Iteration(NamedTuple):
 class ScoredForests(NamedTuple):
     """A shard's forests, and all that weighting them needs."""
 
-    forests: DerivationForests
+    forests: Forests
     log_share: Array
     log_base: Array
     roots: Array

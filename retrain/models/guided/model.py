@@ -5,9 +5,9 @@ from functools import cache, partial
 from typing import Self
 
 from retrain.base.files.records import to_json
+from retrain.core.alignments import Weighted
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
-from retrain.em.alignments import Weighted
 from retrain.models.guided import equations
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.equations import Iteration, Statistics

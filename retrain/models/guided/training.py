@@ -10,14 +10,13 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import add_columns
+from retrain.core.alignments import Decoded, Weighted, decode, viterbi_rules
+from retrain.core.em import Normalisation, log_iteration
+from retrain.core.ghkm import minimal_rules
+from retrain.core.rules import CountedRules, Rules, merge_variants, pool_rules
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
-from retrain.em.alignments import Decoded, Weighted, decode, viterbi_rules
-from retrain.em.training import log_iteration
-from retrain.em.weights import Normalisation
 from retrain.engine.session import Session, Task
-from retrain.grammar.minimal import minimal_rules
-from retrain.grammar.rules import CountedRules, Rules, merge_variants, pool_rules
 from retrain.models.guided import equations
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.equations import Iteration, ShardSample, Statistics

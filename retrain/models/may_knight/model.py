@@ -9,11 +9,11 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import positions_in
+from retrain.core.alignments import Weighted
+from retrain.core.cky import build_forests
+from retrain.core.index import RuleIndex, index_rules
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
-from retrain.derivations.cky import build_forests
-from retrain.em.alignments import Weighted
-from retrain.grammar.index import RuleIndex, index_rules
 from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.may_knight.training import train_may_knight
 from retrain.models.results import conclude, load_aligned

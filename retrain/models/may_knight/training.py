@@ -7,17 +7,16 @@ from typing import NamedTuple
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import positions_in
 from retrain.base.files.records import stored
+from retrain.core.alignments import Decoded, Weighted, decode
+from retrain.core.cky import build_forests
+from retrain.core.em import Expectation, Fitted, Normalisation, add_expectations, expect, run_em
+from retrain.core.forests import Anchors, Forests
+from retrain.core.ghkm import minimal_rules
+from retrain.core.index import RuleIndex, index_rules
+from retrain.core.rules import CountedRules, merge_variants, pool_rules
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import one_each
-from retrain.derivations.cky import build_forests
-from retrain.derivations.forests import Anchors, DerivationForests
-from retrain.em.alignments import Decoded, Weighted, decode
-from retrain.em.training import Expectation, Fitted, add_expectations, expect, run_em
-from retrain.em.weights import Normalisation
 from retrain.engine.session import Session, Task
-from retrain.grammar.index import RuleIndex, index_rules
-from retrain.grammar.minimal import minimal_rules
-from retrain.grammar.rules import CountedRules, merge_variants, pool_rules
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.settings import Training
 from retrain.models.sources.mix import KeptMix
@@ -27,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 @stored("forests rules tree_weights")
 class _Stored(NamedTuple):
-    forests: DerivationForests
+    forests: Forests
     rules: Array
     """Where the forests' rules stand in the grammar."""
     tree_weights: Array

@@ -11,9 +11,9 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.files.records import stored
+from retrain.core.alignments import ALIGNED, Aligned
 from retrain.data.matrix import Matrices, either, stack
 from retrain.data.shard import Shard
-from retrain.em.alignments import ALIGNED, Aligned
 from retrain.models.sources.interface import Posteriors
 from retrain.models.storage import Stored, require
 from retrain.models.supervised.boosted_trees import Boosted, score_cells

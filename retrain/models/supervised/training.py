@@ -12,6 +12,7 @@ from retrain.base.arrays.ragged import Array, owners
 from retrain.base.arrays.sparse_counts import SparseCounts, add_columns, sum_by_key
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.files.lines import name_of
+from retrain.core.alignments import Aligned
 from retrain.corpus.formats.link_lines import POSSIBLE
 from retrain.corpus.gold import read_gold
 from retrain.corpus.inputs import LinkFile
@@ -20,7 +21,6 @@ from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import leaf_of, word_of
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
-from retrain.em.alignments import Aligned
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.interface import Trained
 from retrain.models.kinds import BOOTSTRAP

@@ -1,0 +1,107 @@
+"""The derivations of a tree grammar, best first (Huang & Chiang 2005, algorithm 3).
+
+A state's next derivation differs from one of its earlier ones by the next derivation of one tail, so little beyond the
+best derivation is ever looked at.
+"""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple, TypeAlias
+
+from retrain.base import limits
+from retrain.base.errors import RetrainError
+from retrain.core.grammar import TreeGrammar
+from retrain.core.trees import Token, tokens_of
+
+_Wanted: TypeAlias = tuple[int, int]
+"""A state, and the rank of one of its derivations."""
+
+
+class Derived(NamedTuple):
+    log_weight: float
+    output: tuple[Token, ...]
+    production: int
+    parts: "tuple[Derived, ...]"
+    """One for each tail of the production."""
+
+    def productions(self) -> list[int]:
+        pending = [self]
+        for derived in pending:
+            pending += derived.parts
+        return [each.production for each in pending]
+
+
+class _Search:
+    def __init__(self, grammar: TreeGrammar, is_distinct: bool) -> None:
+        self._grammar, self._is_distinct = grammar, is_distinct
+        self._best, self._first = grammar.viterbi()
+        self._found = defaultdict[int, list[Derived]](list)
+        self._searches: dict[int, Iterator[_Wanted]] = {}
+
+    def nth(self, state: int, rank: int) -> Derived | None:
+        """The searches of the states ask each other for derivations, through this stack."""
+        pending = [(state, rank)]
+        while pending:
+            asked, wanted = pending[-1]
+            search = self._searches.get(asked) or self._searches.setdefault(asked, self._search(asked))
+            if wanted < len(self._found[asked]) or (needed := next(search, None)) is None:
+                pending.pop()
+            elif needed[1] >= len(self._found[needed[0]]):
+                pending.append(needed)
+        return self._found[state][rank] if rank < len(self._found[state]) else None
+
+    def _log_weight(self, production: int, ranks: tuple[int, ...]) -> float:
+        tails = zip(self._grammar.tails.at(production).tolist(), ranks, strict=True)
+        below = (self._found[tail][rank].log_weight if rank else self._best[tail] for tail, rank in tails)
+        return float(self._grammar.log_weights[production] + sum(below))
+
+    def _derive(self, production: int, ranks: tuple[int, ...]) -> Derived:
+        tails = zip(self._grammar.tails.at(production).tolist(), ranks, strict=True)
+        parts, output = tuple(self._found[tail][rank] for tail, rank in tails), list[Token]()
+        for token in tokens_of(self._grammar.right(production)):
+            output += parts[token].output if isinstance(token, int) else [token]
+            if len(output) > limits.OUTPUT_SYMBOLS:
+                raise RetrainError(f"an output has over {limits.OUTPUT_SYMBOLS:,} symbols; the rules copy too much")
+        return Derived(self._log_weight(production, ranks), tuple(output), production, parts)
+
+    def _search(self, state: int) -> Iterator[_Wanted]:
+        """Find a state's derivations in order. Yield what is needed first, and each derivation once it is found."""
+        found, seen, heap = self._found[state], set(), list[tuple[float, int, tuple[int, ...]]]()
+        lengths, first = self._grammar.tails.start, int(self._first[state])
+
+        def offer(production: int, ranks: tuple[int, ...] = ()) -> None:
+            ranks = ranks or (0,) * (lengths[production + 1] - lengths[production])
+            if (log_weight := self._log_weight(production, ranks)) > -math.inf:
+                # Rounding leaves ties to the order of the productions.
+                heapq.heappush(heap, (round(-log_weight, 10), production, ranks))
+
+        if self._best[state] > -math.inf:
+            offer(first)
+        while heap:
+            _, production, ranks = heapq.heappop(heap)
+            tails = self._grammar.tails.at(production).tolist()
+            yield from zip(tails, ranks, strict=True)
+            derived = self._derive(production, ranks)
+            if not (self._is_distinct and derived.output in seen):
+                found.append(derived)
+                seen.add(derived.output if self._is_distinct else ())
+                yield state, 0
+            if production == first and not any(ranks):
+                for other in set(self._grammar.by_head.at(state).tolist()) - {first}:
+                    offer(other)
+            for place, (tail, rank) in enumerate(zip(tails, ranks, strict=True)):
+                # Only the last rank above 0, or a later one, may rise: each combination then has one way in.
+                if not any(ranks[place + 1 :]):
+                    yield tail, rank + 1
+                    if rank + 1 < len(self._found[tail]):
+                        offer(production, (*ranks[:place], rank + 1, *ranks[place + 1 :]))
+
+
+def best_first(grammar: TreeGrammar, is_distinct: bool = False) -> Iterator[Derived]:
+    """Those of weight 0 are left out. With `is_distinct`, each output comes once, with its best derivation."""
+    search = _Search(grammar, is_distinct)
+    ranks = count()
+    return iter(lambda: search.nth(grammar.start, next(ranks)), None)

@@ -1,0 +1,1 @@
+"""Tree transducers: their rules, their notation, applying them and training them."""

@@ -1,0 +1,94 @@
+"""Trees as Python objects, and as flat sequences of tokens.
+
+A leaf is a word, or in a rule a variable. A hedge is a sequence of trees, so one tree and a string of words are both
+hedges. Sentences can be deep, so they travel as tokens, and no function here recurses.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, kind_of, symbol_of, to_token
+from retrain.data.vocabulary import Vocabulary
+
+
+class Tree(NamedTuple):
+    label: str
+    children: "Hedge"
+
+
+class Variable(NamedTuple):
+    """On a left side: any subtree with this label, or with any label. Variables are numbered from the left, from 0."""
+
+    label: str = ""
+
+
+class Call(NamedTuple):
+    """On a right side: translate the variable with this number in this state."""
+
+    state: str
+    variable: int
+
+
+Term: TypeAlias = Tree | str | Variable | Call | int
+"""In a grammar's production, a number stands for that one of its tails."""
+Hedge: TypeAlias = tuple[Term, ...]
+
+
+class Token(NamedTuple):
+    """One step of a tree's bracketing: a WORD, an OPEN label, a VARIABLE's label or CLOSE."""
+
+    kind: int
+    text: str = ""
+
+
+def tokens_of(hedge: Hedge) -> Iterator[Any]:
+    """Yield the tokens of the bracketing. A call or a number stays as it is."""
+    pending: list[Term | Token] = list(reversed(hedge))
+    while pending:
+        term = pending.pop()
+        if isinstance(term, Tree):
+            yield Token(OPEN, term.label)
+            pending += [Token(CLOSE), *reversed(term.children)]
+        elif isinstance(term, Variable):
+            yield Token(VARIABLE, term.label)
+        else:
+            yield Token(WORD, term) if isinstance(term, str) else term
+
+
+def hedge_of(tokens: Iterable[Token | Call | int]) -> Hedge:
+    """The inverse of `tokens_of`."""
+    path: list[tuple[str, list[Term]]] = [("", [])]
+    for token in tokens:
+        if not isinstance(token, Token):
+            path[-1][1].append(token)
+        elif token.kind == OPEN:
+            path.append((token.text, []))
+        elif token.kind == CLOSE:
+            label, children = path.pop()
+            path[-1][1].append(Tree(label, tuple(children)))
+        else:
+            path[-1][1].append(token.text if token.kind == WORD else Variable(token.text))
+    return tuple(path[0][1])
+
+
+def encode_tree(tokens: Iterable[Token], vocabulary: Vocabulary) -> list[int]:
+    return [CLOSE if kind == CLOSE else to_token(vocabulary.numbers[text], kind) for kind, text in tokens]
+
+
+def decode_tree(tokens: Iterable[int], symbols: Sequence[str]) -> tuple[Token, ...]:
+    return tuple(Token(kind_of(token), symbols[symbol_of(token)]) for token in tokens)
+
+
+def format_tree(tokens: Iterable[Token | Call]) -> str:
+    """Tiburon's notation, with variables numbered from the left: S(x0:NP VP(x1:V it))."""
+    pieces = []
+    variables = 0
+    previous = OPEN
+    for token in tokens:
+        kind, text = token if isinstance(token, Token) else (WORD, f"{token.state}.x{token.variable}")
+        if previous != OPEN and kind != CLOSE:
+            pieces.append(" ")
+        pieces.append({WORD: text, OPEN: f"{text}(", VARIABLE: f"x{variables}:{text}", CLOSE: ")"}[kind])
+        variables += kind == VARIABLE
+        previous = kind
+    return "".join(pieces)

@@ -1,1 +1,0 @@
-"""Derivation forests: building them, and sums and maxima over them."""

@@ -1,1 +1,0 @@
-"""Rules, their index, synchronous binarisation and grammar files."""

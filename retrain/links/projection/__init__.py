@@ -1,1 +1,0 @@
-"""Carrying annotations from one side of a pair to the other."""
