@@ -1,8 +1,7 @@
 """Warning of options that have no effect beside the others. The API warns of those that the data makes idle."""
 
 import logging
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import click
 
@@ -11,67 +10,44 @@ from retrain.cli.options import Options, is_given
 logger = logging.getLogger(__name__)
 
 
-class _Rule(NamedTuple):
-    names: str
-    """The options, or "* -a -b" for all but a and b."""
-    is_idle: Callable[[Options], object]
-    """It raises KeyError for a command that lacks the options which it asks about."""
-    cause: str
-
-
-def _has_links(given: Options) -> bool:
-    return any(given[name] for name in ("links", "matrices", "nbest")) or bool(
-        given.get("giza") or given.get("example")
-    )
-
-
-def _has_gold(given: Options) -> bool:
-    return any(given.get(name) for name in ("gold", "train_gold")) or ("gold" in given and bool(given.get("example")))
-
-
-_RULES = (
-    _Rule("link_order one_based partial_links", lambda given: not _has_links(given), "no links are read"),
-    _Rule("gold_order gold_one_based", lambda given: not _has_gold(given), "no gold is read"),
-    _Rule("restart", lambda given: not (given["work_dir"] or given.get("out")), "there is no --work-dir"),
-    _Rule("sample", lambda given: given["stream"], "a stream is answered line by line, under a loaded model"),
-    _Rule("threshold", lambda given: given["direction"], "--direction gives every word one link"),
-    _Rule("top heuristic", lambda given: not given["giza"], "it is for --giza"),
-    _Rule(
-        "samples seed", lambda given: given["samples"] and len(given["links"]) < 2, "there is no second file to test"
-    ),
-    _Rule("leaves", lambda given: given["samples"] and not given["trees"], "there are no --trees"),
-    _Rule(
-        "max_length", lambda given: given["annotations"] and (given["links"] or given["matrix"]), "nothing is aligned"
-    ),
-    _Rule("memory", lambda given: given["unscored"], "an unscored table is not sorted"),
-    _Rule("loose", lambda given: given["kind"] == "ghkm", "it is for --extract phrases or hiero"),
-    _Rule(
-        "train_gold dictionary",
-        lambda given: given["pairs"] and given["matrices"],
-        "--matrix takes the place of training",
-    ),
-    _Rule("encoding format", lambda given: given["role"] in ("config", "text"), "it is for --as input or lm"),
-    _Rule(
-        "* -tables -format -test_set -encoding -as_json",
-        lambda given: given["tables"],
-        "tables are compared, and not parsers",
-    ),
-)
-
-
-def _idle(context: click.Context, given: Options) -> Iterator[tuple[str, str]]:
-    for names, is_idle, cause in _RULES:
-        try:
-            if not is_idle(given):
-                continue
-        except KeyError:
-            continue
-        for option in context.command.params:
-            is_meant = f"-{option.name}" not in names.split() if names.startswith("*") else option.name in names.split()
-            if is_meant and option.name in given and is_given(option.name):
-                yield option.opts[-1] if option.opts[0][1] != "-" else option.opts[0], cause
+def _idle(command: str, given: Options) -> Iterator[tuple[str, str]]:
+    """Yield the blank-separated names of options that can have no effect, and why."""
+    has = given.get
+    if "links" in given and not any(map(has, ("links", "matrices", "nbest", "giza", "example"))):
+        yield "link_order one_based partial_links", "no links are read"
+    if not (has("gold") or has("train_gold") or ("gold" in given and has("example"))):
+        yield "gold_order gold_one_based", "no gold is read"
+    if not (has("work_dir") or has("out")):
+        yield "restart", "there is no --work-dir"
+    if has("stream"):
+        yield "sample", "a stream is answered line by line, under a loaded model"
+    if has("direction"):
+        yield "threshold", "--direction gives every word one link"
+    if has("unscored"):
+        yield "memory", "an unscored table is not sorted"
+    if has("kind") == "ghkm":
+        yield "loose", "it is for --extract phrases or hiero"
+    if command == "matrix" and not has("giza"):
+        yield "top heuristic", "it is for --giza"
+    if command == "evaluate" and len(given["links"]) < 2:
+        yield "samples seed", "there is no second file to test"
+    if command == "evaluate" and not has("trees"):
+        yield "leaves", "there are no --trees"
+    if command == "project" and (has("links") or has("matrix")):
+        yield "max_length", "nothing is aligned"
+    if command == "correct" and has("matrices"):
+        yield "train_gold dictionary", "--matrix takes the place of training"
+    if command == "prepare" and has("role") in ("config", "text"):
+        yield "encoding format", "it is for --as input or lm"
+    if command == "compare" and has("tables"):
+        for_parsers = given.keys() - {"tables", "format", "test_set", "encoding", "as_json"}
+        yield " ".join(for_parsers), "tables are compared, and not parsers"
 
 
 def warn_of_unused(given: Options) -> None:
-    for flag, cause in dict(_idle(click.get_current_context(), given)).items():
-        logger.warning("%s was not used: %s", flag, cause)
+    command = click.get_current_context().command
+    causes = {name: cause for names, cause in _idle(command.name or "", given) for name in names.split()}
+    for option in command.params:
+        if option.name in causes and is_given(option.name):
+            flag = next((each for each in option.opts if each.startswith("--")), option.opts[0])
+            logger.warning("%s was not used: %s", flag, causes[option.name])

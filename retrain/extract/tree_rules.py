@@ -1,7 +1,10 @@
-"""Tree rules: minimal and composed (Galley et al. 2004, 2006), and SPMT.
+"""The tree rules of a table: minimal and composed (Galley et al. 2004, 2006), and SPMT.
 
-A node with a span pair is a frontier node. The minimal rule at one reaches down to the next frontier nodes, and
-composing expands some of those in turn. Links, matrices and pairs of trees differ only in their span pairs.
+This widens `core/ghkm.py` to matrices and to pairs of trees, in two steps for each tree:
+
+1. Give each node its span pairs. A node that has one is a frontier node. Only this step differs between those inputs.
+2. At each span pair, find the minimal rule, which reaches down to the next frontier nodes, and compose larger ones by
+   expanding some of those in turn.
 """
 
 from typing import NamedTuple
@@ -46,23 +49,25 @@ class TreeJob(NamedTuple):
     spmt_limits: Limits
 
 
+def _limits_of(settings: Extraction, barred: int) -> Limits:
+    given = settings.compose, settings.max_size, settings.max_nodes, settings.max_depth, settings.max_rank
+    others = settings.max_words, settings.max_height, settings.max_scope
+    return Limits._make([*(UNLIMITED if most is None else most for most in (*given, *others)), barred])
+
+
 def job_of(settings: Extraction, barred: int) -> TreeJob:
     """No rule is one bare variable on the side `barred`."""
-    bounds = (settings.compose, settings.max_size, settings.max_nodes, settings.max_depth, settings.max_rank)
-    others = settings.max_words, settings.max_height, settings.max_scope
-    limits = Limits._make([*(UNLIMITED if most is None else most for most in (*bounds, *others)), barred])
-    weighted = bool(settings.weighted)
-    exact = settings.select == "expected"
+    limits, weighted, exact = _limits_of(settings, barred), bool(settings.weighted), settings.select == "expected"
     chosen = selection(settings.select == "best", settings.threshold, settings.omega, UNLIMITED, True, exact)
     return TreeJob(
-        chosen,
-        Counting(chosen.threshold, weighted, exact, settings.whole_words or 0),
-        limits,
-        ATTACHMENTS.index(settings.attach),
-        bool(settings.unary),
-        settings.moses and not weighted,
-        (settings.max_phrase or 0) if settings.spmt else 0,
-        limits if settings.compose_spmt else limits._replace(parts=1, height=UNLIMITED),
+        chosen=chosen,
+        counting=Counting(chosen.threshold, weighted, exact, settings.whole_words or 0),
+        limits=limits,
+        attach=ATTACHMENTS.index(settings.attach),
+        unary=bool(settings.unary),
+        as_moses=settings.moses and not weighted,
+        spmt_phrase=(settings.max_phrase or 0) if settings.spmt else 0,
+        spmt_limits=limits if settings.compose_spmt else limits._replace(parts=1, height=UNLIMITED),
     )
 
 
@@ -70,21 +75,18 @@ def new_search(units: Units) -> Composition:
     nodes = new_nodes(units)
     size = len(nodes.first_span_pair)
     measures = Measures(np.zeros(size, STATE), np.zeros(size, STATE), np.zeros(size, np.int64))
-    return Composition(
-        nodes, new_areas(units), measures, np.zeros(size, STATE), np.zeros(size, np.int64), np.zeros(3, np.int64)
-    )
+    stack, gaps = np.zeros(size, STATE), np.zeros(size, np.int64)
+    return Composition(nodes, new_areas(units), measures, stack, gaps, np.zeros(3, np.int64))
 
 
 def ghkm_filler(units: Units, words: Translations, settings: Extraction, barred: int) -> Filler:
-    job = job_of(settings, barred)
-    search = new_search(units)
-    weighted = bool(settings.weighted)
+    job, search = job_of(settings, barred), new_search(units)
+    # Without `words`, the code for matrices and SPMT is not compiled.
     needed = words if uses_matrix_code(settings) else None
 
     def fill(found: Occurrences, first: int) -> int:
-        budget = new_budget(settings.budget or 0, found)
-        last_resort = new_budget(BUDGET if weighted else 0, found)
-        return _fill(found, first, units, needed, search, job, budget, last_resort)
+        budgets = new_budget(settings.budget or 0, found), new_budget(BUDGET if settings.weighted else 0, found)
+        return _fill(found, first, units, needed, search, job, budgets)
 
     return fill
 
@@ -92,14 +94,11 @@ def ghkm_filler(units: Units, words: Translations, settings: Extraction, barred:
 @inline
 def _weigh_frontier(found: Occurrences, tokens: int, search: Composition) -> None:
     """A node adds a minimal rule only as far as it is a frontier node, so parts too are expected counts."""
-    first_span_pair = search.nodes.first_span_pair
-    areas = search.areas
+    first_span_pair, areas, minimal = search.nodes.first_span_pair, search.areas, search.measures.minimal
     for node in range(1, tokens):
-        search.measures.minimal[node].parts = 0
+        minimal[node].parts = 0
         for span_pair in found.span_pairs[first_span_pair[node] : first_span_pair[node + 1]]:
-            search.measures.minimal[node].parts += span_pair_tightness(areas, span_pair) * empty(
-                outside_cost(areas, span_pair)
-            )
+            minimal[node].parts += span_pair_tightness(areas, span_pair) * empty(outside_cost(areas, span_pair))
 
 
 @step
@@ -117,7 +116,9 @@ def _find_span_pairs(
     lay_out(tree, nodes.layout)
     for node in range(len(tree)):
         nodes.is_phrase[node] = nodes.layout.close[node] > node + 2
-    nodes.first_span_pair[0], partner = found.used[SPAN_PAIRS], 0 if len(row(units.string_trees, unit)) else NO_NODE
+    # The root is paired with the whole source, and with the root of its tree if it has one.
+    nodes.first_span_pair[0] = found.used[SPAN_PAIRS]
+    partner = 0 if len(row(units.string_trees, unit)) else NO_NODE
     add_span_pair(found, 0, len(row(units.words, unit)), 0, len(row(units.leaves, unit)), 0, partner)
     if words is not None:
         sum_costs(units, unit, search.areas)
@@ -152,31 +153,28 @@ def _fill(
     words: Translations | None,
     search: Composition,
     job: TreeJob,
-    budget: Budget,
-    last_resort: Budget,
+    budgets: tuple[Budget, Budget],
 ) -> int:
-    """A pair that passes the limit on rules is tried again within `last_resort`, unless that is empty.
-
-    Without `words`, the code for matrices and SPMT is not compiled.
-    """
-    unit = pair_start = first
-    is_retry = False
-    while unit < len(units.pair):
-        within = last_resort if is_retry else budget
-        first_rule = found.used[RULES]
-        _find_span_pairs(found, units, unit, words, search, job, within)
-        _add_rules(found, units, unit, search, job, within)
-        if words is not None and job.spmt_phrase and not is_over_limit(found):
-            add_phrasal_rules(
-                found, first_rule, units, unit, job.spmt_phrase, search, job.counting, job.spmt_limits, within
-            )
-        if is_over_limit(found) and len(last_resort.best) and not is_retry:
+    """Extract pair by pair. One that passes the limit on rules is tried again within the second budget, if it has room."""
+    while first < len(units.pair):
+        end = first + 1
+        while end < len(units.pair) and units.pair[end] == units.pair[first]:
+            end += 1
+        for budget in budgets:
             restart_pair(found)
-            unit, is_retry = pair_start, True
-            continue
-        if finish_unit(found, units.pair, unit):
-            return unit + 1
-        unit += 1
-        if unit < len(units.pair) and units.pair[unit] != units.pair[pair_start]:
-            pair_start, is_retry = unit, False
-    return len(units.pair)
+            for unit in range(first, end):
+                first_rule = found.used[RULES]
+                _find_span_pairs(found, units, unit, words, search, job, budget)
+                _add_rules(found, units, unit, search, job, budget)
+                if is_over_limit(found):
+                    break
+                if words is not None and job.spmt_phrase:
+                    add_phrasal_rules(
+                        found, first_rule, units, unit, job.spmt_phrase, search, job.counting, job.spmt_limits, budget
+                    )
+            if not (is_over_limit(found) and len(budgets[1].best)):
+                break
+        first = end
+        if finish_unit(found, units.pair, end - 1):
+            break
+    return first

@@ -32,8 +32,8 @@ from retrain.tables.grouping.batches import fixed_point, group_equal, to_batch
 from retrain.tables.grouping.storage import HeldBatches
 from retrain.tables.scoring.orientations import ORIENTATIONS, orientations
 from retrain.tables.scoring.probabilities import Scored
-from retrain.tables.serialisation.keys import COUNT_UNIT, Records, serialise
 from retrain.tables.serialisation.lines import render_lines
+from retrain.tables.serialisation.records import COUNT_UNIT, Records, serialise
 from retrain.tables.serialisation.serialiser import Serialiser
 from retrain.tables.test_set import Sentences
 

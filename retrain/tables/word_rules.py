@@ -23,7 +23,7 @@ from retrain.extract.occurrences import NO_NODE, RULES, Occurrences, Units
 from retrain.restructuring.model import Restructurer
 from retrain.tables.grouping.batches import to_batch
 from retrain.tables.parts import Job, record_writer
-from retrain.tables.serialisation.keys import serialise
+from retrain.tables.serialisation.records import serialise
 from retrain.tables.tags import corpus_tags, string_tags
 
 logger = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from retrain.base.arrays.byte_buffer import padded
 from retrain.base.arrays.ragged import Array, Ragged
 from retrain.base.compiled.decorators import kernel
 from retrain.tables.scoring.orientations import ORIENTATIONS
-from retrain.tables.serialisation.keys import COUNT_UNIT, Records
+from retrain.tables.serialisation.records import COUNT_UNIT, Records
 
 _COLUMNS = {
     "key": pa.large_binary(),

@@ -15,7 +15,7 @@ from retrain.tables.grouping.batches import BARE, keys_of
 from retrain.tables.scoring.back_off import Counts, backed_off
 from retrain.tables.scoring.orientations import ORIENTATIONS, orientation_scores
 from retrain.tables.scoring.split_sources import Piece, SplitSources
-from retrain.tables.serialisation.keys import COUNT_UNIT, source_words, target_words
+from retrain.tables.serialisation.records import COUNT_UNIT, source_words, target_words
 from retrain.tables.serialisation.serialiser import SAME_RULE, SAME_VARIANT
 
 _CHALLENGER, _HOLDER = range(2)

@@ -1,32 +1,29 @@
-"""From occurrences to records: each rule as a key in its decoder's format, and the numbers that scoring needs."""
+"""Writing one occurrence of a rule as its key: the bytes of its fields, in the format of its decoder.
 
-from collections.abc import Iterator
+The fields are its input side, its root, its output side, the pairing of its variables, its links, and its fragment.
+
+A style gives the templates of variables and brackets. Words are copied from the pair's two sentences, which are
+spelled once for all its rules.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from retrain.base import limits
 from retrain.base.arrays.byte_buffer import ByteBuffer, new_buffer, put_byte, put_bytes, put_integer, put_text
-from retrain.base.arrays.fingerprints import SEED, mix, mix_text
 from retrain.base.arrays.packed_keys import pack, second_of
-from retrain.base.arrays.ragged import Array, Ragged, row
-from retrain.base.compiled.decorators import filler, inline, step
+from retrain.base.arrays.ragged import Array, row
+from retrain.base.compiled.decorators import inline, step
 from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
 from retrain.data.matrix import put_link
 from retrain.data.tokens import CLOSE, OPEN, WORD, kind_of, symbol_of
 from retrain.data.vocabulary import X
-from retrain.extract.lexicon import Translations
-from retrain.extract.occurrences import NO_NODE, NODE, RULES, STRING_NODE, Occurrences, Units
+from retrain.extract.occurrences import NO_NODE, NODE, STRING_NODE, Units
 from retrain.tables.formats.styles import AS_TEXT, BY_TARGET, WORDS_FIRST
 from retrain.tables.serialisation.rule_sides import (
     RuleSides,
-    bare_fingerprint,
-    enter_unit,
-    lexical_weight,
-    list_symbols,
     new_sides,
-    read_links,
-    read_runs,
     variable_rank,
 )
 from retrain.tables.serialisation.serialiser import (
@@ -43,52 +40,37 @@ from retrain.tables.serialisation.serialiser import (
     VARIABLE,
     Serialiser,
 )
-from retrain.tables.test_set import Sentences, can_apply
-
-COUNT_UNIT = float(1 << 32)
-"""Counts are integers of this scale, whose sums do not depend on their order."""
 
 _BLANK = ord(" ")
 _TEXT_RANK = np.argsort(np.argsort([str(number) for number in range(limits.LONGEST_LENGTH + 1)]))
-_BUFFER = 1 << 25
 
 
-class Records(NamedTuple):
-    """Unless the serialiser weighs, only the keys and their fingerprints are set."""
-
-    keys: Ragged
-    """Empty where the test set has no use for the rule."""
-    fingerprint: Array
-    target: Array
-    """The fingerprint of the target side."""
-    root: Array
-    words: Array
-    """How many each side has: see `source_words` and `target_words`."""
-    bare_source: Array
-    bare_target: Array
-    bare_rule: Array
-    """The fingerprints without labels and brackets, if the serialiser backs off."""
-    lex_source: Array
-    """The lexical weight of the source, given the target."""
-    lex_target: Array
-
-
-# The two numbers are packed as a link is.
-source_words, target_words = word_of, leaf_of
-
-
-class _Scratch(NamedTuple):
-    """Scratch space."""
-
+class KeyWriter(NamedTuple):
+    serialiser: Serialiser
     buffer: ByteBuffer
     sides: RuleSides
     sentences: ByteBuffer
-    """Both of the current unit, serialised, with a blank after each word. A run of words is then copied at once."""
+    """Both of the current unit, with a blank after each word."""
     word_start: Array
     """In `sentences`, by [side, position]."""
     order: Array
-    """Links, as `pack(sort key, cell)`."""
-    symbols: Array
+    """The links of the current rule, as `pack(sort key, cell)`."""
+
+
+class Occurrence(NamedTuple):
+    members: Array
+    """Its own span pair, and then its gaps."""
+    span_pairs: Array
+    trees: tuple[Array, Array]
+    """By side."""
+
+
+def new_key_writer(units: Units, serialiser: Serialiser, size: int) -> KeyWriter:
+    """Its buffer has room for one more key while it holds at most `size` bytes."""
+    sides, room = new_sides(units), _longest_key(units, serialiser)
+    length = len(sides.first_cell)
+    word_start, order = np.zeros((2, length), np.int64), np.zeros(len(sides.links) + length, np.int64)
+    return KeyWriter(serialiser, new_buffer(size + room), sides, new_buffer(room), word_start, order)
 
 
 def _longest_key(units: Units, serialiser: Serialiser) -> int:
@@ -102,45 +84,22 @@ def _longest_key(units: Units, serialiser: Serialiser) -> int:
     return int(np.max(8 * (of_words + of_trees) + 12 * np.diff(units.matrices.start)))
 
 
-def serialise(
-    found: Occurrences, units: Units, words: Translations, serialiser: Serialiser, test: Sentences | None
-) -> Iterator[tuple[slice, Records]]:
-    """Yield the records of consecutive runs of the occurrences."""
-    first = 0
-    sides = new_sides(units)
-    room = _longest_key(units, serialiser)
-    length = len(sides.first_cell)
-    buffer = new_buffer(_BUFFER + room)
-    order = np.zeros(len(sides.links) + length, np.int64)
-    symbols = np.zeros(length, np.int32)
-    scratch = _Scratch(buffer, sides, new_buffer(room), np.zeros((2, length), np.int64), order, symbols)
-    while first < found.used[RULES]:
-        size = found.used[RULES] - first
-        keys = Ragged(np.zeros(size + 1, np.int64), buffer.text)
-        records = Records(keys, *np.empty((7, size), np.int64), *np.empty((2, size)))
-        done = _serialise(found, first, units, words, serialiser, test, scratch, records)
-        keys = Ragged(keys.start[: done + 1], buffer.text)
-        yield slice(first, first + done), Records(keys, *(column[:done] for column in records[1:]))
-        first += done
-
-
 @inline
-def _serialise_sentences(scratch: _Scratch, serialiser: Serialiser, sentences: tuple[Array, Array]) -> None:
-    buffer = scratch.sentences
+def spell_sentences(writer: KeyWriter, sentences: tuple[Array, Array]) -> None:
+    buffer, serialiser = writer.sentences, writer.serialiser
     buffer.at[0] = 0
     for side, sentence in enumerate(sentences):
         for position, word in enumerate(sentence):
-            scratch.word_start[side, position] = buffer.at[0]
+            writer.word_start[side, position] = buffer.at[0]
             put_text(buffer, serialiser.texts, word + serialiser.source_texts * (side == serialiser.source))
             put_byte(buffer, _BLANK)
-        scratch.word_start[side, len(sentence)] = buffer.at[0]
+        writer.word_start[side, len(sentence)] = buffer.at[0]
 
 
 @inline
-def _fill_in(
-    buffer: ByteBuffer, serialiser: Serialiser, template: int, labels: tuple[int, int], own: int, number: int
-) -> None:
+def _fill_in(writer: KeyWriter, template: int, labels: tuple[int, int], own: int, number: int) -> None:
     """Write a template with these `labels`, which are by side, its node's `own` label, and a variable's `number`."""
+    buffer, serialiser = writer.buffer, writer.serialiser
     for code in row(serialiser.templates, template):
         # A code from 0 up is a fixed text, and a negative one is the complement of a field.
         field = ~code
@@ -154,16 +113,14 @@ def _fill_in(
             put_text(buffer, serialiser.texts, code)
 
 
-class _Rule(NamedTuple):
-    """One occurrence."""
-
-    members: Array
-    span_pairs: Array
-    trees: tuple[Array, Array]
+@inline
+def _node_column(side: int) -> int:
+    return NODE if side == TREE else STRING_NODE
 
 
 @inline
-def _labels(rule: _Rule, member: int) -> tuple[int, int]:
+def labels_of(rule: Occurrence, member: int) -> tuple[int, int]:
+    """By side. One without a tree has X."""
     string_node = rule.span_pairs[rule.members[member], STRING_NODE]
     node = rule.span_pairs[rule.members[member], NODE]
     string_label = X if string_node == NO_NODE else symbol_of(rule.trees[STRING][string_node])
@@ -171,32 +128,34 @@ def _labels(rule: _Rule, member: int) -> tuple[int, int]:
 
 
 @inline
-def _put_variable(scratch: _Scratch, serialiser: Serialiser, role: int, side: int, rule: _Rule, gap: int) -> None:
-    labels = _labels(rule, gap + 1)
-    number = scratch.sides.gap_rank[serialiser.source, gap]
-    _fill_in(scratch.buffer, serialiser, 4 * role + VARIABLE, labels, labels[side], number)
+def _put_variable(writer: KeyWriter, role: int, side: int, rule: Occurrence, gap: int) -> None:
+    labels = labels_of(rule, gap + 1)
+    number = writer.sides.gap_rank[writer.serialiser.source, gap]
+    _fill_in(writer, 4 * role + VARIABLE, labels, labels[side], number)
 
 
 @inline
-def _put_symbols(scratch: _Scratch, serialiser: Serialiser, role: int, side: int, rule: _Rule) -> None:
-    buffer = scratch.buffer
-    word_start = scratch.word_start[side]
-    start = scratch.buffer.at[0]
-    for number, run in enumerate(scratch.sides.runs[side, : len(rule.members)], 1):
-        put_bytes(buffer, scratch.sentences.text, word_start[run.low], word_start[run.high])
+def _put_symbols(writer: KeyWriter, role: int, side: int, rule: Occurrence) -> None:
+    """Write the runs of words, with a variable between each two."""
+    buffer = writer.buffer
+    word_start = writer.word_start[side]
+    start = writer.buffer.at[0]
+    for number, run in enumerate(writer.sides.runs[side, : len(rule.members)], 1):
+        put_bytes(buffer, writer.sentences.text, word_start[run.low], word_start[run.high])
         if number < len(rule.members):
-            _put_variable(scratch, serialiser, role, side, rule, run.gap)
+            _put_variable(writer, role, side, rule, run.gap)
             put_byte(buffer, _BLANK)
     buffer.at[0] = max(buffer.at[0] - 1, start)
 
 
 @step
-def _put_tree(scratch: _Scratch, serialiser: Serialiser, role: int, side: int, rule: _Rule) -> None:
-    column = NODE if side == TREE else STRING_NODE
-    close = scratch.sides.layouts[side].close
-    runs = scratch.sides.runs[side]
+def _put_tree(writer: KeyWriter, role: int, side: int, rule: Occurrence) -> None:
+    """Walk the side's tree from the rule's root, and write a variable in place of each subtree that is a gap."""
+    serialiser, column = writer.serialiser, _node_column(side)
+    close = writer.sides.layouts[side].close
+    runs = writer.sides.runs[side]
     root = rule.span_pairs[rule.members[0], column]
-    labels = _labels(rule, 0)
+    labels = labels_of(rule, 0)
     tree = rule.trees[side]
     position = np.int64(root)
     gaps = 0
@@ -206,35 +165,33 @@ def _put_tree(scratch: _Scratch, serialiser: Serialiser, role: int, side: int, r
         symbol = symbol_of(tree[position])
         is_gap = gaps + 1 < len(rule.members) and rule.span_pairs[rule.members[runs[gaps].gap + 1], column] == position
         if needs_blank and kind != CLOSE:
-            put_byte(scratch.buffer, _BLANK)
+            put_byte(writer.buffer, _BLANK)
         needs_blank = is_gap or kind != OPEN or not serialiser.tight
         if is_gap:
-            _put_variable(scratch, serialiser, role, side, rule, runs[gaps].gap)
+            _put_variable(writer, role, side, rule, runs[gaps].gap)
             position = close[position]
             gaps = gaps + 1
         elif kind == WORD:
-            put_text(scratch.buffer, serialiser.texts, symbol + serialiser.source_texts * (role == SOURCE))
+            put_text(writer.buffer, serialiser.texts, symbol + serialiser.source_texts * (role == SOURCE))
         else:
-            _fill_in(scratch.buffer, serialiser, 4 * role + (OPENING if kind == OPEN else CLOSING), labels, symbol, 0)
+            _fill_in(writer, 4 * role + (OPENING if kind == OPEN else CLOSING), labels, symbol, 0)
         position += 1
 
 
 @inline
-def _put_side(scratch: _Scratch, serialiser: Serialiser, role: int, side: int, rule: _Rule) -> None:
-    if (
-        serialiser.shows_tree[role]
-        and rule.span_pairs[rule.members[0], NODE if side == TREE else STRING_NODE] != NO_NODE
-    ):
-        _put_tree(scratch, serialiser, role, side, rule)
+def _put_side(writer: KeyWriter, role: int, side: int, rule: Occurrence) -> None:
+    if writer.serialiser.shows_tree[role] and rule.span_pairs[rule.members[0], _node_column(side)] != NO_NODE:
+        _put_tree(writer, role, side, rule)
     else:
-        _put_symbols(scratch, serialiser, role, side, rule)
-    labels = _labels(rule, 0)
-    _fill_in(scratch.buffer, serialiser, 4 * role + END, labels, labels[side], 0)
+        _put_symbols(writer, role, side, rule)
+    labels = labels_of(rule, 0)
+    _fill_in(writer, 4 * role + END, labels, labels[side], 0)
 
 
 @inline
-def _insert(order: Array, size: int, serialiser: Serialiser, cell: int, pairs_variables: bool) -> None:
-    """Put a link into a sorted list, with the source first."""
+def _add_link(writer: KeyWriter, size: int, cell: int, pairs_variables: bool) -> None:
+    """Sort a link in among the first `size`, in the order of the style and with the source first."""
+    serialiser, order = writer.serialiser, writer.order
     source, target = (word_of(cell), leaf_of(cell)) if serialiser.source == STRING else (leaf_of(cell), word_of(cell))
     if serialiser.link_order == AS_TEXT:
         key = to_cell(_TEXT_RANK[source], _TEXT_RANK[target])
@@ -250,20 +207,19 @@ def _insert(order: Array, size: int, serialiser: Serialiser, cell: int, pairs_va
 
 
 @inline
-def _put_pairing_and_links(scratch: _Scratch, serialiser: Serialiser, gaps: int, links: int) -> None:
-    buffer = scratch.buffer
-    sides = scratch.sides
+def _put_pairing_and_links(writer: KeyWriter, gaps: int, links: int) -> None:
+    serialiser, buffer, sides = writer.serialiser, writer.buffer, writer.sides
     variables = gaps * serialiser.links_variables
     for rank in range(variables):
         put_byte(buffer, _BLANK)
         put_link(buffer, to_cell(rank, sides.gap_rank[1 - serialiser.source, sides.runs[serialiser.source, rank].gap]))
     put_byte(buffer, 0)
     for number in range(links):
-        _insert(scratch.order, number, serialiser, sides.links[number], False)
+        _add_link(writer, number, sides.links[number], False)
     for gap in range(variables):
         cell = to_cell(variable_rank(sides, STRING, gap), variable_rank(sides, TREE, gap))
-        _insert(scratch.order, links + gap, serialiser, cell, True)
-    for entry in scratch.order[: links + variables]:
+        _add_link(writer, links + gap, cell, True)
+    for entry in writer.order[: links + variables]:
         put_link(buffer, second_of(entry))
         put_byte(buffer, _BLANK)
     buffer.at[0] -= links + variables > 0
@@ -271,76 +227,21 @@ def _put_pairing_and_links(scratch: _Scratch, serialiser: Serialiser, gaps: int,
 
 
 @inline
-def _put_key(scratch: _Scratch, serialiser: Serialiser, rule: _Rule, links: int) -> tuple[int, int]:
+def put_key(writer: KeyWriter, rule: Occurrence, links: int) -> tuple[int, int]:
     """Return where the target side starts and ends."""
-    buffer = scratch.buffer
-    source = serialiser.source
-    target = 1 - serialiser.source
+    serialiser, buffer = writer.serialiser, writer.buffer
+    source, target = serialiser.source, 1 - serialiser.source
     of_fragment = target if rule.span_pairs[rule.members[0], STRING_NODE] != NO_NODE else TREE
     start = end = 0
+    # A loop, so that the code for a side is compiled once.
     for role in range(2 + serialiser.shows_tree[FRAGMENT]):
-        _put_side(scratch, serialiser, role, (source, target, of_fragment)[role], rule)
+        _put_side(writer, role, (source, target, of_fragment)[role], rule)
         if role == SOURCE:
-            _fill_in(buffer, serialiser, ROOT_TEMPLATE, _labels(rule, 0), X, 0)
+            _fill_in(writer, ROOT_TEMPLATE, labels_of(rule, 0), X, 0)
             start = buffer.at[0]
         elif role == TARGET:
             end = buffer.at[0]
-            _put_pairing_and_links(scratch, serialiser, len(rule.members) - 1, links)
+            _put_pairing_and_links(writer, len(rule.members) - 1, links)
     if not serialiser.shows_tree[FRAGMENT]:
         put_byte(buffer, 0)
     return start, end
-
-
-@filler
-def _serialise(
-    found: Occurrences,
-    first: int,
-    units: Units,
-    words: Translations,
-    serialiser: Serialiser,
-    test: Sentences | None,
-    scratch: _Scratch,
-    records: Records,
-) -> int:
-    buffer = scratch.buffer
-    sides = scratch.sides
-    source = serialiser.source
-    target = 1 - serialiser.source
-    unit = -1
-    buffer.at[0] = 0
-    for done in range(len(records.target)):
-        if buffer.at[0] > _BUFFER:
-            return done
-        is_new = unit != found.unit[first + done]
-        unit = found.unit[first + done]
-        start = buffer.at[0]
-        sentences = (row(units.words, unit), row(units.leaves, unit))
-        trees = (row(units.string_trees, unit), row(units.trees, unit))
-        if is_new:
-            enter_unit(sides, units, unit)
-            _serialise_sentences(scratch, serialiser, sentences)
-        rule = _Rule(row(found.rules, first + done), found.span_pairs, trees)
-        sizes = (
-            read_runs(sides, STRING, rule.span_pairs, rule.members),
-            read_runs(sides, TREE, rule.span_pairs, rule.members),
-        )
-        gaps = len(rule.members) - 1
-        links = read_links(sides, units, unit, gaps, serialiser.counts_variables, words, serialiser.weigh)
-        target_start, target_end = _put_key(scratch, serialiser, rule, links)
-        records.fingerprint[done] = mix_text(SEED, buffer.text, start, buffer.at[0])
-        if serialiser.weigh:
-            labels = _labels(rule, 0)
-            seed = mix(SEED, labels[target] * serialiser.root_in_target)
-            records.target[done] = mix_text(seed, buffer.text, target_start, target_end)
-            records.root[done], records.words[done] = labels[TREE], to_cell(sizes[source], sizes[target])
-            records.lex_source[done] = lexical_weight(sides, source, units, unit, gaps, words)
-            records.lex_target[done] = lexical_weight(sides, target, units, unit, gaps, words)
-        if serialiser.backs_off:
-            records.bare_source[done] = bare_fingerprint(sides, source, source, sentences[source], gaps)
-            records.bare_target[done] = bare_fingerprint(sides, target, source, sentences[target], gaps)
-            records.bare_rule[done] = mix(mix(SEED, records.bare_source[done]), records.bare_target[done])
-        if test is not None:
-            size = list_symbols(sides.runs[source, : gaps + 1], sentences[source], scratch.symbols)
-            buffer.at[0] = buffer.at[0] if can_apply(test, scratch.symbols[:size]) else start
-        records.keys.start[done + 1] = buffer.at[0]
-    return len(records.target)
