@@ -29,7 +29,7 @@ plugins:
             separate_signature: true
             docstring_section_style: list
             members_order: source
-            filters: ["!^_", "!^(companions|filled|lessons|limits_composing|loaded|open|paths|reading|released_and_added|resolved|restructures|to_json)$"]
+            filters: ["!^_", "!^(companions|filled|lessons|limits_composing|loaded|open|paths|reading|resolved|restructures|to_json)$"]
 nav:
   - index.md
   - tutorial.md

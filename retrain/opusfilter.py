@@ -12,10 +12,10 @@ from retrain.corpus.batches import Batch, batch_of
 from retrain.corpus.purpose import SHOWN, Purpose
 from retrain.corpus.sentences import Reading
 from retrain.data.shard import SHARD_PAIRS
+from retrain.models.components.hmm.scores import SET_ASIDE
 from retrain.models.files import load_model
 from retrain.models.languages import IN_NOISE
 from retrain.models.loaded import LoadedModel, check_scores
-from retrain.models.sources.hmm.scores import SET_ASIDE
 from retrain.pipeline.applier import Applier
 from retrain.pipeline.stages import AlignedBatch, Sink
 

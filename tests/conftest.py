@@ -1,3 +1,4 @@
+import compileall
 import gc
 import os
 import shutil
@@ -9,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from retrain import RetrainError, compile_kernels
 from retrain.pretrained.reference import refer_to
-from support import EXAMPLE, invented_pairs, missing, retrain
+from support import EXAMPLE, ROOT, invented_pairs, missing, retrain
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -22,6 +23,8 @@ def pytest_sessionstart(session):
     config = session.config
     if config.args_source == config.ArgsSource.TESTPATHS and not hasattr(config, "workerinput"):
         compile_kernels()
+        # Many tests start a process, which would compile the source anew where Python is told to write no bytecode.
+        compileall.compile_dir(ROOT / "retrain", quiet=1)
 
 
 def pytest_collection_finish():

@@ -137,7 +137,7 @@ def read_shard(trees, strings, matrix):
 
 
 def only_shard(corpus, vocabulary=None):
-    (read,) = CorpusReader(corpus).encoded(vocabulary or Vocabulary())
+    (read,) = CorpusReader(corpus).read_here(vocabulary or Vocabulary())
     return read.shard
 
 

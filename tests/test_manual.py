@@ -22,7 +22,7 @@ from support import DATA, ROOT, commands, retrain
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 UNLISTED = {"companions", "filled", "lessons", "limits_composing", "loaded", "open", "paths", "reading"}
-UNLISTED |= {"released_and_added", "resolved", "restructures", "to_json"}
+UNLISTED |= {"resolved", "restructures", "to_json"}
 """Members that only retrain itself uses."""
 
 

@@ -10,11 +10,11 @@ from retrain.api.arguments import (
     LinkLists,
     Links,
     Words,
+    input_of,
     is_tree,
-    leaves_line,
     link_file,
     links_line,
-    source_of,
+    text_line,
     tree_line,
 )
 from retrain.api.documents import is_one_sentence
@@ -23,7 +23,7 @@ from retrain.api.kernels import compiling_ahead, forest_kernels
 from retrain.api.model import Model
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
-from retrain.base.files.lines import Lines, Source
+from retrain.base.files.lines import Input, Lines
 from retrain.base.files.output import PathLike, check_outputs
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.purpose import SHOWN, Purpose
@@ -58,7 +58,7 @@ def _is_one_pair(source: Any, target: Any) -> bool:
     return not all(os.path.exists(side) or _FILE_NAME.fullmatch(side) for side in (source, target))
 
 
-def _are_words(side: Source) -> bool:
+def _are_words(side: Input) -> bool:
     lines = list(side.lines) if isinstance(side, Lines) and side.format is None else []
     return len(lines) > 1 and not any(" " in line for line in lines) and not is_unsegmented(lines)
 
@@ -122,11 +122,11 @@ class Aligner:
     def _corpus(self, source: Any, target: Any, links: Any, is_one_pair: bool = False) -> Corpus:
         if is_one_pair or _is_one_pair(source, target):
             source, target, links = [source], [target], None if links is None else [links]
-        strings, trees = source_of("source", source, leaves_line), source_of("target", target, tree_line)
+        strings, trees = input_of("source", source, text_line), input_of("target", target, tree_line)
         if not (is_one_pair or self._force) and _are_words(strings) and _are_words(trees):
             cause = "every item of the source and the target is one word, and would be taken for a sentence"
             raise RetrainError(f"{cause}; use align_pair for the tokens of one pair, or put each word into a list")
-        given = [] if links is None else [source_of("links", links, links_line)]
+        given = [] if links is None else [input_of("links", links, links_line)]
         return Corpus(strings=strings, trees=[trees], links=given, tokenize=self._tokenize, force=self._force)
 
     def fit(

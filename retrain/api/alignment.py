@@ -103,7 +103,7 @@ def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:
         links: The links, as (i, j) tuples or a line of i-j.
     """
     reader, vocabulary = CorpusReader(replace(corpus_of([tree], [string], [links]), strict=True)), Vocabulary()
-    shards = [read.shard for read in reader.encoded(vocabulary)]
+    shards = [read.shard for read in reader.read_here(vocabulary)]
     if refusal := reader.refusal():
         raise refusal
     rules = ghkm.minimal_rules(shards[0], shards[0].alignments).rules

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from retrain.api.documents import has_space_tokens, is_one_sentence, parse_of, words_of
 from retrain.base.errors import RetrainError
-from retrain.base.files.lines import Lines, Source, trim_line
+from retrain.base.files.lines import Input, Lines, trim_line
 from retrain.base.files.output import PathLike
 from retrain.core.trees import Token
 from retrain.corpus.formats.brackets import bracket_text
@@ -75,7 +75,7 @@ def tree_line(tree: "Tree | Words | None") -> str:
     return bracket_text(tree_tokens(tree)) if is_tree(tree) else words_line(tree)
 
 
-def leaves_line(item: Any) -> str:
+def text_line(item: Any) -> str:
     """Return the line of an item of which only the words count. A document's parse is not wanted."""
     return tree_line(item) if is_tree(item) else words_line(item)
 
@@ -107,7 +107,7 @@ def links_line(links: Links) -> str:
     return " ".join(f"{i}-{j}" for i, j in (links if isinstance(links, Mapping) else plain(links) or ()))
 
 
-def source_of(name: str, items: PathLike | Iterable[Any], line: Callable[[Any], str]) -> Source:
+def input_of(name: str, items: PathLike | Iterable[Any], line: Callable[[Any], str]) -> Input:
     if isinstance(items, str | os.PathLike):
         return items
     if is_tree(items) or is_one_sentence(items):
@@ -143,11 +143,11 @@ def corpus_of(trees: Trees, strings: Strings, links: LinkLists | None = None) ->
         strings: A path, or for each pair a list of tokens or a tokenised line.
         links: Your own links: a path, or for each pair (i, j) tuples or a line of i-j.
     """
-    given = [] if links is None else [source_of("links", links, links_line)]
+    given = [] if links is None else [input_of("links", links, links_line)]
     return Corpus(
-        trees=[source_of("trees", trees, tree_line)], strings=source_of("strings", strings, words_line), links=given
+        trees=[input_of("trees", trees, tree_line)], strings=input_of("strings", strings, words_line), links=given
     )
 
 
 def link_file(name: str, links: LinkFile | LinkLists) -> LinkFile:
-    return links if isinstance(links, LinkFile) else LinkFile(source_of(name, links, links_line))
+    return links if isinstance(links, LinkFile) else LinkFile(input_of(name, links, links_line))

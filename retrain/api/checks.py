@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from retrain.api.arguments import LinkLists, Trees, link_file, source_of, tree_line
+from retrain.api.arguments import LinkLists, Trees, input_of, link_file, tree_line
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.core.trees import decode_tree, format_tree
-from retrain.corpus.encoder import word_lists
 from retrain.corpus.inputs import Corpus, LinkFile, can_be_read_again
 from retrain.corpus.opening import announce, check_formats, recognise, with_escapes_settled
 from retrain.corpus.problems import Summary
 from retrain.corpus.purpose import NUMBERED, Purpose
 from retrain.corpus.reader import CorpusReader
+from retrain.corpus.scanning import word_lists
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import LEAVES
 from retrain.corpus.validation.shifts import can_judge
@@ -36,7 +36,7 @@ def check(corpus: Corpus, *, plain: bool = False) -> Summary:
     reader, vocabulary = CorpusReader(corpus, not plain, purpose=Purpose(NUMBERED, not plain)), Vocabulary()
     first_pair: list[str] = []
     try:
-        for read in reader.encoded(vocabulary):
+        for read in reader.read_here(vocabulary):
             first_pair = first_pair or list(_first_pair(read.shard, vocabulary))
         refusal = reader.refusal()
         if not refusal and can_judge(reader.pairs, reader.unmatched) and can_be_read_again(corpus):
@@ -62,7 +62,7 @@ def _judge_words(corpus: Corpus, purpose: Purpose) -> None:
 
 def _first_pair(shard: Shard, vocabulary: Vocabulary) -> Iterator[str]:
     for pair in np.flatnonzero(shard.usable())[:1].tolist():
-        words, leaves = (vocabulary.decode(side.at(pair)) for side in (shard.words, shard.leaves))
+        words, leaves = (vocabulary.decode(side.at(pair)) for side in (shard.source, shard.target))
         names = ("string", "leaves") if shard.parses.trees.rows else ("source", "target")
         yield f"pair {shard.first + pair + 1}, as it was understood:"
         yield from (f"  {name}: {' '.join(side)}" for name, side in zip(names, (words, leaves), strict=True))
@@ -127,7 +127,7 @@ def compare_links(
     if not systems:
         raise RetrainError("give at least one system's links")
     readers = [link_file("links", links).open("links") for links in systems]
-    parses = None if trees is None else source_of("trees", trees, tree_line)
+    parses = None if trees is None else input_of("trees", trees, tree_line)
     check_choice("leaves", leaves, LEAVES)
     gold = link_file("gold", gold)
     reading = Reading(gold.encoding, {"trees": trees_format} if trees_format else {}, leaves, unescape=False)

@@ -84,7 +84,7 @@ def compare_parsers(
         resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     plan = plan_table(corpus, extraction or Extraction(), Table(format="parquet"))
-    names = [name_of(source) for source in (*corpus.trees, *corpus.kbest)]
+    names = [name_of(given) for given in (*corpus.trees, *corpus.kbest)]
     with open_session(corpus, resources, purpose=FOR_TABLE) as session:
         figures = {
             "names": names,

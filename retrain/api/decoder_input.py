@@ -4,7 +4,7 @@ import logging
 import os
 from pathlib import Path
 
-from retrain.api.arguments import Strings, Trees, leaves_line, source_of, tree_line
+from retrain.api.arguments import Strings, Trees, input_of, text_line, tree_line
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, check_outputs, write_lines
@@ -57,8 +57,8 @@ def prepare(
         language_models(folder, treatment)
         tell_how_to_translate(folder, treatment)
         return
-    wants_trees = role == "input" and treatment.source_tree
-    lines = source_of("input", source, tree_line if wants_trees else leaves_line)
+    wants_trees = role == "input" and treatment.input_tree
+    lines = input_of("input", source, tree_line if wants_trees else text_line)
     model = record.with_name(record.name.removesuffix(RECORD) + FILE_NAME)
     check_outputs([output], [*paths_of([lines]), *own_files(record, treatment), model])
     if role == "text":
@@ -68,7 +68,7 @@ def prepare(
         _check_configuration(folder, treatment, force)
     formats = {"input": format} if format else {}
     check_formats(formats, ["input"])
-    is_of_trees = (role == "input") == (treatment.source == "trees")
+    is_of_trees = (role == "input") == (treatment.input_side == "trees")
     # Text of the side that was parsed must be cut as the parser cuts it.
     is_parsed = bool(treatment.parse) and is_of_trees
     reading = Reading(
@@ -105,4 +105,4 @@ def _check_configuration(folder: Path, treatment: Treatment, force: bool) -> Non
             remedy = "copy the folder to a place that you may write, or give --force to decode with those files"
             raise RetrainError(f"{configuration.path}: {cause}; {remedy}")
     for path in language_models(folder, treatment):
-        check_spelling(path, () if force else treatment.target_words, folder)
+        check_spelling(path, () if force else treatment.output_words, folder)

@@ -113,7 +113,7 @@ def run(
                     cause = (
                         "this is plain text, and tree rules need trees; parse it, or give --extract phrases or hiero"
                     )
-                    raise RetrainError(f"{session.tree_file}: {cause}")
+                    raise RetrainError(f"{session.target_file}: {cause}")
                 plan = plan_for(Extraction(kind="hiero" if plan.table.format == "travatar" else "phrases"), table)
                 check_outputs(written(), [*corpus.paths(), *paths_of(read)])
                 logger.info("without trees, the table is that of --extract %s", plan.rules.kind)

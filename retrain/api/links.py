@@ -12,7 +12,7 @@ from retrain.corpus.inputs import Corpus, LinkFile, check_weights, paths_of
 from retrain.corpus.link_files import LinkReader
 from retrain.corpus.opening import announce
 from retrain.corpus.problems import Summary
-from retrain.corpus.settings import is_leaf_first
+from retrain.corpus.settings import is_target_first
 from retrain.data.matrix import format_matrices
 from retrain.data.shard import Alignments
 from retrain.engine.reading import open_session
@@ -55,9 +55,9 @@ def align_spans(
     check_number("distortion", distortion, 100)
     if not corpus.evidence:
         raise RetrainError("give the links to refine with --links")
-    leaf_first = is_leaf_first(order)
+    target_first = is_target_first(order)
     with open_session(corpus, resources, [output, spans, changes], need_trees=False) as session:
-        refine(session, BeamSearch(max_phrase, beam, float(distortion)), output, leaf_first, spans, changes)
+        refine(session, BeamSearch(max_phrase, beam, float(distortion)), output, target_first, spans, changes)
         return session.summarise("decoded")
 
 
@@ -89,7 +89,7 @@ def symmetrize(
     first, second = _open([forward, reverse], output, "links")
     with files.output(output) as file:
         for links in combination.symmetrized(first, second, heuristic):
-            file.write(format_matrices(links, False, is_leaf_first(order)))
+            file.write(format_matrices(links, False, is_target_first(order)))
 
 
 def pool_links(
@@ -115,7 +115,7 @@ def pool_links(
         raise RetrainError("give at least one file of links")
     if as_nbest and any(reader.kind == "matrix" for reader in readers):
         raise RetrainError("a matrix has no n-best list; leave out --as-nbest")
-    _write(combination.pooled(readers, weights), output, as_nbest, is_leaf_first(order))
+    _write(combination.pooled(readers, weights), output, as_nbest, is_target_first(order))
 
 
 def combine_nbest(
@@ -141,15 +141,15 @@ def combine_nbest(
     """
     check_count("top", top)
     first, second = _open([forward, reverse], output, "nbest")
-    _write(combination.combined_nbest(first, second, top, heuristic), output, as_nbest, is_leaf_first(order))
+    _write(combination.combined_nbest(first, second, top, heuristic), output, as_nbest, is_target_first(order))
 
 
-def _write(batches: Iterable[Alignments], output: PathLike, as_nbest: bool, leaf_first: bool) -> None:
+def _write(batches: Iterable[Alignments], output: PathLike, as_nbest: bool, target_first: bool) -> None:
     with files.output(output) as file:
         first = 0
         for batch in batches:
             if as_nbest:
-                file.write(combination.format_nbest(batch, first, leaf_first))
+                file.write(combination.format_nbest(batch, first, target_first))
             else:
-                file.write(format_matrices(batch.mean(), True, leaf_first))
+                file.write(format_matrices(batch.mean(), True, target_first))
             first += len(batch.start) - 1

@@ -15,7 +15,7 @@ from retrain.api.arguments import (
 )
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError
-from retrain.base.files.lines import Source
+from retrain.base.files.lines import Input
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.corpus.gold import Gold, read_gold
 from retrain.corpus.inputs import Corpus, LinkFile
@@ -238,7 +238,7 @@ class Model:
             return session.summarise("aligned")
 
 
-def open_gold(gold: LinkFile | PathLike | None) -> tuple[Gold | None, list[Source]]:
+def open_gold(gold: LinkFile | PathLike | None) -> tuple[Gold | None, list[Input]]:
     """The gold links, and the file that they were read from."""
     if gold is None:
         return None, []

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from retrain.base.errors import RetrainError
-from retrain.base.files.lines import Source, name_of
+from retrain.base.files.lines import Input, name_of
 from retrain.base.files.output import PathLike, check_outputs, write_lines
 from retrain.core.parse_forest import ParseForest
 from retrain.corpus.formats.egret import egret_lines
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 
 
 def _packed(
-    trees: Source | Sequence[Source], kbest: Source | Sequence[Source], reading: Reading
+    trees: Input | Sequence[Input], kbest: Input | Sequence[Input], reading: Reading
 ) -> Iterator[ParseForest | None]:
     check_formats(reading.formats, {"trees", "kbest", *map(name_of, (*listed(trees), *listed(kbest)))})
     files = [
-        recognise(source, role, role, reading)
+        recognise(given, role, role, reading)
         for role, each in (("trees", trees), ("kbest", kbest))
-        for source in listed(each)
+        for given in listed(each)
     ]
     if not files:
         raise RetrainError("give the parses with --trees or --kbest")
@@ -36,10 +36,10 @@ def _packed(
 
 
 def pack_parses(
-    trees: Source | Sequence[Source],
+    trees: Input | Sequence[Input],
     output: PathLike,
     *,
-    kbest: Source | Sequence[Source] = (),
+    kbest: Input | Sequence[Input] = (),
     encoding: str = "utf-8",
     formats: Mapping[str, str] | None = None,
 ) -> None:
@@ -58,7 +58,7 @@ def pack_parses(
 
 
 def parse_forests(
-    trees: Source | Sequence[Source], *, kbest: Source | Sequence[Source] = (), encoding: str = "utf-8"
+    trees: Input | Sequence[Input], *, kbest: Input | Sequence[Input] = (), encoding: str = "utf-8"
 ) -> Iterator["nx.DiGraph"]:
     """Yield the forests of `pack_parses` as graphs, in the form of `Model.forest`. A failed parse gives an empty one.
 

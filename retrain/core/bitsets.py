@@ -1,4 +1,4 @@
-"""Sets of string positions, as rows of 64-bit words in a two-dimensional array.
+"""Sets of source positions, as rows of 64-bit words in a two-dimensional array.
 
 Most strings have under 64 words, so the two hot operations have a short path for one-word rows.
 """
@@ -43,14 +43,14 @@ def next_member(sets: Array, row: int, position: int) -> int:
 
 
 @inline
-def advance(sets: Array, row: int, source: int, allowed: int) -> bool:
-    """row = {p + 1 for p in source if p in allowed}. Return whether it has members."""
+def advance(sets: Array, row: int, origin: int, allowed: int) -> bool:
+    """row = {p + 1 for p in origin if p in allowed}. Return whether it has members."""
     if sets.shape[1] == 1:
-        sets[row, 0] = (sets[source, 0] & sets[allowed, 0]) << 1
+        sets[row, 0] = (sets[origin, 0] & sets[allowed, 0]) << 1
         return sets[row, 0] != 0
     carry = found = 0
     for word in range(sets.shape[1]):
-        bits = sets[source, word] & sets[allowed, word]
+        bits = sets[origin, word] & sets[allowed, word]
         sets[row, word] = bits << 1 | carry
         carry = (bits >> 63) & 1
         found |= bits
@@ -58,26 +58,26 @@ def advance(sets: Array, row: int, source: int, allowed: int) -> bool:
 
 
 @inline
-def _reached(sets: Array, source: int, relation: int, word: int, target: int) -> int:
+def _reached(sets: Array, origin: int, relation: int, word: int, place: int) -> int:
     # The row before a relation is the set of positions that it leads anywhere from.
-    bits = sets[source, word] & sets[relation - 1, word]
+    bits = sets[origin, word] & sets[relation - 1, word]
     reached = 0
     while bits != 0:
-        reached |= sets[relation + 64 * word + lowest_bit(bits), target]
+        reached |= sets[relation + 64 * word + lowest_bit(bits), place]
         bits &= bits - 1
     return reached
 
 
 @inline
-def follow(sets: Array, row: int, source: int, relation: int) -> bool:
-    """row = the union of the rows `relation + p` for p in source. Return whether it has members."""
+def follow(sets: Array, row: int, origin: int, relation: int) -> bool:
+    """row = the union of the rows `relation + p` for p in origin. Return whether it has members."""
     if sets.shape[1] == 1:
-        sets[row, 0] = _reached(sets, source, relation, 0, 0)
+        sets[row, 0] = _reached(sets, origin, relation, 0, 0)
         return sets[row, 0] != 0
     found = 0
-    for target in range(sets.shape[1]):
-        sets[row, target] = 0
-        for word in range(target + 1):
-            sets[row, target] |= _reached(sets, source, relation, word, target)
-        found |= sets[row, target]
+    for place in range(sets.shape[1]):
+        sets[row, place] = 0
+        for word in range(place + 1):
+            sets[row, place] |= _reached(sets, origin, relation, word, place)
+        found |= sets[row, place]
     return found != 0

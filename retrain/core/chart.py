@@ -1,4 +1,4 @@
-"""Bilingual CKY, first half: find bottom-up which string spans each (tree node, state) derives.
+"""Bilingual CKY, first half: find bottom-up which source spans each (tree node, state) derives.
 
 A slot is a (node, state) that derives something. Its spans are one set of ends for each start. Right sides
 are matched left to right, which binarises them and needs no special case for any permutation.
@@ -49,7 +49,7 @@ class Chart(NamedTuple):
     path: Array
     """The nodes bound, or the tokens passed, on the way to the current trie node."""
     word_row: Array
-    """By symbol: the set of positions where the string has that word. Row 0 is the empty set."""
+    """By symbol: the set of positions where the source has that word. Row 0 is the empty set."""
 
 
 class Rows(NamedTuple):
@@ -100,13 +100,13 @@ def spans_of(rows: Rows, slot: int) -> int:
 
 
 @inline
-def _extend(chart: Chart, sets: Array, rows: Rows, source: int, token: int, bindings: int) -> bool:
-    """Move the positions in row `source` over one token of a right side, into the next row."""
+def _extend(chart: Chart, sets: Array, rows: Rows, origin: int, token: int, bindings: int) -> bool:
+    """Move the positions in row `origin` over one token of a right side, into the next row."""
     chart.counters[STEPS] += 1
     if is_word(token):
-        return bitsets.advance(sets, source + 1, source, chart.word_row[symbol_of(token)])
+        return bitsets.advance(sets, origin + 1, origin, chart.word_row[symbol_of(token)])
     slot = called_slot(chart, token, bindings)
-    return slot >= 0 and bitsets.follow(sets, source + 1, source, spans_of(rows, slot))
+    return slot >= 0 and bitsets.follow(sets, origin + 1, origin, spans_of(rows, slot))
 
 
 @inline
@@ -220,7 +220,7 @@ def _add_match(chart: Chart, sets: Array, rows: Rows, rule: int, right: Array, b
 
 @step
 def _match_right_sides(chart: Chart, index: RuleIndex, sets: Array, rows: Rows, words: Array, fragment: int) -> None:
-    """Search a left side's right sides for those that fit the string somewhere, all starts at once."""
+    """Search a left side's right sides for those that fit the source somewhere, all starts at once."""
     bindings = chart.fragments[fragment].bindings
     top = _push(chart.stack, 0, chart.fragments[fragment].trie, 0, 0, 0)
     while top > 0 and chart.counters[STEPS] <= limits.CHART_STEPS:
@@ -241,7 +241,7 @@ def _match_right_sides(chart: Chart, index: RuleIndex, sets: Array, rows: Rows, 
             return
         for child in range(calls, last):
             top = _push(chart.stack, top, child, depth + 1, 0, 0)
-        # Go through the trie's words or through the string's, whichever is less work.
+        # Go through the trie's words or through the source's, whichever is less work.
         if calls - first <= 2 * len(words):
             for child in range(first, calls):
                 places = chart.word_row[symbol_of(index.nodes[child, TOKEN])]

@@ -40,7 +40,7 @@ from retrain.core.forests import (
 )
 from retrain.core.index import RuleIndex
 from retrain.core.rules import called_variable
-from retrain.data.cells import leaf_of, to_cell, word_of
+from retrain.data.cells import source_of, target_of, to_cell
 from retrain.data.shard import Shard
 from retrain.data.tokens import CLOSE, is_variable, is_word
 from retrain.data.trees import Layout, lay_out, new_layout
@@ -54,17 +54,17 @@ class Agenda(NamedTuple):
     next_item: Array
     heads: Array
     tails: Array
-    """By string position: the items whose prefixes end there, at this variable and at the one before."""
+    """By source position: the items whose prefixes end there, at this variable and at the one before."""
     own_leaves: Array
 
 
 def build_forests(shard: Shard, index: RuleIndex, start_state: int = 0) -> tuple[Forests, Anchors]:
     """Every derivation of each tree and its string. Links play no part."""
     trees = shard.parses.trees
-    strings = shard.words.take(owners(shard.parses.start))
+    sources = shard.source.take(owners(shard.parses.start))
     layout = new_layout(trees)
-    chart, memory = new_chart(layout, index, strings.values.max(initial=0) + 1)
-    positions = strings.lengths().max(initial=0) + 1
+    chart, memory = new_chart(layout, index, sources.values.max(initial=0) + 1)
+    positions = sources.lengths().max(initial=0) + 1
     agenda = Agenda(
         np.empty(len(chart.slots), np.int32),
         np.empty(2 * limits.CHART_EDGES, np.int32),
@@ -74,7 +74,7 @@ def build_forests(shard: Shard, index: RuleIndex, start_state: int = 0) -> tuple
     )
     forests, anchors = fill_forests(
         trees.rows,
-        lambda sink, first: _fill(sink, first, trees, strings, index, start_state, layout, chart, memory, agenda),
+        lambda sink, first: _fill(sink, first, trees, sources, index, start_state, layout, chart, memory, agenda),
     )
     return number_rules(forests, index.rules.keys), anchors
 
@@ -107,8 +107,8 @@ def _tail(
 def _link_words(sink: ForestBuffer, links: Array, own_leaves: Array, rank: int, count: int, position: int) -> None:
     """Anchor the links of `count` consecutive words of a rule, the first of which has this rank."""
     for cell in links:
-        if rank <= word_of(cell) < rank + count:
-            add_link(sink, to_cell(position + word_of(cell) - rank, own_leaves[leaf_of(cell)]), 1.0)
+        if rank <= source_of(cell) < rank + count:
+            add_link(sink, to_cell(position + source_of(cell) - rank, own_leaves[target_of(cell)]), 1.0)
 
 
 @inline
@@ -235,7 +235,7 @@ def _fill(
     sink: ForestBuffer,
     first: int,
     trees: Ragged,
-    strings: Ragged,
+    sources: Ragged,
     index: RuleIndex,
     start_state: int,
     layout: Layout,
@@ -247,7 +247,7 @@ def _fill(
         if not has_room(sink):
             return tree
         tokens = row(trees, tree)
-        words = row(strings, tree)
+        words = row(sources, tree)
         length = len(words)
         depth = index.longest + 2
         width = len(words) // 64 + 1

@@ -1,6 +1,6 @@
 """Packed derivation forests: binary hypergraphs in flat arrays, with their weights kept outside.
 
-An item is a (tree node, state, string span). An edge derives its head from at most two tails. A rule with
+An item is a (tree node, state, source span). An edge derives its head from at most two tails. A rule with
 more than two variables is a chain of edges through partial items, and the top edge carries the rule.
 """
 

@@ -12,7 +12,7 @@ from retrain.base.arrays.fingerprints import fingerprints
 from retrain.base.arrays.ragged import Array, Ragged, owners, row
 from retrain.base.compiled.decorators import kernel, step
 from retrain.core.rules import ONLY_STATE, CountedRules, Rules, call_token
-from retrain.data.cells import leaf_of, to_cell, word_of
+from retrain.data.cells import source_of, target_of, to_cell
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Alignments, Shard
 from retrain.data.tokens import CLOSE, VARIABLE, WORD, is_open, is_word, symbol_of, to_token
@@ -26,11 +26,11 @@ class Frontier(NamedTuple):
     """Whether the node is on the frontier."""
     low: Array
     high: Array
-    """The node's string span is [low, high): the closure of its links, and for the root the whole string."""
+    """The node's source span is [low, high): the closure of its links, and for the root the whole source."""
     links: Array
     """How many links the node's leaves have."""
     links_before: Array
-    """By string position: how many links earlier words have."""
+    """By source position: how many links earlier words have."""
 
 
 def new_frontier(layout: Layout, words: Ragged) -> Frontier:
@@ -53,8 +53,8 @@ def find_frontier(tree: Array, layout: Layout, cells: Array, length: int, fronti
         links[position] = 0
     links_before[: length + 1] = 0
     for cell in cells:
-        i = word_of(cell)
-        leaf = layout.leaf_position[leaf_of(cell)]
+        i = source_of(cell)
+        leaf = layout.leaf_position[target_of(cell)]
         low[leaf], high[leaf] = min(low[leaf], i), max(high[leaf], i + 1)
         links[leaf] += 1
         links_before[i + 1] += 1
@@ -81,9 +81,9 @@ class Cut(NamedTuple):
     leaf_rank: Array
     """By leaf, for the rule's own leaves: how many of them come before it."""
     variable_at: Array
-    """By string position: 1 + the variable that starts there. Between rules it is 0."""
+    """By source position: 1 + the variable that starts there. Between rules it is 0."""
     own_words: Array
-    """The string positions of the rule's own words."""
+    """The source positions of the rule's own words."""
 
 
 def new_cut(layout: Layout, frontier: Frontier) -> Cut:
@@ -137,29 +137,29 @@ def minimal_rules(shard: Shard, alignments: Alignments) -> CountedRules:
     pair = pair_of_tree[tree]
     matrix = alignments.start[pair] + np.arange(len(tree)) - np.searchsorted(tree, tree)
     trees = shard.parses.trees.take(tree)
-    words = shard.words.take(pair)
+    words = shard.source.take(pair)
     layout = new_layout(trees)
     frontier = new_frontier(layout, words)
     links = alignments.matrices.take(matrix)
-    tokens, cells, source = _cut_all(trees, words, links, layout, frontier, new_cut(layout, frontier))
+    tokens, cells, origin = _cut_all(trees, words, links, layout, frontier, new_cut(layout, frontier))
     weight = shard.parses.weight[tree] * alignments.weight[matrix]
-    return CountedRules(Rules(fingerprints(tokens), tokens, cells), weight[source])
+    return CountedRules(Rules(fingerprints(tokens), tokens, cells), weight[origin])
 
 
 @kernel
 def _cut_all(
-    trees: Ragged, strings: Ragged, links: Matrices, layout: Layout, frontier: Frontier, cut: Cut
+    trees: Ragged, sources: Ragged, links: Matrices, layout: Layout, frontier: Frontier, cut: Cut
 ) -> tuple[Ragged, Ragged, Array]:
     most = len(trees.values) // 2 + 1
     token_start = np.zeros(most, np.int64)
     link_start = np.zeros(most, np.int64)
-    tokens = np.empty(3 * len(trees.values) + len(strings.values), np.int32)
+    tokens = np.empty(3 * len(trees.values) + len(sources.values), np.int32)
     rule_links = np.empty(len(links.cells), np.int32)
-    source = np.empty(most, np.int64)
+    origin = np.empty(most, np.int64)
     rules = token_count = link_count = 0
     for index in range(len(trees.start) - 1):
         tree = row(trees, index)
-        words = row(strings, index)
+        words = row(sources, index)
         cells = links.cells[links.start[index] : links.start[index + 1]]
         lay_out(tree, layout)
         find_frontier(tree, layout, cells, len(words), frontier)
@@ -173,11 +173,11 @@ def _cut_all(
             for rank in range(own):
                 i = cut.own_words[rank]
                 for cell in cells[frontier.links_before[i] : frontier.links_before[i + 1]]:
-                    rule_links[link_count] = to_cell(rank, cut.leaf_rank[leaf_of(cell)])
+                    rule_links[link_count] = to_cell(rank, cut.leaf_rank[target_of(cell)])
                     link_count += 1
-            source[rules] = index
+            origin[rules] = index
             rules += 1
             token_start[rules] = token_count
             link_start[rules] = link_count
     end = rules + 1
-    return (Ragged(token_start[:end], tokens[:token_count]), Ragged(link_start[:end], rule_links), source[:rules])
+    return (Ragged(token_start[:end], tokens[:token_count]), Ragged(link_start[:end], rule_links), origin[:rules])

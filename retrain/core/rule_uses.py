@@ -89,10 +89,10 @@ def rule_tokens(uses: Applications, shard: Shard) -> Ragged:
 def _rules_of(uses: Applications, shard: Shard, room: Array) -> tuple[Array, Ragged]:
     """Without `room`, the tokens are only counted."""
     layout = new_layout(shard.parses.trees)
-    frontier = new_frontier(layout, shard.words)
+    frontier = new_frontier(layout, shard.source)
     keys = np.empty(len(uses.tree), np.int64)
     tokens = Ragged(np.zeros(len(uses.tree) + 1, np.int64), room)
-    _fill_rules(uses, shard.parses.trees, shard.words, layout, frontier, new_cut(layout, frontier), keys, tokens)
+    _fill_rules(uses, shard.parses.trees, shard.source, layout, frontier, new_cut(layout, frontier), keys, tokens)
     return keys, tokens
 
 
@@ -100,7 +100,7 @@ def _rules_of(uses: Applications, shard: Shard, room: Array) -> tuple[Array, Rag
 def _fill_rules(
     uses: Applications,
     trees: Ragged,
-    strings: Ragged,
+    sources: Ragged,
     layout: Layout,
     frontier: Frontier,
     cut: Cut,
@@ -120,7 +120,7 @@ def _fill_rules(
                 items[item, SOURCE_START],
                 items[item, SOURCE_END],
             )
-        size = cut_rule(tokens, row(strings, uses.pair[number]), layout, frontier, items[members[0], NODE], cut)[0]
+        size = cut_rule(tokens, row(sources, uses.pair[number]), layout, frontier, items[members[0], NODE], cut)[0]
         for item in members:
             frontier.cut[items[item, NODE]] = False
         keys[number], rules.start[number + 1] = mix_all(SEED, cut.tokens[:size]), rules.start[number] + size
@@ -132,7 +132,7 @@ def _fill_rules(
 def skip_variables(gap_end: Array, position: int, end: int) -> int:
     """Return the first of a rule's own words from `position` on, or `end` if it has no more.
 
-    `gap_end` has, by string position, the end of the variable that starts there, or 0. It is cleared on the way.
+    `gap_end` has, by source position, the end of the variable that starts there, or 0. It is cleared on the way.
     """
     while position < end and gap_end[position]:
         following = gap_end[position]

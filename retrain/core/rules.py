@@ -14,7 +14,7 @@ from retrain.base.arrays.ragged import Array, Ragged, concatenate, is_well_forme
 from retrain.base.arrays.sparse_counts import sum_by_key
 from retrain.base.compiled.decorators import accessor, inline, kernel
 from retrain.base.files.records import stored
-from retrain.data.cells import leaf_of, word_of
+from retrain.data.cells import source_of, target_of
 from retrain.data.tokens import CLOSE, VARIABLE, is_open, is_variable, is_word, kind_of, symbol_of, to_token
 
 MAX_VARIABLES = 1 << 10
@@ -143,7 +143,7 @@ def _are_sound(rules: Rules, symbols: int) -> bool:
             else:
                 return False
         for cell in row(rules.links, index):
-            if not (0 <= word_of(cell) < words and leaf_of(cell) < leaves):
+            if not (0 <= source_of(cell) < words and target_of(cell) < leaves):
                 return False
         if calls != variables:
             return False

@@ -30,7 +30,7 @@ from retrain.core.forests import (
 )
 from retrain.core.ghkm import Frontier, find_frontier, new_frontier
 from retrain.core.rule_uses import applications_at, rule_keys, skip_variables
-from retrain.data.cells import index_words
+from retrain.data.cells import index_source
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.data.tokens import is_open
@@ -69,18 +69,18 @@ class _Cuts(NamedTuple):
     """By cell: the alignments that have it."""
     links: Array
     first_cell: Array
-    """By string position."""
+    """By source position."""
     gap_end: Array
-    """By string position: the end of the variable that starts there, or 0."""
+    """By source position: the end of the variable that starts there, or 0."""
 
 
 def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Sampled:
     pair = owners(shard.parses.start)
     trees = shard.parses.trees
-    strings = shard.words.take(pair)
+    sources = shard.source.take(pair)
     matrices = matrices.take(pair)
     layout = new_layout(trees)
-    frontier = new_frontier(layout, strings)
+    frontier = new_frontier(layout, sources)
     nodes = len(layout.close)
     alignments = len(sampling.thresholds) + sampling.samples
     cells = np.diff(matrices.start).max(initial=0)
@@ -97,7 +97,7 @@ def sample_forests(shard: Shard, matrices: Matrices, sampling: Sampling) -> Samp
         *np.zeros((2, len(frontier.links_before)), np.int64),
     )
     forests, anchors = fill_forests(
-        trees.rows, lambda sink, first: _fill(sink, first, trees, strings, matrices, sampling, layout, frontier, cuts)
+        trees.rows, lambda sink, first: _fill(sink, first, trees, sources, matrices, sampling, layout, frontier, cuts)
     )
     # So far the RULE column holds the number of alignments that have each rule.
     tops = np.flatnonzero(forests.edges[:, RULE] != NONE)
@@ -239,7 +239,7 @@ def _fill(
     sink: ForestBuffer,
     first: int,
     trees: Ragged,
-    strings: Ragged,
+    sources: Ragged,
     matrices: Matrices,
     sampling: Sampling,
     layout: Layout,
@@ -250,7 +250,7 @@ def _fill(
         if not has_room(sink):
             return tree
         tokens = row(trees, tree)
-        length = len(row(strings, tree))
+        length = len(row(sources, tree))
         cells = matrices.cells[matrices.start[tree] : matrices.start[tree + 1]]
         # Draws depend on the seed and the pair alone, never on the worker or the pair's place.
         key = mix(mix(mix(SEED, sampling.seed), length), len(tokens))
@@ -259,7 +259,7 @@ def _fill(
         lay_out(tokens, layout)
         rules = cuts.rule[: _group(cuts.drawn[: len(cells)], cuts.members)]
         distinct = _Cuts(cuts.low, cuts.high, cuts.item, rules, *cuts[4:])
-        index_words(cells, length, cuts.first_cell)
+        index_source(cells, length, cuts.first_cell)
         _cut_alignments(tokens, length, cells, layout, frontier, distinct)
         _add_rules(sink, tree, tokens, layout.close, cells, distinct)
         finish_forest(sink, tree, is_over_limit(sink, tree))

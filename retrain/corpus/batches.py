@@ -95,7 +95,7 @@ class Findings:
         self.links, self.tokenisations = self.links or later.links, self.tokenisations or later.tokenisations
 
 
-class Encoded(NamedTuple):
+class ReadBatch(NamedTuple):
     """A batch that has been read. It numbers its own symbols, so that it depends on no other batch."""
 
     shard: Shard
@@ -108,7 +108,7 @@ class Encoded(NamedTuple):
     """If the batch keeps its text: the source and the target of each pair, as they were written."""
     findings: Findings
 
-    def renumbered(self, numbers: Array) -> "Encoded":
+    def renumbered(self, numbers: Array) -> "ReadBatch":
         """Return it with these numbers, which are those of another vocabulary, for its symbols."""
         forests = self.forests and self.forests.renumbered(numbers)
         labels = numbers[self.labels].tolist()

@@ -8,7 +8,7 @@ from pathlib import Path
 from retrain.base import limits
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
-from retrain.base.files.lines import Lines, Source, name_of
+from retrain.base.files.lines import Input, Lines, name_of
 from retrain.base.files.output import STANDARD_STREAM, PathLike
 from retrain.corpus.formats.link_lines import Kind
 from retrain.corpus.link_files import LinkReader
@@ -25,21 +25,21 @@ _OTHER_NAMES = {"source": "strings", "target": "trees"}
 class Corpus:
     """The files of a corpus, and how to read them. Where a list is expected, one path may stand alone."""
 
-    trees: Sequence[Source] = ()
+    trees: Sequence[Input] = ()
     """The parsed side, with one file for each parser. Where no syntax is needed, it may be the plain target side."""
-    kbest: Sequence[Source] = ()
+    kbest: Sequence[Input] = ()
     """Files of k-best lists, one for each further parser."""
-    strings: Source | None = None
+    strings: Input | None = None
     """The other side, which is the source of a link i-j, as tokenised text."""
-    bitext: Source | None = None
+    bitext: Input | None = None
     """Both sides in one file, as `source ||| target`, as columns, or as TMX or XLIFF."""
-    string_trees: Source | None = None
+    string_trees: Input | None = None
     """Trees over the strings, for tree-to-tree rules."""
-    links: Sequence[Source] = ()
+    links: Sequence[Input] = ()
     """Files of your own links."""
-    matrices: Sequence[Source] = ()
+    matrices: Sequence[Input] = ()
     """Files of weighted links i-j:p."""
-    nbest: Sequence[Source] = ()
+    nbest: Sequence[Input] = ()
     """Files of n-best lists of alignments."""
     weights: Sequence[float] = ()
     """A weight for each file of links, matrices and n-best lists, in that order. By default they are equal."""
@@ -63,9 +63,9 @@ class Corpus:
     """Whether the words have Moses' escapes, such as `&amp;`. By default they have if they seem to."""
     partial_links: bool = False
     """Whether a file of links may end before the corpus does."""
-    dictionary: Source | None = None
+    dictionary: Input | None = None
     """A bilingual dictionary, whose entries are a prior for the HMM aligner."""
-    train_gold: "LinkFile | Source | None" = None
+    train_gold: "LinkFile | Input | None" = None
     """Gold links on which to train the supervised link classifier."""
     columns: tuple[int | str, int | str] | None = None
     """The columns of the `bitext` that hold the source and the target: numbers from 1, names in its header row, or
@@ -108,7 +108,7 @@ class Corpus:
             raise RetrainError("only one input can be standard input (-)")
 
     @property
-    def evidence(self) -> list[Source]:
+    def evidence(self) -> list[Input]:
         """All the files of your own alignments: links, matrices and n-best lists."""
         return [*self.links, *self.matrices, *self.nbest]
 
@@ -144,7 +144,7 @@ class Corpus:
 class LinkFile:
     """A file of links that is read without its corpus."""
 
-    source: Source
+    source: Input
     """The path of the file."""
     _: KW_ONLY
     kind: Kind = "links"
@@ -172,15 +172,15 @@ def can_be_read_again(corpus: Corpus) -> bool:
     return all(map(os.path.isfile, corpus.paths()))
 
 
-def listed(sources: Source | Sequence[Source]) -> tuple[Source, ...]:
-    return (sources,) if isinstance(sources, str | os.PathLike | Lines) else tuple(sources)
+def listed(inputs: Input | Sequence[Input]) -> tuple[Input, ...]:
+    return (inputs,) if isinstance(inputs, str | os.PathLike | Lines) else tuple(inputs)
 
 
-def paths_of(sources: Iterable[Source | None]) -> list[PathLike]:
-    return [source for source in sources if source is not None and not isinstance(source, Lines)]
+def paths_of(inputs: Iterable[Input | None]) -> list[PathLike]:
+    return [given for given in inputs if given is not None and not isinstance(given, Lines)]
 
 
-def _check_columns(columns: Sequence[int | str] | None, bitext: Source | None) -> None:
+def _check_columns(columns: Sequence[int | str] | None, bitext: Input | None) -> None:
     if columns is None:
         return
     if bitext is None:

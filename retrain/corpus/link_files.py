@@ -8,7 +8,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import ragged, starts
 from retrain.base.errors import error_at
-from retrain.base.files.lines import Source
+from retrain.base.files.lines import Input
 from retrain.corpus import problems
 from retrain.corpus.formats.link_lines import Kind, Record
 from retrain.corpus.opening import recognise
@@ -23,10 +23,10 @@ class LinkReader:
     """A file of links. It iterates over its records, with i in the source and j in the target, both from 0."""
 
     def __init__(
-        self, source: Source, kind: Kind, reading: Reading, order: str | None, one_based: bool, expected: int | None
+        self, given: Input, kind: Kind, reading: Reading, order: str | None, one_based: bool, expected: int | None
     ) -> None:
         """`expected` is the number of pairs, if it is known."""
-        opened = recognise(source, kind, "nbest" if kind == "nbest" else "links", reading, expected)
+        opened = recognise(given, kind, "nbest" if kind == "nbest" else "links", reading, expected)
         self.name, self.kind, self.one_based = opened.name, kind, one_based
         self.is_giza = opened.format.name == "giza"
         self.is_naacl = opened.format.name.startswith("naacl")

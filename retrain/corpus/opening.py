@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError, error_at, excerpt
-from retrain.base.files.lines import SAMPLE, Lines, Source, TextFile, open_text, peek_filled, trim_line, without_marks
+from retrain.base.files.lines import SAMPLE, Input, Lines, TextFile, open_text, peek_filled, trim_line, without_marks
 from retrain.corpus.doubts import refuse_other_content
 from retrain.corpus.entities import first_escape
 from retrain.corpus.formats.interface import BITEXT, FOREIGN, LINKS, TEXT, TREES, Entry, FirstLines, Format, InputFile
@@ -160,15 +160,15 @@ def with_escapes_settled(files: Sequence[Opened], writes_table: bool = False) ->
     return list(files)
 
 
-def recognise(source: Source, role: str, wanted: str, reading: Reading, expected: int | None = None) -> Opened:
+def recognise(given: Input, role: str, wanted: str, reading: Reading, expected: int | None = None) -> Opened:
     """Open a file and name its format. `wanted` and `expected` are as in `FirstLines`."""
-    if isinstance(source, Lines):
-        head, lines = peek_filled(iter(source.lines))
+    if isinstance(given, Lines):
+        head, lines = peek_filled(iter(given.lines))
         opened = identify(
-            source.name, FirstLines(head, wanted, expected, are_items=source.are_items), role, reading, source.format
+            given.name, FirstLines(head, wanted, expected, are_items=given.are_items), role, reading, given.format
         )
-        return opened._replace(lines=lines).changed(heads=source.heads)
-    text = open_text(source, reading.encoding)
+        return opened._replace(lines=lines).changed(heads=given.heads)
+    text = open_text(given, reading.encoding)
     if document := document_format(text, role, reading):
         if document.holds not in _HOLDING[wanted]:
             remedy = "give it alone: as --bitext, or as the annotations of `retrain project`"

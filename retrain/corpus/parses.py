@@ -6,8 +6,8 @@ from itertools import chain, starmap
 
 from retrain.core.grammar import columns_of
 from retrain.core.parse_forest import ParseForest, of_tree, pack_forests
-from retrain.corpus.encoder import Encoder, warn_of
 from retrain.corpus.opening import Opened, require_trees
+from retrain.corpus.scanning import SentenceScanner, warn_of
 from retrain.corpus.sentences import Reading, Sentence
 from retrain.corpus.validation.parallel import records_in_step
 from retrain.corpus.validation.tokenisations import difference
@@ -29,13 +29,13 @@ def _under_top(forest: ParseForest, top: str) -> ParseForest:
     return ParseForest(forest.words, nodes, *columns_of([*edges, (root, [root - 1], 0.0)]))
 
 
-def _forests(sentence: Sentence, name: str, encoder: Encoder, top: str) -> Iterator[tuple[ParseForest, float]]:
+def _forests(sentence: Sentence, name: str, scanner: SentenceScanner, top: str) -> Iterator[tuple[ParseForest, float]]:
     """Yield a sentence's sound parses, with weights that sum to 1. A faulty one gets a warning."""
-    scanned, _, faults = encoder.trees([sentence])
+    scanned, _, faults = scanner.trees([sentence])
     warn_of(faults, name, [sentence] * len(sentence.texts))
     sound = [tree for tree in range(scanned.trees.rows) if tree not in faults]
     total = sum(sentence.weights[tree] for tree in sound)
-    symbols = encoder.vocabulary.symbols
+    symbols = scanner.vocabulary.symbols
     for tree in sound:
         tokens = [(kind_of(token), symbols[symbol_of(token)]) for token in scanned.trees.at(tree).tolist()]
         yield _under_top(sentence.forest or of_tree(tokens), top), sentence.weights[tree] / total
@@ -48,11 +48,11 @@ def packed_parses(files: Sequence[Opened], reading: Reading, top: str = "ROOT") 
     """
     for opened in files:
         require_trees(opened)
-    encoder = Encoder(Vocabulary(), reading)
+    scanner = SentenceScanner(Vocabulary(), reading)
     for sentences in chain.from_iterable(starmap(zip, records_in_step(files, _BATCH))):
         kept: list[tuple[ParseForest, float]] = []
         for opened, sentence in zip(files, sentences, strict=True):
-            for forest, weight in _forests(sentence, opened.name, encoder, top):
+            for forest, weight in _forests(sentence, opened.name, scanner, top):
                 if kept and (found := difference(list(forest.words), list(kept[0][0].words))):
                     logger.warning(
                         "%s, line %d: %s in the first parse; it is left out", opened.name, sentence.line, found

@@ -10,12 +10,12 @@ from typing import Any
 
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import write_lines
-from retrain.corpus.encoder import Encoder, too_long
 from retrain.corpus.formats.conllu import CONLL, TEXT_COMMENT, read_conll
 from retrain.corpus.formats.interface import TEXT, TREES, InputFile
 from retrain.corpus.opening import Opened
 from retrain.corpus.parsers import Rows, load_parser, located
 from retrain.corpus.problems import LONG_SENTENCE
+from retrain.corpus.scanning import SentenceScanner, too_long
 from retrain.corpus.sentences import Sentence
 from retrain.corpus.tokens.icu import tokenize_lines
 from retrain.corpus.tokens.units import has_white_space, in_one_piece
@@ -74,7 +74,7 @@ class _Parser:
         return blocks
 
     def __call__(self, sentences: list[Sentence], file: InputFile) -> list[Sentence]:
-        texts = Encoder(Vocabulary(), file.reading).written(sentences, file.format._replace(holds=TEXT))
+        texts = SentenceScanner(Vocabulary(), file.reading).written(sentences, file.format._replace(holds=TEXT))
         lengths = [_excess(text, file.reading.max_length, self._arguments[2]) for text in texts]
         texts = ["" if length else text for text, length in zip(texts, lengths, strict=True)]
         batches = (texts[first : first + _BATCH] for first in range(0, len(texts), _BATCH))

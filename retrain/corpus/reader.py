@@ -13,18 +13,17 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
-from retrain.base.files.lines import Lines, Source
-from retrain.corpus.batch_encoder import read_batch
-from retrain.corpus.batches import Batch, Encoded, Findings
-from retrain.corpus.encoder import Encoder
+from retrain.base.files.lines import Input, Lines
+from retrain.corpus.batch_reader import read_batch
+from retrain.corpus.batches import Batch, Findings, ReadBatch
 from retrain.corpus.formats.interface import TEXT, TREES, Entry, InputFile, side_entries
 from retrain.corpus.formats.link_lines import Kind
-from retrain.corpus.formats.tree_text import with_traces_marked, without_score
 from retrain.corpus.inputs import Corpus, can_be_read_again
 from retrain.corpus.link_files import LinkReader
 from retrain.corpus.opening import announce, recognise
 from retrain.corpus.problems import ProblemLog
-from retrain.corpus.purpose import AS_GIVEN, GIVEN, INSIDE, TOKENISED, Purpose
+from retrain.corpus.purpose import AS_GIVEN, GIVEN, Purpose
+from retrain.corpus.scanning import SentenceScanner
 from retrain.corpus.sides import open_bitext, open_sides
 from retrain.corpus.validation.ids import NO_ID, IdCheck
 from retrain.corpus.validation.link_ranges import runs_from_the_target
@@ -33,8 +32,6 @@ from retrain.data.shard import SHARD_PAIRS
 from retrain.data.vocabulary import Vocabulary
 
 logger = logging.getLogger(__name__)
-
-_READ_ANEW = ("numbered", "treebank", "conll", "tmx")
 
 
 class CorpusReader:
@@ -56,12 +53,12 @@ class CorpusReader:
         reading = inputs.reading(need_trees)._replace(purpose=self.purpose)
         reading = reading._replace(text_will_do=text_will_do, is_repeated=is_repeated, parsed_batches=parsed_batches)
         bitext, sides = open_sides(inputs, reading)
-        files: dict[Kind, Sequence[Source]] = {"links": inputs.links, "matrix": inputs.matrices, "nbest": inputs.nbest}
+        files: dict[Kind, Sequence[Input]] = {"links": inputs.links, "matrix": inputs.matrices, "nbest": inputs.nbest}
         expected = sides[0].known_length() if inputs.evidence else None
         links = [
-            LinkReader(source, kind, reading, inputs.link_order, inputs.one_based, expected).opened
-            for kind, sources in files.items()
-            for source in sources
+            LinkReader(given, kind, reading, inputs.link_order, inputs.one_based, expected).opened
+            for kind, by_role in files.items()
+            for given in by_role
         ]
         if expected is None and any(each.format.name == "naacl" for each in links) and _is_in_files(inputs):
             links = [each.changed(expected=count_pairs(inputs)) for each in links]
@@ -83,25 +80,15 @@ class CorpusReader:
         self.length = None if only is None else int(only[-1]) + 1
         """About how many pairs the files have, if that is known before they are read."""
         self._only = only
-        self._files = self.opened
+        self.read_files = self.opened
         if bitext:
-            self._files = [bitext.changed(sides=(sides[0].file, sides[1].file)), *self.opened[2:]]
+            self.read_files = [bitext.changed(sides=(sides[0].file, sides[1].file)), *self.opened[2:]]
         self._id_check = IdCheck([each.file for each in self.opened])
-        self._is_in_memory = isinstance(inputs.strings, Lines)
+        self.is_in_memory = isinstance(inputs.strings, Lines)
 
     @property
     def cuts(self) -> tuple[str, str]:
         return self.source.file.cut, self.target.file.cut
-
-    def first_read_so(self) -> int:
-        """Return the first version of work folders under which these files surely gave the same shards as now."""
-        for file, sample, *_ in (*self._files[:1], *self.opened):
-            has_trees = file.format.holds == TREES
-            is_mended = has_trees and any(with_traces_marked(without_score(line)) != line for line in sample.lines)
-            is_changed = file.reading.unescape or file.reading.strip_tags or file.cut in (INSIDE, TOKENISED)
-            if is_mended or is_changed or file.role == "written" or file.format.name in _READ_ANEW:
-                return 3
-        return 2 if self._is_in_memory or any(each.format.name == "egret" for each in self.opened) else 1
 
     def files(self) -> list[str]:
         """Return each file's name and format."""
@@ -115,9 +102,9 @@ class CorpusReader:
 
     def batches(self, keeps_text: bool = False) -> Iterator[Batch]:
         # A file may end in stray blank lines, but every item of a list and every unit of TMX or XLIFF is a pair.
-        keeps_end = self._is_in_memory or bool(self._files[0].format.starts)
-        columns = in_step(self._files, SHARD_PAIRS, keeps_end, self.inputs.partial_links)
-        files = [each.file for each in self._files]
+        keeps_end = self.is_in_memory or bool(self.read_files[0].format.starts)
+        columns = in_step(self.read_files, SHARD_PAIRS, keeps_end, self.inputs.partial_links)
+        files = [each.file for each in self.read_files]
         for number, own in enumerate(columns if self._only is None else _chosen(columns, self._only)):
             batch = Batch(number * SHARD_PAIRS, files, own, self.inputs.max_length, self.inputs.weights, keeps_text)
             if number == 0 and any(file.format.name == "giza" for file in files):
@@ -138,7 +125,7 @@ class CorpusReader:
         self.problems.extend(findings.problems)
         self.found.merge(findings)
 
-    def encoded(self, vocabulary: Vocabulary) -> Iterator[Encoded]:
+    def read_here(self, vocabulary: Vocabulary) -> Iterator[ReadBatch]:
         """Read and note the batches in this thread, and number their symbols by this vocabulary."""
         for read in map(read_batch, self.batches()):
             self.note(read.findings)
@@ -173,7 +160,7 @@ class CorpusReader:
             "--strip-tags was not used: no file has trees": inputs.strip_tags
             and all(each.holds != TREES for each in formats),
             "--tokenize was not used: no file is raw text": inputs.tokenize
-            and not (self._is_in_memory or inputs.parse)
+            and not (self.is_in_memory or inputs.parse)
             and all(each.holds != TEXT or each.name == "tokens" for each in formats),
         }
         for message in filter(causes.get, causes):
@@ -216,9 +203,9 @@ def _with_giza_turned(batch: Batch) -> list[InputFile]:
     source, entries = batch.files[0], batch.columns[0]
     if source.sides:
         source, entries = source.sides[0], side_entries(entries, source.read(entries), 0)
-    encoder = Encoder(Vocabulary(), source.reading)
-    words = encoder.words(source.read(entries), source)[0]
-    strings = [encoder.vocabulary.decode(words.at(pair)) for pair in range(words.rows)]
+    scanner = SentenceScanner(Vocabulary(), source.reading)
+    words = scanner.words(source.read(entries), source)[0]
+    strings = [scanner.vocabulary.decode(words.at(pair)) for pair in range(words.rows)]
     return [
         file._replace(is_swapped=not file.is_swapped)
         if file.format.name == "giza" and runs_from_the_target(file.read(own), strings)
@@ -243,7 +230,7 @@ def count_pairs(inputs: Corpus) -> int:
     if inputs.bitext:
         first = open_bitext(inputs, reading)[0]
     else:
-        role, source = ("strings", inputs.strings) if inputs.strings else ("string-trees", inputs.string_trees)
-        assert source is not None
-        first = recognise(source, role, "words", reading)
+        role, given = ("strings", inputs.strings) if inputs.strings else ("string-trees", inputs.string_trees)
+        assert given is not None
+        first = recognise(given, role, "words", reading)
     return deque(chain([(0, None)], enumerate(first.entries(), 1)), 1)[0][0]

@@ -16,6 +16,6 @@ LARGEST_TRAINING = 3_000_000
 """Unless the user says otherwise, an aligner trains on at most so many pairs."""
 
 
-def is_leaf_first(order: str) -> bool:
+def is_target_first(order: str) -> bool:
     check_choice("order", order, ORDERS)
     return order == "leaf-string"

@@ -35,12 +35,12 @@ def open_sides(inputs: Corpus, reading: Reading) -> tuple[Opened | None, list[Op
     may_be_plain = not reading.need_trees and targets <= 1
     wanted = "words" if may_be_plain or inputs.parse or (reading.text_will_do and targets <= 1) else "trees"
     of_target = reading._replace(tokenize=True) if inputs.parse else reading
-    parsers = [recognise(source, "trees", wanted, of_target, expected) for source in inputs.trees]
+    parsers = [recognise(given, "trees", wanted, of_target, expected) for given in inputs.trees]
     if bitext and not targets:
         parsers = [identify(bitext.name, right._replace(wanted=wanted), "trees", of_target, known, side="right")]
     if inputs.parse:
         parsers = [parsed(parsers[0].changed(reading=reading), inputs.parse)]
-    parsers += [recognise(source, "kbest", "kbest", reading, expected) for source in inputs.kbest]
+    parsers += [recognise(given, "kbest", "kbest", reading, expected) for given in inputs.kbest]
     is_swapped = strings and strings.format.holds == TREES
     for parser in () if may_be_plain or (reading.text_will_do and targets <= 1 and not is_swapped) else parsers:
         require_trees(parser, "are --trees and --strings swapped?" if is_swapped else _WITHOUT_TREES)

@@ -1,4 +1,4 @@
-"""A cell is a link (i, j) in one 32-bit number: i is a position in the string and j a leaf. Cells sort as links do."""
+"""A cell is a link (i, j) in one 32-bit number, with i in the source and j in the target. Cells sort as links do."""
 
 from typing import Any, TypeAlias
 
@@ -6,7 +6,7 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.compiled.decorators import accessor, inline
 
 Link: TypeAlias = tuple[int, int]
-STRING, TREE = range(2)
+SOURCE, TARGET = range(2)
 """The sides of a pair, in the order of a link."""
 NO_SIDE = -1
 LARGEST_INDEX = 0x7FFF
@@ -18,28 +18,28 @@ def to_cell(i: Any, j: Any) -> Any:
 
 
 @accessor
-def word_of(cell: Any) -> Any:
+def source_of(cell: Any) -> Any:
     return cell >> 16
 
 
 @accessor
-def leaf_of(cell: Any) -> Any:
+def target_of(cell: Any) -> Any:
     return cell & 0xFFFF
 
 
 def to_link(cell: int) -> Link:
-    return word_of(cell), leaf_of(cell)
+    return source_of(cell), target_of(cell)
 
 
 def swap_cell(cell: Any) -> Any:
-    return to_cell(leaf_of(cell), word_of(cell))
+    return to_cell(target_of(cell), source_of(cell))
 
 
 @inline
-def index_words(cells: Array, length: int, first_cell: Array) -> None:
-    """Set first_cell[i], for i up to the string's length, to where word i's cells start among these ascending ones."""
+def index_source(cells: Array, length: int, first_cell: Array) -> None:
+    """Set first_cell[i], for i up to the source's length, to where word i's cells start among these ascending ones."""
     index = 0
     for i in range(length + 1):
-        while index < len(cells) and word_of(cells[index]) < i:
+        while index < len(cells) and source_of(cells[index]) < i:
             index += 1
         first_cell[i] = index

@@ -11,7 +11,7 @@ from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, selec
 from retrain.base.arrays.sparse_counts import SparseCounts, counts_at, sum_by_key
 from retrain.base.compiled.decorators import filler, inline, kernel
 from retrain.base.files.records import stored
-from retrain.data.cells import Link, leaf_of, swap_cell, to_cell, to_link, word_of
+from retrain.data.cells import Link, source_of, swap_cell, target_of, to_cell, to_link
 
 SMALLEST_WRITTEN = 1e-3
 """Cells below this are left out of the matrices that retrain computes."""
@@ -62,10 +62,10 @@ class Matrices(NamedTuple):
         span = slice(self.start[index], self.start[index + 1])
         return dict(zip(map(to_link, self.cells[span].tolist()), self.p[span].tolist(), strict=True))
 
-    def dense(self, index: int, words: int, leaves: int) -> Array:
+    def dense(self, index: int, source: int, target: int) -> Array:
         span = slice(self.start[index], self.start[index + 1])
-        matrix = np.zeros((words, leaves))
-        matrix[word_of(self.cells[span]), leaf_of(self.cells[span])] = self.p[span]
+        matrix = np.zeros((source, target))
+        matrix[source_of(self.cells[span]), target_of(self.cells[span])] = self.p[span]
         return matrix
 
 
@@ -92,7 +92,7 @@ def add_rows(matrices: Matrices, weights: Array, start: Array) -> Matrices:
     """Matrix r is the weighted sum of the matrices from start[r] to start[r + 1]. Specks are left out."""
     cells = matrices.cells
     p = matrices.p.astype(np.float64, copy=False)
-    shape = word_of(cells.max(initial=0)) + 1, leaf_of(cells).max(initial=0) + 1
+    shape = source_of(cells.max(initial=0)) + 1, target_of(cells).max(initial=0) + 1
     return collect(len(start) - 1, *_add_rows(Matrices(matrices.start, cells, p), weights, start, np.zeros(shape)))
 
 
@@ -110,11 +110,11 @@ def _add_rows(matrices: Matrices, weights: Array, start: Array, dense: Array) ->
                 cell = matrices.cells[index]
                 p = weights[matrix] * matrices.p[index]
                 if p > 1e-12:
-                    cells[size], size = cell, size + (dense[word_of(cell), leaf_of(cell)] == 0)
-                    dense[word_of(cell), leaf_of(cell)] += p
+                    cells[size], size = cell, size + (dense[source_of(cell), target_of(cell)] == 0)
+                    dense[source_of(cell), target_of(cell)] += p
         for index in range(first, size):
-            i = word_of(cells[index])
-            j = leaf_of(cells[index])
+            i = source_of(cells[index])
+            j = target_of(cells[index])
             rows[index], sums[index], dense[i, j] = row, dense[i, j], 0
     return rows[:size], cells[:size], sums[:size]
 
@@ -132,9 +132,9 @@ def either(first: Matrices, use_first: Array, second: Matrices) -> Matrices:
     return first if use_first.all() else blend([(first, 1.0 * use_first), (second, 1.0 * ~use_first)])
 
 
-def format_matrices(matrices: Matrices, weighted: bool, leaf_first: bool = False) -> bytes:
+def format_matrices(matrices: Matrices, weighted: bool, target_first: bool = False) -> bytes:
     """One line per matrix: `i-j`, or `i-j:p` if weighted."""
-    if leaf_first:
+    if target_first:
         matrices = matrices.transposed()
     buffer = new_buffer(matrices.rows + (12 + LONGEST_NUMBER * weighted) * len(matrices.cells))
     _format(matrices, weighted, buffer)
@@ -156,6 +156,6 @@ def _format(matrices: Matrices, weighted: bool, buffer: ByteBuffer) -> None:
 
 @inline
 def put_link(buffer: ByteBuffer, cell: int) -> None:
-    put_integer(buffer, word_of(cell))
+    put_integer(buffer, source_of(cell))
     put_byte(buffer, _DASH)
-    put_integer(buffer, leaf_of(cell))
+    put_integer(buffer, target_of(cell))

@@ -15,15 +15,15 @@ class Preprocessing(NamedTuple):
     def fold(self, shard: Shard) -> Shard:
         """Put the words of both sides into their normal form, which is in lower case. Labels stay as they are."""
         parses = shard.parses._replace(trees=map_words(shard.parses.trees, self.folded))
-        words = shard.words.mapped(self.folded)
-        leaves = shard.leaves.mapped(self.folded)
-        return shard._replace(words=words, leaves=leaves, parses=parses)
+        source = shard.source.mapped(self.folded)
+        target = shard.target.mapped(self.folded)
+        return shard._replace(source=source, target=target, parses=parses)
 
     def binarize(self, shard: Shard) -> Shard:
         trees, others = (
-            binarize_trees(each, self.direction, self.primed) for each in (shard.parses.trees, shard.string_trees)
+            binarize_trees(each, self.direction, self.primed) for each in (shard.parses.trees, shard.source_trees)
         )
-        return shard._replace(parses=shard.parses._replace(trees=trees), string_trees=others)
+        return shard._replace(parses=shard.parses._replace(trees=trees), source_trees=others)
 
     def apply(self, shard: Shard) -> Shard:
         """The shard as a syntax model sees it."""

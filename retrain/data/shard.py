@@ -75,23 +75,23 @@ class Shard(NamedTuple):
 
     first: int
     """How many pairs precede this shard."""
-    words: Ragged
-    leaves: Ragged
+    source: Ragged
+    target: Ragged
     parses: Parses
-    string_trees: Ragged
-    """A tree over each string, for tree-to-tree rules. Otherwise the rows are empty."""
+    source_trees: Ragged
+    """A tree over each source, for tree-to-tree rules. Otherwise the rows are empty."""
     alignments: Alignments
 
     @property
     def pairs(self) -> int:
-        return self.words.rows
+        return self.source.rows
 
     def usable(self) -> Array:
-        return self.words.lengths() > 0
+        return self.source.lengths() > 0
 
     def fingerprints(self) -> Array:
         """By pair: what tells it again, wherever it stands."""
-        return fingerprints(self.words) * 3 + fingerprints(self.leaves)
+        return fingerprints(self.source) * 3 + fingerprints(self.target)
 
     def first_trees(self) -> Ragged:
         """One tree for each usable pair."""
@@ -99,18 +99,18 @@ class Shard(NamedTuple):
 
     def symbols(self) -> tuple[Array, Array]:
         """Return the distinct words and the distinct labels, each ascending."""
-        tokens = np.append(self.parses.trees.values, self.string_trees.values)
-        words, labels = np.append(self.words.values, self.leaves.values), symbol_of(tokens[is_open(tokens)])
+        tokens = np.append(self.parses.trees.values, self.source_trees.values)
+        words, labels = np.append(self.source.values, self.target.values), symbol_of(tokens[is_open(tokens)])
         return distinct(words), distinct(labels)
 
     def renumbered(self, numbers: Array) -> "Shard":
         """Return the shard with `numbers[symbol]` for each word and label. A closing bracket needs numbers[0] = 0."""
-        trees, string_trees = (
+        trees, source_trees = (
             Ragged(start, to_token(numbers.take(symbol_of(tokens)), kind_of(tokens)))
-            for start, tokens in (self.parses.trees, self.string_trees)
+            for start, tokens in (self.parses.trees, self.source_trees)
         )
-        words, leaves = self.words.mapped(numbers), self.leaves.mapped(numbers)
-        return Shard(self.first, words, leaves, self.parses._replace(trees=trees), string_trees, self.alignments)
+        source, target = self.source.mapped(numbers), self.target.mapped(numbers)
+        return Shard(self.first, source, target, self.parses._replace(trees=trees), source_trees, self.alignments)
 
     def with_own_symbols(self, symbols: Sequence[str]) -> tuple["Shard", BatchSymbols]:
         """Return the shard with only its own of these symbols numbered, and those symbols."""
@@ -126,9 +126,9 @@ class Shard(NamedTuple):
         given = self.alignments
         return Shard(
             self.first + int(pairs[0]),
-            self.words.take(pairs),
-            self.leaves.take(pairs),
+            self.source.take(pairs),
+            self.target.take(pairs),
             Parses(tree_start, parses.trees.take(trees), parses.parser[trees], parses.weight[trees]),
-            self.string_trees.take(pairs),
+            self.source_trees.take(pairs),
             Alignments(matrix_start, given.matrices.take(matrices), given.weight[matrices]),
         )

@@ -13,7 +13,7 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.compiled.decorators import filler, inline, step
 from retrain.base.compiled.intrinsics import prefetch
-from retrain.data.cells import STRING, TREE
+from retrain.data.cells import SOURCE, TARGET
 
 
 class WordPairIndex(NamedTuple):
@@ -37,7 +37,7 @@ def index_word_pairs(entries: SparseCounts, frequency: Array, units: Array) -> W
 def _row_and_other(key: int, frequency: Array) -> tuple[int, int]:
     word = first_of(key)
     leaf = second_of(key)
-    return (2 * leaf + TREE, word) if frequency[TREE, leaf] < frequency[STRING, word] else (2 * word + STRING, leaf)
+    return (2 * leaf + TARGET, word) if frequency[TARGET, leaf] < frequency[SOURCE, word] else (2 * word + SOURCE, leaf)
 
 
 @filler
@@ -60,7 +60,7 @@ def new_places(table: WordPairIndex) -> Array:
 
 @step
 def find_cells(table: WordPairIndex, sides: tuple[Array, Array], places: Array, original: Array, cells: Array) -> None:
-    """Leave the value of word i and leaf j, counted from 1, in cells[original[STRING, i], original[TREE, j]].
+    """Leave the value of word i and leaf j, counted from 1, in cells[original[SOURCE, i], original[TARGET, j]].
 
     `cells` must be zeros. Its first row and column take the entries that the pair lacks, which spares a branch.
     """
@@ -76,7 +76,7 @@ def find_cells(table: WordPairIndex, sides: tuple[Array, Array], places: Array, 
             if original[side, position] == position:
                 row = 2 * units[symbol] + side
                 opposite = places[1 - side]
-                line = cells[position] if side == STRING else cells[:, position]
+                line = cells[position] if side == SOURCE else cells[:, position]
                 for entry in range(np.uint64(start[row]), np.uint64(start[row + 1])):
                     line[opposite[other[entry]]] = values[entry]
     for side, symbols in enumerate(sides):

@@ -1,4 +1,4 @@
-"""Counts of word pairs, keyed by `pack(word, leaf)`, with BLANK for NULL."""
+"""Counts of word pairs, keyed by `pack(source word, target word)`, with BLANK for NULL."""
 
 import numpy as np
 
@@ -6,39 +6,38 @@ from retrain.base.arrays.packed_keys import first_of, pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, owners, row
 from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
 from retrain.base.compiled.decorators import filler
-from retrain.data.cells import STRING, TREE, leaf_of, word_of
+from retrain.data.cells import SOURCE, TARGET, source_of, target_of
 from retrain.data.matrix import Matrices
 from retrain.data.vocabulary import BLANK
 
 
-def count_words(words: Ragged, leaves: Ragged) -> SparseCounts:
+def count_words(source: Ragged, target: Ragged) -> SparseCounts:
     """Frequencies, keyed as links to NULL are."""
-    keys = np.concatenate([pack(words.values, BLANK), leaves.values])
+    keys = np.concatenate([pack(source.values, BLANK), target.values])
     return sum_by_key(keys, np.ones(len(keys)))
 
 
-def count_links(words: Ragged, leaves: Ragged, cells: Matrices) -> SparseCounts:
-    return sum_by_key(word_pairs(words, leaves, cells), cells.p)
+def count_links(source: Ragged, target: Ragged, cells: Matrices) -> SparseCounts:
+    return sum_by_key(word_pairs(source, target, cells), cells.p)
 
 
-def word_pairs(words: Ragged, leaves: Ragged, matrices: Matrices) -> Array:
-    """`pack(word, leaf)` for every cell."""
+def word_pairs(source: Ragged, target: Ragged, matrices: Matrices) -> Array:
+    """`pack(source word, target word)` for every cell."""
     keys = np.empty(len(matrices.cells), np.int64)
-    _fill_pairs(words, leaves, Ragged(matrices.start, matrices.cells), keys)
+    _fill_pairs(source, target, Ragged(matrices.start, matrices.cells), keys)
     return keys
 
 
 @filler
-def _fill_pairs(words: Ragged, leaves: Ragged, cells: Ragged, keys: Array) -> None:
+def _fill_pairs(source: Ragged, target: Ragged, cells: Ragged, keys: Array) -> None:
     for pair in range(len(cells.start) - 1):
-        string = row(words, pair)
-        tree = row(leaves, pair)
+        source_words, target_words = row(source, pair), row(target, pair)
         for index, cell in enumerate(row(cells, pair), cells.start[pair]):
-            keys[index] = pack(string[word_of(cell)], tree[leaf_of(cell)])
+            keys[index] = pack(source_words[source_of(cell)], target_words[target_of(cell)])
 
 
 def by_side(counted: SparseCounts, symbols: int) -> Array:
-    """Add up counts keyed `pack(word, leaf)` by [side, symbol], leaving out NULL's."""
+    """Add up counts keyed `pack(source word, target word)` by [side, symbol], leaving out NULL's."""
     totals = np.zeros((2, symbols))
     _add_by_side(counted, totals)
     totals[:, BLANK] = 0
@@ -48,8 +47,8 @@ def by_side(counted: SparseCounts, symbols: int) -> Array:
 @filler
 def _add_by_side(counted: SparseCounts, totals: Array) -> None:
     for index, key in enumerate(counted.keys):
-        totals[STRING, first_of(key)] += counted.counts[index]
-        totals[TREE, second_of(key)] += counted.counts[index]
+        totals[SOURCE, first_of(key)] += counted.counts[index]
+        totals[TARGET, second_of(key)] += counted.counts[index]
 
 
 def null_ratios(frequency: Array, linked: Array, backoff: float, least: float) -> Array:
@@ -67,7 +66,7 @@ def null_ratios(frequency: Array, linked: Array, backoff: float, least: float) -
     return ratios
 
 
-def cell_positions(words: Ragged, leaves: Ragged, matrices: Matrices) -> tuple[Array, Array]:
+def cell_positions(source: Ragged, target: Ragged, matrices: Matrices) -> tuple[Array, Array]:
     """Each cell's word and leaf, among those of all the rows."""
     row = owners(matrices.start)
-    return words.start[row] + word_of(matrices.cells), leaves.start[row] + leaf_of(matrices.cells)
+    return source.start[row] + source_of(matrices.cells), target.start[row] + target_of(matrices.cells)

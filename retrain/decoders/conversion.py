@@ -9,13 +9,13 @@ import numpy as np
 from retrain.base import limits
 from retrain.base.arrays.ragged import Ragged
 from retrain.base.errors import error_at
-from retrain.base.files.lines import OVERSIZE, Source, name_of, read_lines
+from retrain.base.files.lines import OVERSIZE, Input, name_of, read_lines
 from retrain.core.parse_forest import ParseForest
 from retrain.core.trees import Token, decode_tree, format_tree
-from retrain.corpus.encoder import Encoder, word_lists
 from retrain.corpus.formats.egret import egret_lines
 from retrain.corpus.opening import Opened, require_trees
 from retrain.corpus.parses import packed_parses
+from retrain.corpus.scanning import SentenceScanner, word_lists
 from retrain.corpus.sentences import Reading
 from retrain.data.tokens import CLOSE, OPEN, WORD, symbol_of, to_token
 from retrain.data.trees import binarize_trees, primed, tag_positions, with_root
@@ -85,14 +85,14 @@ def tree_lines(
         logger.info("this table takes trees, so each forest gives its best")
     vocabulary = Vocabulary()
     spell = _TREES.get(treatment.decoder, partial(_penn, escapes.cdec_label, escapes.tree_word))
-    encoder = Encoder(vocabulary, reading)
+    scanner = SentenceScanner(vocabulary, reading)
     root = vocabulary.numbers[treatment.root]
     tags = vocabulary.encode(treatment.tags)
-    for scanned, heads in encoder.all_best_trees(opened):
+    for scanned, heads in scanner.all_best_trees(opened):
         trees = _with_known_tags(scanned.trees, tags) if tags else scanned.trees
         trees = with_root(restructurer.apply(trees, heads, vocabulary) if restructurer else trees, root)
         if treatment.decoder != "travatar" and not restructurer:
-            primed_labels = vocabulary.table(primed, sorted({TOP, root, *encoder.scanner.labels}))
+            primed_labels = vocabulary.table(primed, sorted({TOP, root, *scanner.brackets.labels}))
             trees = binarize_trees(trees, treatment.binarize, primed_labels)
         for index in range(trees.rows):
             yield spell(decode_tree(trees.at(index).tolist(), vocabulary.symbols))
@@ -104,16 +104,16 @@ def word_escape(decoder: str, reads_trees: bool = False) -> escapes.Escape:
 
 def text_lines(opened: Opened, treatment: Treatment) -> Iterator[str]:
     """Of sentences, or of the leaves of trees."""
-    escape = Memo(word_escape(treatment.decoder, treatment.source_tree))
+    escape = Memo(word_escape(treatment.decoder, treatment.input_tree))
     return (" ".join(map(escape.__getitem__, words)) for words in word_lists(opened))
 
 
-def restored_lines(source: Source, treatment: Treatment) -> Iterator[str]:
+def restored_lines(given: Input, treatment: Treatment) -> Iterator[str]:
     """Yield a decoder's output, which is UTF-8, with the entities of the corpus in place of the table's."""
     entities = {ord(character): entity for character, entity in treatment.entities.items() if len(character) == 1}
-    for number, line in enumerate(read_lines(source), 1):
+    for number, line in enumerate(read_lines(given), 1):
         if line == OVERSIZE:
-            raise error_at(name_of(source), number, f"over {limits.LINE_CHARACTERS:,} characters; split the line")
+            raise error_at(name_of(given), number, f"over {limits.LINE_CHARACTERS:,} characters; split the line")
         if treatment.decoder == "tiburon":
             line = line.replace('"', "")
         unescape = escapes.unescape_joshua if treatment.decoder == "joshua" else escapes.unescape

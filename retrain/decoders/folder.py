@@ -33,9 +33,9 @@ class Treatment(NamedTuple):
     decoder: str
     """The format of the table."""
     kind: str
-    source_tree: bool
+    input_tree: bool
     """Whether the decoder reads trees."""
-    target_tree: bool
+    output_tree: bool
     root: str
     """The label of the wrapper around each tree, or "" for none."""
     binarize: str
@@ -46,12 +46,12 @@ class Treatment(NamedTuple):
     """Whether input trees go through the folder's re-structuring model."""
     entities: dict[str, str]
     """By character: the entity that the corpus had for it, under --unescape."""
-    target_words: list[str]
-    """Common words of the table's target side, in its spelling, which a language model should know."""
+    output_words: list[str]
+    """Common words of the table's output side, in its spelling, which a language model should know."""
     tokenize: bool
     parse: str
     """The parser of the tree side, or "" if the user brought the trees."""
-    source: str
+    input_side: str
     """The side that the decoder translates from."""
     tags: list[str]
     """The corpus's tags, if words got rules under them. The first stands in for any other."""

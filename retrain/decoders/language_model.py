@@ -19,10 +19,10 @@ _WORDS = 300
 _MOST_MISSING = 0.1
 
 
-def common_target_words(session: Session, decoder: str, into_trees: bool) -> list[str]:
-    """Return the commonest words of a sample of the target side, as the decoder will write them."""
+def common_output_words(session: Session, decoder: str, into_trees: bool) -> list[str]:
+    """Return the commonest words of a sample of the output side, as the decoder will write them."""
     shards = (session.tasks()[index].shard() for index in session.sample(0))
-    counts = np.bincount(np.concatenate([(each.leaves if into_trees else each.words).values for each in shards]))
+    counts = np.bincount(np.concatenate([(each.target if into_trees else each.source).values for each in shards]))
     common = np.argsort(-counts, kind="stable")[: min(_WORDS, np.count_nonzero(counts))]
     return list(map(word_escape(decoder), session.vocabulary.decode(common)))
 
@@ -44,20 +44,20 @@ def _known_words(path: Path, wanted: set[str]) -> set[str] | None:
     return wanted & words if words else None
 
 
-def check_spelling(path: Path, target_words: Sequence[str], folder: Path) -> None:
+def check_spelling(path: Path, output_words: Sequence[str], folder: Path) -> None:
     """Raise an error if the model lacks many of the table's common words, or has one of them under other escapes."""
-    if not (target_words and path.is_file()):
+    if not (output_words and path.is_file()):
         return
-    others = {word: {unescape(word), word_escape("moses")(word)} - {word} for word in target_words}
-    known = _known_words(path, set(target_words).union(*others.values()))
+    others = {word: {unescape(word), word_escape("moses")(word)} - {word} for word in output_words}
+    known = _known_words(path, set(output_words).union(*others.values()))
     if known is None:
         return
-    missing = [word for word in target_words if word not in known]
+    missing = [word for word in output_words if word not in known]
     respelled = [(word, other) for word in missing for other in sorted(others[word] & known)]
     if respelled:
         cause = f"the table writes {excerpt(respelled[0][0])} where this model has {excerpt(respelled[0][1])}"
-    elif len(missing) > _MOST_MISSING * len(target_words):
-        cause = f"this model lacks {len(missing)} of the table's {len(target_words)} commonest words"
+    elif len(missing) > _MOST_MISSING * len(output_words):
+        cause = f"this model lacks {len(missing)} of the table's {len(output_words)} commonest words"
         cause += f", such as {excerpt(missing[0])}"
     else:
         return

@@ -45,14 +45,14 @@ def _search(shape: Shape, files: Files) -> tuple[dict[str, Sequence[object]], li
         ]
         return {"mapping": ["0 T 0"], "distortion-limit": [6]}, features
     sections: dict[str, Sequence[object]] = {"non-terminals": ["X"], "cube-pruning-pop-limit": [200]}
-    if shape.source_tree:
+    if shape.input_tree:
         sections |= {"search-algorithm": [_TREE_INPUT], "inputtype": [3], "mapping": ["0 T 0"]}
         return sections, [_table(0, files.table, _scores(shape), "RuleTable")]
     sections |= {"search-algorithm": [_CHART], "mapping": ["0 T 0", "1 T 1"]}
     sections["max-chart-span"] = [_CHART_SPAN, limits.LONGEST_LENGTH + 2]
-    if shape.target_tree:
+    if shape.output_tree:
         sections["unknown-lhs"] = [files.unknown_labels]
-    glue = _table(1, files.glue, [-1.0 if shape.target_tree else 1.0])
+    glue = _table(1, files.glue, [-1.0 if shape.output_tree else 1.0])
     # Before tuning, Moses filters each table by the input, and would drop the rules for <s> and </s>.
     return sections, [
         _table(0, files.table, _scores(shape)),

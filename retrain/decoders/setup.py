@@ -12,7 +12,7 @@ from typing import Any
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, is_stream, write_lines
 from retrain.decoders.folder import AUXILIARY, RECORD, Files, Treatment, beside, write_treatment
-from retrain.decoders.language_model import check_spelling, common_target_words
+from retrain.decoders.language_model import check_spelling, common_output_words
 from retrain.decoders.relocation import files_of_table, has_blank
 from retrain.decoders.usage import decoder_module, language_models, tell_how_to_translate
 from retrain.engine.session import Session
@@ -31,8 +31,8 @@ def with_auxiliary_files(plan: TablePlan, folder: Path) -> TablePlan:
     table = plan.table
     shape = plan.shape
     needed = {
-        "glue": shape.kind != "phrases" and not shape.source_tree and (table.format == "moses" or table.decoder),
-        "unknown_labels": shape.target_tree and not shape.source_tree and table.format == "moses",
+        "glue": shape.kind != "phrases" and not shape.input_tree and (table.format == "moses" or table.decoder),
+        "unknown_labels": shape.output_tree and not shape.input_tree and table.format == "moses",
         "reordering": shape.kind == "phrases" and table.decoder,
     }
     paths: dict[str, Any] = {
@@ -76,26 +76,26 @@ def decoder_outputs(plan: TablePlan, path: PathLike | None) -> list[Path]:
     return [Path(path).with_name(decoder_module(table.decoder).NAME), *own]
 
 
-def _target_words(session: Session, plan: TablePlan) -> list[str]:
+def _output_words(session: Session, plan: TablePlan) -> list[str]:
     return (
-        common_target_words(session, plan.table.decoder, plan.rules.source == "strings") if plan.table.decoder else []
+        common_output_words(session, plan.table.decoder, plan.rules.source == "strings") if plan.table.decoder else []
     )
 
 
 def check_language_model(session: Session, plan: TablePlan, path: PathLike) -> None:
     """Before the work: refuse an --lm that spells its words unlike the table."""
     if plan.table.lm and not session.inputs.force:
-        check_spelling(Path(plan.table.lm), _target_words(session, plan), Path(path).parent)
+        check_spelling(Path(plan.table.lm), _output_words(session, plan), Path(path).parent)
 
 
 def _treatment(session: Session, plan: TablePlan, restructures: bool) -> Treatment:
     rules, inputs = plan.rules, session.inputs
-    reads_trees = plan.shape.source_tree and not plan.style.parses_source
+    reads_trees = plan.shape.input_tree and not plan.style.parses_input
     return Treatment(
         decoder=plan.table.format or "",
         kind=rules.kind,
-        source_tree=reads_trees,
-        target_tree=plan.shape.target_tree,
+        input_tree=reads_trees,
+        output_tree=plan.shape.output_tree,
         root=session.vocabulary.symbols[root_of(session, rules)],
         binarize=rules.binarize or "none",
         strip_tags=inputs.strip_tags,
@@ -103,10 +103,10 @@ def _treatment(session: Session, plan: TablePlan, restructures: bool) -> Treatme
         unescape=bool(inputs.unescape),
         restructures=restructures and reads_trees and rules.source == "trees",
         entities=dict(session.entities),
-        target_words=_target_words(session, plan),
+        output_words=_output_words(session, plan),
         tokenize=inputs.tokenize,
         parse=inputs.parse or "",
-        source=rules.source or "",
+        input_side=rules.source or "",
         tags=corpus_tags(session) if plan.has_word_rules else [],
         cuts=list(session.cuts),
         may_unescape=inputs.unescape is None,

@@ -18,11 +18,11 @@ _HIERO_WEIGHTS = {"glue": 0.0}
 def configuration(plan: TablePlan, files: Files) -> Iterator[str]:
     weights = _WEIGHTS | {f"parser{number}": 0.0 for number in parser_numbers(plan.shape)}
     sections: dict[str, Sequence[object]] = {"tm_file": [files.table], "lm_file": [files.lm]}
-    if plan.shape.source_tree:
+    if plan.shape.input_tree:
         # The decoder binarises its input itself. A mismatch with the table costs BLEU without a warning.
         sections["binarize"] = [plan.rules.binarize]
         weights = weights | _TREE_WEIGHTS | (_BACK_OFF_WEIGHTS if plan.table.back_off else {})
-        if plan.shape.target_tree:
+        if plan.shape.output_tree:
             sections["consider_trg"], weights["unmatch_trg"] = ["true"], -1.0
     else:
         sections |= {"tm_file": [files.table, files.glue], "tm_storage": ["fsm"], "in_format": ["word"]}

@@ -40,6 +40,6 @@ def tell_how_to_translate(folder: Path, treatment: Treatment) -> None:
     else:
         decode = shlex.join(command(str(configuration.path)))
     prepare = shlex.join(["retrain", "prepare", str(folder)])
-    source = "TREES" if treatment.source_tree and not treatment.parse else "TEXT"
+    given = "TREES" if treatment.input_tree and not treatment.parse else "TEXT"
     logger.info("to translate:")
-    logger.info("  %s %s | %s | %s --as text", prepare, source, decode, prepare)
+    logger.info("  %s %s | %s | %s --as text", prepare, given, decode, prepare)

@@ -9,14 +9,15 @@ from functools import partial
 from pathlib import Path
 
 from retrain.base.arrays.ragged import Array
-from retrain.base.files.lines import Source
+from retrain.base.files.lines import Input
 from retrain.base.files.output import PathLike, check_outputs, output
-from retrain.corpus.batch_encoder import read_batch
-from retrain.corpus.batches import Batch, Encoded, Findings
+from retrain.corpus.batch_reader import read_batch
+from retrain.corpus.batches import Batch, Findings, ReadBatch
 from retrain.corpus.inputs import Corpus, paths_of
 from retrain.corpus.purpose import AS_GIVEN, Purpose
 from retrain.corpus.reader import CorpusReader
 from retrain.data.vocabulary import RESERVED, Vocabulary
+from retrain.engine.older_folders import first_version_reading_so
 from retrain.engine.processes import ProcessPool
 from retrain.engine.runner import open_runner
 from retrain.engine.session import Resources, Session, Task, digest_of
@@ -41,12 +42,12 @@ def noting(reader: CorpusReader) -> Iterator[Callable[[Findings], None]]:
         yield note
 
 
-def _read(processes: ProcessPool, batch: Batch) -> Encoded:
+def _read(processes: ProcessPool, batch: Batch) -> ReadBatch:
     return processes.call(read_batch, batch)
 
 
-def _store(work: tuple[Task, Encoded, Array]) -> bytes:
-    """Return the shard's digest. Heads and texts stay out of it, since older work folders have none."""
+def _store(work: tuple[Task, ReadBatch, Array]) -> bytes:
+    """Return the shard's digest, of which heads and texts are no part."""
     task, read, numbers = work
     read = read.renumbered(numbers)
     scratch = task.workspace.scratch
@@ -64,7 +65,7 @@ def open_session(
     resources: Resources | None,
     outputs: Iterable[PathLike | None] = (),
     *,
-    also_read: Iterable[Source | None] = (),
+    also_read: Iterable[Input | None] = (),
     need_trees: bool = True,
     text_will_do: bool = False,
     symbols: Sequence[str] = RESERVED,
@@ -92,7 +93,7 @@ def open_session(
         vocabulary = Vocabulary(symbols)
         labels: set[int] = set()
 
-        def numbered() -> Iterator[tuple[Task, Encoded, Array]]:
+        def numbered() -> Iterator[tuple[Task, ReadBatch, Array]]:
             """Symbols are numbered in the order of the corpus, which is the only serial part of reading a batch."""
             with noting(reader) as note:
                 for index, read in enumerate(runner.imap(_read, runner.processes, reader.batches(keeps_text))):
@@ -105,6 +106,11 @@ def open_session(
         digests = list(runner.here(_store, numbered()))
         reader.accept()
         _check_room(workspace.folder, reader.tokens)
+        digest = hashlib.sha256(b"".join(digests) + "\n".join(vocabulary.symbols).encode()).hexdigest()
+        begun = workspace.manifest()
+        if begun.job.get("inputs", digest) != digest and begun.version < first_version_reading_so(reader):
+            logger.warning("%s: the corpus is now read differently, so its steps are done again", workspace.folder)
+            workspace.discard()
         yield Session(
             inputs=reader.inputs,
             workspace=workspace,
@@ -114,16 +120,15 @@ def open_session(
             root=vocabulary.find(reader.found.root),
             pairs=reader.pairs,
             shards=len(digests),
-            digest=hashlib.sha256(b"".join(digests) + "\n".join(vocabulary.symbols).encode()).hexdigest(),
+            digest=digest,
             problems=reader.problems,
-            tree_file=reader.target.name,
+            target_file=reader.target.name,
             problem_list=resources.set_aside,
             ids=reader.ids,
             sampled=only,
             parse_kinds=frozenset(reader.found.parse_kinds),
             entities=reader.found.entities,
             filled_shards=reader.filled_shards,
-            first_read_so=reader.first_read_so(),
             source_file=reader.source.name,
             purpose=reader.purpose,
             cuts=reader.cuts,

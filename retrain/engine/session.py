@@ -148,7 +148,7 @@ class Session:
     digest: str
     """Of the corpus as it was read, so the same for any packaging of it."""
     problems: ProblemLog = field(default_factory=ProblemLog)
-    tree_file: str = ""
+    target_file: str = ""
     problem_list: PathLike | None = None
     ids: Sequence[int] = ()
     """The ids of the pairs, if the corpus's files have any."""
@@ -156,8 +156,6 @@ class Session:
     """If the session has only a sample of the corpus: the numbers of its pairs there."""
     filled_shards: Sequence[int] = ()
     """The shards that have a usable pair."""
-    first_read_so: int = 1
-    """The first version of work folders under which the same files surely gave the same corpus."""
     source_file: str = ""
     purpose: Purpose = AS_GIVEN
     cuts: tuple[str, ...] = AS_GIVEN.cuts
@@ -190,8 +188,6 @@ class Session:
 
     def claim(self, settings: Mapping[str, Any]) -> None:
         """Tie the work folder to the corpus and to a job's settings, before the job's first step."""
-        if self.workspace.drop_older_reading(self.digest, self.first_read_so):
-            logger.warning("%s: the corpus is now read differently, so its steps are done again", self.workspace.folder)
         if self.workspace.claim({"inputs": self.digest, **settings}) and not self._claimed:
             logger.info("resuming from %s", self.workspace.folder)
         self._claimed = True
@@ -225,7 +221,7 @@ class Session:
         deque(self.runner.here(partial(_renumber, numbers), self.tasks()), 0)
 
     def follow_folding(self) -> None:
-        """After `claim`: have all steps done again if they compared this corpus's words in an older way."""
+        """After `claim`: have all steps done again if they compared this corpus's words in another way."""
         if self.workspace.is_temporary:
             return
         differs = any(self.fold(symbol) != symbol.lower() for symbol in self.vocabulary.symbols if not symbol.isascii())
@@ -286,7 +282,7 @@ class Session:
         """Note a pair, counted from 0, that turned out to be unusable after reading. By default the trees are
         blamed.
         """
-        problem = Problem(pair + 1, kind, file or self.tree_file, pair + 1, detail)
+        problem = Problem(pair + 1, kind, file or self.target_file, pair + 1, detail)
         if self.inputs.strict:
             raise RetrainError(str(problem))
         self.problems.extend([problem])

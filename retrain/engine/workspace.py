@@ -7,20 +7,20 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from retrain.base.errors import DamagedFileError, RetrainError
 from retrain.base.files.archive import flatten, narrowed, read_archive, unflatten, widened, write_archive
 from retrain.base.files.output import TEMPORARY, PathLike, remove_partial_files, write_lines
 from retrain.base.version import __version__
 from retrain.engine.locks import hold
+from retrain.engine.older_folders import upgraded
 
 T = TypeVar("T")
 
 WORK_VERSION, _STEP_VERSION = 3, 2
 _REMEDY = "give --restart to discard its work, or use another folder"
 _MANIFEST, _LOCK, _STEPS, _SCRATCH = "retrain-work.json", "retrain.lock", "retrain-steps", "retrain-scratch"
-_SORTED = "sorted symbols"
 PARSES, SAMPLE = "retrain-parses", "retrain-sample"
 """The folders of the batches that --parse has finished, and of the work on a run's sample."""
 
@@ -58,6 +58,15 @@ class Store:
         return self.find(name, kind) or self.save(name, compute())
 
 
+class Manifest(NamedTuple):
+    job: dict[str, Any] = {}
+    """The inputs and settings that the folder is tied to."""
+    recipes: dict[str, Any] = {}
+    """By name: what says how some steps were computed. One that is missing is empty."""
+    sorts_symbols: bool = True
+    version: int = WORK_VERSION
+
+
 @dataclass(frozen=True)
 class Workspace:
     folder: Path
@@ -79,64 +88,38 @@ class Workspace:
 
         Return whether the folder had work in it.
         """
-        (stored, recipes) = self._read_manifest()
-        wanted = json.loads(json.dumps(job))
+        manifest = self.manifest()
+        stored, wanted = manifest.job, json.loads(json.dumps(job))
         if changed := [name for name in wanted if stored.get(name, wanted[name]) != wanted[name]]:
             raise RetrainError(f"{self.folder}: changed since its work began: {', '.join(changed)}; {_REMEDY}")
         if not stored:
             _empty(self.steps.folder)
-            recipes[_SORTED] = {}
         self.steps.folder.mkdir(exist_ok=True)
         remove_partial_files(self.steps.folder)
-        self._write_manifest(stored | wanted, recipes)
+        self._write(manifest._replace(job=stored | wanted))
         return bool(stored)
 
-    def claimed(self, name: str, default: Any) -> Any:
-        return self._read_manifest()[0].get(name, default)
-
-    def sorts_symbols(self) -> bool:
-        """After `claim`: False if it began before version 3, so that its steps have the symbols as they were read."""
-        return _SORTED in self._read_manifest()[1]
-
     def follow(self, name: str, recipe: Mapping[str, Any], depends: Callable[[str], bool]) -> bool:
-        """Drop the steps that depend on a recipe if they were made by another. Return whether there were any.
-
-        A recipe lists how the steps differ from those of version 1, which stored none.
-        """
-        (job, recipes) = self._read_manifest()
-        wanted = json.loads(json.dumps(recipe))
-        if recipes.get(name, {}) == wanted:
+        """Drop the steps that depend on a recipe if they were made by another. Return whether there were any."""
+        manifest, wanted = self.manifest(), json.loads(json.dumps(recipe))
+        if manifest.recipes.get(name, {}) == wanted:
             return False
         stale = [path for path in self.steps.folder.iterdir() if depends(path.name.partition(".")[0])]
         for path in stale:
             path.unlink()
-        self._write_manifest(job, recipes | {name: wanted})
+        self._write(manifest._replace(recipes=manifest.recipes | {name: wanted}))
         return bool(stale)
 
-    def drop_older_reading(self, digest: str, first_read_so: int) -> bool:
-        """Drop the work of a version before this one if its corpus had another digest. Return whether there was any."""
-        if self._read_manifest()[0].get("inputs", digest) == digest:
-            return False
-        manifest = json.loads((self.folder / _MANIFEST).read_bytes())
-        # Release 0.3.0 changed the readers, and began to name itself, within version 2.
-        if is_older := (manifest["version"] if "retrain" in manifest else 1) < first_read_so:
-            self.discard()
-        return is_older
+    def _write(self, manifest: Manifest) -> None:
+        fields = manifest._asdict() | {"version": WORK_VERSION, "retrain": __version__}
+        write_lines(self.folder / _MANIFEST, [json.dumps(fields, indent=1)])
 
-    def _write_manifest(self, job: Mapping[str, Any], recipes: Mapping[str, Any]) -> None:
-        manifest = {"version": WORK_VERSION, "retrain": __version__, "job": job, "recipes": recipes}
-        write_lines(self.folder / _MANIFEST, [json.dumps(manifest, indent=1)])
-
-    def _read_manifest(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        path = self.folder / _MANIFEST
-        if not path.exists():
-            return {}, {}
+    def manifest(self) -> Manifest:
+        if not (path := self.folder / _MANIFEST).exists():
+            return Manifest()
         try:
-            manifest = json.loads(path.read_bytes())
-            if manifest["version"] <= WORK_VERSION:
-                # A model that was trained without this entry had the default parameters.
-                defaults: dict[str, Any] = {"parameters": {}} if "model" in manifest["job"] else {}
-                return defaults | dict(manifest["job"]), dict(manifest.get("recipes", {}))
+            if (stored := json.loads(path.read_bytes()))["version"] <= WORK_VERSION:
+                return Manifest(**upgraded(stored))
         except (ValueError, LookupError, TypeError, RecursionError):
             raise DamagedFileError(f"{path}: the file is damaged; {_REMEDY}") from None
         raise RetrainError(f"{self.folder}: a newer retrain made this work folder; upgrade, or {_REMEDY}")

@@ -11,7 +11,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.compiled.decorators import inline, record, step
-from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.data.cells import SOURCE, TARGET, source_of, target_of, to_cell
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import (
     NO_NODE,
@@ -44,7 +44,7 @@ class Selection(NamedTuple):
     loose: bool
     """Whether a span may have words without links at its edges."""
     exact: bool
-    """Whether a span of the string counts only as far as its edge words are linked, as under 1-best links."""
+    """Whether a span of the source counts only as far as its edge words are linked, as under 1-best links."""
 
 
 class Areas(NamedTuple):
@@ -59,8 +59,8 @@ class Areas(NamedTuple):
 
 
 def new_areas(units: Units) -> Areas:
-    words, leaves = (int(side.lengths().max(initial=0)) + 1 for side in (units.words, units.leaves))
-    return Areas(np.zeros((words, leaves), np.int64), np.zeros(2, np.int64), np.zeros(max(words, leaves), FACTOR))
+    source, target = (int(side.lengths().max(initial=0)) + 1 for side in (units.source, units.target))
+    return Areas(np.zeros((source, target), np.int64), np.zeros(2, np.int64), np.zeros(max(source, target), FACTOR))
 
 
 def selection(
@@ -79,13 +79,13 @@ def selection(
 
 @step
 def sum_costs(units: Units, unit: int, areas: Areas) -> None:
-    words = areas.lengths[STRING] = units.words.start[unit + 1] - units.words.start[unit]
-    leaves = areas.lengths[TREE] = units.leaves.start[unit + 1] - units.leaves.start[unit]
+    source = areas.lengths[SOURCE] = units.source.start[unit + 1] - units.source.start[unit]
+    target = areas.lengths[TARGET] = units.target.start[unit + 1] - units.target.start[unit]
     cell = units.matrices.start[unit]
     matrices = units.matrices
-    for i in range(words):
+    for i in range(source):
         in_row = 0
-        for j in range(leaves):
+        for j in range(target):
             if cell < matrices.start[unit + 1] and matrices.cells[cell] == to_cell(i, j):
                 in_row += int(min(-math.log1p(-matrices.p[cell]), _CERTAIN) * _UNIT + 0.5)
                 cell += 1
@@ -127,10 +127,10 @@ def most_cost(threshold: float) -> int:
 
 @inline
 def outside_cost(areas: Areas, span_pair: Array) -> int:
-    rows = cost(areas, span_pair[SOURCE_START], span_pair[SOURCE_END], 0, areas.lengths[TREE])
+    rows = cost(areas, span_pair[SOURCE_START], span_pair[SOURCE_END], 0, areas.lengths[TARGET])
     return (
         rows
-        + cost(areas, 0, areas.lengths[STRING], span_pair[TARGET_START], span_pair[TARGET_END])
+        + cost(areas, 0, areas.lengths[SOURCE], span_pair[TARGET_START], span_pair[TARGET_END])
         - 2 * crossing(areas, span_pair, span_pair)
     )
 
@@ -169,7 +169,7 @@ def lexical_factor(factor: Any, null: float) -> float:
 @inline
 def _along(areas: Areas, side: int, start: int, end: int, low: int, high: int) -> int:
     """The cost of the span [start, end) of this side against [low, high) of the other."""
-    return cost(areas, start, end, low, high) if side == STRING else cost(areas, low, high, start, end)
+    return cost(areas, start, end, low, high) if side == SOURCE else cost(areas, low, high, start, end)
 
 
 @inline
@@ -199,10 +199,10 @@ def _weigh_words(units: Units, unit: int, words: Translations, areas: Areas, sid
     for position in range(areas.lengths[other]):
         clear_factor(factors[position])
     for cell in range(matrices.start[unit], matrices.start[unit + 1]):
-        link = word_of(matrices.cells[cell]), leaf_of(matrices.cells[cell])
+        link = source_of(matrices.cells[cell]), target_of(matrices.cells[cell])
         if start <= link[side] < end:
             add_to_factor(factors[link[other]], matrices.p[cell], words.linked[other, cell])
-    null = words.unlinked[other][units.leaves.start[unit] if other == TREE else units.words.start[unit] :]
+    null = words.unlinked[other][units.target.start[unit] if other == TARGET else units.source.start[unit] :]
     for position in range(areas.lengths[other]):
         factors[position].value = lexical_factor(factors[position], null[position])
 
@@ -247,7 +247,7 @@ def pair_span(found: Occurrences, areas: Areas, side: int, start: int, end: int,
                 continue
             if rules.exact and tightness(areas, low, high, start, end) * empty(outside) < rules.threshold:
                 continue
-            if side == STRING:
+            if side == SOURCE:
                 add_span_pair(found, start, end, low, high, node, NO_NODE)
             else:
                 add_span_pair(found, low, high, start, end, node, NO_NODE)
@@ -274,7 +274,7 @@ def keep_best(
     """
     if found.used[SPAN_PAIRS] - first_span_pair < 2:
         return
-    own, other = (SOURCE_START, TARGET_START) if side == STRING else (TARGET_START, SOURCE_START)
+    own, other = (SOURCE_START, TARGET_START) if side == SOURCE else (TARGET_START, SOURCE_START)
     _weigh_words(
         units,
         unit,

@@ -99,7 +99,7 @@ def _count(areas: Areas, span_pairs: Array, span_pair: int, gaps: Array, state: 
     if not counting.weighted:
         return 1.0
     if counting.exact:
-        # The root has the whole string, whatever is linked.
+        # The root has the whole source, whatever is linked.
         return (
             state.chance
             * empty(state.outside)

@@ -12,7 +12,7 @@ from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.base.compiled.intrinsics import widen
 from retrain.core.ghkm import find_frontier
 from retrain.core.parse_forest_arrays import FIRST_LEAF, LABEL, LAST_LEAF, ParseForests
-from retrain.data.cells import leaf_of, word_of
+from retrain.data.cells import source_of, target_of
 from retrain.data.tokens import CLOSE, OPEN, WORD, to_token
 from retrain.data.trees import lay_out
 from retrain.extract.areas import empty, outside_cost, span_pair_tightness, sum_costs
@@ -27,9 +27,9 @@ from retrain.extract.occurrences import (
     NODE,
     RULES,
     SOURCE_END,
+    SOURCE_NODE,
     SOURCE_START,
     SPAN_PAIRS,
-    STRING_NODE,
     TARGET_END,
     TARGET_START,
     Occurrences,
@@ -84,7 +84,7 @@ def forest_rules(
     forest = np.searchsorted(forests.tree, units.tree)
     budget = new_budget(settings.budget or 0, found)
     for _ in refill(found, lambda _, first: _fill(found, first, units, forest, parses, words, search, job, budget)):
-        fragments, placed = _as_trees(found, parses, units.leaves)
+        fragments, placed = _as_trees(found, parses, units.target)
         yield placed, units._replace(trees=fragments)
 
 
@@ -99,9 +99,9 @@ def _pair_by_links(
     high = 0
     facts.links = 0
     for cell in cells:
-        if leaves[FIRST_LEAF] <= leaf_of(cell) < leaves[LAST_LEAF]:
-            low = min(low, word_of(cell))
-            high = word_of(cell) + 1
+        if leaves[FIRST_LEAF] <= target_of(cell) < leaves[LAST_LEAF]:
+            low = min(low, source_of(cell))
+            high = source_of(cell) + 1
             facts.links = facts.links + 1
     facts.is_narrow = high - low < length
     if facts.links and not facts.is_root and frontier.links_before[high] - frontier.links_before[low] == facts.links:
@@ -133,7 +133,7 @@ def _find_span_pairs(
     first = widen(parses.forests.nodes[node, FIRST_LEAF])
     last = widen(parses.forests.nodes[node, LAST_LEAF])
     cells = units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]]
-    length = len(row(units.words, unit))
+    length = len(row(units.source, unit))
     facts.first_span_pair = found.used[SPAN_PAIRS]
     facts.mass = 0.0
     facts.frontier = 1.0 - job.counting.exact
@@ -195,12 +195,12 @@ def _enter_unit(units: Units, unit: int, search: Composition, job: TreeJob) -> N
     nodes = search.nodes
     cells = units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]]
     lay_out(tree, nodes.layout)
-    find_frontier(tree, nodes.layout, cells, len(row(units.words, unit)), nodes.frontier)
+    find_frontier(tree, nodes.layout, cells, len(row(units.source, unit)), nodes.frontier)
     sum_costs(units, unit, search.areas)
     nodes.is_phrase[:] = False
     if job.as_moses:
         mark_extended_tags(nodes, cells)
-    for leaf in range(len(row(units.leaves, unit))):
+    for leaf in range(len(row(units.target, unit))):
         nodes.is_phrase[leaf] = nodes.is_phrase[nodes.layout.leaf_position[leaf] - 1]
 
 
@@ -249,7 +249,7 @@ def _as_trees(found: Occurrences, parses: ForestSearch, leaves: Ragged) -> tuple
     members = found.rules.values[: found.used[MEMBERS]]
     span_pairs = found.span_pairs[members]
     own = span_pairs[found.rules.start[:rules]]
-    sizes = 2 * parses.paths[own[:, STRING_NODE]] + own[:, TARGET_END] - own[:, TARGET_START]
+    sizes = 2 * parses.paths[own[:, SOURCE_NODE]] + own[:, TARGET_END] - own[:, TARGET_START]
     trees = Ragged(starts(np.bincount(found.unit[:rules], sizes, leaves.rows)), np.empty(sizes.sum(), np.int32))
     _write_fragments(found, parses, span_pairs, leaves, trees)
     return trees, found._replace(
@@ -267,12 +267,12 @@ def _write_fragments(
     for rule in range(found.used[RULES]):
         member = found.rules.start[rule]
         depth = 0
-        path = span_pairs[member, STRING_NODE]
+        path = span_pairs[member, SOURCE_NODE]
         for choice in parses.paths[path + 1 : path + 1 + parses.paths[path]]:
             node = ~choice if choice < 0 else parses.forests.heads[choice]
             if choice < 0 or depth == 0:
                 span_pairs[member, NODE] = at - trees.start[found.unit[rule]]
-                span_pairs[member, STRING_NODE] = NO_NODE
+                span_pairs[member, SOURCE_NODE] = NO_NODE
                 member += 1
             trees.values[at] = to_token(nodes[node, LABEL], OPEN)
             at = at + 1

@@ -32,10 +32,10 @@ from retrain.extract.occurrences import (
     NODE,
     RULES,
     SOURCE_END,
+    SOURCE_NODE,
     SOURCE_START,
     SPAN_PAIRS,
     STEPS,
-    STRING_NODE,
     TARGET_END,
     TARGET_START,
     Occurrences,
@@ -52,7 +52,7 @@ PLACE = record(np.int64, "node next depth height parent")
 """A node that a fragment has reached, with the depth and height above it, and the place that follows."""
 NODE_FACTS = record(np.int64, "first_span_pair end_span_pair links is_root is_narrow", floats="mass frontier")
 """Under the current links: `mass` is the posterior of its being cut, and `frontier` its share in a rule's parts.
-It `is_narrow` if its links leave words at the string's ends."""
+It `is_narrow` if its links leave words at the source's ends."""
 DONE = -1
 ORDINARY, WHOLE = range(2)
 
@@ -113,7 +113,7 @@ def _expand(state: Any, parses: ForestSearch, edge: int, search: Composition) ->
 def _is_repeat(found: Occurrences, parses: ForestSearch, first_rule: int, written: int) -> bool:
     """SPMT has one span pair for each node, so equal paths are equal rules."""
     for rule in range(first_rule, found.used[RULES]):
-        at = found.span_pairs[found.rules.values[found.rules.start[rule]], STRING_NODE]
+        at = found.span_pairs[found.rules.values[found.rules.start[rule]], SOURCE_NODE]
         found.used[STEPS] += 1
         same = 0
         while parses.paths[at] == written and same < written and parses.paths[at + 1 + same] == parses.path[same]:

@@ -8,7 +8,7 @@ from retrain.base.arrays.key_order import number_distinct
 from retrain.base.arrays.packed_keys import first_of, pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, owners
 from retrain.base.arrays.sparse_counts import SparseCounts, counts_at, sum_by_key
-from retrain.data.cells import STRING, TREE
+from retrain.data.cells import SOURCE, TARGET
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import BLANK
@@ -17,9 +17,9 @@ from retrain.data.word_pairs import cell_positions, word_pairs
 _MOSES_DECIMALS = 7
 
 
-def _keys(words: Ragged, leaves: Ragged, matrices: Matrices) -> list[Array]:
-    """`pack(word, leaf)` for every cell, for every word with NULL, and for every leaf with NULL."""
-    return [word_pairs(words, leaves, matrices), pack(words.values, BLANK), pack(BLANK, leaves.values)]
+def _keys(source: Ragged, target: Ragged, matrices: Matrices) -> list[Array]:
+    """`pack(source word, target word)` for every cell, for every word with NULL, and for every leaf with NULL."""
+    return [word_pairs(source, target, matrices), pack(source.values, BLANK), pack(BLANK, target.values)]
 
 
 def count_lexicon(shard: Shard) -> SparseCounts:
@@ -28,7 +28,7 @@ def count_lexicon(shard: Shard) -> SparseCounts:
     chosen = np.flatnonzero(shard.usable()[pair])
     matrices = shard.alignments.matrices.take(chosen)
     weight = shard.alignments.weight[chosen]
-    sides = shard.words.take(pair[chosen]), shard.leaves.take(pair[chosen])
+    sides = shard.source.take(pair[chosen]), shard.target.take(pair[chosen])
     counts = [matrices.p * weight[owners(matrices.start)]]
     for side, positions in zip(sides, cell_positions(*sides, matrices), strict=True):
         counts.append(weight[owners(side.start)])
@@ -39,7 +39,7 @@ def count_lexicon(shard: Shard) -> SparseCounts:
 
 
 class LexicalTables(NamedTuple):
-    """Keyed by `pack(word, leaf)`, with BLANK for NULL."""
+    """Keyed by `pack(source word, target word)`, with BLANK for NULL."""
 
     of_words: SparseCounts
     """p(word | leaf)."""
@@ -56,7 +56,7 @@ def lexical_tables(counts: SparseCounts, as_moses: bool) -> LexicalTables:
 
 
 class Translations(NamedTuple):
-    """The tables' values in some matrices, by the side (STRING or TREE) of the word that is predicted."""
+    """The tables' values in some matrices, by the side (SOURCE or TARGET) of the word that is predicted."""
 
     linked: Array
     """By [side, cell]."""
@@ -64,11 +64,11 @@ class Translations(NamedTuple):
     """By side and position among all the rows: p(word | NULL)."""
 
 
-def translations(tables: LexicalTables, words: Ragged, leaves: Ragged, matrices: Matrices) -> Translations:
+def translations(tables: LexicalTables, source: Ragged, target: Ragged, matrices: Matrices) -> Translations:
     def find(keys: Array, *sides: int) -> list[Array]:
         # Searching in ascending order keeps the table in the cache.
         distinct, inverse = number_distinct(keys)
         return [counts_at(tables[side], distinct)[inverse] for side in sides]
 
-    cells, of_words, of_leaves = _keys(words, leaves, matrices)
-    return Translations(np.array(find(cells, STRING, TREE)), (find(of_words, STRING)[0], find(of_leaves, TREE)[0]))
+    cells, of_source, of_target = _keys(source, target, matrices)
+    return Translations(np.array(find(cells, SOURCE, TARGET)), (find(of_source, SOURCE)[0], find(of_target, TARGET)[0]))

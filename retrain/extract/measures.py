@@ -105,12 +105,12 @@ def is_within(state: Any, limits: Limits) -> bool:
 @inline
 def _most_words(span_pairs: Array, span_pair: int, gaps: Array) -> int:
     """On the side that has more."""
-    words = span_pairs[span_pair, SOURCE_END] - span_pairs[span_pair, SOURCE_START]
-    leaves = span_pairs[span_pair, TARGET_END] - span_pairs[span_pair, TARGET_START]
+    source = span_pairs[span_pair, SOURCE_END] - span_pairs[span_pair, SOURCE_START]
+    target = span_pairs[span_pair, TARGET_END] - span_pairs[span_pair, TARGET_START]
     for gap in gaps:
-        words = words - span_pairs[gap, SOURCE_END] + span_pairs[gap, SOURCE_START]
-        leaves = leaves - span_pairs[gap, TARGET_END] + span_pairs[gap, TARGET_START]
-    return max(words, leaves)
+        source = source - span_pairs[gap, SOURCE_END] + span_pairs[gap, SOURCE_START]
+        target = target - span_pairs[gap, TARGET_END] + span_pairs[gap, TARGET_START]
+    return max(source, target)
 
 
 @inline
@@ -126,7 +126,7 @@ def is_bare(span_pairs: Array, span_pair: int, gap: int, side: int) -> bool:
 
 @inline
 def _scope(span_pairs: Array, span_pair: int, gaps: Array) -> int:
-    """The places on the string side where no word anchors a variable."""
+    """The places on the source side where no word anchors a variable."""
     scope = 0
     for gap in gaps:
         scope += (span_pairs[gap, SOURCE_START] == span_pairs[span_pair, SOURCE_START]) + (

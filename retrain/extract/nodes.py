@@ -1,4 +1,4 @@
-"""Giving tree nodes their span pairs: the string spans at which each can be the root or a variable of a rule."""
+"""Giving tree nodes their span pairs: the source spans at which each can be the root or a variable of a rule."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from retrain.base.arrays.ragged import Array, row
 from retrain.base.compiled.decorators import inline, step
 from retrain.base.compiled.intrinsics import widen
 from retrain.core.ghkm import Frontier, find_frontier, new_frontier
-from retrain.data.cells import TREE, leaf_of, word_of
+from retrain.data.cells import TARGET, source_of, target_of
 from retrain.data.tokens import is_open
 from retrain.data.trees import Layout, lay_out, leaves_after, new_layout
 from retrain.extract.areas import Areas, Selection, keep_best, pair_span
@@ -24,7 +24,7 @@ class Nodes(NamedTuple):
     """One unit's tree, by token position."""
 
     layout: Layout
-    string_layout: Layout
+    source_layout: Layout
     frontier: Frontier
     first_span_pair: Array
     """The node at p has the span pairs from first_span_pair[p] to first_span_pair[p + 1]."""
@@ -35,8 +35,8 @@ class Nodes(NamedTuple):
 def new_nodes(units: Units) -> Nodes:
     layout = new_layout(units.trees)
     size = len(layout.close) + 1
-    frontier = new_frontier(layout, units.words)
-    return Nodes(layout, new_layout(units.string_trees), frontier, np.zeros(size, np.int64), np.zeros(size, bool))
+    frontier = new_frontier(layout, units.source)
+    return Nodes(layout, new_layout(units.source_trees), frontier, np.zeros(size, np.int64), np.zeros(size, bool))
 
 
 @inline
@@ -65,8 +65,8 @@ def add_attachments(
 
 
 @inline
-def _string_node(layout: Layout, frontier: Frontier, low: int, high: int) -> int:
-    """The highest node of the string's tree that has just the links of a span. The root is taken."""
+def _source_node(layout: Layout, frontier: Frontier, low: int, high: int) -> int:
+    """The highest node of the source's tree that has just the links of a span. The root is taken."""
     before = frontier.links_before
     found = NO_NODE
     node = layout.parent[layout.leaf_position[low]]
@@ -88,10 +88,10 @@ def mark_extended_tags(nodes: Nodes, cells: Array) -> None:
     """
     before = nodes.frontier.links_before
     for index in range(1, len(cells)):
-        left = word_of(cells[index - 1])
-        right = word_of(cells[index])
-        leaf = leaf_of(cells[index])
-        if right > left + 1 and before[right + 1] - before[left] == 2 and leaf_of(cells[index - 1]) == leaf:
+        left = source_of(cells[index - 1])
+        right = source_of(cells[index])
+        leaf = target_of(cells[index])
+        if right > left + 1 and before[right + 1] - before[left] == 2 and target_of(cells[index - 1]) == leaf:
             nodes.is_phrase[nodes.layout.leaf_position[leaf] - 1] = True
 
 
@@ -99,13 +99,13 @@ def mark_extended_tags(nodes: Nodes, cells: Array) -> None:
 def pair_by_links(found: Occurrences, units: Units, unit: int, nodes: Nodes, attach: int, unary: bool) -> None:
     """Give span pairs to the frontier nodes. Without `unary`, a node that has all of its parent's words gets none."""
     tree = row(units.trees, unit)
-    other = row(units.string_trees, unit)
-    length = len(row(units.words, unit))
+    other = row(units.source_trees, unit)
+    length = len(row(units.source, unit))
     cells = units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]]
     layout = nodes.layout
     frontier = nodes.frontier
     find_frontier(tree, layout, cells, length, frontier)
-    lay_out(other, nodes.string_layout)
+    lay_out(other, nodes.source_layout)
     for node in range(1, len(tree)):
         nodes.first_span_pair[node] = found.used[SPAN_PAIRS]
         if not frontier.cut[node]:
@@ -117,9 +117,9 @@ def pair_by_links(found: Occurrences, units: Units, unit: int, nodes: Nodes, att
         target_end = leaves_after(layout, node)
         is_unary = frontier.links[node] == frontier.links[parent]
         if len(other) > 0:
-            partner = NO_NODE if is_unary else _string_node(nodes.string_layout, frontier, source_start, source_end)
+            partner = NO_NODE if is_unary else _source_node(nodes.source_layout, frontier, source_start, source_end)
             if partner != NO_NODE:
-                span = nodes.string_layout.leaves_before[partner], leaves_after(nodes.string_layout, partner)
+                span = nodes.source_layout.leaves_before[partner], leaves_after(nodes.source_layout, partner)
                 add_span_pair(found, span[0], span[1], target_start, target_end, node, partner)
         elif unary or not is_unary or (parent == 0 and source_end - source_start < length):
             add_attachments(found, frontier, length, (source_start, source_end, target_start, target_end), node, attach)
@@ -139,9 +139,9 @@ def pair_node(
 ) -> None:
     """`span` is the first leaf, the last, and their node."""
     first_span_pair = found.used[SPAN_PAIRS]
-    pair_span(found, areas, TREE, span[0], span[1], span[2], chosen)
+    pair_span(found, areas, TARGET, span[0], span[1], span[2], chosen)
     if chosen.best:
-        keep_best(found, first_span_pair, units, unit, words, areas, TREE, chosen.omega)
+        keep_best(found, first_span_pair, units, unit, words, areas, TARGET, chosen.omega)
     if len(budget.best):
         rank_span_pairs(found, first_span_pair, areas, budget)
 

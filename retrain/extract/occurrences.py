@@ -1,10 +1,7 @@
 """What every extractor yields: rules as places in their sentence pair, with fractional counts.
 
-A span pair joins a span of the string with a span of the tree's leaves, and may name the nodes over them. A rule is a
+A span pair joins a span of the source with a span of the tree's leaves, and may name the nodes over them. A rule is a
 span pair with gaps, which are span pairs too. Only the serialiser of a table turns these into words.
-
-In this package the string is called the source and the leaves the target, as in a link i-j. That is so even in a
-tree-to-string table, whose serialiser turns each rule round.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +15,7 @@ from retrain.base.compiled.decorators import inline
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 
-SOURCE_START, SOURCE_END, TARGET_START, TARGET_END, NODE, STRING_NODE = range(6)
+SOURCE_START, SOURCE_END, TARGET_START, TARGET_END, NODE, SOURCE_NODE = range(6)
 """The columns of a span pair. Both starts are inclusive, and both ends exclusive."""
 NO_NODE = -1
 SPAN_PAIRS, RULES, MEMBERS, STEPS = range(4)
@@ -29,10 +26,10 @@ _MOST_MEMBERS = 16 * limits.RULES_PER_PAIR
 class Units(NamedTuple):
     """One tree of a pair under one of its alignments, row by row."""
 
-    words: Ragged
-    leaves: Ragged
+    source: Ragged
+    target: Ragged
     trees: Ragged
-    string_trees: Ragged
+    source_trees: Ragged
     matrices: Matrices
     pair: Array
     parser: Array
@@ -63,10 +60,10 @@ def units_of(shard: Shard, with_trees: bool) -> Units:
         weight = parses.weight[tree]
     else:
         tree = pair
-        trees = shard.string_trees.take(pair)
+        trees = shard.source_trees.take(pair)
         parser = np.zeros(len(pair), np.int32)
         weight = np.ones(len(pair))
-    sides = shard.words.take(pair), shard.leaves.take(pair), trees, shard.string_trees.take(pair)
+    sides = shard.source.take(pair), shard.target.take(pair), trees, shard.source_trees.take(pair)
     return Units(*sides, given.matrices.take(matrix), pair, parser, weight * given.weight[matrix], tree)
 
 
@@ -102,7 +99,7 @@ def add_span_pair(
     target_start: int,
     target_end: int,
     node: int,
-    string_node: int,
+    source_node: int,
 ) -> None:
     if not is_over_limit(found):
         span_pair = found.span_pairs[found.used[SPAN_PAIRS]]
@@ -111,7 +108,7 @@ def add_span_pair(
         span_pair[TARGET_START] = target_start
         span_pair[TARGET_END] = target_end
         span_pair[NODE] = node
-        span_pair[STRING_NODE] = string_node
+        span_pair[SOURCE_NODE] = source_node
         found.used[SPAN_PAIRS] += 1
 
 

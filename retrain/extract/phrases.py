@@ -10,7 +10,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.compiled.decorators import filler, inline, step
 from retrain.base.limits import RULES_PER_PAIR
-from retrain.data.cells import STRING, TREE
+from retrain.data.cells import SOURCE, TARGET
 from retrain.extract.areas import (
     Areas,
     Selection,
@@ -58,7 +58,7 @@ class _Limits(NamedTuple):
 
 class _Search(NamedTuple):
     first_span_pair: Array
-    """By string position: the first span pair that starts there or later."""
+    """By source position: the first span pair that starts there or later."""
     inner: Array
     """The span pairs inside the current one."""
     first_inner: Array
@@ -86,19 +86,19 @@ def phrase_filler(units: Units, words: Translations, settings: Extraction) -> Fi
 
 @step
 def _find_phrases(
-    found: Occurrences, units: Units, unit: int, words: Translations, areas: Areas, chosen: Selection, search: _Search
+    found: Occurrences, units: Units, unit: int, source: Translations, areas: Areas, chosen: Selection, search: _Search
 ) -> None:
-    length = areas.lengths[STRING]
-    leaves = areas.lengths[TREE]
+    length = areas.lengths[SOURCE]
+    target = areas.lengths[TARGET]
     for low in range(length):
         search.first_span_pair[low] = found.used[SPAN_PAIRS]
         for high in range(low + 1, min(low + chosen.longest, length) + 1):
-            is_tight = cost(areas, low, low + 1, 0, leaves) > 0 and cost(areas, high - 1, high, 0, leaves) > 0
+            is_tight = cost(areas, low, low + 1, 0, target) > 0 and cost(areas, high - 1, high, 0, target) > 0
             if (chosen.loose or is_tight) and not is_over_limit(found):
                 first_span_pair = found.used[SPAN_PAIRS]
-                pair_span(found, areas, STRING, low, high, NO_NODE, chosen)
+                pair_span(found, areas, SOURCE, low, high, NO_NODE, chosen)
                 if chosen.best:
-                    keep_best(found, first_span_pair, units, unit, words, areas, STRING, chosen.omega)
+                    keep_best(found, first_span_pair, units, unit, source, areas, SOURCE, chosen.omega)
     search.first_span_pair[length] = search.first_span_pair[length + 1] = found.used[SPAN_PAIRS]
 
 
@@ -148,12 +148,12 @@ def _offer(
     """Add the rule with the first `size` gaps, if it is within the limits."""
     span_pairs = found.span_pairs
     gaps = search.gaps[:size]
-    words = span_pairs[span_pair, SOURCE_END] - span_pairs[span_pair, SOURCE_START]
-    leaves = span_pairs[span_pair, TARGET_END] - span_pairs[span_pair, TARGET_START]
+    source = span_pairs[span_pair, SOURCE_END] - span_pairs[span_pair, SOURCE_START]
+    target = span_pairs[span_pair, TARGET_END] - span_pairs[span_pair, TARGET_START]
     for gap in gaps:
-        words = words - span_pairs[gap, SOURCE_END] + span_pairs[gap, SOURCE_START]
-        leaves = leaves - span_pairs[gap, TARGET_END] + span_pairs[gap, TARGET_START]
-    if min(words, leaves) == 0 or words + size > limits.symbols:
+        source = source - span_pairs[gap, SOURCE_END] + span_pairs[gap, SOURCE_START]
+        target = target - span_pairs[gap, TARGET_END] + span_pairs[gap, TARGET_START]
+    if min(source, target) == 0 or source + size > limits.symbols:
         return
     own_cost = crossing(areas, span_pairs[span_pair], span_pairs[span_pair])
     for gap in gaps:
@@ -173,7 +173,7 @@ def _offer(
 
 @inline
 def _symbols_before(span_pairs: Array, span_pair: int, gaps: Array, gap: int) -> int:
-    """In the string. Later gaps have no fewer."""
+    """In the source. Later gaps have no fewer."""
     symbols = span_pairs[gap, SOURCE_START] - span_pairs[span_pair, SOURCE_START]
     for other in gaps:
         symbols -= span_pairs[other, SOURCE_END] - span_pairs[other, SOURCE_START] - 1
@@ -184,7 +184,7 @@ def _symbols_before(span_pairs: Array, span_pair: int, gaps: Array, gap: int) ->
 def _subtract(
     found: Occurrences, unit: int, areas: Areas, span_pair: int, threshold: float, limits: _Limits, search: _Search
 ) -> None:
-    """Add the rules of one initial phrase: every set of gaps that do not touch in the string."""
+    """Add the rules of one initial phrase: every set of gaps that do not touch in the source."""
     span_pairs = found.span_pairs
     gaps = search.gaps
     limit = most_cost(threshold)

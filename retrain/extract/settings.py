@@ -1,7 +1,7 @@
 """Which rules are extracted."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from retrain.base.checks import check_choice, check_count, check_number
@@ -13,8 +13,8 @@ ATTACHMENTS = ("top", "left", "right", "all")
 SOURCES = ("strings", "trees")
 SELECTIONS = ("best", "all", "expected")
 RESTRUCTURINGS = ("none", "head", "learned")
-_ADDED = ("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior", "restructure")
-"""The settings that work folders of version 1 do not have."""
+FINER = ("max_rank", "max_words", "whole_words", "budget", "compose_spmt", "min_posterior", "restructure")
+"""Finer settings of tree rules. Their defaults are tuned, so a work folder follows a change of them."""
 UNLIMITED = 1 << 30
 LONGEST_PHRASE = 7
 MIN_POSTERIOR = 1e-4
@@ -118,7 +118,7 @@ class Extraction:
             raise RetrainError("--spmt, --attach and --no-unary need links; give --links in place of --matrix")
         if self.kind != "ghkm" and self.restructure:
             raise RetrainError("--restructure changes the trees, which only ghkm uses; leave it out")
-        if self.kind != "ghkm" and (self.select == "expected" or any(getattr(self, name) for name in _ADDED)):
+        if self.kind != "ghkm" and (self.select == "expected" or any(getattr(self, name) for name in FINER)):
             raise RetrainError("--select expected, --budget, --min-posterior and the limits on tree rules are for ghkm")
         if self.compose_spmt and not self.spmt:
             raise RetrainError("--compose-spmt composes the rules of --spmt; give both")
@@ -160,11 +160,6 @@ class Extraction:
 
     def filled(self, defaults: Mapping[str, Any]) -> "Extraction":
         return replace(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
-
-    def released_and_added(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The settings that a work folder has always held, and those of the others that are in use."""
-        released = asdict(self)
-        return released, {name: value for name in _ADDED if (value := released.pop(name)) is not None}
 
 
 def uses_matrix_code(rules: Extraction) -> bool:

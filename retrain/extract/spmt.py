@@ -2,7 +2,7 @@
 
 from retrain.base.arrays.ragged import Array, row
 from retrain.base.compiled.decorators import inline, step
-from retrain.data.cells import STRING, TREE, leaf_of
+from retrain.data.cells import SOURCE, TARGET, target_of
 from retrain.extract.areas import cost
 from retrain.extract.budget import Budget
 from retrain.extract.composition import FIRST_RULE, Composition, Counting, compose
@@ -42,13 +42,13 @@ def is_phrase(cells: Array, search: Composition, source_start: int, source_end: 
     before = search.nodes.frontier.links_before
     if before[source_start] == before[source_start + 1] or before[source_end - 1] == before[source_end]:
         return False
-    target_start = areas.lengths[TREE]
+    target_start = areas.lengths[TARGET]
     target_end = 0
     for cell in cells[before[source_start] : before[source_end]]:
-        target_start = min(target_start, leaf_of(cell))
-        target_end = max(target_end, leaf_of(cell) + 1)
+        target_start = min(target_start, target_of(cell))
+        target_end = max(target_end, target_of(cell) + 1)
     return cost(areas, source_start, source_end, target_start, target_end) >= cost(
-        areas, 0, areas.lengths[STRING], target_start, target_end
+        areas, 0, areas.lengths[SOURCE], target_start, target_end
     )
 
 
@@ -70,7 +70,7 @@ def add_phrasal_rules(
     `first_rule`, and none is added twice.
     """
     nodes = search.nodes
-    length = search.areas.lengths[STRING]
+    length = search.areas.lengths[SOURCE]
     cells = units.matrices.cells[units.matrices.start[unit] :]
     tokens = len(row(units.trees, unit))
     for low in range(length):

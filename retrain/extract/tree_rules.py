@@ -118,8 +118,8 @@ def _find_span_pairs(
         nodes.is_phrase[node] = nodes.layout.close[node] > node + 2
     # The root is paired with the whole source, and with the root of its tree if it has one.
     nodes.first_span_pair[0] = found.used[SPAN_PAIRS]
-    partner = 0 if len(row(units.string_trees, unit)) else NO_NODE
-    add_span_pair(found, 0, len(row(units.words, unit)), 0, len(row(units.leaves, unit)), 0, partner)
+    partner = 0 if len(row(units.source_trees, unit)) else NO_NODE
+    add_span_pair(found, 0, len(row(units.source, unit)), 0, len(row(units.target, unit)), 0, partner)
     if words is not None:
         sum_costs(units, unit, search.areas)
         if job.counting.weighted:
@@ -155,7 +155,7 @@ def _fill(
     job: TreeJob,
     budgets: tuple[Budget, Budget],
 ) -> int:
-    """Extract pair by pair. One that passes the limit on rules is tried again within the second budget, if it has room."""
+    """Extract pair by pair. One that passes the limit on rules is tried again within the second budget, if any."""
     while first < len(units.pair):
         end = first + 1
         while end < len(units.pair) and units.pair[end] == units.pair[first]:

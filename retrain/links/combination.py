@@ -84,8 +84,8 @@ def combined_nbest(forward: LinkReader, reverse: LinkReader, top: int, heuristic
         yield combine_nbest(first, second, top, heuristic)
 
 
-def format_nbest(alignments: Alignments, first: int, leaf_first: bool) -> bytes:
+def format_nbest(alignments: Alignments, first: int, target_first: bool) -> bytes:
     """Lines of `PAIR ||| LINKS ||| PROBABILITY`, for a batch that `first` pairs precede."""
-    links = format_matrices(alignments.matrices.links(), False, leaf_first).decode().splitlines()
+    links = format_matrices(alignments.matrices.links(), False, target_first).decode().splitlines()
     rows = zip((first + owners(alignments.start)).tolist(), links, alignments.weight.tolist(), strict=True)
     return "".join("{} ||| {} ||| {:.9g}\n".format(*row) for row in rows).encode()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, Ragged, owners
-from retrain.data.cells import leaf_of, to_cell, word_of
+from retrain.data.cells import source_of, target_of, to_cell
 from retrain.data.matrix import Matrices, collect
 
 
@@ -16,10 +16,10 @@ def best_link_of_each(posteriors: Matrices, words: Ragged, partners: Array) -> M
     pair = owners(words.start)
     position = np.arange(len(pair))
     cells = posteriors.where((words.lengths() > 0)[owners(posteriors.start)])
-    order = np.lexsort((-leaf_of(cells.cells), cells.p))
+    order = np.lexsort((-target_of(cells.cells), cells.p))
     best = np.full(len(pair), -1)
     # Of the values for one index, the last is kept.
-    best[(words.start[owners(cells.start)] + word_of(cells.cells))[order]] = leaf_of(cells.cells)[order]
+    best[(words.start[owners(cells.start)] + source_of(cells.cells))[order]] = target_of(cells.cells)[order]
     before = np.maximum.accumulate(np.where(best >= 0, position, -1))
     after = np.minimum.accumulate(np.where(best >= 0, position, len(pair))[::-1])[::-1]
     has_before, has_after = before >= words.start[pair], after < words.start[pair + 1]

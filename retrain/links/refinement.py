@@ -26,9 +26,9 @@ def _own_spans(preprocessing: Preprocessing, longest: int, task: Task) -> tuple[
     shard = preprocessing.fold(task.shard())
     links = shard.alignments.mean().links()
     units = units_of(shard._replace(alignments=one_each(links)), with_trees=False)
-    words = translations(LexicalTables(NO_COUNTS, NO_COUNTS), units.words, units.leaves, units.matrices)
+    words = translations(LexicalTables(NO_COUNTS, NO_COUNTS), units.source, units.target, units.matrices)
     fill = phrase_filler(units, words, Extraction(kind="phrases", max_phrase=longest).resolved())
-    parts = [unlinked_spans(shard.words, shard.leaves, links)]
+    parts = [unlinked_spans(shard.source, shard.target, links)]
     for found in refill(new_occurrences(len(units.pair)), fill):
         rules = slice(found.used[RULES])
         parts.append((units.pair[found.unit[rules]], found.span_pairs[found.rules.values[rules], :NODE]))
@@ -37,7 +37,7 @@ def _own_spans(preprocessing: Preprocessing, longest: int, task: Task) -> tuple[
 
 def _count(shared: tuple[Preprocessing, int], task: Task) -> SparseCounts:
     shard, _, own = _own_spans(*shared, task)
-    return count_phrases(shard.words, shard.leaves, own)
+    return count_phrases(shard.source, shard.target, own)
 
 
 def _add_repeated(parts: Iterator[SparseCounts]) -> SparseCounts:
@@ -49,7 +49,7 @@ def _add_repeated(parts: Iterator[SparseCounts]) -> SparseCounts:
 def _decode(shared: tuple[Preprocessing, Lookup, BeamSearch], task: Task) -> Refined:
     preprocessing, table, search = shared
     shard, links, own = _own_spans(preprocessing, search.longest, task)
-    return align_spans(shard.words, shard.leaves, links, own, table, search)
+    return align_spans(shard.source, shard.target, links, own, table, search)
 
 
 def _format_spans(refined: Refined) -> Iterator[str]:
@@ -62,7 +62,7 @@ def refine(
     session: Session,
     search: BeamSearch,
     path: PathLike,
-    leaf_first: bool,
+    target_first: bool,
     spans: PathLike | None,
     changes: PathLike | None,
 ) -> None:
@@ -81,7 +81,7 @@ def refine(
         if pair not in unread:
             session.set_aside(pair, problems.NO_DERIVATION, "no other pair has its phrases, or it has too many")
     with output(path) as file:
-        file.writelines(format_matrices(refined.links, False, leaf_first) for refined in shards())
+        file.writelines(format_matrices(refined.links, False, target_first) for refined in shards())
     if spans:
         write_lines(spans, (line for refined in shards() for line in _format_spans(refined)))
     if changes:

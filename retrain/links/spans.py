@@ -15,7 +15,7 @@ from retrain.base.arrays.ragged import Array, Ragged, owners, row, starts
 from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, count_of, sum_by_key
 from retrain.base.compiled.decorators import inline, kernel
 from retrain.base.files.records import stored
-from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.data.cells import SOURCE, TARGET, source_of, target_of, to_cell
 from retrain.data.matrix import Matrices, collect, either
 from retrain.links.forced_decoder import SOURCE_END, SOURCE_START, TARGET_END, TARGET_START, Options, force_decode
 
@@ -57,14 +57,14 @@ def gather_spans(pairs: int, pair: Array, spans: Array) -> SpanPairs:
     )
 
 
-def unlinked_spans(words: Ragged, leaves: Ragged, links: Matrices) -> tuple[Array, Array]:
+def unlinked_spans(source: Ragged, target: Ragged, links: Matrices) -> tuple[Array, Array]:
     """The pair and the span pair of each word and leaf that has no link, in pairs that have some."""
     pairs = []
     spans = []
-    links = links.where(words.lengths()[owners(links.start)] > 0)
+    links = links.where(source.lengths()[owners(links.start)] > 0)
     for column, side, position in (
-        (SOURCE_START, words, word_of(links.cells)),
-        (TARGET_START, leaves, leaf_of(links.cells)),
+        (SOURCE_START, source, source_of(links.cells)),
+        (TARGET_START, target, target_of(links.cells)),
     ):
         free = np.diff(links.start)[owners(side.start)] > 0
         free[side.start[owners(links.start)] + position] = False
@@ -81,20 +81,20 @@ def _key(side: int, phrase: Array) -> int:
 
 
 @kernel
-def _keys(words: Ragged, leaves: Ragged, own: SpanPairs) -> Array:
-    """By [span pair, STRING, TREE or _BOTH]: the fingerprints of its words, of its leaves, and of both."""
+def _keys(source: Ragged, target: Ragged, own: SpanPairs) -> Array:
+    """By [span pair, SOURCE, TARGET or _BOTH]: the fingerprints of its words, of its leaves, and of both."""
     keys = np.zeros((len(own.spans), 3), np.int64)
     for pair in range(len(own.start) - 1):
         for index in range(own.start[pair], own.start[pair + 1]):
             span = own.spans[index]
-            keys[index, STRING] = _key(STRING, row(words, pair)[span[SOURCE_START] : span[SOURCE_END]])
-            keys[index, TREE] = _key(TREE, row(leaves, pair)[span[TARGET_START] : span[TARGET_END]])
-            keys[index, _BOTH] = mix(keys[index, STRING] * 3, keys[index, TREE])
+            keys[index, SOURCE] = _key(SOURCE, row(source, pair)[span[SOURCE_START] : span[SOURCE_END]])
+            keys[index, TARGET] = _key(TARGET, row(target, pair)[span[TARGET_START] : span[TARGET_END]])
+            keys[index, _BOTH] = mix(keys[index, SOURCE] * 3, keys[index, TARGET])
     return keys
 
 
-def count_phrases(words: Ragged, leaves: Ragged, own: SpanPairs) -> SparseCounts:
-    return sum_by_key(_keys(words, leaves, own).ravel(), np.ones(3 * len(own.spans)))
+def count_phrases(source: Ragged, target: Ragged, own: SpanPairs) -> SparseCounts:
+    return sum_by_key(_keys(source, target, own).ravel(), np.ones(3 * len(own.spans)))
 
 
 @inline
@@ -121,10 +121,10 @@ def _known_phrases(
 
 
 @kernel
-def _sorted_options(found: list[tuple[int, int, int, int, float]], words: int, leaves: int, longest: int) -> Options:
+def _sorted_options(found: list[tuple[int, int, int, int, float]], source: int, target: int, longest: int) -> Options:
     """A counting sort by the span of the leaves."""
-    start = np.zeros(leaves * longest + 2, np.int64)
-    skip = np.full(words, _DROPPED_WORD)
+    start = np.zeros(target * longest + 2, np.int64)
+    skip = np.full(source, _DROPPED_WORD)
     for source_start, _, target_start, target_end, score in found:
         if target_start < target_end:
             start[target_start * longest + target_end - target_start] += 1
@@ -142,7 +142,7 @@ def _sorted_options(found: list[tuple[int, int, int, int, float]], words: int, l
             spans[at, TARGET_END] = target_end
             scores[at] = score
             start[target_start * longest + target_end - target_start - 1] += 1
-    return Options(spans, scores, skip, leaves)
+    return Options(spans, scores, skip, target)
 
 
 @kernel
@@ -154,9 +154,9 @@ def _list_options(
     is_known = False
     found = [(0, 0, leaf, leaf + 1, _DROPPED_WORD) for leaf in range(len(leaves))]
     for cell in cells:
-        found.append((word_of(cell), word_of(cell) + 1, leaf_of(cell), leaf_of(cell) + 1, _BARE_LINK))
-    sources = _known_phrases(words, STRING, longest, table, keys[STRING])
-    for target_start, target_end, target, target_count in _known_phrases(leaves, TREE, longest, table, keys[TREE]):
+        found.append((source_of(cell), source_of(cell) + 1, target_of(cell), target_of(cell) + 1, _BARE_LINK))
+    sources = _known_phrases(words, SOURCE, longest, table, keys[SOURCE])
+    for target_start, target_end, target, target_count in _known_phrases(leaves, TARGET, longest, table, keys[TARGET]):
         for source_start, source_end, source, source_count in sources:
             count = _others(table, keys[_BOTH], mix(source * 3, target))
             if count > 0:
@@ -179,15 +179,15 @@ def _list_options(
     return _sorted_options(found, len(words), len(leaves), longest), is_known
 
 
-def refine_links(words: Ragged, leaves: Ragged, links: Matrices, derivations: SpanPairs, decoded: Array) -> Refined:
+def refine_links(source: Ragged, target: Ragged, links: Matrices, derivations: SpanPairs, decoded: Array) -> Refined:
     """Delete the links that leave a span pair (section 3), and add those of one-to-one pairs."""
     pair = owners(derivations.start)
     spans = derivations.spans
     checked = links.where(decoded[owners(links.start)])
     covering = []
     for column, side, position in (
-        (SOURCE_START, words, word_of(checked.cells)),
-        (TARGET_START, leaves, leaf_of(checked.cells)),
+        (SOURCE_START, source, source_of(checked.cells)),
+        (TARGET_START, target, target_of(checked.cells)),
     ):
         edges = np.zeros(len(side.values) + 1, np.int64)
         number = np.arange(1, len(pair) + 1)
@@ -204,20 +204,20 @@ def refine_links(words: Ragged, leaves: Ragged, links: Matrices, derivations: Sp
 
 
 def align_spans(
-    words: Ragged, leaves: Ragged, links: Matrices, own: SpanPairs, table: Lookup, search: BeamSearch
+    source: Ragged, target: Ragged, links: Matrices, own: SpanPairs, table: Lookup, search: BeamSearch
 ) -> Refined:
     """`own` holds the span pairs that the links gave to the table. A pair that cannot be decoded keeps its links."""
-    keys = _keys(words, leaves, own)
-    decoded = np.zeros(words.rows, bool)
-    chosen = [own.spans[:0]] * words.rows
-    for pair in np.flatnonzero(words.lengths()).tolist():
+    keys = _keys(source, target, own)
+    decoded = np.zeros(source.rows, bool)
+    chosen = [own.spans[:0]] * source.rows
+    for pair in np.flatnonzero(source.lengths()).tolist():
         mine = slice(own.start[pair], own.start[pair + 1])
         cells = links.cells[links.start[pair] : links.start[pair + 1]]
-        sides = words.at(pair), leaves.at(pair)
+        sides = source.at(pair), target.at(pair)
         options, is_known = _list_options(*sides, cells, own.spans[mine], keys[mine], table, search.longest)
         if is_known and len(options.scores) <= _MOST_OPTIONS:
             score, used = force_decode(options, search.beam, search.distortion)
             spans = options.spans[used]
             decoded[pair], chosen[pair] = score > -math.inf, spans[spans[:, SOURCE_START] < spans[:, SOURCE_END]]
     derivations = SpanPairs(starts([len(spans) for spans in chosen]), np.concatenate(chosen))
-    return refine_links(words, leaves, links, derivations, decoded)
+    return refine_links(source, target, links, derivations, decoded)

@@ -6,7 +6,7 @@ from retrain.base.arrays.fingerprints import fingerprints
 from retrain.base.arrays.ragged import Array, Ragged, owners, starts
 from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.base.errors import RetrainError
-from retrain.data.cells import LARGEST_INDEX, STRING, TREE, leaf_of, word_of
+from retrain.data.cells import LARGEST_INDEX, SOURCE, TARGET, source_of, target_of
 from retrain.data.matrix import Matrices, collect
 from retrain.data.shard import Alignments
 from retrain.links.settings import HEURISTICS
@@ -30,14 +30,14 @@ def symmetrize(forward: Matrices, reverse: Matrices, heuristic: str = "grow-diag
 
 @inline
 def _has_neighbour(cells: Array, kept: Array, index: int, diagonal: bool) -> bool:
-    i = word_of(cells[index])
-    j = leaf_of(cells[index])
+    i = source_of(cells[index])
+    j = target_of(cells[index])
     other = index
-    while other > 0 and word_of(cells[other - 1]) >= i - 1:
+    while other > 0 and source_of(cells[other - 1]) >= i - 1:
         other -= 1
-    while other < len(cells) and word_of(cells[other]) <= i + 1:
-        di = abs(word_of(cells[other]) - i)
-        dj = abs(leaf_of(cells[other]) - j)
+    while other < len(cells) and source_of(cells[other]) <= i + 1:
+        di = abs(source_of(cells[other]) - i)
+        dj = abs(target_of(cells[other]) - j)
         if kept[other] and (max(di, dj) if diagonal else di + dj) == 1:
             return True
         other += 1
@@ -46,13 +46,13 @@ def _has_neighbour(cells: Array, kept: Array, index: int, diagonal: bool) -> boo
 
 @inline
 def _free_ends(cell: int, linked: Array, mark: int) -> int:
-    return (linked[STRING, word_of(cell)] != mark) + (linked[TREE, leaf_of(cell)] != mark)
+    return (linked[SOURCE, source_of(cell)] != mark) + (linked[TARGET, target_of(cell)] != mark)
 
 
 @inline
 def _keep(cells: Array, kept: Array, index: int, linked: Array, mark: int) -> None:
     kept[index] = True
-    linked[STRING, word_of(cells[index])] = linked[TREE, leaf_of(cells[index])] = mark
+    linked[SOURCE, source_of(cells[index])] = linked[TARGET, target_of(cells[index])] = mark
 
 
 @step

@@ -22,11 +22,11 @@ from retrain.corpus.tokens.icu import icu_version
 from retrain.data.normal_form import Folding
 from retrain.data.vocabulary import RESERVED, NumberedSymbols
 from retrain.engine.session import digest_of
+from retrain.models.components.mix import UnknownComponentError, restore_mix
 from retrain.models.interface import AlignmentModel
 from retrain.models.kinds import KINDS
 from retrain.models.older_files import upgraded
 from retrain.models.settings import restore_training
-from retrain.models.sources.mix import UnknownSourceError, restore_mix
 from retrain.models.storage import Stored, require
 from retrain.models.supervised.classifier import restore_classifier
 from retrain.pretrained.places import last_name, with_path, without_path
@@ -107,8 +107,8 @@ def load_model(path: PathLike) -> AlignmentModel:
             placed = partial(with_path, beside=Path(path).parent)
             model = _restore(header, arrays).with_encoders(lambda own: own.with_references(placed))
             return _with_icu_checked(model, path)
-        except UnknownSourceError as error:
-            cause = f"this model mixes the source {excerpt(str(error))}, which this retrain does not have"
+        except UnknownComponentError as error:
+            cause = f"this model mixes the component {excerpt(str(error))}, which this retrain does not have"
             raise RetrainError(f"{path}: {cause}; upgrade") from None
         except RetrainError:
             pass

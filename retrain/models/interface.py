@@ -1,4 +1,4 @@
-"""A model: a mix of sources, which forests and a classifier may refine. This class is the one without forests."""
+"""A model: a mix of components, which forests and a classifier may refine. This class is the one without forests."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -14,12 +14,12 @@ from retrain.data.matrix import either
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import NumberedSymbols
 from retrain.engine.session import Task
+from retrain.models.components.encoder.component import EncoderComponent
+from retrain.models.components.interface import Context, Fitting, Posteriors
+from retrain.models.components.mix import KeptMix, Mix, MixConstants, Mixer
+from retrain.models.components.user_links import UserLinks
 from retrain.models.kinds import BOOTSTRAP
 from retrain.models.settings import THRESHOLD, Training
-from retrain.models.sources.encoder.source import EncoderSource
-from retrain.models.sources.interface import Context, Fitting, Posteriors
-from retrain.models.sources.mix import KeptMix, Mix, MixConstants, Mixer
-from retrain.models.sources.user_links import UserLinks
 from retrain.models.storage import Parts, Stored
 from retrain.models.supervised.classifier import LinkClassifier
 from retrain.restructuring.model import Restructurer
@@ -86,10 +86,10 @@ class AlignmentModel:
         """Return this model as one of a class with forests, which has these fields besides."""
         return kind(**vars(self) | more)
 
-    def with_encoders(self, change: Callable[[EncoderSource], EncoderSource]) -> Self:
+    def with_encoders(self, change: Callable[[EncoderComponent], EncoderComponent]) -> Self:
         if not (own := self.mix.encoder):
             return self
-        return replace(self, mix=replace(self.mix, sources={**self.mix.sources, own.name: change(own)}))
+        return replace(self, mix=replace(self.mix, components={**self.mix.components, own.name: change(own)}))
 
     def without_trees(self, with_views: bool = False) -> "AlignmentModel":
         """Return a model that aligns plain text. `align` takes no views of a syntax model, since it never has."""
@@ -102,10 +102,10 @@ class AlignmentModel:
         """
         assert self.mix.hmm is not None
         views = self.mix.views.in_order() if with_views and self.mix.views else None
-        sources = self.mix.hmm.first_pair(), views, self.mix.encoder, self.mix.user_links
+        components = self.mix.hmm.first_pair(), views, self.mix.encoder, self.mix.user_links
         is_mean = bool(views or self.mix.encoder)
         constants = self.mix.constants._replace(threshold=THRESHOLD) if is_mean else MixConstants()
-        mix = Mix({source.name: source for source in sources if source}, constants)
+        mix = Mix({component.name: component for component in components if component}, constants)
         settings = Training(model=BOOTSTRAP, threshold=self.settings.threshold)
         reading: dict[str, Any] = {"folding": self.folding, "tokenizes": self.tokenizes, "cuts": self.cuts}
         return AlignmentModel(settings, self.symbols, mix, **reading)

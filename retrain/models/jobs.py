@@ -10,6 +10,12 @@ from retrain.corpus.purpose import INSIDE, TOKENISED
 from retrain.corpus.tokens.icu import icu_version
 from retrain.data.vocabulary import RESERVED, NumberedSymbols
 from retrain.engine.session import Session
+from retrain.models.components.encoder.component import EncoderComponent
+from retrain.models.components.hmm.component import HmmComponent
+from retrain.models.components.hmm.parallelism import check_parallel_by_links
+from retrain.models.components.interface import Fitting
+from retrain.models.components.mix import KeptMix, fit_mix
+from retrain.models.components.user_links import UserLinks
 from retrain.models.config import changes_of
 from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.kinds import BOOTSTRAP, KINDS, TEXT
@@ -18,12 +24,6 @@ from retrain.models.numbering import sort_symbols
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.parameters import OF_THE_MIX
 from retrain.models.settings import Training
-from retrain.models.sources.encoder.source import EncoderSource
-from retrain.models.sources.hmm.parallelism import check_parallel_by_links
-from retrain.models.sources.hmm.source import HmmSource
-from retrain.models.sources.interface import Fitting
-from retrain.models.sources.mix import KeptMix, fit_mix
-from retrain.models.sources.user_links import UserLinks
 from retrain.models.supervised.training import follow_gold, read_training_gold, train_classifier
 
 logger = logging.getLogger(__name__)
@@ -34,9 +34,9 @@ _FEW_PAIRS = 1000
 def _without_syntax(session: Session, settings: Training) -> Training:
     if settings.model != Training().model:
         raise RetrainError(
-            f"{session.tree_file}: this is plain text, and --model {settings.model} needs trees; parse it"
+            f"{session.target_file}: this is plain text, and --model {settings.model} needs trees; parse it"
         )
-    logger.info("%s: this is plain text, so the links are found without syntax", session.tree_file)
+    logger.info("%s: this is plain text, so the links are found without syntax", session.target_file)
     return replace(settings, model=TEXT, iterations=None, binarize="none", seed=0)
 
 
@@ -77,9 +77,9 @@ def _fit(
     preprocessing = session.preprocessing(settings.binarize)
     symbols = NumberedSymbols(session.vocabulary.symbols)
     job = Fitting(
-        session, settings, preprocessing, kind.is_mixed, {}, start.mix.sources if start else {}, aligns=aligns
+        session, settings, preprocessing, kind.is_mixed, {}, start.mix.components if start else {}, aligns=aligns
     )
-    only: Sequence[str] | None = None if kind.is_mixed else (HmmSource.name, EncoderSource.name, UserLinks.name)
+    only: Sequence[str] | None = None if kind.is_mixed else (HmmComponent.name, EncoderComponent.name, UserLinks.name)
     if kind.has_forests and session.inputs.evidence and (settings.evidence == 1 or not kind.is_mixed):
         only = (UserLinks.name,)
     mix, kept = fit_mix(job, only)
@@ -90,7 +90,7 @@ def _fit(
 
 
 def train_model(session: Session, asked: Training, start: AlignmentModel | None = None, aligns: bool = True) -> Trained:
-    """Fit the sources, then the forests if the model has any, and then the classifier if there is gold.
+    """Fit the components, then the forests if the model has any, and then the classifier if there is gold.
 
     Without `aligns`, the caller wants the model alone, and not the links of the session's pairs.
     """
@@ -110,7 +110,7 @@ def train_model(session: Session, asked: Training, start: AlignmentModel | None 
         if name != "encoder" and (settings.model != BOOTSTRAP or name in ("model", "parameters"))
     }
     session.claim({"parameters": {}} | claimed)
-    if session.workspace.sorts_symbols():
+    if session.workspace.manifest().sorts_symbols:
         sort_symbols(session, len(start.symbols if start else RESERVED), settings.parameters.hmm.frequent_words)
     session.follow_folding()
     kind = KINDS[settings.model].load()

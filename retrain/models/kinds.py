@@ -15,7 +15,7 @@ class ModelKind(NamedTuple):
 
     @property
     def is_mixed(self) -> bool:
-        """Whether it mixes all the sources. The others start from one pair of HMMs or from the user's links."""
+        """Whether it mixes all the components. The others start from one pair of HMMs or from the user's links."""
         return "evidence" in self.takes
 
     def load(self) -> Any:

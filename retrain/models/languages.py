@@ -30,7 +30,7 @@ def count_known(model: AlignmentModel, shard: Shard, symbols: Sequence[str]) -> 
     """
     frequencies = model.mix.hmm.in_order.frequencies if model.mix.hmm else NO_COUNTS
     counts = np.zeros((2, 4), np.int64)
-    for side, rows in enumerate((shard.words, shard.leaves) if model.mix.hmm else ()):
+    for side, rows in enumerate((shard.source, shard.target) if model.mix.hmm else ()):
         sample = rows.values[:: len(rows.values) // _ENOUGH + 1].tolist()
         spelled = [word for word in map(symbols.__getitem__, sample) if any(map(str.isalpha, word))]
         words = np.array([model.symbols.find(model.folding(word)) or BLANK for word in spelled], np.int64)
@@ -66,4 +66,4 @@ class LanguageCheck:
     def add_sample(self, session: Session, model: AlignmentModel) -> None:
         for index in () if session.inputs.force else session.sample(0):
             known = count_known(model, Task(session.workspace, index).shard(), session.vocabulary.symbols)
-            self.add(known, (session.source_file, session.tree_file))
+            self.add(known, (session.source_file, session.target_file))

@@ -72,8 +72,8 @@ class LoadedModel:
         if given and not (model.classifier or model.mix.user_links.weight):
             cause = "a model of align uses your links only as features for --train-gold"
             raise RetrainError(f"{name}: {cause}; to improve them, train one with realign")
-        for source in model.mix.sources.values():
-            source.check()
+        for component in model.mix.components.values():
+            component.check()
         if (files := model.mix.user_links.files) > given and KINDS[model.settings.model].is_mixed:
             cause = f"the model was trained with {_files(files)}, and the pairs come with {given or 'none'}"
-            logger.info("%s: %s, so its own sources weigh more", name, cause)
+            logger.info("%s: %s, so its own components weigh more", name, cause)

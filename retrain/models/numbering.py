@@ -12,7 +12,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.data.preprocessing import Preprocessing
 from retrain.engine.session import Session, Task
-from retrain.models.sources.hmm.inference import commonest
+from retrain.models.components.hmm.inference import commonest
 
 
 def in_sorted_order(symbols: Sequence[str], frequencies: Array, count: int, kept: Sequence[int]) -> Array:
@@ -34,7 +34,7 @@ def in_sorted_order(symbols: Sequence[str], frequencies: Array, count: int, kept
 
 def _words(preprocessing: Preprocessing, task: Task) -> tuple[Array, Array]:
     shard = task.shard()
-    return preprocessing.folded[shard.words.values], preprocessing.folded[shard.leaves.values]
+    return preprocessing.folded[shard.source.values], preprocessing.folded[shard.target.values]
 
 
 def sort_symbols(session: Session, known: int, frequent_words: int) -> None:

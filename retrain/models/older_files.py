@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
+from retrain.models.components.hmm.settings import HmmConstants
 from retrain.models.guided.settings import GuidedConstants
-from retrain.models.sources.hmm.settings import HmmConstants
 
 _OF_HMMS = (
     "null=0.25 power=0.85 held_out=0.8 smallest_counted=0.01 frequent_words=100 stem_letters=4 stem_syllables=2 "

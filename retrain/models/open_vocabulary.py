@@ -14,9 +14,9 @@ from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.trees import primed
 from retrain.data.vocabulary import BatchSymbols, Vocabulary
+from retrain.models.components.interface import Context, Pairs
 from retrain.models.interface import AlignmentModel
 from retrain.models.predictor import ModelPredictor
-from retrain.models.sources.interface import Context, Pairs
 
 _LEAST_SPARE, _MOST_SPARE = 10_000, 400_000
 """When the spare symbols are used up, their words are forgotten, so that memory does not grow with the corpus."""

@@ -1,4 +1,4 @@
-"""A model's tables for one vocabulary, and the way of a batch through them: sources, mix, forests, classifier."""
+"""A model's tables for one vocabulary, and the way of a batch through them: components, mix, forests, classifier."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,11 +9,11 @@ from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
 from retrain.core.alignments import Decoded
 from retrain.data.matrix import Matrices
+from retrain.models.components.hmm.component import HmmComponent, HmmPredictor
+from retrain.models.components.hmm.parallelism import refusal_of
+from retrain.models.components.hmm.scores import SET_ASIDE
+from retrain.models.components.interface import Context, Pairs, Posteriors
 from retrain.models.interface import AlignmentModel
-from retrain.models.sources.hmm.parallelism import refusal_of
-from retrain.models.sources.hmm.scores import SET_ASIDE
-from retrain.models.sources.hmm.source import HmmPredictor, HmmSource
-from retrain.models.sources.interface import Context, Pairs, Posteriors
 from retrain.models.supervised.classifier import classify_links
 from retrain.models.supervised.features import build_tables, describe_words
 
@@ -28,27 +28,27 @@ class ModelPredictor:
             *self._mixer.weighted(),
             *(model.classifier.calibration.columns if model.classifier else ()),
         }
-        self._sources = model.mix.predictors(context, self._columns)
-        self._all = self._sources | model.mix.predictors(
-            context, {HmmSource.name} - self._sources.keys() if has_scores else ()
+        self._components = model.mix.predictors(context, self._columns)
+        self._all = self._components | model.mix.predictors(
+            context, {HmmComponent.name} - self._components.keys() if has_scores else ()
         )
         self.refiner = model.refiner(context)
         self._tables = model.classifier and build_tables(model.classifier.fitted.counts, context.symbols, context.spare)
 
     def add_words(self, numbers: list[int], words: Sequence[str]) -> None:
-        for source in self._all.values():
-            source.add_words(numbers, words)
+        for component in self._all.values():
+            component.add_words(numbers, words)
         if self._tables:
             describe_words(self._tables, numbers, words)
 
     def forget(self) -> None:
-        for source in self._all.values():
-            source.forget()
+        for component in self._all.values():
+            component.forget()
 
     def columns(self, pairs: Pairs) -> Posteriors:
         columns: dict[str, Matrices] = {}
-        for source in self._sources.values():
-            columns |= source.posteriors(pairs._replace(mixed=partial(self._mixer.mean_of, dict(columns))))
+        for component in self._components.values():
+            columns |= component.posteriors(pairs._replace(mixed=partial(self._mixer.mean_of, dict(columns))))
         return columns
 
     def decode(self, pairs: Pairs, threshold: float | None, columns: Posteriors | None = None) -> Decoded:
@@ -62,12 +62,12 @@ class ModelPredictor:
 
     def unrelated(self, pairs: Pairs, unmatched: Sequence[Array], name: str) -> RetrainError | None:
         """Return the refusal of the first of these stretches whose words show no translations."""
-        hmm = self._all.get(HmmSource.name)
+        hmm = self._all.get(HmmComponent.name)
         # Beside an encoder, the HMMs may know next to nothing.
         if not (unmatched and isinstance(hmm, HmmPredictor)) or self._has_encoder:
             return None
-        return refusal_of(hmm.hmms[HmmSource.name], hmm.forms.letters, pairs.folded, unmatched, name)
+        return refusal_of(hmm.hmms[HmmComponent.name], hmm.forms.letters, pairs.folded, unmatched, name)
 
     def scores(self, pairs: Pairs, posteriors: Matrices) -> Array:
-        total = np.sum([source.scores(pairs, posteriors) for source in self._all.values()], 0)
+        total = np.sum([component.scores(pairs, posteriors) for component in self._all.values()], 0)
         return np.where(pairs.shard.usable(), np.maximum(total, SET_ASIDE + 1), SET_ASIDE)

@@ -14,11 +14,11 @@ from retrain.core.rules import Rules, are_sound
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.engine.session import Session, Task
-from retrain.models.interface import DECODED, AlignmentModel
-from retrain.models.sources.interface import (
+from retrain.models.components.interface import (
     Context,
     Posteriors,
 )
+from retrain.models.interface import DECODED, AlignmentModel
 from retrain.models.storage import Parts, Stored, require
 
 

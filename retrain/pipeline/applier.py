@@ -150,7 +150,7 @@ class Applier:
         session.fold = self._model.folding
         tables = self._loaded.tables(len(session.inputs.evidence))
         if not session.has_trees and tables.for_text() is not tables:
-            self._warn_of_text(session.tree_file)
+            self._warn_of_text(session.target_file)
             tables = tables.for_text()
         facts = session.unmatched, session.source_file, session.runner.jobs
         session.keep(DECODED, _align_stored, _StoredJob(tables, session.vocabulary.symbols, self._threshold, *facts))

@@ -10,7 +10,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.lines import read_lines
 from retrain.base.files.output import PathLike
 from retrain.corpus.purpose import NUMBERED, SHOWN, Purpose
-from retrain.corpus.settings import is_leaf_first
+from retrain.corpus.settings import is_target_first
 from retrain.corpus.tokens.units import FILE, OFFSETS, OWN, OutputUnits, output_units
 from retrain.links.settings import DIRECTIONS
 from retrain.pretrained.files import TOKENIZER
@@ -49,7 +49,7 @@ class Outputs:
     """Whether each line of links starts with the source and the target as its links count them, between tabs."""
 
     def __post_init__(self) -> None:
-        is_leaf_first(self.order)
+        is_target_first(self.order)
         check_choice("direction", self.direction, DIRECTIONS)
         if output_units(self.tokens)[0].kind == OFFSETS and self.as_words:
             raise RetrainError("give either --output-tokens offsets or --as-words")

@@ -8,7 +8,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Ragged, ragged
 from retrain.corpus.entities import decode_entities
-from retrain.corpus.settings import is_leaf_first
+from retrain.corpus.settings import is_target_first
 from retrain.corpus.tokens.mapping import Overlaps, as_they_are, carried_over, overlaps
 from retrain.corpus.tokens.spelling import OtherTextError, Spans, character_spans, common_spans, escaped_spans
 from retrain.corpus.tokens.subword_models import Segmentation
@@ -77,17 +77,17 @@ class Rendering:
         self.links, self.posteriors = aligned.links, aligned.posteriors
         self._sides: list[_Side] = []
         self._offsets: list[list[Spans | None]] = []
-        rows = [shard.words, shard.leaves]
+        rows = [shard.source, shard.target]
         self._is_escaped = any(each.is_escaped for each in written)
         if needs_text(outputs) or outputs.as_words:
             self._sides = [_side(rows[n], symbols, written[n] if written else None, kinds[n]) for n in (0, 1)]
             self.mismatches = [each for side in self._sides for each in side.mismatches]
         if any(side.overlaps for side in self._sides):
-            words, leaves = (side.overlaps or as_they_are(own) for side, own in zip(self._sides, rows, strict=True))
-            self.links = carried_over(self.links, words, leaves)
+            source, target = (side.overlaps or as_they_are(own) for side, own in zip(self._sides, rows, strict=True))
+            self.links = carried_over(self.links, source, target)
             if outputs.posteriors or outputs.direction or outputs.lexicon:
-                self.posteriors = carried_over(self.posteriors, words, leaves)
-            self._usable = (np.diff(words.start) > 0) & (np.diff(leaves.start) > 0)
+                self.posteriors = carried_over(self.posteriors, source, target)
+            self._usable = (np.diff(source.start) > 0) & (np.diff(target.start) > 0)
             if outputs.direction:
                 rows = [ragged([range(len(units)) for units in self.vocabulary_units(side)]) for side in (0, 1)]
         if kinds[0].kind == OFFSETS:
@@ -118,10 +118,10 @@ class Rendering:
         return [list(map("{}:{}".format, *each)) for each in spans] if len(spans) == 2 else None
 
     def _lines(self, matrices: Matrices, weighted: bool, by_name: bool) -> bytes:
-        leaf_first = is_leaf_first(self._outputs.order)
+        target_first = is_target_first(self._outputs.order)
         if not by_name:
-            return format_matrices(matrices, weighted, leaf_first)
-        link = ("{1}-{0}" if leaf_first else "{0}-{1}").replace(
+            return format_matrices(matrices, weighted, target_first)
+        link = ("{1}-{0}" if target_first else "{0}-{1}").replace(
             "-", "-" if self._offsets else "<sep>"
         ) + ":{2:g}" * weighted
         lines = []
@@ -137,7 +137,7 @@ class Rendering:
         lines = self._lines(self.links, False, self._outputs.as_words or bool(self._offsets))
         if not self._outputs.with_text:
             return lines
-        sides = self._sides[:: -1 if is_leaf_first(self._outputs.order) else 1]
+        sides = self._sides[:: -1 if is_target_first(self._outputs.order) else 1]
         texts = [
             [_BREAKS.sub(" ", line) for line in s.lines]
             if self._offsets

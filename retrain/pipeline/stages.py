@@ -9,8 +9,8 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.core.alignments import UNDERIVABLE, Aligned
 from retrain.corpus import problems
-from retrain.corpus.batch_encoder import read_batch
-from retrain.corpus.batches import Batch, Encoded, Findings
+from retrain.corpus.batch_reader import read_batch
+from retrain.corpus.batches import Batch, Findings, ReadBatch
 from retrain.corpus.formats.interface import TEXT
 from retrain.corpus.problems import Problem
 from retrain.corpus.purpose import INSIDE
@@ -75,7 +75,7 @@ class Sink(Generic[R]):
         return batch, []  # type: ignore[return-value]
 
     def once(
-        self, number: int, read: Encoded, written: Sequence[Written], compute: Callable[[], tuple[R, list[Any]]]
+        self, number: int, read: ReadBatch, written: Sequence[Written], compute: Callable[[], tuple[R, list[Any]]]
     ) -> tuple[R, list[Any]]:
         """Return the value and the faults of the batch with this number, which a sink may keep for resuming."""
         return compute()

@@ -32,10 +32,10 @@ def over_words(
     if not any(texts):
         return shard, symbols, aligned
     vocabulary = Vocabulary(symbols)
-    (words, of_words), (leaves, of_leaves) = (
+    (source, of_source), (target, of_target) = (
         _words_over(tokens, lines, vocabulary, is_escaped) if lines else (tokens, as_they_are(tokens))
-        for tokens, lines in zip((shard.words, shard.leaves), texts, strict=True)
+        for tokens, lines in zip((shard.source, shard.target), texts, strict=True)
     )
-    before, links, posteriors = (carried_over(each, of_words, of_leaves) for each in aligned[:3])
+    before, links, posteriors = (carried_over(each, of_source, of_target) for each in aligned[:3])
     aligned = Aligned(before, links, posteriors, aligned.status)
-    return shard._replace(words=words, leaves=leaves), vocabulary.symbols, aligned
+    return shard._replace(source=source, target=target), vocabulary.symbols, aligned

@@ -17,7 +17,7 @@ from retrain.base.arrays.sparse_counts import SparseCounts, add_counts, sum_by_k
 from retrain.base.files.output import Buffer, atomic, compress, output, write_piece
 from retrain.base.files.records import stored
 from retrain.core.alignments import Aligned
-from retrain.corpus.batches import Encoded
+from retrain.corpus.batches import ReadBatch
 from retrain.corpus.tokens.units import OutputUnits
 from retrain.data.shard import one_each
 from retrain.data.vocabulary import Vocabulary
@@ -90,7 +90,7 @@ class LineWriter(Sink[Piece]):
             self._kept = session.steps, repr((model_digest(model), replace(self._outputs, model=None)))
 
     def once(
-        self, number: int, read: Encoded, written: Sequence[Written], compute: Callable[[], tuple[Piece, list[Any]]]
+        self, number: int, read: ReadBatch, written: Sequence[Written], compute: Callable[[], tuple[Piece, list[Any]]]
     ) -> tuple[Piece, list[Any]]:
         if not self._kept or read.findings.unmatched:
             return compute()
@@ -125,8 +125,8 @@ def _count_units(batch: AlignedBatch, outputs: Outputs, units: Sequence[OutputUn
     """The counts are over a vocabulary of the batch's own."""
     rendering = Rendering(batch, outputs, units)
     vocabulary = Vocabulary()
-    words, leaves = (ragged(list(map(vocabulary.encode, rendering.vocabulary_units(side)))) for side in (0, 1))
-    shard = batch.shard._replace(words=words, leaves=leaves, alignments=one_each(rendering.posteriors))
+    source, target = (ragged(list(map(vocabulary.encode, rendering.vocabulary_units(side)))) for side in (0, 1))
+    shard = batch.shard._replace(source=source, target=target, alignments=one_each(rendering.posteriors))
     return count_lexicon(shard), vocabulary.symbols
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from retrain.base.errors import error_at
 from retrain.base.files.lines import peek
 from retrain.corpus.link_files import to_alignments
-from retrain.data.cells import leaf_of, word_of
+from retrain.data.cells import source_of, target_of
 from retrain.data.matrix import Matrices
 from retrain.engine.runner import Runner
 from retrain.projection.annotations import Annotated
@@ -26,7 +26,7 @@ def _read(job: Projection, batch: EntryBatch) -> tuple[list[Annotated], Matrices
 def _reach(matrices: Matrices, index: int) -> tuple[int, int]:
     """Return one past the last linked token of the source, and of the target."""
     cells = matrices.cells[matrices.start[index] : matrices.start[index + 1]]
-    return int(word_of(cells).max(initial=-1)) + 1, int(leaf_of(cells).max(initial=-1)) + 1
+    return int(source_of(cells).max(initial=-1)) + 1, int(target_of(cells).max(initial=-1)) + 1
 
 
 def _project(job: Projection, batch: EntryBatch) -> ProjectedBatch:

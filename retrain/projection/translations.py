@@ -6,9 +6,9 @@ from retrain.base.errors import error_at
 from retrain.base.files.lines import refusing_oversize
 from retrain.base.files.output import PathLike
 from retrain.corpus import problems
-from retrain.corpus.encoder import word_lists
 from retrain.corpus.formats.interface import TREES
 from retrain.corpus.opening import Opened, recognise
+from retrain.corpus.scanning import word_lists
 from retrain.corpus.sentences import Reading
 
 

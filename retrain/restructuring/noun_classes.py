@@ -31,7 +31,7 @@ class Linked(NamedTuple):
     leaves: Dependencies
     leaf: Array
     word: Array
-    """By link: its leaf, and the symbol of its word in the string."""
+    """By link: its leaf, and the symbol of its word in the source."""
 
 
 def _noun_tag(samples: Sequence[Linked]) -> str:

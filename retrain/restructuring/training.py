@@ -14,7 +14,7 @@ from retrain.base.arrays.packed_keys import first_of, pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, owners, row
 from retrain.base.arrays.sparse_counts import add_counts, sum_by_key
 from retrain.base.compiled.decorators import filler, step
-from retrain.data.cells import leaf_of, word_of
+from retrain.data.cells import source_of, target_of
 from retrain.data.normal_form import word_key
 from retrain.data.shard import Shard
 from retrain.restructuring.model import Restructurer, SpanWeights
@@ -61,11 +61,11 @@ class _Fit(NamedTuple):
 def _agrees(cells: Array, first: int, end: int) -> bool:
     low, high = 1 << 30, -1
     for cell in cells:
-        if first <= leaf_of(cell) < end:
-            low, high = min(low, word_of(cell)), max(high, word_of(cell))
+        if first <= target_of(cell) < end:
+            low, high = min(low, source_of(cell)), max(high, source_of(cell))
     intruders = 0
     for cell in cells:
-        intruders += (low <= word_of(cell) <= high) & (not first <= leaf_of(cell) < end)
+        intruders += (low <= source_of(cell) <= high) & (not first <= target_of(cell) < end)
     return high >= 0 and intruders == 0
 
 
@@ -120,8 +120,8 @@ def _is_closed(words: Counter[str]) -> bool:
 def _linked(model: Restructurer, sample: _Sample, symbols: Sequence[str]) -> Linked:
     nodes, links, strings = sample
     tree = owners(links.start)
-    words = strings.values[strings.start[tree] + word_of(links.values)]
-    return Linked(model.dependencies(nodes, symbols), nodes.leaves.start[tree] + leaf_of(links.values), words)
+    words = strings.values[strings.start[tree] + source_of(links.values)]
+    return Linked(model.dependencies(nodes, symbols), nodes.leaves.start[tree] + target_of(links.values), words)
 
 
 def train_restructurer(
@@ -137,7 +137,7 @@ def train_restructurer(
         links = Ragged(mean.start, mean.cells).where(mean.p >= _SURE)
         pairs = owners(shard.parses.start)
         samples.append(
-            _Sample(nodes_of(shard.parses.trees, heads, symbols), links.take(pairs), shard.words.take(pairs))
+            _Sample(nodes_of(shard.parses.trees, heads, symbols), links.take(pairs), shard.source.take(pairs))
         )
         if sum(len(each.nodes.tag) for each in samples) >= _ENOUGH_LEAVES:
             break

@@ -43,9 +43,9 @@ def classify_rules(rules: Iterator[TableRule], test: Sentences | None, vocabular
     while batch := list(islice(rules, 50_000)):
         useful = np.zeros(len(batch), bool)
         if test:
-            sources = [[-1 if word is None else known.get(word, unknown) for word in rule.source] for rule in batch]
+            sources = [[-1 if word is None else known.get(word, unknown) for word in rule.input_side] for rule in batch]
             useful = can_each_apply(test, ragged(sources))
-        phrasal = [_is_one_phrase(rule.source) and _is_one_phrase(rule.target) for rule in batch]
+        phrasal = [_is_one_phrase(rule.input_side) and _is_one_phrase(rule.output_side) for rule in batch]
         keys = [hash(rule.identity) for rule in batch]
         parsers = [rule.parsers for rule in batch]
         parts.append(RuleCensus(np.array(keys), np.array(phrasal), useful, np.array(parsers)))

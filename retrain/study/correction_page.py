@@ -31,7 +31,7 @@ def _doubts(shard: Shard, posteriors: Matrices) -> Array:
     """By pair: the expected number of wrong cells for each word, which is what checking it can correct."""
     wrong = np.bincount(owners(posteriors.start), np.minimum(posteriors.p, 1 - posteriors.p), shard.pairs)
     linked = np.bincount(owners(posteriors.start), posteriors.p >= 0.5, shard.pairs)
-    lengths = np.array([shard.words.lengths(), shard.leaves.lengths()])
+    lengths = np.array([shard.source.lengths(), shard.target.lengths()])
     # A pair with hardly any link is more likely no translation than a hard one.
     fits = (lengths.min(0) >= _SHORTEST) & (lengths.max(0) <= _LONGEST) & (2 * linked >= lengths.min(0))
     return wrong / np.maximum(lengths.sum(0), 1) + 1000 * fits
@@ -50,17 +50,17 @@ def _candidates(
         for pair in np.argsort(-doubts, kind="stable").tolist():
             if shard.usable()[pair] and keys[pair] not in seen and len(seen) < taken + count:
                 seen.add(keys[pair])
-                string, leaves = (
-                    [*map(visible, session.vocabulary.decode(side.at(pair)))] for side in (shard.words, shard.leaves)
+                source, target = (
+                    [*map(visible, session.vocabulary.decode(side.at(pair)))] for side in (shard.source, shard.target)
                 )
                 cells = {f"{i}-{j}": round(p, 2) for (i, j), p in posteriors.at(pair).items() if p >= 0.05}
-                yield doubts[pair], {"line": shard.first + pair + 1, "string": string, "leaves": leaves, "p": cells}
+                yield doubts[pair], {"line": shard.first + pair + 1, "string": source, "leaves": target, "p": cells}
 
 
 def _ids(session: Session) -> Iterator[str]:
     """A browser keeps the work on a pair under its words, so it outlasts any change elsewhere in the corpus."""
     for shard in map(Task.shard, session.tasks()):
-        sides = (map(" ".join, spelled(side, session.vocabulary.symbols)) for side in (shard.words, shard.leaves))
+        sides = (map(" ".join, spelled(side, session.vocabulary.symbols)) for side in (shard.source, shard.target))
         digests = (hashlib.sha256("\t".join(pair).encode()).digest()[:_ID_BYTES] for pair in zip(*sides, strict=True))
         yield base64.b64encode(b"".join(digests)).decode()
 
@@ -75,13 +75,13 @@ def write_page(session: Session, load: Callable[[Task], Matrices], count: int, p
     """`key` is the session's `first_key`."""
     pairs = [pair for _, pair in heapq.nlargest(count, _candidates(session, load, count), key=lambda each: each[0])]
     template = files(__package__).joinpath("correct.html").read_text("utf-8")
-    source = Path(session.source_file)
+    given = Path(session.source_file)
     page = (
         Environment(autoescape=True, undefined=StrictUndefined)
         .from_string(template)
         .render(
             pairs=pairs,
-            name=visible("/".join(source.absolute().parts[-2:]) if source.is_file() else source.name),
+            name=visible("/".join(given.absolute().parts[-2:]) if given.is_file() else given.name),
             fewest=FEWEST_LINES,
             ids="".join(_ids(session)),
             id_length=_ID_BYTES * 4 // 3,

@@ -30,7 +30,7 @@ class Scores:
     aer: float
     """The alignment error rate. Lower is better."""
     node_f1: float | None
-    """F1 of the frontier nodes and their string spans, against those under the sure links. It needs trees."""
+    """F1 of the frontier nodes and their source spans, against those under the sure links. It needs trees."""
 
 
 def constituents(tree: Array) -> set[Span]:

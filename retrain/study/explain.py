@@ -17,7 +17,7 @@ from retrain.core.forests import NODE, NONE, RULE
 from retrain.core.ghkm import minimal_rules
 from retrain.core.kbest import best_first
 from retrain.core.trees import Token, decode_tree, format_tree
-from retrain.corpus.batches import Encoded
+from retrain.corpus.batches import ReadBatch
 from retrain.corpus.opening import announce
 from retrain.corpus.reader import CorpusReader
 from retrain.data.cells import Link, to_link
@@ -25,9 +25,9 @@ from retrain.data.shard import one_each
 from retrain.data.tokens import is_open
 from retrain.data.vocabulary import Vocabulary
 from retrain.engine.processes import available_cores
+from retrain.models.components.interface import Posteriors
 from retrain.models.interface import AlignmentModel
 from retrain.models.open_vocabulary import OpenVocabularyModel
-from retrain.models.sources.interface import Posteriors
 from retrain.models.syntax import Applied, ForestRefiner, SyntaxModel
 from retrain.study.results import AlignedPair, Derivation, Rule, Step, aligned_pairs, decode_rule, place_rules
 from retrain.study.tree_changes import changes_in
@@ -182,8 +182,8 @@ def _link_lines(pair: AlignedPair, model: AlignmentModel, columns: Posteriors) -
             yield f"{'alone:':<10}{_links_as_words(pair, columns[column].links().at(0))}"
 
 
-def _only_pair(reader: CorpusReader, vocabulary: Vocabulary, line: int) -> Encoded:
-    if (read := next(reader.encoded(vocabulary), None)) is None:
+def _only_pair(reader: CorpusReader, vocabulary: Vocabulary, line: int) -> ReadBatch:
+    if (read := next(reader.read_here(vocabulary), None)) is None:
         raise RetrainError(f"{reader.target.name}: the corpus has fewer than {line:,} pairs")
     announce(reader.files(), f"pair {line:,}")
     reader.tell_of_reading()

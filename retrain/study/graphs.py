@@ -68,5 +68,5 @@ def dot_lines(graph: "nx.DiGraph") -> Iterator[str]:
             yield f'  {node} [shape=box, label="{label}\\np = {data["posterior"]:.3g}"];'
         else:
             yield f'  {node} [style={"dashed" if data["kind"] == "partial" else "solid"}, label="{label}"];'
-    yield from (f"  {source} -> {target};" for source, target in graph.edges)
+    yield from (f"  {above} -> {below};" for above, below in graph.edges)
     yield "}"

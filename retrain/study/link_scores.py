@@ -10,7 +10,7 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.errors import RetrainError, error_at
-from retrain.base.files.lines import Source, name_of
+from retrain.base.files.lines import Input, name_of
 from retrain.corpus.formats.brackets import BracketScanner
 from retrain.corpus.gold import Gold, has_gold, read_gold
 from retrain.corpus.inputs import LinkFile
@@ -20,7 +20,7 @@ from retrain.corpus.sentences import Reading
 from retrain.corpus.validation.ids import NO_ID
 from retrain.corpus.validation.numbering import misfit_of
 from retrain.corpus.validation.tokenisations import TokenisationCheck, reach_of
-from retrain.data.cells import TREE, leaf_of
+from retrain.data.cells import TARGET, target_of
 from retrain.data.matrix import Matrices
 from retrain.data.shard import one_each
 from retrain.data.vocabulary import Vocabulary
@@ -42,7 +42,7 @@ def read_spans(trees: Opened, gold: Matrices, gold_name: str, reading: Reading) 
         logger.warning("%s: node F1 leaves out %d sentences without a sound tree", trees.name, failed)
     tokenisation = TokenisationCheck(trees.name, reading.leaves)
     lengths = scanned.leaves().lengths()
-    tokenisation.add(records, lengths, {gold_name: reach_of(one_each(gold), TREE)})
+    tokenisation.add(records, lengths, {gold_name: reach_of(one_each(gold), TARGET)})
     if refusal := tokenisation.refusal():
         raise refusal
     tokenisation.tell()
@@ -51,7 +51,7 @@ def read_spans(trees: Opened, gold: Matrices, gold_name: str, reading: Reading) 
 
 def _check_range(name: str, links: Matrices, leaves: Array) -> None:
     sentence = owners(links.start)
-    outside = sentence[(leaf_of(links.cells) >= leaves[sentence]) & (leaves[sentence] > 0)]
+    outside = sentence[(target_of(links.cells) >= leaves[sentence]) & (leaves[sentence] > 0)]
     if len(outside):
         cause = f"a link is past the tree's {leaves[outside[0]]} leaves"
         raise error_at(name, outside[0] + 1, f"{cause}; is the file swapped or 1-based? See --help for the options")
@@ -81,7 +81,7 @@ def _read_system(file: LinkReader, gold: Gold) -> tuple[Matrices, Matrices]:
 
 
 def evaluate_files(
-    gold: LinkFile, files: Sequence[LinkReader], trees: Source | None, reading: Reading, samples: int, seed: int
+    gold: LinkFile, files: Sequence[LinkReader], trees: Input | None, reading: Reading, samples: int, seed: int
 ) -> dict[str, Any]:
     """Score each file on the pairs that have gold, and test each later one against the first."""
     gold_file = gold.open("gold", files[0].opened.known_length())

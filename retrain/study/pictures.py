@@ -74,23 +74,23 @@ def _place_nodes(tree: Sequence[Token], leaf_x: Sequence[float]) -> dict[int, tu
 
 def draw_links(
     tree: Sequence[Token],
-    string: Sequence[str],
+    source: Sequence[str],
     before: Collection[Link],
     after: Collection[Link],
     roots: Sequence[int] = (),
 ) -> str:
-    """The tree over the string, with kept, removed and added links. The nodes in `roots` are boxed."""
+    """The tree over the source, with kept, removed and added links. The nodes in `roots` are boxed."""
     tags = [tree[n - 1].text if n and tree[n - 1].kind == OPEN else "" for n in range(len(tree))]
-    leaf_widths = [
+    target_widths = [
         max(_width(token.text), _width(tag)) + _GAP for token, tag in zip(tree, tags, strict=True) if token.kind == WORD
     ]
-    word_widths = [_width(word) + _GAP for word in string]
-    width = max(sum(leaf_widths), sum(word_widths))
-    leaf_x = _centres(leaf_widths, width)
-    word_x = _centres(word_widths, width)
-    if _runs_right_to_left(string):
-        word_x = [width + 2 * _MARGIN - x for x in word_x]
-    placed = _place_nodes(tree, leaf_x)
+    source_widths = [_width(word) + _GAP for word in source]
+    width = max(sum(target_widths), sum(source_widths))
+    target_x = _centres(target_widths, width)
+    source_x = _centres(source_widths, width)
+    if _runs_right_to_left(source):
+        source_x = [width + 2 * _MARGIN - x for x in source_x]
+    placed = _place_nodes(tree, target_x)
     base = _MARGIN + 8 + _LEVEL * max((height for _, height, _ in placed.values()), default=0)
     parts = []
     for position, (x, height, children) in placed.items():
@@ -106,24 +106,26 @@ def draw_links(
             parts.append(f'<rect {box} rx="3" fill="#eef2ff" stroke="#111"/>')
         parts.append(_text(x, y, text, ' font-size="11" fill="#555"' if children else ""))
     for i, j in sorted({*before, *after}):
-        if i < len(word_x) and j < len(leaf_x):
+        if i < len(source_x) and j < len(target_x):
             status = "removed" if (i, j) not in after else "kept" if (i, j) in before else "added"
-            parts.append(_line(leaf_x[j], base + 7, word_x[i], base + _LINKS, f'class="{status}" {STROKES[status]}'))
-    parts += [_text(x, base + _LINKS + 16, word) for x, word in zip(word_x, string, strict=True)]
+            parts.append(
+                _line(target_x[j], base + 7, source_x[i], base + _LINKS, f'class="{status}" {STROKES[status]}')
+            )
+    parts += [_text(x, base + _LINKS + 16, word) for x, word in zip(source_x, source, strict=True)]
     return _svg(width + 2 * _MARGIN, base + _LINKS + 16 + _MARGIN, "The tree over the string, with their links", parts)
 
 
 def draw_matrix(
-    leaves: Sequence[str], string: Sequence[str], matrix: Mapping[Link, float], before: Collection[Link]
+    target: Sequence[str], source: Sequence[str], matrix: Mapping[Link, float], before: Collection[Link]
 ) -> str:
-    """A heat map with a row per word of the string. Darker is likelier, and a ring marks a bootstrap link."""
-    left = max(map(_width, string), default=0) + 12
-    top = 0.87 * max(map(_width, leaves), default=0) + 16
-    right = left + _CELL * len(leaves)
-    bottom = top + _CELL * len(string)
-    parts = [_line(left, top + _CELL * i, right, top + _CELL * i, 'stroke="#e5e5e5"') for i in range(len(string) + 1)]
+    """A heat map with a row per word of the source. Darker is likelier, and a ring marks a bootstrap link."""
+    left = max(map(_width, source), default=0) + 12
+    top = 0.87 * max(map(_width, target), default=0) + 16
+    right = left + _CELL * len(target)
+    bottom = top + _CELL * len(source)
+    parts = [_line(left, top + _CELL * i, right, top + _CELL * i, 'stroke="#e5e5e5"') for i in range(len(source) + 1)]
     parts += [
-        _line(left + _CELL * j, top, left + _CELL * j, bottom, 'stroke="#e5e5e5"') for j in range(len(leaves) + 1)
+        _line(left + _CELL * j, top, left + _CELL * j, bottom, 'stroke="#e5e5e5"') for j in range(len(target) + 1)
     ]
     for (i, j), p in matrix.items():
         if p >= 0.01:
@@ -133,8 +135,8 @@ def draw_matrix(
         colour = "#fff" if matrix.get((i, j), 0) > 0.5 else "#c2410c"
         centre = f'cx="{left + _CELL * (j + 0.5):.0f}" cy="{top + _CELL * (i + 0.5):.0f}"'
         parts.append(f'<circle {centre} r="4" fill="none" stroke="{colour}" stroke-width="1.6"/>')
-    parts += [_text(left - 5, top + _CELL * (i + 0.75), word, ' text-anchor="end"') for i, word in enumerate(string)]
-    for j, leaf in enumerate(leaves):
+    parts += [_text(left - 5, top + _CELL * (i + 0.75), word, ' text-anchor="end"') for i, word in enumerate(source)]
+    for j, leaf in enumerate(target):
         x = left + _CELL * (j + 0.7)
         y = top - 5
         parts.append(_text(x, y, leaf, f' text-anchor="start" transform="rotate(-60 {x:.0f} {y:.0f})"'))

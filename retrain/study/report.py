@@ -21,7 +21,7 @@ from retrain.core.alignments import ALIGNED, Aligned
 from retrain.corpus.gold import has_gold
 from retrain.corpus.problems import ProblemLog
 from retrain.corpus.purpose import INSIDE
-from retrain.data.cells import STRING, TREE
+from retrain.data.cells import SOURCE, TARGET
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import spelled
@@ -78,13 +78,13 @@ class Changes:
         self.pairs = self.pairs + shard.pairs
         self.changed = self.changed + int(np.count_nonzero(changes))
         self.kept += len(before.cells) - len(removed.cells)
-        too_long = np.maximum(shard.words.lengths(), shard.leaves.lengths()) > _DRAWABLE
+        too_long = np.maximum(shard.source.lengths(), shard.target.lengths()) > _DRAWABLE
         order = np.lexsort((-changes, too_long))
         chosen = order[changes[order] > 0][:_PAIRS]
         for pair, shown in zip(chosen.tolist(), aligned_pairs(shard, self._symbols, aligned, only=chosen), strict=True):
             self.most_changed.append((bool(too_long[pair]), -int(changes[pair]), shard.first + pair + 1, shown))
         self.most_changed = sorted(self.most_changed)[:_PAIRS]
-        sides = shard.words.mapped(self._folded), shard.leaves.mapped(self._folded)
+        sides = shard.source.mapped(self._folded), shard.target.mapped(self._folded)
         if self._gold and shard.first < self._gold.rows:
             rows = np.arange(min(shard.pairs, self._gold.rows - shard.first))
             spans = [
@@ -92,7 +92,7 @@ class Changes:
                 for first, end in pairwise(shard.parses.start[: len(rows) + 1])
             ]
             is_new = ~np.isin(
-                shard._replace(words=sides[STRING], leaves=sides[TREE]).fingerprints()[rows], self._trained_on
+                shard._replace(source=sides[SOURCE], target=sides[TARGET]).fingerprints()[rows], self._trained_on
             )
             is_new &= has_gold(self._gold)[shard.first + rows]
             counts = [
@@ -143,7 +143,7 @@ class _WorstPairs(Sink[list[_Scored]]):
         shard, symbols, scores = batch.shard, batch.symbols, np.array(batch.pair_scores())
         order = np.argsort(scores, kind="stable")
         worst = order[shard.usable()[order]][:_WORST]
-        sides = (map(" ".join, spelled(side.take(worst), symbols)) for side in (shard.words, shard.leaves))
+        sides = (map(" ".join, spelled(side.take(worst), symbols)) for side in (shard.source, shard.target))
         return list(zip(scores[worst].tolist(), (shard.first + worst + 1).tolist(), *sides, strict=True)), []
 
 
@@ -220,12 +220,12 @@ def write_report(session: Session, result: Trained, gold: Matrices | None, path:
         changes.add(task.shard(), aligned := result.aligned(task), next(written).aligned if written else aligned)
         for task in session.tasks()
     )
-    sources: dict[str, list[Any]] = {
+    by_role: dict[str, list[Any]] = {
         "trees" if session.has_trees else "target": [*inputs.trees, *inputs.kbest],
         "strings" if session.has_trees else "source": [inputs.strings or inputs.bitext],
         "links": inputs.evidence,
     }
-    names = {role: ", ".join(name_of(source) for source in each if source) for role, each in sources.items() if each}
+    names = {role: ", ".join(name_of(given) for given in each if given) for role, each in by_role.items() if each}
     worst = (
         nsmallest(_WORST, chain.from_iterable(session_shards(session, result, _WorstPairs()))) if model.mix.hmm else []
     )

@@ -114,7 +114,7 @@ def aligned_pairs(
 ) -> Iterator[AlignedPair]:
     tokens = Memo[int, Token](lambda token: decode_tree([token], symbols)[0])
     chosen = np.arange(shard.pairs) if only is None else only
-    sides = (spelled(side.take(chosen), symbols) for side in (shard.words, shard.leaves))
+    sides = (spelled(side.take(chosen), symbols) for side in (shard.source, shard.target))
     for pair, source, target in zip(chosen.tolist(), *sides, strict=True):
         before, links, posteriors = (each.at(pair) if source else {} for each in aligned[:3])
         first, end = shard.parses.start[pair : pair + 2]
@@ -145,7 +145,7 @@ class Derivation:
 
     _tree: tuple[Token, ...] = field(repr=False)
     string: tuple[str, ...]
-    """The tokens of the string."""
+    """The tokens of the source."""
     steps: tuple[Step, ...]
     """Each use of a rule, with its weight."""
     links: frozenset[Link]

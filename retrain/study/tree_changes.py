@@ -77,7 +77,7 @@ def tree_changes(session: Session, model: Restructurer) -> TreeChanges:
     before = shard.parses.trees.take(rows)
     after = model.apply(before, heads and heads.take(rows), vocabulary)
     counts = Counter(change for n in range(len(rows)) for change in changes_in(before.at(n), after.at(n), symbols))
-    shown = np.argsort(shard.leaves.lengths()[pairs] > _LONGEST_EXAMPLE, kind="stable")[:_EXAMPLES].tolist()
+    shown = np.argsort(shard.target.lengths()[pairs] > _LONGEST_EXAMPLE, kind="stable")[:_EXAMPLES].tolist()
     old, new = ([format_tree(decode_tree(trees.at(n).tolist(), symbols)) for n in shown] for trees in (before, after))
     examples = list(zip((shard.first + pairs[shown] + 1).tolist(), old, new, strict=True))
     return TreeChanges(len(rows), [(*change, count) for change, count in counts.most_common(_CHANGES)], examples)

@@ -26,7 +26,7 @@ def prefers_posteriors(inputs: Corpus, rules: Extraction, table: Table) -> bool:
 def for_parses(rules: Extraction, table: Table, parse_kinds: Set[str]) -> tuple[Extraction, Table]:
     """Settle --restructure and --back-off, once the corpus has shown what kinds of parse it has.
 
-    On re-structured trees, back-off gains only where it brings finer labels to a source of dependencies.
+    On re-structured trees, back-off gains only where it brings finer labels to an input of dependencies.
     """
     if rules.restructures and FORESTS in parse_kinds:
         raise RetrainError("--restructure takes trees, and these are parse forests; give their best trees")

@@ -52,7 +52,7 @@ def unknown_word_labels(labels: Labels, symbols: Sequence[str]) -> Iterator[str]
 
 
 def glue_grammar(nodes: Sequence[str], roots: Sequence[str], top: str = "Q") -> Iterator[str]:
-    """Rules that join the target side's labels from left to right, under a label that none of them has."""
+    """Rules that join the output side's labels from left to right, under a label that none of them has."""
     while top in nodes:
         top += top[0]
     joined = f"[X][{top}]"

@@ -12,7 +12,7 @@ from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.display import tsv_line
 from retrain.base.files.output import PathLike, write_lines
 from retrain.corpus.tokens.units import has_white_space
-from retrain.data.cells import STRING
+from retrain.data.cells import SOURCE
 from retrain.data.vocabulary import BLANK
 from retrain.extract.lexicon import LexicalTables, lexical_tables
 from retrain.tables.formats.escapes import moses, with_null
@@ -43,7 +43,10 @@ def write_word_tables(counts: SparseCounts, symbols: Sequence[str], prefix: Path
         return zip(*words, *(column[chosen].tolist() for column in numbers), strict=True)
 
     both = _kept(
-        source, target, np.where(np.isin(np.arange(len(source)), np.append(forward, backward)), of_target + 1, 0), None
+        source,
+        target,
+        np.where(np.isin(np.arange(len(source)), np.append(forward, backward)), of_target + 1, 0),
+        None,
     )
     table = rows(both, source, target, counts.counts.round(3), of_target.round(7), of_source.round(7))
     heading = "source", "target", "count", "p(target|source)", "p(source|target)"
@@ -60,5 +63,5 @@ def moses_lexical_table(tables: LexicalTables, side: int, symbols: Sequence[str]
     spelled = with_null(map(moses, symbols))
     keys, p = tables[side]
     columns = first_of(keys).tolist(), second_of(keys).tolist()
-    for word, given, value in zip(*(columns if side == STRING else columns[::-1]), p.tolist(), strict=True):
+    for word, given, value in zip(*(columns if side == SOURCE else columns[::-1]), p.tolist(), strict=True):
         yield f"{spelled[word]} {spelled[given]} {value:.7f}"

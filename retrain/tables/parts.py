@@ -71,12 +71,12 @@ class ShardLoader(NamedTuple):
                 trees = model.apply(trees, task.heads(), vocabulary)
             parses = shard.parses._replace(trees=with_root(trees, self.root))
             return self.preprocessing.binarize(
-                shard._replace(parses=parses, string_trees=with_root(shard.string_trees, self.root))
+                shard._replace(parses=parses, source_trees=with_root(shard.source_trees, self.root))
             )
         if self.rules.source == "strings":
             return shard
         alignments = shard.alignments._replace(matrices=shard.alignments.matrices.transposed())
-        return shard._replace(words=shard.leaves, leaves=shard.words, alignments=alignments)
+        return shard._replace(source=shard.target, target=shard.source, alignments=alignments)
 
     def forests(self, task: Task) -> ParseForests | None:
         if self.rules.kind != "ghkm" or not (forests := task.parse_forests()):
@@ -98,7 +98,7 @@ class Job(NamedTuple):
     schema: pa.Schema
     """Of the records."""
     barred: int
-    """The side, STRING or TREE, that may not be one bare variable, or NO_SIDE."""
+    """The side, SOURCE or TARGET, that may not be one bare variable, or NO_SIDE."""
     held: HeldBatches | None
     """None where other processes or a later run need all the records in the part files."""
 
@@ -125,7 +125,7 @@ def _checksum(path: Path) -> int:
     return checksum
 
 
-class _Source(NamedTuple):
+class _Share(NamedTuple):
     """The units of a shard that have trees, or those that have forests."""
 
     units: Units
@@ -133,19 +133,19 @@ class _Source(NamedTuple):
     forests: ParseForests | None
 
 
-def _sources(loader: ShardLoader, shard: Shard, forests: ParseForests | None) -> list[_Source]:
+def _shares(loader: ShardLoader, shard: Shard, forests: ParseForests | None) -> list[_Share]:
     units = units_of(shard, loader.rules.kind == "ghkm")
     if not forests:
-        return [_Source(units, new_occurrences(len(units.pair)), None)]
-    if len(shard.string_trees.values):
+        return [_Share(units, new_occurrences(len(units.pair)), None)]
+    if len(shard.source_trees.values):
         raise RetrainError("--string-trees does not go with parse forests; give trees")
     is_forest = np.isin(units.tree, forests.tree)
     rows = (np.flatnonzero(~is_forest), None), (np.flatnonzero(is_forest), forests)
-    return [_Source(units.take(each), new_occurrences(len(each)), own) for each, own in rows]
+    return [_Share(units.take(each), new_occurrences(len(each)), own) for each, own in rows]
 
 
-def _batches(job: Job, source: _Source, words: Translations) -> Iterator[tuple[Occurrences, Units]]:
-    (units, found, forests) = source
+def _batches(job: Job, share: _Share, words: Translations) -> Iterator[tuple[Occurrences, Units]]:
+    (units, found, forests) = share
     rules = job.loader.rules
     if forests:
         return forest_rules(found, units, forests, words, rules, job.barred)
@@ -153,18 +153,18 @@ def _batches(job: Job, source: _Source, words: Translations) -> Iterator[tuple[O
     return ((each, units) for each in refill(found, fill))
 
 
-def _serialised(job: Job, sources: Sequence[_Source]) -> Iterator[tuple[Records, Array, slice, Occurrences, Units]]:
+def _serialised(job: Job, shares: Sequence[_Share]) -> Iterator[tuple[Records, Array, slice, Occurrences, Units]]:
     """Runs of records, with the count of each and their place among the occurrences."""
-    for source in sources:
-        words = translations(job.tables, source.units.words, source.units.leaves, source.units.matrices)
-        for found, units in _batches(job, source, words):
+    for share in shares:
+        words = translations(job.tables, share.units.source, share.units.target, share.units.matrices)
+        for found, units in _batches(job, share, words):
             for run, records in serialise(found, units, words, job.serialiser, job.test):
                 yield records, found.counts[run] * units.weight[found.unit[run]], run, found, units
 
 
-def _write_lines(file: IO[bytes], job: Job, sources: Sequence[_Source]) -> int:
+def _write_lines(file: IO[bytes], job: Job, shares: Sequence[_Share]) -> int:
     rules = 0
-    for records, count, run, found, units in _serialised(job, sources):
+    for records, count, run, found, units in _serialised(job, shares):
         rows = np.arange(len(count))
         if job.loader.rules.kind == "hiero":
             # As Moses does, add up the equal rules of one pair.
@@ -192,10 +192,10 @@ def record_writer(path: Path, job: Job) -> Iterator[Callable[[pa.RecordBatch], N
         yield write
 
 
-def _write_records(path: Path, job: Job, sources: Sequence[_Source]) -> Iterator[SparseCounts]:
+def _write_records(path: Path, job: Job, shares: Sequence[_Share]) -> Iterator[SparseCounts]:
     """Yield the counts of root labels on the way."""
     with record_writer(path, job) as write:
-        for records, count, run, found, units in _serialised(job, sources):
+        for records, count, run, found, units in _serialised(job, shares):
             unit = found.unit[run]
             oriented = []
             if ORIENTATIONS[0] in job.schema.names:
@@ -212,14 +212,14 @@ def write_part(job: Job, task: Task) -> Part:
         if (part := task.load(PARTS, Part)).checksum == _checksum(path):
             return part
     shard = job.loader.shard(task)
-    sources = _sources(job.loader, shard, job.loader.forests(task))
+    shares = _shares(job.loader, shard, job.loader.forests(task))
     if job.line:
         with atomic(path, durable=False) as file:
-            rules, roots = _write_lines(file, job, sources), NO_COUNTS
+            rules, roots = _write_lines(file, job, shares), NO_COUNTS
     else:
-        rules, roots = 0, add_counts(_write_records(path, job, sources))
-    unlinked = np.setdiff1d(np.flatnonzero(shard.usable()), np.concatenate([each.units.pair for each in sources]))
-    too_many = np.concatenate([each.units.pair[each.found.too_many] for each in sources])
+        rules, roots = 0, add_counts(_write_records(path, job, shares))
+    unlinked = np.setdiff1d(np.flatnonzero(shard.usable()), np.concatenate([each.units.pair for each in shares]))
+    too_many = np.concatenate([each.units.pair[each.found.too_many] for each in shares])
     checksum = 0 if task.workspace.is_temporary else _checksum(path)
     part = Part(checksum, rules, roots, shard.first + unlinked, shard.first + too_many)
     return task.workspace.steps.save(task.name(PARTS), part)

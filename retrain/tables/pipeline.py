@@ -15,7 +15,7 @@ from retrain.core.parse_forest_arrays import LABEL
 from retrain.corpus import problems
 from retrain.corpus.purpose import MATCHED, Purpose
 from retrain.corpus.settings import FORESTS
-from retrain.data.cells import NO_SIDE, STRING, TREE
+from retrain.data.cells import NO_SIDE, SOURCE, TARGET
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.trees import primed
 from retrain.data.vocabulary import BLANK, ROOT, TOP
@@ -107,8 +107,8 @@ def extract(
     if session.inputs.matrices and not (rules.weighted or realigned):
         raise RetrainError("the corpus has matrices, which need a weighted extraction; leave `weighted` at None")
     _warn_of_unused(session, rules)
-    source = TREE if rules.kind == "ghkm" and rules.source == "trees" else STRING
-    reading = session.inputs.reading()._replace(purpose=Purpose(MATCHED, cuts=(session.cuts[source],) * 2))
+    input_side = TARGET if rules.kind == "ghkm" and rules.source == "trees" else SOURCE
+    reading = session.inputs.reading()._replace(purpose=Purpose(MATCHED, cuts=(session.cuts[input_side],) * 2))
     test = read_test_set(table.test_set, vocabulary, reading) if table.test_set else None
     primed_labels = vocabulary.table(primed, sorted({TOP, *session.labels}))
     loader = ShardLoader(
@@ -120,7 +120,7 @@ def extract(
     # Finer labels pay only where counts are shared, and every word has a rule under each.
     restructurer = _train_restructurer(session, loader, plan.has_word_rules) if rules.restructures else None
     suffix = Path(path).suffix
-    barred = source if plan.bars_bare_variables else NO_SIDE
+    barred = input_side if plan.bars_bare_variables else NO_SIDE
     claim_extraction(session, plan, suffix, bool(realigned), test, restructurer)
     tables = _lexical_tables(session, loader, table)
     labels = [TOP, *session.labels, *primed_labels[[TOP, *session.labels]].tolist()] if rules.kind == "ghkm" else []
@@ -128,7 +128,9 @@ def extract(
         tags = [vocabulary.symbols[label] for label in (TOP, *session.labels)]
         labels += [ROOT, *vocabulary.encode(restructurer.labels(tags))]
         loader = loader._replace(restructuring=(restructurer, vocabulary))
-    serialiser = make_serialiser(style, vocabulary.symbols, labels, source, not table.unscored, bool(table.back_off))
+    serialiser = make_serialiser(
+        style, vocabulary.symbols, labels, input_side, not table.unscored, bool(table.back_off)
+    )
     schema = record_schema(bool(table.reordering), bool(table.back_off))
     may_hold = session.workspace.is_temporary and session.runner.is_local
     held = HeldBatches(room_for_records(table.memory)) if may_hold else None
@@ -146,7 +148,7 @@ def extract(
     if table.format == "cdec":
         logger.info("scores are natural logs, not cdec's own -log10: give EgivenF and the others positive weights")
     if table.lexicon:
-        for way, side in (("f2e", 1 - source), ("e2f", source)):
+        for way, side in (("f2e", 1 - input_side), ("e2f", input_side)):
             write_lines(f"{table.lexicon}.{way}", moses_lexical_table(tables, side, vocabulary.symbols))
     _write_glue_and_labels(session, loader, table)
     return restructurer

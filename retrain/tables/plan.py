@@ -20,11 +20,11 @@ class TablePlan(NamedTuple):
     shape: Shape
     style: Style
     bars_bare_variables: bool
-    """Whether no rule's source side may be one variable."""
+    """Whether no rule's input side may be one variable."""
 
     @property
     def has_word_rules(self) -> bool:
-        """Whether every source word gets a rule under every tag."""
+        """Whether every input word gets a rule under every tag."""
         return bool(self.table.back_off) and self.rules.source == "trees"
 
 
@@ -49,7 +49,7 @@ def plan_table(
     table = replace(table, format=format_name)
     shape = _shape(inputs, rules, table)
     style = style_of(format_name, shape)
-    return TablePlan(resolved, table, shape, style, rules.kind == "ghkm" and style.parses_source and not rules.unary)
+    return TablePlan(resolved, table, shape, style, rules.kind == "ghkm" and style.parses_input and not rules.unary)
 
 
 def _check_decoder(inputs: Corpus, rules: Extraction, table: Table) -> None:
@@ -82,7 +82,7 @@ def _shape(inputs: Corpus, rules: Extraction, table: Table) -> Shape:
     if table.back_off and (table.unscored or not is_ghkm):
         raise RetrainError("--back-off is for a scored table of tree rules; leave it out")
     if (table.glue or table.unknown_labels) and (
-        table.format not in ("moses", "stsg", table.decoder) or shape.source_tree or rules.kind == "phrases"
+        table.format not in ("moses", "stsg", table.decoder) or shape.input_tree or rules.kind == "phrases"
     ):
         raise RetrainError("--glue and --unknown-labels are for Moses' string-to-tree and hierarchical rules")
     if table.reordering and (rules.kind != "phrases" or table.format != "moses" or table.unscored):

@@ -1,6 +1,9 @@
-"""Tying a work folder to an extraction, in terms that the folders of every release share."""
+"""Tying a work folder to an extraction."""
+
+from dataclasses import asdict
 
 from retrain.engine.session import Session, digest_of
+from retrain.extract.settings import FINER
 from retrain.restructuring.model import Restructurer
 from retrain.tables.parts import PARTS
 from retrain.tables.plan import TablePlan
@@ -15,31 +18,23 @@ def claim_extraction(
     test: Sentences | None,
     restructurer: Restructurer | None,
 ) -> None:
-    """Refuse a folder that holds another extraction, and drop the parts that an earlier release made differently."""
-    table = plan.table
-    released, added = plan.rules.released_and_added()
-    # Folders store this list by position, so nothing may be added to it. Later settings go into the recipe.
-    settings = [
-        table.format,
-        table.tree_fragments,
-        table.unscored and suffix,
-        is_realigned,
-        # The root's label stood here. It follows from the corpus and the recipe.
-        session.workspace.claimed("table", [0] * 5)[4],
-        digest_of(test or EVERYTHING),
-    ]
-    session.claim({"extraction": released, "table": settings})
+    """Refuse a folder that holds another extraction, and drop the parts that were made by another recipe."""
+    table, rules = plan.table, asdict(plan.rules)
+    recipe = {name: value for name in FINER if (value := rules.pop(name)) is not None}
+    settings = {"format": table.format, "tree_fragments": table.tree_fragments, "suffix": table.unscored and suffix}
+    settings |= {"is_realigned": is_realigned, "test_set": digest_of(test or EVERYTHING)}
+    session.claim({"extraction": rules, "table": settings})
     if plan.bars_bare_variables:
-        added["bare variables"] = "none"
-    added.pop("restructure", None)
+        recipe["bare variables"] = "none"
+    recipe.pop("restructure", None)
     if restructurer:
-        added["restructuring"] = digest_of(restructurer.spans)
+        recipe["restructuring"] = digest_of(restructurer.spans)
     if table.reordering:
-        added["orientations"] = True
+        recipe["orientations"] = True
     if table.decoder:
-        added["decoder"] = table.decoder
+        recipe["decoder"] = table.decoder
     if table.back_off:
-        added["back-off"] = 1
+        recipe["back-off"] = 1
     if not table.unscored:
-        added["records"] = 2
-    session.follow("extraction", added, only=PARTS)
+        recipe["records"] = 2
+    session.follow("extraction", recipe, only=PARTS)

@@ -12,7 +12,7 @@ from retrain.engine.session import Session, Task
 
 
 def _count_tagged_words(of_strings: bool, task: Task) -> SparseCounts:
-    tokens = (task.shard().string_trees if of_strings else task.shard().parses.trees).values
+    tokens = (task.shard().source_trees if of_strings else task.shard().parses.trees).values
     at = tag_positions(tokens)
     return sum_by_key(pack(symbol_of(tokens[at]), symbol_of(tokens[at + 1])), np.ones(len(at)))
 

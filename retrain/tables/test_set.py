@@ -7,10 +7,10 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, Ragged, owners, ragged, row, starts
 from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.base.errors import RetrainError
-from retrain.base.files.lines import Source
+from retrain.base.files.lines import Input
 from retrain.base.files.records import stored
-from retrain.corpus.encoder import word_lists
 from retrain.corpus.opening import announce, recognise, with_escapes_settled
+from retrain.corpus.scanning import word_lists
 from retrain.corpus.sentences import Reading
 from retrain.data.vocabulary import Vocabulary
 
@@ -26,9 +26,9 @@ EVERYTHING = Sentences(ragged([]), ragged([]))
 """No test set: every rule is kept."""
 
 
-def read_test_set(source: Source, vocabulary: Vocabulary, reading: Reading) -> Sentences:
+def read_test_set(given: Input, vocabulary: Vocabulary, reading: Reading) -> Sentences:
     """Plain sentences, or the leaves of trees."""
-    (opened,) = with_escapes_settled([recognise(source, "test-set", "words", reading)], writes_table=True)
+    (opened,) = with_escapes_settled([recognise(given, "test-set", "words", reading)], writes_table=True)
     words = ragged([vocabulary.encode(sentence) for sentence in word_lists(opened)])
     if len(words.values) == 0:
         raise RetrainError(f"{opened.name}: the test set has no words")
@@ -62,7 +62,7 @@ def _occurs_in(pattern: Array, words: Array) -> bool:
 
 @step
 def can_apply(test: Sentences, pattern: Array) -> bool:
-    """`pattern` is the rule's source side: symbols, and a negative number for each variable."""
+    """`pattern` is the rule's input side: symbols, and a negative number for each variable."""
     rarest = -1
     fewest = len(test.words.start)
     for symbol in pattern:

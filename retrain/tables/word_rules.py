@@ -1,4 +1,4 @@
-"""A rule for each source word under every tag, so that no known word goes untranslated for the tag that it has.
+"""A rule for each input word under every tag, so that no known word goes untranslated for the tag that it has.
 
 The strength of a translation e is p(e | word) p(word | e) in the lexical tables. These rules join the extracted ones
 with the count 0, so they change no other rule's scores, and have only the probability that back-off gives them.
@@ -59,12 +59,12 @@ def word_labels(session: Session, restructurer: Restructurer | None) -> WordLabe
 
 class _Work(NamedTuple):
     job: Job
-    leaves: Array
-    words: Array
+    target: Array
+    source: Array
     """A translation of the leaf at the same index."""
     labels: Array
-    target_tags: Array | None
-    """By symbol, if the target has trees too."""
+    output_tags: Array | None
+    """By symbol, if the output has trees too."""
     prefix: Path
 
 
@@ -72,16 +72,16 @@ def _ranked_translations(tables: LexicalTables, symbols: Sequence[str]) -> tuple
     """Return leaves, their translations, and the rank of each among those of its leaf, from 0."""
     keys = tables.of_words.keys
     is_link = (first_of(keys) != BLANK) & (second_of(keys) != BLANK)
-    words, leaves = (part(keys[is_link]).astype(np.int32) for part in (first_of, second_of))
+    source, target = (part(keys[is_link]).astype(np.int32) for part in (first_of, second_of))
     # Single precision hides the order in which the shards' counts were added, and the text settles a tie.
     strength = (tables.of_words.counts * tables.of_leaves.counts)[is_link].astype(np.float32)
     strongest = np.zeros(len(symbols), np.float32)
-    np.maximum.at(strongest, leaves, strength)
-    close = np.flatnonzero(strength >= _LEAST_STRENGTH * strongest[leaves])
+    np.maximum.at(strongest, target, strength)
+    close = np.flatnonzero(strength >= _LEAST_STRENGTH * strongest[target])
     text_rank = np.argsort(sorted(range(len(symbols)), key=symbols.__getitem__))
-    order = close[np.lexsort((text_rank[words[close]], -strength[close], leaves[close]))]
-    leaves, words = leaves[order], words[order]
-    return leaves, words, np.arange(len(order)) - np.searchsorted(leaves, leaves)
+    order = close[np.lexsort((text_rank[source[close]], -strength[close], target[close]))]
+    target, source = target[order], source[order]
+    return target, source, np.arange(len(order)) - np.searchsorted(target, target)
 
 
 def _tagged(tags: Array, words: Array) -> Ragged:
@@ -89,14 +89,14 @@ def _tagged(tags: Array, words: Array) -> Ragged:
     return Ragged(3 * np.arange(len(tags) + 1), tokens.ravel())
 
 
-def _one_word_pairs(tags: Array, leaves: Array, words: Array, target_tags: Array | None) -> tuple[Occurrences, Units]:
+def _one_word_pairs(tags: Array, target: Array, source: Array, output_tags: Array | None) -> tuple[Occurrences, Units]:
     """Return pairs such as `(NN dog)` and `Hund`, each of which is one rule."""
     size = len(tags)
     start, each, zeros = np.arange(size + 1), np.arange(size), np.zeros(size, np.int32)
-    over_words = Ragged(0 * start, zeros[:0]) if target_tags is None else _tagged(target_tags[words], words)
-    sides = Ragged(start, words), Ragged(start, leaves), _tagged(tags, leaves), over_words
+    over_words = Ragged(0 * start, zeros[:0]) if output_tags is None else _tagged(output_tags[source], source)
+    sides = Ragged(start, source), Ragged(start, target), _tagged(tags, target), over_words
     units = Units(*sides, Matrices(start, zeros, np.ones(size)), each, zeros, np.ones(size), each)
-    whole_pair = np.array([[0, 1, 0, 1, 0, NO_NODE if target_tags is None else 0]], np.int32)
+    whole_pair = np.array([[0, 1, 0, 1, 0, NO_NODE if output_tags is None else 0]], np.int32)
     used = np.zeros(4, np.int64)
     used[RULES] = size
     return Occurrences(whole_pair, Ragged(start, zeros), np.zeros(size), each, used, used, np.zeros(size, bool)), units
@@ -104,10 +104,10 @@ def _one_word_pairs(tags: Array, leaves: Array, words: Array, target_tags: Array
 
 def _write_file(work: _Work, number: int) -> Path:
     job = work.job
-    end = min((number + 1) * _RULES_PER_FILE, len(work.leaves) * len(work.labels))
+    end = min((number + 1) * _RULES_PER_FILE, len(work.target) * len(work.labels))
     leaf, label = np.divmod(np.arange(number * _RULES_PER_FILE, end), len(work.labels))
-    found, units = _one_word_pairs(work.labels[label], work.leaves[leaf], work.words[leaf], work.target_tags)
-    words = translations(job.tables, units.words, units.leaves, units.matrices)
+    found, units = _one_word_pairs(work.labels[label], work.target[leaf], work.source[leaf], work.output_tags)
+    words = translations(job.tables, units.source, units.target, units.matrices)
     with record_writer(path := work.prefix.with_suffix(f".{number}.part"), job) as write:
         for run, records in serialise(found, units, words, job.serialiser, job.test):
             batch = to_batch(records, found.counts[run], units.parser[run], job.schema)
@@ -122,10 +122,10 @@ def write_word_rules(session: Session, job: Job, labels: WordLabels) -> Iterator
     """Yield the files of the records."""
     if not labels.tags:
         return
-    leaves, words, rank = _ranked_translations(job.tables, session.vocabulary.symbols)
-    target_tags = string_tags(session) if session.inputs.string_trees else None
+    target, source, rank = _ranked_translations(job.tables, session.vocabulary.symbols)
+    output_tags = string_tags(session) if session.inputs.string_trees else None
     for own, most in ((labels.tags, 1), (labels.annotated, _TRANSLATIONS)):
         prefix = session.workspace.scratch.folder / f"word-rules-{most}"
-        work = _Work(job, leaves[rank < most], words[rank < most], np.array(own, np.int32), target_tags, prefix)
-        if files := -(-len(work.leaves) * len(own) // _RULES_PER_FILE):
+        work = _Work(job, target[rank < most], source[rank < most], np.array(own, np.int32), output_tags, prefix)
+        if files := -(-len(work.target) * len(own) // _RULES_PER_FILE):
             yield from session.runner.map("adding rules for words", _write_file, work, files)

@@ -49,9 +49,11 @@ def test_words_offsets_and_three_columns(raw):
     for pair, own_line, word_line, offset_line in zip(PAIRS, own, words, offsets, strict=True):
         *sides, links = own_line.split("\t")
         tokens = [side.split() for side in sides]
-        word_of = [[sum(map(str.isalpha, side[: n + 1])) - 1 for n in range(len(side))] for side in tokens]
+        source_of = [[sum(map(str.isalpha, side[: n + 1])) - 1 for n in range(len(side))] for side in tokens]
         assert sides == spaced(pair) and word_line.split("\t")[:2] == pair
-        assert parse_links(word_line.split("\t")[2]) == {(word_of[0][i], word_of[1][j]) for i, j in parse_links(links)}
+        assert parse_links(word_line.split("\t")[2]) == {
+            (source_of[0][i], source_of[1][j]) for i, j in parse_links(links)
+        }
         spans = [list(map(int, re.split("[-:]", link))) for link in offset_line.split()]
         assert [(pair[0][a:b], pair[1][c:d]) for a, b, c, d in spans] == [
             (tokens[0][i], tokens[1][j]) for i, j in sorted(parse_links(links))

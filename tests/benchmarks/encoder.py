@@ -10,7 +10,7 @@ import numpy as np
 
 from measure import XLWA, english, header, lines, options, reporting_lines, retrain, row, text, timed, warm_up, write
 from retrain import Aligner, evaluate
-from retrain.models.sources.encoder.equations import PoolingConstants, own_posteriors
+from retrain.models.components.encoder.equations import PoolingConstants, own_posteriors
 from retrain.pretrained.reference import open_encoder, refer_to
 from retrain.pretrained.settings import KNOWN
 

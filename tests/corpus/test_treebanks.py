@@ -10,7 +10,7 @@ from retrain.corpus.opening import recognise
 from retrain.corpus.sentences import Reading
 from support import files, output, refused, retrain, write
 
-TREE = "(S (NP (DT the) (NN owl)) (VP (VBZ hunts)))"
+TARGET = "(S (NP (DT the) (NN owl)) (VP (VBZ hunts)))"
 
 
 @pytest.mark.parametrize(
@@ -26,13 +26,13 @@ TREE = "(S (NP (DT the) (NN owl)) (VP (VBZ hunts)))"
         ),
         ("( (ID first) (S (N owls) (SYM *) (V hunt)))", "owls * hunt"),
         ("(S (NP-SBJ *) (NP *PRO*-2) (VP (VB go)) (UH *sigh*) (SYM *) (ID card))", "go *sigh* * card"),
-        (f"{TREE} -20.5", "the owl hunts"),
-        (f"{TREE}\t1e-07", "the owl hunts"),
-        (f"{TREE} ||| -3", "the owl hunts"),
-        (f"{TREE} [0.25]", "the owl hunts"),
-        (f"{ProbabilisticTree('S', Tree.fromstring(TREE), prob=1.5e-5)}", "the owl hunts"),
+        (f"{TARGET} -20.5", "the owl hunts"),
+        (f"{TARGET}\t1e-07", "the owl hunts"),
+        (f"{TARGET} ||| -3", "the owl hunts"),
+        (f"{TARGET} [0.25]", "the owl hunts"),
+        (f"{ProbabilisticTree('S', Tree.fromstring(TARGET), prob=1.5e-5)}", "the owl hunts"),
         ("(S\n  (NP (DT the) (NN owl))\n  (VP (VBZ hunts))) (p=0.02)", "the owl hunts"),
-        (f"wsj_0001.3\t{TREE}", "the owl hunts"),
+        (f"wsj_0001.3\t{TARGET}", "the owl hunts"),
         ("( (S\n   (NP (DT the)\n\n\n       (NN owl))\n\n   (VP (VBZ hunts))\n\n))", "the owl hunts"),
         ("(ROOT\n(S\n(NP (DT the) (NN owl))\n\n(VP (VBZ hunts))))\n", "the owl hunts"),
         ("(sentence (sn (da la) (nc casa)) (v cae))", "la casa cae"),
@@ -62,9 +62,9 @@ def test_a_sentence_in_brackets_keeps_its_words_in_python():
 
 @pytest.mark.parametrize("scores", [("-1", f"{-1 - math.log(3)}"), ("(p=0.3)", "(p=0.1)")])
 def test_scores_after_the_trees_of_a_list_weigh_them(scores):
-    lists = write("lists", [*(f"{TREE} {score}" for score in scores), ""])
+    lists = write("lists", [*(f"{TARGET} {score}" for score in scores), ""])
     (sentence,) = recognise(lists, "kbest", "kbest", Reading()).records()
-    assert sentence.texts == (TREE, TREE) and sentence.weights == pytest.approx((1, 1 / 3))
+    assert sentence.texts == (TARGET, TARGET) and sentence.weights == pytest.approx((1, 1 / 3))
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_bad_heads_cost_the_words_only_where_a_tree_is_needed(heads):
 
 @pytest.mark.parametrize(("row", "columns"), [("{} ||| {} ||| 0-0 1-1", "1,2"), ("7 ||| {} ||| {}", "2,3")])
 def test_columns_between_bars_are_counted_beside_a_tree_too(row, columns):
-    bitext = write("pairs", [row.format("le hibou chasse", TREE)] * 2)
+    bitext = write("pairs", [row.format("le hibou chasse", TARGET)] * 2)
     told = retrain("check", bitext=bitext, columns=columns).stdout
     assert "string: le hibou chasse\n  leaves: the owl hunts" in told
 

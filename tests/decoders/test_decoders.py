@@ -94,7 +94,7 @@ def test_a_run_takes_the_decoders_settings_unless_told_otherwise(small):
     ].items()
 
 
-TREE = (
+TARGET = (
     '<tree label="ROOT"> <tree label="NP-SBJ"> <tree label="$("> ( </tree> '
     '<tree label="N"> R&amp;D </tree> <tree label="N"> a|b </tree> </tree> </tree>'
 )
@@ -113,7 +113,7 @@ TREE = (
     ],
 )
 def test_prepare_spells_as_the_table_does(decoder, tree, text):
-    named = files(trees=[TREE], strings=["( &amp; c'"], links=["0-0 1-1 2-2"])
+    named = files(trees=[TARGET], strings=["( &amp; c'"], links=["0-0 1-1 2-2"])
     retrain(
         "extract",
         "ghkm",
@@ -125,8 +125,8 @@ def test_prepare_spells_as_the_table_does(decoder, tree, text):
         restructure="none",
         output="out/table",
     )
-    unwrapped = TREE.removeprefix('<tree label="ROOT"> ').removesuffix(" </tree>")
-    result = retrain("prepare", "out", write("new", [unwrapped, "", TREE]))
+    unwrapped = TARGET.removeprefix('<tree label="ROOT"> ').removesuffix(" </tree>")
+    result = retrain("prepare", "out", write("new", [unwrapped, "", TARGET]))
     assert result.stdout.splitlines()[::2] == [tree, tree] and "new, line 2: failed parse" in result.stderr
     assert output("prepare", "out", "--as", "lm", stdin="( &amp; c'\n\n") == [text, ""]
     assert output("prepare", "out", "--as", "text", stdin=f"{text} \n\n") == ["( &amp; c'", ""]

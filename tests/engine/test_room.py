@@ -31,7 +31,7 @@ def test_steps_are_stored_narrowly_and_come_back_exactly(values, size):
 def test_sampled_training_is_nearly_as_good_is_saved_whole_and_resumes(monkeypatch, many_rare):
     whole = api.evaluate(output("realign", *TEXT, views=0), example("gold")).aer
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20)
-    monkeypatch.setattr("retrain.models.sources.hmm.schedule.MANY_RARE", many_rare)
+    monkeypatch.setattr("retrain.models.components.hmm.schedule.MANY_RARE", many_rare)
     links = output("realign", *TEXT, work_dir="work", save_model="model", jobs=3)
     assert api.evaluate(output("realign", *TEXT, views=0), example("gold")).aer < whole + 3
     assert links == output("realign", *TEXT, jobs=1) == output("realign", *TEXT, load_model="model")

@@ -11,7 +11,7 @@ import pytest
 import oracles
 from support import files, output, parse_links, parse_matrix, random_matrix, random_pair, read, refused, retrain, write
 
-STRING, LEAVES = "zhongguo de jingji fazhan", "the development of China 's economy"
+SOURCE, LEAVES = "zhongguo de jingji fazhan", "the development of China 's economy"
 MATRIX = {(0, 3): 1.0, (1, 2): 0.6, (1, 4): 0.4, (2, 4): 0.4, (2, 5): 1.0, (3, 1): 1.0, (3, 2): 0.4}
 NBEST = ["0 ||| 0-3 1-2 2-5 3-1 ||| 0.06", "0 ||| 0-3 1-4 2-4 2-5 3-1 3-2 ||| 0.04"]
 
@@ -27,7 +27,7 @@ def counts(rules, source=None):
 
 @pytest.fixture
 def figure():
-    return files(trees=[LEAVES], strings=[STRING], matrix=[MATRIX])
+    return files(trees=[LEAVES], strings=[SOURCE], matrix=[MATRIX])
 
 
 def test_an_nbest_list_or_weighted_files_give_the_matrix_of_the_slides():
@@ -178,7 +178,7 @@ def test_the_source_can_be_either_side():
 
 
 def test_nbest_extraction_weighs_each_alignment():
-    rules = table("phrases", **files(trees=[LEAVES], strings=[STRING]), nbest=write("nbest", NBEST))
+    rules = table("phrases", **files(trees=[LEAVES], strings=[SOURCE]), nbest=write("nbest", NBEST))
     assert counts(rules, "zhongguo de") == pytest.approx({"of China": 0.6, "of China 's": 0.6})
 
 

@@ -11,7 +11,7 @@ import retrain as api
 from retrain.links.forced_decoder import IMPOSSIBLE, Options, force_decode
 from support import corpus, files, output, read, retrain
 
-STRING, LEAVES, LINKS = "进口 大幅度 减少 了", "the imports have drastically fallen", "0-1 1-3 2-4 3-0"
+SOURCE, LEAVES, LINKS = "进口 大幅度 减少 了", "the imports have drastically fallen", "0-1 1-3 2-4 3-0"
 CHINESE = "(S (NN 进口) (VP (AD 大幅度) (VP (VV 减少) (AS 了))))"
 ENGLISH = "(S (NP (DT the) (NNS imports)) (VP (VBZ have) (ADVP (RB drastically) (VBN fallen))))"
 
@@ -44,7 +44,7 @@ def refined():
         ("大幅度 减少", "drastically fallen", "0-0 0-1 1-1"),
         ("了", "have", "0-0"),
     ]
-    strings, leaves, links = zip(*lessons * 3, (STRING, LEAVES, LINKS), ("甲 乙", "x y", "0-1 1-0"), strict=True)
+    strings, leaves, links = zip(*lessons * 3, (SOURCE, LEAVES, LINKS), ("甲 乙", "x y", "0-1 1-0"), strict=True)
     result = retrain(
         "span-align", **files(trees=leaves, strings=strings, links=links), spans="spans", changes="changes"
     )

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import retrain as api
-from retrain.models.sources.encoder.adaptation import Comparer, Example, adapt
-from retrain.models.sources.encoder.equations import PoolingConstants, own_posteriors, pooled_posteriors
+from retrain.models.components.encoder.adaptation import Comparer, Example, adapt
+from retrain.models.components.encoder.equations import PoolingConstants, own_posteriors, pooled_posteriors
 from retrain.pretrained.vectors import PretrainedEncoder
 from support import invented_pairs, output, parse_links, read, refused, retrain, spell, write
 from tiny_encoders import write_encoder
@@ -136,7 +136,7 @@ def test_a_word_that_it_does_not_know_is_left_to_the_hmms_and_no_sentence_is_cut
 def test_the_bytes_are_the_same_for_any_threads_neighbours_or_cluster(tiny, small_shards, monkeypatch):
     from distributed import LocalCluster
 
-    monkeypatch.setattr("retrain.models.sources.encoder.sample._SAMPLE_WORDS", 900)
+    monkeypatch.setattr("retrain.models.components.encoder.sample._SAMPLE_WORDS", 900)
     pairs, _ = shuffled(120)
     job = {"bitext": bitext(pairs, trees=True), "encoder": tiny, "views": 0}
     retrain("realign", **job, jobs=1, posteriors="1", save_model="1.npz")
@@ -153,7 +153,7 @@ def test_the_bytes_are_the_same_for_any_threads_neighbours_or_cluster(tiny, smal
 
 
 def test_no_sentence_is_encoded_twice_and_a_work_folder_follows_the_encoder(tiny, encoded, monkeypatch):
-    monkeypatch.setattr("retrain.models.sources.encoder.sample._SAMPLE_WORDS", 180)
+    monkeypatch.setattr("retrain.models.components.encoder.sample._SAMPLE_WORDS", 180)
     job = {"bitext": bitext(shuffled(30)[0], trees=True), "views": 0}
     write_encoder("other", DICTIONARY, seed=1)
     for encoder, sentences in (([tiny], 60), ([tiny], 0), (["other"], 60), ([], 0)):

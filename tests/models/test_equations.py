@@ -10,13 +10,13 @@ import pytest
 
 from retrain.base.compiled.decorators import filler
 from retrain.core.forests import HEAD, LEFT, NONE, RIGHT, RULE
+from retrain.models.components.hmm import jumps
+from retrain.models.components.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
+from retrain.models.components.interface import Weight
+from retrain.models.components.mix import MixConstants, Mixer
 from retrain.models.guided import equations
 from retrain.models.guided.base_measure import base_measure
 from retrain.models.guided.settings import GuidedConstants
-from retrain.models.sources.hmm import jumps
-from retrain.models.sources.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
-from retrain.models.sources.interface import Weight
-from retrain.models.sources.mix import MixConstants, Mixer
 from support import random_matrix, random_pair, read_shard
 
 
@@ -65,7 +65,7 @@ def test_edge_weights_leave_each_pairs_own_counts_out():
     trees, strings, _ = zip(*(random_pair(random, 4) for _ in range(60)), strict=True)
     matrices = [random_matrix(random, len(s), len(t.leaves()), 4) for t, s in zip(trees, strings, strict=True)]
     shard = read_shard(trees, strings, matrices)
-    posteriors, symbols = shard.alignments.mean(), 1 + max(shard.words.values.max(), shard.leaves.values.max())
+    posteriors, symbols = shard.alignments.mean(), 1 + max(shard.source.values.max(), shard.target.values.max())
     statistics = equations.gather_statistics(shard, posteriors, True)
     # A third of the pairs are new to the model, and have no counts to leave out.
     trained_on = statistics.pairs.keys[np.arange(len(statistics.pairs.keys)) % 3 > 0]

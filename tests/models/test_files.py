@@ -11,11 +11,11 @@ import pytest
 import retrain as api
 from retrain.base.files.archive import read_archive, write_archive
 from retrain.engine.reading import open_session
+from retrain.models.components.hmm import forms
+from retrain.models.components.hmm.orthography import bigram_sets
 from retrain.models.files import load_model, save_model
 from retrain.models.jobs import apply_model, train_model
 from retrain.models.kinds import KINDS
-from retrain.models.sources.hmm import forms
-from retrain.models.sources.hmm.orthography import bigram_sets
 from retrain.pipeline.writing import write_outputs
 from support import DATA, EXAMPLE, TEXT, example, files, output, read, refused, retrain
 

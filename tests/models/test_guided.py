@@ -12,7 +12,7 @@ import retrain as api
 from retrain.base.arrays.fingerprints import fingerprints
 from retrain.base.arrays.packed_keys import pack
 from retrain.core.rules import ONLY_STATE
-from retrain.data.cells import TREE
+from retrain.data.cells import TARGET
 from retrain.data.tokens import CLOSE, is_open, is_word, symbol_of
 from retrain.data.word_pairs import by_side
 from retrain.models.guided.base_measure import base_measure
@@ -101,11 +101,11 @@ def test_the_base_measure_follows_its_equation_rule_by_rule():
     trees, strings, _ = zip(*(random_pair(random, 8) for _ in range(40)), strict=True)
     matrices = [random_matrix(random, len(s), len(t.leaves()), 6) for t, s in zip(trees, strings, strict=True)]
     shard = read_shard(trees, strings, matrices)
-    interpolated, symbols = shard.alignments.mean(), 1 + max(shard.words.values.max(), shard.leaves.values.max())
+    interpolated, symbols = shard.alignments.mean(), 1 + max(shard.source.values.max(), shard.target.values.max())
     statistics = gather_statistics(shard, interpolated, True)
     base = base_measure(*statistics[:3], symbols, constants)
     sample = guided_forests(shard, interpolated, base, statistics.pairs.keys, 0, constants)
-    links, of_leaf = dict(zip(*statistics.links, strict=True)), by_side(statistics.links, symbols)[TREE]
+    links, of_leaf = dict(zip(*statistics.links, strict=True)), by_side(statistics.links, symbols)[TARGET]
 
     def expansions(tokens):
         stack = [[None]]

@@ -19,15 +19,15 @@ from retrain.base.arrays.sparse_counts import lookup, sum_by_key
 from retrain.base.compiled.decorators import filler
 from retrain.base.compiled.vectors import rows_of_lanes
 from retrain.data.vocabulary import RESERVED
-from retrain.models.sources.hmm import jumps as hmm
-from retrain.models.sources.hmm.attachment import attach_unaligned, count_attachments
-from retrain.models.sources.hmm.emissions import fill_emissions, look_up, new_counts
-from retrain.models.sources.hmm.forms import letters_of
-from retrain.models.sources.hmm.lexicon import make_lexicon
-from retrain.models.sources.hmm.orthography import bigram_sets
-from retrain.models.sources.hmm.preorder import count_swaps, preorder
-from retrain.models.sources.hmm.settings import HmmConstants
-from retrain.models.sources.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
+from retrain.models.components.hmm import jumps as hmm
+from retrain.models.components.hmm.attachment import attach_unaligned, count_attachments
+from retrain.models.components.hmm.emissions import fill_emissions, look_up, new_counts
+from retrain.models.components.hmm.forms import letters_of
+from retrain.models.components.hmm.lexicon import make_lexicon
+from retrain.models.components.hmm.orthography import bigram_sets
+from retrain.models.components.hmm.preorder import count_swaps, preorder
+from retrain.models.components.hmm.settings import HmmConstants
+from retrain.models.components.hmm.trellis import counted_jumps, forward_backward, lay_jumps, new_trellis
 from support import (
     TEXT,
     example,
@@ -121,7 +121,7 @@ def test_a_pairs_posteriors_do_not_depend_on_its_neighbours():
 def test_preordering_learns_a_verb_final_order():
     tree = "(S (N he) (VP (V saw) (NP (D the) (N cat))))"
     shard = read_shard([tree] * 20, ["he the cat saw"] * 20, ["0-0 1-2 2-3 3-1"] * 20)
-    swaps = count_swaps(shard.parses.trees, shard.leaves.start, shard.alignments.mean(), HmmConstants())
+    swaps = count_swaps(shard.parses.trees, shard.target.start, shard.alignments.mean(), HmmConstants())
     assert preorder(shard.parses.trees, lookup(swaps), HmmConstants())[:8].tolist() == [0, 2, 3, 1, 4, 6, 7, 5]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import retrain as api
-from retrain.models.sources.hmm.schedule import schedule_of
+from retrain.models.components.hmm.schedule import schedule_of
 from support import EXAMPLE, TEXT, example, files, output, parse_matrix, read, realigned, refused, retrain, write
 
 TABLES = {table.name: table.default for table in fields(api.Parameters)}

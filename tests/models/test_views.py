@@ -17,10 +17,10 @@ from retrain.data.matrix import collect
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.vocabulary import Vocabulary
 from retrain.links.one_way import best_link_of_each
-from retrain.models.sources.hmm import inference
-from retrain.models.sources.interface import Context
-from retrain.models.sources.views.source import affordable_views, weight_of_views
-from retrain.models.sources.views.subwords import FIRST, MOST_PIECES, Threshold, cut_word, learn_pieces
+from retrain.models.components.hmm import inference
+from retrain.models.components.interface import Context
+from retrain.models.components.views.component import affordable_views, weight_of_views
+from retrain.models.components.views.subwords import FIRST, MOST_PIECES, Threshold, cut_word, learn_pieces
 from support import TEXT, example, files, only_shard, output, parse_links, parse_matrix, read, refused, retrain, write
 
 
@@ -57,11 +57,11 @@ def test_pooling_over_the_pieces_of_two_words(models):
     shard = preprocessing.fold(shard)
     for view in model.mix.sources["views"].predictor(Context(vocabulary.symbols, preprocessing, 0)).views[:2]:
         (words, leaves), of_pieces = view.cutter.sides(shard), inference.posteriors(view.hmm, view.cutter(shard))
-        assert len(words.word) > len(shard.words.values) and len(leaves.word) > len(shard.leaves.values)
+        assert len(words.word) > len(shard.source.values) and len(leaves.word) > len(shard.target.values)
         pooled = view.posteriors(shard)
         for pair in range(shard.pairs):
-            word_at = (words.word[slice(*words.pieces.start[pair : pair + 2])] - shard.words.start[pair]).tolist()
-            leaf_at = (leaves.word[slice(*leaves.pieces.start[pair : pair + 2])] - shard.leaves.start[pair]).tolist()
+            word_at = (words.word[slice(*words.pieces.start[pair : pair + 2])] - shard.source.start[pair]).tolist()
+            leaf_at = (leaves.word[slice(*leaves.pieces.start[pair : pair + 2])] - shard.target.start[pair]).tolist()
             sums = defaultdict(float)
             for (i, j), p in of_pieces.at(pair).items():
                 sums[word_at[i], leaf_at[j]] += p / sqrt(min(word_at.count(word_at[i]), leaf_at.count(leaf_at[j])))

@@ -3,10 +3,10 @@
 import pytest
 
 import retrain as api
+from plugins.toy_component import Capitals
 from plugins.toy_format import TWO_LINES
-from plugins.toy_source import Capitals
 from retrain.corpus.formats.registry import FORMATS
-from retrain.models.sources.registry import SOURCES
+from retrain.models.components.registry import COMPONENTS
 from support import invented_pairs, output, parse_links, read, refused, retrain, write
 
 # The capitals stand far apart and occur once, so that the HMMs alone do not link them.
@@ -17,11 +17,11 @@ PAIRS = [
 
 
 @pytest.fixture
-def toy_source():
-    SOURCES.insert(-1, Capitals)
+def toy_component():
+    COMPONENTS.insert(-1, Capitals)
     yield
-    if Capitals in SOURCES:
-        SOURCES.remove(Capitals)
+    if Capitals in COMPONENTS:
+        COMPONENTS.remove(Capitals)
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def two_lines(pairs=PAIRS):
 
 
 @pytest.mark.parametrize("has_trees", [False, True])
-def test_a_source_is_trained_saved_loaded_and_streamed(has_trees, toy_source, toy_format, small_shards):
+def test_a_source_is_trained_saved_loaded_and_streamed(has_trees, toy_component, toy_format, small_shards):
     pairs = [(s, f"(S {' '.join(f'(N {word})' for word in t.split())})" if has_trees else t) for s, t in PAIRS]
     job = {"bitext": two_lines(pairs), "views": 0, "work_dir": "work"}
     links = output("realign", **job, save_model="model", posteriors="trained")
@@ -49,13 +49,13 @@ def test_a_source_is_trained_saved_loaded_and_streamed(has_trees, toy_source, to
         assert output("realign", load_model="model", posteriors="loaded", **more) == links
         assert read("loaded") == read("trained")
     assert str(api.Aligner.load("model").align_pair(*pairs[0])) == links[0]
-    SOURCES.remove(Capitals)
+    COMPONENTS.remove(Capitals)
     assert "the source 'capitals'" in refused("realign", bitext="two-lines", load_model="model")
     without = retrain("realign", **job)
     assert "the mix is now computed differently" in without.stderr and linked_capitals(without.stdout.splitlines()) < 8
 
 
-def test_a_source_is_a_column_of_the_classifier(toy_source):
+def test_a_source_is_a_column_of_the_classifier(toy_component):
     gold = [{(i, i) for i in range(len(source.split()) - 1)} for source, _ in invented_pairs(60)]
     aligner = api.Aligner().fit(*zip(*invented_pairs(150), strict=True), gold=gold)
     assert aligner.model.loaded.model.classifier.calibration.columns[-1] == "capitals"

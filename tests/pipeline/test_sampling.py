@@ -94,5 +94,5 @@ def test_a_stored_piece_is_not_used_once_its_words_are_spelled_differently(small
 
 def test_a_stored_piece_is_not_used_once_the_model_has_changed(monkeypatch):
     before = output("realign", *TEXT, sample=100, work_dir="work")
-    monkeypatch.setattr("retrain.models.sources.views.source.affordable_views", lambda *_: 0)
+    monkeypatch.setattr("retrain.models.components.views.component.affordable_views", lambda *_: 0)
     assert output("realign", *TEXT, sample=100, work_dir="work") == output("realign", *TEXT, sample=100) != before

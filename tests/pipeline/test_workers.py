@@ -13,7 +13,7 @@ import pytest
 from xopen import xopen
 
 import retrain as api
-from retrain.corpus import batch_encoder
+from retrain.corpus import batch_reader
 from retrain.corpus.problems import Problem, ProblemLog
 from retrain.engine import processes
 from support import TEXT, example, invented_pairs, output, read, refused, retrain, write
@@ -36,8 +36,8 @@ def raw_pairs():
 
 
 def test_helper_processes_read_and_render_the_same_bytes(eager_helpers, small_shards, monkeypatch):
-    here, encoder = [], batch_encoder._BatchEncoder
-    monkeypatch.setattr(batch_encoder, "_BatchEncoder", lambda *given: here.append(1) or encoder(*given))
+    here, encoder = [], batch_reader._BatchReader
+    monkeypatch.setattr(batch_reader, "_BatchReader", lambda *given: here.append(1) or encoder(*given))
     job = {"bitext": raw_pairs(), "tokenize": True, "sample": 200, "output_tokens": "words", "with_text": True}
     alone = retrain("align", **job, jobs=1, posteriors="1.zst", set_aside="1.txt")
     assert len(here) == 4 + 10
@@ -99,7 +99,7 @@ def test_helpers_end_with_a_killed_parent():
 def test_a_cluster_reads_parses_and_writes_the_pass_after_a_sample(small_shards, monkeypatch, parser):
     from distributed import LocalCluster, get_worker
 
-    workers, encoder = [], batch_encoder._BatchEncoder
+    workers, encoder = [], batch_reader._BatchReader
     jobs = [
         ("align", {"bitext": raw_pairs(), "tokenize": True, "sample": 100, "with_text": True}),
         (
@@ -108,7 +108,7 @@ def test_a_cluster_reads_parses_and_writes_the_pass_after_a_sample(small_shards,
         ),
     ]
     expected = [output(command, **options) for command, options in jobs]
-    monkeypatch.setattr(batch_encoder, "_BatchEncoder", lambda *given: workers.append(get_worker()) or encoder(*given))
+    monkeypatch.setattr(batch_reader, "_BatchReader", lambda *given: workers.append(get_worker()) or encoder(*given))
     with LocalCluster(
         n_workers=2, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
     ) as cluster:

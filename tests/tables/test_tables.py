@@ -109,7 +109,7 @@ def test_filtering_keeps_the_rules_that_fit_a_test_sentence(kind):
 def test_the_table_is_the_same_for_any_shards_buckets_threads_and_memory(monkeypatch, job):
     whole, spilled, append = output("extract", *job, *EXAMPLE, jobs=1), set(), shuffle._append
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20)
-    monkeypatch.setattr("retrain.tables.grouping.by_source._CACHED_BYTES", 5000)
+    monkeypatch.setattr("retrain.tables.grouping.by_input._CACHED_BYTES", 5000)
     monkeypatch.setattr("retrain.tables.grouping.storage._MEGABYTE", 200)
     monkeypatch.setattr(shuffle, "_FAN_OUT", 3)
     monkeypatch.setattr(shuffle, "_append", lambda file, run: spilled.add(Path(file.name).name) or append(file, run))
@@ -228,7 +228,7 @@ def test_tables_of_different_formats_are_not_compared():
 
 def test_a_table_has_the_same_bytes_however_many_of_its_records_stay_in_memory(monkeypatch):
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20)
-    monkeypatch.setattr("retrain.tables.grouping.by_source._CACHED_BYTES", 5000)
+    monkeypatch.setattr("retrain.tables.grouping.by_input._CACHED_BYTES", 5000)
     retrain("extract", "phrases", *EXAMPLE, work_dir="work", output="from files.gz")
     answers, hold = [], HeldBatches.hold
     monkeypatch.setattr(HeldBatches, "hold", lambda *given: answers.append(hold(*given)) or answers[-1])
@@ -252,7 +252,7 @@ def test_a_source_side_that_overfills_a_bucket_is_split_and_scored_as_a_whole(mo
     whole = output("extract", *job, *top, **named)
     pieces, find = [], scored_table.pieces_at_edges
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 100)
-    monkeypatch.setattr("retrain.tables.grouping.by_source._CACHED_BYTES", 1000)
+    monkeypatch.setattr("retrain.tables.grouping.by_input._CACHED_BYTES", 1000)
     monkeypatch.setattr(scored_table, "pieces_at_edges", lambda *given: pieces.extend(find(*given)) or find(*given))
     assert output("extract", *job, *top, **named) == whole
     assert max(Counter(piece.first_key.split(b"\0")[0] for piece in pieces).values()) > 3

@@ -66,14 +66,14 @@ def put_byte(buffer: ByteBuffer, byte: int) -> None:
 
 
 @inline
-def put_bytes(buffer: ByteBuffer, source: Array, start: int, end: int) -> None:
+def put_bytes(buffer: ByteBuffer, origin: Array, start: int, end: int) -> None:
     at = buffer.at[0]
     buffer.at[0] = at + end - start
-    copy_block(buffer.text, at, source, start)
+    copy_block(buffer.text, at, origin, start)
     while start + BLOCK < end:
         at = at + BLOCK
         start = start + BLOCK
-        copy_block(buffer.text, at, source, start)
+        copy_block(buffer.text, at, origin, start)
 
 
 @inline

@@ -50,12 +50,12 @@ class Ragged(NamedTuple):
 
 
 @kernel
-def _gather(values: Array, source: Array, start: Array) -> Array:
+def _gather(values: Array, origin: Array, start: Array) -> Array:
     """Indexing would need 8 bytes and more for each value, which a large grammar cannot afford."""
     gathered = np.empty(start[-1], values.dtype)
-    for index in range(len(source)):
+    for index in range(len(origin)):
         for offset in range(start[index + 1] - start[index]):
-            gathered[start[index] + offset] = values[source[index] + offset]
+            gathered[start[index] + offset] = values[origin[index] + offset]
     return gathered
 
 

@@ -77,7 +77,7 @@ def write_kernel(name: str, key: str, data: bytes) -> None:
 
 _NOTICES = {
     "retrain": "compiling kernels, which takes some seconds; later runs reuse them",
-    "retrain.models.sources": "compiling the aligner",
+    "retrain.models.components": "compiling the aligner",
     "retrain.core": "compiling derivation forests",
     "retrain.extract": "compiling extraction",
     "retrain.tables": "compiling tables",

@@ -30,7 +30,7 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, kind: A
 
 
 @intrinsic
-def copy_block(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
+def copy_block(_: Any, destination: Any, at: Any, origin: Any, start: Any) -> Any:
     """target[at : at + BLOCK] = source[start : start + BLOCK], for contiguous bytes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -39,7 +39,7 @@ def copy_block(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
         )
         cgutils.raw_memcpy(builder, to, origin, _WORD(BLOCK), 1)
 
-    return types.void(target, types.int64, source, types.int64), generate
+    return types.void(destination, types.int64, origin, types.int64), generate
 
 
 @intrinsic

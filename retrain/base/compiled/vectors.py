@@ -44,9 +44,9 @@ class _LanesModel(models.PrimitiveModel):
 _LANES = _LanesType("lanes")
 
 
-def _shuffled(builder: Any, vector: Any, sources: list[int]) -> Any:
+def _shuffled(builder: Any, vector: Any, lanes: list[int]) -> Any:
     """A source outside the vector gives 0."""
-    mask = [source if 0 <= source < LANES else LANES for source in sources]
+    mask = [lane if 0 <= lane < LANES else LANES for lane in lanes]
     return builder.shuffle_vector(vector, _VECTOR(None), ir.VectorType(_INDEX, LANES)(mask))
 
 

@@ -63,13 +63,13 @@ class Lines:
         return self.name
 
 
-Source: TypeAlias = PathLike | Lines
+Input: TypeAlias = PathLike | Lines
 
 
-def name_of(source: Source) -> str:
-    if isinstance(source, Lines):
-        return source.name
-    return "standard input" if str(source) == STANDARD_STREAM else str(source)
+def name_of(given: Input) -> str:
+    if isinstance(given, Lines):
+        return given.name
+    return "standard input" if str(given) == STANDARD_STREAM else str(given)
 
 
 def peek(items: Iterator[T], count: int) -> tuple[list[T], Iterator[T]]:
@@ -89,12 +89,12 @@ def peek_filled(lines: Iterator[str]) -> tuple[list[str], Iterator[str]]:
     return head, chain(head, lines)
 
 
-def read_lines(source: Source, encoding: str = "utf-8") -> Iterator[str]:
+def read_lines(given: Input, encoding: str = "utf-8") -> Iterator[str]:
     """Yield lines without their ends or outer blanks on the right. Only LF or CRLF ends a line."""
-    if isinstance(source, Lines):
-        return iter(source.lines)
+    if isinstance(given, Lines):
+        return iter(given.lines)
     # The file is opened when its first line is asked for.
-    return chain.from_iterable(open_text(path, encoding).lines() for path in [source])
+    return chain.from_iterable(open_text(path, encoding).lines() for path in [given])
 
 
 class TextFile(NamedTuple):
@@ -180,9 +180,9 @@ def open_text(path: PathLike, encoding: str, is_arriving: bool = False) -> TextF
     return TextFile(name_of(path), codec.name, "".join(start), whole)
 
 
-def arriving_lines(source: Source, encoding: str) -> Iterator[str]:
+def arriving_lines(given: Input, encoding: str) -> Iterator[str]:
     """Yield what `read_lines` does, but each line as soon as it is there. One that cannot be decoded is UNSPLIT."""
-    for line in source.lines if isinstance(source, Lines) else open_text(source, encoding, True).lines():
+    for line in given.lines if isinstance(given, Lines) else open_text(given, encoding, True).lines():
         yield UNSPLIT + _NO_TEXT.format(encoding) if _BAD_BYTE.search(line) else line
 
 

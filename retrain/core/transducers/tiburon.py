@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from retrain.base import limits
 from retrain.base.errors import RetrainError, error_at, excerpt
-from retrain.base.files.lines import OVERSIZE, Source, name_of, read_lines
+from retrain.base.files.lines import OVERSIZE, Input, name_of, read_lines
 from retrain.core.transducers.transducer import TransducerGrammar, TransducerRule
 from retrain.core.trees import Call, Token, Tree, format_tree, hedge_of, tokens_of
 from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD
@@ -34,10 +34,10 @@ class TrainingPair(NamedTuple):
     line: int = 0
 
 
-def _content(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(read_lines(source, encoding), 1):
+def _content(given: Input, encoding: str) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(read_lines(given, encoding), 1):
         if line == OVERSIZE:
-            raise error_at(name_of(source), number, f"over {limits.LINE_CHARACTERS:,} characters; split it")
+            raise error_at(name_of(given), number, f"over {limits.LINE_CHARACTERS:,} characters; split it")
         if "%" in line:
             line = _COMMENT.sub(lambda match: "" if match[0][0] == "%" else match[0], line)
         if line := line.strip(" \t"):
@@ -129,12 +129,12 @@ def _input_tree(text: str) -> tuple[Token, ...]:
     return tree
 
 
-def read_trees(source: Source, encoding: str = "utf-8") -> Iterator[tuple[Token, ...]]:
-    for number, line in _content(source, encoding):
+def read_trees(given: Input, encoding: str = "utf-8") -> Iterator[tuple[Token, ...]]:
+    for number, line in _content(given, encoding):
         try:
             yield _input_tree(line)
         except ValueError as error:
-            raise error_at(name_of(source), number, str(error)) from None
+            raise error_at(name_of(given), number, str(error)) from None
 
 
 def _shows_its_kind(rule: TransducerRule) -> bool:
@@ -142,9 +142,9 @@ def _shows_its_kind(rule: TransducerRule) -> bool:
     return len(rule.right) > 1 or any(isinstance(term, Tree) for term in rule.right)
 
 
-def read_transducer(source: Source, encoding: str = "utf-8") -> TransducerGrammar:
-    name = name_of(source)
-    lines = _content(source, encoding)
+def read_transducer(given: Input, encoding: str = "utf-8") -> TransducerGrammar:
+    name = name_of(given)
+    lines = _content(given, encoding)
     number, start = next(lines, (1, ""))
     if not re.fullmatch(_STATE, start):
         raise error_at(name, number, f"expected the start state alone but found {excerpt(start)}")
@@ -169,10 +169,10 @@ def read_transducer(source: Source, encoding: str = "utf-8") -> TransducerGramma
     return TransducerGrammar(start, tuple(replace(rule, right=rule.right or (EMPTY_STRING,)) for rule in rules), True)
 
 
-def read_training_pairs(source: Source, encoding: str = "utf-8", to_trees: bool = False) -> list[TrainingPair]:
+def read_training_pairs(given: Input, encoding: str = "utf-8", to_trees: bool = False) -> list[TrainingPair]:
     """Read input and output lines in turn, each pair after a count line if the file starts with one."""
-    name = name_of(source)
-    lines = list(_content(source, encoding))
+    name = name_of(given)
+    lines = list(_content(given, encoding))
     size = 3 if lines and re.fullmatch(r"-?[0-9.]+([eE][-+]?[0-9]+)?", lines[0][1]) else 2
     pairs = []
     for first in range(0, len(lines), size):

@@ -17,11 +17,11 @@ import numpy as np
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
 from retrain.base.errors import RetrainError, error_at, excerpt
-from retrain.base.files.lines import Source, name_of, read_lines
+from retrain.base.files.lines import Input, name_of, read_lines
 from retrain.corpus.formats import foreign
 from retrain.corpus.formats.interface import FirstLines
 from retrain.corpus.formats.spreadsheet import rows_of
-from retrain.data.cells import STRING, TREE
+from retrain.data.cells import SOURCE, TARGET
 from retrain.data.vocabulary import BLANK, split_tokens
 
 logger = logging.getLogger(__name__)
@@ -113,12 +113,12 @@ def _best_columns(rows: list[_Row], find: Finder) -> _Table:
     judged = [cells[:_MOST_COLUMNS] for _, cells in rows[:: len(rows) // _JUDGED_ROWS + 1]]
     width = max([2, *map(len, judged)])
     found = np.zeros((2, len(judged), width))
-    for side, (row, cells) in product((STRING, TREE), enumerate(judged)):
+    for side, (row, cells) in product((SOURCE, TARGET), enumerate(judged)):
         for column, cell in enumerate(cells):
             # A column of ids or weights would match the numbers of the corpus.
             senses = _senses(cell, side, find) if _number(cell) is None else []
             found[side, row, column] = max((np.count_nonzero(each) / len(each) for each in senses), default=0)
-    fits = found[STRING].T @ found[TREE]
+    fits = found[SOURCE].T @ found[TARGET]
     # Two languages share names and some words, so the first two columns in their own order get the benefit of doubt.
     fits[0, 1] *= 2
     source, target = max(permutations(range(width), 2), key=lambda columns: fits[columns])
@@ -179,7 +179,7 @@ def _entries(name: str, table: _Table, find: Finder) -> Iterator[tuple[int, floa
     column = _weight_column(table)
     for line, cells in table.rows:
         cells = cells + [""] * _MOST_COLUMNS
-        pairings = list(product(_senses(cells[table.source], STRING, find), _senses(cells[table.target], TREE, find)))
+        pairings = list(product(_senses(cells[table.source], SOURCE, find), _senses(cells[table.target], TARGET, find)))
         text = cells[column].strip() if column is not None and column < len(cells) else ""
         if pairings and not _WEIGHT_HEADING.fullmatch(text):
             if (weight := _number(text) if text else 1.0) is None:
@@ -187,10 +187,10 @@ def _entries(name: str, table: _Table, find: Finder) -> Iterator[tuple[int, floa
             yield line, weight, pairings
 
 
-def read_dictionary(source: Source, encoding: str, find: Finder) -> SparseCounts:
+def read_dictionary(file: Input, encoding: str, find: Finder) -> SparseCounts:
     """Return a weight for each word pair that the corpus has. Other entries are only counted."""
-    name = name_of(source)
-    lines = ["" if _COMMENT.match(line) else line for line in read_lines(source, encoding)]
+    name = name_of(file)
+    lines = ["" if _COMMENT.match(line) else line for line in read_lines(file, encoding)]
     _refuse_other_layouts(name, lines)
     layouts = ([row for row in rows if any(cell.strip() for cell in row[1])] for rows in _layouts(lines))
     table = max((_best_columns(rows, find) for rows in layouts), key=lambda each: each.fit)

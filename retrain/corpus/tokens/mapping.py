@@ -10,7 +10,7 @@ from retrain.base.arrays.key_order import stable_order
 from retrain.base.arrays.packed_keys import pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, owners, starts
 from retrain.corpus.tokens.spelling import Spans
-from retrain.data.cells import leaf_of, to_cell, word_of
+from retrain.data.cells import source_of, target_of, to_cell
 from retrain.data.matrix import Matrices
 
 
@@ -45,15 +45,15 @@ def overlaps(lines: Sequence[tuple[Spans, Spans]]) -> Overlaps:
     return Overlaps(start, first - other_start[owners(start)], count)
 
 
-def carried_over(matrices: Matrices, words: Overlaps, leaves: Overlaps) -> Matrices:
+def carried_over(matrices: Matrices, source: Overlaps, target: Overlaps) -> Matrices:
     """A line without aligned tokens on either side gets no cells."""
-    matrices = matrices.where(((np.diff(words.start) > 0) & (np.diff(leaves.start) > 0))[owners(matrices.start)])
+    matrices = matrices.where(((np.diff(source.start) > 0) & (np.diff(target.start) > 0))[owners(matrices.start)])
     line = owners(matrices.start)
-    word, leaf = words.start[line] + word_of(matrices.cells), leaves.start[line] + leaf_of(matrices.cells)
-    start = starts(words.length[word] * leaves.length[leaf])
+    word, leaf = source.start[line] + source_of(matrices.cells), target.start[line] + target_of(matrices.cells)
+    start = starts(source.length[word] * target.length[leaf])
     cell = owners(start)
-    row, column = np.divmod(np.arange(len(cell)) - start[cell], leaves.length[leaf][cell])
-    keys = pack(line[cell], to_cell(words.first[word][cell] + row, leaves.first[leaf][cell] + column))
+    row, column = np.divmod(np.arange(len(cell)) - start[cell], target.length[leaf][cell])
+    keys = pack(line[cell], to_cell(source.first[word][cell] + row, target.first[leaf][cell] + column))
     if len(keys) == 0:
         return Matrices(np.zeros_like(matrices.start), matrices.cells[:0], matrices.p[:0])
     order = stable_order(keys)

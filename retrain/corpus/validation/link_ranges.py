@@ -13,7 +13,7 @@ from retrain.corpus.entities import plain_brackets
 from retrain.corpus.formats.interface import InputFile
 from retrain.corpus.formats.link_lines import Record
 from retrain.corpus.problems import Problem
-from retrain.data.cells import leaf_of, word_of
+from retrain.data.cells import source_of, target_of
 from retrain.data.normal_form import word_key
 from retrain.data.shard import Alignments
 
@@ -55,44 +55,44 @@ class LinkCheck:
         self._explained_by += later._explained_by
 
     def check(
-        self, first: int, records: Sequence[Record], given: Alignments, words: Array, leaves: Array
+        self, first: int, records: Sequence[Record], given: Alignments, source: Array, target: Array
     ) -> list[Problem]:
         """Check a batch that `first` pairs precede, with these sentence lengths."""
-        whole = np.minimum(words, leaves) > 0
+        whole = np.minimum(source, target) > 0
         self._checked += int(whole.sum())
         cells = given.matrices.cells
         pair = owners(given.start)[owners(given.matrices.start)]
         suspect = np.array([bool(record.fault or record.sentences) for record in records])
-        suspect[pair[(word_of(cells) >= words[pair]) | (leaf_of(cells) >= leaves[pair])]] = True
+        suspect[pair[(source_of(cells) >= source[pair]) | (target_of(cells) >= target[pair])]] = True
         found = []
         for index in np.flatnonzero(suspect).tolist():
             record = records[index]
-            if fault := record.fault or (whole[index] and self._range_fault(record, words[index], leaves[index])):
+            if fault := record.fault or (whole[index] and self._range_fault(record, source[index], target[index])):
                 found.append(Problem(first + index + 1, fault[0], self._name, record.line, fault[1]))
         faults = [each for each in found if each.kind in (problems.OUT_OF_RANGE, problems.MALFORMED_LINKS)]
         self._faulty, self._first_fault = len(faults), next(iter(faults), None)
         return found
 
-    def _range_fault(self, record: Record, words: int, leaves: int) -> tuple[str, str] | None:
-        if record.sentences and (seen := tuple(map(len, record.sentences))) != (words, leaves):
-            sizes = f"GIZA++ saw {seen[0]} and {seen[1]} words where the pair has {words} and {leaves}"
-            if seen[0] <= words and seen[1] <= leaves:
+    def _range_fault(self, record: Record, source: int, target: int) -> tuple[str, str] | None:
+        if record.sentences and (seen := tuple(map(len, record.sentences))) != (source, target):
+            sizes = f"GIZA++ saw {seen[0]} and {seen[1]} words where the pair has {source} and {target}"
+            if seen[0] <= source and seen[1] <= target:
                 return problems.CUT_SHORT, f"{sizes}; align the pair again, or leave it out"
             return problems.OUT_OF_RANGE, f"{sizes}; align the same tokens"
         cells = [cell for alignment in record.alignments for cell in alignment.cells]
         if not cells:
             return None
-        last_i = word_of(max(cells))
-        last_j = max([leaf_of(cell) for cell in cells])
-        if last_i < words and last_j < leaves:
+        last_i = source_of(max(cells))
+        last_j = max([target_of(cell) for cell in cells])
+        if last_i < source and last_j < target:
             return None
-        from_one = word_of(min(cells)) > 0 and all(leaf_of(cell) for cell in cells)
-        self._explained_by["one-based"] += from_one and last_i <= words and last_j <= leaves
-        self._explained_by["swapped"] += last_j < words and last_i < leaves
-        self._explained_by["both"] += from_one and last_j <= words and last_i <= leaves
-        cell = next(cell for cell in cells if word_of(cell) >= words or leaf_of(cell) >= leaves)
-        cause = f"{word_of(cell)}-{leaf_of(cell)} (source-target, from 0) in a pair of {words} source"
-        return problems.OUT_OF_RANGE, f"{cause} and {leaves} target words; check the tokenisation"
+        from_one = source_of(min(cells)) > 0 and all(target_of(cell) for cell in cells)
+        self._explained_by["one-based"] += from_one and last_i <= source and last_j <= target
+        self._explained_by["swapped"] += last_j < source and last_i < target
+        self._explained_by["both"] += from_one and last_j <= source and last_i <= target
+        cell = next(cell for cell in cells if source_of(cell) >= source or target_of(cell) >= target)
+        cause = f"{source_of(cell)}-{target_of(cell)} (source-target, from 0) in a pair of {source} source"
+        return problems.OUT_OF_RANGE, f"{cause} and {target} target words; check the tokenisation"
 
     def refusal(self, misfit: str | None) -> RetrainError | None:
         """An error if the faults are too many to be slips on single lines. `misfit` is a cause that is known."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.corpus.link_files import LinkReader
-from retrain.data.cells import leaf_of, to_cell, word_of
+from retrain.data.cells import source_of, target_of, to_cell
 from retrain.data.matrix import Matrices
 
 _GAIN, _FEWEST_GAINED, _LEAST_SHARED = 1.2, 3, 0.3
@@ -22,7 +22,7 @@ class Misfit(NamedTuple):
 
 
 def lacks_index_0(links: Matrices) -> bool:
-    return bool(word_of(links.cells).all() and leaf_of(links.cells).all())
+    return bool(source_of(links.cells).all() and target_of(links.cells).all())
 
 
 def misfit_of(files: tuple[LinkReader, LinkReader], links: tuple[Matrices, Matrices]) -> Misfit | None:

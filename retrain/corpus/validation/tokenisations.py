@@ -12,7 +12,7 @@ from retrain.base.arrays.ragged import Array, owners
 from retrain.base.errors import RetrainError, excerpt
 from retrain.corpus.entities import decode_entities, plain_brackets
 from retrain.corpus.sentences import Sentence
-from retrain.data.cells import TREE, leaf_of, word_of
+from retrain.data.cells import TARGET, source_of, target_of
 from retrain.data.normal_form import canonical, word_key
 from retrain.data.shard import Alignments
 from retrain.data.tokens import WORD, is_word, to_token
@@ -45,7 +45,7 @@ def reach_of(given: Alignments, side: int) -> Array:
     reach = np.zeros(len(given.start) - 1, np.int64)
     cells = given.matrices.cells
     pair = owners(given.start)[owners(given.matrices.start)]
-    np.maximum.at(reach, pair, (leaf_of(cells) if side == TREE else word_of(cells)) + 1)
+    np.maximum.at(reach, pair, (target_of(cells) if side == TARGET else source_of(cells)) + 1)
     return reach
 
 

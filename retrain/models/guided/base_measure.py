@@ -18,7 +18,7 @@ from retrain.base.arrays.sparse_counts import Lookup, SparseCounts, count_of, lo
 from retrain.base.compiled.decorators import filler, inline, kernel
 from retrain.core.forests import NODE, SOURCE_END, SOURCE_START
 from retrain.core.rule_uses import Applications, skip_variables
-from retrain.data.cells import STRING, TREE
+from retrain.data.cells import SOURCE, TARGET
 from retrain.data.shard import Shard
 from retrain.data.tokens import CLOSE, is_open, is_word, symbol_of, to_token
 from retrain.data.trees import Layout, lay_out, leaves_after, new_layout
@@ -44,11 +44,11 @@ def base_measure(
 ) -> BaseMeasure:
     frequency = by_side(frequencies, symbols)
     linked = by_side(links, symbols)
-    unigram = np.maximum(frequency[STRING], 1) / max(frequency[STRING].sum(), 1)
-    p = links.counts / (linked[TREE, second_of(links.keys)] + 1)
+    unigram = np.maximum(frequency[SOURCE], 1) / max(frequency[SOURCE].sum(), 1)
+    p = links.counts / (linked[TARGET, second_of(links.keys)] + 1)
     likely = SparseCounts(links.keys[p > constants.unlikely], p[p > constants.unlikely])
     translations = index_word_pairs(likely, frequency, np.arange(symbols, dtype=np.int32))
-    insertions = null_ratios(frequency, linked, constants.null_backoff, constants.least_null)[STRING] * unigram
+    insertions = null_ratios(frequency, linked, constants.null_backoff, constants.least_null)[SOURCE] * unigram
     chances = constants.variable_probability, constants.word_probability, constants.insertion_probability
     return BaseMeasure(lookup(productions), translations, insertions, *chances)
 
@@ -103,7 +103,7 @@ class _Pair(NamedTuple):
     translated: Array
     """By [i, j]: the sum of p(word i | leaf) over the leaves before j."""
     gap_end: Array
-    """By string position: the end of the variable that starts there, or 0."""
+    """By source position: the end of the variable that starts there, or 0."""
     cells: Array
     original: Array
     places: Array
@@ -113,7 +113,7 @@ class _Pair(NamedTuple):
 def log_base(uses: Applications, base: BaseMeasure, shard: Shard) -> Array:
     """Of each application's rule."""
     layout = new_layout(shard.parses.trees)
-    size = int(np.max([shard.words.lengths(), shard.leaves.lengths()])) + 1
+    size = int(np.max([shard.source.lengths(), shard.target.lengths()])) + 1
     pair = _Pair(
         layout,
         np.zeros(len(layout.close)),
@@ -125,7 +125,7 @@ def log_base(uses: Applications, base: BaseMeasure, shard: Shard) -> Array:
     )
     result = np.empty(len(uses.tree))
     trees = shard.parses.trees
-    _log_bases(uses, trees, *_productions(trees), (shard.words, shard.leaves), base, pair, result)
+    _log_bases(uses, trees, *_productions(trees), (shard.source, shard.target), base, pair, result)
     return result
 
 
@@ -143,14 +143,14 @@ def _sum_expansions(tree: Array, productions: Array, labels: Array, base: BaseMe
 
 
 @inline
-def _sum_translations(words: Array, leaves: Array, base: BaseMeasure, pair: _Pair) -> None:
-    pair.cells[: len(words) + 1, : len(leaves) + 1] = 0
-    find_cells(base.translations, (words, leaves), pair.places, pair.original, pair.cells)
-    for i in range(len(words)):
-        cells = pair.cells[pair.original[STRING, i + 1]]
+def _sum_translations(source: Array, target: Array, base: BaseMeasure, pair: _Pair) -> None:
+    pair.cells[: len(source) + 1, : len(target) + 1] = 0
+    find_cells(base.translations, (source, target), pair.places, pair.original, pair.cells)
+    for i in range(len(source)):
+        cells = pair.cells[pair.original[SOURCE, i + 1]]
         total = 0.0
-        for j in range(1, len(leaves) + 1):
-            pair.translated[i, j] = total = total + cells[pair.original[TREE, j]]
+        for j in range(1, len(target) + 1):
+            pair.translated[i, j] = total = total + cells[pair.original[TARGET, j]]
 
 
 @inline
@@ -166,24 +166,24 @@ def _own_part(before_leaf: Array, members: Array, items: Array, layout: Layout) 
 
 
 @inline
-def _log_base(members: Array, items: Array, words: Array, base: BaseMeasure, pair: _Pair) -> float:
+def _log_base(members: Array, items: Array, source: Array, base: BaseMeasure, pair: _Pair) -> float:
     total = 0.0
     product = (1 - base.word_probability) / (1 - base.variable_probability)
-    leaves = 0
+    target = 0
     layout = pair.layout
     for number, item in enumerate(members):
         node = items[item, NODE]
         sign = -1 if number else 1
         total += sign * (pair.expansion[layout.close[node]] - pair.expansion[node])
-        leaves += sign * (leaves_after(layout, node) - layout.leaves_before[node])
+        target += sign * (leaves_after(layout, node) - layout.leaves_before[node])
         if number:
             total, product = _multiply(total, product, base.variable_probability / number)
             pair.gap_end[items[item, SOURCE_START]] = items[item, SOURCE_END]
     end = items[members[0], SOURCE_END]
     i = skip_variables(pair.gap_end, items[members[0], SOURCE_START], end)
     while i < end:
-        translated = max(_own_part(pair.translated[i], members, items, layout), 0.0) / max(leaves, 1)
-        p = base.insertion_probability * base.insertions[words[i]] + (1 - base.insertion_probability) * translated
+        translated = max(_own_part(pair.translated[i], members, items, layout), 0.0) / max(target, 1)
+        p = base.insertion_probability * base.insertions[source[i]] + (1 - base.insertion_probability) * translated
         total, product = _multiply(total, product, base.word_probability * p)
         i = skip_variables(pair.gap_end, i + 1, end)
     return total + math.log(product)
@@ -201,9 +201,9 @@ def _log_bases(
     result: Array,
 ) -> None:
     for number, tree in enumerate(uses.tree):
-        words = row(sides[STRING], uses.pair[number])
+        words = row(sides[SOURCE], uses.pair[number])
         if number == 0 or tree != uses.tree[number - 1]:
             lay_out(row(trees, tree), pair.layout)
             _sum_expansions(row(trees, tree), row(productions, tree), labels[productions.start[tree] :], base, pair)
-            _sum_translations(words, row(sides[TREE], uses.pair[number]), base, pair)
+            _sum_translations(words, row(sides[TARGET], uses.pair[number]), base, pair)
         result[number] = _log_base(row(uses.members, number), uses.items, words, base, pair)

@@ -84,8 +84,8 @@ class ShardSample(NamedTuple):
 
 def gather_statistics(shard: Shard, mixed: Matrices, is_trained_on: bool) -> Statistics:
     return Statistics(
-        count_words(shard.words, shard.leaves),
-        count_links(shard.words, shard.leaves, mixed.where(shard.usable()[owners(mixed.start)])),
+        count_words(shard.source, shard.target),
+        count_links(shard.source, shard.target, mixed.where(shard.usable()[owners(mixed.start)])),
         count_productions(shard.parses.trees, shard.parses.weight),
         sum_by_key(shard.fingerprints(), np.ones(shard.pairs)) if is_trained_on else NO_COUNTS,
     )

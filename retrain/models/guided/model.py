@@ -8,6 +8,8 @@ from retrain.base.files.records import to_json
 from retrain.core.alignments import Weighted
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
+from retrain.models.components.interface import Context, Fitting, Posteriors
+from retrain.models.components.mix import KeptMix, Mixer
 from retrain.models.guided import equations
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.equations import Iteration, Statistics
@@ -16,8 +18,6 @@ from retrain.models.guided.training import LIKELIHOOD, Plan, train_guided_model,
 from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.parameters import with_parameters
 from retrain.models.results import conclude, load_aligned
-from retrain.models.sources.interface import Context, Fitting, Posteriors
-from retrain.models.sources.mix import KeptMix, Mixer
 from retrain.models.storage import Parts, Stored, require
 from retrain.models.syntax import Applied, ForestRefiner, SyntaxModel, restore_grammar
 

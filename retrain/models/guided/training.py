@@ -17,12 +17,12 @@ from retrain.core.rules import CountedRules, Rules, merge_variants, pool_rules
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
 from retrain.engine.session import Session, Task
+from retrain.models.components.mix import KeptMix
 from retrain.models.guided import equations
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.equations import Iteration, ShardSample, Statistics
 from retrain.models.guided.settings import GuidedConstants
 from retrain.models.interface import DECODED, FORESTS
-from retrain.models.sources.mix import KeptMix
 from retrain.models.syntax import Grammar, gather_usage
 
 LIKELIHOOD = "leave-one-out log likelihood"

@@ -14,16 +14,16 @@ from retrain.core.cky import build_forests
 from retrain.core.index import RuleIndex, index_rules
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
-from retrain.models.interface import AlignmentModel, Trained
-from retrain.models.may_knight.training import train_may_knight
-from retrain.models.results import conclude, load_aligned
-from retrain.models.sources.hmm.source import HmmSource
-from retrain.models.sources.interface import (
+from retrain.models.components.hmm.component import HmmComponent
+from retrain.models.components.interface import (
     Context,
     Fitting,
     Posteriors,
 )
-from retrain.models.sources.mix import KeptMix
+from retrain.models.components.mix import KeptMix
+from retrain.models.interface import AlignmentModel, Trained
+from retrain.models.may_knight.training import train_may_knight
+from retrain.models.results import conclude, load_aligned
 from retrain.models.storage import Stored
 from retrain.models.syntax import Applied, ForestRefiner, Grammar, SyntaxModel, gather_usage, restore_grammar
 
@@ -76,7 +76,7 @@ class _MayKnightRefiner(ForestRefiner):
     log_weights: Array
 
     def apply(self, shard: Shard, columns: Posteriors) -> Applied:
-        fallback = columns[HmmSource.name] if HmmSource.name in columns else shard.alignments.mean()
+        fallback = columns[HmmComponent.name] if HmmComponent.name in columns else shard.alignments.mean()
         shard = self.preprocessing.apply(shard)
         forests, anchors = build_forests(shard, self.index)
         rules = positions_in(self.index.rules.keys, forests.keys)

@@ -17,9 +17,9 @@ from retrain.core.rules import CountedRules, merge_variants, pool_rules
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import one_each
 from retrain.engine.session import Session, Task
+from retrain.models.components.mix import KeptMix
 from retrain.models.interface import DECODED, FORESTS
 from retrain.models.settings import Training
-from retrain.models.sources.mix import KeptMix
 
 logger = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from retrain.base.files.records import stored
 from retrain.core.alignments import ALIGNED, Aligned
 from retrain.data.matrix import Matrices, either, stack
 from retrain.data.shard import Shard
-from retrain.models.sources.interface import Posteriors
+from retrain.models.components.interface import Posteriors
 from retrain.models.storage import Stored, require
 from retrain.models.supervised.boosted_trees import Boosted, score_cells
 from retrain.models.supervised.features import FEATURES, Tables, WordCounts, describe_cells
@@ -30,7 +30,7 @@ class Calibration(NamedTuple):
     shift: float = 0.0
     """It puts the best threshold at 0.5."""
     columns: tuple[str, ...] = ()
-    """The columns of the sources that are features, in order."""
+    """The columns of the components that are features, in order."""
     files: int = 0
     """How many files of links came with the gold."""
 

@@ -14,13 +14,13 @@ from retrain.base.arrays.ragged import Array, Ragged, extended, owners, row
 from retrain.base.arrays.sparse_counts import NO_COUNTS, Lookup, SparseCounts, count_of, hashed, sum_by_key
 from retrain.base.compiled.decorators import inline, kernel, record, step
 from retrain.base.files.records import stored
-from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.data.cells import SOURCE, TARGET, source_of, target_of, to_cell
 from retrain.data.matrix import Matrices, blend
 from retrain.data.shard import Shard
 from retrain.data.tokens import is_word
 from retrain.data.word_pairs import by_side, count_links, count_words
-from retrain.models.sources.hmm.inference import count_tags, leaf_tags
-from retrain.models.sources.hmm.orthography import bigram_sets, similarity
+from retrain.models.components.hmm.inference import count_tags, leaf_tags
+from retrain.models.components.hmm.orthography import bigram_sets, similarity
 
 _SMALLEST, _LIKELY = 0.003, 0.3
 _RANKED = 60
@@ -31,7 +31,7 @@ _SIDE_FEATURES = ["mass", "peak", "mass before", "mass after", "offset", "offset
 _SIDE_FEATURES += ["fertility", "rank", "length", "fertility before", "fertility after", "partner's frequency"]
 _SIDE_FEATURES += ["translation probability", "cohesion before", "cohesion after", "left context", "right context"]
 FEATURES = _CELL_FEATURES + [f"{side} {name}" for side in ("source", "target") for name in _SIDE_FEATURES]
-"""The names of a cell's features. The posteriors of the sources' columns follow them."""
+"""The names of a cell's features. The posteriors of the components' columns follow them."""
 _OF_CELL, _OF_SIDE = len(_CELL_FEATURES), len(_SIDE_FEATURES)
 _MARGIN = 2
 """Of zeros around a pair's dense matrix."""
@@ -56,12 +56,12 @@ def count_behaviour(shard: Shard, posteriors: Matrices) -> WordCounts:
         pair = owners(side.start)
         return pack(side.values[:-1], side.values[1:])[pair[:-1] == pair[1:]]
 
-    keys = np.append(bigrams(shard.words), bigrams(shard.leaves))
+    keys = np.append(bigrams(shard.source), bigrams(shard.target))
     likely = posteriors.where((posteriors.p > 0.1) & shard.usable()[owners(posteriors.start)])
     tags = count_tags(shard) if shard.parses.trees.rows else NO_COUNTS
     return WordCounts(
-        count_words(shard.words, shard.leaves),
-        count_links(shard.words, shard.leaves, likely),
+        count_words(shard.source, shard.target),
+        count_links(shard.source, shard.target, likely),
         sum_by_key(keys, np.ones(len(keys))),
         tags,
     )
@@ -122,7 +122,7 @@ class _Line(NamedTuple):
 
 
 def _leaf_marks(shard: Shard, tables: Tables) -> Array:
-    marks = np.zeros((len(shard.leaves.values), 2), np.float32)
+    marks = np.zeros((len(shard.target.values), 2), np.float32)
     if shard.parses.trees.rows:
         trees = shard.first_trees()
         position = np.flatnonzero(is_word(trees.values))
@@ -130,7 +130,7 @@ def _leaf_marks(shard: Shard, tables: Tables) -> Array:
             tables.tag_rank[leaf_tags(trees)],
             np.diff(position, append=position[-1] + 3),
         )
-        marks[shard.leaves.start[1:][shard.usable()] - 1, _BRACKETS] = _FAR
+        marks[shard.target.start[1:][shard.usable()] - 1, _BRACKETS] = _FAR
     return marks
 
 
@@ -139,45 +139,45 @@ def describe_cells(
 ) -> tuple[Matrices, Array]:
     """The cells that are looked at, with their posteriors, and a row of features for each.
 
-    `columns` are those of the sources for the same pairs.
+    `columns` are those of the components for the same pairs.
     """
     cells = _candidates(shard, posteriors, columns)
     features = np.zeros((len(cells.cells), len(FEATURES) + len(columns)), np.float32)
-    _describe(shard.words, shard.leaves, _leaf_marks(shard, tables), cells, tables, features)
+    _describe(shard.source, shard.target, _leaf_marks(shard, tables), cells, tables, features)
     for place, column in enumerate(columns, len(FEATURES)):
         features[:, place] = column.at_cells_of(cells)
     return cells, features
 
 
 def _candidates(shard: Shard, posteriors: Matrices, columns: Sequence[Matrices]) -> Matrices:
-    words = shard.words.lengths()
-    leaves = shard.leaves.lengths()
+    source = shard.source.lengths()
+    target = shard.target.lengths()
     others = blend(
         [(posteriors, np.zeros(shard.pairs)), *((each.links(_LIKELY), np.ones(shard.pairs)) for each in columns)]
     )
     room = len(_AROUND) * np.count_nonzero(posteriors.p > _LIKELY) + len(posteriors.p) + len(others.p)
     found = Matrices(np.zeros(shard.pairs + 1, np.int64), np.empty(room + 1, np.int32), np.empty(room + 1))
-    _list_candidates(words, leaves, posteriors, others, found)
+    _list_candidates(source, target, posteriors, others, found)
     return Matrices(found.start, found.cells[: found.start[-1]], found.p[: found.start[-1]])
 
 
 @kernel
-def _list_candidates(words: Array, leaves: Array, posteriors: Matrices, others: Matrices, found: Matrices) -> None:
+def _list_candidates(source: Array, target: Array, posteriors: Matrices, others: Matrices, found: Matrices) -> None:
     size = 0
-    for pair in range(len(words)):
+    for pair in range(len(source)):
         # A cell that is looked at has 1 + its posterior.
-        dense = np.zeros((words[pair] + 2 * _MARGIN, leaves[pair] + 2 * _MARGIN))
-        for cell in others.cells[others.start[pair] : others.start[pair + 1] * (words[pair] > 0)]:
-            dense[word_of(cell) + _MARGIN, leaf_of(cell) + _MARGIN] = 1
-        for index in range(posteriors.start[pair], posteriors.start[pair + 1] * (words[pair] > 0)):
-            x = word_of(posteriors.cells[index]) + _MARGIN
-            y = leaf_of(posteriors.cells[index]) + _MARGIN
+        dense = np.zeros((source[pair] + 2 * _MARGIN, target[pair] + 2 * _MARGIN))
+        for cell in others.cells[others.start[pair] : others.start[pair + 1] * (source[pair] > 0)]:
+            dense[source_of(cell) + _MARGIN, target_of(cell) + _MARGIN] = 1
+        for index in range(posteriors.start[pair], posteriors.start[pair + 1] * (source[pair] > 0)):
+            x = source_of(posteriors.cells[index]) + _MARGIN
+            y = target_of(posteriors.cells[index]) + _MARGIN
             p = posteriors.p[index]
             dense[x, y] = 1 + p if p > _SMALLEST else dense[x, y]
             for down, across in _AROUND[: len(_AROUND) * (p > _LIKELY)]:
                 dense[x + down, y + across] = max(dense[x + down, y + across], 1)
-        for i in range(words[pair]):
-            for j in range(leaves[pair]):
+        for i in range(source[pair]):
+            for j in range(target[pair]):
                 found.cells[size], found.p[size] = to_cell(i, j), dense[i + _MARGIN, j + _MARGIN] - 1
                 size += dense[i + _MARGIN, j + _MARGIN] > 0
         found.start[pair + 1] = size
@@ -231,8 +231,8 @@ def _describe_side(
         joint / (word.frequency + 1.0),
         line.cohesion[x - 1] / (before.frequency + 2.0),
         line.cohesion[x] / (after.frequency + 2.0),
-        np.float64(line.marks[position, _TAG] if side == TREE else before.rank),
-        np.float64(line.marks[position, _BRACKETS] if side == TREE else after.rank),
+        np.float64(line.marks[position, _TAG] if side == TARGET else before.rank),
+        np.float64(line.marks[position, _BRACKETS] if side == TARGET else after.rank),
     )
     for column, value in enumerate(features):
         out[column] = value
@@ -242,33 +242,36 @@ def _describe_side(
 def _describe_pair(
     pair: int, cells: Matrices, dense: Array, rows: _Line, columns: _Line, tables: Tables, features: Array
 ) -> None:
-    string = rows.symbols
-    tree = columns.symbols
+    source = rows.symbols
+    target = columns.symbols
     for index in range(cells.start[pair], cells.start[pair + 1]):
-        i = word_of(cells.cells[index])
-        j = leaf_of(cells.cells[index])
+        i = source_of(cells.cells[index])
+        j = target_of(cells.cells[index])
         out = features[index]
         x = i + _MARGIN
         y = j + _MARGIN
         for near in range(9):
             out[near] = dense[x + near // 3 - 1, y + near % 3 - 1]
         out[9], out[10] = dense[x - 2, y] - dense[x + 2, y], dense[x, y - 2] - dense[x, y + 2]
-        joint = max(count_of(tables.links, pair_key(string[i], tree[j])) - cells.p[index], 0.0)
-        out[11], out[12] = joint, 1.0 if string[i] == tree[j] else similarity(tables.letter_bigrams, string[i], tree[j])
-        out[13] = (i + 0.5) / len(string) - (j + 0.5) / len(tree)
-        _describe_side(out[_OF_CELL:], STRING, rows, tree, x, y, joint, tables)
-        _describe_side(out[_OF_CELL + _OF_SIDE :], TREE, columns, string, y, x, joint, tables)
+        joint = max(count_of(tables.links, pair_key(source[i], target[j])) - cells.p[index], 0.0)
+        out[11], out[12] = (
+            joint,
+            1.0 if source[i] == target[j] else similarity(tables.letter_bigrams, source[i], target[j]),
+        )
+        out[13] = (i + 0.5) / len(source) - (j + 0.5) / len(target)
+        _describe_side(out[_OF_CELL:], SOURCE, rows, target, x, y, joint, tables)
+        _describe_side(out[_OF_CELL + _OF_SIDE :], TARGET, columns, source, y, x, joint, tables)
 
 
 @kernel
-def _describe(words: Ragged, leaves: Ragged, marks: Array, cells: Matrices, tables: Tables, features: Array) -> None:
+def _describe(sources: Ragged, targets: Ragged, marks: Array, cells: Matrices, tables: Tables, features: Array) -> None:
     for pair in range(len(cells.start) - 1):
-        string = row(words, pair)
-        tree = row(leaves, pair)
-        own_marks = marks[leaves.start[pair] :]
-        dense = np.zeros((len(string) + 2 * _MARGIN, len(tree) + 2 * _MARGIN), np.float32)
+        source = row(sources, pair)
+        target = row(targets, pair)
+        own_marks = marks[targets.start[pair] :]
+        dense = np.zeros((len(source) + 2 * _MARGIN, len(target) + 2 * _MARGIN), np.float32)
         for index in range(cells.start[pair], cells.start[pair + 1]):
-            dense[word_of(cells.cells[index]) + _MARGIN, leaf_of(cells.cells[index]) + _MARGIN] = cells.p[index]
-        rows = _line(string, own_marks, dense, tables)
-        columns = _line(tree, own_marks, dense.T.copy(), tables)
+            dense[source_of(cells.cells[index]) + _MARGIN, target_of(cells.cells[index]) + _MARGIN] = cells.p[index]
+        rows = _line(source, own_marks, dense, tables)
+        columns = _line(target, own_marks, dense.T.copy(), tables)
         _describe_pair(pair, cells, dense, rows, columns, tables, features)

@@ -18,15 +18,15 @@ from retrain.corpus.gold import read_gold
 from retrain.corpus.inputs import LinkFile
 from retrain.corpus.opening import announce
 from retrain.data.aer import error_terms, link_counts
-from retrain.data.cells import leaf_of, word_of
+from retrain.data.cells import source_of, target_of
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.engine.session import Session, Task, digest_of
+from retrain.models.components.mix import KeptMix
 from retrain.models.interface import Trained
 from retrain.models.kinds import BOOTSTRAP
 from retrain.models.parameters import ClassifierParameters
 from retrain.models.settings import Training
-from retrain.models.sources.mix import KeptMix
 from retrain.models.supervised.boosted_trees import Boosted, fit_boosted, load_lightgbm, score_cells
 from retrain.models.supervised.classifier import (
     Calibration,
@@ -79,8 +79,8 @@ def read_training_gold(session: Session, file: LinkFile) -> Matrices:
         own = gold.take(shard.first + np.arange(shard.pairs))
         usable[shard.first : shard.first + shard.pairs] = shard.usable()
         pair = owners(own.start)
-        outside = (word_of(own.cells) >= shard.words.lengths()[pair]) | (
-            leaf_of(own.cells) >= shard.leaves.lengths()[pair]
+        outside = (source_of(own.cells) >= shard.source.lengths()[pair]) | (
+            target_of(own.cells) >= shard.target.lengths()[pair]
         )
         for line in pair[outside & shard.usable()[pair]][:1].tolist():
             cause = "a link is past its pair's words; is the file swapped or 1-based? See --gold-order"

@@ -20,8 +20,8 @@ _TIBURON_TOKEN = re.compile(r'(?:x[0-9]+:|q\.x[0-9]+)?(?:"[^"]+"|[^ ()"]*)\(?')
 class TableRule(NamedTuple):
     identity: str
     """Equal for the same rule in two tables of one format, whatever its scores and links."""
-    source: Symbols
-    target: Symbols
+    input_side: Symbols
+    output_side: Symbols
     parsers: int = 1
 
 
@@ -46,19 +46,19 @@ def _tree(side: str) -> Symbols:
 
 def _moses(line: str) -> TableRule:
     fields = _fields(line, 3)
-    source = _flat(fields[0])
-    target = _flat(fields[1])
-    if source[-1] is None:
-        source = source[:-1]
-        target = target[:-1]
+    input_side = _flat(fields[0])
+    output_side = _flat(fields[1])
+    if input_side[-1] is None:
+        input_side = input_side[:-1]
+        output_side = output_side[:-1]
     # Variables have no numbers: their links tell two rules apart.
     links = (
         next((field for field in fields[2:4] if re.fullmatch(r"([0-9]+-[0-9]+ ?)+", field)), "")
-        if None in source
+        if None in input_side
         else ""
     )
-    pairing = sorted(link for link in links.split() if source[int(link.partition("-")[0])] is None)
-    return TableRule(" ||| ".join([*fields[:2], *pairing]), source, target)
+    pairing = sorted(link for link in links.split() if input_side[int(link.partition("-")[0])] is None)
+    return TableRule(" ||| ".join([*fields[:2], *pairing]), input_side, output_side)
 
 
 def _travatar(line: str) -> TableRule:
@@ -66,8 +66,8 @@ def _travatar(line: str) -> TableRule:
         tokens = [token for token in side.partition(" @ ")[0].split(" ") if re.match(r'"|x[0-9]', token)]
         return tuple(unescape(token[1:-1]) if token[0] == '"' else None for token in tokens)
 
-    source, target, *_ = _fields(line, 3)
-    return TableRule(f"{source} ||| {target}", symbols(source), symbols(target))
+    input_side, output_side, *_ = _fields(line, 3)
+    return TableRule(f"{input_side} ||| {output_side}", symbols(input_side), symbols(output_side))
 
 
 def _cdec(line: str, restore: Callable[[str], str] = unescape) -> TableRule:
@@ -83,8 +83,8 @@ def _tiburon(line: str) -> TableRule:
         return tuple(None if re.match(variable, token) else unescape(token.strip('"')) for token in tokens)
 
     rule = line.rpartition(" # ")[0]
-    source, target = rule.split(" -> ")
-    return TableRule(rule, symbols(source.removeprefix("q."), "x[0-9]+:"), symbols(target, r"q\.x[0-9]"))
+    input_side, output_side = rule.split(" -> ")
+    return TableRule(rule, symbols(input_side.removeprefix("q."), "x[0-9]+:"), symbols(output_side, r"q\.x[0-9]"))
 
 
 _PARSERS: dict[str, Callable[[str], TableRule]] = {
@@ -114,9 +114,9 @@ def _parquet(path: PathLike) -> Iterator[TableRule]:
                 raise RetrainError(f"{path}: not a table of this retrain; upgrade if a newer one wrote it")
             names = ["source", "target", *(name for name in file.schema_arrow.names if name.startswith("parser"))]
             for batch in file.iter_batches(columns=names):
-                for source, target, *parsers in zip(*batch.to_pydict().values(), strict=True):
+                for input_side, output_side, *parsers in zip(*batch.to_pydict().values(), strict=True):
                     mask = sum(found << number for number, found in enumerate(parsers))
-                    yield TableRule(f"{source} ||| {target}", _tree(source), _tree(target), mask or 1)
+                    yield TableRule(f"{input_side} ||| {output_side}", _tree(input_side), _tree(output_side), mask or 1)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise RetrainError(f"{path}: the Parquet file is damaged ({error})") from None
 

@@ -1,1 +1,1 @@
-"""Bringing the occurrences of each source side together, in bounded memory."""
+"""Bringing the occurrences of each input side together, in bounded memory."""

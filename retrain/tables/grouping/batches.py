@@ -76,8 +76,8 @@ def to_batch(
     columns = [
         pa.Array.from_buffers(pa.large_binary(), records.keys.rows, buffers).take(first),
         merged(np.add, fixed_point(count)),
-        records.target[first],
-        *(merged(np.maximum, column) for column in (records.lex_source, records.lex_target)),
+        records.output_side[first],
+        *(merged(np.maximum, column) for column in (records.lex_input, records.lex_output)),
         records.root[first].astype(np.int32),
         records.words[first].astype(np.int32),
         merged(np.bitwise_or, 1 << parser),

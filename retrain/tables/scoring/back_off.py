@@ -7,7 +7,7 @@ With s and t for the sides, s' and t' for their bare forms, and a for the smooth
     p(s | t)   = the geometric mean of c(s, t) / (c(t) + a) and c(s', t') / (c(t') + a)
 
 The second is the posterior mean under a Dirichlet prior of strength k. That would not serve for the third, since a
-common target side has a high count even where the labelled source side is rare.
+common output side has a high count even where the labelled input side is rare.
 """
 
 from typing import NamedTuple
@@ -22,10 +22,10 @@ _UNSEEN = 0.1
 
 
 class Counts(NamedTuple):
-    """By rule: the counts of its source side, of its target side, and of both together."""
+    """By rule: the counts of its input side, of its output side, and of both together."""
 
-    source: Array
-    target: Array
+    input_side: Array
+    output_side: Array
     rule: Array
 
 
@@ -36,10 +36,12 @@ def _share(count: Array, total: Array, smoothing: float = 0.0) -> Array:
 def backed_off(labelled: Counts, bare: Counts, root_count: Array, smoothing: float) -> dict[str, Array]:
     """Return `p_target`, `p_source` and `p_root` for each rule. The last is the plain relative frequency."""
     bare_count = np.where(bare.rule > 0, bare.rule, _UNSEEN)
-    prior = _share(bare_count, bare.source, smoothing)
+    prior = _share(bare_count, bare.input_side, smoothing)
     count = np.where(labelled.rule > 0, labelled.rule, _UNSEEN * prior)
     return {
-        "p_target": (labelled.rule + PRIOR_STRENGTH * prior) / (labelled.source + PRIOR_STRENGTH),
-        "p_source": np.sqrt(_share(count, labelled.target, smoothing) * _share(bare_count, bare.target, smoothing)),
+        "p_target": (labelled.rule + PRIOR_STRENGTH * prior) / (labelled.input_side + PRIOR_STRENGTH),
+        "p_source": np.sqrt(
+            _share(count, labelled.output_side, smoothing) * _share(bare_count, bare.output_side, smoothing)
+        ),
         "p_root": _share(count, root_count),
     }

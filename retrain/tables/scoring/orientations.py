@@ -1,6 +1,6 @@
 """Lexicalised reordering for phrases: word-based monotone, swap and discontinuous, both ways (Koehn et al. 2005).
 
-The string is the source side. From a matrix, an occurrence counts for each orientation by its chance.
+The string is the input side. From a matrix, an occurrence counts for each orientation by its chance.
 """
 
 from collections.abc import Mapping
@@ -24,12 +24,12 @@ _SMOOTHING = 0.5
 
 def orientations(units: Units, unit: Array, span_pairs: Array) -> Array:
     """By [orientation, occurrence]. The cells before the first words and after the last ones count as linked."""
-    words = units.words.lengths()[unit]
-    leaves = units.leaves.lengths()[unit]
+    source = units.source.lengths()[unit]
+    target = units.target.lengths()[unit]
     cells = SparseCounts(units.matrices.keys(), units.matrices.p)
 
     def linked(i: Array, j: Array) -> Array:
-        corner = ((i < 0) & (j < 0)) | ((i == words) & (j == leaves))
+        corner = ((i < 0) & (j < 0)) | ((i == source) & (j == target))
         return np.where((i < 0) | (j < 0) | corner, corner, counts_at(cells, pack(unit, to_cell(i, j))))
 
     left = span_pairs[:, SOURCE_START] - 1

@@ -16,15 +16,15 @@ from retrain.base.files.output import Buffer, PathLike, atomic, compress, write_
 from retrain.engine.runner import Runner
 from retrain.engine.session import Session
 from retrain.tables.formats.styles import parser_numbers
-from retrain.tables.grouping.by_source import Gathered, gathered
+from retrain.tables.grouping.by_input import Gathered, gathered
 from retrain.tables.grouping.storage import list_batches
 from retrain.tables.parts import Job, Part, part_path
 from retrain.tables.plan import TablePlan
 from retrain.tables.scoring import orientations
 from retrain.tables.scoring.probabilities import Scored, Scoring, pieces_at_edges, score
-from retrain.tables.scoring.split_sources import Piece, SplitSources
+from retrain.tables.scoring.split_inputs import Piece, SplitInputs
 from retrain.tables.serialisation.lines import first_string_rule, render_lines, render_rows, table_schema
-from retrain.tables.serialisation.serialiser import SAME_ROOT, SAME_SOURCE
+from retrain.tables.serialisation.serialiser import SAME_INPUT, SAME_ROOT
 from retrain.tables.word_rules import WordLabels, write_word_rules
 
 _SIZES = struct.Struct("<3q")
@@ -33,11 +33,11 @@ _SIZES = struct.Struct("<3q")
 def write_scored(
     session: Session, parts: list[Part], labels: WordLabels, extraction: Job, plan: TablePlan, path: PathLike
 ) -> int:
-    """Return the number of rules. Every source word gets a rule under each of the `labels`."""
+    """Return the number of rules. Every input word gets a rule under each of the `labels`."""
     table = plan.table
     scoring = Scoring(
         np.bincount(*add_counts(part.roots for part in parts), minlength=max([0, *labels.tags, *labels.annotated]) + 1),
-        SAME_ROOT if plan.shape.source_tree else SAME_SOURCE,
+        SAME_ROOT if plan.shape.input_tree else SAME_INPUT,
         plan.shape.as_moses,
         table.min_count,
         table.count_per_word or 0.0,
@@ -51,7 +51,7 @@ def write_scored(
         suffixes = Path(path).suffix, Path(table.reordering).suffix if table.reordering else None
         if records.sharing:
             pieces = session.runner.map("counting sources", _pieces_of, (records, scoring), records.shuffle.groups)
-            scoring = scoring._replace(split=SplitSources(chain.from_iterable(pieces), scoring.source_fields))
+            scoring = scoring._replace(split=SplitInputs(chain.from_iterable(pieces), scoring.input_fields))
         job = _Job(records, scoring, plan, suffixes, spill, None)
         if table.format == "parquet":
             return _write_rows(job, session.runner, file)

@@ -15,12 +15,12 @@ from retrain.base.arrays.byte_buffer import ByteBuffer, new_buffer, put_byte, pu
 from retrain.base.arrays.packed_keys import pack, second_of
 from retrain.base.arrays.ragged import Array, row
 from retrain.base.compiled.decorators import inline, step
-from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.data.cells import SOURCE, TARGET, source_of, target_of, to_cell
 from retrain.data.matrix import put_link
 from retrain.data.tokens import CLOSE, OPEN, WORD, kind_of, symbol_of
 from retrain.data.vocabulary import X
-from retrain.extract.occurrences import NO_NODE, NODE, STRING_NODE, Units
-from retrain.tables.formats.styles import AS_TEXT, BY_TARGET, WORDS_FIRST
+from retrain.extract.occurrences import NO_NODE, NODE, SOURCE_NODE, Units
+from retrain.tables.formats.styles import AS_TEXT, BY_OUTPUT, WORDS_FIRST
 from retrain.tables.serialisation.rule_sides import (
     RuleSides,
     new_sides,
@@ -31,12 +31,12 @@ from retrain.tables.serialisation.serialiser import (
     END,
     FRAGMENT,
     FROM_0,
+    INPUT,
+    INPUT_LABEL,
     OPENING,
+    OUTPUT,
     OWN_LABEL,
     ROOT_TEMPLATE,
-    SOURCE,
-    SOURCE_LABEL,
-    TARGET,
     VARIABLE,
     Serialiser,
 )
@@ -76,9 +76,9 @@ def new_key_writer(units: Units, serialiser: Serialiser, size: int) -> KeyWriter
 def _longest_key(units: Units, serialiser: Serialiser) -> int:
     """A bound. Each word or label of a pair is written a few times at most, amid a few dozen other bytes."""
     size = serialiser.most_bytes
-    of_words = sum(side.sums(size.take(side.values)) for side in (units.words, units.leaves))
+    of_words = sum(side.sums(size.take(side.values)) for side in (units.source, units.target))
     of_trees = np.zeros_like(of_words)
-    for side in (units.trees, units.string_trees):
+    for side in (units.trees, units.source_trees):
         of_tokens = size.take(symbol_of(side.values))
         of_trees += np.minimum(side.sums(of_tokens), 4 * limits.FOREST_EDGES * int(of_tokens.max(initial=0)))
     return int(np.max(8 * (of_words + of_trees) + 12 * np.diff(units.matrices.start)))
@@ -91,7 +91,7 @@ def spell_sentences(writer: KeyWriter, sentences: tuple[Array, Array]) -> None:
     for side, sentence in enumerate(sentences):
         for position, word in enumerate(sentence):
             writer.word_start[side, position] = buffer.at[0]
-            put_text(buffer, serialiser.texts, word + serialiser.source_texts * (side == serialiser.source))
+            put_text(buffer, serialiser.texts, word + serialiser.input_texts * (side == serialiser.input_side))
             put_byte(buffer, _BLANK)
         writer.word_start[side, len(sentence)] = buffer.at[0]
 
@@ -106,7 +106,7 @@ def _fill_in(writer: KeyWriter, template: int, labels: tuple[int, int], own: int
         if field >= FROM_0:
             put_integer(buffer, number + field - FROM_0)
         elif code < 0:
-            side = serialiser.source if field == SOURCE_LABEL else 1 - serialiser.source
+            side = serialiser.input_side if field == INPUT_LABEL else 1 - serialiser.input_side
             label = own if field == OWN_LABEL else labels[side]
             put_text(buffer, serialiser.texts, serialiser.label_text[label])
         else:
@@ -115,22 +115,22 @@ def _fill_in(writer: KeyWriter, template: int, labels: tuple[int, int], own: int
 
 @inline
 def _node_column(side: int) -> int:
-    return NODE if side == TREE else STRING_NODE
+    return NODE if side == TARGET else SOURCE_NODE
 
 
 @inline
 def labels_of(rule: Occurrence, member: int) -> tuple[int, int]:
     """By side. One without a tree has X."""
-    string_node = rule.span_pairs[rule.members[member], STRING_NODE]
+    source_node = rule.span_pairs[rule.members[member], SOURCE_NODE]
     node = rule.span_pairs[rule.members[member], NODE]
-    string_label = X if string_node == NO_NODE else symbol_of(rule.trees[STRING][string_node])
-    return string_label, X if node == NO_NODE else symbol_of(rule.trees[TREE][node])
+    source_label = X if source_node == NO_NODE else symbol_of(rule.trees[SOURCE][source_node])
+    return source_label, X if node == NO_NODE else symbol_of(rule.trees[TARGET][node])
 
 
 @inline
 def _put_variable(writer: KeyWriter, role: int, side: int, rule: Occurrence, gap: int) -> None:
     labels = labels_of(rule, gap + 1)
-    number = writer.sides.gap_rank[writer.serialiser.source, gap]
+    number = writer.sides.gap_rank[writer.serialiser.input_side, gap]
     _fill_in(writer, 4 * role + VARIABLE, labels, labels[side], number)
 
 
@@ -172,7 +172,7 @@ def _put_tree(writer: KeyWriter, role: int, side: int, rule: Occurrence) -> None
             position = close[position]
             gaps = gaps + 1
         elif kind == WORD:
-            put_text(writer.buffer, serialiser.texts, symbol + serialiser.source_texts * (role == SOURCE))
+            put_text(writer.buffer, serialiser.texts, symbol + serialiser.input_texts * (role == INPUT))
         else:
             _fill_in(writer, 4 * role + (OPENING if kind == OPEN else CLOSING), labels, symbol, 0)
         position += 1
@@ -190,16 +190,18 @@ def _put_side(writer: KeyWriter, role: int, side: int, rule: Occurrence) -> None
 
 @inline
 def _add_link(writer: KeyWriter, size: int, cell: int, pairs_variables: bool) -> None:
-    """Sort a link in among the first `size`, in the order of the style and with the source first."""
+    """Sort a link in among the first `size`, in the order of the style and with the input first."""
     serialiser, order = writer.serialiser, writer.order
-    source, target = (word_of(cell), leaf_of(cell)) if serialiser.source == STRING else (leaf_of(cell), word_of(cell))
+    input_side, output_side = (
+        (source_of(cell), target_of(cell)) if serialiser.input_side == SOURCE else (target_of(cell), source_of(cell))
+    )
     if serialiser.link_order == AS_TEXT:
-        key = to_cell(_TEXT_RANK[source], _TEXT_RANK[target])
+        key = to_cell(_TEXT_RANK[input_side], _TEXT_RANK[output_side])
     elif serialiser.link_order == WORDS_FIRST:
-        key = to_cell(int(pairs_variables), target)
+        key = to_cell(int(pairs_variables), output_side)
     else:
-        key = target if serialiser.link_order == BY_TARGET else source
-    entry = pack(key, to_cell(source, target))
+        key = output_side if serialiser.link_order == BY_OUTPUT else input_side
+    entry = pack(key, to_cell(input_side, output_side))
     # Without a branch, since a few links in no order would foil every guess.
     for place in range(size):
         order[place], entry = min(order[place], entry), max(order[place], entry)
@@ -212,12 +214,15 @@ def _put_pairing_and_links(writer: KeyWriter, gaps: int, links: int) -> None:
     variables = gaps * serialiser.links_variables
     for rank in range(variables):
         put_byte(buffer, _BLANK)
-        put_link(buffer, to_cell(rank, sides.gap_rank[1 - serialiser.source, sides.runs[serialiser.source, rank].gap]))
+        put_link(
+            buffer,
+            to_cell(rank, sides.gap_rank[1 - serialiser.input_side, sides.runs[serialiser.input_side, rank].gap]),
+        )
     put_byte(buffer, 0)
     for number in range(links):
         _add_link(writer, number, sides.links[number], False)
     for gap in range(variables):
-        cell = to_cell(variable_rank(sides, STRING, gap), variable_rank(sides, TREE, gap))
+        cell = to_cell(variable_rank(sides, SOURCE, gap), variable_rank(sides, TARGET, gap))
         _add_link(writer, links + gap, cell, True)
     for entry in writer.order[: links + variables]:
         put_link(buffer, second_of(entry))
@@ -228,18 +233,18 @@ def _put_pairing_and_links(writer: KeyWriter, gaps: int, links: int) -> None:
 
 @inline
 def put_key(writer: KeyWriter, rule: Occurrence, links: int) -> tuple[int, int]:
-    """Return where the target side starts and ends."""
+    """Return where the output side starts and ends."""
     serialiser, buffer = writer.serialiser, writer.buffer
-    source, target = serialiser.source, 1 - serialiser.source
-    of_fragment = target if rule.span_pairs[rule.members[0], STRING_NODE] != NO_NODE else TREE
+    input_side, output_side = serialiser.input_side, 1 - serialiser.input_side
+    of_fragment = output_side if rule.span_pairs[rule.members[0], SOURCE_NODE] != NO_NODE else TARGET
     start = end = 0
     # A loop, so that the code for a side is compiled once.
     for role in range(2 + serialiser.shows_tree[FRAGMENT]):
-        _put_side(writer, role, (source, target, of_fragment)[role], rule)
-        if role == SOURCE:
+        _put_side(writer, role, (input_side, output_side, of_fragment)[role], rule)
+        if role == INPUT:
             _fill_in(writer, ROOT_TEMPLATE, labels_of(rule, 0), X, 0)
             start = buffer.at[0]
-        elif role == TARGET:
+        elif role == OUTPUT:
             end = buffer.at[0]
             _put_pairing_and_links(writer, len(rule.members) - 1, links)
     if not serialiser.shows_tree[FRAGMENT]:

@@ -82,8 +82,10 @@ def render_rows(scored: Scored, parsers: int) -> pa.RecordBatch:
     fields = pc.split_pattern(
         pa.Array.from_buffers(pa.large_string(), scored.keys.rows, buffers).take(scored.rows), END_OF_FIELD
     )
-    source, target, links = (pc.list_element(fields, FIELDS.index(name)) for name in ("source", "target", "links"))
-    sides = [pc.utf8_slice_codeunits(side, 0, -len(END_OF_SIDE)) for side in (source, target)]
+    input_side, output_side, links = (
+        pc.list_element(fields, FIELDS.index(name)) for name in ("source", "target", "links")
+    )
+    sides = [pc.utf8_slice_codeunits(side, 0, -len(END_OF_SIDE)) for side in (input_side, output_side)]
     indicators = [scored.parsers >> n & 1 == 1 for n in range(parsers)]
     return pa.record_batch(
         [*sides, links, *(scored.values[name] for name in _SCORES), *indicators], table_schema(parsers)

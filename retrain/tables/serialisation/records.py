@@ -8,7 +8,7 @@ import numpy as np
 from retrain.base.arrays.fingerprints import SEED, mix, mix_text
 from retrain.base.arrays.ragged import Array, Ragged, row
 from retrain.base.compiled.decorators import filler
-from retrain.data.cells import STRING, TREE, leaf_of, to_cell, word_of
+from retrain.data.cells import SOURCE, TARGET, source_of, target_of, to_cell
 from retrain.extract.lexicon import Translations
 from retrain.extract.occurrences import RULES, Occurrences, Units
 from retrain.tables.serialisation.keys import KeyWriter, Occurrence, labels_of, new_key_writer, put_key, spell_sentences
@@ -38,22 +38,22 @@ class Records(NamedTuple):
     keys: Ragged
     """Empty where the test set has no use for the rule."""
     fingerprint: Array
-    target: Array
-    """The fingerprint of the target side."""
+    output_side: Array
+    """The fingerprint of the output side."""
     root: Array
     words: Array
-    """How many each side has: see `source_words` and `target_words`."""
-    bare_source: Array
-    bare_target: Array
+    """How many each side has: see `input_words` and `output_words`."""
+    bare_input: Array
+    bare_output: Array
     bare_rule: Array
     """The fingerprints without labels and brackets, if the serialiser backs off."""
-    lex_source: Array
-    """The lexical weight of the source, given the target."""
-    lex_target: Array
+    lex_input: Array
+    """The lexical weight of the input, given the output."""
+    lex_output: Array
 
 
 # The two numbers are packed as a link is.
-source_words, target_words = word_of, leaf_of
+input_words, output_words = source_of, target_of
 
 
 def serialise(
@@ -85,39 +85,39 @@ def _serialise(
 ) -> int:
     """Fill records from the occurrence `first` on, until the buffer is full. Return how many."""
     serialiser, buffer, sides = writer.serialiser, writer.buffer, writer.sides
-    source, target = serialiser.source, 1 - serialiser.source
+    input_side, output_side = serialiser.input_side, 1 - serialiser.input_side
     buffer.at[0] = 0
-    for done in range(len(records.target)):
+    for done in range(len(records.output_side)):
         start, unit = buffer.at[0], found.unit[first + done]
         if start > _BUFFER:
             return done
-        sentences = row(units.words, unit), row(units.leaves, unit)
+        sentences = row(units.source, unit), row(units.target, unit)
         if done == 0 or unit != found.unit[first + done - 1]:
             enter_unit(sides, units, unit)
             spell_sentences(writer, sentences)
-        trees = row(units.string_trees, unit), row(units.trees, unit)
+        trees = row(units.source_trees, unit), row(units.trees, unit)
         rule = Occurrence(row(found.rules, first + done), found.span_pairs, trees)
         gaps = len(rule.members) - 1
         sizes = (
-            read_runs(sides, STRING, rule.span_pairs, rule.members),
-            read_runs(sides, TREE, rule.span_pairs, rule.members),
+            read_runs(sides, SOURCE, rule.span_pairs, rule.members),
+            read_runs(sides, TARGET, rule.span_pairs, rule.members),
         )
         links = read_links(sides, units, unit, gaps, serialiser.counts_variables, words, serialiser.weigh)
-        target_start, target_end = put_key(writer, rule, links)
+        output_start, output_end = put_key(writer, rule, links)
         records.fingerprint[done] = mix_text(SEED, buffer.text, start, buffer.at[0])
         if serialiser.weigh:
             labels = labels_of(rule, 0)
-            seed = mix(SEED, labels[target] * serialiser.root_in_target)
-            records.target[done] = mix_text(seed, buffer.text, target_start, target_end)
-            records.root[done], records.words[done] = labels[TREE], to_cell(sizes[source], sizes[target])
-            records.lex_source[done] = lexical_weight(sides, source, units, unit, gaps, words)
-            records.lex_target[done] = lexical_weight(sides, target, units, unit, gaps, words)
+            seed = mix(SEED, labels[output_side] * serialiser.root_in_output)
+            records.output_side[done] = mix_text(seed, buffer.text, output_start, output_end)
+            records.root[done], records.words[done] = labels[TARGET], to_cell(sizes[input_side], sizes[output_side])
+            records.lex_input[done] = lexical_weight(sides, input_side, units, unit, gaps, words)
+            records.lex_output[done] = lexical_weight(sides, output_side, units, unit, gaps, words)
         if serialiser.backs_off:
-            records.bare_source[done] = bare_fingerprint(sides, source, source, sentences[source], gaps)
-            records.bare_target[done] = bare_fingerprint(sides, target, source, sentences[target], gaps)
-            records.bare_rule[done] = mix(mix(SEED, records.bare_source[done]), records.bare_target[done])
+            records.bare_input[done] = bare_fingerprint(sides, input_side, input_side, sentences[input_side], gaps)
+            records.bare_output[done] = bare_fingerprint(sides, output_side, input_side, sentences[output_side], gaps)
+            records.bare_rule[done] = mix(mix(SEED, records.bare_input[done]), records.bare_output[done])
         if test is not None:
-            size = list_symbols(sides.runs[source, : gaps + 1], sentences[source], symbols)
+            size = list_symbols(sides.runs[input_side, : gaps + 1], sentences[input_side], symbols)
             buffer.at[0] = buffer.at[0] if can_apply(test, symbols[:size]) else start
         records.keys.start[done + 1] = buffer.at[0]
-    return len(records.target)
+    return len(records.output_side)

@@ -7,7 +7,7 @@ import numpy as np
 from retrain.base.arrays.fingerprints import SEED, mix, mix_all
 from retrain.base.arrays.ragged import Array, row
 from retrain.base.compiled.decorators import inline, record, step
-from retrain.data.cells import STRING, TREE, index_words, leaf_of, to_cell, word_of
+from retrain.data.cells import SOURCE, TARGET, index_source, source_of, target_of, to_cell
 from retrain.data.trees import Layout, lay_out, new_layout
 from retrain.extract.areas import FACTOR, add_to_factor, clear_factor, lexical_factor
 from retrain.extract.lexicon import Translations
@@ -20,11 +20,11 @@ _LIKELY = 0.5 - 1e-9
 
 
 class RuleSides(NamedTuple):
-    """The current occurrence. The first index of each array is a side, STRING or TREE, unless it says otherwise."""
+    """The current occurrence. The first index of each array is a side, SOURCE or TARGET, unless it says otherwise."""
 
     layouts: tuple[Layout, Layout]
     first_cell: Array
-    """By string position, in the current unit."""
+    """By source position, in the current unit."""
     runs: Array
     """One more than there are gaps. A run may be empty."""
     gap_rank: Array
@@ -36,9 +36,9 @@ class RuleSides(NamedTuple):
 
 
 def new_sides(units: Units) -> RuleSides:
-    length = int(max(units.words.lengths().max(initial=0), units.leaves.lengths().max(initial=0))) + 1
+    length = int(max(units.source.lengths().max(initial=0), units.target.lengths().max(initial=0))) + 1
     return RuleSides(
-        (new_layout(units.string_trees), new_layout(units.trees)),
+        (new_layout(units.source_trees), new_layout(units.trees)),
         np.zeros(length, np.int64),
         np.zeros((2, length), RUN),
         np.zeros((2, length), np.int64),
@@ -49,10 +49,10 @@ def new_sides(units: Units) -> RuleSides:
 
 @inline
 def enter_unit(sides: RuleSides, units: Units, unit: int) -> None:
-    lay_out(row(units.string_trees, unit), sides.layouts[STRING])
-    lay_out(row(units.trees, unit), sides.layouts[TREE])
+    lay_out(row(units.source_trees, unit), sides.layouts[SOURCE])
+    lay_out(row(units.trees, unit), sides.layouts[TARGET])
     cells = units.matrices.cells[units.matrices.start[unit] : units.matrices.start[unit + 1]]
-    index_words(cells, len(row(units.words, unit)), sides.first_cell)
+    index_source(cells, len(row(units.source, unit)), sides.first_cell)
 
 
 @inline
@@ -102,22 +102,22 @@ def read_links(
         for run in sides.runs[side, : gaps + 1]:
             for position in range(run.low, run.high):
                 clear_factor(sides.factors[side, position])
-    for number, run in enumerate(sides.runs[STRING, : gaps + 1]):
+    for number, run in enumerate(sides.runs[SOURCE, : gaps + 1]):
         for cell in range(first + sides.first_cell[run.low], first + sides.first_cell[run.high]):
-            i = word_of(matrices.cells[cell])
-            j = leaf_of(matrices.cells[cell])
+            i = source_of(matrices.cells[cell])
+            j = target_of(matrices.cells[cell])
             p = matrices.p[cell]
             passed = 0
-            for later in sides.runs[TREE, 1 : gaps + 1]:
+            for later in sides.runs[TARGET, 1 : gaps + 1]:
                 passed += later.low <= j
-            other = sides.runs[TREE, passed]
+            other = sides.runs[TARGET, passed]
             if other.low <= j < other.high:
                 ranks = _rank(run, i) + number * counts_variables, _rank(other, j) + passed * counts_variables
-                sides.links[count] = to_cell(ranks[STRING], ranks[TREE])
+                sides.links[count] = to_cell(ranks[SOURCE], ranks[TARGET])
                 count += p >= _LIKELY
                 if weigh:
-                    add_to_factor(sides.factors[STRING, i], p, words.linked[STRING, cell])
-                    add_to_factor(sides.factors[TREE, j], p, words.linked[TREE, cell])
+                    add_to_factor(sides.factors[SOURCE, i], p, words.linked[SOURCE, cell])
+                    add_to_factor(sides.factors[TARGET, j], p, words.linked[TARGET, cell])
     return count
 
 
@@ -125,7 +125,7 @@ def read_links(
 def lexical_weight(sides: RuleSides, side: int, units: Units, unit: int, gaps: int, words: Translations) -> float:
     """Of the side, given the other (Tu et al., equation 13). The links must have been weighed."""
     weight = 1.0
-    null = words.unlinked[side][units.leaves.start[unit] if side == TREE else units.words.start[unit] :]
+    null = words.unlinked[side][units.target.start[unit] if side == TARGET else units.source.start[unit] :]
     for run in sides.runs[side, : gaps + 1]:
         for position in range(run.low, run.high):
             weight *= lexical_factor(sides.factors[side, position], null[position])
@@ -143,11 +143,11 @@ def list_symbols(runs: Array, sentence: Array, symbols: Array) -> int:
 
 
 @step
-def bare_fingerprint(sides: RuleSides, side: int, source: int, sentence: Array, gaps: int) -> int:
-    """Identify a side by its words and variables alone. A variable is known by its place in the `source` side."""
+def bare_fingerprint(sides: RuleSides, side: int, input_side: int, sentence: Array, gaps: int) -> int:
+    """Identify a side by its words and variables alone. A variable is known by its place in the `input` side."""
     fingerprint = mix(SEED, side)
     for number, run in enumerate(sides.runs[side, : gaps + 1]):
         fingerprint = mix_all(fingerprint, sentence[run.low : run.high])
         if number < gaps:
-            fingerprint = mix(fingerprint, ~sides.gap_rank[source, run.gap])
+            fingerprint = mix(fingerprint, ~sides.gap_rank[input_side, run.gap])
     return fingerprint

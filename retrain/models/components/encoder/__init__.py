@@ -1,0 +1,1 @@
+"""Pretrained encoders as a component of posteriors."""

@@ -1,1 +1,0 @@
-"""The sources of link posteriors, each in one file or folder, and their mix. `registry.py` lists them."""
