@@ -268,7 +268,7 @@ def test_refusals_of_whole_files():
     Path("gbk").write_bytes(b"ok\n" + Path("strings.txt").read_text("utf-8").encode("gbk"))
     assert re.search("gbk, line 2: .*--encoding", refused("realign", **named | {"strings": "gbk"}))
     Path("cut.gz").write_bytes(gzip.compress(Path("trees.txt").read_bytes())[:-30])
-    assert "cut.gz: the archive is truncated" in refused("realign", **named | {"trees": "cut.gz"})
+    assert "cut.gz: the file is truncated" in refused("realign", **named | {"trees": "cut.gz"})
     assert "absent: cannot be read" in refused("realign", **named | {"trees": "absent"})
     assert "is also an input" in refused("realign", **named, output="./links.txt")
     assert "cannot write in its folder" in refused("realign", **named, output="absent/out")

@@ -71,15 +71,14 @@ def test_the_lists_of_egret_and_the_links_of_thot():
     assert "ciel~sky bleu~blue" in result.stdout and "TOP(NP(" in result.stdout
 
 
-def test_archives_are_named_as_such():
+def test_an_archive_or_a_document_is_not_taken_for_text():
     with zipfile.ZipFile("corpus.zip", "w") as archive:
         archive.writestr("corpus.fr", "le ciel\n")
     with tarfile.open("corpus.tgz", "w:gz") as archive:
         archive.addfile(tarfile.TarInfo("corpus.fr"), io.BytesIO())
     Path("corpus.pdf").write_bytes(b"%PDF-1.7\n\xff\xfe")
-    for name, kind in (("zip", "a zip archive"), ("tgz", "a tar archive"), ("pdf", "a PDF document")):
-        message = refused("align", bitext=f"corpus.{name}")
-        assert kind in message and "--encoding" not in message
+    for name in ("zip", "tgz", "pdf"):
+        assert "unpack it or export it as text" in refused("align", bitext=f"corpus.{name}")
 
 
 @pytest.mark.parametrize("command", ["align", "realign"])

@@ -10,12 +10,14 @@ import pytest
 
 import retrain as api
 from retrain.base.files.archive import read_archive, write_archive
+from retrain.corpus.purpose import Purpose
 from retrain.engine.reading import open_session
 from retrain.models.components.hmm import forms
 from retrain.models.components.hmm.orthography import bigram_sets
-from retrain.models.files import load_model, save_model
-from retrain.models.jobs import apply_model, train_model
+from retrain.models.files import save_model
+from retrain.models.jobs import train_model
 from retrain.models.kinds import KINDS
+from retrain.pipeline.applier import Applier
 from retrain.pipeline.writing import write_outputs
 from support import DATA, EXAMPLE, TEXT, example, files, output, read, refused, retrain
 
@@ -91,9 +93,9 @@ def test_every_kind_of_model_is_trained_stored_and_applied_alike(kind):
         trained = train_model(session, api.Training(model=kind))
         write_outputs(session, trained, api.Outputs("links", posteriors="trained"))
         save_model(trained.model(), "model")
-    model = load_model("model")
-    with open_session(corpus, None, symbols=model.symbols) as session:
-        write_outputs(session, apply_model(session, model), api.Outputs("links", posteriors="applied"))
+    applier = Applier(api.Model.load("model").loaded, Purpose())
+    with applier.session(corpus, None, []) as session:
+        write_outputs(session, applier.align_session(session), api.Outputs("links", posteriors="applied"))
     assert read("applied") == read("trained") and all(read("trained"))
 
 

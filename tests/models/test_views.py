@@ -55,7 +55,7 @@ def test_pooling_over_the_pieces_of_two_words(models):
     shard = only_shard(api.Corpus(**files(trees=trees, strings=strings)), vocabulary)
     preprocessing = Preprocessing(vocabulary.table(model.folding), np.empty(0), "none")
     shard = preprocessing.fold(shard)
-    for view in model.mix.sources["views"].predictor(Context(vocabulary.symbols, preprocessing, 0)).views[:2]:
+    for view in model.mix.components["views"].predictor(Context(vocabulary.symbols, preprocessing, 0)).views[:2]:
         (words, leaves), of_pieces = view.cutter.sides(shard), inference.posteriors(view.hmm, view.cutter(shard))
         assert len(words.word) > len(shard.source.values) and len(leaves.word) > len(shard.target.values)
         pooled = view.posteriors(shard)

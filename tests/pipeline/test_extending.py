@@ -40,7 +40,7 @@ def two_lines(pairs=PAIRS):
 
 
 @pytest.mark.parametrize("has_trees", [False, True])
-def test_a_source_is_trained_saved_loaded_and_streamed(has_trees, toy_component, toy_format, small_shards):
+def test_a_component_is_trained_saved_loaded_and_streamed(has_trees, toy_component, toy_format, small_shards):
     pairs = [(s, f"(S {' '.join(f'(N {word})' for word in t.split())})" if has_trees else t) for s, t in PAIRS]
     job = {"bitext": two_lines(pairs), "views": 0, "work_dir": "work"}
     links = output("realign", **job, save_model="model", posteriors="trained")
@@ -50,12 +50,12 @@ def test_a_source_is_trained_saved_loaded_and_streamed(has_trees, toy_component,
         assert read("loaded") == read("trained")
     assert str(api.Aligner.load("model").align_pair(*pairs[0])) == links[0]
     COMPONENTS.remove(Capitals)
-    assert "the source 'capitals'" in refused("realign", bitext="two-lines", load_model="model")
+    assert "the component 'capitals'" in refused("realign", bitext="two-lines", load_model="model")
     without = retrain("realign", **job)
     assert "the mix is now computed differently" in without.stderr and linked_capitals(without.stdout.splitlines()) < 8
 
 
-def test_a_source_is_a_column_of_the_classifier(toy_component):
+def test_a_component_is_a_column_of_the_classifier(toy_component):
     gold = [{(i, i) for i in range(len(source.split()) - 1)} for source, _ in invented_pairs(60)]
     aligner = api.Aligner().fit(*zip(*invented_pairs(150), strict=True), gold=gold)
     assert aligner.model.loaded.model.classifier.calibration.columns[-1] == "capitals"

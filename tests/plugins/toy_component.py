@@ -1,4 +1,4 @@
-"""A whole source in one file. It links words in capitals, in sources of a length that it has seen in training."""
+"""A whole component in one file. It links words in capitals, in sources of a length that it has seen in training."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from retrain.models.storage import Parts
 
 
 def _count_lengths(_, task) -> SparseCounts:
-    lengths = task.shard().words.lengths()
+    lengths = task.shard().source.lengths()
     return sum_by_key(lengths, np.ones(len(lengths)))
 
 

@@ -20,7 +20,7 @@ def test_by_itself_it_gives_what_the_posteriors_of_realign_give_from_pipes_and_o
     small_shards, monkeypatch
 ):
     for module in ("batches", "found_links"):
-        monkeypatch.setattr(f"retrain.pipeline.projection.{module}.SHARD_PAIRS", 50)
+        monkeypatch.setattr(f"retrain.projection.{module}.SHARD_PAIRS", 50)
     sources, targets = map(list, zip(*invented_pairs(130), strict=True))
     sources[70], targets[71] = " ".join(["long"] * 30), ""
     tagged, text = write("tagged", map(first_two, sources)), write("text", targets)

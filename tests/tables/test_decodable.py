@@ -69,7 +69,7 @@ def test_no_source_side_is_one_variable_and_every_pair_still_derives(evidence, o
 def test_bare_variables_come_only_on_request(name):
     def bare(**options):
         retrain("extract", "ghkm", *EXAMPLE, format=name, source="strings", output="table", **options)
-        return sum(rule.source == (None,) for rule in read_table("table", name)[1])
+        return sum(rule.input_side == (None,) for rule in read_table("table", name)[1])
 
     assert bare() == 0 < bare(unary=True)
 

@@ -164,7 +164,7 @@ def test_every_format_gives_back_awkward_tokens(kind, source, name):
     ]
     named = files(trees=trees, strings=[f"{token} u" for token in AWKWARD], links=["0-0 1-1"] * len(AWKWARD))
     retrain("extract", kind, **named, source=source, format=name, output="table")
-    found = {(rule.source, rule.target) for rule in read_table("table", name)[1]}
+    found = {(rule.input_side, rule.output_side) for rule in read_table("table", name)[1]}
     first, second = ("a", "u") if source == "trees" else ("u", "a")
     expected = {((first,), (second,))} | {(side, side) for token in AWKWARD for side in [(token,)]}
     expected |= {((token, first), (token, second)) for token in AWKWARD}

@@ -72,6 +72,7 @@ def to_batch(
         operation.at(result, groups[repeats], column[repeats])
         return result
 
+    bare = records.bare_input, records.bare_output, records.bare_rule
     buffers = [None, pa.py_buffer(records.keys.start), pa.py_buffer(records.keys.values)]
     columns = [
         pa.Array.from_buffers(pa.large_binary(), records.keys.rows, buffers).take(first),
@@ -82,7 +83,7 @@ def to_batch(
         records.words[first].astype(np.int32),
         merged(np.bitwise_or, 1 << parser),
         *(merged(np.add, np.rint(count * chance * COUNT_UNIT).astype(np.int64)) for chance in oriented),
-        *(getattr(records, name)[first] for name in BARE if name in schema.names),
+        *(column[first] for name, column in zip(BARE, bare, strict=True) if name in schema.names),
     ]
     return pa.record_batch(columns, schema)
 
