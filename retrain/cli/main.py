@@ -1,8 +1,10 @@
 """The `retrain` command: its subcommands, and how it ends."""
 
+import ctypes
 import errno
 import gc
 import os
+import platform
 import signal
 import sys
 import tempfile
@@ -20,6 +22,9 @@ from retrain.cli import console, link_commands, study_commands, table_commands, 
 from retrain.cli.options import jobs
 from retrain.cli.sections import command
 from retrain.cli.unused_options import warn_of_unused
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+"""Parameters of glibc's mallopt."""
 
 
 @command("compile")
@@ -160,6 +165,10 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator keeps apart what numpy could use again.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if platform.libc_ver()[0] == "glibc":
+        # It would keep freed tables of up to 32 MB for each thread, which is a quarter of a large job's memory.
+        ctypes.CDLL(None).mallopt(_MMAP_THRESHOLD, 4 << 20)
+        ctypes.CDLL(None).mallopt(_TRIM_THRESHOLD, 16 << 20)
     # The many small objects of reading hold no cycles.
     gc.set_threshold(200_000)
     # A thread that comes back from a kernel would otherwise wait 5 ms for its turn.

@@ -26,7 +26,7 @@ from retrain.corpus.validation.parallel import FILLER
 from retrain.corpus.validation.shifts import FEWEST_UNRELATED, judge_lengths
 from retrain.corpus.validation.tokenisations import TokenisationCheck, difference, reach_of, respell, spell_alike
 from retrain.data.cells import SOURCE, TARGET
-from retrain.data.shard import Alignments, Parses, Shard, pool_alignments
+from retrain.data.shard import Alignments, Parses, Shard, no_parses, pool_alignments
 from retrain.data.vocabulary import BLANK, BatchSymbols, Vocabulary
 
 _FEWEST_WORDS = 4
@@ -283,7 +283,7 @@ def _kind_of(sentence: Sentence) -> str:
 def _gather_parses(parsed: list[_Parsed], usable: Array) -> tuple[Parses, list[Sentence]]:
     """Order trees by pair, and list the sentence of each. A pair's parsers share its weight equally."""
     if not parsed:
-        return Parses(np.zeros(len(usable) + 1, np.int64), ragged([]), np.empty(0, np.int32), np.empty(0)), []
+        return no_parses(len(usable)), []
     pair = np.concatenate([p.pair for p in parsed])
     weight = np.concatenate([p.weight for p in parsed])
     parser = np.repeat(np.arange(len(parsed), dtype=np.int32), [len(part.pair) for part in parsed])

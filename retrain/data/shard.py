@@ -29,6 +29,10 @@ class Parses(NamedTuple):
     """The weights of a pair's trees sum to 1 (Xiao et al. 2010, equation 1)."""
 
 
+def no_parses(pairs: int) -> Parses:
+    return Parses(np.zeros(pairs + 1, np.int64), ragged([]), np.empty(0, np.int32), np.empty(0))
+
+
 @stored("start matrices weight")
 class Alignments(NamedTuple):
     """Every alignment or matrix that the user gave for every pair."""

@@ -16,6 +16,7 @@ from retrain.corpus.batches import Batch, Findings, ReadBatch
 from retrain.corpus.inputs import Corpus, paths_of
 from retrain.corpus.purpose import AS_GIVEN, Purpose
 from retrain.corpus.reader import CorpusReader
+from retrain.data.shard import no_parses
 from retrain.data.vocabulary import RESERVED, Vocabulary
 from retrain.engine.older_folders import first_version_reading_so
 from retrain.engine.processes import ProcessPool
@@ -46,17 +47,22 @@ def _read(processes: ProcessPool, batch: Batch) -> ReadBatch:
     return processes.call(read_batch, batch)
 
 
-def _store(work: tuple[Task, ReadBatch, Array]) -> bytes:
+def _store(need_trees: bool, work: tuple[Task, ReadBatch, Array]) -> bytes:
     """Return the shard's digest, of which heads and texts are no part."""
     task, read, numbers = work
     read = read.renumbered(numbers)
     scratch = task.workspace.scratch
     if read.heads:
         scratch.save(task.name("heads"), read.heads)
+    if read.forests:
+        scratch.save(task.name("parse forests"), read.forests)
     for side, lines in enumerate(read.texts):
         task.save_lines("text", side, lines)
-    records = (("corpus", read.shard), ("parse forests", read.forests))
-    return "".join(digest_of(scratch.save(task.name(name), each)) for name, each in records if each).encode()
+    # Trees are most of a shard, and every pass would load them.
+    scratch.save(
+        task.name("corpus"), read.shard if need_trees else read.shard._replace(parses=no_parses(read.shard.pairs))
+    )
+    return "".join(digest_of(each) for each in (read.shard, read.forests) if each).encode()
 
 
 @contextmanager
@@ -103,7 +109,7 @@ def open_session(
                     labels.update(numbers[read.labels].tolist())
                     yield Task(workspace, index), read, numbers
 
-        digests = list(runner.here(_store, numbered()))
+        digests = list(runner.here(partial(_store, need_trees), numbered()))
         reader.accept()
         _check_room(workspace.folder, reader.tokens)
         digest = hashlib.sha256(b"".join(digests) + "\n".join(vocabulary.symbols).encode()).hexdigest()

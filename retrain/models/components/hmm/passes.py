@@ -104,14 +104,15 @@ class Passes:
     def iterate(
         self,
         name: str,
-        start: Progress | None,
+        start: Callable[[], Progress] | None,
         shares: Sequence[float],
         syntax: Syntax | None = None,
         jumps: Array | None = None,
     ) -> Progress:
         """Make a pass over each share of the shards. Each takes the place of the one before in the work folder.
 
-        Without a `start`, this is Model 1. If `jumps` are given, only the words' counts are learned.
+        `start` loads the first counts, so that they are not held for all the passes. Without it, this is Model 1.
+        If `jumps` are given, only the words' counts are learned.
         """
         (*earlier, share) = shares
         step, step_before = f"{name} pass {len(shares)}", f"{name} pass {len(earlier)}"
@@ -120,7 +121,7 @@ class Passes:
             if earlier:
                 before = self.iterate(name, start, earlier, syntax, jumps)
             else:
-                before = start or self._first_counts(step_before, share)
+                before = start() if start else self._first_counts(step_before, share)
             shared = (self._censuses.units, self.tables(before, syntax), bool(start))
             maximise = partial(agreement.maximise, before.aligner.jumps)
             del before

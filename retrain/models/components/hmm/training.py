@@ -114,8 +114,10 @@ class HmmTrainer:
         recipe = {"counts": digest_of(self.known)} if given or prior else {}
         session.follow("what is known beforehand", recipe, title="the prior from --dictionary or --start-from")
         self._passes = Passes(censuses, self.forms, self.constants, self.known)
-        # Both pairs of HMMs start from here. From the first pair's end, the second would repeat its errors.
-        self._start = self._passes.iterate("Model 1", None, self._schedule.model_1)
+
+    def _model_1(self) -> Progress:
+        """Both pairs of HMMs start from here: from the first pair's end, the second would repeat its errors."""
+        return self._passes.iterate("Model 1", None, self._schedule.model_1)
 
     def _prior_jumps(self) -> Array | None:
         """Those of a prior that has seen more words than this corpus has, in the order of our classes."""
@@ -132,7 +134,7 @@ class HmmTrainer:
         return jumps
 
     def train_hmms(self) -> tuple[Bootstrap, AttachmentStatistics]:
-        trained = pruned(self._passes.iterate("HMM", self._start, self._schedule.hmm, None, self._prior_jumps()))
+        trained = pruned(self._passes.iterate("HMM", self._model_1, self._schedule.hmm, None, self._prior_jumps()))
         hmm = self._passes.tables(trained)._replace(trained_on=self.pairs)
         job = _Aligning(self._preprocessing, hmm, self.forms.letters)
         check_parallel(self._session, *job)
@@ -153,7 +155,7 @@ class HmmTrainer:
             tags, swaps = self._session.reduce("sibling order", _count_syntax, shared, add_columns, Syntax)
             syntax = Syntax(tags, preorder.frequent_contexts(swaps))
         shares = self._schedule.preordered
-        start = self._start if shares[-1] == 1 else Progress(*in_order)
+        start = self._model_1 if shares[-1] == 1 else partial(Progress, *in_order)
         trained = pruned(self._passes.iterate("preordered HMM", start, shares, syntax))
         if shares[-1] < 1:
             trained = Progress(in_order.frequencies, in_order.aligner._replace(jumps=trained.aligner.jumps))

@@ -140,7 +140,9 @@ class _Trainer:
         cutter.segmenter.pieces_of(self._used)
         censuses = Censuses(session, partial(_in_pieces, self._preprocessing, cutter))
         passes = Passes(censuses, Forms(pieces, self._constants), self._constants, cutter.spread(self._known))
-        trained = pruned(passes.iterate(f"{name} HMM", passes.iterate(f"{name} Model 1", None, _MODEL_1), _HMM))
+        trained = pruned(
+            passes.iterate(f"{name} HMM", partial(passes.iterate, f"{name} Model 1", None, _MODEL_1), _HMM)
+        )
         session.keep(
             f"{name} posteriors", _posteriors, (self._preprocessing, ViewTables(cutter, passes.tables(trained)))
         )
