@@ -48,6 +48,7 @@ def test_the_site_describes_every_public_name_member_and_parameter(site):
         entries(site / "reference/api.html"),
         text_of((site / "reference/parameters.html").read_text()),
     )
+    common = (ROOT / "docs/reference/api.md").read_text("utf-8")
     for name in set(api.__all__) - {"__version__"}:
         value = getattr(api, name)
         assert not inspect.ismodule(value)
@@ -60,7 +61,8 @@ def test_the_site_describes_every_public_name_member_and_parameter(site):
         for path, member in members.items():
             assert "<p>" in described[path], path
             for parameter in inspect.signature(member).parameters if inspect.isroutine(member) else ():
-                assert parameter == "self" or f"<b><code>{parameter}</code></b>" in described[path], (path, parameter)
+                is_common = parameter == "self" or f"| `{parameter}` |" in common
+                assert is_common or f"<b><code>{parameter}</code></b>" in described[path], (path, parameter)
 
 
 def test_the_site_describes_every_option(site):

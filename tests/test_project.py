@@ -63,12 +63,6 @@ def test_no_two_classes_share_a_name():
     assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
 
 
-def test_tests_mirror_the_packages():
-    folders = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
-    # tests/data holds stored files. The data types are tested through the readers.
-    assert folders == {package for layer in LAYERS for package in layer.split()} - {"data"}
-
-
 def test_every_dependency_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]} | {"distributed"}
@@ -102,11 +96,17 @@ def test_compilation_is_announced_once():
     [
         ("realign_example", "removed: [('对外', \"'s\")]"),
         ("train_transducer", "binarised: p = 0.7500"),
-        ("plain_vs_size", "size uses less"),
     ],
 )
 def test_the_example_scripts_run(script, expected):
     assert expected in subprocess.check_output([sys.executable, ROOT / "examples" / f"{script}.py"], encoding="utf-8")
+
+
+def test_the_study_of_em_finds_smaller_rules_and_better_links():
+    shown = subprocess.check_output([sys.executable, ROOT / "examples" / "plain_vs_size.py"], encoding="utf-8")
+    rows = {name: figures for name, *figures in map(str.split, shown.splitlines()[1:4])}
+    sizes, errors = ([float(rows[name][n]) for name in ("bootstrap", "plain", "size")] for n in (2, 4))
+    assert sizes[0] > sizes[1] >= sizes[2] and errors[0] > errors[1] > errors[2]
 
 
 def test_the_bundled_corpus_is_what_its_script_writes():

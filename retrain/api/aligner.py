@@ -76,7 +76,6 @@ class Aligner:
         tokenize: Whether lines are raw text, which is to be tokenised. Lists of tokens and trees stay as they are.
         encoder: A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder.
             With one, `align` and `align_pair` need no `fit`: each call then trains on the pairs that it is given.
-        threshold: Keep the links with this posterior. By default, the model's own choice.
         sample: Train on so many pairs from all over a corpus in files. 0 stands for all, and the default is 3,000,000.
         parameters: The parameters of the models, as in `--config`.
         resources: Threads, the work folder of `fit`, and the cluster. None of them changes the result.
@@ -203,11 +202,7 @@ class Aligner:
         return pair
 
     def save(self, path: PathLike) -> None:
-        """Write the model, for `load` or `--load-model`.
-
-        Args:
-            path: The file.
-        """
+        """Write the model, for `load` or `--load-model`."""
         self.model.save(path)
 
     @classmethod
@@ -223,9 +218,7 @@ class Aligner:
         """Return an aligner with a model that `save`, `--save-model` or `retrain run` wrote.
 
         Args:
-            path: The file.
             encoder: Where the model's encoder is now: a folder, or its name, which is then downloaded if need be.
-            threshold: Keep the links with this posterior. By default, the model's own choice.
             resources: Threads and the cluster.
             force: Whether to go on though the sides seem out of step, swapped, or unsuited to the model.
         """

@@ -40,14 +40,10 @@ def realign_corpus(
     """Re-align a corpus of any size from files to files, as `retrain realign` does.
 
     Args:
-        corpus: The files of the corpus, and how to read them.
-        outputs: The files to write, or the path of the links alone.
-        training: The model and its settings.
         model: A trained model. With it nothing is trained, and only the threshold of `training` counts.
         start: A trained model whose counts serve as a prior.
         sample: Train on so many pairs from all over the corpus, and align the others as they are read. 0 stands for
             all, and the default is 3,000,000.
-        resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     training = training or Training()
     outputs = outputs_of(outputs)
@@ -73,16 +69,12 @@ def align_corpus(
     """Align a corpus of any size with the HMM aligner, as `retrain align` does. Its trees may be plain text.
 
     Args:
-        corpus: The files of the corpus, and how to read them.
-        outputs: The files to write, or the path of the links alone.
-        threshold: Keep the links with this posterior. By default, the model's own choice.
         encoder: A pretrained encoder, or two: "minilm", "mbert", "xlm-r", a name on the Hugging Face Hub, or a folder.
         parameters: The parameters of the models, as in `--config`.
         model: A trained model. With it nothing is trained.
         start: A trained model whose counts serve as a prior.
         sample: Train on so many pairs from all over the corpus, and align the others as they are read. 0 stands for
             all, and the default is 3,000,000.
-        resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     if corpus.evidence and not (corpus.train_gold or model):
         raise RetrainError("align uses your links only as features for --train-gold; to improve them, use realign")
@@ -98,8 +90,6 @@ def minimal_rules(tree: "Tree", string: Words, links: Links) -> list[Rule]:
     """Return the minimal GHKM rules of one pair in pre-order, from TOP down. Words keep their case.
 
     Args:
-        tree: An `nltk.Tree`, bracket text, or a spaCy or Stanza document.
-        string: The other side, as a list of tokens or a tokenised line.
         links: The links, as (i, j) tuples or a line of i-j.
     """
     reader, vocabulary = CorpusReader(replace(corpus_of([tree], [string], [links]), strict=True)), Vocabulary()

@@ -30,7 +30,6 @@ def check(corpus: Corpus, *, plain: bool = False) -> Summary:
     """Read a corpus as any job would, and gather its problems, as `retrain check` does.
 
     Args:
-        corpus: The files of the corpus, and how to read them.
         plain: Whether the trees may be plain text.
     """
     reader, vocabulary = CorpusReader(corpus, not plain, purpose=Purpose(NUMBERED, not plain)), Vocabulary()
@@ -87,10 +86,8 @@ def write_leaves(
 
     Args:
         trees: A file of trees.
-        output: The path to write, or "-" for standard output.
         leaves: For CoNLL-U: count its syntactic "words", or the tokens as "written".
         format: The name of the input's format, in place of the guess.
-        encoding: The encoding of the input.
         tokenize: Whether the file has raw text, which is to be tokenised.
     """
     check_choice("leaves", leaves, LEAVES)
@@ -116,7 +113,6 @@ def compare_links(
 
     Args:
         systems: The links of each system: a path, a `LinkFile`, or one item for each pair.
-        gold: Gold links for the first pairs, in which i?j marks a possible link.
         trees: The trees, if node F1 is wanted.
         samples: How often the paired bootstrap resamples the sentences.
         seed: The seed of the paired bootstrap.
@@ -140,7 +136,6 @@ def evaluate(links: LinkFile | LinkLists, gold: LinkFile | LinkLists, trees: "Tr
 
     Args:
         links: The links to score: a path, a `LinkFile`, or one item for each pair.
-        gold: Gold links for the first pairs, in which i?j marks a possible link.
         trees: The trees, if node F1 is wanted.
     """
     (scores,) = compare_links([links], gold, trees).figures["systems"]

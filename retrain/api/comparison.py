@@ -78,10 +78,7 @@ def compare_parsers(
     """Compare the parsers of a corpus by their brackets and, if it has links, by the rules that each gives.
 
     Args:
-        corpus: The files of the corpus, and how to read them.
-        extraction: Which rules to extract.
         test_set: Source sentences. The rules that fit them are counted too.
-        resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     plan = plan_table(corpus, extraction or Extraction(), Table(format="parquet"))
     names = [name_of(given) for given in (*corpus.trees, *corpus.kbest)]

@@ -19,10 +19,7 @@ def write_correction_page(
     It shows the corpus's matrices or, if it has none, the posteriors that retrain finds.
 
     Args:
-        corpus: The files of the corpus, and how to read them.
-        output: The path to write, or "-" for standard output.
         pairs: How many pairs the page has.
-        resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     check_count("pairs", pairs)
     with open_session(corpus, resources, [output], text_will_do=True) as session:

@@ -40,11 +40,9 @@ def prepare(
     Args:
         folder: The folder of a table that was written for a decoder, or a table for cdec, Joshua or Tiburon.
         source: Trees, text or the decoder's output: a path, or an item for each sentence as in `corpus_of`.
-        output: The path to write, or "-" for standard output.
         role: What to write: the decoder's "input", text for its "lm", or its output as plain "text". "config"
             reads nothing, and points the configuration of a moved folder at its new place.
         format: The name of the input's format, in place of the guess.
-        encoding: The encoding of the input.
         force: Whether to go on though the text or the language model does not seem to suit the table.
     """
     check_choice("role", role, ROLES)

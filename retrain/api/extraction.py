@@ -91,15 +91,7 @@ def write_table(
     *,
     resources: Resources | None = None,
 ) -> Summary:
-    """Extract and score a rule table, as `retrain extract` does.
-
-    Args:
-        corpus: The files of the corpus, and how to read them.
-        output: The path to write, or "-" for standard output.
-        extraction: Which rules to extract.
-        table: How to score, prune and write them.
-        resources: Threads, the work folder and the cluster. None of them changes the output.
-    """
+    """Extract and score a rule table, as `retrain extract` does."""
     with _extracted(corpus, output, extraction, table or Table(), resources) as (_, summary):
         return summary
 
@@ -117,14 +109,7 @@ def extract_table(
     *,
     resources: Resources | None = None,
 ) -> pa.Table:
-    """Return the scored rules in memory, with the columns of a Parquet table.
-
-    Args:
-        corpus: The files of the corpus, and how to read them.
-        extraction: Which rules to extract.
-        table: How to score, prune and write them.
-        resources: Threads, the work folder and the cluster. None of them changes the output.
-    """
+    """Return the scored rules in memory, with the columns of a Parquet table."""
     import pyarrow.parquet as pq
 
     with _extracted(corpus, None, extraction, _as_parquet(table), resources) as (path, _), pq.ParquetFile(path) as file:
@@ -138,14 +123,7 @@ def extract_rules(
     *,
     resources: Resources | None = None,
 ) -> Iterator[ScoredRule]:
-    """Yield the scored rules by source side. They wait on disk, so there may be more than memory holds.
-
-    Args:
-        corpus: The files of the corpus, and how to read them.
-        extraction: Which rules to extract.
-        table: How to score, prune and write them.
-        resources: Threads, the work folder and the cluster. None of them changes the output.
-    """
+    """Yield the scored rules by source side. They wait on disk, so there may be more than memory holds."""
     import pyarrow.parquet as pq
 
     with _extracted(corpus, None, extraction, _as_parquet(table), resources) as (path, _), pq.ParquetFile(path) as file:

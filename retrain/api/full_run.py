@@ -65,15 +65,11 @@ def run(
     Without a work folder of the user's, one inside `folder` lasts until the run has succeeded.
 
     Args:
-        corpus: The files of the corpus, and how to read them.
         folder: The folder for the results.
-        training: The model and its settings.
         extraction: Which rules to extract. A `weighted` extraction takes the posteriors. By default, plain text
             gives phrases, or hierarchical rules for Travatar.
-        table: How to score, prune and write them.
         gold: Gold links, which only the report uses.
         sample: Train on so many pairs from all over the corpus, and extract from all. By default, train on all.
-        resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     folder = Path(folder)
     training = training or Training()

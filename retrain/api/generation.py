@@ -111,10 +111,8 @@ def apply_grammar(
     Args:
         grammar: A transducer, or a "plain" or "size" model.
         trees: A file of trees. A transducer also takes them in Tiburon's notation.
-        output: The path to write, or "-" for standard output.
         k: How many outputs each tree gets.
         distinct: List each output once, with the sum of its derivations.
-        encoding: The encoding of the input.
         force: Whether to list distinct outputs though a better one may have been missed.
     """
     check_count("k", k)

@@ -40,15 +40,11 @@ def align_spans(
     """Refine the corpus's links by forced decoding with a phrase table, as `retrain span-align` does.
 
     Args:
-        corpus: The files of the corpus, and how to read them.
-        output: The path to write, or "-" for standard output.
         max_phrase: The most words in a phrase.
         beam: The most hypotheses at each position.
         distortion: The cost of jumping one word.
         spans: Where to write each pair's span pairs.
         changes: Where to write how many links each pair lost and gained.
-        order: Which side comes first in the links written: "string-leaf" or "leaf-string".
-        resources: Threads, the work folder and the cluster. None of them changes the output.
     """
     check_count("max_phrase", max_phrase, most=20)
     check_count("beam", beam, most=10_000)
@@ -82,9 +78,7 @@ def symmetrize(
     Args:
         forward: The links of one direction. For GIZA++, the file whose plain line is the string.
         reverse: The links of the other direction, with the same side first.
-        output: The path to write, or "-" for standard output.
         heuristic: How the directions are combined, from "intersection" to "grow-diag-final-and".
-        order: Which side comes first in the links written: "string-leaf" or "leaf-string".
     """
     first, second = _open([forward, reverse], output, "links")
     with files.output(output) as file:
@@ -104,10 +98,8 @@ def pool_links(
 
     Args:
         sources: Files of links, matrices and n-best lists.
-        output: The path to write, or "-" for standard output.
         weights: A weight for each file. By default they are equal.
         as_nbest: Write the weighted alignments as an n-best list, and not their matrix.
-        order: Which side comes first in the links written: "string-leaf" or "leaf-string".
     """
     readers = _open(sources, output)
     check_weights(weights, len(readers))
@@ -133,11 +125,9 @@ def combine_nbest(
     Args:
         forward: GIZA++'s n-best file whose plain line is the string.
         reverse: The file of the other direction.
-        output: The path to write, or "-" for standard output.
         top: How many alignments are kept for each pair.
         heuristic: How the directions are combined, from "intersection" to "grow-diag-final-and".
         as_nbest: Write the weighted alignments as an n-best list, and not their matrix.
-        order: Which side comes first in the links written: "string-leaf" or "leaf-string".
     """
     check_count("top", top)
     first, second = _open([forward, reverse], output, "nbest")

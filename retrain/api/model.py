@@ -79,7 +79,6 @@ class Model:
         """Read a model that `--save-model` or `save` wrote.
 
         Args:
-            path: The file.
             encoder: Where the model's encoder is now: a folder, or its name, which is then downloaded if need be.
         """
         trained = load_model(path)
@@ -91,11 +90,7 @@ class Model:
         return cls(LoadedModel(trained, path))
 
     def save(self, path: PathLike) -> None:
-        """Write the model, for `--load-model` or `load`.
-
-        Args:
-            path: The file.
-        """
+        """Write the model, for `--load-model` or `load`."""
         check_outputs([path], self.loaded.files()[1:])
         save_model(self.loaded.model, path)
 
@@ -131,7 +126,6 @@ class Model:
         """List the rules, as `retrain rules` does.
 
         Args:
-            output: The path to write, or "-" for standard output.
             beside: A second model, whose columns stand beside this one's.
             label: List only the rules with this root label.
             word: List only the rules with this word, on either side.
@@ -165,8 +159,6 @@ class Model:
         """Return the best derivations of a pair, best first.
 
         Args:
-            tree: An `nltk.Tree`, bracket text, or a spaCy or Stanza document.
-            string: The other side, as a list of tokens or a tokenised line.
             links: Your own links for the pair, if the model was trained with some.
             k: How many to return.
         """
@@ -181,8 +173,6 @@ class Model:
         two.
 
         Args:
-            tree: An `nltk.Tree`, bracket text, or a spaCy or Stanza document.
-            string: The other side, as a list of tokens or a tokenised line.
             links: Your own links for the pair, if the model was trained with some.
         """
         return derivation_graph(self._explain(tree, string, links).forest())
@@ -193,7 +183,6 @@ class Model:
         """Return what `retrain explain` prints of one pair.
 
         Args:
-            corpus: The files of the corpus, and how to read them.
             line: The pair, counted from 1.
             k: How many derivations to show.
             graphml: Where to write the pair's forest as GraphML.
@@ -218,14 +207,7 @@ class Model:
         gold: LinkFile | PathLike | None = None,
         resources: Resources | None = None,
     ) -> Summary:
-        """Write the HTML report of what the model does to a corpus, as `retrain report` does.
-
-        Args:
-            corpus: The files of the corpus, and how to read them.
-            output: The path to write, or "-" for standard output.
-            gold: Gold links for the first pairs, in which i?j marks a possible link.
-            resources: Threads, the work folder and the cluster. None of them changes the output.
-        """
+        """Write the HTML report of what the model does to a corpus, as `retrain report` does."""
         from retrain.study.report import write_report
 
         if not (self.loaded.model.mix.hmm or corpus.evidence):

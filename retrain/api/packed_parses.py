@@ -47,9 +47,7 @@ def pack_parses(
 
     Args:
         trees: Files of trees or forests, one for each parser.
-        output: The path to write, or "-" for standard output.
         kbest: Files of k-best lists, one for each parser.
-        encoding: The encoding of the input.
         formats: Formats in place of the guesses, by the name of a file or of its argument.
     """
     check_outputs([output], paths_of([*listed(trees), *listed(kbest)]))
@@ -65,6 +63,5 @@ def parse_forests(
     Args:
         trees: Files of trees or forests, one for each parser.
         kbest: Files of k-best lists, one for each parser.
-        encoding: The encoding of the input.
     """
     return map(parse_graph, _packed(trees, kbest, Reading(encoding)))

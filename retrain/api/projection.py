@@ -80,7 +80,6 @@ def project(
         max_length: Pairs with more tokens on either side get no links. By default the model's limit, or 400.
         set_aside: Where to list every pair that got no links, lost a span or was left as it is, with its reason.
         encoding: The encoding of both files.
-        jobs: The number of threads. By default, one for each core.
         force: Whether to go on though the files seem out of step, swapped, or unsuited to the model, or have too few
             pairs to learn from.
         fields: For JSON in a layout of your own: the path of the text, and that of each list of spans.

@@ -45,9 +45,7 @@ def align_stream(
 
     Args:
         corpus: A corpus whose `bitext` may be a pipe.
-        outputs: The files to write, or the path of the links alone.
         model: The trained model.
-        threshold: Keep the links with this posterior. By default, the model's own choice.
         jobs: How many threads build the model's tables. By default, one for each core.
     """
     outputs = outputs_of(outputs)

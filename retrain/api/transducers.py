@@ -52,12 +52,7 @@ class Transducer:
 
     @classmethod
     def load(cls, path: PathLike, *, encoding: str = "utf-8") -> "Transducer":
-        """Read a transducer in Tiburon's notation.
-
-        Args:
-            path: The file.
-            encoding: The encoding of the input.
-        """
+        """Read a transducer in Tiburon's notation."""
         grammar = read_transducer(path, encoding)
         announce([f"{name_of(path)} as a transducer of {len(grammar.rules):,} rules"])
         return cls(grammar)
@@ -72,11 +67,7 @@ class Transducer:
         return cls(read_transducer(Lines("grammar", [line.rstrip("\r") for line in text.split("\n")])))
 
     def save(self, path: PathLike) -> None:
-        """Write the transducer in Tiburon's notation, as `str()` gives it.
-
-        Args:
-            path: The file.
-        """
+        """Write the transducer in Tiburon's notation, as `str()` gives it."""
         check_outputs([path], [])
         write_lines(path, transducer_lines(self._grammar))
 
@@ -106,8 +97,6 @@ class Transducer:
             model: "size" adds May & Knight's factor for the size of a rule.
             conditional: Normalise by state and whole left side, and not by state and root label.
             strict: Raise an error at a pair that the grammar cannot derive.
-            encoding: The encoding of the input.
-            jobs: The number of threads. By default, one for each core.
         """
         if model not in ("plain", "size"):
             raise RetrainError(f"model must be plain or size, not {model!r}")

@@ -92,3 +92,18 @@ def format_tree(tokens: Iterable[Token | Call]) -> str:
         variables += kind == VARIABLE
         previous = kind
     return "".join(pieces)
+
+
+def phrases(tokens: Iterable[int]) -> Iterator[tuple[int, int, int, list[Any]]]:
+    """Yield each node of an encoded tree, children first: its label, its span of leaves, and the nodes under it."""
+    leaves = 0
+    path: list[tuple[int, int, list[Any]]] = [(0, 0, [])]
+    for token in tokens:
+        if token == CLOSE:
+            label, first, children = path.pop()
+            path[-1][2].append(phrase := (label, first, leaves, children))
+            yield phrase
+        elif kind_of(token) == OPEN:
+            path.append((symbol_of(token), leaves, []))
+        else:
+            leaves += 1

@@ -9,8 +9,8 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, ragged
 from retrain.base.display import table_lines
+from retrain.core.trees import phrases
 from retrain.data.shard import Shard
-from retrain.data.tokens import CLOSE, OPEN, WORD, is_open, is_word, kind_of
 from retrain.data.vocabulary import Vocabulary
 from retrain.tables.formats.readers import Symbols, TableRule
 from retrain.tables.test_set import Sentences, can_each_apply
@@ -72,18 +72,7 @@ def compare_rules(names: Sequence[str], tables: Sequence[RuleCensus], with_usefu
 
 def _brackets(tree: Array) -> Counter[tuple[int, int, int]]:
     """Labelled spans, without tags and without the TOP node."""
-    found: Counter[tuple[int, int, int]] = Counter()
-    opened = []
-    leaves = 0
-    previous = OPEN
-    for token in tree[1:-1].tolist():
-        if is_open(token):
-            opened.append((token, leaves))
-        elif token == CLOSE:
-            found[(*opened.pop(), leaves)] += previous != WORD
-        leaves = leaves + is_word(token)
-        previous = kind_of(token)
-    return found
+    return Counter((label, first, end) for label, first, end, children in phrases(tree[1:-1].tolist()) if children)
 
 
 def count_brackets(shard: Shard, parsers: int) -> Array:

@@ -8,10 +8,10 @@ import numpy as np
 
 from retrain.base.arrays.ragged import Array, owners
 from retrain.base.display import table_lines, visible
+from retrain.core.trees import phrases
 from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import Link
 from retrain.data.matrix import Matrices
-from retrain.data.tokens import CLOSE, is_open, is_word
 
 Span = tuple[int, int]
 MEASURES = ("precision", "recall", "f1", "aer", "node_f1")
@@ -34,16 +34,7 @@ class Scores:
 
 
 def constituents(tree: Array) -> set[Span]:
-    spans = set()
-    opened = []
-    leaves = 0
-    for token in tree.tolist():
-        if is_open(token):
-            opened.append(leaves)
-        elif token == CLOSE:
-            spans.add((opened.pop(), leaves))
-        leaves += is_word(token)
-    return spans
+    return {(first, end) for _, first, end, _ in phrases(tree.tolist())}
 
 
 def _cuts(spans: Iterable[Span], links: Collection[Link]) -> set[tuple[Span, Span]]:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, Ragged, ragged_text, row
-from retrain.base.compiled.decorators import inline, kernel
-from retrain.core.rules import MAX_VARIABLES, ONLY_STATE
-from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, is_variable, is_word, kind_of, symbol_of
+from retrain.base.arrays.key_order import number_distinct
+from retrain.base.arrays.packed_keys import first_of, pack, second_of
+from retrain.base.arrays.ragged import Array, Ragged, owners, starts
+from retrain.core.rules import ONLY_STATE
+from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, is_open, is_variable, kind_of, symbol_of
 
 _AMBIGUOUS = re.compile(r'x[0-9]+(:.*)?|->|.*[()].*|".*"', re.DOTALL)
-_NOTHING, _BLANK, _NEWLINE, _FIRST_VARIABLE = range(4)
 
 
 def quoted(word: str) -> str:
@@ -19,49 +19,27 @@ def quoted(word: str) -> str:
     return f'"{word}"' if _AMBIGUOUS.fullmatch(word) else word
 
 
+def in_fragment(tokens: Ragged) -> Array:
+    return starts(tokens.values == ONLY_STATE)[:-1] == owners(tokens.start)
+
+
 def format_rules(tokens: Ragged, symbols: Sequence[str]) -> list[str]:
     """What `str(Rule)` gives for each. Every distinct token is spelled once."""
-    present = np.zeros(tokens.values.max(initial=0) + 1, bool)
-    present[tokens.values] = True
-    texts = ["", " ", "\n", *(f"x{number}" for number in range(MAX_VARIABLES))]
-    index = np.cumsum(present) + len(texts) - 1
-    for token in np.flatnonzero(present).tolist():
-        symbol = symbol_of(token)
-        kind = kind_of(token)
-        # On a right side, a variable's symbol is its number.
-        text = symbols[symbol] if symbol < len(symbols) else ""
-        texts.append(
-            quoted(text)
-            if kind == WORD
-            else {OPEN: f"{text}(", VARIABLE: f":{text}", CLOSE: "->" if symbol else ")"}[kind]
-        )
-    return _join(tokens, index, ragged_text(texts)).tobytes().decode().split("\n")[:-1]
+    values, rule = tokens.values, owners(tokens.start)
+    is_left, is_slot = in_fragment(tokens), is_variable(values)
+    slots_before = starts(is_slot)
+    number = np.where(is_left, slots_before[:-1] - slots_before[tokens.start[rule]], symbol_of(values)) * is_slot
+    gap = ((values != CLOSE) & ~np.roll(is_open(values), 1)).astype(np.int64)
+    gap[tokens.start[:-1]] = 2
+    # On a right side, a variable has no label.
+    shown = np.where(is_slot & ~is_left, VARIABLE, values)
+    keys, index = number_distinct(pack(shown, 3 * number + gap))
 
+    def spelled(token: int, rest: int) -> str:
+        kind, text = kind_of(token), symbols[symbol_of(token)]
+        variable = f"x{rest // 3}{':' * bool(text)}{text}"
+        texts = {WORD: quoted(text), OPEN: f"{text}(", VARIABLE: variable, CLOSE: ")" if token == CLOSE else "->"}
+        return ("", " ", "\n")[rest % 3] + texts[kind]
 
-@inline
-def _append(text: Array, size: int, texts: Ragged, piece: int) -> int:
-    """Into an empty `text`, only count."""
-    for offset in range(texts.start[piece + 1] - texts.start[piece] if len(text) else 0):
-        text[size + offset] = texts.values[texts.start[piece] + offset]
-    return size + texts.start[piece + 1] - texts.start[piece]
-
-
-@kernel
-def _join(rules: Ragged, index: Array, texts: Ragged) -> Array:
-    """The first pass measures the text, and the second writes it."""
-    size = 0
-    for _ in range(2):
-        text = np.empty(size, np.uint8)
-        size = 0
-        for rule in range(len(rules.start) - 1):
-            previous, variables, is_left = OPEN, 0, True
-            for token in row(rules, rule):
-                size = _append(text, size, texts, _BLANK if previous != OPEN and token != CLOSE else _NOTHING)
-                if is_variable(token):
-                    size = _append(text, size, texts, _FIRST_VARIABLE + (variables if is_left else symbol_of(token)))
-                    variables += 1
-                size = _append(text, size, texts, index[token] if is_left or is_word(token) else _NOTHING)
-                previous = kind_of(token)
-                is_left = is_left and token != ONLY_STATE
-            size = _append(text, size, texts, _NEWLINE)
-    return text
+    pieces = np.array(list(map(spelled, first_of(keys).tolist(), second_of(keys).tolist())), object)
+    return "".join(pieces[index].tolist()).split("\n")[1:]

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from retrain.base.arrays.fingerprints import fingerprints
-from retrain.base.arrays.ragged import Array, Ragged, owners, starts
+from retrain.base.arrays.ragged import Array, Ragged
 from retrain.base.display import table_lines, tsv_line
 from retrain.base.errors import RetrainError
 from retrain.base.files.output import PathLike, atomic, write_lines
-from retrain.core.rules import ONLY_STATE, Rules, join_rules
+from retrain.core.rules import Rules, join_rules
 from retrain.data.normal_form import without_accents, word_key
 from retrain.data.tokens import OPEN, WORD, is_variable, kind_of, symbol_of, to_token
 from retrain.data.vocabulary import Vocabulary
 from retrain.models.syntax import SyntaxModel
-from retrain.study.notation import format_rules
+from retrain.study.notation import format_rules, in_fragment
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,6 @@ class RuleTable:
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         return zip(*(column.tolist() for column in self.columns.values()), self.spelled(), strict=True)
-
-
-def _in_fragment(tokens: Ragged) -> Array:
-    return starts(tokens.values == ONLY_STATE)[:-1] == owners(tokens.start)
 
 
 def rule_table(model: SyntaxModel) -> RuleTable:
@@ -66,7 +62,7 @@ def side_by_side(first: RuleTable, second: RuleTable) -> RuleTable:
     """The rules of either model. `change` is then the second's Viterbi count less the first's."""
     vocabulary = Vocabulary(first.symbols)
     tokens = second.rules.tokens
-    is_symbol = (kind_of(tokens.values) <= OPEN) | (is_variable(tokens.values) & _in_fragment(tokens))
+    is_symbol = (kind_of(tokens.values) <= OPEN) | (is_variable(tokens.values) & in_fragment(tokens))
     renumbered = to_token(
         np.array(vocabulary.encode(second.symbols), np.int32)[symbol_of(tokens.values) * is_symbol],
         kind_of(tokens.values),

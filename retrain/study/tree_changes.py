@@ -7,20 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
-from retrain.core.trees import decode_tree, format_tree
-from retrain.data.tokens import CLOSE, is_open, symbol_of
+from retrain.core.trees import decode_tree, format_tree, phrases
 from retrain.data.vocabulary import Vocabulary
 from retrain.engine.session import Session
 from retrain.restructuring.model import Restructurer
+from retrain.study.evaluate import constituents
 
 _TREES, _CHANGES, _EXAMPLES, _LONGEST_EXAMPLE = 1000, 20, 6, 12
-
-
-class _Phrase(NamedTuple):
-    label: str
-    first: int
-    end: int
-    children: list["_Phrase"]
 
 
 class TreeChanges(NamedTuple):
@@ -32,37 +25,24 @@ class TreeChanges(NamedTuple):
     """A line, with its tree before and after."""
 
 
-def _phrases(tree: Array, symbols: Sequence[str]) -> Iterator[_Phrase]:
-    leaves = 0
-    unclosed = [_Phrase("", 0, 0, [])]
-    for token in tree.tolist():
-        if is_open(token):
-            unclosed.append(_Phrase(symbols[symbol_of(token)], leaves, leaves, []))
-        elif token == CLOSE:
-            yield (phrase := unclosed.pop()._replace(end=leaves))
-            unclosed[-1].children.append(phrase)
-        else:
-            leaves += 1
-
-
-def _regrouped(phrase: _Phrase, spans: set[tuple[int, int]]) -> str:
+def _regrouped(children: Sequence[tuple[str, int, int]], spans: set[tuple[int, int]]) -> str:
     """Write a phrase's children with the new tree's brackets. A child that is no longer a node gets a star."""
-    children = phrase.children
-    pieces = [child.label + "*" * ((child.first, child.end) not in spans) for child in children]
-    for i, left in enumerate(children):
-        for j, right in enumerate(children[i + 1 :], i + 1):
-            if (left.first, right.end) in spans and j - i < len(children) - 1:
+    pieces = [label + "*" * ((first, end) not in spans) for label, first, end in children]
+    for i, (_, first, _) in enumerate(children):
+        for j, (_, _, end) in enumerate(children[i + 1 :], i + 1):
+            if (first, end) in spans and j - i < len(children) - 1:
                 pieces[i], pieces[j] = f"[{pieces[i]}", f"{pieces[j]}]"
     return " ".join(pieces)
 
 
 def changes_in(before: Array, after: Array, symbols: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Yield each phrase of a tree whose children are grouped differently in its new tree, before and after."""
-    spans = {(phrase.first, phrase.end) for phrase in _phrases(after, symbols)}
-    for phrase in _phrases(before, symbols):
-        old = " ".join(child.label for child in phrase.children)
-        if (new := _regrouped(phrase, spans)) != old:
-            yield f"{phrase.label}({old})", new
+    spans = constituents(after)
+    for label, _, _, below in phrases(before.tolist()):
+        children = [(symbols[child], first, end) for child, first, end, _ in below]
+        old = " ".join(child[0] for child in children)
+        if (new := _regrouped(children, spans)) != old:
+            yield f"{symbols[label]}({old})", new
 
 
 def tree_changes(session: Session, model: Restructurer) -> TreeChanges:
