@@ -27,6 +27,13 @@ def pytest_sessionstart(session):
         compileall.compile_dir(ROOT / "retrain", quiet=1)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"visit", "minilm", "site"} & set(item.fixturenames):
+            item.add_marker("slow")
+
+
 def pytest_collection_finish():
     """The collector need not walk through all the loaded libraries again and again."""
     gc.freeze()

@@ -43,6 +43,7 @@ def entries(page):
     return dict(zip(parts[1::2], parts[2::2], strict=True))
 
 
+@pytest.mark.slow
 def test_the_site_describes_every_public_name_member_and_parameter(site):
     described, parameters = (
         entries(site / "reference/api.html"),
@@ -125,6 +126,8 @@ def test_the_docs_name_every_command_and_only_real_options():
         "--no-filter-phrase-table",
         "--inputtype",
         "--priors",
+        "--source-text",
+        "--target-text",
     }
     assert set(re.findall(r"(?<![-\w])--[a-z][-a-z]*", text)) <= options | foreign
     assert all(re.search(rf"retrain {name}\b", text) for name, _ in commands())

@@ -82,6 +82,7 @@ def test_help_loads_nothing_slow():
     )
 
 
+@pytest.mark.slow
 def test_compilation_is_announced_once():
     environment = os.environ | {"NUMBA_CACHE_DIR": "cache"}
     first, second = (
@@ -91,6 +92,7 @@ def test_compilation_is_announced_once():
     assert (first.stderr.count("compiling kernels"), second.stderr, second.returncode) == (1, "", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "expected"),
     [
@@ -109,12 +111,14 @@ def test_the_study_of_em_finds_smaller_rules_and_better_links():
     assert sizes[0] > sizes[1] >= sizes[2] and errors[0] > errors[1] > errors[2]
 
 
+@pytest.mark.slow
 def test_the_bundled_corpus_is_what_its_script_writes():
     subprocess.check_call([sys.executable, ROOT / "examples" / "make_corpus.py", "."])
     for name in ("trees", "strings", "links", "gold", "noisy-gold"):
         assert Path(f"{name}.txt").read_text("utf-8").splitlines() == example(name)
 
 
+@pytest.mark.slow
 def test_a_wheel_and_a_git_install_run_from_outside_the_checkout():
     """Both go into a new environment that borrows only the dependencies, so no network is needed."""
     source = Path("source").resolve()

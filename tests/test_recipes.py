@@ -8,11 +8,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import sentencepiece
 
 from support import ROOT, invented_pairs, parse_links, read, retrain, write
 
 
+@pytest.mark.slow
 def test_the_recipes(parser):
     pairs = [[f"{side.capitalize()}." for side in pair] for pair in invented_pairs(150)]
     pairs[7][1] = pairs[70][1]

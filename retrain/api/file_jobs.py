@@ -95,6 +95,8 @@ def _train(
         corpus = replace(corpus, tokenize=corpus.tokenize or start.tokenizes)
         more = {"symbols": start.symbols, "purpose": purpose_of(outputs)._replace(cuts=start.cuts)}
     more |= {"outputs": paths_in(outputs), "also_read": unit_files(outputs), "keeps_text": keeps_text}
+    # Trees are most of a shard, which every pass loads. Of `align`, only the classifier looks at them.
+    more["keeps_trees"] = training.model in MODELS or bool(corpus.lessons)
     with training_session(corpus, training, resources, only=only, **more) as session:
         if keeps_text:
             read_tokenised_files(session, outputs)

@@ -47,7 +47,7 @@ def _read(processes: ProcessPool, batch: Batch) -> ReadBatch:
     return processes.call(read_batch, batch)
 
 
-def _store(need_trees: bool, work: tuple[Task, ReadBatch, Array]) -> bytes:
+def _store(keeps_trees: bool, work: tuple[Task, ReadBatch, Array]) -> bytes:
     """Return the shard's digest, of which heads and texts are no part."""
     task, read, numbers = work
     read = read.renumbered(numbers)
@@ -58,9 +58,8 @@ def _store(need_trees: bool, work: tuple[Task, ReadBatch, Array]) -> bytes:
         scratch.save(task.name("parse forests"), read.forests)
     for side, lines in enumerate(read.texts):
         task.save_lines("text", side, lines)
-    # Trees are most of a shard, and every pass would load them.
     scratch.save(
-        task.name("corpus"), read.shard if need_trees else read.shard._replace(parses=no_parses(read.shard.pairs))
+        task.name("corpus"), read.shard if keeps_trees else read.shard._replace(parses=no_parses(read.shard.pairs))
     )
     return "".join(digest_of(each) for each in (read.shard, read.forests) if each).encode()
 
@@ -76,6 +75,7 @@ def open_session(
     text_will_do: bool = False,
     symbols: Sequence[str] = RESERVED,
     keeps_text: bool = False,
+    keeps_trees: bool = True,
     only: Array | None = None,
     purpose: Purpose = AS_GIVEN,
 ) -> Iterator[Session]:
@@ -109,7 +109,7 @@ def open_session(
                     labels.update(numbers[read.labels].tolist())
                     yield Task(workspace, index), read, numbers
 
-        digests = list(runner.here(partial(_store, need_trees), numbered()))
+        digests = list(runner.here(partial(_store, keeps_trees), numbered()))
         reader.accept()
         _check_room(workspace.folder, reader.tokens)
         digest = hashlib.sha256(b"".join(digests) + "\n".join(vocabulary.symbols).encode()).hexdigest()

@@ -2,9 +2,12 @@
 
 import subprocess
 
+import pytest
+
 from support import COMMAND, GRAMMARS, example, retrain, write
 
 
+@pytest.mark.slow
 def test_after_compiling_no_main_command_compiles():
     assert "compiled 9 of 9" in retrain("compile").stderr
     commands = ["run --example --out out", "run --example --decoder moses --out out", "align --example --lexicon lex"]

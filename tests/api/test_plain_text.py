@@ -31,6 +31,7 @@ def bitext(strings=STRINGS, others=TARGETS, name="bitext"):
     return write(name, map("{} ||| {}".format, strings, others))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "others", "options"),
     [
@@ -51,6 +52,7 @@ def test_a_saved_model_repeats_its_results_whole_and_streamed(command, others, o
     assert api.evaluate(links, example("gold")).aer < 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["align", "realign"])
 def test_new_pairs_get_the_same_links_alone_as_together(command, monkeypatch):
     monkeypatch.setattr("retrain.models.open_vocabulary._LEAST_SPARE", 300)
@@ -82,6 +84,7 @@ def test_a_stream_answers_at_once_and_outlives_bad_lines():
     assert "line 1: " in refused("align", load_model="model", stream=True, strict=True, stdin="x\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [TARGETS, TREES], ids=["text", "trees"])
 @pytest.mark.parametrize(("trains", "loads"), [("align", "realign"), ("realign", "align")])
 def test_align_and_realign_load_each_others_models(trains, loads, others):

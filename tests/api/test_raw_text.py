@@ -105,6 +105,7 @@ def test_bad_units_are_refused(raw):
         assert message in refused("align", **raw, output_tokens=units)
 
 
+@pytest.mark.slow
 def test_parsing_resumes_and_keeps_its_parses(raw, parser, monkeypatch):
     from retrain.corpus import parsing
 

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from support import ROOT, write
 
 SCRIPT = """
@@ -35,6 +37,7 @@ def printed(process):
     return text
 
 
+@pytest.mark.slow
 def test_a_change_anywhere_in_the_package_is_compiled():
     shutil.copytree(ROOT / "retrain", "retrain")
     assert "1-2:0.123457" in printed(start("int32")) and "compiled 0" in printed(start("int32"))
@@ -43,11 +46,13 @@ def test_a_change_anywhere_in_the_package_is_compiled():
     assert "1-2:0,123457" in printed(start("int32"))
 
 
+@pytest.mark.slow
 def test_without_a_writable_folder_kernels_are_compiled_with_one_warning():
     text = printed(start("int32", cache=f"{write('file', [])}/cache"))
     assert text.count("so each run compiles again; set NUMBA_CACHE_DIR") == 1 and "1-2:0.123457" in text
 
 
+@pytest.mark.slow
 def test_first_runs_may_race_and_damaged_files_are_compiled_again():
     kinds = "int8", "int32", "int64"
     (line,) = {printed(process).splitlines()[0] for process in [start(kind) for kind in kinds]}

@@ -74,6 +74,7 @@ REWRITTEN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REWRITTEN)
 def test_other_notations_give_the_same_result(name):
     side, change, options = REWRITTEN[name]
@@ -129,6 +130,7 @@ def test_grammars_and_matrices_saved_again_read_the_same(name):
     assert list(filter(None, output("matrix", matrix="matrix"))) == read("m")
 
 
+@pytest.mark.slow
 def test_bitext_standard_input_and_pipes(clean):
     bitext = write("bitext", map("{} ||| {}".format, CLEAN["strings"], CLEAN["trees"]))
     assert results({"bitext": bitext, "links": "links.txt"}) == clean
@@ -281,6 +283,7 @@ def test_gold_without_index_0_is_refused():
     assert "100.00" in retrain("evaluate", "links", gold=gold, gold_one_based=True).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 def test_a_closed_pipe_ends_quietly(monkeypatch, unbuffered):
     monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)

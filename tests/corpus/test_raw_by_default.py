@@ -74,6 +74,7 @@ def test_spans_are_projected_onto_the_words():
     assert sum(each[4][1] == "B-X" for each in rows) > 140
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", UNSPACED, ids=["Chinese", "Japanese", "Thai"])
 def test_a_script_without_blanks_is_tokenised_where_the_output_shows_its_tokens(line):
     corpus = files(source=[line] * 3, target=["it is a fine day"] * 3)

@@ -42,6 +42,7 @@ def test_lengths_tell_where_a_shift_starts_and_how_far_it_goes(lines):
     assert shift.lines == lines and abs(shift.pair - 300) < 15
 
 
+@pytest.mark.slow
 def test_a_shift_is_refused_with_its_line_by_every_job(model):
     corpus = files(source=SOURCES[:99] + SOURCES[100:] + SOURCES[99:100], target=TARGETS)
     tags = write("tags", (f"<b>{line}</b>" for line in read(corpus["source"])))
@@ -91,6 +92,7 @@ def test_a_text_beside_its_corrected_version_is_aligned():
     assert "nearly the same text" in told and "warning" not in told
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"stream": True}, {"work_dir": "work"}])
 def test_swapped_sides_and_another_language_are_refused(model, more):
     def run(sources, targets, **settings):
@@ -116,6 +118,7 @@ def test_the_refusal_names_the_file_and_the_option_that_turns_the_sides(model):
     assert len(output("project", tags, text, load_model=model, side="target")) == 400
 
 
+@pytest.mark.slow
 def test_one_swapped_pair_ends_neither_an_aligner_nor_a_stream_that_is_filtered(model):
     aligner = api.Aligner.load(model)
     with pytest.raises(api.RetrainError, match="swapped"):

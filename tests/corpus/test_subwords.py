@@ -59,6 +59,7 @@ def test_a_tokenizer_json_gives_its_own_pieces_with_or_without_special_tokens(fa
     assert "no such file" in refused("align", **corpus, output_tokens="other.json")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mbert", "xlm-r", "openai-community/gpt2"])
 @pytest.mark.parametrize("corpus", ["news-zh", "kyoto", "xlwa-bg"])
 def test_real_tokenisers_give_the_links_over_words(shared, corpus, name):

@@ -53,6 +53,7 @@ def overlapping(own, other):
     return [set(range(a, a + n)) for a, n in zip(first, length, strict=True)]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.data(), st.lists(st.tuples(words, words), min_size=1, max_size=3), st.sampled_from(list(STYLES)))
 def test_two_pieces_get_the_highest_posterior_of_the_tokens_that_they_overlap(data, pairs, style):

@@ -72,6 +72,7 @@ def results(folder, **more):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_tasks_that_die_stall_and_run_twice_give_the_same_bytes(seed, cluster, small_shards, monkeypatch):
     expected = results("here")

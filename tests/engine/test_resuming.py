@@ -41,6 +41,7 @@ def contents(folder):
     return {name: Path(folder, name).read_bytes() for name in OUTPUTS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["size", "guided"])
 def test_the_output_is_the_same_for_any_jobs_and_hash_seed(model):
     for jobs in (1, 3):
@@ -68,6 +69,7 @@ def finished(small_shards, monkeypatch):
     return contents("whole"), len(written)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("share", "name"), [(0.02, "SIGKILL"), (0.3, "SIGINT"), (0.6, "SIGKILL"), (0.85, "SIGTERM"), (0.98, "SIGKILL")]
 )
@@ -98,6 +100,7 @@ def test_an_interruption_that_a_library_turns_into_its_own_error_ends_quietly(mo
     assert os.listdir() == []
 
 
+@pytest.mark.slow
 def test_a_run_that_fills_the_disk_again_and_again_still_finishes(finished, monkeypatch):
     room, attempts = iter(()), 0
 
@@ -116,6 +119,7 @@ def test_a_run_that_fills_the_disk_again_and_again_still_finishes(finished, monk
     assert attempts > 3 and contents("out") == finished[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["size", "guided"])
 def test_damaged_or_exchanged_steps_are_computed_again(small_shards, model):
     retrain("run", *EXAMPLE, model=model, out="first", work_dir="work")
@@ -147,6 +151,7 @@ def wait_for(condition, process):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["worker", "scheduler"])
 def test_a_cluster_that_loses_a_process_gives_the_local_output(finished, victim):
     from distributed import Client

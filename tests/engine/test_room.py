@@ -27,6 +27,7 @@ def test_steps_are_stored_narrowly_and_come_back_exactly(values, size):
     assert store.path("step").stat().st_size == pytest.approx(size * len(array), abs=1500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("many_rare", [0.0, 1.0])
 def test_sampled_training_is_nearly_as_good_is_saved_whole_and_resumes(monkeypatch, many_rare):
     whole = api.evaluate(output("realign", *TEXT, views=0), example("gold")).aer

@@ -206,6 +206,7 @@ def test_tus_recipe_for_gizas_nbest_lists():
     assert "two directions" in refused("matrix", "--giza", forward, forward)
 
 
+@pytest.mark.slow
 def test_the_matrix_of_real_nbest_lists_is_close_to_the_one_best_links(shared):
     folder = shared / "corpora" / "hansards"
     lines = output(

@@ -66,6 +66,7 @@ xml = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(noise)
 def test_any_line_is_cut_into_parts_that_join_to_give_it(line):

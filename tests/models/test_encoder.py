@@ -94,6 +94,7 @@ def test_adaptation_removes_the_language_and_plays_down_where_translations_diffe
     assert accuracy(adaptation) > 0.95 and accuracy(adaptation._replace(whitening=np.empty(0))) < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 30])
 @pytest.mark.parametrize(("command", "trees"), [("align", False), ("realign", False), ("realign", True)])
 def test_it_aligns_what_the_corpus_cannot_teach_and_a_saved_model_does_the_same(tiny, command, trees, count):
@@ -133,6 +134,7 @@ def test_a_word_that_it_does_not_know_is_left_to_the_hmms_and_no_sentence_is_cut
     assert not empty and aer([last], [long_gold]) < 5
 
 
+@pytest.mark.slow
 def test_the_bytes_are_the_same_for_any_threads_neighbours_or_cluster(tiny, small_shards, monkeypatch):
     from distributed import LocalCluster
 

@@ -104,6 +104,7 @@ def posteriors(model):
     return read("matrix") + read("links")
 
 
+@pytest.mark.slow
 def test_a_model_follows_its_stored_constants_and_unsound_ones_are_refused(models):
     (header, arrays), expected = read_archive(models["guided"]), posteriors(models["guided"])
 
@@ -126,7 +127,9 @@ def test_a_model_follows_its_stored_constants_and_unsound_ones_are_refused(model
         for name in constants if isinstance(constants, dict) else [""]:
             for value in (-1, 1e12, float("nan"), "text", None):
                 assert "damaged" in refused("rules", edited(part, name, value)), (part, name)
-    assert "the source 'novel', which this retrain does not have" in refused("rules", edited("sources", "", ["novel"]))
+    assert "the component 'novel', which this retrain does not have" in refused(
+        "rules", edited("sources", "", ["novel"])
+    )
 
 
 def test_a_loaded_model_prepares_only_the_words_of_the_corpus(small_shards, monkeypatch):
@@ -157,5 +160,5 @@ def test_a_model_does_not_tell_in_which_order_its_words_stood(command):
 
 def test_sorting_the_symbols_changes_no_link(monkeypatch):
     links = output("realign", *TEXT)
-    monkeypatch.setattr("retrain.engine.workspace.Workspace.sorts_symbols", lambda _: False)
+    monkeypatch.setattr("retrain.models.jobs.sort_symbols", lambda *_: None)
     assert output("realign", *TEXT) == links

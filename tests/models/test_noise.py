@@ -34,6 +34,7 @@ def test_wrong_pairs_score_below_zero(share, copies):
     assert np.array(read("again"), float) == pytest.approx(np.array(read("scores"), float), abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 2])
 @pytest.mark.parametrize("share", [0.1, 0.5, 1])
 def test_on_real_text(shared, share, copies):

@@ -35,6 +35,7 @@ def test_the_printed_defaults_are_a_config_that_changes_nothing():
     assert all(each.metadata["meaning"].split()[-1] in printed for _, each in RANGED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("table", "parameter"), RANGED, ids=[each.name for _, each in RANGED])
 def test_each_end_of_a_range_gives_its_own_sound_model(table, parameter, monkeypatch):
     monkeypatch.setattr("retrain.corpus.reader.SHARD_PAIRS", 20 if parameter.name == "training_share" else 2000)

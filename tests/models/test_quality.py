@@ -19,6 +19,7 @@ def scores(shared, name, *links):
     )["systems"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "aer", "node_f1"), [("hansards", 5.8, 67.1), ("news-zh", 14.6, 78.3)])
 def test_alignment_quality_and_agreement_with_the_independent_scorer(shared, name, aer, node_f1):
     folder = shared / "corpora" / name
@@ -35,6 +36,7 @@ def test_alignment_quality_and_agreement_with_the_independent_scorer(shared, nam
     ]
 
 
+@pytest.mark.slow
 def test_size_lowers_the_aer_of_gizas_links_on_chinese(shared):
     links = shared / "corpora" / "news-zh" / "links.giza.txt.gz"
     retrain("realign", **corpus(shared, "news-zh"), links=links, model="size", output="size")

@@ -31,6 +31,7 @@ def unseen_aer(links):
     return api.evaluate(*([line for number, line in enumerate(each) if number % 6 != 5] for each in (links, GOLD))).aer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["align"], ["realign"], ["realign", "--model", "size"]], ids=" ".join)
 def test_gold_on_any_lines_corrects_the_others_and_is_saved(command, small_shards):
     result = retrain(*command, *TEXT, train_gold=write("gold", LESSONS), posteriors="trained", save_model="model")

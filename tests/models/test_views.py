@@ -78,6 +78,7 @@ def compounds():
         yield source, " ".join(stems[parts[n]] for n in order), {(n // 2, j) for j, n in enumerate(order)}
 
 
+@pytest.mark.slow
 def test_views_align_compounds_and_are_saved_streamed_and_the_same_on_any_threads(small_shards):
     sources, targets, gold = zip(*compounds(), strict=True)
     named = files(source=sources, target=targets)

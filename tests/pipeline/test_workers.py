@@ -35,6 +35,7 @@ def raw_pairs():
     )
 
 
+@pytest.mark.slow
 def test_helper_processes_read_and_render_the_same_bytes(eager_helpers, small_shards, monkeypatch):
     here, encoder = [], batch_reader._BatchReader
     monkeypatch.setattr(batch_reader, "_BatchReader", lambda *given: here.append(1) or encoder(*given))
@@ -96,6 +97,7 @@ def test_helpers_end_with_a_killed_parent():
     assert ended.stdout == "True\n"
 
 
+@pytest.mark.slow
 def test_a_cluster_reads_parses_and_writes_the_pass_after_a_sample(small_shards, monkeypatch, parser):
     from distributed import LocalCluster, get_worker
 
@@ -136,6 +138,7 @@ def test_blank_lines_are_pairs_unless_they_end_the_corpus_wherever_a_batch_ends(
     assert list(map(bool, links)) == [True] * 50 + [False] * blank + [True] * 50
 
 
+@pytest.mark.slow
 def test_problems_wait_on_disk_and_come_back_whole():
     def problems():
         return (Problem(n // 2, "kind", "fi\udcffle", n, "'; --" * 20, n % 4 != 3) for n in range(30_000))
@@ -165,6 +168,7 @@ def test_run_trains_on_a_sample_and_extracts_from_all(small_shards):
     assert api.Model.load("out/model.npz").kind == "guided"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", ["matrix", "load_model"])
 def test_projection_is_the_same_in_small_batches_on_helpers(links, eager_helpers, monkeypatch):
     retrain("align", *TEXT, save_model="load_model", posteriors="matrix")
@@ -183,6 +187,7 @@ def test_projection_is_the_same_in_small_batches_on_helpers(links, eager_helpers
     assert "text is short: it has only 333 sentences" in refused(*job, output="out") and not Path("out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["trees", "raw"])
 def test_batches_leave_nothing_for_the_garbage_collector(target, models, small_shards):
     """The commands and their helpers seldom collect, so a cycle in each batch would fill the memory."""

@@ -65,6 +65,7 @@ def fetched(hub):
     return {path.rpartition("/")[2] for method, path in hub.requests if method == "GET" and "/resolve/" in path}
 
 
+@pytest.mark.slow
 def test_a_named_model_is_downloaded_once_and_nothing_else_is(hub):
     write_encoder(f"hub/{OLD}/tests/other", WORDS, model_type="t5")
     write(f"hub/{OLD}/tests/tiny/pytorch_model.bin", ["a pickle"])
@@ -78,6 +79,7 @@ def test_a_named_model_is_downloaded_once_and_nothing_else_is(hub):
     assert fetched(hub) == {"config.json"}
 
 
+@pytest.mark.slow
 def test_the_revision_of_a_model_is_fetched_though_a_newer_one_is_at_hand(hub):
     align(hub, "here", "--encoder", "tests/tiny", "--save-model", "m.npz")
     write_encoder(f"hub/{NEW}/tests/tiny", WORDS, seed=1)
@@ -87,11 +89,13 @@ def test_the_revision_of_a_model_is_fetched_though_a_newer_one_is_at_hand(hub):
     assert fetched(hub) and all(f"/{OLD}/" in path for _, path in hub.requests if "/resolve/" in path)
 
 
+@pytest.mark.slow
 def test_a_passing_error_is_got_over(hub):
     hub.errors.append((503, ""))
     assert align(hub, "here", "--encoder", "tests/tiny").stdout == LINKS and not hub.errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "error", "settings", "cause"),
     [

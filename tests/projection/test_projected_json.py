@@ -155,6 +155,7 @@ EXTRAS = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.sampled_from(list(LAYOUTS)), st.lists(st.dictionaries(EXTRA, EXTRAS, max_size=4), min_size=2, max_size=2))
 def test_whatever_is_not_text_or_an_annotation_comes_out_equal(name, extras):
@@ -320,6 +321,7 @@ values = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(st.dictionaries(KEYS, values, max_size=4), st.booleans(), st.booleans())
 def test_any_record_is_projected_or_refused(fields, has_text, is_raw):

@@ -263,6 +263,7 @@ CODES = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.data(), st.sampled_from(list(CODES)), st.sets(st.tuples(st.integers(0, 3), st.integers(0, 5)), max_size=8))
 def test_any_unit_stays_well_formed_with_each_id_once_and_only_its_targets_change(data, version, cells):

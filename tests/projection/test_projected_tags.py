@@ -64,12 +64,14 @@ def tags_of(line):
 links = st.dictionaries(st.tuples(st.integers(0, 7), st.integers(0, 9)), st.sampled_from([0.2, 0.6, 1.0]), max_size=14)
 
 
+@pytest.mark.slow
 @settings(max_examples=1000)
 @given(lines(), st.booleans())
 def test_under_identity_links_a_line_comes_back(line, is_raw):
     assert tagged(line, read_markup(line).text, is_raw=is_raw) == line
 
 
+@pytest.mark.slow
 @settings(max_examples=1000)
 @given(
     lines(well_nested=False, pairs=[*PAIRS, ("<td>", "</td>"), ("<li>", "</li>")]),
@@ -149,6 +151,7 @@ def test_an_unfinished_tag_gets_a_warning_and_a_whole_page_is_refused():
     assert "whole document" in project(["<!DOCTYPE html>", "<p>a</p>"], "x", status=1).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "piece", ["<b>w</b> ", "w<x/> ", "<p>w</p>", '<bx id="1"/>w <ex id="1"/>', "<i>w </i> <u></u>", "<b>w"]
 )

@@ -118,6 +118,7 @@ def test_files_that_do_not_fit_are_refused():
     assert "--languages is for TMX" in refused("project", tagged, text, languages="en,de")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "kind", "least"), [("europarl-de", "bio", 92), ("help-zh", "xml", 89.5)])
 def test_it_finds_the_spans_that_people_marked(shared, name, kind, least):
     folder = shared / "spans" / name

@@ -15,12 +15,12 @@ from nltk import Tree
 import retrain as api
 from retrain.base.compiled.decorators import filler
 from retrain.base.files.archive import read_archive, write_archive
+from retrain.core.trees import phrases
 from retrain.data.vocabulary import Vocabulary
 from retrain.restructuring import spans
 from retrain.restructuring.model import Restructurer, SpanWeights
 from retrain.restructuring.nodes import nodes_of
 from retrain.restructuring.training import _agrees
-from retrain.study.tree_changes import _phrases
 from support import EXAMPLE, example, files, output, random_pair, read, read_shard, refused, retrain, write
 
 
@@ -80,7 +80,7 @@ def test_the_tree_is_the_best_of_all_bracketings(seed):
     weights = np.random.default_rng(seed).normal(0, 0.3, spans.WEIGHTS).astype(np.float32)
     model = Restructurer(frozenset(), frozenset(), False, SpanWeights(np.arange(spans.WEIGHTS), weights))
     described = model.describe(nodes_of(shard.parses.trees, None, vocabulary.symbols), vocabulary.symbols)
-    old = {phrase[1:3] for phrase in _phrases(shard.parses.trees.at(0), vocabulary.symbols)}
+    old = {phrase[1:3] for phrase in phrases(shard.parses.trees.at(0).tolist())}
 
     @cache
     def score(span):
@@ -93,9 +93,9 @@ def test_the_tree_is_the_best_of_all_bracketings(seed):
         crossed = sum(a < first < b < end or first < a < end < b for a, b in all_nodes)
         return found[0] + 0.05 * found[1] + 0.1 * (span in old) - 0.1 * crossed if crossed <= 2 else -np.inf
 
-    all_nodes = [phrase[1:3] for phrase in _phrases(shard.parses.trees.at(0), vocabulary.symbols)]
-    new = list(_phrases(model.apply(shard.parses.trees, None, vocabulary).at(0), vocabulary.symbols))
-    chosen = {(phrase.first, phrase.end) for phrase in new if len(phrase.children) == 2}
+    all_nodes = [phrase[1:3] for phrase in phrases(shard.parses.trees.at(0).tolist())]
+    new = list(phrases(model.apply(shard.parses.trees, None, vocabulary).at(0).tolist()))
+    chosen = {(first, end) for _, first, end, children in new if len(children) == 2}
     best = max(sum(map(score, each)) for each in all_bracketings(0, len(tree.leaves())))
     assert len(chosen) == len(tree.leaves()) - 1 and sum(map(score, chosen)) == pytest.approx(best, abs=1e-5)
 

@@ -31,6 +31,7 @@ def test_the_most_doubtful_pair_comes_first_and_its_words_stay_text(page):
     assert page.get_by_role("button", name="Download gold").is_disabled()
 
 
+@pytest.mark.slow
 def test_work_by_mouse_and_keyboard_survives_a_reload_and_is_gold(page):
     page.locator("[id='2-2']").click()
     page.locator("[id='0-4']").click(modifiers=["Shift"])

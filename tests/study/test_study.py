@@ -43,6 +43,7 @@ def listed(*words, **options):
     return json.loads(retrain("rules", *words, **options, format="json").stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["plain", "size", "guided"])
 def test_the_counts_of_rules_agree_with_a_direct_count(models, name):
     model, counts = api.Model.load(models[name]), {key: Counter() for key in ("bootstrap", "forests", "viterbi")}
