@@ -26,9 +26,9 @@ from retrain.corpus.opening import announce, guess_format, recognise, require_tr
 from retrain.corpus.scanning import SentenceScanner
 from retrain.corpus.sentences import Reading
 from retrain.corpus.settings import BINARIZATIONS
+from retrain.data import escapes
 from retrain.data.trees import binarize_trees, map_words, primed, with_root
 from retrain.data.vocabulary import BLANK, TOP, WRAPPERS, Memo, Vocabulary
-from retrain.tables.formats import escapes
 
 logger = logging.getLogger(__name__)
 

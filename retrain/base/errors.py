@@ -9,6 +9,10 @@ class DamagedFileError(RetrainError):
     """A file that retrain wrote no longer holds what was written."""
 
 
+class LimitError(RetrainError):
+    """A result would be larger than `limits.py` allows."""
+
+
 def error_at(file: str, line: int, cause: str) -> RetrainError:
     return RetrainError(f"{file}, line {line}: {cause}")
 

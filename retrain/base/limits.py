@@ -13,6 +13,10 @@ FOREST_EDGES = 100_000
 CHART_EDGES = 500_000
 CHART_STEPS = 100_000_000
 OUTPUT_SYMBOLS = 100_000
+GRAMMAR_RULES, RULES_PER_GIVEN_RULE = 300_000, 10
+"""How many rules an operation on grammars may make, and how many more for each rule that it is given."""
+PARSE_EDGES = 10_000_000
+"""Of the packed parses of one string under a grammar."""
 RULES_PER_PAIR = 500_000
 PARSERS = 31
 """A rule's parser indicators are the bits of one 32-bit integer."""

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
-from retrain.base.compiled.decorators import filler, inline, kernel, step
+from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.core.forests import HEAD, LEFT, NONE, RIGHT, Anchors, Forests
 from retrain.data.matrix import Matrices, add_rows
 
-_TIE = 1e-9
+TIE = 1e-9
 """Scores this close count as equal, so that rounding never decides between two derivations."""
 
 
 @inline
-def _edge_score(edges: Array, edge: int, weights: Array, inside: Array) -> float:
+def edge_score(edges: Array, edge: int, weights: Array, inside: Array) -> float:
     score = weights[edge]
     for tail in (edges[edge, LEFT], edges[edge, RIGHT]):
         if tail != NONE:
@@ -23,48 +23,51 @@ def _edge_score(edges: Array, edge: int, weights: Array, inside: Array) -> float
 
 
 @step
-def _inside(edges: Array, weights: Array, inside: Array) -> None:
-    """inside(v) = log of the sum, over edges e into v, of w(e) times the inside of e's tails."""
-    inside[:] = -math.inf
+def add_inside(edges: Array, weights: Array, inside: Array, sums: Array) -> None:
+    """inside(v) = log of the sum, over edges e into v, of w(e) times the inside of e's tails.
+
+    The terms are added to `sums`, which is `inside` itself unless the edges form a cycle.
+    """
     for edge in range(len(edges) - 1, -1, -1):
-        score = _edge_score(edges, edge, weights, inside)
-        known = inside[edges[edge, HEAD]]
+        score = edge_score(edges, edge, weights, inside)
+        known = sums[edges[edge, HEAD]]
         high = max(score, known)
         low = min(score, known)
-        inside[edges[edge, HEAD]] = high if low == -math.inf else high + math.log1p(math.exp(low - high))
+        sums[edges[edge, HEAD]] = high if low == -math.inf else high + math.log1p(math.exp(low - high))
 
 
 @step
-def _outside(edges: Array, weights: Array, inside: Array, mass: Array, posterior: Array) -> None:
+def pass_mass(edges: Array, weights: Array, inside: Array, mass: Array, passed: Array, posterior: Array) -> None:
     """Pass each item's posterior mass down to its edges, in proportion to their inside scores.
 
-    This is outside(v) * inside(v) / Z, which stays in [0, 1] and so needs no logarithms.
+    This is outside(v) * inside(v) / Z, which needs no logarithms. It is `passed` on to the tails, and that array is
+    `mass` itself unless the edges form a cycle.
     """
-    mass[:] = 0.0
-    mass[0] = 1.0
     for edge in range(len(edges)):
         head = edges[edge, HEAD]
         if mass[head] > 0:
-            posterior[edge] = mass[head] * math.exp(_edge_score(edges, edge, weights, inside) - inside[head])
+            share = mass[head] * math.exp(edge_score(edges, edge, weights, inside) - inside[head])
+            posterior[edge] += share
             for tail in (edges[edge, LEFT], edges[edge, RIGHT]):
                 if tail != NONE:
-                    mass[tail] += posterior[edge]
+                    passed[tail] += share
 
 
 @step
-def _viterbi(edges: Array, weights: Array, inside: Array, best: Array) -> None:
-    inside[:] = -math.inf
+def improve_best(edges: Array, weights: Array, inside: Array, best: Array) -> bool:
+    """Viterbi: as `add_inside`, with the maximum for the sum. Return whether any item got a better edge."""
+    has_improved = False
     for edge in range(len(edges) - 1, -1, -1):
-        score = _edge_score(edges, edge, weights, inside)
-        if score > inside[edges[edge, HEAD]] + _TIE:
+        score = edge_score(edges, edge, weights, inside)
+        if score > inside[edges[edge, HEAD]] + TIE:
             inside[edges[edge, HEAD]] = score
             best[edges[edge, HEAD]] = edge
+            has_improved = True
+    return has_improved
 
 
 @step
 def _trace_back(edges: Array, best: Array, mass: Array, used: Array) -> None:
-    mass[:] = 0.0
-    mass[0] = 1.0
     for edge in range(len(edges)):
         if mass[edges[edge, HEAD]] > 0 and best[edges[edge, HEAD]] == edge:
             used[edge] = mass[edges[edge, HEAD]]
@@ -88,15 +91,19 @@ def _infer(forests: Forests, weights: Array, trees: Array, best_only: bool) -> t
         high = forests.edge_start[tree + 1]
         edges = forests.edges[low:high]
         items = forests.item_start[tree + 1] - forests.item_start[tree]
+        inside[:items] = -math.inf
+        mass[:items] = 0.0
         if best_only:
-            _viterbi(edges, weights[low:high], inside[:items], best)
+            improve_best(edges, weights[low:high], inside, best)
         else:
-            _inside(edges, weights[low:high], inside[:items])
+            add_inside(edges, weights[low:high], inside, inside)
         totals[tree] = inside[0] if items > 0 else -math.inf
-        if totals[tree] > -math.inf and best_only:
-            _trace_back(edges, best, mass[:items], uses[low:high])
-        elif totals[tree] > -math.inf:
-            _outside(edges, weights[low:high], inside, mass[:items], uses[low:high])
+        if totals[tree] > -math.inf:
+            mass[0] = 1.0
+            if best_only:
+                _trace_back(edges, best, mass, uses[low:high])
+            else:
+                pass_mass(edges, weights[low:high], inside, mass, mass, uses[low:high])
     return totals, uses
 
 
@@ -111,18 +118,6 @@ def inside_outside(forests: Forests, weights: Array, only: Array | None = None) 
 def viterbi(forests: Forests, weights: Array) -> tuple[Array, Array]:
     """The log weight of each forest's best derivation, and how often that derivation uses each edge."""
     return _infer(forests, weights, np.arange(forests.trees), True)
-
-
-def best_edges(forest: Forests, weights: Array) -> tuple[Array, Array]:
-    """By item of one forest: the log weight of its best derivation, and the top edge of that or NONE."""
-    inside, best = np.empty(forest.item_start[1]), np.full(forest.item_start[1], NONE)
-    _fill_best(forest.edges, weights, inside, best)
-    return inside, best
-
-
-@filler
-def _fill_best(edges: Array, weights: Array, inside: Array, best: Array) -> None:
-    _viterbi(edges, weights, inside, best)
 
 
 def expected_links(forests: Forests, anchors: Anchors, uses: Array, pair_of_tree: Array, pairs: int) -> Matrices:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import count, groupby, pairwise
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from retrain.base.arrays.ragged import Array, Ragged
 from retrain.core.grammar import Constituent, Production, TreeGrammar, columns_of
 from retrain.core.trees import Hedge, Tree
-from retrain.data.tokens import OPEN, WORD
+from retrain.data.tokens import CLOSE, OPEN, WORD
 from retrain.data.vocabulary import WRAPPERS
 
 
@@ -37,6 +37,19 @@ class ParseForest(NamedTuple):
 
     def posteriors(self) -> Array:
         return self.grammar().normalised().posteriors()
+
+    def best_tree(self) -> Iterator[tuple[int, str]]:
+        """Yield the kind and the text of each token. `best_first` gives the same, in five times the time."""
+        best, tails = self.grammar().viterbi()[1].tolist(), self.tail_lists()
+        pending = [len(self.nodes) - 1]
+        while pending:
+            if (node := pending.pop()) < 0:
+                yield CLOSE, ""
+                continue
+            yield OPEN, self.nodes[node].label
+            if not tails[best[node]]:
+                yield WORD, self.words[self.nodes[node].first]
+            pending += [-1, *reversed(tails[best[node]])]
 
     def tail_lists(self) -> list[list[int]]:
         values = self.tails.values.tolist()

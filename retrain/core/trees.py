@@ -1,10 +1,10 @@
 """Trees as Python objects, and as flat sequences of tokens.
 
 A leaf is a word, or in a rule a variable. A hedge is a sequence of trees, so one tree and a string of words are both
-hedges. Sentences can be deep, so they travel as tokens, and no function here recurses.
+hedges. Sentences can be deep, so they travel as tokens. Only `substituted` recurses, and it is for rules.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from retrain.data.tokens import CLOSE, OPEN, VARIABLE, WORD, kind_of, symbol_of, to_token
@@ -71,6 +71,26 @@ def hedge_of(tokens: Iterable[Token | Call | int]) -> Hedge:
     return tuple(path[0][1])
 
 
+def leaves_of(hedge: Hedge) -> Hedge:
+    return hedge_of(each for each in tokens_of(hedge) if not isinstance(each, Token) or each.kind not in (OPEN, CLOSE))
+
+
+def substituted(hedge: Hedge, leaf: Callable[[Any], Any]) -> Hedge:
+    """Return it with leaf(x) in the place of each leaf x that is no word."""
+    return tuple(
+        Tree(term.label, substituted(term.children, leaf))
+        if isinstance(term, Tree)
+        else term
+        if isinstance(term, str)
+        else leaf(term)
+        for term in hedge
+    )
+
+
+def label_of(term: Tree | str | Variable) -> str:
+    return term if isinstance(term, str) else term.label
+
+
 def encode_tree(tokens: Iterable[Token], vocabulary: Vocabulary) -> list[int]:
     return [CLOSE if kind == CLOSE else to_token(vocabulary.numbers[text], kind) for kind, text in tokens]
 
@@ -79,13 +99,16 @@ def decode_tree(tokens: Iterable[int], symbols: Sequence[str]) -> tuple[Token, .
     return tuple(Token(kind_of(token), symbols[symbol_of(token)]) for token in tokens)
 
 
-def format_tree(tokens: Iterable[Token | Call]) -> str:
+def format_tree(tokens: Iterable[Token | Call], spell: Callable[[str], str] = str) -> str:
     """Tiburon's notation, with variables numbered from the left: S(x0:NP VP(x1:V it))."""
     pieces = []
     variables = 0
     previous = OPEN
     for token in tokens:
-        kind, text = token if isinstance(token, Token) else (WORD, f"{token.state}.x{token.variable}")
+        if isinstance(token, Token):
+            kind, text = token.kind, token.text and spell(token.text)
+        else:
+            kind, text = WORD, f"{spell(token.state)}.x{token.variable}"
         if previous != OPEN and kind != CLOSE:
             pieces.append(" ")
         pieces.append({WORD: text, OPEN: f"{text}(", VARIABLE: f"x{variables}:{text}", CLOSE: ")"}[kind])

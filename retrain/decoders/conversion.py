@@ -17,12 +17,12 @@ from retrain.corpus.opening import Opened, require_trees
 from retrain.corpus.parses import packed_parses
 from retrain.corpus.scanning import SentenceScanner, word_lists
 from retrain.corpus.sentences import Reading
+from retrain.data import escapes
 from retrain.data.tokens import CLOSE, OPEN, WORD, symbol_of, to_token
 from retrain.data.trees import binarize_trees, primed, tag_positions, with_root
 from retrain.data.vocabulary import TOP, Memo, Vocabulary
 from retrain.decoders.folder import Treatment
 from retrain.restructuring.model import Restructurer
-from retrain.tables.formats import escapes
 
 logger = logging.getLogger(__name__)
 

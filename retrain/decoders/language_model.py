@@ -10,9 +10,9 @@ import numpy as np
 
 from retrain.base.errors import RetrainError, excerpt
 from retrain.base.files.lines import read_lines
+from retrain.data.escapes import unescape
 from retrain.decoders.conversion import word_escape
 from retrain.engine.session import Session
-from retrain.tables.formats.escapes import unescape
 
 _KENLM = b"mmap lm http://kheafield.com/code"
 _WORDS = 300

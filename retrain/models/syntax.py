@@ -23,7 +23,7 @@ from retrain.models.storage import Parts, Stored, require
 
 
 @stored("rules parameters bootstrap_counts usage")
-class Grammar(NamedTuple):
+class ModelRules(NamedTuple):
     """The rules by ascending key. A model without a closed set lists those that its derivations used."""
 
     rules: Rules
@@ -32,8 +32,8 @@ class Grammar(NamedTuple):
     usage: Usage
 
 
-def restore_grammar(stored: Stored) -> Grammar:
-    rules, parameters, counts, usage = grammar = stored.record("grammar", Grammar)
+def restore_grammar(stored: Stored) -> ModelRules:
+    rules, parameters, counts, usage = grammar = stored.record("grammar", ModelRules)
     require(are_sound(rules, len(stored.symbols)))
     require(all(len(column) == len(rules.keys) for column in (parameters.log_p, counts, *usage)))
     require(rules.sizes().max(initial=0) < max(len(parameters.log_c), 1))
@@ -70,7 +70,7 @@ class ForestRefiner(ABC):
 
 @dataclass(frozen=True)
 class SyntaxModel(AlignmentModel, ABC):
-    grammar: Grammar
+    grammar: ModelRules
 
     SECOND_WEIGHT: ClassVar[str]
     """What weighs a derivation besides its rules, as `explain` names it."""

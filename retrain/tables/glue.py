@@ -8,8 +8,8 @@ import numpy as np
 from retrain.base.arrays.packed_keys import first_of, pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged
 from retrain.base.arrays.sparse_counts import SparseCounts, sum_by_key
+from retrain.data.escapes import moses
 from retrain.data.tokens import CLOSE, OPEN, WORD, is_open, is_word, kind_of, symbol_of
-from retrain.tables.formats.escapes import moses
 
 TRAVATAR_GLUE = ("x0:X @ S ||| x0:X @ S ||| glue=0", "x0:X x1:S @ S ||| x0:X x1:S @ S ||| glue=1")
 _RARE_LABEL = 0.03

@@ -13,9 +13,9 @@ from retrain.base.display import tsv_line
 from retrain.base.files.output import PathLike, write_lines
 from retrain.corpus.tokens.units import has_white_space
 from retrain.data.cells import SOURCE
+from retrain.data.escapes import moses, with_null
 from retrain.data.vocabulary import BLANK
 from retrain.extract.lexicon import LexicalTables, lexical_tables
-from retrain.tables.formats.escapes import moses, with_null
 
 SUFFIXES = (".tsv", ".s2t", ".t2s")
 _SMALLEST = 1e-7

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from measure import header, leaves, lines, options, retrain, row, text, timed, warm_up, write
-from retrain.tables.formats.escapes import moses as escape
+from retrain.data.escapes import moses as escape
 
 chosen = options(
     __doc__,

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from nltk import Tree
 
-from retrain.tables.formats.escapes import unescape
+from retrain.data.escapes import unescape
 from support import arguments, example, files, output, read, refused, retrain, write
 
 KINDS = [

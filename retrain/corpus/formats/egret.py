@@ -13,7 +13,6 @@ from retrain.base import limits
 from retrain.base.errors import error_at, excerpt
 from retrain.base.files.lines import OVERSIZE
 from retrain.core.grammar import Constituent, Production
-from retrain.core.kbest import best_first
 from retrain.core.parse_forest import ParseForest, name_of_node, parse_forest
 from retrain.corpus import problems
 from retrain.corpus.formats.brackets import bracket_text
@@ -107,7 +106,7 @@ def _sentence(header: int, lines: list[str]) -> Sentence:
     except ValueError as error:
         place = header + 2 + len(edges.edges) if len(edges.edges) < len(lines) - 1 else header
         return Sentence(place, ("",), fault=(problems.MALFORMED_FOREST, str(error)))
-    text = bracket_text(next(best_first(forest.grammar())).output)
+    text = bracket_text(forest.best_tree())
     return Sentence(header, (text,), forest=forest if len(forest.heads) > len(forest.nodes) else None)
 
 

@@ -23,7 +23,7 @@ from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.equations import Iteration, ShardSample, Statistics
 from retrain.models.guided.settings import GuidedConstants
 from retrain.models.interface import DECODED, FORESTS
-from retrain.models.syntax import Grammar, gather_usage
+from retrain.models.syntax import ModelRules, gather_usage
 
 LIKELIHOOD = "leave-one-out log likelihood"
 
@@ -95,9 +95,9 @@ def train_guided_model(
     return statistics, list(state.rounds)
 
 
-def used_grammar(session: Session, preprocessing: Preprocessing) -> Grammar:
+def used_grammar(session: Session, preprocessing: Preprocessing) -> ModelRules:
     """The rules of the bootstrap and Viterbi derivations, with their relative expected counts."""
     rules, counts = pool_rules(session.each("used rules", _used_rules, preprocessing))
     usage = gather_usage(session, rules)
     by_root = Normalisation(rules.roots(), rules.sizes(), size_aware=False)
-    return Grammar(rules, by_root.maximise(usage.expected), counts, usage)
+    return ModelRules(rules, by_root.maximise(usage.expected), counts, usage)

@@ -25,7 +25,7 @@ from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.may_knight.training import train_may_knight
 from retrain.models.results import conclude, load_aligned
 from retrain.models.storage import Stored
-from retrain.models.syntax import Applied, ForestRefiner, Grammar, SyntaxModel, gather_usage, restore_grammar
+from retrain.models.syntax import Applied, ForestRefiner, ModelRules, SyntaxModel, gather_usage, restore_grammar
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class MayKnightModel(SyntaxModel):
         trace.append(conclude(session))
 
         def gather() -> MayKnightModel:
-            grammar = Grammar(rules, parameters, counts, gather_usage(session, rules))
+            grammar = ModelRules(rules, parameters, counts, gather_usage(session, rules))
             return mixed.extended(cls, log_likelihoods=trace, grammar=grammar)
 
         return Trained(mixed, cache(gather), load_aligned)

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.base.files.lines import peek, read_lines
 from retrain.base.files.output import PathLike
-from retrain.tables.formats.escapes import unescape, unescape_joshua
+from retrain.data.escapes import unescape, unescape_joshua
 
 Symbols: TypeAlias = tuple[str | None, ...]
 """A side's words, with None for each variable."""

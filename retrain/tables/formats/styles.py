@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from retrain.base.errors import RetrainError
-from retrain.tables.formats import escapes
-from retrain.tables.formats.escapes import Escape
+from retrain.data import escapes
+from retrain.data.escapes import Escape
 
 FORMATS = ("moses", "travatar", "cdec", "joshua", "tiburon", "parquet", "stsg")
 BY_OUTPUT, AS_TEXT, WORDS_FIRST, BY_INPUT = range(4)
