@@ -20,14 +20,16 @@ if TYPE_CHECKING:
     from retrain.api.decoder_input import prepare
     from retrain.api.extraction import ScoredRule, extract_rules, extract_table, write_table
     from retrain.api.full_run import run
-    from retrain.api.generation import apply_grammar
+    from retrain.api.generation import apply_grammar, write_grammar
+    from retrain.api.grammars import Grammar
     from retrain.api.kernels import compile_kernels
     from retrain.api.links import align_spans, combine_nbest, pool_links, symmetrize
     from retrain.api.model import Model, RuleStatistics
     from retrain.api.packed_parses import pack_parses, parse_forests
     from retrain.api.projection import project
     from retrain.api.streams import align_stream
-    from retrain.api.transducers import Transducer
+    from retrain.api.transducers import Cascade, Transducer, load_grammar
+    from retrain.api.weighted_rules import WeightedRule
     from retrain.corpus.inputs import Corpus, LinkFile, example_file
     from retrain.corpus.problems import Problem, Summary
     from retrain.engine.session import Resources
@@ -44,7 +46,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.aligner": "Aligner",
     "api.alignment": "align_corpus minimal_rules realign_corpus",
-    "api.generation": "apply_grammar",
+    "api.generation": "apply_grammar write_grammar",
+    "api.grammars": "Grammar",
     "api.checks": "check compare_links evaluate write_leaves",
     "api.comparison": "compare_parsers compare_tables",
     "api.kernels": "compile_kernels",
@@ -59,7 +62,8 @@ _HOMES = {
     "api.projection": "project",
     "api.full_run": "run",
     "api.streams": "align_stream",
-    "api.transducers": "Transducer",
+    "api.transducers": "Cascade Transducer load_grammar",
+    "api.weighted_rules": "WeightedRule",
     "corpus.inputs": "Corpus LinkFile example_file",
     "corpus.problems": "Problem Summary",
     "engine.session": "Resources",

@@ -61,6 +61,7 @@ _COMMANDS = [
     link_commands.symmetrize,
     transducer_commands.train,
     transducer_commands.apply,
+    transducer_commands.write_grammar,
     transducer_commands.binarize,
     print_config,
     compile_kernels,

@@ -78,6 +78,10 @@ def _bottom_up(grammar: PackedGrammar, weights: Array, best_only: bool) -> tuple
             if not moves:
                 break
         is_settled &= not moves
+        first = 0
+        while first < len(edges):
+            best[edges[first, HEAD]] += low * (best[edges[first, HEAD]] != NONE)
+            first = _end_of_head(edges, first)
     return inside, best, is_settled
 
 

@@ -51,6 +51,13 @@ class Normalisation:
         log_p = log_ratio(counts, np.bincount(self.groups, counts)[self.groups])
         return RuleWeights(log_p, self._log_c(np.bincount(self.sizes, counts * (self.sizes - 1))))
 
+    def scaled(self, log_weights: Array) -> Array:
+        """Return weights in the same proportions, which sum to 1 in each group."""
+        best = np.full(len(log_weights), -np.finfo(float).max)
+        np.maximum.at(best, self.groups, log_weights)
+        shifted = log_weights - best[self.groups]
+        return shifted - np.log(np.bincount(self.groups, np.exp(shifted)).clip(1))[self.groups]
+
     def uniform(self) -> RuleWeights:
         log_p = self.maximise(np.ones(len(self.sizes))).log_p
         return RuleWeights(log_p, self._log_c(np.bincount(self.sizes, self.sizes > 1).clip(max=1)))
@@ -64,11 +71,13 @@ class TiedNormalisation(Normalisation):
 
         p(tie) = the counts of its rules / the counts of their groups
 
-    A group's other rules share, by their counts, what its tied rules leave.
+    A group's other rules share, by their counts, what its tied rules leave. A tie whose groups are never used keeps
+    its weights from the `start`.
     """
 
-    def __init__(self, conditions: Array, sizes: Array, size_aware: bool, ties: Array) -> None:
-        super().__init__(conditions, sizes, size_aware)
+    def __init__(self, untied: Normalisation, ties: Array, start: Array) -> None:
+        super().__init__(untied.groups, untied.sizes, untied.size_aware)
+        self._start = start
         self._is_tied = ties > 0
         self._ties = np.unique(ties, return_inverse=True)[1]
 
@@ -76,7 +85,8 @@ class TiedNormalisation(Normalisation):
         def totals(by: Array, values: Array) -> Array:
             return np.bincount(by, values)[by]
 
-        tied = log_ratio(totals(self._ties, counts), totals(self._ties, totals(self.groups, counts)))
+        competing = totals(self._ties, totals(self.groups, counts))
+        tied = np.where(competing > 0, log_ratio(totals(self._ties, counts), competing), self._start)
         left = log_ratio(1 - totals(self.groups, np.exp(tied) * self._is_tied), np.ones(1))
         free = log_ratio(counts, totals(self.groups, counts * ~self._is_tied))
         with np.errstate(invalid="ignore"):

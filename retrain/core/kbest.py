@@ -48,14 +48,14 @@ class _Search:
         # Among infinitely many equal derivations, those found first are the smaller ones.
         self._arrivals = count() if grammar.packed.has_cycles else repeat(0)
         self._found = defaultdict[int, list[Derived]](list)
-        self._searches: dict[int, Iterator[_Wanted]] = {}
+        self.searches: dict[int, Iterator[_Wanted]] = {}
 
     def nth(self, state: int, rank: int) -> Derived | None:
         """The searches of the states ask each other for derivations, through this stack."""
         pending = [(state, rank)]
         while pending:
             asked, wanted = pending[-1]
-            search = self._searches.get(asked) or self._searches.setdefault(asked, self._search(asked))
+            search = self.searches.get(asked) or self.searches.setdefault(asked, self._search(asked))
             if wanted < len(self._found[asked]) or (needed := next(search, None)) is None:
                 pending.pop()
             elif needed[1] >= len(self._found[needed[0]]):
@@ -120,5 +120,11 @@ def best_first(grammar: TreeGrammar, is_distinct: bool = False) -> Iterator[Deri
     comes once, with its best derivation.
     """
     search = _Search(grammar, is_distinct)
-    ranks = count()
-    return iter(lambda: search.nth(grammar.start, next(ranks)), None)
+    try:
+        for rank in count():
+            if not (derived := search.nth(grammar.start, rank)):
+                return
+            yield derived
+    finally:
+        # The searches refer to their owner, and that cycle would keep a large forest until the collector runs.
+        search.searches.clear()

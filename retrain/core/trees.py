@@ -87,7 +87,8 @@ def substituted(hedge: Hedge, leaf: Callable[[Any], Any]) -> Hedge:
     )
 
 
-def label_of(term: Tree | str | Variable) -> str:
+def label_of(term: Any) -> str:
+    """Of a tree, a variable or a word."""
     return term if isinstance(term, str) else term.label
 
 

@@ -7,7 +7,6 @@ import pytest
 from nltk import Tree
 
 import retrain as api
-from retrain.core.transducers.tiburon import read_transducer
 from support import GRAMMARS, output, read, refused, retrain, write
 
 PRONOUNS = {"grammar": GRAMMARS / "pronouns.xrs", "pairs": GRAMMARS / "pronouns.train"}
@@ -18,7 +17,7 @@ def trace(result):
 
 
 def weights(path):
-    return {(rule.state, rule.left, rule.right): rule.weight for rule in read_transducer(path).rules}
+    return {str(rule).rpartition(" # ")[0]: rule.weight for rule in api.Transducer.load(path).rules}
 
 
 def tiburon_trace(shared, name):
@@ -51,7 +50,7 @@ def test_binarising_keeps_the_likelihood(shared):
         for g in (f"{base}.trained.xrs", "binary.xrs")
     )
     assert after == pytest.approx(before) and len(after) == 1
-    assert max(len(rule.calls) for rule in read_transducer("binary.xrs").rules) == 2
+    assert max(line.count(".x") - line.count(".x0:") for line in read("binary.xrs")) == 2
 
 
 def test_pair_counts_and_both_normalisations():
@@ -77,7 +76,6 @@ def test_a_pair_without_a_derivation_is_set_aside_by_line():
         ("q.A(a) -> B(b) c", "is not one tree"),
         ("q.A(a) -> B(b)\nq.A(a) -> b c", "line 2 writes a tree and line 3 a string"),
         ("q.A(a) -> b # nan", "not a weight"),
-        ("q.x0: -> r.x0\nr.x0: -> q.x0", "form a cycle"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(rule, message):

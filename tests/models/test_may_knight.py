@@ -7,8 +7,6 @@ import pytest
 from nltk import Tree
 
 import retrain
-from retrain.core.transducers.tiburon import read_training_pairs
-from retrain.study.results import to_nltk
 from support import GRAMMARS, example, realigned
 
 R2, R11, R12 = "NPB(NNP(taiwan) POS('s)) -> 台湾", "NPB(x0:NNP POS('s)) -> x0", "NNP(taiwan) -> 台湾"
@@ -25,16 +23,10 @@ DERIVATIONS = [
 def test_each_derivation_of_the_figures_is_in_the_forest(figure, numbers):
     text = (GRAMMARS / f"{figure}.xrs").read_text("utf-8")
     named = {int(number): rule for rule, number in re.findall(r"^(q\..*?) +% R(\d+)$", text, re.MULTILINE)}
-    (pair,) = read_training_pairs(GRAMMARS / f"{figure}.train")
-    tree = to_nltk(pair.tree)
+    tree, string = (GRAMMARS / f"{figure}.train").read_text("utf-8").splitlines()
     alone = retrain.Transducer.fromstring("\n".join(["q", *(named[number] for number in numbers)]))
-    assert math.exp(alone.log_probability(tree, [token.text for token in pair.output])) == pytest.approx(1)
-    labels = {
-        label
-        for _, label in retrain.Transducer.fromstring(text)
-        .forest(tree, [token.text for token in pair.output])
-        .nodes(data="label")
-    }
+    assert math.exp(alone.log_probability(tree, string)) == pytest.approx(1)
+    labels = {label for _, label in retrain.Transducer.fromstring(text).forest(tree, string).nodes(data="label")}
     assert {f"{named[number]} # 1" for number in numbers} <= labels
 
 

@@ -185,7 +185,7 @@ def test_a_tiburon_table_derives_its_own_corpus():
     assert lines[0] == "q" and len(lines[1].partition(" -> ")[2].split()) >= 4
     grammar = api.Transducer.load("table.xrs")
     for tree, string in list(zip(example("trees"), example("strings"), strict=True))[:10]:
-        assert grammar.log_probability(Tree.fromstring(tree.replace("(. .)", '("." ".")')), string) > -100
+        assert grammar.log_probability(Tree.fromstring(tree), string) > -100
 
 
 def test_glue_grammar_and_unknown_word_labels():

@@ -1,120 +1,171 @@
-"""Applying a transducer to a tree: the grammar of all its outputs, and the best of them."""
+"""Applying a transducer to a lazy grammar, forward or backward. The result is another lazy grammar."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import count, islice
-from typing import TypeAlias
-
-import numpy as np
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import product
+from typing import Any, TypeAlias
 
 from retrain.base.errors import RetrainError
-from retrain.core.grammar import Production, TreeGrammar, columns_of
-from retrain.core.kbest import Derived, best_first
-from retrain.core.transducers.tiburon import TrainingPair
-from retrain.core.transducers.training import Parser
-from retrain.core.transducers.transducer import TransducerGrammar, TransducerRule, order_states
-from retrain.core.trees import Call, Hedge, Token, hedge_of, tokens_of
-from retrain.data.tokens import CLOSE, OPEN, VARIABLE
+from retrain.core.grammars.explicit import explicit
+from retrain.core.grammars.intersection import Intersection
+from retrain.core.grammars.lazy import ONE, Expansion, Factor, LazyProduction, LazyState
+from retrain.core.grammars.parsing import StringParser
+from retrain.core.kbest import best_first
+from retrain.core.tiburon.writing import format_rule
+from retrain.core.transducers.matching import Patterns, matches
+from retrain.core.transducers.transducer import Alphabet, TransducerGrammar, TransducerRule
+from retrain.core.trees import Term
 
-_MORE_CANDIDATES = (1, 10, 100, 1000)
-_Item: TypeAlias = tuple[int, str]
-"""A node, by its token's position, and a state."""
-
-
-@dataclass
-class _Trie:
-    """Of left sides."""
-
-    children: dict[Token, "_Trie"] = field(default_factory=dict)
-    rules: list[TransducerRule] = field(default_factory=list)
+_Uses: TypeAlias = Callable[[Any], Iterable[tuple[int, Iterable[Hashable], Factor]]]
+"""Gives the rules that can write a part of the output, each with the part for each call and with a further factor."""
 
 
-def _ends(tree: Sequence[Token]) -> list[int]:
-    """By position: where the next node starts."""
-    ends = list(range(1, len(tree) + 1))
-    opened = []
-    for position, token in enumerate(tree):
-        if token.kind == OPEN:
-            opened.append(position)
-        elif token.kind == CLOSE:
-            ends[opened.pop()] = position + 1
-    return ends
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A transducer in a cascade, with what applying it needs. Threads may share one."""
 
+    transducer: TransducerGrammar
+    first_rule: int = 0
+    """How many rules the earlier stages have."""
 
-def _numbered(right: Hedge) -> Hedge:
-    numbers = count()
-    return hedge_of(next(numbers) if isinstance(each, Call) else each for each in tokens_of(right))
-
-
-class Generator:
-    def __init__(self, transducer: TransducerGrammar) -> None:
-        self._transducer = transducer
-        self._tries = dict[str, _Trie]()
-        order_states(transducer)
-        for rule in transducer.rules:
-            trie = self._tries.setdefault(rule.state, _Trie())
-            for token in rule.pattern:
-                trie = trie.children.get(token) or trie.children.setdefault(token, _Trie())
-            if rule.weight > 0:
-                trie.rules.append(rule)
+    def _patterns(self, side: Callable[[TransducerRule], Term]) -> dict[str, Patterns]:
+        tries = {state: Patterns() for state in self.transducer.by_state}
+        for number, rule in enumerate(self.transducer.rules):
+            if rule.log_weight > -math.inf:
+                tries[rule.state].add(number, side(rule))
+        return tries
 
     @cached_property
-    def _parser(self) -> Parser:
-        return Parser(self._transducer)
+    def _lefts(self) -> dict[str, Patterns]:
+        return self._patterns(lambda rule: rule.left)
 
-    def _matches(
-        self, tree: Sequence[Token], ends: Sequence[int], item: _Item
-    ) -> Iterator[tuple[TransducerRule, list[int]]]:
-        """Yield each rule that fits, with the node of each of its variables."""
-        node, state = item
-        pending = [(self._tries.get(state, _Trie()), node, list[int]())]
-        while pending:
-            trie, position, variables = pending.pop()
-            if position == ends[node]:
-                yield from ((rule, variables) for rule in trie.rules)
-                continue
-            if child := trie.children.get(tree[position]):
-                pending.append((child, position + 1, variables))
-            for label in dict.fromkeys((tree[position].text, "")) if tree[position].kind != CLOSE else ():
-                if child := trie.children.get(Token(VARIABLE, label)):
-                    pending.append((child, ends[position], [*variables, position]))
+    @cached_property
+    def _rights(self) -> dict[str, Patterns]:
+        return self._patterns(lambda rule: rule.right[0])
 
-    def outputs(self, tree: Sequence[Token]) -> TreeGrammar:
-        """Return a grammar with a state for each item that is reached, and a production for each rule that fits it."""
-        ends, productions, rules = _ends(tree), list[Production](), list[TransducerRule]()
-        items, numbers = [(0, self._transducer.start)], {(0, self._transducer.start): 0}
-        for head, item in enumerate(items):
-            for rule, variables in self._matches(tree, ends, item):
-                tails = [(variables[call.variable], call.state) for call in rule.calls]
-                items += [tail for tail in tails if tail not in numbers and numbers.setdefault(tail, len(numbers))]
-                productions.append((head, [numbers[tail] for tail in tails], math.log(rule.weight)))
-                rules.append(rule)
-        return TreeGrammar(items, 0, *columns_of(productions), lambda number: _numbered(rules[number].right))
+    @cached_property
+    def _parser(self) -> StringParser:
+        return StringParser(self.transducer.right_sides)
 
-    def best(self, tree: Sequence[Token], k: int, distinct: bool, name: str, force: bool) -> list[Derived]:
-        """A `distinct` output weighs the sum of its derivations.
+    @cached_property
+    def copies(self) -> bool:
+        return any(rule.copied for rule in self.transducer.rules)
 
-        That ranking is NP-hard. Candidates come by their best derivations, until the weight that is left is too small.
+    def _factor(self, number: int, silent: tuple[LazyState, ...] = ()) -> Factor:
+        return Factor(self.transducer.rules[number].log_weight, (self.first_rule + number,), silent)
+
+    def forward(self, expansion: Expansion, inputs: LazyState, state: str | None = None) -> LazyState:
+        """Return a state in which an output y weighs the sum over x of inputs(x) * transducer(x, y)."""
+        state = self.transducer.start if state is None else state
+
+        def expand() -> Iterator[LazyProduction]:
+            for number, matched, read in matches(expansion, self._lefts[state], inputs):
+                rule = self.transducer.rules[number]
+                for bound, chosen in _with_single_trees(expansion, rule, matched) if rule.copied else [(matched, ONE)]:
+                    tails = tuple(self.forward(expansion, bound[each.variable], each.state) for each in rule.calls)
+                    deleted = tuple(_deleted(expansion, bound[variable]) for variable in rule.deleted)
+                    factor = self._factor(number, deleted).times(read).times(chosen)
+                    left = () if self.copies else rule.left_over_calls
+                    yield LazyProduction(rule.over_calls, tails, factor, left, len(deleted))
+
+        return expansion.state((self, inputs, state), expand)
+
+    def _inputs(
+        self, expansion: Expansion, uses: _Uses, whole: Hashable, more: Alphabet, weighs: bool = True
+    ) -> LazyState:
+        """A subtree that a rule copies must suit all its calls. One that it deletes is any tree of known symbols."""
+        anything = expansion.any_tree(list(dict.fromkeys([*self.transducer.alphabet, *more])))
+        intersection = Intersection(expansion, anything, as_sets=not weighs)
+
+        def inputs_of(part: Hashable) -> LazyState:
+            def expand() -> Iterator[LazyProduction]:
+                for number, parts, factor in uses(part):
+                    rule = self.transducer.rules[number]
+                    called: list[list[LazyState]] = [[] for _ in rule.labels]
+                    for call, each in zip(rule.calls, parts, strict=True):
+                        called[call.variable].append(inputs_of(each))
+                    tails = tuple(map(expansion.labelled, map(intersection.of, called), rule.labels))
+                    yield LazyProduction(
+                        rule.over_variables, tails, self._factor(number).times(factor) if weighs else ONE
+                    )
+
+            return expansion.state((intersection, "inputs", part), expand)
+
+        return inputs_of(whole)
+
+    def backward(self, expansion: Expansion, outputs: LazyState, more: Alphabet) -> LazyState:
+        """Return a state in which a tree x weighs the sum over y of transducer(x, y) * outputs(y).
+
+        A deleted subtree may also have the symbols in `more`.
         """
-        grammar = self.outputs(tree)
-        derived, summed = best_first(grammar, distinct), list[Derived]()
-        if not distinct:
-            return list(islice(derived, k))
-        for more in _MORE_CANDIDATES:
-            candidates = list(islice(derived, k + more - len(summed)))
-            pairs = [TrainingPair(tuple(tree), each.output) for each in candidates]
-            sums = self._parser.log_probabilities(self._parser.parse(pairs, 1)).tolist()
-            summed += [
-                each._replace(log_weight=max(total, each.log_weight))
-                for each, total in zip(candidates, sums, strict=True)
-            ]
-            summed.sort(key=lambda each: -each.log_weight)
-            shares = np.exp(np.array([each.log_weight for each in summed]) - grammar.log_total())
-            if len(summed) < k + more or shares[k - 1] >= 1 - shares.sum():
-                return summed[:k]
-        if not force:
-            cause = f"an output beyond the {len(summed):,} with the best derivations might weigh more"
-            raise RetrainError(f"{name}: {cause}; leave out --distinct, or give --force to rank only those")
-        return summed[:k]
+
+        def uses(part: tuple[str, LazyState]) -> Iterator[tuple[int, Iterable[Hashable], Factor]]:
+            for number, bound, read in matches(expansion, self._rights[part[0]], part[1]):
+                yield (
+                    number,
+                    zip((call.state for call in self.transducer.rules[number].calls), bound, strict=True),
+                    read,
+                )
+
+        return self._inputs(expansion, uses, (self.transducer.start, outputs), more)
+
+    def backward_from_words(self, expansion: Expansion, words: list[str], more: Alphabet) -> LazyState:
+        parses, origins = self._parser.parse(words)
+
+        def uses(item: int) -> Iterator[tuple[int, Iterable[Hashable], Factor]]:
+            for production in parses.by_head.at(item).tolist():
+                yield from ((int(origins[production]), tails, ONE) for tails in parses.whole_tails(production))
+
+        return self._inputs(expansion, uses, parses.start, more)
+
+    def domain(self, expansion: Expansion) -> LazyState:
+        """A tree weighs the total of its outputs. If rules copy, no grammar has those weights, so its rules weigh 1."""
+
+        def uses(state: str) -> Iterator[tuple[int, Iterable[Hashable], Factor]]:
+            for number in self.transducer.by_state[state]:
+                if (rule := self.transducer.rules[number]).log_weight > -math.inf:
+                    yield number, [call.state for call in rule.calls], ONE
+
+        return self._inputs(expansion, uses, self.transducer.start, [], weighs=not self.copies)
+
+
+def _deleted(expansion: Expansion, state: LazyState) -> LazyState:
+    """Return a state that reads the trees of another, and writes nothing."""
+
+    def expand() -> Iterator[LazyProduction]:
+        for right, tails, factor, *_ in state.productions:
+            below = Factor(silent=tuple(_deleted(expansion, tail) for tail in tails))
+            yield LazyProduction((), (), below.times(factor), right, len(tails))
+
+    return expansion.state(("deleted", state), expand)
+
+
+def _with_single_trees(
+    expansion: Expansion, rule: TransducerRule, bound: tuple[LazyState, ...]
+) -> Iterator[tuple[tuple[LazyState, ...], Factor]]:
+    """The copies of a subtree must be equal, and it weighs only once. So each of its derivations is bound in turn."""
+
+    def trees(state: LazyState) -> list[LazyProduction]:
+        whole = explicit(state)
+        if (derivations := whole.grammar.count_derivations()) == math.inf:
+            cause = "copies a subtree that has infinitely many derivations, and no grammar can keep the copies equal"
+            raise RetrainError(f"the rule {format_rule(rule)} {cause}; apply it to single trees")
+        expansion.budget.spend(min(derivations, 1 << 60))
+        return [
+            LazyProduction(
+                (),
+                (expansion.tree(each.output),),
+                Factor(each.log_weight, sum((whole.productions[n].factor.rules for n in each.productions()), ())),
+            )
+            for each in best_first(whole.grammar)
+        ]
+
+    copied = [variable for variable in rule.copied if not bound[variable].is_tree]
+    choices = (expansion.state(("trees", bound[n]), partial(trees, bound[n])).productions for n in copied)
+    for chosen in product(*choices):
+        states, factor = list(bound), ONE
+        for variable, choice in zip(copied, chosen, strict=True):
+            states[variable], factor = choice.tails[0], factor.times(choice.factor)
+        yield tuple(states), factor

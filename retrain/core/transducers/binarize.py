@@ -51,27 +51,28 @@ def binarize(transducer: TransducerGrammar) -> TransducerGrammar:
     """An equivalent transducer in which no right side has more than two calls."""
     if transducer.writes_trees:
         raise RetrainError("this transducer writes trees, and only strings can be put together in other brackets")
-    taken = {rule.state for rule in transducer.rules} | {c.state for r in transducer.rules for c in r.calls}
-    names = (name for name in map("v{}".format, count(1)) if name not in taken and name != transducer.start)
+    names = (name for name in map("v{}".format, count(1)) if name not in transducer.by_state)
     virtual: dict[tuple[tuple[Token, ...], Hedge], str] = {}
     rules = []
     for rule in transducer.rules:
-        pending = [(rule.state, _bracket(rule.right), rule.weight)] if len(rule.calls) > 2 else []
+        pending = [(rule.state, _bracket(rule.right), rule.log_weight)] if len(rule.calls) > 2 else []
         if not pending:
             rules.append(rule)
         while pending:
-            state, block, weight = pending.pop()
+            state, block, log_weight = pending.pop()
             right = rule.right[block.start : block.end]
             if block.halves is None or all(half.halves is None for half in block.halves):
-                rules.append(TransducerRule(state, rule.left, right, weight))
+                rules.append(TransducerRule(state, rule.left, right, log_weight))
                 continue
             for half in reversed(block.halves):
                 part = (rule.pattern, rule.right[half.start : half.end])
                 if part not in virtual:
                     virtual[part] = next(names)
-                    pending.append((virtual[part], half, 1.0))
+                    pending.append((virtual[part], half, 0.0))
                 right = (*right[: half.start - block.start], Call(virtual[part], 0), *right[half.end - block.start :])
             rules.append(
-                TransducerRule(state, Variable(rule.pattern[0].text), right, weight, rule.tie * (state == rule.state))
+                TransducerRule(
+                    state, Variable(rule.pattern[0].text), right, log_weight, rule.tie * (state == rule.state)
+                )
             )
     return TransducerGrammar(transducer.start, tuple(rules))

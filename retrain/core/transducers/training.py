@@ -1,140 +1,149 @@
-"""EM for any given transducer, on the forest code that re-alignment uses."""
+"""EM for grammars, transducers and cascades, with the M-steps that re-alignment uses."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base import limits
-from retrain.base.arrays.ragged import Array, ragged
+from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
-from retrain.core.cky import build_forests
-from retrain.core.em import Expectation, Normalisation, RuleWeights, TiedNormalisation, add_expectations, expect, run_em
-from retrain.core.forests import Anchors, Forests
-from retrain.core.index import index_rules
-from retrain.core.inference import inside_outside
-from retrain.core.transducers.tiburon import TrainingPair
-from retrain.core.transducers.transducer import TransducerGrammar, encode_output, encode_rules, order_states
-from retrain.core.trees import encode_tree
-from retrain.data.shard import SHARD_PAIRS, Parses, Shard, pool_alignments
-from retrain.data.vocabulary import Vocabulary
+from retrain.core.em import Expectation, Normalisation, RuleWeights, TiedNormalisation, add_expectations, run_em
+from retrain.core.grammar import TreeGrammar
+from retrain.core.transducers.cascade import Chain, Member
+from retrain.core.transducers.derivations import Example, ExampleForests, ExampleParser
+from retrain.core.trees import Token, label_of, tokens_of
+from retrain.data.tokens import OPEN
 
 logger = logging.getLogger(__name__)
 
-
-class Parsed(NamedTuple):
-    """The forests of some consecutive pairs. A rule's key is its position in the transducer."""
-
-    shard: Shard
-    forests: Forests
-    anchors: Anchors
+_TOLD = 10
+_KEPT_EDGES = 50_000_000
+"""Further forests are built anew in each iteration, so that memory stays under about 1 GB."""
+_RANDOM_WEIGHTS = 0.2, 0.8
 
 
-class Parser:
-    def __init__(self, transducer: TransducerGrammar) -> None:
-        self.vocabulary = Vocabulary()
-        self.states = order_states(transducer)
-        self.rules = encode_rules(transducer.rules, self.states, self.vocabulary)
-        deletes = any(len({call.variable for call in rule.calls}) < rule.variables for rule in transducer.rules)
-        self._index = index_rules(self.rules, deletes)
-        self._start = self.states.index(transducer.start)
-        with np.errstate(divide="ignore"):
-            self.log_weights = np.log([rule.weight for rule in transducer.rules])
-
-    def _shards(self, pairs: Sequence[TrainingPair]) -> Iterator[Shard]:
-        for first in range(0, len(pairs), SHARD_PAIRS):
-            batch = pairs[first : first + SHARD_PAIRS]
-            words = ragged([[encode_output(token, self.vocabulary) for token in pair.output] for pair in batch])
-            empty = ragged([[]] * len(batch))
-            trees = ragged([encode_tree(pair.tree, self.vocabulary) for pair in batch])
-            weights = np.array([pair.weight for pair in batch])
-            parses = Parses(np.arange(len(batch) + 1), trees, np.zeros(len(batch), np.int32), weights)
-            yield Shard(first, words, empty, parses, empty, pool_alignments([], [], len(batch)))
-
-    def parse(self, pairs: Sequence[TrainingPair], jobs: int) -> list[Parsed]:
-        for pair in pairs:
-            if len(pair.output) > limits.LONGEST_LENGTH or len(pair.tree) > 3 * limits.TREE_NODES:
-                raise RetrainError(
-                    f"the pair at line {pair.line} has over {limits.LONGEST_LENGTH:,} words "
-                    f"or {limits.TREE_NODES:,} nodes; remove it"
-                )
-        with ThreadPoolExecutor(jobs) as pool:
-            return list(
-                pool.map(
-                    lambda shard: Parsed(shard, *build_forests(shard, self._index, self._start)), self._shards(pairs)
-                )
-            )
-
-    def parse_one(self, pair: TrainingPair) -> list[Parsed]:
-        parsed = self.parse([pair], 1)
-        if parsed[0].forests.too_large[0]:
-            raise RetrainError(f"the pair's forest is over the limit of {limits.CHART_EDGES:,} edges; split the pair")
-        return parsed
-
-    def log_probabilities(self, parsed: Sequence[Parsed]) -> Array:
-        """Of each pair, or -inf."""
-        totals = [inside_outside(f, f.per_edge(self.log_weights[f.keys]))[0] for _, f, _ in parsed]
-        return np.concatenate([np.empty(0), *totals])
+class Observation(NamedTuple):
+    forms: Iterator[Example]
+    """The ways in which the rules may spell it. The first that they derive is taken."""
+    times: float
+    line: int
 
 
-class TrainedTransducer(NamedTuple):
-    transducer: TransducerGrammar
-    log_likelihoods: list[float]
-    """Before each update."""
+class EmSettings(NamedTuple):
+    iterations: int = 5
+    size_aware: bool = False
+    conditional: bool = False
+    """Whether a transducer's rules compete within their state and left side, and not their state and root label."""
+    start: str = "normalized"
+    seed: int = 0
+    strict: bool = False
 
 
-def train_transducer(
-    transducer: TransducerGrammar,
-    pairs: Sequence[TrainingPair],
-    iterations: int,
-    size_aware: bool = False,
-    conditional: bool = False,
-    jobs: int = 1,
-    strict: bool = False,
-    name: str = "pairs",
-) -> TrainedTransducer:
-    """Rules compete within their state and root label, or their whole left side if `conditional`.
+def _conditions(member: Member, conditional: bool) -> Iterator[tuple[Hashable, int]]:
+    """Yield the group and the size of each rule."""
+    if isinstance(member, TreeGrammar):
+        rows = ((head, tokens_of(member.right(n))) for n, head in enumerate(member.heads.tolist()))
+    else:
+        rows = (((r.state, r.pattern if conditional else label_of(r.left)), iter(r.pattern)) for r in member.rules)
+    for condition, tokens in rows:
+        yield condition, max(sum(isinstance(each, Token) and each.kind == OPEN for each in tokens), 1)
 
-    As in Tiburon, the given weights are normalised first, and rules that fall to zero are dropped.
-    """
-    parser = Parser(transducer)
-    parsed = parser.parse(pairs, jobs)
-    too_large = np.concatenate([np.empty(0, bool), *(forests.too_large for _, forests, _ in parsed)])
-    failed = np.flatnonzero(np.isinf(parser.log_probabilities(parsed))).tolist()
-    for pair in failed[:10]:
-        cause = "its forest is over the chart limit" if too_large[pair] else "the grammar cannot derive this pair"
-        if strict:
-            raise RetrainError(f"{name}, line {pairs[pair].line}: {cause}")
-        logger.warning("%s, line %d: %s; it is set aside", name, pairs[pair].line, cause)
-    if len(failed) == len(pairs):
-        raise RetrainError(
-            f"{name}: no usable pair ({len(pairs)} without a derivation); quote symbols as the grammar does"
-        )
-    groups: dict[object, int] = {}
-    conditions = [
-        groups.setdefault((r.state, r.pattern if conditional else r.pattern[0].text), len(groups))
-        for r in transducer.rules
+
+def _normalisation(members: Sequence[Member], settings: EmSettings) -> Normalisation:
+    groups: dict[Hashable, int] = {}
+    rows = [
+        (groups.setdefault((place, condition), len(groups)), size)
+        for place, member in enumerate(members)
+        for condition, size in _conditions(member, settings.conditional)
     ]
-    normalisation = Normalisation(np.array(conditions), parser.rules.sizes(), size_aware)
-    start = RuleWeights(normalisation.maximise(np.exp(parser.log_weights)).log_p, normalisation.uniform().log_c)
-    if (ties := np.array([rule.tie for rule in transducer.rules])).any():
-        normalisation = TiedNormalisation(np.array(conditions), normalisation.sizes, size_aware, ties)
+    conditions, sizes = np.array(rows, np.int64).reshape(-1, 2).T
+    return Normalisation(conditions, sizes, settings.size_aware)
+
+
+def with_weights(member: Member, log_weights: Array) -> Member:
+    """The rules that weigh nothing are dropped."""
+    if isinstance(member, TreeGrammar):
+        return replace(member, log_weights=log_weights).take(np.flatnonzero(log_weights > -np.inf))
+    weighed = zip(member.rules, log_weights.tolist(), strict=True)
+    return member.with_rules(replace(rule, log_weight=each) for rule, each in weighed if each > -np.inf)
+
+
+def normalised(member: Member, conditional: bool) -> Member:
+    return with_weights(
+        member, _normalisation([member], EmSettings(conditional=conditional)).scaled(member.log_weights)
+    )
+
+
+def _parse_all(
+    parser: ExampleParser, observed: Sequence[Observation], log_weights: Array, pool: Executor
+) -> tuple[list[tuple[Array, Callable[[], ExampleForests]]], dict[int, str]]:
+    """Return the counts and the forests of each batch, and by observation why it has no derivation."""
+    batches, edges = [], 0
+    faults = dict.fromkeys(range(len(observed)), "")
+
+    def build(batch: tuple[list[int], Callable[[], ExampleForests]]) -> tuple[ExampleForests, Array]:
+        return (forests := batch[1]()), forests.infer(log_weights, parser.chain.best_only)[0]
+
+    while tried := [(number, form) for number in faults if (form := next(observed[number].forms, None))]:
+        listed = parser.batches([form for _, form in tried])
+        for (own, rebuild), (forests, totals) in zip(listed, pool.map(build, listed), strict=True):
+            numbers = [tried[each][0] for each in own]
+            for number, total, fault in zip(numbers, totals.tolist(), forests.faults, strict=True):
+                faults[number] = fault or faults[number]
+                if total > -np.inf:
+                    del faults[number]
+            if np.isfinite(totals).any():
+                edges += len(forests.forests.edges)
+                counts = np.array([observed[number].times for number in numbers])
+                batches.append((counts, (lambda kept=forests: kept) if edges < _KEPT_EDGES else rebuild))
+    return batches, faults
+
+
+def _tell(faults: dict[int, str], observed: Sequence[Observation], name: str, strict: bool) -> None:
+    for number in list(faults)[:_TOLD]:
+        message = f"{name}, line {observed[number].line}: {faults[number] or 'the grammar cannot derive this pair'}"
+        if strict:
+            raise RetrainError(message)
+        logger.warning("%s; it is set aside", message)
+    if len(faults) == len(observed):
+        raise RetrainError(
+            f"{name}: no usable pair ({len(faults):,} without a derivation); spell symbols as the grammar does"
+        )
+
+
+def train_chain(
+    chain: Chain, observed: Sequence[Observation], settings: EmSettings, jobs: int, name: str
+) -> tuple[list[Member], list[float]]:
+    """Return the trained members, and the log likelihood before each update."""
+    normalisation, parser = _normalisation(chain.members, settings), ExampleParser(chain, composes=True)
+    first = parser.log_weights
+    if settings.start == "random":
+        first = np.where(
+            first > -np.inf, np.log(np.random.default_rng(settings.seed).uniform(*_RANDOM_WEIGHTS, len(first))), first
+        )
+    start = RuleWeights(
+        first if settings.start == "given" else normalisation.scaled(first), normalisation.uniform().log_c
+    )
+    ties = [np.zeros(len(each.log_weights), np.int64) if each.ties is None else each.ties for each in chain.members]
+    if any(each.any() for each in ties):
+        apart = np.concatenate([np.where(each > 0, each * len(ties) + place, 0) for place, each in enumerate(ties)])
+        normalisation = TiedNormalisation(normalisation, apart, start.log_p)
     with ThreadPoolExecutor(jobs) as pool:
+        batches, faults = _parse_all(parser, observed, start.log_p, pool)
+        _tell(faults, observed, name, settings.strict)
+        if not any(each.times for number, each in enumerate(observed) if number not in faults):
+            raise RetrainError(f"{name}: every usable pair has the count 0")
 
         def e_step(_: int, log_weights: Array) -> Expectation:
-            def expect_shard(part: Parsed) -> Expectation:
-                shard, forests, _ = part
-                return expect(forests, shard.parses.weight, forests.keys, forests.per_edge(log_weights[forests.keys]))
+            parts = pool.map(lambda batch: batch[1]().expect(log_weights, batch[0], chain.best_only), batches)
+            return add_expectations(parts, len(first))
 
-            return add_expectations(pool.map(expect_shard, parsed), len(conditions))
-
-        parameters, trace = run_em(normalisation, start, e_step, iterations, 0.0)
-    weights = np.exp(parameters.log_weights(normalisation.sizes)).tolist()
-    rules = tuple(replace(rule, weight=w) for rule, w in zip(transducer.rules, weights, strict=True) if w > 0)
-    if not rules:
-        raise RetrainError(f"{name}: every usable pair has the count 0")
-    logger.info("trained on %d of %d pairs; %d set aside", len(pairs) - len(failed), len(pairs), len(failed))
-    return TrainedTransducer(replace(transducer, rules=rules), trace)
+        parameters, trace = run_em(normalisation, start, e_step, settings.iterations, 0.0)
+    logger.info(
+        "%s", f"trained on {len(observed) - len(faults):,} of {len(observed):,} pairs; {len(faults):,} set aside"
+    )
+    weights = np.split(parameters.log_weights(normalisation.sizes), chain.first_rules[1:-1])
+    return list(map(with_weights, chain.members, weights)), trace

@@ -41,6 +41,7 @@ _EMPTY = {OPEN: "", WORD: "\u00a0", CLOSE: ""}
 """An empty word still takes its place among the leaves."""
 _NO_PARSE = re.compile(r"[ \t]*(0|null|NULL|SENTENCE_SKIPPED_OR_UNPARSABLE)?")
 _DETACHED_LABEL = re.compile(r"\([ \t]+")
+_TOKEN = re.compile(r"(\()[ \t\r\n]*([^ \t\r\n()]*)|(\))|([^ \t\r\n()]+)")
 _FUNCTION_TAGS = re.compile(r"(?<=.)[-=].*")
 
 
@@ -52,6 +53,14 @@ def protect(symbol: str) -> str:
 def bracket_text(tokens: Iterable[tuple[int, str]]) -> str:
     """Write a tree's tokens, each a kind and its label or word."""
     return " ".join({OPEN: "(", WORD: "", CLOSE: ")"}[kind] + (protect(text) or _EMPTY[kind]) for kind, text in tokens)
+
+
+def bracket_tokens(text: str) -> list[tuple[int, str]]:
+    """The inverse of `bracket_text`, for one tree that is taken as it stands."""
+    return [
+        (OPEN if opens else CLOSE if closes else WORD, (label or word).translate(_REVEAL))
+        for opens, label, closes, word in _TOKEN.findall(text)
+    ]
 
 
 def is_failed_parse(text: str) -> bool:

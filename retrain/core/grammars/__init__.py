@@ -1,0 +1,1 @@
+"""Operations on weighted tree grammars and context-free grammars."""
