@@ -29,6 +29,7 @@ plugins:
             separate_signature: true
             docstring_section_style: list
             members_order: source
+            inherited_members: true
             filters: ["!^_", "!^(companions|filled|lessons|limits_composing|loaded|open|paths|reading|resolved|restructures|to_json)$"]
 nav:
   - index.md

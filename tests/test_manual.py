@@ -57,11 +57,16 @@ def test_the_site_describes_every_public_name_member_and_parameter(site):
         if inspect.isclass(value):
             fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
             assert all(f"{each.name} (default" in parameters for each in fields if each.metadata)
-            own = {*vars(value), *(each.name for each in fields)} - {each.name for each in fields if each.metadata}
+            own = {
+                *(name for each in value.__mro__ if each.__module__.startswith("retrain") for name in vars(each)),
+                *(each.name for each in fields),
+            } - {each.name for each in fields if each.metadata}
             members |= {f"retrain.{name}.{n}": getattr(value, n, None) for n in own - UNLISTED if n[0] != "_"}
         for path, member in members.items():
             assert "<p>" in described[path], path
-            for parameter in inspect.signature(member).parameters if inspect.isroutine(member) else ():
+            for parameter in (
+                inspect.signature(member).parameters if inspect.isroutine(member) and callable(member) else ()
+            ):
                 is_common = parameter == "self" or f"| `{parameter}` |" in common
                 assert is_common or f"<b><code>{parameter}</code></b>" in described[path], (path, parameter)
 
@@ -126,6 +131,11 @@ def test_the_docs_name_every_command_and_only_real_options():
         "--no-filter-phrase-table",
         "--inputtype",
         "--priors",
+        "--tiburon",
+        "--no-normalize",
+        "--randomize",
+        "--normform",
+        "--rmepsilon",
         "--source-text",
         "--target-text",
     }
@@ -145,6 +155,7 @@ RELEASED = (DATA / "version-4" / "manual.txt").read_text("utf-8")
     "program", dict.fromkeys(re.findall(r"```python\n(.*?)```", MANUAL + RELEASED, re.DOTALL)), ids=lambda _: ""
 )
 def test_the_programs_of_this_manual_and_of_the_released_one_run(program):
+    shutil.copytree(ROOT / "grammars", "grammars")
     exec(program, {})
 
 
@@ -173,3 +184,10 @@ def test_the_examples_of_projection_give_what_the_page_shows(minilm):
             Path(words[0]).write_text(shown, "utf-8")
         else:
             assert retrain(*words).stdout == shown
+
+
+def test_the_examples_of_transducers_give_what_the_page_shows():
+    shutil.copytree(ROOT / "grammars", "grammars")
+    page = (ROOT / "docs" / "transducers.md").read_text("utf-8")
+    examples = re.findall(r"^\$ retrain (.*)\n((?:(?!\$ |```).*\n)*)", page, re.MULTILINE)
+    assert len(examples) == 7 and all(retrain(*words.split()).stdout == shown for words, shown in examples)

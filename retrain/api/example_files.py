@@ -4,10 +4,9 @@ import logging
 import math
 import re
 from collections.abc import Callable, Iterator
-from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
-from retrain.api.spelling import Spelling, is_bracketed, looks_like_tree
+from retrain.api.spelling import Speller, is_bracketed, looks_like_tree
 from retrain.base.errors import RetrainError, error_at, excerpt
 from retrain.base.files.lines import Lines, name_of, peek_filled, read_lines
 from retrain.base.files.output import PathLike
@@ -84,13 +83,13 @@ def read_trees(file: ExampleFile, read: Callable[[str], T]) -> Iterator[tuple[in
             yield sentence.line, None
 
 
-def _string(line: str, spelling: Spelling) -> str:
+def _string(line: str, spelling: Speller) -> str:
     """Return it without the weight that it has in a list of best strings."""
     weight = None if spelling.knows("#") else WEIGHT.search(line)
     return line[: weight.start()] if weight and line[weight.start() - 1] in " \t" else line
 
 
-def _strings(file: ExampleFile, spelling: Spelling) -> Iterator[tuple[int, str]]:
+def _strings(file: ExampleFile, spelling: Speller) -> Iterator[tuple[int, str]]:
     """Plain text has no comments, so only a whole line is one, and not if it starts with a word of the grammar."""
     if file.header == "trees" or (
         not file.header
@@ -102,7 +101,7 @@ def _strings(file: ExampleFile, spelling: Spelling) -> Iterator[tuple[int, str]]
             yield number, _string(line, spelling)
 
 
-def read_outputs(file: ExampleFile, spelling: Spelling) -> Iterator[tuple[int, Any]]:
+def read_outputs(file: ExampleFile, spelling: Speller) -> Iterator[tuple[int, Any]]:
     """Yield each output's line and its forms. A blank line is the empty string."""
     if not spelling.chain.reads_strings:
         return read_trees(file, spelling.outputs)
@@ -118,7 +117,7 @@ def _count(text: str) -> float:
     raise RetrainError(f"{excerpt(text)} is not a count; give a number from 0 up")
 
 
-def _read_pairs(file: ExampleFile, spelling: Spelling) -> Iterator[Observation]:
+def _read_pairs(file: ExampleFile, spelling: Speller) -> Iterator[Observation]:
     """After a tree in Penn brackets, the next line is plain text: it has no comment, and it may be blank."""
     lines, has_counts = file.lines(), _NUMBER.fullmatch(without_comment(file.sample.first.strip()))
     content = ((number, line) for number, line in lines if line and line[0] != "%")
@@ -129,13 +128,12 @@ def _read_pairs(file: ExampleFile, spelling: Spelling) -> Iterator[Observation]:
         last, output = next(lines if is_plain else content, (0, ""))
         if not last:
             raise error_at(file.given.name, number, "the last pair has no output; write *e* for an empty one")
-        file.read(last, spelling.outputs, output)
-        spellings = dict.fromkeys([output, output if is_plain else _string(without_comment(output), spelling)])
-        forms = [file.read(number, spelling.pair, tree, each) for each in spellings]
-        yield Observation(chain.from_iterable(forms), count, number)
+        texts = dict.fromkeys([output, output if is_plain else _string(without_comment(output), spelling)])
+        outputs = [form for text in texts for form in file.read(last, spelling.outputs, text)]
+        yield Observation(file.read(number, spelling.with_outputs, tree, outputs), count, number)
 
 
-def _read_singles(file: ExampleFile, spelling: Spelling, are_trees: bool) -> Iterator[Observation]:
+def _read_singles(file: ExampleFile, spelling: Speller, are_trees: bool) -> Iterator[Observation]:
     if are_trees and file.is_a_parsers:
         trees = read_trees(file, lambda tree: spelling.alone(tree, True))
         return (Observation(forms or iter(()), 1.0, number) for number, forms in trees)
@@ -150,7 +148,7 @@ def _read_singles(file: ExampleFile, spelling: Spelling, are_trees: bool) -> Ite
     )
 
 
-def read_observations(path: PathLike, encoding: str, spelling: Spelling) -> list[Observation]:
+def read_observations(path: PathLike, encoding: str, spelling: Speller) -> list[Observation]:
     """A training file has pairs. For a grammar it has trees or strings, and so it may for a cascade with one first."""
     file, rules = open_examples(path, encoding), spelling.chain
     has_trees = file.header == "trees" if file.header else file.is_a_parsers or file.sample.mostly(looks_like_tree, 0.1)

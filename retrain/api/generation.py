@@ -219,4 +219,6 @@ def write_grammar(
     result = result.normalize() if normalize else result
     result = result if prune is None else result.prune(prune)
     result = result.determinize(budget) if determinize or budget else result
+    if not len(result._grammar.log_weights):
+        logger.warning("the result has no rules, since nothing is derived by all that was given")
     write_lines(output, _statistics(result) if statistics else result._lines())

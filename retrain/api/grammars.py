@@ -23,7 +23,7 @@ from retrain.core.grammars.determinization import determinized, normal_form
 from retrain.core.grammars.distinct import best_distinct
 from retrain.core.grammars.explicit import explicit
 from retrain.core.grammars.intersection import Intersection
-from retrain.core.grammars.lazy import Budget, Expansion
+from retrain.core.grammars.lazy import Expansion, RuleBudget
 from retrain.core.grammars.sampling import samples
 from retrain.core.grammars.treebank import parse_trees, treebank_grammar
 from retrain.core.kbest import best_first
@@ -139,6 +139,10 @@ class Grammar(WeightedRules):
             raise RetrainError(f"only a tree grammar can be {verb}, and this is context-free; take its parse trees")
         return self._grammar
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        rights = [self._whole.right(production) for production in range(len(self._whole.heads))]
+        return Grammar, (replace(self._whole, right=rights.__getitem__), self._notation, self._log_likelihoods)
+
     def __repr__(self) -> str:
         return f"<Grammar: {kind_of(self._grammar)} of {self._grammar.count_rules():,} rules>"
 
@@ -212,13 +216,21 @@ class Grammar(WeightedRules):
         check_count("count", count, least=0)
         return self._shown(self._samples(count, int(seed)))
 
-    def log_probability(self, output: "nltk.Tree | Words") -> float:
-        """Return the natural log of what `weight` gives as a probability, or -inf."""
-        return self._log_weight(self._spelling.alone(output))
+    def log_probability(self, item: "nltk.Tree | Words") -> float:
+        """Return the natural log of what `weight` gives as a probability, or -inf.
 
-    def weight(self, output: "nltk.Tree | Words") -> float:
-        """Return the total weight of the derivations of a tree, or of all the trees whose yield is a string."""
-        return self._notation.weight(self.log_probability(output))
+        Args:
+            item: A tree, or a string.
+        """
+        return self._log_weight(self._spelling.alone(item))
+
+    def weight(self, item: "nltk.Tree | Words") -> float:
+        """Return the total weight of the derivations of a tree, or of all the trees whose yield is a string.
+
+        Args:
+            item: A tree, or a string.
+        """
+        return self._notation.weight(self.log_probability(item))
 
     def total(self) -> float:
         """Return the total weight of all derivations. It raises `RetrainError` if that diverges."""
@@ -249,7 +261,7 @@ class Grammar(WeightedRules):
     def normal_form(self) -> "Grammar":
         """Return an equivalent tree grammar in which each right side is one symbol over states."""
         grammar = self._of_trees("put in normal form")
-        return self._with([normal_form(grammar, self._notation.best_only, Budget(len(grammar.heads)))])
+        return self._with([normal_form(grammar, self._notation.best_only, RuleBudget(len(grammar.heads)))])
 
     def yields(self) -> "Grammar":
         """Return the context-free grammar of the leaves of its trees."""
@@ -273,7 +285,7 @@ class Grammar(WeightedRules):
         for packed, model in ((self, other), (other, self)):
             if packed._origin and packed._grammar.partial is not None and model._grammar.partial is None:
                 return packed._origin.under(model)
-        expansion = Expansion(Budget(sum(len(each.heads) for each in grammars if each.partial is None)))
+        expansion = Expansion(RuleBudget(sum(len(each.heads) for each in grammars if each.partial is None)))
         product = Intersection(expansion).of(map(expansion.grammar, grammars))
         return Grammar(explicit(product).summed(notation.best_only), replace(notation, fold=None))
 

@@ -31,6 +31,7 @@ _GROUPS = (
     "re-structuring",
     "phrases",
     "span alignment",
+    "grammars",
 )
 """The groups of kernels in `warm_up.py`, slowest first."""
 _LAST_KERNELS = {

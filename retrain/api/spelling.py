@@ -60,7 +60,7 @@ def treebank_tree(tree: Any) -> Tokens:
     return tokens if is_exact else under(without_traces(tokens))
 
 
-class Spelling:
+class Speller:
     """An item has one form or several. The first that the rules derive is the one that counts."""
 
     def __init__(self, rules: Chain, written: notation.Notation) -> None:
@@ -121,7 +121,9 @@ class Spelling:
 
     def pair(self, tree: Any, output: Any) -> Iterator[Example]:
         """With a grammar at the start, the tree may be None."""
-        outputs = list(self.outputs(output))
+        return self.with_outputs(tree, list(self.outputs(output)))
+
+    def with_outputs(self, tree: Any, outputs: list[Tokens]) -> Iterator[Example]:
         trees = [None] if tree is None and self.chain.has_source else self.trees(tree)
         return (Example(each, other) for each in trees for other in outputs)
 

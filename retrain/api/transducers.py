@@ -73,6 +73,9 @@ class Relation(WeightedRules):
         """Return the grammar of the trees that give an output, or that give any tree of a grammar.
 
         A subtree that a rule deletes may be any tree over the symbols of the left sides.
+
+        Args:
+            output: A string, a tree or a tree grammar.
         """
         if not isinstance(output, Grammar):
             return self._backward(self._spelling.outputs(output))
@@ -184,6 +187,9 @@ class Transducer(Relation):
 
     def _with(self, members: Sequence[Any], log_likelihoods: Iterable[float] = ()) -> Self:
         return type(self)(members[0], self._notation, log_likelihoods)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Transducer, (replace(self._grammar), self._notation, self._log_likelihoods)
 
     def __repr__(self) -> str:
         return f"<Transducer: {kind_of(self._grammar)} of {len(self._grammar.rules):,} rules>"
@@ -309,6 +315,9 @@ class Cascade(Relation):
     def _with(self, members: Sequence[Any], log_likelihoods: Iterable[float] = ()) -> Self:
         trained = (part._with([each], log_likelihoods) for part, each in zip(self._parts, members, strict=True))
         return type(self)(trained, log_likelihoods)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Cascade, (self._parts, self._log_likelihoods)
 
     def __repr__(self) -> str:
         return f"Cascade({list(self._parts)})"

@@ -13,6 +13,7 @@ from retrain.api.alignment import align_corpus, realign_corpus
 from retrain.api.checks import compare_links
 from retrain.api.comparison import compare_tables
 from retrain.api.extraction import write_table
+from retrain.api.grammars import Grammar
 from retrain.api.links import align_spans, symmetrize
 from retrain.api.model import Model
 from retrain.api.packed_parses import pack_parses
@@ -76,6 +77,11 @@ def _span_alignment() -> Iterator[object]:
     yield compare_links([_LINKS], _GOLD, _TREES)
 
 
+def _grammars() -> Iterator[object]:
+    grammar = Grammar.fromstring("q\nq -> A(q q) # 0.2\nq -> q # 0.2\nq -> a # 0.5")
+    yield grammar.train(["a a"], iterations=1).parse("a a").prune(1).best(2, distinct=True)
+
+
 JOBS: dict[str, Callable[[], Iterator[object]]] = {
     "tree rules": _tree_rules,
     "the aligner": _aligner,
@@ -86,6 +92,7 @@ JOBS: dict[str, Callable[[], Iterator[object]]] = {
     "re-structuring": _restructuring,
     "phrases": _phrases,
     "span alignment": _span_alignment,
+    "grammars": _grammars,
 }
 """By group of kernels. Each generator pauses after each job, and its first job needs the kernels of a usual run."""
 

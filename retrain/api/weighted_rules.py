@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 from retrain.api.arguments import is_tree
 from retrain.api.example_files import read_observations
-from retrain.api.spelling import Spelling
+from retrain.api.spelling import Speller
 from retrain.base.checks import check_choice, check_count
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.files.lines import Lines, name_of
@@ -21,8 +21,9 @@ from retrain.core.tiburon.reading import read_rules
 from retrain.core.transducers.cascade import Chain, Member
 from retrain.core.transducers.derivations import Example, ExampleParser
 from retrain.core.transducers.training import EmSettings, Observation, train_chain
-from retrain.core.trees import Call, Hedge, Token, Tree, Variable
+from retrain.core.trees import Call, Hedge, Token, Variable, substituted, tokens_of
 from retrain.corpus.opening import announce
+from retrain.data.tokens import WORD
 from retrain.engine.processes import available_cores
 from retrain.study.results import to_nltk
 
@@ -38,19 +39,18 @@ def as_output(tokens: Sequence[Token], is_a_tree: bool, notation: Notation) -> O
     return to_nltk(shown) if is_a_tree else tuple(token.text for token in shown)
 
 
-def _nltk_hedge(hedge: Hedge, states: Sequence[str], variables: Iterator[int]) -> tuple[Any, ...]:
-    import nltk
+def _nltk_hedge(hedge: Hedge, states: Sequence[str]) -> tuple[Any, ...]:
+    from nltk import Nonterminal
 
-    def converted(term: Any) -> Any:
-        if isinstance(term, Tree):
-            return nltk.Tree(term.label, _nltk_hedge(term.children, states, variables))
-        if isinstance(term, Variable):
-            return nltk.Nonterminal(f"x{next(variables)}:{term.label}")
-        if isinstance(term, Call):
-            return nltk.Nonterminal(f"{term.state}.x{term.variable}")
-        return nltk.Nonterminal(states[term]) if isinstance(term, int) else term
+    variables = count()
 
-    return tuple(map(converted, hedge))
+    def named(leaf: Variable | Call | int) -> Token:
+        if isinstance(leaf, int):
+            return Token(WORD, Nonterminal(states[leaf]))
+        name = f"x{next(variables)}:{leaf.label}" if isinstance(leaf, Variable) else f"{leaf.state}.x{leaf.variable}"
+        return Token(WORD, Nonterminal(name))
+
+    return tuple(to_nltk(tokens_of((term,))) for term in substituted(hedge, named))
 
 
 @dataclass(frozen=True)
@@ -75,12 +75,12 @@ class WeightedRule:
     @property
     def left(self) -> Any:
         """The `nltk.Tree` or the leaf that a transducer's rule reads. A grammar's rule has None."""
-        return next(iter(_nltk_hedge(self._left, (), count())), None)
+        return next(iter(_nltk_hedge(self._left, ())), None)
 
     @property
     def right(self) -> Any:
         """What it writes: an `nltk.Tree` or a leaf, or the tuple of a string's leaves."""
-        right = _nltk_hedge(self._right, self._tails, count())
+        right = _nltk_hedge(self._right, self._tails)
         return right[0] if self._writes_trees else right
 
     def __str__(self) -> str:
@@ -139,8 +139,8 @@ class WeightedRules:
         return Chain(self._members(), self._notation.best_only)
 
     @cached_property
-    def _spelling(self) -> Spelling:
-        return Spelling(self._chain, self._notation)
+    def _spelling(self) -> Speller:
+        return Speller(self._chain, self._notation)
 
     @cached_property
     def _parser(self) -> ExampleParser:

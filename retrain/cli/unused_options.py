@@ -29,6 +29,10 @@ def _idle(command: str, given: Options) -> Iterator[tuple[str, str]]:
         yield "loose", "it is for --extract phrases or hiero"
     if command == "matrix" and not has("giza"):
         yield "top heuristic", "it is for --giza"
+    if (command == "apply" and not has("sample")) or (command == "train" and has("start") != "random"):
+        yield "seed", "nothing is drawn at random"
+    if command == "apply" and not has("distinct"):
+        yield "force", "it is for --distinct"
     if command == "evaluate" and len(given["links"]) < 2:
         yield "samples seed", "there is no second file to test"
     if command == "evaluate" and not has("trees"):

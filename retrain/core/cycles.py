@@ -190,13 +190,16 @@ def inside_weights(grammar: PackedGrammar, weights: Array, best_only: bool = Fal
     return solved, weights
 
 
-def edge_posteriors(grammar: PackedGrammar, weights: Array, best_only: bool = False) -> tuple[float, Array]:
-    """Return the log of the total weight, and how often a derivation is expected to use each edge."""
-    inside, weights = inside_weights(grammar, weights, best_only)
-    if inside[0] == -np.inf:
-        return -math.inf, np.zeros(len(weights))
+def edge_posteriors(grammar: PackedGrammar, weights: Array) -> Array:
+    """Return how often a derivation is expected to use each edge."""
+    inside, weights = inside_weights(grammar, weights)
+    return expected_uses(grammar, weights, inside) if inside[0] > -np.inf else np.zeros(len(weights))
+
+
+def expected_uses(grammar: PackedGrammar, weights: Array, inside: Array) -> Array:
+    """By edge, under what `inside_weights` gives."""
     posteriors, is_settled = _top_down(grammar, weights, inside)
     if not is_settled:
         shares, factors = _linearised(grammar, weights, inside)
         posteriors = shares * factors.solve(np.eye(1, grammar.items)[0], "T")[grammar.edges[:, HEAD]]
-    return float(inside[0]), posteriors
+    return posteriors

@@ -103,7 +103,7 @@ class TreeGrammar:
 
     def posteriors(self) -> Array:
         """Return how often a derivation is expected to use each production."""
-        return self.packed.per_production(cycles.edge_posteriors(self.packed, self._edge_weights())[1], len(self.heads))
+        return self.packed.per_production(cycles.edge_posteriors(self.packed, self._edge_weights()), len(self.heads))
 
     def viterbi(self) -> tuple[Array, Array]:
         """Return by state the log weight of its best derivation, and its top production. A tie goes to the first."""

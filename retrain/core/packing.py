@@ -1,10 +1,11 @@
 """Compiling a tree grammar to binary edges, in the order that inference needs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, Ragged, row
+from retrain.base.arrays.ragged import Array, Ragged, row, starts
 from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.core.forests import HEAD, LEFT, NONE, RIGHT, RULE
 
@@ -36,6 +37,18 @@ def pack_grammar(start: int, by_head: Ragged, tails: Ragged) -> tuple[PackedGram
     edges = np.empty((int(np.maximum(tails.lengths() - 1, 1).sum()), 4), np.int32)
     items, cuts, item = _pack(start, below, by_head, tails, edges)
     return PackedGrammar(edges[cuts[0] :], items, cuts - cuts[0]), item
+
+
+def united(grammars: Sequence[PackedGrammar]) -> PackedGrammar:
+    """Return one whose first edges lead from a new start to the start of each."""
+    first_items = 1 + starts([each.items for each in grammars])
+    first_edges = len(grammars) + starts([len(each.edges) for each in grammars])
+    tops = np.array([(0, item, NONE, NONE) for item in first_items[:-1].tolist()], np.int32)
+    edges = np.concatenate([tops, *(each.edges for each in grammars)])
+    below = edges[len(tops) :, :RULE]
+    below += first_items[:-1].astype(np.int32).repeat(np.diff(first_edges))[:, None] * (below != NONE)
+    cuts = (each.cuts[1:-1] + first for each, first in zip(grammars, first_edges.tolist(), strict=False))
+    return PackedGrammar(edges, int(first_items[-1]), np.concatenate([[0], *cuts, [len(edges)]]))
 
 
 @inline

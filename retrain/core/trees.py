@@ -77,14 +77,13 @@ def leaves_of(hedge: Hedge) -> Hedge:
 
 def substituted(hedge: Hedge, leaf: Callable[[Any], Any]) -> Hedge:
     """Return it with leaf(x) in the place of each leaf x that is no word."""
-    return tuple(
-        Tree(term.label, substituted(term.children, leaf))
-        if isinstance(term, Tree)
-        else term
-        if isinstance(term, str)
-        else leaf(term)
-        for term in hedge
-    )
+    terms: list[Term] = []
+    for term in hedge:
+        if isinstance(term, Tree):
+            terms.append(Tree(term.label, substituted(term.children, leaf)))
+        else:
+            terms.append(term if isinstance(term, str) else leaf(term))
+    return tuple(terms)
 
 
 def label_of(term: Any) -> str:

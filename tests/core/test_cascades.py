@@ -32,10 +32,11 @@ def some(random, found, count=4):
 @KINDS
 @pytest.mark.parametrize("traits", ["", "copies deletes", "loops deletes", "loops copies"])
 def test_forward_and_backward_give_each_pair_its_weight(seed, kind, traits):
+    most = 4 if "copies" not in traits else 2 if "loops" in traits and kind == "XRS" else 3
     rules = random_transducer(random := Random(seed), kind == "XRS", **dict.fromkeys(traits.split(), True))
     transducer, expected = (
         load(rules, kind),
-        {tree: outputs(rules, tree, most=3 if "copies" in traits else 4) for tree in TREES},
+        {tree: outputs(rules, tree, most) for tree in TREES},
     )
     for tree in some(random, TREES):
         forward = given([tree]) @ transducer

@@ -1,6 +1,7 @@
 """Tree grammars and context-free grammars, against enumeration and closed forms."""
 
 import math
+import pickle
 from collections import Counter
 from random import Random
 
@@ -9,7 +10,7 @@ import pytest
 from pytest import approx
 
 from enumeration import as_hedge, derivations, leaves, load, outputs, random_grammar, strings_up_to, text, trees_up_to
-from retrain import Grammar, RetrainError, Transducer
+from retrain import Cascade, Grammar, RetrainError, Transducer
 
 SEEDS = pytest.mark.parametrize("seed", range(8))
 
@@ -179,3 +180,17 @@ def test_rules_have_trees_to_look_at():
     first, second = Grammar.fromstring("q\nq -> B(q) # 1\nq -> a # 3").normalize().rules
     assert (first.left, first.right, first.weight) == (None, nltk.Tree("B", [nltk.Nonterminal("q")]), 0.25)
     assert str(second) == "q -> a # 0.75" and len({first, second, first}) == 2
+
+
+def test_a_rule_may_be_as_deep_as_a_tree():
+    tree = f"{'B(' * 500}a{')' * 500}"
+    grammar, transducer = Grammar.fromstring(f"q\nq -> {tree} # 0.5"), Transducer.fromstring(f"q\nq.{tree} -> b c")
+    assert (grammar & grammar).weight(tree) == 0.25 and grammar.rules[0].right.label() == "B"
+    assert (grammar @ transducer).best() == [(("b", "c"), 0.5)] and tree in str(transducer @ "b c")
+
+
+def test_what_has_been_used_can_be_sent_to_another_process():
+    transducer = Transducer.fromstring("q\nq.A(x0: x1:) -> q.x0 q.x1 # 0.5\nq.a -> b")
+    inputs = transducer @ "b b b"
+    again, cascade = pickle.loads(pickle.dumps((inputs, Cascade([inputs, transducer]))))
+    assert again.rules == inputs.rules and cascade.forward().total() == 0.125

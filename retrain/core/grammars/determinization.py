@@ -11,14 +11,14 @@ from typing import TypeAlias
 
 from retrain.core.grammar import Production, TreeGrammar, columns_of
 from retrain.core.grammars.explicit import explicit
-from retrain.core.grammars.lazy import CHAIN, Budget, Expansion
+from retrain.core.grammars.lazy import CHAIN, Expansion, RuleBudget
 from retrain.core.trees import Hedge
 
 _Sums: TypeAlias = dict[tuple[Hedge, tuple[int, ...]], dict[int, float]]
 """By a right side and the sets at its tails: the log weight that each old head gets."""
 
 
-def normal_form(grammar: TreeGrammar, best_only: bool, budget: Budget) -> TreeGrammar:
+def normal_form(grammar: TreeGrammar, best_only: bool, budget: RuleBudget) -> TreeGrammar:
     """Return an equivalent grammar in which each right side is one symbol over states."""
     expansion = Expansion(budget)
     return explicit(expansion.in_normal_form(expansion.grammar(grammar))).summed(best_only)
@@ -29,8 +29,8 @@ def _log_add(first: float, second: float) -> float:
 
 
 def determinized(grammar: TreeGrammar, best_only: bool, limit: int | None = None) -> TreeGrammar:
-    grammar = normal_form(grammar, best_only, Budget(len(grammar.heads) * (grammar.partial is None)))
-    budget, add = Budget(len(grammar.heads), limit), max if best_only else _log_add
+    grammar = normal_form(grammar, best_only, RuleBudget(len(grammar.heads) * (grammar.partial is None)))
+    budget, add = RuleBudget(len(grammar.heads), limit), max if best_only else _log_add
     old = [
         (grammar.right(number), head, grammar.tails.at(number).tolist(), log_weight)
         for number, (head, log_weight) in enumerate(

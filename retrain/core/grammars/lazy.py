@@ -105,7 +105,7 @@ def node_over(label: str, children: tuple[LazyState, ...], factor: Factor = ONE)
     return LazyProduction((Tree(label, _numbers(len(children))) if children else label,), children, factor)
 
 
-class Budget:
+class RuleBudget:
     """Counts the rules that an operation makes. It is `given` so many."""
 
     def __init__(self, given: int, limit: int | None = None) -> None:
@@ -123,7 +123,7 @@ class Budget:
 class Expansion:
     """The lazy states of one operation. Only one thread may use it."""
 
-    def __init__(self, budget: Budget) -> None:
+    def __init__(self, budget: RuleBudget) -> None:
         self.budget = budget
         self._numbers = count()
         self._states: dict[object, LazyState] = {}
@@ -209,10 +209,12 @@ class Expansion:
         return reached if has_one_way else {each: Factor(silent=(self._paths(state, each),)) for each in reached}
 
     def _children(self, term: Term, tails: Sequence[LazyState]) -> tuple[LazyState, ...]:
-        return tuple(
-            tails[child] if isinstance(child, int) else self.node(label_of(child), self._children(child, tails))
-            for child in (term.children if isinstance(term, Tree) else ())
-        )
+        found = []
+        for child in term.children if isinstance(term, Tree) else ():
+            found.append(
+                tails[child] if isinstance(child, int) else self.node(label_of(child), self._children(child, tails))
+            )
+        return tuple(found)
 
     def by_root(self, state: LazyState) -> dict[str, Children]:
         """Return a state's productions in normal form, which has one symbol over states and no chains."""

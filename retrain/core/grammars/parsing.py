@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base import limits
-from retrain.base.arrays.ragged import Array, Ragged, owners, ragged
+from retrain.base.arrays.ragged import Array, Ragged, owners, ragged, starts
 from retrain.base.compiled.decorators import inline, kernel, step
 from retrain.base.compiled.intrinsics import count_bits
 from retrain.base.errors import LimitError
@@ -24,6 +24,8 @@ from retrain.core.trees import Hedge, leaves_of, substituted
 from retrain.data.tokens import OPEN, VARIABLE, WORD, is_word, symbol_of, to_token
 
 _SET_WORDS = 1 << 24
+_ROOMS = 30_000, limits.PARSE_EDGES
+"""Most strings need few edges, and clearing even the first pages of large arrays would take longer than parsing."""
 _ROWS, _STEPS = range(2)
 _SCRATCH = 0
 
@@ -65,6 +67,13 @@ class _Edges(NamedTuple):
     """How many edges and how many items there are."""
 
 
+def _new_edges(room: int, first_span: Array) -> _Edges:
+    heads, origins = np.empty((2, room), np.int32)
+    tails = Ragged(np.zeros(room + 1, np.int64), np.empty(2 * room, np.int32))
+    items, item_of_span = np.empty((first_span[-1] + 1, 3), np.int32), np.zeros(first_span[-1], np.int32)
+    return _Edges(heads, tails, origins, items, first_span, item_of_span, np.zeros(2, np.int64))
+
+
 class StringParser:
     """Threads may share one."""
 
@@ -99,28 +108,14 @@ class StringParser:
         rows = min((symbols + 1) * (len(words) + 2), _SET_WORDS // width)
         lists = np.zeros(self._trie.states, np.int64), np.zeros(len(self._trie.nodes), np.int64)
         spans = _Spans(np.zeros((rows, width), np.int64), np.zeros(symbols, np.int64), *lists, np.array([1, 0]))
-        fits = _recognise(
-            self._trie, np.array([self._words.get(word, len(self._words)) for word in words], np.int64), spans
-        )
-        first_span = np.append(
-            0, np.cumsum(np.bitwise_count(spans.sets[: spans.used[_ROWS]].view(np.uint64)).sum(1), dtype=np.int64)
-        )
-        if fits := fits and first_span[-1] < 4 * limits.PARSE_EDGES:
-            # Pages that are never written cost nothing.
-            room = limits.PARSE_EDGES + 1
-            edges = _Edges(
-                np.empty(room, np.int32),
-                Ragged(np.zeros(room + 1, np.int64), np.empty(2 * room, np.int32)),
-                np.empty(room, np.int32),
-                np.empty((first_span[-1] + 1, 3), np.int32),
-                first_span,
-                np.zeros(first_span[-1], np.int32),
-                np.zeros(2, np.int64),
-            )
-            fits = _build(self._trie, spans, self._grammar.start, len(words), edges)
-        if not fits:
-            raise LimitError(f"its parses take over {limits.PARSE_EDGES:,} edges; split it, or prune the grammar")
-        return self._forest(edges)
+        numbers = np.array([self._words.get(word, len(self._words)) for word in words], np.int64)
+        if _recognise(self._trie, numbers, spans):
+            first_span = starts(np.bitwise_count(spans.sets[: spans.used[_ROWS]].view(np.uint64)).sum(1))
+            for room in _ROOMS if first_span[-1] < 4 * limits.PARSE_EDGES else ():
+                edges = _new_edges(room + 1, first_span)
+                if _build(self._trie, spans, self._grammar.start, len(words), edges):
+                    return self._forest(edges)
+        raise LimitError(f"its parses take over {limits.PARSE_EDGES:,} edges; split it, or prune the grammar")
 
     def _forest(self, edges: _Edges) -> tuple[TreeGrammar, Array]:
         size, items = edges.used[0], max(edges.used[1], 1)
@@ -249,7 +244,7 @@ def _prefix(trie: _Trie, spans: _Spans, edges: _Edges, node: int, start: int, en
 
 @inline
 def _add_edge(edges: _Edges, head: int, left: int, right: int, origin: int) -> None:
-    edge = min(edges.used[0], limits.PARSE_EDGES)
+    edge = min(edges.used[0], len(edges.heads) - 1)
     end = edges.tails.start[edge]
     for tail in (left, right):
         edges.tails.values[end] = tail
@@ -283,11 +278,11 @@ def _expand(trie: _Trie, spans: _Spans, edges: _Edges, item: int) -> None:
 
 @kernel
 def _build(trie: _Trie, spans: _Spans, start: int, length: int, edges: _Edges) -> bool:
-    """Return False if that is over a limit."""
+    """Return False if the edges do not fit."""
     if _has_span(spans, start, 0, length):
         _item(spans, edges, start, 0, length)
     item = 0
-    while item < edges.used[1] and edges.used[0] <= limits.PARSE_EDGES:
+    while item < edges.used[1] and edges.used[0] < len(edges.heads):
         _expand(trie, spans, edges, item)
         item += 1
-    return edges.used[0] <= limits.PARSE_EDGES
+    return edges.used[0] < len(edges.heads)

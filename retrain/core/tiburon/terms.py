@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
 from retrain.base import limits
@@ -20,7 +21,7 @@ TREE_TOKEN = re.compile(_NODE)
 LEFT_TOKEN = re.compile(rf'(?P<name>{QUOTED}|[^ \t()":]+):(?P<label>{SYMBOL})?|{_NODE}')
 RIGHT_TOKEN = re.compile(rf'(?P<state>{STATE})\.(?P<name>{STATE})(?![^ \t()"])|{_NODE}')
 _COMMENT = re.compile(rf"{QUOTED}|%.*")
-_CLOSE = Token(CLOSE)
+_CLOSE, _token = Token(CLOSE), lru_cache(1 << 16)(Token)
 
 
 def numbered_lines(given: Input, encoding: str) -> Iterator[tuple[int, str]]:
@@ -51,9 +52,10 @@ def read_terms(
     depth = terms = nodes = 0
     for match in pattern.finditer(text):
         terms += depth == 0
-        if match["symbol"]:
-            tokens.append(Token(OPEN if match["opens"] else WORD, symbol(match["symbol"])))
-            depth, nodes = (depth + 1, nodes + 1) if match["opens"] else (depth, nodes)
+        if written := match["symbol"]:
+            opens = match.lastgroup == "opens"
+            tokens.append(_token(OPEN if opens else WORD, symbol(written)))
+            depth, nodes = depth + opens, nodes + opens
             if depth > deepest:
                 raise ValueError(f"a rule may be {deepest:,} nodes deep; split it")
         elif variable and not match["bracket"]:

@@ -14,7 +14,7 @@ from retrain.base.errors import LimitError, RetrainError
 from retrain.core.grammar import TreeGrammar
 from retrain.core.grammars.explicit import ExplicitGrammar, explicit
 from retrain.core.grammars.intersection import Intersection
-from retrain.core.grammars.lazy import Budget, Expansion, LazyState
+from retrain.core.grammars.lazy import Expansion, LazyState, RuleBudget
 from retrain.core.grammars.parsing import StringParser
 from retrain.core.grammars.treebank import parse_trees
 from retrain.core.tiburon.writing import format_rule
@@ -76,7 +76,7 @@ class Chain:
         return self._stages[place]
 
     def expansion(self, *inputs: Tokens | None) -> Expansion:
-        return Expansion(Budget(self.first_rules[-1] + sum(len(each or ()) for each in inputs)))
+        return Expansion(RuleBudget(self.first_rules[-1] + sum(len(each or ()) for each in inputs)))
 
     def _through(self, expansion: Expansion, state: LazyState, places: range) -> LazyState:
         for place in places:
@@ -147,7 +147,7 @@ class Chain:
     def backward(self, output: Tokens | TreeGrammar) -> TreeGrammar:
         """Return the grammar of the inputs that give an output, or any tree of a grammar."""
         if isinstance(output, TreeGrammar):
-            expansion = Expansion(Budget(self.first_rules[-1] + len(output.heads)))
+            expansion = Expansion(RuleBudget(self.first_rules[-1] + len(output.heads)))
             state, places = expansion.grammar(output), range(len(self.members))
         elif not self.reads_strings:
             state, places = (expansion := self.expansion(output)).tree(output), range(len(self.members))

@@ -9,8 +9,8 @@ from itertools import count
 from typing import Any, NamedTuple, TypeAlias
 
 from retrain.base.arrays.ragged import Ragged, ragged
-from retrain.base.errors import RetrainError
-from retrain.core.grammars.lazy import ONE, Budget, Factor
+from retrain.base.errors import LimitError, RetrainError
+from retrain.core.grammars.lazy import ONE, Factor, RuleBudget
 from retrain.core.tiburon.writing import format_rule
 from retrain.core.transducers.transducer import TransducerGrammar, TransducerRule
 from retrain.core.trees import Call, Hedge, Term, Tree, Variable, label_of, substituted, tokens_of
@@ -66,7 +66,7 @@ def _agree(first: str, second: str) -> bool:
 class _Composer:
     def __init__(self, first: TransducerGrammar, second: TransducerGrammar) -> None:
         self._first, self._second = first, second
-        self._budget = Budget(len(first.rules) + len(second.rules))
+        self._budget = RuleBudget(len(first.rules) + len(second.rules))
         self._by_root: dict[tuple[str, str], list[int]] = {}
         self._insertions: dict[str, list[int]] = {}
         for number, rule in enumerate(second.rules):
@@ -199,7 +199,10 @@ def _rule(state: str, right: Hedge, draft: _Draft) -> TransducerRule:
 def compose(first: TransducerGrammar, second: TransducerGrammar) -> tuple[TransducerGrammar, Ragged]:
     """Also return by rule the rules that it is made of, where those of the second come after those of the first."""
     composer = _Composer(first, second)
-    made = [each for pair in composer.pairs for each in composer.rules(pair)]
+    try:
+        made = [each for pair in composer.pairs for each in composer.rules(pair)]
+    except RecursionError:
+        raise LimitError("the rules are too large to be composed; apply them as a cascade") from None
     whole = TransducerGrammar("q0", tuple(rule for rule, _ in made), second.writes_trees)
     made = [made[number] for number in whole.right_sides.useful().tolist()]
     return whole.with_rules(rule for rule, _ in made), ragged([parts for _, parts in made])

@@ -85,7 +85,7 @@ def _parse_all(
     faults = dict.fromkeys(range(len(observed)), "")
 
     def build(batch: tuple[list[int], Callable[[], ExampleForests]]) -> tuple[ExampleForests, Array]:
-        return (forests := batch[1]()), forests.infer(log_weights, parser.chain.best_only)[0]
+        return (forests := batch[1]()), forests.log_totals(log_weights)
 
     while tried := [(number, form) for number in faults if (form := next(observed[number].forms, None))]:
         listed = parser.batches([form for _, form in tried])
@@ -138,7 +138,7 @@ def train_chain(
             raise RetrainError(f"{name}: every usable pair has the count 0")
 
         def e_step(_: int, log_weights: Array) -> Expectation:
-            parts = pool.map(lambda batch: batch[1]().expect(log_weights, batch[0], chain.best_only), batches)
+            parts = pool.map(lambda batch: batch[1]().expect(log_weights, batch[0]), batches)
             return add_expectations(parts, len(first))
 
         parameters, trace = run_em(normalisation, start, e_step, settings.iterations, 0.0)

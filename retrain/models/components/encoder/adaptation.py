@@ -47,7 +47,7 @@ class Adaptation(NamedTuple):
         return self._replace(whitening=np.empty(0))
 
 
-class Example(NamedTuple):
+class PairExample(NamedTuple):
     """One pair of the sample."""
 
     vectors: Sequence[Array]
@@ -80,13 +80,13 @@ def known_cells(vectors: Sequence[Array]) -> Array:
     return np.outer(vectors[0].any(1), vectors[1].any(1))
 
 
-def _means(examples: Sequence[Example]) -> Array:
+def _means(examples: Sequence[PairExample]) -> Array:
     sums = np.sum([[own.sum(0, np.float64) for own in example.vectors] for example in examples], 0)
     words = np.sum([[own.any(1).sum() for own in example.vectors] for example in examples], 0)
     return sums / words[:, None] if words.min() >= _FEWEST_WORDS else np.zeros_like(sums)
 
 
-def _whitening(examples: Sequence[Example], plain: Comparer, product: Product) -> Array:
+def _whitening(examples: Sequence[PairExample], plain: Comparer, product: Product) -> Array:
     parts = []
     for example in examples:
         i, j = np.nonzero((example.prior > _SURE) & known_cells(example.vectors))
@@ -100,7 +100,7 @@ def _whitening(examples: Sequence[Example], plain: Comparer, product: Product) -
     return ((axes / np.sqrt(values / values.mean() + 1)) @ axes.T).round(4).ravel()
 
 
-def _weight(examples: Sequence[Example], plain: Comparer, constants: PoolingConstants) -> float:
+def _weight(examples: Sequence[PairExample], plain: Comparer, constants: PoolingConstants) -> float:
     theirs, ours = _PRIOR_LINKS / len(examples), 0.0
     for vectors, prior, is_telling in examples:
         found = (own_posteriors(plain.cosines(vectors), constants) > _SURE) & is_telling
@@ -111,7 +111,7 @@ def _weight(examples: Sequence[Example], plain: Comparer, constants: PoolingCons
     return round(float(np.interp(theirs / ours, _RATIOS, _WEIGHTS)), 2)
 
 
-def adapt(examples: Sequence[Example], product: Product, constants: PoolingConstants) -> tuple[Adaptation, float]:
+def adapt(examples: Sequence[PairExample], product: Product, constants: PoolingConstants) -> tuple[Adaptation, float]:
     """Also return the encoder's weight."""
     centring = Adaptation(_means(examples).astype(np.float32).astype(np.float64).ravel(), np.empty(0))
     plain = Comparer(centring, product)

@@ -11,7 +11,7 @@ from retrain.data.shard import Shard
 from retrain.data.vocabulary import spelled
 from retrain.engine.idle_threads import on_idle_threads
 from retrain.engine.session import Task
-from retrain.models.components.encoder.adaptation import Example
+from retrain.models.components.encoder.adaptation import PairExample
 from retrain.models.components.interface import Fitting, Pairs, pairs_of
 from retrain.pretrained.reference import EncoderReference, open_encoder
 
@@ -54,10 +54,10 @@ def _telling_cells(pairs: Pairs, pair: int) -> Array:
     return np.outer(source, target) & (words[:, None] != leaves)
 
 
-def _examples(task: Task, step: str, pairs: Pairs) -> Iterator[Example]:
+def _examples(task: Task, step: str, pairs: Pairs) -> Iterator[PairExample]:
     prior = pairs.mixed()
     for pair, vectors in task.load(step, SampleVectors).by_pair(pairs.shard).items():
-        yield Example(vectors, prior.dense(pair, *map(len, vectors)), _telling_cells(pairs, pair))
+        yield PairExample(vectors, prior.dense(pair, *map(len, vectors)), _telling_cells(pairs, pair))
 
 
 def step_of(reference: EncoderReference) -> str:
@@ -65,7 +65,7 @@ def step_of(reference: EncoderReference) -> str:
     return f"encoder vectors {reference.checksum[:16]} {reference.layer}"
 
 
-def encode_sample(job: Fitting, reference: EncoderReference) -> list[Example]:
+def encode_sample(job: Fitting, reference: EncoderReference) -> list[PairExample]:
     session = job.session
     among, step = session.sample(0), step_of(reference)
     session.keep(step, _encode, (reference, session.vocabulary.symbols, among), title="adapting the encoder")
