@@ -167,7 +167,7 @@ def verdict(flags, paths, result):
         theirs = [float(line.rpartition("#")[2]) for line in written.splitlines() if "#" in line]
         agrees = are_close([weight for each in ours for _, weight in each.best(int(flags["-k"]))], theirs)
     elif "->" not in written:
-        agrees = ours[0].weight(written.strip()) > 0
+        agrees = ours[0].log_probability(written.strip()) > -math.inf
     else:
         parts = re.split(r"\n(?=[^\s%]+\n)", written)
         theirs = [rules_in(write("theirs", [part]), semiring=ours[0].semiring) for part in parts]
@@ -223,14 +223,14 @@ def speed():
         Tree.fromstring(re.sub(r"\(([^ ()]+) [^ ()]+\)", r"\1", line)) for line in lines(folder / "hansards.trees")
     ]
     api.Grammar.from_treebank(tagged).yields().save("tags.cfg")
-    write("tags", [" ".join(tree.leaves()) for tree in tagged])
+    write("tags", [" ".join(tree.leaves()) for tree in tagged] * 2)
     first, second = cascade_job(trees, 5)
     jobs = {
         "decoding ten strings": (
             [*TIBURON, "-k", 1, model, rules, strings],
             ["apply", "--grammar", model, "--grammar", rules, "--outputs", strings],
         ),
-        "training a CFG on 300 strings": (
+        "training a CFG on 600 strings": (
             [*TIBURON, "-t", 5, "-o", "theirs.cfg", "tags", "tags.cfg"],
             ["train", "--grammar", "tags.cfg", "--pairs", "tags", "-o", "ours.cfg"],
             "ours.cfg",
