@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from retrain.api.correction import write_correction_page
     from retrain.api.decoder_input import prepare
     from retrain.api.extraction import ScoredRule, extract_rules, extract_table, write_table
+    from retrain.api.forest_building import derivation_forests, held_out_likelihood, transducer_forests
+    from retrain.api.forests import DerivationForests
     from retrain.api.full_run import run
     from retrain.api.generation import apply_grammar, write_grammar
     from retrain.api.grammars import Grammar
@@ -38,8 +40,11 @@ if TYPE_CHECKING:
     from retrain.models.parameters import ClassifierParameters, GuidedParameters, HmmParameters, MayKnightParameters
     from retrain.models.settings import Training
     from retrain.pipeline.outputs import Outputs
+    from retrain.study.derivation import Derivation, Step
     from retrain.study.evaluate import Scores
-    from retrain.study.results import AlignedPair, Comparison, Derivation, Rule, Step
+    from retrain.study.pair_forest import PairForest
+    from retrain.study.results import AlignedPair, Comparison
+    from retrain.study.rule import Rule
     from retrain.tables.settings import Table
 
 
@@ -72,7 +77,12 @@ _HOMES = {
     "models.parameters": "ClassifierParameters GuidedParameters HmmParameters MayKnightParameters",
     "models.settings": "Training",
     "study.evaluate": "Scores",
-    "study.results": "AlignedPair Comparison Derivation Rule Step",
+    "study.results": "AlignedPair Comparison",
+    "study.derivation": "Derivation Step",
+    "study.rule": "Rule",
+    "study.pair_forest": "PairForest",
+    "api.forests": "DerivationForests",
+    "api.forest_building": "derivation_forests held_out_likelihood transducer_forests",
     "tables.settings": "Table",
 }
 __all__ = sorted(["RetrainError", "__version__", *" ".join(_HOMES.values()).split()])

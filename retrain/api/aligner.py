@@ -33,7 +33,7 @@ from retrain.engine.runner import open_runner
 from retrain.engine.session import Resources
 from retrain.models.config import Parameters
 from retrain.models.jobs import train_model
-from retrain.models.kinds import BOOTSTRAP, MODELS, TEXT
+from retrain.models.kinds import BOOTSTRAP, CUSTOM, MODELS, TEXT
 from retrain.models.loaded import LoadedModel
 from retrain.models.settings import Training
 from retrain.pipeline.applier import Applier
@@ -97,7 +97,9 @@ class Aligner:
     ) -> None:
         check_count("sample", sample, least=0, most=10**12)
         self._model = model if isinstance(model, Model) else None
-        kind = model if isinstance(model, str) else model.kind.replace(TEXT, Training().model)
+        kind = (
+            model if isinstance(model, str) else {TEXT: Training().model, CUSTOM: "plain"}.get(model.kind, model.kind)
+        )
         check_choice("model", kind, (*MODELS, BOOTSTRAP))
         if self._model and (iterations is not None or encoder or parameters):
             raise RetrainError("a trained model keeps its own settings; only the threshold can be changed")
@@ -117,6 +119,9 @@ class Aligner:
         if not self._model:
             raise RetrainError("this aligner has no model yet; call fit(source, target), or Aligner.load(path)")
         return self._model
+
+    def __repr__(self) -> str:
+        return f"<Aligner with {self._model}>" if self._model else f"<Aligner {self._training.model}, not fitted>"
 
     def _corpus(self, source: Any, target: Any, links: Any, is_one_pair: bool = False) -> Corpus:
         if is_one_pair or _is_one_pair(source, target):

@@ -21,7 +21,7 @@ from retrain.models.kinds import BOOTSTRAP, MODELS
 from retrain.models.settings import Training
 from retrain.pipeline.outputs import Outputs, outputs_of
 from retrain.pretrained.settings import Encoders
-from retrain.study.results import Rule, decode_rule
+from retrain.study.rule import Rule, decode_rule
 
 if TYPE_CHECKING:
     from nltk import Tree

@@ -12,7 +12,16 @@ from retrain.api.arguments import Words
 from retrain.api.example_files import open_examples, read_trees
 from retrain.api.spelling import treebank_tree
 from retrain.api.tree_forms import Tokens
-from retrain.api.weighted_rules import Output, WeightedRule, WeightedRules, as_output, kind_of, read_member, text_lines
+from retrain.api.weighted_rules import (
+    Output,
+    Sides,
+    WeightedRule,
+    WeightedRules,
+    as_output,
+    kind_of,
+    read_member,
+    text_lines,
+)
 from retrain.base.checks import check_choice, check_count, check_number
 from retrain.base.errors import RetrainError
 from retrain.base.files.lines import Input, name_of
@@ -162,14 +171,13 @@ class Grammar(WeightedRules):
         (grammar, names), notation = self._written, self._notation
         return tuple(
             WeightedRule(
+                format_production(grammar, names, n, notation),
                 names[head],
                 notation.weight(float(grammar.log_weights[n])),
                 0 if grammar.ties is None else int(grammar.ties[n]),
-                format_production(grammar, names, n, notation),
-                (),
-                grammar.right(n),
-                grammar.writes_trees,
-                [names[tail] for tail in grammar.tails.at(n).tolist()],
+                Sides(
+                    (), grammar.right(n), grammar.writes_trees, [names[tail] for tail in grammar.tails.at(n).tolist()]
+                ),
             )
             for n, head in enumerate(grammar.heads.tolist())
         )

@@ -11,31 +11,32 @@ from typing import TYPE_CHECKING, Any, Self
 from retrain.api.arguments import Words
 from retrain.api.grammars import Grammar, Origin, first_with_derivations
 from retrain.api.tree_forms import Tokens, suited_to
-from retrain.api.weighted_rules import Output, WeightedRule, WeightedRules, kind_of, read_member, text_lines
+from retrain.api.weighted_rules import Output, Sides, WeightedRule, WeightedRules, kind_of, read_member, text_lines
 from retrain.base.checks import check_choice
 from retrain.base.errors import RetrainError
 from retrain.base.files.lines import Input, name_of
 from retrain.base.files.output import PathLike
 from retrain.base.semirings import SEMIRINGS
 from retrain.core.alignments import Weighted
-from retrain.core.derivations import unpack
+from retrain.core.forests import Anchors, Forests
 from retrain.core.grammar import TreeGrammar
 from retrain.core.tiburon.notation import Notation, joined
 from retrain.core.tiburon.writing import format_rule, transducer_lines
 from retrain.core.transducers.binarize import binarize
 from retrain.core.transducers.cascade import Member, as_writing_trees
 from retrain.core.transducers.composition import compose
-from retrain.core.transducers.pairs import PairParser, check_chart
+from retrain.core.transducers.derivations import Example
+from retrain.core.transducers.pairs import PairParser, check_chart, words_of_output
 from retrain.core.transducers.training import normalised
 from retrain.core.transducers.transducer import TransducerGrammar, TransducerRule, identity
-from retrain.core.trees import Call, hedge_of, leaves_of
-from retrain.study.graphs import derivation_graph
+from retrain.core.trees import Call, Token, hedge_of, leaves_of
 
 if TYPE_CHECKING:
     import networkx as nx
     from nltk import Tree
 
     from retrain.api.model import Model
+    from retrain.study.pair_forest import PairForest
 
 
 class Relation(WeightedRules):
@@ -154,16 +155,16 @@ class Transducer(Relation):
         """Return a model's rules. Like the model, it sees words in lower case, and trees under TOP.
 
         Args:
-            model: A "plain" or "size" model.
+            model: A "plain", "size" or "custom" model.
         """
         check_choice("semiring", semiring, SEMIRINGS)
-        if model.kind not in ("plain", "size"):
+        if model.kind not in ("plain", "size", "custom"):
             cause = f"a {model.kind} model has no closed set of rules"
             raise RetrainError(f"{model.loaded.name}: {cause}; train one with --model size")
-        rules = []
-        for row in (row for row in model.rules() if row.weight > 0):
+        rules, (own, weights, _, _) = [], model.loaded.with_rules().grammar
+        for row, log_weight in zip(model.rules(), weights.log_weights(own.sizes()).tolist(), strict=True):
             right = tuple(Call("q", each) if isinstance(each, int) else each for each in row.rule.right)
-            rules.append(TransducerRule("q", hedge_of(row.rule._left)[0], right, math.log(row.weight)))
+            rules += [TransducerRule("q", hedge_of(row.rule._left)[0], right, log_weight)] * (log_weight > -math.inf)
         return cls(TransducerGrammar("q", tuple(rules)), Notation(semiring, fold=model.loaded.model.folding))
 
     @classmethod
@@ -205,13 +206,11 @@ class Transducer(Relation):
         notation, writes_trees = self._notation, self._grammar.writes_trees
         return tuple(
             WeightedRule(
+                format_rule(each, notation),
                 each.state,
                 notation.weight(each.log_weight),
                 each.tie,
-                format_rule(each, notation),
-                (each.left,),
-                each.right,
-                writes_trees,
+                Sides((each.left,), each.right, writes_trees),
             )
             for each in self._grammar.rules
         )
@@ -255,23 +254,42 @@ class Transducer(Relation):
 
     @cached_property
     def _pair_parser(self) -> PairParser:
-        return PairParser(self._grammar)
+        return PairParser(self._grammar, has_links=True)
+
+    def _parsed(self, forms: Iterable[Example]) -> tuple[tuple[Sequence[Token], Sequence[Token]], Forests, Anchors]:
+        """Return the first form of a pair that it derives, or else the last, with its forest."""
+        for tree, output in forms:
+            check_chart(pair := (tree or (), output or ()))
+            forests, anchors = self._pair_parser.parse(self._pair_parser.shard_of([pair]))
+            check_chart(pair, forests)
+            if len(forests.edges):
+                break
+        return pair, forests, anchors
+
+    def derivation_forest(self, tree: "Tree | str", string: "Words | Tree") -> "PairForest":
+        """Return all the derivations of a pair. A rule links each word of its string to each of its leaves.
+
+        Args:
+            string: The output: its words, or a tree, whose brackets then count as words.
+        """
+        from retrain.study.pair_forest import PairForest, WeighedRule
+
+        (tokens, output), forests, anchors = self._parsed(self._spelling.pair(tree, string))
+
+        def weighed(number: int) -> WeighedRule:
+            rule = self._grammar.rules[forests.keys[number]]
+            return WeighedRule(format_rule(rule, self._notation), rule.pattern, rule.log_weight)
+
+        weighted = Weighted(forests, anchors, forests.per_edge(self._grammar.log_weights[forests.keys]))
+        return PairForest(weighted, 0, tokens, words_of_output(output), weighed)
 
     def forest(self, tree: "Tree | str", string: "Words | Tree") -> "nx.DiGraph":
-        """Return a pair's derivation forest, as `Model.forest` gives it.
+        """Return the `PairForest.graph` of a pair.
 
         Args:
             string: The output: its words, or a tree.
         """
-        for tokens, output in self._spelling.pair(tree, string):
-            check_chart(pair := (tokens or (), output or ()))
-            forests, anchors = self._pair_parser.parse([pair])
-            check_chart(pair, forests)
-            if len(forests.edges):
-                break
-        weighted = Weighted(forests, anchors, forests.per_edge(self._grammar.log_weights[forests.keys]))
-        rules = [format_rule(self._grammar.rules[n], self._notation) for n in forests.keys]
-        return derivation_graph(unpack(weighted, 0, pair[0], rules.__getitem__))
+        return self.derivation_forest(tree, string).graph()
 
 
 class Cascade(Relation):

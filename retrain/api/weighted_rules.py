@@ -3,10 +3,10 @@
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass
 from functools import cached_property
 from itertools import count
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
 
 from retrain.api.arguments import is_tree
 from retrain.api.example_files import read_observations
@@ -25,7 +25,7 @@ from retrain.core.trees import Call, Hedge, Token, Variable, substituted, tokens
 from retrain.corpus.opening import announce
 from retrain.data.tokens import WORD
 from retrain.engine.processes import available_cores
-from retrain.study.results import to_nltk
+from retrain.study.rule import to_nltk
 
 if TYPE_CHECKING:
     import nltk
@@ -53,38 +53,46 @@ def _nltk_hedge(hedge: Hedge, states: Sequence[str]) -> tuple[Any, ...]:
     return tuple(to_nltk(tokens_of((term,))) for term in substituted(hedge, named))
 
 
+class Sides(NamedTuple):
+    left: Hedge
+    right: Hedge
+    writes_trees: bool
+    tails: Sequence[str] = ()
+
+
 @dataclass(frozen=True)
 class WeightedRule:
-    """A rule of a `Grammar` or a `Transducer`. `str()` gives its line in a file.
+    """A rule of a `Grammar` or a `Transducer`.
 
     A leaf that is no word is an `nltk.Nonterminal`: a state, a variable such as x0:NP, or a call such as q.x0.
     """
 
+    text: str
+    """Its line in a file, which `str()` gives too."""
     state: str
     """The state that it rewrites."""
     weight: float
     """Its probability, or its cost."""
     tie: int
     """Rules with the same number above 0 are trained to one weight."""
-    _line: str
-    _left: Hedge = field(compare=False)
-    _right: Hedge = field(compare=False)
-    _writes_trees: bool = field(compare=False)
-    _tails: Sequence[str] = field(default=(), compare=False)
+    _sides: InitVar[Sides]
+
+    def __post_init__(self, sides: Sides) -> None:
+        vars(self)["_sides"] = sides
 
     @property
     def left(self) -> Any:
         """The `nltk.Tree` or the leaf that a transducer's rule reads. A grammar's rule has None."""
-        return next(iter(_nltk_hedge(self._left, ())), None)
+        return next(iter(_nltk_hedge(vars(self)["_sides"].left, ())), None)
 
     @property
     def right(self) -> Any:
         """What it writes: an `nltk.Tree` or a leaf, or the tuple of a string's leaves."""
-        right = _nltk_hedge(self._right, self._tails)
-        return right[0] if self._writes_trees else right
+        _, hedge, writes_trees, tails = vars(self)["_sides"]
+        return _nltk_hedge(hedge, tails)[0 if writes_trees else slice(None)]
 
     def __str__(self) -> str:
-        return self._line
+        return self.text
 
     def __repr__(self) -> str:
         return f"<WeightedRule {self}>"
@@ -170,6 +178,11 @@ class WeightedRules:
             except RetrainError as error:
                 raise error_at("pairs", number, str(error)) from None
 
+    def _observations(self, pairs: PathLike | Iterable[Any], encoding: str) -> tuple[str, list[Observation]]:
+        if isinstance(pairs, str | os.PathLike):
+            return name_of(pairs), read_observations(pairs, encoding, self._spelling)
+        return "pairs", list(self._observed(pairs))
+
     def train(
         self,
         pairs: PathLike | Iterable[Any],
@@ -198,9 +211,6 @@ class WeightedRules:
         for name, value in (("iterations", iterations), ("seed", seed)):
             check_count(name, value, least=0, most=2**62)
         check_count("jobs", jobs)
-        if isinstance(pairs, str | os.PathLike):
-            name, observed = name_of(pairs), read_observations(pairs, encoding, self._spelling)
-        else:
-            name, observed = "pairs", list(self._observed(pairs))
+        name, observed = self._observations(pairs, encoding)
         settings = EmSettings(iterations, model == "size", conditional, start, seed, strict)
         return self._with(*train_chain(self._chain, observed, settings, jobs or available_cores(), name))

@@ -44,7 +44,9 @@ aligning = shared.group(
         shared.file("--save-model", help="Store the trained model."),
         shared.file("--load-model", help="Align under this model, with no training."),
         shared.flag("--stream", help="With --load-model: answer each line of --bitext, or standard input, at once."),
-        shared.file("--start-from", help="Train with this model's counts as a prior."),
+        shared.file(
+            "--start-from", help="Train with this model's counts as a prior; plain and size start from its weights."
+        ),
         shared.count(
             "--sample",
             f"Train on N pairs, or for 0 on all, and align the rest as it is read.  [default: {LARGEST_TRAINING:,}]",

@@ -60,11 +60,11 @@ def check(**options: Any) -> None:
 
 @command()
 @model
-@click.argument("second", required=False, metavar="[MODEL]")
+@click.argument("others", nargs=-1, metavar="[MODEL]...")
 @click.option("--label", help="Rules with this root label.")
 @click.option("--word", help="Rules with this word, on either side.")
 @shared.count("--size", "Rules with so many expanded nodes.")
-@click.option("--pattern", metavar="REGEX", help="Rules whose text has a match.")
+@click.option("--pattern", metavar="REGEX", help="Rules that have this text, or a match of it.")
 @shared.choice(
     "--sort", among=RULE_ORDERS, default="viterbi", help="Highest first. Gainers and losers go by the column change."
 )
@@ -74,10 +74,10 @@ def check(**options: Any) -> None:
 )
 @shared.output
 def rules(**options: Any) -> None:
-    """List a model's rules with their probabilities and counts, or two models' side by side."""
+    """List a model's rules with their probabilities and counts, or several models' side by side."""
     first = shared.load_model(options)
-    second = shared.load_model(options, "second") if options["second"] else None
-    first.write_rules(beside=second, **shared.chosen(options, "output label word size pattern sort limit format"))
+    others = list(map(retrain.Model.load, options["others"]))
+    first.write_rules(beside=others, **shared.chosen(options, "output label word size pattern sort limit format"))
 
 
 @command(usual="--line -k --trees --strings --links --example --dot")
@@ -86,12 +86,13 @@ def rules(**options: Any) -> None:
 @shared.count("-k", "How many derivations to show.", 3, most=10_000)
 @shared.file("--graphml", help="Export the forest of the pair's first tree.")
 @shared.file("--dot", help="Export it for Graphviz.")
+@click.option("--figures", metavar="DIR", help="Draw the pair, its matrix and its best derivation, as SVG and as TikZ.")
 @shared.group(shared.corpus, shared.models_encoder)
 def explain(**options: Any) -> None:
     """Show why one pair got its links: its best derivations, and the bootstrap's."""
     corpus = shared.corpus_of(options)
     model = shared.load_model(options)
-    write_lines("-", [model.explain(corpus, **shared.chosen(options, "line k graphml dot"))])
+    write_lines("-", [model.explain(corpus, **shared.chosen(options, "line k graphml dot figures"))])
 
 
 @command(usual="--trees --strings --links --example --gold -o")

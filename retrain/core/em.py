@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -126,8 +126,15 @@ class Fitted(NamedTuple):
     """Before each update."""
 
 
+class MStep(Protocol):
+    @property
+    def sizes(self) -> Array: ...
+
+    def maximise(self, counts: Array) -> RuleWeights: ...
+
+
 def run_em(
-    normalisation: Normalisation,
+    normalisation: MStep,
     parameters: RuleWeights,
     e_step: Callable[[int, Array], Expectation],
     iterations: int,

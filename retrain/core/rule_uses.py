@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.fingerprints import SEED, mix_all
+from retrain.base.arrays.key_order import stable_order
 from retrain.base.arrays.ragged import Array, Ragged, owners, row
 from retrain.base.compiled.decorators import filler, inline
 from retrain.core.forests import (
@@ -18,6 +19,7 @@ from retrain.core.forests import (
     SOURCE_END,
     SOURCE_START,
     STATE,
+    Anchors,
     Forests,
 )
 from retrain.core.ghkm import Cut, Frontier, cut_rule, new_cut, new_frontier
@@ -84,6 +86,13 @@ def rule_keys(uses: Applications, shard: Shard) -> Array:
 def rule_tokens(uses: Applications, shard: Shard) -> Ragged:
     start = _rules_of(uses, shard, np.empty(0, np.int32))[1].start
     return _rules_of(uses, shard, np.empty(start[-1], np.int32))[1]
+
+
+def tokens_of_rules(forests: Forests, anchors: Anchors, shard: Shard, rules: Array | None = None) -> Ragged:
+    """Of the forests' rules, or of only these. Spelling them again is cheaper than storing them."""
+    edges = example_edges(forests)[slice(None) if rules is None else rules]
+    order = stable_order(edges)
+    return rule_tokens(applications_at(edges[order], forests, anchors.items, shard), shard).take(stable_order(order))
 
 
 def _rules_of(uses: Applications, shard: Shard, room: Array) -> tuple[Array, Ragged]:

@@ -67,8 +67,12 @@ class Rules(NamedTuple):
         return symbol_of(self.tokens.values[self.tokens.start[:-1]])
 
     def sizes(self) -> Array:
-        """The number of expanded nodes: the root counts, variables and words do not."""
-        return np.maximum(self.tokens.sums(is_open(self.tokens.values)), 1)
+        return sizes_of(self.tokens)
+
+
+def sizes_of(rules: Ragged) -> Array:
+    """The number of expanded nodes: the root counts, variables and words do not."""
+    return np.maximum(rules.sums(is_open(rules.values)), 1)
 
 
 def join_rules(parts: Sequence[Rules]) -> Rules:

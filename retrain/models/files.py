@@ -100,6 +100,11 @@ def load_model(path: PathLike) -> AlignmentModel:
         header, arrays = read_archive(path)
     except OSError as error:
         raise RetrainError(f"{path}: cannot be read ({error.strerror})") from None
+    except DamagedFileError:
+        with open(path, "rb") as file:
+            if b"->" not in (start := file.read(1 << 16)) or start.startswith(b"PK"):
+                raise
+        raise RetrainError(f"{path}: this is a grammar, and a saved model is needed; see `retrain grammar`") from None
     with suppress(LookupError, TypeError, ValueError, AttributeError, OverflowError):
         if header["format"] == FORMAT and header["version"] > VERSION:
             raise RetrainError(f"{path}: a newer retrain wrote this model (format {header['version']}); upgrade")

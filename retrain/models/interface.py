@@ -111,7 +111,7 @@ class AlignmentModel:
         return AlignmentModel(settings, self.symbols, mix, **reading)
 
     @classmethod
-    def train(cls, job: Fitting, mixed: "AlignmentModel", kept: KeptMix) -> Trained:
+    def train(cls, job: Fitting, mixed: "AlignmentModel", kept: KeptMix, start: "AlignmentModel | None") -> Trained:
         """Refine a fitted mix, and leave each shard's result in the work folder."""
         return Trained(mixed, lambda: mixed, partial(_kept_result, kept, mixed.threshold))
 

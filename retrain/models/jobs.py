@@ -25,6 +25,7 @@ from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.parameters import OF_THE_MIX
 from retrain.models.settings import Training
 from retrain.models.supervised.training import follow_gold, read_training_gold, train_classifier
+from retrain.models.syntax import SyntaxModel
 
 logger = logging.getLogger(__name__)
 
@@ -89,15 +90,15 @@ def _fit(
     return job, AlignmentModel(settings, symbols, mix, folding=session.fold, **reading), kept
 
 
-def train_model(session: Session, asked: Training, start: AlignmentModel | None = None, aligns: bool = True) -> Trained:
-    """Fit the components, then the forests if the model has any, and then the classifier if there is gold.
-
-    Without `aligns`, the caller wants the model alone, and not the links of the session's pairs.
-    """
+def begin_training(
+    session: Session, asked: Training, start: AlignmentModel | None = None, aligns: bool = True, known: int = 0
+) -> tuple[Fitting, AlignmentModel, KeptMix, Any]:
+    """Fit the components, and also return any gold to learn from. The first `known` symbols keep their numbers."""
     if asked.evidence is not None and not session.inputs.evidence:
         raise RetrainError("--evidence weighs your own links, and there are none; give --links or --matrix")
     settings = _without_syntax(session, asked) if KINDS[asked.model].has_forests and not session.has_trees else asked
-    if start and not start.mix.hmm:
+    takes_weights = "start" in KINDS[settings.model].takes and isinstance(start, SyntaxModel)
+    if start and not (start.mix.hmm or takes_weights):
         raise RetrainError("the model to start from has no HMM aligner, since it was trained from links alone")
     if start:
         LanguageCheck(takes_any=True).add_sample(session, start)
@@ -111,20 +112,30 @@ def train_model(session: Session, asked: Training, start: AlignmentModel | None 
     }
     session.claim({"parameters": {}} | claimed)
     if session.workspace.manifest().sorts_symbols:
-        sort_symbols(session, len(start.symbols if start else RESERVED), settings.parameters.hmm.frequent_words)
+        sort_symbols(
+            session, known or len(start.symbols if start else RESERVED), settings.parameters.hmm.frequent_words
+        )
     session.follow_folding()
-    kind = KINDS[settings.model].load()
-    session.follow("re-alignment", kind.RECIPE)
+    session.follow("re-alignment", KINDS[settings.model].load().RECIPE)
     job, mixed, kept = _fit(session, settings, start, aligns or bool(gold) or KINDS[settings.model].has_forests)
     _warn_of_unused(session, asked, mixed, bool(gold))
     _tell_of_encoders(session, settings, start)
-    if (session.inputs.dictionary or start) and not mixed.mix.hmm:
+    if (session.inputs.dictionary or (start and not takes_weights)) and not mixed.mix.hmm:
         cause = "it guides the HMM aligner, and your links took its place"
         logger.warning("--dictionary or --start-from was not used: %s", cause)
-    trained = kind.train(job, mixed, kept)
+    return job, mixed, kept, gold
+
+
+def train_model(session: Session, asked: Training, start: AlignmentModel | None = None, aligns: bool = True) -> Trained:
+    """Fit the components, then the forests if the model has any, and then the classifier if there is gold.
+
+    Without `aligns`, the caller wants the model alone, and not the links of the session's pairs.
+    """
+    job, mixed, kept, gold = begin_training(session, asked, start, aligns)
+    trained = KINDS[job.settings.model].load().train(job, mixed, kept, start)
     if not mixed.mix.hmm:
         check_parallel_by_links(session, session.preprocessing())
-    follow_gold(session, gold, settings)
+    follow_gold(session, gold, job.settings)
     return train_classifier(session, trained, kept, gold) if gold else trained
 
 

@@ -22,15 +22,16 @@ class ModelKind(NamedTuple):
         return resolve_name(self.home)
 
 
-BOOTSTRAP, TEXT = "bootstrap", "text"
+BOOTSTRAP, TEXT, CUSTOM = "bootstrap", "text", "custom"
 _MIX_ALONE = "retrain.models.interface:AlignmentModel"
 _MAY_KNIGHT = ModelKind("retrain.models.may_knight.model:MayKnightModel", True, "may_knight", ("start", "tolerance"))
 KINDS = {
     "guided": ModelKind("retrain.models.guided.model:GuidedModel", True, "guided", ("evidence", "views", "encoder")),
     "size": _MAY_KNIGHT,
     "plain": _MAY_KNIGHT,
+    CUSTOM: _MAY_KNIGHT._replace(takes=()),
     BOOTSTRAP: ModelKind(_MIX_ALONE, False, "hmm", ("encoder",)),
     TEXT: ModelKind(_MIX_ALONE, False, "guided", ("evidence", "views", "encoder")),
 }
-MODELS = tuple(name for name, kind in KINDS.items() if kind.has_forests)
+MODELS = tuple(name for name, kind in KINDS.items() if kind.has_forests and name != CUSTOM)
 """The choices of --model."""

@@ -2,14 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from retrain.base.arrays.ragged import Array, Ragged
+from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.errors import RetrainError
 from retrain.base.files.records import stored
 from retrain.core.alignments import Decoded, Usage, Weighted, add_usage, decode
 from retrain.core.em import RuleWeights
+from retrain.core.history import History
 from retrain.core.rules import Rules, are_sound
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
@@ -40,6 +44,14 @@ def restore_grammar(stored: Stored) -> ModelRules:
     return grammar
 
 
+def restore_history(stored: Stored) -> History | None:
+    if history := stored.optional("history", History):
+        rows = len(stored.header["log_likelihoods"])
+        require(len(history.moves) == rows * len(history.keys) and rows and len(history.sizes) % rows == 0)
+        require(np.isin(history.keys, stored.record("grammar", ModelRules).rules.keys).all())
+    return history
+
+
 def gather_usage(session: Session, rules: Rules) -> Usage:
     return add_usage(rules.keys, session.each("rule counts", _usage, None))
 
@@ -54,6 +66,8 @@ class Applied(NamedTuple):
     weighted: Weighted
     rule_tokens: Callable[[], Ragged]
     """Gives the rules of the forests' keys."""
+    log_probabilities: Callable[[Matrices], SparseCounts]
+    """Gives by key those of the rules of one pair's forest, and of the rules of these links."""
     log_share: Array
     """By edge: the part of its weight that comes from the mixed posteriors."""
     fallback: Matrices
@@ -71,9 +85,8 @@ class ForestRefiner(ABC):
 @dataclass(frozen=True)
 class SyntaxModel(AlignmentModel, ABC):
     grammar: ModelRules
+    history: History | None = field(default=None, kw_only=True)
 
-    SECOND_WEIGHT: ClassVar[str]
-    """What weighs a derivation besides its rules, as `explain` names it."""
     WEIGHS_ANY_DERIVATION: ClassVar[bool]
     """Whether a derivation has a weight even if the pair's forest lacks it."""
 
@@ -84,7 +97,7 @@ class SyntaxModel(AlignmentModel, ABC):
         return self.first_hmms(with_views)
 
     def store(self) -> Parts:
-        return super().store().joined(Parts({"grammar": self.grammar}))
+        return super().store().joined(Parts({"grammar": self.grammar, "history": self.history}))
 
     @property
     def likelihood_name(self) -> str:
@@ -99,6 +112,14 @@ class SyntaxModel(AlignmentModel, ABC):
     @abstractmethod
     def refiner(self, context: Context) -> ForestRefiner: ...
 
+    @property
     @abstractmethod
-    def weigh_rule(self, size: int, log_p: float, in_forest: float) -> tuple[float, float]:
-        """A rule's log weight and that of its size atoms, from its entries in the grammar and in a pair's forest."""
+    def weight_names(self) -> tuple[str, str]:
+        """Those of a step's two weights, in `explain`."""
+
+    def log_size_factor(self, size: int) -> float:
+        return 0.0
+
+    def log_probabilities(self) -> Array:
+        """By rule of the grammar."""
+        return self.grammar.parameters.log_p

@@ -34,10 +34,11 @@ from retrain.pipeline.stages import AlignedBatch, Mismatch, Sink, session_shards
 from retrain.study import pictures
 from retrain.study.evaluate import constituents, scores_of, sentence_counts
 from retrain.study.results import AlignedPair, aligned_pairs
-from retrain.study.rules import ranking, rule_table
+from retrain.study.rules import LARGE_SIZE, history_columns, moved_rules, ranking, rule_table
+from retrain.study.shapes import PENS
 from retrain.study.tree_changes import TreeChanges, tree_changes
 
-_PAIRS, _WORD_PAIRS, _RULES, _PROBLEMS, _SIZES = 12, 15, 700, 200, 8
+_PAIRS, _WORD_PAIRS, _RULES, _PROBLEMS, _MOVED = 12, 15, 700, 200, 6
 _WORST, _DRAWABLE = 20, 24
 """Longer pairs are drawn only if there are too few of these: they do not fit a page."""
 _LONGEST_TEXT = 300
@@ -112,22 +113,30 @@ def _top_word_pairs(counted: SparseCounts, symbols: Sequence[str]) -> list[tuple
 
 
 def _size_rows(model: SyntaxModel) -> list[tuple[str, float, float]]:
-    sizes = np.minimum(model.grammar.rules.sizes(), _SIZES)
+    sizes = np.minimum(model.grammar.rules.sizes(), LARGE_SIZE)
     counts = [
-        np.bincount(sizes, used, _SIZES + 1)[1:].tolist()
+        np.bincount(sizes, used, LARGE_SIZE + 1)[1:].tolist()
         for used in (model.grammar.bootstrap_counts, model.grammar.usage.viterbi)
     ]
-    return list(zip([*map(str, range(1, _SIZES)), f"{_SIZES}+"], *counts, strict=True))
+    return list(zip([*map(str, range(1, LARGE_SIZE)), f"{LARGE_SIZE}+"], *counts, strict=True))
 
 
 def _grammar(model: SyntaxModel) -> dict[str, Any]:
     table = rule_table(model)
     rows = np.concatenate([ranking(table, order, _RULES) for order in ("viterbi", "gainers", "losers")])
     table = table.take(rows[np.sort(np.unique(rows, return_index=True)[1])])
+    history = history_columns(model)
+
+    def plot(values: Array, title: str, **more: int) -> Markup:
+        return Markup(pictures.draw_trace(values.tolist(), int(history["iteration"][0]), title, **more).svg())
+
+    moved = islice(moved_rules(model).items(), _MOVED if model.updates else 0)
     return {
         "likelihood_name": model.likelihood_name,
         "log_likelihoods": model.log_likelihoods,
-        "trace": Markup(pictures.draw_trace(model.log_likelihoods, model.updates + 1 - len(model.log_likelihoods))),
+        "trace": plot(history["log_likelihood"], "Log likelihood by iteration"),
+        "size_trace": model.history and plot(history["mean_size"], "Mean rule size by iteration", digits=3),
+        "moved": [(rule, plot(counts, "Expected count by iteration", height=130)) for rule, counts in moved],
         "sizes": _size_rows(model),
         "rule_count": len(model.grammar.rules.keys),
         "columns": list(table.columns),
@@ -153,7 +162,7 @@ def _pictures(number: int, pair: AlignedPair) -> dict[str, Any]:
         "removed": [(pair.source[i], pair.target[j]) for i, j in pair.bootstrap if (i, j) not in pair.links],
         "added": [(pair.source[i], pair.target[j]) for i, j in pair.links if (i, j) not in pair.bootstrap],
         "links": Markup(pair._repr_svg_()),
-        "matrix": Markup(pictures.draw_matrix(pair.target, pair.source, pair.posteriors, pair.bootstrap)),
+        "matrix": Markup(pictures.draw_matrix(pair.target, pair.source, pair.posteriors, pair.bootstrap).svg()),
     }
 
 
@@ -196,7 +205,7 @@ def _render(
         worst=worst,
         restructured=restructured,
         scores=dict(zip(("before", "after"), scores, strict=False)),
-        strokes={name: Markup(stroke) for name, stroke in pictures.STROKES.items()},
+        strokes={name: Markup(PENS[name].svg()) for name in ("kept", "removed", "added")},
         pairs=[_pictures(number, pair) for _, _, number, pair in changes.most_changed],
         set_aside=problems.count_set_aside(),
         problem_kinds=problems.kinds(),

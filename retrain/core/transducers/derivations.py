@@ -141,7 +141,7 @@ class ExampleParser:
         return StringParser(whole.grammar), whole.rules()
 
     def _by_cky(self, parser: PairParser, examples: Sequence[Example]) -> ExampleForests:
-        forests, _ = parser.parse([(tree or (), output or ()) for tree, output in examples])
+        forests, _ = parser.parse(parser.shard_of([(tree or (), output or ()) for tree, output in examples]))
         return ExampleForests(
             forests,
             self._composed[1].take(forests.keys),

@@ -12,8 +12,9 @@ from retrain.core.cky import build_forests
 from retrain.core.forests import Anchors, Forests
 from retrain.core.index import index_rules
 from retrain.core.rules import MAX_STATES, MAX_VARIABLES, Rules, call_token, state_token
-from retrain.core.transducers.transducer import TransducerGrammar
+from retrain.core.transducers.transducer import TransducerGrammar, TransducerRule
 from retrain.core.trees import Call, Token, Variable, encode_tree, tokens_of
+from retrain.data.cells import to_cell
 from retrain.data.shard import Parses, Shard, pool_alignments
 from retrain.data.tokens import CLOSE, WORD, to_token
 from retrain.data.vocabulary import Memo, Vocabulary
@@ -37,6 +38,19 @@ def _as_word(token: Token) -> str:
     return token.text if token.kind == WORD else f"\0{token.kind}{token.text}"
 
 
+def _shown(word: str) -> str:
+    return word if word[:1] != "\0" else f"{word[2:]}(" if word[2:] else ")"
+
+
+def words_of_output(output: Sequence[Token]) -> list[str]:
+    return [_shown(_as_word(token)) for token in output]
+
+
+def _links(rule: TransducerRule) -> list[int]:
+    words, leaves = sum(isinstance(each, str) for each in rule.right), sum(each.kind == WORD for each in rule.pattern)
+    return [to_cell(word, leaf) for word in range(words) for leaf in range(leaves)]
+
+
 def fits_chart(tree: Sequence[Token], output: Sequence[Token]) -> bool:
     return len(output) <= limits.LONGEST_LENGTH and len(tree) <= 3 * limits.TREE_NODES
 
@@ -54,7 +68,8 @@ def check_chart(pair: tuple[Sequence[Token], Sequence[Token]], forests: Forests 
 class PairParser:
     """A rule's key is its position, so that duplicates stay separate. Threads may share one."""
 
-    def __init__(self, transducer: TransducerGrammar) -> None:
+    def __init__(self, transducer: TransducerGrammar, has_links: bool = False) -> None:
+        """If it `has_links`, a rule links each word of its string to each of its leaves."""
         states, vocabulary = {state: n for n, state in enumerate(_ordered_states(transducer))}, Vocabulary()
         if len(states) >= MAX_STATES or any(len(rule.labels) > MAX_VARIABLES for rule in transducer.rules):
             raise LimitError(f"a grammar may have {MAX_STATES - 1:,} states, and a rule {MAX_VARIABLES:,} variables")
@@ -72,7 +87,8 @@ class PairParser:
             ]
             for rule in transducer.rules
         ]
-        rules = Rules(np.arange(len(rows)), ragged(rows), ragged([[]] * len(rows)))
+        links = [_links(rule) if has_links and not transducer.writes_trees else [] for rule in transducer.rules]
+        rules = Rules(np.arange(len(rows)), ragged(rows), ragged(links))
         self._index = index_rules(rules, deletes=any(rule.deleted for rule in transducer.rules))
         self._start, self._vocabulary = states[transducer.start], vocabulary
 
@@ -80,7 +96,12 @@ class PairParser:
         """All that no rule has share one number."""
         return self._vocabulary.find(text) or len(self._vocabulary)
 
-    def parse(self, pairs: Sequence[tuple[Sequence[Token], Sequence[Token]]]) -> tuple[Forests, Anchors]:
+    @property
+    def symbols(self) -> list[str]:
+        """Those of a `shard_of`, as people see them."""
+        return [*map(_shown, self._vocabulary.symbols), "?"]
+
+    def shard_of(self, pairs: Sequence[tuple[Sequence[Token], Sequence[Token]]]) -> Shard:
         """Each must be one that `fits_chart`."""
         in_output = Memo[Token, int](lambda token: self._symbol(_as_word(token)))
         in_tree = Memo[Token, int](
@@ -92,5 +113,7 @@ class PairParser:
             ragged([[]] * len(pairs)),
         )
         parses = Parses(np.arange(len(pairs) + 1), trees, np.zeros(len(pairs), np.int32), np.ones(len(pairs)))
-        shard = Shard(0, words, empty, parses, empty, pool_alignments([], [], len(pairs)))
+        return Shard(0, words, empty, parses, empty, pool_alignments([], [], len(pairs)))
+
+    def parse(self, shard: Shard) -> tuple[Forests, Anchors]:
         return build_forests(shard, self._index, self._start)

@@ -102,7 +102,7 @@ def _parse_all(
     return batches, faults
 
 
-def _tell(faults: dict[int, str], observed: Sequence[Observation], name: str, strict: bool) -> None:
+def tell_of_faults(faults: dict[int, str], observed: Sequence[Observation], name: str, strict: bool) -> None:
     for number in list(faults)[:_TOLD]:
         message = f"{name}, line {observed[number].line}: {faults[number] or 'the grammar cannot derive this pair'}"
         if strict:
@@ -133,7 +133,7 @@ def train_chain(
         normalisation = TiedNormalisation(normalisation, apart, start.log_p)
     with ThreadPoolExecutor(jobs) as pool:
         batches, faults = _parse_all(parser, observed, start.log_p, pool)
-        _tell(faults, observed, name, settings.strict)
+        tell_of_faults(faults, observed, name, settings.strict)
         if not any(each.times for number, each in enumerate(observed) if number not in faults):
             raise RetrainError(f"{name}: every usable pair has the count 0")
 

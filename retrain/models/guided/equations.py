@@ -20,7 +20,7 @@ from retrain.base.arrays.sparse_counts import NO_COUNTS, SparseCounts, add_count
 from retrain.base.files.records import stored
 from retrain.core.forests import NONE, RULE, Anchors, Forests
 from retrain.core.inference import inside_outside
-from retrain.core.rule_uses import applications_at, example_edges, root_labels, rule_tokens
+from retrain.core.rule_uses import applications_at, example_edges, root_labels, tokens_of_rules
 from retrain.core.sampler import Sampling, sample_forests
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Shard
@@ -74,12 +74,7 @@ class ShardSample(NamedTuple):
     anchors: Anchors
 
     def tokens(self, shard: Shard, rules: Array | None = None) -> Ragged:
-        """Of the forests' rules, or of only these. Spelling them again is cheaper than storing them."""
-        forests = self.guided.forests
-        edges = example_edges(forests)[slice(None) if rules is None else rules]
-        order = stable_order(edges)
-        uses = applications_at(edges[order], forests, self.anchors.items, shard)
-        return rule_tokens(uses, shard).take(stable_order(order))
+        return tokens_of_rules(self.guided.forests, self.anchors, shard, rules)
 
 
 def gather_statistics(shard: Shard, mixed: Matrices, is_trained_on: bool) -> Statistics:
@@ -114,11 +109,14 @@ def log_probability(count: Array, log_base: Array, root_count: Array, concentrat
         return np.logaddexp(np.log(count), log_base + np.log(concentration)) - np.log(root_count + concentration)
 
 
-def _weights(guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants) -> tuple[Array, Array]:
+def _weights(
+    guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants, counts: list[Array] | None = None
+) -> tuple[Array, Array]:
     """Return each edge's log weight after these iterations, and the leave-one-out log probability of its rule.
 
     Replaying the iterations is what tells each training pair's own counts. Before the first, edges weigh their shares,
-    and rules have the probabilities of the base measure.
+    and rules have the probabilities of the base measure. The expected `counts` of the training pairs' rules before each
+    iteration are added to a list, if there is one.
     """
     forests = guided.forests
     weights = guided.log_share.astype(np.float64)
@@ -134,6 +132,8 @@ def _weights(guided: ScoredForests, rounds: Sequence[Iteration], constants: Guid
         if len(known):
             used = inside_outside(forests, weights, guided.weight > 0)[1][carries[known]]
             own = np.bincount(in_pair, used * guided.weight[tree[known]])
+            if counts is not None:
+                counts.append(np.bincount(rule[known], used * guided.weight[tree[known]], len(forests.keys)))
             others[known] = np.maximum(others[known] - own[in_pair], 0)
         root_count = counts_at(counted.roots, guided.roots)[rule]
         log_rule[carries] = log_p = log_probability(others, guided.log_base[rule], root_count, constants.concentration)
@@ -146,15 +146,22 @@ def edge_weights(guided: ScoredForests, rounds: Sequence[Iteration], constants: 
     return _weights(guided, rounds, constants)[0]
 
 
+def rule_probabilities(guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants) -> Array:
+    """Return by rule its log probability, for the forests of one pair."""
+    log_p = np.zeros(len(guided.forests.keys) + 1)
+    log_p[guided.forests.edges[:, RULE]] = _weights(guided, rounds, constants)[1]
+    return log_p[:-1]
+
+
 def weights_and_likelihood(
-    guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants
+    guided: ScoredForests, rounds: Sequence[Iteration], constants: GuidedConstants, counts: list[Array] | None = None
 ) -> tuple[Array, float]:
     """Return `edge_weights`, and the leave-one-out log likelihood of the training pairs.
 
     A pair's likelihood is the sum, over the derivations of its forest, of the product of their rules' probabilities.
     Shares, the exponent and the bonus play no part, so the figure can be compared from one iteration to the next.
     """
-    weights, log_rule = _weights(guided, rounds, constants)
+    weights, log_rule = _weights(guided, rounds, constants, counts)
     totals = inside_outside(guided.forests, log_rule, guided.weight > 0)[0]
     derived = np.isfinite(totals)
     return weights, float(np.sum(totals[derived] * guided.weight[derived]))

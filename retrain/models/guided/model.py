@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
+
+from retrain.base.arrays.sparse_counts import SparseCounts
 from retrain.base.files.records import to_json
 from retrain.core.alignments import Weighted
+from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.models.components.interface import Context, Fitting, Posteriors
@@ -14,12 +18,12 @@ from retrain.models.guided import equations
 from retrain.models.guided.base_measure import BaseMeasure, base_measure
 from retrain.models.guided.equations import Iteration, Statistics
 from retrain.models.guided.settings import GuidedConstants
-from retrain.models.guided.training import LIKELIHOOD, Plan, train_guided_model, used_grammar
+from retrain.models.guided.training import LIKELIHOOD, Plan, gather_history, train_guided_model, used_grammar
 from retrain.models.interface import AlignmentModel, Trained
 from retrain.models.parameters import with_parameters
 from retrain.models.results import conclude, load_aligned
 from retrain.models.storage import Parts, Stored, require
-from retrain.models.syntax import Applied, ForestRefiner, SyntaxModel, restore_grammar
+from retrain.models.syntax import Applied, ForestRefiner, SyntaxModel, restore_grammar, restore_history
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,11 @@ class GuidedModel(SyntaxModel):
     statistics: Statistics
     rounds: list[Iteration]
 
-    SECOND_WEIGHT = "share"
     WEIGHS_ANY_DERIVATION = False
     RECIPE = {"guided": 4}
 
     @classmethod
-    def train(cls, job: Fitting, mixed: AlignmentModel, kept: KeptMix) -> Trained:
+    def train(cls, job: Fitting, mixed: AlignmentModel, kept: KeptMix, start: AlignmentModel | None) -> Trained:
         session, settings, preprocessing = job[:3]
         parameters = settings.parameters.guided
         constants = with_parameters(GuidedConstants(), parameters)
@@ -43,8 +46,13 @@ class GuidedModel(SyntaxModel):
         trace = [*(counted.log_likelihood for counted in rounds), conclude(session, likelihood=LIKELIHOOD)]
 
         def gather() -> GuidedModel:
-            counts = {"grammar": used_grammar(session, preprocessing), "statistics": statistics, "rounds": rounds}
-            return mixed.extended(cls, log_likelihoods=trace, constants=constants, **counts)
+            counts: dict[str, Any] = {
+                "grammar": used_grammar(session, preprocessing),
+                "statistics": statistics,
+                "rounds": rounds,
+            }
+            history = gather_history(session, parameters.training_share, counts["grammar"].rules.keys, rounds)
+            return mixed.extended(cls, log_likelihoods=trace, history=history, constants=constants, **counts)
 
         return Trained(mixed, cache(gather), load_aligned)
 
@@ -61,8 +69,9 @@ class GuidedModel(SyntaxModel):
         base = base_measure(*self.statistics[:3], len(context.symbols) + context.spare, self.constants)
         return _GuidedRefiner(self, context.preprocessing, self.mix.mixer(context.given), base)
 
-    def weigh_rule(self, size: int, log_p: float, in_forest: float) -> tuple[float, float]:
-        return in_forest, 0.0
+    @property
+    def weight_names(self) -> tuple[str, str]:
+        return "rule", "share"
 
     def store(self) -> Parts:
         rounds = {f"round{number}": counted for number, counted in enumerate(self.rounds)}
@@ -78,7 +87,14 @@ class GuidedModel(SyntaxModel):
         require(constants.are_sound() and mixed.mix.constants.smallest_cell >= 1e-6)
         stored.require_word_pairs(statistics.frequencies, statistics.links)
         grammar, rounds = restore_grammar(stored), list(stored.series("round", Iteration))
-        return mixed.extended(cls, grammar=grammar, constants=constants, statistics=statistics, rounds=rounds)
+        return mixed.extended(
+            cls,
+            grammar=grammar,
+            history=restore_history(stored),
+            constants=constants,
+            statistics=statistics,
+            rounds=rounds,
+        )
 
 
 @dataclass(frozen=True)
@@ -94,6 +110,13 @@ class _GuidedRefiner(ForestRefiner):
         sample = equations.guided_forests(shard, mixed, self.base, known, model.settings.seed, model.constants)
         sampled, anchors = sample
         weighted = Weighted(sampled.forests, anchors, equations.edge_weights(sampled, model.rounds, model.constants))
-        return Applied(
-            shard, weighted, partial(sample.tokens, shard), sampled.log_share, columns[self.mixer.bootstrap()]
-        )
+
+        def log_probabilities(links: Matrices) -> SparseCounts:
+            """The pair has no counts of its own for a rule that its forest lacks."""
+            alone = equations.guided_forests(shard, links, self.base, known[:0], 0, model.constants).guided
+            log_p = [equations.rule_probabilities(each, model.rounds, model.constants) for each in (sampled, alone)]
+            keys, first = np.unique(np.append(sampled.forests.keys, alone.forests.keys), return_index=True)
+            return SparseCounts(keys, np.concatenate(log_p)[first])
+
+        fallback = columns[self.mixer.bootstrap()]
+        return Applied(shard, weighted, partial(sample.tokens, shard), log_probabilities, sampled.log_share, fallback)

@@ -3,17 +3,19 @@
 EM needs its forests on disk, so on a large corpus it takes a sample of the shards. The others are decoded at once.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array
-from retrain.base.arrays.sparse_counts import add_columns
+from retrain.base.arrays.ragged import Array, Ragged, starts
+from retrain.base.arrays.sparse_counts import SparseCounts, add_columns, add_counts, counts_at
 from retrain.core.alignments import Decoded, Weighted, decode, viterbi_rules
 from retrain.core.em import Normalisation, log_iteration
 from retrain.core.ghkm import minimal_rules
-from retrain.core.rules import CountedRules, Rules, merge_variants, pool_rules
+from retrain.core.history import History, most_moved
+from retrain.core.rules import CountedRules, Rules, merge_variants, pool_rules, sizes_of
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard, one_each
 from retrain.engine.session import Session, Task
@@ -26,6 +28,7 @@ from retrain.models.interface import DECODED, FORESTS
 from retrain.models.syntax import ModelRules, gather_usage
 
 LIKELIHOOD = "leave-one-out log likelihood"
+_SIZES = "rule sizes"
 
 
 class Plan(NamedTuple):
@@ -64,11 +67,16 @@ def _decode(shared: tuple[_State, float | None, list[int]], task: Task) -> tuple
     state, threshold, trained_on = shared
     shard = state.plan.preprocessing.apply(task.shard())
     guided, anchors = sample = task.take(FORESTS, ShardSample, partial(_sample, state, shard, task))
+    counts: list[Array] = []
     if task.index in trained_on:
-        weights, log_likelihood = equations.weights_and_likelihood(guided, state.rounds, state.plan.constants)
+        weights, log_likelihood = equations.weights_and_likelihood(guided, state.rounds, state.plan.constants, counts)
     else:
         weights, log_likelihood = equations.edge_weights(guided, state.rounds, state.plan.constants), 0.0
     decoded = decode(shard, Weighted(guided.forests, anchors, weights), state.plan.mix.bootstrap(task), threshold)
+    if task.index in trained_on:
+        sizes = sizes_of(sample.tokens(shard))
+        by_size = [np.bincount(sizes, each) for each in (*counts, decoded.usage.expected)]
+        task.workspace.steps.save(task.name(_SIZES), Ragged(starts(list(map(len, by_size))), np.concatenate(by_size)))
     return decoded._replace(log_likelihood=log_likelihood), viterbi_rules(decoded.usage, partial(sample.tokens, shard))
 
 
@@ -101,3 +109,18 @@ def used_grammar(session: Session, preprocessing: Preprocessing) -> ModelRules:
     usage = gather_usage(session, rules)
     by_root = Normalisation(rules.roots(), rules.sizes(), size_aware=False)
     return ModelRules(rules, by_root.maximise(usage.expected), counts, usage)
+
+
+def gather_history(session: Session, share: float, keys: Array, rounds: Sequence[Iteration]) -> History | None:
+    """It is that of the pairs that EM trained on. A work folder of an earlier release has none."""
+    tasks = [session.tasks()[index] for index in session.sample(share)]
+    parts = [part for task in tasks if (part := session.steps.find(task.name(_SIZES), Ragged))]
+    if not parts or len(parts) < len(tasks):
+        return None
+    sizes = np.zeros((len(rounds) + 1, max(part.lengths().max() for part in parts)))
+    for part in parts:
+        sizes[:, : len(part.at(0))] += part.values.reshape(part.rows, -1)
+    last = add_counts(SparseCounts(*task.load(DECODED, Decoded).usage[:2]) for task in tasks)
+    by_update = [*(counted.rules for counted in rounds), last]
+    moved = keys[most_moved(counts_at(by_update[0], keys), counts_at(last, keys))]
+    return History(moved, np.concatenate([counts_at(each, moved) for each in by_update]), sizes.ravel())
