@@ -44,6 +44,7 @@ nav:
       - aligning.md
       - supervision.md
       - study.md
+      - own-models.md
   - Rules and decoders:
       - extraction.md
       - decoding.md

@@ -182,3 +182,13 @@ def test_a_work_folder_whose_trees_were_not_restructured_by_default_keeps_its_tr
     assert {path.name[:5] for path, time in steps().items() if before.get(path) != time} == {"rules"}
     retrain("run", **CORPUS, decoder="travatar", out="fresh")
     assert read("out/table.gz") == read("fresh/table.gz")
+
+
+def test_forests_of_version_1_and_a_model_with_its_history():
+    forests, model = (
+        api.DerivationForests.load(DATA / "version-5" / "forests.zip"),
+        api.Model.load(DATA / "version-5" / "own.npz"),
+    )
+    trained = forests.train(forests.normalize, iterations=2)
+    assert trained.log_likelihoods == pytest.approx(model.log_likelihoods) and len(model.log_likelihoods) == 3
+    assert trained.history["mean_size"].to_pylist() == pytest.approx(model.history["mean_size"].to_pylist())

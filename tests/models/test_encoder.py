@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import retrain as api
-from retrain.models.components.encoder.adaptation import Comparer, Example, adapt
+from retrain.models.components.encoder.adaptation import Comparer, PairExample, adapt
 from retrain.models.components.encoder.equations import PoolingConstants, own_posteriors, pooled_posteriors
 from retrain.pretrained.vectors import PretrainedEncoder
 from support import invented_pairs, output, parse_links, read, refused, retrain, spell, write
@@ -83,7 +83,7 @@ def test_adaptation_removes_the_language_and_plays_down_where_translations_diffe
     for _ in range(60):
         meanings = random.normal(size=(8, 32))
         sides = [meanings + offset + random.normal(size=(8, 32)) * np.repeat([6, 0.1], [2, 30]) for offset in (3, -3)]
-        examples.append(Example([side.astype(np.float16) for side in sides], np.eye(8), np.ones((8, 8), bool)))
+        examples.append(PairExample([side.astype(np.float16) for side in sides], np.eye(8), np.ones((8, 8), bool)))
     adaptation, _ = adapt(examples[:40], np.matmul, PoolingConstants())
 
     def accuracy(adaptation):

@@ -22,7 +22,7 @@ def test_the_table_sorts_and_filters_and_the_scores_are_right(visit):
     matching = [rule for rule in column(page, 1) if "台湾" in rule]
     page.get_by_label("Filter").fill("台湾")
     assert column(page, 1) == matching != [] and page.locator("#shown").inner_text() == str(len(matching))
-    assert page.locator(".pair line.removed").count() > 0 and page.locator(".pair line.added").count() > 0
+    assert page.locator(".pair polyline.removed").count() > 0 and page.locator(".pair polyline.added").count() > 0
 
 
 def test_markup_and_right_to_left_words_stay_text(visit):
@@ -64,7 +64,7 @@ def test_a_narrow_window_scrolls_sideways_and_sorting_goes_to_the_top(visit):
     pair = page.locator(".pair").first
     assert (
         pair.locator("dd").all_text_contents()
-        and pair.locator("dd bdi").count() == 2 * pair.locator("line.removed, line.added").count()
+        and pair.locator("dd bdi").count() == 2 * pair.locator("polyline.removed, polyline.added").count()
     )
     table = page.locator(".scroll.tall")
     table.evaluate("each => each.scrollTop = 900")

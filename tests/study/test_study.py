@@ -98,7 +98,7 @@ def test_filters_orders_and_formats(models):
         len(output("rules", models["size"])) == 31
         and len(output("rules", models["size"], format="tsv")) == len(every) + 1
     )
-    assert "not a regular expression" in refused("rules", models["size"], pattern="NP(")
+    assert "not a regular expression" in refused("rules", models["size"], pattern="NP((")
 
 
 def test_two_models_side_by_side_need_not_share_a_vocabulary(models):
@@ -126,7 +126,7 @@ def test_explain_shows_what_changed_and_what_beat_the_bootstrap(models):
     assert "behind the best" in second and re.search(r"\* +NPB\(NNP\(taiwan\) POS\('s\)\) -> 台湾", bootstrap)
     graph = nx.read_graphml("forest.xml")
     assert (
-        graph.number_of_edges() == sum(bool(re.fullmatch(r"  \w+ -> \w+;", line)) for line in read("forest.dot")) > 30
+        graph.number_of_edges() == sum(bool(re.fullmatch(r"  \w+ -> \w+.*;", line)) for line in read("forest.dot")) > 30
     )
     assert "fewer than 999 pairs" in refused("explain", models["size"], *EXAMPLE, line=999)
 
@@ -141,7 +141,7 @@ def test_users_text_stays_text():
         # The model's normal form has no direction marks.
         normal = token.lower().replace("\\u202e", "")
         assert f"string:   {normal} u" in text
-        statement = r'  \w+ (-> \w+|\[\w+=\w+, label="([^"\\&]|\\.|&amp;)*"\]);'
+        statement = r'  \w+ (-> \w+( \[label="x\d"\])?|\[\w+=\w+, label="([^"\\&]|\\.|&amp;)*"\]);'
         assert all(re.fullmatch(statement, each) for each in read("dot")[1:-1])
         assert any(normal in label for _, label in nx.read_graphml("graphml").nodes(data="label"))
     assert "\x1b" not in retrain("rules", "model", limit=0).stdout
@@ -159,6 +159,7 @@ def test_alignments_and_derivations_draw_themselves(models):
     )
     picture = ElementTree.fromstring(api.Aligner(model=model).align_pair(string, tree, links)._repr_svg_())
     assert Counter(element.get("class") for element in picture if element.get("class")) == {
+        "branch": 27,
         "kept": 6,
         "removed": 2,
         "added": 1,
