@@ -136,8 +136,8 @@ def read_shard(trees, strings, matrix):
     return only_shard(Corpus(trees=[named["trees"]], strings=named["strings"], matrices=[named["matrix"]]))
 
 
-def only_shard(corpus, vocabulary=None):
-    (read,) = CorpusReader(corpus).read_here(vocabulary or Vocabulary())
+def only_shard(corpus, vocabulary=None, **reading):
+    (read,) = CorpusReader(corpus, **reading).read_here(vocabulary or Vocabulary())
     return read.shard
 
 

@@ -21,7 +21,8 @@ from support import COMMAND, EXAMPLE, ROOT, example, output
 
 LAYERS = [
     "base",
-    "data markup pretrained",
+    "data markup",
+    "pretrained",
     "core",
     "corpus",
     "engine",

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import retrain as api
-from support import DATA, arguments, output, parse_matrix, read, retrain, write
+from support import DATA, arguments, output, parse_matrix, read, retrain, spell, write
 
 STORED = DATA / "version-1"
 CORPUS = {name: STORED / f"{name}.txt" for name in ("trees", "strings")}
@@ -33,6 +33,17 @@ def test_a_matrix_and_a_table_of_version_1():
     retrain("extract", "ghkm", **CORPUS, matrix=STORED / "matrix.txt", output="new.parquet")
     result = json.loads(retrain("compare", STORED / "table.parquet", "new.parquet", json=True).stdout)
     assert result["overlap"]["rules"] == result["union"]["rules"] > 20
+
+
+def links_of_the_run():
+    """At the threshold of the earlier releases."""
+    return [spell({link for link, p in parse_matrix(line).items() if p >= 0.5}) for line in read("out/matrix.txt")]
+
+
+def is_training_kept(before):
+    """Only the steps after the links may be new."""
+    new = {path.name for path, time in steps().items() if before.get(path) != time}
+    return all(name.startswith(("output", "rules", "lexic", "restruct")) for name in new)
 
 
 def steps():
@@ -133,10 +144,13 @@ def test_work_folders_of_the_third_release_keep_their_training(name, command):
     shutil.unpack_archive(THIRD / f"work-{name}.tar.xz", "work", filter="data")
     before, result = steps(), retrain(*command, **CORPUS, work_dir="work")
     assert "resuming" in result.stderr
-    assert (read("out/links.txt") if name == "run" else result.stdout.splitlines()) == read(THIRD / f"{name}.links")
-    assert all(steps()[path] == time for path, time in before.items() if not path.name.startswith("output"))
+    assert (links_of_the_run() if name == "run" else result.stdout.splitlines()) == read(THIRD / f"{name}.links")
+    assert is_training_kept(before)
     if name == "run":
-        assert read("out/table.gz") == read(THIRD / "run-table.gz")
+        retrain("run", **CORPUS, views=1, out="fresh")
+        assert read("out/table.gz") == read("fresh/table.gz")
+        retrain("extract", "ghkm", **CORPUS, links=THIRD / "run.links", output="table.gz")
+        assert read("table.gz") == read(THIRD / "run-table.gz")
         old, new = (json.loads(Path(folder, "settings.json").read_text()) for folder in (THIRD, "out"))
         assert old.keys() <= new.keys() and all(old[part] == new[part] for part in ("parameters", "corpus_sha256"))
 
@@ -171,15 +185,19 @@ def test_a_later_work_folder_resumes(folder, options):
     shutil.unpack_archive(folder / "work-run.tar.xz", "work", filter="data")
     job = {"views": 1, "decoder": "travatar", **options}
     before, result = steps(), retrain("run", **CORPUS, **job, work_dir="work", out="out")
-    assert "resuming" in result.stderr and read("out/links.txt") == read(folder / "run.links")
-    assert all(steps()[path] == time for path, time in before.items() if not path.name.startswith("output"))
+    assert "resuming" in result.stderr and links_of_the_run() == read(folder / "run.links")
+    assert all(
+        steps()[path] == time
+        for path, time in before.items()
+        if not path.name.startswith(("output", "rules", "restruct"))
+    )
 
 
 def test_a_work_folder_whose_trees_were_not_restructured_by_default_keeps_its_training():
     shutil.unpack_archive(FOURTH / "work-decoder.tar.xz", "work", filter="data")
     before, result = steps(), retrain("run", **CORPUS, decoder="travatar", work_dir="work", out="out")
-    assert "resuming" in result.stderr and "extraction is now computed differently" in result.stderr
-    assert {path.name[:5] for path, time in steps().items() if before.get(path) != time} == {"rules"}
+    assert "resuming" in result.stderr and "is now computed differently" in result.stderr
+    assert {path.name[:5] for path, time in steps().items() if before.get(path) != time} == {"rules", "lexic"}
     retrain("run", **CORPUS, decoder="travatar", out="fresh")
     assert read("out/table.gz") == read("fresh/table.gz")
 

@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from nltk import Tree
 
 Side: TypeAlias = "PathLike | Tree | Iterable[Words | Tree | None]"
-_PURPOSE = Purpose(SHOWN, has_scores=True)
+_PURPOSE = Purpose(SHOWN, has_scores=True, takes_documents=True)
 _FILE_NAME = re.compile(r"(\S*[/\\])?[^\s/\\]+\.[a-z][a-z0-9]{1,6}")
 
 

@@ -32,7 +32,10 @@ def check(corpus: Corpus, *, plain: bool = False) -> Summary:
     Args:
         plain: Whether the trees may be plain text.
     """
-    reader, vocabulary = CorpusReader(corpus, not plain, purpose=Purpose(NUMBERED, not plain)), Vocabulary()
+    reader, vocabulary = (
+        CorpusReader(corpus, not plain, purpose=Purpose(NUMBERED, not plain, takes_documents=plain)),
+        Vocabulary(),
+    )
     first_pair: list[str] = []
     try:
         for read in reader.read_here(vocabulary):

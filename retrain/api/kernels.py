@@ -32,6 +32,7 @@ _GROUPS = (
     "phrases",
     "span alignment",
     "grammars",
+    "documents",
 )
 """The groups of kernels in `warm_up.py`, slowest first."""
 _LAST_KERNELS = {

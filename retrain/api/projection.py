@@ -77,7 +77,7 @@ def project(
         format: "bio", "json", "tags" or "tmx", in place of the guess.
         text_format: The name of the format of `text`, in place of the guess.
         languages: For TMX and XLIFF: the code of the language that has the tags, and of the one that is to get them.
-        max_length: Pairs with more tokens on either side get no links. By default the model's limit, or 400.
+        max_length: Pairs are cut to at most so many tokens a side. By default the model's limit, or 400.
         set_aside: Where to list every pair that got no links, lost a span or was left as it is, with its reason.
         encoding: The encoding of both files.
         force: Whether to go on though the files seem out of step, swapped, or unsuited to the model, or have too few

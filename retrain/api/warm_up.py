@@ -42,6 +42,11 @@ def _aligner() -> Iterator[object]:
     Model.load("model").write_rules("rules")
 
 
+def _documents() -> Iterator[object]:
+    Path("text").write_text(" ".join(_STRINGS.read_text("utf-8").splitlines()[:30]), "utf-8")
+    yield align_corpus(Corpus(trees=["text"], strings="text"), "links")
+
+
 def _rules_from_matrices() -> Iterator[object]:
     yield write_table(replace(_TEXT, matrices=[_LINKS]), "table")
 
@@ -93,6 +98,7 @@ JOBS: dict[str, Callable[[], Iterator[object]]] = {
     "phrases": _phrases,
     "span alignment": _span_alignment,
     "grammars": _grammars,
+    "documents": _documents,
 }
 """By group of kernels. Each generator pauses after each job, and its first job needs the kernels of a usual run."""
 

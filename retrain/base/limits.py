@@ -1,10 +1,14 @@
 """Bounds on what one pair may cost. docs/inputs.md lists them for users."""
 
-LINE_CHARACTERS = 1_000_000
+LINE_CHARACTERS = 10_000_000
+"""There is room for the matrix of a document."""
+SEGMENT_CHARACTERS = 1_000_000
 DEFAULT_LENGTH = 400
-"""Words on either side of a pair, unless --max-length says otherwise."""
+"""Words on either side of a sentence pair, unless --max-length says otherwise."""
 LONGEST_LENGTH = 1000
 """The most that --max-length may say."""
+DOCUMENT_LENGTH = 60_000
+"""Words on either side of a pair that is cut into sentence pairs."""
 ENTITIES, ENTITY_CHARACTERS = 1000, 10_000
 """How many entities an XML file may declare, and how long each may be once it is expanded."""
 TREE_DEPTH = 500

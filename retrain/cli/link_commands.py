@@ -13,7 +13,6 @@ from retrain.cli.sections import command, section
 from retrain.corpus.settings import LARGEST_TRAINING
 from retrain.links import settings as defaults
 from retrain.models.kinds import BOOTSTRAP
-from retrain.models.settings import THRESHOLD
 
 aligning = shared.group(
     section(
@@ -111,9 +110,7 @@ def realign(**options: Any) -> "retrain.Summary":
 @click.option(
     "--threshold",
     type=shared.SHARE,
-    default=THRESHOLD,
-    show_default=True,
-    help="Keep links with this posterior.",
+    help="Keep links with this posterior.  [default: chosen for the corpus]",
 )
 @shared.group(shared.encoder, shared.config, shared.resources)
 def align(**options: Any) -> "retrain.Summary":
@@ -124,8 +121,6 @@ def align(**options: Any) -> "retrain.Summary":
     """
     if options["load_model"] and options["config"]:
         raise click.UsageError("--config is a setting of training; --load-model takes it from the model.")
-    if options["load_model"] and not shared.is_given("threshold"):
-        options["threshold"] = None
     settings = {"encoder": _encoder_to_train(options), "parameters": shared.parameters_of(options)}
     return _align(retrain.align_corpus, options, False, threshold=options["threshold"], **settings)
 
@@ -231,7 +226,9 @@ def _formats(options: shared.Options) -> dict[str, str]:
     type=_FormatOfAnnotations(tuple(defaults.ANNOTATIONS)),
     help="The format of ANNOTATIONS, if not the guess. FILE=FORMAT names that of another file.",
 )
-@shared.count("--max-length", f"Longer pairs get no links.  [default: the model's, or {limits.DEFAULT_LENGTH}]")
+@shared.count(
+    "--max-length", f"Cut pairs to at most so many words.  [default: the model's, or {limits.DEFAULT_LENGTH}]"
+)
 @shared.group(shared.set_aside, shared.encoding, shared.force, shared.jobs)
 def project(**options: Any) -> "retrain.Summary":
     """Carry annotations or tags over to a translation.

@@ -14,7 +14,7 @@ from retrain.cli.sections import AliasedOption, section
 from retrain.corpus.settings import BINARIZATIONS, LEAVES, ORDERS
 from retrain.models.config import Parameters
 from retrain.models.kinds import MODELS
-from retrain.models.settings import MOST_VIEWS, STARTS, THRESHOLD
+from retrain.models.settings import MOST_VIEWS, STARTS
 from retrain.pretrained.settings import KNOWN
 
 T = TypeVar("T")
@@ -176,7 +176,9 @@ def corpus_with(*sides: Decorator) -> Decorator:
         leaves,
         click.option("--unescape/--no-unescape", default=None, help="The words have Moses' escapes, such as &amp;."),
         flag("--strip-tags", help="Drop function tags: read NP-SBJ-1 as NP."),
-        count("--max-length", "Set longer sentences aside.", limits.DEFAULT_LENGTH),
+        count(
+            "--max-length", "Cut longer pairs of plain text to align them, and set others aside.", limits.DEFAULT_LENGTH
+        ),
         flag("--strict", help="Stop at a pair that would be set aside."),
         force,
     )
@@ -253,7 +255,7 @@ training = section(
         "--threshold",
         type=SHARE,
         help="Keep links with this posterior: higher for precision, lower for recall."
-        f"  [default: {THRESHOLD} for guided, else Viterbi links]",
+        "  [default: chosen for the corpus; Viterbi links for plain and size]",
     ),
     count(
         "--views",

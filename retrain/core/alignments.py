@@ -11,6 +11,7 @@ from retrain.base.files.records import stored
 from retrain.core.forests import Anchors, Forests
 from retrain.core.inference import expected_links, inside_outside, viterbi
 from retrain.core.rules import Rules
+from retrain.data.beads import Beads
 from retrain.data.matrix import SMALLEST_WRITTEN, Matrices, either
 from retrain.data.shard import Shard
 
@@ -33,6 +34,14 @@ class Aligned(NamedTuple):
     links: Matrices
     posteriors: Matrices
     status: Array
+
+    def joined(self, beads: Beads) -> "Aligned":
+        """Return that of the whole pairs, if this is that of their beads."""
+        before, links, posteriors = map(beads.join, self[:3])
+        return Aligned(before, links, posteriors, self.status[beads.start[:-1]])
+
+    def at_threshold(self, threshold: float) -> "Aligned":
+        return self._replace(links=either(self.posteriors.links(threshold), self.status == ALIGNED, self.links))
 
 
 @stored("keys expected forests viterbi")

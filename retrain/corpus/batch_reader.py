@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from retrain.base import limits
 from retrain.base.arrays.fingerprints import fingerprints
 from retrain.base.arrays.packed_keys import pack
 from retrain.base.arrays.ragged import Array, Ragged, code_points, concatenate, owners, ragged, starts
@@ -166,8 +167,14 @@ class _BatchReader:
         rows, faults = self._scanner.words(sentences, file)
         for index, (kind, detail) in faults.items():
             self._note(index, kind, file.name, sentences[index].line, detail)
-        for index in np.flatnonzero(rows.lengths() > self._batch.max_length).tolist():
-            self._too_long(index, file.name, sentences[index].line, len(rows.at(index)))
+        are_documents = self._batch.has_documents()
+        limit = limits.DOCUMENT_LENGTH if are_documents else self._batch.max_length
+        for index in np.flatnonzero(rows.lengths() > limit).tolist():
+            length = len(rows.at(index))
+            detail = (
+                f"{length:,} words, and the limit is {limit:,}; split it" if are_documents else too_long(length, limit)
+            )
+            self._note(index, problems.LONG_SENTENCE, file.name, sentences[index].line, detail)
         return rows
 
     def _compare_written(self, column: _Column, leaves: Ragged) -> Array:

@@ -1,8 +1,11 @@
 """A batch of pairs before it is read and after, and what it shows of its corpus."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from retrain.base import limits
 from retrain.base.arrays.ragged import Array, Ragged
@@ -10,7 +13,7 @@ from retrain.base.errors import RetrainError
 from retrain.base.files.lines import SAMPLE
 from retrain.core.parse_forest_arrays import ParseForests
 from retrain.corpus import problems
-from retrain.corpus.formats.interface import Entry, FirstLines, InputFile
+from retrain.corpus.formats.interface import LINKS, TEXT, Entry, FirstLines, InputFile
 from retrain.corpus.opening import identify, with_escapes_settled
 from retrain.corpus.problems import Problem
 from retrain.corpus.sentences import Reading
@@ -20,6 +23,9 @@ from retrain.corpus.validation.parallel import Columns
 from retrain.corpus.validation.tokenisations import TokenisationCheck
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import BatchSymbols
+
+_USUAL, _LARGEST = 450_000, 1_200_000
+"""Characters of both sides of a batch."""
 
 
 class Batch(NamedTuple):
@@ -38,6 +44,22 @@ class Batch(NamedTuple):
         """Return the first file that has one of these roles, and the entries that hold it."""
         files = zip(self.files, self.columns, strict=True)
         return next((side, own) for file, own in files for side in file.sides or [file] if side.role in roles)
+
+    def has_documents(self) -> bool:
+        """Return whether its pairs may be of any number of sentences."""
+        target = self.side("trees", "kbest")[0]
+        return target.reading.purpose.takes_documents and target.format.holds == TEXT
+
+    def parts(self) -> Iterator["Batch"]:
+        """Yield it whole or, if it has documents, in parts that are about as large as a batch of sentences."""
+        sides = [own for file, own in zip(self.files, self.columns, strict=True) if file.format.holds != LINKS]
+        if not self.has_documents() or sum(len(text) for own in sides for _, text in own) < _LARGEST:
+            yield self
+            return
+        ends = np.sum([[len(text) for _, text in own] for own in sides], 0).cumsum()
+        cuts = np.searchsorted(ends, np.linspace(0, ends[-1], ends[-1] // _USUAL + 1)[1:-1], "right").tolist()
+        for first, end in pairwise(dict.fromkeys([0, *cuts, len(ends)])):
+            yield self._replace(first=self.first + first, columns=[own[first:end] for own in self.columns])
 
 
 def batch_of(

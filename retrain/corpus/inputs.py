@@ -54,7 +54,7 @@ class Corpus:
     strict: bool = False
     """Whether to raise an error at a pair that would be set aside."""
     max_length: int = limits.DEFAULT_LENGTH
-    """Pairs with more words on either side are set aside."""
+    """The most words on a side. Aligners cut longer pairs of plain text, and others are set aside."""
     formats: Mapping[str, str] = field(default_factory=dict)
     """Formats in place of the guesses, by the name of a file or of its option, as in `--read-as`."""
     leaves: str | None = None

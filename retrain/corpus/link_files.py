@@ -3,16 +3,18 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
-from retrain.base.arrays.ragged import ragged, starts
+from retrain.base.arrays.ragged import Ragged, starts
 from retrain.base.errors import error_at
 from retrain.base.files.lines import Input
 from retrain.corpus import problems
 from retrain.corpus.formats.link_lines import Kind, Record
 from retrain.corpus.opening import recognise
 from retrain.corpus.sentences import Reading
+from retrain.data.cells import narrow_cells
 from retrain.data.matrix import Matrices
 from retrain.data.shard import Alignments
 
@@ -50,8 +52,9 @@ class LinkReader:
 
 def to_alignments(records: Sequence[Record]) -> Alignments:
     listed = [alignment for record in records for alignment in record.alignments]
-    cells = ragged([alignment.cells for alignment in listed])
-    p = np.ones(len(cells.values))
+    first = starts([len(alignment.cells) for alignment in listed])
+    values = np.fromiter(chain.from_iterable(alignment.cells for alignment in listed), np.int64, first[-1])
+    cells, p = Ragged(first, narrow_cells(values)), np.ones(len(values))
     for index, alignment in enumerate(listed):
         if alignment.p is not None:
             p[cells.start[index] : cells.start[index + 1]] = alignment.p

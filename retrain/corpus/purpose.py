@@ -19,6 +19,8 @@ class Purpose(NamedTuple):
     """Whether the output scores each pair, and so tells those that are no translations."""
     cuts: tuple[str, ...] = AS_TOKENS, AS_TOKENS
     """Those of the source and the target on which the model or the table was trained."""
+    takes_documents: bool = False
+    """Whether a pair of plain text may be over --max-length, since the job works on its sentence pairs alone."""
 
 
 AS_GIVEN, FOR_LINKS, FOR_TABLE = Purpose(), Purpose(NUMBERED), Purpose(writes_table=True)

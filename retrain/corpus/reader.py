@@ -67,7 +67,7 @@ class CorpusReader:
         self.target = next(each for each in sides if each.file.role in ("trees", "kbest"))
         self.source = next(each for each in sides if each.file.role in ("strings", "string-trees"))
         self.has_trees = self.target.format.holds == TREES
-        self.pairs = self.tokens = 0
+        self.pairs = self.tokens = self._noted = 0
         self.problems = ProblemLog()
         self.filled_shards: list[int] = []
         """The numbers of the batches that have a usable pair."""
@@ -109,7 +109,7 @@ class CorpusReader:
             batch = Batch(number * SHARD_PAIRS, files, own, self.inputs.max_length, self.inputs.weights, keeps_text)
             if number == 0 and any(file.format.name == "giza" for file in files):
                 files = _with_giza_turned(batch)
-            yield batch._replace(files=list(map(_with_own_heads, files, own)))
+            yield from batch._replace(files=list(map(_with_own_heads, files, own))).parts()
 
     def note(self, findings: Findings) -> None:
         """Add the findings of the next batch."""
@@ -119,9 +119,9 @@ class CorpusReader:
         )
         if ids and self._only is None:
             self.ids.extend([*[NO_ID] * (self.pairs - len(self.ids)), *ids])
-        self.unmatched |= {self.pairs // SHARD_PAIRS: findings.unmatched} if findings.unmatched else {}
-        self.filled_shards += [self.pairs // SHARD_PAIRS] if findings.usable else []
-        self.pairs, self.tokens = end, self.tokens + findings.tokens
+        self.unmatched |= {self._noted: findings.unmatched} if findings.unmatched else {}
+        self.filled_shards += [self._noted] if findings.usable else []
+        self.pairs, self.tokens, self._noted = end, self.tokens + findings.tokens, self._noted + 1
         self.problems.extend(findings.problems)
         self.found.merge(findings)
 

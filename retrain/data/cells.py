@@ -1,6 +1,11 @@
-"""A cell is a link (i, j) in one 32-bit number, with i in the source and j in the target. Cells sort as links do."""
+"""A cell is a link (i, j) in one number, with i in the source and j in the target. Cells sort as links do.
+
+They have 32 bits, and an array has 64 only if a document needs them.
+"""
 
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from retrain.base.arrays.ragged import Array
 from retrain.base.compiled.decorators import accessor, inline
@@ -9,7 +14,7 @@ Link: TypeAlias = tuple[int, int]
 SOURCE, TARGET = range(2)
 """The sides of a pair, in the order of a link."""
 NO_SIDE = -1
-LARGEST_INDEX = 0x7FFF
+LARGEST_INDEX = 0xFFFF
 
 
 @accessor
@@ -25,6 +30,10 @@ def source_of(cell: Any) -> Any:
 @accessor
 def target_of(cell: Any) -> Any:
     return cell & 0xFFFF
+
+
+def narrow_cells(cells: Array) -> Array:
+    return cells.astype(np.int32) if cells.max(initial=0) < 1 << 31 else cells
 
 
 def to_link(cell: int) -> Link:

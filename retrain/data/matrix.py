@@ -11,7 +11,7 @@ from retrain.base.arrays.ragged import Array, Ragged, concatenate, owners, selec
 from retrain.base.arrays.sparse_counts import SparseCounts, counts_at, sum_by_key
 from retrain.base.compiled.decorators import filler, inline, kernel
 from retrain.base.files.records import stored
-from retrain.data.cells import Link, source_of, swap_cell, target_of, to_cell, to_link
+from retrain.data.cells import Link, narrow_cells, source_of, swap_cell, target_of, to_cell, to_link
 
 SMALLEST_WRITTEN = 1e-3
 """Cells below this are left out of the matrices that retrain computes."""
@@ -38,7 +38,7 @@ class Matrices(NamedTuple):
         return Matrices(*Ragged(self.start, self.cells).where(keep), self.p[keep])
 
     def transposed(self) -> "Matrices":
-        return collect(self.rows, owners(self.start), swap_cell(self.cells), self.p)
+        return collect(self.rows, owners(self.start), swap_cell(self.cells.astype(np.int64)), self.p)
 
     def keys(self) -> Array:
         """`pack(row, cell)` for every cell, ascending."""
@@ -79,7 +79,7 @@ def collect(rows: int, row: Array, cells: Array, p: Array) -> Matrices:
     """Build matrices from (row, cell, p) entries in any order, adding up repeated ones."""
     summed = sum_by_key(pack(row, cells), p)
     start = np.searchsorted(summed.keys, pack(np.arange(rows + 1), 0))
-    return Matrices(start, second_of(summed.keys).astype(np.int32), np.minimum(summed.counts, 1.0))
+    return Matrices(start, narrow_cells(second_of(summed.keys)), np.minimum(summed.counts, 1.0))
 
 
 def stack(parts: Sequence[Matrices]) -> Matrices:

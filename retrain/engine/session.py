@@ -4,7 +4,7 @@ import hashlib
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
@@ -18,6 +18,7 @@ from retrain.core.parse_forest_arrays import ParseForests
 from retrain.corpus.inputs import Corpus
 from retrain.corpus.problems import Problem, ProblemLog, Summary
 from retrain.corpus.purpose import AS_GIVEN, Purpose
+from retrain.data.beads import Beads, whole
 from retrain.data.normal_form import folding_of, without_accents
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
@@ -60,10 +61,19 @@ class Task:
     index: int
 
     def name(self, step: str, part: int = 0) -> str:
-        return f"{step}.{part}-{self.index:06d}"
+        return f"{step}.{part:d}-{self.index:06d}"
 
     def shard(self) -> Shard:
-        return self.workspace.scratch.load(self.name("corpus"), Shard)
+        return self.workspace.scratch.load(self.name("corpus", self.workspace.has_beads), Shard)
+
+    def with_beads(self, has_beads: bool = True) -> "Task":
+        return Task(replace(self.workspace, has_beads=has_beads), self.index)
+
+    def beads(self) -> Beads:
+        """Return where the pairs that it sees stand in those of the corpus."""
+        return (
+            self.workspace.scratch.load(self.name("beads"), Beads) if self.workspace.has_beads else whole(self.shard())
+        )
 
     def parse_forests(self) -> ParseForests | None:
         name = self.name("parse forests")
@@ -254,6 +264,10 @@ class Session:
         work = _Work(self.workspace, step, function, shared, range(self.shards), kinds or get_args(kind) or [kind])
         for _ in self.runner.map(title or step, _keep, work, self.shards):
             pass
+
+    def reach(self, step: str) -> None:
+        """Note a step that the tasks of another store themselves, so that `follow` spares it."""
+        self._reached.add(step)
 
     def find(self, step: str, kind: type[T]) -> T | None:
         """Return what `reduce` has stored, if it is there and whole."""

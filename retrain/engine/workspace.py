@@ -72,6 +72,8 @@ class Workspace:
     folder: Path
     is_temporary: bool = False
     """Whether it ends with the run, so that nothing is kept for resuming."""
+    has_beads: bool = False
+    """Whether its tasks see long pairs cut into sentence pairs."""
 
     @property
     def steps(self) -> Store:

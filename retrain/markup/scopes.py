@@ -160,8 +160,8 @@ class _Cutter:
         for content in (each for *_, contents in self._groups for each in contents):
             text = written[content.begin : content.end].decode()
             used = ENTITY.findall(text) if self._entities else ()
-            if len(text) + sum(len(self._entities.get(name, "")) for name in used) > limits.LINE_CHARACTERS:
-                raise self._error(f"a segment expands to over {limits.LINE_CHARACTERS:,} characters; split it")
+            if len(text) + sum(len(self._entities.get(name, "")) for name in used) > limits.SEGMENT_CHARACTERS:
+                raise self._error(f"a segment expands to over {limits.SEGMENT_CHARACTERS:,} characters; split it")
         self._cut, self._depth, self._groups = end, 0, []
 
     def feed(self, text: str, is_last: bool = False) -> list[Scope]:

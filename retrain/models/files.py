@@ -26,6 +26,7 @@ from retrain.models.components.mix import UnknownComponentError, restore_mix
 from retrain.models.interface import AlignmentModel
 from retrain.models.kinds import KINDS
 from retrain.models.older_files import upgraded
+from retrain.models.sentence_alignment.aligner import SentenceModel
 from retrain.models.settings import restore_training
 from retrain.models.storage import Stored, require
 from retrain.models.supervised.classifier import restore_classifier
@@ -157,6 +158,7 @@ def _restore(header: Any, arrays: dict[str, Array]) -> AlignmentModel:
         cuts=cuts,
         max_length=min(max(int(header.get("max_length", limits.DEFAULT_LENGTH)), 1), limits.LONGEST_LENGTH),
         icu=str(header.get("icu", "")),
+        sentences=SentenceModel.restore(stored) if stored.has("sentences") else None,
         first_digest=str(header["first_digest"]),
     )
     return KINDS[settings.model].load().restore(stored, mixed)

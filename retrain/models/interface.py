@@ -1,5 +1,6 @@
 """A model: a mix of components, which forests and a classifier may refine. This class is the one without forests."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,16 +14,20 @@ from retrain.corpus.purpose import WHOLE
 from retrain.data.matrix import either
 from retrain.data.shard import Shard
 from retrain.data.vocabulary import NumberedSymbols
-from retrain.engine.session import Task
+from retrain.engine.session import Session, Task
 from retrain.models.components.encoder.component import EncoderComponent
 from retrain.models.components.interface import Context, Fitting, Posteriors
 from retrain.models.components.mix import KeptMix, Mix, MixConstants, Mixer
 from retrain.models.components.user_links import UserLinks
 from retrain.models.kinds import BOOTSTRAP
+from retrain.models.sentence_alignment.aligner import SentenceModel
 from retrain.models.settings import THRESHOLD, Training
 from retrain.models.storage import Parts, Stored
 from retrain.models.supervised.classifier import LinkClassifier
+from retrain.models.threshold import OF_A_MIX, OF_TWO_HMMS, at_threshold, choose_threshold
 from retrain.restructuring.model import Restructurer
+
+logger = logging.getLogger(__name__)
 
 M = TypeVar("M", bound="AlignmentModel")
 
@@ -69,6 +74,8 @@ class AlignmentModel:
     """The release of ICU that tokenised its corpus, if that is known."""
     max_length: int = field(default=limits.DEFAULT_LENGTH, kw_only=True)
     """The --max-length that it was trained with."""
+    sentences: SentenceModel | None = field(default=None, kw_only=True)
+    """None in an older model, which cuts only the pairs that are over the limit."""
     first_digest: str = field(default="", kw_only=True)
     """Of a model from an older file: the digest under which work folders know it."""
 
@@ -80,7 +87,18 @@ class AlignmentModel:
     @property
     def threshold(self) -> float | None:
         """The posterior that makes a link, or None for Viterbi links."""
-        return self.settings.threshold or self.mix.constants.threshold
+        return self.settings.threshold or (THRESHOLD if self.classifier else self.mix.constants.threshold)
+
+    def with_own_threshold(
+        self, session: Session, aligned: Callable[[Task], Aligned]
+    ) -> tuple[Self, Callable[[Task], Aligned]]:
+        """Return the model with the threshold that suits these results, unless the user gave one, and its results."""
+        exponent = OF_A_MIX if self.mix.constants.smallest_cell else OF_TWO_HMMS
+        if self.settings.threshold or (threshold := choose_threshold(session, aligned, exponent)) == THRESHOLD:
+            return self, aligned
+        logger.info("the posteriors are doubtful, so links are kept from %g on; --threshold sets another", threshold)
+        mix = replace(self.mix, constants=self.mix.constants._replace(threshold=threshold))
+        return replace(self, mix=mix), partial(at_threshold, aligned, threshold)
 
     def extended(self, kind: type[M], **more: Any) -> M:
         """Return this model as one of a class with forests, which has these fields besides."""
@@ -104,22 +122,23 @@ class AlignmentModel:
         views = self.mix.views.in_order() if with_views and self.mix.views else None
         components = self.mix.hmm.first_pair(), views, self.mix.encoder, self.mix.user_links
         is_mean = bool(views or self.mix.encoder)
-        constants = self.mix.constants._replace(threshold=THRESHOLD) if is_mean else MixConstants()
+        constants = self.mix.constants if is_mean else MixConstants(self.mix.constants.threshold)
         mix = Mix({component.name: component for component in components if component}, constants)
         settings = Training(model=BOOTSTRAP, threshold=self.settings.threshold)
         reading: dict[str, Any] = {"folding": self.folding, "tokenizes": self.tokenizes, "cuts": self.cuts}
-        return AlignmentModel(settings, self.symbols, mix, **reading)
+        return AlignmentModel(settings, self.symbols, mix, sentences=self.sentences, **reading)
 
     @classmethod
     def train(cls, job: Fitting, mixed: "AlignmentModel", kept: KeptMix, start: "AlignmentModel | None") -> Trained:
         """Refine a fitted mix, and leave each shard's result in the work folder."""
-        return Trained(mixed, lambda: mixed, partial(_kept_result, kept, mixed.threshold))
+        model, aligned = mixed.with_own_threshold(job.session, partial(_kept_result, kept, mixed.threshold))
+        return Trained(model, lambda: model, aligned)
 
     def refiner(self, context: Context) -> Refiner:
         return _Thresholder(self.mix.mixer(context.given))
 
     def store(self) -> Parts:
-        return self.mix.store()
+        return self.mix.store().joined(self.sentences.store() if self.sentences else Parts())
 
     @classmethod
     def restore(cls, stored: Stored, mixed: "AlignmentModel") -> "AlignmentModel":

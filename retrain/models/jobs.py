@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from retrain.base.errors import RetrainError
@@ -23,9 +24,11 @@ from retrain.models.languages import LanguageCheck
 from retrain.models.numbering import sort_symbols
 from retrain.models.open_vocabulary import OpenVocabularyModel
 from retrain.models.parameters import OF_THE_MIX
+from retrain.models.sentence_alignment.training import cut_corpus, joined
 from retrain.models.settings import Training
-from retrain.models.supervised.training import follow_gold, read_training_gold, train_classifier
+from retrain.models.supervised.training import follow_gold, gold_of_sentences, read_training_gold, train_classifier
 from retrain.models.syntax import SyntaxModel
+from retrain.pretrained.reference import open_encoders
 
 logger = logging.getLogger(__name__)
 
@@ -93,7 +96,10 @@ def _fit(
 def begin_training(
     session: Session, asked: Training, start: AlignmentModel | None = None, aligns: bool = True, known: int = 0
 ) -> tuple[Fitting, AlignmentModel, KeptMix, Any]:
-    """Fit the components, and also return any gold to learn from. The first `known` symbols keep their numbers."""
+    """Fit the components, and also return any gold to learn from. The first `known` symbols keep their numbers.
+
+    The session of the result has the long pairs cut.
+    """
     if asked.evidence is not None and not session.inputs.evidence:
         raise RetrainError("--evidence weighs your own links, and there are none; give --links or --matrix")
     settings = _without_syntax(session, asked) if KINDS[asked.model].has_forests and not session.has_trees else asked
@@ -117,7 +123,11 @@ def begin_training(
         )
     session.follow_folding()
     session.follow("re-alignment", KINDS[settings.model].load().RECIPE)
+    encoder = next(iter(open_encoders(settings.encoder)), None)
+    whole, (session, sentences) = session, cut_corpus(session, encoder, start.mix.hmm if start else None)
+    gold = gold and gold_of_sentences(whole, session, gold)
     job, mixed, kept = _fit(session, settings, start, aligns or bool(gold) or KINDS[settings.model].has_forests)
+    mixed = replace(mixed, sentences=sentences)
     _warn_of_unused(session, asked, mixed, bool(gold))
     _tell_of_encoders(session, settings, start)
     if (session.inputs.dictionary or (start and not takes_weights)) and not mixed.mix.hmm:
@@ -136,7 +146,8 @@ def train_model(session: Session, asked: Training, start: AlignmentModel | None 
     if not mixed.mix.hmm:
         check_parallel_by_links(session, session.preprocessing())
     follow_gold(session, gold, job.settings)
-    return train_classifier(session, trained, kept, gold) if gold else trained
+    trained = train_classifier(job.session, trained, kept, gold) if gold else trained
+    return trained if job.session is session else trained._replace(aligned=partial(joined, trained.aligned))
 
 
 def scoring_model(session: Session, trained: Trained) -> OpenVocabularyModel:

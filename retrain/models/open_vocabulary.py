@@ -10,10 +10,12 @@ import numpy as np
 from retrain.base.arrays.ragged import Array
 from retrain.base.errors import RetrainError
 from retrain.core.alignments import Decoded
+from retrain.data.beads import whole
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.trees import primed
 from retrain.data.vocabulary import BatchSymbols, Vocabulary
+from retrain.models.components.hmm.parallelism import Places
 from retrain.models.components.interface import Context, Pairs
 from retrain.models.interface import AlignmentModel
 from retrain.models.predictor import ModelPredictor
@@ -129,11 +131,29 @@ class OpenVocabularyModel:
                 self._changed.notify_all()
 
     def predict(
-        self, shard: Shard, symbols: BatchSymbols, threshold: float | None, unmatched: list[Array], name: str, jobs: int
+        self,
+        shard: Shard,
+        symbols: BatchSymbols,
+        threshold: float | None,
+        unmatched: list[Array],
+        name: str,
+        limit: int,
+        jobs: int,
     ) -> Prediction:
-        """Align a shard of the file `name`, and judge the stretches whose lengths are `unmatched` by their words."""
+        """Align a shard of the file `name`, and judge the stretches whose lengths are `unmatched` by their words.
+
+        No sentence pair has more words on a side than the `limit`.
+        """
         _, has_scores = self._settings
         with self.applied_to(shard, symbols, jobs) as (predictor, pairs):
-            decoded = predictor.decode(pairs, threshold or self.model.threshold)
-            scores = predictor.scores(pairs, decoded.aligned.posteriors) if has_scores else None
-            return Prediction(decoded, scores, predictor.unrelated(pairs, unmatched, name))
+            beads = predictor.beads(pairs, limit)
+            own = pairs.cut(beads) if beads else pairs
+            decoded = predictor.decode(own, threshold or self.model.threshold)
+            decoded = decoded._replace(aligned=decoded.aligned.joined(beads)) if beads else decoded
+            scores = predictor.scores(pairs, decoded.aligned.posteriors, beads) if has_scores else None
+            refusal = (
+                predictor.unrelated(own, Places(name, shard.first, beads or whole(shard), unmatched))
+                if unmatched
+                else None
+            )
+            return Prediction(decoded, scores, refusal)

@@ -186,7 +186,7 @@ class MayKnightParameters(_Checked):
 class ClassifierParameters(_Checked):
     """The supervised link classifier of `--train-gold`, which is a set of gradient-boosted trees."""
 
-    trees: int = _number(120, 1, 5000, "The number of boosted trees.")
-    leaves: int = _number(16, 2, 256, "The most leaves of each tree.")
+    trees: int = _number(200, 1, 5000, "The number of boosted trees.")
+    leaves: int = _number(32, 2, 256, "The most leaves of each tree.")
     learning_rate: float = _number(0.06, 0.001, 1.0, "The factor on each tree's scores.")
-    min_leaf_examples: int = _number(15, 1, 10_000, "The fewest training cells in a leaf.")
+    min_leaf_examples: int = _number(5, 1, 10_000, "The fewest training cells in a leaf.")

@@ -30,21 +30,27 @@ def load_aligned(task: Task) -> Aligned:
     return task.load(DECODED, Decoded).aligned
 
 
-def _review(_shared: None, task: Task) -> tuple[Array, float, Array]:
-    (before, links, _, status), _, log_likelihood = task.load(DECODED, Decoded)
+def _review(threshold: float | None, task: Task) -> tuple[Array, float, Array]:
+    aligned, _, log_likelihood = task.load(DECODED, Decoded)
+    before, links, _, status = aligned.at_threshold(threshold) if threshold else aligned
     kept = np.count_nonzero(before.at_cells_of(links))
     return status, log_likelihood, np.array([kept, len(before.cells) - kept, len(links.cells) - kept])
 
 
-def conclude(session: Session, has_forests: bool = True, likelihood: str | None = "log likelihood") -> float:
+def conclude(
+    session: Session,
+    has_forests: bool = True,
+    likelihood: str | None = "log likelihood",
+    threshold: float | None = None,
+) -> float:
     """Note the pairs that could not be aligned, tell what changed, and return the sum of the shards' log likelihoods.
 
-    That sum is told under the name `likelihood`, if it has one.
+    That sum is told under the name `likelihood`, if it has one. A `threshold` takes the place of that of the step.
     """
     first = 0
     log_likelihood = 0.0
     changes = np.zeros(3, np.int64)
-    for status, part, changed in session.each("summing up", _review, None):
+    for status, part, changed in session.each("summing up", _review, threshold):
         for pair in np.flatnonzero(status >= alignments.UNDERIVABLE).tolist():
             session.set_aside(first + pair, *FAILURES[status[pair]])
         first = first + len(status)

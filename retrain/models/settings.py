@@ -14,7 +14,7 @@ from retrain.pretrained.settings import Encoders, encoder_names
 STARTS = ("counts", "uniform")
 MOST_VIEWS = 8
 THRESHOLD = 0.5
-"""The posterior that makes a link, unless the user asks for another."""
+"""The posterior that makes a link where the posteriors are sure."""
 _NEUTRAL = {"start": ("counts",), "tolerance": (None,), "evidence": (None, 1), "views": (None, 0), "encoder": ((),)}
 """The values that a model accepts for a setting that it does not take."""
 
@@ -36,7 +36,7 @@ class Training:
     evidence: float | None = None
     """The weight of your own links in the mix. 1 replaces the HMM aligner. By default it is estimated."""
     threshold: float | None = None
-    """Keep the links with this posterior. By default 0.5 for "guided", while the others keep their Viterbi links."""
+    """Keep the links with this posterior. By default the corpus decides, and "plain" and "size" keep Viterbi links."""
     seed: int = 0
     """The seed from which "guided" samples alignments."""
     parameters: Parameters = Parameters()

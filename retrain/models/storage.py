@@ -59,6 +59,9 @@ class Stored:
     def constants(self, name: str, kind: type[T]) -> T:
         return from_json(kind, self.header["constants"][self.prefix + name])
 
+    def flag(self, name: str) -> bool:
+        return self.header["constants"].get(self.prefix + name) is True
+
     def number(self, name: str, least: float, most: float) -> float:
         require(least <= (value := self.header["constants"][self.prefix + name]) <= most)
         return float(value)

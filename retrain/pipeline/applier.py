@@ -40,12 +40,15 @@ class _StoredJob(NamedTuple):
     threshold: float | None
     unmatched: Mapping[int, list[Array]]
     name: str
+    limit: int
     jobs: int
 
 
 def _align_stored(job: _StoredJob, task: Task) -> Decoded:
     shard, symbols = task.shard().with_own_symbols(job.symbols)
-    found = job.tables.predict(shard, symbols, job.threshold, job.unmatched.get(task.index, []), job.name, job.jobs)
+    found = job.tables.predict(
+        shard, symbols, job.threshold, job.unmatched.get(task.index, []), job.name, job.limit, job.jobs
+    )
     if found.refusal:
         raise found.refusal
     return found.decoded
@@ -152,7 +155,7 @@ class Applier:
         if not session.has_trees and tables.for_text() is not tables:
             self._warn_of_text(session.target_file)
             tables = tables.for_text()
-        facts = session.unmatched, session.source_file, session.runner.jobs
+        facts = session.unmatched, session.source_file, session.inputs.max_length, session.runner.jobs
         session.keep(DECODED, _align_stored, _StoredJob(tables, session.vocabulary.symbols, self._threshold, *facts))
         model = tables.model
         # The total weight of forests that were sampled for new pairs is no likelihood.

@@ -93,7 +93,7 @@ def purpose_of(outputs: Outputs) -> Purpose:
     """Tokens are shown where a reader of the output need not know how the lines were cut."""
     has_other_units = all(units.kind != OWN for units in output_units(outputs.tokens))
     is_shown = outputs.with_text or has_other_units or (outputs.as_words and not outputs.posteriors)
-    return Purpose(SHOWN if is_shown else NUMBERED, has_scores=bool(outputs.scores))
+    return Purpose(SHOWN if is_shown else NUMBERED, has_scores=bool(outputs.scores), takes_documents=True)
 
 
 class TokenisedFiles:

@@ -128,7 +128,9 @@ def align_batch(job: ModelJob, fed: Fed) -> Done[Any]:
     written = list(map(Written, read.texts, fed.tokenised, repeat(is_escaped)))
 
     def compute() -> tuple[Any, list[Any]]:
-        found = model.predict(read.shard, read.symbols, job.threshold, findings.unmatched, source.name, job.jobs)
+        found = model.predict(
+            read.shard, read.symbols, job.threshold, findings.unmatched, source.name, batch.max_length, job.jobs
+        )
         aligned, findings.shift = found.decoded.aligned, findings.shift or found.refusal
         shown = over_words(read.shard, read.symbols, aligned, texts, is_escaped)
         value, mismatches = job.sink.render(AlignedBatch(*shown, found.scores, written), job.processes)
@@ -163,6 +165,7 @@ class ShardJob(NamedTuple):
     processes: ProcessPool
     is_escaped: bool
     cuts: Sequence[str]
+    limit: int
 
 
 def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
@@ -171,7 +174,7 @@ def render_shard(job: ShardJob, task: Task) -> tuple[int, Any, list[Mismatch]]:
     aligned, scores = job.aligned(task), None
     if job.scorer:
         with job.scorer.applied_to(shard, symbols, jobs=1) as (predictor, pairs):
-            scores = predictor.scores(pairs, aligned.posteriors)
+            scores = predictor.scores(pairs, aligned.posteriors, predictor.beads(pairs, job.limit))
     written = [
         Written(task.lines("text", side), task.lines("tokenised", side), job.is_escaped)
         for side in (0, 1) * job.sink.needs_text
@@ -186,7 +189,16 @@ def session_shards(session: Session, trained: Trained, sink: Sink[R]) -> Iterato
     scorer = scoring_model(session, trained) if sink.needs_scores else None
     symbols = session.vocabulary.symbols if sink.needs_symbols or scorer or INSIDE in session.cuts else ()
     is_escaped = bool(session.inputs.unescape)
-    job = ShardJob(trained.aligned, symbols, scorer, sink, session.runner.processes, is_escaped, session.cuts)
+    job = ShardJob(
+        trained.aligned,
+        symbols,
+        scorer,
+        sink,
+        session.runner.processes,
+        is_escaped,
+        session.cuts,
+        session.inputs.max_length,
+    )
     for first, value, mismatches in session.each("scoring pairs" if scorer else "writing", render_shard, job):
         for pair, detail, file in mismatches:
             session.set_aside(first + pair, problems.OTHER_TEXT, detail, file)

@@ -14,6 +14,7 @@ from retrain.pretrained.architecture import read_architecture
 from retrain.pretrained.files import CONFIG, WEIGHTS, checksum_of_files
 from retrain.pretrained.network import build_network, build_product
 from retrain.pretrained.pieces import PieceCutter
+from retrain.pretrained.usual_spelling import usual_spelling
 from retrain.pretrained.weights import Tensors
 
 _PIECES = "embeddings.word_embeddings.weight"
@@ -78,9 +79,21 @@ class PretrainedEncoder:
             parts.append(vectors[1 + first - start : 1 + end - start])
         return np.concatenate(parts)
 
-    def word_vectors(self, words: Sequence[str]) -> Array:
+    def _cut(self, words: Sequence[str], respells: bool) -> list[tuple[list[int], bool]]:
+        cut = self.cutter.cut
+        return list(map(cut, usual_spelling(words, lambda word: len(cut(word)[0])) if respells else words))
+
+    def word_embeddings(self, words: Sequence[str]) -> Array:
+        """Return the mean of the embeddings of each word's pieces, or zeros. No layer is run, so this is quick."""
+        vectors = np.zeros((len(words), self.architecture.width), np.float32)
+        for vector, (pieces, is_known) in zip(vectors, self._cut(words, respells=True), strict=True):
+            for piece in pieces * is_known:
+                vector += self._embedding(piece)[0] / len(pieces)
+        return vectors
+
+    def word_vectors(self, words: Sequence[str], respells: bool = True) -> Array:
         """Return a row for each word, in half precision. That of a word without a known piece is all zeros."""
-        cut = list(map(self.cutter.cut, words))
+        cut = self._cut(words, respells)
         counts = np.array([len(pieces) for pieces, _ in cut], np.int64)
         vectors = np.zeros((len(words), self.architecture.width), np.float16)
         if counts.any():

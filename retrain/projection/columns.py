@@ -15,6 +15,7 @@ from retrain.projection.texts import text_of, text_of_tokens
 NO_TOKENS = "# no tokens"
 """It keeps the place of a sentence whose translation is empty."""
 _DOCUMENT_START = "-DOCSTART-"
+_MOST_COLUMNS = 8
 
 
 class Block(NamedTuple):
@@ -43,6 +44,9 @@ def layer_columns(lines: Sequence[str]) -> list[int]:
     """Return the columns in which nearly all of these lines have a tag. The first counts only if no other does."""
     rows = _plain_rows(lines)
     columns = range(max(map(len, rows), default=0))
+    if len(columns) > max(len(rows), _MOST_COLUMNS) and not any("\t" in line for line in lines):
+        # These are a few long lines of text, in which a word such as O is no tag.
+        return []
     found = [n for n in columns if sum(len(row) > n and bool(TAG.fullmatch(row[n])) for row in rows) > 0.7 * len(rows)]
     return [n for n in found if n] or (found if len(columns) == 2 else [])
 

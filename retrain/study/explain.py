@@ -153,8 +153,12 @@ def explain_links(applied_model: OpenVocabularyModel, reader: CorpusReader, line
     """Return what can be said of a reader's only pair, which has this line, under a model without rules."""
     read, model = _only_pair(reader, Vocabulary(), line), applied_model.model
     with applied_model.applied_to(read.shard, read.symbols, available_cores()) as (predictor, pairs):
-        columns = predictor.columns(pairs)
-        (pair,) = aligned_pairs(pairs.shard, pairs.symbols, predictor.decode(pairs, model.threshold, columns).aligned)
+        beads = predictor.beads(pairs, reader.inputs.max_length)
+        columns = predictor.columns(own := pairs.cut(beads) if beads else pairs)
+        aligned = predictor.decode(own, model.threshold, columns).aligned
+        if beads:
+            aligned, columns = aligned.joined(beads), {name: beads.join(each) for name, each in columns.items()}
+        (pair,) = aligned_pairs(pairs.shard, pairs.symbols, aligned)
     return pair, list(_link_lines(pair, model, columns))
 
 

@@ -72,7 +72,7 @@ def test_new_pairs_get_the_same_links_alone_as_together(command, monkeypatch):
 def test_a_stream_answers_at_once_and_outlives_bad_lines():
     links = output("align", bitext=bitext(), save_model="model")
     good = read("bitext")[0].encode()
-    bad = [b"no bars", b"", b"a ||| b ||| c", b"\xff ||| x", b"a |||", b"a " * 401 + b"||| b", b"x" * 5_000_000]
+    bad = [b"no bars", b"", b"a ||| b ||| c", b"\xff ||| x", b"a |||", b"a " * 60_001 + b"||| b", b"x" * 15_000_000]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([*COMMAND, "align", "--load-model", "model", "--stream"], **pipes) as process:
         for line in (good, *bad, good):

@@ -155,7 +155,7 @@ def warm_up():
 def reporting_lines(folder):
     """Return the gold with blanks for the lines on which settings were chosen. Other corpora have only such lines."""
     gold = list(lines(folder / "gold.txt"))
-    skipped = 100 if folder.name in XLWA else len(gold) // 2 if folder.name == "czenali-cs" else 0
+    skipped = {**dict.fromkeys(XLWA, 100), "czenali-cs": len(gold) // 2, "alibi-fr": 256}.get(folder.name, 0)
     return [""] * skipped + gold[skipped:]
 
 

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 from measure import eflomal_links, header, lines, options, records_between_blanks, retrain, row, timed, warm_up, write
 from retrain.markup.elements import read_markup
@@ -32,6 +33,16 @@ def f1(folder, *words):
     retrain("project", file_of(folder, "english"), folder / "text.txt.gz", *words, "-o", "projected")
     scorer = chosen.shared / "tools" / "span_score.py"
     return subprocess.check_output([sys.executable, scorer, file_of(folder, "gold"), "projected"], text=True).split()[1]
+
+
+def in_records(folder, size=20):
+    """Return a copy of a set in which each record has so many sentences."""
+    (copy := Path(f"{folder.name}-joined")).mkdir(exist_ok=True)
+    for path in (file_of(folder, "english"), file_of(folder, "gold"), folder / "text.txt.gz"):
+        has_rows = ".bio" in path.suffixes
+        own = records_between_blanks(path) if has_rows else list(lines(path))
+        write(copy / path.name, (("" if has_rows else " ").join(own[n : n + size]) for n in range(0, len(own), size)))
+    return copy
 
 
 def tokens(folder):
@@ -69,6 +80,12 @@ header("F1", *(folder.name for folder in SETS))
 for title, is_wanted, score in (
     ("by itself", "own" in chosen.parts, f1),
     ("with `--encoder minilm`", "encoder" in chosen.parts, lambda folder: f1(folder, "--encoder", "minilm")),
+    ("20 sentences a record", "own" in chosen.parts, lambda folder: f1(in_records(folder))),
+    (
+        "the same, with the encoder",
+        "encoder" in chosen.parts,
+        lambda folder: f1(in_records(folder), "--encoder", "minilm"),
+    ),
     ("from eflomal's links", chosen.eflomal, by_eflomal),
     ("from awesome-align's links", chosen.peers and chosen.mbert, by_awesome_align),
 ):

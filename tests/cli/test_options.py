@@ -63,12 +63,10 @@ def test_project_refuses_a_model_that_needs_links_and_follows_a_models_threshold
 def test_a_command_that_could_use_no_pair_exits_with_1(plain, models):
     retrain("align", *plain, save_model="model")
     unknown = ["--trees", write("tree", ["(S (N unknown))"]), "--strings", write("string", ["inconnu"])]
-    long = write("long", ["<b>a</b>" + " a" * 500])
     for command, more in (
         (["align", "--load-model", "model", "--stream"], {"stdin": "no bars\n"}),
         (["realign", *unknown, "--load-model", models["size"]], {}),
         (["extract", "ghkm", *unknown, "--links", write("none", [""])], {}),
-        (["project", long, "string", "--load-model", "model"], {}),
     ):
         assert "error: no pair could be used" in retrain(*command, status=1, **more).stderr
     assert retrain("align", load_model="model", stream=True, stdin="").stdout == ""

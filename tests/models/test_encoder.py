@@ -51,7 +51,9 @@ def aer(lines, gold):
 def encoded(monkeypatch):
     """The sentences that go through an encoder."""
     seen, find = [], PretrainedEncoder.word_vectors
-    monkeypatch.setattr(PretrainedEncoder, "word_vectors", lambda self, words: seen.append(words) or find(self, words))
+    monkeypatch.setattr(
+        PretrainedEncoder, "word_vectors", lambda self, words, *more: seen.append(words) or find(self, words, *more)
+    )
     return seen
 
 
@@ -138,7 +140,7 @@ def test_a_word_that_it_does_not_know_is_left_to_the_hmms_and_no_sentence_is_cut
 def test_the_bytes_are_the_same_for_any_threads_neighbours_or_cluster(tiny, small_shards, monkeypatch):
     from distributed import LocalCluster
 
-    monkeypatch.setattr("retrain.models.components.encoder.sample._SAMPLE_WORDS", 900)
+    monkeypatch.setattr("retrain.models.components.interface._SAMPLE_WORDS", 900)
     pairs, _ = shuffled(120)
     job = {"bitext": bitext(pairs, trees=True), "encoder": tiny, "views": 0}
     retrain("realign", **job, jobs=1, posteriors="1", save_model="1.npz")
@@ -155,7 +157,7 @@ def test_the_bytes_are_the_same_for_any_threads_neighbours_or_cluster(tiny, smal
 
 
 def test_no_sentence_is_encoded_twice_and_a_work_folder_follows_the_encoder(tiny, encoded, monkeypatch):
-    monkeypatch.setattr("retrain.models.components.encoder.sample._SAMPLE_WORDS", 180)
+    monkeypatch.setattr("retrain.models.components.interface._SAMPLE_WORDS", 180)
     job = {"bitext": bitext(shuffled(30)[0], trees=True), "views": 0}
     write_encoder("other", DICTIONARY, seed=1)
     for encoder, sentences in (([tiny], 60), ([tiny], 0), (["other"], 60), ([], 0)):

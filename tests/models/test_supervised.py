@@ -14,7 +14,23 @@ import retrain as api
 from retrain import example_file
 from retrain.models.parameters import ClassifierParameters
 from retrain.models.supervised import boosted_trees
-from support import TEXT, example, files, invented_pairs, output, parse_links, read, refused, retrain, spell, write
+from retrain.models.supervised.tree_features import tree_features
+from support import (
+    TEXT,
+    example,
+    files,
+    invented_pairs,
+    output,
+    parse_links,
+    random_matrix,
+    random_pair,
+    read,
+    read_shard,
+    refused,
+    retrain,
+    spell,
+    write,
+)
 
 
 def own_style():
@@ -83,12 +99,10 @@ def test_the_stored_trees_score_as_lightgbm_does():
     features = random.normal(size=(2000, 6)).astype(np.float32) * (random.random((2000, 6)) < 0.7)
     labels, offsets = features[:, 0] * features[:, 1] > 0.1, random.normal(size=2000)
     trees = boosted_trees.fit_boosted(features, labels, offsets, ClassifierParameters())
-    settings = boosted_trees._SETTINGS | {"learning_rate": 0.06, "num_leaves": 16, "min_data_in_leaf": 15}
+    settings = boosted_trees._SETTINGS | {"learning_rate": 0.06, "num_leaves": 32, "min_data_in_leaf": 5}
     data = lightgbm.Dataset(features, labels, init_score=offsets, params=settings)
-    expected = lightgbm.train(settings, data, 120).predict(features, raw_score=True)
-    assert (
-        boosted_trees.score_cells(trees, features) == pytest.approx(expected, rel=1e-6, abs=1e-6) and expected.std() > 1
-    )
+    expected = lightgbm.train(settings, data, 200).predict(features, raw_score=True)
+    assert boosted_trees.score_cells(trees, features) == pytest.approx(expected, abs=1e-5) and expected.std() > 1
     assert trees.is_sound(6) and not trees.is_sound(1) and not trees._replace(right=0 * trees.right).is_sound(6)
 
 
@@ -147,3 +161,43 @@ def test_a_missing_openmp_is_named_before_any_training(monkeypatch):
     monkeypatch.setattr(builtins, "__import__", load)
     assert "libgomp1" in refused("align", *TEXT, train_gold=write("gold", LESSONS), work_dir="work")
     assert not list(Path("work").rglob("Model-1*"))
+
+
+def test_a_links_effect_on_the_frontier_and_its_place_in_the_tree():
+    random = Random(0)
+    trees, strings, _ = zip(*(random_pair(random, 6) for _ in range(60)), strict=True)
+    matrices = [random_matrix(random, len(b), len(a.leaves()), 8) for a, b in zip(trees, strings, strict=True)]
+    shard = read_shard(trees, strings, matrices)
+    rows = iter(tree_features(shard, shard.alignments.mean(), np.zeros(100, np.int64)).tolist())
+    for tree, matrix in zip(trees, matrices, strict=True):
+        tops = [tree.leaf_treeposition(j) for j in range(len(tree.leaves()))]
+        nodes = {
+            top[:n]: {j for j, own in enumerate(tops) if own[:n] == top[:n]} for top in tops for n in range(len(top))
+        }
+
+        def frontier(links, nodes=nodes):
+            spans = {node: [i for i, j in links if j in leaves] for node, leaves in nodes.items()}
+            return {
+                n
+                for n, own in spans.items()
+                if own and all(j in nodes[n] for i, j in links if min(own) <= i <= max(own))
+            }
+
+        for (i, j), row in zip(matrix, rows, strict=False):
+            others = {link for link, p in matrix.items() if p >= 0.5} - {(i, j)}
+            linked, without = frontier(others | {(i, j)}), frontier(others)
+            assert row[:2] == [len(linked - without), len(without - linked)]
+            for word, size in zip((i - 1, i, i + 1), row[2:5], strict=True):
+                partners = {b for a, b in others if a == word}
+                assert size == bool(partners) * min(len(each) for each in nodes.values() if partners | {j} <= each)
+            phrase = min((each for each in nodes.values() if j in each and len(each) > 1), key=len, default={j})
+            assert row[5:7] == [j - min(phrase), max(phrase) - j]
+    assert next(rows, None) is None
+
+
+def test_gold_costs_a_guided_model_neither_its_history_nor_a_warning():
+    assert (
+        "warning"
+        not in retrain("realign", *TEXT, train_gold=write("gold", LESSONS), views=0, save_model="model").stderr
+    )
+    assert len(api.Model.load("model").history["mean_size"]) == 3

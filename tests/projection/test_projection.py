@@ -30,12 +30,8 @@ def test_by_itself_it_gives_what_the_posteriors_of_realign_give_from_pipes_and_o
     assert result.stdout == retrain("project", "-", text, stdin="\n".join(read(tagged)), jobs=3, max_length=20).stdout
     assert result.stdout.splitlines()[:60] == list(map(first_two, targets[:60]))
     listed = [line.split(": ")[1:3] for line in read("aside")]
-    assert sorted(listed) == [
-        ["tagged, line 71", "lost span"],
-        ["tagged, line 71", "over the length limit"],
-        ["tagged, line 72", "lost span"],
-    ]
-    assert "projected 128 of 130 spans; 2 found no place" in result.stderr
+    assert listed == [["tagged, line 72", "lost span"]]
+    assert "projected 129 of 130 spans; 1 found no place" in result.stderr
 
 
 def test_with_an_encoder_one_raw_pair_is_enough():
@@ -72,17 +68,6 @@ def test_a_model_gives_what_its_posteriors_give_and_either_side_may_be_annotated
     for name in ("first", "whole"):
         retrain(*job, load_model=name, scores=f"{name}.scores")
     assert read("first.scores") != read("whole.scores")
-
-
-def test_the_limit_is_the_models_unless_one_is_given():
-    long = " ".join(["a"] * 450)
-    corpus = files(source=["a b", "b"], target=["x y", "y"])
-    job = "project", write("tagged", [f"<b>b</b> {long}"]), write("text", ["y " + long.replace("a", "x")])
-    retrain("align", **corpus, save_model="usual")
-    retrain("align", **corpus, save_model="roomy", max_length=500)
-    assert "raise --max-length" in retrain(*job, load_model="usual", status=1).stderr
-    assert output(*job, load_model="usual", max_length=500) == output(*job, load_model="roomy")
-    assert output(*job, load_model="roomy")[0].startswith("<b>y</b>")
 
 
 @pytest.mark.parametrize(
@@ -125,3 +110,14 @@ def test_it_finds_the_spans_that_people_marked(shared, name, kind, least):
     retrain("project", folder / f"english.{kind}.gz", folder / "text.txt.gz", output="found")
     command = [sys.executable, shared / "tools" / "span_score.py", folder / f"gold.{kind}.gz", "found"]
     assert float(subprocess.check_output(command).split()[1]) >= least
+
+
+def test_the_limit_is_the_models_unless_one_is_given():
+    sources, targets = zip(*invented_pairs(200), strict=True)
+    corpus = files(source=sources, target=targets)
+    retrain("align", **corpus, save_model="narrow", max_length=5)
+    # Cuts after every few words part the words of a reversed sentence from their partners.
+    words = [" ".join(side[-20:]).split()[:60] for side in (sources, targets)]
+    job = "project", write("tagged", [first_two(" ".join(words[0]))]), write("text", [" ".join(words[1][::-1])])
+    assert output(*job, load_model="narrow") != output(*job, load_model="narrow", max_length=400)
+    assert output(*job, load_model="narrow") == output(*job, load_model="narrow", max_length=5)

@@ -191,6 +191,9 @@ def _blocks_of_lines(blocks: Iterator[str], name: str, trimmed: str) -> Iterator
     unfinished = ""
     has_line_end = False
     for text in blocks:
+        if "\n" not in text:
+            unfinished += text * (len(unfinished) <= limits.LINE_CHARACTERS)
+            continue
         lines = (text := unfinished + text).split("\n")
         unfinished = lines.pop()[: limits.LINE_CHARACTERS + 1]
         has_line_end |= bool(lines)

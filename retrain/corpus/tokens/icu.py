@@ -16,6 +16,13 @@ def tokenize_lines(lines: Sequence[str]) -> list[str]:
     return [" ".join(line.split()) for line in spaced.split("\n")[1:]] if lines else []
 
 
+def split_sentences(text: str) -> list[str]:
+    """Each keeps the white space after it."""
+    from icu4py.breakers import SentenceBreaker
+
+    return list(SentenceBreaker(text, ""))
+
+
 def icu_version() -> str:
     import icu4py
 

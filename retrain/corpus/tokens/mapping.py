@@ -10,7 +10,7 @@ from retrain.base.arrays.key_order import stable_order
 from retrain.base.arrays.packed_keys import pack, second_of
 from retrain.base.arrays.ragged import Array, Ragged, owners, starts
 from retrain.corpus.tokens.spelling import Spans
-from retrain.data.cells import source_of, target_of, to_cell
+from retrain.data.cells import narrow_cells, source_of, target_of, to_cell
 from retrain.data.matrix import Matrices
 
 
@@ -60,4 +60,4 @@ def carried_over(matrices: Matrices, source: Overlaps, target: Overlaps) -> Matr
     distinct = np.flatnonzero(np.diff(keys[order], prepend=-1))
     keys = keys[order][distinct]
     rows = np.searchsorted(keys, pack(np.arange(matrices.rows + 1), 0))
-    return Matrices(rows, second_of(keys).astype(np.int32), np.maximum.reduceat(matrices.p[cell][order], distinct))
+    return Matrices(rows, narrow_cells(second_of(keys)), np.maximum.reduceat(matrices.p[cell][order], distinct))

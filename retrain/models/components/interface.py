@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from retrain.base.arrays.ragged import Array
+from retrain.data.beads import Beads
 from retrain.data.matrix import Matrices
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
@@ -25,6 +26,8 @@ Posteriors: TypeAlias = Mapping[str, Matrices]
 """By the name of a column."""
 Loaders: TypeAlias = Mapping[str, Callable[[Task], Matrices]]
 """By the name of a column: what gives it for a shard of the training corpus. They can be sent to workers."""
+_SAMPLE_WORDS = 60_000
+"""Of both sides together."""
 
 
 class Weight(NamedTuple):
@@ -51,6 +54,12 @@ class Pairs(NamedTuple):
     def words(self, side: int) -> list[list[str]]:
         """Return each pair's source or target words as they were written. A pair that is set aside has none."""
         return spelled((self.shard.source, self.shard.target)[side], self.symbols)
+
+    def take(self, pairs: Array) -> "Pairs":
+        return Pairs(self.shard.take(pairs), self.folded.take(pairs), self.symbols, lambda: self.mixed().take(pairs))
+
+    def cut(self, beads: Beads) -> "Pairs":
+        return Pairs(beads.cut(self.shard), beads.cut(self.folded), self.symbols)
 
 
 class Context(NamedTuple):
@@ -98,7 +107,7 @@ class Fitting(NamedTuple):
     mixed: Callable[[Task], Matrices] = _no_mix
     """Gives the weighted mean of the earlier components for a shard. It can be sent to workers."""
     aligns: bool = True
-    """False if nothing will ask for the mix of the training corpus, so a slow component need not `keep` its part."""
+    """False if only the mix of the `sampled_pairs` will be asked for, so a slow component need not `keep` more."""
 
     def context(self) -> Context:
         session, given = self.session, len(self.session.inputs.evidence)
@@ -144,12 +153,21 @@ class Component(ABC):
         """Leave its columns for the training corpus in the work folder, unless `fit` has."""
         return self._keep(job, _posteriors)
 
-    def _keep(self, job: Fitting, find: Callable[[Any, Task], list[Matrices]], title: str = "") -> Loaders:
+    def _keep(
+        self, job: Fitting, find: Callable[[Any, Task], list[Matrices]], title: str = "", of: str = ""
+    ) -> Loaders:
         """`find` takes the predictor, its context and `job.mixed`, and gives the columns in the order of `weights`."""
-        context, step = job.context(), f"{self.name} posteriors"
+        context, step = job.context(), f"{self.name} posteriors{of}"
         names = list(self.weights(context.given))
         job.session.keep(step, find, (self.predictor(context), context, job.mixed), title, [Matrices] * len(names))
         return {name: partial(load_posteriors, step, part=part) for part, name in enumerate(names)}
+
+
+def sampled_pairs(shard: Shard, shards: int) -> Array:
+    """Return one of so many shards' part of the sample from which a corpus's settings are estimated."""
+    usable = np.flatnonzero(shard.usable())
+    share = min(_SAMPLE_WORDS / shards / (len(shard.source.values) + len(shard.target.values)), 1)
+    return usable[np.linspace(0, len(usable), max(int(share * len(usable)), 1), endpoint=False).astype(np.int64)]
 
 
 def pairs_of(task: Task, context: Context, mixed: Callable[[Task], Matrices]) -> Pairs:

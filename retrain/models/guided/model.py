@@ -43,7 +43,9 @@ class GuidedModel(SyntaxModel):
         iterations = parameters.iterations if settings.iterations is None else settings.iterations
         plan = Plan(preprocessing, constants, settings.seed, kept)
         statistics, rounds = train_guided_model(session, plan, iterations, parameters.training_share, mixed.threshold)
-        trace = [*(counted.log_likelihood for counted in rounds), conclude(session, likelihood=LIKELIHOOD)]
+        mixed, aligned = mixed.with_own_threshold(session, load_aligned)
+        final = conclude(session, likelihood=LIKELIHOOD, threshold=mixed.threshold)
+        trace = [*(counted.log_likelihood for counted in rounds), final]
 
         def gather() -> GuidedModel:
             counts: dict[str, Any] = {
@@ -54,7 +56,7 @@ class GuidedModel(SyntaxModel):
             history = gather_history(session, parameters.training_share, counts["grammar"].rules.keys, rounds)
             return mixed.extended(cls, log_likelihoods=trace, history=history, constants=constants, **counts)
 
-        return Trained(mixed, cache(gather), load_aligned)
+        return Trained(mixed, cache(gather), aligned)
 
     @property
     def updates(self) -> int:

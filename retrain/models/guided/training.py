@@ -100,6 +100,7 @@ def train_guided_model(
         state = state._replace(rounds=(*state.rounds, counted))
         log_iteration(iteration, counted.log_likelihood, LIKELIHOOD)
     session.keep(DECODED, _decode, (state, threshold, among))
+    session.reach(_SIZES)
     return statistics, list(state.rounds)
 
 

@@ -14,8 +14,9 @@ from retrain.models.parameters import ClassifierParameters
 _LEAF = -1
 _SETTINGS = {
     "objective": "binary",
-    "min_sum_hessian_in_leaf": 1.0,
-    "lambda_l2": 3.0,
+    "extra_trees": True,
+    "min_sum_hessian_in_leaf": 0.1,
+    "lambda_l2": 0.5,
     "feature_fraction": 0.35,
     "max_bin": 127,
     "use_missing": False,

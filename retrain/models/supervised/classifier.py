@@ -18,6 +18,7 @@ from retrain.models.components.interface import Posteriors
 from retrain.models.storage import Stored, require
 from retrain.models.supervised.boosted_trees import Boosted, score_cells
 from retrain.models.supervised.features import FEATURES, Tables, WordCounts, describe_cells
+from retrain.models.supervised.tree_features import TREE_FEATURES
 
 _MARGIN = 0.01
 _PAIRS_AT_ONCE = 100
@@ -85,7 +86,7 @@ def classify_links(
 def restore_classifier(stored: Stored, known: Callable[[int], Collection[str]]) -> LinkClassifier:
     """`known` gives the model's columns for a number of files of links."""
     fitted, calibration = stored.record("classifier", FittedClassifier), stored.constants("classifier", Calibration)
-    require(fitted.trees.is_sound(len(FEATURES) + len(calibration.columns)))
+    require(fitted.trees.is_sound(len(FEATURES) + len(calibration.columns) + len(TREE_FEATURES)))
     require(0 <= calibration.trust <= 1 and abs(calibration.shift) < 10)
     require(set(calibration.columns) <= set(known(calibration.files)))
     stored.require_symbols(fitted.counts.tags.keys)

@@ -21,6 +21,7 @@ from retrain.data.tokens import is_word
 from retrain.data.word_pairs import by_side, count_links, count_words
 from retrain.models.components.hmm.inference import count_tags, leaf_tags
 from retrain.models.components.hmm.orthography import bigram_sets, similarity
+from retrain.models.supervised.tree_features import TREE_FEATURES, tree_features
 
 _SMALLEST, _LIKELY = 0.003, 0.3
 _RANKED = 60
@@ -31,7 +32,7 @@ _SIDE_FEATURES = ["mass", "peak", "mass before", "mass after", "offset", "offset
 _SIDE_FEATURES += ["fertility", "rank", "length", "fertility before", "fertility after", "partner's frequency"]
 _SIDE_FEATURES += ["translation probability", "cohesion before", "cohesion after", "left context", "right context"]
 FEATURES = _CELL_FEATURES + [f"{side} {name}" for side in ("source", "target") for name in _SIDE_FEATURES]
-"""The names of a cell's features. The posteriors of the components' columns follow them."""
+"""The names of a cell's features. The posteriors of the components' columns follow them, and then the TREE_FEATURES."""
 _OF_CELL, _OF_SIDE = len(_CELL_FEATURES), len(_SIDE_FEATURES)
 _MARGIN = 2
 """Of zeros around a pair's dense matrix."""
@@ -142,10 +143,11 @@ def describe_cells(
     `columns` are those of the components for the same pairs.
     """
     cells = _candidates(shard, posteriors, columns)
-    features = np.zeros((len(cells.cells), len(FEATURES) + len(columns)), np.float32)
+    features = np.zeros((len(cells.cells), len(FEATURES) + len(columns) + len(TREE_FEATURES)), np.float32)
     _describe(shard.source, shard.target, _leaf_marks(shard, tables), cells, tables, features)
     for place, column in enumerate(columns, len(FEATURES)):
         features[:, place] = column.at_cells_of(cells)
+    features[:, len(FEATURES) + len(columns) :] = tree_features(shard, cells, tables.tag_rank)
     return cells, features
 
 

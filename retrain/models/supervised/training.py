@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, owners
+from retrain.base.arrays.ragged import Array, owners, starts
 from retrain.base.arrays.sparse_counts import SparseCounts, add_columns, sum_by_key
 from retrain.base.errors import RetrainError, error_at
 from retrain.base.files.lines import name_of
@@ -19,7 +19,7 @@ from retrain.corpus.inputs import LinkFile
 from retrain.corpus.opening import announce
 from retrain.data.aer import error_terms, link_counts
 from retrain.data.cells import source_of, target_of
-from retrain.data.matrix import Matrices
+from retrain.data.matrix import Matrices, stack
 from retrain.data.preprocessing import Preprocessing
 from retrain.engine.session import Session, Task, digest_of
 from retrain.models.components.mix import KeptMix
@@ -86,10 +86,21 @@ def read_training_gold(session: Session, file: LinkFile) -> Matrices:
             cause = "a link is past its pair's words; is the file swapped or 1-based? See --gold-order"
             raise error_at(reader.name, shard.first + line + 1, cause)
     gold = gold.where(usable[owners(gold.start)])
+    announce([reader], f"{np.count_nonzero(np.diff(gold.start)):,} gold lines to learn from")
+    return gold
+
+
+def gold_of_sentences(whole: Session, session: Session, gold: Matrices) -> Matrices:
+    """Return the gold of the `whole` pairs as that of the session's, and refuse too little."""
+    if session is not whole:
+        beads = [task.beads() for task in session.tasks()]
+        first = starts([len(each.start) - 1 for each in beads])
+        gold = stack([each.split(gold.take(np.arange(*first[n : n + 2]))) for n, each in enumerate(beads)])
+    assert session.inputs.lessons is not None
+    name = name_of(session.inputs.lessons.source)
     if (lines := np.count_nonzero(np.diff(gold.start))) < FEWEST_LINES:
         cause = f"it has gold for {lines} usable pairs, and it takes {FEWEST_LINES} to tell a gain from chance"
-        raise RetrainError(f"{reader.name}: {cause}; add more, or leave out --train-gold")
-    announce([reader], f"{lines:,} gold lines to learn from")
+        raise RetrainError(f"{name}: {cause}; add more, or leave out --train-gold")
     return gold
 
 
@@ -118,7 +129,8 @@ def _examples(session: Session, plan: _Plan, gold: Matrices, tables: Tables) -> 
             cells, features = describe_cells(chosen, plan.aligned(task).posteriors.take(rows), columns, tables)
             own = gold.take(lines)
             parts.append((features, cells.p, own.at_cells_of(cells), lines[owners(cells.start)]))
-            keys.append(chosen.fingerprints())
+            whole = plan.preprocessing.fold(task.with_beads(False).shard())
+            keys.append(whole.fingerprints()[np.unique(owners(task.beads().start)[rows])])
     return _Examples(*map(np.concatenate, zip(*parts, strict=True))), sum_by_key(
         np.concatenate(keys), np.ones(sum(map(len, keys)))
     )
@@ -221,5 +233,5 @@ def train_classifier(session: Session, trained: Trained, mix: KeptMix, gold: Mat
 
 def follow_gold(session: Session, gold: Matrices | None, settings: Training) -> None:
     """Tables are cut from the corrected links, so their steps depend on the gold too."""
-    recipe = {"gold": digest_of(gold), "threshold": settings.threshold} if gold else {}
+    recipe = {"gold": digest_of(gold), "threshold": settings.threshold, "features": 2} if gold else {}
     session.follow("what the gold teaches", recipe, title="the link classifier")

@@ -49,10 +49,11 @@ class _Record:
         self._schemes = {key: each for key, each in habits.schemes.items() if self._tokens and key in record}
         self._unit = TOKENS if self._tokens == fields.key else habits.unit
         self.counts_tokens = bool(self._schemes) or self._unit == TOKENS
-        self.text = text_of(fields.text, is_raw)
+        self._written = fields.text
+        self.text = text_of(self._written, is_raw)
         if self.counts_tokens:
             # Offsets beside the tags count in the record's text, whose blanks need not be those between its tokens.
-            spelled = None if self._unit == TOKENS else text_with_tokens(fields.text, record[self._tokens])
+            spelled = None if self._unit == TOKENS else text_with_tokens(self._written, record[self._tokens])
             whole = (each.encode(errors="replace").decode() for each in record[self._tokens])
             self.text = spelled or text_of_tokens(whole)
         for key, scheme in self._schemes.items():
@@ -67,7 +68,7 @@ class _Record:
 
     def _believed(self, span: JsonSpan, ruler: Ruler) -> Stretch | None:
         line, quoted, field = self.text.line, span.quoted, span.name.partition("[")[0]
-        if self._unit != TOKENS and line != self.fields.text:
+        if self._unit != TOKENS and line != self._written:
             self._warnings.append(f"the tokens do not spell the text, so {field} has no place among them")
         elif stretch := ruler.fitting(span.offsets, quoted):
             return stretch

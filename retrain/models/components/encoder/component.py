@@ -9,7 +9,7 @@ import numpy as np
 
 from retrain.base.errors import RetrainError
 from retrain.base.files.records import to_json
-from retrain.data.matrix import Matrices
+from retrain.data.matrix import Matrices, collect
 from retrain.engine.session import Task
 from retrain.models.components.encoder.adaptation import Adaptation, adapt
 from retrain.models.components.encoder.equations import PoolingConstants
@@ -41,6 +41,21 @@ def _posteriors(shared: tuple[EncoderPredictor, Context, Callable[[Task], Matric
     return list(predictor.posteriors(pairs, known).values())
 
 
+def _of_sample(shared: tuple[EncoderPredictor, Context, Callable[[Task], Matrices]], task: Task) -> list[Matrices]:
+    """The other pairs get no cells."""
+    predictor, context, mixed = shared
+    pairs = pairs_of(task, context, mixed)
+    samples = [task.load(step_of(each.reference), SampleVectors) for each in predictor.encoders]
+    if not len(rows := samples[0].pairs):
+        return [collect(pairs.shard.pairs, rows, rows, np.empty(0))] * len(predictor.columns)
+    known = [dict(enumerate(each.by_pair(pairs.shard).values())) for each in samples]
+    columns, place = (
+        predictor.posteriors(pairs.take(rows), known).values(),
+        np.searchsorted(rows, range(pairs.shard.pairs + 1)),
+    )
+    return [each._replace(start=each.start[place]) for each in columns]
+
+
 @dataclass(frozen=True)
 class EncoderComponent(Component):
     hmm: HmmComponent
@@ -49,6 +64,8 @@ class EncoderComponent(Component):
     constants: PoolingConstants
     is_asked_for: bool = False
     """Whether the user has named the encoders, so that a worker which lacks one may download it."""
+    respells: bool = True
+    """Whether the encoders read words in their usual spelling. Those of older models read them as they are written."""
 
     name = "encoder"
 
@@ -104,16 +121,20 @@ class EncoderComponent(Component):
     def predictor(self, context: Context) -> EncoderPredictor:
         hmm = self.hmm
         forms = Forms(context.symbols, hmm.constants._replace(similar_bonus=0.0), hmms=0, spare=context.spare)
-        own = list(self.weights(0)), self.encoders, self.is_asked_for, self.constants
+        own = list(self.weights(0)), self.encoders, self.is_asked_for, self.respells, self.constants
         # Function words keep the links that the HMMs attached to them, and would get too many from a second round.
         attach = attacher(hmm.attachments, forms.letters, hmm.constants._replace(attachment_weight=0.0))
         return EncoderPredictor(*own, hmm.in_order.frequencies, attach, forms)
 
     def keep(self, job: Fitting) -> Loaders:
-        return self._keep(job, _posteriors, "encoding") if job.aligns else {}
+        return (
+            self._keep(job, _posteriors, "encoding") if job.aligns else self._keep(job, _of_sample, of=" of the sample")
+        )
 
     def store(self) -> Parts:
-        constants: dict[str, Any] = {"constants": to_json(self.constants)}
+        constants: dict[str, Any] = {"constants": to_json(self.constants)} | (
+            {"respells": True} if self.respells else {}
+        )
         for number, (reference, _, weight) in enumerate(self.encoders):
             constants |= {f"reference{number}": to_json(reference), f"weight{number}": weight}
         return Parts({f"adaptation{number}": each.adaptation for number, each in enumerate(self.encoders)}, constants)
@@ -132,4 +153,4 @@ class EncoderComponent(Component):
         require(0 < len(encoders) <= MOST_ENCODERS and constants.are_sound())
         for _, (means, whitening), _ in encoders:
             require(len(whitening) in (0, len(means) ** 2 / 4) and (np.abs(np.append(means, whitening)) < 1e6).all())
-        return cls(earlier[HmmComponent.name], encoders, constants)
+        return cls(earlier[HmmComponent.name], encoders, constants, respells=stored.flag("respells"))

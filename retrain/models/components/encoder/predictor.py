@@ -46,6 +46,7 @@ class EncoderPredictor(ComponentPredictor):
     """The name of the pooled column, and then that of each encoder's own."""
     encoders: Sequence[AdaptedEncoder]
     may_download: bool
+    respells: bool
     constants: PoolingConstants
     frequencies: SparseCounts
     attach: Attacher
@@ -69,7 +70,9 @@ class EncoderPredictor(ComponentPredictor):
     def _cosines(self, adapted: AdaptedEncoder, pairs: Pairs, known: Vectors) -> Callable[[int], Array]:
         encoder = open_encoder(adapted.reference, self.may_download)
         comparer, sides = Comparer(adapted.adaptation, encoder.product), (pairs.words(0), pairs.words(1))
-        return lambda pair: comparer.cosines(known.get(pair) or [encoder.word_vectors(side[pair]) for side in sides])
+        return lambda pair: comparer.cosines(
+            known.get(pair) or [encoder.word_vectors(side[pair], self.respells) for side in sides]
+        )
 
     def _mean(self, cosines: list[Array]) -> Array:
         """Return the weighted mean of the cosines of the encoders that know both words."""

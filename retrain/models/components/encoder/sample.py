@@ -12,11 +12,8 @@ from retrain.data.vocabulary import spelled
 from retrain.engine.idle_threads import on_idle_threads
 from retrain.engine.session import Task
 from retrain.models.components.encoder.adaptation import PairExample
-from retrain.models.components.interface import Fitting, Pairs, pairs_of
+from retrain.models.components.interface import Fitting, Pairs, pairs_of, sampled_pairs
 from retrain.pretrained.reference import EncoderReference, open_encoder
-
-_SAMPLE_WORDS = 60_000
-"""Of both sides together."""
 
 
 @stored("pairs vectors")
@@ -37,9 +34,7 @@ def _encode(shared: tuple[EncoderReference, Sequence[str], list[int]], task: Tas
     if task.index not in among:
         return SampleVectors(np.empty(0, np.int64), np.empty(0, np.float16))
     shard = task.shard()
-    usable = np.flatnonzero(shard.usable())
-    share = min(_SAMPLE_WORDS / len(among) / (len(shard.source.values) + len(shard.target.values)), 1)
-    pairs = usable[np.linspace(0, len(usable), max(int(share * len(usable)), 1), endpoint=False).astype(np.int64)]
+    pairs = sampled_pairs(shard, len(among))
     sides = (spelled(side.take(pairs), symbols) for side in (shard.source, shard.target))
     sentences = [words for pair in zip(*sides, strict=True) for words in pair]
     encoder = open_encoder(reference, may_download=True)
@@ -62,7 +57,7 @@ def _examples(task: Task, step: str, pairs: Pairs) -> Iterator[PairExample]:
 
 def step_of(reference: EncoderReference) -> str:
     """Return the step that holds an encoder's vectors. Other weights have another."""
-    return f"encoder vectors {reference.checksum[:16]} {reference.layer}"
+    return f"encoder word vectors {reference.checksum[:16]} {reference.layer}"
 
 
 def encode_sample(job: Fitting, reference: EncoderReference) -> list[PairExample]:

@@ -9,6 +9,7 @@ from retrain.base.arrays.ragged import Array, owners
 from retrain.base.arrays.sparse_counts import SparseCounts, add_columns, sum_by_key
 from retrain.base.errors import RetrainError
 from retrain.corpus.validation.shifts import can_judge, unrelated
+from retrain.data.beads import Beads
 from retrain.data.preprocessing import Preprocessing
 from retrain.data.shard import Shard
 from retrain.data.word_pairs import count_links, count_words
@@ -20,26 +21,43 @@ from retrain.models.components.hmm.scores import score_pairs
 from retrain.models.components.hmm.settings import HmmConstants
 
 
+class Places(NamedTuple):
+    """Where a shard's sentence pairs stand in their file."""
+
+    name: str
+    first: int
+    """How many pairs come before the shard."""
+    beads: Beads
+    unmatched: Sequence[Array]
+    """The stretches to judge, as whole pairs."""
+
+
 def refusal_of(
-    hmm: Hmm, letters: Letters, shard: Shard, unmatched: Sequence[Array], name: str, session: Session | None = None
+    hmm: Hmm, letters: Letters, shard: Shard, places: Places, session: Session | None = None
 ) -> RetrainError | None:
-    """Judge these stretches of a folded shard. Without a `session`, the corpus is known only up to here."""
+    """Judge a folded shard of sentence pairs. Without a `session`, the corpus is known only up to here."""
     others, usable = np.arange(shard.pairs), np.flatnonzero(shard.usable())
     others[usable] = np.roll(usable, len(usable) // 2)
     own, mismatched = (
         score_pairs(hmm, each, letters) for each in (shard, shard._replace(target=shard.target.take(others)))
     )
-    sampled, pairs = (session.sampled, session.pairs) if session else (None, shard.first + shard.pairs)
-    lines = 1 + (shard.first + np.arange(shard.pairs) if sampled is None else sampled[shard.first :])
+    name, first, beads, unmatched = places
+    sampled, pairs = (session.sampled, session.pairs) if session else (None, first + shard.pairs)
+    owner = owners(beads.start)
+    lines = 1 + (first + owner if sampled is None else sampled[first + owner])
+    stretches = (np.flatnonzero(np.isin(owner, rows)) for rows in unmatched)
     return next(
-        filter(None, (unrelated(name, lines[rows], own[rows], mismatched[rows], pairs) for rows in unmatched)), None
+        filter(None, (unrelated(name, lines[rows], own[rows], mismatched[rows], pairs) for rows in stretches)), None
     )
 
 
 def check_parallel(session: Session, preprocessing: Preprocessing, hmm: Hmm, letters: Letters) -> None:
     def judge(index: int) -> RetrainError | None:
-        shard = preprocessing.fold(Task(session.workspace, index).shard())
-        return refusal_of(hmm, letters, shard, session.unmatched[index], session.source_file, session)
+        task = Task(session.workspace, index)
+        places = Places(
+            session.source_file, task.with_beads(False).shard().first, task.beads(), session.unmatched[index]
+        )
+        return refusal_of(hmm, letters, preprocessing.fold(task.shard()), places, session)
 
     if can_judge(session.pairs, session.unmatched):
         for refusal in filter(None, session.runner.here(judge, session.unmatched)):

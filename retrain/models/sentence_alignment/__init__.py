@@ -1,0 +1,1 @@
+"""Cutting long pairs of plain text into sentence pairs."""

@@ -1,0 +1,179 @@
+"""Where to cut one pair. The search keeps to a band, so that time and memory are linear in the pair's length.
+
+Lengths are quick to compare. They settle the plain stretches, and in the others they leave few beads whose words must
+be looked up (Moore 2002). Where the path stays in doubt, the band is widened.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from retrain.base.arrays.ragged import Array
+from retrain.models.sentence_alignment.boundaries import INSIDE, SENTENCE
+from retrain.models.sentence_alignment.evidence import Evidence, Knowledge, PairSide, gather_evidence
+from retrain.models.sentence_alignment.lattice import Path, best_path
+from retrain.models.sentence_alignment.settings import CutConstants
+
+_WIDTHS = 120, 500, 2000
+"""How far, in words of the target, the band reaches to either side of the path so far."""
+_MOST_SENTENCES = 0.06
+"""For each word of its width. This bounds the work on a text whose sentences have a word or two."""
+_WINDOW, _LOST = 12, 0.75
+"""A band may be too narrow if so many beads in a row have a mean posterior below this."""
+_PLAIN, _MARGIN = 0.85, 2
+"""Lengths settle a bead if it, and so many on either hand, have one sentence a side and this posterior."""
+_OTHER_RATIO, _GAIN = 1.15, 5.0
+_NO_STARTS, _NO_RATIOS = np.zeros(0, np.int64), np.zeros(0, np.float32)
+
+
+class _Node(NamedTuple):
+    i: int
+    j: int
+    belief: float
+
+
+def _lost(path: Path) -> Array:
+    """Return the source's boundaries at which the path is in doubt. Within a gap, no node is likely."""
+    if path.posterior.min() >= _LOST:
+        return path.nodes[:0, 0]
+    has_both = (np.diff(path.nodes, axis=0) > 0).all(1)
+    if not (window := min(_WINDOW, int(has_both.sum()))):
+        return path.nodes[:, 0]
+    return path.nodes[1:, 0][has_both][np.convolve(path.posterior[1:][has_both] - _LOST, np.ones(window), "same") < 0]
+
+
+def _union(bands: Sequence[Array]) -> Array:
+    return np.array([np.min(bands, 0)[0], np.max(bands, 0)[1]]) if len(bands) > 1 else bands[0]
+
+
+def _part(side: PairSide, first: int, last: int) -> PairSide:
+    """Return what stands between these two boundaries."""
+    words, own = slice(side.position[first], side.position[last]), slice(first, last + 1)
+    position, characters = side.position[own] - side.position[first], side.characters[own] - side.characters[first]
+    return PairSide(side.words[words], side.vectors[words], position, characters, side.kind[own])
+
+
+class _Search(NamedTuple):
+    known: Knowledge
+    source: PairSide
+    target: PairSide
+    ratios: Sequence[float]
+    """Those of the target's characters to the source's that are worth a try."""
+    limit: int
+    constants: CutConstants
+
+    def band(self, nodes: Array, width: int) -> Array:
+        """Return the `low` and `high` around the line through these nodes."""
+        source, target, most = self.source, self.target, int(_MOST_SENTENCES * width)
+        if len(target.words) <= width and len(target.position) <= most:
+            return np.array([[0], [len(target.position) - 1]]).repeat(len(source.position) - 1, 1)
+        centre = np.interp(source.characters, source.characters[nodes[:, 0]], target.position[nodes[:, 1]])
+        centre[0], centre[-1] = 0, len(target.words)
+        low, nearest, high = np.searchsorted(target.position, [centre - width, centre, centre + width])
+        low, high = np.maximum(low - 1, nearest - most), np.minimum(high, nearest + most)
+        return np.clip([low[:-1], high[1:]], 0, len(target.position) - 1)
+
+    def paths(self, evidence: Evidence) -> list[Path]:
+        found = (
+            best_path(evidence, self.source, self.target, each, self.limit, self.constants) for each in self.ratios
+        )
+        return sorted(found, key=lambda path: -path.log_total)
+
+    def by_lengths(self) -> list[Path]:
+        diagonal = np.array([[0, 0], [len(self.source.position) - 1, len(self.target.position) - 1]])
+
+        def within(width: int) -> list[Path]:
+            low, high = self.band(diagonal, width)
+            return self.paths(Evidence(low, high, _NO_STARTS, _NO_RATIOS))
+
+        paths = within(_WIDTHS[0])
+        for narrow, wide in pairwise(_WIDTHS):
+            if narrow >= len(self.target.words) or not len(_lost(paths[0])):
+                break
+            if (wider := within(wide))[0].log_total < paths[0].log_total + _GAIN:
+                break
+            paths = wider
+        return paths
+
+    def by_words(self, band: Array) -> Path:
+        def within(low: Array, high: Array) -> Path:
+            return self.paths(gather_evidence(self.known, self.source, self.target, low, high, self.constants))[0]
+
+        path, begin = within(*band), self.source.position[:-1]
+        for narrow, wide in pairwise((0, *_WIDTHS) if self.known.is_informed else ()):
+            if narrow >= len(self.target.words) or not len(lost := self.source.position[_lost(path)]):
+                break
+            is_near = np.searchsorted(lost, begin + wide) > np.searchsorted(lost, begin - wide)
+            path = within(*np.where(is_near, _union([path.band, self.band(path.nodes, wide)]), path.band))
+        return path
+
+    def nodes(self) -> Iterator[tuple[list[int], float]]:
+        """Yield the boundaries at which each bead ends, and the posterior of that."""
+        paths = self.by_lengths()
+        nodes, posterior = paths[0].nodes.tolist(), paths[0].posterior.tolist()
+        is_plain = [
+            c - a == d - b == 1 and p >= _PLAIN
+            for ((a, b), (c, d)), p in zip(pairwise(nodes), posterior[1:], strict=True)
+        ]
+        band = _union([each.band for each in paths])
+        for is_settled, run in groupby(
+            range(len(is_plain)), lambda n: all(is_plain[max(n - _MARGIN, 0) : n + _MARGIN + 1])
+        ):
+            first, end = (beads := list(run))[0], beads[-1] + 1
+            (a, b), (c, d) = nodes[first], nodes[end]
+            if is_settled or a == c or b == d:
+                yield from zip(nodes[first + 1 : end + 1], posterior[first + 1 : end + 1], strict=True)
+            else:
+                part = self._replace(source=_part(self.source, a, c), target=_part(self.target, b, d))
+                own = np.clip(band[:, a:c] - b, 0, d - b)
+                # The beads at the edges may leave out sentences of the target.
+                own[0, 0], own[1, -1] = 0, d - b
+                path = part.by_words(own)
+                yield from zip((path.nodes[1:] + (a, b)).tolist(), path.posterior[1:].tolist(), strict=True)
+
+
+def _best_nodes(
+    known: Knowledge, source: PairSide, target: PairSide, limit: int, constants: CutConstants
+) -> list[_Node]:
+    # What one side lacks distorts the ratio of the whole texts, and a sentence that is split that of their sentences.
+    kinds, places = (
+        [each.kind.tolist() for each in (source, target)],
+        [each.position.tolist() for each in (source, target)],
+    )
+    whole, other = (
+        target.characters[-1] / source.characters[-1],
+        (kinds[0].count(SENTENCE) - 1) / (kinds[1].count(SENTENCE) - 1),
+    )
+    ratios = (
+        [whole, whole * other]
+        if math.log(_OTHER_RATIO) < abs(math.log(other)) and INSIDE not in kinds[0] + kinds[1]
+        else [whole]
+    )
+    return [_Node(0, 0, 1.0)] + [
+        _Node(places[0][a], places[1][b], p / 2 if INSIDE in (kinds[0][a], kinds[1][b]) else p)
+        for (a, b), p in _Search(known, source, target, ratios, limit, constants).nodes()
+    ]
+
+
+def cuts_of(known: Knowledge, source: PairSide, target: PairSide, limit: int, constants: CutConstants) -> list[int]:
+    """Return i and j for each cut in turn. No stretch with words on both sides has more of them than the `limit`.
+
+    The nodes of the best path are given up, from the least likely on, unless one is `sure` or that would leave too long
+    a stretch. A node inside a sentence is never sure.
+    """
+    nodes = _best_nodes(known, source, target, limit, constants)
+    moves = [(second.i > first.i, second.j > first.j) for first, second in pairwise(nodes)]
+    if not any(map(all, moves)):
+        # Even sides that are no translations have one bead, so that every pair has a score.
+        del nodes[moves.index(moves[0][::-1])]
+    before, after = list(range(-1, len(nodes) - 1)), list(range(1, len(nodes) + 1))
+    kept = set(range(1, len(nodes) - 1))
+    for belief, node in sorted((nodes[node].belief, node) for node in kept):
+        first, last = nodes[before[node]], nodes[after[node]]
+        if belief < constants.sure and max(last.i - first.i, last.j - first.j) <= min(constants.longest_doubt, limit):
+            after[before[node]], before[after[node]] = after[node], before[node]
+            kept.remove(node)
+    return [position for node in sorted(kept) for position in nodes[node][:2]]
