@@ -35,7 +35,9 @@ class AlignmentFilter(FilterABC):
         self.threshold = threshold
         trained = load_model(path := os.path.join(self.workdir, model))
         check_scores(trained, path)
-        self._applier = Applier(LoadedModel(trained.first_hmms()), Purpose(SHOWN, has_scores=True), fewest=IN_NOISE)
+        self._applier = Applier(
+            LoadedModel(trained.first_hmms()), Purpose(SHOWN, has_scores=True, takes_documents=True), fewest=IN_NOISE
+        )
         purpose = self._applier.purpose
         self._reading = Reading(tokenize=trained.tokenizes, purpose=purpose, force=force, is_repeated=True)
 
@@ -44,7 +46,7 @@ class AlignmentFilter(FilterABC):
             if odd := next((len(pair) for pair in batch if len(pair) != 2), None):
                 raise ConfigurationError(f"AlignmentFilter takes two input files, and there are {odd}")
             lines = [(words_line(source), words_line(target)) for source, target in batch]
-            yield batch_of(lines, ("text", "text"), self._reading)
+            yield from batch_of(lines, ("text", "text"), self._reading).parts()
 
     def score(self, pairs: Iterable[Sequence[str]]) -> Iterator[float]:
         for done in self._applier.align_batches(self._batches(iter(pairs)), Sink[AlignedBatch]()):

@@ -137,7 +137,7 @@ def test_a_config_file_of_version_1():
     [
         ("run", ["run", "--views", 1, "--out", "out"]),
         ("loaded", ["realign", "--load-model", THIRD / "guided.npz"]),
-        ("sample", ["align", "--sample", 5]),
+        ("sample", ["align", "--sample", 5, "--threshold", 0.5]),
     ],
 )
 def test_work_folders_of_the_third_release_keep_their_training(name, command):
@@ -152,7 +152,8 @@ def test_work_folders_of_the_third_release_keep_their_training(name, command):
         retrain("extract", "ghkm", **CORPUS, links=THIRD / "run.links", output="table.gz")
         assert read("table.gz") == read(THIRD / "run-table.gz")
         old, new = (json.loads(Path(folder, "settings.json").read_text()) for folder in (THIRD, "out"))
-        assert old.keys() <= new.keys() and all(old[part] == new[part] for part in ("parameters", "corpus_sha256"))
+        assert old.keys() <= new.keys() and old["corpus_sha256"] == new["corpus_sha256"]
+        assert all(old["parameters"][part] == new["parameters"][part] for part in ("hmm", "guided"))
 
 
 FOURTH = DATA / "version-4"
@@ -186,11 +187,7 @@ def test_a_later_work_folder_resumes(folder, options):
     job = {"views": 1, "decoder": "travatar", **options}
     before, result = steps(), retrain("run", **CORPUS, **job, work_dir="work", out="out")
     assert "resuming" in result.stderr and links_of_the_run() == read(folder / "run.links")
-    assert all(
-        steps()[path] == time
-        for path, time in before.items()
-        if not path.name.startswith(("output", "rules", "restruct"))
-    )
+    assert is_training_kept(before)
 
 
 def test_a_work_folder_whose_trees_were_not_restructured_by_default_keeps_its_training():

@@ -33,6 +33,8 @@ def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
 
 def first_version_reading_so(reader: CorpusReader) -> int:
     """Return the first version under which these files surely gave the same shards as now."""
+    if reader.purpose.takes_documents and not reader.has_trees:
+        return 3
     for file, sample, *_ in (*reader.read_files[:1], *reader.opened):
         has_trees = file.format.holds == TREES
         is_mended = has_trees and any(with_traces_marked(without_score(line)) != line for line in sample.lines)

@@ -361,3 +361,20 @@ def test_a_paragraph_alone_under_the_encoder(minilm):
     words = api.Aligner(encoder=minilm, tokenize=True).align_pair(" ".join(german), " ".join(english)).words
     assert {("Hund", "dog"), ("Fahrrad", "bicycle"), ("Tee", "tea"), ("Zug", "train")} <= set(words)
     assert not {"rained", "day"} & {word for _, word in words}
+
+
+@pytest.mark.slow
+def test_a_cluster_cuts_as_one_thread_does(small_shards):
+    from distributed import LocalCluster
+
+    named, _ = documents(PAIRS[:600], 4)
+    with LocalCluster(
+        n_workers=2, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        links = output("align", **named, scheduler=cluster.scheduler_address, scores="scores")
+    assert links == output("align", **named, jobs=1, scores="alone") and read("scores") == read("alone")
+
+
+def test_a_sample_of_documents_trains_and_all_are_aligned():
+    named, right = documents(PAIRS[:900], 30)
+    assert f1(output("align", **named, sample=20, work_dir="work"), right) > 0.97

@@ -9,8 +9,8 @@ from retrain.base.files.records import stored
 class CutConstants(NamedTuple):
     """A model stores its own. `evidence.py` and `lattice.py` have the equations."""
 
-    unexplained: float = 0.5
-    word_weight: float = 0.7
+    unexplained: float = 0.3
+    word_weight: float = 0.6
     background: float = 10.0
     least_cosine: float = 0.12
     cosine_bonus: float = 2000.0
@@ -18,7 +18,7 @@ class CutConstants(NamedTuple):
     short_spread: float = 3.0
     length_weight: float = 1.2
     gap_cost: float = 3.0
-    longer_gap_cost: float = 1.0
+    longer_gap_cost: float = 0.3
     sentence_bonus: float = 1.5
     doubtful_bonus: float = 0.0
     clause_bonus: float = 0.5
