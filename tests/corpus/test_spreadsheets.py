@@ -5,6 +5,7 @@ import pytest
 import retrain as api
 from retrain.base.arrays.packed_keys import first_of, second_of
 from retrain.corpus.formats.dictionary import read_dictionary
+from retrain.corpus.formats.spreadsheet import rows_of
 from support import TEXT, example, output, read, refused, retrain, write
 
 SYMBOLS = ["", "pont", "mer", "pomme", "de", "terre", "海", "bridge", "deck", "sea", "potato"]
@@ -79,3 +80,10 @@ def test_the_columns_of_a_bitext(delimiter):
 def test_a_header_settles_the_delimiter():
     bitext = write("spaced", ["id, fr, en", "1, la mer, the sea", "2, le pont, the bridge"])
     assert "source: la mer" in retrain("check", bitext=bitext, columns="fr,en", plain=True).stdout
+
+
+@pytest.mark.parametrize(("stray", "between"), [('"', 2), ('"word', 30)])
+def test_a_stray_quote_swallows_no_rows(stray, between):
+    lines = [f"a\t{stray}", *["b\tc"] * between, 'd\t"', 'e\t"two', 'lines"', "f\tg"]
+    rows = [cells for _, cells in rows_of(lines, "\t")]
+    assert rows == [["a", stray], *[["b", "c"]] * between, ["d", '"'], ["e", "two\nlines"], ["f", "g"]]

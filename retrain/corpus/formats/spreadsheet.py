@@ -1,28 +1,33 @@
 """Rows of cells, as spreadsheets save them."""
 
 import csv
+from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import islice
+
+_MOST_LINES = 20
+"""In one quoted cell. `csv` by itself would let a stray quote swallow all the rows up to the next one."""
+
+
+def _is_one_row(lines: list[str], delimiter: str) -> bool:
+    try:
+        rows = csv.reader([f"{line}\n" for line in lines], delimiter=delimiter, strict=True, skipinitialspace=True)
+        return len(list(rows)) == 1
+    except csv.Error:
+        return False
 
 
 def whole_rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, str]]:
-    """Yield the first line and the text of each row. Lines that are no valid CSV are a row each."""
-    number, taken = 1, list[str]()
-
-    def noted() -> Iterator[str]:
-        for line in lines:
-            taken.append(line)
-            yield f"{line}\n"
-
-    reader = csv.reader(noted(), delimiter=delimiter, strict=True, skipinitialspace=True)
-    while True:
-        try:
-            if next(reader, None) is None:
-                return
-            yield number, "\n".join(taken)
-        except csv.Error:
-            yield from enumerate(taken, number)
-        number += len(taken)
-        taken.clear()
+    """Yield the first line and the text of each row. A quote that is alone in its cell is a word."""
+    numbered, ahead = enumerate(lines, 1), deque[tuple[int, str]]()
+    while entry := ahead.popleft() if ahead else next(numbered, None):
+        number, line = entry
+        if line.count('"') % 2 and '"' not in line.split(delimiter) and not _is_one_row([line], delimiter):
+            ahead.extend(islice(numbered, _MOST_LINES - len(ahead)))
+            closing = next((count for count, (_, each) in enumerate(ahead, 1) if each.count('"') % 2), 0)
+            if _is_one_row([line, *(each for _, each in islice(ahead, closing))], delimiter):
+                line = "\n".join([line, *(ahead.popleft()[1] for _ in range(closing))])
+        yield number, line
 
 
 def split_row(text: str, delimiter: str) -> list[str]:
