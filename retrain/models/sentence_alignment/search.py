@@ -82,43 +82,49 @@ class _Search(NamedTuple):
         )
         return sorted(found, key=lambda path: -path.log_total)
 
-    def by_lengths(self) -> list[Path]:
+    def widened(self, band: Array, path: Path, narrow: int, wide: int) -> Array | None:
+        """Return the band with the next width around the places where its path is in doubt, if there are any."""
+        if narrow >= len(self.target.words) or not len(lost := self.source.position[_lost(path)]):
+            return None
+        begin = self.source.position[:-1]
+        is_near = np.searchsorted(lost, begin + wide) > np.searchsorted(lost, begin - wide)
+        return np.where(is_near, _union([band, self.band(path.nodes, wide)]), band)
+
+    def by_lengths(self) -> tuple[Path, Array]:
+        """Also return the band of the beads that are likely under any of the ratios."""
+
+        def within(low: Array, high: Array) -> tuple[Path, Array]:
+            paths = self.paths(Evidence(low, high, _NO_STARTS, _NO_RATIOS))
+            return paths[0], _union([each.band for each in paths])
+
         diagonal = np.array([[0, 0], [len(self.source.position) - 1, len(self.target.position) - 1]])
-
-        def within(width: int) -> list[Path]:
-            low, high = self.band(diagonal, width)
-            return self.paths(Evidence(low, high, _NO_STARTS, _NO_RATIOS))
-
-        paths = within(_WIDTHS[0])
-        for narrow, wide in pairwise(_WIDTHS):
-            if narrow >= len(self.target.words) or not len(_lost(paths[0])):
+        path, band = within(*self.band(diagonal, _WIDTHS[0]))
+        for widths in pairwise(_WIDTHS):
+            wider = self.widened(band, path, *widths)
+            if wider is None or (found := within(*wider))[0].log_total < path.log_total + _GAIN:
                 break
-            if (wider := within(wide))[0].log_total < paths[0].log_total + _GAIN:
-                break
-            paths = wider
-        return paths
+            path, band = found
+        return path, band
 
     def by_words(self, band: Array) -> Path:
         def within(low: Array, high: Array) -> Path:
             return self.paths(gather_evidence(self.known, self.source, self.target, low, high, self.constants))[0]
 
-        path, begin = within(*band), self.source.position[:-1]
-        for narrow, wide in pairwise((0, *_WIDTHS) if self.known.is_informed else ()):
-            if narrow >= len(self.target.words) or not len(lost := self.source.position[_lost(path)]):
+        path = within(*band)
+        for widths in pairwise((0, *_WIDTHS) if self.known.is_informed else ()):
+            if (wider := self.widened(path.band, path, *widths)) is None:
                 break
-            is_near = np.searchsorted(lost, begin + wide) > np.searchsorted(lost, begin - wide)
-            path = within(*np.where(is_near, _union([path.band, self.band(path.nodes, wide)]), path.band))
+            path = within(*wider)
         return path
 
     def nodes(self) -> Iterator[tuple[list[int], float]]:
         """Yield the boundaries at which each bead ends, and the posterior of that."""
-        paths = self.by_lengths()
-        nodes, posterior = paths[0].nodes.tolist(), paths[0].posterior.tolist()
+        path, band = self.by_lengths()
+        nodes, posterior = path.nodes.tolist(), path.posterior.tolist()
         is_plain = [
             c - a == d - b == 1 and p >= _PLAIN
             for ((a, b), (c, d)), p in zip(pairwise(nodes), posterior[1:], strict=True)
         ]
-        band = _union([each.band for each in paths])
         for is_settled, run in groupby(
             range(len(is_plain)), lambda n: all(is_plain[max(n - _MARGIN, 0) : n + _MARGIN + 1])
         ):
