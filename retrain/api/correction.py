@@ -7,7 +7,7 @@ from retrain.corpus.problems import Summary
 from retrain.engine.reading import open_session
 from retrain.engine.session import Resources
 from retrain.models.jobs import train_model
-from retrain.models.settings import Training
+from retrain.models.settings import THRESHOLD, Training
 from retrain.study.correction_page import first_key, write_page
 
 
@@ -27,6 +27,6 @@ def write_correction_page(
         if corpus.matrices:
             write_page(session, lambda task: task.shard().alignments.mean(), pairs, output, key)
         else:
-            result = train_model(session, Training())
+            result = train_model(session, Training(threshold=THRESHOLD))
             write_page(session, lambda task: result.aligned(task).posteriors, pairs, output, key)
         return session.summarise("chose among")

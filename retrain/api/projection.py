@@ -90,7 +90,7 @@ def project(
     check_formats(formats := {"text": text_format} if text_format else {}, ["text"])
     if languages is not None and (isinstance(languages, str) or len(languages) != 2):
         raise RetrainError("--languages takes two codes, as in en,de")
-    training = Training(model=TEXT, encoder=encoder)
+    training = Training(model=TEXT, encoder=encoder, threshold=THRESHOLD)
     if (links is not None) + (model is not None) + bool(training.encoder) > 1:
         raise RetrainError("give at most one of --links, --matrix, --load-model and --encoder")
     file = None if links is None else link_file("links", links)

@@ -1,4 +1,4 @@
-"""The sentence pairs within long pairs, which sentence aligners call beads (Brown, Lai & Mercer 1991)."""
+"""The sentence pairs within long pairs, which sentence aligners call beads."""
 
 from typing import NamedTuple
 

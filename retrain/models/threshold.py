@@ -4,7 +4,7 @@ If link n is right with the probability q_n, the k likeliest links have an expec
 
     2 * (q_1 + ... + q_k) / (k + the sum of all q)
 
-That is highest where q_k is half of it, so 0.5 suits only a corpus whose links are all sure (Lipton et al. 2014).
+That is highest where q_k is half of it, so 0.5 suits only a corpus whose links are all sure.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from retrain.engine.session import Session, Task
 from retrain.models.components.interface import sampled_pairs
 from retrain.models.settings import THRESHOLD
 
-OF_A_MIX, OF_TWO_HMMS = 1.15, 1.3
+OF_A_MIX, OF_TWO_HMMS = 1.15, 1.35
 """Doubtful links are right less often than their posteriors say, so q is the posterior to this power."""
 
 

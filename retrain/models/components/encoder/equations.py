@@ -22,6 +22,9 @@ A softmax finds partners in any sentence, and only the statistical components ca
 small for them, the gain is at most
 
     16 * (the same lesser mean of the highest cosines - 0.37)
+
+With MiniLM, that mean had medians of 0.22 to 0.29 for unrelated sentences, and of 0.53 to 0.67 for translations in four
+corpora.
 """
 
 from typing import NamedTuple
