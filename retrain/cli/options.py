@@ -255,7 +255,7 @@ training = section(
         "--threshold",
         type=SHARE,
         help="Keep links with this posterior: higher for precision, lower for recall."
-        "  [default: chosen for the corpus; Viterbi links for plain and size]",
+        "  [default: by the corpus; Viterbi for plain and size]",
     ),
     count(
         "--views",

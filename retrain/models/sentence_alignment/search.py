@@ -35,14 +35,24 @@ class _Node(NamedTuple):
     belief: float
 
 
+def _window_sums(values: Array) -> Array:
+    return np.convolve(values, np.ones(min(_WINDOW, len(values))), "same")
+
+
 def _lost(path: Path) -> Array:
-    """Return the source's boundaries at which the path is in doubt. Within a gap, no node is likely."""
+    """Return the source's boundaries at which the path is in doubt, or leaves out a passage of both sides.
+
+    Within a gap, no node is likely, so doubt counts only in the beads with two sides.
+    """
     if path.posterior.min() >= _LOST:
         return path.nodes[:0, 0]
-    has_both = (np.diff(path.nodes, axis=0) > 0).all(1)
-    if not (window := min(_WINDOW, int(has_both.sum()))):
+    sizes = np.diff(path.nodes, axis=0)
+    has_both = sizes.all(1)
+    if not has_both.any():
         return path.nodes[:, 0]
-    return path.nodes[1:, 0][has_both][np.convolve(path.posterior[1:][has_both] - _LOST, np.ones(window), "same") < 0]
+    is_lost = np.minimum(*(_window_sums(side * ~has_both) for side in sizes.T)) > _WINDOW / 2
+    is_lost[has_both] |= _window_sums(path.posterior[1:][has_both] - _LOST) < 0
+    return path.nodes[1:, 0][is_lost]
 
 
 def _union(bands: Sequence[Array]) -> Array:
