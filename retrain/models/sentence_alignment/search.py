@@ -1,17 +1,19 @@
 """Where to cut one pair. The search keeps to a band, so that time and memory are linear in the pair's length.
 
 Lengths are quick to compare. They settle the plain stretches, and in the others they leave few beads whose words must
-be looked up (Moore 2002). Where the path stays in doubt, the band is widened.
+be looked up (Moore 2002). Where the path stays in doubt, the band is widened. A chapter that one side lacks takes the
+path out of any band, so if much is in doubt, a sample of sentences is first sought in the whole target, as anchors.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from statistics import median_low
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array
+from retrain.base.arrays.ragged import Array, starts
 from retrain.models.sentence_alignment.boundaries import INSIDE, SENTENCE
 from retrain.models.sentence_alignment.evidence import Evidence, Knowledge, PairSide, gather_evidence
 from retrain.models.sentence_alignment.lattice import Path, best_path
@@ -25,6 +27,8 @@ _WINDOW, _LOST = 12, 0.75
 """A band may be too narrow if so many beads in a row have a mean posterior below this."""
 _PLAIN, _MARGIN = 0.85, 2
 """Lengths settle a bead if it, and so many on either hand, have one sentence a side and this posterior."""
+_SAMPLE_STEP, _MOST_SAMPLED, _ANCHOR = 400, 50, 0.9
+"""One sentence is sampled in so many words, up to so many in all. With this posterior, its bead is an anchor."""
 _OTHER_RATIO, _GAIN = 1.15, 5.0
 _NO_STARTS, _NO_RATIOS = np.zeros(0, np.int64), np.zeros(0, np.float32)
 
@@ -33,6 +37,18 @@ class _Node(NamedTuple):
     i: int
     j: int
     belief: float
+
+
+_End = tuple[list[int], float]
+"""The two boundaries at which a bead ends, and the posterior of that."""
+
+
+def _ends(path: Path) -> Iterator[_End]:
+    return zip(path.nodes[1:].tolist(), path.posterior[1:].tolist(), strict=True)
+
+
+def _moved(ends: Iterator[_End], origin: Sequence[int]) -> Iterator[_End]:
+    return (([a + origin[0], b + origin[1]], posterior) for (a, b), posterior in ends)
 
 
 def _window_sums(values: Array) -> Array:
@@ -66,6 +82,13 @@ def _part(side: PairSide, first: int, last: int) -> PairSide:
     return PairSide(side.words[words], side.vectors[words], position, characters, side.kind[own])
 
 
+def _sample(side: PairSide, chosen: Array) -> PairSide:
+    """Return the sentences with these numbers, in a row."""
+    words = np.concatenate([np.arange(*side.position[n : n + 2]) for n in chosen])
+    position, characters = (starts(np.diff(each)[chosen]) for each in (side.position, side.characters))
+    return PairSide(side.words[words], side.vectors[words], position, characters, side.kind[np.append(0, chosen + 1)])
+
+
 class _Search(NamedTuple):
     known: Knowledge
     source: PairSide
@@ -75,11 +98,24 @@ class _Search(NamedTuple):
     limit: int
     constants: CutConstants
 
+    def part(self, first: Sequence[int], last: Sequence[int]) -> Self:
+        return self._replace(source=_part(self.source, first[0], last[0]), target=_part(self.target, first[1], last[1]))
+
+    def is_long(self) -> bool:
+        """Whether the widest band leaves something out."""
+        return min(len(self.source.words), len(self.target.words)) > _WIDTHS[-1]
+
+    def diagonal(self) -> Array:
+        return np.array([[0, 0], [len(self.source.position) - 1, len(self.target.position) - 1]])
+
+    def whole_band(self) -> Array:
+        return np.array([[0], [len(self.target.position) - 1]]).repeat(len(self.source.position) - 1, 1)
+
     def band(self, nodes: Array, width: int) -> Array:
         """Return the `low` and `high` around the line through these nodes."""
         source, target, most = self.source, self.target, int(_MOST_SENTENCES * width)
-        if len(target.words) <= width and len(target.position) <= most:
-            return np.array([[0], [len(target.position) - 1]]).repeat(len(source.position) - 1, 1)
+        if any(len(side.words) <= width and len(side.position) <= most for side in (source, target)):
+            return self.whole_band()
         centre = np.interp(source.characters, source.characters[nodes[:, 0]], target.position[nodes[:, 1]])
         centre[0], centre[-1] = 0, len(target.words)
         low, nearest, high = np.searchsorted(target.position, [centre - width, centre, centre + width])
@@ -107,8 +143,7 @@ class _Search(NamedTuple):
             paths = self.paths(Evidence(low, high, _NO_STARTS, _NO_RATIOS))
             return paths[0], _union([each.band for each in paths])
 
-        diagonal = np.array([[0, 0], [len(self.source.position) - 1, len(self.target.position) - 1]])
-        path, band = within(*self.band(diagonal, _WIDTHS[0]))
+        path, band = within(*self.band(self.diagonal(), _WIDTHS[0]))
         for widths in pairwise(_WIDTHS):
             wider = self.widened(band, path, *widths)
             if wider is None or (found := within(*wider))[0].log_total < path.log_total + _GAIN:
@@ -116,20 +151,52 @@ class _Search(NamedTuple):
             path, band = found
         return path, band
 
-    def by_words(self, band: Array) -> Path:
-        def within(low: Array, high: Array) -> Path:
-            return self.paths(gather_evidence(self.known, self.source, self.target, low, high, self.constants))[0]
+    def by_words_within(self, low: Array, high: Array) -> Path:
+        return self.paths(gather_evidence(self.known, self.source, self.target, low, high, self.constants))[0]
 
-        path = within(*band)
+    def by_words(self, band: Array) -> Path:
+        path = self.by_words_within(*band)
         for widths in pairwise((0, *_WIDTHS) if self.known.is_informed else ()):
             if (wider := self.widened(path.band, path, *widths)) is None:
                 break
-            path = within(*wider)
+            path = self.by_words_within(*wider)
         return path
 
-    def nodes(self) -> Iterator[tuple[list[int], float]]:
-        """Yield the boundaries at which each bead ends, and the posterior of that."""
+    def anchors(self) -> Array:
+        """Return the nodes before the sampled sentences whose translations are found."""
+        count = min(len(self.source.words) // _SAMPLE_STEP, _MOST_SAMPLED)
+        words = np.linspace(0, len(self.source.words), count + 1, endpoint=False)[1:]
+        chosen = np.unique(np.searchsorted(self.source.position, words, "right") - 1)
+        sample = self._replace(source=_sample(self.source, chosen))
+        path = sample.by_words_within(*sample.whole_band())
+        is_anchor = np.diff(path.nodes, axis=0).all(1) & (np.minimum(path.posterior[:-1], path.posterior[1:]) > _ANCHOR)
+        a, b = path.nodes[:-1][is_anchor].T
+        return np.column_stack([chosen[a], b])[b > 0]
+
+    def nodes(self) -> Iterator[_End]:
         path, band = self.by_lengths()
+        sizes = np.diff([self.source.position[path.nodes[:, 0]], self.target.position[path.nodes[:, 1]]])
+        doubt = sizes[:, np.isin(path.nodes[1:, 0], _lost(path))].sum(1)
+        if doubt.max() > _WIDTHS[-1] and self.is_long() and len(anchors := self.anchors()) > 2:
+            return self.between(anchors)
+        return self.refined(path, band)
+
+    def between(self, anchors: Array) -> Iterator[_End]:
+        sizes = np.diff([self.source.characters[anchors[:, 0]], self.target.characters[anchors[:, 1]]])
+        ratio = median_low((sizes[1] / sizes[0]).tolist())
+        # A sentence of a passage that the target lacks may resemble some other, but then fits neither neighbour.
+        fits = np.pad(np.abs(np.log(ratio * sizes[0] / sizes[1])) < math.log(_OTHER_RATIO), 1)
+        for first, last in pairwise([[0, 0], *anchors[fits[:-1] | fits[1:]].tolist(), self.diagonal()[1].tolist()]):
+            part = self.part(first, last)._replace(ratios=[ratio])
+            misfit = abs(math.log(ratio * part.source.characters[-1] / part.target.characters[-1]))
+            if misfit < math.log(_OTHER_RATIO) or part.is_long():
+                ends = part.nodes()
+            else:
+                ends = _ends(part.by_words_within(*part.band(part.diagonal(), _WIDTHS[-1])))
+            yield from _moved(ends, first)
+
+    def refined(self, path: Path, band: Array) -> Iterator[_End]:
+        """Look up the words where the result of `by_lengths` is not plain."""
         nodes, posterior = path.nodes.tolist(), path.posterior.tolist()
         is_plain = [
             c - a == d - b == 1 and p >= _PLAIN
@@ -143,12 +210,10 @@ class _Search(NamedTuple):
             if is_settled or a == c or b == d:
                 yield from zip(nodes[first + 1 : end + 1], posterior[first + 1 : end + 1], strict=True)
             else:
-                part = self._replace(source=_part(self.source, a, c), target=_part(self.target, b, d))
                 own = np.clip(band[:, a:c] - b, 0, d - b)
                 # The beads at the edges may leave out sentences of the target.
                 own[0, 0], own[1, -1] = 0, d - b
-                path = part.by_words(own)
-                yield from zip((path.nodes[1:] + (a, b)).tolist(), path.posterior[1:].tolist(), strict=True)
+                yield from _moved(_ends(self.part((a, b), (c, d)).by_words(own)), (a, b))
 
 
 def _best_nodes(
