@@ -205,6 +205,15 @@ def test_a_chapter_that_one_side_lacks(model):
     assert f1(output("align", **named, load_model=model), right) > 0.97
 
 
+@pytest.mark.parametrize(("first", "side"), [(0, 0), (300, 1), (700, 1)])
+def test_a_chapter_that_is_wider_than_any_band(model, first, side):
+    pairs = [list(pair) for pair in PAIRS[1000:2200]]
+    for pair in pairs[first : first + 500]:
+        pair[side] = ""
+    named, right = documents(pairs, len(pairs))
+    assert f1(output("align", **named, load_model=model), right) > 0.98
+
+
 def test_scores_tell_a_paragraph_that_is_half_translated_or_unrelated(model):
     whole = PAIRS[1000:1010]
     half = [(a, b * (n < 5)) for n, (a, b) in enumerate(whole)]

@@ -29,6 +29,8 @@ _PLAIN, _MARGIN = 0.85, 2
 """Lengths settle a bead if it, and so many on either hand, have one sentence a side and this posterior."""
 _SAMPLE_STEP, _MOST_SAMPLED, _ANCHOR = 400, 50, 0.9
 """One sentence is sampled in so many words, up to so many in all. With this posterior, its bead is an anchor."""
+_WIDEST, _RATIOS = 8000, (0.65, 0.8, 1, 1.25, 1.55)
+"""Before any word is known there are no anchors. Lengths are then tried in this width, with the ratio times these."""
 _OTHER_RATIO, _GAIN = 1.15, 5.0
 _NO_STARTS, _NO_RATIOS = np.zeros(0, np.int64), np.zeros(0, np.float32)
 
@@ -136,17 +138,16 @@ class _Search(NamedTuple):
         is_near = np.searchsorted(lost, begin + wide) > np.searchsorted(lost, begin - wide)
         return np.where(is_near, _union([band, self.band(path.nodes, wide)]), band)
 
-    def by_lengths(self) -> tuple[Path, Array]:
+    def by_lengths_within(self, low: Array, high: Array) -> tuple[Path, Array]:
         """Also return the band of the beads that are likely under any of the ratios."""
+        paths = self.paths(Evidence(low, high, _NO_STARTS, _NO_RATIOS))
+        return paths[0], _union([each.band for each in paths])
 
-        def within(low: Array, high: Array) -> tuple[Path, Array]:
-            paths = self.paths(Evidence(low, high, _NO_STARTS, _NO_RATIOS))
-            return paths[0], _union([each.band for each in paths])
-
-        path, band = within(*self.band(self.diagonal(), _WIDTHS[0]))
+    def by_lengths(self) -> tuple[Path, Array]:
+        path, band = self.by_lengths_within(*self.band(self.diagonal(), _WIDTHS[0]))
         for widths in pairwise(_WIDTHS):
             wider = self.widened(band, path, *widths)
-            if wider is None or (found := within(*wider))[0].log_total < path.log_total + _GAIN:
+            if wider is None or (found := self.by_lengths_within(*wider))[0].log_total < path.log_total + _GAIN:
                 break
             path, band = found
         return path, band
@@ -177,9 +178,13 @@ class _Search(NamedTuple):
         path, band = self.by_lengths()
         sizes = np.diff([self.source.position[path.nodes[:, 0]], self.target.position[path.nodes[:, 1]]])
         doubt = sizes[:, np.isin(path.nodes[1:, 0], _lost(path))].sum(1)
-        if doubt.max() > _WIDTHS[-1] and self.is_long() and len(anchors := self.anchors()) > 2:
-            return self.between(anchors)
-        return self.refined(path, band)
+        if doubt.max() <= _WIDTHS[-1] or not self.is_long():
+            return self.refined(path, band)
+        if not self.known.is_informed:
+            wide = self._replace(ratios=[self.ratios[0] * each for each in _RATIOS])
+            return wide.refined(*wide.by_lengths_within(*self.band(self.diagonal(), _WIDEST)))
+        anchors = self.anchors()
+        return self.between(anchors) if len(anchors) > 2 else self.refined(path, band)
 
     def between(self, anchors: Array) -> Iterator[_End]:
         sizes = np.diff([self.source.characters[anchors[:, 0]], self.target.characters[anchors[:, 1]]])
