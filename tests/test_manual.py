@@ -147,8 +147,8 @@ def test_the_docs_name_every_command_and_only_real_options():
 
 
 MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
-RELEASED = (DATA / "version-4" / "manual.txt").read_text("utf-8")
-"""The examples of the manual of release 0.4.0."""
+RELEASED = "\n".join(path.read_text("utf-8") for path in sorted(DATA.glob("version-*/manual.txt")))
+"""The examples of the manuals of the releases."""
 
 
 @pytest.mark.parametrize(

@@ -168,6 +168,20 @@ def test_a_later_model_and_a_decoders_folder_with_annotated_labels(folder):
     assert output("prepare", folder, trees) == read(folder / "prepared.txt")
 
 
+def test_a_model_whose_classifier_sees_trees():
+    retrain("realign", **CORPUS, load_model=DATA / "version-5" / "taught.npz", posteriors="matrix")
+    for found, stored in zip(read("matrix"), read(DATA / "version-5" / "taught.matrix"), strict=True):
+        assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+
+
+def test_a_model_with_its_cuts_and_its_threshold():
+    """It was trained on the first of these two documents."""
+    sides = {"source": read(CORPUS["strings"]), "target": output("leaves", CORPUS["trees"])}
+    named = {side: write(side, [" ".join(lines), " ".join(lines[::-1])]) for side, lines in sides.items()}
+    folder = DATA / "version-5"
+    assert output("align", **named, load_model=folder / "documents.npz") == read(folder / "documents.links")
+
+
 def test_a_model_of_version_4_with_an_encoder(minilm):
     english = write("english", output("leaves", CORPUS["trees"]))
     retrain("align", source=CORPUS["strings"], target=english, load_model=FOURTH / "encoder.npz", posteriors="matrix")
