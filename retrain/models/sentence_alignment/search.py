@@ -29,8 +29,10 @@ _PLAIN, _MARGIN = 0.85, 2
 """Lengths settle a bead if it, and so many on either hand, have one sentence a side and this posterior."""
 _SAMPLE_STEP, _MOST_SAMPLED, _ANCHOR = 400, 50, 0.9
 """One sentence is sampled in so many words, up to so many in all. With this posterior, its bead is an anchor."""
-_WIDEST, _RATIOS = 8000, (0.65, 0.8, 1, 1.25, 1.55)
-"""Before any word is known there are no anchors. Lengths are then tried in this width, with the ratio times these."""
+_MUCH, _WIDEST, _RATIOS = 0.25, 8000, (0.65, 0.8, 1, 1.25, 1.55)
+"""Before any word is known there are no anchors. If this share of a pair is in doubt, lengths are then tried in this
+width, with the ratio times each of these.
+"""
 _OTHER_RATIO, _GAIN = 1.15, 5.0
 _NO_STARTS, _NO_RATIOS = np.zeros(0, np.int64), np.zeros(0, np.float32)
 
@@ -180,11 +182,14 @@ class _Search(NamedTuple):
         doubt = sizes[:, np.isin(path.nodes[1:, 0], _lost(path))].sum(1)
         if doubt.max() <= _WIDTHS[-1] or not self.is_long():
             return self.refined(path, band)
-        if not self.known.is_informed:
-            wide = self._replace(ratios=[self.ratios[0] * each for each in _RATIOS])
-            return wide.refined(*wide.by_lengths_within(*self.band(self.diagonal(), _WIDEST)))
-        anchors = self.anchors()
-        return self.between(anchors) if len(anchors) > 2 else self.refined(path, band)
+        if self.known.is_informed and len(anchors := self.anchors()) > 2:
+            return self.between(anchors)
+        if self.known.is_informed or (doubt < _MUCH * sizes.sum(1)).all():
+            return self.refined(path, band)
+        tried = [self._replace(ratios=[self.ratios[0] * each]) for each in _RATIOS]
+        found = [(each, *each.by_lengths_within(*self.band(self.diagonal(), _WIDEST))) for each in tried]
+        best, path, band = max(found, key=lambda each: each[1].log_total)
+        return best.refined(path, band)
 
     def between(self, anchors: Array) -> Iterator[_End]:
         sizes = np.diff([self.source.characters[anchors[:, 0]], self.target.characters[anchors[:, 1]]])
