@@ -15,8 +15,8 @@ from retrain.engine.idle_threads import on_idle_threads
 from retrain.models.components.hmm.lexicon import Lexicon
 from retrain.models.components.interface import Pairs
 from retrain.models.sentence_alignment.boundaries import LONGEST_SENTENCE, Boundaries, boundaries_of, inner_ends
+from retrain.models.sentence_alignment.cuts import cuts_of
 from retrain.models.sentence_alignment.evidence import PairSide, knowledge_of
-from retrain.models.sentence_alignment.search import cuts_of
 from retrain.models.sentence_alignment.settings import CutConstants
 from retrain.models.storage import Parts, Stored, require
 from retrain.pretrained.reference import EncoderReference, open_encoder

@@ -1,4 +1,4 @@
-"""Where to cut one pair. The search keeps to a band, so that time and memory are linear in the pair's length.
+"""The best beads of one pair. The search keeps to a band, so that time and memory are linear in the pair's length.
 
 Lengths are quick to compare. They settle the plain stretches, and in the others they leave few beads whose words must
 be looked up (Moore 2002). Where the path stays in doubt, the band is widened. A chapter that one side lacks takes the
@@ -14,7 +14,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from retrain.base.arrays.ragged import Array, starts
-from retrain.models.sentence_alignment.boundaries import INSIDE, SENTENCE
 from retrain.models.sentence_alignment.evidence import Evidence, Knowledge, PairSide, gather_evidence
 from retrain.models.sentence_alignment.lattice import Path, best_path
 from retrain.models.sentence_alignment.settings import CutConstants
@@ -33,14 +32,11 @@ _MUCH, _WIDEST, _RATIOS = 0.25, 8000, (0.65, 0.8, 1, 1.25, 1.55)
 """Before any word is known there are no anchors. If this share of a pair is in doubt, lengths are then tried in this
 width, with the ratio times each of these.
 """
-_OTHER_RATIO, _GAIN = 1.15, 5.0
+OTHER_RATIO = 1.15
+"""Two ratios of lengths that are so far apart are not the same."""
+_GAIN = 5.0
+"""The log weight that a wider band must gain."""
 _NO_STARTS, _NO_RATIOS = np.zeros(0, np.int64), np.zeros(0, np.float32)
-
-
-class _Node(NamedTuple):
-    i: int
-    j: int
-    belief: float
 
 
 _End = tuple[list[int], float]
@@ -93,7 +89,7 @@ def _sample(side: PairSide, chosen: Array) -> PairSide:
     return PairSide(side.words[words], side.vectors[words], position, characters, side.kind[np.append(0, chosen + 1)])
 
 
-class _Search(NamedTuple):
+class Search(NamedTuple):
     known: Knowledge
     source: PairSide
     target: PairSide
@@ -177,6 +173,7 @@ class _Search(NamedTuple):
         return np.column_stack([chosen[a], b])[b > 0]
 
     def nodes(self) -> Iterator[_End]:
+        """Yield the ends of the best beads, in order."""
         path, band = self.by_lengths()
         sizes = np.diff([self.source.position[path.nodes[:, 0]], self.target.position[path.nodes[:, 1]]])
         doubt = sizes[:, np.isin(path.nodes[1:, 0], _lost(path))].sum(1)
@@ -192,14 +189,15 @@ class _Search(NamedTuple):
         return best.refined(path, band)
 
     def between(self, anchors: Array) -> Iterator[_End]:
+        """Search from each anchor to the next. Lengths would mislead in a part that has an omission."""
         sizes = np.diff([self.source.characters[anchors[:, 0]], self.target.characters[anchors[:, 1]]])
         ratio = median_low((sizes[1] / sizes[0]).tolist())
         # A sentence of a passage that the target lacks may resemble some other, but then fits neither neighbour.
-        fits = np.pad(np.abs(np.log(ratio * sizes[0] / sizes[1])) < math.log(_OTHER_RATIO), 1)
+        fits = np.pad(np.abs(np.log(ratio * sizes[0] / sizes[1])) < math.log(OTHER_RATIO), 1)
         for first, last in pairwise([[0, 0], *anchors[fits[:-1] | fits[1:]].tolist(), self.diagonal()[1].tolist()]):
             part = self.part(first, last)._replace(ratios=[ratio])
             misfit = abs(math.log(ratio * part.source.characters[-1] / part.target.characters[-1]))
-            if misfit < math.log(_OTHER_RATIO) or part.is_long():
+            if misfit < math.log(OTHER_RATIO) or part.is_long():
                 ends = part.nodes()
             else:
                 ends = _ends(part.by_words_within(*part.band(part.diagonal(), _WIDTHS[-1])))
@@ -224,47 +222,3 @@ class _Search(NamedTuple):
                 # The beads at the edges may leave out sentences of the target.
                 own[0, 0], own[1, -1] = 0, d - b
                 yield from _moved(_ends(self.part((a, b), (c, d)).by_words(own)), (a, b))
-
-
-def _best_nodes(
-    known: Knowledge, source: PairSide, target: PairSide, limit: int, constants: CutConstants
-) -> list[_Node]:
-    # What one side lacks distorts the ratio of the whole texts, and a sentence that is split that of their sentences.
-    kinds, places = (
-        [each.kind.tolist() for each in (source, target)],
-        [each.position.tolist() for each in (source, target)],
-    )
-    whole, other = (
-        target.characters[-1] / source.characters[-1],
-        (kinds[0].count(SENTENCE) - 1) / (kinds[1].count(SENTENCE) - 1),
-    )
-    ratios = (
-        [whole, whole * other]
-        if math.log(_OTHER_RATIO) < abs(math.log(other)) and INSIDE not in kinds[0] + kinds[1]
-        else [whole]
-    )
-    return [_Node(0, 0, 1.0)] + [
-        _Node(places[0][a], places[1][b], p / 2 if INSIDE in (kinds[0][a], kinds[1][b]) else p)
-        for (a, b), p in _Search(known, source, target, ratios, limit, constants).nodes()
-    ]
-
-
-def cuts_of(known: Knowledge, source: PairSide, target: PairSide, limit: int, constants: CutConstants) -> list[int]:
-    """Return i and j for each cut in turn. No stretch with words on both sides has more of them than the `limit`.
-
-    The nodes of the best path are given up, from the least likely on, unless one is `sure` or that would leave too long
-    a stretch. A node inside a sentence is never sure.
-    """
-    nodes = _best_nodes(known, source, target, limit, constants)
-    moves = [(second.i > first.i, second.j > first.j) for first, second in pairwise(nodes)]
-    if not any(map(all, moves)):
-        # Even sides that are no translations have one bead, so that every pair has a score.
-        del nodes[moves.index(moves[0][::-1])]
-    before, after = list(range(-1, len(nodes) - 1)), list(range(1, len(nodes) + 1))
-    kept = set(range(1, len(nodes) - 1))
-    for belief, node in sorted((nodes[node].belief, node) for node in kept):
-        first, last = nodes[before[node]], nodes[after[node]]
-        if belief < constants.sure and max(last.i - first.i, last.j - first.j) <= min(constants.longest_doubt, limit):
-            after[before[node]], before[after[node]] = after[node], before[node]
-            kept.remove(node)
-    return [position for node in sorted(kept) for position in nodes[node][:2]]
