@@ -19,6 +19,8 @@ SETS = [
     chosen.shared / "spans" / name
     for name in ("europarl-de", "europarl-it", "xsid-tr", "xsid-zh", "help-de", "help-zh")
 ]
+FEW_PAIRS = ["--force"] if chosen.pairs else []
+"""A shortened set has too few records for `project`."""
 
 
 def is_raw(folder):
@@ -80,7 +82,7 @@ header("F1", *(folder.name for folder in SETS))
 for title, is_wanted, score in (
     ("by itself", "own" in chosen.parts, f1),
     ("with `--encoder minilm`", "encoder" in chosen.parts, lambda folder: f1(folder, "--encoder", "minilm")),
-    ("20 sentences a record", "own" in chosen.parts, lambda folder: f1(in_records(folder))),
+    ("20 sentences a record", "own" in chosen.parts, lambda folder: f1(in_records(folder), *FEW_PAIRS)),
     (
         "the same, with the encoder",
         "encoder" in chosen.parts,
