@@ -3,11 +3,10 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Ragged, starts
+from retrain.base.arrays.ragged import Ragged, ragged, starts
 from retrain.base.errors import error_at
 from retrain.base.files.lines import Input
 from retrain.corpus import problems
@@ -52,8 +51,7 @@ class LinkReader:
 
 def to_alignments(records: Sequence[Record]) -> Alignments:
     listed = [alignment for record in records for alignment in record.alignments]
-    first = starts([len(alignment.cells) for alignment in listed])
-    values = np.fromiter(chain.from_iterable(alignment.cells for alignment in listed), np.int64, first[-1])
+    first, values = ragged([alignment.cells for alignment in listed], np.int64)
     cells, p = Ragged(first, narrow_cells(values)), np.ones(len(values))
     for index, alignment in enumerate(listed):
         if alignment.p is not None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from retrain.base.arrays.packed_keys import pack
-from retrain.base.arrays.ragged import Array, Ragged, owners, select_rows, starts
+from retrain.base.arrays.ragged import Array, Ragged, gather, owners, select_rows, starts
 from retrain.base.files.records import stored
 from retrain.data.cells import LARGEST_INDEX, SOURCE, TARGET, narrow_cells, source_of, target_of, to_cell
 from retrain.data.matrix import Matrices, collect
@@ -25,7 +25,7 @@ class Beads(NamedTuple):
     def _rows(self, words: Ragged, side: int) -> Ragged:
         start = starts(self.end[:, side] - self.begin[:, side])
         first = words.start[owners(self.start)] + self.begin[:, side]
-        return Ragged(start, words.values[np.arange(start[-1]) + (first - start[:-1])[owners(start)]])
+        return Ragged(start, gather(words.values, first, start))
 
     def _within(self, matrices: Matrices, pair: Array) -> tuple[Array, Array, Array]:
         """`pair` is by cell. Return the positions of the cells that lie in a bead, their beads, and their places."""

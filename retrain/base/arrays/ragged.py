@@ -34,7 +34,7 @@ class Ragged(NamedTuple):
 
     def take(self, rows: Array) -> "Ragged":
         start = starts(self.start[rows + 1] - self.start[rows])
-        return Ragged(start, _gather(self.values, self.start[rows], start))
+        return Ragged(start, gather(self.values, self.start[rows], start))
 
     def mapped(self, table: Array) -> "Ragged":
         return Ragged(self.start, table.take(self.values))
@@ -50,8 +50,11 @@ class Ragged(NamedTuple):
 
 
 @kernel
-def _gather(values: Array, origin: Array, start: Array) -> Array:
-    """Indexing would need 8 bytes and more for each value, which a large grammar cannot afford."""
+def gather(values: Array, origin: Array, start: Array) -> Array:
+    """Return the values of rows that begin at `origin` and get the offsets `start`.
+
+    Indexing would need 8 bytes and more for each value, which a large grammar cannot afford.
+    """
     gathered = np.empty(start[-1], values.dtype)
     for index in range(len(origin)):
         for offset in range(start[index + 1] - start[index]):
@@ -87,9 +90,9 @@ def select_rows(start: Array, rows: Array) -> tuple[Array, Array]:
     return chosen, np.arange(chosen[-1]) + np.repeat(start[rows] - chosen[:-1], lengths)
 
 
-def ragged(rows: Sequence[Sequence[int]]) -> Ragged:
+def ragged(rows: Sequence[Sequence[int]], dtype: type[np.integer] = np.int32) -> Ragged:
     start = starts([len(values) for values in rows])
-    return Ragged(start, np.fromiter(chain.from_iterable(rows), np.int32, start[-1]))
+    return Ragged(start, np.fromiter(chain.from_iterable(rows), dtype, start[-1]))
 
 
 def ragged_text(texts: Iterable[str]) -> Ragged:
