@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from retrain.base.arrays.ragged import Array, starts
+from retrain.base.arrays.ragged import Array, select_rows, starts
 from retrain.models.sentence_alignment.evidence import Evidence, Knowledge, PairSide, gather_evidence
 from retrain.models.sentence_alignment.lattice import Path, best_path
 from retrain.models.sentence_alignment.settings import CutConstants
@@ -84,8 +84,8 @@ def _part(side: PairSide, first: int, last: int) -> PairSide:
 
 def _sample(side: PairSide, chosen: Array) -> PairSide:
     """Return the sentences with these numbers, in a row."""
-    words = np.concatenate([np.arange(*side.position[n : n + 2]) for n in chosen])
-    position, characters = (starts(np.diff(each)[chosen]) for each in (side.position, side.characters))
+    position, words = select_rows(side.position, chosen)
+    characters = starts(np.diff(side.characters)[chosen])
     return PairSide(side.words[words], side.vectors[words], position, characters, side.kind[np.append(0, chosen + 1)])
 
 
@@ -175,9 +175,11 @@ class Search(NamedTuple):
     def nodes(self) -> Iterator[_End]:
         """Yield the ends of the best beads, in order."""
         path, band = self.by_lengths()
+        if not self.is_long():
+            return self.refined(path, band)
         sizes = np.diff([self.source.position[path.nodes[:, 0]], self.target.position[path.nodes[:, 1]]])
         doubt = sizes[:, np.isin(path.nodes[1:, 0], _lost(path))].sum(1)
-        if doubt.max() <= _WIDTHS[-1] or not self.is_long():
+        if doubt.max() <= _WIDTHS[-1]:
             return self.refined(path, band)
         if self.known.is_informed and len(anchors := self.anchors()) > 2:
             return self.between(anchors)
