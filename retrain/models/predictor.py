@@ -36,7 +36,6 @@ class ModelPredictor:
     """Nothing is learned, so each pair's result depends on it alone. Threads share one."""
 
     def __init__(self, model: AlignmentModel, context: Context, has_scores: bool) -> None:
-        self._classifier, self._has_encoder = model.classifier, bool(model.mix.encoder)
         self._mixer = model.mix.mixer(context.given)
         self._columns = {
             *self._mixer.weighted(),
@@ -94,16 +93,17 @@ class ModelPredictor:
         """The `columns` are found here, unless the caller has them."""
         columns = columns or self.columns(pairs)
         decoded = self.refiner.decode(pairs.shard, columns, threshold)
-        if not (self._classifier and self._tables):
+        classifier = self._model.classifier
+        if not (classifier and self._tables):
             return decoded
-        aligned = classify_links(pairs.folded, decoded.aligned, columns, self._tables, self._classifier, threshold)
+        aligned = classify_links(pairs.folded, decoded.aligned, columns, self._tables, classifier, threshold)
         return decoded._replace(aligned=aligned)
 
     def unrelated(self, pairs: Pairs, places: Places) -> RetrainError | None:
         """Return the refusal of the first unmatched stretch whose words show no translations."""
         hmm = self._all.get(HmmComponent.name)
         # Beside an encoder, the HMMs may know next to nothing.
-        if not (isinstance(hmm, HmmPredictor)) or self._has_encoder:
+        if not isinstance(hmm, HmmPredictor) or self._model.mix.encoder:
             return None
         return refusal_of(hmm.hmms[HmmComponent.name], hmm.forms.letters, pairs.folded, places)
 
