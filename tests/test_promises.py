@@ -13,6 +13,11 @@ STORED = DATA / "version-1"
 CORPUS = {name: STORED / f"{name}.txt" for name in ("trees", "strings")}
 
 
+def assert_matrix_is(path):
+    for found, stored in zip(read("matrix"), read(path), strict=True):
+        assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+
+
 @pytest.mark.parametrize("version", ["version-1", "version-2"])
 @pytest.mark.parametrize("model", ["size", "guided"])
 def test_stored_models(version, model):
@@ -24,8 +29,7 @@ def test_stored_models(version, model):
 @pytest.mark.parametrize(("command", "model"), [("align", "taught"), ("realign", "text")])
 def test_stored_models_without_rules(command, model):
     retrain(command, **CORPUS, load_model=DATA / "version-2" / f"{model}.npz", posteriors="matrix")
-    for found, stored in zip(read("matrix"), read(DATA / "version-2" / f"{model}.matrix"), strict=True):
-        assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+    assert_matrix_is(DATA / "version-2" / f"{model}.matrix")
 
 
 def test_a_matrix_and_a_table_of_version_1():
@@ -100,8 +104,7 @@ def test_a_work_folder_and_a_decoders_record_of_later_versions():
 def test_a_model_and_a_decoders_folder_with_views_and_restructured_trees():
     folder = DATA / "version-3"
     retrain("realign", **CORPUS, load_model=folder / "guided.npz", posteriors="matrix")
-    for found, stored in zip(read("matrix"), read(folder / "guided.matrix"), strict=True):
-        assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+    assert_matrix_is(folder / "guided.matrix")
     assert output("prepare", folder, CORPUS["trees"]) == read(folder / "prepared.txt")
 
 
@@ -119,8 +122,7 @@ def test_each_kind_of_model_of_version_3_aligns_as_it_did_even_when_saved_again(
     api.Model.load(THIRD / f"{model}.npz").save("again.npz")
     for path in (THIRD / f"{model}.npz", "again.npz"):
         retrain("align" if model == "align" else "realign", **corpus, load_model=path, posteriors="matrix")
-        for found, stored in zip(read("matrix"), read(THIRD / f"{model}.matrix"), strict=True):
-            assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+        assert_matrix_is(THIRD / f"{model}.matrix")
     if model == "align":
         retrain("align", **corpus, load_model="again.npz", scores="scores")
         assert read("scores") == read(THIRD / "align.scores")
@@ -162,16 +164,14 @@ FOURTH = DATA / "version-4"
 @pytest.mark.parametrize("folder", [FOURTH, DATA / "version-5"], ids=[4, 5])
 def test_a_later_model_and_a_decoders_folder_with_annotated_labels(folder):
     retrain("realign", **CORPUS, load_model=folder / "guided.npz", posteriors="matrix")
-    for found, stored in zip(read("matrix"), read(folder / "guided.matrix"), strict=True):
-        assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+    assert_matrix_is(folder / "guided.matrix")
     trees = write("trees", [*read(CORPUS["trees"]), "(S (UH taiwan) (NN unknown))"])
     assert output("prepare", folder, trees) == read(folder / "prepared.txt")
 
 
 def test_a_model_whose_classifier_sees_trees():
     retrain("realign", **CORPUS, load_model=DATA / "version-5" / "taught.npz", posteriors="matrix")
-    for found, stored in zip(read("matrix"), read(DATA / "version-5" / "taught.matrix"), strict=True):
-        assert parse_matrix(found) == pytest.approx(parse_matrix(stored), abs=1e-4)
+    assert_matrix_is(DATA / "version-5" / "taught.matrix")
 
 
 def test_a_model_with_its_cuts_and_its_threshold():
